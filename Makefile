@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run install install-dev test lint bench lock
+
+run: install
+	exec $(BIN)/bss demo $(if $(PORT),--port $(PORT))
+
+install:
+	@$(PYTHON) scripts/install.py
+
+install-dev:
+	@$(PYTHON) scripts/install.py --dev
+
+test: install-dev
+	$(BIN)/pytest -n 2
+
+lint: install-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	data=$$(mktemp -d) && trap 'rm -rf "$$data"' EXIT && export BSS_DATA_DIR="$$data" && \
+		$(BIN)/mypy && $(BIN)/bss makemigrations --check --dry-run
+
+bench: install
+	$(BIN)/python scripts/bench.py $(BENCH_ARGS)
+
+# Needs uv.
+lock:
+	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements/base.txt
+	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra dev \
+		-c requirements/base.txt -o requirements/dev.txt

@@ -1,0 +1,136 @@
+"""Monthly, initial, one-off and annual fees, of a plan and of items."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+from typing import Any, NamedTuple
+
+from billing.engine.charge import Charge, truncated
+from billing.engine.periods import anniversary_in, charged_days, stretches
+from billing.engine.usage_month import UsageMonth
+from common.errors import Refused
+from contracts.catalog.prices import Price
+from contracts.catalog.schema import EndRule, ItemKind, StartRule, Tax
+from contracts.catalog.tariff import Offer
+from contracts.timeline import ItemTimeline, Terms
+
+
+class _Rate(NamedTuple):
+    """What a plan or item costs on some day."""
+
+    name: str
+    code: str
+    price: Price
+    terms: Terms
+
+    def unit_price(self, day: date) -> int:
+        return self.price.on(day) if self.terms.special_price is None else self.terms.special_price
+
+    def facts(self, day: date) -> dict[str, Any]:
+        if self.terms.special_price is None:
+            return {"code": self.code}
+        return {"code": self.code, "list_price": self.price.on(day)}
+
+
+def plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
+    contract, plans = usage.contract, usage.tariff.plans
+
+    def rate_on(day: date) -> _Rate:
+        plan = plans[code := usage.plan_on(day)]
+        return _Rate(plan.name, code, plan.monthly, Terms())
+
+    if start in usage:
+        first = plans[contract.first_plan]
+        rate = _Rate(f"{first.name} 初期費用", contract.first_plan, first.initial, Terms())
+        yield _once(usage, "plan.initial", "initial", rate, Tax.STANDARD, start)
+    rules = plans[usage.plan_on(start)].start, plans[usage.plan_on(contract.end or date.max)].end
+    yield from _monthly(usage, "plan", Tax.STANDARD, (start, contract.end), rules, rate_on, [])
+
+
+def item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
+    if (period := usage.contract.period_of(item)) is None:
+        return
+    (start, end), key = period, f"item.{item.id}"
+    if start > usage.last_day or (end and end < usage.first_day):
+        return
+    spec = usage.tariff.items[item.code]
+
+    def rate_on(day: date) -> _Rate:
+        return _Rate(spec.name, item.code, _offer(usage, item, start, day).price, item.terms_on(day))
+
+    for day, units in _added_units(item, start, end):
+        if day in usage:
+            rate = _Rate(f"{spec.name} 初期費用", item.code, _offer(usage, item, start, day).initial, Terms(units))
+            charge = _once(usage, f"{key}.initial", "initial" if day == start else "added", rate, spec.tax, day)
+            charge.part = 0 if day == start else day.day
+            yield charge
+    if spec.kind == ItemKind.MONTHLY:
+        rules = _offer(usage, item, start, start).start, _offer(usage, item, start, end or date.max).end
+        changes = [day for day, _ in item.changes if day <= (end or day)]
+        yield from _monthly(usage, key, spec.tax, period, rules, rate_on, changes)
+    else:
+        due = start if spec.kind == ItemKind.ONE_OFF else anniversary_in(usage.first_day, start)
+        if due and due in usage and due <= (end or due):
+            yield _once(usage, key, spec.kind, rate_on(due), spec.tax, due)
+
+
+def _offer(usage: UsageMonth, item: ItemTimeline, start: date, day: date) -> Offer:
+    """A month may pay for a plan that came after the item ended, or before it began. The item's own plan stands in."""
+    tariff, plan = usage.tariff, usage.plan_on(day)
+    if offer := tariff.offer(item.code, plan) or tariff.offer(item.code, usage.contract.plan_on(start)):
+        return offer
+    raise Refused(f"契約 {usage.contract.code} の品目 {item.code} は、プラン {plan} での料金が料金表にありません。")
+
+
+def _added_units(item: ItemTimeline, start: date, end: date | None) -> Iterator[tuple[date, int]]:
+    held = item.terms_on(start).quantity
+    yield start, held
+    for day, terms in item.changes:
+        if start < day <= (end or day):
+            if terms.quantity > held:
+                yield day, terms.quantity - held
+            held = terms.quantity
+
+
+def _once(usage: UsageMonth, key: str, rule: str, rate: _Rate, tax: Tax, day: date) -> Charge:
+    price, quantity = rate.unit_price(day), rate.terms.quantity
+    facts = {"rule": rule, "catalog": usage.catalog.name, **rate.facts(day)}
+    details = {"unit_price": price, "quantity": quantity, "first_day": day, "last_day": day}
+    return usage.charge(key, rate.name, price * quantity, tax, facts, **details)
+
+
+def _monthly(
+    usage: UsageMonth,
+    key: str,
+    tax: Tax,
+    period: tuple[date, date | None],
+    rules: tuple[StartRule, EndRule],
+    rate_on: Callable[[date], _Rate],
+    term_changes: list[date],
+) -> Iterator[Charge]:
+    (start, end), (first, last) = period, charged_days(*period, *rules)
+    runs: list[tuple[date, date, _Rate]] = []
+    outer = stretches(max(first, usage.first_day), min(last, usage.last_day), usage.plan_change_days() + term_changes)
+    for since, until in outer:
+        rate = rate_on(max(since, start))
+        for first, last in stretches(since, until, rate.price.change_days()):
+            if runs and _costs(*runs[-1][::2]) == _costs(first, rate):
+                runs[-1] = (runs[-1][0], last, runs[-1][2])
+            else:
+                runs.append((first, last, rate))
+
+    for part, (first, last, rate) in enumerate(runs):
+        (price, quantity), days = _costs(first, rate), (last - first).days + 1
+        facts = {"rule": "monthly", "catalog": usage.catalog.name, **rate.facts(first)}
+        if usage.contract.plan_changes:
+            facts |= usage.plan_facts(first)
+        if start in usage:
+            facts["start"] = [start.isoformat(), rules[0]]
+        if end and end in usage:
+            facts["end"] = [end.isoformat(), rules[1]]
+        amount = truncated(price * quantity * days, usage.last_day.day)
+        details = {"unit_price": price, "quantity": quantity, "first_day": first, "last_day": last, "part": part}
+        yield usage.charge(key, rate.name, amount, tax, facts, **details)
+
+
+def _costs(day: date, rate: _Rate) -> tuple[int, int]:
+    return rate.unit_price(day), rate.terms.quantity

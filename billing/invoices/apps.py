@@ -1,0 +1,22 @@
+from django.apps import AppConfig
+
+
+class InvoicesConfig(AppConfig):
+    name = "billing.invoices"
+
+    def ready(self) -> None:
+        from billing.invoices import drafting, listings, pending, schedule
+        from billing.invoices.views.months import CLOSE_JOB, REFRESH_JOB
+        from tenants.clock import next_work
+        from tenants.configuration import settings_changed
+        from tenants.corrections import pending_corrections
+        from tenants.jobs.kinds import register_job
+        from tenants.listings import register_listings
+
+        register_listings(listings.InvoiceListing, listings.LineListing, listings.ParkedListing)
+        register_job(REFRESH_JOB)
+        register_job(CLOSE_JOB)
+        next_work.register(schedule.next_closing)
+        next_work.register(schedule.next_refresh)
+        pending_corrections.register(pending.corrections_pending)
+        settings_changed.register(drafting.after_settings_change)

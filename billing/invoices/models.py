@@ -1,0 +1,175 @@
+from datetime import date
+
+from django.db import models
+from django.db.models import F, Q
+
+from contracts.catalog.schema import Tax
+from contracts.models import Contract
+from customers.models import Customer, PaymentMethod
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+
+class BillingMonth(TenantModel):
+    """Triggers refuse any change to it, its invoices and their lines once it is closed."""
+
+    month = models.DateField()
+    refreshed_at = models.DateTimeField(null=True)
+    refreshed_mark = models.BigIntegerField(null=True)
+    """The last change mark that the drafts reflect. Without one, every draft is due to be made."""
+    closed_at = models.DateTimeField(null=True)
+    closed_by = models.CharField(max_length=60, default="")
+    issuer = models.JSONField(default=dict)
+    """The tenant's details as they were at closing."""
+
+    invoice_count = models.PositiveIntegerField(default=0)
+    net = models.BigIntegerField(default=0)
+    tax = models.BigIntegerField(default=0)
+    total = models.BigIntegerField(default=0)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "month"], name="one_billing_month")]
+
+
+class Invoice(TenantModel):
+    month = models.DateField()
+    customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+    customer_code = models.CharField(max_length=30, db_collation="C")
+    closed = models.BooleanField(default=False)
+    billable = models.BooleanField()
+    """False under 支払なし, or with every line removed. It is then no invoice, only a record of what was computed."""
+    number = models.CharField(max_length=17, default="", db_collation="C")
+    payment_method = models.CharField(max_length=20, choices=PaymentMethod)
+    due_date = models.DateField()
+    usage_from = models.DateField()
+    usage_to = models.DateField()
+    net = models.BigIntegerField()
+    tax = models.BigIntegerField()
+    total = models.BigIntegerField()
+    by_rate = models.JSONField()
+    """Each rate's percentage, net amount and tax."""
+    has_corrections = models.BooleanField()
+    has_edits = models.BooleanField()
+    recipient = models.JSONField()
+    contracts = models.JSONField()
+    """What the lines' contracts were called, by ID."""
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["tenant", "month", "customer_code"], name="one_invoice_a_month"),
+            models.UniqueConstraint(fields=["number", "tenant"], condition=~Q(number=""), name="invoice_number"),
+            models.CheckConstraint(condition=Q(total=F("net") + F("tax")), name="invoice_adds_up"),
+            models.CheckConstraint(
+                condition=Q(closed=True, billable=True) ^ Q(number=""), name="invoice_numbered_at_closing"
+            ),
+        ]
+        indexes = [models.Index(fields=["customer", "month"], name="invoice_of_customer")]
+
+    @property
+    def recipient_name(self) -> str:
+        return str(self.recipient["company"] or self.recipient["name"])
+
+
+class InvoiceLine(TenantModel):
+    """The lines of closed invoices are also the ledger of what has been computed for each usage month."""
+
+    invoice = models.ForeignKey(Invoice, related_name="lines", **WITHIN_TENANT)
+    customer_id = models.BigIntegerField()
+    contract = models.ForeignKey(Contract, null=True, related_name="+", **WITHIN_TENANT)
+    usage_month = models.DateField()
+    key = models.CharField(max_length=80, db_collation="C")
+    part = models.PositiveSmallIntegerField()
+    origin = models.CharField(max_length=10)
+    first_billing = models.BooleanField()
+    corrects = models.CharField(max_length=17)
+
+    name = models.CharField(max_length=256)
+    unit_price = models.BigIntegerField(null=True)
+    quantity = models.PositiveIntegerField()
+    first_day = models.DateField(null=True)
+    last_day = models.DateField(null=True)
+    computed_amount = models.BigIntegerField()
+    amount = models.BigIntegerField()
+    """After any edit by staff."""
+    removed = models.BooleanField()
+    tax = models.CharField(max_length=10)
+    tax_percent = models.PositiveSmallIntegerField()
+    tax_amount = models.BigIntegerField()
+    facts = models.JSONField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["contract", "usage_month", "customer_id", "key", "part"],
+                condition=Q(first_billing=True),
+                name="charged_once",
+            )
+        ]
+        indexes = [
+            models.Index(fields=["invoice"], name="line_of_invoice"),
+            models.Index(fields=["contract", "usage_month"], condition=Q(first_billing=False), name="line_correcting"),
+        ]
+
+    @property
+    def net(self) -> int:
+        return self.amount - self.tax_amount if self.tax == Tax.INCLUDED else self.amount
+
+    @property
+    def handle(self) -> str:
+        """Names the line in a way that outlasts each refresh of the draft."""
+        return line_handle(self.contract_id, self.usage_month, self.key, self.part)
+
+
+def line_handle(contract_id: int | None, usage_month: date, key: str, part: int) -> str:
+    return f"{contract_id or 0}-{usage_month:%Y%m}-{key}-{part}"
+
+
+class LineEdit(TenantModel):
+    """What staff did to a draft. Each refresh applies it again."""
+
+    class Action(models.TextChoices):
+        CHANGE = "change", "金額変更"
+        REMOVE = "remove", "削除"
+        ADD = "add", "追加"
+
+    month = models.DateField()
+    customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+    handle = models.CharField(max_length=120)
+    action = models.CharField(max_length=10, choices=Action)
+    contract = models.ForeignKey(Contract, null=True, related_name="+", **WITHIN_TENANT)
+    usage_month = models.DateField()
+    name = models.CharField(max_length=256)
+    amount = models.BigIntegerField()
+    tax = models.CharField(max_length=10)
+    reason = models.CharField(max_length=200)
+    edited_by = models.CharField(max_length=60)
+    edited_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["customer", "month", "handle"], name="one_edit_a_line")]
+
+
+class ParkedCustomer(TenantModel):
+    month = models.DateField()
+    customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+    cause = models.TextField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "month", "customer"], name="parked_once")]
+
+
+class PaymentState(TenantModel):
+    """Beside the invoice, which never changes. A draft has none, and is 未請求."""
+
+    class Status(models.TextChoices):
+        UNBILLED = "unbilled", "未請求"
+        CARRIED = "carried", "繰越請求"
+        BILLED = "billed", "請求済み"
+        BILLED_CARRIED = "billed_carried", "請求済み(繰越分)"
+        PAID = "paid", "入金済み"
+        FAILED = "failed", "入金異常"
+        WRITTEN_OFF = "written_off", "貸し倒れ"
+        EXCLUDED = "excluded", "請求対象外"
+
+    invoice = models.OneToOneField(Invoice, related_name="payment", **WITHIN_TENANT)
+    status = models.CharField(max_length=20, choices=Status)
+    updated_at = models.DateTimeField()

@@ -1,0 +1,90 @@
+"""An invoice arranged for its page and its PDF."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from billing.engine.tax import RateTotal
+from billing.invoices import explaining
+from billing.invoices.closing import issuer_of
+from billing.invoices.models import BillingMonth, Invoice, InvoiceLine
+from common.dates import day_in_japan, month_end, month_text
+from common.pdf import render_pdf
+from contracts.catalog.schema import Tax
+from customers.models import PaymentMethod
+from tenants.audit.recording import record
+from tenants.configuration import logo_url
+from tenants.permissions import Actor, Permission
+
+_HOW_TO_PAY = {
+    PaymentMethod.CARD: ("決済日", "ご登録のクレジットカードでお支払いいただきます。"),
+    PaymentMethod.DIRECT_DEBIT: ("振替日", "ご登録の口座から振り替えます。"),
+    PaymentMethod.BANK_TRANSFER: ("お支払期限", "お支払期限までにお振り込みください。"),
+    PaymentMethod.STORE_SLIP: ("お支払期限", "払込票により、コンビニエンスストアでお支払いください。"),
+    PaymentMethod.PHONE_BILL: ("", "電話料金と合算してご請求します。"),
+}
+
+
+@dataclass
+class ShownLine:
+    line: InvoiceLine
+
+    def title(self) -> str:
+        return explaining.title_of(self.line)
+
+    def note(self) -> str:
+        return explaining.note_of(self.line)
+
+    def tax(self) -> str:
+        return explaining.tax_text(self.line)
+
+    def steps(self) -> list[explaining.Step]:
+        return explaining.explanation(self.line)
+
+    def is_reduced(self) -> bool:
+        return self.line.tax == Tax.REDUCED
+
+    def period(self) -> str:
+        first, last = self.line.first_day, self.line.last_day
+        if not (first and last) or (first, last) == (self.line.usage_month, month_end(first)):
+            return month_text(self.line.usage_month)
+        return f"{first.year}/{first.month}/{first.day}" + (f"〜{last.month}/{last.day}" if last > first else "")
+
+
+def usage_text(invoice: Invoice) -> str:
+    return "〜".join(month_text(month) for month in sorted({invoice.usage_from, invoice.usage_to}))
+
+
+def presented(invoice: Invoice, *, with_removed: bool) -> dict[str, Any]:
+    groups: dict[int | None, list[ShownLine]] = {}
+    for line in invoice.lines.order_by("pk"):
+        if with_removed or not line.removed:
+            groups.setdefault(line.contract_id, []).append(ShownLine(line))
+    return {
+        "invoice": invoice,
+        "usage": usage_text(invoice),
+        "groups": [
+            {"id": key, "contract": invoice.contracts.get(str(key)), "lines": lines} for key, lines in groups.items()
+        ],
+        "rates": [RateTotal(*rate) for rate in invoice.by_rate if any(rate[1:]) or len(invoice.by_rate) == 1],
+        "has_reduced": any(shown.is_reduced() for lines in groups.values() for shown in lines),
+    }
+
+
+def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:
+    """A closed invoice shows the issuer as it was at closing. A draft is marked as one."""
+    actor.require(Permission.INVOICE_VIEW)
+    month = BillingMonth.objects.get(month=invoice.month)
+    issuer = month.issuer or issuer_of(actor.tenant)
+    due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
+    context = {
+        "issuer": issuer,
+        "logo": logo_url(issuer["logo"]),
+        "issued": day_in_japan(month.closed_at or actor.tenant.now()),
+        "due_label": due_label if invoice.total > 0 else "",
+        "how_to_pay": how_to_pay if invoice.total > 0 else "",
+        "shows_bank": invoice.payment_method == PaymentMethod.BANK_TRANSFER and invoice.total > 0,
+    }
+    pdf = render_pdf("invoices/pdf.html", presented(invoice, with_removed=False) | context)
+    subject = f"{month_text(invoice.month)}請求分 顧客 {invoice.customer_code}"
+    record(actor, "請求書 PDF ダウンロード", subject, customer_id=invoice.customer_id)
+    return pdf

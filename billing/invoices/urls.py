@@ -1,0 +1,22 @@
+from django.urls import include, path
+
+from billing.invoices.listings import InvoiceListing, LineListing, ParkedListing
+from billing.invoices.views import invoices, months
+from tenants.console.pages import ListPage
+
+_one_invoice = [
+    path("", invoices.InvoicePage.as_view(), name="invoice"),
+    path("pdf/", invoices.InvoicePdfPage.as_view(), name="invoice_pdf"),
+    path("lines/", invoices.AddLinePage.as_view(), name="add_line"),
+    path("lines/<code:handle>/", invoices.ChangeLinePage.as_view(), name="change_line"),
+    path("lines/<code:handle>/remove/", invoices.RemoveLinePage.as_view(), name="remove_line"),
+    path("lines/<code:handle>/undo/", invoices.UndoEditPage.as_view(), name="undo_edit"),
+]
+urlpatterns = [
+    *map(ListPage.route, (InvoiceListing, LineListing, ParkedListing)),
+    path("invoices/<month:month>/<code:code>/", include(_one_invoice)),
+    path("months/", months.MonthsPage.as_view(), name="months"),
+    path("months/<month:month>/refresh/", months.RefreshPage.as_view(), name="refresh_month"),
+    path("months/<month:month>/close/", months.ClosePage.as_view(), name="close_month"),
+    path("months/<month:month>/tsv/", months.BillingDataPage.as_view(), name="billing_data"),
+]

@@ -1,0 +1,163 @@
+import io
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db.models import Count
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+
+from billing.invoices import editing, explaining
+from billing.invoices.listings import STATUS_COLOURS, with_status
+from billing.invoices.models import Invoice, LineEdit, ParkedCustomer, PaymentState
+from billing.invoices.presenting import invoice_pdf, presented
+from billing.usage.models import Call
+from common.dates import add_months, month_text
+from common.downloads import download
+from common.errors import Refused
+from common.forms import Form, RowField, month_field, text_field, yen_field
+from common.japanese.numbers import yen_text
+from contracts.catalog import wording
+from contracts.catalog.schema import Tax
+from contracts.loading import contracts_of
+from contracts.models import Contract
+from customers.models import Customer
+from tenants.console.pages import FormPage, Page
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+
+class _AboutInvoice(Page):
+    """A draft is replaced at each refresh, so the URL names the month and the customer."""
+
+    def load(self) -> None:
+        self.month: date = self.kwargs["month"]
+        self.customer = get_object_or_404(Customer, code=self.kwargs["code"])
+        self.invoice = with_status(Invoice.objects.filter(month=self.month, customer=self.customer)).first()
+        if self.month < self.tenant.first_month:
+            raise Http404
+
+    def back(self) -> str:
+        return console_url("invoice", self.month, self.customer.code)
+
+
+class InvoicePage(_AboutInvoice):
+    permissions = [Permission.INVOICE_VIEW]
+    template = "invoices/detail.html"
+
+    def context(self) -> dict[str, Any]:
+        theirs, obstacle = (
+            {"month": self.month, "customer": self.customer},
+            editing.obstacle_to_editing(self.tenant, self.month),
+        )
+        context = {
+            **theirs,
+            "obstacle": obstacle,
+            "may_edit": self.actor.can(Permission.INVOICE_CHANGE) and not obstacle,
+            "parked": ParkedCustomer.objects.filter(**theirs).first(),
+        }
+        handles = []
+        if self.invoice:
+            context |= presented(self.invoice, with_removed=True) | {"numbers": self._numbers(self.invoice)}
+            status = PaymentState.Status(self.invoice.status).label
+            context |= {"status": status, "colour": STATUS_COLOURS.get(status, "muted")}
+            handles = [line.handle for line in self.invoice.lines.all()]
+        return context | {"idle_edits": LineEdit.objects.filter(**theirs).exclude(handle__in=handles)}
+
+    def _numbers(self, invoice: Invoice) -> list[dict[str, Any]]:
+        billed = set(invoice.lines.exclude(contract=None).values_list("contract", "usage_month"))
+        calls = Call.objects.filter(
+            contract__any={key for key, _ in billed}, usage_month__in={month for _, month in billed}
+        )
+        grouped = calls.values("contract", "usage_month", "caller").annotate(count=Count("pk"))
+        return [
+            row for row in grouped.order_by("caller", "usage_month") if (row["contract"], row["usage_month"]) in billed
+        ]
+
+
+class InvoicePdfPage(_AboutInvoice):
+    permissions = [Permission.INVOICE_VIEW]
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        if not (self.invoice and self.invoice.billable):
+            raise Http404
+        name = f"invoice-{self.month:%Y%m}-{self.customer.code}.pdf"
+        pdf = invoice_pdf(actor=self.actor, invoice=self.invoice)
+        return download(io.BytesIO(pdf), name=name, content_type="application/pdf")
+
+
+class ReasonForm(Form):
+    reason = text_field("理由", limit=200, help_text="監査ログに残ります。請求書には載りません。")
+
+
+class AmountForm(ReasonForm):
+    field_order = ["amount"]
+
+    amount = yen_field("金額")
+
+
+class _EditPage(_AboutInvoice, FormPage):
+    permissions = [Permission.INVOICE_CHANGE]
+
+    def load(self) -> None:
+        super().load()
+        if obstacle := editing.obstacle_to_editing(self.tenant, self.month):
+            raise Refused(obstacle)
+        self.subject: dict[str, Any] = {"actor": self.actor, "month": self.month, "customer": self.customer}
+        self.introduction = f"{month_text(self.month)}請求分、{self.customer.display_name}。"
+
+
+class ChangeLinePage(_EditPage):
+    form_class = AmountForm
+    title = "明細の金額変更"
+
+    def initial(self) -> dict[str, Any]:
+        line = editing.find_line(self.month, self.customer, self.kwargs["handle"])
+        self.introduction += f"「{explaining.title_of(line)}」の現在の金額は {yen_text(line.amount)} です。"
+        return {"amount": line.amount}
+
+    def save(self, values: dict[str, Any]) -> None:
+        editing.edit_line(
+            **self.subject, handle=self.kwargs["handle"], amount=values.get("amount"), reason=values["reason"]
+        )
+
+
+class RemoveLinePage(ChangeLinePage):
+    form_class = ReasonForm  # type: ignore[assignment]
+    title = "明細の削除"
+    button = "削除する"
+    done = "明細を削除しました。"
+
+
+class UndoEditPage(_EditPage):
+    http_method_names = ["post"]
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        editing.undo_edit(**self.subject, handle=self.kwargs["handle"])
+        messages.success(request, "手修正を取り消しました。")
+        return redirect(self.back())
+
+
+class AddLineForm(AmountForm):
+    field_order = ["name", "amount", "tax", "contract", "usage_month"]
+
+    name = text_field("明細項目名", limit=200, help_text="請求書に載ります。値引きはマイナスの金額にします。")
+    tax = forms.TypedChoiceField(label="消費税", coerce=Tax, choices=wording.TAXES.items(), widget=forms.RadioSelect)
+    contract = RowField("契約", shown="code", required=False)
+    usage_month = month_field("ご利用月", help_text="この月の税率を使います。")
+
+
+class AddLinePage(_EditPage):
+    form_class = AddLineForm
+    title = "明細の追加"
+    button = "追加する"
+
+    def initial(self) -> dict[str, Any]:
+        return {"tax": Tax.STANDARD.value, "usage_month": add_months(self.month, -self.tenant.cycle)}
+
+    def adapt(self, form: Form) -> None:
+        form.set_rows("contract", Contract.objects.filter(id__any=contracts_of([self.customer.pk])).order_by("code"))
+
+    def save(self, values: dict[str, Any]) -> None:
+        editing.add_line(**self.subject, **values)

@@ -1,0 +1,118 @@
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+
+from billing.invoices.cautions import cautions
+from billing.invoices.closing import close_month, obstacle_to_closing
+from billing.invoices.drafting import has_news, refresh_drafts
+from billing.invoices.editing import obstacle_to_editing, window_text
+from billing.invoices.models import BillingMonth, Invoice
+from billing.invoices.tsv import export_billing
+from common.dates import month_text
+from common.downloads import download
+from common.errors import Refused
+from common.japanese.numbers import yen_text
+from tenants.console.pages import FormPage, Page
+from tenants.console.routing import console_url
+from tenants.jobs.kinds import JobKind, Progress
+from tenants.jobs.running import start_job
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+
+def summary(billing_month: BillingMonth) -> str:
+    state = "締め済み" if billing_month.closed_at else "下書き"
+    return f"{month_text(billing_month.month)}請求分({state}): {billing_month.invoice_count:,} 件、{yen_text(billing_month.total)}"
+
+
+def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
+    def run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+        billing_month = operation(actor=actor, month=date.fromisoformat(arguments["month"]), progress=progress)
+        return {"message": summary(billing_month), "month": f"{billing_month.month:%Y-%m}"}
+
+    return JobKind(name, Permission.INVOICE_VIEW, run, "invoices/job_result.html")
+
+
+REFRESH_JOB, CLOSE_JOB = _month_job("refresh", refresh_drafts), _month_job("close", close_month)
+
+
+def open_month_overview(tenant: Tenant) -> dict[str, Any]:
+    month = tenant.open_month
+    current = BillingMonth.objects.filter(month=month).first() or BillingMonth(month=month)
+    drafts = Invoice.objects.filter(month=month)
+    return {
+        "current": current,
+        "has_news": has_news(current),
+        "window": window_text(tenant, month),
+        "is_editable": not obstacle_to_editing(tenant, month),
+        "obstacle": obstacle_to_closing(tenant, month),
+        "cautions": cautions(tenant, month),
+        "corrected": drafts.filter(has_corrections=True, billable=True).count(),
+        "edited": drafts.filter(has_edits=True).count(),
+    }
+
+
+class MonthsPage(Page):
+    permissions = [Permission.INVOICE_VIEW, Permission.BILLING_DOWNLOAD]
+    template = "invoices/months.html"
+
+    def context(self) -> dict[str, Any]:
+        return open_month_overview(self.tenant) | {
+            "months": BillingMonth.objects.exclude(refreshed_at=None).order_by("-month")
+        }
+
+
+class _AboutMonth(Page):
+    def load(self) -> None:
+        self.month: date = self.kwargs["month"]
+        if self.month < self.tenant.first_month:
+            raise Http404
+
+    def start(self, kind: JobKind, title: str) -> str:
+        title = f"{month_text(self.month)}請求分の{title}"
+        job = start_job(actor=self.actor, kind=kind.name, title=title, arguments={"month": self.month.isoformat()})
+        return console_url("job", job.pk)
+
+
+class RefreshPage(_AboutMonth):
+    permissions = [Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE]
+    http_method_names = ["post"]
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        return redirect(self.start(REFRESH_JOB, "更新"))
+
+
+class ClosePage(_AboutMonth, FormPage):
+    permissions = [Permission.MONTH_CLOSE]
+    template = "invoices/close.html"
+    button = "締める"
+    done = ""
+
+    def load(self) -> None:
+        super().load()
+        self.title = f"{month_text(self.month)}請求分の締め処理"
+        if self.month < self.tenant.open_month:
+            raise Refused(f"{month_text(self.month)}請求分は締め済みです。")
+        if obstacle := obstacle_to_closing(self.tenant, self.month):
+            raise Refused(obstacle)
+
+    def context(self) -> dict[str, Any]:
+        return open_month_overview(self.tenant)
+
+    def back(self) -> str:
+        return console_url("months")
+
+    def save(self, values: dict[str, Any]) -> str:
+        return self.start(CLOSE_JOB, "締め処理")
+
+
+class BillingDataPage(_AboutMonth):
+    permissions = [Permission.BILLING_DOWNLOAD]
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        encoding, name = self.encoding("utf-8"), f"billing-{self.month:%Y%m}.tsv"
+        file = export_billing(actor=self.actor, month=self.month, encoding=encoding)
+        return download(file, name=name, content_type="text/tab-separated-values", encoding=encoding)

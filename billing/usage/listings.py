@@ -1,0 +1,64 @@
+import django_filters
+from django.db.models import F, Q, QuerySet
+
+from billing.usage.models import Call
+from common.japanese.identifiers import phone_text
+from common.japanese.text import search_key
+from common.listing import Column, IdFilter, MonthFilter
+from tenants.console.routing import console_url
+from tenants.listings import TenantListing
+from tenants.permissions import Permission
+
+_CALL = [
+    Column("発信番号", lambda call: phone_text(call.caller), "code", sort="caller"),
+    Column("着信番号", lambda call: phone_text(call.called), "code"),
+    Column("開始日時", "started_at", "seconds", sort="started_at"),
+    Column("通話秒数", "seconds", "number", sort="seconds"),
+    Column("通話種別", "given_kind", on_page=False),
+    Column("距離km", "distance_km", on_page=False),
+    Column("着信網", "network", on_page=False),
+    Column("適用種別", "kind", "code"),
+    Column("利用月", "usage_month", "month", on_page=False),
+    Column("契約ID", "contract_code", "code", link=lambda call: console_url("contract", call.contract_code)),
+]
+
+
+class CallListing(TenantListing):
+    """It may be handed to a customer, so the wholesale price stays out."""
+
+    kind = "calls"
+    title = "通話明細"
+    permissions = [Permission.INVOICE_VIEW]
+    search_hint = "電話番号"
+    empty_text = "通話はまだありません。通話明細を一括登録すると、ここに料金とともに並びます。"
+    columns = [*_CALL, Column("料金", "price", "yen", sort="price"), Column("計算", "basis")]
+
+    def rows(self) -> QuerySet[Call]:
+        return Call.objects.annotate(contract_code=F("contract__code")).order_by(
+            "-usage_month", "caller", "started_at", "pk"
+        )
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "month": MonthFilter("usage_month", label="利用月"),
+            "number": django_filters.CharFilter(label="発信番号", method=self._from_number),
+            "contract": IdFilter("contract"),
+        }
+
+    def _from_number(self, rows: QuerySet[Call], _name: str, number: str) -> QuerySet[Call]:
+        return rows.filter(caller=search_key(number))
+
+    def matching(self, word: str) -> Q:
+        return Q(caller__contains=search_key(word)) | Q(called__contains=search_key(word))
+
+
+class SuspenseListing(CallListing):
+    kind = "suspended_calls"
+    title = "保留の通話"
+    empty_text = (
+        "保留の通話はありません。契約や料金が見つからない通話はここに残り、そろった時点で自動的に請求されます。"
+    )
+    columns = [*_CALL, Column("保留の理由", "basis")]
+
+    def rows(self) -> QuerySet[Call]:
+        return super().rows().filter(price=None)

@@ -1,0 +1,41 @@
+from django.db import models
+from django.db.models import Q
+
+from contracts.models import Contract
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+
+class Call(TenantModel):
+    caller = models.CharField(max_length=14, db_collation="C")
+    called = models.CharField(max_length=25, db_collation="C")
+    started_at = models.DateTimeField()
+    seconds = models.PositiveIntegerField()
+    occurrence = models.PositiveIntegerField()
+    """Identical rows of one file are separate calls, numbered from 1."""
+    to_the_second = models.BooleanField()
+    """False if the file gave only the minute, as one that Excel has saved does."""
+    usage_month = models.DateField()
+
+    given_kind = models.CharField(max_length=10, default="")
+    distance_km = models.DecimalField(max_digits=8, decimal_places=3, null=True)
+    network = models.CharField(max_length=10, default="")
+    wholesale_price = models.DecimalField(max_digits=14, decimal_places=4, null=True)
+
+    contract = models.ForeignKey(Contract, null=True, related_name="+", **WITHIN_TENANT)
+    kind = models.CharField(max_length=10, default="")
+    price = models.DecimalField(max_digits=18, decimal_places=4, null=True)
+    """Without one the call is in suspense."""
+    basis = models.CharField(max_length=300, default="")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["caller", "started_at", "called", "seconds", "occurrence", "tenant"], name="call_once"
+            )
+        ]
+        indexes = [
+            models.Index(fields=["contract", "usage_month"], name="call_of_contract"),
+            models.Index(fields=["tenant", "usage_month"], name="call_of_month"),
+            models.Index(fields=["tenant"], condition=Q(price=None), name="call_in_suspense"),
+            models.Index(fields=["tenant"], condition=Q(to_the_second=False), name="call_to_the_minute"),
+        ]

@@ -1,0 +1,99 @@
+"""Calls are priced as they arrive, and again whenever a contract or a price changes under them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from datetime import date, datetime
+from decimal import Decimal
+
+from django.db.models import Count, Q, QuerySet, Sum
+
+from billing.engine.calls import CallTotal, kind_of_number, rate_call
+from billing.engine.usage_month import UsageMonth
+from billing.usage.models import Call
+from common.bulk import batches, update_rows
+from common.dates import day_in_japan, month_of
+from contracts.catalog.schema import CallKind
+from contracts.catalog.store import load_tariff
+from contracts.loading import load_timelines
+from contracts.marks import mark_contracts
+from contracts.models import ContractNumber
+from contracts.numbers import Holding, holdings
+from contracts.timeline import Timeline
+from tenants.models import Tenant
+from tenants.permissions import Actor
+
+RATED_COLUMNS = ("contract_id", "kind", "price", "basis")
+NO_CONTRACT = "通話日にこの発信番号を持つ契約がありません"
+_CALLS_A_BATCH = 20_000
+
+
+class Rater:
+    def __init__(self, tenant: Tenant) -> None:
+        self._tariff, self._cycle = load_tariff(), tenant.cycle
+        self._holdings: dict[str, list[Holding]] = {}
+        self._timelines: dict[int, Timeline] = {}
+
+    def load(self, callers: set[str]) -> None:
+        """Call it for each batch, before `rate`."""
+        found = holdings(unknown := callers - self._holdings.keys())
+        self._holdings |= {number: found.get(number, []) for number in unknown}
+        contracts = {holding.contract_id for held in found.values() for holding in held}
+        self._timelines |= load_timelines(contracts - self._timelines.keys())
+
+    def rate(
+        self, caller: str, called: str, started_at: datetime, seconds: int, kind: str
+    ) -> tuple[int | None, str, Decimal | None, str]:
+        """The values of RATED_COLUMNS."""
+        day = day_in_japan(started_at)
+        for first_day, last_day, contract in self._holdings[caller]:
+            if first_day <= day <= last_day:
+                usage = UsageMonth(self._tariff, self._timelines[contract], month_of(day), self._cycle)
+                return contract, *rate_call(usage, day=day, called=called, seconds=seconds, kind=kind)
+        return None, kind or kind_of_number(called), None, NO_CONTRACT
+
+
+def rate_again(tenant: Tenant, calls: QuerySet[Call]) -> None:
+    rater, from_months = Rater(tenant), {}
+    columns = ("pk", "usage_month", "caller", "called", "started_at", "seconds", "given_kind", *RATED_COLUMNS)
+    for batch in batches(calls.values_list(*columns).iterator(chunk_size=_CALLS_A_BATCH), _CALLS_A_BATCH):
+        rater.load({row[2] for row in batch})
+        changed = []
+        for row in batch:
+            if (rated := rater.rate(*row[2:7])) != row[7:]:
+                changed.append((row[0], *rated))
+                for contract in filter(None, (rated[0], row[7])):
+                    from_months[contract] = min(row[1], from_months.get(contract, row[1]))
+        if changed:
+            update_rows(Call, ("id", *RATED_COLUMNS), changed)
+    mark_contracts(from_months)
+
+
+def after_contract_change(actor: Actor, from_months: Mapping[int, date]) -> None:
+    if not Call.objects.exists():
+        return
+    for contracts in batches(from_months, 5000):
+        numbers = list(ContractNumber.objects.filter(contract__any=contracts).values_list("number", flat=True))
+        theirs = Q(contract__any=contracts) | Q(caller__in=numbers)
+        rate_again(
+            actor.tenant, Call.objects.filter(theirs, usage_month__gte=min(from_months[key] for key in contracts))
+        )
+
+
+def after_tariff_change(actor: Actor, since: date | None) -> None:
+    if since:
+        rate_again(actor.tenant, Call.objects.filter(usage_month__gte=month_of(since)))
+
+
+def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:
+    if "cycle" in changed:  # The billing month can decide the plan.
+        rate_again(tenant, Call.objects.all())
+
+
+def call_totals(contract_ids: Collection[int], first: date, last: date) -> dict[tuple[int, date], list[CallTotal]]:
+    """By contract and usage month."""
+    priced = Call.objects.filter(contract__any=contract_ids, usage_month__range=(first, last)).exclude(price=None)
+    groups = priced.annotate(abroad=Q(kind=CallKind.INTERNATIONAL)).values_list("contract", "usage_month", "abroad")
+    totals = defaultdict(list)
+    for contract, month, abroad, count, price in groups.annotate(Count("pk"), Sum("price")):
+        totals[contract, month].append(CallTotal(abroad, count, price))
+    return totals

@@ -1,0 +1,41 @@
+"""The data folder, and the secrets that are generated into it."""
+
+import os
+import secrets
+import tempfile
+from pathlib import Path
+
+import platformdirs
+from django.core.exceptions import ImproperlyConfigured
+
+
+def data_folder() -> Path:
+    folder = Path(os.environ.get("BSS_DATA_DIR") or platformdirs.user_data_dir("bssplatform")).expanduser().absolute()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise ImproperlyConfigured(f"The data folder cannot be created ({error}). Set BSS_DATA_DIR.") from error
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise ImproperlyConfigured(f"The data folder {folder} is not writable. Set BSS_DATA_DIR.")
+    return folder
+
+
+def stored_secret(path: Path) -> str:
+    """Reads a secret, generating it on first use. Processes that race get the same one."""
+    if not path.exists():
+        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
+            draft.write(secrets.token_hex(32))
+            draft.flush()
+            os.fsync(draft.fileno())
+            try:
+                os.link(draft.name, path)
+            except FileExistsError:
+                return path.read_text().strip()
+    return path.read_text().strip()
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replaces a file with one that only its owner can read."""
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=path.parent, delete=False) as draft:
+        draft.write(text)
+    os.replace(draft.name, path)

@@ -1,0 +1,133 @@
+"""Half a year in the life of a made-up reseller, played through the real operations."""
+
+import io
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+from django.db import transaction
+from PIL import Image, ImageDraw
+
+from billing.invoices.closing import close_month
+from billing.invoices.drafting import refresh_drafts
+from billing.invoices.editing import add_line
+from bssplatform.demo.people import People, Population, Row
+from bssplatform.onboarding import create_tenant
+from common.dates import DAY, add_months, day_in_japan, month_end, month_text, months_between
+from common.errors import Refused
+from common.tabular.writing import csv_chunks
+from contracts import items, lifecycle
+from contracts.catalog import own_products
+from contracts.catalog.models import Plan
+from contracts.catalog.schema import Tax
+from contracts.models import Contract
+from tenants.clock import advance_clock
+from tenants.configuration import change_settings
+from tenants.imports.running import import_file
+from tenants.isolation.context import tenant_scope
+from tenants.jobs.kinds import Progress
+from tenants.models import Tenant
+from tenants.permissions import Actor
+
+SLUG = "demo"
+_CLOSED_MONTHS = 5
+_AT_FIRST, _JOINING_A_MONTH = 152, 8
+
+
+def build_demo(*, now: datetime, progress: Progress) -> Tenant:
+    """It ends inside this month's correction window, so that a newcomer can edit a draft and then close."""
+    this_month = add_months(day_in_japan(now), 0)
+    first_month = add_months(this_month, -_CLOSED_MONTHS)
+    with transaction.atomic():
+        tenant, _ = create_tenant(
+            slug=SLUG, name="みほん光", catalogs=["standard"], cycle=1, first_month=first_month, sandbox=True
+        )
+        with tenant_scope(tenant.pk):
+            story = _Story(Actor.command_line(tenant))
+            story.move_in(first_month)
+            for month in months_between(first_month, this_month):
+                progress(f"デモを作成しています: {month_text(month)}請求分")
+                story.open(month)
+                start, end = tenant.correction_window(month)
+                if month < this_month:
+                    advance_clock(actor=story.actor, to=end + timedelta(hours=10))
+                    close_month(actor=story.actor, month=month)
+                else:
+                    advance_clock(
+                        actor=story.actor,
+                        to=max(start, min(now.replace(second=0, microsecond=0), end - timedelta(hours=9))),
+                    )
+    return tenant
+
+
+class _Story:
+    def __init__(self, actor: Actor) -> None:
+        self.actor, self._people = actor, People()
+        self._ended: set[str] = set()
+
+    def move_in(self, first_month: date) -> None:
+        settings = {
+            "issuer_name": "みほん光株式会社",
+            "invoice_note": "これはデモ用の請求書です。会社名・氏名・番号はすべて架空です。",
+        }
+        change_settings(actor=self.actor, values=settings, logo=_logo())
+        self._bring_in(self._people.joining(_AT_FIRST, add_months(first_month, -30), add_months(first_month, -1) - DAY))
+        self._import("calls", self._people.calls(add_months(first_month, -2)))
+        kind = own_products.ProductKind.FREE_FIRST_MONTH
+        backup = own_products.register_product(
+            actor=self.actor, name="クラウドバックアップ", kind=kind, yen=600, taxed=True
+        )
+        contents = {"item_codes": [backup, "insurance"], "plan_codes": []}
+        self._package = own_products.save_package(
+            actor=self.actor, code=None, name="あんしんパック", note="", **contents
+        )
+        self._homes = iter(Contract.objects.filter(first_plan__code="home").select_related("first_plan").order_by("pk"))
+
+    def open(self, month: date) -> None:
+        """What happened in the month before, some of it reported too late, and then a correction by staff."""
+        actor, used = self.actor, add_months(month, -1)
+        advance_clock(actor=actor, to=actor.tenant.correction_window(month)[0])
+        self._bring_in(self._people.joining(_JOINING_A_MONTH, used, month_end(used)))
+        leaving, left_long_ago, moving, adding, unlucky = (next(self._homes) for _ in range(5))
+        lifecycle.end_contract(actor=actor, contract=leaving, end_date=month_end(used))
+        self._import("calls", self._people.calls(used, self._ended))
+        if actor.tenant.has_closed_a_month:
+            self._end_late(left_long_ago, add_months(used, -1) - DAY)
+        self._ended.add(leaving.code)
+        apartment = Plan.objects.get(code="apartment")
+        lifecycle.change_plan(actor=actor, contract=moving, change_date=month, plan=apartment)
+        items.add_package(actor=actor, contract=adding, package=self._package, start_date=used.replace(day=12))
+        apology = {
+            "name": "障害のお詫び",
+            "amount": -500,
+            "tax": Tax.STANDARD,
+            "reason": "回線障害でご迷惑をおかけしたため",
+        }
+        add_line(
+            actor=actor, month=month, customer=unlucky.first_customer, contract=unlucky, usage_month=used, **apology
+        )
+        refresh_drafts(actor=actor, month=month)
+
+    def _end_late(self, contract: Contract, day: date) -> None:
+        """Any calls that it made after that day go into suspense."""
+        lifecycle.end_contract(actor=self.actor, contract=contract, end_date=max(day, contract.start_date or day))
+        self._ended.add(contract.code)
+
+    def _bring_in(self, population: Population) -> None:
+        self._import("customers", population.customers)
+        self._import("contracts", population.contracts)
+        self._import("contract_items", population.items)
+
+    def _import(self, kind: str, rows: Iterable[Row]) -> None:
+        if rows := list(rows):
+            content = b"".join(csv_chunks(list(rows[0]), [list(row.values()) for row in rows], encoding="utf-8"))
+            if errors := import_file(actor=self.actor, kind=kind, content=content, name=f"{kind}.csv").errors:
+                raise Refused(f"デモの {kind} を取り込めません: {errors[0]}")
+
+
+def _logo() -> bytes:
+    image, png = Image.new("RGBA", (600, 300)), io.BytesIO()
+    for step, colour in enumerate(("#1d3f78", "#3b73c9", "#f0b43b")):
+        edge = step * 85
+        ImageDraw.Draw(image).arc((edge, edge, 600 - edge, 600 - edge), 180, 360, colour, width=60)
+    image.save(png, "PNG")
+    return png.getvalue()

@@ -1,0 +1,69 @@
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from django.core.management.base import BaseCommand, CommandError, CommandParser
+
+from billing.invoices.cautions import cautions
+from billing.invoices.models import BillingMonth
+from billing.invoices.views.months import summary
+from bssplatform.database.prepare import prepare_database
+from common.errors import Refused
+from common.japanese.eras import parse_month
+from tenants.directory import find_tenant
+from tenants.isolation.context import tenant_scope
+from tenants.permissions import Actor
+
+T = TypeVar("T")
+
+
+def argument(parse: Callable[[str], T]) -> Callable[[str], T]:
+    def parsed(text: str) -> T:
+        try:
+            return parse(text)
+        except Refused as refusal:
+            raise ArgumentTypeError(f"{text}: {refusal}") from None
+
+    return parsed
+
+
+class PlatformCommand(BaseCommand):
+    """Works on its own: it starts and migrates the database if need be."""
+
+    requires_system_checks: list[str] = []
+
+    def execute(self, *args: Any, **options: Any) -> str | None:
+        try:
+            prepare_database()
+            return super().execute(*args, **options)
+        except Refused as refusal:
+            raise CommandError(str(refusal)) from None
+
+    def say(self, text: str) -> None:
+        """Progress and warnings, which stay out of the result."""
+        self.stderr.write(text, style_func=str)
+
+
+class TenantCommand(PlatformCommand):
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("slug")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        if (tenant := find_tenant(options["slug"])) is None:
+            raise Refused(f"テナント「{options['slug']}」はありません。")
+        with tenant_scope(tenant.pk):
+            self.run(Actor.command_line(tenant), options)
+
+    def run(self, actor: Actor, options: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+
+class MonthCommand(TenantCommand):
+    def add_arguments(self, parser: CommandParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument("month", type=argument(parse_month), metavar="YYYY-MM", help="the billing month")
+
+    def report(self, actor: Actor, billing_month: BillingMonth) -> None:
+        for caution in cautions(actor.tenant, billing_month.month):
+            self.say(f"警告: {caution.text}")
+        self.stdout.write(summary(billing_month))

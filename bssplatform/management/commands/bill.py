@@ -1,0 +1,12 @@
+from typing import Any
+
+from billing.invoices.drafting import refresh_drafts
+from bssplatform.management.base import MonthCommand
+from tenants.permissions import Actor
+
+
+class Command(MonthCommand):
+    help = "Refreshes a billing month's draft invoices."
+
+    def run(self, actor: Actor, options: dict[str, Any]) -> None:
+        self.report(actor, refresh_drafts(actor=actor, month=options["month"], progress=self.say))

@@ -1,0 +1,26 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from bssplatform.management.base import PlatformCommand, argument
+from bssplatform.onboarding import FIRST_USERNAME, create_tenant
+from common.japanese.eras import parse_month
+
+
+class Command(PlatformCommand):
+    help = "Creates a tenant, and prints its first account's one-time password."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("slug")
+        parser.add_argument("--name", required=True)
+        parser.add_argument(
+            "--catalog", dest="catalogs", action="append", required=True, help="a shipped name, or a file"
+        )
+        parser.add_argument("--cycle", type=int, choices=(1, 2), required=True, help="months from use to billing")
+        parser.add_argument("--first-month", type=argument(parse_month), required=True, metavar="YYYY-MM")
+        parser.add_argument("--sandbox", action="store_true", help="made-up issuer details, and a clock of its own")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        names = ("slug", "name", "catalogs", "cycle", "first_month", "sandbox")
+        tenant, password = create_tenant(**{name: options[name] for name in names})
+        self.stdout.write(f"console: /t/{tenant.slug}/\nusername: {FIRST_USERNAME}\npassword: {password}")

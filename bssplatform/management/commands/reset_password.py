@@ -1,0 +1,18 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from bssplatform.management.base import TenantCommand
+from tenants.accounts.passwords import reset_password
+from tenants.permissions import Actor
+
+
+class Command(TenantCommand):
+    help = "Signs a staff account out, and prints a new one-time password for it."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument("username")
+
+    def run(self, actor: Actor, options: dict[str, Any]) -> None:
+        self.stdout.write(f"password: {reset_password(actor=actor, username=options['username'])}")

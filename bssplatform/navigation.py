@@ -1,0 +1,52 @@
+"""The sidebar. An entry shows if its page's own permissions let the account in."""
+
+from typing import Any
+
+from django.http import HttpRequest
+from django.urls import resolve
+
+from tenants.console.routing import console_url
+
+# Each entry is a page's name, its label, its icon, and the other paths that belong to it.
+_SECTIONS = {
+    "": [("home", "ホーム", "home", ())],
+    "顧客・契約": [
+        ("customers", "顧客", "users", ("new-customer",)),
+        (
+            "contracts",
+            "契約",
+            "file-text",
+            ("new-contract", "contract-items", "item-changes", "plan-changes", "owner-changes", "numbers"),
+        ),
+    ],
+    "請求": [
+        ("months", "月次の締め", "calendar-check", ("parked",)),
+        ("invoices", "請求", "receipt-yen", ()),
+        ("invoice_lines", "請求明細", "list-details", ()),
+        ("calls", "通話明細", "phone", ()),
+        ("suspended_calls", "保留の通話", "phone-pause", ()),
+    ],
+    "データ": [("imports", "一括登録", "upload", ()), ("jobs", "処理履歴", "activity", ())],
+    "管理": [
+        ("catalog", "料金表", "building-store", ("channels", "new-channel")),
+        ("products", "自社商品", "package", ("new-product", "packages", "new-package")),
+        ("settings", "設定", "settings", ("clock",)),
+        ("audit", "監査ログ", "history", ()),
+    ],
+}
+
+
+def sidebar(request: HttpRequest) -> dict[str, Any]:
+    return {"sidebar": lambda: _sections(request)}
+
+
+def _sections(request: HttpRequest) -> dict[str, list[dict[str, Any]]]:
+    actor, here = request.actor, request.path_info.split("/")[3]  # type: ignore[attr-defined]
+    sections: dict[str, list[dict[str, Any]]] = {}
+    for heading, entries in _SECTIONS.items():
+        for name, label, icon, others in entries:
+            view: Any = resolve(url := console_url(name)).func
+            if any(map(actor.can, view.view_class(**view.view_initkwargs).required_permissions())):
+                is_here = here in (url.split("/")[3], *others)
+                sections.setdefault(heading, []).append({"url": url, "label": label, "icon": icon, "is_here": is_here})
+    return sections

@@ -1,0 +1,27 @@
+from collections.abc import Sequence
+from datetime import date
+
+from django.db import transaction
+
+from contracts.catalog.files import find_catalog
+from contracts.catalog.store import install_catalogs
+from tenants.accounts.passwords import create_account
+from tenants.directory import register_tenant
+from tenants.isolation.context import tenant_scope
+from tenants.models import Tenant
+from tenants.permissions import ADMINISTRATORS, Actor
+
+FIRST_USERNAME = "admin"
+
+
+def create_tenant(
+    *, slug: str, name: str, catalogs: Sequence[str], cycle: int, first_month: date, sandbox: bool = False
+) -> tuple[Tenant, str]:
+    """Returns the tenant, and its first account's one-time password."""
+    specs = [find_catalog(catalog) for catalog in dict.fromkeys(catalogs)]
+    with transaction.atomic():
+        tenant = register_tenant(slug=slug, name=name, cycle=cycle, first_month=first_month, sandbox=sandbox)
+        with tenant_scope(tenant.pk):
+            actor = Actor.command_line(tenant)
+            install_catalogs(actor=actor, catalogs=specs)
+            return tenant, create_account(actor=actor, username=FIRST_USERNAME, group=ADMINISTRATORS)

@@ -1,0 +1,132 @@
+from pathlib import Path
+from typing import Any
+
+import django_stubs_ext
+import environ
+from csp.constants import NONE, SELF
+
+from bssplatform.data_folder import data_folder, stored_secret
+
+django_stubs_ext.monkeypatch()
+env = environ.Env()
+PACKAGE_DIR = Path(__file__).resolve().parent
+DATA_DIR = data_folder()
+
+SECRET_KEY = env.str("SECRET_KEY", "") or stored_secret(DATA_DIR / "secret.key")
+# Apart from SECRET_KEY, which may be rotated: stored data cannot be read without this one.
+DATA_KEY = env.str("BSS_DATA_KEY", "") or stored_secret(DATA_DIR / "data.key")
+DEBUG = env.bool("BSS_DEBUG", False)
+ALLOWED_HOSTS = env.list("BSS_ALLOWED_HOSTS", default=["127.0.0.1", "localhost", "[::1]"])
+if env.bool("BSS_BEHIND_HTTPS_PROXY", False):
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+
+INSTALLED_APPS = [
+    "bssplatform",
+    "common",
+    "tenants",
+    "customers",
+    "contracts.catalog",
+    "contracts",
+    "billing.usage",
+    "billing.invoices",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "django.contrib.postgres",
+    "django.forms",
+    "django_filters",
+    "django_htmx",
+    "django_tables2",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "csp.middleware.CSPMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "tenants.console.routing.tenant_middleware",
+]
+ROOT_URLCONF = "bssplatform.urls"
+WSGI_APPLICATION = "bssplatform.wsgi.application"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        # A checkout keeps its templates at the top; a wheel carries them inside the package.
+        "DIRS": [next(p for p in (PACKAGE_DIR / "templates", PACKAGE_DIR.parent / "templates") if p.is_dir())],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "builtins": ["common.templatetags.kit", "tenants.templatetags.console"],
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.messages.context_processors.messages",
+                "bssplatform.navigation.sidebar",
+            ],
+        },
+    }
+]
+FORM_RENDERER = "django.forms.renderers.TemplatesSetting"
+
+
+def _database(url: str, *, admin: bool = False) -> dict[str, Any]:
+    server = env.db_url_config(url) if url else {"NAME": "bss", "EMBEDDED": True}
+    return {**server, "ENGINE": "bssplatform.database", "ADMIN": admin, "CONN_MAX_AGE": 300, "CONN_HEALTH_CHECKS": True}
+
+
+_url = env.str("DATABASE_URL", "")
+DATABASES = {
+    "default": _database(_url),
+    # A job reports its progress here, outside the transaction that does its work.
+    "progress": _database(_url),
+    "admin": _database(_url and (env.str("DATABASE_ADMIN_URL", "") or _url), admin=True),
+}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+REDIS_URL = env.str("REDIS_URL", "")
+CELERY_BROKER_URL = REDIS_URL
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_BEAT_SCHEDULE = {"tick": {"task": "tenants.tasks.tick", "schedule": 60, "options": {"expires": 55}}}
+
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+    {"NAME": "django.contrib.auth.password_validation.NumericPasswordValidator"},
+]
+# The cookie holds only tokens, which each tenant's own SignIn rows give meaning to.
+SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
+SESSION_COOKIE_AGE = 12 * 60 * 60
+CSRF_FAILURE_VIEW = "common.error_pages.expired_form"
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": [SELF],
+        "img-src": [SELF, "data:"],
+        "base-uri": [NONE],
+        "form-action": [SELF],
+        "frame-ancestors": [NONE],
+    }
+}
+MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
+MESSAGE_TAGS = {40: "danger"}
+
+LANGUAGE_CODE = "ja"
+TIME_ZONE = "Asia/Tokyo"
+USE_TZ = True
+
+STATIC_URL = "/static/"
+WHITENOISE_USE_FINDERS = True
+MEDIA_ROOT = DATA_DIR / "files"
+FILE_UPLOAD_PERMISSIONS = 0o600
+FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+}

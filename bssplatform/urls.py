@@ -1,0 +1,20 @@
+from django.urls import include, path
+
+from bssplatform import views
+
+_console = [
+    path("", views.HomePage.as_view(), name="home"),
+    path("search/", views.SearchPage.as_view(), name="search"),
+    path("", include("tenants.urls")),
+    path("", include("customers.urls")),
+    path("", include("contracts.urls")),
+    path("", include("billing.usage.urls")),
+    path("", include("billing.invoices.urls")),
+]
+urlpatterns = [
+    path("", views.front_door, name="front_door"),
+    path("healthz", views.health, name="health"),
+    path("t/<slug:slug>/", include(_console)),
+]
+handler403 = "common.error_pages.forbidden"
+handler404 = "common.error_pages.not_found"

@@ -1,0 +1,12 @@
+from django.apps import AppConfig
+from django.db import models
+
+from common.lookups import AnyOf
+
+
+class CommonConfig(AppConfig):
+    name = "common"
+
+    def ready(self) -> None:
+        models.BigIntegerField.register_lookup(AnyOf)
+        models.ForeignKey.register_lookup(AnyOf)

@@ -1,0 +1,22 @@
+"""Typed hooks, by which a package asks something of the packages above it."""
+
+from collections.abc import Callable
+from typing import Generic, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Hook(Generic[P, R]):
+    """Decorates a function with an empty body, which gives the hook its signature and its documentation."""
+
+    def __init__(self, signature: Callable[P, R]) -> None:
+        self.__doc__ = signature.__doc__
+        self._receivers: list[Callable[P, R]] = []
+
+    def register(self, receiver: Callable[P, R]) -> None:
+        if receiver not in self._receivers:
+            self._receivers.append(receiver)
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> list[R]:
+        return [receiver(*args, **kwargs) for receiver in self._receivers]

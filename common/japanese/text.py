@@ -1,0 +1,69 @@
+"""Normal forms of Japanese text, for codes and search keys. Stored names are never normalised."""
+
+import re
+import unicodedata
+
+import jaconv
+
+from common.errors import Refused
+
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−ー─━", "-") | {"〜": "~"})
+_INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff"
+_EDGES = f" \t\r\n\u3000\u00a0\u2002\u2003\u2009\u202f{_INVISIBLE}"
+_NO_INVISIBLE = str.maketrans("", "", _INVISIBLE)
+_SEARCH_VARIANTS = str.maketrans("髙﨑𠮷", "高崎吉", "-()・〒")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
+_LINE_BREAKS = re.compile(r"\r\n|[\t\r\n\x0b\x0c\x1c-\x1e\x85\u2028\u2029]")
+_KANA = re.compile(r"[ァ-ヾ0-9A-Za-z ()&.,'/\-+!?:~「」、。]+")
+
+
+def trim(text: str) -> str:
+    return text.strip(_EDGES)
+
+
+def fold(text: str) -> str:
+    """Half-width letters and digits, with every kind of dash as a hyphen."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFKC", text).translate(_DASHES).translate(_NO_INVISIBLE).strip()
+
+
+def search_key(text: str) -> str:
+    """The same for the ways that people type one thing: any width, case, kana, spacing and hyphens."""
+    return "".join(jaconv.hira2kata(fold(text)).casefold().translate(_SEARCH_VARIANTS).split())
+
+
+def search_text(*values: str) -> str:
+    return " ".join(search_key(value) for value in values if value)
+
+
+def one_line(text: str) -> str:
+    return _LINE_BREAKS.sub(" ", text)
+
+
+def parse_text(text: str, *, limit: int, multiline: bool = False) -> str:
+    if found := _CONTROL.search(text):
+        raise Refused(f"制御文字(U+{ord(found[0]):04X})は使えません。")
+    if "\ufffd" in text:
+        raise Refused("文字化けした文字(\ufffd)があります。元のデータから入力し直してください。")
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if multiline else one_line(text)
+    if len(text) > limit:
+        raise Refused(f"{limit:,}文字以内にしてください({len(text):,}文字あります)。")
+    return _compose_kana(text)
+
+
+def _compose_kana(text: str) -> str:
+    """macOS splits が into か and a mark. Full NFC would also change kanji such as 神 and 﨑's neighbours."""
+    if "\u3099" not in text and "\u309a" not in text:
+        return text
+    return re.sub(".[\u3099\u309a]", lambda found: unicodedata.normalize("NFC", found[0]), text)
+
+
+def parse_kana(text: str, *, limit: int = 120) -> str:
+    """Full-width katakana, from hiragana or half-width kana too."""
+    text = unicodedata.normalize("NFKC", text.replace("゛", "\u3099").replace("゜", "\u309a"))
+    kana = " ".join(jaconv.hira2kata(text).split())
+    kana = re.sub(r"(?<=[ァ-ヶ])[-‐‑–—―−]", "ー", kana)
+    if not _KANA.fullmatch(kana):
+        raise Refused("カタカナまたはひらがなで入力してください。")
+    return parse_text(kana, limit=limit)

@@ -1,0 +1,161 @@
+"""The list kit: one declaration yields a list's page, its filters, its search and its CSV."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from functools import partial
+from operator import attrgetter
+from typing import Any, ClassVar
+
+import django_filters
+import django_tables2
+from django import forms
+from django.db.models import Q, QuerySet
+from django.utils.html import format_html
+
+from common.bulk import batches
+from common.dates import moment_text, month_text
+from common.errors import Refused
+from common.forms import Form, date_field, month_field, yen_field
+from common.japanese.numbers import yen_text
+from common.japanese.text import search_key
+from common.tabular.writing import csv_chunks
+
+_ROWS_A_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class Column:
+    label: str
+    value: str | Callable[[Any], Any]
+    """An attribute's dotted path, or a function of the row."""
+    style: str = "text"
+    """text, lines, code, number, yen, month, seconds or badge."""
+    sort: str = ""
+    link: Callable[[Any], str] | None = None
+    colours: Mapping[str, str] | None = None
+    on_page: bool = True
+    in_csv: bool = True
+
+    def read(self, row: Any) -> Any:
+        return attrgetter(self.value)(row) if isinstance(self.value, str) else self.value(row)
+
+    def exported(self, row: Any) -> Any:
+        value = self.read(row)
+        return f"{value:%Y-%m}" if value and self.style == "month" else value
+
+    def shown(self, row: Any) -> Any:
+        value = self.read(row)
+        if value is None or value == "":
+            return ""
+        if self.style == "badge":
+            return format_html(
+                '<span class="badge bg-{}-lt">{}</span>', (self.colours or {}).get(value, "muted"), value
+            )
+        text = self._text(value)
+        return format_html('<a href="{}">{}</a>', url, text) if self.link and (url := self.link(row)) else text
+
+    def _text(self, value: Any) -> str:
+        if isinstance(value, datetime):
+            return moment_text(value) + (f":{value:%S}" if self.style == "seconds" else "")
+        if isinstance(value, date):
+            return month_text(value) if self.style == "month" else f"{value:%Y/%m/%d}"
+        if isinstance(value, int | Decimal):
+            return yen_text(value) if self.style == "yen" else f"{value:,}"
+        return str(value)
+
+
+class _TableColumn(django_tables2.Column):
+    def __init__(self, column: Column) -> None:
+        style = {"class": f"cell-{column.style}"}
+        super().__init__(
+            column.label,
+            empty_values=(),
+            orderable=bool(column.sort),
+            order_by=(column.sort, "pk") if column.sort else None,
+            attrs={"td": style, "th": style},
+        )
+        self.declared = column
+
+    def render(self, record: Any) -> Any:
+        return self.declared.shown(record)
+
+
+class MonthFilter(django_filters.Filter):
+    field_class = staticmethod(month_field)
+
+
+class DateFilter(django_filters.Filter):
+    field_class = staticmethod(date_field)
+
+
+class YenFilter(django_filters.Filter):
+    field_class = staticmethod(yen_field)
+
+
+class IdFilter(django_filters.Filter):
+    """Set by a link, and not shown."""
+
+    field_class = staticmethod(partial(forms.IntegerField, widget=forms.HiddenInput))
+
+
+def choice_filter(field: str, label: str, choices: Any, **options: Any) -> django_filters.ChoiceFilter:
+    return django_filters.ChoiceFilter(field, label=label, choices=choices, empty_label="すべて", **options)
+
+
+class Listing:
+    kind: ClassVar[str]
+    """The name that `bss export` takes, and the CSV's file name."""
+    title: ClassVar[str]
+    columns: ClassVar[Sequence[Column]]
+    search_hint: ClassVar[str] = ""
+    """What the search box finds. Empty for a list without one."""
+    empty_text: ClassVar[str] = "データはまだありません。"
+
+    def rows(self) -> QuerySet[Any]:
+        raise NotImplementedError
+
+    def prepare(self, batch: Sequence[Any]) -> None:
+        """Loads what the rows of one page, or of one stretch of the CSV, need beyond their query."""
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {}
+
+    def matching(self, word: str) -> Q:
+        """Rows that one word of a search finds."""
+        return Q(search_text__contains=search_key(word))
+
+    def filter_set(self, params: Mapping[str, Any]) -> django_filters.FilterSet:
+        filters = self.filters()
+        if self.search_hint:
+            filters = {"q": django_filters.CharFilter(label=self.search_hint, method=self._search), **filters}
+        declared = type("Filters", (django_filters.FilterSet,), {**filters, "Meta": type("Meta", (), {"form": Form})})
+        return declared(params, queryset=self.rows())
+
+    def _search(self, rows: QuerySet[Any], _name: str, words: str) -> QuerySet[Any]:
+        return rows.filter(*(self.matching(word) for word in words.split() if search_key(word)))
+
+    def filtered(self, params: Mapping[str, Any]) -> QuerySet[Any]:
+        filter_set = self.filter_set(params)
+        if not filter_set.is_valid():
+            name, (message, *_) = next(iter(filter_set.errors.items()))
+            raise Refused(f"{filter_set.form[name].label}: {message}")
+        rows: QuerySet[Any] = filter_set.qs
+        return rows
+
+    def table(self, rows: Any, *, without: Sequence[str] = (), **options: Any) -> django_tables2.Table:
+        shown = [column for column in self.columns if column.on_page and column.label not in without]
+        columns = [(f"c{index}", _TableColumn(column)) for index, column in enumerate(shown)]
+        return django_tables2.Table(rows, extra_columns=columns, template_name="kit/table.html", **options)
+
+    def csv(self, params: Mapping[str, Any], *, encoding: str) -> Iterator[bytes]:
+        columns = [column for column in self.columns if column.in_csv]
+        rows = self.filtered(params).iterator(chunk_size=_ROWS_A_BATCH)
+
+        def values() -> Iterator[list[Any]]:
+            for batch in batches(rows, _ROWS_A_BATCH):
+                self.prepare(batch)
+                yield from ([column.exported(row) for column in columns] for row in batch)
+
+        return csv_chunks([column.label for column in columns], values(), encoding=encoding)

@@ -1,0 +1,37 @@
+"""HTML to PDF, with nothing fetched from the network or the disk but the fallback font."""
+
+import functools
+import threading
+from typing import Any
+
+from django.template.loader import render_to_string
+
+from common.errors import Refused
+
+# Pango's font map is not safe to share between threads.
+_RENDERING = threading.Lock()
+
+
+@functools.cache
+def _renderer() -> tuple[Any, Any, Any]:
+    try:
+        import weasyprint
+        from weasyprint.text.fonts import FontConfiguration
+    except OSError as error:
+        raise Refused(
+            "PDF の作成に必要なライブラリ(Pango)がサーバーにありません。"
+            "管理者が apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 を実行してください。"
+        ) from error
+    from noto_cjk_sans_jp_regular import FONT_PATH
+
+    fonts = FontConfiguration()
+    fallback = f'@font-face {{ font-family: "Bundled Noto"; src: url("{FONT_PATH.as_uri()}") }}'
+    return weasyprint, fonts, weasyprint.CSS(string=fallback, font_config=fonts)
+
+
+def render_pdf(template: str, context: dict[str, Any]) -> bytes:
+    html = render_to_string(template, context)
+    with _RENDERING:
+        weasyprint, fonts, fallback = _renderer()
+        document = weasyprint.HTML(string=html, url_fetcher=weasyprint.URLFetcher(allowed_protocols={"data"}))
+        return bytes(document.write_pdf(font_config=fonts, stylesheets=[fallback]))

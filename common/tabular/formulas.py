@@ -1,0 +1,13 @@
+"""Keeps users' text from running as a spreadsheet formula, in a way that an import undoes."""
+
+import re
+
+_RISKY = re.compile("'*[=+\\-@\t\r＝＋－＠]")
+
+
+def guard(text: str) -> str:
+    return f"'{text}" if _RISKY.match(text) else text
+
+
+def unguard(text: str) -> str:
+    return text[1:] if text.startswith("'") and _RISKY.match(text) else text

@@ -1,0 +1,80 @@
+"""CSV for spreadsheets, in an encoding that never changes a character silently."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+
+from common.dates import JST
+from common.errors import Refused
+from common.tabular.formulas import guard
+
+_ENCODINGS = {
+    **dict.fromkeys(("utf-8", "utf8"), "utf-8"),
+    **dict.fromkeys(("utf-8-sig", "utf-8-bom"), "utf-8-sig"),
+    **dict.fromkeys(("cp932", "shift-jis", "sjis", "windows-31j", "ms932"), "cp932"),
+}
+
+
+def parse_encoding(name: str) -> str:
+    if encoding := _ENCODINGS.get(name.lower().replace("_", "-")):
+        return encoding
+    raise Refused(f"文字コード「{name}」は使えません。utf-8、utf-8-sig、cp932 のいずれかを指定してください。")
+
+
+def byte_order_mark(encoding: str) -> bytes:
+    return codecs.BOM_UTF8 if encoding == "utf-8-sig" else b""
+
+
+def encode_row(line: str, encoding: str, *, cells: Iterable[tuple[str, str]], where: str) -> bytes:
+    """`cells` are the row's column names and values, by which a character without a cp932 form is located."""
+    try:
+        return line.encode(encoding.removesuffix("-sig"))
+    except UnicodeEncodeError as error:
+        character = line[error.start]
+        column = next(name for name, value in cells if character in value)
+        raise Refused(
+            f"{where}の「{column}」にある文字「{character}」(U+{ord(character):04X})は Shift_JIS(cp932)で表せません。"
+            "UTF-8 で出力するか、この文字を直してください。"
+        ) from None
+
+
+def plain_text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "はい" if value else "いいえ"
+    if isinstance(value, int):
+        return str(value)
+    if isinstance(value, Decimal):
+        return f"{value.normalize():f}"
+    if isinstance(value, datetime):
+        return f"{value.astimezone(JST):%Y-%m-%d %H:%M:%S}"
+    if isinstance(value, date):
+        return value.isoformat()
+    return str(value)
+
+
+def cell_text(value: object) -> str:
+    return plain_text(value) if isinstance(value, int | Decimal) else guard(plain_text(value))
+
+
+def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[object]], *, encoding: str) -> Iterator[bytes]:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+
+    def encoded(number: int, values: Sequence[object]) -> bytes:
+        cells = [cell_text(value) for value in values]
+        buffer.seek(0)
+        buffer.truncate()
+        writer.writerow(cells)
+        where = f"{number}行目({header[0]} {cells[0]})"
+        return encode_row(buffer.getvalue(), encoding, cells=zip(header, cells, strict=True), where=where)
+
+    yield byte_order_mark(encoding) + encoded(1, header)
+    for number, row in enumerate(rows, start=2):
+        yield encoded(number, row)

@@ -1,0 +1,25 @@
+from django.apps import AppConfig
+
+
+class ContractsConfig(AppConfig):
+    name = "contracts"
+
+    def ready(self) -> None:
+        from contracts.catalog.store import tariff_changed
+        from contracts.importers.contracts import ContractImporter
+        from contracts.importers.items import ItemImporter
+        from contracts.importers.plan_changes import PlanChangeImporter
+        from contracts.listings import CONTRACT_LISTINGS
+        from contracts.marks import mark_customers, mark_everything
+        from contracts.rules import refuse_type_that_contracts_breach
+        from customers.registry import customers_changed
+        from tenants.configuration import settings_changed
+        from tenants.imports.uploads import register_importer
+        from tenants.listings import register_listings
+
+        for importer in (ContractImporter, ItemImporter, PlanChangeImporter):
+            register_importer(importer)
+        register_listings(*CONTRACT_LISTINGS)
+        customers_changed.register(mark_customers)
+        tariff_changed.register(mark_everything)
+        settings_changed.register(refuse_type_that_contracts_breach)

@@ -1,0 +1,69 @@
+from django.db import models
+
+from contracts.catalog.schema import Service
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+SERVICE_NAMES: dict[str, str] = {
+    Service.FIBRE: "光コラボ",
+    Service.MOBILE: "モバイル",
+    Service.VOICE: "電話",
+    Service.OWN: "自社サービス",
+}
+
+
+class Catalog(TenantModel):
+    """Its document is the truth. Plans and items have rows too, for contracts to refer to and lists to join."""
+
+    code = models.CharField(max_length=60)
+    document = models.TextField()
+    """JSON, as text because jsonb would forget the order of plans and items."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="catalog_code")]
+
+
+class NationalRates(TenantModel):
+    document = models.TextField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant"], name="one_national_rates")]
+
+
+class Plan(TenantModel):
+    catalog = models.ForeignKey(Catalog, related_name="+", **WITHIN_TENANT)
+    code = models.CharField(max_length=60)
+    name = models.CharField(max_length=200)
+    service = models.CharField(max_length=10)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="plan_code")]
+
+
+class Item(TenantModel):
+    catalog = models.ForeignKey(Catalog, related_name="+", **WITHIN_TENANT)
+    code = models.CharField(max_length=60)
+    name = models.CharField(max_length=200)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="item_code")]
+
+
+class SalesChannel(TenantModel):
+    name = models.CharField(max_length=100)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "name"], name="channel_name")]
+
+
+class Package(TenantModel):
+    """Own products that are added to a contract together."""
+
+    code = models.CharField(max_length=20)
+    name = models.CharField(max_length=256)
+    note = models.TextField(default="")
+    item_codes = models.JSONField(default=list)
+    plan_codes = models.JSONField(default=list)
+    """The plans that it is sold on. None at all means any."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="package_code")]

@@ -1,0 +1,173 @@
+# A fibre and mobile reseller's catalog. The prices are samples, in yen before tax.
+format: 1
+code: standard
+name: 標準料金表
+plan_change: billing_month_end
+brands:
+  fibre-line: ファイバーライン
+  mobile: モバイル
+channels: [直販, Web, 代理店]
+
+plans:
+  home:
+    name: ファイバーライン 戸建向け
+    brand: fibre-line
+    service: fibre
+    monthly: 5200
+    initial: 3000
+    start: free_month
+    end: full_month
+    calls: connect-phone
+    line_levies: [broadband]
+  apartment:
+    name: ファイバーライン 集合住宅向け
+    brand: fibre-line
+    service: fibre
+    monthly: 4000
+    initial: 3000
+    start: free_month
+    end: full_month
+    calls: connect-phone
+    line_levies: [broadband]
+  home-fixed-ip:
+    name: ファイバーライン 戸建向け 固定IP
+    brand: fibre-line
+    service: fibre
+    fixed_ip: true
+    monthly: 9800
+    initial: 3000
+    start: free_month
+    end: full_month
+    calls: connect-phone
+    line_levies: [broadband]
+  home-daily:
+    name: ファイバーライン 戸建向け(日割り)
+    brand: fibre-line
+    service: fibre
+    monthly: 5200
+    initial: 3000
+    start: from_day
+    end: through_day
+    calls: connect-phone
+    line_levies: [broadband]
+  apartment-daily:
+    name: ファイバーライン 集合住宅向け(日割り)
+    brand: fibre-line
+    service: fibre
+    monthly: 4000
+    initial: 3000
+    start: from_day
+    end: through_day
+    calls: connect-phone
+    line_levies: [broadband]
+  home-mixed:
+    name: ファイバーライン 戸建向け(加入月日割り)
+    brand: fibre-line
+    service: fibre
+    monthly: 5200
+    initial: 3000
+    start: from_day
+    end: full_month
+    calls: connect-phone
+    line_levies: [broadband]
+  mobile-data-3gb:
+    name: モバイル データ 3GB
+    brand: mobile
+    service: mobile
+    monthly: 900
+    initial: 3000
+    start: free_month
+    end: full_month
+    calls: mobile-data
+    line_levies: [broadband]
+  mobile-voice-3gb:
+    name: モバイル 音声 3GB
+    brand: mobile
+    service: mobile
+    groups: [mobile-voice]
+    monthly: 1600
+    initial: 3000
+    start: free_month
+    end: full_month
+    calls: mobile-voice
+    line_levies: [broadband]
+  mobile-voice-10gb:
+    name: モバイル 音声 10GB
+    brand: mobile
+    service: mobile
+    groups: [mobile-voice]
+    monthly: 2900
+    initial: 3000
+    start: free_month
+    end: full_month
+    calls: mobile-voice
+    line_levies: [broadband]
+  own:
+    name: 自社サービス
+    service: own
+
+items:
+  # Telephone plans
+  phone: {name: コネクトフォン, plans: [fibre], price: 500, initial: 1000}
+  phone-s: {name: コネクトフォン S, plans: [fibre], price: 1500, initial: 1000}
+  phone-biz: {name: コネクトフォン forBiz, plans: [fibre], price: 1300, initial: 1000}
+  phone-biz-plus: {name: コネクトフォン forBiz プラス, plans: [fibre], price: 1100, initial: 1000}
+
+  # Telephone add-ons, for a contract
+  caller-id: {name: 発信者番号通知サービス, plans: [fibre], price: 400}
+  anonymous-reject: {name: 非通知着信拒否サービス, plans: [fibre], price: 200}
+  phone-call-waiting: {name: 割込電話サービス, plans: [fibre], price: 300}
+  nuisance-reject: {name: 迷惑電話着信拒否サービス, plans: [fibre], price: 200}
+  multi-channel: {name: 複数チャネルサービス, plans: [fibre], price: 200}
+  site-extension: {name: 事業所間内線サービス, plans: [fibre], price: 3500}
+  data-connect: {name: 宛先指定データ通信, plans: [fibre], price: 100}
+  bulk-forwarding: {name: 一括転送機能, plans: [fibre], price: 3000}
+  fault-notice: {name: 故障・回復通知機能, plans: [fibre], price: 3000}
+
+  # Telephone add-ons, for a number
+  extra-number: {name: 追加電話番号, plans: [fibre], price: 100}
+  forwarding: {name: 転送電話サービス, plans: [fibre], price: 500}
+  fax-mail: {name: FAX お知らせメール, plans: [fibre], price: 100}
+  call-mail: {name: 着信お知らせメール, plans: [fibre], price: 100}
+  number-notice: {name: 特定番号通知機能, plans: [fibre], price: 100}
+  hash-dial: {name: "コネクトフォン#ダイヤル", plans: [fibre], price: 10000}
+  toll-free: {name: 着信課金サービス TYPE1, plans: [fibre], price: 1000}
+  call-control: {name: 発着信制御サービス, plans: [fibre], price: 500}
+  number-portability: {name: 同番移行, plans: [fibre], kind: one_off, price: 2000}
+
+  # Rentals and line options
+  phone-router: {name: 電話対応型ルータ, plans: [fibre], price: 200}
+  phone-router-wifi: {name: 電話対応型ルータ(無線 LAN 機能付), plans: [fibre], price: 300}
+  tv: {name: テレビ伝送サービス, plans: [fibre], price: 750}
+  remote-support: {name: リモートサポート, plans: [fibre], price: 500}
+  repair-24h: {name: 24時間出張修理, plans: [fibre], price: 2000}
+  extra-mail: {name: 追加メールアドレス, plans: [fibre], price: 200}
+  v6-option: {name: 回線 V6 オプション, plans: [fibre], price: 100}
+
+  # Mobile options
+  voicemail: {name: 留守番電話, plans: [mobile-voice], price: 300}
+  call-waiting: {name: 割込み電話サービス, plans: [mobile-voice], price: 200}
+  mobile-forwarding: {name: 転送電話, plans: [mobile-voice], price: 100}
+  mobile-international: {name: 国際電話, plans: [mobile-voice], price: 100}
+  mobile-roaming: {name: 国際ローミング, plans: [mobile-voice], price: 100}
+  sim-exchange: {name: SIM 有償交換, plans: [mobile], kind: one_off, price: 3000}
+
+  # Own products, on any plan here
+  security: {name: セキュリティ, price: 400, start: free_month, end: full_month, own_product: true}
+  insurance: {name: 端末保険, price: 300, tax: none, start: free_month, end: full_month, own_product: true}
+  router: {name: Wi-Fi ルータレンタル, price: 500, start: from_day, end: through_day, own_product: true}
+  domain: {name: 独自ドメイン, kind: annual, price: 3500, own_product: true}
+  setup-visit: {name: 訪問設定, kind: one_off, price: 8000, own_product: true}
+
+call_tables:
+  connect-phone:
+    - {kinds: [市内, 県内, 県外], price: 8, seconds: 180}
+    - {kinds: [携帯, PHS], price: 16, seconds: 60}
+    - {kinds: [IP], price: 10.5, seconds: 180}
+    - {kinds: [国際], countries: ["1"], price: 9, seconds: 60}
+  mobile-voice:
+    - {kinds: [市内, 県内, 県外, 携帯, PHS, IP], price: 20, seconds: 30}
+    - {kinds: [国際], countries: ["1"], price: 30, seconds: 30}
+    - {kinds: [SMS], price: 3}
+  mobile-data:
+    - {kinds: [SMS], price: 3}

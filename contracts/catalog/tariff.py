@@ -1,0 +1,62 @@
+"""All of a tenant's catalogs, arranged for looking things up."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+from common.dates import month_text
+from common.errors import Refused
+from contracts.catalog.prices import Price
+from contracts.catalog.schema import CatalogSpec, EndRule, ItemSpec, NationalSpec, Service, StartRule, Tax
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """An item's terms on one plan."""
+
+    item: ItemSpec
+    price: Price
+    initial: Price
+    start: StartRule
+    end: EndRule
+
+
+class Tariff:
+    def __init__(self, catalogs: Iterable[CatalogSpec], national: NationalSpec) -> None:
+        self.catalogs = {catalog.code: catalog for catalog in catalogs}
+        self.national = national
+        self.plan_catalog = {code: catalog for catalog in self.catalogs.values() for code in catalog.plans}
+        self.item_catalog = {code: catalog for catalog in self.catalogs.values() for code in catalog.items}
+        self.plans = {code: catalog.plans[code] for code, catalog in self.plan_catalog.items()}
+        self.items = {code: catalog.items[code] for code, catalog in self.item_catalog.items()}
+        self._offers: dict[tuple[str, str], Offer | None] = {}
+
+    def offer(self, item: str, plan: str) -> Offer | None:
+        """None where the plan does not offer the item."""
+        if (item, plan) not in self._offers:
+            self._offers[item, plan] = self._find_offer(item, plan)
+        return self._offers[item, plan]
+
+    def _find_offer(self, item_code: str, plan_code: str) -> Offer | None:
+        item, plan, catalog = self.items[item_code], self.plans[plan_code], self.item_catalog[item_code]
+        selectors = self.plan_catalog[plan_code].selectors(plan_code)
+        if (catalog.plans and plan_code not in catalog.plans) or (item.plans and selectors.isdisjoint(item.plans)):
+            return None
+        special = [prices for selector, prices in item.by_plan.items() if selector in selectors]
+        price = next((prices.price for prices in special if prices.price), item.price)
+        initial = next((prices.initial for prices in special if prices.initial), item.initial)
+        return Offer(item, price, initial, item.start or plan.start, item.end or plan.end)
+
+    def brand(self, plan: str) -> str:
+        return self.plan_catalog[plan].brands.get(self.plans[plan].brand or "", "")
+
+    def months_until_billed(self, plan: str, cycle: int) -> int:
+        return 2 if self.plans[plan].service == Service.MOBILE else cycle
+
+    def tax_percent(self, tax: Tax, month: date) -> int:
+        if tax == Tax.NONE:
+            return 0
+        for rates in reversed(self.national.tax_rates):
+            if rates.since <= month:
+                return rates.reduced if tax == Tax.REDUCED else rates.standard
+        raise Refused(f"{month_text(month)}の消費税率が登録されていません。")

@@ -1,0 +1,72 @@
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from django.db import models
+
+from common.bulk import batches, insert_objects, update_objects
+from common.japanese.identifiers import parse_code
+from contracts.catalog.models import Plan
+from contracts.models import Contract
+from contracts.rewriting import Rewrite
+from contracts.rules import Breach
+from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.permissions import Permission
+
+T = TypeVar("T")
+CONTRACT_ID = Field("契約ID", "contract", parse_code, required=True)
+
+
+def parse_catalog_code(text: str) -> str:
+    return parse_code(text, limit=60)
+
+
+def assign(instance: models.Model, values: Mapping[str, Any]) -> bool:
+    """Whether anything changed."""
+    changed = {name: value for name, value in values.items() if getattr(instance, name) != value}
+    for name, value in changed.items():
+        setattr(instance, name, value)
+    return bool(changed)
+
+
+class ContractsImporter(Importer):
+    """Brings in what already runs elsewhere. The rules are checked once, on the state that the whole file leads to."""
+
+    permission = Permission.CONTRACT_IMPORT
+    result_permission = Permission.CONTRACT_IMPORT_RESULT
+
+    def apply(self, rows: Iterator[Row]) -> None:
+        self.rewrite = Rewrite(self.actor, f"{self.title}の一括登録")
+        self.plans = dict(Plan.objects.values_list("code", "pk"))
+        for batch in batches(rows, ROWS_A_BATCH):
+            self.apply_batch(batch)
+        for breach in self.rewrite.settle():
+            number, name = self.blame(breach)
+            self.reject(Row(number, {}), name, breach.message)
+
+    def apply_batch(self, rows: Sequence[Row]) -> None:
+        raise NotImplementedError
+
+    def blame(self, breach: Breach) -> tuple[int, str]:
+        """The row and the field that led to a breach."""
+        raise NotImplementedError
+
+    def stored_contracts(self, rows: Sequence[Row]) -> dict[str, Contract]:
+        codes = {row.values["contract"] for row in rows}
+        return {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
+
+    def look_up(self, row: Row, name: str, known: Mapping[str, T], advice: str) -> T | None:
+        if (found := known.get(row.values[name])) is None:
+            self.reject(row, name, f"「{row.values[name]}」は{advice}")
+        return found
+
+    def contract_of(self, row: Row, stored: Mapping[str, Contract]) -> Contract | None:
+        return self.look_up(row, "contract", stored, "登録されていません。先に契約を取り込んでください。")
+
+    def plan_of(self, row: Row) -> int | None:
+        return self.look_up(row, "plan", self.plans, "料金表にないプランです。")
+
+    def store(self, new: Sequence[models.Model], changed: Sequence[models.Model]) -> None:
+        insert_objects(new)
+        update_objects(changed)
+        self.report.created += len(new)
+        self.report.updated += len(changed)

@@ -1,0 +1,112 @@
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import partial
+from typing import Any
+
+from common.bulk import insert_objects, update_objects
+from common.dates import date_text
+from common.japanese.eras import parse_date
+from common.japanese.identifiers import parse_code, parse_phones
+from common.japanese.text import parse_text, search_key
+from contracts.catalog.models import SalesChannel
+from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
+from contracts.models import Contract, ContractNumber
+from contracts.rules import Breach
+from customers.models import Customer
+from tenants.audit.recording import record
+from tenants.imports.declaration import Field, Row
+
+_AS_GIVEN = {"start_date", "end_date", "line_id", "site", "memo"}
+
+
+class ContractImporter(ContractsImporter):
+    kind = "contracts"
+    title = "契約"
+    description = "利用中の契約を移行します。回線のオーダーは発出しません。契約IDが登録済みの行は、過去にさかのぼって書き換えます。"
+    fields = [
+        CONTRACT_ID,
+        Field("顧客ID", "customer", parse_code, required=True, note="契約開始時の契約者"),
+        Field("プランコード", "plan", parse_catalog_code, required=True, note="契約開始時のプラン"),
+        Field("開始日", "start_date", parse_date, required=True),
+        Field("終了日", "end_date", parse_date, empty=None),
+        Field("回線ID", "line_id", parse_code),
+        Field("サービス電話番号", "numbers", parse_phones, empty=(), note="複数あれば空白で区切ります。"),
+        Field("販売チャネル", "channel", partial(parse_text, limit=100), note="未登録の名前は新しく登録します。"),
+        Field("拠点名", "site", partial(parse_text, limit=100)),
+        Field("契約メモ", "memo", partial(parse_text, limit=2000, multiline=True)),
+    ]
+
+    def apply(self, rows: Iterator[Row]) -> None:
+        self._row_of: dict[int, int] = {}
+        self._channels = {search_key(name): pk for name, pk in SalesChannel.objects.values_list("name", "pk")}
+        super().apply(rows)
+
+    def apply_batch(self, rows: Sequence[Row]) -> None:
+        rows = [row for row in rows if not self.is_repeat(row, row.values["contract"], "contract")]
+        wanted = Customer.objects.filter(code__in={row.values["customer"] for row in rows})
+        customers, stored = dict(wanted.values_list("code", "pk")), self.stored_contracts(rows)
+        held: dict[int, list[ContractNumber]] = defaultdict(list)
+        for number in ContractNumber.objects.filter(contract__any=[contract.pk for contract in stored.values()]):
+            held[number.contract_id].append(number)
+
+        touched: list[tuple[Row, Contract]] = []
+        for row in rows:
+            contract = stored.get(row.values["contract"]) or Contract(code=row.values["contract"])
+            if (values := self._values(row, contract, customers)) is None:
+                continue
+            current = {number.number for number in held[contract.pk] if number.end_date is None}
+            if assign(contract, values) or set(row.values.get("numbers", current)) != current:
+                contract.index_for_search()
+                touched.append((row, contract))
+            else:
+                self.report.unchanged += 1
+
+        new = [contract for _, contract in touched if contract.pk is None]
+        changed = [contract for _, contract in touched if contract.pk is not None]
+        self.rewrite.watch([contract.pk for contract in changed])
+        self.store(new, changed)
+        self.rewrite.added([contract.pk for contract in new])
+        self._row_of |= {contract.pk: row.number for row, contract in touched}
+        _set_numbers({found.pk: row.values["numbers"] for row, found in touched if "numbers" in row.values}, held)
+
+    def _values(self, row: Row, contract: Contract, customers: dict[str, int]) -> dict[str, Any] | None:
+        customer = self.look_up(row, "customer", customers, "登録されていません。先に顧客を取り込んでください。")
+        plan = self.plan_of(row)
+        start, end = row.values["start_date"], row.values.get("end_date", contract.end_date)
+        if end and end < start:
+            self.reject(row, "end_date", f"終了日({date_text(end)})が開始日({date_text(start)})より前です。")
+        elif customer and plan:
+            values = {name: row.values[name] for name in row.values.keys() & _AS_GIVEN}
+            if "channel" in row.values:
+                values["channel_id"] = self._channel(row)
+            return values | {"first_customer_id": customer, "first_plan_id": plan}
+        return None
+
+    def _channel(self, row: Row) -> int | None:
+        if not (key := search_key(name := row.values["channel"])):
+            return None
+        if key not in self._channels:
+            self._channels[key] = SalesChannel.objects.create(name=name).pk
+            record(self.actor, "販売チャネルの設定", "販売チャネル", after={"名称": name})
+            self.warn(row, "channel", f"「{name}」を新しい販売チャネルとして登録します。")
+        return self._channels[key]
+
+    def blame(self, breach: Breach) -> tuple[int, str]:
+        return self._row_of[breach.contract_id], breach.field
+
+
+def _set_numbers(wanted: dict[int, tuple[str, ...]], held: dict[int, list[ContractNumber]]) -> None:
+    """The file lists the numbers that have no end of their own. Those that staff have ended stay as history."""
+    new, reopened, gone = [], [], []
+    for contract, numbers in wanted.items():
+        latest = {row.number: row for row in sorted(held[contract], key=lambda row: row.end_date or date.max)}
+        gone += [row.pk for row in held[contract] if row.end_date is None and row.number not in numbers]
+        for number in numbers:
+            if number not in latest:
+                new.append(ContractNumber(contract_id=contract, number=number))
+            elif assign(latest[number], {"end_date": None}):
+                reopened.append(latest[number])
+    ContractNumber.objects.filter(id__any=gone).delete()
+    update_objects(reopened)
+    insert_objects(new)

@@ -1,0 +1,75 @@
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import partial
+
+from common.dates import date_text
+from common.japanese.eras import parse_date
+from common.japanese.numbers import parse_integer, parse_yen
+from contracts.catalog.models import Item
+from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
+from contracts.items import MAX_QUANTITY
+from contracts.models import Contract, ContractItem
+from contracts.rules import Breach
+from tenants.imports.declaration import Field, Row
+
+_AS_GIVEN = {"quantity", "end_date", "special_price"}
+
+
+class ItemImporter(ContractsImporter):
+    kind = "contract_items"
+    title = "契約品目"
+    description = (
+        "契約のオプションと自社商品を移行します。契約ID・品目コード・開始日が同じ行は、過去にさかのぼって書き換えます。"
+    )
+    fields = [
+        CONTRACT_ID,
+        Field("品目コード", "item", parse_catalog_code, required=True),
+        Field("数量", "quantity", partial(parse_integer, low=1, high=MAX_QUANTITY), empty=1, note="空欄は 1"),
+        Field("開始日", "start_date", parse_date, empty=None, note="空欄は契約の開始日"),
+        Field("終了日", "end_date", parse_date, empty=None, note="空欄は契約の終了まで"),
+        Field("特価", "special_price", parse_yen, empty=None, note="料金表の単価に代わる金額"),
+    ]
+
+    def apply(self, rows: Iterator[Row]) -> None:
+        self._row_of: dict[int | None, int] = {}
+        self._items = dict(Item.objects.values_list("code", "pk"))
+        super().apply(rows)
+
+    def apply_batch(self, rows: Sequence[Row]) -> None:
+        contracts = self.stored_contracts(rows)
+        starts = {contract.pk: contract.start_date for contract in contracts.values()}
+        stored = {
+            (held.contract_id, held.item_id, held.start_date or starts[held.contract_id]): held
+            for held in ContractItem.objects.filter(contract__any=starts)
+        }
+        touched: list[tuple[Row, ContractItem]] = []
+        for row in rows:
+            contract = self.contract_of(row, contracts)
+            item = self.look_up(row, "item", self._items, "料金表にない品目です。")
+            if not (contract and item):
+                continue
+            start = row.values.get("start_date")
+            if self.is_repeat(row, key := (contract.pk, item, start or contract.start_date), "item"):
+                continue
+            held = stored.get(key) or ContractItem(contract_id=contract.pk, item_id=item, start_date=start)
+            if not assign(held, {name: row.values[name] for name in row.values.keys() & _AS_GIVEN}) and held.pk:
+                self.report.unchanged += 1
+            elif self._has_sound_dates(row, contract, held):
+                touched.append((row, held))
+        self.rewrite.watch({held.contract_id for _, held in touched})
+        self.store([held for _, held in touched if not held.pk], [held for _, held in touched if held.pk])
+        self._row_of |= {held.pk: row.number for row, held in touched}
+
+    def _has_sound_dates(self, row: Row, contract: Contract, held: ContractItem) -> bool:
+        start = held.start_date or contract.start_date or date.min
+        if held.end_date and held.end_date < start:
+            self.reject(row, "end_date", f"終了日({date_text(held.end_date)})が開始日({date_text(start)})より前です。")
+            return False
+        if contract.start_date and start < contract.start_date:
+            self.warn(row, "start_date", f"契約の開始日({date_text(contract.start_date)})から課金します。")
+        if contract.end_date and start > contract.end_date:
+            self.warn(row, "start_date", f"契約の終了日({date_text(contract.end_date)})より後のため、課金しません。")
+        return True
+
+    def blame(self, breach: Breach) -> tuple[int, str]:
+        return self._row_of.get(breach.item_id, 0), "item"

@@ -1,0 +1,115 @@
+"""Registering a contract, and changing its dates, plan, owner and numbers."""
+
+from datetime import date
+
+from django.db.models import Max
+
+from common.dates import date_text
+from common.errors import Refused
+from contracts import access
+from contracts.catalog.models import Plan, SalesChannel
+from contracts.models import Contract, ContractNumber, OwnerChange, PlanChange
+from contracts.rewriting import rewriting
+from customers.models import Customer
+from tenants.permissions import Actor
+
+
+def require_in_service(contract: Contract, day: date, field: str) -> None:
+    if contract.start_date and day < contract.start_date:
+        raise Refused(f"契約の開始日({date_text(contract.start_date)})以降にしてください。", field=field)
+    if contract.end_date and day > contract.end_date:
+        raise Refused(f"契約の終了日({date_text(contract.end_date)})以前にしてください。", field=field)
+
+
+def require_in_order(start: date | None, end: date | None) -> None:
+    if start and end and end < start:
+        raise Refused(f"開始日({date_text(start)})以降にしてください。", field="end_date")
+
+
+def free_contract_code() -> str:
+    taken = Contract.objects.filter(code__gte="K00000000", code__lte="K89999999", code__regex="^K[0-9]{8}$")
+    last = taken.aggregate(last=Max("code"))["last"]
+    return f"K{int(last[1:]) + 1 if last else 1:08}"
+
+
+def register_contract(
+    *,
+    actor: Actor,
+    customer: Customer,
+    plan: Plan,
+    start_date: date,
+    code: str = "",
+    line_id: str = "",
+    numbers: tuple[str, ...] = (),
+    channel: SalesChannel | None = None,
+    site: str = "",
+    memo: str = "",
+) -> Contract:
+    """For a service that already runs, or that needs no carrier. It places no order."""
+    with rewriting(actor, access.to_register(plan.service), "契約の登録", None) as rewrite:
+        code = code or free_contract_code()
+        if Contract.objects.filter(code=code).exists():
+            raise Refused(f"契約ID {code} はすでに使われています。", field="code")
+        contract = Contract(code=code, first_customer=customer, first_plan=plan, start_date=start_date)
+        _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
+        ContractNumber.objects.bulk_create(ContractNumber(contract=contract, number=number) for number in numbers)
+        rewrite.added([contract.pk])
+    return contract
+
+
+def change_details(
+    *, actor: Actor, contract: Contract, line_id: str, channel: SalesChannel | None, site: str, memo: str
+) -> None:
+    with rewriting(actor, access.to_change(contract.first_plan.service), "契約の変更", contract):
+        _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
+
+
+def _store_details(contract: Contract, *, line_id: str, channel: SalesChannel | None, site: str, memo: str) -> None:
+    contract.line_id, contract.channel, contract.site, contract.memo = line_id, channel, site, memo
+    contract.index_for_search()
+    contract.save()
+
+
+def end_contract(*, actor: Actor, contract: Contract, end_date: date | None) -> None:
+    """Its items and numbers end with it. No date withdraws the cancellation."""
+    action = "契約の解約" if end_date else "解約の取消"
+    with rewriting(actor, access.to_end(contract.first_plan.service), action, contract):
+        require_in_order(contract.start_date, end_date)
+        contract.end_date = end_date
+        contract.save()
+
+
+def change_plan(*, actor: Actor, contract: Contract, change_date: date, plan: Plan) -> None:
+    """Replaces a change of the same day. Naming the plan that was in force before withdraws that change."""
+    with rewriting(actor, access.to_change(contract.first_plan.service), "プラン変更", contract):
+        require_in_service(contract, change_date, "change_date")
+        withdrawn, _ = contract.plan_changes.filter(change_date=change_date).delete()
+        previous = contract.plan_changes.filter(change_date__lt=change_date).order_by("change_date").last()
+        if plan.pk != (previous.plan_id if previous else contract.first_plan_id):
+            PlanChange.objects.create(contract=contract, change_date=change_date, plan=plan)
+        elif not withdrawn:
+            raise Refused("その日の時点で、すでにこのプランです。", field="plan")
+
+
+def change_owner(*, actor: Actor, contract: Contract, change_date: date, customer: Customer) -> None:
+    """Replaces a change of the same day. Naming the owner from before withdraws that change."""
+    with rewriting(actor, access.to_change(contract.first_plan.service), "契約者の変更", contract):
+        require_in_service(contract, change_date, "change_date")
+        withdrawn, _ = contract.owner_changes.filter(change_date=change_date).delete()
+        previous = contract.owner_changes.filter(change_date__lt=change_date).order_by("change_date").last()
+        if customer.pk != (previous.customer_id if previous else contract.first_customer_id):
+            OwnerChange.objects.create(contract=contract, change_date=change_date, customer=customer)
+        elif not withdrawn:
+            raise Refused("その日の時点で、すでにこの顧客の契約です。", field="customer")
+
+
+def add_number(*, actor: Actor, contract: Contract, number: str, start_date: date) -> None:
+    with rewriting(actor, access.to_change(contract.first_plan.service), "電話番号の追加", contract):
+        require_in_service(contract, start_date, "start_date")
+        ContractNumber.objects.create(contract=contract, number=number, start_date=start_date)
+
+
+def end_number(*, actor: Actor, held: ContractNumber, end_date: date | None) -> None:
+    with rewriting(actor, access.to_change(held.contract.first_plan.service), "電話番号の終了", held.contract):
+        require_in_order(held.start_date or held.contract.start_date, end_date)
+        ContractNumber.objects.filter(pk=held.pk).update(end_date=end_date)

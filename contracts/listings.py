@@ -1,0 +1,211 @@
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, ClassVar
+
+import django_filters
+from django.db.models import BigIntegerField, Case, F, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models.functions import Coalesce, Least
+
+from common.japanese.identifiers import phone_text
+from common.japanese.text import search_key
+from common.listing import Column, IdFilter, choice_filter
+from contracts import access
+from contracts.catalog.models import SERVICE_NAMES, Plan, SalesChannel
+from contracts.catalog.store import load_tariff
+from contracts.loading import contracts_of, load_timelines
+from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, OwnerChange, PlanChange
+from customers.models import Customer
+from tenants.console.routing import console_url
+from tenants.isolation.scoping import TenantModel
+from tenants.listings import TenantListing
+
+STATE_COLOURS = {"開始前": "yellow", "利用中": "green", "解約予定": "orange", "解約済み": "muted"}
+
+
+def state_on(today: date) -> Case:
+    return Case(
+        When(Q(start_date=None) | Q(start_date__gt=today), then=Value("開始前")),
+        When(end_date=None, then=Value("利用中")),
+        When(end_date__gte=today, then=Value("解約予定")),
+        default=Value("解約済み"),
+    )
+
+
+def _open_numbers(row: Any) -> str:
+    return " ".join(phone_text(held.number) for held in row.timeline.numbers if held.end is None)
+
+
+class ContractListing(TenantListing):
+    kind = "contracts"
+    title = "契約"
+    permissions = access.VIEWING
+    search_hint = "契約ID・回線ID・電話番号・顧客"
+    empty_text = "契約はまだありません。"
+    columns = [
+        Column("契約ID", "code", "code", sort="code", link=lambda row: console_url("contract", row.code)),
+        Column("顧客ID", "first_customer.code", on_page=False),
+        Column("プランコード", "first_plan.code", on_page=False),
+        Column("現在の顧客ID", "owner.code", on_page=False),
+        Column("契約者", "owner.display_name", link=lambda row: console_url("customer", row.owner.code)),
+        Column("サービス", lambda row: SERVICE_NAMES[row.first_plan.service], on_page=False),
+        Column("ブランド", "brand", on_page=False),
+        Column("現在のプラン", "plan_name"),
+        Column("状態", "state", "badge", sort="state", colours=STATE_COLOURS),
+        Column("開始日", "start_date", "code", sort="start_date"),
+        Column("終了日", "end_date", "code", sort="end_date"),
+        Column("回線ID", "line_id", "code"),
+        Column("サービス電話番号", _open_numbers, "code"),
+        Column("販売チャネル", "timeline.channel", on_page=False),
+        Column("拠点名", "site", on_page=False),
+        Column("契約メモ", "memo", on_page=False),
+    ]
+
+    def rows(self) -> QuerySet[Contract]:
+        visible = Contract.objects.filter(access.visible(self.actor)).select_related("first_customer", "first_plan")
+        return visible.annotate(state=state_on(self.actor.tenant.today())).order_by("code")
+
+    def prepare(self, batch: Sequence[Any]) -> None:
+        tariff, today = load_tariff(), self.actor.tenant.today()
+        timelines = load_timelines([row.pk for row in batch])
+        owners = Customer.objects.in_bulk({timeline.owner_on(today) for timeline in timelines.values()})
+        for row in batch:
+            row.timeline = timelines[row.pk]
+            plan = row.timeline.plan_on(today)
+            row.owner, row.plan_name, row.brand = (
+                owners[row.timeline.owner_on(today)],
+                tariff.plans[plan].name,
+                tariff.brand(plan),
+            )
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "plan": choice_filter(
+                "plan", "プラン", Plan.objects.order_by("pk").values_list("pk", "name"), method=self._on_plan
+            ),
+            "state": choice_filter("state", "状態", [(state, state) for state in STATE_COLOURS]),
+            "channel": choice_filter("channel", "販売チャネル", SalesChannel.objects.values_list("pk", "name")),
+            "customer": IdFilter(method=lambda rows, _, customer: rows.filter(id__any=contracts_of([customer]))),
+        }
+
+    def _on_plan(self, rows: QuerySet[Contract], _name: str, plan: str) -> QuerySet[Contract]:
+        day = Least(Value(self.actor.tenant.today()), OuterRef("end_date"))
+        changes = PlanChange.objects.filter(contract=OuterRef("pk"), change_date__lte=day).order_by("-change_date")
+        current = Coalesce(Subquery(changes.values("plan")[:1]), "first_plan", output_field=BigIntegerField())
+        return rows.alias(current_plan=current).filter(current_plan=plan)
+
+    def matching(self, word: str) -> Q:
+        key = search_key(word)
+        customers = Customer.objects.filter(search_text__contains=key)
+        return (
+            Q(search_text__contains=key)
+            | Q(pk__in=ContractNumber.objects.filter(number__contains=key).values("contract"))
+            | Q(first_customer__in=customers)
+            | Q(pk__in=OwnerChange.objects.filter(customer__in=customers).values("contract"))
+        )
+
+
+class _HistoryListing(TenantListing):
+    permissions = access.VIEWING
+    search_hint = "契約ID"
+    model: ClassVar[type[TenantModel]]
+    related: ClassVar[tuple[str, ...]] = ()
+    contract_path = "contract__"
+
+    def rows(self) -> QuerySet[Any]:
+        path = self.contract_path
+        visible = self.model.objects.filter(access.visible(self.actor, path)).annotate(contract_code=F(f"{path}code"))
+        return visible.select_related(*self.related or [None]).order_by("contract_code", "pk")
+
+    def matching(self, word: str) -> Q:
+        return Q(**{f"{self.contract_path}search_text__contains": search_key(word)})
+
+
+_CONTRACT = Column(
+    "契約ID", "contract_code", "code", sort="contract_code", link=lambda row: console_url("contract", row.contract_code)
+)
+
+
+class ItemListing(_HistoryListing):
+    kind = "contract_items"
+    title = "契約品目"
+    model = ContractItem
+    related = ("item", "package")
+    columns = [
+        _CONTRACT,
+        Column("品目コード", "item.code", "code", sort="item__code"),
+        Column("品目名", "item.name"),
+        Column("数量", "quantity", "number"),
+        Column("開始日", "start_date", "code", sort="start_date"),
+        Column("終了日", "end_date", "code", sort="end_date"),
+        Column("特価", "special_price", "yen"),
+        Column("商品パッケージ", lambda row: row.package and row.package.name),
+        Column("品目ID", "pk", on_page=False),
+    ]
+
+
+class ItemChangeListing(_HistoryListing):
+    kind = "item_changes"
+    title = "数量・特価の変更"
+    model = ItemChange
+    related = ("contract_item__item",)
+    contract_path = "contract_item__contract__"
+    columns = [
+        _CONTRACT,
+        Column("品目ID", "contract_item_id", on_page=False),
+        Column("品目名", "contract_item.item.name"),
+        Column("変更日", "change_date", "code", sort="change_date"),
+        Column("数量", "quantity", "number"),
+        Column("特価", "special_price", "yen"),
+    ]
+
+
+class PlanChangeListing(_HistoryListing):
+    kind = "plan_changes"
+    title = "プラン変更"
+    model = PlanChange
+    related = ("plan",)
+    columns = [
+        _CONTRACT,
+        Column("変更日", "change_date", "code", sort="change_date"),
+        Column("プランコード", "plan.code", "code"),
+        Column("プラン名", "plan.name"),
+    ]
+
+
+class OwnerChangeListing(_HistoryListing):
+    kind = "owner_changes"
+    title = "契約者の変更"
+    model = OwnerChange
+    related = ("customer",)
+    columns = [
+        _CONTRACT,
+        Column("変更日", "change_date", "code", sort="change_date"),
+        Column("顧客ID", "customer.code", "code"),
+        Column("契約者", "customer.display_name"),
+    ]
+
+
+class NumberListing(_HistoryListing):
+    kind = "numbers"
+    title = "電話番号"
+    model = ContractNumber
+    search_hint = "契約ID・電話番号"
+    columns = [
+        _CONTRACT,
+        Column("電話番号", lambda row: phone_text(row.number), "code", sort="number"),
+        Column("開始日", "held_from", "code", sort="held_from"),
+        Column("終了日", "held_to", "code", sort="held_to"),
+    ]
+
+    def matching(self, word: str) -> Q:
+        return super().matching(word) | Q(number__contains=search_key(word))
+
+
+CONTRACT_LISTINGS = (
+    ContractListing,
+    ItemListing,
+    ItemChangeListing,
+    PlanChangeListing,
+    OwnerChangeListing,
+    NumberListing,
+)

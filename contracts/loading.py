@@ -1,0 +1,45 @@
+"""Contracts as timelines, in a fixed number of queries."""
+
+from collections.abc import Collection
+
+from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, OwnerChange, PlanChange
+from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline
+
+
+def contracts_of(customer_ids: Collection[int]) -> set[int]:
+    """Every contract that one of the customers holds, has held or will hold."""
+    first = Contract.objects.filter(first_customer__any=customer_ids).values_list("pk", flat=True)
+    later = OwnerChange.objects.filter(customer__any=customer_ids).values_list("contract", flat=True)
+    return {*first, *later}
+
+
+def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
+    if not ids:
+        return {}
+    own = ("pk", "code", "first_customer", "first_plan__code", "start_date", "end_date", "line_id")
+    rows = Contract.objects.filter(id__any=ids).values_list(*own, "channel__name", "site", "memo")
+    timelines = {row[0]: Timeline(*row[:7], row[7] or "", *row[8:]) for row in rows}
+
+    plans = PlanChange.objects.filter(contract__any=ids).order_by("change_date")
+    for contract, day, plan in plans.values_list("contract", "change_date", "plan__code"):
+        timelines[contract].plan_changes.append((day, plan))
+    owners = OwnerChange.objects.filter(contract__any=ids).order_by("change_date")
+    for contract, day, customer in owners.values_list("contract", "change_date", "customer"):
+        timelines[contract].owner_changes.append((day, customer))
+    numbers = ContractNumber.objects.filter(contract__any=ids).order_by("pk")
+    for contract, number, start, end in numbers.values_list("contract", "number", "start_date", "end_date"):
+        timelines[contract].numbers.append(HeldNumber(number, start, end))
+
+    items: dict[int, ItemTimeline] = {}
+    columns = ("contract", "pk", "item__code", "start_date", "end_date", "quantity", "special_price")
+    for row in ContractItem.objects.filter(contract__any=ids).order_by("pk").values_list(*columns):
+        items[row[1]] = ItemTimeline(*row[1:5], Terms(*row[5:]))
+        timelines[row[0]].items.append(items[row[1]])
+    changes = ItemChange.objects.filter(contract_item__any=items).order_by("change_date")
+    for item, day, quantity, price in changes.values_list("contract_item", "change_date", "quantity", "special_price"):
+        items[item].changes.append((day, Terms(quantity, price)))
+    return timelines
+
+
+def load_timeline(contract_id: int) -> Timeline:
+    return load_timelines([contract_id])[contract_id]

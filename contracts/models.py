@@ -1,0 +1,135 @@
+from django.contrib.postgres.constraints import ExclusionConstraint
+from django.contrib.postgres.fields import DateRangeField, RangeBoundary, RangeOperators
+from django.db import models
+from django.db.models import F, Func, Q
+
+from common.japanese.text import search_text
+from contracts.catalog.models import Item, Package, Plan, SalesChannel
+from customers.models import Customer
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+_ENDS_AFTER_START = Q(end_date__gte=F("start_date"))
+
+
+class Contract(TenantModel):
+    code = models.CharField("契約ID", max_length=30, db_collation="C")
+    first_customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+    first_plan = models.ForeignKey(Plan, related_name="+", **WITHIN_TENANT)
+    start_date = models.DateField("開始日", null=True)
+    """Without one the contract has not started, and is not billed."""
+    end_date = models.DateField("終了日", null=True)
+    line_id = models.CharField("回線ID", max_length=30, default="")
+    channel = models.ForeignKey(SalesChannel, null=True, related_name="+", **WITHIN_TENANT)
+    site = models.CharField("拠点名", max_length=100, default="")
+    memo = models.TextField("契約メモ", default="")
+    search_text = models.TextField(default="")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["tenant", "code"], name="contract_code"),
+            models.CheckConstraint(condition=_ENDS_AFTER_START, name="contract_ends_after_start"),
+        ]
+        indexes = [models.Index(fields=["first_customer"], name="contract_of_customer")]
+
+    def index_for_search(self) -> None:
+        self.search_text = search_text(self.code, self.line_id, self.site, self.memo)
+
+
+class PlanChange(TenantModel):
+    contract = models.ForeignKey(Contract, related_name="plan_changes", **WITHIN_TENANT)
+    change_date = models.DateField()
+    plan = models.ForeignKey(Plan, related_name="+", **WITHIN_TENANT)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["contract", "change_date"], name="one_plan_a_day")]
+
+
+class OwnerChange(TenantModel):
+    contract = models.ForeignKey(Contract, related_name="owner_changes", **WITHIN_TENANT)
+    change_date = models.DateField()
+    customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["contract", "change_date"], name="one_owner_a_day")]
+        indexes = [models.Index(fields=["customer"], name="owner_change_of_customer")]
+
+
+class ContractItem(TenantModel):
+    contract = models.ForeignKey(Contract, related_name="items", **WITHIN_TENANT)
+    item = models.ForeignKey(Item, related_name="+", **WITHIN_TENANT)
+    package = models.ForeignKey(Package, null=True, related_name="+", **WITHIN_TENANT)
+    start_date = models.DateField(null=True)
+    """Without one the item starts with its contract."""
+    end_date = models.DateField(null=True)
+    quantity = models.PositiveIntegerField(default=1)
+    special_price = models.BigIntegerField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["contract", "item", "start_date"], nulls_distinct=False, name="item_once"),
+            models.CheckConstraint(condition=_ENDS_AFTER_START, name="item_ends_after_start"),
+        ]
+
+
+class ItemChange(TenantModel):
+    """The quantity and 特価 from a date on."""
+
+    contract_item = models.ForeignKey(ContractItem, related_name="changes", **WITHIN_TENANT)
+    change_date = models.DateField()
+    quantity = models.PositiveIntegerField()
+    special_price = models.BigIntegerField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["contract_item", "change_date"], name="one_item_change_a_day")]
+
+
+class ContractNumber(TenantModel):
+    contract = models.ForeignKey(Contract, related_name="numbers", **WITHIN_TENANT)
+    number = models.CharField(max_length=14)
+    start_date = models.DateField(null=True)
+    end_date = models.DateField(null=True)
+    # The dates above, cut to the contract's. `rewriting` keeps them, and held_from is empty if no day is left.
+    held_from = models.DateField(null=True)
+    held_to = models.DateField(null=True)
+
+    class Meta:
+        constraints = [
+            ExclusionConstraint(
+                name="number_has_one_holder",
+                expressions=[
+                    ("number", RangeOperators.EQUAL),
+                    ("tenant", RangeOperators.EQUAL),
+                    (
+                        Func(
+                            "held_from",
+                            "held_to",
+                            RangeBoundary(True, True),
+                            function="daterange",
+                            output_field=DateRangeField(),
+                        ),
+                        RangeOperators.OVERLAPS,
+                    ),
+                ],
+                condition=Q(held_from__isnull=False),
+                deferrable=models.Deferrable.DEFERRED,
+            )
+        ]
+        indexes = [
+            models.Index(fields=["contract"], name="number_of_contract"),
+            models.Index(fields=["number"], name="number_by_digits"),
+        ]
+
+
+class ChangeMark(TenantModel):
+    """Says what billing must compute again. An empty customer or contract means all of them."""
+
+    customer_id = models.BigIntegerField(null=True)
+    contract_id = models.BigIntegerField(null=True)
+    from_month = models.DateField(null=True)
+    """The earliest usage month touched. Empty if no amount of an earlier month can have changed."""
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["tenant", "id"], name="mark_in_order"),
+            models.Index(fields=["customer_id"], name="mark_of_customer"),
+        ]

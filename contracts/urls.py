@@ -1,0 +1,25 @@
+from django.urls import include, path
+
+from contracts.listings import CONTRACT_LISTINGS
+from contracts.views import changing, items, reading
+
+_one_contract = [
+    path("", reading.ContractPage.as_view(), name="contract"),
+    path("edit/", changing.ChangeDetailsPage.as_view(), name="change_contract"),
+    path("end/", changing.EndContractPage.as_view(), name="end_contract"),
+    path("plan/", changing.ChangePlanPage.as_view(), name="change_plan"),
+    path("owner/", changing.ChangeOwnerPage.as_view(), name="change_owner"),
+    path("numbers/", changing.AddNumberPage.as_view(), name="add_number"),
+    path("numbers/<int:pk>/end/", changing.EndNumberPage.as_view(), name="end_number"),
+    path("packages/", items.AddPackagePage.as_view(), name="add_package"),
+    path("items/", items.AddItemPage.as_view(), name="add_item"),
+    path("items/<int:pk>/", items.ChangeItemPage.as_view(), name="change_item"),
+    path("items/<int:pk>/end/", items.EndItemPage.as_view(), name="end_item"),
+    path("items/<int:pk>/remove/", items.RemoveItemPage.as_view(), name="remove_item"),
+]
+urlpatterns = [
+    *(reading.ContractListPage.route(listing) for listing in CONTRACT_LISTINGS),
+    path("new-contract/", changing.RegisterContractPage.as_view(), name="register_contract"),
+    path("contracts/<code:code>/", include(_one_contract)),
+    path("", include("contracts.catalog.urls")),
+]

@@ -1,0 +1,94 @@
+from datetime import date
+from typing import Any
+
+from django.shortcuts import get_object_or_404
+
+from contracts import access, items
+from contracts.catalog import wording
+from contracts.catalog.models import SERVICE_NAMES
+from contracts.catalog.schema import ItemKind
+from contracts.catalog.store import load_tariff
+from contracts.listings import CONTRACT_LISTINGS, STATE_COLOURS, state_on
+from contracts.loading import load_timeline
+from contracts.models import Contract, ContractItem
+from customers.models import Customer
+from tenants.console.pages import ListPage, Page
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+
+class ContractListPage(ListPage):
+    template = "contracts/list.html"
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "tabs": [(listing.kind, listing.title) for listing in CONTRACT_LISTINGS],
+            "may_register": any(map(self.actor.can, access.REGISTERING)),
+        }
+
+
+class AboutContract(Page):
+    def load(self) -> None:
+        contracts = Contract.objects.select_related("first_plan").annotate(state=state_on(self.tenant.today()))
+        self.contract = get_object_or_404(contracts, code=self.kwargs["code"])
+        self.service = self.contract.first_plan.service
+        self.actor.require_any(access.to_view(self.service))
+        self.tariff, self.timeline = load_tariff(), load_timeline(self.contract.pk)
+        # Today, or the nearest day on which the contract runs.
+        self.day = min(max(self.tenant.today(), self.timeline.start or date.min), self.timeline.end or date.max)
+
+    def back(self) -> str:
+        return console_url("contract", self.contract.code)
+
+    def watched_contract(self) -> int:
+        return self.contract.pk
+
+
+class ContractPage(AboutContract):
+    permissions = access.VIEWING
+    template = "contracts/detail.html"
+
+    def context(self) -> dict[str, Any]:
+        timeline, plans = self.timeline, self.tariff.plans
+        customers, plan = Customer.objects.in_bulk(timeline.customers()), timeline.plan_on(self.day)
+        held = self.contract.items.select_related("item", "package").order_by("pk")
+        return {
+            "contract": self.contract,
+            "colour": STATE_COLOURS[self.contract.state],
+            "owner": customers[timeline.owner_on(self.day)],
+            "service": SERVICE_NAMES[self.service],
+            "brand": self.tariff.brand(plan),
+            "plan": plans[plan],
+            "monthly": plans[plan].monthly.on(self.day),
+            "rules": f"{wording.START_RULES[plans[plan].start]}、{wording.END_RULES[plans[plan].end]}",
+            "months_until_billed": self.tariff.months_until_billed(plan, self.tenant.cycle),
+            "plans": [
+                (day, plans[code]) for day, code in [(timeline.start, timeline.first_plan), *timeline.plan_changes]
+            ],
+            "owners": [
+                (day, customers[key])
+                for day, key in [(timeline.start, timeline.first_customer), *timeline.owner_changes]
+            ],
+            "items": [self._shown(item) for item in held],
+            "numbers": self.contract.numbers.order_by("pk"),
+            "may_change": self.actor.can(access.to_change(self.service)),
+            "may_end": self.actor.can(access.to_end(self.service)),
+        }
+
+    def _shown(self, held: ContractItem) -> dict[str, Any]:
+        item = next(item for item in self.timeline.items if item.id == held.pk)
+        spec, (start, end) = self.tariff.items[item.code], self.timeline.period_of(item) or (item.start, item.end)
+        day = min(max(self.day, start or self.day), end or date.max)
+        offer, terms = self.tariff.offer(item.code, self.timeline.plan_on(day)), item.terms_on(day)
+        return {
+            "row": held,
+            "charging": wording.charging_text(spec),
+            "is_one_off": spec.kind == ItemKind.ONE_OFF,
+            "start": start,
+            "end": end,
+            "terms": terms,
+            "list_price": offer and offer.price.on(day),
+            "history": [(start, item.first_terms), *item.changes] if item.changes else [],
+            "may_change": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CHANGE)),
+            "may_end": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CANCEL)),
+        }

@@ -1,0 +1,14 @@
+from django.apps import AppConfig
+
+
+class CustomersConfig(AppConfig):
+    name = "customers"
+
+    def ready(self) -> None:
+        from customers.importer import CustomerImporter
+        from customers.listing import CustomerListing
+        from tenants.imports.uploads import register_importer
+        from tenants.listings import register_listings
+
+        register_importer(CustomerImporter)
+        register_listings(CustomerListing)

@@ -1,0 +1,101 @@
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from common.bulk import batches
+from common.japanese import identifiers
+from common.japanese.choices import choice_parser
+from common.japanese.text import parse_kana, parse_text
+from customers import registry
+from customers.models import Customer, PaymentMethod
+from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.permissions import Permission
+
+_name = partial(parse_text, limit=120)
+_payment_method = choice_parser(PaymentMethod.choices, {"請求データ生成のみ(更新あり)": PaymentMethod.DATA_ONLY})
+
+
+class CustomerImporter(Importer):
+    kind = "customers"
+    title = "顧客"
+    description = "顧客IDが登録済みの行は更新し、それ以外は新しく登録します。ファイルにない列は変更しません。"
+    permission = Permission.CUSTOMER_IMPORT
+    result_permission = Permission.CUSTOMER_IMPORT_RESULT
+    fields = [
+        Field("顧客ID", "code", identifiers.parse_code, note="半角英数字30文字まで。空欄なら自動で割り当てます。"),
+        Field("お客さま種別", "kind", choice_parser(Customer.Kind.choices), required=True, note="個人、法人"),
+        Field("法人名", "company_name", _name, note="法人では必須"),
+        Field("法人名カナ", "company_kana", parse_kana, note="法人では必須"),
+        Field("部署名", "department", _name, note="法人では必須"),
+        Field("法人番号", "corporate_number", identifiers.parse_corporate_number, note="13桁。法人のみ", secret=True),
+        Field("氏名", "name", _name, required=True),
+        Field("氏名カナ", "name_kana", parse_kana, required=True, note="ひらがな・半角カナも使えます。"),
+        Field("郵便番号", "postcode", identifiers.parse_postcode, required=True),
+        Field("住所", "address", partial(parse_text, limit=200), required=True),
+        Field("メールアドレス", "email", identifiers.parse_email, required=True),
+        Field("電話番号", "phone", identifiers.parse_phone, required=True),
+        Field("支払方法", "payment_method", _payment_method, required=True, note="、".join(PaymentMethod.labels)),
+        Field("メモ", "memo", partial(parse_text, limit=2000, multiline=True)),
+    ]
+
+    def apply(self, rows: Iterator[Row]) -> None:
+        # These wait until last, so that no ID is assigned that a later row brings as its own.
+        without_id: list[Row] = []
+        for batch in batches(rows, ROWS_A_BATCH):
+            for row in batch:
+                if not identifiers.address_of_postcode(postcode := row.values["postcode"]):
+                    self.warn(row, "postcode", f"{postcode} は郵便番号データにありません。")
+            without_id += [row for row in batch if not row.values.get("code")]
+            self._apply_with_id([row for row in batch if row.values.get("code")])
+        for batch in batches(without_id, ROWS_A_BATCH):
+            self._apply_without_id(batch)
+
+    def _apply_with_id(self, rows: Sequence[Row]) -> None:
+        rows = [row for row in rows if not self.is_repeat(row, row.values["code"], "code")]
+        stored = {found.code: found for found in Customer.objects.filter(code__in=[row.values["code"] for row in rows])}
+        new, changed = [], []
+        for row in rows:
+            if (customer := stored.get(row.values["code"])) is None:
+                new.append(self._checked(row, Customer(**row.values)))
+                continue
+            before = registry.audited(customer)
+            self._update(row, customer)
+            if registry.audited(customer) == before:
+                self.report.unchanged += 1
+            else:
+                changed.append((self._checked(row, customer), before))
+        registry.store_new(self.actor, new)
+        registry.store_changed(self.actor, changed)
+        self.report.created += len(new)
+        self.report.updated += len(changed)
+
+    def _update(self, row: Row, customer: Customer) -> None:
+        for name in row.values.keys() & registry.DETAILS:
+            setattr(customer, name, row.values[name])
+        if (method := row.values["payment_method"]) != customer.payment_method_in(self.actor.tenant.open_month):
+            registry.set_payment_method(customer, method)
+            if not self.actor.can(needed := Permission.PAYMENT_METHOD_CHANGE):
+                self.reject(row, "payment_method", f"支払方法の変更には「{needed.label}」の権限が必要です。")
+
+    def _apply_without_id(self, rows: Sequence[Row]) -> None:
+        fresh = {key: row for row in rows if not self.is_repeat(row, (key := _fingerprint(row),), None)}
+        earlier = Customer.objects.exclude(import_fingerprint="").filter(import_fingerprint__in=fresh)
+        known = set(earlier.values_list("import_fingerprint", flat=True))
+        new = [
+            self._checked(row, Customer(import_fingerprint=key, **row.values))
+            for key, row in fresh.items()
+            if key not in known
+        ]
+        registry.store_new(self.actor, new)
+        self.report.created += len(new)
+        self.report.unchanged += len(known)
+
+    def _checked(self, row: Row, customer: Customer) -> Customer:
+        for fault in registry.faults(customer):
+            self.reject(row, fault.field, str(fault))
+        return customer
+
+
+def _fingerprint(row: Row) -> str:
+    return hashlib.sha256(json.dumps(sorted(item for item in row.values.items() if item[1])).encode()).hexdigest()

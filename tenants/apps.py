@@ -1,0 +1,19 @@
+from django.apps import AppConfig
+from django.urls import register_converter
+
+
+class TenantsConfig(AppConfig):
+    name = "tenants"
+
+    def ready(self) -> None:
+        from tenants.audit.listing import AuditListing
+        from tenants.console.routing import CodeConverter, MonthConverter
+        from tenants.console.settings_pages import CLOCK_JOB
+        from tenants.jobs.kinds import register_job
+        from tenants.jobs.views import JobListing
+        from tenants.listings import register_listings
+
+        register_converter(MonthConverter, "month")
+        register_converter(CodeConverter, "code")
+        register_job(CLOCK_JOB)
+        register_listings(AuditListing, JobListing)

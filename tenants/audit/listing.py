@@ -1,0 +1,51 @@
+from collections.abc import Sequence
+from typing import Any
+
+import django_filters
+from django.db.models import Q, QuerySet
+
+from common.listing import Column, DateFilter, IdFilter
+from tenants.audit.recording import read_changes
+from tenants.listings import TenantListing
+from tenants.models import AuditEntry
+from tenants.permissions import Permission
+
+
+def _described(changes: dict[str, list[str]] | None) -> str:
+    if changes is None:
+        return "(消去済み)"
+    return "\n".join(
+        f"{label}: {before} → {after or '(なし)'}" if before else f"{label}: {after}"
+        for label, (before, after) in changes.items()
+    )
+
+
+class AuditListing(TenantListing):
+    kind = "audit"
+    title = "監査ログ"
+    permissions = [Permission.AUDIT_VIEW]
+    search_hint = "操作者・操作・対象"
+    columns = [
+        Column("日時", "recorded_at", "code", sort="pk"),
+        Column("操作者", "actor", "code"),
+        Column("操作", "action", "code"),
+        Column("対象", "subject"),
+        Column("変更内容", "described", "lines"),
+    ]
+
+    def rows(self) -> QuerySet[AuditEntry]:
+        return AuditEntry.objects.order_by("-pk")
+
+    def prepare(self, batch: Sequence[Any]) -> None:
+        for entry, changes in zip(batch, read_changes(batch), strict=True):
+            entry.described = _described(changes)
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "since": DateFilter("recorded_at", "date__gte", label="日付(から)"),
+            "until": DateFilter("recorded_at", "date__lte", label="日付(まで)"),
+            "customer": IdFilter("customer_id"),
+        }
+
+    def matching(self, word: str) -> Q:
+        return Q(actor__icontains=word) | Q(action__icontains=word) | Q(subject__icontains=word)

@@ -1,0 +1,65 @@
+"""Work that falls due by a tenant's clock, and advancing a sandbox's clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from common.dates import moment_text
+from common.errors import Refused
+from common.hooks import Hook
+from tenants.audit.recording import record
+from tenants.locking import changing
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+_LONGEST_STEP = timedelta(days=3660)
+
+
+@dataclass(frozen=True)
+class DueWork:
+    due_at: datetime
+    title: str
+    run: Callable[[Actor], object]
+
+
+@Hook
+def next_work(tenant: Tenant, until: datetime) -> DueWork | None:
+    """The receiver's earliest work that is due by `until`. It is found in the database, so none is ever missed."""
+
+
+def _earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
+    return min(filter(None, next_work(tenant, until)), key=lambda work: work.due_at, default=None)
+
+
+def run_due_work(tenant: Tenant) -> None:
+    actor, until = Actor.scheduler(tenant), tenant.now()
+    while _earliest_work(tenant, until):
+        with changing(actor, *Permission):
+            if work := _earliest_work(tenant, until):  # Unless another worker got there first.
+                work.run(actor)
+
+
+def advance_clock(*, actor: Actor, to: datetime, progress: Callable[[str], None] = lambda _: None) -> None:
+    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+        start = tenant.now()
+        require_advanceable(tenant, to)
+        while work := _earliest_work(tenant, to):
+            _set_clock(tenant, max(work.due_at, tenant.now()))
+            progress(f"{moment_text(tenant.now())} {work.title}")
+            work.run(Actor.scheduler(tenant))
+        _set_clock(tenant, to)
+        record(actor, "時計を進める", "サンドボックスの時計", before={"日時": start}, after={"日時": to})
+
+
+def require_advanceable(tenant: Tenant, to: datetime) -> None:
+    if not tenant.is_sandbox:
+        raise Refused("時計を進められるのはサンドボックスのテナントだけです。")
+    if to < tenant.now():
+        raise Refused(f"時計は戻せません。現在は {moment_text(tenant.now())} です。", field="to")
+    if to - tenant.now() > _LONGEST_STEP:
+        raise Refused("一度に進められるのは10年までです。", field="to")
+
+
+def _set_clock(tenant: Tenant, moment: datetime) -> None:
+    tenant.sandbox_time = moment
+    tenant.save(update_fields=["sandbox_time"])

@@ -1,0 +1,175 @@
+"""The console's three kinds of page. Each needs a signed-in account with one of the page's permissions."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import URLPattern, path
+from django.views import View
+from django_htmx.http import HttpResponseClientRedirect
+from django_tables2 import RequestConfig
+
+from common.downloads import download
+from common.error_pages import error_page
+from common.errors import Refused
+from common.forms import Form
+from common.tabular.writing import parse_encoding
+from tenants.accounts.sessions import signed_in_actor
+from tenants.console.routing import console_url, requested_tenant
+from tenants.corrections import CorrectionWatch
+from tenants.listings import TenantListing
+from tenants.locking import changing
+from tenants.permissions import Actor, Permission
+
+ANY_PERMISSION = tuple(Permission)
+_ROWS_A_PAGE = 50
+_ROWS_A_PANEL = 12
+
+
+class Page(View):
+    permissions: ClassVar[Sequence[Permission]]
+    """Any one of them opens the page. The operation behind it checks again."""
+    template: ClassVar[str]
+    open_to_new_accounts: ClassVar[bool] = False
+    actor: Actor
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        self.tenant = requested_tenant()
+        if (actor := signed_in_actor(request, self.tenant)) is None:
+            if self.is_panel:
+                return HttpResponseClientRedirect(console_url("sign_in"))
+            return redirect(console_url("sign_in", next=request.method == "GET" and request.get_full_path()))
+        if actor.account and actor.account.must_change_password and not self.open_to_new_accounts:
+            return redirect(console_url("password"))
+        self.actor = request.actor = actor  # type: ignore[attr-defined]
+        actor.require_any(self.required_permissions())
+        try:
+            self.load()
+            return super().dispatch(request)
+        except Refused as refusal:
+            return error_page(request, status=400, title="処理できません", message=str(refusal))
+
+    @property
+    def is_panel(self) -> bool:
+        return "HX-Request" in self.request.headers
+
+    def required_permissions(self) -> Sequence[Permission]:
+        return self.permissions
+
+    def load(self) -> None:
+        """Finds what the URL names."""
+
+    def context(self) -> dict[str, Any]:
+        return {}
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return self.render(self.template)
+
+    def render(self, template: str, **context: Any) -> HttpResponse:
+        shared = {"page": self, "tenant": self.tenant, "can": {held.name: True for held in self.actor.permissions}}
+        return render(self.request, template, shared | self.context() | context)
+
+    def encoding(self, default: str) -> str:
+        return parse_encoding(self.request.GET.get("encoding", default))
+
+
+class ListPage(Page):
+    """Also the list's CSV, and a panel of its first rows for other pages."""
+
+    listing = TenantListing
+    template = "kit/list.html"
+
+    @classmethod
+    def route(cls, listing: type[TenantListing]) -> URLPattern:
+        """Named after the list's kind."""
+        return path(f"{listing.kind.replace('_', '-')}/", cls.as_view(listing=listing), name=listing.kind)
+
+    def required_permissions(self) -> Sequence[Permission]:
+        return self.listing.permissions
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        listing = self.listing(self.actor)
+        if request.GET.get("format") == "csv":
+            encoding = self.encoding("utf-8-sig")
+            file = listing.export(request.GET, encoding=encoding)
+            return download(file, name=f"{listing.kind}.csv", content_type="text/csv", encoding=encoding)
+        filter_set = listing.filter_set(request.GET)
+        rows = filter_set.qs if filter_set.is_valid() else listing.rows().none()
+        table = listing.table(rows, orderable=not self.is_panel)
+        RequestConfig(request, paginate=False).configure(table)
+        paginator = table.paginate(per_page=_ROWS_A_PANEL if self.is_panel else _ROWS_A_PAGE).paginator
+        table.page = paginator.get_page(request.GET.get("page"))
+        listing.prepare([row.record for row in table.page.object_list])
+        return self.render(
+            "kit/panel.html" if self.is_panel else self.template,
+            listing=listing,
+            table=table,
+            filters=filter_set.form,
+            is_filtered=filter_set.form.has_changed(),
+        )
+
+
+class _NeedsConfirmation(Exception):
+    def __init__(self, corrections: list[str]) -> None:
+        self.corrections = corrections
+
+
+class FormPage(Page):
+    template = "kit/form_page.html"
+    form_class: ClassVar[type[Form]] = Form
+    title = ""
+    introduction = ""
+    button = "保存する"
+    done = "保存しました。"
+    may_correct_closed_months: ClassVar[bool] = False
+    """If the change does, the page first says which, and asks again."""
+
+    def initial(self) -> dict[str, Any]:
+        return {}
+
+    def adapt(self, form: Form) -> None:
+        """Sets the choices and fields that depend on the tenant or the subject."""
+
+    def back(self) -> str:
+        """Where cancelling leads, and saving too unless `save` names another page."""
+        return console_url("home")
+
+    def save(self, values: dict[str, Any]) -> str | None:
+        raise NotImplementedError
+
+    def watched_contract(self) -> int | None:
+        return None
+
+    def _form(self, *data: Any) -> Form:
+        form = self.form_class(*data, initial=self.initial())
+        self.adapt(form)
+        return form
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return self.render(self.template, form=self._form())
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = self._form(request.POST, request.FILES)
+        if form.is_valid():
+            try:
+                with form.showing_refusals():
+                    destination = self._save_if_confirmed(form.cleaned_data)
+                    if self.done:
+                        messages.success(request, self.done)
+                    return redirect(destination or self.back())
+            except _NeedsConfirmation as pending:
+                return self.render(self.template, form=form, corrections=pending.corrections)
+        return self.render(self.template, form=form)
+
+    def _save_if_confirmed(self, values: dict[str, Any]) -> str | None:
+        if not self.may_correct_closed_months:
+            return self.save(values)
+        with changing(self.actor, *self.required_permissions()) as tenant:
+            watch = CorrectionWatch(tenant, self.watched_contract())
+            destination = self.save(values)
+            # The very notices come back, so that input changed after the preview is previewed again.
+            if (corrections := watch.notices()) and corrections != self.request.POST.getlist("confirmed"):
+                raise _NeedsConfirmation(corrections)
+            return destination

@@ -1,0 +1,65 @@
+"""Everything under /t/<slug>/ runs in that tenant's scope."""
+
+import re
+from collections.abc import Callable
+from contextvars import ContextVar
+from datetime import date
+from urllib.parse import urlencode
+
+from django.http import Http404, HttpRequest, HttpResponse
+from django.urls import reverse
+
+from tenants.directory import SLUG_PATTERN, find_tenant
+from tenants.isolation.context import tenant_scope
+from tenants.models import Tenant
+
+_TENANT_PATH = re.compile(f"/t/({SLUG_PATTERN})/")
+_requested: ContextVar[Tenant | None] = ContextVar("requested_tenant", default=None)
+
+
+def tenant_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+    def middleware(request: HttpRequest) -> HttpResponse:
+        if not (found := _TENANT_PATH.match(request.path_info)) or not (tenant := find_tenant(found[1])):
+            return respond(request)
+        token = _requested.set(tenant)
+        try:
+            with tenant_scope(tenant.pk):
+                response = respond(request)
+        finally:
+            _requested.reset(token)
+        response.setdefault("Cache-Control", "no-store")
+        return response
+
+    return middleware
+
+
+def requested_tenant() -> Tenant:
+    if (tenant := _requested.get()) is None:
+        raise Http404
+    return tenant
+
+
+def console_url(name: str, /, *arguments: object, **query: object) -> str:
+    """A page of the requested tenant's console."""
+    path = reverse(name, args=[requested_tenant().slug, *arguments])
+    given = {key: f"{value:%Y-%m}" if isinstance(value, date) else value for key, value in query.items() if value}
+    return f"{path}?{urlencode(given)}" if given else path
+
+
+class MonthConverter:
+    regex = "20[0-9]{2}-(?:0[1-9]|1[0-2])"
+
+    def to_python(self, text: str) -> date:
+        return date.fromisoformat(f"{text}-01")
+
+    def to_url(self, month: date | str) -> str:
+        return month if isinstance(month, str) else f"{month:%Y-%m}"
+
+
+class CodeConverter:
+    regex = "[A-Za-z0-9][A-Za-z0-9_.-]*"
+
+    def to_python(self, text: str) -> str:
+        return text
+
+    to_url = to_python

@@ -1,0 +1,143 @@
+from datetime import datetime, timedelta
+from typing import Any
+
+from django import forms
+from django.http import Http404
+
+from common.dates import add_months, moment_text
+from common.forms import Form, ParsedField, text_field
+from common.japanese import identifiers
+from common.japanese.eras import parse_moment
+from tenants.audit.listing import AuditListing
+from tenants.clock import advance_clock, require_advanceable
+from tenants.configuration import MAX_LOGO_BYTES, SETTINGS, change_settings, logo_url
+from tenants.console.pages import FormPage, ListPage
+from tenants.console.routing import console_url
+from tenants.jobs.kinds import JobKind, Progress
+from tenants.jobs.running import start_job
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+
+class SettingsForm(Form):
+    sections = {"name": "テナント", "issuer_name": "請求書の発行者", "cycle": "請求と締め"}
+
+    name = text_field("テナント名", limit=100)
+    kind = forms.ChoiceField(
+        label="提供形態",
+        choices=Tenant.Kind.choices,
+        help_text="NTTPCコラボでは、請求サイクルは N+2 のみで、光回線の日割りプランは使えません。",
+    )
+    issuer_name = text_field("発行者名", limit=100, required=False, help_text="登録番号と対になる正式な名称。")
+    registration_number = ParsedField(
+        identifiers.parse_registration_number, label="登録番号", required=False, help_text="T と13桁の数字。"
+    )
+    issuer_postcode = ParsedField(
+        identifiers.parse_postcode,
+        label="郵便番号",
+        required=False,
+        widget=forms.TextInput({"class": "short", "data-fills": "id_issuer_address"}),
+    )
+    issuer_address = text_field("住所", limit=200, required=False)
+    issuer_phone = ParsedField(identifiers.parse_phone, label="電話番号", required=False)
+    issuer_email = ParsedField(identifiers.parse_email, label="メールアドレス", required=False)
+    bank_details = text_field(
+        "振込先", limit=300, rows=2, required=False, help_text="支払方法が「請求書」の請求書に載ります。"
+    )
+    invoice_note = text_field("請求書の備考", limit=300, rows=2, required=False)
+    new_logo = forms.FileField(label="ロゴ", required=False, help_text="PNG または JPEG、5MB まで。")
+    remove_logo = forms.BooleanField(label="ロゴを外す", required=False)
+    cycle = forms.TypedChoiceField(
+        label="請求サイクル",
+        coerce=int,
+        choices=[(1, "N+1(利用月の翌月に請求)"), (2, "N+2(利用月の翌々月に請求)")],
+        help_text="モバイルは常に N+2 です。最初の締めの後は変更できません。",
+    )
+    window_opens = forms.TimeField(
+        label="修正期間の開始",
+        widget=forms.TimeInput({"type": "time"}, format="%H:%M"),
+        help_text="毎月第1営業日のこの時刻から、請求明細を修正できます。",
+    )
+    window_last_day = forms.IntegerField(
+        label="修正期間の最終日", min_value=1, max_value=19, help_text="この日の終わりまで。翌日から締められます。"
+    )
+    closes_automatically = forms.BooleanField(
+        label="自動締め",
+        required=False,
+        help_text="修正期間が終わった月を自動で締めます。すでに終わっている月も締まるため、データの移行後にオンにしてください。",
+    )
+    tax_rounding = forms.ChoiceField(label="消費税の端数処理", choices=Tenant.Rounding.choices)
+
+
+class SettingsPage(FormPage):
+    permissions = [Permission.TENANT_SETTINGS]
+    form_class = SettingsForm
+    template = "settings.html"
+    title = "設定"
+
+    def initial(self) -> dict[str, Any]:
+        values = {name: getattr(self.tenant, name) for name in SETTINGS}
+        return values | {"issuer_phone": identifiers.phone_text(self.tenant.issuer_phone)}
+
+    def adapt(self, form: Form) -> None:
+        form.fields["cycle"].disabled = self.tenant.has_closed_a_month
+        if not self.tenant.logo:
+            del form.fields["remove_logo"]
+
+    def context(self) -> dict[str, Any]:
+        return {"logo": logo_url(self.tenant.logo)}
+
+    def back(self) -> str:
+        return console_url("settings")
+
+    def save(self, values: dict[str, Any]) -> None:
+        logo = values["new_logo"].read(MAX_LOGO_BYTES + 1) if values["new_logo"] else None
+        change_settings(
+            actor=self.actor, values=values | ({"logo": ""} if values.get("remove_logo") else {}), logo=logo
+        )
+
+
+def _advance(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    advance_clock(actor=actor, to=datetime.fromisoformat(arguments["to"]), progress=progress)
+    return {"message": f"時計を {moment_text(actor.tenant.now())} まで進めました。"}
+
+
+CLOCK_JOB = JobKind("clock", Permission.TENANT_SETTINGS, _advance)
+
+
+class ClockForm(Form):
+    to = ParsedField(parse_moment, label="進める先の日時", widget=forms.TextInput({"type": "datetime-local"}))
+
+
+class ClockPage(FormPage):
+    permissions = [Permission.TENANT_SETTINGS]
+    form_class = ClockForm
+    template = "clock.html"
+    title = "サンドボックスの時計"
+    introduction = "途中で予定されている処理(請求の更新や自動締めなど)を実行しながら進めます。時計は戻せません。"
+    button = "時計を進める"
+    done = ""
+
+    def load(self) -> None:
+        if not self.tenant.is_sandbox:
+            raise Http404
+
+    def context(self) -> dict[str, Any]:
+        now = self.tenant.now()
+        windows = [self.tenant.correction_window(add_months(now.date(), ahead)) for ahead in (0, 1)]
+        steps = {
+            "1日進める": now + timedelta(days=1),
+            "修正期間の開始まで": min(start for start, _ in windows if start > now),
+            "修正期間の終了まで": min(end for _, end in windows if end > now),
+        }
+        return {"steps": sorted(steps.items(), key=lambda step: step[1])}
+
+    def save(self, values: dict[str, Any]) -> str:
+        require_advanceable(self.tenant, values["to"])
+        title = f"時計を {moment_text(values['to'])} まで進める"
+        job = start_job(actor=self.actor, kind=CLOCK_JOB.name, title=title, arguments={"to": values["to"].isoformat()})
+        return console_url("job", job.pk)
+
+
+class AuditPage(ListPage):
+    listing = AuditListing

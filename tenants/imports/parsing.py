@@ -1,0 +1,71 @@
+"""From a table's cells to parsed rows."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+
+from common.errors import Refused
+from common.tabular.reading import Table, header_key
+from tenants.imports.declaration import Field, Row
+from tenants.imports.report import Report
+
+_ROWS_A_REPORT = 10_000
+# What spreadsheets leave in a cell whose formula failed or whose column was too narrow.
+_BROKEN_CELLS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "####")
+
+
+def match_columns(table: Table, fields: Sequence[Field], ignored: Collection[str], report: Report) -> dict[int, Field]:
+    """Each known column's field, by position. `ignored` are the columns that only the matching export has."""
+    by_key, quiet = {header_key(field.header): field for field in fields}, set(map(header_key, ignored))
+    columns: dict[int, Field] = {}
+    for position, header in enumerate(table.header):
+        if (field := by_key.get(header_key(header))) is None:
+            if header and header_key(header) not in quiet:
+                report.warn(table.header_row, header[:40], "この列は取込の対象ではないため、読み飛ばします。")
+        elif field in columns.values():
+            report.error(table.header_row, field.header, "同じ名前の列が複数あります。")
+        else:
+            columns[position] = field
+    for field in fields:
+        if field.required and field not in columns.values():
+            report.error(table.header_row, field.header, "必須の列がありません。")
+    return columns
+
+
+def parse_rows(
+    table: Table, columns: dict[int, Field], report: Report, progress: Callable[[str], None]
+) -> Iterator[Row]:
+    width = max(position for position, header in enumerate(table.header) if header) + 1
+    count = 0
+    for count, (number, cells) in enumerate(table.rows, start=1):
+        if count % _ROWS_A_REPORT == 0:
+            progress(f"{count:,} 行を読み込みました")
+        if len(cells) < width:
+            report.warn(number, "", "見出しより列が少ないため、足りない列は空欄として扱います。")
+            cells += [""] * (width - len(cells))
+        elif any(cells[width:]):
+            report.error(number, "", '見出しより列が多い行です。カンマを含む値は " で囲んでください。')
+            continue
+        values = {}
+        for position, field in columns.items():
+            if not (text := cells[position]):
+                if field.required:
+                    report.error(number, field.header, "必須の項目が空です。")
+                else:
+                    values[field.name] = field.empty
+            elif text.startswith(_BROKEN_CELLS) and (text in _BROKEN_CELLS or not text.strip("#")):
+                report.error(number, field.header, f"「{text[:40]}」は表計算ソフトのエラー表示です。")
+            else:
+                try:
+                    values[field.name] = field.parse(text)
+                except Refused as refusal:
+                    report.error(number, field.header, f"{_quoted(field, text)}{refusal}")
+        if len(values) == len(columns):
+            yield Row(number, values)
+    if not count:
+        report.warn(None, "", "見出しの下にデータの行がありません。")
+
+
+def _quoted(field: Field, text: str) -> str:
+    if field.secret:
+        return ""
+    shown = "".join(character if character.isprintable() else " " for character in text[:40])
+    return f"「{shown}{'…' if len(text) > 40 else ''}」: "

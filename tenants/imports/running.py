@@ -1,0 +1,56 @@
+"""The one importer: a file is checked whole, and then applied whole or not at all."""
+
+import hashlib
+from collections.abc import Callable
+
+from django.db import transaction
+
+from common.errors import Refused
+from common.tabular.reading import read_table
+from tenants.audit.recording import record
+from tenants.corrections import CorrectionWatch
+from tenants.imports.declaration import IMPORTERS, Importer
+from tenants.imports.parsing import match_columns, parse_rows
+from tenants.imports.report import Finding, Report
+from tenants.listings import LISTINGS
+from tenants.locking import changing
+from tenants.permissions import Actor
+
+
+def find_importer(kind: str) -> type[Importer]:
+    if kind not in IMPORTERS:
+        raise Refused(f"取込の種類「{kind}」はありません。{', '.join(IMPORTERS)} から選んでください。")
+    return IMPORTERS[kind]
+
+
+def import_file(
+    *,
+    actor: Actor,
+    kind: str,
+    content: bytes,
+    name: str = "",
+    dry_run: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Report:
+    """A dry run does all the same work and rolls it back, so that it finds exactly what the real one would."""
+    importer, report = find_importer(kind), Report()
+    with changing(actor, importer.permission) as tenant:
+        try:
+            table = read_table(content, headers=[field.header for field in importer.fields], max_rows=importer.max_rows)
+            exported = [column.label for column in LISTINGS[kind].columns] if kind in LISTINGS else []
+            columns = match_columns(table, importer.fields, exported, report)
+            if not report.errors:
+                watch = CorrectionWatch(tenant)
+                importer(actor, report).apply(parse_rows(table, columns, report, progress))
+                report.corrections = [] if report.errors else watch.notices()
+        except Refused as refusal:
+            report.errors.append(Finding(None, "", str(refusal)))
+        report.applied = not (dry_run or report.errors)
+        if not report.applied:
+            transaction.set_rollback(True)
+        elif report.created or report.updated:
+            file = {"ファイル名": name, "SHA-256": hashlib.sha256(content).hexdigest()}
+            record(actor, "一括登録", importer.title, after=file | report.counts())
+    for findings in (report.errors, report.warnings):
+        findings.sort(key=lambda finding: finding.row or 0)
+    return report

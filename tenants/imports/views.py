@@ -1,0 +1,92 @@
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+
+from common.downloads import download, spool
+from common.forms import Form
+from common.tabular.reading import MAX_BYTES
+from common.tabular.writing import csv_chunks
+from tenants.console.pages import FormPage, Page
+from tenants.console.routing import console_url
+from tenants.imports.declaration import IMPORTERS
+from tenants.imports.uploads import apply_upload, check_upload, job_kind
+from tenants.jobs.views import visible_jobs
+from tenants.permissions import Permission
+
+
+class UploadForm(Form):
+    file = forms.FileField(
+        label="ファイル",
+        max_length=255,
+        widget=forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx,.xls"}),
+        help_text="CSV、TSV、Excel。文字コード(UTF-8、Shift_JIS、UTF-16)は自動で判別します。",
+    )
+
+
+class ImportsPage(Page):
+    template = "imports/index.html"
+
+    def required_permissions(self) -> Sequence[Permission]:
+        return [importer.permission for importer in IMPORTERS.values()]
+
+    def context(self) -> dict[str, Any]:
+        allowed = [importer for importer in IMPORTERS.values() if self.actor.can(importer.permission)]
+        return {"importers": [(importer.kind, importer.title, importer.description) for importer in allowed]}
+
+
+class UploadPage(FormPage):
+    form_class = UploadForm
+    template = "imports/upload.html"
+    button = "内容を確認する"
+    done = ""
+
+    def required_permissions(self) -> Sequence[Permission]:
+        if self.kwargs["kind"] not in IMPORTERS:
+            raise Http404
+        self.importer = IMPORTERS[self.kwargs["kind"]]
+        return [self.importer.permission]
+
+    def load(self) -> None:
+        self.title, self.introduction = f"{self.importer.title}の一括登録", self.importer.description
+
+    def context(self) -> dict[str, Any]:
+        limits = f"{self.importer.max_rows:,} 行、{MAX_BYTES >> 20}MB"
+        return {"fields": self.importer.fields, "limits": limits, "job_kind": job_kind(self.importer.kind)}
+
+    def back(self) -> str:
+        return console_url("imports")
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        if "template" not in request.GET:
+            return super().get(request)
+        name = f"{self.importer.kind}-template.csv"
+        return download(spool(self.importer.template()), name=name, content_type="text/csv", encoding="utf-8")
+
+    def save(self, values: dict[str, Any]) -> str:
+        return console_url("job", check_upload(actor=self.actor, importer=self.importer, file=values["file"]).pk)
+
+
+class ImportJobPage(Page):
+    """Downloads a checked file's findings, or applies the file."""
+
+    def required_permissions(self) -> Sequence[Permission]:
+        return [held for importer in IMPORTERS.values() for held in (importer.permission, importer.result_permission)]
+
+    def load(self) -> None:
+        imports = visible_jobs(self.actor).filter(kind__in=map(job_kind, IMPORTERS))
+        self.job = get_object_or_404(imports, pk=self.kwargs["pk"])
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        findings = [
+            (finding["row"], label, finding["column"], finding["cause"])
+            for label, key in (("エラー", "errors"), ("警告", "warnings"))
+            for finding in self.job.result.get(key, [])
+        ]
+        file = spool(csv_chunks(["行", "区分", "列", "内容"], findings, encoding="utf-8-sig"))
+        return download(file, name=f"import-{self.job.pk}.csv", content_type="text/csv", encoding="utf-8")
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        return redirect(console_url("job", apply_upload(actor=self.actor, check=self.job).pk))

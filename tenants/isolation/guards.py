@@ -1,0 +1,62 @@
+"""Row-level security and same-tenant foreign keys, derived from the models so that no table can be forgotten."""
+
+from collections.abc import Iterator
+
+from django.apps import apps
+from django.db import models
+from django.db.backends.utils import CursorWrapper, truncate_name
+
+from tenants.isolation.context import DIRECTORY
+from tenants.isolation.scoping import TenantModel
+from tenants.models import Tenant
+
+_SETTING = "current_setting('bss.tenant')"
+_OWN_ROWS = f"tenant_id = {_SETTING}::bigint"
+_OWN_ENTRY = f"CASE {_SETTING} WHEN '{DIRECTORY}' THEN true ELSE id = {_SETTING}::bigint END"
+
+
+def tenant_models() -> list[type[TenantModel]]:
+    return [model for model in apps.get_models() if issubclass(model, TenantModel)]
+
+
+def missing_guards(cursor: CursorWrapper) -> list[str]:
+    """The statements that the database still lacks."""
+    cursor.execute(
+        """SELECT relname FROM pg_class WHERE relnamespace = current_schema()::regnamespace
+           AND relrowsecurity AND relforcerowsecurity AND oid IN (SELECT polrelid FROM pg_policy)
+           UNION ALL SELECT conname FROM pg_constraint WHERE connamespace = current_schema()::regnamespace"""
+    )
+    present = {name for (name,) in cursor.fetchall()}
+    wanted = dict([*_constraints(), *_policies()])
+    return [statement for name, statement in wanted.items() if name not in present]
+
+
+def _policies() -> Iterator[tuple[str, str]]:
+    rules = {Tenant._meta.db_table: _OWN_ENTRY} | {model._meta.db_table: _OWN_ROWS for model in tenant_models()}
+    for table, rule in rules.items():
+        yield (
+            table,
+            f"""ALTER TABLE {table} ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
+                DROP POLICY IF EXISTS own_tenant ON {table}; CREATE POLICY own_tenant ON {table} USING ({rule})""",
+        )
+
+
+def _constraints() -> Iterator[tuple[str, str]]:
+    """Foreign keys ignore row-level security, so each one names the tenant too."""
+    for model in tenant_models():
+        table = model._meta.db_table
+        references = [
+            field for field in model._meta.fields if isinstance(field, models.ForeignKey) and field.name != "tenant"
+        ]
+        for field in references:
+            target = field.related_model._meta.db_table  # type: ignore[union-attr]
+            yield _constraint(target, "in_tenant", "UNIQUE (id, tenant_id)")
+            key = f"FOREIGN KEY ({field.column}, tenant_id) REFERENCES {target} (id, tenant_id)"
+            yield _constraint(table, f"{field.name}_in_tenant", key)
+        if all(field.null for field in references):  # Otherwise another key already vouches for the tenant.
+            yield _constraint(table, "of_tenant", f"FOREIGN KEY (tenant_id) REFERENCES {Tenant._meta.db_table}")
+
+
+def _constraint(table: str, suffix: str, definition: str) -> tuple[str, str]:
+    name = truncate_name(f"{table}_{suffix}", 63)
+    return name, f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}"

@@ -1,0 +1,26 @@
+"""The base of every model that holds a tenant's data."""
+
+from typing import Any, ClassVar, Self, TypeVar
+
+from django.db import models
+
+from tenants.isolation.context import current_tenant_id
+
+M = TypeVar("M", bound=models.Model)
+
+# `guards` adds each foreign key together with the tenant, which Django cannot. Models declare their own indexes.
+WITHIN_TENANT: dict[str, Any] = {"on_delete": models.DO_NOTHING, "db_constraint": False, "db_index": False}
+
+
+class TenantManager(models.Manager[M]):
+    def get_queryset(self) -> models.QuerySet[M]:
+        return super().get_queryset().filter(tenant_id=current_tenant_id())
+
+
+class TenantModel(models.Model):
+    tenant = models.ForeignKey("tenants.Tenant", default=current_tenant_id, related_name="+", **WITHIN_TENANT)
+
+    objects: ClassVar[TenantManager[Self]] = TenantManager()
+
+    class Meta:
+        abstract = True

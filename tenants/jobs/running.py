@@ -1,0 +1,71 @@
+"""Jobs are rows. Celery only hurries them along, so a lost or repeated message does no harm."""
+
+import logging
+from typing import Any
+
+from celery import current_app
+from django.conf import settings
+from django.core.exceptions import PermissionDenied
+from django.db import connection, transaction
+from django.utils import timezone
+from kombu.exceptions import OperationalError
+
+from common.errors import Refused
+from tenants.jobs.kinds import JOB_KINDS
+from tenants.models import Job, Tenant
+from tenants.permissions import Actor
+
+logger = logging.getLogger(__name__)
+_MAX_ATTEMPTS = 3
+
+
+def start_job(*, actor: Actor, kind: str, title: str, arguments: dict[str, Any]) -> Job:
+    assert actor.account
+    job = Job.objects.create(kind=kind, title=title[:400], arguments=arguments, account=actor.account)
+    transaction.on_commit(lambda: dispatch_job(actor.tenant, job.pk))
+    return job
+
+
+def dispatch_job(tenant: Tenant, job_id: int) -> None:
+    if not settings.REDIS_URL:  # No broker, so no worker either.
+        run_job(tenant, job_id)
+        return
+    try:
+        current_app.send_task("tenants.tasks.job", args=[tenant.slug, job_id], retry=False)
+    except OperationalError:
+        logger.warning("The broker is unreachable. Job %s starts once it is back.", job_id)
+
+
+def run_job(tenant: Tenant, job_id: int) -> None:
+    # The lock ends with the connection, which tells a job that is running from one whose process died.
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_try_advisory_lock(%s)", [job_id])
+        if not cursor.fetchone()[0]:
+            return
+    try:
+        if job := Job.objects.filter(pk=job_id, finished_at=None).select_related("account__group").first():
+            _attempt(tenant, job)
+    finally:
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_unlock(%s)", [job_id])
+
+
+def _attempt(tenant: Tenant, job: Job) -> None:
+    row = Job.objects.filter(pk=job.pk)
+
+    def progress(text: str) -> None:
+        row.using("progress").update(progress=text[:200])
+
+    row.update(state=Job.State.RUNNING, attempts=job.attempts + 1)
+    try:
+        if job.attempts >= _MAX_ATTEMPTS:
+            raise Refused("処理が繰り返し中断されました。何も変更されていません。")
+        with transaction.atomic():
+            result = JOB_KINDS[job.kind].run(Actor.of_account(tenant, job.account), job.arguments, progress)
+            row.update(state=Job.State.DONE, result=result, finished_at=timezone.now())
+    except (Refused, PermissionDenied) as refusal:
+        row.update(state=Job.State.FAILED, error=str(refusal), finished_at=timezone.now())
+    except Exception:
+        logger.exception("Job %s failed.", job.pk)
+        error = "予期しないエラーで中止しました。何も変更されていません。原因はサーバーのログにあります。"
+        row.filter(finished_at=None).update(state=Job.State.FAILED, error=error, finished_at=timezone.now())

@@ -1,0 +1,30 @@
+"""Lists of a tenant's data. Each registered one is also a KIND of `bss export`."""
+
+from collections.abc import Mapping, Sequence
+from typing import IO, Any, ClassVar
+
+from common.downloads import spool
+from common.listing import Listing
+from tenants.audit.recording import record
+from tenants.permissions import Actor, Permission
+
+
+class TenantListing(Listing):
+    permissions: ClassVar[Sequence[Permission]]
+    """Any one of them opens the list."""
+
+    def __init__(self, actor: Actor) -> None:
+        actor.require_any(self.permissions)
+        self.actor = actor
+
+    def export(self, params: Mapping[str, Any], *, encoding: str) -> IO[bytes]:
+        file = spool(self.csv(params, encoding=encoding))
+        record(self.actor, "CSV ダウンロード", self.title)
+        return file
+
+
+LISTINGS: dict[str, type[TenantListing]] = {}
+
+
+def register_listings(*listings: type[TenantListing]) -> None:
+    LISTINGS.update({listing.kind: listing for listing in listings})

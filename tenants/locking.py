@@ -1,0 +1,23 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import connection, transaction
+
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+_TENANT_LOCKS = 1
+
+
+@contextmanager
+def changing(actor: Actor, *any_of: Permission) -> Iterator[Tenant]:
+    """One change to a tenant's data: permitted, all or nothing, and never beside another or a closing.
+
+    Whatever was read before entering may be stale, so read again inside.
+    """
+    actor.require_any(any_of)
+    with transaction.atomic():
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_xact_lock(%s, %s)", [_TENANT_LOCKS, actor.tenant.pk])
+        actor.tenant.refresh_from_db()
+        yield actor.tenant

@@ -1,0 +1,6 @@
+from tenants.models.accounts import Account, PermissionGroup, SignIn
+from tenants.models.audit import AuditEntry, PersonalKey
+from tenants.models.jobs import Job
+from tenants.models.tenant import Tenant
+
+__all__ = ["Account", "AuditEntry", "Job", "PermissionGroup", "PersonalKey", "SignIn", "Tenant"]

@@ -1,0 +1,74 @@
+from datetime import date, datetime, time
+
+from django.db import models
+from django.db.models import F, Q
+from django.utils import timezone
+
+from common.dates import DAY, JST, at_jst
+from common.japanese.business_days import business_day_from
+
+
+class Tenant(models.Model):
+    class Kind(models.TextChoices):
+        OWN = "own", "自社コラボ"
+        NTTPC = "nttpc", "NTTPCコラボ"
+
+    class Rounding(models.TextChoices):
+        TRUNCATE = "truncate", "切り捨て"
+        HALF_UP = "half_up", "四捨五入"
+        UP = "up", "切り上げ"
+
+    slug = models.CharField("テナントID", max_length=40, unique=True)
+    name = models.CharField("テナント名", max_length=100)
+    kind = models.CharField("提供形態", max_length=10, choices=Kind, default=Kind.OWN)
+    sandbox_time = models.DateTimeField(null=True)
+
+    cycle = models.PositiveSmallIntegerField("請求サイクル", choices=[(1, "N+1"), (2, "N+2")])
+    first_month = models.DateField("最初の請求月")
+    open_month = models.DateField()
+    """The earliest billing month that is not closed."""
+    window_opens = models.TimeField("修正期間の開始時刻", default=time(13))
+    window_last_day = models.PositiveSmallIntegerField("修正期間の最終日", default=7)
+    closes_automatically = models.BooleanField("自動締め", default=False)
+    tax_rounding = models.CharField("消費税の端数処理", max_length=10, choices=Rounding, default=Rounding.TRUNCATE)
+
+    issuer_name = models.CharField("発行者名", max_length=100, default="")
+    registration_number = models.CharField("登録番号", max_length=14, default="")
+    issuer_postcode = models.CharField("郵便番号", max_length=8, default="")
+    issuer_address = models.CharField("住所", max_length=200, default="")
+    issuer_phone = models.CharField("電話番号", max_length=14, default="")
+    issuer_email = models.CharField("メールアドレス", max_length=254, default="")
+    bank_details = models.TextField("振込先", default="")
+    invoice_note = models.TextField("請求書の備考", default="")
+    logo = models.CharField("ロゴ", max_length=200, default="")
+    """A name in the file storage. Earlier logos stay there, for the closed invoices that show them."""
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(name="tenant_cycle", condition=Q(cycle__in=(1, 2))),
+            models.CheckConstraint(name="tenant_open_month", condition=Q(open_month__gte=F("first_month"))),
+        ]
+
+    @property
+    def is_sandbox(self) -> bool:
+        return self.sandbox_time is not None
+
+    @property
+    def has_closed_a_month(self) -> bool:
+        return self.open_month > self.first_month
+
+    def now(self) -> datetime:
+        return (self.sandbox_time or timezone.now()).astimezone(JST)
+
+    def today(self) -> date:
+        return self.now().date()
+
+    def correction_window(self, month: date) -> tuple[datetime, datetime]:
+        """Its start, and the first moment after it. Holidays never shrink it to nothing."""
+        first_day = business_day_from(month)
+        last_day = max(first_day, month.replace(day=self.window_last_day))
+        return at_jst(first_day, self.window_opens), at_jst(last_day + DAY)
+
+    def missing_issuer_details(self) -> list[str]:
+        details = {"発行者名": self.issuer_name, "登録番号": self.registration_number, "住所": self.issuer_address}
+        return [label for label, value in details.items() if not value]

@@ -1,0 +1,115 @@
+"""The named permissions, and the actor that holds them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from django.core.exceptions import PermissionDenied
+from django.db import models
+
+from tenants.models import Account, Tenant
+
+
+class Permission(models.TextChoices):
+    CUSTOMER_REGISTER = "customer.register", "【顧客】登録"
+    CUSTOMER_VIEW = "customer.view", "【顧客】参照"
+    CUSTOMER_CHANGE = "customer.change", "【顧客】変更"
+    CUSTOMER_IMPORT = "customer.import", "【顧客】一括登録"
+    CUSTOMER_IMPORT_RESULT = "customer.import_result", "【顧客】一括登録結果"
+    PAYMENT_METHOD_CHANGE = "customer.payment_method", "【顧客】支払方法変更"
+    FIBRE_REGISTER = "fibre.register", "【光コラボ】登録"
+    FIBRE_VIEW = "fibre.view", "【光コラボ】参照"
+    FIBRE_CHANGE = "fibre.change", "【光コラボ】変更"
+    TRANSFER_IMPORT = "fibre.import", "【光コラボ】一括登録<転用>"
+    TRANSFER_IMPORT_RESULT = "fibre.import_result", "【光コラボ】一括登録結果<転用>"
+    OWN_REGISTER = "own.register", "【自社サービス】登録"
+    OWN_CHANGE = "own.change", "【自社サービス】変更"
+    OWN_CANCEL = "own.cancel", "【自社サービス】解約"
+    MOBILE_REGISTER = "mobile.register", "【モバイル】登録"
+    MOBILE_VIEW = "mobile.view", "【モバイル】参照"
+    MOBILE_CHANGE = "mobile.change", "【モバイル】変更"
+    CONTRACT_IMPORT = "contract.import", "【契約】一括登録"
+    CONTRACT_IMPORT_RESULT = "contract.import_result", "【契約】一括登録結果"
+    ORDER_VIEW = "order.view", "【オーダー】参照"
+    ORDER_CHANGE = "order.change", "【オーダー】変更"
+    METER_ID_IMPORT = "meter_id.import", "【課金ID一括】一括登録"
+    METER_ID_IMPORT_RESULT = "meter_id.import_result", "【課金ID一括】一括登録結果"
+    USAGE_IMPORT = "usage.import", "【課金根拠データ一括】一括登録"
+    USAGE_IMPORT_RESULT = "usage.import_result", "【課金根拠データ一括】一括登録結果"
+    LINE_VIEW = "line.view", "【回線】参照"
+    INVOICE_VIEW = "invoice.view", "【請求】参照"
+    INVOICE_CHANGE = "invoice.change", "【請求】変更"
+    MONTH_CLOSE = "invoice.close", "【請求】締め処理"
+    PAYMENT_IMPORT = "payment.import", "【入金状況一括】一括登録"
+    PAYMENT_IMPORT_RESULT = "payment.import_result", "【入金状況一括】一括登録結果"
+    NOTICE_DOWNLOAD = "notice.download", "【開通案内】ダウンロード"
+    BILLING_DOWNLOAD = "billing.download", "【請求データ】ダウンロード"
+    ALARM_VIEW = "alarm.view", "【イベントアラーム】参照"
+    ALARM_CHANGE = "alarm.change", "【イベントアラーム】変更"
+    ACCOUNT_REGISTER = "account.register", "【アカウント】登録"
+    ACCOUNT_VIEW = "account.view", "【アカウント】参照"
+    GROUP_REGISTER = "group.register", "【権限グループ】登録"
+    GROUP_CHANGE = "group.change", "【権限グループ】変更"
+    PLAN_PACKAGES = "plan.packages", "【プラン】商品パッケージ設定"
+    PACKAGE_REGISTER = "package.register", "【商品パッケージ】登録"
+    PACKAGE_EDIT = "package.edit", "【商品パッケージ】編集"
+    PRODUCT_REGISTER = "product.register", "【商品】登録"
+    PRODUCT_EDIT = "product.edit", "【商品】編集"
+    CATALOG_VIEW = "catalog.view", "【料金表】参照"
+    CATALOG_CHANGE = "catalog.change", "【料金表】変更"
+    PASSWORD_CHANGE = "password.change", "【設定】パスワード変更"
+    TENANT_SETTINGS = "tenant.settings", "【設定】テナント設定"
+    AUDIT_VIEW = "audit.view", "【監査ログ】参照"
+
+
+EVERY_PERMISSION = frozenset(Permission)
+ADMINISTRATORS = "管理者"
+OPERATORS = "運用事業者"
+_READING = frozenset(
+    {permission for permission in Permission if permission.endswith(".view")}
+    - {Permission.AUDIT_VIEW, Permission.ACCOUNT_VIEW}
+    | {Permission.PASSWORD_CHANGE}
+)
+DEFAULT_GROUPS = {
+    ADMINISTRATORS: EVERY_PERMISSION - {Permission.PAYMENT_METHOD_CHANGE},
+    "請求担当": _READING
+    | {
+        permission for permission in Permission if permission.startswith(("invoice.", "billing.", "payment.", "usage."))
+    },
+    "参照のみ": _READING,
+    OPERATORS: EVERY_PERMISSION,
+}
+
+
+@dataclass(frozen=True)
+class Actor:
+    """Who does something, for which tenant. Every operation takes one."""
+
+    tenant: Tenant
+    name: str
+    permissions: frozenset[Permission]
+    account: Account | None = None
+
+    @classmethod
+    def of_account(cls, tenant: Tenant, account: Account) -> "Actor":
+        held = frozenset(permission for permission in Permission if permission in account.group.permissions)
+        return cls(tenant, account.username, held, account)
+
+    # The brackets keep these apart from usernames, which cannot have any.
+    @classmethod
+    def command_line(cls, tenant: Tenant) -> "Actor":
+        return cls(tenant, "(コマンド)", EVERY_PERMISSION)
+
+    @classmethod
+    def scheduler(cls, tenant: Tenant) -> "Actor":
+        return cls(tenant, "(自動処理)", EVERY_PERMISSION)
+
+    def can(self, permission: Permission) -> bool:
+        return permission in self.permissions
+
+    def require(self, permission: Permission) -> None:
+        self.require_any([permission])
+
+    def require_any(self, permissions: Iterable[Permission]) -> None:
+        if self.permissions.isdisjoint(wanted := list(permissions)):
+            names = "または".join(f"「{permission.label}」" for permission in wanted[:3])
+            raise PermissionDenied(f"この操作には{names}の権限が必要です。")
