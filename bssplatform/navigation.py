@@ -8,7 +8,7 @@ from django.urls import resolve
 from tenants.console.routing import console_url
 
 # Each entry is a page's name, its label, its icon, and the other paths that belong to it.
-_SECTIONS = {
+_SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
     "": [("home", "ホーム", "home", ())],
     "顧客・契約": [
         ("customers", "顧客", "users", ("new-customer",)),

@@ -1,8 +1,8 @@
-from django.urls import include, path
+from django.urls import URLPattern, URLResolver, include, path
 
 from bssplatform import views
 
-_console = [
+_console: list[URLPattern | URLResolver] = [
     path("", views.HomePage.as_view(), name="home"),
     path("search/", views.SearchPage.as_view(), name="search"),
     path("", include("tenants.urls")),

@@ -42,7 +42,7 @@ def copy_into(table: str, columns: Sequence[str], rows: Iterable[Sequence[object
     for batch in batches(rows, _ROWS_A_COPY):
         text = "\n".join(["\t".join([form(type(value), str)(value) for value in row]) for row in batch])
         with connection.cursor() as cursor, connection.wrap_database_errors:
-            cursor.copy_expert(f"COPY {table} ({names}) FROM STDIN", io.BytesIO(text.encode()), size=1 << 20)
+            cursor.copy_expert(f"COPY {table} ({names}) FROM STDIN", io.BytesIO(text.encode()), 1 << 20)
 
 
 def _staged(

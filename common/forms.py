@@ -38,7 +38,7 @@ class MonthInput(forms.TextInput):
         return f"{value:%Y-%m}" if isinstance(value, date) else super().format_value(value)
 
 
-class RowField(forms.ModelChoiceField):  # type: ignore[type-arg]
+class RowField(forms.ModelChoiceField):
     """A choice among rows. `Form.set_rows` supplies them, once the tenant is known."""
 
     def __init__(self, label: str, *, shown: str = "name", required: bool = True, **options: Any) -> None:
@@ -75,7 +75,8 @@ class Form(forms.Form):
     """Headings, by the name of the field that they stand above."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, label_suffix="", **kwargs)
+        super().__init__(*args, **kwargs)
+        self.label_suffix = ""
 
     def set_choices(self, name: str, choices: Any) -> None:
         field = self.fields[name]

@@ -101,7 +101,7 @@ class IdFilter(django_filters.Filter):
 
 
 def choice_filter(field: str, label: str, choices: Any, **options: Any) -> django_filters.ChoiceFilter:
-    return django_filters.ChoiceFilter(field, label=label, choices=choices, empty_label="すべて", **options)
+    return django_filters.ChoiceFilter(field, label=label, choices=list(choices), empty_label="すべて", **options)
 
 
 class Listing:
@@ -127,9 +127,8 @@ class Listing:
         return Q(search_text__contains=search_key(word))
 
     def filter_set(self, params: Mapping[str, Any]) -> django_filters.FilterSet:
-        filters = self.filters()
-        if self.search_hint:
-            filters = {"q": django_filters.CharFilter(label=self.search_hint, method=self._search), **filters}
+        search = {"q": django_filters.CharFilter(label=self.search_hint, method=self._search)}
+        filters = (search if self.search_hint else {}) | self.filters()
         declared = type("Filters", (django_filters.FilterSet,), {**filters, "Meta": type("Meta", (), {"form": Form})})
         return declared(params, queryset=self.rows())
 

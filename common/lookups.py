@@ -3,7 +3,7 @@ from typing import Any
 from django.db.models import Lookup
 
 
-class AnyOf(Lookup):  # type: ignore[type-arg]
+class AnyOf(Lookup):
     """`id__any=ids`: like `in`, which prepares each value by itself and so takes far longer on thousands of IDs."""
 
     lookup_name = "any"

@@ -2,6 +2,9 @@
 
 from collections.abc import Collection
 
+from django.db.models import Value
+from django.db.models.functions import Coalesce
+
 from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, OwnerChange, PlanChange
 from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline
 
@@ -17,8 +20,8 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
     if not ids:
         return {}
     own = ("pk", "code", "first_customer", "first_plan__code", "start_date", "end_date", "line_id")
-    rows = Contract.objects.filter(id__any=ids).values_list(*own, "channel__name", "site", "memo")
-    timelines = {row[0]: Timeline(*row[:7], row[7] or "", *row[8:]) for row in rows}
+    rows = Contract.objects.filter(id__any=ids).values_list(*own, Coalesce("channel__name", Value("")), "site", "memo")
+    timelines = {row[0]: Timeline(*row) for row in rows}
 
     plans = PlanChange.objects.filter(contract__any=ids).order_by("change_date")
     for contract, day, plan in plans.values_list("contract", "change_date", "plan__code"):
@@ -32,9 +35,10 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
 
     items: dict[int, ItemTimeline] = {}
     columns = ("contract", "pk", "item__code", "start_date", "end_date", "quantity", "special_price")
-    for row in ContractItem.objects.filter(contract__any=ids).order_by("pk").values_list(*columns):
-        items[row[1]] = ItemTimeline(*row[1:5], Terms(*row[5:]))
-        timelines[row[0]].items.append(items[row[1]])
+    held = ContractItem.objects.filter(contract__any=ids).order_by("pk")
+    for contract, key, code, start, end, quantity, price in held.values_list(*columns):
+        items[key] = ItemTimeline(key, code, start, end, Terms(quantity, price))
+        timelines[contract].items.append(items[key])
     changes = ItemChange.objects.filter(contract_item__any=items).order_by("change_date")
     for item, day, quantity, price in changes.values_list("contract_item", "change_date", "quantity", "special_price"):
         items[item].changes.append((day, Terms(quantity, price)))

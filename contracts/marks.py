@@ -24,5 +24,5 @@ def mark_contracts(from_months: Mapping[int, date]) -> None:
     mark((customer, contract, from_months[contract]) for customer, contract in {*first, *later})
 
 
-def mark_everything(_actor: Actor, since: date | None) -> None:
+def mark_everything(actor: Actor, since: date | None) -> None:
     mark([(None, None, since and month_of(since))])

@@ -43,10 +43,10 @@ class Rewrite:
 
     def settle(self) -> list[Breach]:
         """Unless it returns no breach, the caller must roll back."""
-        tariff, found, from_months = load_tariff(), [], {}
+        tariff, from_months = load_tariff(), dict[int, date]()
         # All of them first: a number may move between contracts of different batches.
         cut_numbers_to_contracts(self.before)
-        found += numbers_held_twice(self.before)
+        found = list(numbers_held_twice(self.before))
         for batch in batches(self.before, _CONTRACTS_A_BATCH):
             pairs = [(self.before[key], after) for key, after in load_timelines(batch).items()]
             changed = [(before, after) for before, after in pairs if before != after]

@@ -52,8 +52,8 @@ def _items_offered(tariff: Tariff, contract: Timeline) -> Iterator[Breach]:
             yield Breach(contract.id, "plan", message, item.id, earlier[-1] if earlier else None)
         for day, plan in contract.plan_changes if period else ():
             if start < day <= (end or day) and not tariff.offer(item.code, plan):
-                message = f"{name}は、{date_text(day)}からのプラン {plan} では提供していません。その前日までに終了してください。"
-                yield Breach(contract.id, "plan", message, item.id, day)
+                message = f"{name}は、{date_text(day)}からのプラン {plan} では提供していません。"
+                yield Breach(contract.id, "plan", message + "その前日までに終了してください。", item.id, day)
 
 
 def _no_prorated_fibre(tariff: Tariff, contract: Timeline) -> Iterator[Breach]:

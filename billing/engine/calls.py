@@ -26,7 +26,7 @@ class Rating(NamedTuple):
 
 class CallTotal(NamedTuple):
     international: bool
-    count: int
+    calls: int
     price: Decimal
 
 
@@ -80,7 +80,7 @@ def _rate_for(table: Sequence[CallRate], kind: str, called: str) -> CallRate | N
 
 def call_charges(usage: UsageMonth, totals: Sequence[CallTotal]) -> Iterator[Charge]:
     for total in sorted(totals):
-        facts = {"rule": "calls", "count": total.count, "exact": f"{total.price.normalize():f}"}
+        facts = {"rule": "calls", "count": total.calls, "exact": f"{total.price.normalize():f}"}
         if total.international:
             yield usage.charge("calls.international", "国際通話料", int(total.price), Tax.NONE, facts)
         else:

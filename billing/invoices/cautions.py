@@ -29,6 +29,6 @@ def cautions(tenant: Tenant, month: date) -> list[Caution]:
     for levy in load_tariff().national.levies.values():
         if usage_month > levy.known_through:
             known, price = month_text(levy.known_through), levy.price.on(usage_month)
-            text = f"{levy.name}は{known}利用分までしか確認されていません。{month_text(usage_month)}利用分は {price} 円で計算します。"
+            text = f"{levy.name}は{known}利用分までしか確認されていません。それ以降は {price} 円で計算します。"
             found.append(Caution(text, "catalog"))
     return found

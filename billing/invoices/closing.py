@@ -75,9 +75,9 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
 
 def _finalise_invoices(tenant: Tenant, month: date) -> None:
     statuses = {"unbilled": PaymentState.Status.UNBILLED.value, "billed": PaymentState.Status.BILLED.value}
-    values = {"month": month, "prefix": f"{month:%Y%m}", "now": tenant.now()}
+    values: dict[str, date | str] = {"month": month, "prefix": f"{month:%Y%m}", "now": tenant.now()}
     with connection.cursor() as cursor:
-        cursor.execute(_FINALISE, values | statuses | {"untracked": PaymentMethod.DATA_ONLY_UNTRACKED.value})
+        cursor.execute(_FINALISE, {**values, **statuses, "untracked": PaymentMethod.DATA_ONLY_UNTRACKED.value})
 
 
 def _carry_parked_forward(month: date) -> None:

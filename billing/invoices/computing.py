@@ -52,8 +52,10 @@ class Computation:
         lines = InvoiceLine.objects.filter(theirs & Q(first_billing=True) | theirs & Q(first_billing=False))
         closed = lines.filter(invoice__closed=True).exclude(origin=Origin.STAFF).order_by("invoice__month", "pk")
         columns = ("customer_id", "contract", "usage_month", "key", "tax", "tax_percent", "name", "computed_amount")
-        for row in closed.values_list(*columns, "invoice__number", "amount"):
-            self._billed[row[:3]].append(Billed(row[3], Tax(row[4]), *row[5:9], was_edited=row[9] != row[7]))
+        rows = closed.values_list(*columns, "invoice__number", "amount")
+        for customer, contract, month, key, tax, percent, name, computed, number, amount in rows:
+            line = Billed(key, Tax(tax), percent, name, computed, number, was_edited=amount != computed)
+            self._billed[customer, contract, month].append(line)
         invoices = Invoice.objects.filter(customer__any=customer_ids, closed=True, month__gt=since)
         self._numbers = {
             (who, month): number for who, month, number in invoices.values_list("customer", "month", "number")

@@ -128,10 +128,8 @@ def _monthly(working: _Working, product: str) -> Iterator[Step]:
 
 def _correction(working: _Working) -> Iterator[Step]:
     facts = working.facts
-    yield (
-        "計算",
-        f"正しい金額 {yen_text(facts['owed'])} − 計算済みの金額 {yen_text(facts['billed'])} = {yen_text(working.amount)}",
-    )
+    owed, billed = yen_text(facts["owed"]), yen_text(facts["billed"])
+    yield ("計算", f"正しい金額 {owed} − 計算済みの金額 {billed} = {yen_text(working.amount)}")
     if "was" in facts:
         yield "締めたときの明細", facts["was"]
     if facts.get("was_edited"):

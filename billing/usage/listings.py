@@ -29,7 +29,7 @@ class CallListing(TenantListing):
     kind = "calls"
     title = "通話明細"
     permissions = [Permission.INVOICE_VIEW]
-    search_hint = "電話番号"
+    search_hint = "着信番号"
     empty_text = "通話はまだありません。通話明細を一括登録すると、ここに料金とともに並びます。"
     columns = [*_CALL, Column("料金", "price", "yen", sort="price"), Column("計算", "basis")]
 
@@ -49,7 +49,7 @@ class CallListing(TenantListing):
         return rows.filter(caller=search_key(number))
 
     def matching(self, word: str) -> Q:
-        return Q(caller__contains=search_key(word)) | Q(called__contains=search_key(word))
+        return Q(called__contains=search_key(word))
 
 
 class SuspenseListing(CallListing):

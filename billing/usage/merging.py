@@ -19,7 +19,9 @@ _NAMES, _KEY = ", ".join(_STORED), ", ".join(KEY_COLUMNS)
 _MATCH_EXACTLY = f"""
     CREATE TEMPORARY TABLE matched_calls AS
     SELECT numbered.*, stored.id AS stored_id
-    FROM (SELECT *, row_number() OVER (PARTITION BY {_KEY} ORDER BY line)::int AS occurrence FROM incoming_calls) numbered
+    FROM (
+        SELECT *, row_number() OVER (PARTITION BY {_KEY} ORDER BY line)::int AS occurrence FROM incoming_calls
+    ) numbered
     LEFT JOIN usage_call stored USING ({_KEY}, occurrence)
 """
 # Excel drops the seconds when it saves a CSV. Such a row is the same call as one within its minute.

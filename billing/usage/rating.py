@@ -53,7 +53,7 @@ class Rater:
 
 
 def rate_again(tenant: Tenant, calls: QuerySet[Call]) -> None:
-    rater, from_months = Rater(tenant), {}
+    rater, from_months = Rater(tenant), dict[int, date]()
     columns = ("pk", "usage_month", "caller", "called", "started_at", "seconds", "given_kind", *RATED_COLUMNS)
     for batch in batches(calls.values_list(*columns).iterator(chunk_size=_CALLS_A_BATCH), _CALLS_A_BATCH):
         rater.load({row[2] for row in batch})

@@ -1,7 +1,7 @@
 """Made-up customers with their contracts and calls, as the rows of import files."""
 
 import random
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import TypeVar
@@ -19,12 +19,13 @@ def _pairs(text: str) -> list[list[str]]:
 
 
 _FAMILY_NAMES = _pairs(
-    "佐藤:サトウ 鈴木:スズキ 髙橋:タカハシ 田中:タナカ 伊藤:イトウ 渡辺:ワタナベ 山本:ヤマモト 中村:ナカムラ 小林:コバヤシ "
+    "佐藤:サトウ 鈴木:スズキ 髙橋:タカハシ 田中:タナカ 伊藤:イトウ 渡辺:ワタナベ 山本:ヤマモト 中村:ナカムラ "
     "加藤:カトウ 吉田:ヨシダ 山田:ヤマダ 佐々木:ササキ 山口:ヤマグチ 松本:マツモト 井上:イノウエ 木村:キムラ 林:ハヤシ "
     "清水:シミズ 山﨑:ヤマサキ 森:モリ 池田:イケダ 橋本:ハシモト 阿部:アベ 石川:イシカワ 前田:マエダ 藤田:フジタ"
+    " 小林:コバヤシ"
 )
 _GIVEN_NAMES = _pairs(
-    "翔太:ショウタ 陽菜:ヒナ 大輔:ダイスケ 美咲:ミサキ 健一:ケンイチ 由美:ユミ 誠:マコト 恵子:ケイコ 拓也:タクヤ 愛:アイ "
+    "翔太:ショウタ 陽菜:ヒナ 大輔:ダイスケ 美咲:ミサキ 健一:ケンイチ 由美:ユミ 誠:マコト 恵子:ケイコ 拓也:タクヤ "
     "直樹:ナオキ 彩:アヤ 浩:ヒロシ 真由美:マユミ 蓮:レン 結衣:ユイ 和夫:カズオ 裕子:ユウコ 亮:リョウ 千尋:チヒロ"
 )
 _TRADE_NAMES = _pairs(
@@ -35,7 +36,7 @@ _TRADES = _pairs(
 )
 _POSTCODES = _pairs(
     "154-0024:03 166-0003:03 135-0021:03 112-0002:03 231-0023:045 211-0063:044 330-0063:048 260-0013:043 "
-    "530-0041:06 604-0835:075 650-0011:078 460-0011:052 810-0022:092 060-0061:011 980-0811:022"
+    "590-0075:072 604-0835:075 650-0011:078 460-0011:052 060-0061:011 980-0811:022"
 )
 _HOME_METHODS = {
     PaymentMethod.CARD: 55,
@@ -60,7 +61,7 @@ class People:
     def __init__(self) -> None:
         self._random = random.Random(1)
         self._customer_count = self._contract_count = 0
-        self._numbers: list[tuple[str, str, date]] = []
+        self._numbers: list[tuple[str, date]] = []
 
     def joining(self, count: int, first_day: date, last_day: date) -> Population:
         found = Population()
@@ -86,15 +87,15 @@ class People:
                 self._contract(found, plan, start, extras, f"{prefix}0000{self._contract_count:04}")
         return found
 
-    def calls(self, month: date, ended: Collection[str] = ()) -> Iterator[Row]:
-        for contract, number, start in self._numbers:
-            if start > month_end(month) or contract in ended:
+    def calls(self, month: date) -> Iterator[Row]:
+        for number, start in self._numbers:
+            if start > month_end(month):
                 continue
             for _ in range(self._random.randint(2, 16)):
                 day = month.replace(day=self._random.randint(max(start, month).day, month_end(month).day))
                 moment = at_jst(day) + timedelta(seconds=self._random.randint(8 * 3600, 21 * 3600))
                 prefix = self._weighted(
-                    {"030000": 40, "060000": 15, "0900000": 33, "0500000": 6, "012000": 4, "010120255501": 2}
+                    {"030000": 40, "052000": 15, "0900000": 33, "0500000": 6, "012000": 4, "010120255501": 2}
                 )
                 tail = f"{self._random.randrange(10_000):04}"[: 2 if prefix.startswith("010") else 4]
                 seconds = int(self._random.expovariate(1 / 170))
@@ -145,4 +146,4 @@ class People:
         )
         found.items += [{"契約ID": code, "品目コード": item} for item in items]
         if number and not number.startswith("020"):
-            self._numbers.append((code, number, start))
+            self._numbers.append((number, start))

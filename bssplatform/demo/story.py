@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from django.db import transaction
 from PIL import Image, ImageDraw
@@ -62,7 +63,6 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
 class _Story:
     def __init__(self, actor: Actor) -> None:
         self.actor, self._people = actor, People()
-        self._ended: set[str] = set()
 
     def move_in(self, first_month: date) -> None:
         settings = {
@@ -71,7 +71,9 @@ class _Story:
         }
         change_settings(actor=self.actor, values=settings, logo=_logo())
         self._bring_in(self._people.joining(_AT_FIRST, add_months(first_month, -30), add_months(first_month, -1) - DAY))
-        self._import("calls", self._people.calls(add_months(first_month, -2)))
+        calls = list(self._people.calls(add_months(first_month, -2)))
+        # The tariff has no price for these two, so they wait in suspense.
+        self._import("calls", calls + [calls[0] | {"着信番号": called} for called in ("0570000000", "010442079460000")])
         kind = own_products.ProductKind.FREE_FIRST_MONTH
         backup = own_products.register_product(
             actor=self.actor, name="クラウドバックアップ", kind=kind, yen=600, taxed=True
@@ -80,7 +82,10 @@ class _Story:
         self._package = own_products.save_package(
             actor=self.actor, code=None, name="あんしんパック", note="", **contents
         )
-        self._homes = iter(Contract.objects.filter(first_plan__code="home").select_related("first_plan").order_by("pk"))
+        homes = Contract.objects.filter(
+            first_plan__code__in=["home", "home-daily", "home-mixed", "apartment-daily"], numbers=None
+        )
+        self._homes = iter(homes.order_by("start_date", "pk"))
 
     def open(self, month: date) -> None:
         """What happened in the month before, some of it reported too late, and then a correction by staff."""
@@ -89,14 +94,13 @@ class _Story:
         self._bring_in(self._people.joining(_JOINING_A_MONTH, used, month_end(used)))
         leaving, left_long_ago, moving, adding, unlucky = (next(self._homes) for _ in range(5))
         lifecycle.end_contract(actor=actor, contract=leaving, end_date=month_end(used))
-        self._import("calls", self._people.calls(used, self._ended))
+        self._import("calls", self._people.calls(used))
         if actor.tenant.has_closed_a_month:
-            self._end_late(left_long_ago, add_months(used, -1) - DAY)
-        self._ended.add(leaving.code)
+            lifecycle.end_contract(actor=actor, contract=left_long_ago, end_date=add_months(used, -1) - DAY)
         apartment = Plan.objects.get(code="apartment")
         lifecycle.change_plan(actor=actor, contract=moving, change_date=month, plan=apartment)
         items.add_package(actor=actor, contract=adding, package=self._package, start_date=used.replace(day=12))
-        apology = {
+        apology: dict[str, Any] = {
             "name": "障害のお詫び",
             "amount": -500,
             "tax": Tax.STANDARD,
@@ -106,11 +110,6 @@ class _Story:
             actor=actor, month=month, customer=unlucky.first_customer, contract=unlucky, usage_month=used, **apology
         )
         refresh_drafts(actor=actor, month=month)
-
-    def _end_late(self, contract: Contract, day: date) -> None:
-        """Any calls that it made after that day go into suspense."""
-        lifecycle.end_contract(actor=self.actor, contract=contract, end_date=max(day, contract.start_date or day))
-        self._ended.add(contract.code)
 
     def _bring_in(self, population: Population) -> None:
         self._import("customers", population.customers)

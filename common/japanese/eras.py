@@ -18,7 +18,8 @@ _COMPACT_DATE = re.compile(r"(?P<year>[0-9]{4})(?P<month>[0-9]{2})(?P<day>[0-9]{
 _MONTH = re.compile(rf"{_YEAR} ?[-/.年]? ?(?P<month>[0-9]{{1,2}}) ?月?", re.IGNORECASE)
 _TIME = re.compile(
     r"[ T]*(?P<before>午前|午後)? ?(?P<hour>[0-9]{1,2})[:時](?P<minute>[0-9]{1,2})"
-    r"(?:[:分](?P<second>[0-9]{1,2})(?:\.[0-9]+)?秒?|分)? ?(?P<after>AM|PM)? ?(?P<zone>Z|UTC|JST|[-+][0-9]{2}:?(?:[0-9]{2})?)?",
+    r"(?:[:分](?P<second>[0-9]{1,2})(?:\.[0-9]+)?秒?|分)? ?"
+    r"(?P<after>AM|PM)? ?(?P<zone>Z|UTC|JST|[-+][0-9]{2}:?(?:[0-9]{2})?)?",
     re.IGNORECASE,
 )
 _COMPACT_TIME = re.compile(r"[ T]?(?P<hour>[0-9]{2})(?P<minute>[0-9]{2})(?P<second>[0-9]{2})")

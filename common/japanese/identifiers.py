@@ -13,7 +13,7 @@ from common.japanese.text import fold
 
 _SEPARATORS = re.compile(r"[-\s().]")
 # 0800 is a free call, and 06 with ten digits is Osaka.
-_DOMESTIC = re.compile(r"0[256789]0[0-9]{8}|0200[0-9]{10}|0[1-9][1-9][0-9]{7}")
+_DOMESTIC = re.compile(r"0[256789]0[0-9]{8}|0200[0-9]{10}|0(?:[346]0|[1-9][1-9])[0-9]{7}")
 _INTERNATIONAL = re.compile(r"010[1-9][0-9]{5,16}")
 _CODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 

@@ -88,7 +88,7 @@ def read_catalog(content: bytes) -> CatalogSpec:
         raise Refused(f"{line}行目: YAML として読めません({error.problem})。") from None
     except (yaml.YAMLError, RecursionError):
         raise Refused("YAML として読めません。") from None
-    if not isinstance(document, dict):
+    if root is None or not isinstance(document, dict):
         raise Refused("料金表の形式ではありません。format: 1 から始まる YAML にしてください。")
     try:
         catalog = CatalogSpec.model_validate(document)

@@ -23,7 +23,7 @@ _AS_GIVEN = {"start_date", "end_date", "line_id", "site", "memo"}
 class ContractImporter(ContractsImporter):
     kind = "contracts"
     title = "契約"
-    description = "利用中の契約を移行します。回線のオーダーは発出しません。契約IDが登録済みの行は、過去にさかのぼって書き換えます。"
+    description = "利用中の契約を、オーダーを出さずに移行します。登録済みの契約IDは、過去にさかのぼって書き換えます。"
     fields = [
         CONTRACT_ID,
         Field("顧客ID", "customer", parse_code, required=True, note="契約開始時の契約者"),

@@ -128,7 +128,10 @@ class EndItemPage(_HeldItemPage):
 
 class RemoveItemPage(_HeldItemPage):
     heading = "品目の削除"
-    introduction = "誤って登録した品目を、最初からなかったことにします。請求済みの料金は次の請求で返します。利用をやめる場合は「解約」を使ってください。"
+    introduction = (
+        "誤って登録した品目を、最初からなかったことにします。請求済みの料金は次の請求で返します。"
+        "利用をやめる場合は「解約」を使ってください。"
+    )
     button = "削除する"
     done = "品目を削除しました。"
 

@@ -29,7 +29,7 @@ class ContractListPage(ListPage):
 
 class AboutContract(Page):
     def load(self) -> None:
-        contracts = Contract.objects.select_related("first_plan").annotate(state=state_on(self.tenant.today()))
+        contracts = Contract.objects.select_related("first_plan")
         self.contract = get_object_or_404(contracts, code=self.kwargs["code"])
         self.service = self.contract.first_plan.service
         self.actor.require_any(access.to_view(self.service))
@@ -51,10 +51,12 @@ class ContractPage(AboutContract):
     def context(self) -> dict[str, Any]:
         timeline, plans = self.timeline, self.tariff.plans
         customers, plan = Customer.objects.in_bulk(timeline.customers()), timeline.plan_on(self.day)
+        state = Contract.objects.values_list(state_on(self.tenant.today()), flat=True).get(pk=self.contract.pk)
         held = self.contract.items.select_related("item", "package").order_by("pk")
         return {
             "contract": self.contract,
-            "colour": STATE_COLOURS[self.contract.state],
+            "state": state,
+            "colour": STATE_COLOURS[state],
             "owner": customers[timeline.owner_on(self.day)],
             "service": SERVICE_NAMES[self.service],
             "brand": self.tariff.brand(plan),

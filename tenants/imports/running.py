@@ -50,7 +50,7 @@ def import_file(
             transaction.set_rollback(True)
         elif report.created or report.updated:
             file = {"ファイル名": name, "SHA-256": hashlib.sha256(content).hexdigest()}
-            record(actor, "一括登録", importer.title, after=file | report.counts())
+            record(actor, "一括登録", importer.title, after={**file, **report.counts()})
     for findings in (report.errors, report.warnings):
         findings.sort(key=lambda finding: finding.row or 0)
     return report

@@ -1,6 +1,7 @@
 """The base of every model that holds a tenant's data."""
 
-from typing import Any, ClassVar, Self, TypeVar
+from collections.abc import Callable
+from typing import ClassVar, Self, TypedDict, TypeVar
 
 from django.db import models
 
@@ -8,8 +9,15 @@ from tenants.isolation.context import current_tenant_id
 
 M = TypeVar("M", bound=models.Model)
 
+
+class _KeyOptions(TypedDict):
+    on_delete: Callable[..., None]
+    db_constraint: bool
+    db_index: bool
+
+
 # `guards` adds each foreign key together with the tenant, which Django cannot. Models declare their own indexes.
-WITHIN_TENANT: dict[str, Any] = {"on_delete": models.DO_NOTHING, "db_constraint": False, "db_index": False}
+WITHIN_TENANT: _KeyOptions = {"on_delete": models.DO_NOTHING, "db_constraint": False, "db_index": False}
 
 
 class TenantManager(models.Manager[M]):

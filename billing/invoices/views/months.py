@@ -25,7 +25,8 @@ from tenants.permissions import Actor, Permission
 
 def summary(billing_month: BillingMonth) -> str:
     state = "締め済み" if billing_month.closed_at else "下書き"
-    return f"{month_text(billing_month.month)}請求分({state}): {billing_month.invoice_count:,} 件、{yen_text(billing_month.total)}"
+    figures = f"{billing_month.invoice_count:,} 件、{yen_text(billing_month.total)}"
+    return f"{month_text(billing_month.month)}請求分({state}): {figures}"
 
 
 def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:

@@ -1,0 +1,136 @@
+"""Measures the speed targets through the `bss` command, on an embedded PostgreSQL in a temporary data folder."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+BSS = Path(sys.executable).with_name("bss")
+SLUG = "bench"
+PLAN_YEN, ITEM_YEN = 5200, {"tv": 750, "security": 400}
+
+
+@dataclass
+class Run:
+    seconds: float
+    command_mb: int
+    total_mb: int
+    """With PostgreSQL's processes. Zero where /proc does not tell."""
+    output: str
+
+
+def _proportional_kb(pid: int) -> int:
+    """Shared memory is divided among the processes that map it, so these add up."""
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0])
+    return 0
+
+
+def _family(pid: int) -> list[int]:
+    with suppress(OSError):
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return [pid, *(member for child in children for member in _family(int(child)))]
+    return []
+
+
+class Bench:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._environment = {name: value for name, value in os.environ.items() if not name.endswith("_URL")}
+        self._environment["BSS_DATA_DIR"] = str(folder / "data")
+        self.misses: list[str] = []
+
+    def bss(self, command: str, *arguments: str) -> Run:
+        """The time includes starting Python, and starting and stopping the database."""
+        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+            began, peak_kb, done = time.perf_counter(), 0, threading.Event()
+            process = subprocess.Popen(
+                [BSS, command, SLUG, *arguments], env=self._environment, stdout=output, stderr=errors
+            )
+
+            def watch_memory() -> None:
+                nonlocal peak_kb
+                while not done.wait(0.25):
+                    peak_kb = max(peak_kb, sum(map(_proportional_kb, _family(process.pid))))
+
+            threading.Thread(target=watch_memory, daemon=True).start()
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - began
+            done.set()
+            if status:
+                errors.seek(0)
+                sys.exit(f"bss {command} failed:\n{errors.read().decode()[-2000:]}")
+            output.seek(0)
+            largest_mb = usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10)
+            return Run(seconds, largest_mb, peak_kb >> 10, output.read().decode())
+
+    def load(self, kind: str, header: str, rows: Iterable[str]) -> Run:
+        path = self._folder / f"{kind}.csv"
+        with path.open("w", encoding="utf-8") as file:
+            file.write(f"{header}\n")
+            file.writelines(f"{row}\n" for row in rows)
+        return self.bss("import_file", kind, str(path))
+
+    def report(self, name: str, run: Run, *, seconds: int | None = None, megabytes: int | None = None) -> None:
+        missed = (seconds and run.seconds > seconds) or (megabytes and max(run.command_mb, run.total_mb) > megabytes)
+        limits = [f"{limit} {unit}" for limit, unit in ((seconds, "s"), (megabytes, "MB")) if limit]
+        verdict = f"{'MISSED' if missed else 'within'} {', '.join(limits)}" if limits else ""
+        print(f"{name:<46}{run.seconds:>7.1f} s{run.command_mb:>9} MB{run.total_mb:>9} MB  {verdict}", flush=True)
+        self.misses += [name] if missed else []
+
+
+def move_in(bench: Bench, count: int) -> None:
+    bench.bss("create_tenant", "--name=Bench", "--catalog=standard", "--cycle=1", "--first-month=2026-06", "--sandbox")
+    bench.bss("clock", "2026-07-08")
+    person = "個人,山田 太郎,ヤマダ タロウ,100-0005,東京都千代田区丸の内1-1"
+    files = {
+        "customers": (
+            "顧客ID,お客さま種別,氏名,氏名カナ,郵便番号,住所,メールアドレス,電話番号,支払方法",
+            (f"C{n},{person},c{n}@example.com,090{n:08},口座振替" for n in range(count)),
+        ),
+        "contracts": (
+            "契約ID,顧客ID,プランコード,開始日,回線ID",
+            (f"K{n},C{n},home,2025-{n % 12 + 1:02}-{n % 28 + 1:02},CAF{n:010}" for n in range(count)),
+        ),
+        "contract_items": ("契約ID,品目コード", (f"K{n},{item}" for n in range(count) for item in ITEM_YEN)),
+    }
+    for kind, (header, rows) in files.items():
+        bench.report(f"import {kind}", bench.load(kind, header, rows))
+
+
+def month_end(bench: Bench, count: int) -> None:
+    """No draft exists beforehand, so each closing computes every invoice."""
+    for month, name in (("2026-06", "close the first month"), ("2026-07", "close the second month")):
+        bench.report(name, bench.bss("close", month), seconds=60, megabytes=1000)
+    export = bench.bss("export", "billing", "--month=2026-07")
+    bench.report("export the billing TSV", export)
+    records = [line.split("\t") for line in export.output.splitlines()]
+    totals = [int(record[9]) for record in records if record[0] == "20"]
+    expected = (PLAN_YEN + sum(ITEM_YEN.values())) * 110 // 100
+    if totals != [expected] * count or sum(record[0] == "30" for record in records) != 3 * count:
+        sys.exit("The invoices are not the expected ones.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--customers", type=int, default=100_000)
+    count = parser.parse_args().customers
+    print(f"{count:,} customers with 3 lines each, on {os.cpu_count()} cores")
+    print(f"{'':<46}{'time':>9}{'largest':>12}{'in all':>12}")
+    with tempfile.TemporaryDirectory(prefix="bss-bench-") as folder:
+        bench = Bench(Path(folder))
+        move_in(bench, count)
+        month_end(bench, count)
+    if bench.misses:
+        sys.exit(f"Missed: {', '.join(bench.misses)}")
+
+
+if __name__ == "__main__":
+    main()

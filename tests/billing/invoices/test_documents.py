@@ -1,0 +1,140 @@
+"""The billing TSV, the PDF, and the explanation of each line."""
+
+import io
+
+import pytest
+from PIL import Image
+from pypdf import PdfReader
+
+from billing.invoices import tsv
+from billing.invoices.explaining import explanation
+from billing.invoices.presenting import invoice_pdf
+from common.errors import Refused
+from customers.registry import change_customer
+from tenants.configuration import change_settings
+
+
+@pytest.fixture
+def acme(acme):
+    acme.load(
+        "contracts",
+        '契約ID,顧客ID,プランコード,開始日,販売チャネル,拠点名,契約メモ\nK1,C1,home-daily,2025-12-20,直販,本社,"a\tb\nc"',
+    )
+    acme.items("K1,setup-visit,2", "K1,insurance,1,2025-12-20,2025-12-25")
+    return acme
+
+
+def pdf_of(acme, month):
+    reader = PdfReader(io.BytesIO(invoice_pdf(actor=acme.actor, invoice=acme.invoice(month))))
+    return reader, "".join("".join(page.extract_text().split()) for page in reader.pages)
+
+
+def test_every_field_of_the_tsv(acme):
+    acme.close("2026-01")
+    who = ["C1", acme.customer().payer_id, "1", "20260100000000001"]
+    plan = "ファイバーライン 戸建向け(日割り)"
+
+    def line(name, *figures, first="20251220", last="20251220", note=""):
+        return ["30", *who, "K1", plan, name, *map(str, figures), first, last, "直販", note, "本社", "a b c"]
+
+    assert acme.tsv("2026-01") == [
+        ["10"],
+        ["20", *who, "202601", "20260131", "21312", "2101", "23413", "1", "1", ""],
+        line(f"{plan} 初期費用", 3000, 1, 3000, 300, 3300),
+        line(plan, 2012, 1, 2012, 201, 2213, last="20251231", note="日割り 12日/31日"),
+        line("訪問設定", 8000, 2, 16000, 1600, 17600),
+        line("端末保険", 300, 1, 300, 0, 300, first="20251201", last="20251231"),
+        ["80", "7"],
+    ]
+
+
+def test_a_draft_has_no_number_and_a_month_never_billed_has_no_file(acme):
+    with pytest.raises(Refused, match="まだ計算されていません"):
+        acme.tsv("2026-01")
+    acme.bill("2026-01")
+    record = acme.tsv("2026-01")[1]
+    assert (record[4], record[10], record[11]) == ("", "0", "0")
+
+
+@pytest.mark.parametrize(
+    ("method", "code", "due", "status"),
+    [
+        ("クレジットカード", "0", "20260620", "1"),
+        ("コンビニ払込票", "1", "20260623", "1"),
+        ("口座振替", "2", "20260629", "1"),  # The 27th is a Saturday.
+        ("電話料金合算", "5", "20260630", "1"),
+        ("トップクルーズ", "98", "20260630", "1"),
+        ("請求データ生成のみ", "98", "20260630", "1"),
+        ("請求データ生成のみ（更新なし）", "98", "20260630", "0"),
+    ],
+)
+def test_payment_methods(new_reseller, method, code, due, status):
+    acme = new_reseller(first_month="2026-06")
+    acme.add_customers("C1", method=method)
+    acme.contracts("K1,C1,home,2025-01-01")
+    acme.close("2026-06")
+    record = acme.tsv("2026-06")[1]
+    assert (record[3], record[6], record[10]) == (code, due, status)
+
+
+def test_a_long_export_is_cut_between_invoices(acme, monkeypatch):
+    acme.contracts("K2,C2,home,2025-01-01")
+    acme.close("2026-01")
+    monkeypatch.setattr(tsv, "MAX_RECORDS", 8)
+    records = acme.tsv("2026-01")
+    assert [record[0] for record in records] == ["10", "20", *["30"] * 4, "80", "10", "20", "30", "80"]
+    assert [record[1] for record in records if record[0] == "80"] == ["7", "4"]
+
+
+def test_cp932_keeps_what_it_can_and_names_the_cell_that_it_cannot(acme):
+    change_customer(actor=acme.actor, customer=acme.customer(), details={"memo": "髙①㈱"})
+    acme.bill("2026-01")
+    assert acme.tsv("2026-01", "cp932")[1][12] == "髙①㈱"
+    change_customer(actor=acme.actor, customer=acme.customer(), details={"memo": "𠮷"})
+    acme.bill("2026-01")
+    with pytest.raises(Refused, match="顧客 C1 の請求データの「顧客備考」にある文字「𠮷」"):
+        acme.tsv("2026-01", "cp932")
+
+
+def test_the_pdf_is_a_qualified_invoice_frozen_at_closing(acme):
+    logo = io.BytesIO()
+    Image.new("RGB", (40, 20), "navy").save(logo, "JPEG")
+    change_settings(actor=acme.actor, values={"issuer_name": "見本通信株式会社"}, logo=logo.getvalue())
+    change_customer(actor=acme.actor, customer=acme.customer(), details={"name": "𠮷田 <b>髙</b>"})
+    acme.close("2026-01")
+    change_settings(actor=acme.actor, values={"issuer_name": "後の社名", "logo": ""})
+    change_customer(actor=acme.actor, customer=acme.customer(), details={"name": "後の名前"})
+
+    reader, text = pdf_of(acme, "2026-01")
+    required = [
+        "見本通信株式会社",
+        "登録番号T9234567890123",
+        "𠮷田<b>髙</b>様",
+        "2025年12月",
+        "訪問設定",
+        "2026年1月8日",
+    ]
+    for expected in [*required, "10%対象¥21,012¥2,101", "消費税の対象外¥300", "¥23,413", "見本銀行"]:
+        assert expected in text
+    assert "下書き" not in text
+    assert (len(reader.pages), len(reader.pages[0].images)) == (1, 1)
+
+
+def test_a_draft_pdf_says_so_and_a_credit_names_what_it_returns(acme):
+    acme.close("2026-01")
+    acme.contracts("K1,C1,home-daily,2025-12-20,2025-12-25")
+    acme.bill("2026-02")
+    _, text = pdf_of(acme, "2026-02")
+    for expected in ("下書き", "お返しする", "2025年12月分の訂正", "請求番号20260100000000001の訂正", "-¥1,106"):
+        assert expected in text
+    assert "お振込先" not in text
+
+
+def test_a_line_explains_its_price_days_rule_and_source(acme):
+    acme.bill("2026-01")
+    assert explanation(acme.lines("2026-01")[1])[:4] == [
+        ("計算", "¥5,200 × 1 × 12日 ÷ 31日 = ¥2,012(1円未満切り捨て)"),
+        ("課金した日", "2025年12月20日 〜 2025年12月31日"),
+        ("ルール", "2025年12月20日に開始。開始日から日割り。"),
+        ("出典", "標準料金表の home-daily"),
+    ]

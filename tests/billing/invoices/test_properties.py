@@ -1,0 +1,125 @@
+"""Seeded histories, billed through the database."""
+
+import random
+from collections import Counter
+from datetime import date, timedelta
+
+import pytest
+
+from billing.invoices.models import Invoice, InvoiceLine
+from common.dates import months_between
+from contracts import items, lifecycle
+from contracts.catalog.repricing import change_price
+from contracts.marks import mark_everything
+
+MONTHS = [f"2026-{month:02}" for month in range(1, 8)]
+FAMILIES = [["home", "apartment", "home-daily", "home-mixed"], ["mobile-voice-3gb", "mobile-voice-10gb"]]
+CUSTOMERS = ["C1", "C2", "C3", "C4"]
+
+
+def history(seed):
+    """Steps that bring in first reports, and then steps that bring news: each a function of a reseller."""
+    chance = random.Random(seed)
+
+    def some_day(after=date(2025, 10, 1), spread=150):
+        return after + timedelta(chance.randrange(spread))
+
+    first, news = [], []
+    for index in range(8):
+        code, number, plans = f"K{index}", f"035555{index:04}", chance.choice(FAMILIES)
+        start, item = some_day(), chance.choice(["security", "router", "insurance", "domain"])
+        end = chance.choice(["", some_day(start + timedelta(20), 90)])
+
+        def reported(start, end, plans=plans, code=code, number=number):
+            row = f"{code},{chance.choice(CUSTOMERS)},{chance.choice(plans)},{start},{end},{number}"
+            return lambda acme: acme.contracts(row)
+
+        def step(name, *rows):
+            return lambda acme: getattr(acme, name)(*rows)
+
+        calls = [f"{number},05055550001,{some_day()} 10:00:00,{chance.randrange(999)}" for _ in range(8)]
+        first += [reported(some_day(), ""), step("items", f"{code},{item},1"), step("calls", *calls[:4])]
+        own = [
+            reported(start, end),
+            step("items", f"{code},{item},{chance.randint(1, 3)},,,{chance.choice(['', 333])}"),
+        ]
+        own += [step("plan_changes", f"{code},{some_day(start)},{chance.choice(plans)}"), step("calls", *calls[3:])]
+        when, owner = some_day(start + timedelta(1), 19), chance.choice(CUSTOMERS)
+        own.append(lambda acme, code=code, when=when, owner=owner: _pass_on(acme, code, when, owner))
+        news.append(own)
+    since = some_day()
+    news.append([lambda acme: change_price(actor=acme.actor, key="standard:plans:home:monthly", since=since, yen=4321)])
+    return chance, first, news
+
+
+def _pass_on(acme, code, when, owner):
+    contract = acme.contract(code)
+    if contract.first_customer.code != owner:
+        lifecycle.change_owner(actor=acme.actor, contract=contract, change_date=when, customer=acme.customer(owner))
+    items.change_item(actor=acme.actor, held=contract.items.get(), change_date=when, quantity=2, special_price=None)
+
+
+def ledger():
+    totals = Counter()
+    for line in InvoiceLine.objects.filter(invoice__closed=True).select_related("invoice", "contract"):
+        totals[line.invoice.customer_code, line.contract.code, line.usage_month] += line.amount
+    return {key: amount for key, amount in totals.items() if amount}
+
+
+def play(new_reseller, seed, *, late):
+    chance, first, news = history(seed)
+    acme = new_reseller(cycle=seed % 2 + 1)
+    acme.add_customers(*CUSTOMERS)
+    arrivals = {month: [] for month in MONTHS} | {MONTHS[0]: first}
+    for steps in news:
+        months = sorted(chance.choices(MONTHS[1:], k=len(steps))) if late else MONTHS[:1] * len(steps)
+        for month, step in zip(months, steps, strict=True):
+            arrivals[month].append(step)
+    for month, steps in arrivals.items():
+        for step in steps:
+            step(acme)
+            if late and chance.random() < 0.2:
+                acme.bill(month)
+        acme.close(month)
+    return acme
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_late_news_ends_at_the_same_net_total_and_billing_again_adds_nothing(new_reseller, seed):
+    play(new_reseller, seed, late=False)
+    timely = ledger()
+    assert not Invoice.objects.filter(has_corrections=True).exists()
+
+    acme = play(new_reseller, seed, late=True)
+    assert Invoice.objects.filter(has_corrections=True).exists()
+    assert ledger() == timely
+
+    # With everything marked, any change that left no mark of its own would now show as a correction.
+    mark_everything(acme.actor, date(2020, 1, 1))
+    acme.bill("2026-08")
+    drafts = InvoiceLine.objects.filter(invoice__closed=False)
+    assert set(drafts.values_list("origin", flat=True)) <= {"regular"}
+    before = sorted(drafts.values_list("contract", "key", "amount"))
+    mark_everything(acme.actor, date(2020, 1, 1))
+    acme.bill("2026-08")
+    assert sorted(drafts.values_list("contract", "key", "amount")) == before
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_closed_invoices_cover_each_day_of_service_once(new_reseller, seed):
+    chance, acme = random.Random(seed), new_reseller(cycle=seed % 2 + 1, first_month="2025-10")
+    acme.add_customers(*CUSTOMERS)
+    expected = Counter()
+    for index in range(12):
+        start = date(2025, 10, 1) + timedelta(chance.randrange(90))
+        length = chance.randrange(90)
+        acme.contracts(f"K{index},{chance.choice(CUSTOMERS)},home-daily,{start},{start + timedelta(length)}")
+        acme.plan_changes(f"K{index},{start + timedelta(chance.randrange(60))},apartment-daily")
+        expected.update((f"K{index}", start + timedelta(offset)) for offset in range(length + 1))
+    acme.close(*(f"{month:%Y-%m}" for month in months_between(date(2025, 10, 1), date(2026, 6, 1))))
+
+    charged = Counter()
+    for line in InvoiceLine.objects.filter(key="plan").select_related("contract"):
+        length = (line.last_day - line.first_day).days + 1
+        charged.update((line.contract.code, line.first_day + timedelta(offset)) for offset in range(length))
+    assert charged == expected

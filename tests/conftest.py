@@ -1,0 +1,49 @@
+"""Tests commit, as the product does, and keep apart by having a tenant each."""
+
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bssplatform.database.prepare import prepare_database
+from tenants.isolation.context import tenant_scope
+from tests.furnishing import Furnished
+from tests.reseller import Reseller
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def database(django_db_blocker):
+    django_db_blocker.unblock()
+    prepare_database()
+
+
+@pytest.fixture
+def new_reseller(database):
+    """Makes a tenant, in whose scope the rest of the test runs."""
+    with ExitStack() as scopes:
+
+        def make(**options):
+            reseller = Reseller(**options)
+            scopes.enter_context(tenant_scope(reseller.tenant.pk))
+            return reseller
+
+        yield make
+
+
+@pytest.fixture
+def acme(new_reseller):
+    """A sandbox on N+1 whose first billing month is January 2026, with customers C1 and C2."""
+    reseller = new_reseller()
+    reseller.add_customers("C1", "C2")
+    return reseller
+
+
+@pytest.fixture(scope="session")
+def demo(database):
+    """Shared, so tests leave it as it is."""
+    return Furnished()

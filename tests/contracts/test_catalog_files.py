@@ -1,0 +1,51 @@
+from datetime import date
+from decimal import Decimal
+
+import pytest
+
+from common.errors import Refused
+from contracts.catalog.files import read_catalog
+
+CATALOG = """\
+format: 1
+code: mine
+name: 自前の料金表
+plans:
+  basic:
+    name: 基本
+    service: fibre
+    monthly: [{yen: 3100}, {from: 2025-12-11, yen: 6200}]
+    calls: flat
+call_tables:
+  flat:
+    - {kinds: [携帯], price: 7.9, seconds: 60}
+"""
+
+
+def test_a_fraction_stays_exact():
+    assert read_catalog(CATALOG.encode("cp932")).call_tables["flat"][0].price.on(date.max) == Decimal("7.9")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("service: fibre", "service: fiber", "7行目 plans.basic.service"),
+        ("calls: flat", "cals: flat", "9行目 .*この名前の項目はありません"),
+        ("calls: flat", "calls: steep", "9行目 .*steep"),
+        ("yen: 3100", "yen: 31.5", "8行目 .*整数"),
+        ("name: 基本", "name: 基本\n    name: 重複", "7行目.*重複"),
+        ("name: 基本", "name: *other", "6行目.*エイリアス"),
+    ],
+)
+def test_a_fault_is_reported_with_its_line(old, new, message):
+    with pytest.raises(Refused, match=message):
+        read_catalog(CATALOG.replace(old, new).encode())
+
+
+def test_a_tenant_bills_from_its_own_file(new_reseller, tmp_path):
+    (path := tmp_path / "mine.yaml").write_text(CATALOG)
+    reseller = new_reseller(catalogs=[path])
+    reseller.add_customers("C1")
+    reseller.contracts("K1,C1,basic,2025-01-01")
+    reseller.bill("2026-01")
+    assert reseller.amounts("2026-01") == [100 * 10, 200 * 21]

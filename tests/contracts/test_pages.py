@@ -1,0 +1,85 @@
+"""Contracts, own products and prices, changed on their pages and followed to the invoice."""
+
+import pytest
+
+from contracts.catalog.models import Package, Plan
+from tenants.permissions import Permission
+
+
+@pytest.fixture
+def post(acme):
+    acme.contracts("K1,C1,home,2025-10-10")
+    client = acme.staff()
+
+    def post(path, **values):
+        response = client.post(acme.root + path, values)
+        return response.context["form"].errors or response if response.status_code == 200 else response.status_code
+
+    return post
+
+
+def plan(code):
+    return Plan.objects.get(code=code).pk
+
+
+def billed(acme, month, customer="C1"):
+    acme.bill(month)
+    return acme.amounts(month, customer)
+
+
+def test_a_registered_contract_is_billed(acme, post):
+    assert post("new-contract/", customer="C2", plan=plan("home-daily"), start_date="2025-12-22") == 302
+    assert billed(acme, "2026-01", "C2") == [3000, 5200 * 10 // 31]
+
+
+def test_a_package_is_defined_added_repriced_and_cancelled(acme, post):
+    assert post("new-product/", name="見守り", kind="by_day", yen="3,100", taxed="yes") == 302
+    assert post("new-package/", name="安心", item_codes=["P0001", "insurance"]) == 302
+    assert post("contracts/K1/packages/", package=Package.objects.get().pk, start_date="2025-12-22") == 302
+    assert billed(acme, "2026-01") == [5200, 1000]
+
+    held = f"contracts/K1/items/{acme.contract().items.get(item__code='P0001').pk}/"
+    assert post(held, change_date="2026-01-01", quantity=1, special_price="620") == 302
+    assert post(f"{held}end/", end_date="2026-01-10", whole_package="on") == 302
+    assert billed(acme, "2026-01") == [5200, 1000]
+    assert billed(acme, "2026-02") == [5200, 200, 300]
+    assert billed(acme, "2026-03") == [5200]
+
+
+def test_a_new_owner_pays_from_the_next_month_that_begins(acme, post):
+    assert post("contracts/K1/owner/", customer="C2", change_date="2025-12-15") == 302
+    assert (billed(acme, "2026-01"), billed(acme, "2026-02"), billed(acme, "2026-02", "C2")) == ([5200], [], [5200])
+
+
+def test_a_change_to_a_closed_month_is_kept_only_once_confirmed(acme, post):
+    acme.close("2026-01")
+    (notice,) = post("contracts/K1/end/", end_date="2025-11-30").context["corrections"]
+    assert "-¥5,200" in notice
+    assert acme.contract().end_date is None
+    assert post("contracts/K1/end/", end_date="2025-11-30", confirmed=notice) == 302
+    assert billed(acme, "2026-02") == [-5200]
+
+
+def test_a_price_changes_from_its_date(acme, post):
+    assert post("catalog/price/?key=standard:plans:home:monthly", yen="5500", since="2026-01-01") == 302
+    assert (billed(acme, "2026-01"), billed(acme, "2026-02")) == ([5200], [5500])
+    assert post("catalog/price/?key=standard:plans:home:monthly", yen="1.5", since="2026-01-01").keys() == {"yen"}
+
+
+def test_levies_and_tax_rates_are_edited_by_month(acme, post):
+    assert post("catalog/levies/broadband/", yen="7", since="2025-12", known_through="2027-03") == 302
+    assert post("catalog/tax/", standard=12, reduced=8, since="2025-12") == 302
+    assert (billed(acme, "2026-01"), acme.invoice("2026-01").tax) == ([5200, 7], 624)
+
+
+def test_dates_outside_the_contract_are_refused_beside_their_field(post):
+    assert post("contracts/K1/end/", end_date="2025-10-09").keys() == {"end_date"}
+    assert post("contracts/K1/items/", code="router", quantity=1, start_date="2025-10-09").keys() == {"start_date"}
+    assert post("contracts/K1/numbers/", number="0355551000", start_date="2025-10-09").keys() == {"start_date"}
+
+
+def test_mobile_staff_neither_see_nor_change_fibre(acme, post):
+    client = acme.staff([Permission.MOBILE_VIEW, Permission.MOBILE_CHANGE])
+    assert "K1" not in client.get(f"{acme.root}contracts/").text
+    assert client.get(f"{acme.root}contracts/K1/").status_code == 403
+    assert client.post(f"{acme.root}contracts/K1/end/", {"end_date": "2026-01-01"}).status_code == 403

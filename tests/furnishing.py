@@ -1,0 +1,36 @@
+"""The demo, with a row in each table that it leaves empty and a link to each page."""
+
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
+
+from billing.invoices.models import LineEdit
+from bssplatform.demo.story import build_demo
+from contracts import items, lifecycle
+from contracts.models import ContractItem, ContractNumber
+from customers.models import Customer
+from tests.crawling import crawl
+from tests.reseller import CUSTOMER_HEADER, Reseller, customer_row
+
+
+class Furnished(Reseller):
+    def __init__(self):
+        self.adopt(build_demo(now=timezone.now(), progress=lambda _: None))
+        self.client = self.staff()
+        with self.scope():
+            seeds = self._furnish()
+        self.urls = crawl(self.client, self.root, ["", "login/", "postcode/?postcode=1000005", *seeds])
+
+    def _furnish(self):
+        today, month = self.tenant.today(), f"{self.tenant.open_month:%Y-%m}"
+        contract = ContractNumber.objects.order_by("pk").first().contract
+        held = ContractItem.objects.filter(contract=contract).first()
+        items.change_item(actor=self.actor, held=held, change_date=today, quantity=2, special_price=None)
+        lifecycle.change_owner(actor=self.actor, contract=contract, change_date=today, customer=Customer.objects.last())
+        self.add_customers("PARKED")
+        self.contracts("KPARKED,PARKED,own,2020-01-01")
+        self.items("KPARKED,security,99999,,,9999999999")
+        self.bill(month)
+        upload = SimpleUploadedFile("c.csv", f"{CUSTOMER_HEADER}\n{customer_row('NEW')}".encode())
+        self.client.post(f"{self.root}imports/customers/", {"file": upload})
+        edited = LineEdit.objects.get(month=self.tenant.open_month).customer.code
+        return [f"contracts/{contract.code}/", f"invoices/{month}/{edited}/"]
