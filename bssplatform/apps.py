@@ -1,3 +1,5 @@
+import gc
+
 from django.apps import AppConfig
 
 
@@ -6,3 +8,6 @@ class PlatformConfig(AppConfig):
 
     def ready(self) -> None:
         import bssplatform.celery  # noqa: F401
+
+        # Billing and imports make millions of short-lived objects, which the default of 700 would scan over and over.
+        gc.set_threshold(50_000)

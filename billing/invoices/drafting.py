@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 
 from django.db import connection
@@ -14,6 +14,7 @@ from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, LineEdit
 from common.bulk import ROWS_FOR_STATISTICS, batches, insert_objects, insert_rows, refresh_statistics, reserve_ids
 from common.dates import month_text
 from common.errors import Refused
+from common.overlapping import meanwhile
 from contracts.catalog.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from contracts.loading import load_timelines
@@ -76,16 +77,15 @@ def redraft(
 ) -> None:
     """Call it while `changing` the tenant."""
     tariff, month = load_tariff(), billing_month.month
-    for index, batch in enumerate(batches(customer_ids, CUSTOMERS_A_BATCH)):
+    store: Callable[[], None] | None = None
+    for index, customers in enumerate(batches(customer_ids, CUSTOMERS_A_BATCH)):
         progress(f"請求を計算しています({index * CUSTOMERS_A_BATCH:,} / {len(customer_ids):,} 件)")
-        drafts, parked = _drafts_of(tenant, tariff, month, batch)
-        with connection.cursor() as cursor:
-            cursor.execute(_DELETE_DRAFTS, [month, batch])
-        ParkedCustomer.objects.filter(month=month, customer__any=batch).delete()
-        _store(tenant, drafts)
-        insert_objects(parked)
-        if len(drafts) >= ROWS_FOR_STATISTICS:
-            refresh_statistics(Invoice, InvoiceLine)
+        batch = _Batch(tenant, tariff, month, customers)
+        with meanwhile(store):
+            batch.compute()
+        store = batch.store
+    if store:
+        store()
     sums = {name: Sum(name, default=0) for name in ("net", "tax", "total")}
     for name, value in (
         Invoice.objects.filter(month=month, billable=True).aggregate(invoice_count=Count("pk"), **sums).items()
@@ -94,29 +94,49 @@ def redraft(
     billing_month.save()
 
 
-def _drafts_of(
-    tenant: Tenant, tariff: Tariff, month: date, customer_ids: list[int]
-) -> tuple[list[Draft], list[ParkedCustomer]]:
-    computation, edits = Computation(tenant, tariff, month, customer_ids), defaultdict(list)
-    for edit in LineEdit.objects.filter(month=month, customer__any=customer_ids).order_by("pk"):
-        edits[edit.customer_id].append(edit)
-    edited = {edit.contract_id for theirs in edits.values() for edit in theirs if edit.contract_id}
-    timelines = computation.timelines | load_timelines(edited - computation.timelines.keys())
-    composer, drafts, parked = Composer(tenant, tariff, month, timelines), [], []
-    for customer in Customer.objects.filter(id__any=customer_ids).defer("search_text").order_by("pk"):
-        try:
-            if draft := composer.draft(customer, computation.charges(customer.pk), edits.get(customer.pk, ())):
-                drafts.append(draft)
-        except Refused as refusal:
-            parked.append(ParkedCustomer(month=month, customer=customer, cause=str(refusal)))
-        except Exception as error:  # One customer's bad data must not hold up the rest.
-            logger.exception("Billing failed for customer %s of %s.", customer.code, tenant.slug)
-            cause = f"計算中に予期しないエラー({type(error).__name__})が起きました。詳細はサーバーのログにあります。"
-            parked.append(ParkedCustomer(month=month, customer=customer, cause=cause))
-    return drafts, parked
+class _Batch:
+    """Reads when it is made, then computes with no query, then writes."""
+
+    def __init__(self, tenant: Tenant, tariff: Tariff, month: date, customer_ids: list[int]) -> None:
+        self._tenant, self._month, self._ids = tenant, month, customer_ids
+        self._computation = computation = Computation(tenant, tariff, month, customer_ids)
+        self._edits: dict[int, list[LineEdit]] = defaultdict(list)
+        for edit in LineEdit.objects.filter(month=month, customer__any=customer_ids).order_by("pk"):
+            self._edits[edit.customer_id].append(edit)
+        edited = {edit.contract_id for theirs in self._edits.values() for edit in theirs if edit.contract_id}
+        timelines = computation.timelines | load_timelines(edited - computation.timelines.keys())
+        self._composer = Composer(tenant, tariff, month, timelines)
+        self._customers = list(Customer.objects.filter(id__any=customer_ids).defer("search_text").order_by("pk"))
+        self._drafts: list[Draft] = []
+        self._parked: list[ParkedCustomer] = []
+
+    def compute(self) -> None:
+        for customer in self._customers:
+            try:
+                charges = self._computation.charges(customer.pk)
+                if draft := self._composer.draft(customer, charges, self._edits.get(customer.pk, ())):
+                    self._drafts.append(draft)
+            except Refused as refusal:
+                self._park(customer, str(refusal))
+            except Exception as error:  # One customer's bad data must not hold up the rest.
+                logger.exception("Billing failed for customer %s of %s.", customer.code, self._tenant.slug)
+                kind = type(error).__name__
+                self._park(customer, f"計算中に予期しないエラー({kind})が起きました。詳細はサーバーのログにあります。")
+
+    def _park(self, customer: Customer, cause: str) -> None:
+        self._parked.append(ParkedCustomer(month=self._month, customer=customer, cause=cause))
+
+    def store(self) -> None:
+        with connection.cursor() as cursor:
+            cursor.execute(_DELETE_DRAFTS, [self._month, self._ids])
+        ParkedCustomer.objects.filter(month=self._month, customer__any=self._ids).delete()
+        _insert(self._tenant, self._drafts)
+        insert_objects(self._parked)
+        if len(self._drafts) >= ROWS_FOR_STATISTICS:
+            refresh_statistics(Invoice, InvoiceLine)
 
 
-def _store(tenant: Tenant, drafts: list[Draft]) -> None:
+def _insert(tenant: Tenant, drafts: list[Draft]) -> None:
     if not drafts:
         return
     keyed = list(zip(reserve_ids(Invoice, len(drafts)), drafts, strict=True))

@@ -5,7 +5,7 @@ import pytest
 from django.db import IntegrityError, connection, connections
 from django.test.utils import CaptureQueriesContext
 
-from billing.invoices import closing, composing
+from billing.invoices import closing, composing, drafting
 from billing.invoices.cautions import cautions
 from billing.invoices.closing import close_month
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCustomer
@@ -221,3 +221,20 @@ def test_closing_makes_no_query_for_each_customer(new_reseller):
         return len(captured)
 
     assert queries(120) == queries(3)
+
+
+def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
+    acme.add_customers("C3")
+    acme.contracts(*(f"K{number},C{number},home,2025-10-01" for number in (1, 2, 3)))
+    monkeypatch.setattr(drafting, "CUSTOMERS_A_BATCH", 1)
+    insert = drafting._insert
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            drafting, "_insert", lambda tenant, drafts: insert(tenant, drafts * Invoice.objects.count() * 2 or drafts)
+        )
+        with pytest.raises(IntegrityError):
+            acme.bill("2026-01")
+    assert not Invoice.objects.exists()
+
+    acme.close("2026-01")
+    assert [acme.amounts("2026-01", code) for code in ("C1", "C2", "C3")] == [[5200]] * 3
