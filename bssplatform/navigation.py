@@ -19,6 +19,17 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
             ("new-contract", "contract-items", "item-changes", "plan-changes", "owner-changes", "numbers"),
         ),
     ],
+    "オーダー・回線": [
+        ("orders", "オーダー", "truck", ("order-queue", "new-order")),
+        ("lines", "回線・ISP", "router", ("provisioning", "fixed-addresses", "fibre-settings")),
+        (
+            "carrier_events",
+            "回線データベース",
+            "arrows-exchange",
+            ("line-records", "unmatched-rows", "carrier-files", "mappings"),
+        ),
+        ("notices", "開通案内", "printer", ()),
+    ],
     "請求": [
         ("months", "月次の締め", "calendar-check", ("parked",)),
         ("invoices", "請求", "receipt-yen", ()),
@@ -26,10 +37,15 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("calls", "通話明細", "phone", ()),
         ("suspended_calls", "保留の通話", "phone-pause", ()),
     ],
-    "データ": [("imports", "一括登録", "upload", ()), ("jobs", "処理履歴", "activity", ())],
+    "データ": [
+        ("imports", "一括登録", "upload", ()),
+        ("jobs", "処理履歴", "activity", ()),
+        ("files", "共有ファイル", "paperclip", ()),
+    ],
     "管理": [
         ("catalog", "料金表", "building-store", ("channels", "new-channel")),
         ("products", "自社商品", "package", ("new-product", "packages", "new-package")),
+        ("alarms", "イベントアラーム", "bell", ("mails",)),
         ("settings", "設定", "settings", ("clock",)),
         ("audit", "監査ログ", "history", ()),
     ],

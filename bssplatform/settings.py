@@ -25,9 +25,11 @@ INSTALLED_APPS = [
     "bssplatform",
     "common",
     "tenants",
+    "alarms",
     "customers",
     "contracts.catalog",
     "contracts",
+    "orders",
     "billing.usage",
     "billing.invoices",
     "django.contrib.messages",
@@ -89,6 +91,16 @@ CELERY_BROKER_URL = REDIS_URL
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BEAT_SCHEDULE = {"tick": {"task": "tenants.tasks.tick", "schedule": 60, "options": {"expires": 55}}}
+
+_mail = env.email_url_config(url) if (url := env.str("EMAIL_URL", "")) else {}
+EMAIL_HOST = _mail.get("EMAIL_HOST") or ""
+EMAIL_USE_TLS, EMAIL_USE_SSL = _mail.get("EMAIL_USE_TLS", False), _mail.get("EMAIL_USE_SSL", False)
+EMAIL_PORT = _mail.get("EMAIL_PORT") or (465 if EMAIL_USE_SSL else 587 if EMAIL_USE_TLS else 25)
+EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.get("EMAIL_HOST_USER") or "", _mail.get("EMAIL_HOST_PASSWORD") or ""
+EMAIL_TIMEOUT = 20
+DEFAULT_FROM_EMAIL = env.str("BSS_MAIL_FROM", "")
+
+CARRIER_DIR = Path(env.str("BSS_CARRIER_DIR", "") or DATA_DIR / "carrier")
 
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
 AUTH_PASSWORD_VALIDATORS = [

@@ -6,8 +6,10 @@ _console: list[URLPattern | URLResolver] = [
     path("", views.HomePage.as_view(), name="home"),
     path("search/", views.SearchPage.as_view(), name="search"),
     path("", include("tenants.urls")),
+    path("", include("alarms.urls")),
     path("", include("customers.urls")),
     path("", include("contracts.urls")),
+    path("", include("orders.urls")),
     path("", include("billing.usage.urls")),
     path("", include("billing.invoices.urls")),
 ]

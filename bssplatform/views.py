@@ -15,11 +15,19 @@ from contracts.listings import state_on
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.console.pages import ANY_PERMISSION, Page
+from tenants.console.routing import console_url
 from tenants.directory import SLUG_PATTERN
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
 
 _MONTHS_IN_CHART = 12
+_CHORES: list[tuple[str, str, dict[str, str]]] = [
+    ("order_queue", "要対応のオーダー", {}),
+    ("unmatched_rows", "未照合の行", {}),
+    ("carrier_files", "取込エラーのファイル", {"state": "failed"}),
+    ("notices", "未出力の開通案内", {"printed": "no"}),
+    ("mails", "送れなかったメール", {"state": "failed"}),
+]
 
 
 def front_door(request: HttpRequest) -> HttpResponse:
@@ -51,7 +59,16 @@ class HomePage(Page):
             months = list(shown[:_MONTHS_IN_CHART])
             context |= open_month_overview(self.tenant)
             context |= {"months": months, "peak": max([1, *(month.total for month in months)])}
-        return context
+        return context | {"chores": self._chores()}
+
+    def _chores(self) -> list[dict[str, Any]]:
+        """Lists that should be empty."""
+        chores = []
+        for kind, label, filters in _CHORES:
+            if any(map(self.actor.can, LISTINGS[kind].permissions)):
+                count = LISTINGS[kind](self.actor).filtered(filters).count()
+                chores += [{"label": label, "count": count, "url": console_url(kind, **filters)}] if count else []
+        return chores
 
 
 class SearchPage(Page):
@@ -59,7 +76,7 @@ class SearchPage(Page):
     template = "search.html"
 
     def context(self) -> dict[str, Any]:
-        listings = [LISTINGS[kind] for kind in ("customers", "contracts", "invoices")]
+        listings = [LISTINGS[kind] for kind in ("customers", "contracts", "orders", "invoices")]
         allowed = [
             (listing.kind, listing.title) for listing in listings if any(map(self.actor.can, listing.permissions))
         ]

@@ -22,3 +22,10 @@ def download(file: IO[bytes], *, name: str, content_type: str, encoding: str | N
     if encoding:
         content_type += "; charset=" + ("Windows-31J" if encoding == "cp932" else "utf-8")
     return FileResponse(file, as_attachment=True, filename=name, content_type=content_type)
+
+
+def download_untrusted(file: IO[bytes], *, name: str) -> FileResponse:
+    """Whatever the file holds, the browser saves it, and would run none of it if it were shown."""
+    response = download(file, name=name, content_type="application/octet-stream")
+    response["Content-Security-Policy"] = "sandbox; default-src 'none'"
+    return response

@@ -1,6 +1,6 @@
 """The form kit. Fields read input with the same parsers as the importer."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
@@ -50,6 +50,17 @@ class RowField(forms.ModelChoiceField):
         return str(getattr(row, self._shown))
 
 
+class _FilesInput(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class FilesField(forms.FileField):
+    widget = _FilesInput
+
+    def clean(self, data: Any, initial: Any = None) -> list[Any]:
+        return [found for file in data or [None] if (found := forms.FileField.clean(self, file))]
+
+
 def text_field(label: str, *, limit: int, rows: int = 0, **options: Any) -> ParsedField:
     if rows:
         options["widget"] = forms.Textarea({"rows": rows})
@@ -73,10 +84,21 @@ class Form(forms.Form):
     template_name = "kit/form.html"
     sections: dict[str, str] = {}
     """Headings, by the name of the field that they stand above."""
+    conditions: dict[str, tuple[str, Sequence[str]]] = {}
+    """Fields that apply only while an earlier field applies and has one of some values. A ticked box has "on"."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.label_suffix = ""
+
+    def add(
+        self, fields: Mapping[str, forms.Field], *, section: str = "", when: tuple[str, Sequence[str]] | None = None
+    ) -> None:
+        self.fields |= fields
+        if section and fields:
+            self.sections = self.sections | {next(iter(fields)): section}
+        if when:
+            self.conditions = self.conditions | dict.fromkeys(fields, when)
 
     def set_choices(self, name: str, choices: Any) -> None:
         field = self.fields[name]
@@ -88,9 +110,23 @@ class Form(forms.Form):
         assert isinstance(field, RowField)
         field.queryset = rows
 
-    def rows(self) -> Iterator[tuple[str, forms.BoundField]]:
+    def rows(self) -> Iterator[tuple[str, forms.BoundField, str]]:
         for field in self.visible_fields():
-            yield self.sections.get(field.name, ""), field
+            other, values = self.conditions.get(field.name, ("", ()))
+            yield self.sections.get(field.name, ""), field, other and f"{other}={'|'.join(values)}"
+
+    def applies(self, name: str) -> bool:
+        if name not in self.conditions:
+            return True
+        other, values = self.conditions[name]
+        return self.applies(other) and self.data.get(other) in values
+
+    def clean(self) -> dict[str, Any]:
+        for name in self.conditions.keys() & self.fields.keys():
+            if not self.applies(name):
+                self.errors.pop(name, None)
+                self.cleaned_data[name] = getattr(self.fields[name], "empty", None)
+        return self.cleaned_data
 
     @contextmanager
     def showing_refusals(self) -> Iterator[None]:
@@ -98,5 +134,6 @@ class Form(forms.Form):
         try:
             yield
         except Refused as error:
-            shown = error.field in self.fields and not self.fields[error.field].widget.is_hidden
+            name = error.field or ""
+            shown = name in self.fields and not self.fields[name].widget.is_hidden and self.applies(name)
             self.add_error(error.field if shown else None, str(error))

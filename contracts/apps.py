@@ -5,6 +5,7 @@ class ContractsConfig(AppConfig):
     name = "contracts"
 
     def ready(self) -> None:
+        from contracts.attachments.views import FileListing
         from contracts.catalog.store import tariff_changed
         from contracts.importers.contracts import ContractImporter
         from contracts.importers.items import ItemImporter
@@ -19,7 +20,7 @@ class ContractsConfig(AppConfig):
 
         for importer in (ContractImporter, ItemImporter, PlanChangeImporter):
             register_importer(importer)
-        register_listings(*CONTRACT_LISTINGS)
+        register_listings(*CONTRACT_LISTINGS, FileListing)
         customers_changed.register(mark_customers)
         tariff_changed.register(mark_everything)
         settings_changed.register(refuse_type_that_contracts_breach)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
+from contracts.remarks import labelled
 from contracts.timeline import Terms, Timeline
 
 
@@ -28,6 +29,7 @@ def described(contract: Timeline | None, customer_codes: Mapping[int, str]) -> d
         "契約メモ": contract.memo,
         "電話番号": " ".join(f"{held.number}({_period(held.start, held.end)})" for held in contract.numbers),
     }
+    values |= labelled(contract.remarks)
     values |= {f"{day} からのプラン": plan for day, plan in contract.plan_changes}
     values |= {f"{day} からの契約者": customer_codes[customer] for day, customer in contract.owner_changes}
     for item in contract.items:

@@ -1,5 +1,7 @@
 """Registering a contract, and changing its dates, plan, owner and numbers."""
 
+import itertools
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 from django.db.models import Max
@@ -8,6 +10,7 @@ from common.dates import date_text
 from common.errors import Refused
 from contracts import access
 from contracts.catalog.models import Plan, SalesChannel
+from contracts.catalog.store import load_tariff
 from contracts.models import Contract, ContractNumber, OwnerChange, PlanChange
 from contracts.rewriting import rewriting
 from customers.models import Customer
@@ -21,15 +24,28 @@ def require_in_service(contract: Contract, day: date, field: str) -> None:
         raise Refused(f"契約の終了日({date_text(contract.end_date)})以前にしてください。", field=field)
 
 
+def require_started(contract: Contract) -> None:
+    if contract.start_date is None:
+        raise Refused(
+            "オーダーが完了していない契約です。内容を変えるには、オーダーを取り下げて申し込み直してください。"
+        )
+
+
+def require_same_addressing(old_plan: str, new_plan: str) -> None:
+    plans = load_tariff().plans
+    if plans[old_plan].fixed_ip != plans[new_plan].fixed_ip:
+        raise Refused("固定IPのプランと動的IPのプランの間では変更できません。", field="plan")
+
+
 def require_in_order(start: date | None, end: date | None) -> None:
     if start and end and end < start:
         raise Refused(f"開始日({date_text(start)})以降にしてください。", field="end_date")
 
 
-def free_contract_code() -> str:
+def free_contract_codes() -> Iterator[str]:
     taken = Contract.objects.filter(code__gte="K00000000", code__lte="K89999999", code__regex="^K[0-9]{8}$")
     last = taken.aggregate(last=Max("code"))["last"]
-    return f"K{int(last[1:]) + 1 if last else 1:08}"
+    return (f"K{serial:08}" for serial in itertools.count(int(last[1:]) + 1 if last else 1))
 
 
 def register_contract(
@@ -44,13 +60,15 @@ def register_contract(
     channel: SalesChannel | None = None,
     site: str = "",
     memo: str = "",
+    remarks: Mapping[str, str] | None = None,
 ) -> Contract:
     """For a service that already runs, or that needs no carrier. It places no order."""
     with rewriting(actor, access.to_register(plan.service), "契約の登録", None) as rewrite:
-        code = code or free_contract_code()
+        code = code or next(free_contract_codes())
         if Contract.objects.filter(code=code).exists():
             raise Refused(f"契約ID {code} はすでに使われています。", field="code")
         contract = Contract(code=code, first_customer=customer, first_plan=plan, start_date=start_date)
+        contract.remarks = dict(remarks or {})
         _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
         ContractNumber.objects.bulk_create(ContractNumber(contract=contract, number=number) for number in numbers)
         rewrite.added([contract.pk])
@@ -58,9 +76,17 @@ def register_contract(
 
 
 def change_details(
-    *, actor: Actor, contract: Contract, line_id: str, channel: SalesChannel | None, site: str, memo: str
+    *,
+    actor: Actor,
+    contract: Contract,
+    line_id: str,
+    channel: SalesChannel | None,
+    site: str,
+    memo: str,
+    remarks: Mapping[str, str] | None = None,
 ) -> None:
     with rewriting(actor, access.to_change(contract.first_plan.service), "契約の変更", contract):
+        contract.remarks = contract.remarks if remarks is None else dict(remarks)
         _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
 
 
@@ -74,6 +100,7 @@ def end_contract(*, actor: Actor, contract: Contract, end_date: date | None) -> 
     """Its items and numbers end with it. No date withdraws the cancellation."""
     action = "契約の解約" if end_date else "解約の取消"
     with rewriting(actor, access.to_end(contract.first_plan.service), action, contract):
+        require_started(contract)
         require_in_order(contract.start_date, end_date)
         contract.end_date = end_date
         contract.save()
@@ -82,10 +109,12 @@ def end_contract(*, actor: Actor, contract: Contract, end_date: date | None) -> 
 def change_plan(*, actor: Actor, contract: Contract, change_date: date, plan: Plan) -> None:
     """Replaces a change of the same day. Naming the plan that was in force before withdraws that change."""
     with rewriting(actor, access.to_change(contract.first_plan.service), "プラン変更", contract):
+        require_started(contract)
         require_in_service(contract, change_date, "change_date")
         withdrawn, _ = contract.plan_changes.filter(change_date=change_date).delete()
         previous = contract.plan_changes.filter(change_date__lt=change_date).order_by("change_date").last()
         if plan.pk != (previous.plan_id if previous else contract.first_plan_id):
+            require_same_addressing(previous.plan.code if previous else contract.first_plan.code, plan.code)
             PlanChange.objects.create(contract=contract, change_date=change_date, plan=plan)
         elif not withdrawn:
             raise Refused("その日の時点で、すでにこのプランです。", field="plan")

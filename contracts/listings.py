@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from typing import Any, ClassVar
 
 import django_filters
@@ -14,17 +15,27 @@ from contracts.catalog.models import SERVICE_NAMES, Plan, SalesChannel
 from contracts.catalog.store import load_tariff
 from contracts.loading import contracts_of, load_timelines
 from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, OwnerChange, PlanChange
+from contracts.remarks import REMARKS
 from customers.models import Customer
 from tenants.console.routing import console_url
 from tenants.isolation.scoping import TenantModel
 from tenants.listings import TenantListing
 
-STATE_COLOURS = {"開始前": "yellow", "利用中": "green", "解約予定": "orange", "解約済み": "muted"}
+STATE_COLOURS = {
+    "開通待ち": "azure",
+    "申込取消": "muted",
+    "開始前": "yellow",
+    "利用中": "green",
+    "解約予定": "orange",
+    "解約済み": "muted",
+}
 
 
 def state_on(today: date) -> Case:
     return Case(
-        When(Q(start_date=None) | Q(start_date__gt=today), then=Value("開始前")),
+        When(abandoned=True, then=Value("申込取消")),
+        When(start_date=None, then=Value("開通待ち")),
+        When(start_date__gt=today, then=Value("開始前")),
         When(end_date=None, then=Value("利用中")),
         When(end_date__gte=today, then=Value("解約予定")),
         default=Value("解約済み"),
@@ -35,11 +46,15 @@ def _open_numbers(row: Any) -> str:
     return " ".join(phone_text(held.number) for held in row.timeline.numbers if held.end is None)
 
 
+def _remark(name: str, row: Contract) -> str:
+    return str(row.remarks.get(name, ""))
+
+
 class ContractListing(TenantListing):
     kind = "contracts"
     title = "契約"
     permissions = access.VIEWING
-    search_hint = "契約ID・回線ID・電話番号・顧客"
+    search_hint = "契約ID・回線ID・電話番号・顧客・備考"
     empty_text = "契約はまだありません。"
     columns = [
         Column("契約ID", "code", "code", sort="code", link=lambda row: console_url("contract", row.code)),
@@ -58,6 +73,7 @@ class ContractListing(TenantListing):
         Column("販売チャネル", "timeline.channel", on_page=False),
         Column("拠点名", "site", on_page=False),
         Column("契約メモ", "memo", on_page=False),
+        *(Column(label, partial(_remark, name), on_page=False) for name, (label, _) in REMARKS.items()),
     ]
 
     def rows(self) -> QuerySet[Contract]:

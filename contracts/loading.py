@@ -20,7 +20,8 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
     if not ids:
         return {}
     own = ("pk", "code", "first_customer", "first_plan__code", "start_date", "end_date", "line_id")
-    rows = Contract.objects.filter(id__any=ids).values_list(*own, Coalesce("channel__name", Value("")), "site", "memo")
+    notes = (Coalesce("channel__name", Value("")), "site", "memo", "remarks")
+    rows = Contract.objects.filter(id__any=ids).values_list(*own, *notes)
     timelines = {row[0]: Timeline(*row) for row in rows}
 
     plans = PlanChange.objects.filter(contract__any=ids).order_by("change_date")

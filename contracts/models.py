@@ -22,6 +22,9 @@ class Contract(TenantModel):
     channel = models.ForeignKey(SalesChannel, null=True, related_name="+", **WITHIN_TENANT)
     site = models.CharField("拠点名", max_length=100, default="")
     memo = models.TextField("契約メモ", default="")
+    remarks = models.JSONField(default=dict)
+    abandoned = models.BooleanField(default=False)
+    """Its order was withdrawn or cancelled, so it will not start."""
     search_text = models.TextField(default="")
 
     class Meta:
@@ -32,7 +35,7 @@ class Contract(TenantModel):
         indexes = [models.Index(fields=["first_customer"], name="contract_of_customer")]
 
     def index_for_search(self) -> None:
-        self.search_text = search_text(self.code, self.line_id, self.site, self.memo)
+        self.search_text = search_text(self.code, self.line_id, self.site, self.memo, *self.remarks.values())
 
 
 class PlanChange(TenantModel):
@@ -118,6 +121,19 @@ class ContractNumber(TenantModel):
             models.Index(fields=["contract"], name="number_of_contract"),
             models.Index(fields=["number"], name="number_by_digits"),
         ]
+
+
+class Attachment(TenantModel):
+    contract = models.ForeignKey(Contract, null=True, related_name="attachments", **WITHIN_TENANT)
+    """Empty for a general file."""
+    name = models.CharField(max_length=255)
+    size = models.PositiveIntegerField()
+    stored = models.CharField(max_length=200)
+    added_by = models.CharField(max_length=60)
+    added_at = models.DateTimeField()
+
+    class Meta:
+        indexes = [models.Index(fields=["contract", "tenant"], name="attachment_of_contract")]
 
 
 class ChangeMark(TenantModel):

@@ -28,7 +28,7 @@ def breaches(tenant: Tenant, tariff: Tariff, contract: Timeline) -> Iterator[Bre
     yield from _plans_of_one_family(tariff, contract)
     yield from _items_offered(tariff, contract)
     if tenant.kind == Tenant.Kind.NTTPC:
-        yield from _no_prorated_fibre(tariff, contract)
+        yield from _no_prorated_fibre(tenant, tariff, contract)
 
 
 def _plans_of_one_family(tariff: Tariff, contract: Timeline) -> Iterator[Breach]:
@@ -56,12 +56,19 @@ def _items_offered(tariff: Tariff, contract: Timeline) -> Iterator[Breach]:
                 yield Breach(contract.id, "plan", message + "その前日までに終了してください。", item.id, day)
 
 
-def _no_prorated_fibre(tariff: Tariff, contract: Timeline) -> Iterator[Breach]:
+def bar_on_plan(tenant: Tenant, tariff: Tariff, plan: str) -> str:
+    """Why the tenant cannot sell the plan, if it cannot."""
+    spec = tariff.plans[plan]
+    if tenant.kind == Tenant.Kind.NTTPC and spec.service == Service.FIBRE and spec.is_prorated:
+        return f"NTTPCコラボでは、日割りのある光回線プラン({plan})は使えません。"
+    return ""
+
+
+def _no_prorated_fibre(tenant: Tenant, tariff: Tariff, contract: Timeline) -> Iterator[Breach]:
     for day, plan in [(None, contract.first_plan), *contract.plan_changes]:
         if tariff.plans[plan].service != Service.FIBRE:
             continue
-        if tariff.plans[plan].is_prorated:
-            message = f"NTTPCコラボでは、日割りのある光回線プラン({plan})は使えません。"
+        if message := bar_on_plan(tenant, tariff, plan):
             yield Breach(contract.id, "plan", message, change_date=day)
         elif day and day.day > 1 and tariff.plan_catalog[plan].plan_change == PlanChangeRule.SPLIT_BY_DAY:
             message = "NTTPCコラボでは光回線を日割りにできないため、変更日は月の1日にしてください。"

@@ -57,6 +57,7 @@ class Timeline:
     channel: str = ""
     site: str = ""
     memo: str = ""
+    remarks: dict[str, str] = field(default_factory=dict)
     plan_changes: list[tuple[date, str]] = field(default_factory=list)
     owner_changes: list[tuple[date, int]] = field(default_factory=list)
     items: list[ItemTimeline] = field(default_factory=list)

@@ -1,5 +1,6 @@
 from django.urls import include, path
 
+from contracts.attachments import views as attachments
 from contracts.listings import CONTRACT_LISTINGS
 from contracts.views import changing, items, reading
 
@@ -11,6 +12,7 @@ _one_contract = [
     path("owner/", changing.ChangeOwnerPage.as_view(), name="change_owner"),
     path("numbers/", changing.AddNumberPage.as_view(), name="add_number"),
     path("numbers/<int:pk>/end/", changing.EndNumberPage.as_view(), name="end_number"),
+    path("files/", attachments.AttachPage.as_view(), name="attach"),
     path("packages/", items.AddPackagePage.as_view(), name="add_package"),
     path("items/", items.AddItemPage.as_view(), name="add_item"),
     path("items/<int:pk>/", items.ChangeItemPage.as_view(), name="change_item"),
@@ -19,6 +21,10 @@ _one_contract = [
 ]
 urlpatterns = [
     *(reading.ContractListPage.route(listing) for listing in CONTRACT_LISTINGS),
+    path("files/", attachments.FilesPage.as_view(), name="files"),
+    path("files/new/", attachments.AttachPage.as_view(), name="add_file"),
+    path("files/<int:pk>/", attachments.AttachmentPage.as_view(), name="attachment"),
+    path("files/<int:pk>/remove/", attachments.RemoveAttachmentPage.as_view(), name="remove_attachment"),
     path("new-contract/", changing.RegisterContractPage.as_view(), name="register_contract"),
     path("contracts/<code:code>/", include(_one_contract)),
     path("", include("contracts.catalog.urls")),

@@ -25,12 +25,9 @@ def customer_field(label: str, **options: Any) -> ParsedField:
     return ParsedField(find, label=label, widget=forms.TextInput({"class": "short"}), **options)
 
 
-def _for_companies() -> dict[str, Any]:
-    return {"required": False, "widget": forms.TextInput({"data-only-when": "kind=company"})}
-
-
 class CustomerForm(Form):
     sections = {"code": "お客さま", "postcode": "連絡先", "payment_method": "お支払い"}
+    conditions = dict.fromkeys((*registry.COMPANY_DETAILS, "corporate_number"), ("kind", ["company"]))
 
     code = ParsedField(
         identifiers.parse_code,
@@ -40,11 +37,11 @@ class CustomerForm(Form):
         help_text="空欄なら自動で割り当てます。登録後は変更できません。",
     )
     kind = forms.ChoiceField(label="お客さま種別", choices=Customer.Kind.choices, widget=forms.RadioSelect)
-    company_name = text_field("法人名", limit=120, **_for_companies())
-    company_kana = ParsedField(parse_kana, label="法人名カナ", **_for_companies())
-    department = text_field("部署名", limit=120, **_for_companies())
+    company_name = text_field("法人名", limit=120, required=False)
+    company_kana = ParsedField(parse_kana, label="法人名カナ", required=False)
+    department = text_field("部署名", limit=120, required=False)
     corporate_number = ParsedField(
-        identifiers.parse_corporate_number, label="法人番号", help_text="任意。13桁。", **_for_companies()
+        identifiers.parse_corporate_number, label="法人番号", help_text="任意。13桁。", required=False
     )
     name = text_field("氏名", limit=120)
     name_kana = ParsedField(parse_kana, label="氏名カナ")

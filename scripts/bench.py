@@ -1,6 +1,7 @@
 """Measures the speed targets through the `bss` command, on an embedded PostgreSQL in a temporary data folder."""
 
 import argparse
+import csv
 import os
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 
 BSS = Path(sys.executable).with_name("bss")
 SLUG = "bench"
+TRANSFERS = 1000
 PLAN_YEN, ITEM_YEN = 5200, {"tv": 750, "security": 400}
 
 
@@ -118,6 +120,19 @@ def month_end(bench: Bench, count: int) -> None:
         sys.exit("The invoices are not the expected ones.")
 
 
+def orders(bench: Bench, count: int) -> None:
+    count = min(count, TRANSFERS)
+    header = "顧客ID,プランコード,転用承諾番号,回線契約者名フリガナ,転用承諾番号取得日"
+    rows = [f"C{n},apartment,E0722{n:06},ヤマダ タロウ,2026-07-08" for n in range(count)]
+    bench.report(f"import {count:,} transfer orders", bench.load("transfer_orders", header, rows), seconds=10)
+    bench.report("import them again", bench.load("transfer_orders", header, rows), seconds=10)
+    placed = list(csv.DictReader(bench.bss("export", "orders", "--encoding=utf-8").output.splitlines()))
+    events = (f"{order['事業者受付番号']},開通,2026-07-08,CAF9{n:09}" for n, order in enumerate(placed))
+    bench.report("import their openings", bench.load("carrier_events", "事業者受付番号,異動区分,日付,回線ID", events))
+    if bench.bss("export", "orders").output.count(",完了,") != count:
+        sys.exit("The orders are not the expected ones.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--customers", type=int, default=100_000)
@@ -128,6 +143,7 @@ def main() -> None:
         bench = Bench(Path(folder))
         move_in(bench, count)
         month_end(bench, count)
+        orders(bench, count)
     if bench.misses:
         sys.exit(f"Missed: {', '.join(bench.misses)}")
 

@@ -27,6 +27,11 @@ def next_work(tenant: Tenant, until: datetime) -> DueWork | None:
     """The receiver's earliest work that is due by `until`. It is found in the database, so none is ever missed."""
 
 
+@Hook
+def each_minute(tenant: Tenant) -> None:
+    """For what goes by real time in a sandbox too, such as retries. It is called outside any transaction."""
+
+
 def _earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
     return min(filter(None, next_work(tenant, until)), key=lambda work: work.due_at, default=None)
 

@@ -36,6 +36,9 @@ SETTINGS = (
     "window_last_day",
     "closes_automatically",
     "tax_rounding",
+    "envelope_x",
+    "envelope_y",
+    "simulators",
     *ISSUER_FIELDS,
 )
 MAX_LOGO_BYTES = 5 << 20
@@ -57,6 +60,8 @@ def change_settings(*, actor: Actor, values: Mapping[str, Any], logo: bytes | No
             return
         if "cycle" in changed and tenant.has_closed_a_month:
             raise Refused("締め済みの月があるため、請求サイクルは変更できません。", field="cycle")
+        if "simulators" in changed and not tenant.is_sandbox:
+            raise Refused("シミュレーターを使えるのはサンドボックスのテナントだけです。", field="simulators")
         if values.get("kind", tenant.kind) == Tenant.Kind.NTTPC and values.get("cycle", tenant.cycle) != 2:
             raise Refused("NTTPCコラボの請求サイクルは N+2 のみです。", field="kind")
         Tenant.objects.filter(pk=tenant.pk).update(**{name: values[name] for name in changed})

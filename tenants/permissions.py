@@ -19,6 +19,7 @@ class Permission(models.TextChoices):
     FIBRE_REGISTER = "fibre.register", "【光コラボ】登録"
     FIBRE_VIEW = "fibre.view", "【光コラボ】参照"
     FIBRE_CHANGE = "fibre.change", "【光コラボ】変更"
+    FIBRE_SECRETS = "fibre.secrets", "【光コラボ】パスワード参照"
     TRANSFER_IMPORT = "fibre.import", "【光コラボ】一括登録<転用>"
     TRANSFER_IMPORT_RESULT = "fibre.import_result", "【光コラボ】一括登録結果<転用>"
     OWN_REGISTER = "own.register", "【自社サービス】登録"
@@ -31,11 +32,15 @@ class Permission(models.TextChoices):
     CONTRACT_IMPORT_RESULT = "contract.import_result", "【契約】一括登録結果"
     ORDER_VIEW = "order.view", "【オーダー】参照"
     ORDER_CHANGE = "order.change", "【オーダー】変更"
+    ORDER_OPERATE = "order.operate", "【オーダー】運用事業者として対応"
     METER_ID_IMPORT = "meter_id.import", "【課金ID一括】一括登録"
     METER_ID_IMPORT_RESULT = "meter_id.import_result", "【課金ID一括】一括登録結果"
     USAGE_IMPORT = "usage.import", "【課金根拠データ一括】一括登録"
     USAGE_IMPORT_RESULT = "usage.import_result", "【課金根拠データ一括】一括登録結果"
     LINE_VIEW = "line.view", "【回線】参照"
+    LINE_EXCHANGE = "line.exchange", "【回線】ファイル連携"
+    FILE_VIEW = "file.view", "【共有ファイル】参照"
+    FILE_CHANGE = "file.change", "【共有ファイル】変更"
     INVOICE_VIEW = "invoice.view", "【請求】参照"
     INVOICE_CHANGE = "invoice.change", "【請求】変更"
     MONTH_CLOSE = "invoice.close", "【請求】締め処理"
@@ -70,11 +75,14 @@ _READING = frozenset(
     | {Permission.PASSWORD_CHANGE}
 )
 DEFAULT_GROUPS = {
-    ADMINISTRATORS: EVERY_PERMISSION - {Permission.PAYMENT_METHOD_CHANGE},
+    ADMINISTRATORS: EVERY_PERMISSION - {Permission.PAYMENT_METHOD_CHANGE, Permission.ORDER_OPERATE},
     "請求担当": _READING
     | {
         permission for permission in Permission if permission.startswith(("invoice.", "billing.", "payment.", "usage."))
     },
+    "オーダー担当": _READING
+    | {permission for permission in Permission if permission.startswith(("fibre.", "line.", "notice.", "file."))}
+    | {Permission.ORDER_CHANGE, Permission.CUSTOMER_REGISTER, Permission.CUSTOMER_CHANGE},
     "参照のみ": _READING,
     OPERATORS: EVERY_PERMISSION,
 }

@@ -1,11 +1,11 @@
 from celery import shared_task
 
-from tenants.clock import run_due_work
+from tenants.clock import each_minute, run_due_work
 from tenants.directory import all_tenants, find_tenant
-from tenants.imports.uploads import discard_stale_uploads
 from tenants.isolation.context import tenant_scope
 from tenants.jobs.running import dispatch_job, run_job
 from tenants.models import Job
+from tenants.scratch import discard_stale
 
 
 @shared_task
@@ -21,8 +21,11 @@ def catch_up(slug: str) -> None:
         with tenant_scope(tenant.pk):
             for job_id in Job.objects.filter(finished_at=None).order_by("pk").values_list("pk", flat=True):
                 dispatch_job(tenant, job_id)
-            discard_stale_uploads(tenant)
-            run_due_work(tenant)
+            discard_stale()
+            try:
+                run_due_work(tenant)
+            finally:
+                each_minute(tenant)
 
 
 @shared_task

@@ -3,8 +3,9 @@ from django.urls import path
 from tenants.accounts.views import PasswordPage, SignInView, SignOutView
 from tenants.console.postcodes import PostcodeLookup
 from tenants.console.settings_pages import AuditPage, ClockPage, SettingsPage
+from tenants.feeds.views import MappingPage
 from tenants.imports.views import ImportJobPage, ImportsPage, UploadPage
-from tenants.jobs.views import JobPage, JobsPage
+from tenants.jobs.views import JobFilePage, JobPage, JobsPage
 
 urlpatterns = [
     path("login/", SignInView.as_view(), name="sign_in"),
@@ -17,6 +18,8 @@ urlpatterns = [
     path("jobs/", JobsPage.as_view(), name="jobs"),
     path("jobs/<int:pk>/", JobPage.as_view(), name="job"),
     path("jobs/<int:pk>/import/", ImportJobPage.as_view(), name="import_job"),
+    path("jobs/<int:pk>/file/", JobFilePage.as_view(), name="job_file"),
+    path("mappings/<code:kind>/", MappingPage.as_view(), name="mapping"),
     path("imports/", ImportsPage.as_view(), name="imports"),
     path("imports/<code:kind>/", UploadPage.as_view(), name="upload"),
 ]

@@ -6,8 +6,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bssplatform.database.prepare import prepare_database
+from bssplatform.embedded.processes import LOOPBACK
 from tenants.isolation.context import tenant_scope
 from tests.furnishing import Furnished
+from tests.mail_server import MailServer
 from tests.reseller import Reseller
 
 settings.register_profile(
@@ -47,3 +49,12 @@ def acme(new_reseller):
 def demo(database):
     """Shared, so tests leave it as it is."""
     return Furnished()
+
+
+@pytest.fixture
+def mail_server(database, settings):
+    """Down until the test starts it."""
+    server = MailServer()
+    settings.EMAIL_HOST, settings.EMAIL_PORT = LOOPBACK, server.port
+    yield server
+    server.stop()

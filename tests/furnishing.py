@@ -6,8 +6,10 @@ from django.utils import timezone
 from billing.invoices.models import LineEdit
 from bssplatform.demo.story import build_demo
 from contracts import items, lifecycle
+from contracts.attachments.keeping import NewFile, attach
 from contracts.models import ContractItem, ContractNumber
 from customers.models import Customer
+from orders.models import OpeningNotice, OrderNote
 from tests.crawling import crawl
 from tests.reseller import CUSTOMER_HEADER, Reseller, customer_row
 
@@ -33,4 +35,18 @@ class Furnished(Reseller):
         upload = SimpleUploadedFile("c.csv", f"{CUSTOMER_HEADER}\n{customer_row('NEW')}".encode())
         self.client.post(f"{self.root}imports/customers/", {"file": upload})
         edited = LineEdit.objects.get(month=self.tenant.open_month).customer.code
-        return [f"contracts/{contract.code}/", f"invoices/{month}/{edited}/"]
+        closed = f"invoices/{self.tenant.first_month:%Y-%m}/{contract.first_customer.code}/"
+        return [f"contracts/{contract.code}/", f"invoices/{month}/{edited}/", closed, *self._furnish_orders(contract)]
+
+    def _furnish_orders(self, contract):
+        self.client.post(f"{self.root}mappings/line_records/", {"file_pattern": "records*", "has_header": "on"})
+        attach(actor=self.actor, contract=contract, files=[NewFile("申込書.pdf", b"%PDF")])
+        notices = self.client.post(f"{self.root}notices/?q={OpeningNotice.objects.first().order.number}").url
+        opened, asked = OpeningNotice.objects.first().order, OrderNote.objects.get(awaits_answer=True).order
+        return [
+            notices.removeprefix(self.root),
+            f"contracts/{opened.contract.code}/line/",
+            f"contracts/{contract.code}/line/",
+            *(f"orders/{order.number}/" for order in (opened, asked)),
+            f"new-order/{asked.customer.code}/?kind=new&plan=home",
+        ]

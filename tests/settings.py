@@ -7,7 +7,7 @@ import tempfile
 
 os.environ["BSS_DATA_DIR"] = tempfile.mkdtemp(prefix="bss-test-")
 atexit.register(shutil.rmtree, os.environ["BSS_DATA_DIR"], ignore_errors=True)
-for name in ("DATABASE_URL", "DATABASE_ADMIN_URL", "REDIS_URL"):
+for name in ("DATABASE_URL", "DATABASE_ADMIN_URL", "REDIS_URL", "EMAIL_URL", "BSS_CARRIER_DIR"):
     os.environ.pop(name, None)
 
 from bssplatform.settings import *  # noqa: E402, F403

@@ -77,6 +77,7 @@ def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:
     issuer = month.issuer or issuer_of(actor.tenant)
     due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
     context = {
+        "tenant": actor.tenant,
         "issuer": issuer,
         "logo": logo_url(issuer["logo"]),
         "issued": day_in_japan(month.closed_at or actor.tenant.now()),

@@ -7,6 +7,7 @@ from tenants.console.pages import ListPage
 _one_invoice = [
     path("", invoices.InvoicePage.as_view(), name="invoice"),
     path("pdf/", invoices.InvoicePdfPage.as_view(), name="invoice_pdf"),
+    path("payment/", invoices.PaymentStatusPage.as_view(), name="payment_status"),
     path("lines/", invoices.AddLinePage.as_view(), name="add_line"),
     path("lines/<code:handle>/", invoices.ChangeLinePage.as_view(), name="change_line"),
     path("lines/<code:handle>/remove/", invoices.RemoveLinePage.as_view(), name="remove_line"),

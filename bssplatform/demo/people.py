@@ -87,6 +87,11 @@ class People:
                 self._contract(found, plan, start, extras, f"{prefix}0000{self._contract_count:04}")
         return found
 
+    def newcomers(self, count: int) -> list[Row]:
+        """With no contract yet."""
+        places = self._random.choices(_POSTCODES, k=count)
+        return [self._customer(*place, is_company=self._customer_count % 7 == 2) for place in places]
+
     def calls(self, month: date) -> Iterator[Row]:
         for number, start in self._numbers:
             if start > month_end(month):
@@ -131,7 +136,7 @@ class People:
         self, found: Population, plan: str, start: date, items: list[str], number: str, site: str = ""
     ) -> None:
         self._contract_count += 1
-        code = f"K{self._contract_count:08}"
+        code = f"M{self._contract_count:08}"
         found.contracts.append(
             {
                 "契約ID": code,

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from django.db import transaction
@@ -11,9 +11,12 @@ from PIL import Image, ImageDraw
 from billing.invoices.closing import close_month
 from billing.invoices.drafting import refresh_drafts
 from billing.invoices.editing import add_line
+from billing.invoices.models import Invoice, PaymentState
+from billing.invoices.payment_status import set_payment_status
+from bssplatform.demo.ordering import OrderDesk
 from bssplatform.demo.people import People, Population, Row
 from bssplatform.onboarding import create_tenant
-from common.dates import DAY, add_months, day_in_japan, month_end, month_text, months_between
+from common.dates import DAY, add_months, at_jst, day_in_japan, month_end, month_text, months_between
 from common.errors import Refused
 from common.tabular.writing import csv_chunks
 from contracts import items, lifecycle
@@ -21,6 +24,7 @@ from contracts.catalog import own_products
 from contracts.catalog.models import Plan
 from contracts.catalog.schema import Tax
 from contracts.models import Contract
+from customers.models import Customer
 from tenants.clock import advance_clock
 from tenants.configuration import change_settings
 from tenants.imports.running import import_file
@@ -31,7 +35,7 @@ from tenants.permissions import Actor
 
 SLUG = "demo"
 _CLOSED_MONTHS = 5
-_AT_FIRST, _JOINING_A_MONTH = 152, 8
+_AT_FIRST, _JOINING_A_MONTH, _ORDERING_A_MONTH = 150, 4, 4
 
 
 def build_demo(*, now: datetime, progress: Progress) -> Tenant:
@@ -52,11 +56,13 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
                 if month < this_month:
                     advance_clock(actor=story.actor, to=end + timedelta(hours=10))
                     close_month(actor=story.actor, month=month)
+                    story.trade(month)
                 else:
                     advance_clock(
                         actor=story.actor,
                         to=max(start, min(now.replace(second=0, microsecond=0), end - timedelta(hours=9))),
                     )
+            story.desk.leave_loose_ends(Customer.objects.latest("pk"))
     return tenant
 
 
@@ -86,6 +92,27 @@ class _Story:
             first_plan__code__in=["home", "home-daily", "home-mixed", "apartment-daily"], numbers=None
         )
         self._homes = iter(homes.order_by("start_date", "pk"))
+        self._flats = iter(
+            Contract.objects.filter(first_plan__code="apartment", numbers=None).order_by("start_date", "pk")
+        )
+        self.desk = OrderDesk(self.actor)
+
+    def trade(self, month: date) -> None:
+        """The rest of a month that has closed: orders, and the payment of its bills."""
+        actor, is_last = self.actor, add_months(month, 1 - _CLOSED_MONTHS) == self.actor.tenant.first_month
+        self.desk.open_lines(self._newcomers(_ORDERING_A_MONTH), days_ahead=7)
+        self.desk.change_lines(next(self._flats), next(self._flats))
+        advance_clock(actor=actor, to=at_jst(month.replace(day=28), time(10)))
+        invoices = list(Invoice.objects.filter(month=month, billable=True).order_by("pk"))
+        set_payment_status(
+            actor=actor, invoices=invoices[:-2] if is_last else invoices, status=PaymentState.Status.PAID
+        )
+        if is_last:
+            self.desk.open_lines(self._newcomers(2 * _ORDERING_A_MONTH), days_ahead=20)
+
+    def _newcomers(self, count: int) -> list[Customer]:
+        self._import("customers", rows := self._people.newcomers(count))
+        return list(Customer.objects.filter(code__in=[row["顧客ID"] for row in rows]).order_by("pk"))
 
     def open(self, month: date) -> None:
         """What happened in the month before, some of it reported too late, and then a correction by staff."""

@@ -125,6 +125,8 @@ def phone_text(digits: str) -> str:
     """With hyphens, which also keep a spreadsheet from dropping the leading zero."""
     if not _DOMESTIC.fullmatch(digits):
         return digits
+    if len(digits) == 10 and digits.startswith(("03", "06")):
+        return f"{digits[:2]}-{digits[2:6]}-{digits[6:]}"
     import phonenumbers
 
     shown = phonenumbers.format_number(phonenumbers.parse(digits, "JP"), phonenumbers.PhoneNumberFormat.NATIONAL)

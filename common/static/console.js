@@ -1,11 +1,16 @@
 "use strict";
 
-// data-only-when="name=value": the field is shown, and sent, only while that choice is made.
+// data-only-when="name=one|other": the field is shown, and sent, only while such a choice is made.
 function showWhatApplies() {
-  for (const input of document.querySelectorAll("[data-only-when]")) {
-    const [name, values] = input.dataset.onlyWhen.split("=");
-    const applies = values.split("|").includes(input.form.elements[name].value);
-    input.closest(".field").hidden = input.disabled = !applies;
+  for (const field of document.querySelectorAll("[data-only-when]")) {
+    const [name, values] = field.dataset.onlyWhen.split("=");
+    field.hidden = !values.split("|").includes(new FormData(field.closest("form")).get(name));
+    for (const input of field.querySelectorAll("input, select, textarea")) input.disabled = field.hidden;
+  }
+  for (const heading of document.querySelectorAll(".form-section")) {
+    let next = heading.nextElementSibling;
+    while (next?.matches(".field[hidden]")) next = next.nextElementSibling;
+    heading.hidden = !next?.matches(".field");
   }
 }
 

@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from common.errors import Refused
@@ -64,6 +65,25 @@ def read_table(content: bytes, *, headers: Collection[str], max_rows: int) -> Ta
     table = next(iter(winners.values()))
     table.rows = _data_rows(table.rows, table.header, max_rows)
     return table
+
+
+def read_headerless(content: bytes, *, max_rows: int) -> Table:
+    """Columns are named by position, from 1. The delimiter is the one that divides the first row most."""
+    require_size(len(content))
+    if is_workbook(content):
+        candidates = [records for _, records in read_sheets(content)]
+    else:
+        encoding = encoding_of(content)
+        candidates = [_split(content, encoding, mark) for mark in _DELIMITERS]
+    tables = []
+    for records in candidates:
+        with suppress(Refused, StopIteration):  # The wrong delimiter, or an empty sheet.
+            first = next(record for record in records if any(record[1]))
+            header = [str(position) for position in range(1, len(first[1]) + 1)]
+            tables.append(Table(header, first[0], _data_rows(itertools.chain([first], records), [], max_rows)))
+    if not tables:
+        raise Refused("ファイルが空か、1行目を読めません。")
+    return max(tables, key=lambda table: len(table.header))
 
 
 def _too_many_rows(max_rows: int) -> Refused:

@@ -35,8 +35,9 @@ def encode_row(line: str, encoding: str, *, cells: Iterable[tuple[str, str]], wh
     except UnicodeEncodeError as error:
         character = line[error.start]
         column = next(name for name, value in cells if character in value)
+        name = "Shift_JIS(cp932)" if encoding == "cp932" else encoding
         raise Refused(
-            f"{where}の「{column}」にある文字「{character}」(U+{ord(character):04X})は Shift_JIS(cp932)で表せません。"
+            f"{where}の「{column}」にある文字「{character}」(U+{ord(character):04X})は {name}で表せません。"
             "UTF-8 で出力するか、この文字を直してください。"
         ) from None
 
@@ -46,6 +47,8 @@ def plain_text(value: object) -> str:
         return value
     if value is None:
         return ""
+    if isinstance(value, list | tuple):
+        return " ".join(map(plain_text, value))
     if isinstance(value, bool):
         return "はい" if value else "いいえ"
     if isinstance(value, int):

@@ -45,6 +45,21 @@ class ItemKind(StrEnum):
     ONE_OFF = "one_off"
 
 
+class Role(StrEnum):
+    """Where an option stands on the order form."""
+
+    PHONE_PLAN = "phone_plan"
+    PHONE_ADDON = "phone_addon"
+    PHONE_RENTAL = "phone_rental"
+    NUMBER_ADDON = "number_addon"
+    EXTRA_NUMBER = "extra_number"
+    PORTABILITY = "portability"
+    TV = "tv"
+    REMOTE_SUPPORT = "remote_support"
+    REPAIR = "repair"
+    EXTRA_MAIL = "extra_mail"
+
+
 class Tax(StrEnum):
     STANDARD = "standard"
     REDUCED = "reduced"
@@ -109,6 +124,7 @@ class ItemSpec(Strict):
     end: EndRule | None = None
     tax: Tax = Tax.STANDARD
     own_product: bool = False
+    role: Role | None = None
 
 
 class CatalogSpec(Strict):

@@ -8,13 +8,13 @@ from common.bulk import insert_objects, update_objects
 from common.dates import date_text
 from common.japanese.eras import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
-from common.japanese.text import parse_text, search_key
-from contracts.catalog.models import SalesChannel
+from common.japanese.text import parse_text
+from contracts.channels import ChannelBook
 from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
 from contracts.models import Contract, ContractNumber
+from contracts.remarks import REMARKS, remarks_in
 from contracts.rules import Breach
 from customers.models import Customer
-from tenants.audit.recording import record
 from tenants.imports.declaration import Field, Row
 
 _AS_GIVEN = {"start_date", "end_date", "line_id", "site", "memo"}
@@ -35,11 +35,12 @@ class ContractImporter(ContractsImporter):
         Field("販売チャネル", "channel", partial(parse_text, limit=100), note="未登録の名前は新しく登録します。"),
         Field("拠点名", "site", partial(parse_text, limit=100)),
         Field("契約メモ", "memo", partial(parse_text, limit=2000, multiline=True)),
+        *(Field(label, name, partial(parse_text, limit=limit)) for name, (label, limit) in REMARKS.items()),
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._row_of: dict[int, int] = {}
-        self._channels = {search_key(name): pk for name, pk in SalesChannel.objects.values_list("name", "pk")}
+        self._channels = ChannelBook(self)
         super().apply(rows)
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
@@ -74,23 +75,17 @@ class ContractImporter(ContractsImporter):
         customer = self.look_up(row, "customer", customers, "登録されていません。先に顧客を取り込んでください。")
         plan = self.plan_of(row)
         start, end = row.values["start_date"], row.values.get("end_date", contract.end_date)
-        if end and end < start:
+        if contract.pk and contract.start_date is None:
+            self.reject(row, "start_date", "オーダーが完了していない契約です。開始日は、開通の通知で決まります。")
+        elif end and end < start:
             self.reject(row, "end_date", f"終了日({date_text(end)})が開始日({date_text(start)})より前です。")
         elif customer and plan:
             values = {name: row.values[name] for name in row.values.keys() & _AS_GIVEN}
+            values["remarks"] = remarks_in(contract.remarks | row.values)
             if "channel" in row.values:
-                values["channel_id"] = self._channel(row)
+                values["channel_id"] = self._channels.id_of(row)
             return values | {"first_customer_id": customer, "first_plan_id": plan}
         return None
-
-    def _channel(self, row: Row) -> int | None:
-        if not (key := search_key(name := row.values["channel"])):
-            return None
-        if key not in self._channels:
-            self._channels[key] = SalesChannel.objects.create(name=name).pk
-            record(self.actor, "販売チャネルの設定", "販売チャネル", after={"名称": name})
-            self.warn(row, "channel", f"「{name}」を新しい販売チャネルとして登録します。")
-        return self._channels[key]
 
     def blame(self, breach: Breach) -> tuple[int, str]:
         return self._row_of[breach.contract_id], breach.field

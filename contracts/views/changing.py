@@ -9,7 +9,8 @@ from contracts import access, lifecycle
 from contracts.catalog import wording
 from contracts.catalog.models import Plan, SalesChannel
 from contracts.catalog.schema import Service
-from contracts.views.reading import AboutContract
+from contracts.remarks import REMARKS, remark_fields, remarks_in
+from contracts.views.reading import ORDERED_SERVICES, AboutContract
 from customers.views import customer_field
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
@@ -17,6 +18,8 @@ from tenants.permissions import Permission
 
 
 class DetailsForm(Form):
+    sections = {"code1": "備考(検索できます)"}
+
     line_id = ParsedField(parse_code, label="回線ID", required=False, widget=forms.TextInput({"class": "short"}))
     channel = RowField("販売チャネル", required=False)
     site = text_field("拠点名", limit=100, required=False)
@@ -25,6 +28,11 @@ class DetailsForm(Form):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.set_rows("channel", SalesChannel.objects.order_by("pk"))
+        self.fields |= remark_fields()
+
+    def clean(self) -> dict[str, Any]:
+        values = super().clean()
+        return {name: value for name, value in values.items() if name not in REMARKS} | {"remarks": remarks_in(values)}
 
 
 class ContractForm(DetailsForm):
@@ -71,12 +79,16 @@ class RegisterContractPage(FormPage):
 class ContractFormPage(AboutContract, FormPage):
     permissions = access.CHANGING
     may_correct_closed_months = True
+    template = "contracts/form_page.html"
     heading: str
 
     def load(self) -> None:
         super().load()
         self.title = f"{self.heading}: 契約 {self.contract.code}"
         self.actor.require_any(self.needed())
+
+    def context(self) -> dict[str, Any]:
+        return {"is_ordered": self.service in ORDERED_SERVICES}
 
     def needed(self) -> list[Permission]:
         return [access.to_change(self.service)]
@@ -87,7 +99,7 @@ class ChangeDetailsPage(ContractFormPage):
     form_class = DetailsForm
 
     def initial(self) -> dict[str, Any]:
-        return {name: getattr(self.contract, name) for name in DetailsForm.base_fields}
+        return {name: getattr(self.contract, name) for name in DetailsForm.base_fields} | self.contract.remarks
 
     def save(self, values: dict[str, Any]) -> None:
         lifecycle.change_details(actor=self.actor, contract=self.contract, **values)

@@ -6,15 +6,19 @@ from django.shortcuts import get_object_or_404
 from contracts import access, items
 from contracts.catalog import wording
 from contracts.catalog.models import SERVICE_NAMES
-from contracts.catalog.schema import ItemKind
+from contracts.catalog.schema import ItemKind, Service
 from contracts.catalog.store import load_tariff
 from contracts.listings import CONTRACT_LISTINGS, STATE_COLOURS, state_on
 from contracts.loading import load_timeline
 from contracts.models import Contract, ContractItem
+from contracts.remarks import labelled
 from customers.models import Customer
 from tenants.console.pages import ListPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
+
+ORDERED_SERVICES = (Service.FIBRE,)
+"""Those that a carrier provides. Their pages here only mend the record, and orders change the service."""
 
 
 class ContractListPage(ListPage):
@@ -73,6 +77,9 @@ class ContractPage(AboutContract):
             ],
             "items": [self._shown(item) for item in held],
             "numbers": self.contract.numbers.order_by("pk"),
+            "remarks": labelled(self.contract.remarks).items(),
+            "attachments": self.contract.attachments.order_by("pk"),
+            "is_ordered": self.service in ORDERED_SERVICES,
             "may_change": self.actor.can(access.to_change(self.service)),
             "may_end": self.actor.can(access.to_end(self.service)),
         }

@@ -3,7 +3,6 @@ from typing import Any
 from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.utils.http import url_has_allowed_host_and_scheme
 from django.views import View
 
 from common.errors import Refused
@@ -11,7 +10,7 @@ from common.forms import Form
 from tenants.accounts.passwords import change_password
 from tenants.accounts.sessions import sign_in, sign_out
 from tenants.console.pages import ANY_PERMISSION, FormPage
-from tenants.console.routing import console_url, requested_tenant
+from tenants.console.routing import console_url, requested_tenant, wanted_next
 from tenants.permissions import Permission
 
 
@@ -36,9 +35,7 @@ class SignInView(View):
         if form.is_valid():
             with form.showing_refusals():
                 sign_in(request, requested_tenant(), **form.cleaned_data)
-                wanted, home = request.GET.get("next", ""), console_url("home")
-                is_safe = wanted.startswith(home) and url_has_allowed_host_and_scheme(wanted, None)
-                return redirect(wanted if is_safe else home)
+                return redirect(wanted_next(request) or console_url("home"))
         return self._show(form)
 
     def _show(self, form: SignInForm) -> HttpResponse:

@@ -142,16 +142,16 @@ class FormPage(Page):
     def watched_contract(self) -> int | None:
         return None
 
-    def _form(self, *data: Any) -> Form:
+    def form(self, *data: Any) -> Form:
         form = self.form_class(*data, initial=self.initial())
         self.adapt(form)
         return form
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        return self.render(self.template, form=self._form())
+        return self.render(self.template, form=self.form())
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        form = self._form(request.POST, request.FILES)
+        form = self.form(request.POST, request.FILES)
         if form.is_valid():
             try:
                 with form.showing_refusals():

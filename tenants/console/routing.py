@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 
 from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
+from django.utils.http import url_has_allowed_host_and_scheme
 
 from tenants.directory import SLUG_PATTERN, find_tenant
 from tenants.isolation.context import tenant_scope
@@ -44,6 +45,12 @@ def console_url(name: str, /, *arguments: object, **query: object) -> str:
     path = reverse(name, args=[requested_tenant().slug, *arguments])
     given = {key: f"{value:%Y-%m}" if isinstance(value, date) else value for key, value in query.items() if value}
     return f"{path}?{urlencode(given)}" if given else path
+
+
+def wanted_next(request: HttpRequest) -> str:
+    """The page that `?next=` names, if it is one of this console's."""
+    wanted = request.GET.get("next", "")
+    return wanted if wanted.startswith(console_url("home")) and url_has_allowed_host_and_scheme(wanted, None) else ""
 
 
 class MonthConverter:

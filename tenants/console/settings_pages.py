@@ -12,15 +12,22 @@ from tenants.audit.listing import AuditListing
 from tenants.clock import advance_clock, require_advanceable
 from tenants.configuration import MAX_LOGO_BYTES, SETTINGS, change_settings, logo_url
 from tenants.console.pages import FormPage, ListPage
-from tenants.console.routing import console_url
+from tenants.console.routing import console_url, wanted_next
 from tenants.jobs.kinds import JobKind, Progress
 from tenants.jobs.running import start_job
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
+from tenants.simulators import SIMULATORS
 
 
 class SettingsForm(Form):
-    sections = {"name": "テナント", "issuer_name": "請求書の発行者", "cycle": "請求と締め"}
+    sections = {
+        "name": "テナント",
+        "issuer_name": "請求書の発行者",
+        "cycle": "請求と締め",
+        "envelope_x": "窓付き封筒",
+        "simulators": "サンドボックス",
+    }
 
     name = text_field("テナント名", limit=100)
     kind = forms.ChoiceField(
@@ -68,6 +75,16 @@ class SettingsForm(Form):
     )
     tax_rounding = forms.ChoiceField(label="消費税の端数処理", choices=Tenant.Rounding.choices)
 
+    envelope_x = forms.IntegerField(label="宛名の位置(右へ mm)", min_value=-15, max_value=15, required=False)
+    envelope_y = forms.IntegerField(
+        label="宛名の位置(下へ mm)",
+        min_value=-10,
+        max_value=20,
+        required=False,
+        help_text="請求書と開通案内の宛名を、長形3号の窓に合わせて動かします。標準は左から25mm、上から15mmです。",
+    )
+    simulators = forms.MultipleChoiceField(label="シミュレーター", required=False, widget=forms.CheckboxSelectMultiple)
+
 
 class SettingsPage(FormPage):
     permissions = [Permission.TENANT_SETTINGS]
@@ -81,6 +98,9 @@ class SettingsPage(FormPage):
 
     def adapt(self, form: Form) -> None:
         form.fields["cycle"].disabled = self.tenant.has_closed_a_month
+        form.set_choices("simulators", SIMULATORS.items())
+        if not self.tenant.is_sandbox:
+            del form.fields["simulators"]
         if not self.tenant.logo:
             del form.fields["remove_logo"]
 
@@ -91,6 +111,7 @@ class SettingsPage(FormPage):
         return console_url("settings")
 
     def save(self, values: dict[str, Any]) -> None:
+        values |= {name: values[name] or 0 for name in ("envelope_x", "envelope_y")}
         logo = values["new_logo"].read(MAX_LOGO_BYTES + 1) if values["new_logo"] else None
         change_settings(
             actor=self.actor, values=values | ({"logo": ""} if values.get("remove_logo") else {}), logo=logo
@@ -99,7 +120,7 @@ class SettingsPage(FormPage):
 
 def _advance(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
     advance_clock(actor=actor, to=datetime.fromisoformat(arguments["to"]), progress=progress)
-    return {"message": f"時計を {moment_text(actor.tenant.now())} まで進めました。"}
+    return {"message": f"時計を {moment_text(actor.tenant.now())} まで進めました。", "next": arguments["next"]}
 
 
 CLOCK_JOB = JobKind("clock", Permission.TENANT_SETTINGS, _advance)
@@ -114,7 +135,7 @@ class ClockPage(FormPage):
     form_class = ClockForm
     template = "clock.html"
     title = "サンドボックスの時計"
-    introduction = "途中で予定されている処理(請求の更新や自動締めなど)を実行しながら進めます。時計は戻せません。"
+    introduction = "途中の処理(ファイル連携、請求の更新、自動締めなど)を実行しながら進めます。時計は戻せません。"
     button = "時計を進める"
     done = ""
 
@@ -127,6 +148,7 @@ class ClockPage(FormPage):
         windows = [self.tenant.correction_window(add_months(now.date(), ahead)) for ahead in (0, 1)]
         steps = {
             "1日進める": now + timedelta(days=1),
+            "1週間進める": now + timedelta(weeks=1),
             "修正期間の開始まで": min(start for start, _ in windows if start > now),
             "修正期間の終了まで": min(end for _, end in windows if end > now),
         }
@@ -135,7 +157,8 @@ class ClockPage(FormPage):
     def save(self, values: dict[str, Any]) -> str:
         require_advanceable(self.tenant, values["to"])
         title = f"時計を {moment_text(values['to'])} まで進める"
-        job = start_job(actor=self.actor, kind=CLOCK_JOB.name, title=title, arguments={"to": values["to"].isoformat()})
+        arguments = {"to": values["to"].isoformat(), "next": wanted_next(self.request)}
+        job = start_job(actor=self.actor, kind=CLOCK_JOB.name, title=title, arguments=arguments)
         return console_url("job", job.pk)
 
 

@@ -31,6 +31,12 @@ class Row:
     """By field name. Columns that the file lacks are absent."""
 
 
+@dataclass(frozen=True)
+class Source:
+    name: str
+    content: bytes
+
+
 class Importer:
     kind: ClassVar[str]
     title: ClassVar[str]
@@ -39,9 +45,11 @@ class Importer:
     result_permission: ClassVar[Permission]
     fields: ClassVar[Sequence[Field]]
     max_rows: ClassVar[int] = 500_000
+    list_page: ClassVar[str] = ""
+    """Where the result page leads, if not to the list of the same kind."""
 
-    def __init__(self, actor: Actor, report: Report) -> None:
-        self.actor, self.report = actor, report
+    def __init__(self, actor: Actor, report: Report, source: Source) -> None:
+        self.actor, self.report, self.source = actor, report, source
         self._seen: dict[Hashable, tuple[int, int]] = {}
 
     def apply(self, rows: Iterator[Row]) -> None:

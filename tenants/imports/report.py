@@ -5,6 +5,7 @@ from common.errors import Refused
 
 MAX_ERRORS = 10_000
 MAX_WARNINGS = 1_000
+MAX_SHOWN = 200
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,13 @@ class Report:
     warning_count: int = 0
     corrections: list[str] = field(default_factory=list)
     """The closed months that the file touches."""
+    shown: list[dict[str, str]] = field(default_factory=list)
+    """The first rows as the importer understood them, for the preview and the result."""
     applied: bool = False
+
+    def show(self, row: dict[str, str]) -> None:
+        if len(self.shown) < MAX_SHOWN:
+            self.shown.append(row)
 
     def error(self, row: int | None, column: str, cause: str) -> None:
         self.errors.append(Finding(row, column, cause))
@@ -44,4 +51,6 @@ class Report:
         return {"新規": self.created, "更新": self.updated, "変更なし": self.unchanged}
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self)
+        # jsonb forgets the order of keys.
+        grid = {"header": list(self.shown[0]), "rows": [list(row.values()) for row in self.shown]} if self.shown else {}
+        return asdict(self) | {"shown": grid}

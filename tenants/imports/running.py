@@ -1,15 +1,17 @@
 """The one importer: a file is checked whole, and then applied whole or not at all."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from django.db import transaction
 
 from common.errors import Refused
-from common.tabular.reading import read_table
+from common.tabular.reading import Table, read_table
 from tenants.audit.recording import record
 from tenants.corrections import CorrectionWatch
-from tenants.imports.declaration import IMPORTERS, Importer
+from tenants.feeds.mappings import FEEDS, mapping_of
+from tenants.feeds.translating import read_mapped
+from tenants.imports.declaration import IMPORTERS, Field, Importer, Source
 from tenants.imports.parsing import match_columns, parse_rows
 from tenants.imports.report import Finding, Report
 from tenants.listings import LISTINGS
@@ -36,12 +38,11 @@ def import_file(
     importer, report = find_importer(kind), Report()
     with changing(actor, importer.permission) as tenant:
         try:
-            table = read_table(content, headers=[field.header for field in importer.fields], max_rows=importer.max_rows)
-            exported = [column.label for column in LISTINGS[kind].columns] if kind in LISTINGS else []
-            columns = match_columns(table, importer.fields, exported, report)
+            table, fields, ignored = _read(importer, content)
+            columns = match_columns(table, fields, ignored, report)
             if not report.errors:
                 watch = CorrectionWatch(tenant)
-                importer(actor, report).apply(parse_rows(table, columns, report, progress))
+                importer(actor, report, Source(name, content)).apply(parse_rows(table, columns, report, progress))
                 report.corrections = [] if report.errors else watch.notices()
         except Refused as refusal:
             report.errors.append(Finding(None, "", str(refusal)))
@@ -54,3 +55,14 @@ def import_file(
     for findings in (report.errors, report.warnings):
         findings.sort(key=lambda finding: finding.row or 0)
     return report
+
+
+def _read(importer: type[Importer], content: bytes) -> tuple[Table, Sequence[Field], list[str]]:
+    """The table, the fields under the file's names for them, and the columns to skip with no warning."""
+    exported = [column.label for column in LISTINGS[importer.kind].columns] if importer.kind in LISTINGS else []
+    if importer.kind not in FEEDS:
+        headers = [field.header for field in importer.fields]
+        return read_table(content, headers=headers, max_rows=importer.max_rows), importer.fields, exported
+    mapping = mapping_of(importer.kind)
+    table, fields = read_mapped(content, importer.fields, mapping, max_rows=importer.max_rows)
+    return table, fields, exported if mapping.has_header else table.header

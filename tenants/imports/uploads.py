@@ -1,25 +1,19 @@
 """An upload is checked first, and applied once staff confirm. Its file is kept only until then."""
 
-import secrets
-from contextlib import suppress
-from datetime import timedelta
 from typing import Any
 
-from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
-from django.utils import timezone
 
 from common.errors import Refused
 from common.tabular.reading import require_size
+from tenants import scratch
 from tenants.imports.declaration import IMPORTERS, Importer
 from tenants.imports.running import import_file
 from tenants.jobs.kinds import JobKind, Progress, register_job
 from tenants.jobs.running import start_job
-from tenants.models import Job, Tenant
+from tenants.models import Job
 from tenants.permissions import Actor
-
-_KEPT_FOR = timedelta(days=1)
 
 
 def job_kind(kind: str) -> str:
@@ -34,7 +28,7 @@ def register_importer(importer: type[Importer]) -> None:
 def check_upload(*, actor: Actor, importer: type[Importer], file: UploadedFile) -> Job:
     actor.require(importer.permission)
     require_size(file.size or 0)
-    stored = default_storage.save(f"{actor.tenant.pk}/uploads/{secrets.token_hex(16)}", file)
+    stored = scratch.keep(file.read())
     arguments = {"kind": importer.kind, "file": stored, "name": file.name, "dry_run": True}
     title = f"{importer.title}の一括登録(確認): {file.name}"
     return start_job(actor=actor, kind=job_kind(importer.kind), title=title, arguments=arguments)
@@ -58,27 +52,14 @@ def apply_upload(*, actor: Actor, check: Job) -> Job:
 
 def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
     stored = arguments["file"]
-    if not default_storage.exists(stored):
-        raise Refused("ファイルの保管期限(24時間)が過ぎました。もう一度アップロードしてください。")
-    with default_storage.open(stored) as file:
-        content = file.read()
     report = import_file(
         actor=actor,
         kind=arguments["kind"],
-        content=content,
+        content=scratch.fetch(stored),
         name=arguments["name"],
         dry_run=arguments["dry_run"],
         progress=progress,
     )
     if report.applied or report.errors:
-        transaction.on_commit(lambda: default_storage.delete(stored), robust=True)
-    return report.as_json()
-
-
-def discard_stale_uploads(tenant: Tenant) -> None:
-    folder = f"{tenant.pk}/uploads"
-    if default_storage.exists(folder):
-        for name in default_storage.listdir(folder)[1]:
-            with suppress(FileNotFoundError):  # A job has just finished with it.
-                if default_storage.get_modified_time(f"{folder}/{name}") < timezone.now() - _KEPT_FOR:
-                    default_storage.delete(f"{folder}/{name}")
+        scratch.discard_on_commit(stored)
+    return report.as_json() | {"list_page": IMPORTERS[arguments["kind"]].list_page or arguments["kind"]}

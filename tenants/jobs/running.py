@@ -3,14 +3,12 @@
 import logging
 from typing import Any
 
-from celery import current_app
-from django.conf import settings
 from django.core.exceptions import PermissionDenied
 from django.db import connection, transaction
 from django.utils import timezone
-from kombu.exceptions import OperationalError
 
 from common.errors import Refused
+from tenants.dispatching import after_commit, hurry
 from tenants.jobs.kinds import JOB_KINDS
 from tenants.models import Job, Tenant
 from tenants.permissions import Actor
@@ -22,18 +20,12 @@ _MAX_ATTEMPTS = 3
 def start_job(*, actor: Actor, kind: str, title: str, arguments: dict[str, Any]) -> Job:
     assert actor.account
     job = Job.objects.create(kind=kind, title=title[:400], arguments=arguments, account=actor.account)
-    transaction.on_commit(lambda: dispatch_job(actor.tenant, job.pk))
+    after_commit(lambda: dispatch_job(actor.tenant, job.pk))
     return job
 
 
 def dispatch_job(tenant: Tenant, job_id: int) -> None:
-    if not settings.REDIS_URL:  # No broker, so no worker either.
-        run_job(tenant, job_id)
-        return
-    try:
-        current_app.send_task("tenants.tasks.job", args=[tenant.slug, job_id], retry=False)
-    except OperationalError:
-        logger.warning("The broker is unreachable. Job %s starts once it is back.", job_id)
+    hurry("tenants.tasks.job", [tenant.slug, job_id], without_broker=lambda: run_job(tenant, job_id))
 
 
 def run_job(tenant: Tenant, job_id: int) -> None:

@@ -1,13 +1,17 @@
+import io
 from typing import Any
 
 import django_filters
 from django import forms
 from django.db.models import F, Q, QuerySet
-from django.http import HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django_htmx.http import HttpResponseClientRefresh
 
+from common.downloads import download
 from common.listing import Column, choice_filter
+from tenants import scratch
+from tenants.audit.recording import record
 from tenants.console.pages import ANY_PERMISSION, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.jobs.kinds import JOB_KINDS
@@ -66,3 +70,15 @@ class JobPage(Page):
         if not self.is_panel:
             return super().get(request)
         return HttpResponseClientRefresh() if self.job.finished_at else self.render("jobs/progress.html")
+
+
+class JobFilePage(JobPage):
+    """The file that a job made."""
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        if not (file := self.job.result.get("file")):
+            raise Http404
+        self.actor.require(JOB_KINDS[self.job.kind].result_permission)
+        content = scratch.fetch(file["stored"])
+        record(self.actor, "ファイルのダウンロード", self.job.title)
+        return download(io.BytesIO(content), name=file["name"], content_type=file["type"])

@@ -1,6 +1,7 @@
 from tenants.models.accounts import Account, PermissionGroup, SignIn
 from tenants.models.audit import AuditEntry, PersonalKey
+from tenants.models.feeds import FeedMapping
 from tenants.models.jobs import Job
 from tenants.models.tenant import Tenant
 
-__all__ = ["Account", "AuditEntry", "Job", "PermissionGroup", "PersonalKey", "SignIn", "Tenant"]
+__all__ = ["Account", "AuditEntry", "FeedMapping", "Job", "PermissionGroup", "PersonalKey", "SignIn", "Tenant"]

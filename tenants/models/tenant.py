@@ -22,6 +22,7 @@ class Tenant(models.Model):
     name = models.CharField("テナント名", max_length=100)
     kind = models.CharField("提供形態", max_length=10, choices=Kind, default=Kind.OWN)
     sandbox_time = models.DateTimeField(null=True)
+    simulators = models.JSONField("シミュレーター", default=list)
 
     cycle = models.PositiveSmallIntegerField("請求サイクル", choices=[(1, "N+1"), (2, "N+2")])
     first_month = models.DateField("最初の請求月")
@@ -42,11 +43,16 @@ class Tenant(models.Model):
     invoice_note = models.TextField("請求書の備考", default="")
     logo = models.CharField("ロゴ", max_length=200, default="")
     """A name in the file storage. Earlier logos stay there, for the closed invoices that show them."""
+    envelope_x = models.SmallIntegerField("宛名の位置(右へ mm)", default=0)
+    envelope_y = models.SmallIntegerField("宛名の位置(下へ mm)", default=0)
 
     class Meta:
         constraints = [
             models.CheckConstraint(name="tenant_cycle", condition=Q(cycle__in=(1, 2))),
             models.CheckConstraint(name="tenant_open_month", condition=Q(open_month__gte=F("first_month"))),
+            models.CheckConstraint(
+                name="only_sandboxes_simulate", condition=Q(sandbox_time__isnull=False) | Q(simulators=[])
+            ),
         ]
 
     @property
@@ -56,6 +62,9 @@ class Tenant(models.Model):
     @property
     def has_closed_a_month(self) -> bool:
         return self.open_month > self.first_month
+
+    def simulates(self, name: str) -> bool:
+        return name in self.simulators
 
     def now(self) -> datetime:
         return (self.sandbox_time or timezone.now()).astimezone(JST)

@@ -136,7 +136,7 @@ def test_another_tenants_ids_find_nothing_on_any_route(demo, rival, urls):
             arguments = resolve(urlsplit(url).path).kwargs
             for response in (client.get(url), client.post(url)):
                 assert response.status_code < 500
-                if "pk" in arguments or codes & set(arguments.values()):
+                if arguments.keys() & {"pk", "number"} or codes & set(arguments.values()):
                     assert response.status_code == 404, url
                 shown = set(theirs.findall(body(response).decode(errors="replace")))
                 assert shown <= set(theirs.findall(unquote(url))), url

@@ -16,7 +16,7 @@ from common.downloads import download
 from common.errors import Refused
 from common.japanese.numbers import yen_text
 from tenants.console.pages import FormPage, Page
-from tenants.console.routing import console_url
+from tenants.console.routing import console_url, wanted_next
 from tenants.jobs.kinds import JobKind, Progress
 from tenants.jobs.running import start_job
 from tenants.models import Tenant
@@ -32,7 +32,7 @@ def summary(billing_month: BillingMonth) -> str:
 def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
     def run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
         billing_month = operation(actor=actor, month=date.fromisoformat(arguments["month"]), progress=progress)
-        return {"message": summary(billing_month), "month": f"{billing_month.month:%Y-%m}"}
+        return {"message": summary(billing_month), "month": f"{billing_month.month:%Y-%m}", "next": arguments["next"]}
 
     return JobKind(name, Permission.INVOICE_VIEW, run, "invoices/job_result.html")
 
@@ -74,7 +74,8 @@ class _AboutMonth(Page):
 
     def start(self, kind: JobKind, title: str) -> str:
         title = f"{month_text(self.month)}請求分の{title}"
-        job = start_job(actor=self.actor, kind=kind.name, title=title, arguments={"month": self.month.isoformat()})
+        arguments = {"month": self.month.isoformat(), "next": wanted_next(self.request)}
+        job = start_job(actor=self.actor, kind=kind.name, title=title, arguments=arguments)
         return console_url("job", job.pk)
 
 

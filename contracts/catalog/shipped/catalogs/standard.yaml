@@ -108,40 +108,41 @@ plans:
 
 items:
   # Telephone plans
-  phone: {name: コネクトフォン, plans: [fibre], price: 500, initial: 1000}
-  phone-s: {name: コネクトフォン S, plans: [fibre], price: 1500, initial: 1000}
-  phone-biz: {name: コネクトフォン forBiz, plans: [fibre], price: 1300, initial: 1000}
-  phone-biz-plus: {name: コネクトフォン forBiz プラス, plans: [fibre], price: 1100, initial: 1000}
+  phone: {name: コネクトフォン, plans: [fibre], price: 500, initial: 1000, role: phone_plan}
+  phone-s: {name: コネクトフォン S, plans: [fibre], price: 1500, initial: 1000, role: phone_plan}
+  phone-biz: {name: コネクトフォン forBiz, plans: [fibre], price: 1300, initial: 1000, role: phone_plan}
+  phone-biz-plus: {name: コネクトフォン forBiz プラス, plans: [fibre], price: 1100, initial: 1000, role: phone_plan}
 
   # Telephone add-ons, for a contract
-  caller-id: {name: 発信者番号通知サービス, plans: [fibre], price: 400}
-  anonymous-reject: {name: 非通知着信拒否サービス, plans: [fibre], price: 200}
-  phone-call-waiting: {name: 割込電話サービス, plans: [fibre], price: 300}
-  nuisance-reject: {name: 迷惑電話着信拒否サービス, plans: [fibre], price: 200}
-  multi-channel: {name: 複数チャネルサービス, plans: [fibre], price: 200}
-  site-extension: {name: 事業所間内線サービス, plans: [fibre], price: 3500}
-  data-connect: {name: 宛先指定データ通信, plans: [fibre], price: 100}
-  bulk-forwarding: {name: 一括転送機能, plans: [fibre], price: 3000}
-  fault-notice: {name: 故障・回復通知機能, plans: [fibre], price: 3000}
+  caller-id: {name: 発信者番号通知サービス, plans: [fibre], price: 400, role: phone_addon}
+  anonymous-reject: {name: 非通知着信拒否サービス, plans: [fibre], price: 200, role: phone_addon}
+  phone-call-waiting: {name: 割込電話サービス, plans: [fibre], price: 300, role: phone_addon}
+  nuisance-reject: {name: 迷惑電話着信拒否サービス, plans: [fibre], price: 200, role: phone_addon}
+  multi-channel: {name: 複数チャネルサービス, plans: [fibre], price: 200, role: phone_addon}
+  site-extension: {name: 事業所間内線サービス, plans: [fibre], price: 3500, role: phone_addon}
+  data-connect: {name: 宛先指定データ通信, plans: [fibre], price: 100, role: phone_addon}
+  bulk-forwarding: {name: 一括転送機能, plans: [fibre], price: 3000, role: phone_addon}
+  fault-notice: {name: 故障・回復通知機能, plans: [fibre], price: 3000, role: phone_addon}
 
   # Telephone add-ons, for a number
-  extra-number: {name: 追加電話番号, plans: [fibre], price: 100}
-  forwarding: {name: 転送電話サービス, plans: [fibre], price: 500}
-  fax-mail: {name: FAX お知らせメール, plans: [fibre], price: 100}
-  call-mail: {name: 着信お知らせメール, plans: [fibre], price: 100}
-  number-notice: {name: 特定番号通知機能, plans: [fibre], price: 100}
-  hash-dial: {name: "コネクトフォン#ダイヤル", plans: [fibre], price: 10000}
-  toll-free: {name: 着信課金サービス TYPE1, plans: [fibre], price: 1000}
-  call-control: {name: 発着信制御サービス, plans: [fibre], price: 500}
-  number-portability: {name: 同番移行, plans: [fibre], kind: one_off, price: 2000}
+  extra-number: {name: 追加電話番号, plans: [fibre], price: 100, role: extra_number}
+  number-nuisance-reject: {name: 迷惑電話着信拒否サービス(番号単位), plans: [fibre], price: 200, role: number_addon}
+  forwarding: {name: 転送電話サービス, plans: [fibre], price: 500, role: number_addon}
+  fax-mail: {name: FAX お知らせメール, plans: [fibre], price: 100, role: number_addon}
+  call-mail: {name: 着信お知らせメール, plans: [fibre], price: 100, role: number_addon}
+  number-notice: {name: 特定番号通知機能, plans: [fibre], price: 100, role: number_addon}
+  hash-dial: {name: "コネクトフォン#ダイヤル", plans: [fibre], price: 10000, role: number_addon}
+  toll-free: {name: 着信課金サービス TYPE1, plans: [fibre], price: 1000, role: number_addon}
+  call-control: {name: 発着信制御サービス, plans: [fibre], price: 500, role: number_addon}
+  number-portability: {name: 同番移行, plans: [fibre], kind: one_off, price: 2000, role: portability}
 
   # Rentals and line options
-  phone-router: {name: 電話対応型ルータ, plans: [fibre], price: 200}
-  phone-router-wifi: {name: 電話対応型ルータ(無線 LAN 機能付), plans: [fibre], price: 300}
-  tv: {name: テレビ伝送サービス, plans: [fibre], price: 750}
-  remote-support: {name: リモートサポート, plans: [fibre], price: 500}
-  repair-24h: {name: 24時間出張修理, plans: [fibre], price: 2000}
-  extra-mail: {name: 追加メールアドレス, plans: [fibre], price: 200}
+  phone-router: {name: 電話対応型ルータ, plans: [fibre], price: 200, role: phone_rental}
+  phone-router-wifi: {name: 電話対応型ルータ(無線 LAN 機能付), plans: [fibre], price: 300, role: phone_rental}
+  tv: {name: テレビ伝送サービス, plans: [fibre], price: 750, role: tv}
+  remote-support: {name: リモートサポート, plans: [fibre], price: 500, role: remote_support}
+  repair-24h: {name: 24時間出張修理, plans: [fibre], price: 2000, role: repair}
+  extra-mail: {name: 追加メールアドレス, plans: [fibre], price: 200, role: extra_mail}
   v6-option: {name: 回線 V6 オプション, plans: [fibre], price: 100}
 
   # Mobile options

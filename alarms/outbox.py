@@ -1,0 +1,100 @@
+"""The outbox: mail is stored with its cause, and tried until a server takes it."""
+
+import secrets
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+from django.db import transaction
+from django.utils import timezone
+
+from alarms.models import Mail
+from alarms.smtp import Courier, Unreachable
+from common.bulk import insert_objects
+from common.errors import Refused
+from common.japanese.text import one_line
+from tenants.audit.recording import record
+from tenants.dispatching import after_commit, hurry
+from tenants.locking import changing
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+MAIL_SIMULATOR = "mail"
+# With the waits below, about three days.
+_MAX_ATTEMPTS = 78
+_LONGEST_WAIT_MINUTES = 60
+
+
+class Letter(NamedTuple):
+    event: str
+    subject: str
+    body: str
+    to: Sequence[str]
+    cc: Sequence[str] = ()
+
+
+def post(tenant: Tenant, letters: Sequence[Letter]) -> None:
+    state = Mail.State.SIMULATED if tenant.simulates(MAIL_SIMULATOR) else Mail.State.WAITING
+    mails = [
+        Mail(
+            event=letter.event,
+            subject=one_line(letter.subject)[:300],
+            body=letter.body,
+            to=list(letter.to),
+            cc=list(letter.cc),
+            message_id=secrets.token_hex(16),
+            raised_at=tenant.now(),
+            state=state,
+            next_attempt_at=timezone.now(),
+        )
+        for letter in letters
+    ]
+    insert_objects(mails)
+    if mails and state == Mail.State.WAITING:
+        _deliver_soon(tenant)
+
+
+def _deliver_soon(tenant: Tenant) -> None:
+    after_commit(lambda: hurry("alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due(tenant)))
+
+
+def deliver_due(tenant: Tenant) -> None:
+    """Each mail is locked while it is sent and committed at once, so workers side by side send it once."""
+    due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=timezone.now())
+    with Courier(tenant) as courier:
+        while True:
+            with transaction.atomic():
+                if not (mail := due.select_for_update(skip_locked=True).order_by("pk").first()):
+                    return
+                _attempt(courier, mail)
+                mail.save()
+
+
+def _attempt(courier: Courier, mail: Mail) -> None:
+    mail.attempts += 1
+    waiting = [address for address in dict.fromkeys([*mail.to, *mail.cc]) if address not in mail.accepted]
+    try:
+        refusals = courier.send(mail, waiting)
+    except Unreachable as error:
+        mail.error, may_pass = str(error)[:500], True
+    else:
+        mail.accepted += [address for address in waiting if address not in refusals]
+        mail.error = "\n".join(f"{address}: {code} {text}" for address, (code, text) in refusals.items())[:500]
+        may_pass = any(code < 500 for code, _ in refusals.values())
+    if not mail.error:
+        mail.state, mail.sent_at = Mail.State.SENT, timezone.now()
+    elif may_pass and mail.attempts < _MAX_ATTEMPTS:
+        minutes = min(2 ** (mail.attempts - 1), _LONGEST_WAIT_MINUTES)
+        mail.next_attempt_at = timezone.now() + timedelta(minutes=minutes)
+    else:
+        mail.state = Mail.State.FAILED
+
+
+def send_again(*, actor: Actor, mail: Mail) -> None:
+    """To those who have not had it."""
+    with changing(actor, Permission.ALARM_CHANGE) as tenant:
+        unsent = Mail.objects.filter(pk=mail.pk, state__in=[Mail.State.WAITING, Mail.State.FAILED])
+        if not unsent.update(state=Mail.State.WAITING, attempts=0, next_attempt_at=timezone.now()):
+            raise Refused("このメールは送信を終えています。")
+        record(actor, "メールの再送", f"メール {mail.pk}")
+        _deliver_soon(tenant)

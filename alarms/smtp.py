@@ -1,0 +1,81 @@
+"""Handing mail to the SMTP server, with the answer for each recipient."""
+
+import smtplib
+from collections.abc import Sequence
+from contextlib import suppress
+from email.headerregistry import Address
+from email.message import EmailMessage
+from email.policy import SMTP
+from email.utils import format_datetime
+from typing import Self
+
+from django.conf import settings
+from django.core.mail.backends.smtp import EmailBackend
+from django.utils import timezone
+from django.utils.encoding import punycode
+
+from alarms.models import Mail
+from tenants.models import Tenant
+
+Refusals = dict[str, tuple[int, str]]
+# What a mail header would read as syntax within a name.
+_FULL_WIDTH = {ord(mark): ord(mark) + 0xFEE0 for mark in '"<>,;:@\\()[]?'}
+
+
+class Unreachable(Exception):
+    """No fault of the mail's."""
+
+
+def _address(text: str, name: str = "") -> Address:
+    local, _, domain = text.rpartition("@")
+    return Address(name.translate(_FULL_WIDTH), local, punycode(domain))
+
+
+class Courier:
+    """Connects on first use. Once the server has failed, it is not waited for again."""
+
+    def __init__(self, tenant: Tenant) -> None:
+        self._name, self._sender = tenant.name, settings.DEFAULT_FROM_EMAIL or tenant.issuer_email
+        self._backend, self._fault = EmailBackend(), ""
+        if not settings.EMAIL_HOST:
+            self._fault = "メールサーバー(EMAIL_URL)が設定されていません。"
+        elif not self._sender:
+            self._fault = "差出人がありません。設定のメールアドレスか、BSS_MAIL_FROM を設定してください。"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self._backend.close()
+
+    def send(self, mail: Mail, recipients: Sequence[str]) -> Refusals:
+        if self._fault:
+            raise Unreachable(self._fault)
+        envelope = {_address(recipient).addr_spec: recipient for recipient in recipients}
+        try:
+            self._backend.open()
+            assert self._backend.connection
+            sender = _address(self._sender).addr_spec
+            refused = self._backend.connection.sendmail(sender, list(envelope), self._message(mail))
+        except smtplib.SMTPRecipientsRefused as error:
+            # After a 421 the later recipients were never offered, and nobody has the mail.
+            refused = {address: error.recipients.get(address, (421, b"")) for address in envelope}
+        except smtplib.SMTPDataError as error:
+            refused = dict.fromkeys(envelope, (error.smtp_code, error.smtp_error))  # type: ignore[arg-type]
+        except OSError as error:
+            self._fault = f"メールサーバーに渡せません({error})。"
+            raise Unreachable(self._fault) from error
+        return {envelope[address]: (code, text.decode(errors="replace")) for address, (code, text) in refused.items()}
+
+    def _message(self, mail: Mail) -> bytes:
+        message, sender = EmailMessage(SMTP), _address(self._sender, self._name)
+        # Split, or the library would take users' text that looks like an encoded word for one.
+        message["Subject"] = mail.subject.replace("=?", "= ?")
+        message["From"], message["To"] = sender, [_address(address) for address in mail.to]
+        if mail.cc:
+            message["Cc"] = [_address(address) for address in mail.cc]
+        message["Date"], message["Auto-Submitted"] = format_datetime(timezone.localtime()), "auto-generated"
+        message["Message-ID"] = f"<{mail.message_id}@{sender.domain}>"
+        message.set_content(mail.body, cte="base64")
+        return message.as_bytes()

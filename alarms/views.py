@@ -1,0 +1,108 @@
+import re
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+
+from alarms.events import EVENTS, MAX_RECIPIENTS, set_recipients
+from alarms.listing import STATE_COLOURS, MailListing
+from alarms.models import AlarmSetting, Mail
+from alarms.outbox import MAIL_SIMULATOR, send_again
+from common.errors import Refused
+from common.forms import Form, ParsedField
+from common.japanese.identifiers import parse_email
+from common.japanese.text import fold
+from tenants.console.pages import FormPage, ListPage, Page
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+_TABS = [("alarms", "通知先"), ("mails", "送信履歴")]
+
+
+class AlarmsPage(Page):
+    permissions = [Permission.ALARM_VIEW]
+    template = "alarms/events.html"
+
+    def context(self) -> dict[str, Any]:
+        stored = {setting.event: setting for setting in AlarmSetting.objects.all()}
+        return {
+            "tabs": _TABS,
+            "rows": [
+                {"event": event, "group": event.group, "setting": stored.get(code)} for code, event in EVENTS.items()
+            ],
+            "is_simulated": self.tenant.simulates(MAIL_SIMULATOR),
+            "has_server": bool(settings.EMAIL_HOST),
+        }
+
+
+def _parse_addresses(text: str) -> list[str]:
+    addresses = {}
+    for part in filter(None, re.split(r"[\s,;、]+", fold(text))):
+        try:
+            addresses[part.lower()] = parse_email(part)
+        except Refused as refusal:
+            raise Refused(f"「{part[:60]}」は{refusal}") from None
+    return list(addresses.values())
+
+
+def _addresses_field(label: str) -> ParsedField:
+    hint, widget = f"1行に1件、{MAX_RECIPIENTS} 件まで。", forms.Textarea({"rows": MAX_RECIPIENTS})
+    return ParsedField(_parse_addresses, label=label, empty=(), required=False, widget=widget, help_text=hint)
+
+
+class RecipientsForm(Form):
+    enabled = forms.BooleanField(label="通知する", required=False)
+    to = _addresses_field("To")
+    cc = _addresses_field("Cc")
+    whole_group = forms.BooleanField(label="まとめて設定", required=False)
+
+
+class RecipientsPage(FormPage):
+    permissions = [Permission.ALARM_CHANGE]
+    form_class = RecipientsForm
+
+    def load(self) -> None:
+        if self.kwargs["code"] not in EVENTS:
+            raise Http404
+        self.event = EVENTS[self.kwargs["code"]]
+        self.title, self.introduction = f"通知先: {self.event.name}", self.event.cause
+
+    def initial(self) -> dict[str, Any]:
+        setting = AlarmSetting.objects.filter(event=self.event.code).first() or AlarmSetting(enabled=True)
+        return {"enabled": setting.enabled, "to": "\n".join(setting.to), "cc": "\n".join(setting.cc)}
+
+    def adapt(self, form: Form) -> None:
+        form.fields["whole_group"].help_text = f"「{self.event.group}」のすべてのイベントを、この内容にします。"
+
+    def back(self) -> str:
+        return console_url("alarms")
+
+    def save(self, values: dict[str, Any]) -> None:
+        group = [event for event in EVENTS.values() if event.group == self.event.group]
+        set_recipients(actor=self.actor, events=group if values.pop("whole_group") else [self.event], **values)
+
+
+class MailsPage(ListPage):
+    listing = MailListing
+
+    def context(self) -> dict[str, Any]:
+        return {"tabs": _TABS}
+
+
+class MailPage(Page):
+    permissions = [Permission.ALARM_VIEW]
+    template = "alarms/mail.html"
+
+    def load(self) -> None:
+        self.mail = get_object_or_404(Mail, pk=self.kwargs["pk"])
+
+    def context(self) -> dict[str, Any]:
+        return {"mail": self.mail, "colour": STATE_COLOURS[self.mail.get_state_display()]}
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        send_again(actor=self.actor, mail=self.mail)
+        messages.success(request, "再送を始めました。")
+        return redirect(request.path)

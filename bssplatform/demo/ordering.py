@@ -1,0 +1,87 @@
+"""The demo's orders, which the simulated carrier answers as the clock advances."""
+
+import itertools
+from datetime import timedelta
+
+from alarms.events import EVENTS, set_recipients
+from alarms.outbox import MAIL_SIMULATOR
+from common.tabular.writing import csv_chunks
+from contracts.attachments.keeping import NewFile, attach
+from contracts.catalog.models import Plan, SalesChannel
+from contracts.models import Contract
+from customers.models import Customer
+from orders import handling
+from orders.carrier.recording import enter_news
+from orders.carrier.simulator import CARRIER_SIMULATOR
+from orders.fibre import options
+from orders.fibre.changes import ChangeRequest, order_change
+from orders.fibre.configuration import change_fibre_settings
+from orders.fibre.opening import Application, order_line
+from orders.fibre.options import Options, OrderedNumber
+from orders.isp.addresses import add_addresses, parse_addresses
+from orders.models import Order
+from orders.states import UNDER_WAY, Kind, News
+from tenants.configuration import change_settings
+from tenants.imports.running import import_file
+from tenants.permissions import Actor
+
+
+class OrderDesk:
+    def __init__(self, actor: Actor) -> None:
+        self._actor, self._serials = actor, itertools.count(100_001)
+        change_settings(actor=actor, values={"simulators": [MAIL_SIMULATOR, CARRIER_SIMULATOR]})
+        domains = {
+            "isp_domain": "isp.example.jp",
+            "fixed_isp_domain": "ip1.example.jp",
+            "mail_server": "mail.example.jp",
+        }
+        change_fibre_settings(actor=actor, values=domains | {"mail_domains": ["mihon.example.jp"]})
+        add_addresses(actor=actor, addresses=parse_addresses("203.0.113.0/27"))
+        set_recipients(actor=actor, events=list(EVENTS.values()), enabled=True, to=["orders@example.com"], cc=[])
+        guide = NewFile("受付の手順.txt", "1. 顧客を登録する\n2. 光コラボを申し込む\n".encode())
+        attach(actor=actor, contract=None, files=[guide])
+
+    def open_lines(self, customers: list[Customer], *, days_ahead: int) -> None:
+        channel, today = SalesChannel.objects.get(name="Web"), self._actor.tenant.today()
+        for index, customer in enumerate(customers):
+            is_company = customer.kind == Customer.Kind.COMPANY
+            plan = Plan.objects.get(code="home-fixed-ip" if is_company else ("home", "apartment")[index % 2])
+            particulars = {
+                "line_type": "指定なし",
+                "holder": customer.display_name,
+                "holder_kana": customer.company_kana or customer.name_kana,
+                "site_postcode": customer.postcode,
+                "site_address": customer.address,
+                "works_wish1": str(today + timedelta(days=days_ahead + index)),
+                "attendee": customer.name,
+            }
+            application = Application(Kind.NEW, customer, plan, particulars, channel_id=channel.pk)
+            if index % 3 == 0:
+                items = {"phone": 1, "caller-id": 1, "tv": 1, "remote-support": 1}
+                application.options = Options(items, [OrderedNumber(options.NEW_NUMBER)])
+            elif index % 3 == 2:
+                application.kind, application.consent_date = Kind.TRANSFER, today - timedelta(days=2)
+                application.consent_number = self._consent(12)
+            order_line(actor=self._actor, application=application)
+
+    def _consent(self, days_left: int) -> str:
+        return f"E{self._actor.tenant.today() + timedelta(days=days_left):%m%d}{next(self._serials)}"
+
+    def change_lines(self, adding: Contract, leaving: Contract) -> None:
+        day = self._actor.tenant.today() + timedelta(days=10)
+        more = ChangeRequest(Kind.OPTIONS, day, options=Options({"repair-24h": 1}))
+        order_change(actor=self._actor, contract=adding, request=more)
+        order_change(actor=self._actor, contract=leaving, request=ChangeRequest(Kind.CANCEL, day))
+
+    def leave_loose_ends(self, customer: Customer) -> None:
+        """Something for each of the queues."""
+        actor, today = self._actor, self._actor.tenant.today()
+        asked, faulty, given_up = Order.objects.filter(kind=Kind.NEW, state__in=UNDER_WAY).order_by("-pk")[:3]
+        handling.ask(actor=actor, order=asked, text="建物の管理会社の連絡先を教えてください。")
+        enter_news(actor=actor, order=faulty, news=News.DEFECT, day=today, note="設置場所の部屋番号がありません。")
+        handling.withdraw_order(actor=actor, order=given_up, reason="引っ越しが中止になったため")
+        late = Application(Kind.TRANSFER, customer, Plan.objects.get(code="home"), {"holder_kana": customer.name_kana})
+        late.consent_number, late.consent_date = self._consent(2), today - timedelta(days=12)
+        order_line(actor=actor, application=late)
+        stray = csv_chunks(["事業者受付番号", "異動区分", "日付"], [["X00000001", "受付", today]], encoding="utf-8")
+        import_file(actor=actor, kind="carrier_events", content=b"".join(stray), name="carrier_events_sample.csv")

@@ -1,0 +1,30 @@
+"""What a contract would cost. Billing answers, with the engine that makes the invoices."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from common.hooks import Hook
+from contracts.timeline import Timeline
+from tenants.models import Tenant
+
+
+@dataclass(frozen=True)
+class MonthEstimate:
+    usage_month: date
+    billing_month: date
+    lines: list[tuple[str, int]]
+    net: int
+    tax: int
+    total: int
+
+
+@Hook
+def estimate_months(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:
+    """Each usage month, as an invoice that holds this contract alone and no calls."""
+    return []
+
+
+@Hook
+def first_bill(tenant: Tenant, contract_id: int, expected: date) -> date:
+    """The billing month that first charged a contract, or that will."""
+    return expected

@@ -1,0 +1,39 @@
+from django.apps import AppConfig
+
+
+class OrdersConfig(AppConfig):
+    name = "orders"
+
+    def ready(self) -> None:
+        from alarms.events import register_events
+        from orders.alerts import FIBRE_EVENTS
+        from orders.carrier import feeds
+        from orders.carrier.exchange import next_exchange
+        from orders.carrier.folders import tidy_folders
+        from orders.carrier.importers import EventImporter, RecordImporter
+        from orders.carrier.listings import CARRIER_LISTINGS
+        from orders.carrier.simulator import CARRIER_SIMULATOR
+        from orders.carrier.views import EXCHANGE_JOB
+        from orders.fibre.importer import TransferImporter
+        from orders.listings import OrderListing, QueueListing
+        from orders.notices.views import NOTICES_JOB, NoticeListing
+        from orders.reminding import next_reminder
+        from orders.views.line import LINE_LISTINGS
+        from tenants.clock import each_minute, next_work
+        from tenants.feeds.mappings import register_feeds
+        from tenants.imports.uploads import register_importer
+        from tenants.jobs.kinds import register_job
+        from tenants.listings import register_listings
+        from tenants.simulators import register_simulator
+
+        for importer in (TransferImporter, EventImporter, RecordImporter):
+            register_importer(importer)
+        register_listings(OrderListing, QueueListing, NoticeListing, *LINE_LISTINGS, *CARRIER_LISTINGS)
+        register_feeds(feeds.EVENTS, feeds.RECORDS, feeds.ORDERS)
+        register_events(*FIBRE_EVENTS)
+        register_simulator(CARRIER_SIMULATOR, "模擬回線事業者(オーダーに自動で返事をする)")
+        register_job(EXCHANGE_JOB)
+        register_job(NOTICES_JOB)
+        next_work.register(next_exchange)
+        next_work.register(next_reminder)
+        each_minute.register(tidy_folders)

@@ -1,0 +1,106 @@
+"""The daily exchange: read what the carrier has sent, then send it what is new."""
+
+import logging
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.db.models import Min
+
+from common.dates import DAY, JST, at_jst
+from common.errors import Refused
+from orders.carrier import folders, simulator
+from orders.carrier.feeds import ORDERS
+from orders.carrier.outgoing import send_orders, unsent_orders
+from orders.carrier.recording import keep_file
+from orders.models import CarrierFile, FibreSettings
+from tenants.audit.recording import record
+from tenants.clock import DueWork
+from tenants.dispatching import after_commit
+from tenants.imports.running import import_file
+from tenants.locking import changing
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+logger = logging.getLogger(__name__)
+
+_ERRORS_KEPT = 20
+
+
+@dataclass
+class Exchanged:
+    imported: int = 0
+    failed: int = 0
+    sent: CarrierFile | None = None
+
+    def __str__(self) -> str:
+        failed = f"、取込エラー {self.failed} ファイル" if self.failed else ""
+        return f"受信 {self.imported} ファイル{failed}、送信 {self.sent.result if self.sent else '0 件'}"
+
+
+def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
+    """At the first daily time after there was something to do. One run catches up any number of days."""
+    settings = FibreSettings.current()
+    last = settings.exchanged_at or tenant.now() - DAY
+    reasons = [unsent_orders().aggregate(first=Min("unsent_since"))["first"], simulator.next_reply(tenant)]
+    if any(not arrival.obstacle for arrival in folders.unread(tenant)):
+        reasons.append(last)
+    if not (since := min(filter(None, reasons), default=None)):
+        return None
+    since = max(since, last).astimezone(JST)
+    due_at = at_jst(since.date(), settings.exchange_time)
+    due_at += DAY * (due_at <= since)
+    return (
+        DueWork(due_at, "回線事業者とのファイル連携", lambda actor: exchange_files(actor=actor))
+        if due_at <= until
+        else None
+    )
+
+
+def exchange_files(*, actor: Actor) -> Exchanged:
+    with changing(actor, Permission.LINE_EXCHANGE) as tenant:
+        done, settings = Exchanged(), FibreSettings.current()
+        settings.exchanged_at = tenant.now()
+        settings.save()
+        with simulator.replies_in_inbox(tenant):
+            for arrival in folders.unread(tenant):
+                if arrival.obstacle or (content := folders.read(arrival)) is None:
+                    continue
+                file = keep_file(tenant, arrival.kind, arrival.name, content)
+                CarrierFile.objects.filter(pk=file.pk).update(inbox_key=arrival.key)
+                is_imported = _import(actor, file, content)
+                done.imported, done.failed = done.imported + is_imported, done.failed + (not is_imported)
+        done.sent = send_orders(actor)
+        if done.sent:
+            simulator.read_orders(tenant, bytes(done.sent.content))
+        after_commit(lambda: folders.tidy_folders(tenant))
+        return done
+
+
+def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
+    try:
+        report = import_file(actor=actor, kind=file.kind, content=content, name=file.name)
+        errors = [str(error) for error in report.errors]
+    except Exception:  # One file must not stop the others, or the billing that is due after them.
+        logger.exception("Carrier file %s of %s failed.", file.pk, actor.tenant.slug)
+        errors = ["予期しないエラーで中止しました。原因はサーバーのログにあります。"]
+    if errors:
+        more = [f"ほか {len(errors) - _ERRORS_KEPT:,} 件"] if len(errors) > _ERRORS_KEPT else []
+        CarrierFile.objects.filter(pk=file.pk).update(result="\n".join([*errors[:_ERRORS_KEPT], *more]))
+    return not errors
+
+
+def import_again(*, actor: Actor, file: CarrierFile) -> bool:
+    """Once the mapping has been mended."""
+    with changing(actor, Permission.LINE_EXCHANGE):
+        if file.kind == ORDERS.kind:
+            raise Refused("送信したファイルは取り込めません。")
+        return _import(actor, file, bytes(file.content))
+
+
+def dismiss_file(*, actor: Actor, file: CarrierFile) -> None:
+    """For a bad file that the carrier has replaced. It is still kept."""
+    with changing(actor, Permission.LINE_EXCHANGE):
+        if CarrierFile.objects.filter(pk=file.pk, state=CarrierFile.State.FAILED).update(
+            state=CarrierFile.State.DISMISSED
+        ):
+            record(actor, "取込エラーのファイルを対象外にする", file.name)

@@ -1,0 +1,117 @@
+"""A simulated carrier, for sandboxes. It reads the real order file, and answers with files in the real inbox."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from datetime import date, datetime, time, timedelta
+
+from django.db.models import Max, Min
+
+from common.bulk import insert_objects
+from common.dates import DAY, at_jst
+from orders.carrier import folders
+from orders.carrier.feeds import EVENTS, ORDERS, RECORDS, WITHDRAWING
+from orders.describing import NUMBER_LABELS
+from orders.fibre.consent import LATER_DAYS
+from orders.models import Area, FibreSettings, Order, SimulatedReply
+from orders.states import CLOSINGS, OPENINGS, Kind, News
+from tenants.feeds.mappings import mapping_of
+from tenants.feeds.translating import read_mapped, write_mapped
+from tenants.imports.declaration import Field
+from tenants.imports.parsing import match_columns, parse_rows
+from tenants.imports.report import Report
+from tenants.models import Tenant
+
+CARRIER_SIMULATOR = "carrier"
+_WITH_WORKS = (Kind.NEW, Kind.RELOCATE)
+_LEAD_TIME = timedelta(days=5)
+_KINDS = {str(kind.label): kind for kind in Kind}
+
+
+def next_reply(tenant: Tenant) -> datetime | None:
+    if not tenant.simulates(CARRIER_SIMULATOR):
+        return None
+    first = SimulatedReply.objects.aggregate(first=Min("due_date"))["first"]
+    return at_jst(first) - timedelta.resolution if first else None
+
+
+def expected_end(tenant: Tenant, order: Order) -> datetime | None:
+    """By when the simulator will have said all that it has to say of an order."""
+    if not tenant.simulates(CARRIER_SIMULATOR):
+        return None
+    last = SimulatedReply.objects.filter(order_number=order.number).aggregate(last=Max("due_date"))["last"]
+    if order.unsent_since:
+        last = max(tenant.today() + DAY + _LEAD_TIME, order.wished_date or date.min) + DAY
+    return at_jst(last, FibreSettings.current().exchange_time) + timedelta(hours=1) if last else None
+
+
+def read_orders(tenant: Tenant, content: bytes) -> None:
+    if not tenant.simulates(CARRIER_SIMULATOR):
+        return
+    fields = [Field(header, header, str) for header in ORDERS.headers]
+    table, fields = read_mapped(content, fields, mapping_of(ORDERS.kind), max_rows=len(content))
+    for row in parse_rows(table, match_columns(table, fields, [], Report()), Report(), lambda _: None):
+        order = defaultdict(str, row.values)
+        SimulatedReply.objects.filter(order_number=order["事業者受付番号"]).delete()
+        insert_objects(list(_replies(order, tenant.today())))
+
+
+def _replies(order: Mapping[str, str], today: date) -> Iterator[SimulatedReply]:
+    number, kind = order["事業者受付番号"], _KINDS[order["オーダー種別"]]
+
+    def reply(feed: str, due: date, day: date, **cells: str) -> SimulatedReply:
+        common = {"事業者受付番号": number, "日付": str(day), "通知日時": f"{at_jst(due, time(0)):%Y-%m-%d %H:%M:%S}"}
+        return SimulatedReply(due_date=due, kind=feed, order_number=number, cells=common | cells)
+
+    def event(news: News, due: date, day: date, **cells: str) -> SimulatedReply:
+        return reply(EVENTS.kind, due, day, 異動区分=str(news.label), 備考="模擬回線事業者", **cells)
+
+    if order["送信区分"] == WITHDRAWING:
+        yield event(News.CANCELLED, today + DAY, today)
+        return
+    wished = date.fromisoformat(order["希望日"]) if order["希望日"] else today
+    day = max(wished, today + (_LEAD_TIME if kind in (*OPENINGS, *_WITH_WORKS) else DAY))
+    line_id, is_east = order["回線ID"] or f"CAF9{number[-9:]}", order["エリア"] != Area.WEST.label
+    yield event(News.ACCEPTED, today + DAY, today)
+    if kind in _WITH_WORKS:
+        yield event(News.SURVEY, today + 2 * DAY, day - 2 * DAY, 責任者="模擬現調班")
+        yield event(News.WORKS, today + 2 * DAY, day, 責任者="模擬工事班")
+    if kind == Kind.MOVE_OUT:
+        consent = f"{'F' if is_east else 'T'}{today + DAY + LATER_DAYS:%m%d}{number[-6:]}"
+        yield reply(RECORDS.kind, today + DAY, today + DAY, 回線ID=line_id, 事業者変更承諾番号=consent)
+    news = News.ENDED if kind in CLOSINGS else News.OPENED if kind in OPENINGS else News.CHANGED
+    yield event(news, day + DAY, day, 回線ID=line_id)
+    if kind not in CLOSINGS:
+        # Local numbers never start with 0, so nobody has the new ones.
+        numbers = [
+            known[0]
+            if (known := re.match("[0-9-]{10,}", text))
+            else f"0{'3' if is_east else '6'}0{position}{number[-6:]}"
+            for position, label in enumerate(NUMBER_LABELS, start=1)
+            if (text := order[label])
+        ]
+        details = {"回線契約者名": order["回線契約者名"], "設置場所住所": order["ご利用場所 住所"]}
+        yield reply(RECORDS.kind, day + DAY, day, 回線ID=line_id, 電話番号=" ".join(numbers), **details)
+
+
+@contextmanager
+def replies_in_inbox(tenant: Tenant) -> Iterator[None]:
+    """The files go again at once: after a rollback their rows are still to come, and must not be there early."""
+    with ExitStack() as afterwards:
+        if tenant.simulates(CARRIER_SIMULATOR):
+            due = SimulatedReply.objects.filter(due_date__lte=tenant.today())
+            for feed in (RECORDS, EVENTS):
+                if rows := list(due.filter(kind=feed.kind).order_by("due_date", "pk").values_list("cells", flat=True)):
+                    mapping = mapping_of(feed.kind)
+                    path = folders.folder(tenant, "inbox") / _name_matching(mapping.file_pattern, tenant.now())
+                    folders.write_whole(path, write_mapped(mapping, rows))
+                    afterwards.callback(path.unlink, missing_ok=True)
+            due.delete()
+        yield
+
+
+def _name_matching(patterns: str, now: datetime) -> str:
+    pattern = re.sub(r"\[(.)[^\]]*\]", r"\1", patterns.split()[0]).replace("?", "0").replace("/", "_")
+    name = pattern.replace("*", f"_simulated_{now:%Y%m%d%H%M}", 1).replace("*", "")
+    return f"{name}.csv" if pattern.endswith("*") else name

@@ -1,0 +1,150 @@
+import io
+from contextlib import suppress
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+
+from common.downloads import download_untrusted
+from common.errors import Refused
+from common.forms import Form, ParsedField
+from orders.carrier import exchange, folders, recording
+from orders.carrier.feeds import EVENTS, ORDERS, RECORDS
+from orders.carrier.importers import parse_identifier
+from orders.carrier.listings import CARRIER_LISTINGS, FILE_COLOURS, CarrierFileListing
+from orders.carrier.outgoing import unsent_orders
+from orders.carrier.simulator import CARRIER_SIMULATOR
+from orders.models import CarrierFile, CarrierRow, FibreSettings, Order
+from orders.states import OPEN
+from tenants.audit.recording import record
+from tenants.console.pages import FormPage, ListPage, Page
+from tenants.console.routing import console_url
+from tenants.feeds.mappings import FEEDS
+from tenants.jobs.kinds import JobKind, Progress
+from tenants.jobs.running import start_job
+from tenants.permissions import Actor, Permission
+
+
+def _exchange(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    return {"message": f"{exchange.exchange_files(actor=actor)}。", "next": arguments["next"]}
+
+
+EXCHANGE_JOB = JobKind("carrier_exchange", Permission.LINE_VIEW, _exchange)
+
+
+class LineDatabasePage(ListPage):
+    def context(self) -> dict[str, Any]:
+        return {"tabs": [(listing.kind, listing.title) for listing in CARRIER_LISTINGS]}
+
+
+class CarrierFilesPage(LineDatabasePage):
+    listing = CarrierFileListing
+    template = "orders/carrier_files.html"
+
+    def context(self) -> dict[str, Any]:
+        with suppress(OSError):  # The page then still shows where they should be.
+            folders.make_folders(self.tenant)
+        return super().context() | {
+            "settings": FibreSettings.current(),
+            "unsent": unsent_orders().count(),
+            "arrivals": folders.unread(self.tenant),
+            "feeds": [EVENTS, RECORDS, ORDERS],
+            "is_simulated": self.tenant.simulates(CARRIER_SIMULATOR),
+        }
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        self.actor.require(Permission.LINE_EXCHANGE)
+        arguments = {"next": request.path}
+        job = start_job(
+            actor=self.actor, kind=EXCHANGE_JOB.name, title="回線事業者とのファイル連携", arguments=arguments
+        )
+        return redirect(console_url("job", job.pk))
+
+
+class CarrierFilePage(Page):
+    permissions = [Permission.LINE_VIEW]
+    template = "orders/carrier_file.html"
+
+    def load(self) -> None:
+        self.file = get_object_or_404(CarrierFile, pk=self.kwargs["pk"])
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "file": self.file,
+            "feed": FEEDS[self.file.kind],
+            "colour": FILE_COLOURS.get(self.file.get_state_display()),
+        }
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        if "raw" not in request.GET:
+            return super().get(request)
+        self.actor.require(Permission.LINE_EXCHANGE)
+        record(self.actor, "ファイルのダウンロード", self.file.name)
+        return download_untrusted(io.BytesIO(self.file.content), name=self.file.name or f"{self.file.kind}.csv")
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if "dismiss" in request.POST:
+            exchange.dismiss_file(actor=self.actor, file=self.file)
+        elif exchange.import_again(actor=self.actor, file=self.file):
+            messages.success(request, "取り込みました。")
+        else:
+            messages.warning(request, "まだ取り込めません。")
+        return redirect(request.path)
+
+
+def _find_order(text: str) -> Order:
+    if order := Order.objects.filter(number=parse_identifier(text)).first():
+        return order
+    raise Refused("この事業者受付番号のオーダーはありません。")
+
+
+class LinkForm(Form):
+    order = ParsedField(
+        _find_order,
+        label="紐付けるオーダー",
+        widget=forms.TextInput({"class": "short", "placeholder": "事業者受付番号"}),
+        help_text="同じ番号の行をすべて紐付けます。これから届く行も、このオーダーに反映します。",
+    )
+
+
+class CarrierRowPage(FormPage):
+    permissions = [Permission.LINE_VIEW]
+    form_class = LinkForm
+    template = "orders/carrier_row.html"
+    button = "紐付ける"
+    done = "紐付けました。"
+
+    def load(self) -> None:
+        self.row = get_object_or_404(CarrierRow, pk=self.kwargs["pk"])
+        self.title = f"事業者受付番号 {self.row.order_number} の行"
+
+    def context(self) -> dict[str, Any]:
+        rows = list(CarrierRow.objects.filter(order_number=self.row.order_number).order_by("pk"))
+        lines = {row.line_id for row in rows} - {""}
+        alike = Q(line_id__in=lines) | Q(contract__line_id__in=lines) | Q(number__endswith=self.row.order_number[-6:])
+        candidates = Order.objects.filter(alike, state__in=OPEN).select_related("customer").order_by("-pk")[:5]
+        return {
+            "row": self.row,
+            "rows": rows,
+            "candidates": candidates if self.actor.can(Permission.ORDER_VIEW) else (),
+        }
+
+    def back(self) -> str:
+        return console_url("unmatched_rows")
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        self.actor.require(Permission.ORDER_CHANGE)
+        if "set_aside" in request.POST:
+            recording.set_rows_aside(actor=self.actor, row=self.row)
+        elif "unlink" in request.POST:
+            recording.link_rows(actor=self.actor, row=self.row, order=None)
+        else:
+            return super().post(request)
+        return redirect(self.back())
+
+    def save(self, values: dict[str, Any]) -> str:
+        recording.link_rows(actor=self.actor, row=self.row, order=values["order"])
+        return console_url("order", values["order"].number)

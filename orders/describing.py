@@ -1,0 +1,42 @@
+"""An order in words, for its page, its confirmation, the CSV and the audit log."""
+
+from common.japanese.identifiers import phone_text
+from contracts.catalog.tariff import Tariff
+from orders.fibre import particulars
+from orders.fibre.options import MAX_NUMBERS, Options
+from orders.models import Order
+
+NUMBER_LABELS = [f"電話番号{position}" for position in range(1, MAX_NUMBERS + 1)]
+CONTENT_LABELS = [
+    *(particular.label for particular in particulars.PARTICULARS.values()),
+    "オプション",
+    *NUMBER_LABELS,
+    "廃止する電話番号",
+]
+
+
+def _item_text(name: str, quantity: int) -> str:
+    return name if quantity == 1 else f"{name} × {quantity}" if quantity else f"{name}(廃止)"
+
+
+def content_of(order: Order, tariff: Tariff) -> dict[str, str]:
+    """By those of CONTENT_LABELS that the order has."""
+    options = Options.of(order.options)
+    items = [_item_text(item.name, options.items[code]) for code, item in tariff.items.items() if code in options.items]
+    values = particulars.labelled(order.particulars) | {"オプション": "\n".join(items)}
+    values |= {label: ordered.text(tariff) for label, ordered in zip(NUMBER_LABELS, options.numbers, strict=False)}
+    values["廃止する電話番号"] = " ".join(map(phone_text, options.ended_numbers))
+    return {label: value for label, value in values.items() if value}
+
+
+def described(order: Order, tariff: Tariff) -> dict[str, str]:
+    values = {
+        "種別": order.get_kind_display(),
+        "プラン": order.plan.name,
+        "エリア": order.get_area_display(),
+        "希望日": "" if "works_wish1" in order.particulars else order.wished_date,
+        "承諾番号": order.consent_number,
+        "承諾番号取得日": order.consent_date,
+        "承諾番号有効期限": order.consent_expiry,
+    }
+    return {label: str(value) for label, value in values.items() if value} | content_of(order, tariff)

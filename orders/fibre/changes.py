@@ -1,0 +1,106 @@
+"""Orders that change or end a running line."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+from common.dates import date_text
+from common.errors import Refused
+from common.hooks import Hook
+from contracts.catalog.models import Plan
+from contracts.catalog.schema import Service
+from contracts.catalog.store import load_tariff
+from contracts.lifecycle import require_in_service, require_started
+from contracts.loading import load_timeline
+from contracts.models import Contract
+from contracts.timeline import Timeline
+from orders.fibre import areas, options, particulars
+from orders.fibre.lines import line_of
+from orders.fibre.options import Options
+from orders.models import Order
+from orders.placing import Placed, placed_under, store_orders
+from orders.rehearsing import outcome_of
+from orders.states import CLOSINGS, OPEN, Kind
+from tenants.locking import changing
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+
+@Hook
+def overdue_bills(tenant: Tenant, customer_id: int) -> list[str]:
+    """The numbers of the customer's invoices that are unpaid past their due date."""
+    return []
+
+
+@dataclass
+class ChangeRequest:
+    kind: Kind
+    wished_date: date | None = None
+    """For the kinds whose particulars have no works date."""
+    plan: Plan | None = None
+    particulars: Mapping[str, str | None] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
+    area: str = ""
+    memo: str = ""
+    request_key: str = ""
+
+
+def require_changeable(tenant: Tenant, contract: Contract, kind: Kind) -> None:
+    if contract.first_plan.service != Service.FIBRE:
+        raise Refused("光コラボの契約ではありません。")
+    require_started(contract)
+    if contract.end_date and (kind in CLOSINGS or contract.end_date < tenant.today()):
+        raise Refused(f"この契約は、{date_text(contract.end_date)}が終了日です。")
+    for other in contract.orders.filter(state__in=OPEN):
+        if kind in (other.kind, Kind.MOVE_OUT) or other.kind in CLOSINGS:
+            name = f"{other.get_kind_display()}のオーダー {other.number}"
+            raise Refused(f"{name} が進行中のため、{kind.label}は申し込めません。完了を待つか、取り下げてください。")
+    if kind == Kind.MOVE_OUT:
+        owner = load_timeline(contract.pk).owner_on(tenant.today())
+        if overdue := [number for numbers in overdue_bills(tenant, owner) for number in numbers]:
+            raise Refused(f"支払期限を過ぎた請求({'、'.join(overdue[:3])})があるため、{kind.label}は申し込めません。")
+
+
+def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) -> Placed:
+    with changing(actor, Permission.FIBRE_CHANGE) as tenant:
+        if earlier := placed_under(request.request_key):
+            return Placed(earlier)
+        contract.refresh_from_db()
+        require_changeable(tenant, contract, request.kind)
+        order = _order(actor, contract, load_timeline(contract.pk), request)
+        store_orders(actor, [order])
+        outcome_of(actor, order)
+        return Placed(order)
+
+
+def _order(actor: Actor, contract: Contract, timeline: Timeline, request: ChangeRequest) -> Order:
+    kind, today, tariff = request.kind, actor.tenant.today(), load_tariff()
+    order = Order(
+        kind=kind, contract=contract, customer_id=timeline.owner_on(today), area=line_of(actor, contract).area
+    )
+    order.memo, order.request_key = request.memo, request.request_key
+    order.particulars = particulars.checked(particulars.SECTIONS[kind], request.particulars, today)
+    works_wish = order.particulars.get("works_wish1")
+    day_field = "works_wish1" if works_wish else "wished_date"
+    if not (day := date.fromisoformat(works_wish) if works_wish else request.wished_date):
+        raise Refused("希望日は必須です。", field=day_field)
+    particulars.require_not_past(day, today, day_field)
+    require_in_service(contract, day, day_field)
+    order.wished_date, order.plan = day, Plan.objects.get(code=timeline.plan_on(day))
+
+    if kind == Kind.PLAN:
+        if request.plan is None or request.plan == order.plan:
+            raise Refused("希望日の時点と異なるプランを選んでください。", field="plan")
+        order.plan = request.plan
+    elif kind == Kind.OPTIONS:
+        held, numbers = options.held_on(tariff, timeline, today), options.lasting_numbers(timeline)
+        if (wanted := options.resolved(tariff, order.plan.code, request.options, held, numbers)) == options.Options():
+            raise Refused("いまの契約から変わるものがありません。")
+        order.options = wanted.as_json()
+        order.particulars |= particulars.checked(wanted.sections(tariff), request.particulars, today)
+    elif kind == Kind.RELOCATE:
+        there = areas.area_of(order.particulars["site_postcode"], order.particulars["site_address"], request.area)
+        if there != order.area:
+            message = f"{order.get_area_display()}から{there.label}のエリアへは移転できません。"
+            raise Refused(message + "廃止と新規で申し込んでください。", field="site_address")
+    return order

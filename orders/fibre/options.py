@@ -1,0 +1,135 @@
+"""A line's options as an order states them, and the rules between them."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from typing import Any
+
+from common.errors import Refused
+from common.japanese.identifiers import phone_text
+from contracts.catalog.schema import ItemKind, ItemSpec, Role
+from contracts.catalog.tariff import Tariff
+from contracts.numbers import holdings
+from contracts.timeline import Timeline
+from orders.fibre import particulars
+
+MAX_NUMBERS = 5
+MAX_EXTRA_MAILBOXES = 3
+NEW_NUMBER, PORTED, CARRIED_OVER = "新規番号取得", "既存番号利用(番号ポータビリティ)", "利用中の番号を引継ぎ"
+NEEDS_PHONE = (Role.PHONE_ADDON, Role.PHONE_RENTAL, Role.NUMBER_ADDON, Role.EXTRA_NUMBER)
+CARRIED_ROLES = (Role.PHONE_PLAN, *NEEDS_PHONE, Role.TV, Role.REMOTE_SUPPORT, Role.EXTRA_MAIL)
+"""What comes along with a 転用 or 事業者変更, which cannot add anything to the line."""
+_SECTIONS = {Role.PHONE_PLAN: particulars.PHONE, Role.TV: particulars.TV, Role.REMOTE_SUPPORT: particulars.SUPPORT}
+
+
+@dataclass
+class OrderedNumber:
+    source: str
+    number: str = ""
+    right: str = ""
+    service: str = ""
+    directory: str = ""
+    addons: list[str] = field(default_factory=list)
+
+    def text(self, tariff: Tariff) -> str:
+        addons = [tariff.items[code].name for code in self.addons]
+        parts = [phone_text(self.number), self.source, self.right, self.service, self.directory, *addons]
+        return " / ".join(filter(None, parts))
+
+
+@dataclass
+class Options:
+    items: dict[str, int] = field(default_factory=dict)
+    """The quantity that each is to have. 0 ends it, and one that is not named stays as it is."""
+    numbers: list[OrderedNumber] = field(default_factory=list)
+    ended_numbers: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> "Options":
+        numbers = [OrderedNumber(**number) for number in stored.get("numbers", ())]
+        return cls(dict(stored.get("items", {})), numbers, list(stored.get("ended_numbers", ())))
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def known_numbers(self) -> list[str]:
+        return [ordered.number for ordered in self.numbers if ordered.number]
+
+    def sections(self, tariff: Tariff) -> list[particulars.Section]:
+        roles = {tariff.items[code].role for code, quantity in self.items.items() if quantity}
+        return [section for role, section in _SECTIONS.items() if role in roles]
+
+
+def offered(tariff: Tariff, plan: str) -> dict[str, ItemSpec]:
+    return {code: item for code, item in tariff.items.items() if not item.own_product and tariff.offer(code, plan)}
+
+
+def held_on(tariff: Tariff, contract: Timeline, day: date) -> dict[str, int]:
+    """The quantity of each option that goes on after that day."""
+    held = Counter[str]()
+    for item in contract.items:
+        spec = tariff.items[item.code]
+        if not spec.own_product and spec.kind != ItemKind.ONE_OFF and (item.end is None or item.end > day):
+            held[item.code] += item.terms_on(date.max).quantity
+    return dict(held)
+
+
+def lasting_numbers(contract: Timeline) -> list[str]:
+    return [held.number for held in contract.numbers if held.end is None]
+
+
+def resolved(tariff: Tariff, plan: str, wanted: Options, held: Mapping[str, int], numbers: list[str]) -> Options:
+    """With the items that follow from the numbers, and with nothing that would stay as it is."""
+    on_offer = offered(tariff, plan)
+    for code, quantity in wanted.items.items():
+        if quantity and code not in on_offer:
+            raise Refused(f"品目 {code} は、このプランのオプションではありません。")
+
+    def with_role(*roles: Role) -> list[str]:
+        return [code for code in {**on_offer, **held} if tariff.items[code].role in roles]
+
+    after, ended = Counter({**held, **wanted.items}), [each for each in numbers if each in wanted.ended_numbers]
+    if not any(after[code] for code in with_role(Role.PHONE_PLAN)):
+        if wanted.numbers or any(wanted.items.get(code) for code in with_role(*NEEDS_PHONE)):
+            raise Refused("電話番号と電話の付加サービスには、電話のプランが必要です。", field="phone_plan")
+        if any(code in held for code in with_role(Role.PHONE_PLAN)):
+            ended = numbers
+            after -= Counter({code: after[code] for code in with_role(*NEEDS_PHONE)})
+    elif not (count := len(numbers) - len(ended) + len(wanted.numbers)) and (ended or not held):
+        raise Refused("電話には、電話番号が1つ以上必要です。", field="number1")
+    elif wanted.numbers or ended:
+        after.update(addon for ordered in wanted.numbers for addon in ordered.addons)
+        for code in with_role(Role.EXTRA_NUMBER)[:1]:
+            after[code] = count - 1
+        for code in with_role(Role.PORTABILITY)[:1]:
+            after[code] = sum(ordered.source == PORTED for ordered in wanted.numbers)
+
+    limits = {
+        Role.PHONE_PLAN: (1, "電話のプランは1つだけ選べます。"),
+        Role.PHONE_RENTAL: (1, "レンタル機器は1つだけ選べます。"),
+        Role.EXTRA_MAIL: (MAX_EXTRA_MAILBOXES, f"追加メールアドレスは {MAX_EXTRA_MAILBOXES} 個までです。"),
+    }
+    changed = {code: after[code] for code in {**held, **after} if after[code] != held.get(code, 0)}
+    for role, (limit, message) in limits.items():
+        if changed.keys() & with_role(role) and sum(after[code] for code in with_role(role)) > limit:
+            raise Refused(message)
+    for code in with_role(Role.NUMBER_ADDON):
+        if (code in changed or ended) and after[code] > len(numbers) - len(ended) + len(wanted.numbers):
+            raise Refused(f"{tariff.items[code].name}の数が、電話番号の数を超えています。", field=f"item:{code}")
+    _check_numbers(wanted)
+    return Options(changed, wanted.numbers, ended)
+
+
+def _check_numbers(wanted: Options) -> None:
+    if len(wanted.numbers) > MAX_NUMBERS:
+        raise Refused(f"1回のオーダーで申し込める電話番号は {MAX_NUMBERS} つまでです。")
+    taken = holdings(wanted.known_numbers()) if wanted.numbers else {}
+    for position, ordered in enumerate(wanted.numbers, start=1):
+        name = f"number{position}:number"
+        if ordered.source != NEW_NUMBER and not ordered.number:
+            raise Refused("現在ご利用中の電話番号は必須です。", field=name)
+        if ordered.number and wanted.known_numbers().count(ordered.number) > 1:
+            raise Refused("同じ電話番号が2回あります。", field=name)
+        if any(holding.last_day == date.max for holding in taken.get(ordered.number, ())):
+            raise Refused("この電話番号は、利用中の契約に登録されています。", field=name)

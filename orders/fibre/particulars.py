@@ -1,0 +1,166 @@
+"""What an order tells the carrier. One declaration serves the forms, the pages, the CSVs and the order file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+from common.dates import date_text
+from common.errors import Refused
+from common.japanese import identifiers
+from common.japanese.eras import parse_date
+from common.japanese.text import parse_kana, parse_text
+from orders.states import Kind
+
+ASKED = ("申し込む", "申し込まない")
+
+
+def parse_day(text: str) -> str:
+    return parse_date(text).isoformat()
+
+
+def parse_phone(text: str) -> str:
+    return identifiers.phone_text(identifiers.parse_phone(text))
+
+
+_name, _address = partial(parse_text, limit=120), partial(parse_text, limit=200)
+
+
+@dataclass(frozen=True)
+class Particular:
+    """Its value is kept as the text that staff read."""
+
+    name: str
+    label: str
+    parse: Callable[[str], str] = _name
+    choices: Sequence[str] = ()
+    required: bool = False
+    hint: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    particulars: Sequence[Particular]
+
+
+def _wishes(name: str, label: str, *, required: bool) -> list[Particular]:
+    return [Particular(f"{name}{n}", f"{label} 第{n}希望", parse_day, required=required and n == 1) for n in (1, 2, 3)]
+
+
+def _destination(name: str, label: str) -> list[Particular]:
+    return [
+        Particular(f"{name}_postcode", f"{label} 郵便番号", identifiers.parse_postcode),
+        Particular(f"{name}_address", f"{label} 住所", _address, hint="空欄ならご利用場所に送ります。"),
+    ]
+
+
+_HOLDER_KANA = Particular("holder_kana", "回線契約者名フリガナ", parse_kana, required=True)
+LINE = Section(
+    "回線情報",
+    [
+        Particular("line_type", "回線タイプ", choices=("指定なし", "ハイスピードタイプ(最大200Mbps)"), required=True),
+        Particular("holder", "回線契約者名", required=True),
+        _HOLDER_KANA,
+    ],
+)
+HOLDER = Section("回線情報", [_HOLDER_KANA])
+SITE = Section(
+    "回線ご利用場所",
+    [
+        Particular("site_postcode", "ご利用場所 郵便番号", identifiers.parse_postcode, required=True),
+        Particular("site_address", "ご利用場所 住所", _address, required=True),
+        Particular("building", "建物種別", choices=("戸建", "集合住宅", "ビル", "その他")),
+    ],
+)
+MANAGER = Section(
+    "ビル管理会社",
+    [
+        Particular("manager_company", "ビル管理会社 会社名"),
+        Particular("manager_person", "ビル管理会社 担当者"),
+        Particular("manager_phone", "ビル管理会社 電話番号", parse_phone),
+    ],
+)
+WORKS = Section(
+    "調査と工事",
+    [
+        Particular("route_survey", "構内ルート調査", choices=ASKED),
+        Particular("route_works", "配線ルート構築工事", choices=ASKED),
+        *_wishes("survey_wish", "現場調査日", required=False),
+        *_wishes("works_wish", "回線工事日", required=True),
+        Particular("entry_permit", "回線工事入館申請", choices=("必要", "不要")),
+    ],
+)
+ATTENDEE = Section(
+    "工事立会者",
+    [
+        Particular("attendee_company", "立会者 会社名"),
+        Particular("attendee", "立会者"),
+        Particular("attendee_phone", "立会者 連絡先電話番号", parse_phone),
+        Particular("attendee_email", "立会者 メールアドレス", identifiers.parse_email),
+    ],
+)
+PHONE = Section(
+    "電話",
+    [
+        Particular("directory_delivery", "電話帳配達", choices=("希望する", "希望しない")),
+        Particular("phone_wish", "電話 利用開始希望日", parse_day),
+    ],
+)
+TV = Section(
+    "テレビ",
+    [
+        Particular("tv_birth_date", "テレビ 生年月日", parse_day),
+        Particular("tv_sex", "テレビ 性別", choices=("男性", "女性", "回答しない")),
+        *_destination("tv", "テレビ機器送付先"),
+    ],
+)
+SUPPORT = Section("リモートサポート", _destination("guide", "利用ガイド送付先"))
+REQUEST = Section("連絡事項", [Particular("request", "回線事業者への連絡事項", partial(parse_text, limit=300))])
+
+SECTIONS: dict[str, Sequence[Section]] = {
+    Kind.NEW: (LINE, SITE, MANAGER, WORKS, ATTENDEE),
+    Kind.TRANSFER: (HOLDER,),
+    Kind.MOVE_IN: (HOLDER,),
+    Kind.LINE: (LINE, MANAGER, WORKS, ATTENDEE),
+    Kind.RELOCATE: (SITE, MANAGER, WORKS, ATTENDEE),
+    Kind.PLAN: (REQUEST,),
+    Kind.OPTIONS: (REQUEST,),
+    Kind.CANCEL: (REQUEST,),
+    Kind.MOVE_OUT: (REQUEST,),
+}
+"""Besides those of the options that an order adds."""
+PARTICULARS = {
+    particular.name: particular
+    for section in (LINE, SITE, MANAGER, WORKS, ATTENDEE, PHONE, TV, SUPPORT, REQUEST)
+    for particular in section.particulars
+}
+LASTING = [each.name for section in (LINE, SITE, MANAGER, SUPPORT) for each in section.particulars]
+"""Those that stay true of the line once the order is done."""
+
+
+def labelled(values: Mapping[str, str]) -> dict[str, str]:
+    return {particular.label: values[name] for name, particular in PARTICULARS.items() if values.get(name)}
+
+
+def require_not_past(day: date, today: date, field: str) -> None:
+    if day < today:
+        raise Refused(f"今日({date_text(today)})以降の日付にしてください。", field=field)
+
+
+def checked(sections: Sequence[Section], given: Mapping[str, str | None], today: date) -> dict[str, str]:
+    """Those of the sections, with the empty ones left out."""
+    values = {}
+    for particular in (each for section in sections for each in section.particulars):
+        if value := given.get(particular.name):
+            values[particular.name] = value
+        elif particular.required:
+            raise Refused(f"{particular.label}は必須です。", field=particular.name)
+    for name, value in values.items():
+        if "_wish" in name:
+            require_not_past(date.fromisoformat(value), today, name)
+    if values.get("tv_birth_date", "") > today.isoformat():
+        raise Refused("未来の日付です。", field="tv_birth_date")
+    if "works_wish1" in values and values.get("survey_wish1", "") > values["works_wish1"]:
+        raise Refused("現場調査日は、回線工事日の第1希望より前にしてください。", field="survey_wish1")
+    return values

@@ -1,0 +1,77 @@
+from typing import Any
+
+import django_filters
+from django.db.models import Case, F, Q, QuerySet, Value, When
+
+from common.japanese.text import fold, search_key
+from common.listing import Column, DateFilter, choice_filter
+from orders.isp.accounts import unsealed
+from orders.isp.addresses import is_over
+from orders.models import FixedAddress, ServiceAccount
+from tenants.console.routing import console_url
+from tenants.listings import TenantListing
+from tenants.permissions import Permission
+
+_STATES = {"開通待ち": "azure", "利用中": "green", "停止": "muted"}
+
+
+class ProvisioningListing(TenantListing):
+    """Every account, as the wholesaler's RADIUS and mail servers should have it. Only the CSV has the passwords."""
+
+    kind = "provisioning"
+    title = "ISP・メールのアカウント"
+    permissions = [Permission.FIBRE_SECRETS]
+    search_hint = "アカウント・契約ID"
+    empty_text = "アカウントはまだありません。光コラボを申し込むと発行します。"
+    columns = [
+        Column("種別", lambda row: row.get_kind_display(), "badge", sort="kind", colours={"ISP": "indigo"}),
+        Column("アカウント", "address", "code", sort="name"),
+        Column("パスワード", lambda row: unsealed(row.sealed_password), on_page=False),
+        Column("IPアドレス", lambda row: row.ip if row.needs_fixed_ip else "", "code"),
+        Column("状態", "state", "badge", sort="state", colours=_STATES),
+        Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code)),
+        Column("開始日", "contract.start_date", "code"),
+        Column("終了日", "contract.end_date", "code"),
+        Column("更新日時", "changed_at", "code", sort="changed_at"),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        today = self.actor.tenant.today()
+        state = Case(
+            When(is_over(today), then=Value("停止")),
+            When(contract__start_date__lte=today, then=Value("利用中")),
+            default=Value("開通待ち"),
+        )
+        accounts = ServiceAccount.objects.select_related("contract")
+        return accounts.annotate(state=state, ip=F("contract__fixed_address__address")).order_by("-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "kind": choice_filter("kind", "種別", ServiceAccount.Kind.choices),
+            "state": choice_filter("state", "状態", [(state, state) for state in _STATES]),
+            "since": DateFilter("changed_at", "date__gte", label="更新日(から)"),
+        }
+
+    def matching(self, word: str) -> Q:
+        name = fold(word).lower().partition("@")[0]
+        return Q(name__contains=name) | Q(contract__search_text__contains=search_key(word))
+
+
+class AddressListing(TenantListing):
+    kind = "fixed_addresses"
+    title = "固定IPアドレス"
+    permissions = [Permission.FIBRE_VIEW]
+    empty_text = "固定IPアドレスはまだありません。追加しておくと、固定IPのプランの申込に1つずつ割り当てます。"
+    columns = [
+        Column("IPアドレス", "address", "code", sort="address"),
+        Column("状態", "state", "badge", sort="state", colours={"空き": "green", "割当済み": "blue"}),
+        Column("契約ID", "contract_code", "code", link=lambda row: console_url("contract", row.contract_code)),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        is_free = Q(contract=None) | is_over(self.actor.tenant.today())
+        state = Case(When(is_free, then=Value("空き")), default=Value("割当済み"))
+        return FixedAddress.objects.annotate(state=state, contract_code=F("contract__code")).order_by("address")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"state": choice_filter("state", "状態", [("空き", "空き"), ("割当済み", "割当済み")])}

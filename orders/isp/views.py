@@ -1,0 +1,116 @@
+from typing import Any
+
+from django import forms
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from common.forms import Form, ParsedField
+from orders.isp import accounts, addresses, rules
+from orders.models import FibreSettings, ServiceAccount
+from orders.views.line import AboutLine
+from tenants.console.pages import FormPage
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+_GENERATED = "空欄なら自動で作ります。"
+_PASSWORD_RULE = "6〜16文字で、英大文字・数字・記号を含めます。"
+
+
+def password_field(label: str, if_empty: str = _GENERATED) -> ParsedField:
+    widget = forms.TextInput({"class": "short", "autocomplete": "off", "spellcheck": "false"})
+    return ParsedField(
+        rules.parse_password, label=label, required=False, widget=widget, help_text=_PASSWORD_RULE + if_empty
+    )
+
+
+def mailbox_field(if_empty: str = _GENERATED) -> ParsedField:
+    domains = "、".join(f"@{domain}" for domain in FibreSettings.current().mail_domains)
+    hint = (f"ドメインは {domains} です。@ より前だけでも構いません。" if domains else "") + if_empty
+    return ParsedField(rules.parse_mailbox, label="メールアドレス", required=False, help_text=hint)
+
+
+class PasswordsPage(AboutLine):
+    permissions = [Permission.FIBRE_SECRETS]
+    template = "orders/passwords.html"
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "contract": self.contract,
+            "accounts": accounts.reveal_passwords(actor=self.actor, contract=self.contract),
+        }
+
+
+class AccountPage(AboutLine, FormPage):
+    """Issues an account, or changes one."""
+
+    permissions = [Permission.FIBRE_CHANGE]
+    introduction = "卸元のサーバーには、ISP・メールのアカウントの CSV を渡した後に反映されます。"
+
+    def load(self) -> None:
+        super().load()
+        self.account = get_object_or_404(self.contract.accounts, pk=self.kwargs["pk"]) if "pk" in self.kwargs else None
+        self.kind = self.account.kind if self.account else self.request.GET.get("kind", "")
+        if self.kind not in ServiceAccount.Kind.values:
+            raise Http404
+        action = "変更" if self.account else "発行"
+        self.title = f"{ServiceAccount.Kind(self.kind).label}アカウントの{action}: 契約 {self.contract.code}"
+
+    def initial(self) -> dict[str, Any]:
+        account = self.account
+        return {"mail_address": (account.address if account.domain else account.name) if account else ""}
+
+    def adapt(self, form: Form) -> None:
+        if_empty = "空欄なら変更しません。" if self.account else _GENERATED
+        if self.kind == accounts.MAIL:
+            form.fields["mail_address"] = mailbox_field(if_empty)
+        form.fields[f"{self.kind}_password"] = password_field("パスワード", if_empty)
+
+    def save(self, values: dict[str, Any]) -> None:
+        given = {"address": values.get("mail_address", ""), "password": values[f"{self.kind}_password"]}
+        if self.account:
+            accounts.change_account(actor=self.actor, account=self.account, **given)
+        else:
+            accounts.issue_account(actor=self.actor, contract=self.contract, kind=self.kind, **given)
+
+
+class RemoveMailboxPage(AboutLine, FormPage):
+    permissions = [Permission.FIBRE_CHANGE]
+    title = "メールアドレスの削除"
+    button = "削除する"
+    done = "メールアドレスを削除しました。"
+
+    def load(self) -> None:
+        super().load()
+        self.account = get_object_or_404(self.contract.accounts, pk=self.kwargs["pk"], kind=accounts.MAIL)
+        self.introduction = (
+            f"{self.account.address} を削除します。追加メールアドレスの料金は、オプション変更で止めます。"
+        )
+
+    def save(self, values: dict[str, Any]) -> None:
+        accounts.remove_mailbox(actor=self.actor, account=self.account)
+
+
+class AddressesForm(Form):
+    action = forms.ChoiceField(label="操作", choices=[("add", "追加"), ("remove", "削除")], widget=forms.RadioSelect)
+    addresses = ParsedField(
+        addresses.parse_addresses,
+        label="IPアドレス",
+        widget=forms.Textarea({"rows": 4}),
+        help_text="192.0.2.1、192.0.2.8-192.0.2.15、192.0.2.0/28 の形で、1行に1つ。ネットワークの両端は除きます。",
+    )
+
+
+class AddressesPage(FormPage):
+    permissions = [Permission.TENANT_SETTINGS]
+    form_class = AddressesForm
+    title = "固定IPアドレスの追加・削除"
+
+    def initial(self) -> dict[str, Any]:
+        return {"action": "add"}
+
+    def back(self) -> str:
+        return console_url("fixed_addresses")
+
+    def save(self, values: dict[str, Any]) -> None:
+        operation = addresses.add_addresses if values["action"] == "add" else addresses.remove_addresses
+        operation(actor=self.actor, addresses=values["addresses"])

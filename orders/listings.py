@@ -1,0 +1,149 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import django_filters
+from django.db.models import Q, QuerySet
+
+from common.dates import day_in_japan
+from common.japanese.text import search_key
+from common.listing import Column, DateFilter, IdFilter, choice_filter
+from contracts.catalog.store import load_tariff
+from contracts.remarks import REMARKS
+from orders.attention import REASON_COLOURS, reason_for_attention
+from orders.describing import CONTENT_LABELS, content_of
+from orders.fibre.particulars import LASTING, PARTICULARS
+from orders.models import Area, FibreLine, Order
+from orders.states import OPEN, Kind, State
+from tenants.console.routing import console_url
+from tenants.listings import TenantListing
+from tenants.permissions import Permission
+
+STATE_COLOURS = {str(state.label): "blue" for state in OPEN} | {
+    "申込受付": "yellow",
+    "不備": "red",
+    "反映エラー": "red",
+    "完了": "green",
+}
+
+
+def _entry(attribute: Callable[[Any], dict[str, str]], key: str) -> Callable[[Any], str]:
+    return lambda row: attribute(row).get(key, "")
+
+
+_CONTRACT = Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code))
+
+
+class OrderListing(TenantListing):
+    kind = "orders"
+    title = "オーダー"
+    permissions = [Permission.ORDER_VIEW]
+    search_hint = "受付番号・承諾番号・顧客・備考"
+    empty_text = "オーダーはまだありません。"
+    columns = [
+        Column("事業者受付番号", "number", "code", sort="number", link=lambda row: console_url("order", row.number)),
+        Column("種別", lambda row: row.get_kind_display(), "code", sort="kind"),
+        Column("状態", lambda row: row.get_state_display(), "badge", sort="state", colours=STATE_COLOURS),
+        Column("要対応", "reason", "badge", colours=REASON_COLOURS),
+        Column("顧客ID", "customer.code", on_page=False),
+        Column("お名前", "customer.display_name", link=lambda row: console_url("customer", row.customer.code)),
+        _CONTRACT,
+        Column("プランコード", "plan.code", on_page=False),
+        Column("プラン", "plan.name", on_page=False),
+        Column("エリア", lambda row: row.get_area_display(), on_page=False),
+        Column("申請日", lambda row: day_in_japan(row.placed_at), "code", sort="pk"),
+        Column("申請者", "placed_by", on_page=False),
+        Column("希望日", "wished_date", on_page=False),
+        Column("承諾番号", "consent_number", on_page=False),
+        Column("承諾番号取得日", "consent_date", on_page=False),
+        Column("承諾番号有効期限", "consent_expiry", on_page=False),
+        Column("送信日時", "sent_at", on_page=False),
+        Column("現調日", "survey_date", on_page=False),
+        Column("現調責任者", "survey_lead", on_page=False),
+        Column("工事日", "works_date", "code", sort="works_date"),
+        Column("工事責任者", "works_lead", on_page=False),
+        Column("完了日", "completed_date", "code", sort="completed_date"),
+        Column("取下げ日時", "withdrawn_at", on_page=False),
+        Column("回線ID", lambda row: row.line_id or row.contract.line_id, on_page=False),
+        Column("販売チャネル", lambda row: row.contract.channel and row.contract.channel.name, on_page=False),
+        Column("拠点名", "contract.site", on_page=False),
+        *(Column(label, _entry(lambda row: row.content, label), on_page=False) for label in CONTENT_LABELS),
+        *(
+            Column(label, _entry(lambda row: row.contract.remarks, name), on_page=False)
+            for name, (label, _) in REMARKS.items()
+        ),
+        Column("契約メモ", "contract.memo", on_page=False),
+        Column("オーダーメモ", "memo", on_page=False),
+        Column("問題", "problem", on_page=False),
+    ]
+
+    def rows(self) -> QuerySet[Order]:
+        orders = Order.objects.select_related("customer", "contract__channel", "plan")
+        return orders.annotate(reason=reason_for_attention(self.actor.tenant)).order_by("-pk")
+
+    def prepare(self, batch: Sequence[Any]) -> None:
+        tariff = load_tariff()
+        for order in batch:
+            order.content = content_of(order, tariff)
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "kind": choice_filter("kind", "種別", Kind.choices),
+            "state": choice_filter("state", "状態", [("open", "進行中すべて"), *State.choices], method=self._in_state),
+            "since": DateFilter("placed_at", "date__gte", label="申請日(から)"),
+            "until": DateFilter("placed_at", "date__lte", label="申請日(まで)"),
+            "customer": IdFilter("customer"),
+            "contract": IdFilter("contract"),
+        }
+
+    def _in_state(self, rows: QuerySet[Order], _name: str, state: str) -> QuerySet[Order]:
+        return rows.filter(state__in=OPEN if state == "open" else [state])
+
+    def matching(self, word: str) -> Q:
+        key = search_key(word)
+        return (
+            Q(search_text__contains=key)
+            | Q(contract__search_text__contains=key)
+            | Q(customer__search_text__contains=key)
+        )
+
+
+class QueueListing(OrderListing):
+    kind = "order_queue"
+    title = "要対応のオーダー"
+    empty_text = "対応の必要なオーダーはありません。止まったもの、不備のあるもの、承諾番号の期限が近いものが並びます。"
+
+    def rows(self) -> QuerySet[Order]:
+        return super().rows().exclude(reason="").order_by("consent_expiry", "pk")  # type: ignore[misc]
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"reason": choice_filter("reason", "理由", [(reason, reason) for reason in REASON_COLOURS])}
+
+
+class LineListing(TenantListing):
+    kind = "lines"
+    title = "回線情報"
+    permissions = [Permission.FIBRE_VIEW]
+    search_hint = "契約ID・回線ID"
+    empty_text = "回線情報はまだありません。"
+    columns = [
+        _CONTRACT,
+        Column("回線ID", "contract.line_id", "code"),
+        Column("エリア", lambda row: row.get_area_display(), "code", sort="area"),
+        *(
+            Column(
+                PARTICULARS[name].label,
+                _entry(lambda row: row.particulars, name),
+                on_page=name in ("holder", "holder_kana", "site_address"),
+            )
+            for name in LASTING
+        ),
+    ]
+
+    def rows(self) -> QuerySet[FibreLine]:
+        return FibreLine.objects.select_related("contract").order_by("-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"area": choice_filter("area", "エリア", Area.choices)}
+
+    def matching(self, word: str) -> Q:
+        return Q(contract__search_text__contains=search_key(word))

@@ -1,0 +1,17 @@
+from orders.models.carrier import CarrierFile, CarrierRow, SimulatedReply
+from orders.models.fibre import FibreLine, FibreSettings, FixedAddress, OpeningNotice, ServiceAccount
+from orders.models.orders import Area, Order, OrderNote
+
+__all__ = [
+    "Area",
+    "CarrierFile",
+    "CarrierRow",
+    "FibreLine",
+    "FibreSettings",
+    "FixedAddress",
+    "OpeningNotice",
+    "Order",
+    "OrderNote",
+    "ServiceAccount",
+    "SimulatedReply",
+]

@@ -1,0 +1,80 @@
+from django.db import models
+
+from common.japanese.text import search_text
+from orders.models.orders import Order
+from orders.states import News
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+
+class CarrierFile(TenantModel):
+    """A file as it came from the carrier, or as it went."""
+
+    class State(models.TextChoices):
+        IMPORTED = "imported", "取込済み"
+        FAILED = "failed", "取込エラー"
+        DISMISSED = "dismissed", "対象外"
+        TO_WRITE = "to_write", "書出し待ち"
+        WRITTEN = "written", "送信済み"
+
+    kind = models.CharField(max_length=60)
+    name = models.CharField(max_length=255)
+    content = models.BinaryField()
+    sha256 = models.CharField(max_length=64)
+    at = models.DateTimeField()
+    state = models.CharField(max_length=10, choices=State)
+    result = models.TextField(default="")
+    inbox_key = models.CharField(max_length=64, default="")
+    """Tells the file in the inbox that this one was read from, until that has been cleared away."""
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["tenant", "sha256"], name="carrier_file_by_content"),
+            models.Index(fields=["tenant", "state"], name="carrier_file_by_state"),
+            models.Index(fields=["inbox_key"], name="carrier_file_in_inbox"),
+        ]
+
+
+class CarrierRow(TenantModel):
+    """A row of 異動情報 or of 開通案内情報. Together they are the line database."""
+
+    order_number = models.CharField(max_length=30)
+    order = models.ForeignKey(Order, null=True, related_name="rows", **WITHIN_TENANT)
+    set_aside = models.BooleanField(default=False)
+    news = models.CharField(max_length=10, choices=News)
+    day = models.DateField(null=True)
+    notified_at = models.DateTimeField(null=True)
+    line_id = models.CharField(max_length=30, default="")
+    lead = models.CharField(max_length=100, default="")
+    note = models.TextField(default="")
+    numbers = models.JSONField(default=list)
+    details = models.JSONField(default=dict)
+    fingerprint = models.CharField(max_length=64)
+    file = models.ForeignKey(CarrierFile, null=True, related_name="+", **WITHIN_TENANT)
+    entered_by = models.CharField(max_length=60, default="")
+    """Where staff typed it in."""
+    received_at = models.DateTimeField()
+    search_text = models.TextField(default="")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["fingerprint", "tenant"], name="carrier_row_once")]
+        indexes = [
+            models.Index(fields=["order", "tenant"], name="carrier_row_of_order"),
+            models.Index(fields=["order_number"], name="carrier_row_by_number"),
+        ]
+
+    def index_for_search(self) -> None:
+        self.search_text = search_text(
+            self.order_number, self.line_id, self.lead, self.note, *self.numbers, *self.details.values()
+        )
+
+
+class SimulatedReply(TenantModel):
+    """A row that the simulated carrier will put in a file."""
+
+    due_date = models.DateField()
+    kind = models.CharField(max_length=60)
+    order_number = models.CharField(max_length=30)
+    cells = models.JSONField()
+
+    class Meta:
+        indexes = [models.Index(fields=["tenant", "due_date"], name="reply_by_date")]

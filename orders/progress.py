@@ -1,0 +1,75 @@
+"""How far an order has come. It follows from the set of the carrier's rows, however often and late they arrive."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+from orders.models import CarrierRow
+from orders.states import CLOSINGS, OPENINGS, Kind, News, State
+
+_MILESTONES: dict[str, State] = {
+    News.WORKS: State.WORKS_SET,
+    News.SURVEY: State.SURVEY_SET,
+    News.ACCEPTED: State.ACCEPTED,
+}
+_RANKS = {news: rank for rank, news in enumerate(News.values)}
+
+
+@dataclass
+class Progress:
+    state: State | None = None
+    """None until the carrier has said anything."""
+    survey_date: date | None = None
+    survey_lead: str = ""
+    works_date: date | None = None
+    works_lead: str = ""
+    completed_date: date | None = None
+    ended_date: date | None = None
+    """The line's end, reported under the number of an order that did not ask for it."""
+    line_id: str = ""
+    numbers: Sequence[str] = ()
+
+
+def in_order(rows: Iterable[CarrierRow]) -> list[CarrierRow]:
+    """By 通知日時. A row without one follows all that arrived before it."""
+    latest, keyed = datetime.min.replace(tzinfo=UTC), []
+    for row in sorted(rows, key=lambda row: row.pk):
+        if row.notified_at:
+            latest = max(latest, row.notified_at)
+            keyed.append(((row.notified_at, 0, _RANKS[row.news], row.day or date.min, row.fingerprint), row))
+        else:
+            keyed.append(((latest, row.pk, 0, date.min, ""), row))
+    return [row for _, row in sorted(keyed, key=lambda pair: pair[0])]
+
+
+def _completing(kind: str) -> tuple[News, ...]:
+    if kind in CLOSINGS:
+        return (News.ENDED,)
+    return (News.OPENED,) if kind in OPENINGS else (News.OPENED, News.CHANGED)
+
+
+def progress_of(kind: Kind | str, rows: Sequence[CarrierRow]) -> Progress:
+    """Takes the rows `in_order`. No step undoes a completion or a cancellation; only the other of the two does."""
+    found, seen, outcome, is_defective = Progress(), set(), None, False
+    for row in rows:
+        seen.add(row.news)
+        found.line_id, found.numbers = row.line_id or found.line_id, row.numbers or found.numbers
+        if row.news in _MILESTONES or row.news == News.DEFECT:
+            is_defective = row.news == News.DEFECT
+        if row.news == News.SURVEY:
+            found.survey_date, found.survey_lead = row.day, row.lead or found.survey_lead
+        elif row.news == News.WORKS:
+            found.works_date, found.works_lead = row.day, row.lead or found.works_lead
+        elif row.news == News.CANCELLED or row.news in _completing(kind):
+            outcome = row
+        elif row.news == News.ENDED:
+            found.ended_date = row.day
+    if outcome and outcome.news == News.CANCELLED:
+        found.state = State.CANCELLED
+    elif outcome:
+        found.state, found.completed_date = State.COMPLETED, outcome.day
+    elif is_defective:
+        found.state = State.DEFECTIVE
+    else:
+        found.state = next((state for news, state in _MILESTONES.items() if news in seen), None)
+    return found

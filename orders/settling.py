@@ -1,0 +1,165 @@
+"""The order state machine: brings orders and their contracts into step with all that is known of them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from datetime import date, datetime, time, timedelta
+
+from django.db import IntegrityError, transaction
+
+from alarms.events import Alarm, raise_alarms
+from common.bulk import batches, insert_objects, update_objects
+from common.dates import at_jst, date_text
+from common.errors import Refused
+from contracts.models import Contract
+from contracts.rewriting import Rewrite
+from orders import alerts
+from orders.effects import apply_progress, ending_of
+from orders.fibre.consent import LATER_DAYS, printed_expiry
+from orders.isp.addresses import assign_fixed_addresses
+from orders.models import CarrierRow, Order
+from orders.notices.freezing import keep_notices
+from orders.placing import change_of, note
+from orders.progress import Progress, in_order, progress_of
+from orders.states import UNDER_WAY, Kind, State
+from tenants.audit.recording import record_all
+from tenants.permissions import Actor
+
+_ORDERS_A_BATCH = 500
+_REMINDER_TIME = time(9)
+_FOLLOWED = {
+    "survey_date": "現調日",
+    "survey_lead": "現調責任者",
+    "works_date": "工事日",
+    "works_lead": "工事責任者",
+    "completed_date": "完了日",
+    "line_id": "回線ID",
+}
+
+
+def settle(actor: Actor, order_ids: Collection[int], new_row_ids: Collection[int] = ()) -> list[Order]:
+    """Call it while `changing` the tenant. An order that cannot take effect keeps the cause, and stops no other."""
+    settled = []
+    for batch in batches(sorted(order_ids), _ORDERS_A_BATCH):
+        orders = list(Order.objects.filter(id__any=batch).select_related("contract", "customer", "plan").order_by("pk"))
+        _settle_batch(actor, orders, set(new_row_ids))
+        settled += orders
+    return settled
+
+
+def _settle_batch(actor: Actor, orders: list[Order], new_row_ids: set[int]) -> None:
+    rows: dict[int | None, list[CarrierRow]] = defaultdict(list)
+    for row in CarrierRow.objects.filter(order__any=[order.pk for order in orders]).order_by("pk"):
+        rows[row.order_id].append(row)
+    progress = {order.pk: progress_of(order.kind, in_order(rows[order.pk])) for order in orders}
+    wanted = {order.pk: Progress() if order.withdrawn_at else progress[order.pk] for order in orders}
+    obstacles = _take_effect(actor, [each for each in orders if each.effects or wanted[each.pk].completed_date], wanted)
+
+    alarms, changes, notes = list[Alarm](), [], []
+    for order in orders:
+        before, old_state = _audited(order), order.state
+        if new_rows := [row for row in rows[order.pk] if row.pk in new_row_ids]:
+            order.progressed_at = actor.tenant.now()
+            alarms += [] if order.withdrawn_at else _alarms(order, rows[order.pk], new_rows)
+        _follow(order, progress[order.pk], rows[order.pk], actor.tenant.now())
+        order.state = _state_of(order, progress[order.pk], is_blocked=order.pk in obstacles)
+        order.problem = obstacles.get(order.pk) or _contradiction(order, progress[order.pk])
+        if order.state not in UNDER_WAY:
+            order.reminder_at = None
+        if order.state != old_state and order.state in (State.COMPLETED, State.BLOCKED):
+            notes.append(
+                note(actor, order, f"状態が「{order.get_state_display()}」になりました", order.problem, is_outcome=True)
+            )
+            if order.state == State.COMPLETED:
+                alarms.append(alerts.alarm(alerts.COMPLETED, order, 完了日=order.completed_date, 回線ID=order.line_id))
+        if (after := _audited(order)) != before:
+            changes.append(change_of(order, "オーダーの進捗", before, after))
+    update_objects(orders)
+    insert_objects(notes)
+    record_all(actor, changes)
+    _follow_with_contracts(actor, [order for order in orders if order.is_opening], rows)
+    raise_alarms(actor.tenant, alarms)
+
+
+def _take_effect(actor: Actor, orders: Sequence[Order], progress: dict[int, Progress]) -> dict[int, str]:
+    """Returns the obstacles. All are tried at once, and a batch that fails is halved until the culprit is alone."""
+    if not orders:
+        return {}
+    try:
+        with transaction.atomic():
+            rewrite = Rewrite(actor, "オーダーの反映")
+            rewrite.watch([order.contract_id for order in orders])
+            for order in sorted(orders, key=lambda order: progress[order.pk].completed_date or date.min):
+                apply_progress(order, progress[order.pk])
+            for breach in rewrite.settle():
+                raise Refused(breach.message)
+        return {}
+    except (Refused, IntegrityError) as error:
+        cause = str(error) if isinstance(error, Refused) else "契約のほかの変更と、日付が重なるか前後します。"
+    stored = dict(Order.objects.filter(id__any=[order.pk for order in orders]).values_list("pk", "effects"))
+    for order in orders:
+        order.effects = stored[order.pk]
+    if len(orders) == 1:
+        return {orders[0].pk: f"契約に反映できません。{cause}"}
+    half = len(orders) // 2
+    return _take_effect(actor, orders[:half], progress) | _take_effect(actor, orders[half:], progress)
+
+
+def _state_of(order: Order, progress: Progress, *, is_blocked: bool) -> State:
+    if is_blocked:
+        return State.COMPLETED if order.effects else State.BLOCKED
+    if order.withdrawn_at:
+        return State.WITHDRAWN
+    return progress.state or (State.SENT if order.sent_at else State.PLACED)
+
+
+def _contradiction(order: Order, progress: Progress) -> str:
+    if order.withdrawn_at:
+        message = "取り下げたオーダーに、完了の通知が届いています。契約には反映せず、請求もしていません。"
+        return message if progress.completed_date else ""
+    if progress.state == State.CANCELLED:
+        return "回線事業者がオーダーを取り消しました。"
+    if progress.ended_date and not ending_of(progress):
+        return f"廃止({date_text(progress.ended_date)})の通知がありますが、それ以前の完了の通知がありません。"
+    return ""
+
+
+def _follow(order: Order, progress: Progress, rows: Sequence[CarrierRow], now: datetime) -> None:
+    if progress.works_date != order.works_date:
+        due = progress.works_date and at_jst(progress.works_date - timedelta(alerts.REMINDER_DAYS), _REMINDER_TIME)
+        order.reminder_at = max(due, now) if due and progress.works_date and progress.works_date >= now.date() else None
+    for name in _FOLLOWED:
+        setattr(order, name, getattr(progress, name))
+    if progress.state and not order.withdrawn_at:  # The carrier has the order, by whatever way it went.
+        order.sent_at, order.unsent_since = order.sent_at or now, None
+    issued = [row for row in in_order(rows) if "consent_number" in row.details]
+    if order.kind == Kind.MOVE_OUT and issued:
+        order.consent_number, day = (
+            issued[-1].details["consent_number"],
+            issued[-1].day or issued[-1].received_at.date(),
+        )
+        order.consent_expiry = printed_expiry(order.consent_number, day) or day + LATER_DAYS
+    order.index_for_search()
+
+
+def _alarms(order: Order, rows: Sequence[CarrierRow], new_rows: Sequence[CarrierRow]) -> list[Alarm]:
+    """Row by row, so that one file of several days' news raises what those days would have."""
+    known, alarms = [row for row in rows if row not in new_rows], list[Alarm]()
+    before = progress_of(order.kind, in_order(known))
+    for row in (row for row in in_order(rows) if row in new_rows):
+        known.append(row)
+        alarms += alerts.alarms_of_step(order, before, after := progress_of(order.kind, in_order(known)))
+        before = after
+    return alarms
+
+
+def _follow_with_contracts(actor: Actor, openings: list[Order], rows: dict[int | None, list[CarrierRow]]) -> None:
+    for is_dropped in (True, False):
+        contracts = [order.contract_id for order in openings if order.is_dropped == is_dropped]
+        Contract.objects.filter(id__any=contracts).exclude(abandoned=is_dropped).update(abandoned=is_dropped)
+    assign_fixed_addresses(actor)
+    keep_notices(openings, rows)
+
+
+def _audited(order: Order) -> dict[str, str]:
+    followed = {label: str(getattr(order, name) or "") for name, label in _FOLLOWED.items()}
+    return {"状態": order.get_state_display(), **followed}

@@ -1,0 +1,226 @@
+"""The lists of orders, an order's page, and what staff do there."""
+
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+
+from common.dates import add_months, day_in_japan, moment_text
+from common.forms import Form, ParsedField, date_field, text_field
+from common.japanese.identifiers import phone_text
+from contracts.catalog.store import load_tariff
+from contracts.estimates import first_bill
+from orders import handling
+from orders.attention import REASON_COLOURS, reason_for_attention
+from orders.carrier import simulator
+from orders.carrier.importers import EVENT_NEWS, parse_identifier
+from orders.carrier.recording import enter_news
+from orders.describing import described
+from orders.listings import STATE_COLOURS, OrderListing, QueueListing
+from orders.models import CarrierRow, OpeningNotice, Order
+from orders.notices import printing
+from orders.progress import in_order
+from orders.states import OPEN, UNDER_WAY, Kind, News, State, allowed_actions
+from tenants.console.pages import FormPage, ListPage, Page
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+
+class OrdersPage(ListPage):
+    template = "orders/list.html"
+
+    def context(self) -> dict[str, Any]:
+        waiting = QueueListing(self.actor).rows().count()
+        return {"tabs": [(OrderListing.kind, "すべて"), (QueueListing.kind, f"要対応({waiting:,})")]}
+
+
+class _AboutOrder(Page):
+    def load(self) -> None:
+        self.order = get_object_or_404(
+            Order.objects.select_related("contract", "customer", "plan"), number=self.kwargs["number"]
+        )
+
+    def back(self) -> str:
+        return console_url("order", self.order.number)
+
+
+class _Entry(NamedTuple):
+    at: datetime
+    author: str
+    title: str
+    text: str
+    question: int | None = None
+
+
+def _entry_of(row: CarrierRow) -> _Entry:
+    facts = [
+        row.line_id,
+        row.lead and f"責任者 {row.lead}",
+        *map(phone_text, row.numbers),
+        *row.details.values(),
+        row.note,
+    ]
+    title = row.get_news_display() + (f" {row.day:%Y/%m/%d}" if row.day else "")
+    author = f"{row.entered_by}(手入力)" if row.entered_by else "回線事業者"
+    if row.notified_at:
+        author += f"(通知 {moment_text(row.notified_at)})"
+    return _Entry(row.received_at, author, title, " ".join(filter(None, facts)))
+
+
+class OrderPage(_AboutOrder):
+    permissions = [Permission.ORDER_VIEW]
+    template = "orders/detail.html"
+
+    def context(self) -> dict[str, Any]:
+        order, tariff = self.order, load_tariff()
+        reason = Order.objects.values_list(reason_for_attention(self.tenant), flat=True).get(pk=order.pk)
+        notice = OpeningNotice.objects.filter(order=order).first()
+        lag = tariff.months_until_billed(order.plan.code, self.tenant.cycle)
+        return {
+            "order": order,
+            "colour": STATE_COLOURS.get(order.get_state_display(), "muted"),
+            "reason": reason,
+            "reason_colour": REASON_COLOURS.get(reason),
+            "facts": described(order, tariff).items(),
+            "steps": self._steps(),
+            "timeline": self._timeline(),
+            "may": {action.name: self.actor.can(Permission.ORDER_CHANGE) for action in allowed_actions(order.state)},
+            "is_open": order.state in OPEN,
+            "parts": [(part, printing.PARTS[part]) for part in printing.content_of(notice)["parts"]] if notice else [],
+            "first_bill": notice and first_bill(self.tenant, order.contract_id, add_months(notice.opened_date, lag))[0],
+            "simulated_end": order.state in UNDER_WAY and simulator.expected_end(self.tenant, order),
+        }
+
+    def _steps(self) -> list[dict[str, Any]]:
+        order = self.order
+        has_works = order.kind in (Kind.NEW, Kind.RELOCATE)
+        accepted = order.rows.filter(news=News.ACCEPTED).values_list("day", flat=True).first()
+        steps = [
+            ("申込", day_in_japan(order.placed_at), order.placed_by, True),
+            ("送信", order.sent_at and day_in_japan(order.sent_at), "", True),
+            ("回線事業者受付", accepted, "", True),
+            ("現調日", order.survey_date, order.survey_lead, bool(order.survey_date)),
+            ("工事日", order.works_date, order.works_lead, has_works or bool(order.works_date)),
+            ("完了", order.state == State.COMPLETED and order.completed_date, order.line_id, True),
+        ]
+        return [{"label": label, "day": day, "more": more} for label, day, more, applies in steps if applies]
+
+    def _timeline(self) -> list[_Entry]:
+        """Newest first. At one moment, the carrier's rows stand between what led to them and what came of them."""
+        rows = [(1, _entry_of(row)) for row in in_order(self.order.rows.all())]
+        notes = [
+            (
+                2 * note.is_outcome,
+                _Entry(note.at, note.author, note.title, note.text, note.pk if note.awaits_answer else None),
+            )
+            for note in self.order.notes.order_by("pk")
+        ]
+        return [entry for _, entry in sorted([*notes, *rows], key=lambda pair: (pair[1].at, pair[0]))][::-1]
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        operations = {
+            "again": handling.apply_again,
+            "acknowledge": handling.acknowledge,
+            "reinstate": handling.reinstate_order,
+        }
+        self.actor.require(Permission.ORDER_CHANGE)
+        if operation := operations.get(request.POST.get("action", "")):
+            operation(actor=self.actor, order=self.order)
+            messages.info(request, f"状態は「{Order.objects.get(pk=self.order.pk).get_state_display()}」です。")
+        return redirect(self.back())
+
+
+class _HandlingPage(_AboutOrder, FormPage):
+    permissions = [Permission.ORDER_CHANGE]
+    heading: str
+    label = ""
+
+    def load(self) -> None:
+        super().load()
+        self.title = f"{self.heading}: オーダー {self.order.number}"
+
+    def adapt(self, form: Form) -> None:
+        if self.label:
+            form.add(
+                {
+                    "text": text_field(
+                        self.label,
+                        limit=2000,
+                        rows=4,
+                    )
+                }
+            )
+
+
+class WithdrawPage(_HandlingPage):
+    heading, label = "オーダーの取下げ", "理由"
+    introduction = "オーダーを取りやめます。回線事業者に送信済みなら、次のファイル連携で取下げを伝えます。"
+    button = "取り下げる"
+    done = "オーダーを取り下げました。"
+
+    def save(self, values: dict[str, Any]) -> None:
+        handling.withdraw_order(actor=self.actor, order=self.order, reason=values["text"])
+
+
+class MemoPage(_HandlingPage):
+    heading = "オーダーメモの変更"
+    introduction = "オーダーの完了後は変更できません。"
+
+    def initial(self) -> dict[str, Any]:
+        return {"text": self.order.memo}
+
+    def adapt(self, form: Form) -> None:
+        form.add({"text": text_field("オーダーメモ", limit=2000, rows=4, required=False)})
+
+    def save(self, values: dict[str, Any]) -> None:
+        handling.change_memo(actor=self.actor, order=self.order, memo=values["text"])
+
+
+class AskPage(_HandlingPage):
+    heading, label = "確認依頼", "依頼・確認の内容"
+    introduction = "運用事業者との間の依頼や確認です。回答があるまで「要対応」に並びます。"
+    button = "送る"
+    done = "確認依頼を送りました。"
+
+    def save(self, values: dict[str, Any]) -> None:
+        handling.ask(actor=self.actor, order=self.order, text=values["text"])
+
+
+class AnswerPage(_HandlingPage):
+    heading, label = "確認依頼への回答", "回答"
+    button = "回答する"
+    done = "回答しました。"
+
+    def load(self) -> None:
+        super().load()
+        question = get_object_or_404(self.order.notes, pk=self.kwargs["pk"])
+        self.introduction = f"{question.author}: {question.text}"
+
+    def save(self, values: dict[str, Any]) -> None:
+        handling.answer(actor=self.actor, order=self.order, note_id=self.kwargs["pk"], text=values["text"])
+
+
+class NewsForm(Form):
+    conditions = {"lead": ("news", [News.SURVEY.value, News.WORKS.value])}
+
+    news = forms.ChoiceField(label="異動区分", choices=[("", "選択してください"), *EVENT_NEWS])
+    day = date_field("日付", help_text="開通・変更・廃止では、この日から契約と請求に反映します。")
+    line_id = ParsedField(parse_identifier, label="回線ID", required=False, widget=forms.TextInput({"class": "short"}))
+    lead = text_field("責任者", limit=100, required=False)
+    note = text_field("根拠", limit=1000, rows=2, help_text="いつ、どこで確認したかを残します。")
+
+
+class EnterNewsPage(_HandlingPage):
+    heading = "進捗の手入力"
+    form_class = NewsForm
+    introduction = "電話やポータルで確認した進捗を、異動情報と同じように反映します。"
+    may_correct_closed_months = True
+
+    def watched_contract(self) -> int:
+        return self.order.contract_id
+
+    def save(self, values: dict[str, Any]) -> None:
+        enter_news(actor=self.actor, order=self.order, **values)

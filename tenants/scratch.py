@@ -1,0 +1,46 @@
+"""Files that are kept for a day, such as an upload that awaits confirmation. They may hold secrets, so are sealed."""
+
+import secrets
+from contextlib import suppress
+from datetime import timedelta
+
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.utils import timezone
+
+from common.errors import Refused
+from tenants.audit.keys import data_key, seal, unseal
+from tenants.isolation.context import current_tenant_id
+
+_KEPT_FOR = timedelta(days=1)
+
+
+def _folder() -> str:
+    return f"{current_tenant_id()}/scratch"
+
+
+def keep(content: bytes) -> str:
+    """Returns a name that cannot be guessed, and that means nothing to another tenant."""
+    default_storage.save(f"{_folder()}/{(name := secrets.token_hex(16))}", ContentFile(seal(data_key(), content)))
+    return name
+
+
+def fetch(name: str) -> bytes:
+    with suppress(FileNotFoundError), default_storage.open(f"{_folder()}/{name}") as file:
+        if (content := unseal(data_key(), file.read())) is not None:
+            return content
+    raise Refused("ファイルの保管期限(24時間)が過ぎました。はじめからやり直してください。")
+
+
+def discard_on_commit(name: str) -> None:
+    path = f"{_folder()}/{name}"
+    transaction.on_commit(lambda: default_storage.delete(path), robust=True)
+
+
+def discard_stale() -> None:
+    if default_storage.exists(folder := _folder()):
+        for name in default_storage.listdir(folder)[1]:
+            with suppress(FileNotFoundError):  # A job has just finished with it.
+                if default_storage.get_modified_time(f"{folder}/{name}") < timezone.now() - _KEPT_FOR:
+                    default_storage.delete(f"{folder}/{name}")
