@@ -22,6 +22,7 @@ from tenants.permissions import Actor, Permission
 MAIL_SIMULATOR = "mail"
 # With the waits below, about three days.
 _MAX_ATTEMPTS = 78
+_UNREACHABLE = "送信できません。"
 _LONGEST_WAIT_MINUTES = 60
 
 
@@ -60,8 +61,14 @@ def _deliver_soon(tenant: Tenant) -> None:
 
 def deliver_due(tenant: Tenant) -> None:
     """Each mail is locked while it is sent and committed at once, so workers side by side send it once."""
-    due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=timezone.now())
+    due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=(now := timezone.now()))
     with Courier(tenant) as courier:
+        held_up = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=_UNREACHABLE)
+        if due.exists() and held_up.exists() and courier.is_reachable():
+            # The server is back, so they need not sit out their waits, and go in the order of their causes.
+            with transaction.atomic():
+                free = held_up.select_for_update(skip_locked=True).values_list("pk", flat=True)
+                Mail.objects.filter(id__any=list(free)).update(next_attempt_at=now)
         while True:
             with transaction.atomic():
                 if not (mail := due.select_for_update(skip_locked=True).order_by("pk").first()):
@@ -76,7 +83,7 @@ def _attempt(courier: Courier, mail: Mail) -> None:
     try:
         refusals = courier.send(mail, waiting)
     except Unreachable as error:
-        mail.error, may_pass = str(error)[:500], True
+        mail.error, may_pass = f"{_UNREACHABLE}{error}"[:500], True
     else:
         mail.accepted += [address for address in waiting if address not in refusals]
         mail.error = "\n".join(f"{address}: {code} {text}" for address, (code, text) in refusals.items())[:500]

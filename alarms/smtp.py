@@ -49,12 +49,19 @@ class Courier:
         with suppress(OSError):
             self._backend.close()
 
+    def is_reachable(self) -> bool:
+        try:
+            if not self._fault:
+                self._backend.open()
+        except OSError as error:
+            self._fault = f"メールサーバーに接続できません({error})。"
+        return not self._fault
+
     def send(self, mail: Mail, recipients: Sequence[str]) -> Refusals:
-        if self._fault:
+        if not self.is_reachable():
             raise Unreachable(self._fault)
         envelope = {_address(recipient).addr_spec: recipient for recipient in recipients}
         try:
-            self._backend.open()
             assert self._backend.connection
             sender = _address(self._sender).addr_spec
             refused = self._backend.connection.sendmail(sender, list(envelope), self._message(mail))
@@ -75,7 +82,10 @@ class Courier:
         message["From"], message["To"] = sender, [_address(address) for address in mail.to]
         if mail.cc:
             message["Cc"] = [_address(address) for address in mail.cc]
-        message["Date"], message["Auto-Submitted"] = format_datetime(timezone.localtime()), "auto-generated"
+        message["Date"], message["Auto-Submitted"] = (
+            format_datetime(timezone.localtime(mail.raised_at)),
+            "auto-generated",
+        )
         message["Message-ID"] = f"<{mail.message_id}@{sender.domain}>"
         message.set_content(mail.body, cte="base64")
         return message.as_bytes()

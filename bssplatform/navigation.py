@@ -16,11 +16,21 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
             "contracts",
             "契約",
             "file-text",
-            ("new-contract", "contract-items", "item-changes", "plan-changes", "owner-changes", "numbers"),
+            (
+                "new-contract",
+                "contract-items",
+                "item-changes",
+                "plan-changes",
+                "owner-changes",
+                "numbers",
+                "works",
+                "suspensions",
+            ),
         ),
     ],
     "オーダー・回線": [
         ("orders", "オーダー", "truck", ("order-queue", "new-order")),
+        ("quote", "見積", "file-text", ()),
         ("lines", "回線・ISP", "router", ("provisioning", "fixed-addresses", "fibre-settings")),
         (
             "carrier_events",
@@ -34,8 +44,9 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("months", "月次の締め", "calendar-check", ("parked",)),
         ("invoices", "請求", "receipt-yen", ()),
         ("invoice_lines", "請求明細", "list-details", ()),
-        ("calls", "通話明細", "phone", ()),
+        ("calls", "通話・従量", "phone", ("meters", "meter-readings")),
         ("suspended_calls", "保留の通話", "phone-pause", ()),
+        ("reliefs", "故障・災害の減額", "alert-triangle", ()),
     ],
     "データ": [
         ("imports", "一括登録", "upload", ()),
@@ -43,7 +54,7 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("files", "共有ファイル", "paperclip", ()),
     ],
     "管理": [
-        ("catalog", "料金表", "building-store", ("channels", "new-channel")),
+        ("catalog", "料金表", "building-store", ("channels", "new-channel", "simulation")),
         ("products", "自社商品", "package", ("new-product", "packages", "new-package")),
         ("alarms", "イベントアラーム", "bell", ("mails",)),
         ("settings", "設定", "settings", ("clock",)),

@@ -51,7 +51,9 @@ class HomePage(Page):
 
     def context(self) -> dict[str, Any]:
         contracts = Contract.objects.filter(access.visible(self.actor)).alias(state=state_on(self.tenant.today()))
-        context: dict[str, Any] = {"contract_count": contracts.filter(state__in=["利用中", "解約予定"]).count()}
+        context: dict[str, Any] = {
+            "contract_count": contracts.filter(state__in=["利用中", "利用停止中", "解約予定"]).count()
+        }
         if self.actor.can(Permission.CUSTOMER_VIEW):
             context["customer_count"] = Customer.objects.count()
         if self.actor.can(Permission.INVOICE_VIEW):

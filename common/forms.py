@@ -84,7 +84,7 @@ class Form(forms.Form):
     template_name = "kit/form.html"
     sections: dict[str, str] = {}
     """Headings, by the name of the field that they stand above."""
-    conditions: dict[str, tuple[str, Sequence[str]]] = {}
+    conditions: Mapping[str, tuple[str, Sequence[str]]] = {}
     """Fields that apply only while an earlier field applies and has one of some values. A ticked box has "on"."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -98,7 +98,7 @@ class Form(forms.Form):
         if section and fields:
             self.sections = self.sections | {next(iter(fields)): section}
         if when:
-            self.conditions = self.conditions | dict.fromkeys(fields, when)
+            self.conditions = {**self.conditions, **dict.fromkeys(fields, when)}
 
     def set_choices(self, name: str, choices: Any) -> None:
         field = self.fields[name]
@@ -119,7 +119,7 @@ class Form(forms.Form):
         if name not in self.conditions:
             return True
         other, values = self.conditions[name]
-        return self.applies(other) and self.data.get(other) in values
+        return self.applies(other) and self.data.get(other, "") in values
 
     def clean(self) -> dict[str, Any]:
         for name in self.conditions.keys() & self.fields.keys():

@@ -2,9 +2,11 @@
 
 from django.db.models import Q
 
-from contracts.catalog.schema import Service
+from contracts.catalog.vocabulary import Service
 from tenants.permissions import Actor, Permission
 
+ORDERED_SERVICES = (Service.FIBRE, Service.VOICE)
+"""Those that a carrier provides, and that orders therefore change."""
 VIEWING = (Permission.FIBRE_VIEW, Permission.MOBILE_VIEW)
 _REGISTER: dict[str, Permission] = {Service.MOBILE: Permission.MOBILE_REGISTER, Service.OWN: Permission.OWN_REGISTER}
 _CHANGE: dict[str, Permission] = {Service.MOBILE: Permission.MOBILE_CHANGE, Service.OWN: Permission.OWN_CHANGE}

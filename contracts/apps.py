@@ -10,17 +10,20 @@ class ContractsConfig(AppConfig):
         from contracts.importers.contracts import ContractImporter
         from contracts.importers.items import ItemImporter
         from contracts.importers.plan_changes import PlanChangeImporter
+        from contracts.importers.works import WorksImporter
         from contracts.listings import CONTRACT_LISTINGS
-        from contracts.marks import mark_customers, mark_everything
+        from contracts.marks import mark_customers, mark_customers_past, mark_everything
         from contracts.rules import refuse_type_that_contracts_breach
-        from customers.registry import customers_changed
+        from contracts.views.happenings import ReliefListing
+        from customers.registry import customers_changed, kinds_changed
         from tenants.configuration import settings_changed
         from tenants.imports.uploads import register_importer
         from tenants.listings import register_listings
 
-        for importer in (ContractImporter, ItemImporter, PlanChangeImporter):
+        for importer in (ContractImporter, ItemImporter, PlanChangeImporter, WorksImporter):
             register_importer(importer)
-        register_listings(*CONTRACT_LISTINGS, FileListing)
+        register_listings(*CONTRACT_LISTINGS, FileListing, ReliefListing)
         customers_changed.register(mark_customers)
+        kinds_changed.register(mark_customers_past)
         tariff_changed.register(mark_everything)
         settings_changed.register(refuse_type_that_contracts_breach)

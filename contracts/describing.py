@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
+from contracts.models import CAUSES, END_REASONS
 from contracts.remarks import labelled
 from contracts.timeline import Terms, Timeline
 
@@ -22,7 +23,10 @@ def described(contract: Timeline | None, customer_codes: Mapping[int, str]) -> d
         "顧客ID": customer_codes[contract.first_customer],
         "プラン": contract.first_plan,
         "開始日": contract.start,
+        "申込日": contract.applied,
         "終了日": contract.end,
+        "終了の理由": contract.end_reason and END_REASONS[contract.end_reason],
+        "利用する光回線": contract.line and f"契約 #{contract.line}",
         "回線ID": contract.line_id,
         "販売チャネル": contract.channel,
         "拠点名": contract.site,
@@ -36,4 +40,11 @@ def described(contract: Timeline | None, customer_codes: Mapping[int, str]) -> d
         label = f"品目 {item.code}(ID {item.id})"
         values[label] = f"{_period(item.start, item.end)} {_terms(item.first_terms)}"
         values |= {f"{label} {day} から": _terms(terms) for day, terms in item.changes}
+    for job in contract.works:
+        rows = " ".join(f"{code}×{quantity}" for code, quantity in job.rows)
+        values[f"工事 {job.number}"] = f"{job.at:%Y-%m-%d %H:%M} {rows} {job.instalments}回払い"
+    for pause in contract.pauses:
+        until = f"{pause.until:%Y-%m-%d %H:%M}" if pause.until else ""
+        values[f"{CAUSES[pause.cause]}(ID {pause.id})"] = f"{pause.since:%Y-%m-%d %H:%M}〜{until} {pause.title}"
+    values |= {f"割増金(ID {each.id})": f"{each.day} 免れた額 {each.amount}" for each in contract.evasions}
     return values

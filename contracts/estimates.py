@@ -17,6 +17,11 @@ class MonthEstimate:
     tax: int
     total: int
 
+    @property
+    def tax_on_top(self) -> int:
+        """Less what the lines already include."""
+        return self.total - sum(amount for _, amount in self.lines)
+
 
 @Hook
 def estimate_months(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:

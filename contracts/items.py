@@ -2,14 +2,16 @@
 
 from datetime import date
 
+from django.db import IntegrityError, transaction
 from django.db.models import Q
 
 from common.dates import date_text
 from common.errors import Refused
 from contracts import access
 from contracts.catalog.models import Item, Package
-from contracts.catalog.schema import ItemKind, ItemSpec
+from contracts.catalog.spec.offers import ItemSpec
 from contracts.catalog.store import load_tariff
+from contracts.catalog.vocabulary import ItemKind
 from contracts.lifecycle import require_in_order, require_in_service
 from contracts.loading import load_timeline
 from contracts.models import Contract, ContractItem, ItemChange
@@ -98,4 +100,8 @@ def remove_item(*, actor: Actor, held: ContractItem) -> None:
     spec = load_tariff().items[held.item.code]
     with rewriting(actor, permission_for(held.contract, spec, Permission.OWN_CANCEL), "品目の削除", held.contract):
         held.changes.all().delete()
-        ContractItem.objects.filter(pk=held.pk).delete()
+        try:
+            with transaction.atomic():
+                ContractItem.objects.filter(pk=held.pk).delete()
+        except IntegrityError:
+            raise Refused("課金IDの付いた品目は削除できません。「解約」を使ってください。") from None

@@ -6,13 +6,17 @@ from datetime import date
 
 from django.db.models import Max
 
-from common.dates import date_text
+from common.dates import DAY, date_text
 from common.errors import Refused
 from contracts import access
 from contracts.catalog.models import Plan, SalesChannel
 from contracts.catalog.store import load_tariff
+from contracts.dependants import lines_of
+from contracts.loading import load_timeline
 from contracts.models import Contract, ContractNumber, OwnerChange, PlanChange
 from contracts.rewriting import rewriting
+from contracts.terms import COOLING_OFF_DAYS
+from contracts.timeline import EndReason, Timeline
 from customers.models import Customer
 from tenants.permissions import Actor
 
@@ -96,14 +100,41 @@ def _store_details(contract: Contract, *, line_id: str, channel: SalesChannel | 
     contract.save()
 
 
-def end_contract(*, actor: Actor, contract: Contract, end_date: date | None) -> None:
+def end_contract(
+    *, actor: Actor, contract: Contract, end_date: date | None, reason: str = "", document_date: date | None = None
+) -> None:
     """Its items and numbers end with it. No date withdraws the cancellation."""
     action = "契約の解約" if end_date else "解約の取消"
     with rewriting(actor, access.to_end(contract.first_plan.service), action, contract):
         require_started(contract)
         require_in_order(contract.start_date, end_date)
-        contract.end_date = end_date
+        if end_date and reason == EndReason.COOLING_OFF:
+            require_cooling_off(load_timeline(contract.pk), document_date, min(end_date, actor.tenant.today()))
+        contract.end_date, contract.end_reason, contract.own_end_date = end_date, reason if end_date else "", None
         contract.save()
+
+
+def require_cooling_off(contract: Timeline, document_date: date | None, notice_date: date) -> None:
+    if contract.owner_on(notice_date) not in contract.consumers:
+        raise Refused("初期契約解除ができるのは、個人のお客さまだけです。", field="reason")
+    if document_date is None:
+        raise Refused("契約書面がお客さまに届いた日を入力してください。", field="document_date")
+    if (last := document_date + DAY * (COOLING_OFF_DAYS - 1)) < notice_date:
+        message = f"初期契約解除ができるのは、書面が届いた日から{COOLING_OFF_DAYS}日間({date_text(last)}まで)です。"
+        raise Refused(message, field="document_date")
+
+
+def set_line(*, actor: Actor, contract: Contract, line: Contract | None) -> None:
+    with rewriting(actor, access.to_change(contract.first_plan.service), "利用する光回線の変更", contract):
+        if line:
+            require_own_line(line, load_timeline(contract.pk).owner_on(today := actor.tenant.today()), today)
+        contract.line_contract = line
+        contract.save()
+
+
+def require_own_line(line: Contract, customer_id: int, today: date) -> None:
+    if not lines_of(customer_id, today).filter(pk=line.pk).exists():
+        raise Refused("同じお客さまの、解約していない光回線を選んでください。", field="line")
 
 
 def change_plan(*, actor: Actor, contract: Contract, change_date: date, plan: Plan) -> None:
@@ -120,16 +151,42 @@ def change_plan(*, actor: Actor, contract: Contract, change_date: date, plan: Pl
             raise Refused("その日の時点で、すでにこのプランです。", field="plan")
 
 
-def change_owner(*, actor: Actor, contract: Contract, change_date: date, customer: Customer) -> None:
-    """Replaces a change of the same day. Naming the owner from before withdraws that change."""
-    with rewriting(actor, access.to_change(contract.first_plan.service), "契約者の変更", contract):
+def change_owner(
+    *,
+    actor: Actor,
+    contract: Contract,
+    change_date: date,
+    customer: Customer,
+    reason: str = OwnerChange.Reason.ASSIGNMENT,
+) -> None:
+    """Replaces a change of the same day. Naming the owner from before withdraws that change.
+
+    What runs on a line changes hands with it.
+    """
+    with rewriting(actor, access.to_change(contract.first_plan.service), "契約者の変更", contract) as rewrite:
         require_in_service(contract, change_date, "change_date")
-        withdrawn, _ = contract.owner_changes.filter(change_date=change_date).delete()
-        previous = contract.owner_changes.filter(change_date__lt=change_date).order_by("change_date").last()
-        if customer.pk != (previous.customer_id if previous else contract.first_customer_id):
-            OwnerChange.objects.create(contract=contract, change_date=change_date, customer=customer)
-        elif not withdrawn:
+        catalog = load_tariff().plan_catalog[contract.first_plan.code]
+        if contract.line_contract and (contract.line_contract.end_date or change_date) >= change_date:
+            raise Refused(
+                f"光回線 {contract.line_contract.code} の契約者を変更してください。この契約も一緒に移ります。"
+            )
+        if reason == OwnerChange.Reason.ASSIGNMENT and not catalog.assignable:
+            raise Refused(f"{catalog.name}の契約は譲渡できません。承継はできます。", field="reason")
+        if not _pass_on(contract, change_date, customer, reason):
             raise Refused("その日の時点で、すでにこの顧客の契約です。", field="customer")
+        dependants = list(contract.dependants.exclude(end_date__lt=change_date))
+        rewrite.watch([dependant.pk for dependant in dependants])
+        for dependant in dependants:
+            _pass_on(dependant, change_date, customer, reason)
+
+
+def _pass_on(contract: Contract, day: date, customer: Customer, reason: str) -> bool:
+    withdrawn, _ = contract.owner_changes.filter(change_date=day).delete()
+    previous = contract.owner_changes.filter(change_date__lt=day).order_by("change_date").last()
+    if customer.pk == (previous.customer_id if previous else contract.first_customer_id):
+        return bool(withdrawn)
+    OwnerChange.objects.create(contract=contract, change_date=day, customer=customer, reason=reason)
+    return True
 
 
 def add_number(*, actor: Actor, contract: Contract, number: str, start_date: date) -> None:

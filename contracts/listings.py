@@ -7,6 +7,7 @@ import django_filters
 from django.db.models import BigIntegerField, Case, F, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.db.models.functions import Coalesce, Least
 
+from common.dates import at_jst
 from common.japanese.identifiers import phone_text
 from common.japanese.text import search_key
 from common.listing import Column, IdFilter, choice_filter
@@ -14,8 +15,20 @@ from contracts import access
 from contracts.catalog.models import SERVICE_NAMES, Plan, SalesChannel
 from contracts.catalog.store import load_tariff
 from contracts.loading import contracts_of, load_timelines
-from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, OwnerChange, PlanChange
+from contracts.models import (
+    CAUSES,
+    END_REASONS,
+    Contract,
+    ContractItem,
+    ContractNumber,
+    ItemChange,
+    OwnerChange,
+    PlanChange,
+    Suspension,
+    WorkRow,
+)
 from contracts.remarks import REMARKS
+from contracts.suspensions import suspended_on
 from customers.models import Customer
 from tenants.console.routing import console_url
 from tenants.isolation.scoping import TenantModel
@@ -26,6 +39,7 @@ STATE_COLOURS = {
     "申込取消": "muted",
     "開始前": "yellow",
     "利用中": "green",
+    "利用停止中": "red",
     "解約予定": "orange",
     "解約済み": "muted",
 }
@@ -36,6 +50,7 @@ def state_on(today: date) -> Case:
         When(abandoned=True, then=Value("申込取消")),
         When(start_date=None, then=Value("開通待ち")),
         When(start_date__gt=today, then=Value("開始前")),
+        When(~Q(end_date__lt=today) & Q(pk__in=suspended_on(today).values("contract")), then=Value("利用停止中")),
         When(end_date=None, then=Value("利用中")),
         When(end_date__gte=today, then=Value("解約予定")),
         default=Value("解約済み"),
@@ -68,6 +83,9 @@ class ContractListing(TenantListing):
         Column("状態", "state", "badge", sort="state", colours=STATE_COLOURS),
         Column("開始日", "start_date", "code", sort="start_date"),
         Column("終了日", "end_date", "code", sort="end_date"),
+        Column("申込日", "applied_date", on_page=False),
+        Column("終了の理由", lambda row: row.end_reason and END_REASONS[row.end_reason], on_page=False),
+        Column("利用する光回線", lambda row: row.line_contract and row.line_contract.code, on_page=False),
         Column("回線ID", "line_id", "code"),
         Column("サービス電話番号", _open_numbers, "code"),
         Column("販売チャネル", "timeline.channel", on_page=False),
@@ -77,7 +95,9 @@ class ContractListing(TenantListing):
     ]
 
     def rows(self) -> QuerySet[Contract]:
-        visible = Contract.objects.filter(access.visible(self.actor)).select_related("first_customer", "first_plan")
+        visible = Contract.objects.filter(access.visible(self.actor)).select_related(
+            "first_customer", "first_plan", "line_contract"
+        )
         return visible.annotate(state=state_on(self.actor.tenant.today())).order_by("code")
 
     def prepare(self, batch: Sequence[Any]) -> None:
@@ -100,6 +120,7 @@ class ContractListing(TenantListing):
             ),
             "state": choice_filter("state", "状態", [(state, state) for state in STATE_COLOURS]),
             "channel": choice_filter("channel", "販売チャネル", SalesChannel.objects.values_list("pk", "name")),
+            "relief": IdFilter("relief_links__relief"),
             "customer": IdFilter(method=lambda rows, _, customer: rows.filter(id__any=contracts_of([customer]))),
         }
 
@@ -198,6 +219,7 @@ class OwnerChangeListing(_HistoryListing):
         Column("変更日", "change_date", "code", sort="change_date"),
         Column("顧客ID", "customer.code", "code"),
         Column("契約者", "customer.display_name"),
+        Column("理由", lambda row: row.get_reason_display()),
     ]
 
 
@@ -217,6 +239,40 @@ class NumberListing(_HistoryListing):
         return super().matching(word) | Q(number__contains=search_key(word))
 
 
+class WorkListing(_HistoryListing):
+    kind = "works"
+    title = "工事"
+    model = WorkRow
+    related = ("job",)
+    contract_path = "job__contract__"
+    columns = [
+        Column("工事番号", "job.number", "code", sort="job__number"),
+        _CONTRACT,
+        Column("工事日時", lambda row: at_jst(row.job.day, row.job.time), "code", sort="job__day"),
+        Column("品目コード", "code", "code", sort="code"),
+        Column("工事名", "name"),
+        Column("数量", "quantity", "number"),
+        Column("支払回数", "job.instalments", "number"),
+    ]
+
+    def prepare(self, batch: Sequence[Any]) -> None:
+        catalogs = load_tariff().work_catalog
+        for row in batch:
+            row.name = catalogs[row.code].works[row.code].name
+
+
+class SuspensionListing(_HistoryListing):
+    kind = "suspensions"
+    title = "利用停止"
+    model = Suspension
+    columns = [
+        _CONTRACT,
+        Column("理由", lambda row: CAUSES[row.cause]),
+        Column("停止日", "stopped_date", "code", sort="stopped_date"),
+        Column("再開日", "resumed_date", "code", sort="resumed_date"),
+    ]
+
+
 CONTRACT_LISTINGS = (
     ContractListing,
     ItemListing,
@@ -224,4 +280,6 @@ CONTRACT_LISTINGS = (
     PlanChangeListing,
     OwnerChangeListing,
     NumberListing,
+    WorkListing,
+    SuspensionListing,
 )

@@ -1,12 +1,28 @@
 """Contracts as timelines, in a fixed number of queries."""
 
+import itertools
 from collections.abc import Collection
 
 from django.db.models import Value
 from django.db.models.functions import Coalesce
 
-from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, OwnerChange, PlanChange
-from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline
+from common.dates import JST, at_jst
+from contracts.models import (
+    Contract,
+    ContractItem,
+    ContractNumber,
+    EvadedCharge,
+    ItemChange,
+    OwnerChange,
+    PlanChange,
+    ReliefLink,
+    Suspension,
+    WorkRow,
+)
+from contracts.timeline import Cause, Evasion, HeldNumber, ItemTimeline, Job, Pause, Terms, Timeline
+from customers.models import Customer
+
+_PERSON = Customer.Kind.PERSON.value
 
 
 def contracts_of(customer_ids: Collection[int]) -> set[int]:
@@ -20,16 +36,25 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
     if not ids:
         return {}
     own = ("pk", "code", "first_customer", "first_plan__code", "start_date", "end_date", "line_id")
-    notes = (Coalesce("channel__name", Value("")), "site", "memo", "remarks")
-    rows = Contract.objects.filter(id__any=ids).values_list(*own, *notes)
-    timelines = {row[0]: Timeline(*row) for row in rows}
+    notes = (
+        Coalesce("channel__name", Value("")),
+        "site",
+        "memo",
+        "remarks",
+        "applied_date",
+        "end_reason",
+        "line_contract",
+    )
+    rows = Contract.objects.filter(id__any=ids).values_list(*own, *notes, "first_customer__kind")
+    timelines = {row[0]: Timeline(*row[:-1], row[2:3] if row[-1] == _PERSON else ()) for row in rows}  # type: ignore[call-arg]
 
     plans = PlanChange.objects.filter(contract__any=ids).order_by("change_date")
     for contract, day, plan in plans.values_list("contract", "change_date", "plan__code"):
         timelines[contract].plan_changes.append((day, plan))
     owners = OwnerChange.objects.filter(contract__any=ids).order_by("change_date")
-    for contract, day, customer in owners.values_list("contract", "change_date", "customer"):
+    for contract, day, customer, kind in owners.values_list("contract", "change_date", "customer", "customer__kind"):
         timelines[contract].owner_changes.append((day, customer))
+        timelines[contract].consumers += (customer,) if kind == _PERSON else ()
     numbers = ContractNumber.objects.filter(contract__any=ids).order_by("pk")
     for contract, number, start, end in numbers.values_list("contract", "number", "start_date", "end_date"):
         timelines[contract].numbers.append(HeldNumber(number, start, end))
@@ -43,7 +68,28 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
     changes = ItemChange.objects.filter(contract_item__any=items).order_by("change_date")
     for item, day, quantity, price in changes.values_list("contract_item", "change_date", "quantity", "special_price"):
         items[item].changes.append((day, Terms(quantity, price)))
+    _load_happenings(timelines)
     return timelines
+
+
+def _load_happenings(timelines: dict[int, Timeline]) -> None:
+    rows = WorkRow.objects.filter(job__contract__any=timelines).select_related("job").order_by("job", "pk")
+    for job, theirs in itertools.groupby(rows, lambda row: row.job):
+        works = tuple((row.code, row.quantity) for row in theirs)
+        timelines[job.contract_id].works += (
+            Job(job.pk, job.number, at_jst(job.day, job.time), works, job.instalments),
+        )
+    for link in ReliefLink.objects.filter(contract__any=timelines).select_related("relief").order_by("relief"):
+        relief = link.relief
+        times = relief.since.astimezone(JST), relief.until.astimezone(JST)
+        timelines[link.contract_id].pauses += (
+            Pause(Cause(relief.cause), relief.pk, *times, relief.title, relief.percent),
+        )
+    for stop in Suspension.objects.filter(contract__any=timelines).order_by("pk"):
+        until = at_jst(stop.resumed_date) if stop.resumed_date else None
+        timelines[stop.contract_id].pauses += (Pause(Cause(stop.cause), stop.pk, at_jst(stop.stopped_date), until),)
+    for found in EvadedCharge.objects.filter(contract__any=timelines).order_by("pk"):
+        timelines[found.contract_id].evasions += (Evasion(found.pk, found.day, found.amount, found.tax),)
 
 
 def load_timeline(contract_id: int) -> Timeline:

@@ -8,6 +8,9 @@ from common.dates import month_of
 from contracts.models import ChangeMark, Contract, OwnerChange
 from tenants.permissions import Actor
 
+BEGINNING = date(1990, 1, 1)
+"""Before any month that a tenant bills."""
+
 
 def mark(marks: Iterable[tuple[int | None, int | None, date | None]]) -> None:
     """Takes each mark's customer, contract and earliest usage month."""
@@ -16,6 +19,10 @@ def mark(marks: Iterable[tuple[int | None, int | None, date | None]]) -> None:
 
 def mark_customers(customer_ids: Collection[int]) -> None:
     mark((customer, None, None) for customer in customer_ids)
+
+
+def mark_customers_past(customer_ids: Collection[int]) -> None:
+    mark((customer, None, BEGINNING) for customer in customer_ids)
 
 
 def mark_contracts(from_months: Mapping[int, date]) -> None:

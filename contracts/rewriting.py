@@ -8,6 +8,8 @@ from common.bulk import batches
 from common.errors import Refused
 from common.hooks import Hook
 from contracts.catalog.store import load_tariff
+from contracts.combinations import broken_rules
+from contracts.dependants import follow_lines, misplaced_dependants
 from contracts.describing import described
 from contracts.loading import load_timelines
 from contracts.marks import mark
@@ -34,6 +36,8 @@ class Rewrite:
     def __init__(self, actor: Actor, action: str) -> None:
         self._actor, self._action = actor, action
         self.before: dict[int, Timeline | None] = {}
+        self.broken_rules: dict[int, list[str]] = {}
+        """By contract, once settled. They stop an order, but not a record of what already is."""
 
     def watch(self, contract_ids: Collection[int]) -> None:
         self.before |= load_timelines(set(contract_ids) - self.before.keys())
@@ -44,14 +48,21 @@ class Rewrite:
     def settle(self) -> list[Breach]:
         """Unless it returns no breach, the caller must roll back."""
         tariff, from_months = load_tariff(), dict[int, date]()
+        if any(plan.needs_line for plan in tariff.plans.values()):
+            follow_lines(self.before, self.watch)
         # All of them first: a number may move between contracts of different batches.
         cut_numbers_to_contracts(self.before)
-        found = list(numbers_held_twice(self.before))
+        found = [*numbers_held_twice(self.before), *misplaced_dependants(tariff, self.before)]
+        today = self._actor.tenant.today()
         for batch in batches(self.before, _CONTRACTS_A_BATCH):
             pairs = [(self.before[key], after) for key, after in load_timelines(batch).items()]
             changed = [(before, after) for before, after in pairs if before != after]
             for _, after in changed:
                 found += breaches(self._actor.tenant, tariff, after)
+                if (after.end or today) >= today and (
+                    broken := broken_rules(tariff, after, max(today, after.start or today))
+                ):
+                    self.broken_rules[after.id] = list(broken.values())
             if not found:
                 from_months |= self._leave_traces(changed)
         if not found:
@@ -59,7 +70,8 @@ class Rewrite:
         return found
 
     def _leave_traces(self, changed: list[tuple[Timeline | None, Timeline]]) -> dict[int, date]:
-        months = {after.id: first_month_affected(before, after) for before, after in changed}
+        waivers = load_tariff().term_waivers
+        months = {after.id: first_month_affected(before, after, waivers) for before, after in changed}
         holders = {after.id: after.customers() | (before.customers() if before else set()) for before, after in changed}
         mark((customer, contract, months[contract]) for contract in holders for customer in holders[contract])
         codes = dict(Customer.objects.filter(id__any=set().union(*holders.values())).values_list("pk", "code"))

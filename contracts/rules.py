@@ -6,9 +6,9 @@ from datetime import date
 
 from common.dates import date_text
 from common.errors import Refused
-from contracts.catalog.schema import PlanChangeRule, Service
 from contracts.catalog.store import load_tariff
 from contracts.catalog.tariff import Tariff
+from contracts.catalog.vocabulary import PlanChangeRule, Service
 from contracts.models import Contract, PlanChange
 from contracts.timeline import Timeline
 from tenants.models import Tenant

@@ -1,8 +1,9 @@
 """A contract through time, as plain data. It holds no Django, as the billing engine reads it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
+from enum import StrEnum
 from typing import NamedTuple, TypeVar
 
 from common.dates import add_months, month_of
@@ -43,6 +44,48 @@ class HeldNumber(NamedTuple):
     end: date | None = None
 
 
+class Job(NamedTuple):
+    id: int
+    number: str
+    at: datetime
+    """In JST."""
+    rows: tuple[tuple[str, int], ...]
+    """Each work's code and quantity."""
+    instalments: int = 1
+
+
+class Cause(StrEnum):
+    OUTAGE = "outage"
+    DISASTER = "disaster"
+    NON_PAYMENT = "non_payment"
+    REQUEST = "request"
+
+
+class Pause(NamedTuple):
+    """A time without service, in JST. Its end is not part of it."""
+
+    cause: Cause
+    id: int
+    since: datetime
+    until: datetime | None
+    title: str = ""
+    percent: int = 0
+
+
+class Evasion(NamedTuple):
+    id: int
+    day: date
+    amount: int
+    tax: str
+
+
+class EndReason(StrEnum):
+    COOLING_OFF = "cooling_off"
+    TRANSFER = "transfer"
+    MOVE_OUT = "move_out"
+    WITH_LINE = "with_line"
+
+
 @dataclass(slots=True)
 class Timeline:
     """Lists of changes are in order of date."""
@@ -58,6 +101,15 @@ class Timeline:
     site: str = ""
     memo: str = ""
     remarks: dict[str, str] = field(default_factory=dict)
+    applied: date | None = None
+    end_reason: str = ""
+    line: int | None = None
+    """The fibre contract that it runs on."""
+    consumers: tuple[int, ...] = ()
+    """Those of its owners who are 個人."""
+    works: tuple[Job, ...] = ()
+    pauses: tuple[Pause, ...] = ()
+    evasions: tuple[Evasion, ...] = ()
     plan_changes: list[tuple[date, str]] = field(default_factory=list)
     owner_changes: list[tuple[date, int]] = field(default_factory=list)
     items: list[ItemTimeline] = field(default_factory=list)
@@ -89,12 +141,18 @@ class Timeline:
         periods = ((held.number, self.period_of(held)) for held in self.numbers)
         return [number for number, period in periods if period and period[0] <= day <= (period[1] or day)]
 
-    def _facts(self) -> Iterator[tuple[date, object]]:
+    def _facts(self, term_waivers: Collection[str]) -> Iterator[tuple[date, object]]:
         """Everything that affects money, each with the earliest day that it can affect."""
         if self.start is None:
             return
-        yield self.start, (self.first_plan, self.first_customer)
+        yield self.start, (self.first_plan, self.first_customer, self.applied)
         yield self.end or date.max, "end"
+        if self.end_reason == EndReason.COOLING_OFF:
+            yield self.start, self.end_reason
+        for job in self.works:
+            yield job.at.date(), (job, self.first_plan, self.first_customer, self.applied, self.start)
+        yield from ((pause.since.date(), pause) for pause in self.pauses)
+        yield from ((evasion.day, (evasion, self.first_customer)) for evasion in self.evasions)
         yield from self.owner_changes
         for day, plan in self.plan_changes:
             if day <= (self.end or day):
@@ -102,6 +160,8 @@ class Timeline:
         for item in self.items:
             if period := self.period_of(item):
                 yield period[0], (item.id, item.code, item.first_terms)
+                if item.code in term_waivers:
+                    yield self.start, "no minimum term"
                 yield period[1] or date.max, (item.id, "end")
                 yield from ((day, (item.id, terms)) for day, terms in item.changes)
         for held in self.numbers:
@@ -110,8 +170,8 @@ class Timeline:
                 yield period[1] or date.max, ("to", held.number)
 
 
-def first_month_affected(before: Timeline | None, after: Timeline) -> date | None:
+def first_month_affected(before: Timeline | None, after: Timeline, term_waivers: Collection[str]) -> date | None:
     """None if the two cost the same in every month."""
-    differing = set(before._facts() if before else ()) ^ set(after._facts())
+    differing = set(before._facts(term_waivers) if before else ()) ^ set(after._facts(term_waivers))
     day = min((day for day, _ in differing), default=date.max)
     return None if day == date.max else month_of(day)

@@ -2,7 +2,7 @@ from django.urls import include, path
 
 from contracts.attachments import views as attachments
 from contracts.listings import CONTRACT_LISTINGS
-from contracts.views import changing, items, reading
+from contracts.views import changing, happenings, items, reading
 
 _one_contract = [
     path("", reading.ContractPage.as_view(), name="contract"),
@@ -13,6 +13,14 @@ _one_contract = [
     path("numbers/", changing.AddNumberPage.as_view(), name="add_number"),
     path("numbers/<int:pk>/end/", changing.EndNumberPage.as_view(), name="end_number"),
     path("files/", attachments.AttachPage.as_view(), name="attach"),
+    path("on-line/", changing.LinePage.as_view(), name="set_line"),
+    path("if-cancelled/", reading.CancellationEstimatePage.as_view(), name="cancellation_estimate"),
+    path("works/", happenings.JobPage.as_view(), name="add_job"),
+    path("works/<int:pk>/", happenings.JobPage.as_view(), name="change_job"),
+    path("suspend/", happenings.SuspendPage.as_view(), name="suspend"),
+    path("resume/", happenings.ResumePage.as_view(), name="resume"),
+    path("evasions/", happenings.EvasionPage.as_view(), name="add_evasion"),
+    path("evasions/<int:pk>/", happenings.RemoveEvasionPage.as_view(), name="remove_evasion"),
     path("packages/", items.AddPackagePage.as_view(), name="add_package"),
     path("items/", items.AddItemPage.as_view(), name="add_item"),
     path("items/<int:pk>/", items.ChangeItemPage.as_view(), name="change_item"),
@@ -25,6 +33,9 @@ urlpatterns = [
     path("files/new/", attachments.AttachPage.as_view(), name="add_file"),
     path("files/<int:pk>/", attachments.AttachmentPage.as_view(), name="attachment"),
     path("files/<int:pk>/remove/", attachments.RemoveAttachmentPage.as_view(), name="remove_attachment"),
+    path("reliefs/", happenings.ReliefsPage.as_view(), name="reliefs"),
+    path("reliefs/new/", happenings.RecordReliefPage.as_view(), name="record_relief"),
+    path("reliefs/<int:pk>/", happenings.RemoveReliefPage.as_view(), name="relief"),
     path("new-contract/", changing.RegisterContractPage.as_view(), name="register_contract"),
     path("contracts/<code:code>/", include(_one_contract)),
     path("", include("contracts.catalog.urls")),

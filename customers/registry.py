@@ -39,6 +39,11 @@ def customers_changed(customer_ids: Collection[int]) -> None:
     """Their draft invoices are out of date."""
 
 
+@Hook
+def kinds_changed(customer_ids: Collection[int]) -> None:
+    """They turn out to be 個人 or 法人 after all, which decides how large a penalty may be."""
+
+
 def audited(customer: Customer) -> dict[str, object]:
     return snapshot(customer, _AUDITED)
 
@@ -83,6 +88,7 @@ def store_changed(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str, o
     update_objects([customer for customer, _ in changed])
     record_all(actor, [Change("顧客の変更", f"顧客 {now.code}", was, audited(now), now.pk) for now, was in changed])
     customers_changed([customer.pk for customer, _ in changed])
+    kinds_changed([now.pk for now, was in changed if was["お客さま種別"] != now.get_kind_display()])
 
 
 def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_method: str, code: str = "") -> Customer:

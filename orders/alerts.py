@@ -37,8 +37,8 @@ _APPOINTMENTS = {
 }
 INQUIRY = _event("inquiry", "確認依頼", "オーダーに、確認依頼またはその回答が届きました。")
 MEMO = _event("memo", "オーダーメモ入力", "オーダーメモが入力されました。")
-REMINDER = _event("reminder", "工事前通知", f"工事日の{REMINDER_DAYS}日前のお知らせです。")
-COMPLETED = _event("completed", "工事完了通知", "工事が完了しました。")
+REMINDER = _event("reminder", "工事前通知", f"工事日まで、あと{REMINDER_DAYS}日以内です。")
+COMPLETED = _event("completed", "工事完了通知", "オーダーの工事・手続きが完了しました。")
 WITHDRAWN = _event("withdrawn", "オーダー取下げ通知", "オーダーが取り下げられました。")
 FIXED_IP = _event("fixed_ip", "固定IPアドレスオーダー新規登録", "固定IPのプランの申込を受け付けました。")
 

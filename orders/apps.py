@@ -6,6 +6,7 @@ class OrdersConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.events import register_events
+        from contracts.catalog.replacing import codes_awaited
         from orders.alerts import FIBRE_EVENTS
         from orders.carrier import feeds
         from orders.carrier.exchange import next_exchange
@@ -15,8 +16,10 @@ class OrdersConfig(AppConfig):
         from orders.carrier.simulator import CARRIER_SIMULATOR
         from orders.carrier.views import EXCHANGE_JOB
         from orders.fibre.importer import TransferImporter
+        from orders.isp.addresses import next_assignment
         from orders.listings import OrderListing, QueueListing
         from orders.notices.views import NOTICES_JOB, NoticeListing
+        from orders.placing import codes_on_open_orders
         from orders.reminding import next_reminder
         from orders.views.line import LINE_LISTINGS
         from tenants.clock import each_minute, next_work
@@ -36,4 +39,6 @@ class OrdersConfig(AppConfig):
         register_job(NOTICES_JOB)
         next_work.register(next_exchange)
         next_work.register(next_reminder)
+        next_work.register(next_assignment)
+        codes_awaited.register(codes_on_open_orders)
         each_minute.register(tidy_folders)

@@ -1,11 +1,15 @@
 """An order in words, for its page, its confirmation, the CSV and the audit log."""
 
+import re
+
 from common.japanese.identifiers import phone_text
 from contracts.catalog.tariff import Tariff
 from orders.fibre import particulars
 from orders.fibre.options import MAX_NUMBERS, Options
 from orders.models import Order
+from orders.works import Works
 
+_DATE = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
 NUMBER_LABELS = [f"電話番号{position}" for position in range(1, MAX_NUMBERS + 1)]
 CONTENT_LABELS = [
     *(particular.label for particular in particulars.PARTICULARS.values()),
@@ -24,7 +28,8 @@ def content_of(order: Order, tariff: Tariff) -> dict[str, str]:
     options = Options.of(order.options)
     items = [_item_text(item.name, options.items[code]) for code, item in tariff.items.items() if code in options.items]
     values = particulars.labelled(order.particulars) | {"オプション": "\n".join(items)}
-    values |= {label: ordered.text(tariff) for label, ordered in zip(NUMBER_LABELS, options.numbers, strict=False)}
+    texts, last = [ordered.text(tariff) for ordered in options.numbers], len(NUMBER_LABELS) - 1
+    values |= dict(zip(NUMBER_LABELS, [*texts[:last], "\n".join(texts[last:])], strict=False))
     values["廃止する電話番号"] = " ".join(map(phone_text, options.ended_numbers))
     return {label: value for label, value in values.items() if value}
 
@@ -39,4 +44,6 @@ def described(order: Order, tariff: Tariff) -> dict[str, str]:
         "承諾番号取得日": order.consent_date,
         "承諾番号有効期限": order.consent_expiry,
     }
-    return {label: str(value) for label, value in values.items() if value} | content_of(order, tariff)
+    texts = {label: str(value) for label, value in values.items() if value} | content_of(order, tariff)
+    texts |= {"工事費": Works(**order.works).text(tariff)} if order.works else {}
+    return {label: text.replace("-", "/") if _DATE.fullmatch(text) else text for label, text in texts.items()}

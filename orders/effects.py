@@ -1,42 +1,40 @@
 """What a completed order does to its contract."""
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
 from django.db.models import Q
 
-from common.dates import date_text
+from common.dates import date_text, day_in_japan
 from common.errors import Refused
 from contracts.catalog.models import Item
-from contracts.catalog.schema import ItemKind
 from contracts.catalog.store import load_tariff
+from contracts.catalog.vocabulary import ItemKind
 from contracts.lifecycle import require_same_addressing
 from contracts.loading import load_timeline
-from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, PlanChange
+from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, PlanChange, WorkJob, WorkRow
+from contracts.timeline import EndReason
 from orders.fibre import particulars
 from orders.fibre.options import Options
 from orders.journal import Journal
 from orders.models import FibreLine, Order
 from orders.progress import Progress
 from orders.states import CLOSINGS, OPENINGS, Kind
+from orders.works import Works
+
+_PARTS = ("completion", "works", "line_id", "details", "numbers", "ending")
+_FURTHEST = timedelta(days=366)
 
 
 def apply_progress(order: Order, progress: Progress) -> None:
     """Brings the contract into step, inside a `Rewrite`. Each part is written again only if its input has changed."""
-    day = progress.completed_date
-    numbers = [number for number in progress.numbers if day and order.kind in (*OPENINGS, Kind.OPTIONS)]
-    ended = ending_of(progress)
-    parts: dict[str, tuple[Any, Callable[[Journal, Contract], None]]] = {
-        "completion": (day and str(day), partial(_complete, order=order, day=day or date.min)),
-        "line_id": (day and progress.line_id, lambda journal, to: journal.change(to, "line_id", progress.line_id)),
-        "numbers": (numbers and [str(day), *numbers], partial(_add_numbers, order=order, numbers=numbers, day=day)),
-        "ending": (ended and str(ended), partial(_end, day=ended or date.min)),
-    }
-    for name, (value, _) in reversed(parts.items()):
+    parts = _parts(order, progress, day) if (day := progress.completed_date) else {}
+    for name in reversed(_PARTS):
+        value = parts[name][0] if name in parts else None
         if (done := order.effects.get(name)) and done["input"] != value:
-            if name == "completion" and day:
+            if name in ("completion", "works") and day and value:
                 _require_possible(Contract.objects.get(pk=order.contract_id), order, day)
                 Journal(done["writes"]).move(done["input"], value)
                 done["input"] = value
@@ -51,13 +49,49 @@ def apply_progress(order: Order, progress: Progress) -> None:
     contract.save(update_fields=["search_text"])
 
 
-def ending_of(progress: Progress) -> date | None:
-    """The reported end of the line, if it can be true."""
+def _parts(order: Order, progress: Progress, day: date) -> dict[str, tuple[Any, Callable[[Journal, Contract], None]]]:
+    """Each one's input, which is empty where it does not apply, and how to write it."""
+    numbers = list(progress.numbers) if order.kind in (*OPENINGS, Kind.OPTIONS) else []
+    told = progress.record.details if progress.record and order.is_opening else {}
+    details = {
+        name: told[theirs] for theirs, name in (("holder", "holder"), ("address", "site_address")) if theirs in told
+    }
+    ended = ending_of(order, progress)
+    return {
+        "completion": (str(day), partial(_complete, order=order, day=day)),
+        "works": (order.works and str(day), partial(_add_job, order=order, day=day)),
+        "line_id": (progress.line_id, lambda journal, to: journal.change(to, "line_id", progress.line_id)),
+        "details": (details, partial(_fill_line, details=details)),
+        "numbers": (numbers and [str(day), *numbers], partial(_add_numbers, order=order, numbers=numbers, day=day)),
+        "ending": (ended and str(ended), partial(_end, day=ended or date.min)),
+    }
+
+
+def ending_of(order: Order, progress: Progress) -> date | None:
+    """The end of the line that an opening's number may report, if it can be true."""
     day, ended = progress.completed_date, progress.ended_date
-    return ended if day and ended and day <= ended else None
+    return ended if order.is_opening and day and ended and day <= ended else None
+
+
+def _add_job(journal: Journal, contract: Contract, order: Order, day: date) -> None:
+    works = Works(**order.works)
+    if WorkJob.objects.filter(number=order.number).exists():
+        raise Refused(f"工事番号 {order.number} の工事が、すでにあります。")
+    job = WorkJob(number=order.number, contract=contract, day=day, time=works.time, instalments=works.instalments)
+    journal.create(job, "day")
+    WorkRow.objects.bulk_create(WorkRow(job=job, code=code, quantity=count) for code, count in works.rows.items())
+
+
+def _fill_line(journal: Journal, contract: Contract, details: dict[str, str]) -> None:
+    """Only what the order did not say."""
+    if (line := FibreLine.objects.filter(contract=contract).first()) and details.keys() - line.particulars.keys():
+        journal.change(line, "particulars", details | line.particulars)
 
 
 def _require_possible(contract: Contract, order: Order, day: date) -> None:
+    placed = day_in_japan(order.placed_at)
+    if not placed - _FURTHEST <= day <= max(placed, order.wished_date or placed) + 2 * _FURTHEST:
+        raise Refused(f"完了日({date_text(day)})が申請日から離れすぎています。正しい日付を手入力してください。")
     if not order.is_opening and (contract.start_date is None or day < contract.start_date):
         raise Refused(f"完了日({date_text(day)})の時点で、契約が開始していません。")
     if order.kind not in CLOSINGS and contract.end_date and day > contract.end_date:
@@ -70,6 +104,9 @@ def _complete(journal: Journal, contract: Contract, order: Order, day: date) -> 
         journal.change(contract, "start_date", day)
     elif order.kind in CLOSINGS:
         _end(journal, contract, day)
+        if order.kind == Kind.MOVE_OUT or "document_date" in order.particulars:
+            reason = EndReason.MOVE_OUT if order.kind == Kind.MOVE_OUT else EndReason.COOLING_OFF
+            journal.change(contract, "end_reason", reason.value)
     elif order.kind == Kind.PLAN:
         require_same_addressing(load_timeline(contract.pk).plan_on(day), order.plan.code)
         if same_day := contract.plan_changes.filter(change_date=day).first():
@@ -99,7 +136,16 @@ def _change_options(journal: Journal, contract: Contract, order: Order, day: dat
             item = Item.objects.get(code=code)
             if contract.items.filter(item=item, start_date=day).exists():
                 raise Refused(f"{item.name}は、同じ日({date_text(day)})に開始したものがすでにあります。")
-            journal.create(ContractItem(contract=contract, item=item, start_date=day, quantity=quantity), "start_date")
+            journal.create(
+                ContractItem(
+                    contract=contract,
+                    item=item,
+                    start_date=day,
+                    quantity=quantity,
+                    special_price=options.prices.get(code),
+                ),
+                "start_date",
+            )
     for number in contract.numbers.filter(number__in=options.ended_numbers, end_date=None):
         journal.change(number, "end_date", max(day, number.start_date or day))
     _add_numbers(journal, contract, order, options.known_numbers(), day)
@@ -107,6 +153,8 @@ def _change_options(journal: Journal, contract: Contract, order: Order, day: dat
 
 def _change_quantity(journal: Journal, held: ContractItem, quantity: int, day: date) -> None:
     latest = held.changes.filter(change_date__lte=day).order_by("change_date").last()
+    if (latest or held).quantity == quantity:
+        return
     if latest and latest.change_date == day:
         journal.change(latest, "quantity", quantity)
     else:

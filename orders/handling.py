@@ -5,11 +5,15 @@ from contextlib import contextmanager
 
 from alarms.events import raise_alarms
 from common.errors import Refused
+from contracts.catalog.store import load_tariff
 from orders import alerts
+from orders.describing import described
+from orders.isp.accounts import NETWORK, AccountDesk
 from orders.models import Order
 from orders.placing import change_of, note
 from orders.settling import settle
 from orders.states import DROPPED, OPEN, Action, require_allowed
+from orders.works import Works
 from tenants.audit.recording import record_all
 from tenants.locking import changing
 from tenants.permissions import Actor, Permission
@@ -54,8 +58,29 @@ def reinstate_order(*, actor: Actor, order: Order) -> None:
         order.withdrawn_at, order.unsent_since = None, None if order.sent_at else actor.tenant.now()
         order.works_date = None  # So that the reminder is set again.
         order.save()
-        _trace(actor, order, "取下げの取消")
+        _trace(actor, order, "取下げの取消", _replace_lost_mailbox(actor, order))
         settle(actor, [order.pk])
+
+
+def _replace_lost_mailbox(actor: Actor, order: Order) -> str:
+    """Another order may have taken its address meanwhile."""
+    if not order.is_opening or set(order.contract.accounts.values_list("kind", flat=True)) != {NETWORK}:
+        return ""
+    desk = AccountDesk(actor, [])
+    (mailbox := desk.mailbox("", "", order.customer_id)).contract = order.contract
+    desk.store([mailbox])
+    return f"元のメールアドレスはほかの契約で使われているため、{mailbox.address} を発行しました。"
+
+
+def change_works(*, actor: Actor, order: Order, works: Works) -> None:
+    """The carrier is told nothing: works are what the customer is charged."""
+    with handling(actor, order, Action.CHANGE_WORKS):
+        tariff = load_tariff()
+        before, order.works = described(order, tariff), works.checked(tariff.plan_catalog[order.plan.code])
+        order.save()
+        after = described(order, tariff)
+        note(actor, order, "工事費の変更", after.get("工事費", "(なし)")).save()
+        record_all(actor, [change_of(order, "工事費の変更", before, after)])
 
 
 def change_memo(*, actor: Actor, order: Order, memo: str) -> None:

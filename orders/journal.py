@@ -6,7 +6,7 @@ from typing import Any
 from django.apps import apps
 from django.db import models
 
-from contracts.models import ContractItem, ItemChange
+from contracts.models import ContractItem, ItemChange, WorkJob, WorkRow
 
 
 def _plain(value: Any) -> Any:
@@ -48,6 +48,8 @@ class Journal:
                 continue
             if entry["model"] == ContractItem._meta.label:
                 ItemChange.objects.filter(contract_item=entry["id"]).delete()
+            elif entry["model"] == WorkJob._meta.label:
+                WorkRow.objects.filter(job=entry["id"]).delete()
             self._row(entry).delete()
 
     def _row(self, entry: dict[str, Any]) -> models.QuerySet[Any]:

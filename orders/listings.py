@@ -14,6 +14,7 @@ from orders.describing import CONTENT_LABELS, content_of
 from orders.fibre.particulars import LASTING, PARTICULARS
 from orders.models import Area, FibreLine, Order
 from orders.states import OPEN, Kind, State
+from orders.works import Works
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
@@ -71,6 +72,7 @@ class OrderListing(TenantListing):
             Column(label, _entry(lambda row: row.contract.remarks, name), on_page=False)
             for name, (label, _) in REMARKS.items()
         ),
+        Column("工事費", "works_text", on_page=False),
         Column("契約メモ", "contract.memo", on_page=False),
         Column("オーダーメモ", "memo", on_page=False),
         Column("問題", "problem", on_page=False),
@@ -83,7 +85,7 @@ class OrderListing(TenantListing):
     def prepare(self, batch: Sequence[Any]) -> None:
         tariff = load_tariff()
         for order in batch:
-            order.content = content_of(order, tariff)
+            order.content, order.works_text = content_of(order, tariff), Works(**order.works).text(tariff)
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
@@ -123,7 +125,7 @@ class LineListing(TenantListing):
     kind = "lines"
     title = "回線情報"
     permissions = [Permission.FIBRE_VIEW]
-    search_hint = "契約ID・回線ID"
+    search_hint = "契約ID・回線ID・契約者名・住所"
     empty_text = "回線情報はまだありません。"
     columns = [
         _CONTRACT,
@@ -146,4 +148,5 @@ class LineListing(TenantListing):
         return {"area": choice_filter("area", "エリア", Area.choices)}
 
     def matching(self, word: str) -> Q:
-        return Q(contract__search_text__contains=search_key(word))
+        texts = [Q(**{f"particulars__{name}__icontains": word}) for name in ("holder", "holder_kana", "site_address")]
+        return Q(*texts, contract__search_text__contains=search_key(word), _connector=Q.OR)

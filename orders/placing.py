@@ -11,6 +11,7 @@ from contracts.catalog.store import load_tariff
 from orders import alerts
 from orders.describing import described
 from orders.models import Order, OrderNote
+from orders.states import OPEN
 from tenants.audit.recording import Change, record_all
 from tenants.permissions import Actor, Permission
 
@@ -56,3 +57,10 @@ def store_orders(actor: Actor, orders: Sequence[Order]) -> None:
 
 def change_of(order: Order, action: str, before: dict[str, str], after: dict[str, str]) -> Change:
     return Change(action, f"オーダー {order.number}", before, after, order.customer_id)
+
+
+def codes_on_open_orders() -> set[str]:
+    codes = set[str]()
+    for options, works in Order.objects.filter(state__in=OPEN).values_list("options", "works"):
+        codes |= {*options.get("items", ()), *works.get("rows", ())}
+    return codes

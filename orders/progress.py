@@ -25,9 +25,15 @@ class Progress:
     works_lead: str = ""
     completed_date: date | None = None
     ended_date: date | None = None
-    """The line's end, reported under the number of an order that did not ask for it."""
+    """An end that is reported under the number of an order that did not ask for one."""
     line_id: str = ""
-    numbers: Sequence[str] = ()
+    record: CarrierRow | None = None
+    """The 開通案内情報 that describes the line at completion."""
+    later_record: CarrierRow | None = None
+
+    @property
+    def numbers(self) -> Sequence[str]:
+        return self.record.numbers if self.record else ()
 
 
 def in_order(rows: Iterable[CarrierRow]) -> list[CarrierRow]:
@@ -45,6 +51,8 @@ def in_order(rows: Iterable[CarrierRow]) -> list[CarrierRow]:
 def _completing(kind: str) -> tuple[News, ...]:
     if kind in CLOSINGS:
         return (News.ENDED,)
+    if kind == Kind.OPTIONS:  # The carrier reports the end of an option as 廃止 too.
+        return News.OPENED, News.CHANGED, News.ENDED
     return (News.OPENED,) if kind in OPENINGS else (News.OPENED, News.CHANGED)
 
 
@@ -53,7 +61,7 @@ def progress_of(kind: Kind | str, rows: Sequence[CarrierRow]) -> Progress:
     found, seen, outcome, is_defective = Progress(), set(), None, False
     for row in rows:
         seen.add(row.news)
-        found.line_id, found.numbers = row.line_id or found.line_id, row.numbers or found.numbers
+        found.line_id = row.line_id or found.line_id
         if row.news in _MILESTONES or row.news == News.DEFECT:
             is_defective = row.news == News.DEFECT
         if row.news == News.SURVEY:
@@ -72,4 +80,15 @@ def progress_of(kind: Kind | str, rows: Sequence[CarrierRow]) -> Progress:
         found.state = State.DEFECTIVE
     else:
         found.state = next((state for news, state in _MILESTONES.items() if news in seen), None)
+    _find_records(found, [row for row in rows if row.news == News.RECORD])
     return found
+
+
+def _find_records(found: Progress, records: Sequence[CarrierRow]) -> None:
+    """The latest of the day of completion or before, or else the first after it. One with numbers goes first."""
+    last = found.completed_date or date.max
+    early = [row for row in records if (row.day or last) <= last]
+    late = sorted((row for row in records if row not in early), key=lambda row: row.day or last)
+    candidates = [*reversed(early), *late]
+    found.record = next((row for row in candidates if row.numbers), candidates[0] if candidates else None)
+    found.later_record = late[-1] if late and late[-1] != found.record else None

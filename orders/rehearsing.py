@@ -14,18 +14,21 @@ from contracts.loading import load_timeline
 from contracts.numbers import cut_numbers_to_contracts, numbers_held_twice
 from contracts.rules import breaches
 from contracts.timeline import HeldNumber, Timeline, first_month_affected
+from customers.models import Customer
 from orders.describing import described
 from orders.effects import apply_progress
 from orders.fibre.options import Options
 from orders.models import Order
 from orders.placing import Placed
 from orders.progress import Progress
+from orders.quoting import MONTHS_QUOTED
 from orders.states import CLOSINGS
 from tenants.permissions import Actor
 
 
 @dataclass(frozen=True)
 class Preview:
+    customer: Customer
     facts: dict[str, str]
     warnings: list[str]
     assumed_date: date
@@ -56,8 +59,10 @@ def preview(actor: Actor, place: Callable[[], Placed]) -> Preview:
         before, after, day = load_timeline(order.contract_id), outcome_of(actor, order), assumed_date(actor, order)
         # The carrier has yet to choose the new numbers, but each bears levies.
         after.numbers += [HeldNumber("", day) for each in Options.of(order.options).numbers if not each.number]
-        first = first_month_affected(before, after)
-        last = month_of(day) if order.kind in CLOSINGS else add_months(day, 1)
+        first = first_month_affected(before, after, load_tariff().term_waivers)
+        last = (
+            month_of(day) if order.kind in CLOSINGS else add_months(day, MONTHS_QUOTED - 1 if order.is_opening else 1)
+        )
         months = list(months_between(first, last)) if first else []
         ((new,), (old,)) = (estimate_months(actor.tenant, contract, months) for contract in (after, before))
         shown = [
@@ -65,6 +70,6 @@ def preview(actor: Actor, place: Callable[[], Placed]) -> Preview:
             for now, was in zip(new, old, strict=True)
             if now != was or now.usage_month >= month_of(day)
         ]
-        found = Preview(described(order, load_tariff()), list(warnings), day, shown)
+        found = Preview(order.customer, described(order, load_tariff()), list(warnings), day, shown)
         transaction.set_rollback(True)
     return found

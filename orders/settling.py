@@ -2,25 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from datetime import date, datetime, time, timedelta
-
-from django.db import IntegrityError, transaction
+from datetime import datetime, time, timedelta
 
 from alarms.events import Alarm, raise_alarms
 from common.bulk import batches, insert_objects, update_objects
-from common.dates import at_jst, date_text
-from common.errors import Refused
+from common.dates import at_jst
 from contracts.models import Contract
-from contracts.rewriting import Rewrite
 from orders import alerts
-from orders.effects import apply_progress, ending_of
+from orders.doubts import Doubts
 from orders.fibre.consent import LATER_DAYS, printed_expiry
 from orders.isp.addresses import assign_fixed_addresses
 from orders.models import CarrierRow, Order
 from orders.notices.freezing import keep_notices
 from orders.placing import change_of, note
 from orders.progress import Progress, in_order, progress_of
-from orders.states import UNDER_WAY, Kind, State
+from orders.replaying import take_effect
+from orders.states import OPENINGS, UNDER_WAY, Kind, State
 from tenants.audit.recording import record_all
 from tenants.permissions import Actor
 
@@ -47,12 +44,25 @@ def settle(actor: Actor, order_ids: Collection[int], new_row_ids: Collection[int
 
 
 def _settle_batch(actor: Actor, orders: list[Order], new_row_ids: set[int]) -> None:
+    # One change to a contract builds on the ones before it, so they are all kept in step together.
+    changed = {order.contract_id for order in orders if not order.is_opening}
+    siblings = Order.objects.filter(contract__any=changed, state__in=[State.COMPLETED, State.BLOCKED]).exclude(
+        kind__in=OPENINGS
+    )
+    others = list(
+        siblings.exclude(id__any=[order.pk for order in orders]).select_related("contract", "customer", "plan")
+    )
     rows: dict[int | None, list[CarrierRow]] = defaultdict(list)
-    for row in CarrierRow.objects.filter(order__any=[order.pk for order in orders]).order_by("pk"):
+    for row in CarrierRow.objects.filter(order__any=[order.pk for order in (*orders, *others)]).order_by("pk"):
         rows[row.order_id].append(row)
-    progress = {order.pk: progress_of(order.kind, in_order(rows[order.pk])) for order in orders}
-    wanted = {order.pk: Progress() if order.withdrawn_at else progress[order.pk] for order in orders}
-    obstacles = _take_effect(actor, [each for each in orders if each.effects or wanted[each.pk].completed_date], wanted)
+    progress = {order.pk: progress_of(order.kind, in_order(rows[order.pk])) for order in (*orders, *others)}
+    wanted = {order.pk: Progress() if order.withdrawn_at else progress[order.pk] for order in (*orders, *others)}
+    obstacles = take_effect(actor, [*orders, *others], wanted)
+    # The others' problems may have been acknowledged, and stay as they are unless they have just been overturned.
+    overturned = [order for order in others if order.pk in obstacles or order.state == State.BLOCKED]
+    update_objects([order for order in others if order not in overturned])
+    orders = [*orders, *overturned]
+    doubts = Doubts(actor, orders, progress)
 
     alarms, changes, notes = list[Alarm](), [], []
     for order in orders:
@@ -62,7 +72,7 @@ def _settle_batch(actor: Actor, orders: list[Order], new_row_ids: set[int]) -> N
             alarms += [] if order.withdrawn_at else _alarms(order, rows[order.pk], new_rows)
         _follow(order, progress[order.pk], rows[order.pk], actor.tenant.now())
         order.state = _state_of(order, progress[order.pk], is_blocked=order.pk in obstacles)
-        order.problem = obstacles.get(order.pk) or _contradiction(order, progress[order.pk])
+        order.problem = obstacles.get(order.pk) or doubts.about(order)
         if order.state not in UNDER_WAY:
             order.reminder_at = None
         if order.state != old_state and order.state in (State.COMPLETED, State.BLOCKED):
@@ -76,32 +86,8 @@ def _settle_batch(actor: Actor, orders: list[Order], new_row_ids: set[int]) -> N
     update_objects(orders)
     insert_objects(notes)
     record_all(actor, changes)
-    _follow_with_contracts(actor, [order for order in orders if order.is_opening], rows)
+    _follow_with_contracts(actor, [order for order in orders if order.is_opening], rows, progress)
     raise_alarms(actor.tenant, alarms)
-
-
-def _take_effect(actor: Actor, orders: Sequence[Order], progress: dict[int, Progress]) -> dict[int, str]:
-    """Returns the obstacles. All are tried at once, and a batch that fails is halved until the culprit is alone."""
-    if not orders:
-        return {}
-    try:
-        with transaction.atomic():
-            rewrite = Rewrite(actor, "オーダーの反映")
-            rewrite.watch([order.contract_id for order in orders])
-            for order in sorted(orders, key=lambda order: progress[order.pk].completed_date or date.min):
-                apply_progress(order, progress[order.pk])
-            for breach in rewrite.settle():
-                raise Refused(breach.message)
-        return {}
-    except (Refused, IntegrityError) as error:
-        cause = str(error) if isinstance(error, Refused) else "契約のほかの変更と、日付が重なるか前後します。"
-    stored = dict(Order.objects.filter(id__any=[order.pk for order in orders]).values_list("pk", "effects"))
-    for order in orders:
-        order.effects = stored[order.pk]
-    if len(orders) == 1:
-        return {orders[0].pk: f"契約に反映できません。{cause}"}
-    half = len(orders) // 2
-    return _take_effect(actor, orders[:half], progress) | _take_effect(actor, orders[half:], progress)
 
 
 def _state_of(order: Order, progress: Progress, *, is_blocked: bool) -> State:
@@ -110,17 +96,6 @@ def _state_of(order: Order, progress: Progress, *, is_blocked: bool) -> State:
     if order.withdrawn_at:
         return State.WITHDRAWN
     return progress.state or (State.SENT if order.sent_at else State.PLACED)
-
-
-def _contradiction(order: Order, progress: Progress) -> str:
-    if order.withdrawn_at:
-        message = "取り下げたオーダーに、完了の通知が届いています。契約には反映せず、請求もしていません。"
-        return message if progress.completed_date else ""
-    if progress.state == State.CANCELLED:
-        return "回線事業者がオーダーを取り消しました。"
-    if progress.ended_date and not ending_of(progress):
-        return f"廃止({date_text(progress.ended_date)})の通知がありますが、それ以前の完了の通知がありません。"
-    return ""
 
 
 def _follow(order: Order, progress: Progress, rows: Sequence[CarrierRow], now: datetime) -> None:
@@ -152,12 +127,14 @@ def _alarms(order: Order, rows: Sequence[CarrierRow], new_rows: Sequence[Carrier
     return alarms
 
 
-def _follow_with_contracts(actor: Actor, openings: list[Order], rows: dict[int | None, list[CarrierRow]]) -> None:
+def _follow_with_contracts(
+    actor: Actor, openings: list[Order], rows: dict[int | None, list[CarrierRow]], progress: dict[int, Progress]
+) -> None:
     for is_dropped in (True, False):
         contracts = [order.contract_id for order in openings if order.is_dropped == is_dropped]
         Contract.objects.filter(id__any=contracts).exclude(abandoned=is_dropped).update(abandoned=is_dropped)
     assign_fixed_addresses(actor)
-    keep_notices(openings, rows)
+    keep_notices(openings, rows, progress)
 
 
 def _audited(order: Order) -> dict[str, str]:

@@ -44,10 +44,12 @@ class Action(models.TextChoices):
     WITHDRAW = "withdraw", "取下げ"
     REINSTATE = "reinstate", "取下げの取消"
     CHANGE_MEMO = "change_memo", "オーダーメモの変更"
+    CHANGE_WORKS = "change_works", "工事費の変更"
 
 
 _ALLOWED_IN = {
     Action.WITHDRAW: OPEN,
+    Action.CHANGE_WORKS: OPEN,
     Action.REINSTATE: (State.WITHDRAWN,),
     Action.CHANGE_MEMO: (*OPEN, *DROPPED),
 }
@@ -69,6 +71,8 @@ class News(models.TextChoices):
     DEFECT = "defect", "不備"
     SURVEY = "survey", "現調日"
     WORKS = "works", "工事日"
+    OTHER = "other", "その他"
+    """Kept in the line database, with no effect on the order."""
     RECORD = "record", "開通案内情報"
     OPENED = "opened", "開通"
     CHANGED = "changed", "変更"

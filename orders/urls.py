@@ -5,12 +5,13 @@ from orders.carrier.listings import EventListing, RecordListing, UnmatchedListin
 from orders.isp import views as isp
 from orders.listings import OrderListing, QueueListing
 from orders.notices import views as notices
-from orders.views import following, line, placing
+from orders.views import following, line, placing, quoting
 
 _one_order = [
     path("", following.OrderPage.as_view(), name="order"),
     path("withdraw/", following.WithdrawPage.as_view(), name="withdraw_order"),
     path("memo/", following.MemoPage.as_view(), name="order_memo"),
+    path("works/", following.WorksPage.as_view(), name="order_works"),
     path("inquiries/", following.AskPage.as_view(), name="ask"),
     path("inquiries/<int:pk>/", following.AnswerPage.as_view(), name="answer"),
     path("news/", following.EnterNewsPage.as_view(), name="enter_news"),
@@ -33,6 +34,7 @@ urlpatterns = [
     *map(line.LinesPage.route, line.LINE_LISTINGS),
     path("orders/<code:number>/", include(_one_order)),
     path("contracts/<code:code>/", include(_one_contract)),
+    path("quote/", quoting.QuotePage.as_view(), name="quote"),
     path("new-order/", placing.ChooseOrderPage.as_view(), name="new_order"),
     path("new-order/<code:code>/", placing.OrderLinePage.as_view(), name="order_line"),
     path("unmatched-rows/<int:pk>/", carrier.CarrierRowPage.as_view(), name="carrier_row"),

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -133,10 +134,44 @@ def orders(bench: Bench, count: int) -> None:
         sys.exit("The orders are not the expected ones.")
 
 
+def calls(bench: Bench, count: int) -> None:
+    """On the tariff with time and distance bands, from numbers that make 100 calls each."""
+    lines = max(count // 100, 1)
+    bench.bss("import_catalog", "voice")
+    plans = ("voice-standard-1", "voice-b", "voice-d-3")
+    contracts = (f"V{n},C{n % 1000},{plans[n % 3]},2026-01-15,062{n:07}" for n in range(lines))
+    bench.load("contracts", "契約ID,顧客ID,プランコード,開始日,サービス電話番号", contracts)
+    kinds = [
+        ("0655", "市内"),
+        ("0725", "県内"),
+        ("0355", "県外"),
+        ("09055", "携帯"),
+        ("05055", "IP"),
+        ("01012025", "国際"),
+    ]
+    chance = random.Random(1)
+
+    def call() -> str:
+        prefix, kind = chance.choice(kinds)
+        at = f"2026-06-{chance.randint(1, 30):02} " + ":".join(f"{chance.randrange(top):02}" for top in (24, 60, 60))
+        km, network = chance.randint(1, 400) if "県" in kind else "", chance.choice(["", "", "", "グループ"])
+        numbers = f"062{chance.randrange(lines):07},{prefix}{chance.randrange(10**6):06}"
+        return f"{numbers},{at},{chance.randint(1, 900)},{kind},{km},{network}"
+
+    run = bench.load(
+        "calls", "発信番号,着信番号,開始日時,通話秒数,通話種別,距離km,着信網", (call() for _ in range(count))
+    )
+    bench.report(f"import and rate {count:,} calls", run, seconds=40, megabytes=500)
+    if f"新規 {count:,} 件" not in run.output or bench.bss("export", "suspended_calls").output.count("\n") != 1:
+        sys.exit("Not every call was priced.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--customers", type=int, default=100_000)
-    count = parser.parse_args().customers
+    parser.add_argument("--calls", type=int, default=1_000_000)
+    arguments = parser.parse_args()
+    count = arguments.customers
     print(f"{count:,} customers with 3 lines each, on {os.cpu_count()} cores")
     print(f"{'':<46}{'time':>9}{'largest':>12}{'in all':>12}")
     with tempfile.TemporaryDirectory(prefix="bss-bench-") as folder:
@@ -144,6 +179,7 @@ def main() -> None:
         move_in(bench, count)
         month_end(bench, count)
         orders(bench, count)
+        calls(bench, arguments.calls)
     if bench.misses:
         sys.exit(f"Missed: {', '.join(bench.misses)}")
 

@@ -7,7 +7,8 @@ from billing.invoices.models import LineEdit
 from bssplatform.demo.story import build_demo
 from contracts import items, lifecycle
 from contracts.attachments.keeping import NewFile, attach
-from contracts.models import ContractItem, ContractNumber
+from contracts.models import Contract, ContractItem, ContractNumber, Suspension
+from contracts.suspensions import record_evasion
 from customers.models import Customer
 from orders.models import OpeningNotice, OrderNote
 from tests.crawling import crawl
@@ -43,7 +44,16 @@ class Furnished(Reseller):
         attach(actor=self.actor, contract=contract, files=[NewFile("申込書.pdf", b"%PDF")])
         notices = self.client.post(f"{self.root}notices/?q={OpeningNotice.objects.first().order.number}").url
         opened, asked = OpeningNotice.objects.first().order, OrderNote.objects.get(awaits_answer=True).order
+        pbx = Contract.objects.filter(first_plan__code__startswith="pbx").first()
+        today = self.tenant.today()
+        record_evasion(actor=self.actor, contract=pbx, day=today, amount=1000, tax="standard", note="不正利用")
+        price = {"yen": "5300", "since": today}
+        simulation = self.client.post(f"{self.root}simulation/?key=standard:plans:home:monthly", price).url
         return [
+            simulation.removeprefix(self.root),
+            f"contracts/{pbx.code}/",
+            f"contracts/{Suspension.objects.get().contract.code}/",
+            "quote/?plan=voice-a",
             notices.removeprefix(self.root),
             f"contracts/{opened.contract.code}/line/",
             f"contracts/{contract.code}/line/",

@@ -3,7 +3,7 @@ from datetime import date
 from enum import StrEnum
 from typing import Any
 
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 
 
 class Origin(StrEnum):
@@ -42,3 +42,8 @@ class Charge:
 def truncated(numerator: int, denominator: int) -> int:
     """Toward zero."""
     return numerator // denominator if numerator >= 0 else -(-numerator // denominator)
+
+
+def worded(how: str, why: str, **more: Any) -> dict[str, Any]:
+    """The facts of a line that states its own arithmetic and rule."""
+    return {"rule": "worded", "how": how, "why": why, **more}

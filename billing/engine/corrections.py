@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from billing.engine.charge import Charge, Origin
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 
 
 class Billed(NamedTuple):

@@ -9,9 +9,9 @@ from billing.engine.periods import anniversary_in, charged_days, stretches
 from billing.engine.usage_month import UsageMonth
 from common.errors import Refused
 from contracts.catalog.prices import Price
-from contracts.catalog.schema import EndRule, ItemKind, StartRule, Tax
 from contracts.catalog.tariff import Offer
-from contracts.timeline import ItemTimeline, Terms
+from contracts.catalog.vocabulary import EndRule, ItemKind, StartRule, Tax
+from contracts.timeline import EndReason, ItemTimeline, Terms
 
 
 class _Rate(NamedTuple):
@@ -21,14 +21,18 @@ class _Rate(NamedTuple):
     code: str
     price: Price
     terms: Terms
+    free_units: int = 0
 
     def unit_price(self, day: date) -> int:
         return self.price.on(day) if self.terms.special_price is None else self.terms.special_price
 
     def facts(self, day: date) -> dict[str, Any]:
-        if self.terms.special_price is None:
-            return {"code": self.code}
-        return {"code": self.code, "list_price": self.price.on(day)}
+        facts: dict[str, Any] = {"code": self.code}
+        if self.terms.special_price is not None:
+            facts["list_price"] = self.price.on(day)
+        if self.free_units:
+            facts["free_units"] = [self.terms.quantity, self.free_units]
+        return facts
 
 
 def plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
@@ -42,8 +46,42 @@ def plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
         first = plans[contract.first_plan]
         rate = _Rate(f"{first.name} 初期費用", contract.first_plan, first.initial, Terms())
         yield _once(usage, "plan.initial", "initial", rate, Tax.STANDARD, start)
-    rules = plans[usage.plan_on(start)].start, plans[usage.plan_on(contract.end or date.max)].end
-    yield from _monthly(usage, "plan", Tax.STANDARD, (start, contract.end), rules, rate_on, [])
+    yield from _monthly(usage, "plan", Tax.STANDARD, (start, contract.end), _plan_rules(usage, start), rate_on, [])
+    if fee := usage.catalog.plan_change_fee:
+        for day, plan in contract.plan_changes:
+            if day in usage and start <= day <= (contract.end or day):
+                rate = _Rate(f"プラン変更手数料({plans[plan].name})", plan, fee, Terms())
+                yield _once(usage, f"plan.change.{day.day}", "plan_change_fee", rate, Tax.STANDARD, day)
+
+
+def _after_cooling_off(usage: UsageMonth, rule: EndRule, end: date | None) -> EndRule:
+    """Only the days that were used may then be charged."""
+    is_cut = usage.contract.end_reason == EndReason.COOLING_OFF and end == usage.contract.end
+    return EndRule.THROUGH_DAY if is_cut and rule == EndRule.FULL_MONTH else rule
+
+
+def _plan_rules(usage: UsageMonth, start: date) -> tuple[StartRule, EndRule]:
+    plans, end = usage.tariff.plans, usage.contract.end
+    return plans[usage.plan_on(start)].start, _after_cooling_off(usage, plans[usage.plan_on(end or date.max)].end, end)
+
+
+def plan_days(usage: UsageMonth, start: date) -> tuple[date, date]:
+    return charged_days(start, usage.contract.end, *_plan_rules(usage, start))
+
+
+def _item_rules(usage: UsageMonth, item: ItemTimeline, start: date, end: date | None) -> tuple[StartRule, EndRule]:
+    spec, contract = usage.tariff.items[item.code], usage.contract
+    later = spec.start_if_later if start != contract.start else None
+    earlier = spec.end_if_earlier if end != contract.end else None
+    end_rule = earlier or _offer(usage, item, start, end or date.max).end
+    return later or _offer(usage, item, start, start).start, _after_cooling_off(usage, end_rule, end)
+
+
+def item_days(usage: UsageMonth, item: ItemTimeline) -> tuple[date, date]:
+    """The first and last charged day of a monthly item that has any day in service."""
+    period = usage.contract.period_of(item)
+    assert period
+    return charged_days(*period, *_item_rules(usage, item, *period))
 
 
 def item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
@@ -55,7 +93,9 @@ def item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
     spec = usage.tariff.items[item.code]
 
     def rate_on(day: date) -> _Rate:
-        return _Rate(spec.name, item.code, _offer(usage, item, start, day).price, item.terms_on(day))
+        if spec.quoted and item.terms_on(day).special_price is None:
+            raise Refused(f"契約 {usage.contract.code} の「{spec.name}」は個別見積です。特価を設定してください。")
+        return _Rate(spec.name, item.code, _offer(usage, item, start, day).price, item.terms_on(day), spec.free_units)
 
     for day, units in _added_units(item, start, end):
         if day in usage:
@@ -64,10 +104,10 @@ def item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
             charge.part = 0 if day == start else day.day
             yield charge
     if spec.kind == ItemKind.MONTHLY:
-        rules = _offer(usage, item, start, start).start, _offer(usage, item, start, end or date.max).end
+        rules = _item_rules(usage, item, start, end)
         changes = [day for day, _ in item.changes if day <= (end or day)]
         yield from _monthly(usage, key, spec.tax, period, rules, rate_on, changes)
-    else:
+    elif spec.kind != ItemKind.METERED:
         due = start if spec.kind == ItemKind.ONE_OFF else anniversary_in(usage.first_day, start)
         if due and due in usage and due <= (end or due):
             yield _once(usage, key, spec.kind, rate_on(due), spec.tax, due)
@@ -133,4 +173,4 @@ def _monthly(
 
 
 def _costs(day: date, rate: _Rate) -> tuple[int, int]:
-    return rate.unit_price(day), rate.terms.quantity
+    return rate.unit_price(day), max(rate.terms.quantity - rate.free_units, 0)

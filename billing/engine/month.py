@@ -1,20 +1,86 @@
-from collections.abc import Sequence
+"""What contracts cost for a month of use."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
 
 from billing.engine.calls import CallTotal, call_charges
-from billing.engine.charge import Charge
+from billing.engine.campaigns import once_discounts
+from billing.engine.charge import Charge, worded
 from billing.engine.fees import item_fees, plan_fees
 from billing.engine.levies import levies
+from billing.engine.metering import MeterTotal, meter_charges
+from billing.engine.penalties import evasion_surcharges, penalties
 from billing.engine.usage_month import UsageMonth
+from billing.engine.waivers import waivers
+from billing.engine.works import work_charges
+from common.japanese.numbers import yen_text
+from contracts.catalog.spec.terms import VolumeDiscount
+from contracts.catalog.vocabulary import Tax
 
 
-def charges_of(usage: UsageMonth, calls: Sequence[CallTotal] = ()) -> list[Charge]:
-    """What a contract costs for a month of use. A charge of nothing makes no line."""
-    contract = usage.contract
-    if contract.start is None or contract.start > usage.last_day or (contract.end and contract.end < usage.first_day):
+@dataclass
+class Use:
+    """What was used, by contract and usage month."""
+
+    calls: Mapping[tuple[int, date], Sequence[CallTotal]] = field(default_factory=dict)
+    meters: Mapping[tuple[int, date], Sequence[MeterTotal]] = field(default_factory=dict)
+
+
+_NO_USE = Use()
+
+
+def charges_of(usage: UsageMonth, use: Use = _NO_USE) -> list[Charge]:
+    """One contract's, before any volume discount. A charge of nothing makes no line."""
+    contract, charges = usage.contract, list[Charge]()
+    if (start := contract.start) is None:
         return []
-    charges = list(plan_fees(usage, contract.start))
-    for item in contract.items:
-        charges += item_fees(usage, item)
-    charges += call_charges(usage, calls)
-    charges += levies(usage)
+    key = contract.id, usage.first_day
+    if start <= usage.last_day and usage.first_day <= (contract.end or date.max):
+        charges += plan_fees(usage, start)
+        for item in contract.items:
+            charges += item_fees(usage, item)
+        if usage.catalog.campaigns or contract.pauses:
+            charges += [*once_discounts(usage, charges), *waivers(usage, charges)]
+        charges += call_charges(usage, use.calls.get(key, ()))
+        charges += levies(usage)
+        if usage.tariff.has_terms:
+            charges += penalties(usage, start)
+    if contract.works or contract.evasions or key in use.meters:
+        charges += [*work_charges(usage), *evasion_surcharges(usage), *meter_charges(usage, use.meters.get(key, ()))]
     return [charge for charge in charges if charge.amount]
+
+
+def charges_together(usages: Sequence[UsageMonth], use: Use = _NO_USE) -> dict[int, list[Charge]]:
+    """By contract, for all that one customer pays for in one usage month."""
+    charges = {usage.contract.id: charges_of(usage, use) for usage in usages}
+    groups: dict[tuple[str, date], list[tuple[UsageMonth, Charge]]] = {}
+    for usage in sorted(usages, key=lambda usage: usage.contract.id):
+        if discount := usage.catalog.volume_discount:
+            for charge in charges[usage.contract.id]:
+                if (
+                    charge.facts["rule"] == "monthly"
+                    and charge.tax == Tax.STANDARD
+                    and usage.is_covered(charge, discount.monthly)
+                ):
+                    groups.setdefault((usage.catalog.code, usage.billing_month), []).append((usage, charge))
+    for fees in groups.values():
+        oldest = fees[0][0]
+        assert oldest.catalog.volume_discount
+        total = sum(charge.amount for _, charge in fees)
+        charges[oldest.contract.id] += _volume_discount(oldest, oldest.catalog.volume_discount, total)
+    return charges
+
+
+def _volume_discount(usage: UsageMonth, discount: VolumeDiscount, total: int) -> Iterator[Charge]:
+    tops = [*(tier.above for tier in discount.tiers[1:]), total]
+    parts = [
+        (min(top, total) - tier.above, tier.percent)
+        for tier, top in zip(discount.tiers, tops, strict=True)
+        if total > tier.above
+    ]
+    if amount := -int(sum(part * percent for part, percent in parts) / 100):
+        how = " + ".join(f"{yen_text(part)} × {percent}%" for part, percent in parts) + f" → {yen_text(amount)}"
+        threshold = yen_text(discount.tiers[0].above)
+        why = f"対象の契約の月額料金は合わせて {yen_text(total)} で、{threshold} を超える部分を割り引きます。"
+        yield usage.charge("volume", discount.name, amount, Tax.STANDARD, worded(how, why))

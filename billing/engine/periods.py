@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from common.dates import DAY, add_months, month_end, month_of
-from contracts.catalog.schema import EndRule, StartRule
+from contracts.catalog.vocabulary import EndRule, StartRule
 
 
 def charged_days(start: date, end: date | None, start_rule: StartRule, end_rule: EndRule) -> tuple[date, date]:
@@ -14,13 +14,15 @@ def charged_days(start: date, end: date | None, start_rule: StartRule, end_rule:
             return month_of(start), month_end(start)
         start_rule = StartRule.FROM_DAY
 
-    if start_rule == StartRule.FREE_MONTH:
+    if start_rule in (StartRule.FREE_MONTH, StartRule.NEXT_MONTH):
         first = add_months(start, 1)
     else:
         first = start if start_rule == StartRule.FROM_DAY else start + DAY
 
     if end is None:
         return first, date.max
+    if end_rule == EndRule.PREVIOUS_MONTH:
+        return first, month_of(end) - DAY
     if end_rule == EndRule.UNTIL_DAY_BEFORE:
         return first, max(end - DAY, start) if start_rule == StartRule.FROM_DAY else end - DAY
     return first, month_end(end) if end_rule == EndRule.FULL_MONTH else end

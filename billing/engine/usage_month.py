@@ -3,8 +3,8 @@ from typing import Any
 
 from billing.engine.charge import Charge
 from common.dates import DAY, add_months, month_end
-from contracts.catalog.schema import PlanChangeRule, Tax
 from contracts.catalog.tariff import Tariff
+from contracts.catalog.vocabulary import PlanChangeRule, Tax
 from contracts.timeline import Timeline
 
 
@@ -12,7 +12,7 @@ class UsageMonth:
     """One contract in one month of use."""
 
     def __init__(self, tariff: Tariff, contract: Timeline, month: date, cycle: int) -> None:
-        self.tariff, self.contract = tariff, contract
+        self.tariff, self.contract, self.cycle = tariff, contract, cycle
         self.first_day, self.last_day = month, month_end(month)
         self.billing_month = add_months(month, tariff.months_until_billed(contract.first_plan, cycle))
         self.catalog = tariff.plan_catalog[contract.first_plan]
@@ -40,6 +40,16 @@ class UsageMonth:
             facts["plan_change"] = self.catalog.plan_change
         return facts
 
+    def names_of(self, fee: Charge) -> set[str]:
+        """Those by which a catalog selects a plan's or an item's fee."""
+        return self.catalog.selectors(fee.facts["code"]) if fee.key.startswith("plan") else {fee.facts["code"]}
+
+    def is_covered(self, fee: Charge, selectors: tuple[str, ...]) -> bool:
+        """None at all cover the plan, and every item but own products."""
+        if selectors:
+            return not self.names_of(fee).isdisjoint(selectors)
+        return fee.key.startswith("plan") or not self.tariff.items[fee.facts["code"]].own_product
+
     def charge(self, key: str, name: str, amount: int, tax: Tax, facts: dict[str, Any], **details: Any) -> Charge:
         percent = self.tariff.tax_percent(tax, self.first_day)
-        return Charge(self.contract.id, self.first_day, key, name, amount, tax, percent, facts, **details)
+        return Charge(self.contract.id, self.first_day, key, name[:256], amount, tax, percent, facts, **details)

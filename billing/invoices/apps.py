@@ -7,6 +7,7 @@ class InvoicesConfig(AppConfig):
     def ready(self) -> None:
         from billing.invoices import drafting, estimating, listings, payment_status, pending, schedule
         from billing.invoices.views.months import CLOSE_JOB, REFRESH_JOB
+        from billing.invoices.views.simulation import SIMULATION_JOB
         from contracts.estimates import estimate_months, first_bill
         from orders.fibre.changes import overdue_bills
         from tenants.clock import next_work
@@ -17,6 +18,7 @@ class InvoicesConfig(AppConfig):
 
         register_listings(listings.InvoiceListing, listings.LineListing, listings.ParkedListing)
         register_job(REFRESH_JOB)
+        register_job(SIMULATION_JOB)
         register_job(CLOSE_JOB)
         next_work.register(schedule.next_closing)
         next_work.register(schedule.next_refresh)

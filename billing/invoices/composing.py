@@ -14,8 +14,8 @@ from common.dates import month_end
 from common.errors import Refused
 from common.japanese.business_days import business_day_from
 from common.japanese.numbers import MAX_YEN
-from contracts.catalog.schema import Tax
 from contracts.catalog.tariff import Tariff
+from contracts.catalog.vocabulary import Tax
 from contracts.timeline import Timeline
 from customers.models import Customer, PaymentMethod
 from tenants.models import Tenant

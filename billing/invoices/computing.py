@@ -8,13 +8,13 @@ from django.db.models import Min, Q
 
 from billing.engine.charge import Charge, Origin
 from billing.engine.corrections import Billed, corrections
-from billing.engine.month import charges_of
+from billing.engine.month import charges_of, charges_together
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import Invoice, InvoiceLine
-from billing.usage.rating import call_totals
+from billing.usage.totals import use_of
 from common.dates import DAY, add_months, months_between
-from contracts.catalog.schema import Tax
 from contracts.catalog.tariff import Tariff
+from contracts.catalog.vocabulary import Tax
 from contracts.loading import contracts_of, load_timelines
 from contracts.models import ChangeMark
 from contracts.timeline import Timeline
@@ -40,7 +40,7 @@ class Computation:
             self._contracts[customer].append(self.timelines[contract])
 
         since = min([*self._marks.values(), add_months(month, -LONGEST_CYCLE)])
-        self._calls = call_totals(self.timelines, since, add_months(month, -1))
+        self._use = use_of(tariff, self.timelines, since, add_months(month, -1))
         self._billed: dict[tuple[int, int, date], list[Billed]] = defaultdict(list)
         self._numbers: dict[tuple[int, date], str] = {}
         if again := {contract for customer, contract in held | marked if self._marked_since(customer, contract)}:
@@ -64,12 +64,14 @@ class Computation:
     def _marked_since(self, customer: int, contract: int) -> date | None:
         if not self._marks:
             return None
-        months = map(self._marks.get, [(customer, contract), (customer, None), (None, None)])
+        # A volume discount ties a customer's contracts together.
+        tied = [each.id for each in self._contracts[customer]] if self._tariff.has_volume_discounts else [contract]
+        months = map(self._marks.get, [*((customer, key) for key in tied), (customer, None), (None, None)])
         return min(filter(None, months), default=None)
 
     def charges(self, customer: int) -> list[Charge]:
         """Each contract's regular charges, followed by its corrections."""
-        charges = []
+        charges, together = [], dict[date, dict[int, list[Charge]]]()
         for contract in self._contracts.get(customer, ()):
             regular = add_months(
                 self._month, -self._tariff.months_until_billed(contract.first_plan, self._tenant.cycle)
@@ -79,7 +81,13 @@ class Computation:
             for month in (regular, *earlier):
                 usage = UsageMonth(self._tariff, contract, month, self._tenant.cycle)
                 is_theirs = usage.billing_month >= self._tenant.first_month and contract.payer_of(month) == customer
-                owed = charges_of(usage, self._calls.get((contract.id, month), ())) if is_theirs else []
+                if not is_theirs:
+                    owed = []
+                elif usage.catalog.volume_discount:
+                    together[month] = together.get(month) or self._owed_together(customer, month)
+                    owed = together[month][contract.id]
+                else:
+                    owed = charges_of(usage, self._use)
                 billed = self._billed.get((customer, contract.id, month), ())
                 if month == regular and not billed:
                     charges += owed
@@ -87,6 +95,12 @@ class Computation:
                     number = self._numbers.get((customer, usage.billing_month), "")
                     charges += corrections(contract.id, month, owed, billed, number)
         return charges
+
+    def _owed_together(self, customer: int, month: date) -> dict[int, list[Charge]]:
+        theirs = [contract for contract in self._contracts[customer] if contract.payer_of(month) == customer]
+        return charges_together(
+            [UsageMonth(self._tariff, each, month, self._tenant.cycle) for each in theirs], self._use
+        )
 
 
 def _earliest_marks(customer_ids: Collection[int]) -> dict[tuple[int | None, int | None], date]:

@@ -10,7 +10,7 @@ from billing.invoices.drafting import redraft
 from billing.invoices.models import BillingMonth, InvoiceLine, LineEdit, ParkedCustomer
 from common.dates import moment_text, month_text
 from common.errors import Refused
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 from contracts.loading import contracts_of
 from contracts.models import Contract
 from customers.models import Customer

@@ -2,23 +2,26 @@ from datetime import date
 
 from django.db.models import Min
 
-from billing.engine.month import charges_of
+from billing.engine.month import charges_together
 from billing.engine.tax import Taxable, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import InvoiceLine
 from contracts.catalog.store import load_tariff
+from contracts.catalog.vocabulary import Tax
 from contracts.estimates import MonthEstimate
 from contracts.timeline import Timeline
 from tenants.models import Tenant
+
+_TAX_NOTES = {Tax.INCLUDED: "(税込)", Tax.NONE: "(消費税の対象外)"}
 
 
 def estimate(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:
     tariff, estimates = load_tariff(), []
     for month in months:
         usage = UsageMonth(tariff, contract, month, tenant.cycle)
-        charges = charges_of(usage) if usage.billing_month >= tenant.first_month else []
+        charges = charges_together([usage])[contract.id] if usage.billing_month >= tenant.first_month else []
         taxed = apply_tax([Taxable(each.amount, each.tax, each.tax_percent) for each in charges], tenant.tax_rounding)
-        lines = [(charge.name, charge.amount) for charge in charges]
+        lines = [(charge.name + _TAX_NOTES.get(charge.tax, ""), charge.amount) for charge in charges]
         estimates.append(MonthEstimate(month, usage.billing_month, lines, taxed.net, taxed.tax, taxed.total))
     return estimates
 

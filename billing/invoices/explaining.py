@@ -12,12 +12,13 @@ from common.dates import date_text, moment_text, month_end, month_text
 from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
 from contracts.catalog import wording
-from contracts.catalog.schema import StartRule, Tax
+from contracts.catalog.vocabulary import StartRule, Tax
 
 Step = tuple[str, str]
 _ONCE = {
     "initial": "初期費用は、開始日({day})の利用月に1回かかります。",
     "added": "{day}に増えた数量の分だけ、初期費用がかかります。",
+    "plan_change_fee": "プラン変更の手数料は、変更日({day})の利用月にかかります。",
     "one_off": "一時金は、開始日({day})の利用月に1回かかります。",
     "annual": "年額は、開始日とその毎年の応当日({day})の利用月にかかります。",
 }
@@ -91,13 +92,19 @@ def _steps(working: _Working) -> Iterator[Step]:
         yield "ルール", f"月末に利用中の{subject}ごとにかかり、日割りしません。"
         yield "出典", "料金表の負担金"
     elif rule == "calls":
-        yield "計算", f"{facts['count']:,} 件の合計 {yen_text(Decimal(facts['exact']))} → {amount}"
+        included = f" − 無料通話分 {yen_text(facts['allowance'])}" if "allowance" in facts else ""
+        yield "計算", f"{facts['count']:,} 件の合計 {yen_text(Decimal(facts['exact']))}{included} → {amount}"
         yield "ルール", "1件ずつの料金は端数のまま合計し、契約と利用月ごとに1回切り捨てます。"
         yield "出典", "通話明細"
+    elif rule == "worded":
+        yield "計算", facts["how"]
+        yield "ルール", facts["why"]
     elif rule == "correction":
         yield from _correction(working)
     if "list_price" in facts:
         yield "特価", f"料金表の単価 {yen_text(facts['list_price'])} に代えて適用しています。"
+    if "free_units" in facts:
+        yield "数量", "契約数 {:,} のうち {:,} は無料です。".format(*facts["free_units"])
     if "plan_change" in facts:
         yield "プラン", f"{wording.PLAN_CHANGE_RULES[facts['plan_change']]}するため、「{facts['plan']}」の料金です。"
     if "code" in facts:

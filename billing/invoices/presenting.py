@@ -9,7 +9,7 @@ from billing.invoices.closing import issuer_of
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine
 from common.dates import day_in_japan, month_end, month_text
 from common.pdf import render_pdf
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
 from tenants.audit.recording import record
 from tenants.configuration import logo_url

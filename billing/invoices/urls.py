@@ -1,7 +1,7 @@
 from django.urls import include, path
 
 from billing.invoices.listings import InvoiceListing, LineListing, ParkedListing
-from billing.invoices.views import invoices, months
+from billing.invoices.views import invoices, months, simulation
 from tenants.console.pages import ListPage
 
 _one_invoice = [
@@ -16,6 +16,7 @@ _one_invoice = [
 urlpatterns = [
     *map(ListPage.route, (InvoiceListing, LineListing, ParkedListing)),
     path("invoices/<month:month>/<code:code>/", include(_one_invoice)),
+    path("simulation/", simulation.SimulationPage.as_view(), name="simulation"),
     path("months/", months.MonthsPage.as_view(), name="months"),
     path("months/<month:month>/refresh/", months.RefreshPage.as_view(), name="refresh_month"),
     path("months/<month:month>/close/", months.ClosePage.as_view(), name="close_month"),

@@ -1,5 +1,4 @@
 from collections.abc import Iterator
-from decimal import Decimal
 from functools import partial
 
 from billing.usage import merging
@@ -7,26 +6,18 @@ from billing.usage.models import Call
 from billing.usage.rating import Rater, rate_again
 from common.bulk import batches
 from common.dates import month_of
-from common.errors import Refused
 from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_timestamp
 from common.japanese.identifiers import parse_dialled, parse_phone
-from common.japanese.numbers import parse_decimal, parse_integer
-from contracts.catalog.schema import CallKind
+from common.japanese.numbers import parse_integer, parse_measure
+from contracts.catalog.vocabulary import CallKind, Network
 from contracts.marks import mark_contracts
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.permissions import Permission
 
 _ROWS_A_BATCH = 20_000
 _MAX_SECONDS = 31 * 24 * 60 * 60
-_NETWORKS = ("同一サービス", "グループ")
-
-
-def _parse_measure(text: str, *, low: int, high: int, places: int) -> Decimal:
-    number = parse_decimal(text)
-    if not low <= number <= high or number != round(number, places):
-        raise Refused(f"{low:,} から {high:,} までの、小数{places}桁までの数値にしてください。")
-    return number
+_NETWORKS = [network.value for network in Network]
 
 
 class CallImporter(Importer):
@@ -49,12 +40,12 @@ class CallImporter(Importer):
             choice_parser((kind.value, kind.value) for kind in CallKind),
             note=f"{'、'.join(CallKind)}。空欄なら着信番号から判定します。",
         ),
-        Field("距離km", "distance_km", partial(_parse_measure, low=0, high=50_000, places=3), empty=None),
+        Field("距離km", "distance_km", partial(parse_measure, low=0, high=50_000, places=3), empty=None),
         Field("着信網", "network", choice_parser(zip(_NETWORKS, _NETWORKS, strict=True)), note="、".join(_NETWORKS)),
         Field(
             "卸金額",
             "wholesale_price",
-            partial(_parse_measure, low=-(10**9), high=10**9, places=4),
+            partial(parse_measure, low=-(10**9), high=10**9, places=4),
             empty=None,
             note="請求額には影響しません。",
         ),
@@ -84,4 +75,4 @@ def _staged(row: Row, rater: Rater) -> tuple[object, ...]:
     (started_at, to_the_second), kind = values["started"], values.get("given_kind", "")
     key = (values["caller"], values["called"], started_at, values["seconds"])
     optional = (kind, values.get("distance_km"), values.get("network", ""), values.get("wholesale_price"))
-    return (row.number, *key, to_the_second, month_of(started_at), *optional, *rater.rate(*key, kind))
+    return (row.number, *key, to_the_second, month_of(started_at), *optional, *rater.rate(*key, *optional[:3]))

@@ -1,9 +1,12 @@
+from datetime import date
+
 import django_filters
 from django.db.models import F, Q, QuerySet
 
-from billing.usage.models import Call
+from billing.usage.models import Call, Meter, Reading
+from common.dates import month_end
 from common.japanese.identifiers import phone_text
-from common.japanese.text import search_key
+from common.japanese.text import fold, search_key
 from common.listing import Column, IdFilter, MonthFilter
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
@@ -62,3 +65,60 @@ class SuspenseListing(CallListing):
 
     def rows(self) -> QuerySet[Call]:
         return super().rows().filter(price=None)
+
+
+_METERED = [
+    Column("契約ID", "held.contract.code", "code", link=lambda row: console_url("contract", row.held.contract.code)),
+    Column("品目コード", "held.item.code", "code"),
+    Column("品目名", "held.item.name"),
+]
+
+
+class MeterListing(TenantListing):
+    kind = "meters"
+    title = "課金ID"
+    permissions = [Permission.INVOICE_VIEW, Permission.METER_ID_IMPORT_RESULT]
+    search_hint = "課金ID・契約ID"
+    empty_text = "課金IDはまだありません。従量の自社商品を契約に付け、外部システムのIDを一括登録します。"
+    columns = [Column("課金ID", "code", "code", sort="code"), *_METERED, Column("開始日", "held.start_date", "code")]
+
+    def rows(self) -> QuerySet[Meter]:
+        return Meter.objects.select_related("held__contract", "held__item").order_by("code")
+
+    def matching(self, word: str) -> Q:
+        return Q(code__icontains=fold(word)) | Q(held__contract__search_text__contains=search_key(word))
+
+
+class ReadingListing(TenantListing):
+    kind = "meter_readings"
+    title = "課金根拠データ"
+    permissions = [Permission.INVOICE_VIEW, Permission.USAGE_IMPORT_RESULT]
+    search_hint = "課金ID・契約ID"
+    empty_text = "課金根拠データはまだありません。"
+    columns = [
+        Column("課金ID", "meter.code", "code", sort="meter__code"),
+        Column("日付", "day", "code", sort="day"),
+        Column("整理番号", "reference", "code"),
+        Column("数量", lambda row: row.quantity and row.quantity.normalize() + 0, "number"),
+        Column("金額", "yen", "yen"),
+        Column("摘要", "note"),
+        *_METERED,
+    ]
+
+    def rows(self) -> QuerySet[Reading]:
+        return Reading.objects.select_related("meter__held__contract", "meter__held__item").order_by("-day", "-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "month": MonthFilter(label="利用月", method=self._in_month),
+            "contract": IdFilter("meter__held__contract"),
+        }
+
+    def _in_month(self, rows: QuerySet[Reading], _name: str, month: date) -> QuerySet[Reading]:
+        return rows.filter(day__range=(month, month_end(month)))
+
+    def matching(self, word: str) -> Q:
+        return Q(meter__code__icontains=fold(word)) | Q(meter__held__contract__search_text__contains=search_key(word))
+
+
+USAGE_LISTINGS = (CallListing, SuspenseListing, MeterListing, ReadingListing)

@@ -1,7 +1,7 @@
 from django.db import models
 from django.db.models import Q
 
-from contracts.models import Contract
+from contracts.models import Contract, ContractItem
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
@@ -23,7 +23,7 @@ class Call(TenantModel):
 
     contract = models.ForeignKey(Contract, null=True, related_name="+", **WITHIN_TENANT)
     kind = models.CharField(max_length=10, default="")
-    price = models.DecimalField(max_digits=18, decimal_places=4, null=True)
+    price = models.DecimalField(max_digits=20, decimal_places=6, null=True)
     """Without one the call is in suspense."""
     basis = models.CharField(max_length=300, default="")
 
@@ -39,3 +39,35 @@ class Call(TenantModel):
             models.Index(fields=["tenant"], condition=Q(price=None), name="call_in_suspense"),
             models.Index(fields=["tenant"], condition=Q(to_the_second=False), name="call_to_the_minute"),
         ]
+
+
+class Meter(TenantModel):
+    """A 課金ID: an outside system's name for a contract's metered item."""
+
+    code = models.CharField(max_length=60, db_collation="C")
+    held = models.ForeignKey(ContractItem, related_name="+", **WITHIN_TENANT)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="meter_code")]
+        indexes = [models.Index(fields=["held"], name="meter_of_item")]
+
+
+class Reading(TenantModel):
+    """課金根拠データ: a quantity to be priced, or an amount to be billed as it is."""
+
+    meter = models.ForeignKey(Meter, related_name="readings", **WITHIN_TENANT)
+    day = models.DateField()
+    reference = models.CharField(max_length=60, default="")
+    quantity = models.DecimalField(max_digits=16, decimal_places=4, null=True)
+    yen = models.DecimalField(max_digits=16, decimal_places=4, null=True)
+    note = models.CharField(max_length=200, default="")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["meter", "day", "reference"], name="reading_once"),
+            models.CheckConstraint(condition=Q(quantity=None) ^ Q(yen=None), name="quantity_or_amount"),
+        ]
+
+    @property
+    def held(self) -> ContractItem:
+        return self.meter.held

@@ -1,19 +1,18 @@
 """Calls are priced as they arrive, and again whenever a contract or a price changes under them."""
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
 
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import Q, QuerySet
 
-from billing.engine.calls import CallTotal, kind_of_number, rate_call
+from billing.engine.rating import CallTables, MonthOfCalls, kind_of_number
 from billing.engine.usage_month import UsageMonth
 from billing.usage.models import Call
 from common.bulk import batches, update_rows
-from common.dates import day_in_japan, month_of
-from contracts.catalog.schema import CallKind
+from common.dates import JST, month_of
 from contracts.catalog.store import load_tariff
+from contracts.catalog.tariff import Tariff
 from contracts.loading import load_timelines
 from contracts.marks import mark_contracts
 from contracts.models import ContractNumber
@@ -22,14 +21,17 @@ from contracts.timeline import Timeline
 from tenants.models import Tenant
 from tenants.permissions import Actor
 
+RATING_COLUMNS = ("caller", "called", "started_at", "seconds", "given_kind", "distance_km", "network")
+"""The arguments of `Rater.rate`."""
 RATED_COLUMNS = ("contract_id", "kind", "price", "basis")
 NO_CONTRACT = "通話日にこの発信番号を持つ契約がありません"
 _CALLS_A_BATCH = 20_000
 
 
 class Rater:
-    def __init__(self, tenant: Tenant) -> None:
-        self._tariff, self._cycle = load_tariff(), tenant.cycle
+    def __init__(self, tenant: Tenant, tariff: Tariff | None = None) -> None:
+        self._tenant, self._tariff, self._tables = tenant, tariff or load_tariff(), CallTables()
+        self._months: dict[tuple[int, int, int], MonthOfCalls] = {}
         self._holdings: dict[str, list[Holding]] = {}
         self._timelines: dict[int, Timeline] = {}
 
@@ -41,27 +43,29 @@ class Rater:
         self._timelines |= load_timelines(contracts - self._timelines.keys())
 
     def rate(
-        self, caller: str, called: str, started_at: datetime, seconds: int, kind: str
+        self, caller: str, called: str, started_at: datetime, seconds: int, kind: str, km: Decimal | None, network: str
     ) -> tuple[int | None, str, Decimal | None, str]:
         """The values of RATED_COLUMNS."""
-        day = day_in_japan(started_at)
+        day = (moment := started_at.astimezone(JST)).date()
         for first_day, last_day, contract in self._holdings[caller]:
             if first_day <= day <= last_day:
-                usage = UsageMonth(self._tariff, self._timelines[contract], month_of(day), self._cycle)
-                return contract, *rate_call(usage, day=day, called=called, seconds=seconds, kind=kind)
+                if (month := self._months.get(key := (contract, day.year, day.month))) is None:
+                    usage = UsageMonth(self._tariff, self._timelines[contract], month_of(day), self._tenant.cycle)
+                    month = self._months[key] = MonthOfCalls(usage, self._tables)
+                return contract, *month.rate(called, moment, seconds, kind, network, km)
         return None, kind or kind_of_number(called), None, NO_CONTRACT
 
 
 def rate_again(tenant: Tenant, calls: QuerySet[Call]) -> None:
     rater, from_months = Rater(tenant), dict[int, date]()
-    columns = ("pk", "usage_month", "caller", "called", "started_at", "seconds", "given_kind", *RATED_COLUMNS)
+    columns = ("pk", "usage_month", *RATING_COLUMNS, *RATED_COLUMNS)
     for batch in batches(calls.values_list(*columns).iterator(chunk_size=_CALLS_A_BATCH), _CALLS_A_BATCH):
         rater.load({row[2] for row in batch})
         changed = []
         for row in batch:
-            if (rated := rater.rate(*row[2:7])) != row[7:]:
+            if (rated := rater.rate(*row[2:9])) != row[9:]:
                 changed.append((row[0], *rated))
-                for contract in filter(None, (rated[0], row[7])):
+                for contract in filter(None, (rated[0], row[9])):
                     from_months[contract] = min(row[1], from_months.get(contract, row[1]))
         if changed:
             update_rows(Call, ("id", *RATED_COLUMNS), changed)
@@ -87,13 +91,3 @@ def after_tariff_change(actor: Actor, since: date | None) -> None:
 def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:
     if "cycle" in changed:  # The billing month can decide the plan.
         rate_again(tenant, Call.objects.all())
-
-
-def call_totals(contract_ids: Collection[int], first: date, last: date) -> dict[tuple[int, date], list[CallTotal]]:
-    """By contract and usage month."""
-    priced = Call.objects.filter(contract__any=contract_ids, usage_month__range=(first, last)).exclude(price=None)
-    groups = priced.annotate(abroad=Q(kind=CallKind.INTERNATIONAL)).values_list("contract", "usage_month", "abroad")
-    totals = defaultdict(list)
-    for contract, month, abroad, count, price in groups.annotate(Count("pk"), Sum("price")):
-        totals[contract, month].append(CallTotal(abroad, count, price))
-    return totals

@@ -38,7 +38,7 @@ class OrderDesk:
         change_fibre_settings(actor=actor, values=domains | {"mail_domains": ["mihon.example.jp"]})
         add_addresses(actor=actor, addresses=parse_addresses("203.0.113.0/27"))
         set_recipients(actor=actor, events=list(EVENTS.values()), enabled=True, to=["orders@example.com"], cc=[])
-        guide = NewFile("受付の手順.txt", "1. 顧客を登録する\n2. 光コラボを申し込む\n".encode())
+        guide = NewFile("受付の手順.txt", "1. 顧客を登録する\n2. 回線・電話を申し込む\n".encode())
         attach(actor=actor, contract=None, files=[guide])
 
     def open_lines(self, customers: list[Customer], *, days_ahead: int) -> None:

@@ -13,6 +13,7 @@ from billing.invoices.drafting import refresh_drafts
 from billing.invoices.editing import add_line
 from billing.invoices.models import Invoice, PaymentState
 from billing.invoices.payment_status import set_payment_status
+from bssplatform.demo.businesses import Businesses
 from bssplatform.demo.ordering import OrderDesk
 from bssplatform.demo.people import People, Population, Row
 from bssplatform.onboarding import create_tenant
@@ -22,7 +23,7 @@ from common.tabular.writing import csv_chunks
 from contracts import items, lifecycle
 from contracts.catalog import own_products
 from contracts.catalog.models import Plan
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.clock import advance_clock
@@ -44,7 +45,12 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
     first_month = add_months(this_month, -_CLOSED_MONTHS)
     with transaction.atomic():
         tenant, _ = create_tenant(
-            slug=SLUG, name="みほん光", catalogs=["standard"], cycle=1, first_month=first_month, sandbox=True
+            slug=SLUG,
+            name="みほん光",
+            catalogs=["standard", "voice", "pbx", "ipoe"],
+            cycle=1,
+            first_month=first_month,
+            sandbox=True,
         )
         with tenant_scope(tenant.pk):
             story = _Story(Actor.command_line(tenant))
@@ -95,7 +101,8 @@ class _Story:
         self._flats = iter(
             Contract.objects.filter(first_plan__code="apartment", numbers=None).order_by("start_date", "pk")
         )
-        self.desk = OrderDesk(self.actor)
+        self.desk, self._businesses = OrderDesk(self.actor), Businesses(self.actor, self._import)
+        self._businesses.move_in(first_month)
 
     def trade(self, month: date) -> None:
         """The rest of a month that has closed: orders, and the payment of its bills."""
@@ -136,6 +143,7 @@ class _Story:
         add_line(
             actor=actor, month=month, customer=unlucky.first_customer, contract=unlucky, usage_month=used, **apology
         )
+        self._businesses.use(used)
         refresh_drafts(actor=actor, month=month)
 
     def _bring_in(self, population: Population) -> None:

@@ -13,6 +13,18 @@ def _bank_holidays(year: int) -> frozenset[date]:
     return frozenset(holidays.country_holidays("JP", years=year, categories=("public", "bank")))
 
 
+@functools.cache
+def _national_holidays(year: int) -> frozenset[date]:
+    import holidays
+
+    return frozenset(holidays.country_holidays("JP", years=year))
+
+
+def is_national_holiday(day: date) -> bool:
+    """Substitute holidays count."""
+    return day in _national_holidays(day.year)
+
+
 def is_business_day(day: date) -> bool:
     return day.weekday() < 5 and day not in _bank_holidays(day.year)
 

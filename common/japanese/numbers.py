@@ -56,3 +56,10 @@ def parse_yen(text: str) -> int:
 def yen_text(amount: int | Decimal) -> str:
     shown = abs(amount) if isinstance(amount, int) else abs(amount).normalize()
     return f"{'-' if amount < 0 else ''}¥{Decimal(shown):,f}"
+
+
+def parse_measure(text: str, *, low: int, high: int, places: int) -> Decimal:
+    number = parse_decimal(text)
+    if not low <= number <= high or number != round(number, places):
+        raise Refused(f"{low:,} から {high:,} までの、小数{places}桁までの数値にしてください。")
+    return number

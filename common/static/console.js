@@ -37,7 +37,7 @@ document.addEventListener("click", ({ target }) => {
 
 // A second click must not register a customer twice.
 document.addEventListener("submit", (event) => {
-  if (event.target.method !== "post") return;
+  if (event.target.method !== "post" || event.submitter?.matches("[data-downloads]")) return;
   if (event.target.dataset.sent) event.preventDefault();
   event.target.dataset.sent = "yes";
 });

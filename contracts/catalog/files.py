@@ -11,7 +11,9 @@ from pydantic import ValidationError
 
 from common.errors import Refused
 from common.tabular.decoding import encoding_of
-from contracts.catalog.schema import CatalogSpec, NationalSpec
+from contracts.catalog.references import loose_ends
+from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.spec.national import NationalSpec
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_CATALOG_BYTES = 2 << 20
@@ -24,6 +26,18 @@ _CAUSES = {
     "enum": "{expected} のいずれかにしてください",
     "literal_error": "{expected} のいずれかにしてください",
     "value_error": "{error}",
+    "greater_than": "{gt} より大きくしてください",
+    "greater_than_equal": "{ge} 以上にしてください",
+    "less_than_equal": "{le} 以下にしてください",
+    "too_short": "{min_length} 個以上書いてください",
+    "string_too_long": "{max_length} 文字以内にしてください",
+    "tuple_type": "[a, b] のようなリストにしてください",
+    "dict_type": "「名前: 値」の組にしてください",
+    "model_type": "「名前: 値」の組にしてください",
+    "bool_parsing": "true か false にしてください",
+    "decimal_parsing": "数値にしてください(桁区切りや単位は付けません)",
+    "decimal_max_places": "小数は {decimal_places} 桁までにしてください",
+    "date_from_datetime_parsing": "2026-04-01 のような日付にしてください",
 }
 
 
@@ -93,13 +107,13 @@ def read_catalog(content: bytes) -> CatalogSpec:
     try:
         catalog = CatalogSpec.model_validate(document)
     except ValidationError as error:
-        raise _refusal(root, ((fault["loc"], _cause(fault)) for fault in error.errors())) from None
-    if loose_ends := list(catalog.loose_ends()):
-        raise _refusal(root, loose_ends)
+        raise _refusal(root, ((fault["loc"], cause_of(fault)) for fault in error.errors())) from None
+    if faults := list(loose_ends(catalog)):
+        raise _refusal(root, faults)
     return catalog
 
 
-def _cause(fault: Any) -> str:
+def cause_of(fault: Any) -> str:
     if fault["type"] not in _CAUSES:
         return str(fault["msg"])
     return _CAUSES[fault["type"]].format(**fault.get("ctx", {})).replace("' or '", "', '")

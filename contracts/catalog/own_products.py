@@ -1,15 +1,19 @@
 """Own products, their packages, and sales channels."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.db import models
+from pydantic import ValidationError
 
 from common.errors import Refused
+from contracts.catalog.files import cause_of
 from contracts.catalog.models import Package, SalesChannel
-from contracts.catalog.schema import CatalogSpec, EndRule, ItemKind, ItemSpec, StartRule, Tax
+from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.spec.offers import ItemSpec
 from contracts.catalog.store import load_tariff, store_catalog, tariff_changed
+from contracts.catalog.vocabulary import EndRule, ItemKind, StartRule, Tax
 from tenants.audit.recording import record
 from tenants.locking import changing
 from tenants.permissions import Actor, Permission
@@ -23,6 +27,7 @@ class ProductKind(models.TextChoices):
     BY_DAY = "by_day", "月額(日割り)"
     ANNUAL = "annual", "年額"
     ONE_OFF = "one_off", "一時金"
+    METERED = "metered", "従量"
 
 
 _RULES: dict[str, dict[str, Any]] = {
@@ -30,6 +35,7 @@ _RULES: dict[str, dict[str, Any]] = {
     ProductKind.BY_DAY: {"start": StartRule.FROM_DAY, "end": EndRule.THROUGH_DAY},
     ProductKind.ANNUAL: {"kind": ItemKind.ANNUAL},
     ProductKind.ONE_OFF: {"kind": ItemKind.ONE_OFF},
+    ProductKind.METERED: {"kind": ItemKind.METERED},
 }
 
 
@@ -37,17 +43,35 @@ def _with_item(catalog: CatalogSpec, code: str, item: ItemSpec) -> CatalogSpec:
     return catalog.model_copy(update={"items": catalog.items | {code: item}})
 
 
-def register_product(*, actor: Actor, name: str, kind: str, yen: int, taxed: bool, code: str = "") -> str:
+def register_product(
+    *,
+    actor: Actor,
+    name: str,
+    kind: str,
+    yen: int | None,
+    taxed: bool,
+    code: str = "",
+    metering: Mapping[str, Any] | None = None,
+) -> str:
     """Returns its code."""
     with changing(actor, Permission.PRODUCT_REGISTER):
         tariff = load_tariff()
         if code in tariff.items:
             raise Refused("この品目コードはすでに使われています。", field="code")
         code = code or next(free for serial in itertools.count(1) if (free := f"P{serial:04}") not in tariff.items)
-        terms = {"name": name, "price": yen, "tax": Tax.STANDARD if taxed else Tax.NONE, "own_product": True}
-        item = ItemSpec.model_validate(terms | _RULES[kind])
+        terms = {"name": name, "price": yen or 0, "tax": Tax.STANDARD if taxed else Tax.NONE, "own_product": True}
+        try:
+            item = ItemSpec.model_validate(terms | _RULES[kind] | {"metering": metering})
+        except ValidationError as error:
+            raise Refused(f"{cause_of(error.errors()[0])}。", field="tiers") from None
         store_catalog(_with_item(tariff.catalogs.get(_OWN_CATALOG.code, _OWN_CATALOG), code, item))
-        after = {"商品名": name, "種別": ProductKind(kind).label, "金額": yen, "課税": taxed}
+        after = {
+            "商品名": name,
+            "種別": ProductKind(kind).label,
+            "金額": yen,
+            "従量": item.metering and item.metering.model_dump_json(exclude_none=True),
+            "課税": taxed,
+        }
         record(actor, "商品の登録", f"商品 {code}", after=after)
         return code
 

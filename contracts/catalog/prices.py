@@ -4,7 +4,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, Generic, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, RootModel, model_validator
+from pydantic import BaseModel, ConfigDict, Field, GetJsonSchemaHandler, RootModel, model_validator
+from pydantic_core import CoreSchema
 
 from common.japanese.numbers import MAX_YEN
 
@@ -14,7 +15,7 @@ V = TypeVar("V", int, Decimal)
 
 
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, validate_by_name=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_by_name=True, use_attribute_docstrings=True)
 
 
 class Step(Strict, Generic[V]):
@@ -37,6 +38,15 @@ class Dated(RootModel[tuple[Step[V], ...]], Generic[V]):
         if self.change_days() != sorted(set(self.change_days())):
             raise ValueError("from は日付の昇順にしてください")
         return self
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        steps = handler.resolve_ref_schema(found := handler(schema))
+        if "anyOf" not in steps:
+            amount, as_list = handler.resolve_ref_schema(steps["items"])["properties"]["yen"], dict(steps)
+            steps.clear()
+            steps["anyOf"] = [amount, as_list]
+        return found
 
     def on(self, day: date) -> V:
         for step in reversed(self.root):

@@ -1,18 +1,21 @@
 """Pages for own products, packages and sales channels."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 from django import forms
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
+from common.errors import Refused
 from common.forms import Form, ParsedField, text_field, yen_field
 from common.japanese.identifiers import parse_code
+from common.japanese.numbers import parse_decimal
 from contracts.catalog import own_products, wording
+from contracts.catalog.browsing import price_cells
 from contracts.catalog.models import Package, SalesChannel
 from contracts.catalog.store import load_tariff
-from contracts.catalog.views import price_cells
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
@@ -36,7 +39,11 @@ class ProductsPage(Page):
                 "name": item.name,
                 "kind": wording.charging_text(item),
                 "tax": wording.TAXES[item.tax],
-                "price": cells[tariff.item_catalog[code].code, "items", code, "price"],
+                "prices": [
+                    cell
+                    for path, cell in cells.items()
+                    if path[1:3] == ("items", code) and path[3] == ("metering" if item.metering else "price")
+                ],
             }
             for code, item in tariff.items.items()
             if item.own_product
@@ -61,9 +68,32 @@ class ProductNameForm(Form):
     name = text_field("商品名", limit=200)
 
 
+def _parse_tiers(text: str) -> list[dict[str, Decimal]]:
+    tiers = []
+    for line in filter(None, map(str.split, text.splitlines())):
+        if len(line) > 2:
+            raise Refused("1行には、上限と単価を空白で区切って書いてください。")
+        tiers.append(dict(zip(("up_to", "price")[-len(line) :], map(parse_decimal, line), strict=True)))
+    return tiers
+
+
 class ProductForm(ProductNameForm):
+    conditions = {
+        "yen": ("kind", [kind for kind in own_products.ProductKind.values if kind != "metered"])
+    } | dict.fromkeys(("unit", "tiers", "whole"), ("kind", ["metered"]))
+
     kind = forms.ChoiceField(label="種別", choices=own_products.ProductKind.choices, widget=forms.RadioSelect)
     yen = yen_field("金額(税抜)", help_text="値引きはマイナスの金額にします。")
+    unit = text_field("単位", limit=20, help_text="GB、通、回など。")
+    tiers = ParsedField(
+        _parse_tiers,
+        label="単価(税抜)",
+        widget=forms.Textarea({"rows": 3, "placeholder": "100 10\n1000 8.5\n5"}),
+        help_text="一律なら単価だけ。段階制なら1行に「月の数量の上限 単価」、最後の行は単価だけです。",
+    )
+    whole = forms.BooleanField(
+        label="全量に到達した段階の単価", required=False, help_text="外すと、段階ごとの数量にその単価を掛けます。"
+    )
     taxed = forms.TypedChoiceField(
         label="消費税",
         coerce=lambda text: text == "yes",
@@ -86,7 +116,8 @@ class RegisterProductPage(_ProductsFormPage):
         return {"kind": own_products.ProductKind.FREE_FIRST_MONTH, "taxed": "yes"}
 
     def save(self, values: dict[str, Any]) -> None:
-        own_products.register_product(actor=self.actor, **values)
+        metering = {name: values.pop(name) for name in ("unit", "tiers", "whole")}
+        own_products.register_product(actor=self.actor, metering=metering if metering["tiers"] else None, **values)
 
 
 class RenameProductPage(_ProductsFormPage):

@@ -1,7 +1,5 @@
 """Changing a price, a levy or a tax rate from a date."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -10,56 +8,26 @@ from pydantic import ValidationError
 
 from common.errors import Refused
 from contracts.catalog.models import NationalRates
-from contracts.catalog.prices import Dated
-from contracts.catalog.schema import CallRate, CatalogSpec, ItemKind, NationalSpec
+from contracts.catalog.places import PricePlace, price_places
+from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.spec.national import NationalSpec
 from contracts.catalog.store import as_document, load_tariff, store_catalog, tariff_changed
-from contracts.catalog.tariff import Tariff
 from tenants.audit.recording import record
 from tenants.locking import changing
 from tenants.permissions import Actor, Permission
 
-PRICE_NAMES = {ItemKind.MONTHLY: "月額", ItemKind.ANNUAL: "年額", ItemKind.ONE_OFF: "一時金"}
 
-
-@dataclass(frozen=True)
-class PricePlace:
-    """One price in a catalog's document."""
-
-    catalog: CatalogSpec
-    path: tuple[str | int, ...]
-    label: str
-    price: Dated[Any]
-    permission: Permission = Permission.CATALOG_CHANGE
-
-    @property
-    def key(self) -> str:
-        return ":".join(map(str, (self.catalog.code, *self.path)))
-
-
-def rate_label(rate: CallRate) -> str:
-    countries = f"(国番号 {'、'.join(rate.countries)})" if rate.countries else ""
-    return f"{'・'.join(rate.kinds)}{countries} {f'{rate.seconds}秒' if rate.seconds else '1件'}ごと"
-
-
-def price_places(tariff: Tariff) -> dict[str, PricePlace]:
-    return {place.key: place for catalog in tariff.catalogs.values() for place in _places(catalog)}
-
-
-def _places(catalog: CatalogSpec) -> Iterator[PricePlace]:
-    for code, plan in catalog.plans.items():
-        yield PricePlace(catalog, ("plans", code, "monthly"), f"{plan.name} 月額", plan.monthly)
-        yield PricePlace(catalog, ("plans", code, "initial"), f"{plan.name} 初期費用", plan.initial)
-    for code, item in catalog.items.items():
-        permission = Permission.PRODUCT_EDIT if item.own_product else Permission.CATALOG_CHANGE
-        for name, label in (("price", PRICE_NAMES[item.kind]), ("initial", "初期費用")):
-            yield PricePlace(catalog, ("items", code, name), f"{item.name} {label}", getattr(item, name), permission)
-            for selector, prices in item.by_plan.items():
-                if price := getattr(prices, name):
-                    path = ("items", code, "by_plan", selector, name)
-                    yield PricePlace(catalog, path, f"{item.name} {label}({selector})", price, permission)
-    for code, rates in catalog.call_tables.items():
-        for index, rate in enumerate(rates):
-            yield PricePlace(catalog, ("call_tables", code, index, "price"), f"通話料 {rate_label(rate)}", rate.price)
+def with_price(place: PricePlace, since: date, yen: Decimal) -> CatalogSpec:
+    """The place's catalog, with that price from that day on."""
+    document = parent = place.catalog.model_dump()
+    for step in place.path[:-1]:
+        parent = parent[step]  # type: ignore[index]
+    parent[str(place.path[-1])] = place.price.changed(since, int(yen) if yen == int(yen) else yen)
+    try:
+        return CatalogSpec.model_validate(document)
+    except ValidationError:
+        limits = "0以上で、小数は4桁まで" if isinstance(place.price.on(since), Decimal) else "10桁までの整数"
+        raise Refused(f"{limits}にしてください。", field="yen") from None
 
 
 def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
@@ -67,15 +35,7 @@ def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
         if (place := price_places(load_tariff()).get(key)) is None:
             raise Refused("この料金は料金表にありません。")
         actor.require(place.permission)
-        document = parent = place.catalog.model_dump()
-        for step in place.path[:-1]:
-            parent = parent[step]  # type: ignore[index]
-        parent[str(place.path[-1])] = place.price.changed(since, int(yen) if yen == int(yen) else yen)
-        try:
-            store_catalog(CatalogSpec.model_validate(document))
-        except ValidationError:
-            limits = "0以上で、小数は4桁まで" if place.path[0] == "call_tables" else "10桁までの整数"
-            raise Refused(f"{limits}にしてください。", field="yen") from None
+        store_catalog(with_price(place, since, yen))
         after = {"金額": yen, "適用開始日": since}
         record(actor, "料金の変更", place.label, before={"金額": place.price.on(since)}, after=after)
         tariff_changed(actor, since)

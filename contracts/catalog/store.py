@@ -8,7 +8,8 @@ from common.errors import Refused
 from common.hooks import Hook
 from contracts.catalog.files import shipped_national_rates
 from contracts.catalog.models import Catalog, Item, NationalRates, Plan, SalesChannel
-from contracts.catalog.schema import CatalogSpec, NationalSpec
+from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.spec.national import NationalSpec
 from contracts.catalog.tariff import Tariff
 from tenants.audit.recording import record
 from tenants.locking import changing
@@ -52,6 +53,7 @@ def store_catalog(spec: CatalogSpec) -> None:
     for label, codes, owners in (
         ("プラン", spec.plans, tariff.plan_catalog),
         ("品目", spec.items, tariff.item_catalog),
+        ("工事", spec.works, tariff.work_catalog),
     ):
         for code in codes:
             if code in owners and owners[code].code != spec.code:
@@ -65,5 +67,7 @@ def store_catalog(spec: CatalogSpec) -> None:
         Plan(catalog=catalog, code=code, name=plan.name, service=plan.service) for code, plan in spec.plans.items()
     ]
     items = [Item(catalog=catalog, code=code, name=item.name) for code, item in spec.items.items()]
-    Plan.objects.bulk_create(plans, update_conflicts=True, update_fields=["name"], unique_fields=["tenant", "code"])
+    Plan.objects.bulk_create(
+        plans, update_conflicts=True, update_fields=["name", "service"], unique_fields=["tenant", "code"]
+    )
     Item.objects.bulk_create(items, update_conflicts=True, update_fields=["name"], unique_fields=["tenant", "code"])

@@ -7,7 +7,10 @@ from datetime import date
 from common.dates import month_text
 from common.errors import Refused
 from contracts.catalog.prices import Price
-from contracts.catalog.schema import CatalogSpec, EndRule, ItemSpec, NationalSpec, Service, StartRule, Tax
+from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.spec.national import NationalSpec
+from contracts.catalog.spec.offers import ItemSpec
+from contracts.catalog.vocabulary import EndRule, Service, StartRule, Tax
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +22,7 @@ class Offer:
     initial: Price
     start: StartRule
     end: EndRule
+    penalty: Price | None
 
 
 class Tariff:
@@ -29,6 +33,11 @@ class Tariff:
         self.item_catalog = {code: catalog for catalog in self.catalogs.values() for code in catalog.items}
         self.plans = {code: catalog.plans[code] for code, catalog in self.plan_catalog.items()}
         self.items = {code: catalog.items[code] for code, catalog in self.item_catalog.items()}
+        self.work_catalog = {code: catalog for catalog in self.catalogs.values() for code in catalog.works}
+        minimums = [term for catalog in self.catalogs.values() for term in catalog.minimum_terms]
+        self.has_terms = bool(minimums) or any(item.term for item in self.items.values())
+        self.term_waivers = {code for term in minimums for code in term.waived_by}
+        self.has_volume_discounts = any(catalog.volume_discount for catalog in self.catalogs.values())
         self._offers: dict[tuple[str, str], Offer | None] = {}
 
     def offer(self, item: str, plan: str) -> Offer | None:
@@ -45,7 +54,8 @@ class Tariff:
         special = [prices for selector, prices in item.by_plan.items() if selector in selectors]
         price = next((prices.price for prices in special if prices.price), item.price)
         initial = next((prices.initial for prices in special if prices.initial), item.initial)
-        return Offer(item, price, initial, item.start or plan.start, item.end or plan.end)
+        penalty = next((prices.penalty for prices in special if prices.penalty), None)
+        return Offer(item, price, initial, item.start or plan.start, item.end or plan.end, penalty)
 
     def brand(self, plan: str) -> str:
         return self.plan_catalog[plan].brands.get(self.plans[plan].brand or "", "")

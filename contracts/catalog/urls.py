@@ -1,9 +1,12 @@
 from django.urls import path
 
-from contracts.catalog import product_views, views
+from contracts.catalog import browsing, product_views, views
 
 urlpatterns = [
-    path("catalog/", views.CatalogPage.as_view(), name="catalog"),
+    path("catalog/", browsing.CatalogPage.as_view(), name="catalog"),
+    path("catalog/upload/", browsing.UploadCatalogPage.as_view(), name="upload_catalog"),
+    path("catalog/schema/", browsing.SchemaPage.as_view(), name="catalog_schema"),
+    path("catalog/files/<code:code>/", browsing.CatalogFilePage.as_view(), name="catalog_file"),
     path("catalog/price/", views.ChangePricePage.as_view(), name="change_price"),
     path("catalog/levies/<code:code>/", views.ChangeLevyPage.as_view(), name="change_levy"),
     path("catalog/tax/", views.ChangeTaxPage.as_view(), name="change_tax"),

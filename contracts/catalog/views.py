@@ -1,4 +1,4 @@
-"""Browsing the tariff, and changing its prices."""
+"""Changing the tariff's prices."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,80 +10,12 @@ from django.http import Http404
 from common.dates import add_months
 from common.forms import Form, ParsedField, date_field, month_field, yen_field
 from common.japanese.numbers import parse_decimal
-from contracts.catalog import repricing, wording
-from contracts.catalog.models import SERVICE_NAMES, SalesChannel
-from contracts.catalog.schema import CatalogSpec
+from contracts.catalog import repricing
+from contracts.catalog.places import price_places
 from contracts.catalog.store import load_tariff
-from tenants.console.pages import FormPage, Page
+from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
-from tenants.permissions import Actor, Permission
-
-
-def price_cells(actor: Actor) -> dict[tuple[str | int, ...], dict[str, Any]]:
-    """Each price as of today, by its catalog and path."""
-    today = actor.tenant.today()
-    return {
-        (place.catalog.code, *place.path): {
-            "label": place.label,
-            "yen": place.price.on(today),
-            "coming": [step for step in place.price.root if step.since and step.since > today],
-            "url": console_url("change_price", key=key) if actor.can(place.permission) else "",
-        }
-        for key, place in repricing.price_places(load_tariff()).items()
-    }
-
-
-class CatalogPage(Page):
-    permissions = [Permission.CATALOG_VIEW]
-    template = "catalog/catalog.html"
-
-    def context(self) -> dict[str, Any]:
-        tariff, self.cells = load_tariff(), price_cells(self.actor)
-        return {
-            "catalogs": [self._shown(catalog) for catalog in tariff.catalogs.values()],
-            "levies": [
-                (code, levy, levy.price.on(self.tenant.today())) for code, levy in tariff.national.levies.items()
-            ],
-            "tax_rates": tariff.national.tax_rates,
-            "channels": SalesChannel.objects.order_by("pk"),
-        }
-
-    def _shown(self, catalog: CatalogSpec) -> dict[str, Any]:
-        def cell(*path: str | int) -> dict[str, Any]:
-            return self.cells[catalog.code, *path]
-
-        plans = [
-            {
-                "code": code,
-                "name": plan.name,
-                "brand": catalog.brands.get(plan.brand or "", ""),
-                "service": SERVICE_NAMES[plan.service],
-                "rules": f"{wording.START_RULES[plan.start]}、{wording.END_RULES[plan.end]}",
-                "prices": [cell("plans", code, "monthly"), cell("plans", code, "initial")],
-            }
-            for code, plan in catalog.plans.items()
-        ]
-        items = [
-            {
-                "code": code,
-                "name": item.name,
-                "plans": "、".join(SERVICE_NAMES.get(name, name) for name in item.plans) or "すべて",
-                "rules": wording.charging_text(item),
-                "tax": wording.TAXES[item.tax],
-                "prices": [cell("items", code, "price"), cell("items", code, "initial")],
-                "by_plan": [
-                    found for path, found in self.cells.items() if path[:4] == (catalog.code, "items", code, "by_plan")
-                ],
-            }
-            for code, item in catalog.items.items()
-        ]
-        calls = [
-            {"table": code, "label": repricing.rate_label(rate), "price": cell("call_tables", code, index, "price")}
-            for code, rates in catalog.call_tables.items()
-            for index, rate in enumerate(rates)
-        ]
-        rule = wording.PLAN_CHANGE_RULES[catalog.plan_change]
-        return {"name": catalog.name, "plan_change": rule, "plans": plans, "goods": items, "calls": calls}
+from tenants.permissions import Permission
 
 
 class _RepricingPage(FormPage):
@@ -112,7 +44,7 @@ class ChangePricePage(_RepricingPage):
         return [Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT]
 
     def load(self) -> None:
-        if (place := repricing.price_places(load_tariff()).get(self.request.GET.get("key", ""))) is None:
+        if (place := price_places(load_tariff()).get(self.request.GET.get("key", ""))) is None:
             raise Http404
         self.actor.require(place.permission)
         self.place, self.title = place, f"料金の変更: {place.label}"
@@ -121,7 +53,7 @@ class ChangePricePage(_RepricingPage):
         return {"since": self.next_month(), "yen": self.place.price.on(self.next_month())}
 
     def context(self) -> dict[str, Any]:
-        return {"steps": self.place.price.root}
+        return {"steps": self.place.price.root, "key": self.place.key}
 
     def save(self, values: dict[str, Any]) -> None:
         repricing.change_price(actor=self.actor, key=self.place.key, **values)

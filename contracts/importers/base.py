@@ -33,15 +33,30 @@ class ContractsImporter(Importer):
 
     permission = Permission.CONTRACT_IMPORT
     result_permission = Permission.CONTRACT_IMPORT_RESULT
+    warns_of_rules = True
 
     def apply(self, rows: Iterator[Row]) -> None:
+        self.row_of_contract: dict[int, int] = {}
         self.rewrite = Rewrite(self.actor, f"{self.title}の一括登録")
-        self.plans = dict(Plan.objects.values_list("code", "pk"))
+        self.plans = self.plan_ids()
         for batch in batches(rows, ROWS_A_BATCH):
             self.apply_batch(batch)
+        self.finish()
         for breach in self.rewrite.settle():
             number, name = self.blame(breach)
             self.reject(Row(number, {}), name, breach.message)
+        if self.warns_of_rules and not self.report.errors:
+            self.warn_of_rules(self.rewrite.broken_rules)
+
+    def finish(self) -> None:
+        """Once every row is written."""
+
+    def plan_ids(self) -> dict[str, int]:
+        return dict(Plan.objects.values_list("code", "pk"))
+
+    def warn_of_rules(self, broken: Mapping[int, list[str]]) -> None:
+        for key, code in Contract.objects.filter(id__any=broken).order_by("code").values_list("pk", "code"):
+            self.report.warn(self.row_of_contract.get(key), "契約ID", f"契約 {code}: {' '.join(broken[key])}")
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
         raise NotImplementedError
@@ -60,7 +75,9 @@ class ContractsImporter(Importer):
         return found
 
     def contract_of(self, row: Row, stored: Mapping[str, Contract]) -> Contract | None:
-        return self.look_up(row, "contract", stored, "登録されていません。先に契約を取り込んでください。")
+        if contract := self.look_up(row, "contract", stored, "登録されていません。先に契約を取り込んでください。"):
+            self.row_of_contract.setdefault(contract.pk, row.number)
+        return contract
 
     def plan_of(self, row: Row) -> int | None:
         return self.look_up(row, "plan", self.plans, "料金表にないプランです。")

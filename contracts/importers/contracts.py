@@ -1,23 +1,32 @@
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import Any
 
-from common.bulk import insert_objects, update_objects
+from common.bulk import batches, insert_objects, update_objects
 from common.dates import date_text
+from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import parse_text
 from contracts.channels import ChannelBook
 from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
-from contracts.models import Contract, ContractNumber
+from contracts.models import END_REASONS, Contract, ContractNumber
 from contracts.remarks import REMARKS, remarks_in
 from contracts.rules import Breach
+from contracts.timeline import EndReason
 from customers.models import Customer
-from tenants.imports.declaration import Field, Row
+from tenants.imports.declaration import ROWS_A_BATCH, Field, Row
 
-_AS_GIVEN = {"start_date", "end_date", "line_id", "site", "memo"}
+_AS_GIVEN = {"start_date", "end_date", "line_id", "site", "memo", "applied_date"}
+
+
+_reason = choice_parser((reason or "cancel", label) for reason, label in END_REASONS.items())
+
+
+def _end_reason(text: str) -> str:
+    return "" if (reason := _reason(text)) == "cancel" else reason
 
 
 class ContractImporter(ContractsImporter):
@@ -30,6 +39,9 @@ class ContractImporter(ContractsImporter):
         Field("プランコード", "plan", parse_catalog_code, required=True, note="契約開始時のプラン"),
         Field("開始日", "start_date", parse_date, required=True),
         Field("終了日", "end_date", parse_date, empty=None),
+        Field("申込日", "applied_date", parse_date, empty=None, note="キャンペーンの判定に使います。空欄は開始日"),
+        Field("終了の理由", "end_reason", _end_reason, note="解約(空欄)、転用、事業者変更、初期契約解除"),
+        Field("利用する光回線", "line", parse_code, note="クラウドPBXなどが載る光回線の契約ID"),
         Field("回線ID", "line_id", parse_code),
         Field("サービス電話番号", "numbers", parse_phones, empty=(), note="複数あれば空白で区切ります。"),
         Field("販売チャネル", "channel", partial(parse_text, limit=100), note="未登録の名前は新しく登録します。"),
@@ -41,7 +53,33 @@ class ContractImporter(ContractsImporter):
     def apply(self, rows: Iterator[Row]) -> None:
         self._row_of: dict[int, int] = {}
         self._channels = ChannelBook(self)
+        self._lines: list[tuple[Row, bool]] = []
         super().apply(rows)
+
+    def finish(self) -> None:
+        """A line may stand later in the file than what runs on it."""
+        for rows in batches(self._lines, ROWS_A_BATCH):
+            codes = {code for row, _ in rows for code in (row.values["contract"], row.values["line"])}
+            known = {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
+            for row, was_counted in rows:
+                contract, line = known[row.values["contract"]], known.get(row.values["line"])
+                if row.values["line"] and not line:
+                    self.reject(row, "line", f"契約 {row.values['line']} はありません。")
+                elif contract.line_contract_id != (line and line.pk):
+                    self.rewrite.watch([contract.pk])
+                    Contract.objects.filter(pk=contract.pk).update(line_contract=line)
+                    self._row_of[contract.pk] = row.number
+                    self.report.updated += not was_counted
+                    self.report.unchanged -= not was_counted
+
+    def warn_of_rules(self, broken: Mapping[int, list[str]]) -> None:
+        """A new contract's items are still to come, so it is too early to name each rule."""
+        self.row_of_contract = self._row_of
+        super().warn_of_rules({key: messages for key, messages in broken.items() if self.rewrite.before[key]})
+        if count := sum(self.rewrite.before[key] is None for key in broken):
+            self.report.warn(
+                None, "", f"新しい契約 {count:,} 件は、料金表のルールが求める品目や光回線がまだありません。"
+            )
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
         rows = [row for row in rows if not self.is_repeat(row, row.values["contract"], "contract")]
@@ -57,7 +95,10 @@ class ContractImporter(ContractsImporter):
             if (values := self._values(row, contract, customers)) is None:
                 continue
             current = {number.number for number in held[contract.pk] if number.end_date is None}
-            if assign(contract, values) or set(row.values.get("numbers", current)) != current:
+            is_changed = assign(contract, values) or set(row.values.get("numbers", current)) != current
+            if row.values.get("line") or ("line" in row.values and contract.line_contract_id):
+                self._lines.append((row, is_changed))
+            if is_changed:
                 contract.index_for_search()
                 touched.append((row, contract))
             else:
@@ -81,6 +122,11 @@ class ContractImporter(ContractsImporter):
             self.reject(row, "end_date", f"終了日({date_text(end)})が開始日({date_text(start)})より前です。")
         elif customer and plan:
             values = {name: row.values[name] for name in row.values.keys() & _AS_GIVEN}
+            values["end_reason"] = row.values.get("end_reason", contract.end_reason) if end else ""
+            if contract.end_reason == EndReason.WITH_LINE and end == contract.end_date:
+                values["end_reason"] = contract.end_reason
+            elif values["end_reason"] == EndReason.WITH_LINE:  # Worked out again from the line.
+                values["end_reason"] = ""
             values["remarks"] = remarks_in(contract.remarks | row.values)
             if "channel" in row.values:
                 values["channel_id"] = self._channels.id_of(row)
@@ -88,7 +134,7 @@ class ContractImporter(ContractsImporter):
         return None
 
     def blame(self, breach: Breach) -> tuple[int, str]:
-        return self._row_of[breach.contract_id], breach.field
+        return self._row_of.get(breach.contract_id, 0), breach.field
 
 
 def _set_numbers(wanted: dict[int, tuple[str, ...]], held: dict[int, list[ContractNumber]]) -> None:

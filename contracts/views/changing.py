@@ -8,9 +8,12 @@ from common.japanese.identifiers import parse_code, parse_phone, parse_phones, p
 from contracts import access, lifecycle
 from contracts.catalog import wording
 from contracts.catalog.models import Plan, SalesChannel
-from contracts.catalog.schema import Service
+from contracts.catalog.vocabulary import Service
+from contracts.dependants import lines_of
+from contracts.models import END_REASONS, OwnerChange
 from contracts.remarks import REMARKS, remark_fields, remarks_in
-from contracts.views.reading import ORDERED_SERVICES, AboutContract
+from contracts.timeline import EndReason
+from contracts.views.reading import AboutContract
 from customers.views import customer_field
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
@@ -88,7 +91,7 @@ class ContractFormPage(AboutContract, FormPage):
         self.actor.require_any(self.needed())
 
     def context(self) -> dict[str, Any]:
-        return {"is_ordered": self.service in ORDERED_SERVICES}
+        return {"is_ordered": self.service in access.ORDERED_SERVICES}
 
     def needed(self) -> list[Permission]:
         return [access.to_change(self.service)]
@@ -111,16 +114,28 @@ class EndForm(Form):
     )
 
 
+class EndContractForm(EndForm):
+    conditions = {"document_date": ("reason", [EndReason.COOLING_OFF.value])}
+
+    reason = forms.ChoiceField(
+        label="理由",
+        required=False,
+        choices=[(reason, label) for reason, label in END_REASONS.items() if reason != EndReason.WITH_LINE],
+        help_text="転用と事業者変更では、この回線に載っているクラウドPBXなどは終了しません。",
+    )
+    document_date = date_field("契約書面が届いた日", help_text="この日を含む8日以内なら、違約金はかかりません。")
+
+
 class EndContractPage(ContractFormPage):
     heading = "解約"
-    form_class = EndForm
+    form_class = EndContractForm
     introduction = "品目と電話番号も同じ日に終了します。"
 
     def needed(self) -> list[Permission]:
         return [access.to_end(self.service)]
 
     def initial(self) -> dict[str, Any]:
-        return {"end_date": self.contract.end_date or self.day}
+        return {"end_date": self.contract.end_date or self.day, "reason": self.contract.end_reason}
 
     def save(self, values: dict[str, Any]) -> None:
         lifecycle.end_contract(actor=self.actor, contract=self.contract, **values)
@@ -150,18 +165,35 @@ class ChangePlanPage(ContractFormPage):
 
 class OwnerForm(Form):
     customer = customer_field("新しい契約者の顧客ID")
+    reason = forms.ChoiceField(label="理由", choices=OwnerChange.Reason.choices)
     change_date = date_field("変更日", help_text="各利用月の料金は、その月の1日時点の契約者に請求します。")
 
 
 class ChangeOwnerPage(ContractFormPage):
     heading = "契約者の変更"
     form_class = OwnerForm
+    template = "kit/form_page.html"
 
     def initial(self) -> dict[str, Any]:
         return {"change_date": self.day}
 
     def save(self, values: dict[str, Any]) -> None:
         lifecycle.change_owner(actor=self.actor, contract=self.contract, **values)
+
+
+class LinePage(ContractFormPage):
+    heading = "利用する光回線"
+    introduction = "この契約は、選んだ光回線の解約とともに終了し、契約者の変更とともに移ります。"
+
+    def initial(self) -> dict[str, Any]:
+        return {"line": self.contract.line_contract_id}
+
+    def adapt(self, form: Form) -> None:
+        form.add({"line": RowField("光回線の契約", shown="label", required=False)})
+        form.set_rows("line", lines_of(self.timeline.owner_on(self.day), self.tenant.today()))
+
+    def save(self, values: dict[str, Any]) -> None:
+        lifecycle.set_line(actor=self.actor, contract=self.contract, **values)
 
 
 class NumberForm(Form):

@@ -5,11 +5,10 @@ from django.db.models import Q
 from django.shortcuts import get_object_or_404
 
 from common.forms import Form, RowField, date_field, yen_field
-from common.japanese.numbers import yen_text
 from contracts import access, items
 from contracts.catalog.models import Package
-from contracts.catalog.repricing import PRICE_NAMES
-from contracts.catalog.schema import ItemKind
+from contracts.catalog.vocabulary import ItemKind
+from contracts.catalog.wording import price_text
 from contracts.views.changing import ContractFormPage, EndForm
 from tenants.permissions import Permission
 
@@ -44,7 +43,7 @@ class AddItemPage(ContractFormPage):
         for code, item in self.tariff.items.items():
             offer = self.tariff.offer(code, self.timeline.plan_on(self.day))
             if offer and self.actor.can(items.permission_for(self.contract, item, Permission.OWN_REGISTER)):
-                label = f"{item.name}({PRICE_NAMES[item.kind]} {yen_text(offer.price.on(self.day))})"
+                label = f"{item.name}({price_text(offer, self.day)})"
                 groups["自社商品" if item.own_product else "オプション"].append((code, label))
         form.set_choices("code", [("", "選択してください"), *(group for group in groups.items() if group[1])])
 

@@ -1,24 +1,26 @@
 from datetime import date
 from typing import Any
 
+from django import forms
 from django.shortcuts import get_object_or_404
 
+from common.forms import Form, date_field
 from contracts import access, items
+from contracts.cancelling import if_cancelled
 from contracts.catalog import wording
 from contracts.catalog.models import SERVICE_NAMES
-from contracts.catalog.schema import ItemKind, Service
 from contracts.catalog.store import load_tariff
+from contracts.catalog.vocabulary import ItemKind
+from contracts.combinations import broken_rules
 from contracts.listings import CONTRACT_LISTINGS, STATE_COLOURS, state_on
 from contracts.loading import load_timeline
-from contracts.models import Contract, ContractItem
+from contracts.models import CAUSES, END_REASONS, Contract, ContractItem
 from contracts.remarks import labelled
+from contracts.terms import free_windows
 from customers.models import Customer
 from tenants.console.pages import ListPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
-
-ORDERED_SERVICES = (Service.FIBRE,)
-"""Those that a carrier provides. Their pages here only mend the record, and orders change the service."""
 
 
 class ContractListPage(ListPage):
@@ -56,6 +58,7 @@ class ContractPage(AboutContract):
         timeline, plans = self.timeline, self.tariff.plans
         customers, plan = Customer.objects.in_bulk(timeline.customers()), timeline.plan_on(self.day)
         state = Contract.objects.values_list(state_on(self.tenant.today()), flat=True).get(pk=self.contract.pk)
+        is_running = not self.contract.abandoned and (timeline.end or date.max) > self.day
         held = self.contract.items.select_related("item", "package").order_by("pk")
         return {
             "contract": self.contract,
@@ -78,8 +81,17 @@ class ContractPage(AboutContract):
             "items": [self._shown(item) for item in held],
             "numbers": self.contract.numbers.order_by("pk"),
             "remarks": labelled(self.contract.remarks).items(),
+            "catalog": (catalog := self.tariff.plan_catalog[plan]),
+            "broken_rules": broken_rules(self.tariff, timeline, self.day).values() if is_running else (),
+            "windows": list(free_windows(self.tariff, timeline, self.day)) if is_running else (),
+            "end_reason": self.contract.end_reason and END_REASONS[self.contract.end_reason],
+            "dependants": self.contract.dependants.filter(abandoned=False).select_related("first_plan"),
+            "jobs": [(job, [(catalog.works[code].name, count) for code, count in job.rows]) for job in timeline.works],
+            "pauses": [(CAUSES[pause.cause], pause) for pause in timeline.pauses],
+            "is_stopped": self.contract.suspensions.filter(resumed_date=None).exists(),
+            "evasions": self.contract.evasions.order_by("pk"),
             "attachments": self.contract.attachments.order_by("pk"),
-            "is_ordered": self.service in ORDERED_SERVICES,
+            "is_ordered": self.service in access.ORDERED_SERVICES,
             "may_change": self.actor.can(access.to_change(self.service)),
             "may_end": self.actor.can(access.to_end(self.service)),
         }
@@ -97,7 +109,28 @@ class ContractPage(AboutContract):
             "end": end,
             "terms": terms,
             "list_price": offer and offer.price.on(day),
+            "metered": offer and spec.metering and wording.price_text(offer, day),
             "history": [(start, item.first_terms), *item.changes] if item.changes else [],
             "may_change": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CHANGE)),
             "may_end": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CANCEL)),
         }
+
+
+class CancellationForm(Form):
+    end_date = date_field("解約日")
+    cooling_off = forms.BooleanField(label="初期契約解除", required=False)
+
+
+class CancellationEstimatePage(AboutContract):
+    permissions = access.VIEWING
+    template = "contracts/cancellation.html"
+
+    def context(self) -> dict[str, Any]:
+        form, results = CancellationForm(self.request.GET or {"end_date": self.day.isoformat()}), []
+        if not self.timeline.consumers:
+            del form.fields["cooling_off"]
+        if form.is_valid():
+            with form.showing_refusals():
+                day, cooling_off = form.cleaned_data["end_date"], form.cleaned_data.get("cooling_off", False)
+                results = if_cancelled(self.tenant, self.contract, day, cooling_off=cooling_off)
+        return {"form": form, "results": results}

@@ -77,6 +77,9 @@ def exchange_files(*, actor: Actor) -> Exchanged:
 
 
 def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
+    if not content.strip():  # Some partners send one on a day with no news.
+        CarrierFile.objects.filter(pk=file.pk).update(state=CarrierFile.State.IMPORTED, result="空のファイル")
+        return True
     try:
         report = import_file(actor=actor, kind=file.kind, content=content, name=file.name)
         errors = [str(error) for error in report.errors]

@@ -9,7 +9,7 @@ from common.errors import Refused
 from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date, parse_moment
 from common.japanese.identifiers import parse_code, parse_phones
-from common.japanese.text import parse_text
+from common.japanese.text import fold, parse_text
 from orders.carrier.recording import fingerprint, keep_file, store_rows
 from orders.fibre.consent import parse_consent_number
 from orders.models import CarrierFile, CarrierRow
@@ -34,6 +34,7 @@ def parse_identifier(text: str) -> str:
     return parse_code(text).upper()
 
 
+_news = choice_parser(EVENT_NEWS)
 _NUMBER = Field("事業者受付番号", "order_number", parse_identifier, required=True)
 _NOTIFIED = Field(
     "通知日時", "notified_at", parse_moment, empty=None, note="新しいものを優先します。空欄なら届いた順です。"
@@ -99,10 +100,12 @@ class EventImporter(_CarrierImporter):
     )
     fields = [
         _NUMBER,
-        Field("異動区分", "news", choice_parser(EVENT_NEWS), required=True, note="、".join(dict(EVENT_NEWS).values())),
+        Field(
+            "異動区分", "news", lambda text: News(_news(text)), required=True, note="、".join(dict(EVENT_NEWS).values())
+        ),
         Field("日付", "day", parse_date, required=True, note="現調日・工事日・開通日・廃止日など、その異動の日"),
         _NOTIFIED,
-        Field("回線ID", "line_id", parse_identifier),
+        Field("回線ID", "line_id", lambda text: "" if fold(text) == "-" else parse_identifier(text)),
         Field("責任者", "lead", partial(parse_text, limit=100), note="現調日・工事日の責任者"),
         _NOTE,
     ]

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import django_filters
-from django.db.models import F, QuerySet
+from django.db.models import F, Q, QuerySet
 
 from common.japanese.identifiers import phone_text
+from common.japanese.text import search_key
 from common.listing import Column, DateFilter, IdFilter, choice_filter
 from orders.carrier.importers import EVENT_NEWS, RECORD_DETAILS
 from orders.models import CarrierFile, CarrierRow
@@ -56,6 +57,9 @@ class _RowListing(TenantListing):
             "file_name": F("file__name"),
         }
         return CarrierRow.objects.annotate(**related).order_by("-pk")
+
+    def matching(self, word: str) -> Q:
+        return super().matching(word) | Q(order__contract__search_text__contains=search_key(word))
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {

@@ -3,7 +3,9 @@
 import hashlib
 import secrets
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
+
+from django.db.models import Max
 
 from common.bulk import insert_objects
 from common.dates import JST
@@ -53,6 +55,8 @@ def enter_news(
             raise Refused("完了は、今日までの日付で入力してください。", field="day")
         row = CarrierRow(order=order, order_number=order.number, news=news, day=day, line_id=line_id, lead=lead)
         row.note, row.entered_by = note, actor.name
+        latest = order.rows.aggregate(latest=Max("notified_at"))["latest"]
+        row.notified_at = max(actor.tenant.now(), latest + timedelta(seconds=1)) if latest else actor.tenant.now()
         row.fingerprint = secrets.token_hex(16)
         store_rows(actor, [row])
         record_all(actor, [change_of(order, "進捗の手入力", {}, {"異動区分": News(news).label, "日付": str(day)})])

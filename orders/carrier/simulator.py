@@ -84,12 +84,11 @@ def _replies(order: Mapping[str, str], today: date) -> Iterator[SimulatedReply]:
     yield event(news, day + DAY, day, 回線ID=line_id)
     if kind not in CLOSINGS:
         # Local numbers never start with 0, so nobody has the new ones.
+        lines = [line for label in NUMBER_LABELS for line in order[label].splitlines()]
+        area = "03" if is_east else "06"
         numbers = [
-            known[0]
-            if (known := re.match("[0-9-]{10,}", text))
-            else f"0{'3' if is_east else '6'}0{position}{number[-6:]}"
-            for position, label in enumerate(NUMBER_LABELS, start=1)
-            if (text := order[label])
+            known[0] if (known := re.match("[0-9-]{10,}", line)) else f"{area}0{position:02}{number[-5:]}"
+            for position, line in enumerate(lines)
         ]
         details = {"回線契約者名": order["回線契約者名"], "設置場所住所": order["ご利用場所 住所"]}
         yield reply(RECORDS.kind, day + DAY, day, 回線ID=line_id, 電話番号=" ".join(numbers), **details)

@@ -34,6 +34,9 @@ def area_of(postcode: str, address: str, chosen: str = "") -> Area:
         if not chosen:
             raise Refused("東西のエリアを判定できません。住所を都道府県から入力してください。", field="site_address")
         return Area(chosen)
+    by_postcode = _prefecture(postcode, "")
+    if by_postcode and _AREAS[by_postcode] != _AREAS[prefecture] and prefecture not in _ON_THE_BORDER:
+        raise Refused(f"{by_postcode}の郵便番号ですが、住所は{prefecture}です。", field="site_postcode")
     if chosen and chosen != _AREAS[prefecture] and prefecture not in _ON_THE_BORDER:
         message = f"{prefecture}は{_AREAS[prefecture].label}のエリアです。変えられるのは、東西の境にある県だけです。"
         raise Refused(message, field="area")

@@ -1,6 +1,6 @@
 """Orders that change or end a running line."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -8,9 +8,9 @@ from common.dates import date_text
 from common.errors import Refused
 from common.hooks import Hook
 from contracts.catalog.models import Plan
-from contracts.catalog.schema import Service
 from contracts.catalog.store import load_tariff
-from contracts.lifecycle import require_in_service, require_started
+from contracts.catalog.vocabulary import Role, Service
+from contracts.lifecycle import require_cooling_off, require_in_service, require_started
 from contracts.loading import load_timeline
 from contracts.models import Contract
 from contracts.timeline import Timeline
@@ -19,11 +19,18 @@ from orders.fibre.lines import line_of
 from orders.fibre.options import Options
 from orders.models import Order
 from orders.placing import Placed, placed_under, store_orders
+from orders.quoting import require_rules_kept
 from orders.rehearsing import outcome_of
-from orders.states import CLOSINGS, OPEN, Kind
+from orders.states import CLOSINGS, OPEN, OPENINGS, Kind
+from orders.works import Works
 from tenants.locking import changing
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
+
+CHANGES: dict[str, list[Kind]] = {
+    Service.FIBRE: [kind for kind in Kind if kind not in OPENINGS],
+    Service.VOICE: [Kind.PLAN, Kind.OPTIONS, Kind.RELOCATE, Kind.CANCEL],
+}
 
 
 @Hook
@@ -40,14 +47,15 @@ class ChangeRequest:
     plan: Plan | None = None
     particulars: Mapping[str, str | None] = field(default_factory=dict)
     options: Options = field(default_factory=Options)
+    works: Works = field(default_factory=Works)
     area: str = ""
     memo: str = ""
     request_key: str = ""
 
 
 def require_changeable(tenant: Tenant, contract: Contract, kind: Kind) -> None:
-    if contract.first_plan.service != Service.FIBRE:
-        raise Refused("光コラボの契約ではありません。")
+    if kind not in CHANGES.get(contract.first_plan.service, ()):
+        raise Refused(f"この契約では、{kind.label}は申し込めません。")
     require_started(contract)
     if contract.end_date and (kind in CLOSINGS or contract.end_date < tenant.today()):
         raise Refused(f"この契約は、{date_text(contract.end_date)}が終了日です。")
@@ -67,10 +75,26 @@ def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) ->
             return Placed(earlier)
         contract.refresh_from_db()
         require_changeable(tenant, contract, request.kind)
-        order = _order(actor, contract, load_timeline(contract.pk), request)
+        order, tariff = _order(actor, contract, before := load_timeline(contract.pk), request), load_tariff()
+        wanted, catalog = Options.of(order.options), tariff.plan_catalog[order.plan.code]
+        order.works = request.works.with_porting(catalog, wanted).checked(catalog)
+        options.require_in_area(tariff, order.plan.code if order.kind == Kind.PLAN else None, wanted, order.area)
         store_orders(actor, [order])
-        outcome_of(actor, order)
-        return Placed(order)
+        after = outcome_of(actor, order)
+        if order.kind not in CLOSINGS:
+            require_rules_kept(tariff, before, after, order.wished_date or tenant.today())
+        return Placed(order, list(_warnings(order, after)))
+
+
+def _warnings(order: Order, after: Timeline) -> Iterator[str]:
+    if order.kind == Kind.CANCEL:
+        for other in order.contract.dependants.filter(abandoned=False, end_date=None).select_related("first_plan"):
+            yield f"この回線で使っている契約 {other.code}({other.first_plan.name})も、同じ日に終了します。"
+    if Options.of(order.options).ended_numbers:
+        tariff = load_tariff()
+        held = options.held_on(tariff, after, order.wished_date or date.max)
+        if addons := [tariff.items[code].name for code in held if tariff.items[code].role == Role.NUMBER_ADDON]:
+            yield f"{'、'.join(addons)}は続きます。廃止する番号に付いているものは、数を減らしてください。"
 
 
 def _order(actor: Actor, contract: Contract, timeline: Timeline, request: ChangeRequest) -> Order:
@@ -79,12 +103,14 @@ def _order(actor: Actor, contract: Contract, timeline: Timeline, request: Change
         kind=kind, contract=contract, customer_id=timeline.owner_on(today), area=line_of(actor, contract).area
     )
     order.memo, order.request_key = request.memo, request.request_key
-    order.particulars = particulars.checked(particulars.SECTIONS[kind], request.particulars, today)
+    order.particulars = particulars.checked(
+        particulars.sections_of(kind, contract.first_plan.service), request.particulars, today
+    )
     works_wish = order.particulars.get("works_wish1")
     day_field = "works_wish1" if works_wish else "wished_date"
     if not (day := date.fromisoformat(works_wish) if works_wish else request.wished_date):
         raise Refused("希望日は必須です。", field=day_field)
-    particulars.require_not_past(day, today, day_field)
+    particulars.require_wishable(day, today, day_field)
     require_in_service(contract, day, day_field)
     order.wished_date, order.plan = day, Plan.objects.get(code=timeline.plan_on(day))
 
@@ -100,7 +126,9 @@ def _order(actor: Actor, contract: Contract, timeline: Timeline, request: Change
         order.particulars |= particulars.checked(wanted.sections(tariff), request.particulars, today)
     elif kind == Kind.RELOCATE:
         there = areas.area_of(order.particulars["site_postcode"], order.particulars["site_address"], request.area)
-        if there != order.area:
+        if there != order.area and contract.first_plan.service == Service.FIBRE:
             message = f"{order.get_area_display()}から{there.label}のエリアへは移転できません。"
             raise Refused(message + "廃止と新規で申し込んでください。", field="site_address")
+    elif arrived := order.particulars.get("document_date"):
+        require_cooling_off(timeline, date.fromisoformat(arrived), today)
     return order

@@ -7,6 +7,7 @@ from common.japanese.eras import parse_date
 from common.japanese.identifiers import parse_code
 from common.japanese.text import parse_kana, parse_text
 from contracts.catalog.models import Plan
+from contracts.catalog.store import load_tariff
 from contracts.channels import ChannelBook
 from contracts.importers.base import parse_catalog_code
 from customers.models import Customer
@@ -17,6 +18,7 @@ from orders.isp.accounts import Credentials
 from orders.isp.rules import parse_mailbox, parse_password
 from orders.models import Order
 from orders.states import Kind
+from orders.works import Works
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
@@ -47,7 +49,7 @@ class TransferImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._plans, self._channels = {plan.code: plan for plan in Plan.objects.all()}, ChannelBook(self)
-        warnings: dict[str, None] = {}
+        self._catalogs, warnings = load_tariff().plan_catalog, dict[str, None]()
         for batch in batches(rows, ROWS_A_BATCH):
             fresh = [row for row in batch if not self.is_repeat(row, row.values["consent_number"], "consent_number")]
             warnings |= dict.fromkeys(self._apply_batch(fresh))
@@ -94,6 +96,7 @@ class TransferImporter(Importer):
             customer,
             plan,
             {"holder_kana": values["holder_kana"]},
+            works=Works.suggested(self._catalogs[plan.code], Kind.TRANSFER, plan.code),
             credentials=Credentials(
                 *(values.get(name, "") for name in ("network_password", "mail_address", "mail_password"))
             ),

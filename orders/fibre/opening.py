@@ -6,12 +6,13 @@ from datetime import date
 
 from common.bulk import insert_objects
 from common.errors import Refused
+from contracts.access import ORDERED_SERVICES
 from contracts.attachments.keeping import NewFile, store_files
 from contracts.catalog.models import Item, Plan
-from contracts.catalog.schema import Service
 from contracts.catalog.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.lifecycle import free_contract_codes
+from contracts.catalog.vocabulary import Role, Service
+from contracts.lifecycle import free_contract_codes, require_own_line
 from contracts.models import Contract, ContractItem, ContractNumber
 from contracts.rewriting import Rewrite
 from contracts.rules import bar_on_plan
@@ -23,12 +24,15 @@ from orders.isp.accounts import NO_DOMAIN, AccountDesk, Credentials
 from orders.isp.addresses import awaiting_address
 from orders.models import Area, FibreLine, Order, ServiceAccount
 from orders.placing import Placed, placed_under, store_orders
+from orders.quoting import imagined, require_rules_kept
 from orders.states import DROPPED, Kind
+from orders.works import Works
 from tenants.locking import changing
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 NO_ADDRESS = "固定IPアドレスに空きがありません。「固定IPアドレス」に追加すると、自動で割り当てます。"
+LAST_DAY = "承諾番号は今日で期限が切れます。今日のうちに「ファイル連携」の「今すぐ連携」で送信してください。"
 
 
 @dataclass
@@ -39,6 +43,9 @@ class Application:
     particulars: Mapping[str, str | None]
     options: Options = field(default_factory=Options)
     credentials: Credentials = field(default_factory=Credentials)
+    works: Works = field(default_factory=Works)
+    line: Contract | None = None
+    """For a plan that runs on a fibre line."""
     area: str = ""
     consent_number: str = ""
     consent_date: date | None = None
@@ -64,6 +71,17 @@ class Intake:
     def take(self, application: Application) -> Placed:
         """Its order is not stored until `place`."""
         order, warnings = self._order(application)
+        tariff, plan, wanted = self._tariff, application.plan.code, Options.of(order.options)
+        order.works = application.works.with_porting(catalog := tariff.plan_catalog[plan], wanted).checked(catalog)
+        options.require_in_area(tariff, plan, wanted, order.area)
+        if application.line:
+            require_own_line(application.line, application.customer.pk, self._today)
+        require_rules_kept(
+            tariff,
+            None,
+            imagined(plan, wanted, self._today, line=application.line.pk if application.line else None),
+            self._today,
+        )
         order.contract = Contract(
             first_customer=application.customer,
             first_plan=application.plan,
@@ -71,20 +89,35 @@ class Intake:
             site=application.site,
             memo=application.contract_memo,
             remarks=dict(application.remarks),
+            applied_date=self._today,
+            line_contract=application.line,
         )
-        given, fixed_ip = application.credentials, self._tariff.plans[application.plan.code].fixed_ip
-        accounts = [
-            self._desk.network_account(given.network_password, fixed_ip=fixed_ip),
-            self._desk.mailbox(given.mail_address, given.mail_password, application.customer.pk),
-        ]
-        self._taken.append((order, accounts))
+        self._taken.append((order, self._accounts(application, wanted)))
         return Placed(order, warnings)
+
+    def _accounts(self, application: Application, wanted: Options) -> list[ServiceAccount]:
+        given, plan, owner = application.credentials, self._tariff.plans[application.plan.code], application.customer.pk
+        if not plan.has_accounts:
+            if given != Credentials():
+                raise Refused("このプランには、ISP とメールのアカウントがありません。", field="plan")
+            return []
+        extra = sum(count for code, count in wanted.items.items() if self._tariff.items[code].role == Role.EXTRA_MAIL)
+        return [
+            self._desk.network_account(given.network_password, fixed_ip=plan.fixed_ip),
+            self._desk.mailbox(given.mail_address, given.mail_password, owner),
+            *(self._desk.mailbox("", "", owner) for _ in range(extra)),
+        ]
 
     def _order(self, application: Application) -> tuple[Order, list[str]]:
         kind, tariff, customer = application.kind, self._tariff, application.customer
         require_orderable(self._actor.tenant, tariff, application.plan)
+        if kind != Kind.NEW and application.plan.service != Service.FIBRE:
+            raise Refused(f"{kind.label}は、光コラボのプランでだけ申し込めます。", field="plan")
         wanted = options.resolved(tariff, application.plan.code, application.options, {}, [])
-        sections = [*particulars.SECTIONS[kind], *(wanted.sections(tariff) if kind == Kind.NEW else ())]
+        sections = [
+            *particulars.sections_of(kind, application.plan.service),
+            *(wanted.sections(tariff) if kind == Kind.NEW else ()),
+        ]
         values = particulars.checked(sections, application.particulars, self._today)
         order = Order(kind=kind, customer=customer, plan=application.plan, particulars=values, options=wanted.as_json())
         order.memo, order.request_key = application.memo, application.request_key
@@ -92,7 +125,7 @@ class Intake:
             order.area = areas.area_of(values["site_postcode"], values["site_address"], application.area)
             order.wished_date = date.fromisoformat(values["works_wish1"])
             return order, []
-        _require_nothing_new(wanted, kind, {code: tariff.items[code].role for code in wanted.items})
+        _require_nothing_new(wanted, kind, tariff)
         if other := self._used_consents.get(number := application.consent_number):
             raise Refused(f"この承諾番号は、オーダー {other} で使われています。", field="consent_number")
         consent = check_consent(kind, number, application.consent_date, self._today)
@@ -102,7 +135,7 @@ class Intake:
             consent.expiry,
         )
         order.area = consent.area or areas.likely_area(customer.postcode, customer.address) or Area.EAST
-        return order, consent.warnings
+        return order, consent.warnings + [LAST_DAY] * (consent.expiry == self._today)
 
     def place(self) -> list[str]:
         """Returns the warnings that concern them all."""
@@ -125,20 +158,25 @@ class Intake:
         store_orders(self._actor, orders)
         lacks_address = awaiting_address(self._today).filter(contract__any=[each.pk for each in contracts]).exists()
         return [
-            text for text, applies in ((NO_DOMAIN, self._desk.lacks_domains), (NO_ADDRESS, lacks_address)) if applies
+            text
+            for text, applies in (
+                (NO_DOMAIN, self._desk.lacks_domains and any(accounts for _, accounts in self._taken)),
+                (NO_ADDRESS, lacks_address),
+            )
+            if applies
         ]
 
 
 def require_orderable(tenant: Tenant, tariff: Tariff, plan: Plan) -> None:
-    if plan.service != Service.FIBRE:
-        raise Refused(f"{plan.code} は光コラボのプランではありません。", field="plan")
+    if plan.service not in ORDERED_SERVICES:
+        raise Refused(f"{plan.code} は、光コラボや電話のプランではありません。", field="plan")
     if cause := bar_on_plan(tenant, tariff, plan.code):
         raise Refused(cause, field="plan")
 
 
-def _require_nothing_new(wanted: options.Options, kind: Kind, roles: Mapping[str, str | None]) -> None:
+def _require_nothing_new(wanted: options.Options, kind: Kind, tariff: Tariff) -> None:
     is_new = any(ordered.source != options.CARRIED_OVER for ordered in wanted.numbers)
-    if is_new or any(role not in options.CARRIED_ROLES for role in roles.values()):
+    if is_new or not all(options.comes_along(tariff.items[code]) for code in wanted.items):
         raise Refused(
             f"{kind.label}と同時には、オプションを追加できません。完了後にオプション変更を申し込んでください。"
         )
@@ -151,7 +189,8 @@ def _store_lines(orders: Sequence[Order]) -> None:
         lasting = {name: value for name, value in order.particulars.items() if name in particulars.LASTING}
         lines.append(FibreLine(contract=contract, area=order.area, particulars=lasting))
         items += [
-            ContractItem(contract=contract, item_id=item_ids[code], quantity=n) for code, n in wanted.items.items()
+            ContractItem(contract=contract, item_id=item_ids[code], quantity=n, special_price=wanted.prices.get(code))
+            for code, n in wanted.items.items()
         ]
         numbers += [ContractNumber(contract=contract, number=number) for number in wanted.known_numbers()]
     insert_objects(lines)

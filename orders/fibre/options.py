@@ -8,13 +8,17 @@ from typing import Any
 
 from common.errors import Refused
 from common.japanese.identifiers import phone_text
-from contracts.catalog.schema import ItemKind, ItemSpec, Role
+from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.tariff import Tariff
+from contracts.catalog.vocabulary import ItemKind, Role, Service
 from contracts.numbers import holdings
 from contracts.timeline import Timeline
 from orders.fibre import particulars
+from orders.models import Area, Order
+from orders.states import OPEN
 
 MAX_NUMBERS = 5
+MAX_VOICE_NUMBERS = 100
 MAX_EXTRA_MAILBOXES = 3
 NEW_NUMBER, PORTED, CARRIED_OVER = "新規番号取得", "既存番号利用(番号ポータビリティ)", "利用中の番号を引継ぎ"
 NEEDS_PHONE = (Role.PHONE_ADDON, Role.PHONE_RENTAL, Role.NUMBER_ADDON, Role.EXTRA_NUMBER)
@@ -33,7 +37,7 @@ class OrderedNumber:
     addons: list[str] = field(default_factory=list)
 
     def text(self, tariff: Tariff) -> str:
-        addons = [tariff.items[code].name for code in self.addons]
+        addons = [tariff.items[code].name if code in tariff.items else code for code in self.addons]
         parts = [phone_text(self.number), self.source, self.right, self.service, self.directory, *addons]
         return " / ".join(filter(None, parts))
 
@@ -44,11 +48,15 @@ class Options:
     """The quantity that each is to have. 0 ends it, and one that is not named stays as it is."""
     numbers: list[OrderedNumber] = field(default_factory=list)
     ended_numbers: list[str] = field(default_factory=list)
+    prices: dict[str, int] = field(default_factory=dict)
+    """The 特価 of items that have no list price."""
 
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> "Options":
         numbers = [OrderedNumber(**number) for number in stored.get("numbers", ())]
-        return cls(dict(stored.get("items", {})), numbers, list(stored.get("ended_numbers", ())))
+        return cls(
+            dict(stored.get("items", {})), numbers, list(stored.get("ended_numbers", ())), stored.get("prices", {})
+        )
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -57,8 +65,18 @@ class Options:
         return [ordered.number for ordered in self.numbers if ordered.number]
 
     def sections(self, tariff: Tariff) -> list[particulars.Section]:
-        roles = {tariff.items[code].role for code, quantity in self.items.items() if quantity}
+        roles = {item.role for code, item in tariff.items.items() if self.items.get(code)}
         return [section for role, section in _SECTIONS.items() if role in roles]
+
+
+def has_own_numbers(plan: PlanSpec) -> bool:
+    """A telephone service, as against a line to which a phone may be added."""
+    return plan.service == Service.VOICE and plan.calls is not None
+
+
+def comes_along(item: ItemSpec) -> bool:
+    """A discount for a term is no concern of the carrier's, so a 転用 can have it too."""
+    return item.role in CARRIED_ROLES or item.term is not None
 
 
 def offered(tariff: Tariff, plan: str) -> dict[str, ItemSpec]:
@@ -90,16 +108,19 @@ def resolved(tariff: Tariff, plan: str, wanted: Options, held: Mapping[str, int]
         return [code for code in {**on_offer, **held} if tariff.items[code].role in roles]
 
     after, ended = Counter({**held, **wanted.items}), [each for each in numbers if each in wanted.ended_numbers]
-    if not any(after[code] for code in with_role(Role.PHONE_PLAN)):
+    is_phone_service = has_own_numbers(tariff.plans[plan])
+    if not (is_phone_service or any(after[code] for code in with_role(Role.PHONE_PLAN))):
         if wanted.numbers or any(wanted.items.get(code) for code in with_role(*NEEDS_PHONE)):
             raise Refused("電話番号と電話の付加サービスには、電話のプランが必要です。", field="phone_plan")
         if any(code in held for code in with_role(Role.PHONE_PLAN)):
             ended = numbers
             after -= Counter({code: after[code] for code in with_role(*NEEDS_PHONE)})
     elif not (count := len(numbers) - len(ended) + len(wanted.numbers)) and (ended or not held):
-        raise Refused("電話には、電話番号が1つ以上必要です。", field="number1")
+        raise Refused("電話には、電話番号が1つ以上必要です。", field="new_numbers" if is_phone_service else "number1")
     elif wanted.numbers or ended:
         after.update(addon for ordered in wanted.numbers for addon in ordered.addons)
+        for code in with_role(Role.NUMBER)[:1]:
+            after[code] = count
         for code in with_role(Role.EXTRA_NUMBER)[:1]:
             after[code] = count - 1
         for code in with_role(Role.PORTABILITY)[:1]:
@@ -117,19 +138,40 @@ def resolved(tariff: Tariff, plan: str, wanted: Options, held: Mapping[str, int]
     for code in with_role(Role.NUMBER_ADDON):
         if (code in changed or ended) and after[code] > len(numbers) - len(ended) + len(wanted.numbers):
             raise Refused(f"{tariff.items[code].name}の数が、電話番号の数を超えています。", field=f"item:{code}")
-    _check_numbers(wanted)
-    return Options(changed, wanted.numbers, ended)
+    _check_numbers(wanted, is_phone_service)
+    quoted = [code for code in changed if changed[code] and code not in held and tariff.items[code].quoted]
+    for code in (code for code in quoted if code not in wanted.prices):
+        raise Refused(f"{tariff.items[code].name}は個別見積です。金額を入力してください。", field=f"price:{code}")
+    return Options(changed, wanted.numbers, ended, {code: wanted.prices[code] for code in quoted})
 
 
-def _check_numbers(wanted: Options) -> None:
-    if len(wanted.numbers) > MAX_NUMBERS:
-        raise Refused(f"1回のオーダーで申し込める電話番号は {MAX_NUMBERS} つまでです。")
+def require_in_area(tariff: Tariff, plan: str | None, wanted: Options, area: str) -> None:
+    specs: list[PlanSpec | ItemSpec] = [
+        *([tariff.plans[plan]] if plan else []),
+        *(tariff.items[code] for code, n in wanted.items.items() if n),
+    ]
+    for spec in specs:
+        if spec.area and spec.area != area:
+            raise Refused(f"{spec.name}は、{Area(spec.area).label}のエリアだけで申し込めます。")
+
+
+def _check_numbers(wanted: Options, is_phone_service: bool) -> None:
+    if len(wanted.numbers) > (most := MAX_VOICE_NUMBERS if is_phone_service else MAX_NUMBERS):
+        raise Refused(f"1回のオーダーで申し込める電話番号は {most} までです。")
     taken = holdings(wanted.known_numbers()) if wanted.numbers else {}
     for position, ordered in enumerate(wanted.numbers, start=1):
-        name = f"number{position}:number"
+        name, shown = "ported_numbers" if is_phone_service else f"number{position}:number", phone_text(ordered.number)
         if ordered.source != NEW_NUMBER and not ordered.number:
             raise Refused("現在ご利用中の電話番号は必須です。", field=name)
-        if ordered.number and wanted.known_numbers().count(ordered.number) > 1:
+        if not ordered.number:
+            continue
+        if len(ordered.number) != 10 or ordered.number.startswith(("0120", "0570")):
+            raise Refused(f"{shown} は移せません。移せるのは、市外局番から始まる固定電話の番号です。", field=name)
+        if wanted.known_numbers().count(ordered.number) > 1:
             raise Refused("同じ電話番号が2回あります。", field=name)
         if any(holding.last_day == date.max for holding in taken.get(ordered.number, ())):
-            raise Refused("この電話番号は、利用中の契約に登録されています。", field=name)
+            raise Refused(f"{shown} は、利用中の契約に登録されています。", field=name)
+        if other := Order.objects.filter(
+            state__in=OPEN, options__numbers__contains=[{"number": ordered.number}]
+        ).first():
+            raise Refused(f"{shown} は、進行中のオーダー {other.number} で申し込んでいます。", field=name)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
-from common.dates import date_text
+from common.dates import add_months, date_text
 from common.errors import Refused
 from common.japanese import identifiers
 from common.japanese.eras import parse_date
 from common.japanese.text import parse_kana, parse_text
+from contracts.catalog.vocabulary import Service
 from orders.states import Kind
 
 ASKED = ("申し込む", "申し込まない")
@@ -117,6 +118,17 @@ TV = Section(
 )
 SUPPORT = Section("リモートサポート", _destination("guide", "利用ガイド送付先"))
 REQUEST = Section("連絡事項", [Particular("request", "回線事業者への連絡事項", partial(parse_text, limit=300))])
+COOLING_OFF = Section(
+    "初期契約解除",
+    [
+        Particular(
+            "document_date",
+            "契約書面が届いた日",
+            parse_day,
+            hint="個人のお客さまが、この日を含む8日以内に申し出たときだけ入力します。",
+        )
+    ],
+)
 
 SECTIONS: dict[str, Sequence[Section]] = {
     Kind.NEW: (LINE, SITE, MANAGER, WORKS, ATTENDEE),
@@ -126,26 +138,32 @@ SECTIONS: dict[str, Sequence[Section]] = {
     Kind.RELOCATE: (SITE, MANAGER, WORKS, ATTENDEE),
     Kind.PLAN: (REQUEST,),
     Kind.OPTIONS: (REQUEST,),
-    Kind.CANCEL: (REQUEST,),
+    Kind.CANCEL: (COOLING_OFF, REQUEST),
     Kind.MOVE_OUT: (REQUEST,),
 }
 """Besides those of the options that an order adds."""
 PARTICULARS = {
     particular.name: particular
-    for section in (LINE, SITE, MANAGER, WORKS, ATTENDEE, PHONE, TV, SUPPORT, REQUEST)
+    for section in (LINE, SITE, MANAGER, WORKS, ATTENDEE, PHONE, TV, SUPPORT, COOLING_OFF, REQUEST)
     for particular in section.particulars
 }
 LASTING = [each.name for section in (LINE, SITE, MANAGER, SUPPORT) for each in section.particulars]
 """Those that stay true of the line once the order is done."""
 
 
+def sections_of(kind: str, service: str) -> list[Section]:
+    return [section for section in SECTIONS[kind] if section is not LINE or service == Service.FIBRE]
+
+
 def labelled(values: Mapping[str, str]) -> dict[str, str]:
     return {particular.label: values[name] for name, particular in PARTICULARS.items() if values.get(name)}
 
 
-def require_not_past(day: date, today: date, field: str) -> None:
+def require_wishable(day: date, today: date, field: str) -> None:
     if day < today:
         raise Refused(f"今日({date_text(today)})以降の日付にしてください。", field=field)
+    if day > add_months(today, 13):
+        raise Refused("1年以内の日付にしてください。", field=field)
 
 
 def checked(sections: Sequence[Section], given: Mapping[str, str | None], today: date) -> dict[str, str]:
@@ -158,7 +176,7 @@ def checked(sections: Sequence[Section], given: Mapping[str, str | None], today:
             raise Refused(f"{particular.label}は必須です。", field=particular.name)
     for name, value in values.items():
         if "_wish" in name:
-            require_not_past(date.fromisoformat(value), today, name)
+            require_wishable(date.fromisoformat(value), today, name)
     if values.get("tv_birth_date", "") > today.isoformat():
         raise Refused("未来の日付です。", field="tv_birth_date")
     if "works_wish1" in values and values.get("survey_wish1", "") > values["works_wish1"]:

@@ -49,8 +49,13 @@ def _revise_order(actor: Actor, order: Order, application: Application, differin
     tariff = load_tariff()
     before = described(order, tariff)
     require_orderable(actor.tenant, tariff, application.plan)
-    if tariff.plans[order.plan.code].fixed_ip != tariff.plans[application.plan.code].fixed_ip:
-        raise Refused("固定IPと動的IPの間では変えられません。取り下げて申し込み直してください。", field="plan")
+    if (
+        tariff.plans[order.plan.code].fixed_ip != tariff.plans[application.plan.code].fixed_ip
+        or order.plan.catalog_id != application.plan.catalog_id
+    ):
+        raise Refused(
+            "固定IPと動的IPの間や、料金表をまたいでは変えられません。取り下げて申し込み直してください。", field="plan"
+        )
     if "consent_date" in differing:
         consent = check_consent(Kind.TRANSFER, order.consent_number, application.consent_date, actor.tenant.today())
         order.consent_date, order.consent_expiry = application.consent_date, consent.expiry

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 from django.core.exceptions import ImproperlyConfigured
 
 from common.bulk import insert_objects
 from common.errors import Refused
-from contracts.catalog.schema import Role
 from contracts.catalog.store import load_tariff
+from contracts.catalog.vocabulary import Role
 from contracts.loading import load_timeline
 from contracts.models import Contract
 from orders.fibre.configuration import default_domain
@@ -110,9 +111,9 @@ def _change(action: str, account: ServiceAccount, before: dict[str, str], **more
     return Change(action, f"契約 {contract.code}", before, after, contract.first_customer_id)
 
 
-def mailboxes_allowed(actor: Actor, contract: Contract) -> int:
+def mailboxes_allowed(actor: Actor, contract: Contract, day: date | None = None) -> int:
     tariff = load_tariff()
-    held = held_on(tariff, load_timeline(contract.pk), actor.tenant.today())
+    held = held_on(tariff, load_timeline(contract.pk), day or actor.tenant.today())
     return 1 + sum(quantity for code, quantity in held.items() if tariff.items[code].role == Role.EXTRA_MAIL)
 
 
@@ -123,6 +124,8 @@ def issue_account(*, actor: Actor, contract: Contract, kind: str, address: str =
         if contract.abandoned or (contract.end_date and contract.end_date < tenant.today()):
             raise Refused("終了した契約には発行できません。")
         desk, timeline = AccountDesk(actor, [address]), load_timeline(contract.pk)
+        if not load_tariff().plans[timeline.first_plan].has_accounts:
+            raise Refused("このプランには、ISP とメールのアカウントがありません。")
         if contract.accounts.filter(kind=kind).count() >= (mailboxes_allowed(actor, contract) if kind == MAIL else 1):
             advice = "増やすには、追加メールアドレスのオプションが必要です。" if kind == MAIL else ""
             raise Refused(f"この契約のアカウントは、すべて発行済みです。{advice}")

@@ -1,16 +1,19 @@
 """The pool of fixed IP addresses."""
 
 import ipaddress
-from datetime import date
+from datetime import date, datetime
 
-from django.db.models import F, Q, QuerySet
+from django.db.models import F, Min, Q, QuerySet
 
 from common.bulk import insert_objects
+from common.dates import DAY, at_jst, day_in_japan
 from common.errors import Refused
 from common.japanese.text import fold
 from orders.models import FixedAddress, ServiceAccount
 from tenants.audit.recording import Change, record, record_all
+from tenants.clock import DueWork
 from tenants.locking import changing
+from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 _MAX_AT_ONCE = 4096
@@ -85,3 +88,12 @@ def assign_fixed_addresses(actor: Actor) -> None:
         after = {"IPアドレス": address.address}
         changes.append(Change("固定IPアドレスの割当", f"契約 {contract.code}", {}, after, contract.first_customer_id))
     record_all(actor, changes)
+
+
+def next_assignment(tenant: Tenant, until: datetime) -> DueWork | None:
+    """An address comes free when its contract's last day has passed."""
+    day = day_in_japan(until)
+    if not awaiting_address(day).exists():
+        return None
+    ended = FixedAddress.objects.filter(contract__end_date__lt=day).aggregate(first=Min("contract__end_date"))["first"]
+    return DueWork(at_jst(ended + DAY), "固定IPアドレスの割当", assign_fixed_addresses) if ended else None

@@ -4,7 +4,8 @@ import django_filters
 from django.db.models import Case, F, Q, QuerySet, Value, When
 
 from common.japanese.text import fold, search_key
-from common.listing import Column, DateFilter, choice_filter
+from common.listing import Column, choice_filter
+from contracts.suspensions import suspended_on
 from orders.isp.accounts import unsealed
 from orders.isp.addresses import is_over
 from orders.models import FixedAddress, ServiceAccount
@@ -32,13 +33,13 @@ class ProvisioningListing(TenantListing):
         Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code)),
         Column("開始日", "contract.start_date", "code"),
         Column("終了日", "contract.end_date", "code"),
-        Column("更新日時", "changed_at", "code", sort="changed_at"),
+        Column("ID・パスワードの変更日時", "changed_at", "code", sort="changed_at"),
     ]
 
     def rows(self) -> QuerySet[Any]:
         today = self.actor.tenant.today()
         state = Case(
-            When(is_over(today), then=Value("停止")),
+            When(is_over(today) | Q(contract__in=suspended_on(today).values("contract")), then=Value("停止")),
             When(contract__start_date__lte=today, then=Value("利用中")),
             default=Value("開通待ち"),
         )
@@ -49,7 +50,6 @@ class ProvisioningListing(TenantListing):
         return {
             "kind": choice_filter("kind", "種別", ServiceAccount.Kind.choices),
             "state": choice_filter("state", "状態", [(state, state) for state in _STATES]),
-            "since": DateFilter("changed_at", "date__gte", label="更新日(から)"),
         }
 
     def matching(self, word: str) -> Q:

@@ -72,4 +72,6 @@ class OpeningNotice(TenantModel):
     opened_date = models.DateField()
     line_id = models.CharField(max_length=30)
     numbers = models.JSONField(default=list)
+    details = models.JSONField(default=dict)
+    """Of the carrier's record, for what a 転用 does not state."""
     downloaded_at = models.DateTimeField(null=True)

@@ -24,6 +24,7 @@ class Order(TenantModel):
     area = models.CharField(max_length=4, choices=Area)
     particulars = models.JSONField(default=dict)
     options = models.JSONField(default=dict)
+    works = models.JSONField(default=dict)
     wished_date = models.DateField(null=True)
     consent_number = models.CharField(max_length=11, default="")
     consent_date = models.DateField(null=True)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 from common.bulk import insert_objects, update_objects
@@ -10,11 +11,13 @@ from contracts.catalog.tariff import Tariff
 from orders.fibre.options import Options
 from orders.isp.accounts import sealed, unsealed
 from orders.models import CarrierRow, FixedAddress, OpeningNotice, Order, ServiceAccount
-from orders.progress import in_order
+from orders.progress import Progress, in_order
 from orders.states import News, State
 
 
-def keep_notices(openings: Sequence[Order], rows: Mapping[int | None, Sequence[CarrierRow]]) -> None:
+def keep_notices(
+    openings: Sequence[Order], rows: Mapping[int | None, Sequence[CarrierRow]], progress: Mapping[int, Progress]
+) -> None:
     completed = [order for order in openings if order.state == State.COMPLETED]
     OpeningNotice.objects.filter(
         order__any={order.pk for order in openings} - {order.pk for order in completed}
@@ -33,14 +36,20 @@ def keep_notices(openings: Sequence[Order], rows: Mapping[int | None, Sequence[C
         if not (notice := stored.get(order.pk)):
             content = _content(order, tariff, accounts[order.contract_id], addresses.get(order.contract_id, ""))
             new.append(notice := OpeningNotice(order=order, sealed_content=sealed(json.dumps(content))))
-        notice.opened_date = opened = order.completed_date or notice.opened_date
+        notice.opened_date = opened = date.fromisoformat(order.effects["completion"]["input"])
         theirs = in_order(rows[order.pk])
         that_day = [row for row in theirs if row.news != News.CHANGED and (row.day or opened) <= opened] or theirs
         notice.line_id = next((row.line_id for row in [*that_day[::-1], *theirs] if row.line_id), "")
-        told: list[str] = next((row.numbers for row in [*that_day[::-1], *theirs] if row.numbers), [])
-        notice.numbers = list(dict.fromkeys([*told, *Options.of(order.options).known_numbers()]))
+        notice.numbers = _in_order_asked(Options.of(order.options), progress[order.pk].numbers)
+        notice.details = record.details if (record := progress[order.pk].record) else {}
     insert_objects(new)
     update_objects(list(stored.values()))
+
+
+def _in_order_asked(wanted: Options, told: Sequence[str]) -> list[str]:
+    """The first is the main number."""
+    new = iter(number for number in told if number not in wanted.known_numbers())
+    return [*filter(None, [ordered.number or next(new, "") for ordered in wanted.numbers]), *new]
 
 
 def _content(order: Order, tariff: Tariff, accounts: Sequence[ServiceAccount], ip_address: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pypdf import PdfWriter
 from common.bulk import batches
 from common.errors import Refused
 from common.pdf import render_pdf
-from contracts.catalog.schema import Role
+from contracts.catalog.vocabulary import Role
 from orders.fibre.configuration import default_domain
 from orders.fibre.options import NEEDS_PHONE
 from orders.isp.accounts import unsealed
@@ -41,7 +41,10 @@ _PART_OF: dict[str, str] = {
 def content_of(notice: OpeningNotice) -> dict[str, Any]:
     """With `parts`, those that it has, and `by_part`, the options that each one lists."""
     content = json.loads(unsealed(notice.sealed_content))
-    by_part: dict[str, list[dict[str, Any]]] = {"cover": [], "line": [], "isp": []}
+    by_part: dict[str, list[dict[str, Any]]] = {"cover": [], "line": []}
+    by_part |= {part: [] for part, has in (("isp", content["accounts"]), ("phone", notice.numbers)) if has}
+    told = {"holder": notice.details.get("holder"), "site_address": notice.details.get("address")}
+    content["particulars"] = told | content["particulars"]
     for option in content["options"]:
         by_part.setdefault(_PART_OF.get(option["role"], "line"), []).append(option)
     return {**content, "notice": notice, "by_part": by_part, "parts": [part for part in PARTS if part in by_part]}

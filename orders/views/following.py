@@ -13,6 +13,7 @@ from common.forms import Form, ParsedField, date_field, text_field
 from common.japanese.identifiers import phone_text
 from contracts.catalog.store import load_tariff
 from contracts.estimates import first_bill
+from contracts.work_fields import WorkFields
 from orders import handling
 from orders.attention import REASON_COLOURS, reason_for_attention
 from orders.carrier import simulator
@@ -24,6 +25,7 @@ from orders.models import CarrierRow, OpeningNotice, Order
 from orders.notices import printing
 from orders.progress import in_order
 from orders.states import OPEN, UNDER_WAY, Kind, News, State, allowed_actions
+from orders.works import Works
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
@@ -65,7 +67,7 @@ def _entry_of(row: CarrierRow) -> _Entry:
     ]
     title = row.get_news_display() + (f" {row.day:%Y/%m/%d}" if row.day else "")
     author = f"{row.entered_by}(手入力)" if row.entered_by else "回線事業者"
-    if row.notified_at:
+    if row.notified_at and not row.entered_by:
         author += f"(通知 {moment_text(row.notified_at)})"
     return _Entry(row.received_at, author, title, " ".join(filter(None, facts)))
 
@@ -88,6 +90,7 @@ class OrderPage(_AboutOrder):
             "steps": self._steps(),
             "timeline": self._timeline(),
             "may": {action.name: self.actor.can(Permission.ORDER_CHANGE) for action in allowed_actions(order.state)},
+            "has_works": bool(tariff.plan_catalog[order.plan.code].works),
             "is_open": order.state in OPEN,
             "parts": [(part, printing.PARTS[part]) for part in printing.content_of(notice)["parts"]] if notice else [],
             "first_bill": notice and first_bill(self.tenant, order.contract_id, add_months(notice.opened_date, lag))[0],
@@ -177,6 +180,19 @@ class MemoPage(_HandlingPage):
 
     def save(self, values: dict[str, Any]) -> None:
         handling.change_memo(actor=self.actor, order=self.order, memo=values["text"])
+
+
+class WorksPage(_HandlingPage):
+    heading = "工事費"
+    introduction = "オーダーが完了すると、完了日の工事として請求します。回線事業者には伝わりません。"
+
+    def adapt(self, form: Form) -> None:
+        works = Works(**self.order.works)
+        self.work_fields = WorkFields(load_tariff().plan_catalog[self.order.plan.code], self.tenant.today(), works.rows)
+        self.work_fields.add_to(form, at=works.time, instalments=works.instalments)
+
+    def save(self, values: dict[str, Any]) -> None:
+        handling.change_works(actor=self.actor, order=self.order, works=Works.of_form(self.work_fields, values))
 
 
 class AskPage(_HandlingPage):

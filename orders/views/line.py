@@ -6,16 +6,15 @@ from django import forms
 from django.http import Http404
 
 from common.forms import Form, ParsedField, text_field
-from contracts.catalog.schema import Service
 from contracts.views.reading import AboutContract
 from orders.fibre import configuration, lines, particulars
+from orders.fibre.changes import CHANGES
 from orders.fibre.forms import add_area, add_sections
 from orders.isp.accounts import MAIL, NETWORK, mailboxes_allowed
 from orders.isp.listings import AddressListing, ProvisioningListing
 from orders.isp.rules import parse_domain
 from orders.listings import LineListing
 from orders.models import FibreSettings, FixedAddress
-from orders.states import OPENINGS, Kind
 from tenants.console.pages import FormPage, ListPage
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
@@ -26,7 +25,7 @@ LINE_LISTINGS = (LineListing, ProvisioningListing, AddressListing)
 class AboutLine(AboutContract):
     def load(self) -> None:
         super().load()
-        if self.service != Service.FIBRE:
+        if self.service not in CHANGES:
             raise Http404
 
 
@@ -45,11 +44,12 @@ class LinePanel(AboutLine):
             "contract": contract,
             "facts": lines.described_line(lines.line_of(self.actor, contract)).items(),
             "accounts": accounts,
+            "has_accounts": self.tariff.plans[self.timeline.first_plan].has_accounts,
             "fixed_address": FixedAddress.objects.filter(contract=contract).first(),
             "may_change": may_change,
             "lacks_network": NETWORK not in kinds,
             "has_mail_room": kinds.count(MAIL) < mailboxes_allowed(self.actor, contract),
-            "changes": [kind for kind in Kind if kind not in OPENINGS] if may_change and contract.start_date else [],
+            "changes": CHANGES[self.service] if may_change and contract.start_date else [],
         }
 
 

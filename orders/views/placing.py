@@ -1,5 +1,6 @@
 """Order forms. Each shows what it will order, and what that costs, before it does."""
 
+import io
 import secrets
 from typing import Any
 
@@ -9,33 +10,42 @@ from django.core import signing
 from django.http import Http404, HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 
+from common.downloads import download
 from common.errors import Refused
 from common.forms import Form, ParsedField, RowField, date_field, text_field
+from contracts.access import ORDERED_SERVICES
 from contracts.attachments import keeping
 from contracts.attachments.views import files_field
 from contracts.catalog.models import Plan, SalesChannel
-from contracts.catalog.schema import Service
 from contracts.catalog.store import load_tariff
+from contracts.catalog.tariff import Tariff
+from contracts.catalog.vocabulary import Service
+from contracts.dependants import lines_of
 from contracts.remarks import labelled, remark_fields, remarks_in
 from contracts.rules import bar_on_plan
+from contracts.work_fields import WorkFields
 from customers.models import Customer
 from customers.views import customer_field
 from orders.fibre import changes, opening, options, particulars
 from orders.fibre.consent import parse_consent_number
-from orders.fibre.forms import OptionFields, add_area, add_sections
+from orders.fibre.forms import add_area, add_sections
 from orders.fibre.lines import line_of
+from orders.fibre.option_fields import OptionFields
 from orders.isp.accounts import Credentials
 from orders.isp.views import mailbox_field, password_field
 from orders.placing import Placed, placed_under
+from orders.quoting import quote_pdf
 from orders.rehearsing import preview
 from orders.states import OPENINGS, Kind
 from orders.views.line import AboutLine
+from orders.works import Works
 from tenants import scratch
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
+from tenants.models import Tenant
 from tenants.permissions import Permission
 
-_BUTTONS = ("csrfmiddlewaretoken", "place", "edit")
+_BUTTONS = ("csrfmiddlewaretoken", "place", "edit", "quote")
 
 
 class _OrderFormPage(FormPage):
@@ -47,8 +57,12 @@ class _OrderFormPage(FormPage):
     def more_facts(self, values: dict[str, Any]) -> dict[str, str]:
         return {}
 
-    def add_parts(self, form: Form, kind: Kind) -> None:
-        for section in particulars.SECTIONS[kind]:
+    def offer_works(self, kind: Kind, plan: str) -> None:
+        catalog = load_tariff().plan_catalog[plan]
+        self.work_fields = WorkFields(catalog, self.tenant.today(), Works.suggested(catalog, kind, plan).rows)
+
+    def add_parts(self, form: Form, kind: Kind, service: str) -> None:
+        for section in particulars.sections_of(kind, service):
             add_sections(form, [section])
             if section is particulars.SITE:
                 add_area(form)
@@ -76,6 +90,12 @@ class _OrderFormPage(FormPage):
         assert isinstance(form.data, QueryDict)
         values = form.cleaned_data
         found = preview(self.actor, lambda: self.place(values, is_preview=True))
+        if "quote" in self.request.POST:
+            months, name = [month for month, _ in found.months], found.customer.display_name
+            pdf = quote_pdf(
+                actor=self.actor, recipient=name, plan=found.facts["プラン"], start=found.assumed_date, months=months
+            )
+            return download(io.BytesIO(pdf), name="quote.pdf", content_type="application/pdf")
         facts = found.facts | self.more_facts(values) | {"オーダーメモ": values["memo"]}
         return self.render(
             "orders/confirm.html",
@@ -94,8 +114,17 @@ class _OrderFormPage(FormPage):
         return redirect(console_url("contract", order.contract.code))
 
 
+def plan_choices(tenant: Tenant, tariff: Tariff) -> list[tuple[str, Any]]:
+    """By brand."""
+    brands: dict[str, list[tuple[str, str]]] = {}
+    for code, plan in tariff.plans.items():
+        if plan.service in ORDERED_SERVICES and not bar_on_plan(tenant, tariff, code):
+            brands.setdefault(tariff.brand(code) or tariff.plan_catalog[code].name, []).append((code, plan.name))
+    return [("", "選択してください"), *brands.items()]
+
+
 class ChoiceForm(Form):
-    customer = customer_field("顧客ID", help_text="顧客の画面の「光コラボを申し込む」からも始められます。")
+    customer = customer_field("顧客ID", help_text="顧客の画面の「回線・電話を申し込む」からも始められます。")
     kind = forms.ChoiceField(
         label="種別", choices=[(kind.value, kind.label) for kind in OPENINGS], widget=forms.RadioSelect
     )
@@ -105,7 +134,7 @@ class ChoiceForm(Form):
 class ChooseOrderPage(FormPage):
     permissions = [Permission.FIBRE_REGISTER]
     form_class = ChoiceForm
-    title = "光コラボの申込"
+    title = "回線・電話の申込"
     button = "次へ"
     done = ""
 
@@ -113,16 +142,14 @@ class ChooseOrderPage(FormPage):
         return {"kind": Kind.NEW.value, **self.request.GET.dict()}
 
     def adapt(self, form: Form) -> None:
-        tariff, brands = load_tariff(), dict[str, list[tuple[str, str]]]()
-        for code, plan in tariff.plans.items():
-            if plan.service == Service.FIBRE and not bar_on_plan(self.tenant, tariff, code):
-                brands.setdefault(tariff.brand(code) or tariff.plan_catalog[code].name, []).append((code, plan.name))
-        form.set_choices("plan", [("", "選択してください"), *brands.items()])
+        form.set_choices("plan", plan_choices(self.tenant, load_tariff()))
 
     def back(self) -> str:
         return console_url("orders")
 
     def save(self, values: dict[str, Any]) -> str:
+        if values["kind"] != Kind.NEW and load_tariff().plans[values["plan"]].service != Service.FIBRE:
+            raise Refused("電話のプランは「新規」で申し込みます。", field="kind")
         return console_url("order_line", values["customer"].code, kind=values["kind"], plan=values["plan"])
 
 
@@ -131,7 +158,7 @@ class OrderLinePage(_OrderFormPage):
 
     def load(self) -> None:
         self.customer = get_object_or_404(Customer, code=self.kwargs["code"])
-        self.plan = get_object_or_404(Plan, code=self.request.GET.get("plan", ""), service=Service.FIBRE)
+        self.plan = get_object_or_404(Plan, code=self.request.GET.get("plan", ""), service__in=ORDERED_SERVICES)
         if self.request.GET.get("kind") not in OPENINGS:
             raise Http404
         self.kind = Kind(self.request.GET["kind"])
@@ -142,6 +169,8 @@ class OrderLinePage(_OrderFormPage):
                 "いま使っている電話・テレビ・リモートサポートは引き継ぎます。追加は完了後に申し込みます。"
             )
         self.option_fields = OptionFields(load_tariff(), self.plan.code, self.tenant.today(), carried_over=is_carried)
+        self.spec = load_tariff().plans[self.plan.code]
+        self.offer_works(self.kind, self.plan.code)
         self.salt = f"order files {self.tenant.pk}"
 
     def back(self) -> str:
@@ -161,19 +190,24 @@ class OrderLinePage(_OrderFormPage):
         )
         form.add({"channel": channel, "site": site}, section="契約")
         form.set_rows("channel", channels)
+        if self.spec.needs_line:
+            hint = "このお客さまの光回線です。なければ、先に光コラボを申し込みます。"
+            form.add({"line": RowField("利用する光回線", shown="label", help_text=hint)})
+            form.set_rows("line", lines_of(self.customer.pk, self.tenant.today()))
         if self.kind != Kind.NEW:
             name = "転用承諾番号" if self.kind == Kind.TRANSFER else "事業者変更承諾番号"
             number = ParsedField(parse_consent_number, label=name, widget=forms.TextInput({"class": "short"}))
             issued = date_field("承諾番号取得日", required=False, help_text="この日を含む15日間有効です。")
             form.add({"consent_number": number, "consent_date": issued}, section="承諾番号")
-        self.add_parts(form, self.kind)
+        self.add_parts(form, self.kind, self.plan.service)
         self.option_fields.add_to(form)
+        self.work_fields.add_to(form, section="工事費")
         credentials = {
             "network_password": password_field("ネットワークパスワード"),
             "mail_address": mailbox_field(),
             "mail_password": password_field("メールパスワード"),
         }
-        form.add(credentials, section="ISP とメール")
+        form.add(credentials if self.spec.has_accounts else {}, section="ISP とメール")
         form.add(
             {"contract_memo": text_field("契約メモ", limit=2000, rows=3, required=False)}, section="メモと添付ファイル"
         )
@@ -210,7 +244,8 @@ class OrderLinePage(_OrderFormPage):
         return {
             "販売チャネル": values["channel"] and values["channel"].name,
             "拠点名": values["site"],
-            "メールアドレス": values["mail_address"] or "(自動で作ります)",
+            "メールアドレス": values.get("mail_address") or "(自動で作ります)" * self.spec.has_accounts,
+            "利用する光回線": values["line"].label if "line" in values else "",
             **labelled(remarks_in(values)),
             "添付ファイル": "\n".join(self._kept(token)[0] for token in values.get("kept", ())),
             "契約メモ": values["contract_memo"],
@@ -223,7 +258,9 @@ class OrderLinePage(_OrderFormPage):
             self.plan,
             values,
             self.option_fields.read(values),
-            Credentials(values["network_password"], values["mail_address"], values["mail_password"]),
+            Credentials(*(values.get(name, "") for name in ("network_password", "mail_address", "mail_password"))),
+            Works.of_form(self.work_fields, values),
+            values.get("line"),
             area=values.get("area", ""),
             consent_number=values.get("consent_number", ""),
             consent_date=values.get("consent_date"),
@@ -241,10 +278,11 @@ class OrderChangePage(AboutLine, _OrderFormPage):
 
     def load(self) -> None:
         super().load()
-        if self.kwargs["kind"] not in set(Kind) - set(OPENINGS):
+        if self.kwargs["kind"] not in changes.CHANGES[self.service]:
             raise Http404
         self.kind, today = Kind(self.kwargs["kind"]), self.tenant.today()
         self.title = f"{self.kind.label}の申込: 契約 {self.contract.code}"
+        self.offer_works(self.kind, self.timeline.plan_on(self.day))
         held, numbers = options.held_on(self.tariff, self.timeline, today), options.lasting_numbers(self.timeline)
         self.option_fields = OptionFields(
             self.tariff, self.timeline.plan_on(self.day), today, held=held, numbers=numbers
@@ -269,7 +307,8 @@ class OrderChangePage(AboutLine, _OrderFormPage):
             family = Plan.objects.filter(
                 catalog=self.contract.first_plan.catalog_id, service=self.service, code__in=alike
             )
-            hint = f"いまは {self.tariff.plans[now].name} です。固定IPと動的IPの間では変更できません。"
+            hint = f"いまは {self.tariff.plans[now].name} です。"
+            hint += "固定IPと動的IPの間では変更できません。" * self.tariff.plans[now].has_accounts
             form.add({"plan": RowField("変更後のプラン", help_text=hint)})
             form.set_rows("plan", family.exclude(code=now).order_by("pk"))
         if particulars.WORKS not in particulars.SECTIONS[self.kind]:
@@ -277,7 +316,10 @@ class OrderChangePage(AboutLine, _OrderFormPage):
             form.add({"wished_date": date_field("希望日", help_text=hint)})
         if self.kind == Kind.OPTIONS:
             self.option_fields.add_to(form)
-        self.add_parts(form, self.kind)
+        self.add_parts(form, self.kind, self.service)
+        if not self.timeline.consumers:
+            form.fields.pop("document_date", None)
+        self.work_fields.add_to(form, section="工事費")
         self.add_memo(form, "メモ")
 
     def place(self, values: dict[str, Any], *, is_preview: bool) -> Placed:
@@ -287,6 +329,7 @@ class OrderChangePage(AboutLine, _OrderFormPage):
             values.get("plan"),
             values,
             self.option_fields.read(values),
+            Works.of_form(self.work_fields, values),
             values.get("area", ""),
             values["memo"],
             values["request_key"],

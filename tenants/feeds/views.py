@@ -22,6 +22,10 @@ _ROWS_SHOWN = 10
 _ENCODINGS = [("utf-8", "UTF-8"), ("cp932", "Shift_JIS"), ("euc_jp", "EUC-JP")]
 
 
+def _shown(value: object) -> str:
+    return plain_text(getattr(value, "label", value))
+
+
 class MappingForm(Form):
     file_pattern = text_field("ファイル名", limit=100)
     encoding = forms.ChoiceField(label="文字コード", required=False)
@@ -114,7 +118,7 @@ class MappingPage(FormPage):
             report.warn(None, "", f"{sample.name} はファイル名の設定に合わないため、受信フォルダからは取り込みません。")
         return {
             "header": [field.header for field in importer.fields],
-            "rows": [[plain_text(row.values.get(field.name)) for field in fields] for row in rows],
+            "rows": [[_shown(row.values.get(field.name)) for field in fields] for row in rows],
             "errors": report.errors[:_ROWS_SHOWN],
             "warnings": report.warnings[:_ROWS_SHOWN],
         }

@@ -3,9 +3,10 @@ from typing import Any
 
 import django_filters
 from django import forms
+from django.contrib import messages
 from django.db.models import F, Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponseBase
-from django.shortcuts import get_object_or_404
+from django.shortcuts import get_object_or_404, redirect
 from django_htmx.http import HttpResponseClientRefresh
 
 from common.downloads import download
@@ -67,6 +68,13 @@ class JobPage(Page):
         return {"job": self.job, "result": self.job.result, "result_template": JOB_KINDS[self.job.kind].template}
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
+        if (
+            not self.is_panel
+            and (destination := self.job.result.get("go_to"))
+            and self.job.account == self.actor.account
+        ):
+            messages.success(request, self.job.result["message"])
+            return redirect(destination)
         if not self.is_panel:
             return super().get(request)
         return HttpResponseClientRefresh() if self.job.finished_at else self.render("jobs/progress.html")

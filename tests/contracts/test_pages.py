@@ -47,7 +47,7 @@ def test_a_package_is_defined_added_repriced_and_cancelled(acme, post):
 
 
 def test_a_new_owner_pays_from_the_next_month_that_begins(acme, post):
-    assert post("contracts/K1/owner/", customer="C2", change_date="2025-12-15") == 302
+    assert post("contracts/K1/owner/", customer="C2", reason="succession", change_date="2025-12-15") == 302
     assert (billed(acme, "2026-01"), billed(acme, "2026-02"), billed(acme, "2026-02", "C2")) == ([5200], [], [5200])
 
 

@@ -122,7 +122,7 @@ def test_a_mapping_is_previewed_before_it_is_saved(acme):
     form = {"file_pattern": "*", "has_header": "on", "column:事業者受付番号": "No", "code:異動区分:開通": "04 K"}
     content = "No,異動区分,日付\nB1,4,R8.1.20\nB2,9,R8.1.20".encode()
     page = client.post(url, form | {"preview": "", "sample": SimpleUploadedFile("a.csv", content)}).text
-    assert ("2026-01-20" in page, "3行目 異動区分" in page) == (True, True)
+    assert ('>開通</td><td class="cell-code">2026-01-20' in page, "3行目 異動区分" in page) == (True, True)
     assert acme.check("carrier_events", content).errors[0].cause == "必須の列がありません。"
 
     assert "同じ列" in client.post(url, form | {"column:日付": "no"}).text

@@ -9,7 +9,7 @@ from orders.fibre.options import CARRIED_OVER, NEW_NUMBER, PORTED, Options, Orde
 from orders.models import Order
 from orders.states import Kind
 from tenants.configuration import change_settings
-from tests.ordering import new_line, running_line, state, tell
+from tests.ordering import new_line, state, tell
 from tests.reseller import day
 
 
@@ -53,7 +53,10 @@ def test_numbers_bring_their_items(acme):
         ({"options": Options({"phone": 1}, [OrderedNumber(PORTED, "0355550100")] * 2)}, "2回"),
         ({"options": Options({"extra-mail": 4})}, "3 個まで"),
         ({"options": Options({"voicemail": 1})}, "オプションではありません"),
-        ({"plan": "mobile-data-3gb"}, "光コラボのプランではありません"),
+        ({"plan": "mobile-data-3gb"}, "プランではありません"),
+        ({"options": Options({"phone": 1}, [OrderedNumber(PORTED, "09055550100")])}, "固定電話の番号"),
+        ({"particulars": {"works_wish1": "2062-01-20"}}, "1年以内"),
+        ({"particulars": {"site_postcode": "530-0001"}}, "大阪府の郵便番号"),
         ({"particulars": {"works_wish1": ""}}, "第1希望は必須"),
         ({"particulars": {"works_wish2": "2025-12-31"}}, "今日"),
         ({"particulars": {"survey_wish1": "2026-01-21"}}, "より前"),
@@ -68,7 +71,10 @@ def test_a_refused_order_leaves_nothing(acme, given, cause):
 
 def test_a_number_in_use_cannot_be_ported(acme):
     ported = Options({"phone": 1}, [OrderedNumber(PORTED, "0355550100")])
-    running_line(acme, options=ported)
+    order = new_line(acme, options=ported)
+    with pytest.raises(Refused, match=order.number):
+        new_line(acme, options=ported)
+    tell(acme, order, "開通,2026-01-20")
     with pytest.raises(Refused, match="利用中の契約"):
         new_line(acme, options=ported)
 

@@ -3,6 +3,7 @@ import random
 import pytest
 
 from common.errors import Refused
+from contracts.models import Contract
 from orders import handling
 from orders.carrier.recording import enter_news, link_rows, set_rows_aside
 from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber
@@ -23,6 +24,7 @@ STORY = [
     "開通,2026-01-18,2026-01-21 09:00",
     "廃止,2026-03-31,2026-04-01 09:00",
 ]
+ENDED = "廃止のオーダーではありませんが、廃止(2026年3月31日)の通知があります。契約をその日で終了しました。"
 
 
 def outcome(order):
@@ -40,12 +42,14 @@ def test_repeated_late_and_shuffled_rows_end_in_the_same_state(acme, seed):
     rows = STORY if seed == 0 else [row for row in STORY if chance.random() < 0.7]
     timely, chaotic = new_line(acme), new_line(acme)
     tell(acme, timely, *rows)
+    expected = outcome(timely)
+    Contract.objects.update(line_id="")  # Or the second would be flagged for sharing it.
     for row in chance.sample(rows * 2, 2 * len(rows)):
         tell(acme, chaotic, row)
-    assert outcome(chaotic) == outcome(timely)
+    assert outcome(chaotic) == expected
     if seed == 0:
-        assert outcome(timely) == (
-            ("completed", day("2026-01-10"), "現調A", day("2026-01-18"), "工事A", ""),
+        assert expected == (
+            ("completed", day("2026-01-10"), "現調A", day("2026-01-18"), "工事A", ENDED),
             (day("2026-01-18"), day("2026-03-31"), "CAF0000000001", False),
             (day("2026-01-18"), "CAF0000000001"),
         )

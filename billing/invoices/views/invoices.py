@@ -19,7 +19,7 @@ from common.errors import Refused
 from common.forms import Form, RowField, month_field, text_field, yen_field
 from common.japanese.numbers import yen_text
 from contracts.catalog import wording
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 from contracts.loading import contracts_of
 from contracts.models import Contract
 from customers.models import Customer

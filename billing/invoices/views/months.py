@@ -32,7 +32,7 @@ def summary(billing_month: BillingMonth) -> str:
 def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
     def run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
         billing_month = operation(actor=actor, month=date.fromisoformat(arguments["month"]), progress=progress)
-        return {"message": summary(billing_month), "month": f"{billing_month.month:%Y-%m}", "next": arguments["next"]}
+        return {"message": summary(billing_month), "month": f"{billing_month.month:%Y-%m}", "go_to": arguments["next"]}
 
     return JobKind(name, Permission.INVOICE_VIEW, run, "invoices/job_result.html")
 

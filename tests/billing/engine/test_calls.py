@@ -2,8 +2,9 @@ from decimal import Decimal
 
 import pytest
 
-from billing.engine.calls import rate_call
+from billing.engine.rating import CallTables, MonthOfCalls
 from billing.engine.usage_month import UsageMonth
+from common.japanese.eras import parse_moment
 from contracts.timeline import Timeline
 from tests.billing.engine.tariffs import STANDARD, tariff_of
 from tests.reseller import day
@@ -11,7 +12,7 @@ from tests.reseller import day
 
 def price(plan, called, seconds, kind="", tariff=STANDARD):
     usage = UsageMonth(tariff, Timeline(1, "K1", 1, plan, day("2025-01-01")), day("2026-01-01"), 1)
-    return rate_call(usage, day=day("2026-01-05"), called=called, seconds=seconds, kind=kind).price
+    return MonthOfCalls(usage, CallTables()).rate(called, parse_moment("2026-01-05"), seconds, kind).price
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from billing.engine.month import charges_of
 from billing.engine.usage_month import UsageMonth
 from common.dates import months_between
-from contracts.catalog.schema import EndRule, PlanChangeRule, StartRule
+from contracts.catalog.vocabulary import EndRule, PlanChangeRule, StartRule
 from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline
 from tests.billing.engine.tariffs import STANDARD, tariff_of
 from tests.reseller import day
@@ -125,6 +125,7 @@ def is_charged(today, start, end, start_rule, end_rule):
         return month == start.replace(day=1)
     begun = {"from_day": today >= start, "from_next_day": today > start, "free_month": month > start}
     going = {"full_month": month <= end, "through_day": today <= end, "until_day_before": today < end or today == start}
+    begun["next_month"], going["previous_month"] = month > start, month < end.replace(day=1)
     return begun["from_day" if start_rule == "free_month" and is_brief else start_rule] and going[end_rule]
 
 

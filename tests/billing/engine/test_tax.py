@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from billing.engine.tax import ROUNDINGS, Taxable, apply_tax
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 
 
 def net(amount, percent=10):

@@ -3,7 +3,7 @@ import pytest
 from billing.invoices import editing
 from billing.invoices.explaining import explanation
 from common.errors import Refused
-from contracts.catalog.schema import Tax
+from contracts.catalog.vocabulary import Tax
 from contracts.marks import mark_everything
 from tests.reseller import day
 

@@ -172,3 +172,16 @@ call_tables:
     - {kinds: [SMS], price: 3}
   mobile-data:
     - {kinds: [SMS], price: 3}
+
+works:
+  w-line: {name: 開通工事費(派遣あり), price: 18000, groups: [visit]}
+  w-remote: {name: 開通工事費(派遣なし), price: 2000}
+  w-relocation: {name: 移転工事費, price: 9000, groups: [visit]}
+
+work_fees:
+  w-holiday: {name: 土日休日の工事加算額, of: [visit], when: [{days: [saturday, sunday, holiday]}], price: 3000}
+
+instalments: [12, 24]
+outage_credit: {hours: 24}
+disaster_waiver: {}
+evasion_surcharge: {times: 2}

@@ -5,10 +5,18 @@ from django.db.models import F, Func, Q
 
 from common.japanese.text import search_text
 from contracts.catalog.models import Item, Package, Plan, SalesChannel
+from contracts.timeline import EndReason
 from customers.models import Customer
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 _ENDS_AFTER_START = Q(end_date__gte=F("start_date"))
+END_REASONS: dict[str, str] = {
+    "": "解約",
+    EndReason.COOLING_OFF: "初期契約解除",
+    EndReason.TRANSFER: "転用",
+    EndReason.MOVE_OUT: "事業者変更",
+    EndReason.WITH_LINE: "光回線の終了",
+}
 
 
 class Contract(TenantModel):
@@ -23,6 +31,12 @@ class Contract(TenantModel):
     site = models.CharField("拠点名", max_length=100, default="")
     memo = models.TextField("契約メモ", default="")
     remarks = models.JSONField(default=dict)
+    applied_date = models.DateField("申込日", null=True)
+    """Campaigns and consumer rules go by it, or else by the start date."""
+    end_reason = models.CharField(max_length=12, default="")
+    line_contract = models.ForeignKey("self", null=True, related_name="dependants", **WITHIN_TENANT)
+    own_end_date = models.DateField(null=True)
+    """What its end date was before its line cut it short."""
     abandoned = models.BooleanField(default=False)
     """Its order was withdrawn or cancelled, so it will not start."""
     search_text = models.TextField(default="")
@@ -32,7 +46,15 @@ class Contract(TenantModel):
             models.UniqueConstraint(fields=["tenant", "code"], name="contract_code"),
             models.CheckConstraint(condition=_ENDS_AFTER_START, name="contract_ends_after_start"),
         ]
-        indexes = [models.Index(fields=["first_customer"], name="contract_of_customer")]
+        indexes = [
+            models.Index(fields=["first_customer"], name="contract_of_customer"),
+            models.Index(fields=["line_id"], name="contract_by_line_id"),
+            models.Index(fields=["line_contract"], condition=Q(line_contract__isnull=False), name="contract_on_line"),
+        ]
+
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, [self.code, self.site, self.line_id]))
 
     def index_for_search(self) -> None:
         self.search_text = search_text(self.code, self.line_id, self.site, self.memo, *self.remarks.values())
@@ -48,6 +70,11 @@ class PlanChange(TenantModel):
 
 
 class OwnerChange(TenantModel):
+    class Reason(models.TextChoices):
+        ASSIGNMENT = "assignment", "譲渡"
+        SUCCESSION = "succession", "承継(相続・合併・分割)"
+
+    reason = models.CharField(max_length=10, choices=Reason, default=Reason.ASSIGNMENT)
     contract = models.ForeignKey(Contract, related_name="owner_changes", **WITHIN_TENANT)
     change_date = models.DateField()
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)

@@ -1,0 +1,121 @@
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+from django.db.models import Max
+from django.http import Http404, HttpRequest, HttpResponseBase
+
+from billing.invoices.simulating import simulate
+from billing.usage.models import Call, Reading
+from common.dates import DAY, add_months, month_of, month_text
+from common.errors import Refused
+from common.forms import Form, ParsedField, month_field
+from common.japanese.eras import parse_date
+from common.japanese.numbers import parse_decimal, yen_text
+from common.tabular.writing import csv_chunks
+from contracts.catalog.places import price_places
+from contracts.catalog.repricing import with_price
+from contracts.catalog.store import load_tariff
+from tenants import scratch
+from tenants.console.pages import FormPage
+from tenants.console.routing import console_url
+from tenants.jobs.kinds import JobKind, Progress
+from tenants.jobs.running import start_job
+from tenants.permissions import Actor, Permission
+
+_CUSTOMERS_SHOWN = 100
+
+
+def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    actor.require(Permission.INVOICE_VIEW)
+    if not (place := price_places(load_tariff()).get(arguments["key"])):
+        raise Refused("この料金は料金表にありません。")
+    month = date.fromisoformat(arguments["month"])
+    catalog = with_price(place, month, Decimal(arguments["yen"]))
+    rows, before, after, billed, unknown = [], 0, 0, 0, 0
+    for impact in simulate(actor.tenant, catalog, month, progress):
+        if impact.before is None or impact.after is None:
+            unknown += 1
+            continue
+        before, after, billed = before + impact.before, after + impact.after, billed + 1
+        if impact.difference:
+            rows.append(
+                [impact.customer.code, impact.customer.display_name, impact.before, impact.after, impact.difference]
+            )
+    rows.sort(key=lambda row: -abs(row[-1]))  # type: ignore[arg-type]
+    table = b"".join(csv_chunks(["顧客ID", "お名前", "いまの料金", "変更後の料金", "差額"], rows, encoding="utf-8-sig"))
+    return {
+        "before": before,
+        "after": after,
+        "difference": after - before,
+        "billed": billed,
+        "unknown": unknown,
+        "affected": len(rows),
+        # Names stay out of the job's row, which outlives a customer's erasure.
+        "rows": [[code, *amounts] for code, _, *amounts in rows[:_CUSTOMERS_SHOWN]],
+        "file": {
+            "stored": scratch.keep(table),
+            "name": f"simulation-{month:%Y%m}.csv",
+            "type": "text/csv; charset=utf-8",
+        },
+        "key": place.key,
+    }
+
+
+SIMULATION_JOB = JobKind("simulation", Permission.INVOICE_VIEW, _run, "invoices/simulation.html")
+
+
+class SimulationForm(Form):
+    yen = ParsedField(parse_decimal, label="新しい金額", widget=forms.TextInput({"class": "short"}))
+    month = month_field(
+        "試算する利用月", help_text="この月の初めから新しい金額だったとして、全顧客の料金を計算します。"
+    )
+
+
+class SimulationPage(FormPage):
+    permissions = [Permission.INVOICE_VIEW]
+    form_class = SimulationForm
+    introduction = "料金表も請求も変えません。"
+    button = "試算する"
+    done = ""
+
+    def load(self) -> None:
+        if not (place := price_places(load_tariff()).get(self.request.GET.get("key", ""))):
+            raise Http404
+        self.place, self.title = place, f"料金変更の試算: {place.label}"
+
+    def _typical_month(self, since: date) -> date:
+        """Use is known only for the past, and a fee shows in full from its first whole month."""
+        if self.place.path[0] == "call_tables" or "call_allowance" in self.place.path:
+            latest = Call.objects.filter(usage_month__lt=month_of(self.tenant.today())).aggregate(
+                last=Max("usage_month")
+            )
+        elif "metering" in self.place.path:
+            latest = Reading.objects.filter(day__lt=month_of(self.tenant.today())).aggregate(last=Max("day"))
+        else:
+            return add_months(since - DAY, 1)
+        return month_of(latest["last"] or self.tenant.today())
+
+    def initial(self) -> dict[str, Any]:
+        today = self.tenant.today()
+        return {"yen": self.place.price.on(today), "month": self._typical_month(today)}
+
+    def back(self) -> str:
+        return console_url("catalog", code=self.place.catalog.code)
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if since := request.POST.get("since"):  # From the page that changes the price.
+            request.POST = request.POST.copy()  # type: ignore[assignment]
+            request.POST["month"] = f"{self._typical_month(parse_date(since)):%Y-%m}"  # type: ignore[misc]
+        return super().post(request)
+
+    def save(self, values: dict[str, Any]) -> str:
+        month, yen = values["month"], values["yen"]
+        with_price(self.place, month, yen)
+        change = f"{yen_text(self.place.price.on(month))} から {yen_text(yen)} に"
+        title = f"試算: {self.place.label} を {change}({month_text(month)}利用分)"
+        arguments = {"key": self.place.key, "yen": str(yen), "month": month.isoformat()}
+        return console_url(
+            "job", start_job(actor=self.actor, kind=SIMULATION_JOB.name, title=title, arguments=arguments).pk
+        )

@@ -1,0 +1,27 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from bssplatform.management.base import TenantCommand
+from contracts.catalog.files import find_catalog
+from contracts.catalog.replacing import replace_catalog
+from tenants.permissions import Actor
+
+
+class Command(TenantCommand):
+    help = "Adds a catalog, or replaces the one with its code, and prints the differences."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument("catalog", help="a shipped name, or a file")
+        parser.add_argument("--dry-run", action="store_true", help="report what would happen, and change nothing")
+
+    def run(self, actor: Actor, options: dict[str, Any]) -> None:
+        found = replace_catalog(actor=actor, catalog=find_catalog(options["catalog"]), dry_run=options["dry_run"])
+        for each in found.differences:
+            self.stdout.write(f"{each.place}: {each.before or '(なし)'} → {each.after or '(なし)'}")
+        for notice in found.corrections:
+            self.stdout.write(f"次の請求で訂正: {notice}")
+        self.stdout.write(
+            f"違い {len(found.differences):,} 件" + ("(確認のみ。何も変更していません)" * options["dry_run"])
+        )

@@ -1,0 +1,30 @@
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from contracts.catalog.prices import Price, Strict
+from contracts.catalog.vocabulary import Code, Digits, Name
+
+
+class TaxRates(Strict):
+    since: date = Field(alias="from")
+    standard: Annotated[int, Field(strict=True, ge=0, le=100)]
+    reduced: Annotated[int, Field(strict=True, ge=0, le=100)]
+
+
+class LevySpec(Strict):
+    name: Name
+    per: Literal["number", "line"]
+    """A levy on lines falls on the plans that name it."""
+    exempt_prefixes: tuple[Digits, ...] = ()
+    price: Price
+    known_through: date
+
+
+class NationalSpec(Strict):
+    """What the law sets, for every catalog."""
+
+    format: Literal[1]
+    tax_rates: tuple[TaxRates, ...]
+    levies: dict[Code, LevySpec]

@@ -1,0 +1,52 @@
+"""What may be ordered together."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from contracts.catalog.prices import Strict
+from contracts.catalog.vocabulary import Code, Count, Name, Positive
+
+PHONE_NUMBERS = "phone_numbers"
+"""The count of a contract's telephone numbers, which every catalog has."""
+
+
+class CountStep(Strict):
+    of: Code
+    every: Positive
+    add: Count
+
+
+class CountSpec(Strict):
+    """Something that a contract has so many of, such as channels."""
+
+    name: Name
+    plans: dict[Code, Count] = {}
+    """What the plan includes. The first that selects it wins."""
+    items: dict[Code, Count] = {}
+    """What each unit of an item adds."""
+    step: CountStep | None = None
+    """So many more for each `every`, or part of it, of an earlier count."""
+
+
+class Condition(Strict):
+    count: Code
+    """A key of `counts`, an item's code, or `phone_numbers`."""
+    min: Count | Code | None = None
+    """A number, or another count."""
+    max: Count | Code | None = None
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("min か max を書いてください")
+        return self
+
+
+class Rule(Strict):
+    name: Name
+    """What staff are told when it is broken."""
+    plans: tuple[Code, ...] = ()
+    when: tuple[Condition, ...] = ()
+    """It applies only where all of these hold."""
+    require: tuple[Condition, ...] = Field(min_length=1)
