@@ -10,6 +10,7 @@ from django.db import connection, models, transaction
 
 T = TypeVar("T")
 _ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+NULL = "\\N"
 _ROWS_A_COPY = 20_000
 _ROWS_FOR_COPY = 50
 ROWS_FOR_STATISTICS = 1000
@@ -28,7 +29,7 @@ def _escaped(text: str) -> str:
 
 _COPY_FORMS: dict[type, Callable[[Any], str]] = {
     int: str,
-    type(None): lambda _: "\\N",
+    type(None): lambda _: NULL,
     str: _escaped,
     dict: lambda value: _escaped(_json(value)),
     list: lambda value: _escaped(_json(value)),
@@ -36,13 +37,22 @@ _COPY_FORMS: dict[type, Callable[[Any], str]] = {
 }
 
 
-def copy_into(table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def copy_line(row: Iterable[object]) -> str:
+    """In COPY's text format."""
+    form = _COPY_FORMS.get
+    return "\t".join([form(type(value), str)(value) for value in row])
+
+
+def copy_lines(table: str, columns: Sequence[str], content: bytes) -> None:
     """For temporary tables: row-level security refuses COPY into the others."""
-    form, names = _COPY_FORMS.get, ", ".join(map(connection.ops.quote_name, columns))
+    names = ", ".join(map(connection.ops.quote_name, columns))
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        cursor.copy_expert(f"COPY {table} ({names}) FROM STDIN", io.BytesIO(content), 1 << 22)
+
+
+def copy_into(table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for batch in batches(rows, _ROWS_A_COPY):
-        text = "\n".join(["\t".join([form(type(value), str)(value) for value in row]) for row in batch])
-        with connection.cursor() as cursor, connection.wrap_database_errors:
-            cursor.copy_expert(f"COPY {table} ({names}) FROM STDIN", io.BytesIO(text.encode()), 1 << 20)
+        copy_lines(table, columns, "\n".join(map(copy_line, batch)).encode())
 
 
 def _staged(

@@ -52,3 +52,17 @@ def broken_rules(tariff: Tariff, contract: Timeline, day: date) -> dict[str, str
             figures = "、".join(_figure(catalog, name, counts) for name in dict.fromkeys(names))
             broken[code] = f"ルール「{rule.name}」({code})に合いません。この内容では {figures} です。"
     return broken
+
+
+def rules_broken_from(tariff: Tariff, contract: Timeline, today: date) -> list[str]:
+    """Today, and on each later day on which its plan or items change."""
+    if not (tariff.plan_catalog[contract.first_plan].rules or tariff.plans[contract.first_plan].needs_line):
+        return []
+    first = max(today, contract.start or today)
+    changes = [day for day, _ in contract.plan_changes]
+    changes += [day for item in contract.items for day in (item.start, item.end, *dict(item.changes)) if day]
+    days = {day for day in (first, *changes) if first <= day < (contract.end or date.max)}
+    broken = {
+        code: text for day in sorted(days, reverse=True) for code, text in broken_rules(tariff, contract, day).items()
+    }
+    return list(broken.values())

@@ -8,7 +8,7 @@ from common.bulk import batches
 from common.errors import Refused
 from common.hooks import Hook
 from contracts.catalog.store import load_tariff
-from contracts.combinations import broken_rules
+from contracts.combinations import rules_broken_from
 from contracts.dependants import follow_lines, misplaced_dependants
 from contracts.describing import described
 from contracts.loading import load_timelines
@@ -59,10 +59,8 @@ class Rewrite:
             changed = [(before, after) for before, after in pairs if before != after]
             for _, after in changed:
                 found += breaches(self._actor.tenant, tariff, after)
-                if (after.end or today) >= today and (
-                    broken := broken_rules(tariff, after, max(today, after.start or today))
-                ):
-                    self.broken_rules[after.id] = list(broken.values())
+                if broken := rules_broken_from(tariff, after, today):
+                    self.broken_rules[after.id] = broken
             if not found:
                 from_months |= self._leave_traces(changed)
         if not found:

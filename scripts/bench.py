@@ -36,6 +36,12 @@ def _proportional_kb(pid: int) -> int:
     return 0
 
 
+def _peak_kb(pid: int) -> int:
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
+    return 0
+
+
 def _family(pid: int) -> list[int]:
     with suppress(OSError):
         children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
@@ -53,14 +59,15 @@ class Bench:
     def bss(self, command: str, *arguments: str) -> Run:
         """The time includes starting Python, and starting and stopping the database."""
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            began, peak_kb, done = time.perf_counter(), 0, threading.Event()
+            began, own_kb, peak_kb, done = time.perf_counter(), 0, 0, threading.Event()
             process = subprocess.Popen(
                 [BSS, command, SLUG, *arguments], env=self._environment, stdout=output, stderr=errors
             )
 
             def watch_memory() -> None:
-                nonlocal peak_kb
+                nonlocal own_kb, peak_kb
                 while not done.wait(0.25):
+                    own_kb = max(own_kb, _peak_kb(process.pid))
                     peak_kb = max(peak_kb, sum(map(_proportional_kb, _family(process.pid))))
 
             threading.Thread(target=watch_memory, daemon=True).start()
@@ -71,7 +78,8 @@ class Bench:
                 errors.seek(0)
                 sys.exit(f"bss {command} failed:\n{errors.read().decode()[-2000:]}")
             output.seek(0)
-            largest_mb = usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10)
+            # On Linux, ru_maxrss starts from what this script itself has used.
+            largest_mb = own_kb >> 10 or usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10)
             return Run(seconds, largest_mb, peak_kb >> 10, output.read().decode())
 
     def load(self, kind: str, header: str, rows: Iterable[str]) -> Run:

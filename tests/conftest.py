@@ -58,3 +58,11 @@ def mail_server(database, settings):
     settings.EMAIL_HOST, settings.EMAIL_PORT = LOOPBACK, server.port
     yield server
     server.stop()
+
+
+@pytest.fixture
+def business(new_reseller):
+    """Like `acme`, with the three business catalogs in place of `standard`."""
+    reseller = new_reseller(catalogs=("voice", "pbx", "ipoe"))
+    reseller.add_customers("C1", "C2")
+    return reseller

@@ -108,6 +108,11 @@ class Reseller:
         invoice = self.invoice(month, customer)
         return list(invoice.lines.filter(removed=False).order_by("pk")) if invoice else []
 
+    def billed(self, month, customer="C1"):
+        """The amounts of a fresh draft."""
+        self.bill(month)
+        return self.amounts(month, customer)
+
     def amounts(self, month, customer="C1"):
         return [line.amount for line in self.lines(month, customer)]
 

@@ -38,6 +38,11 @@ class Charge:
     corrects: str = ""
     """An invoice's number."""
 
+    def copy_for(self, contract_id: int, key: str) -> "Charge":
+        """The two share their facts."""
+        what = (self.name, self.amount, self.tax, self.tax_percent, self.facts, self.unit_price, self.quantity)
+        return Charge(contract_id, self.usage_month, key, *what, self.first_day, self.last_day, self.part)
+
 
 def truncated(numerator: int, denominator: int) -> int:
     """Toward zero."""

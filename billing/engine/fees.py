@@ -35,7 +35,28 @@ class _Rate(NamedTuple):
         return facts
 
 
-def plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
+def fees_of(usage: UsageMonth, start: date) -> Iterator[Charge]:
+    """The plan's and each item's. Those with nothing happening in the month are computed once for all contracts."""
+    contract, known = usage.contract, usage.tariff.quiet_fees
+    is_quiet = not contract.plan_changes and start < usage.first_day and usage.last_day < (contract.end or date.max)
+    for item in (None, *contract.items):
+        fees = _item_fees(usage, item) if item else _plan_fees(usage, start)
+        if not is_quiet or (item and not _is_quiet(usage, item)):
+            yield from fees
+            continue
+        alike = (usage.first_day, contract.first_plan, item and (item.code, item.first_terms))
+        if alike not in known:
+            known[alike] = list(fees)
+        for fee in known[alike]:
+            yield fee.copy_for(contract.id, f"item.{item.id}" if item else "plan")
+
+
+def _is_quiet(usage: UsageMonth, item: ItemTimeline) -> bool:
+    lasts = (item.start or date.min) < usage.first_day and usage.last_day < (item.end or date.max)
+    return lasts and not item.changes and usage.tariff.items[item.code].kind == ItemKind.MONTHLY
+
+
+def _plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
     contract, plans = usage.contract, usage.tariff.plans
 
     def rate_on(day: date) -> _Rate:
@@ -84,7 +105,7 @@ def item_days(usage: UsageMonth, item: ItemTimeline) -> tuple[date, date]:
     return charged_days(*period, *_item_rules(usage, item, *period))
 
 
-def item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
+def _item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
     if (period := usage.contract.period_of(item)) is None:
         return
     (start, end), key = period, f"item.{item.id}"

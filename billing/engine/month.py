@@ -7,7 +7,7 @@ from datetime import date
 from billing.engine.calls import CallTotal, call_charges
 from billing.engine.campaigns import once_discounts
 from billing.engine.charge import Charge, worded
-from billing.engine.fees import item_fees, plan_fees
+from billing.engine.fees import fees_of
 from billing.engine.levies import levies
 from billing.engine.metering import MeterTotal, meter_charges
 from billing.engine.penalties import evasion_surcharges, penalties
@@ -37,9 +37,7 @@ def charges_of(usage: UsageMonth, use: Use = _NO_USE) -> list[Charge]:
         return []
     key = contract.id, usage.first_day
     if start <= usage.last_day and usage.first_day <= (contract.end or date.max):
-        charges += plan_fees(usage, start)
-        for item in contract.items:
-            charges += item_fees(usage, item)
+        charges += fees_of(usage, start)
         if usage.catalog.campaigns or contract.pauses:
             charges += [*once_discounts(usage, charges), *waivers(usage, charges)]
         charges += call_charges(usage, use.calls.get(key, ()))

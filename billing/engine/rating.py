@@ -51,6 +51,7 @@ class CallTable:
 
     def __init__(self, catalog: CatalogSpec, rates: Sequence[CallRate]) -> None:
         self._bands, self._rates = catalog.time_bands, rates
+        self._shapes = [(rate.first.seconds if rate.first else 0, rate.seconds, bool(rate.by_band)) for rate in rates]
         self._countries = {f"010{country}" for rate in rates for country in rate.countries}
         self._lengths = sorted(set(map(len, self._countries)), reverse=True)
         self._choose = functools.lru_cache(_REMEMBERED)(self._find_rate)
@@ -63,9 +64,9 @@ class CallTable:
             prefix = next((called[:length] for length in self._lengths if called[:length] in self._countries), "")
         if isinstance(index := self._choose(kind, prefix, network, km), str):
             return Rating(kind, None, index)
-        rate, day = self._rates[index], moment.date()
-        band = self._band(day, moment.hour, moment.minute) if rate.by_band else ""
-        units = -(-max(seconds - (rate.first.seconds if rate.first else 0), 0) // rate.seconds) if rate.seconds else 1
+        (first, length, has_bands), day = self._shapes[index], moment.date()
+        band = self._band(day, moment.hour, moment.minute) if has_bands else ""
+        units = (-((first - seconds) // length) if seconds > first else 0) if length else 1
         return self._price(kind, index, day, band, units)
 
     def _find_rate(self, kind: str, prefix: str, network: str, km: Decimal | None) -> int | str:
@@ -125,7 +126,9 @@ class MonthOfCalls:
         contract, self._usage, self._tables = usage.contract, usage, tables
         self._table = None if usage.plan_change_days() else tables.of(usage.catalog, usage.plan_on(usage.first_day))
         days = {"start_date": (contract.start, "開始日"), "end_date": (contract.end, "終了日")}
-        self._free_days = dict(days[name] for name in usage.catalog.calls_free_on)
+        self._free_days = {
+            day: word for day, word in map(days.__getitem__, usage.catalog.calls_free_on) if day and day in usage
+        }
         self._flats = [
             (*item_days(usage, item), spec)
             for item in contract.items
@@ -139,7 +142,7 @@ class MonthOfCalls:
         kind, day = kind or kind_of_number(called), moment.date()
         if kind == _FREE or (seconds == 0 and kind != _SMS):
             return Rating(kind, _NOTHING, "無料通話" if kind == _FREE else "0秒のため無料")
-        if day in self._free_days:
+        if self._free_days and day in self._free_days:
             return Rating(kind, _NOTHING, f"契約の{self._free_days[day]}のため無料")
         if kind == FIXED_LINE:
             first, *others = (self.rate(called, moment, seconds, one, network, km) for one in _FIXED_KINDS)

@@ -1,14 +1,15 @@
-"""Merges a file's calls, staged in a temporary table, with those that are stored."""
+"""Stores a file's calls. Those with a stored lookalike wait until the whole file is known, and are then merged."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 
 from django.db import connection
+from django.db.models import Count, Min, Q
 
 from billing.usage.models import Call
 from billing.usage.rating import RATED_COLUMNS
-from common.bulk import ROWS_FOR_STATISTICS, copy_into, refresh_statistics
+from common.bulk import ROWS_FOR_STATISTICS, copy_lines, refresh_statistics, reserve_ids
 from tenants.isolation.context import current_tenant_id
 
 KEY_COLUMNS = ("caller", "called", "started_at", "seconds")
@@ -16,6 +17,20 @@ OPTIONAL_COLUMNS = ("given_kind", "distance_km", "network", "wholesale_price")
 _STORED = (*KEY_COLUMNS, "to_the_second", "usage_month", *OPTIONAL_COLUMNS, *RATED_COLUMNS)
 _NAMES, _KEY = ", ".join(_STORED), ", ".join(KEY_COLUMNS)
 
+_STORE_OR_HOLD = f"""
+    WITH placed AS (
+        SELECT file.*, near.older, near.same + row_number() OVER (PARTITION BY {_KEY} ORDER BY line) AS occurrence
+        FROM batch_calls file, LATERAL (
+            SELECT count(*) FILTER (WHERE id < %(first_id)s) AS older,
+                   count(*) FILTER (WHERE started_at = file.started_at) AS same
+            FROM usage_call WHERE file.alike AND (caller, called, seconds) = (file.caller, file.called, file.seconds)
+             AND started_at >= date_trunc('minute', file.started_at)
+             AND started_at < date_trunc('minute', file.started_at) + interval '1 minute'
+        ) near
+    ), held AS (INSERT INTO incoming_calls SELECT line, {_NAMES} FROM placed WHERE older > 0)
+    INSERT INTO usage_call (tenant_id, occurrence, {_NAMES})
+    SELECT %(tenant)s, occurrence, {_NAMES} FROM placed WHERE older = 0
+"""
 _MATCH_EXACTLY = f"""
     CREATE TEMPORARY TABLE matched_calls AS
     SELECT numbered.*, stored.id AS stored_id
@@ -52,24 +67,46 @@ class Merged:
     in_suspense: int
 
 
-def start_staging() -> None:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"CREATE TEMPORARY TABLE incoming_calls AS SELECT 0 AS line, {_NAMES} FROM usage_call WITH NO DATA"
-        )
+class Merger:
+    def __init__(self) -> None:
+        (self._first_id,), self._held, self._has_statistics = reserve_ids(Call, 1), 0, False
+        with connection.cursor() as cursor:
+            cursor.execute(
+                f"""CREATE TEMPORARY TABLE incoming_calls AS SELECT 0 AS line, {_NAMES} FROM usage_call WITH NO DATA;
+                    CREATE TEMPORARY TABLE batch_calls (LIKE incoming_calls, alike boolean)"""
+            )
+
+    def add(self, lines: bytes, count: int) -> None:
+        """Each has its row number, whether a call like it may have come before, and the stored columns."""
+        copy_lines("batch_calls", ("line", "alike", *_STORED), lines)
+        with connection.cursor() as cursor:
+            cursor.execute(_STORE_OR_HOLD, {"first_id": self._first_id, "tenant": current_tenant_id()})
+            stored = cursor.rowcount
+            cursor.execute("TRUNCATE batch_calls")
+        self._held += count - stored
+        if stored >= ROWS_FOR_STATISTICS and not self._has_statistics:
+            refresh_statistics(Call)
+            self._has_statistics = True
+
+    def finish(self, given_columns: Collection[str]) -> Merged:
+        updated = _merge_held(given_columns) if self._held else []
+        with connection.cursor() as cursor:
+            cursor.execute("DROP TABLE batch_calls, incoming_calls")
+        fresh = Call.objects.filter(id__gt=self._first_id).values_list("contract")
+        priced = Q(price__isnull=False)
+        found = list(fresh.annotate(Count("pk"), Count("price"), since=Min("usage_month", filter=priced)))
+        created, with_price = (sum(row[index] for row in found) for index in (1, 2))
+        if created >= ROWS_FOR_STATISTICS:
+            refresh_statistics(Call)
+        return Merged(created, updated, {row[0]: row[3] for row in found if row[3]}, created - with_price)
 
 
-def stage(rows: Iterable[Sequence[object]]) -> None:
-    """Each row is its line, the key, to_the_second, the usage month, the optional and the rated columns."""
-    copy_into("incoming_calls", ("line", *_STORED), rows)
-
-
-def merge_staged(given_columns: Collection[str]) -> Merged:
-    """Of the optional columns, only those that the file has update a stored call."""
+def _merge_held(given_columns: Collection[str]) -> list[int]:
+    """Of the optional columns, only those that the file has update a stored call. Returns those calls."""
     with connection.cursor() as cursor:
         cursor.execute(f"ANALYZE incoming_calls ({_KEY}); {_MATCH_EXACTLY}; ANALYZE matched_calls (stored_id, line)")
-        cursor.execute("SELECT FROM matched_calls WHERE NOT to_the_second LIMIT 1")
-        if cursor.rowcount or Call.objects.filter(to_the_second=False).exists():
+        cursor.execute("SELECT FROM matched_calls WHERE stored_id IS NULL LIMIT 1")
+        if cursor.rowcount:
             cursor.execute(_MATCH_BY_MINUTE)
 
         updated = []
@@ -80,16 +117,9 @@ def merge_staged(given_columns: Collection[str]) -> Merged:
                     WHERE stored.id = file.stored_id AND ROW({old}) IS DISTINCT FROM ROW({new}) RETURNING stored.id"""
             )
             updated = [key for (key,) in cursor.fetchall()]
-
-        fresh = "FROM matched_calls WHERE stored_id IS NULL"
-        insert = f"INSERT INTO usage_call (tenant_id, occurrence, {_NAMES}) SELECT %s, occurrence, {_NAMES} {fresh}"
-        cursor.execute(insert, [current_tenant_id()])
-        created = cursor.rowcount
-        cursor.execute(f"SELECT contract_id, min(usage_month) {fresh} AND price IS NOT NULL GROUP BY contract_id")
-        from_months = dict(cursor.fetchall())
-        cursor.execute(f"SELECT count(*) {fresh} AND price IS NULL")
-        (in_suspense,) = cursor.fetchone()
-        cursor.execute("DROP TABLE incoming_calls, matched_calls")
-    if created >= ROWS_FOR_STATISTICS:
-        refresh_statistics(Call)
-    return Merged(created, updated, from_months, in_suspense)
+        cursor.execute(
+            f"""INSERT INTO usage_call (tenant_id, occurrence, {_NAMES})
+                SELECT %s, occurrence, {_NAMES} FROM matched_calls WHERE stored_id IS NULL; DROP TABLE matched_calls""",
+            [current_tenant_id()],
+        )
+    return updated

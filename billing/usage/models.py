@@ -6,6 +6,8 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class Call(TenantModel):
+    has_tenant_key = False
+
     caller = models.CharField(max_length=14, db_collation="C")
     called = models.CharField(max_length=25, db_collation="C")
     started_at = models.DateTimeField()

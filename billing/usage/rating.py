@@ -25,6 +25,7 @@ RATING_COLUMNS = ("caller", "called", "started_at", "seconds", "given_kind", "di
 """The arguments of `Rater.rate`."""
 RATED_COLUMNS = ("contract_id", "kind", "price", "basis")
 NO_CONTRACT = "通話日にこの発信番号を持つ契約がありません"
+_JST_OFFSET = JST.utcoffset(None)
 _CALLS_A_BATCH = 20_000
 
 
@@ -46,7 +47,7 @@ class Rater:
         self, caller: str, called: str, started_at: datetime, seconds: int, kind: str, km: Decimal | None, network: str
     ) -> tuple[int | None, str, Decimal | None, str]:
         """The values of RATED_COLUMNS."""
-        day = (moment := started_at.astimezone(JST)).date()
+        day = (moment := started_at if started_at.utcoffset() == _JST_OFFSET else started_at.astimezone(JST)).date()
         for first_day, last_day, contract in self._holdings[caller]:
             if first_day <= day <= last_day:
                 if (month := self._months.get(key := (contract, day.year, day.month))) is None:

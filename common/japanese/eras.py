@@ -23,7 +23,7 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _COMPACT_TIME = re.compile(r"[ T]?(?P<hour>[0-9]{2})(?P<minute>[0-9]{2})(?P<second>[0-9]{2})")
-_ISO_MOMENT = re.compile(r"20[0-9]{2}-[0-9]{2}-[0-9]{2} [01][0-9]:[0-9]{2}:[0-9]{2}")
+_ISO_MOMENT = re.compile(r"20[0-9]{2}[-/][0-9]{2}[-/][0-9]{2} (?:[01][0-9]|2[0-3]):[0-9]{2}:[0-9]{2}")
 
 
 def _day_of(found: re.Match[str]) -> date:
@@ -82,7 +82,7 @@ def parse_timestamp(text: str) -> tuple[datetime, bool]:
     """The moment in JST, and whether it was given to the second: Excel drops seconds when it saves a CSV."""
     if _ISO_MOMENT.fullmatch(text):
         try:
-            return datetime.fromisoformat(text).replace(tzinfo=JST), True
+            return datetime.fromisoformat(text.replace("/", "-") + "+09:00"), True
         except ValueError:
             raise Refused("存在しない日時です。") from None
     day, rest = _split_date(text)

@@ -9,7 +9,7 @@ from common.errors import Refused
 
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−ー─━", "-") | {"〜": "~"})
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff"
-_EDGES = f" \t\r\n\u3000\u00a0\u2002\u2003\u2009\u202f{_INVISIBLE}"
+EDGES = f" \t\r\n\u3000\u00a0\u2002\u2003\u2009\u202f{_INVISIBLE}"
 _NO_INVISIBLE = str.maketrans("", "", _INVISIBLE)
 _SEARCH_VARIANTS = str.maketrans("髙﨑𠮷", "高崎吉", "-()・〒")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
@@ -18,7 +18,7 @@ _KANA = re.compile(r"[ァ-ヾ0-9A-Za-z ()&.,'/\-+!?:~「」、。]+")
 
 
 def trim(text: str) -> str:
-    return text.strip(_EDGES)
+    return text.strip(EDGES)
 
 
 def fold(text: str) -> str:

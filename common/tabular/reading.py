@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from common.errors import Refused
-from common.japanese.text import fold, trim
+from common.japanese.text import EDGES, fold, trim
 from common.tabular.decoding import encoding_of
 from common.tabular.formulas import unguard
 from common.tabular.workbook import is_workbook, read_sheets
@@ -42,7 +42,7 @@ def require_size(size: int) -> None:
 def read_table(content: bytes, *, headers: Collection[str], max_rows: int) -> Table:
     """`headers` are the expected column names: the row that has most of them is the header."""
     require_size(len(content))
-    if not content.strip():
+    if not content or content.isspace():
         raise Refused("ファイルが空です。")
     keys = {header_key(header) for header in headers}
     if is_workbook(content):
@@ -133,7 +133,9 @@ def _find_header(records: Records, keys: set[str]) -> tuple[int, Table | None]:
 def _data_rows(records: Records, header: list[str], max_rows: int) -> Records:
     count = 0
     for number, raw in records:
-        cells = [unguard(trim(cell)) if cell else cell for cell in raw]
+        cells = [cell.strip(EDGES) for cell in raw]
+        if "'" in "".join(cells):
+            cells = list(map(unguard, cells))
         if any(cells) and cells != header:  # Joined files repeat their header.
             if (count := count + 1) > max_rows:
                 raise _too_many_rows(max_rows)

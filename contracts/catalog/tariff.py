@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from common.dates import month_text
 from common.errors import Refused
@@ -27,6 +28,8 @@ class Offer:
 
 class Tariff:
     def __init__(self, catalogs: Iterable[CatalogSpec], national: NationalSpec) -> None:
+        self.quiet_fees: dict[object, list[Any]] = {}
+        """The engine's memory of fees that are the same for many contracts."""
         self.catalogs = {catalog.code: catalog for catalog in catalogs}
         self.national = national
         self.plan_catalog = {code: catalog for catalog in self.catalogs.values() for code in catalog.plans}

@@ -51,7 +51,7 @@ def parse_rows(
                     report.error(number, field.header, "必須の項目が空です。")
                 else:
                     values[field.name] = field.empty
-            elif text.startswith(_BROKEN_CELLS) and (text in _BROKEN_CELLS or not text.strip("#")):
+            elif text[0] == "#" and text.startswith(_BROKEN_CELLS) and (text in _BROKEN_CELLS or not text.strip("#")):
                 report.error(number, field.header, f"「{text[:40]}」は表計算ソフトのエラー表示です。")
             else:
                 try:

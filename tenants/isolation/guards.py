@@ -53,7 +53,8 @@ def _constraints() -> Iterator[tuple[str, str]]:
             yield _constraint(target, "in_tenant", "UNIQUE (id, tenant_id)")
             key = f"FOREIGN KEY ({field.column}, tenant_id) REFERENCES {target} (id, tenant_id)"
             yield _constraint(table, f"{field.name}_in_tenant", key)
-        if all(field.null for field in references):  # Otherwise another key already vouches for the tenant.
+        # A key that is never null already vouches for the tenant.
+        if model.has_tenant_key and all(field.null for field in references):
             yield _constraint(table, "of_tenant", f"FOREIGN KEY (tenant_id) REFERENCES {Tenant._meta.db_table}")
 
 

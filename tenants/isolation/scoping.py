@@ -29,6 +29,8 @@ class TenantModel(models.Model):
     tenant = models.ForeignKey("tenants.Tenant", default=current_tenant_id, related_name="+", **WITHIN_TENANT)
 
     objects: ClassVar[TenantManager[Self]] = TenantManager()
+    has_tenant_key: ClassVar[bool] = True
+    """Off for a table of millions: the check costs a query a row, and row-level security fixes the value anyway."""
 
     class Meta:
         abstract = True

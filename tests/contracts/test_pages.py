@@ -22,33 +22,28 @@ def plan(code):
     return Plan.objects.get(code=code).pk
 
 
-def billed(acme, month, customer="C1"):
-    acme.bill(month)
-    return acme.amounts(month, customer)
-
-
 def test_a_registered_contract_is_billed(acme, post):
     assert post("new-contract/", customer="C2", plan=plan("home-daily"), start_date="2025-12-22") == 302
-    assert billed(acme, "2026-01", "C2") == [3000, 5200 * 10 // 31]
+    assert acme.billed("2026-01", "C2") == [3000, 5200 * 10 // 31]
 
 
 def test_a_package_is_defined_added_repriced_and_cancelled(acme, post):
     assert post("new-product/", name="見守り", kind="by_day", yen="3,100", taxed="yes") == 302
     assert post("new-package/", name="安心", item_codes=["P0001", "insurance"]) == 302
     assert post("contracts/K1/packages/", package=Package.objects.get().pk, start_date="2025-12-22") == 302
-    assert billed(acme, "2026-01") == [5200, 1000]
+    assert acme.billed("2026-01") == [5200, 1000]
 
     held = f"contracts/K1/items/{acme.contract().items.get(item__code='P0001').pk}/"
     assert post(held, change_date="2026-01-01", quantity=1, special_price="620") == 302
     assert post(f"{held}end/", end_date="2026-01-10", whole_package="on") == 302
-    assert billed(acme, "2026-01") == [5200, 1000]
-    assert billed(acme, "2026-02") == [5200, 200, 300]
-    assert billed(acme, "2026-03") == [5200]
+    assert acme.billed("2026-01") == [5200, 1000]
+    assert acme.billed("2026-02") == [5200, 200, 300]
+    assert acme.billed("2026-03") == [5200]
 
 
 def test_a_new_owner_pays_from_the_next_month_that_begins(acme, post):
     assert post("contracts/K1/owner/", customer="C2", reason="succession", change_date="2025-12-15") == 302
-    assert (billed(acme, "2026-01"), billed(acme, "2026-02"), billed(acme, "2026-02", "C2")) == ([5200], [], [5200])
+    assert (acme.billed("2026-01"), acme.billed("2026-02"), acme.billed("2026-02", "C2")) == ([5200], [], [5200])
 
 
 def test_a_change_to_a_closed_month_is_kept_only_once_confirmed(acme, post):
@@ -57,19 +52,19 @@ def test_a_change_to_a_closed_month_is_kept_only_once_confirmed(acme, post):
     assert "-¥5,200" in notice
     assert acme.contract().end_date is None
     assert post("contracts/K1/end/", end_date="2025-11-30", confirmed=notice) == 302
-    assert billed(acme, "2026-02") == [-5200]
+    assert acme.billed("2026-02") == [-5200]
 
 
 def test_a_price_changes_from_its_date(acme, post):
     assert post("catalog/price/?key=standard:plans:home:monthly", yen="5500", since="2026-01-01") == 302
-    assert (billed(acme, "2026-01"), billed(acme, "2026-02")) == ([5200], [5500])
+    assert (acme.billed("2026-01"), acme.billed("2026-02")) == ([5200], [5500])
     assert post("catalog/price/?key=standard:plans:home:monthly", yen="1.5", since="2026-01-01").keys() == {"yen"}
 
 
 def test_levies_and_tax_rates_are_edited_by_month(acme, post):
     assert post("catalog/levies/broadband/", yen="7", since="2025-12", known_through="2027-03") == 302
     assert post("catalog/tax/", standard=12, reduced=8, since="2025-12") == 302
-    assert (billed(acme, "2026-01"), acme.invoice("2026-01").tax) == ([5200, 7], 624)
+    assert (acme.billed("2026-01"), acme.invoice("2026-01").tax) == ([5200, 7], 624)
 
 
 def test_dates_outside_the_contract_are_refused_beside_their_field(post):

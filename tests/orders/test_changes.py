@@ -130,3 +130,27 @@ def test_a_payment_status_is_locked_in_the_correction_window(acme):
 def test_a_line_that_has_not_opened_takes_no_change(acme):
     with pytest.raises(Refused, match="完了していない"):
         change(acme, new_line(acme).contract, Kind.CANCEL)
+
+
+def test_an_ending_under_an_option_order_ends_the_option_and_not_the_line(acme):
+    contract = running_line(acme, options=WITH_PHONE)
+    tell(acme, order := change(acme, contract, Kind.OPTIONS, options=Options({"tv": 0})), "廃止,2026-03-10")
+    assert (state(order), order.contract.end_date) == ("完了", None)
+    assert contract.items.get(item__code="tv").end_date == day("2026-03-10")
+
+
+def test_a_corrected_date_that_overtakes_a_later_change_puts_them_in_order(acme):
+    contract = running_line(acme)
+    tell(acme, first := change(acme, contract, Kind.PLAN, plan="apartment-daily"), "変更,2026-03-10")
+    tell(acme, change(acme, contract, Kind.PLAN, "2026-03-20", plan="home-mixed"), "変更,2026-03-20")
+    tell(acme, first, "変更,2026-03-25")
+    assert load_timeline(contract.pk).plan_changes == [
+        (day("2026-03-20"), "home-mixed"),
+        (day("2026-03-25"), "apartment-daily"),
+    ]
+
+
+def test_a_number_cannot_be_ported_by_two_open_orders(acme):
+    new_line(acme, options=WITH_PHONE)
+    with pytest.raises(Refused, match=r"03-?5555-?0100"):
+        new_line(acme, customer="C2", options=WITH_PHONE)

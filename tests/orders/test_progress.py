@@ -10,7 +10,7 @@ from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.listings import QueueListing
 from orders.models import CarrierRow, OpeningNotice, Order
 from orders.states import Kind, News
-from tests.ordering import EVENT_HEADER, new_line, state, tell
+from tests.ordering import EVENT_HEADER, new_line, running_line, state, tell
 from tests.reseller import day, padded
 
 STORY = [
@@ -152,3 +152,27 @@ def test_the_queue_shows_what_is_stuck_or_about_to_expire(acme):
     assert queue() == {faulty.pk: "不備", transfer.pk: "承諾番号の期限切れ", quiet.pk: "停滞"}
     acme.advance("2026-01-22")
     assert queue()[booked.pk] == "工事日超過"
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("開通,2025-12-20", "申請日より前"),
+        ("開通,2026-09-01", "ずっと先"),
+        ("開通,2026-01-20,,CAF0000000001", "にも登録"),
+    ],
+)
+def test_news_that_is_followed_but_odd_is_put_before_staff(acme, row, words):
+    running_line(acme)
+    tell(acme, order := new_line(acme, customer="C2"), row)
+    assert (state(order), words in order.problem) == ("完了", True)
+
+
+def test_a_date_years_away_starts_no_billing(acme):
+    tell(acme, order := new_line(acme), "開通,2016-01-20")
+    assert (state(order), order.contract.start_date) == ("反映エラー", None)
+
+
+def test_news_of_another_kind_is_kept_and_moves_nothing(acme):
+    report = tell(acme, order := new_line(acme), "その他,2026-01-05,,-")
+    assert (report.created, order.contract.start_date, order.contract.line_id) == (1, None, "")

@@ -1,8 +1,30 @@
+from billing.engine.month import charges_of
+from billing.engine.usage_month import UsageMonth
+from common.japanese.eras import parse_moment
 from contracts.catalog.files import find_catalog, shipped_national_rates
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
+from contracts.timeline import Job, Timeline
+from tests.reseller import day
 
 STANDARD = Tariff([find_catalog("standard")], shipped_national_rates())
+BUSINESS = Tariff(map(find_catalog, ("voice", "pbx", "ipoe")), shipped_national_rates())
+
+
+def contract(plan, start, end=None, **parts):
+    return Timeline(1, "K1", 1, plan, day(start), end and day(end), **parts)
+
+
+def charges(tariff, timeline, month, cycle=1):
+    return charges_of(UsageMonth(tariff, timeline, day(f"{month}-01"), cycle))
+
+
+def amounts(tariff, timeline, month, cycle=1):
+    return [charge.amount for charge in charges(tariff, timeline, month, cycle)]
+
+
+def job(at, rows, instalments=1):
+    return Job(1, "W1", parse_moment(at), tuple(rows.items()), instalments)
 
 
 def tariff_of(*, plan_change="next_month", start="from_day", end="through_day", **more):

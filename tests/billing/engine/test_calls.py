@@ -5,8 +5,8 @@ import pytest
 from billing.engine.rating import CallTables, MonthOfCalls
 from billing.engine.usage_month import UsageMonth
 from common.japanese.eras import parse_moment
-from contracts.timeline import Timeline
-from tests.billing.engine.tariffs import STANDARD, tariff_of
+from contracts.timeline import ItemTimeline, Timeline
+from tests.billing.engine.tariffs import BUSINESS, STANDARD, contract, tariff_of
 from tests.reseller import day
 
 
@@ -54,3 +54,55 @@ def test_the_longest_country_prefix_wins():
     ]
     called = ("01018085550100", "01012025550100", "010442079460000")
     assert [price("a", number, 1, tariff=with_rates(*rates)) for number in called] == [5, 9, 99]
+
+
+def voice_call(plan, at, seconds, kind, network="", km=None, called="0355550001", **parts):
+    moment = parse_moment(at)
+    usage = UsageMonth(BUSINESS, contract(plan, "2026-01-05", "2026-06-10", **parts), moment.date().replace(day=1), 1)
+    return MonthOfCalls(usage, CallTables()).rate(called, moment, seconds, kind, network, km)
+
+
+@pytest.mark.parametrize(
+    ("at", "km", "list_price"),
+    [
+        ("2026-02-10 08:00", 171, 80),
+        ("2026-02-10 07:59", 171, 40),
+        ("2026-02-10 19:00", 171, 70),
+        ("2026-02-10 23:00", 171, 40),
+        ("2026-02-11 12:00", 171, 70),  # A national holiday on a Wednesday.
+        ("2026-02-14 12:00", 170, 60),
+        ("2026-02-10 12:00", 20, 20),
+        ("2026-02-10 12:00", Decimal("20.1"), 30),
+    ],
+)
+def test_time_and_distance_bands(at, km, list_price):
+    assert voice_call("voice-standard-1", at, 180, "県外", km=km).price == list_price * Decimal("0.45")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "kind", "network", "yen"),
+    [
+        (60, "国際", "", "8"),
+        (61, "国際", "", "17"),
+        (61, "PHS", "", "30"),
+        (60, "携帯", "グループ", "15.5"),
+        (60, "国際", "同一サービス", "0"),
+    ],
+)
+def test_first_units_fees_for_each_call_and_networks(seconds, kind, network, yen):
+    assert voice_call("voice-a", "2026-02-10", seconds, kind, network, called="01012025550100").price == Decimal(yen)
+
+
+def test_a_call_says_how_it_was_priced_or_what_it_lacks():
+    at = "2026-02-10 20:00"
+    assert (
+        voice_call("voice-standard-1", at, 181, "県外", km=90).basis == "40円/180秒 × 2(100kmまで、夜間・休日、55%割引)"
+    )
+    assert "距離km" in voice_call("voice-standard-1", at, 181, "県外").basis
+
+
+def test_calls_are_free_on_the_first_and_last_day_and_on_a_flat_options_charged_days():
+    flat = [ItemTimeline(1, "voice-flat-mobile", day("2026-01-20"), day("2026-04-15"))]
+    days = ["01-05", "01-31", "02-01", "03-31", "04-01", "06-10"]
+    prices = [voice_call("voice-a", f"2026-{each}", 60, "携帯", "グループ", items=flat).price for each in days]
+    assert prices == [0, Decimal("15.5"), 0, 0, Decimal("15.5"), 0]

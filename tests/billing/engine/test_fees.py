@@ -10,16 +10,8 @@ from billing.engine.usage_month import UsageMonth
 from common.dates import months_between
 from contracts.catalog.vocabulary import EndRule, PlanChangeRule, StartRule
 from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline
-from tests.billing.engine.tariffs import STANDARD, tariff_of
+from tests.billing.engine.tariffs import STANDARD, amounts, contract, tariff_of
 from tests.reseller import day
-
-
-def contract(plan, start, end=None, **parts):
-    return Timeline(1, "K1", 1, plan, day(start), end and day(end), **parts)
-
-
-def amounts(tariff, timeline, month, cycle=1):
-    return [charge.amount for charge in charges_of(UsageMonth(tariff, timeline, day(f"{month}-01"), cycle))]
 
 
 @pytest.mark.parametrize(

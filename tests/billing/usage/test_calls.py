@@ -107,3 +107,20 @@ def test_call_details_download_for_one_number_without_the_wholesale_price(acme):
     assert (row["発信番号"], row["料金"], row["計算"]) == ("03-5555-0001", "32", "16円/60秒 × 2")
     assert "7.77" not in text
     assert acme.load("calls", acme.csv("calls")).counts() == {"新規": 0, "更新": 0, "変更なし": 2}
+
+
+def test_repeats_are_counted_across_batches_and_files(acme, monkeypatch):
+    monkeypatch.setattr("billing.usage.importer._ROWS_A_BATCH", 2)
+    acme.contracts("K1,C1,home,2025-01-01,,0355550001")
+    same, other = (f"0355550001,09055550001,2025-12-05 10:00:0{second},60" for second in (0, 1))
+    assert acme.calls(same, other, other, same, same).created == 5
+    again = acme.calls(other, same, same, other, same, same)
+    assert (again.created, again.unchanged) == (1, 5)
+
+
+def test_a_call_in_suspense_is_priced_once_its_distance_comes(business):
+    business.contracts("K1,C1,voice-standard-1,2025-01-01,,0355550001")
+    file = "発信番号,着信番号,開始日時,通話秒数,通話種別,距離km\n0355550001,0655550001,2025-12-05 10:00:00,180,県外,"
+    assert "保留" in business.load("calls", file).warnings[0].cause
+    assert business.load("calls", file + "400").updated == 1
+    assert 36 in business.billed("2026-01")
