@@ -3,12 +3,17 @@ from django.db.models import Q, QuerySet
 
 from alarms.events import EVENTS
 from alarms.models import Mail
+from alarms.outbox import LETTERS
 from common.listing import Column, choice_filter
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
 
 STATE_COLOURS = {"送信待ち": "yellow", "送信済み": "green", "送信失敗": "red", "模擬送信": "azure"}
+
+
+def event_names() -> dict[str, str]:
+    return {code: event.name for code, event in EVENTS.items()} | LETTERS
 
 
 class MailListing(TenantListing):
@@ -19,7 +24,7 @@ class MailListing(TenantListing):
     empty_text = "送信したメールはまだありません。宛先を設定したイベントが起きると、ここに残ります。"
     columns = [
         Column("発生日時", "raised_at", "code", sort="pk"),
-        Column("イベント", lambda mail: EVENTS[mail.event].name, on_page=False),
+        Column("イベント", lambda mail: event_names()[mail.event], on_page=False),
         Column("件名", "subject", link=lambda mail: console_url("mail", mail.pk)),
         Column("To", lambda mail: " ".join(mail.to)),
         Column("Cc", "cc", on_page=False),
@@ -35,7 +40,7 @@ class MailListing(TenantListing):
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
-            "event": choice_filter("event", "イベント", [(code, event.name) for code, event in EVENTS.items()]),
+            "event": choice_filter("event", "イベント", event_names().items()),
             "state": choice_filter("state", "状態", Mail.State.choices),
         }
 

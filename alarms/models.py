@@ -28,6 +28,8 @@ class Mail(TenantModel):
     body = models.TextField()
     to = models.JSONField()
     cc = models.JSONField()
+    attachment = models.JSONField(null=True)
+    """What `make_attachment` makes a file of, as the mail is sent."""
     message_id = models.CharField(max_length=32)
     """The same at each attempt, so that a receiver can tell a repeat."""
     raised_at = models.DateTimeField()

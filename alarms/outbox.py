@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -32,6 +32,11 @@ class Letter(NamedTuple):
     body: str
     to: Sequence[str]
     cc: Sequence[str] = ()
+    attachment: dict[str, Any] | None = None
+
+
+LETTERS: dict[str, str] = {}
+"""The names of the mails that are no alarms, by `event`."""
 
 
 def post(tenant: Tenant, letters: Sequence[Letter]) -> None:
@@ -43,6 +48,7 @@ def post(tenant: Tenant, letters: Sequence[Letter]) -> None:
             body=letter.body,
             to=list(letter.to),
             cc=list(letter.cc),
+            attachment=letter.attachment,
             message_id=secrets.token_hex(16),
             raised_at=tenant.now(),
             state=state,
@@ -82,7 +88,7 @@ def _attempt(courier: Courier, mail: Mail) -> None:
     waiting = [address for address in dict.fromkeys([*mail.to, *mail.cc]) if address not in mail.accepted]
     try:
         refusals = courier.send(mail, waiting)
-    except Unreachable as error:
+    except (Unreachable, Refused) as error:
         mail.error, may_pass = f"{_UNREACHABLE}{error}"[:500], True
     else:
         mail.accepted += [address for address in waiting if address not in refusals]

@@ -7,7 +7,7 @@ from email.headerregistry import Address
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime
-from typing import Self
+from typing import Any, Self
 
 from django.conf import settings
 from django.core.mail.backends.smtp import EmailBackend
@@ -15,11 +15,17 @@ from django.utils import timezone
 from django.utils.encoding import punycode
 
 from alarms.models import Mail
+from common.hooks import Hook
 from tenants.models import Tenant
 
 Refusals = dict[str, tuple[int, str]]
 # What a mail header would read as syntax within a name.
 _FULL_WIDTH = {ord(mark): ord(mark) + 0xFEE0 for mark in '"<>,;:@\\()[]?'}
+
+
+@Hook
+def make_attachment(tenant: Tenant, attachment: dict[str, Any]) -> tuple[str, bytes] | None:
+    """A PDF and its name, if the receiver knows what is meant."""
 
 
 class Unreachable(Exception):
@@ -35,6 +41,7 @@ class Courier:
     """Connects on first use. Once the server has failed, it is not waited for again."""
 
     def __init__(self, tenant: Tenant) -> None:
+        self._tenant = tenant
         self._name, self._sender = tenant.name, settings.DEFAULT_FROM_EMAIL or tenant.issuer_email
         self._backend, self._fault = EmailBackend(), ""
         if not settings.EMAIL_HOST:
@@ -88,4 +95,6 @@ class Courier:
         )
         message["Message-ID"] = f"<{mail.message_id}@{sender.domain}>"
         message.set_content(mail.body, cte="base64")
+        for name, pdf in filter(None, make_attachment(self._tenant, mail.attachment) if mail.attachment else ()):
+            message.add_attachment(pdf, maintype="application", subtype="pdf", filename=name)
         return message.as_bytes()

@@ -48,6 +48,18 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("suspended_calls", "保留の通話", "phone-pause", ()),
         ("reliefs", "故障・災害の減額", "alert-triangle", ()),
     ],
+    "回収・入金": [
+        (
+            "collecting",
+            "回収",
+            "arrows-exchange",
+            ("collections", "payment-notices", "bank-accounts", "cards", "collection-files", "collection-settings"),
+        ),
+        ("payments", "入金", "receipt-yen", ("waiting-payments", "credit-notes", "refunds")),
+        ("dunning", "督促", "bell", ()),
+        ("ageing", "売掛金・仕訳", "list-details", ("statement", "journal", "trial-balance")),
+        ("reports", "レポート", "download", ()),
+    ],
     "データ": [
         ("imports", "一括登録", "upload", ()),
         ("jobs", "処理履歴", "activity", ()),

@@ -32,6 +32,7 @@ INSTALLED_APPS = [
     "orders",
     "billing.usage",
     "billing.invoices",
+    "billing.payments",
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "django.contrib.postgres",
@@ -99,6 +100,8 @@ EMAIL_PORT = _mail.get("EMAIL_PORT") or (465 if EMAIL_USE_SSL else 587 if EMAIL_
 EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.get("EMAIL_HOST_USER") or "", _mail.get("EMAIL_HOST_PASSWORD") or ""
 EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = env.str("BSS_MAIL_FROM", "")
+
+STRIPE_API_URL = env.str("BSS_STRIPE_API_URL", "")
 
 CARRIER_DIR = Path(env.str("BSS_CARRIER_DIR", "") or DATA_DIR / "carrier")
 

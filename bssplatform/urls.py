@@ -12,6 +12,7 @@ _console: list[URLPattern | URLResolver] = [
     path("", include("orders.urls")),
     path("", include("billing.usage.urls")),
     path("", include("billing.invoices.urls")),
+    path("", include("billing.payments.urls")),
 ]
 urlpatterns = [
     path("", views.front_door, name="front_door"),

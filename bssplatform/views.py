@@ -26,6 +26,9 @@ _CHORES: list[tuple[str, str, dict[str, str]]] = [
     ("unmatched_rows", "未照合の行", {}),
     ("carrier_files", "取込エラーのファイル", {"state": "failed"}),
     ("notices", "未出力の開通案内", {"printed": "no"}),
+    ("waiting_payments", "確認の要る入金", {}),
+    ("invoices", "入金異常", {"status": "failed"}),
+    ("dunning", "承認待ちの督促", {"state": "proposed"}),
     ("mails", "送れなかったメール", {"state": "failed"}),
 ]
 

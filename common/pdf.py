@@ -1,7 +1,9 @@
 """HTML to PDF, with nothing fetched from the network or the disk but the fallback font."""
 
 import functools
+import io
 import threading
+from collections.abc import Iterable
 from typing import Any
 
 from django.template.loader import render_to_string
@@ -27,6 +29,17 @@ def _renderer() -> tuple[Any, Any, Any]:
     fonts = FontConfiguration()
     fallback = f'@font-face {{ font-family: "Bundled Noto"; src: url("{FONT_PATH.as_uri()}") }}'
     return weasyprint, fonts, weasyprint.CSS(string=fallback, font_config=fonts)
+
+
+def joined_pdf(parts: Iterable[bytes], *, title: str) -> bytes:
+    from pypdf import PdfWriter
+
+    merged, pdf = PdfWriter(), io.BytesIO()
+    for part in parts:
+        merged.append(io.BytesIO(part))
+    merged.add_metadata({"/Title": title})
+    merged.write(pdf)
+    return pdf.getvalue()
 
 
 def render_pdf(template: str, context: dict[str, Any]) -> bytes:

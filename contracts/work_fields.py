@@ -34,7 +34,10 @@ class WorkFields:
             # A row that is filled from the start stays in sight, whatever becomes of the one above it.
             follows = (f"work{index - 1}", codes) if index > len(self._rows) else None
             form.add({f"work{index}": work}, section=section if index == 0 else "", when=follows)
-            count = forms.IntegerField(label="数量", min_value=1, max_value=MAX_QUANTITY, initial=quantity)
+            count = forms.IntegerField(
+                label="数量", min_value=1, max_value=MAX_QUANTITY, initial=quantity, required=False
+            )
+            count.widget.attrs["placeholder"] = "1"
             form.add({f"work{index}:quantity": count}, when=(f"work{index}", codes))
         if self._count:
             widget, hint = (
@@ -60,5 +63,5 @@ class WorkFields:
         rows: dict[str, int] = {}
         for index in range(self._count):
             if code := values.get(f"work{index}"):
-                rows[code] = rows.get(code, 0) + values[f"work{index}:quantity"]
+                rows[code] = rows.get(code, 0) + (values[f"work{index}:quantity"] or 1)
         return rows

@@ -40,11 +40,13 @@ def assumed_date(actor: Actor, order: Order) -> date:
     return order.wished_date or max(actor.tenant.today(), order.contract.start_date or date.min)
 
 
-def outcome_of(actor: Actor, order: Order) -> Timeline:
-    """The contract if the order completes on its wished day. Refuses one that could not take effect."""
+def outcome_of(actor: Actor, order: Order, *others: Order) -> Timeline:
+    """The contract if its orders complete on their wished days. Refuses what could not take effect."""
     with transaction.atomic():
-        rehearsed = Order.objects.get(pk=order.pk)
-        apply_progress(rehearsed, Progress(completed_date=assumed_date(actor, order)))
+        for rehearsed in Order.objects.filter(id__any=[each.pk for each in (order, *others)]).order_by(
+            "wished_date", "pk"
+        ):
+            apply_progress(rehearsed, Progress(completed_date=assumed_date(actor, rehearsed)))
         cut_numbers_to_contracts([order.contract_id])
         after = load_timeline(order.contract_id)
         for breach in (*breaches(actor.tenant, load_tariff(), after), *numbers_held_twice([after.id])):

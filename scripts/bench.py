@@ -51,7 +51,7 @@ def _family(pid: int) -> list[int]:
 
 class Bench:
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
         self._environment = {name: value for name, value in os.environ.items() if not name.endswith("_URL")}
         self._environment["BSS_DATA_DIR"] = str(folder / "data")
         self.misses: list[str] = []
@@ -80,10 +80,15 @@ class Bench:
             output.seek(0)
             # On Linux, ru_maxrss starts from what this script itself has used.
             largest_mb = own_kb >> 10 or usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10)
-            return Run(seconds, largest_mb, peak_kb >> 10, output.read().decode())
+            return Run(
+                seconds,
+                largest_mb,
+                peak_kb >> 10,
+                output.read().decode("cp932" if "direct_debit" in arguments else "utf-8"),
+            )
 
     def load(self, kind: str, header: str, rows: Iterable[str]) -> Run:
-        path = self._folder / f"{kind}.csv"
+        path = self.folder / f"{kind}.csv"
         with path.open("w", encoding="utf-8") as file:
             file.write(f"{header}\n")
             file.writelines(f"{row}\n" for row in rows)
@@ -127,6 +132,22 @@ def month_end(bench: Bench, count: int) -> None:
     expected = (PLAN_YEN + sum(ITEM_YEN.values())) * 110 // 100
     if totals != [expected] * count or sum(record[0] == "30" for record in records) != 3 * count:
         sys.exit("The invoices are not the expected ones.")
+
+
+def direct_debit(bench: Bench, count: int) -> None:
+    accounts = (f"C{n},0001,001,普通,{n % 10**7},ヤマダ タロウ" for n in range(count))
+    bench.report(
+        "import bank accounts",
+        bench.load("bank_accounts", "顧客ID,銀行コード,支店コード,預金種目,口座番号,口座名義カナ", accounts),
+    )
+    request = bench.bss("export", "direct_debit", "--month=2026-07")
+    bench.report("write the debit request", request)
+    *records, trailer, end = request.output.splitlines()
+    result = bench.folder / "result.txt"
+    result.write_text("\n".join([*records, trailer[:19] + trailer[1:19] + trailer[37:], end]), encoding="cp932")
+    bench.report("import its result", run := bench.bss("import_file", "direct_debit_result", str(result)))
+    if f"新規 {count:,} 件" not in run.output:
+        sys.exit("Not every debit was paid.")
 
 
 def orders(bench: Bench, count: int) -> None:
@@ -186,6 +207,7 @@ def main() -> None:
         bench = Bench(Path(folder))
         move_in(bench, count)
         month_end(bench, count)
+        direct_debit(bench, count)
         orders(bench, count)
         calls(bench, arguments.calls)
     if bench.misses:

@@ -5,9 +5,13 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
+from alarms.events import set_recipients
+from billing.payments import alerts
+from billing.payments.configuration import change_collection_settings
 from bssplatform.database.prepare import prepare_database
 from bssplatform.embedded.processes import LOOPBACK
 from tenants.isolation.context import tenant_scope
+from tests.collecting import NAMES
 from tests.furnishing import Furnished
 from tests.mail_server import MailServer
 from tests.reseller import Reseller
@@ -58,6 +62,26 @@ def mail_server(database, settings):
     settings.EMAIL_HOST, settings.EMAIL_PORT = LOOPBACK, server.port
     yield server
     server.stop()
+
+
+@pytest.fixture
+def shop(new_reseller):
+    """Makes a tenant whose customers C1, C2... pay 5,720 yen a month by the given methods. January 2026 is closed."""
+
+    def make(*methods, settings=None, closes=True, **options):
+        reseller = new_reseller(**options)
+        for index, (method, kana) in enumerate(zip(methods, NAMES, strict=False), start=1):
+            reseller.add_customers(f"C{index}", method=method, kana=kana)
+            reseller.contracts(f"K{index},C{index},home,2025-01-01")
+        change_collection_settings(actor=reseller.actor, values=settings or {})
+        set_recipients(
+            actor=reseller.actor, events=list(alerts.EVENTS.values()), enabled=True, to=["a@example.com"], cc=[]
+        )
+        if closes:
+            reseller.close("2026-01")
+        return reseller
+
+    return make
 
 
 @pytest.fixture

@@ -3,8 +3,11 @@
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
-from billing.invoices.models import LineEdit
+from billing.invoices.models import LineEdit, PaymentState
+from billing.payments.crediting import refund
+from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment
 from bssplatform.demo.story import build_demo
+from common.dates import add_months
 from contracts import items, lifecycle
 from contracts.attachments.keeping import NewFile, attach
 from contracts.models import Contract, ContractItem, ContractNumber, Suspension
@@ -37,7 +40,36 @@ class Furnished(Reseller):
         self.client.post(f"{self.root}imports/customers/", {"file": upload})
         edited = LineEdit.objects.get(month=self.tenant.open_month).customer.code
         closed = f"invoices/{self.tenant.first_month:%Y-%m}/{contract.first_customer.code}/"
-        return [f"contracts/{contract.code}/", f"invoices/{month}/{edited}/", closed, *self._furnish_orders(contract)]
+        return [
+            f"contracts/{contract.code}/",
+            f"invoices/{month}/{edited}/",
+            closed,
+            *self._furnish_orders(contract),
+            *self._furnish_payments(),
+        ]
+
+    def _furnish_payments(self):
+        last, note = add_months(self.tenant.open_month, -1), CreditNote.objects.get()
+        customer = note.invoice.customer
+        refund(actor=self.actor, customer=customer, amount=100)
+        Card.objects.create(customer=customer, holder_id="cus_1", card_id="pm_1", label="VISA 4242")
+        PayerName.objects.get_or_create(key="ﾐﾎﾝ", customer=customer)
+        self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,ﾌﾒｲ")
+        slip = Collection.objects.filter(month=last, method="store_slip").first()
+        details = {"company": "912345", "reissues": 0, "stamp": False}
+        Collection.objects.filter(pk=slip.pk).update(provider="slips", state="requested", details=details)
+        late = PaymentState.objects.filter(balance__gt=0, collect_month=self.tenant.open_month).first()
+        PaymentState.objects.filter(pk=late.pk).update(interest=1)
+        transfers = Payment.objects.filter(source="transfer")
+        return [
+            f"customers/{customer.code}/",
+            *(f"invoices/{each.month:%Y-%m}/{each.customer_code}/payments/" for each in (note.invoice, late.invoice)),
+            *(f"payments/{transfers.filter(state=state).first().pk}/" for state in ("waiting", "applied")),
+            f"customers/{customer.code}/account/",
+            f"collections/{slip.pk}/slip/",
+            *(f"collecting/{last:%Y-%m}/{step}/" for step in ("slips", "top-cruise", "card/request")),
+            f"dunning/{DunningRecord.objects.filter(state='proposed').first().pk}/",
+        ]
 
     def _furnish_orders(self, contract):
         self.client.post(f"{self.root}mappings/line_records/", {"file_pattern": "records*", "has_header": "on"})

@@ -29,8 +29,8 @@ CALL_HEADER = "発信番号,着信番号,開始日時,通話秒数,通話種別"
 day = date.fromisoformat
 
 
-def customer_row(code, name="山田 太郎", method="請求書"):
-    return f"{code},個人,{name},ヤマダ タロウ,100-0005,東京都千代田区丸の内1-1,a@example.com,03-5555-0001,{method}"
+def customer_row(code, name="山田 太郎", method="請求書", kana="ヤマダ タロウ"):
+    return f"{code},個人,{name},{kana},100-0005,東京都千代田区丸の内1-1,a@example.com,03-5555-0001,{method}"
 
 
 def padded(header, rows):

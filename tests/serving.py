@@ -17,8 +17,8 @@ class Installation:
         inherited = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
         self.environment = inherited | {"BSS_DATA_DIR": str(folder)} | settings
 
-    def run(self, *arguments):
-        return subprocess.run([BSS, *map(str, arguments)], env=self.environment, capture_output=True, text=True)
+    def run(self, *arguments, text=True):
+        return subprocess.run([BSS, *map(str, arguments)], env=self.environment, capture_output=True, text=text)
 
     def output(self, *arguments):
         finished = self.run(*arguments)

@@ -65,9 +65,13 @@ def charges_together(usages: Sequence[UsageMonth], use: Use = _NO_USE) -> dict[i
     for fees in groups.values():
         oldest = fees[0][0]
         assert oldest.catalog.volume_discount
-        total = sum(charge.amount for _, charge in fees)
+        total = sum(_after_reductions(charge, charges[usage.contract.id]) for usage, charge in fees)
         charges[oldest.contract.id] += _volume_discount(oldest, oldest.catalog.volume_discount, total)
     return charges
+
+
+def _after_reductions(fee: Charge, others: Sequence[Charge]) -> int:
+    return fee.amount - sum(other.facts.get("reduces", {}).get(f"{fee.key}/{fee.part}", 0) for other in others)
 
 
 def _volume_discount(usage: UsageMonth, discount: VolumeDiscount, total: int) -> Iterator[Charge]:

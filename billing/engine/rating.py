@@ -51,7 +51,11 @@ class CallTable:
 
     def __init__(self, catalog: CatalogSpec, rates: Sequence[CallRate]) -> None:
         self._bands, self._rates = catalog.time_bands, rates
-        self._shapes = [(rate.first.seconds if rate.first else 0, rate.seconds, bool(rate.by_band)) for rate in rates]
+        # In tenths of a second.
+        self._shapes = [
+            (int(rate.first.seconds * 10) if rate.first else 0, int((rate.seconds or 0) * 10), bool(rate.by_band))
+            for rate in rates
+        ]
         self._countries = {f"010{country}" for rate in rates for country in rate.countries}
         self._lengths = sorted(set(map(len, self._countries)), reverse=True)
         self._choose = functools.lru_cache(_REMEMBERED)(self._find_rate)
@@ -66,7 +70,7 @@ class CallTable:
             return Rating(kind, None, index)
         (first, length, has_bands), day = self._shapes[index], moment.date()
         band = self._band(day, moment.hour, moment.minute) if has_bands else ""
-        units = (-((first - seconds) // length) if seconds > first else 0) if length else 1
+        units = (-((first - seconds * 10) // length) if seconds * 10 > first else 0) if length else 1
         return self._price(kind, index, day, band, units)
 
     def _find_rate(self, kind: str, prefix: str, network: str, km: Decimal | None) -> int | str:

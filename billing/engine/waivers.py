@@ -72,17 +72,29 @@ def waivers(usage: UsageMonth, charges: Sequence[Charge]) -> Iterator[Charge]:
         if charge.facts["rule"] == "monthly" and charge.first_day and charge.last_day
         for offset in range((charge.last_day - charge.first_day).days + 1)
     }
+    unreduced = [Fraction(charge.amount) for charge in charges]
     for reduction in reductions:
+        shares: dict[int, Fraction] = defaultdict(Fraction)
         off: dict[Tax, dict[date, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
         for (index, day), fee in left.items():
             if reduction.applies_on(day) and usage.is_covered(charges[index], reduction.covers):
                 flat = Fraction(reduction.yen * charges[index].quantity)
                 share = min(max(fee, Fraction()), flat) if flat else fee * reduction.percent / 100
                 left[index, day] -= share
+                shares[index] += share / whole
                 off[charges[index].tax][day] += share
         for part, (tax, by_day) in enumerate(off.items()):
-            amount, fees = -int(sum(by_day.values()) / whole), list(by_day.values())
+            # Each fee was cut to a yen, and no more than that is given back.
+            taken = {
+                index: min(share, unreduced[index], key=abs)
+                for index, share in shares.items()
+                if charges[index].tax == tax
+            }
+            amount, fees = -int(sum(taken.values())), list(by_day.values())
+            for index, share in taken.items():
+                unreduced[index] -= share
+            reduces = {f"{charges[index].key}/{charges[index].part}": int(share) for index, share in taken.items()}
             terms = " + ".join(f"{yen_text(int(fee))} × {fees.count(fee)}日" for fee in dict.fromkeys(fees))
-            facts = worded(f"({terms}) ÷ {whole}日 → {yen_text(amount)}", reduction.why)
+            facts = worded(f"({terms}) ÷ {whole}日 → {yen_text(amount)}", reduction.why, reduces=reduces)
             period = {"first_day": min(by_day), "last_day": max(by_day), "part": part}
             yield usage.charge(reduction.key, reduction.name, amount, tax, facts, **period)

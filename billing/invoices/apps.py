@@ -5,11 +5,11 @@ class InvoicesConfig(AppConfig):
     name = "billing.invoices"
 
     def ready(self) -> None:
-        from billing.invoices import drafting, estimating, listings, payment_status, pending, schedule
+        from billing.invoices import drafting, estimating, listings, pending, schedule
         from billing.invoices.views.months import CLOSE_JOB, REFRESH_JOB
+        from billing.invoices.views.printing import PRINT_JOB
         from billing.invoices.views.simulation import SIMULATION_JOB
         from contracts.estimates import estimate_months, first_bill
-        from orders.fibre.changes import overdue_bills
         from tenants.clock import next_work
         from tenants.configuration import settings_changed
         from tenants.corrections import pending_corrections
@@ -19,11 +19,11 @@ class InvoicesConfig(AppConfig):
         register_listings(listings.InvoiceListing, listings.LineListing, listings.ParkedListing)
         register_job(REFRESH_JOB)
         register_job(SIMULATION_JOB)
+        register_job(PRINT_JOB)
         register_job(CLOSE_JOB)
         next_work.register(schedule.next_closing)
         next_work.register(schedule.next_refresh)
         estimate_months.register(estimating.estimate)
         first_bill.register(estimating.first_billing_month)
-        overdue_bills.register(payment_status.overdue_numbers)
         pending_corrections.register(pending.corrections_pending)
         settings_changed.register(drafting.after_settings_change)

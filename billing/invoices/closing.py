@@ -10,6 +10,7 @@ from billing.invoices.drafting import refresh_drafts, require_billable_month
 from billing.invoices.models import BillingMonth, LineEdit, ParkedCustomer, PaymentState
 from common.dates import add_months, moment_text, month_text
 from common.errors import Refused
+from common.hooks import Hook
 from contracts.marks import mark
 from contracts.models import ChangeMark
 from customers.models import PaymentMethod
@@ -29,10 +30,17 @@ _FINALISE = """
     ) numbered
     WHERE invoice.id = numbered.id;
 
-    INSERT INTO invoices_paymentstate (tenant_id, invoice_id, status, updated_at)
-    SELECT tenant_id, id, CASE payment_method WHEN %(untracked)s THEN %(unbilled)s ELSE %(billed)s END, %(now)s
+    INSERT INTO invoices_paymentstate
+        (tenant_id, invoice_id, customer_id, balance, method, collect_month, updated_at, status)
+    SELECT tenant_id, id, customer_id, greatest(total, 0), payment_method, month, %(now)s,
+           CASE payment_method WHEN %(untracked)s THEN %(unbilled)s ELSE %(billed)s END
     FROM invoices_invoice WHERE month = %(month)s AND billable
 """
+
+
+@Hook
+def month_closed(actor: Actor, month: date) -> None:
+    """Called inside the closing, once its invoices are final."""
 
 
 def issuer_of(tenant: Tenant) -> dict[str, str]:
@@ -68,6 +76,7 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
         BillingMonth.objects.filter(closed_at=None).update(refreshed_mark=None)
         tenant.open_month = add_months(month, 1)
         tenant.save(update_fields=["open_month"])
+        month_closed(actor, month)
         after = {"請求書の件数": billing_month.invoice_count, "請求額の合計": billing_month.total}
         record(actor, "締め処理", f"{month_text(month)}請求分", after=after)
         return billing_month

@@ -1,6 +1,5 @@
 """From a customer's charges and the staff's edits to the rows of a draft invoice."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -10,9 +9,8 @@ from billing.engine.charge import Charge, Origin
 from billing.engine.tax import Taxable, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import LineEdit, line_handle
-from common.dates import month_end
 from common.errors import Refused
-from common.japanese.business_days import business_day_from
+from common.hooks import Hook
 from common.japanese.numbers import MAX_YEN
 from contracts.catalog.tariff import Tariff
 from contracts.catalog.vocabulary import Tax
@@ -20,7 +18,6 @@ from contracts.timeline import Timeline
 from customers.models import Customer, PaymentMethod
 from tenants.models import Tenant
 
-_DUE_DAYS = {PaymentMethod.CARD: 20, PaymentMethod.STORE_SLIP: 23, PaymentMethod.DIRECT_DEBIT: 27}
 _STAFF_KEY = "staff"
 
 
@@ -32,10 +29,10 @@ class Draft:
     lines: list[dict[str, Any]]
 
 
-@functools.cache
-def due_date(method: PaymentMethod, month: date) -> date:
-    day = month.replace(day=_DUE_DAYS[method]) if method in _DUE_DAYS else month_end(month)
-    return business_day_from(day) if method == PaymentMethod.DIRECT_DEBIT else day
+@Hook
+def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
+    """By payment method."""
+    return {}
 
 
 def added_line_handle(edit: LineEdit) -> str:
@@ -45,6 +42,7 @@ def added_line_handle(edit: LineEdit) -> str:
 class Composer:
     def __init__(self, tenant: Tenant, tariff: Tariff, month: date, timelines: Mapping[int, Timeline]) -> None:
         self._tenant, self._tariff, self._month, self._timelines = tenant, tariff, month, timelines
+        (self._due_dates,) = due_dates(tenant, month)
 
     def draft(self, customer: Customer, charges: list[Charge], edits: Sequence[LineEdit]) -> Draft | None:
         charges = charges + [self._added(edit) for edit in edits if edit.action == LineEdit.Action.ADD]
@@ -73,7 +71,7 @@ class Composer:
             "billable": method != PaymentMethod.NONE and not all(line["removed"] for line in lines),
             "number": "",
             "payment_method": method.value,
-            "due_date": due_date(method, self._month),
+            "due_date": self._due_dates[method],
             "usage_from": min(months),
             "usage_to": max(months),
             "net": taxed.net,

@@ -2,10 +2,13 @@ from datetime import date
 
 from django.db.models import Min
 
+from billing.engine.charge import Charge
 from billing.engine.month import charges_together
 from billing.engine.tax import Taxable, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import InvoiceLine
+from common.dates import month_end
+from common.japanese.numbers import yen_text
 from contracts.catalog.store import load_tariff
 from contracts.catalog.vocabulary import Tax
 from contracts.estimates import MonthEstimate
@@ -15,13 +18,23 @@ from tenants.models import Tenant
 _TAX_NOTES = {Tax.INCLUDED: "(税込)", Tax.NONE: "(消費税の対象外)"}
 
 
+def _title(charge: Charge) -> str:
+    first, last, details = charge.first_day, charge.last_day, []
+    is_part = charge.facts["rule"] == "monthly" and (first, last) != (charge.usage_month, month_end(charge.usage_month))
+    if charge.unit_price is not None and (is_part or charge.quantity > 1):
+        details.append(f"{yen_text(charge.unit_price)} × {charge.quantity:,}")
+    if is_part and first and last:
+        details.append(f"{first.month}/{first.day}〜{last.month}/{last.day} の日割り")
+    return charge.name + _TAX_NOTES.get(charge.tax, "") + f"({'、'.join(details)})" * bool(details)
+
+
 def estimate(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:
     tariff, estimates = load_tariff(), []
     for month in months:
         usage = UsageMonth(tariff, contract, month, tenant.cycle)
         charges = charges_together([usage])[contract.id] if usage.billing_month >= tenant.first_month else []
         taxed = apply_tax([Taxable(each.amount, each.tax, each.tax_percent) for each in charges], tenant.tax_rounding)
-        lines = [(charge.name + _TAX_NOTES.get(charge.tax, ""), charge.amount) for charge in charges]
+        lines = [(_title(charge), charge.amount) for charge in charges]
         estimates.append(MonthEstimate(month, usage.billing_month, lines, taxed.net, taxed.tax, taxed.total))
     return estimates
 

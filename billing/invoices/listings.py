@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from datetime import date
 from typing import Any
 
 import django_filters
@@ -6,23 +7,31 @@ from django.db.models import F, Q, QuerySet, Value
 from django.db.models.functions import Coalesce
 
 from billing.invoices import explaining
-from billing.invoices.models import Invoice, InvoiceLine, ParkedCustomer, PaymentState
+from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCustomer, PaymentState
 from billing.invoices.presenting import usage_text
 from common.japanese.text import search_key
-from common.listing import Column, IdFilter, MonthFilter, YenFilter, choice_filter
+from common.listing import Column, DateFilter, IdFilter, MonthFilter, YenFilter, choice_filter
 from customers.models import Customer, PaymentMethod
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
 
-STATUS_COLOURS = {"未請求": "yellow", "請求済み": "blue", "入金済み": "green", "入金異常": "red", "貸し倒れ": "red"}
+STATUS_COLOURS = {
+    "未請求": "yellow",
+    "請求済み": "blue",
+    "入金済み": "green",
+    "入金異常": "red",
+    "貸し倒れ": "red",
+    "繰越請求": "orange",
+    "請求済み(繰越分)": "purple",
+}
 _TRAITS = {"corrections": "訂正あり", "edits": "手修正あり", "credit": "マイナスの請求"}
 _HAS_TRAIT = {"corrections": Q(has_corrections=True), "edits": Q(has_edits=True), "credit": Q(total__lt=0)}
 
 
 def with_status(invoices: QuerySet[Invoice]) -> QuerySet[Any]:
     status = Coalesce("payment__status", Value(PaymentState.Status.UNBILLED.value))
-    return invoices.annotate(status=status, status_at=F("payment__updated_at"))
+    return invoices.annotate(status=status, status_at=F("payment__updated_at"), balance=F("payment__balance"))
 
 
 def _invoice_url(invoice: Invoice) -> str:
@@ -33,6 +42,10 @@ def _traits(invoice: Invoice) -> str:
     if not invoice.billable:
         return "請求なし"
     return "・".join(label for label, has in (("訂正", invoice.has_corrections), ("手修正", invoice.has_edits)) if has)
+
+
+def _issued(invoices: QuerySet[Invoice], bound: str, day: date) -> QuerySet[Invoice]:
+    return invoices.filter(month__in=BillingMonth.objects.filter(**{f"closed_at__date__{bound}": day}).values("month"))
 
 
 def _customers_matching(word: str) -> QuerySet[Customer]:
@@ -56,6 +69,7 @@ class InvoiceListing(TenantListing):
         Column("本体金額", "net", "yen"),
         Column("消費税額", "tax", "yen"),
         Column("請求額", "total", "yen", sort="total"),
+        Column("未入金", lambda row: row.balance or None, "yen"),
         Column("支払方法", lambda row: row.get_payment_method_display(), on_page=False),
         Column("支払期限", "due_date", on_page=False),
         Column("入金状況", lambda row: PaymentState.Status(row.status).label, "badge", colours=STATUS_COLOURS),
@@ -72,8 +86,8 @@ class InvoiceListing(TenantListing):
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
             "month": MonthFilter("month", label="請求月"),
-            "since": MonthFilter("month", "gte", label="請求月(から)"),
-            "until": MonthFilter("month", "lte", label="請求月(まで)"),
+            "since": DateFilter("gte", label="発行日(から)", method=_issued),
+            "until": DateFilter("lte", label="発行日(まで)", method=_issued),
             "least": YenFilter("total", "gte", label="請求額(以上)"),
             "most": YenFilter("total", "lte", label="請求額(以下)"),
             "status": choice_filter("status", "入金状況", PaymentState.Status.choices),

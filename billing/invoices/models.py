@@ -157,8 +157,11 @@ class ParkedCustomer(TenantModel):
         constraints = [models.UniqueConstraint(fields=["tenant", "month", "customer"], name="parked_once")]
 
 
+UNSETTLED = Q(balance__gt=0) | Q(interest__gt=0) | Q(written_off__gt=0)
+
+
 class PaymentState(TenantModel):
-    """Beside the invoice, which never changes. A draft has none, and is 未請求."""
+    """Beside the invoice, which never changes. A draft has none, and is 未請求. Its amounts follow the ledger."""
 
     class Status(models.TextChoices):
         UNBILLED = "unbilled", "未請求"
@@ -173,3 +176,46 @@ class PaymentState(TenantModel):
     invoice = models.OneToOneField(Invoice, related_name="payment", **WITHIN_TENANT)
     status = models.CharField(max_length=20, choices=Status)
     updated_at = models.DateTimeField()
+
+    customer_id = models.BigIntegerField()
+    balance = models.BigIntegerField()
+    interest = models.BigIntegerField(db_default=0)
+    """Late interest that is charged and unpaid."""
+    interest_through = models.DateField(null=True)
+    written_off = models.BigIntegerField(db_default=0)
+    offset = models.BigIntegerField(db_default=0)
+    """The customer's credit that was set against it at closing."""
+
+    method = models.CharField(max_length=20, choices=PaymentMethod)
+    collect_month = models.DateField(null=True)
+    """The billing month that collects it. None while staff must decide."""
+    held_by = models.BigIntegerField(null=True)
+    """The request that is out for it. No other can take it."""
+    mailed_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(balance__gte=0, interest__gte=0, written_off__gte=0), name="never_overpaid"
+            )
+        ]
+        indexes = [models.Index(fields=["customer_id"], condition=UNSETTLED, name="unsettled_of_customer")]
+
+    @property
+    def owed(self) -> int:
+        return self.balance + self.interest
+
+
+class Carry(TenantModel):
+    """An invoice that a later billing month collects."""
+
+    invoice = models.ForeignKey(Invoice, related_name="carries", **WITHIN_TENANT)
+    customer_id = models.BigIntegerField()
+    month = models.DateField()
+    amount = models.BigIntegerField(null=True)
+    """As that month's invoice states it. None if it was not known at the closing."""
+    interest = models.BigIntegerField(default=0)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["invoice", "month"], name="carried_once")]
+        indexes = [models.Index(fields=["tenant", "month", "customer_id"], name="carry_of_month")]

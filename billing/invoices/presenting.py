@@ -6,13 +6,15 @@ from typing import Any
 from billing.engine.tax import RateTotal
 from billing.invoices import explaining
 from billing.invoices.closing import issuer_of
-from billing.invoices.models import BillingMonth, Invoice, InvoiceLine
+from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
 from common.dates import day_in_japan, month_end, month_text
+from common.hooks import Hook
 from common.pdf import render_pdf
 from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
 from tenants.audit.recording import record
 from tenants.configuration import logo_url
+from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 _HOW_TO_PAY = {
@@ -70,22 +72,46 @@ def presented(invoice: Invoice, *, with_removed: bool) -> dict[str, Any]:
     }
 
 
-def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:
+@Hook
+def payment_part(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
+    """More for the PDF of a closed invoice: how to pay it."""
+    return {}
+
+
+def _settlement(invoice: Invoice) -> list[tuple[str, int]]:
+    """What else is collected with it, as known at its closing."""
+    stated = Carry.objects.filter(month=invoice.month, customer_id=invoice.customer_id).exclude(amount=None)
+    carries = list(stated.select_related("invoice").order_by("invoice__month"))
+    rows = [(f"{month_text(carry.invoice.month)}請求分の繰越", carry.amount or 0) for carry in carries]
+    rows.append(("延滞利息(消費税の対象外)", sum(carry.interest for carry in carries)))
+    rows += [("お預り金の充当", -state.offset) for state in PaymentState.objects.filter(invoice=invoice)]
+    return [row for row in rows if row[1]]
+
+
+def render_invoice(tenant: Tenant, invoice: Invoice) -> bytes:
     """A closed invoice shows the issuer as it was at closing. A draft is marked as one."""
-    actor.require(Permission.INVOICE_VIEW)
-    month = BillingMonth.objects.get(month=invoice.month)
-    issuer = month.issuer or issuer_of(actor.tenant)
+    month, settlement = BillingMonth.objects.get(month=invoice.month), _settlement(invoice)
+    issuer, payable = month.issuer or issuer_of(tenant), max(invoice.total, 0) + sum(yen for _, yen in settlement)
     due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
     context = {
-        "tenant": actor.tenant,
+        "tenant": tenant,
         "issuer": issuer,
         "logo": logo_url(issuer["logo"]),
-        "issued": day_in_japan(month.closed_at or actor.tenant.now()),
-        "due_label": due_label if invoice.total > 0 else "",
-        "how_to_pay": how_to_pay if invoice.total > 0 else "",
-        "shows_bank": invoice.payment_method == PaymentMethod.BANK_TRANSFER and invoice.total > 0,
+        "issued": day_in_japan(month.closed_at or tenant.now()),
+        "settlement": settlement,
+        "payable": payable,
+        "due_label": due_label if payable > 0 else "",
+        "how_to_pay": how_to_pay if payable > 0 else "",
+        "shows_bank": invoice.payment_method == PaymentMethod.BANK_TRANSFER and payable > 0,
     }
-    pdf = render_pdf("invoices/pdf.html", presented(invoice, with_removed=False) | context)
+    for part in payment_part(tenant, invoice) if invoice.closed else ():
+        context |= part
+    return render_pdf("invoices/pdf.html", presented(invoice, with_removed=False) | context)
+
+
+def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:
+    actor.require(Permission.INVOICE_VIEW)
+    pdf = render_invoice(actor.tenant, invoice)
     subject = f"{month_text(invoice.month)}請求分 顧客 {invoice.customer_code}"
     record(actor, "請求書 PDF ダウンロード", subject, customer_id=invoice.customer_id)
     return pdf

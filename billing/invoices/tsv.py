@@ -6,10 +6,10 @@ from contextlib import nullcontext
 from datetime import date
 from typing import IO
 
-from django.db.models import F
+from django.db.models import Case, F, Q, When
 
 from billing.invoices.explaining import note_of, title_of
-from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, PaymentState
+from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
 from common.bulk import batches
 from common.dates import month_end, month_text
 from common.downloads import spool
@@ -72,8 +72,11 @@ def _parts(month: date, encoding: str) -> Iterator[bytes]:
 
 
 def _invoices(month: date) -> Iterator[tuple[Invoice, list[InvoiceLine]]]:
-    invoices = Invoice.objects.filter(month=month, billable=True).exclude(payment__status=_Status.EXCLUDED)
-    ordered = invoices.annotate(status=F("payment__status")).order_by("customer_code")
+    carried = list(Carry.objects.filter(month=month).exclude(amount=0).values_list("invoice", flat=True))
+    invoices = Invoice.objects.filter(Q(month=month) | Q(id__any=carried), billable=True)
+    method = Case(When(month=month, then="payment_method"), default="payment__method")
+    listed = invoices.exclude(payment__status=_Status.EXCLUDED).annotate(status=F("payment__status"), method=method)
+    ordered = listed.order_by("customer_code", "month")
     for batch in batches(ordered.iterator(chunk_size=_INVOICES_A_BATCH), _INVOICES_A_BATCH):
         lines = defaultdict(list)
         for line in InvoiceLine.objects.filter(invoice__any=[one.pk for one in batch], removed=False).order_by("pk"):
@@ -92,7 +95,7 @@ def _leading(kind: int, invoice: Invoice) -> Record:
         "レコード区分": kind,
         "顧客ID": invoice.customer_code,
         "支払者ID": invoice.recipient["payer_id"],
-        "支払区分": _PAYMENT_CODES[invoice.payment_method],
+        "支払区分": _PAYMENT_CODES[invoice.method],  # type: ignore[attr-defined]
         "請求番号": invoice.number,
     }
 

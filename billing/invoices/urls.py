@@ -1,20 +1,20 @@
 from django.urls import include, path
 
-from billing.invoices.listings import InvoiceListing, LineListing, ParkedListing
-from billing.invoices.views import invoices, months, simulation
+from billing.invoices.listings import LineListing, ParkedListing
+from billing.invoices.views import invoices, months, printing, simulation
 from tenants.console.pages import ListPage
 
 _one_invoice = [
     path("", invoices.InvoicePage.as_view(), name="invoice"),
     path("pdf/", invoices.InvoicePdfPage.as_view(), name="invoice_pdf"),
-    path("payment/", invoices.PaymentStatusPage.as_view(), name="payment_status"),
     path("lines/", invoices.AddLinePage.as_view(), name="add_line"),
     path("lines/<code:handle>/", invoices.ChangeLinePage.as_view(), name="change_line"),
     path("lines/<code:handle>/remove/", invoices.RemoveLinePage.as_view(), name="remove_line"),
     path("lines/<code:handle>/undo/", invoices.UndoEditPage.as_view(), name="undo_edit"),
 ]
 urlpatterns = [
-    *map(ListPage.route, (InvoiceListing, LineListing, ParkedListing)),
+    *map(ListPage.route, (LineListing, ParkedListing)),
+    path("invoices/", printing.InvoicesPage.as_view(), name="invoices"),
     path("invoices/<month:month>/<code:code>/", include(_one_invoice)),
     path("simulation/", simulation.SimulationPage.as_view(), name="simulation"),
     path("months/", months.MonthsPage.as_view(), name="months"),

@@ -1,4 +1,4 @@
-"""Half a year in the life of a made-up reseller, played through the real operations."""
+"""Some months in the life of a made-up reseller, played through the real operations."""
 
 import io
 from collections.abc import Iterable
@@ -11,9 +11,8 @@ from PIL import Image, ImageDraw
 from billing.invoices.closing import close_month
 from billing.invoices.drafting import refresh_drafts
 from billing.invoices.editing import add_line
-from billing.invoices.models import Invoice, PaymentState
-from billing.invoices.payment_status import set_payment_status
 from bssplatform.demo.businesses import Businesses
+from bssplatform.demo.collecting import Till
 from bssplatform.demo.ordering import OrderDesk
 from bssplatform.demo.people import People, Population, Row
 from bssplatform.onboarding import create_tenant
@@ -35,7 +34,7 @@ from tenants.models import Tenant
 from tenants.permissions import Actor
 
 SLUG = "demo"
-_CLOSED_MONTHS = 5
+_CLOSED_MONTHS = 4
 _AT_FIRST, _JOINING_A_MONTH, _ORDERING_A_MONTH = 150, 4, 4
 
 
@@ -103,6 +102,7 @@ class _Story:
         )
         self.desk, self._businesses = OrderDesk(self.actor), Businesses(self.actor, self._import)
         self._businesses.move_in(first_month)
+        self._till = Till(self.actor, self._import)
 
     def trade(self, month: date) -> None:
         """The rest of a month that has closed: orders, and the payment of its bills."""
@@ -110,10 +110,7 @@ class _Story:
         self.desk.open_lines(self._newcomers(_ORDERING_A_MONTH), days_ahead=7)
         self.desk.change_lines(next(self._flats), next(self._flats))
         advance_clock(actor=actor, to=at_jst(month.replace(day=28), time(10)))
-        invoices = list(Invoice.objects.filter(month=month, billable=True).order_by("pk"))
-        set_payment_status(
-            actor=actor, invoices=invoices[:-2] if is_last else invoices, status=PaymentState.Status.PAID
-        )
+        self._till.tidy(is_last=is_last)
         if is_last:
             self.desk.open_lines(self._newcomers(2 * _ORDERING_A_MONTH), days_ahead=20)
 

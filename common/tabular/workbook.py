@@ -7,7 +7,14 @@ import zlib
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
-from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from common.errors import Refused
 
@@ -34,11 +41,17 @@ def read_sheets(content: bytes) -> Iterator[tuple[str, Iterator[tuple[int, list[
             if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
                 sheet = workbook.get_sheet_by_name(about.name)
                 if sheet.start is not None:
-                    yield about.name, enumerate(([_text(cell) for cell in row] for row in sheet.iter_rows()), start=1)
+                    yield about.name, enumerate(_rows(sheet), start=1)
     except PasswordError:
         raise Refused("パスワード付きの Excel ファイルは読めません。パスワードを外して保存してください。") from None
     except CalamineError:
         raise Refused(_UNREADABLE) from None
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
+    """A workbook cannot tell midnight from a date alone. Among no other times, it is taken for a date."""
+    midnight = " 00:00:00" * any(isinstance(cell, datetime) for row in sheet.iter_rows() for cell in row)
+    return ([_text(cell, midnight) for cell in row] for row in sheet.iter_rows())
 
 
 def _inspect(content: bytes) -> None:
@@ -70,12 +83,12 @@ def _inspect_sheet(xml: bytes) -> None:
         raise Refused(f"表が大きすぎます({height:,}行 × {width:,}列)。不要なセルを消すか、CSV で保存してください。")
 
 
-def _text(cell: object) -> str:
+def _text(cell: object, midnight: str) -> str:
     if isinstance(cell, float):
         # Excel keeps 15 digits. A longer number has lost some, and is refused as scientific notation.
         return f"{cell:.15G}"
     if isinstance(cell, datetime):
         return f"{cell + timedelta(milliseconds=500):%Y-%m-%d %H:%M:%S}"
     if isinstance(cell, date):
-        return f"{cell:%Y-%m-%d} 00:00:00"
+        return f"{cell:%Y-%m-%d}{midnight}"
     return str(cell)

@@ -25,6 +25,7 @@ _CAUSES = {
     "string_pattern_mismatch": "使えない文字があります",
     "enum": "{expected} のいずれかにしてください",
     "literal_error": "{expected} のいずれかにしてください",
+    "invalid_key": "項目の名前として読めません(金額に桁区切りのカンマは付けません)",
     "value_error": "{error}",
     "greater_than": "{gt} より大きくしてください",
     "greater_than_equal": "{ge} 以上にしてください",
@@ -55,10 +56,14 @@ class _Loader(yaml.SafeLoader):
             if (name := str(key.value)) in seen:
                 raise yaml.MarkedYAMLError(problem=f"{name} が重複しています", problem_mark=key.start_mark)
             seen.add(name)
+            if key.tag.endswith((":bool", ":null")):  # A band may be called off, and a plan no.
+                key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
         try:
+            if node.tag.endswith(":bool") and node.value.lower() not in ("true", "false"):
+                return node.value
             if node.tag.endswith(":float"):
                 return Decimal(node.value)
             if node.tag.endswith(":int") and not re.fullmatch(r"[-+]?(0|[1-9][0-9_]*)", node.value):

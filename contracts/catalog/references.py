@@ -1,4 +1,4 @@
-"""Finds the names in a catalog that refer to nothing."""
+"""Finds the names in a catalog that refer to nothing, and the parts that can never apply."""
 
 from collections.abc import Collection, Iterable, Iterator
 
@@ -22,12 +22,26 @@ def loose_ends(catalog: CatalogSpec) -> Iterator[tuple[Place, str]]:
         for name in names:
             if isinstance(name, str) and name not in known:
                 yield place, f"{name} に当たる{what}がありません"
+    yield from _never_reached(catalog)
     for part, codes, taken in (
         ("counts", catalog.counts, {*catalog.items, PHONE_NUMBERS}),
         ("work_fees", catalog.work_fees, catalog.works),
         ("work_surcharges", catalog.work_surcharges, {*catalog.works, *catalog.work_fees}),
     ):
         yield from (((part, code), f"コード {code} は、ほかで使われています") for code in codes if code in taken)
+
+
+def _never_reached(catalog: CatalogSpec) -> Iterator[tuple[Place, str]]:
+    for code, band in list(catalog.time_bands.items())[:-1]:
+        if not band.when:
+            yield ("time_bands", code), "when のない時間帯は残りをすべて取るため、最後に書いてください"
+    for code, rates in catalog.call_tables.items():
+        for index, rate in enumerate(rates):
+            if any(earlier.hides(rate) for earlier in rates[:index]):
+                yield (
+                    ("call_tables", code, index),
+                    "先に書いた料金がすべての通話を取るため、使われません(近い距離から書きます)",
+                )
 
 
 def _of_offers(catalog: CatalogSpec, plans: set[str]) -> Iterator[Reference]:

@@ -1,7 +1,9 @@
 from collections.abc import Iterator, Sequence
+from datetime import time
 from functools import partial
 
 from common.bulk import insert_objects, update_objects
+from common.dates import add_months, date_text
 from common.errors import Refused
 from common.japanese.eras import parse_timestamp
 from common.japanese.identifiers import parse_code
@@ -45,7 +47,8 @@ class WorksImporter(ContractsImporter):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._first_rows: dict[str, Row] = {}
-        tariff = load_tariff()
+        self._tariff = tariff = load_tariff()
+        self._plan_codes = {key: code for code, key in self.plan_ids().items()}
         self._catalogs = {key: tariff.plan_catalog[code] for code, key in self.plan_ids().items()}
         super().apply(rows)
 
@@ -97,7 +100,23 @@ class WorksImporter(ContractsImporter):
         except Refused as refusal:
             self.reject(row, refusal.field, str(refusal))
             return False
+        if row is first:
+            self._warn_of_date(row, contract)
         return not self.is_repeat(row, (values["number"], values["item"]), "item")
+
+    def _warn_of_date(self, row: Row, contract: Contract) -> None:
+        at, tenant = row.values["at"], self.actor.tenant
+        if (
+            add_months(
+                at.date(), self._tariff.months_until_billed(self._plan_codes[contract.first_plan_id], tenant.cycle)
+            )
+            < tenant.first_month
+        ):
+            self.warn(row, "at", f"{date_text(at.date())}は最初の請求月より前の利用分のため、請求しません。")
+        elif at.time() == time.min:
+            self.warn(
+                row, "at", "0時ちょうどの工事として、深夜の割増を計算します。時刻の入れ忘れでないか確認してください。"
+            )
 
     def blame(self, breach: Breach) -> tuple[int, str]:
         return self.row_of_contract.get(breach.contract_id, 0), "contract"

@@ -20,8 +20,8 @@ from orders.fibre.options import Options
 from orders.models import Order
 from orders.placing import Placed, placed_under, store_orders
 from orders.quoting import require_rules_kept
-from orders.rehearsing import outcome_of
-from orders.states import CLOSINGS, OPEN, OPENINGS, Kind
+from orders.rehearsing import assumed_date, outcome_of
+from orders.states import CLOSINGS, OPEN, OPENINGS, UNDER_WAY, Kind
 from orders.works import Works
 from tenants.locking import changing
 from tenants.models import Tenant
@@ -83,7 +83,20 @@ def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) ->
         after = outcome_of(actor, order)
         if order.kind not in CLOSINGS:
             require_rules_kept(tariff, before, after, order.wished_date or tenant.today())
+            _require_rules_kept_with_others(actor, order, before)
         return Placed(order, list(_warnings(order, after)))
+
+
+def _require_rules_kept_with_others(actor: Actor, order: Order, before: Timeline) -> None:
+    open_orders = order.contract.orders.filter(state__in=UNDER_WAY, kind__in=[Kind.PLAN, Kind.OPTIONS])
+    if order.kind in (Kind.PLAN, Kind.OPTIONS) and (others := list(open_orders.exclude(pk=order.pk))):
+        try:
+            day = max(assumed_date(actor, each) for each in (order, *others))
+            require_rules_kept(load_tariff(), before, outcome_of(actor, order, *others), day)
+        except Refused as refusal:
+            raise Refused(
+                f"進行中のオーダー {others[0].number} と合わせると、次のようになります。\n{refusal}"
+            ) from None
 
 
 def _warnings(order: Order, after: Timeline) -> Iterator[str]:

@@ -1,15 +1,12 @@
 """Opening notices as PDF."""
 
-import io
 import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from pypdf import PdfWriter
-
 from common.bulk import batches
 from common.errors import Refused
-from common.pdf import render_pdf
+from common.pdf import joined_pdf, render_pdf
 from contracts.catalog.vocabulary import Role
 from orders.fibre.configuration import default_domain
 from orders.fibre.options import NEEDS_PHONE
@@ -70,16 +67,14 @@ def notices_pdf(
     actor.require(Permission.NOTICE_DOWNLOAD)
     if not 0 < len(notices) <= MAX_AT_ONCE:
         raise Refused(f"一度に出力できるのは 1〜{MAX_AT_ONCE} 件です。開通日などで絞り込んでください。")
-    tenant, settings, merged, pdf = actor.tenant, FibreSettings.current(), PdfWriter(), io.BytesIO()
+    tenant, settings, rendered = actor.tenant, FibreSettings.current(), []
     shared = {"tenant": tenant, "settings": settings, "logo": logo_url(tenant.logo), "wanted": parts, "names": PARTS}
     for index, batch in enumerate(batches(notices, _NOTICES_A_RENDERING)):
         progress(f"開通案内を作成しています({index * _NOTICES_A_RENDERING:,} / {len(notices):,} 件)")
         contents = [_completed(content_of(notice), settings) for notice in batch]
-        merged.append(io.BytesIO(render_pdf("orders/notice.html", shared | {"contents": contents})))
-    merged.add_metadata({"/Title": "開通のご案内"})
-    merged.write(pdf)
+        rendered.append(render_pdf("orders/notice.html", shared | {"contents": contents}))
     OpeningNotice.objects.filter(id__any=[notice.pk for notice in notices]).update(downloaded_at=tenant.now())
     orders = [notice.order for notice in notices]
     action = "開通案内のダウンロード"
     record_all(actor, [Change(action, f"オーダー {order.number}", customer_id=order.customer_id) for order in orders])
-    return pdf.getvalue()
+    return joined_pdf(rendered, title="開通のご案内")

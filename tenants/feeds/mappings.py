@@ -28,6 +28,7 @@ class Feed:
     permission: Permission
     """Needed to edit the mapping."""
     file_pattern: str
+    """Empty for one that is only ever uploaded."""
     headers: Sequence[str]
     required: Sequence[str] = ()
     coded: Mapping[str, Sequence[str]] = field(default_factory=dict)

@@ -67,6 +67,8 @@ class MappingPage(FormPage):
             if feed.is_outgoing
             else "受信フォルダから取り込むファイルです。* は任意の文字で、複数あれば空白で区切ります。"
         )
+        if not feed.file_pattern:
+            form.fields["file_pattern"] = forms.CharField(required=False, widget=forms.HiddenInput, max_length=100)
         for header in feed.headers:
             widget = forms.TextInput({"class": "short", "placeholder": header})
             form.fields[f"column:{header}"] = text_field(header, limit=100, required=False, widget=widget)

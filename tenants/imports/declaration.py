@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from common.tabular.reading import Table
 from common.tabular.writing import csv_chunks
 from tenants.imports.report import Report
 from tenants.permissions import Actor, Permission
@@ -20,6 +21,8 @@ class Field:
     empty: Any = ""
     """The value of an empty cell."""
     note: str = ""
+    needs_column: bool = False
+    """The file must have it, though its cells may be empty."""
     secret: bool = False
     """Keeps a refused value out of the report."""
 
@@ -45,6 +48,7 @@ class Importer:
     result_permission: ClassVar[Permission]
     fields: ClassVar[Sequence[Field]]
     max_rows: ClassVar[int] = 500_000
+    has_template: ClassVar[bool] = True
     list_page: ClassVar[str] = ""
     """Where the result page leads, if not to the list of the same kind."""
 
@@ -55,6 +59,11 @@ class Importer:
     def apply(self, rows: Iterator[Row]) -> None:
         """Writes the rows that could be parsed, and reports what is wrong with them. Any error undoes it all."""
         raise NotImplementedError
+
+    @classmethod
+    def own_table(cls, content: bytes) -> Table | None:
+        """For a file that is not tabular: its records, under the fields' headers."""
+        return None
 
     @classmethod
     def template(cls) -> Iterable[bytes]:

@@ -25,7 +25,7 @@ def match_columns(table: Table, fields: Sequence[Field], ignored: Collection[str
         else:
             columns[position] = field
     for field in fields:
-        if field.required and field not in columns.values():
+        if (field.required or field.needs_column) and field not in columns.values():
             report.error(table.header_row, field.header, "必須の列がありません。")
     return columns
 

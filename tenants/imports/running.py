@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from django.db import transaction
 
 from common.errors import Refused
-from common.tabular.reading import Table, read_table
+from common.tabular.reading import Table, read_table, require_size
 from tenants.audit.recording import record
 from tenants.corrections import CorrectionWatch
 from tenants.feeds.mappings import FEEDS, mapping_of
@@ -59,6 +59,9 @@ def import_file(
 
 def _read(importer: type[Importer], content: bytes) -> tuple[Table, Sequence[Field], list[str]]:
     """The table, the fields under the file's names for them, and the columns to skip with no warning."""
+    require_size(len(content))
+    if own := importer.own_table(content):
+        return own, importer.fields, []
     exported = [column.label for column in LISTINGS[importer.kind].columns] if importer.kind in LISTINGS else []
     if importer.kind not in FEEDS:
         headers = [field.header for field in importer.fields]

@@ -11,6 +11,7 @@ from common.tabular.reading import MAX_BYTES
 from common.tabular.writing import csv_chunks
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
+from tenants.feeds.mappings import FEEDS
 from tenants.imports.declaration import IMPORTERS
 from tenants.imports.uploads import apply_upload, check_upload, job_kind
 from tenants.jobs.views import visible_jobs
@@ -21,7 +22,6 @@ class UploadForm(Form):
     file = forms.FileField(
         label="ファイル",
         max_length=255,
-        widget=forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx,.xls"}),
         help_text="CSV、TSV、Excel。文字コード(UTF-8、Shift_JIS、UTF-16)は自動で判別します。",
     )
 
@@ -54,7 +54,12 @@ class UploadPage(FormPage):
 
     def context(self) -> dict[str, Any]:
         limits = f"{self.importer.max_rows:,} 行、{MAX_BYTES >> 20}MB"
-        return {"fields": self.importer.fields, "limits": limits, "job_kind": job_kind(self.importer.kind)}
+        return {
+            "fields": self.importer.fields,
+            "limits": limits,
+            "has_mapping": self.importer.kind in FEEDS and self.actor.can(FEEDS[self.importer.kind].permission),
+            "job_kind": job_kind(self.importer.kind),
+        }
 
     def back(self) -> str:
         return console_url("imports")

@@ -34,6 +34,13 @@ def test_a_fraction_stays_exact():
         ("calls: flat", "calls: steep", "9行目 .*steep"),
         ("yen: 3100", "yen: 31.5", "8行目 .*整数"),
         ("name: 基本", "name: 基本\n    name: 重複", "7行目.*重複"),
+        ("price: 7.9", "price: 1,500", "12行目 .*カンマ"),
+        ("    - {kinds", "    - {up_to_km: 200, price: 1}\n    - {up_to_km: 100, kinds", "13行目 .*使われません"),
+        (
+            "call_tables:",
+            "time_bands: {off: {name: 他}, on: {name: 昼}}\ncall_tables:",
+            "10行目 time_bands.off.*最後に",
+        ),
         ("name: 基本", "name: *other", "6行目.*エイリアス"),
     ],
 )

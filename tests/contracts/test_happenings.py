@@ -1,5 +1,8 @@
 """Works, outages, suspensions and the line under a PBX, from their pages and files to the invoice."""
 
+import io
+
+import openpyxl
 import pytest
 
 from common.errors import Refused
@@ -94,3 +97,15 @@ def test_a_pbx_changes_hands_with_its_line(pbx):
         lifecycle.change_owner(contract=pbx.contract(), **passing)
     lifecycle.change_owner(contract=pbx.contract("F1"), **passing)
     assert (pbx.billed("2026-01"), sum(pbx.billed("2026-01", "C2"))) == ([], 27900)
+
+
+def test_a_workbooks_date_with_no_time_is_not_taken_for_midnight(pbx):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(WORKS.split(","))
+    book.active.append(["W1", "K1", day("2025-12-10"), "pbx-w-change", 1])
+    book.save(file)
+    assert "時刻がありません" in pbx.check("works", file.getvalue()).errors[0].cause
+
+
+def test_works_that_will_never_be_billed_bring_a_warning(pbx):
+    assert "請求しません" in pbx.load("works", f"{WORKS}\nW1,K1,2015-12-10 10:00,pbx-w-change,1").warnings[0].cause

@@ -123,3 +123,11 @@ def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_rese
         reseller.close(f"{month:%Y-%m}")
         invoiced[month] = invoice.total if (invoice := reseller.invoice(f"{month:%Y-%m}")) else 0
     assert {month: total for month, total in invoiced.items() if total or month in expected} == expected
+
+
+def test_two_open_orders_are_held_to_the_rules_together(business):
+    order = new_line(business, "pbx1-20", options=Options({"pbx-ip-phone": 5}), line=running_line(business, plan=FIBRE))
+    tell(business, order, "開通,2026-01-20")
+    more = change(business, order.contract, Kind.OPTIONS, "2026-03-12", options=Options({"pbx-ip-phone": 18}))
+    with pytest.raises(Refused, match=f"(?s){more.number}.*ip-phones"):
+        change(business, order.contract, Kind.PLAN, "2026-03-08", plan="pbx1-10")

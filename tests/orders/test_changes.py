@@ -1,6 +1,6 @@
 import pytest
 
-from billing.invoices.payment_status import set_payment_status
+from billing.payments.statuses import set_payment_status
 from common.errors import Refused
 from contracts.catalog.models import Plan
 from contracts.lifecycle import change_plan

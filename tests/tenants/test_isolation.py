@@ -18,6 +18,8 @@ from tests.reseller import Reseller
 
 PUBLIC_ROUTES = {"front_door", "health"}
 OPEN_TO_ALL = {"sign_in", "sign_out"}
+# A signature stands in for an account there. The card tests try them with another tenant's.
+SIGNED_ROUTES = {"card_page", "stripe_webhook"}
 TABLES = sorted(model._meta.db_table for model in tenant_models())
 
 
@@ -104,7 +106,7 @@ def test_a_row_cannot_refer_to_another_tenants(demo, rival):
 def test_the_crawl_reaches_every_route(urls):
     declared = dict(routes())
     assert {name for name, pattern in declared.items() if not pattern.startswith("t/<slug:slug>/")} == PUBLIC_ROUTES
-    assert declared.keys() - PUBLIC_ROUTES == urls.keys()
+    assert declared.keys() - PUBLIC_ROUTES - SIGNED_ROUTES == urls.keys()
 
 
 def test_no_route_of_a_tenant_opens_to_anothers_staff(demo, rival, urls):

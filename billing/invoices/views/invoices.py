@@ -8,7 +8,7 @@ from django.db.models import Count
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from billing.invoices import editing, explaining, payment_status
+from billing.invoices import editing, explaining
 from billing.invoices.listings import STATUS_COLOURS, with_status
 from billing.invoices.models import Invoice, LineEdit, ParkedCustomer, PaymentState
 from billing.invoices.presenting import invoice_pdf, presented
@@ -85,31 +85,6 @@ class InvoicePdfPage(_AboutInvoice):
         name = f"invoice-{self.month:%Y%m}-{self.customer.code}.pdf"
         pdf = invoice_pdf(actor=self.actor, invoice=self.invoice)
         return download(io.BytesIO(pdf), name=name, content_type="application/pdf")
-
-
-class PaymentStatusForm(Form):
-    status = forms.ChoiceField(
-        label="入金状況", choices=[(each, each.label) for each in payment_status.MANUAL_STATUSES]
-    )
-
-
-class PaymentStatusPage(_AboutInvoice, FormPage):
-    permissions = [Permission.INVOICE_CHANGE]
-    form_class = PaymentStatusForm
-    title = "入金状況の変更"
-
-    def load(self) -> None:
-        super().load()
-        if not (self.invoice and self.invoice.number):
-            raise Http404
-        self.introduction = f"請求番号 {self.invoice.number}、{yen_text(self.invoice.total)}。"
-
-    def initial(self) -> dict[str, Any]:
-        return {"status": PaymentState.Status.PAID}
-
-    def save(self, values: dict[str, Any]) -> None:
-        assert self.invoice
-        payment_status.set_payment_status(actor=self.actor, invoices=[self.invoice], status=values["status"])
 
 
 class ReasonForm(Form):

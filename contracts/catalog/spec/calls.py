@@ -5,7 +5,9 @@ from pydantic import Field, model_validator
 
 from contracts.catalog.prices import CallPrice, Strict
 from contracts.catalog.spec.timing import When
-from contracts.catalog.vocabulary import CallKind, Code, Digits, Name, Network, Percent, Positive
+from contracts.catalog.vocabulary import CallKind, Code, Digits, Name, Network, Percent
+
+Seconds = Annotated[Decimal, Field(gt=0, le=1_000_000, decimal_places=1)]
 
 
 class TimeBand(Strict):
@@ -27,7 +29,7 @@ class CallMatch(Strict):
 
 
 class FirstUnit(Strict):
-    seconds: Positive
+    seconds: Seconds
     price: CallPrice
 
 
@@ -41,7 +43,7 @@ class CallRate(CallMatch):
     """Of a unit."""
     by_band: dict[Code, CallPrice] = {}
     """The price of a unit in some time bands."""
-    seconds: Positive | None = None
+    seconds: Seconds | None = None
     """The length of a unit. Without it the price is for each call or message."""
     first: FirstUnit | None = None
     """A first unit with its own length and price."""
@@ -54,3 +56,9 @@ class CallRate(CallMatch):
         if self.first and not self.seconds:
             raise ValueError("first を使うときは seconds も必要です")
         return self
+
+    def hides(self, later: "CallRate") -> bool:
+        """Whether it takes every call that a later rate would."""
+        is_as_far = self.up_to_km is None or (later.up_to_km is not None and later.up_to_km <= self.up_to_km)
+        has_kinds = not self.kinds or bool(later.kinds and set(later.kinds) <= set(self.kinds))
+        return is_as_far and has_kinds and (self.networks, self.countries) == (later.networks, later.countries)

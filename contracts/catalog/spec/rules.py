@@ -40,6 +40,8 @@ class Condition(Strict):
     def _has_a_limit(self) -> Self:
         if self.min is None and self.max is None:
             raise ValueError("min か max を書いてください")
+        if isinstance(self.min, int) and isinstance(self.max, int) and self.min > self.max:
+            raise ValueError("min は max 以下にしてください")
         return self
 
 

@@ -106,3 +106,8 @@ def test_calls_are_free_on_the_first_and_last_day_and_on_a_flat_options_charged_
     days = ["01-05", "01-31", "02-01", "03-31", "04-01", "06-10"]
     prices = [voice_call("voice-a", f"2026-{each}", 60, "携帯", "グループ", items=flat).price for each in days]
     assert prices == [0, Decimal("15.5"), 0, 0, Decimal("15.5"), 0]
+
+
+def test_a_unit_may_have_half_a_second():
+    tariff = with_rates({"price": 10, "seconds": Decimal("22.5")})
+    assert [price("a", "09055550001", seconds, tariff=tariff) for seconds in (22, 45, 46)] == [10, 20, 30]

@@ -121,3 +121,28 @@ def test_a_cheaper_plan_within_the_minimum_term_pays_the_difference():
 def test_cooling_off_pays_the_contract_fee_and_only_the_days_used():
     left = contract("home", "2026-01-10", "2026-01-14", end_reason=EndReason.COOLING_OFF)
     assert amounts(STANDARD, left, "2026-01") == [3000, 5200 * 5 // 31]
+
+
+def free_month(percent, **more):
+    applied = {"from": day("2025-01-01"), "to": day("2025-12-31")}
+    return tariff_of(
+        campaigns={"c": {"name": "割引", "applied": applied, "monthly": ["voice"], "percent_off": percent}}, **more
+    )
+
+
+def test_a_free_month_of_two_prices_costs_nothing_and_never_less():
+    plans = {
+        "a": {"name": "a", "service": "voice", "monthly": [{"yen": 9000}, {"from": day("2026-03-16"), "yen": 9900}]}
+    }
+    assert amounts(free_month(100, plans=plans, items={}), contract("a", "2025-01-01"), "2026-03") == [
+        4354,
+        5109,
+        -9463,
+    ]
+
+
+@pytest.mark.parametrize(("percent", "total"), [(100, 0), (50, 6200 - 120)])
+def test_a_volume_discount_is_on_what_a_campaign_leaves(percent, total):
+    tariff = free_month(percent, volume_discount={"name": "大口", "tiers": [{"above": 5000, "percent": 10}]})
+    usages = [UsageMonth(tariff, Timeline(key, "K", 1, "b", day("2025-01-01")), day("2026-01-01"), 1) for key in (1, 2)]
+    assert sum(charge.amount for theirs in charges_together(usages).values() for charge in theirs) == total

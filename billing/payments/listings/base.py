@@ -1,0 +1,38 @@
+from typing import Any
+
+from django.db.models import Q
+
+from common.japanese.text import search_key
+from common.listing import Column
+from tenants.console.routing import console_url
+from tenants.listings import TenantListing
+from tenants.permissions import Permission
+
+COLOURS = {
+    **dict.fromkeys(("入金", "消込済み", "返金済み", "利用再開", "解消"), "green"),
+    **dict.fromkeys(("不能", "失敗", "取消済み", "結果を確認中"), "red"),
+    **dict.fromkeys(("未照合", "送信待ち", "承認待ち", "速報"), "yellow"),
+    **dict.fromkeys(("依頼済み", "送信", "実施"), "blue"),
+}
+CUSTOMER_COLUMNS = (
+    Column(
+        "顧客ID",
+        lambda row: row.customer and row.customer.code,
+        "code",
+        link=lambda row: console_url("customer", row.customer.code),
+    ),
+    Column("お名前", lambda row: row.customer and row.customer.display_name),
+)
+STATE_COLUMN = Column("状態", lambda row: row.get_state_display(), "badge", colours=COLOURS)
+
+
+def invoice_url(row: Any) -> str:
+    return console_url("invoice", row.invoice.month, row.invoice.customer_code)
+
+
+class MoneyListing(TenantListing):
+    permissions = [Permission.INVOICE_VIEW]
+    search_hint = "顧客"
+
+    def matching(self, word: str) -> Q:
+        return Q(customer__search_text__contains=search_key(word))

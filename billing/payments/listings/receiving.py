@@ -1,0 +1,118 @@
+from typing import Any
+
+import django_filters
+from django.db.models import Q, QuerySet
+
+from billing.payments.listings.base import CUSTOMER_COLUMNS, STATE_COLUMN, MoneyListing, invoice_url
+from billing.payments.models import CreditNote, Payment, Refund
+from billing.payments.providers.slips import CONFIRMED_WITHIN
+from billing.payments.zengin.text import lenient_bank_name
+from common.japanese.text import search_key
+from common.listing import Column, DateFilter, IdFilter, YenFilter, choice_filter
+from tenants.console.routing import console_url
+
+
+def _by_day_and_amount(label: str) -> dict[str, django_filters.Filter]:
+    return {
+        "since": DateFilter("day", "gte", label=f"{label}(から)"),
+        "until": DateFilter("day", "lte", label=f"{label}(まで)"),
+        "least": YenFilter("amount", "gte", label="金額(以上)"),
+        "most": YenFilter("amount", "lte", label="金額(以下)"),
+    }
+
+
+class PaymentListing(MoneyListing):
+    kind = "payments"
+    title = "入金"
+    search_hint = "顧客・振込依頼人名"
+    empty_text = "入金はまだありません。"
+    columns = [
+        Column("入金日", "day", "code", sort="day", link=lambda row: console_url("payment", row.pk)),
+        Column("方法", lambda row: row.get_source_display(), "code"),
+        *CUSTOMER_COLUMNS,
+        Column("振込依頼人名", "payer_name"),
+        Column("振込依頼人コード", "payer_code", on_page=False),
+        Column("照会番号", "reference", on_page=False),
+        Column("金額", "amount", "yen", sort="amount", link=lambda row: console_url("payment", row.pk)),
+        STATE_COLUMN,
+        Column("照合", "matched_by", on_page=False),
+        Column("摘要", "note"),
+    ]
+
+    def rows(self) -> QuerySet[Payment]:
+        return Payment.objects.select_related("customer").order_by("-day", "-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return _by_day_and_amount("入金日") | {
+            "source": choice_filter("source", "方法", Payment.Source.choices),
+            "state": choice_filter("state", "状態", Payment.State.choices),
+            "customer": IdFilter("customer"),
+        }
+
+    def matching(self, word: str) -> Q:
+        return (
+            super().matching(word)
+            | Q(payer_name__contains=word)
+            | Q(payer_name__contains=lenient_bank_name(word) or word)
+        )
+
+
+class WaitingListing(PaymentListing):
+    kind = "waiting_payments"
+    title = "照合・要確認"
+    empty_text = "確認の要る入金はありません。相手のわからない振込や、確報の来ない速報がここに並びます。"
+
+    def rows(self) -> QuerySet[Payment]:
+        unconfirmed = Q(state=Payment.State.PROVISIONAL, day__lt=self.actor.tenant.today() - CONFIRMED_WITHIN)
+        return (
+            super().rows().filter(Q(state__in=[Payment.State.WAITING, Payment.State.LONE_CANCELLATION]) | unconfirmed)
+        )
+
+
+class CreditNoteListing(MoneyListing):
+    kind = "credit_notes"
+    title = "返還請求書"
+    empty_text = "返還請求書はまだありません。締めた請求の画面から発行します。"
+    columns = [
+        Column("番号", "number", "code", link=lambda row: console_url("credit_note", row.pk)),
+        Column("発行日", "day", "code", sort="day"),
+        Column("請求番号", "invoice.number", "code", link=invoice_url),
+        Column("顧客ID", "invoice.customer_code", "code"),
+        Column("請求先", "invoice.recipient_name"),
+        Column("内容", "subject"),
+        Column("金額", "amount", "yen", sort="amount"),
+        Column("うち消費税額", "tax", "yen"),
+        Column("税率(%)", "tax_percent", "number"),
+    ]
+
+    def rows(self) -> QuerySet[CreditNote]:
+        return CreditNote.objects.select_related("invoice").order_by("-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return _by_day_and_amount("発行日")
+
+    def matching(self, word: str) -> Q:
+        return Q(invoice__customer__search_text__contains=search_key(word))
+
+
+class RefundListing(MoneyListing):
+    kind = "refunds"
+    title = "返金"
+    empty_text = "返金はまだありません。預り金のある顧客の画面から返金します。"
+    columns = [
+        Column("日付", "day", "code", sort="day"),
+        *CUSTOMER_COLUMNS,
+        Column("方法", lambda row: "カード" if row.payment_id else "振込など", "code"),
+        Column("金額", "amount", "yen", sort="amount"),
+        STATE_COLUMN,
+        Column("内容", "note"),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        return Refund.objects.select_related("customer").order_by("-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"state": choice_filter("state", "状態", Refund.State.choices)}
+
+
+LISTINGS = (PaymentListing, WaitingListing, CreditNoteListing, RefundListing)

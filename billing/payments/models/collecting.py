@@ -1,0 +1,127 @@
+from django.db import models
+from django.db.models import Q
+
+from customers.models import Customer, PaymentMethod
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+
+class Collection(TenantModel):
+    """A request to a provider for what one customer owes in a billing month."""
+
+    class State(models.TextChoices):
+        PREPARED = "prepared", "送信待ち"
+        REQUESTED = "requested", "依頼済み"
+        UNKNOWN = "unknown", "結果を確認中"
+        PAID = "paid", "入金"
+        FAILED = "failed", "不能"
+        WITHDRAWN = "withdrawn", "取下げ"
+
+    customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+    month = models.DateField()
+    method = models.CharField(max_length=20, choices=PaymentMethod)
+    provider = models.CharField(max_length=20)
+    invoice_ids = models.JSONField()
+    amount = models.BigIntegerField()
+    due_date = models.DateField()
+    state = models.CharField(max_length=10, choices=State)
+    key = models.CharField(max_length=32)
+    """The idempotency key, which is stored before the provider hears of it."""
+    details = models.JSONField(default=dict)
+    """What the provider was told besides, such as the bank account or the card."""
+    attempted_at = models.DateTimeField(null=True)
+    cause = models.CharField(max_length=300, default="")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["customer", "month"], condition=~Q(state="withdrawn"), name="collected_once"
+            ),
+            models.UniqueConstraint(fields=["key", "tenant"], name="collection_key"),
+            models.CheckConstraint(condition=Q(amount__gt=0), name="collection_positive"),
+        ]
+        indexes = [models.Index(fields=["tenant", "month", "state"], name="collection_of_month")]
+
+    @property
+    def number(self) -> str:
+        return f"R{self.pk:010}"
+
+    @property
+    def is_pending(self) -> bool:
+        return self.state in PENDING
+
+
+PENDING = (Collection.State.PREPARED, Collection.State.REQUESTED, Collection.State.UNKNOWN)
+
+
+class BankAccount(TenantModel):
+    class Kind(models.TextChoices):
+        ORDINARY = "1", "普通"
+        CURRENT = "2", "当座"
+
+    customer = models.OneToOneField(Customer, related_name="bank_account", **WITHIN_TENANT)
+    bank_code = models.CharField("銀行コード", max_length=4)
+    branch_code = models.CharField("支店コード", max_length=3)
+    kind = models.CharField("預金種目", max_length=1, choices=Kind)
+    number = models.CharField("口座番号", max_length=7)
+    holder = models.CharField("口座名義カナ", max_length=120)
+    last_debited = models.CharField(max_length=15, default="")
+    """The `identity` that the bank last knew, which decides the 新規コード."""
+
+    @property
+    def identity(self) -> str:
+        return f"{self.bank_code}{self.branch_code}{self.kind}{self.number}"
+
+
+class Card(TenantModel):
+    """The provider's names for a customer and a card. The card's number never reaches us."""
+
+    customer = models.OneToOneField(Customer, related_name="card", **WITHIN_TENANT)
+    holder_id = models.CharField(max_length=255)
+    card_id = models.CharField(max_length=255, default="")
+    label = models.CharField(max_length=60, default="")
+    expires = models.DateField(null=True)
+    """Its last month."""
+    registered_at = models.BigIntegerField(default=0)
+    """The provider's time for the registration, so that late news of an older one is ignored."""
+    check_month = models.DateField(null=True)
+    """Set while that month's validity check is under way."""
+    fault = models.CharField(max_length=200, null=True, default="")  # noqa: DJ001
+    """None until the check has an answer."""
+
+
+class Notice(TenantModel):
+    """Something about one customer that raised a billing alarm."""
+
+    event = models.CharField(max_length=60)
+    customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+    key = models.CharField(max_length=200)
+    day = models.DateField()
+    note = models.CharField(max_length=300, default="")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["customer", "event", "key"], name="notice_once")]
+
+
+class KeptFile(TenantModel):
+    """A request, a result or a report, exactly as it was."""
+
+    kind = models.CharField(max_length=60)
+    title = models.CharField(max_length=100)
+    month = models.DateField(null=True)
+    name = models.CharField(max_length=255)
+    digest = models.CharField(max_length=64)
+    sealed = models.BinaryField()
+    made_at = models.DateTimeField()
+
+    class Meta:
+        indexes = [models.Index(fields=["tenant", "kind", "month"], name="kept_file_of_month")]
+
+
+class Milestone(TenantModel):
+    """A step of a month's collection that has been taken."""
+
+    month = models.DateField()
+    step = models.CharField(max_length=60)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "month", "step"], name="milestone_once")]

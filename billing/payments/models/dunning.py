@@ -1,0 +1,43 @@
+from django.db import models
+
+from billing.invoices.models import Invoice
+from customers.models import Customer
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+
+class DunningStep(TenantModel):
+    class Action(models.TextChoices):
+        REMIND = "remind", "督促メール"
+        SUSPEND = "suspend", "利用停止の提案"
+        WRITE_OFF = "write_off", "貸し倒れの提案"
+
+    days = models.PositiveSmallIntegerField("支払期限からの日数")
+    action = models.CharField("内容", max_length=10, choices=Action)
+    message = models.TextField("メールの文面", default="")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "days"], name="one_step_a_day")]
+
+
+class DunningRecord(TenantModel):
+    """A step that an invoice has reached."""
+
+    class State(models.TextChoices):
+        SENT = "sent", "送信"
+        PROPOSED = "proposed", "承認待ち"
+        APPROVED = "approved", "実施"
+        DECLINED = "declined", "見送り"
+        LAPSED = "lapsed", "解消"
+        RESUMED = "resumed", "利用再開"
+
+    customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
+    invoice = models.ForeignKey(Invoice, related_name="dunning", **WITHIN_TENANT)
+    days = models.PositiveSmallIntegerField()
+    action = models.CharField(max_length=10, choices=DunningStep.Action)
+    day = models.DateField()
+    state = models.CharField(max_length=10, choices=State)
+    suspension_ids = models.JSONField(default=list)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["invoice", "days"], name="dunned_once")]
+        indexes = [models.Index(fields=["tenant", "state"], name="dunning_in_state")]

@@ -1,0 +1,52 @@
+from django.urls import include, path
+
+from billing.payments.listings import collecting, ledger, receiving
+from billing.payments.views import customers, invoices, months, payments, public, settings
+from billing.payments.views.base import TabbedListPage
+
+_one_month = [
+    path("mail/", months.MailInvoicesPage.as_view(), name="mail_invoices"),
+    path("slips/", months.PrintSlipsPage.as_view(), name="print_slips"),
+    path("top-cruise/", months.TopCruisePage.as_view(), name="top_cruise"),
+    path("<code:method>/request/", months.RequestPage.as_view(), name="request_collection"),
+    path("<code:method>/withdraw/", months.WithdrawPage.as_view(), name="withdraw_requests"),
+]
+_one_invoice = [
+    path("payments/", invoices.InvoicePanel.as_view(), name="invoice_payments"),
+    path("payment/", invoices.StatusPage.as_view(), name="payment_status"),
+    path("interest/", invoices.WaiveInterestPage.as_view(), name="waive_interest"),
+    path("mail/", invoices.MailInvoicePage.as_view(), name="mail_invoice"),
+    path("credit/", invoices.CreditNotePage.as_view(), name="issue_credit_note"),
+]
+_one_payment = [
+    path("", payments.PaymentPage.as_view(), name="payment"),
+    path("set-aside/", payments.SetAsidePage.as_view(), name="set_aside"),
+    path("unmatch/", payments.UnmatchPage.as_view(), name="unmatch"),
+    path("reverse/", payments.ReversePage.as_view(), name="reverse_payment"),
+    path("receipt/", payments.ReceiptPage.as_view(), name="receipt"),
+]
+_one_customer = [
+    path("account/", customers.AccountPanel.as_view(), name="account"),
+    path("bank-account/", customers.BankAccountPage.as_view(), name="bank_account"),
+    path("card/", customers.CardLinkPage.as_view(), name="card_link"),
+    path("payments/", customers.RecordPaymentPage.as_view(), name="record_payment"),
+    path("refunds/", customers.RefundPage.as_view(), name="refund"),
+]
+urlpatterns = [
+    *map(TabbedListPage.route, (*collecting.LISTINGS, *receiving.LISTINGS, *ledger.LISTINGS)),
+    path("collecting/", months.CollectingPage.as_view(), name="collecting"),
+    path("collecting/<month:month>/", include(_one_month)),
+    path("collections/<int:pk>/slip/", months.SlipPage.as_view(), name="slip"),
+    path("collection-files/<int:pk>/", months.KeptFilePage.as_view(), name="kept_file"),
+    path("collection-settings/", settings.CollectionSettingsPage.as_view(), name="collection_settings"),
+    path("invoices/<month:month>/<code:code>/", include(_one_invoice)),
+    path("payments/<int:pk>/", include(_one_payment)),
+    path("customers/<code:code>/", include(_one_customer)),
+    path("credit-notes/<int:pk>/", invoices.CreditNotePdfPage.as_view(), name="credit_note"),
+    path("dunning/steps/", settings.DunningStepsPage.as_view(), name="dunning_steps"),
+    path("dunning/<int:pk>/", invoices.ProposalPage.as_view(), name="proposal"),
+    path("journal/accounts/", settings.AccountNamesPage.as_view(), name="account_names"),
+    path("trial-balance/", settings.TrialBalancePage.as_view(), name="trial_balance"),
+    path("card/<code:token>/", public.card_page, name="card_page"),
+    path("stripe/", public.stripe_webhook, name="stripe_webhook"),
+]

@@ -1,0 +1,113 @@
+"""One payment: what it settled, whose it is, and its receipt."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+
+from billing.payments import documents, statuses
+from billing.payments.listings.base import COLOURS
+from billing.payments.models import CollectionSettings, Payment
+from billing.payments.transfers import matching
+from billing.payments.views.base import pdf_response
+from common.forms import Form, text_field
+from common.japanese.numbers import yen_text
+from customers.views import customer_field
+from tenants.console.pages import FormPage, Page
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+
+class _AboutPayment(Page):
+    def load(self) -> None:
+        self.payment = payment = get_object_or_404(Payment, pk=self.kwargs["pk"])
+        self.title = f"{payment.day:%Y/%m/%d} {payment.get_source_display()} {yen_text(payment.amount)}"
+
+    def back(self) -> str:
+        return console_url("payment", self.payment.pk)
+
+
+class MatchForm(Form):
+    customer = customer_field("顧客ID")
+    bears_fee = forms.BooleanField(
+        label="不足は振込手数料",
+        required=False,
+        initial=True,
+        help_text="不足が手数料の範囲なら、当社の負担として消し込みます。",
+    )
+    remembers = forms.BooleanField(
+        label="この名義を覚える", required=False, initial=True, help_text="次からは自動で照合します。"
+    )
+
+
+class PaymentPage(_AboutPayment, FormPage):
+    permissions = [Permission.INVOICE_VIEW]
+    form_class = MatchForm
+    template = "payments/payment.html"
+    done = "消し込みました。"
+
+    def context(self) -> dict[str, Any]:
+        payment, fees = self.payment, CollectionSettings.of(self.tenant).transfer_fees
+        return {
+            "payment": payment,
+            "colour": COLOURS.get(payment.get_state_display(), "muted"),
+            "postings": payment.postings.select_related("invoice").order_by("pk"),
+            "suggestions": matching.suggestions(payment, fees) if payment.state == Payment.State.WAITING else [],
+        }
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if picked := request.POST.get("picked"):
+            request.POST = request.POST.copy()  # type: ignore[assignment]
+            request.POST["customer"] = picked  # type: ignore[misc]
+        return super().post(request)
+
+    def save(self, values: dict[str, Any]) -> str:
+        matching.match_by_hand(actor=self.actor, payment=self.payment, **values)
+        return console_url("waiting_payments")
+
+
+class SetAsidePage(_AboutPayment):
+    permissions = [Permission.PAYMENT_COLLECT]
+    http_method_names = ["post"]
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        matching.set_aside(actor=self.actor, payment=self.payment)
+        messages.success(request, "対象外にしました。")
+        return redirect(console_url("waiting_payments"))
+
+
+class UnmatchPage(_AboutPayment, FormPage):
+    permissions = [Permission.PAYMENT_COLLECT]
+    introduction = "消込を戻して、未照合にします。別の顧客に照合し直せます。"
+    button = "照合を解除する"
+    done = "未照合に戻しました。"
+
+    def save(self, values: dict[str, Any]) -> None:
+        matching.unmatch(actor=self.actor, payment=self.payment)
+
+
+class ReasonForm(Form):
+    reason = text_field("理由", limit=200)
+
+
+class ReversePage(_AboutPayment, FormPage):
+    permissions = [Permission.INVOICE_CHANGE]
+    form_class = ReasonForm
+    introduction = (
+        "この入金をなかったものとして、逆の仕訳を記帳します。消し込んだ請求は未入金に戻ります。元には戻せません。"
+    )
+    button = "入金を取り消す"
+    done = "入金を取り消しました。"
+
+    def save(self, values: dict[str, Any]) -> None:
+        statuses.reverse_payment(actor=self.actor, payment=self.payment, **values)
+
+
+class ReceiptPage(_AboutPayment):
+    permissions = [Permission.INVOICE_VIEW]
+    http_method_names = ["post"]
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        return pdf_response(documents.receipt_pdf(actor=self.actor, payment=self.payment), f"receipt-{self.payment.pk}")

@@ -1,0 +1,50 @@
+"""What is reached with no staff account. A signature stands in for one."""
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.csrf import csrf_exempt
+from django.views.decorators.http import require_GET, require_POST
+
+from billing.payments.cards import registering
+from billing.payments.cards.gateway import NoAnswer, NotNow
+from billing.payments.cards.webhook import receive_event
+from billing.payments.models import Card
+from common.error_pages import error_page
+from common.errors import Refused
+from tenants.console.routing import requested_tenant
+
+
+@require_GET
+def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
+    tenant = requested_tenant()
+    if not (customer := registering.customer_of(tenant, token)):
+        return error_page(
+            request,
+            status=404,
+            title="リンクが無効です",
+            message="有効期限が切れた可能性があります。新しいリンクをご請求ください。",
+        )
+    try:
+        if "start" in request.GET:
+            return redirect(registering.hosted_page(tenant, customer, request.build_absolute_uri(request.path)))
+        if session := request.GET.get("session"):
+            registering.finish_registration(tenant, session)
+            return redirect(request.path)
+    except Refused:
+        return error_page(
+            request, status=503, title="ただいまご利用いただけません", message="時間をおいて、もう一度お試しください。"
+        )
+    card = Card.objects.filter(customer=customer).exclude(card_id="").first()
+    return render(request, "payments/card_page.html", {"tenant": tenant, "customer": customer, "card": card})
+
+
+@csrf_exempt
+@require_POST
+def stripe_webhook(request: HttpRequest, slug: str) -> HttpResponse:
+    try:
+        receive_event(requested_tenant(), request.body, request.headers.get("Stripe-Signature", ""))
+    except (NoAnswer, NotNow):
+        return HttpResponse(status=503)  # Stripe sends it again.
+    except Refused as refusal:
+        return HttpResponse(str(refusal), status=400, content_type="text/plain")
+    return HttpResponse()

@@ -1,0 +1,212 @@
+import multiprocessing
+import os
+import signal
+
+import pytest
+from django.db import connections
+from django.test import Client
+
+from billing.payments.cards import working
+from billing.payments.cards.registering import issue_link_token
+from billing.payments.configuration import change_collection_settings
+from billing.payments.crediting import issue_credit_note, refund
+from billing.payments.models import Card, Collection, Payment, Refund
+from billing.payments.statuses import set_payment_status
+from common.errors import Refused
+from customers.models import PaymentMethod
+from tests.collecting import alarms, balance, request, status, transfers
+from tests.stripe_server import FAILING, GOOD, KEY, WEBHOOK_SECRET, StripeServer, signed
+
+CHARGE, LOOK_UP = "POST payment_intents", "GET payment_intents"
+SETUP = {"stripe_key": KEY, "stripe_webhook_secret": WEBHOOK_SECRET}
+
+
+@pytest.fixture(scope="module")
+def server():
+    yield (server := StripeServer())
+    server.stop()
+
+
+@pytest.fixture
+def stripe(server, settings, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    settings.STRIPE_API_URL = server.url
+    server.reset()
+    return server
+
+
+def link(reseller, code="C1"):
+    return f"{reseller.root}card/{issue_link_token(actor=reseller.actor, customer=reseller.customer(code))}/"
+
+
+def register(reseller, stripe, code="C1", number=GOOD, **card):
+    session = stripe.fill_in(Client().get(link(reseller, code), {"start": 1}).url, number, **card)
+    return Client().get(session["success_url"].replace("{CHECKOUT_SESSION_ID}", session["id"]), follow=True)
+
+
+@pytest.fixture
+def carded(shop, stripe):
+    register(reseller := shop("クレジットカード", settings=SETUP), stripe)
+    stripe.log.clear()
+    return reseller
+
+
+def hook(reseller, *event, **options):
+    return Client(enforce_csrf_checks=True).post(f"{reseller.root}stripe/", **signed(*event, **options)).status_code
+
+
+def test_cards_are_registered_on_the_hosted_page_and_charged_on_the_20th(shop, stripe):
+    reseller = shop(*["クレジットカード"] * 3, settings=SETUP)
+    assert "VISA 4242" in register(reseller, stripe).text
+    register(reseller, stripe, "C2", FAILING)
+    reseller.advance("2026-01-19")
+    assert stripe.charged() == []
+    reseller.advance("2026-01-21")
+    assert (stripe.charged(), status(), status(customer="C2")) == ([5720], "入金済み", "繰越請求")
+    assert alarms() == [("unbillable", "C3"), ("card_carried", "C2")]
+    register(reseller, stripe, "C2")
+    reseller.close("2026-02")
+    reseller.advance("2026-02-21")
+    assert (sorted(stripe.charged()), status(customer="C2")) == ([5720, 5720, 11440], "入金済み")
+
+
+def test_a_customer_who_never_comes_back_is_registered_by_the_webhook(shop, stripe):
+    reseller = shop("クレジットカード", settings=SETUP)
+    old, new = (stripe.fill_in(Client().get(link(reseller), {"start": 1}).url, number) for number in (FAILING, GOOD))
+    assert [hook(reseller, "checkout.session.completed", session) for session in (new, old)] == [200, 200]
+    assert Card.objects.get().label == "VISA 4242"
+
+
+def test_a_lost_reply_is_looked_up_before_anything_else_and_charges_once(carded, stripe):
+    stripe.faults = [(CHARGE, "reply is lost"), (LOOK_UP, "never arrives")]
+    carded.advance("2026-01-21")
+    working.work(carded.tenant)
+    assert (status(), stripe.log) == ("入金異常", [CHARGE, LOOK_UP])
+    with pytest.raises(Refused, match="結果を待っています"):
+        set_payment_status(actor=carded.actor, invoices=[carded.invoice("2026-01")], status="carried")
+    working.work(carded.tenant)
+    assert (status(), stripe.log, stripe.charged()) == ("入金済み", [CHARGE, LOOK_UP, LOOK_UP], [5720])
+
+
+@pytest.mark.parametrize("fault", ["never arrives", "bad key"])
+def test_a_charge_that_never_happened_is_sent_again_under_its_stored_key(carded, stripe, fault):
+    stripe.faults = [(CHARGE, fault)]
+    carded.advance("2026-01-21")
+    working.work(carded.tenant)
+    assert (stripe.log, stripe.charged(), balance(carded)) == ([CHARGE, LOOK_UP, CHARGE], [5720], 0)
+    assert Collection.objects.get().key in stripe.replies
+
+
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_process_killed_between_the_charge_and_its_record_charges_once(carded, stripe):
+    def die_after_charging():
+        working.record_charge = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+        carded.advance("2026-01-21")
+
+    connections.close_all()
+    (process := multiprocessing.get_context("fork").Process(target=die_after_charging)).start()
+    process.join(60)
+    assert (process.exitcode, stripe.charged(), Payment.objects.count()) == (-signal.SIGKILL, [5720], 0)
+    stripe.replies.clear()  # Stripe forgets its keys after a day.
+    working.work(carded.tenant)
+    assert (stripe.charged(), Payment.objects.count(), status()) == ([5720], 1, "入金済み")
+
+
+def test_a_repeated_webhook_pays_once_and_an_unsigned_one_never(carded, stripe):
+    stripe.faults = [(CHARGE, "reply is lost")]
+    carded.advance("2026-01-21")
+    event = ("payment_intent.succeeded", *stripe.listed("payment_intents"))
+    assert (hook(carded, *event, secret="whsec_other"), hook(carded, *event, age=3600), status()) == (
+        400,
+        400,
+        "入金異常",
+    )
+    assert [hook(carded, *event) for _ in range(3)] == [200] * 3
+    working.work(carded.tenant)
+    assert (Payment.objects.count(), stripe.charged(), balance(carded)) == (1, [5720], 0)
+
+
+def test_another_tenants_link_and_events_reach_nothing(carded, stripe, shop):
+    stripe.faults, theirs = [(CHARGE, "reply is lost")], link(carded)
+    carded.advance("2026-01-21")
+    rival = shop("クレジットカード", settings=SETUP)
+    assert Client().get(theirs.replace(carded.root, rival.root)).status_code == 404
+    hook(rival, "payment_intent.succeeded", *stripe.listed("payment_intents"))
+    Client().get(link(rival), {"session": "cs_0"})
+    assert (Payment.objects.count(), Card.objects.count()) == (0, 0)
+    with carded.scope():
+        assert Payment.objects.count() == 0
+
+
+def test_less_than_50_yen_is_carried_forward(carded, stripe):
+    transfers(carded, f"2026-01-08,5671,ﾔﾏﾀﾞ,{carded.customer().payer_id}")
+    carded.close("2026-02")
+    assert (stripe.charged(), status(), alarms()) == ([], "請求済み(繰越分)", [])
+    carded.advance("2026-02-21")
+    assert stripe.charged() == [5720 + 49]
+
+
+def test_what_was_paid_since_the_request_is_not_charged(carded, stripe, monkeypatch):
+    with monkeypatch.context() as paused:
+        paused.setattr(working, "work", lambda tenant: None)
+        request(carded, "2026-01", PaymentMethod.CARD)
+    transfers(carded, "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
+    working.work(carded.tenant)
+    assert (stripe.charged(), balance(carded)) == ([], 0)
+
+
+def test_a_refund_goes_to_the_card_once_and_comes_back_if_it_fails(carded, stripe):
+    carded.advance("2026-01-21")
+    issue_credit_note(
+        actor=carded.actor, invoice=carded.invoice("2026-01"), subject="お詫び", amount=1100, tax_percent=10
+    )
+    stripe.faults, giving = [("POST refunds", "reply is lost")], {"actor": carded.actor, "customer": carded.customer()}
+    refund(**giving, amount=1100, payment=Payment.objects.get())
+    with pytest.raises(Refused, match="預り金の ¥0 まで"):
+        refund(**giving, amount=1100)
+    stripe.replies.clear()
+    working.work(carded.tenant)
+    (made,) = stripe.listed("refunds")
+    hook(carded, "refund.created", made)
+    assert (made["amount"], Refund.objects.get().state, balance(carded)) == (1100, "done", 0)
+    for _ in range(2):
+        hook(carded, "refund.failed", made | {"status": "failed"})
+    assert balance(carded) == -1100
+
+
+def test_a_chargeback_is_not_charged_again_unasked(carded, stripe):
+    carded.advance("2026-01-21")
+    dispute = {"id": "dp_1", "payment_intent": Payment.objects.get().reference}
+    hook(carded, "charge.dispute.funds_withdrawn", dispute)
+    carded.close("2026-02")
+    carded.advance("2026-02-21")
+    assert (status(), stripe.charged(), alarms()) == ("入金異常", [5720, 5720], [("reversed", "C1")])
+    for kind in ("reinstated", "reinstated", "withdrawn"):
+        hook(carded, f"charge.dispute.funds_{kind}", dispute)
+    assert (status(), balance(carded)) == ("入金済み", 0)
+
+
+def test_the_check_on_the_25th_names_cards_that_will_not_work(shop, stripe):
+    reseller = shop(*["クレジットカード"] * 4, settings=SETUP, closes=False)
+    for code, year in (("C1", 2030), ("C2", 2026), ("C3", 2030)):
+        register(reseller, stripe, code, year=year)
+    stripe.cancelled_cards.add(Card.objects.get(customer__code="C3").card_id)
+    reseller.advance("2026-01-26")
+    reseller.advance("2026-01-27")
+    assert (alarms(), stripe.charged()) == ([("card_invalid", "C4"), ("card_invalid", "C2", "C3")], [])
+
+
+def test_months_from_before_stripe_was_set_up_are_not_charged_unasked(shop, stripe):
+    reseller = shop("クレジットカード")
+    reseller.advance("2026-01-22")
+    change_collection_settings(actor=reseller.actor, values=SETUP)
+    register(reseller, stripe)
+    reseller.advance("2026-01-30")
+    assert stripe.charged() == []
+
+
+def test_keys_stay_out_of_pages_and_the_audit_log_and_a_sandbox_takes_no_live_one(carded):
+    shown = carded.staff().get(f"{carded.root}collection-settings/").content + carded.csv("audit")
+    assert (KEY.encode() in shown, WEBHOOK_SECRET.encode() in shown) == (False, False)
+    with pytest.raises(Refused, match="テスト用"):
+        change_collection_settings(actor=carded.actor, values={"stripe_key": "sk_live_1"})

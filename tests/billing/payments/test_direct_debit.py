@@ -1,0 +1,146 @@
+import pytest
+
+from billing.payments.models import Collection, Payment
+from billing.payments.requesting import withdraw_requests
+from billing.payments.statuses import set_payment_status
+from billing.payments.zengin.text import fitted, parse_bank_name
+from common.errors import Refused
+from tests.collecting import ACCOUNT_HEADER, add_accounts, alarms, balance, debit_result, request, status, transfers
+
+
+@pytest.fixture
+def debited(shop):
+    reseller = shop("口座振替", "口座振替")
+    add_accounts(reseller, "C1", "C2")
+    return reseller
+
+
+def test_the_request_is_laid_out_to_the_byte_and_is_the_same_when_asked_for_again(debited):
+    header, row, _, trailer, end, rest = (file := request(debited, "2026-01")).split(b"\r\n")
+    assert ({len(record) for record in (header, row, trailer, end)}, rest) == ({120}, b"")
+    assert (header[:14], header[54:62], header[95:103]) == (b"19100000000001", b"01270001", b"10000000")
+    expected = (
+        f"20001{'ﾐｽﾞﾎ':<15}001{'ﾄｳｷﾖｳ':<15}    10000123{'ﾔﾏﾀﾞ ﾀﾛｳ':<30}00000057201{debited.customer().payer_id:0>20}0"
+    )
+    assert (row.decode("cp932").rstrip(), trailer.rstrip()) == (expected, b"8000002000000011440" + b"0" * 36)
+    assert (request(debited, "2026-01"), Collection.objects.count()) == (file, 2)
+
+
+@pytest.mark.parametrize(
+    ("typed", "stored"),
+    [("きょうごく りょう", "ｷﾖｳｺﾞｸ ﾘﾖｳ"), ("株式会社ヲーター", "ｶ)ｵ-ﾀ-"), ("ａｂｃ・デ株式会社", "ABC.ﾃﾞ(ｶ")],
+)
+def test_names_are_written_as_banks_take_them(typed, stored):
+    assert parse_bank_name(typed) == stored
+
+
+def test_a_voiced_kana_is_never_cut_in_two():
+    assert fitted("ｱｲｶﾞ", 3) == "ｱｲ "
+
+
+@pytest.mark.parametrize(
+    ("row", "column"),
+    [
+        ("C1,9999,001,普通,1,ア", "銀行コード"),
+        ("C1,1,999,普通,1,ア", "支店コード"),
+        ("C1,1,1,普通,12345678,ア", "口座番号"),
+        ("C1,1,1,普通,1,山田", "口座名義カナ"),
+    ],
+)
+def test_a_bad_account_is_named(acme, row, column):
+    assert [error.column for error in acme.check("bank_accounts", f"{ACCOUNT_HEADER}\n{row}").errors] == [column]
+
+
+def test_a_failed_debit_is_carried_and_collected_with_the_next_month_untaxed(debited):
+    debited.load("direct_debit_result", debit_result(request(debited, "2026-01"), "10"))
+    assert (status(), status(customer="C2"), alarms()) == ("繰越請求", "入金済み", [("debit_carried", "C1")])
+    debited.close("2026-02")
+    assert status() == "請求済み(繰越分)"
+    invoices = [(record[1], record[4], record[5], record[9]) for record in debited.tsv("2026-02") if record[0] == "20"]
+    assert invoices[:2] == [
+        ("C1", "20260100000000001", "202601", "5720"),
+        ("C1", "20260200000000001", "202602", "5720"),
+    ]
+    file = request(debited, "2026-02")
+    assert [(int(row[80:90]), row[90:91]) for row in file.splitlines()[1:3]] == [(11440, b"0"), (5720, b"0")]
+    debited.load("direct_debit_result", debit_result(file, "00"))
+    assert (status(), status("2026-02"), balance(debited)) == ("入金済み", "入金済み", 0)
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda file: file,
+        lambda file: file.replace(b"\r\n", b""),
+        lambda file: file.replace(b"\r\n", b"\n") + b"\x1a",
+        lambda file: b"\r\n".join(line.rstrip() for line in file.splitlines()),
+        lambda file: file.decode("cp932").encode("utf-8-sig"),
+        lambda file: file.decode("cp932").encode("utf-16"),
+    ],
+)
+def test_a_result_pays_once_however_it_is_saved(debited, resave):
+    result = debit_result(request(debited, "2026-01"), "07")
+    assert debited.load("direct_debit_result", resave(result)).created == 2
+    assert debited.load("direct_debit_result", result).unchanged == 2
+    assert (Payment.objects.count(), balance(debited), balance(debited, "C2"), len(alarms())) == (1, 0, 5720, 1)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda request, result: request, "これは依頼ファイルです"),
+        (lambda request, result: b"".join([*request.splitlines(True)[:3], *result.splitlines(True)[3:]]), "合いません"),
+        (lambda request, result: result[:366], "途中で切れています"),
+        (lambda request, result: result.replace(b"0127", b"0128"), "依頼はありません"),
+        (lambda request, result: "顧客ID,金額".encode(), "ファイルではありません"),
+    ],
+)
+def test_what_is_not_this_requests_result_is_refused(debited, spoil, words):
+    file = request(debited, "2026-01")
+    assert words in debited.check("direct_debit_result", spoil(file, debit_result(file, "01"))).errors[0].cause
+    assert not Payment.objects.exists()
+
+
+def test_a_corrected_result_stands_even_if_the_first_is_imported_again(debited):
+    first, corrected = (debit_result(request(debited, "2026-01"), codes) for codes in ("01", "10"))
+    for file in (first, corrected, first):
+        debited.load("direct_debit_result", file)
+    assert (status(), status(customer="C2"), balance(debited)) == ("繰越請求", "入金済み", 5720)
+
+
+def test_a_customer_with_no_account_is_reported_and_joins_once_it_is_there_or_else_is_carried(shop):
+    reseller = shop("口座振替", "口座振替", "口座振替")
+    add_accounts(reseller, "C1")
+    assert len(request(reseller, "2026-01").splitlines()) == 4
+    add_accounts(reseller, "C2")
+    assert (len(request(reseller, "2026-01").splitlines()), alarms()) == (5, [("debit_unbillable", "C2", "C3")])
+    reseller.close("2026-02")
+    assert [status(customer=code) for code in ("C1", "C3")] == ["請求済み", "請求済み(繰越分)"]
+
+
+def test_a_result_that_comes_after_the_next_closing_still_joins_that_months_request(debited):
+    file = request(debited, "2026-01")
+    debited.close("2026-02")
+    debited.load("direct_debit_result", debit_result(file, "10"))
+    assert int(request(debited, "2026-02").splitlines()[1][80:90]) == 11440
+
+
+@pytest.mark.parametrize(("code", "after", "owed"), [("0", "入金済み", 0), ("1", "繰越請求", 5720)])
+def test_the_result_replaces_what_staff_entered_ahead_of_it(debited, code, after, owed):
+    file = request(debited, "2026-01")
+    set_payment_status(actor=debited.actor, invoices=[debited.invoice("2026-01")], status="paid")
+    debited.load("direct_debit_result", debit_result(file, code + "0"))
+    assert (status(), balance(debited)) == (after, owed)
+
+
+def test_money_for_a_withdrawn_request_is_not_lost(debited):
+    file = request(debited, "2026-01")
+    withdraw_requests(actor=debited.actor, collections=Collection.objects.all())
+    transfers(debited, f"2026-01-08,5720,ﾔﾏﾀﾞ,{debited.customer().payer_id}")
+    debited.load("direct_debit_result", debit_result(file, "00"))
+    assert (balance(debited), balance(debited, "C2"), alarms()) == (-5720, 0, [("paid_twice", "C1")])
+
+
+def test_only_a_closed_month_is_collected(debited):
+    with pytest.raises(Refused, match="締めていません"):
+        request(debited, "2026-02")

@@ -1,0 +1,134 @@
+"""localstripe on loopback, behind a fake of ours for what it lacks.
+
+That is idempotency keys, listing a customer's charges, hosted Checkout, confirming a SetupIntent at once, and faults.
+"""
+
+import asyncio
+import hashlib
+import hmac
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import requests
+from aiohttp import web
+from localstripe import resources, server
+
+from bssplatform.embedded.processes import LOOPBACK, free_port
+
+GOOD, FAILING = "4242424242424242", "4000000000000341"
+KEY, WEBHOOK_SECRET = "sk_test_local", "whsec_local"
+
+
+def signed(kind, subject, secret=WEBHOOK_SECRET, age=0):
+    """An event, as arguments for the test client's `post`."""
+    body, now = (
+        json.dumps({"id": "evt_1", "object": "event", "type": kind, "data": {"object": subject}}),
+        int(time.time()) - age,
+    )
+    signature = hmac.new(secret.encode(), f"{now}.{body}".encode(), hashlib.sha256).hexdigest()
+    return {
+        "data": body,
+        "content_type": "application/json",
+        "headers": {"Stripe-Signature": f"t={now},v1={signature}"},
+    }
+
+
+class StripeServer:
+    def __init__(self):
+        resources.store.dump_to_disk = lambda: None
+        self._behind, self._loop, self._runner = free_port(), asyncio.new_event_loop(), web.AppRunner(server.app)
+        self._loop.run_until_complete(self._runner.setup())
+        self._loop.run_until_complete(web.TCPSite(self._runner, LOOPBACK, self._behind).start())
+        threading.Thread(target=self._loop.run_forever, daemon=True).start()
+        self._front = ThreadingHTTPServer((LOOPBACK, 0), type("Handler", (_Handler,), {"stripe": self}))
+        threading.Thread(target=self._front.serve_forever, daemon=True).start()
+        self.url = f"http://{LOOPBACK}:{self._front.server_port}"
+        self.reset()
+
+    def reset(self):
+        resources.store.clear()
+        self.faults, self.log, self.replies, self.sessions, self.cancelled_cards = [], [], {}, {}, set()
+
+    def stop(self):
+        self._front.shutdown()
+        asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+
+    def call(self, method, path, values=()):
+        with requests.Session() as session:
+            session.trust_env = False
+            given = {"data" if method == "POST" else "params": dict(values)}
+            reply = session.request(method, f"http://{LOOPBACK}:{self._behind}{path}", auth=(KEY, ""), **given)
+        return reply.status_code, reply.json()
+
+    def listed(self, kind):
+        return self.call("GET", f"/v1/{kind}", {"limit": 100})[1]["data"]
+
+    def charged(self):
+        return [charge["amount"] for charge in self.listed("charges") if charge["status"] == "succeeded"]
+
+    def fill_in(self, page_url, number, year=2030):
+        """What the customer does on the hosted page. Returns the session."""
+        session = self.sessions[page_url.rsplit("/", 1)[1]]
+        card = {"card[number]": number, "card[exp_month]": 1, "card[exp_year]": year, "card[cvc]": "123"}
+        method = self.call("POST", "/v1/payment_methods", {"type": "card", **card})[1]["id"]
+        self.call("POST", f"/v1/payment_methods/{method}/attach", {"customer": session["customer"]})
+        session |= {"status": "complete", "setup_intent": self._set_up(session["customer"], method)[1]["id"]}
+        return session
+
+    def _set_up(self, customer, method):
+        if method in self.cancelled_cards:
+            return 402, {"error": {"type": "card_error", "code": "card_declined"}}
+        intent = self.call("POST", "/v1/setup_intents", {"customer": customer})[1]["id"]
+        return self.call("POST", f"/v1/setup_intents/{intent}/confirm", {"payment_method": method})
+
+    def answer(self, method, path, values):
+        match method, path.split("/")[2:]:
+            case "POST", ["checkout", "sessions"]:
+                key = f"cs_{len(self.sessions)}"
+                self.sessions[key] = values | {
+                    "id": key,
+                    "status": "open",
+                    "created": len(self.sessions),
+                    "url": f"{self.url}/pay/{key}",
+                }
+                return 200, self.sessions[key]
+            case "GET", ["checkout", "sessions", key]:
+                return (
+                    (200, self.sessions[key])
+                    if key in self.sessions
+                    else (404, {"error": {"code": "resource_missing"}})
+                )
+            case "POST", ["setup_intents"]:
+                return self._set_up(values["customer"], values["payment_method"])
+            case "GET", ["payment_intents"]:
+                theirs = [each for each in self.listed("payment_intents") if each["customer"] == values["customer"]]
+                return 200, {"object": "list", "data": theirs, "has_more": False, "url": path}
+        return self.call(method, path, values)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        url, stripe = urlsplit(self.path), self.stripe
+        values = dict(parse_qsl(url.query or self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()))
+        stripe.log.append(asked := f"{self.command} {url.path.removeprefix('/v1/')}")
+        fault = stripe.faults.pop(0)[1] if stripe.faults and stripe.faults[0][0] == asked else ""
+        if fault == "never arrives":
+            return
+        key = self.headers.get("Idempotency-Key")
+        reply = (401, {"error": {}}) if fault == "bad key" else stripe.replies.get(key)
+        status, body = reply or stripe.answer(self.command, url.path, values)
+        if key and not reply:
+            stripe.replies[key] = status, body
+        if fault != "reply is lost":
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(body).encode())
+
+    do_POST = do_GET
+
+    def log_message(self, *_):
+        pass
