@@ -20,6 +20,7 @@ from tenants.audit.recording import Change, record_all
 from tenants.models import Tenant
 from tenants.permissions import Actor
 
+CUSTOMERS_A_BOOK = 10_000
 Debt = PaymentState
 Status = PaymentState.Status
 Kind = Posting.Kind
@@ -61,7 +62,7 @@ class Book:
 
     def debts(self, invoice_ids: Iterable[int]) -> list[Debt]:
         wanted = list(invoice_ids)
-        if missing := set(wanted) - self._debts.keys():
+        if missing := [key for key in wanted if key not in self._debts]:
             self._load(Q(invoice__any=missing))
         return [self._debts[key] for key in wanted]
 

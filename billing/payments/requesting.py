@@ -8,13 +8,13 @@ from django.db.models import Q, QuerySet
 
 from billing.invoices.models import Invoice
 from billing.payments import alerts
-from billing.payments.book import Book, Debt, Status, keeping_book
+from billing.payments.book import CUSTOMERS_A_BOOK, Book, Debt, Status, keeping_book
 from billing.payments.carrying import carry, release, request_step
 from billing.payments.files import digest_of, keep_file, require_closed
 from billing.payments.models import Collection, CollectionSettings, KeptFile, Milestone
 from billing.payments.providers.base import Provider, due_dates, provider_for
 from billing.payments.receiving import use_credit
-from common.bulk import insert_objects
+from common.bulk import batches, insert_objects
 from common.dates import month_text
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
@@ -49,21 +49,23 @@ def request_collection(*, actor: Actor, month: date, method: PaymentMethod) -> R
         live = Collection.objects.filter(month=month).exclude(state=Collection.State.WITHDRAWN)
         customers = set(due_in(month).filter(method=method).values_list("customer_id", flat=True))
         customers -= set(live.values_list("customer", flat=True))
-        with keeping_book(actor, customers) as book:
-            fresh, obstacles = _prepare(book, provider, month, method, customers)
+        amounts, obstacles = list[int](), dict[int, str]()
+        for batch in batches(sorted(customers), CUSTOMERS_A_BOOK):
+            with keeping_book(actor, batch) as book:
+                fresh, causes = _prepare(book, provider, month, method, batch)
+            amounts, obstacles = amounts + [each.amount for each in fresh], obstacles | causes
         Milestone.objects.get_or_create(month=month, step=request_step(method))
         warnings = _warnings(obstacles)
         pending = live.filter(method=method, provider=provider.name, state=provider.first_state)
         file = _hand_over(
             provider, month, method, list(pending.select_related("customer").order_by("customer__code")), warnings
         )
-        amount = sum(each.amount for each in fresh)
-        if fresh:
-            after = {"依頼先": provider.label, "件数": len(fresh), "金額": amount}
+        if amounts:
+            after = {"依頼先": provider.label, "件数": len(amounts), "金額": sum(amounts)}
             record(actor, "回収の依頼", f"{month_text(month)}請求分 {method.label}", after=after)
-        if fresh and provider.first_state == Collection.State.REQUESTED and fresh[0].due_date < tenant.today():
-            warnings.append(f"収納日({fresh[0].due_date:%Y/%m/%d})を過ぎています。")
-        return Requested(len(fresh), amount, file, warnings)
+        if file and (late := pending.filter(due_date__lt=tenant.today()).first()):
+            warnings.append(f"収納日({late.due_date:%Y/%m/%d})を過ぎています。")
+        return Requested(len(amounts), sum(amounts), file, warnings)
 
 
 def request_file(*, actor: Actor, month: date, method: PaymentMethod) -> Requested:
@@ -75,12 +77,12 @@ def request_file(*, actor: Actor, month: date, method: PaymentMethod) -> Request
 
 
 def _prepare(
-    book: Book, provider: Provider, month: date, method: PaymentMethod, customers: set[int]
+    book: Book, provider: Provider, month: date, method: PaymentMethod, customers: list[int]
 ) -> tuple[list[Collection], dict[int, str]]:
     printed = Invoice.objects.filter(month=month, payment_method=method).values_list("due_date", flat=True).first()
     shared = {"month": month, "method": method, "provider": provider.name, "state": provider.first_state}
     shared["due_date"], wanted = printed or due_dates(book.tenant, month)[method], []
-    for customer in sorted(customers):
+    for customer in customers:
         use_credit(book, customer)
         debts = [
             debt for debt in book.debts_of(customer) if debt.owed and debt.collect_month == month and not debt.held_by

@@ -8,14 +8,14 @@ from functools import partial
 from django.db.models import Count
 
 from billing.payments import outcomes
-from billing.payments.book import Book
+from billing.payments.book import CUSTOMERS_A_BOOK, Book
 from billing.payments.files import is_kept
 from billing.payments.models import Account, BankAccount, Collection, Payment
 from billing.payments.models.ledger import STANDING
 from billing.payments.providers.base import Provider
 from billing.payments.providers.results import ResultImporter
 from billing.payments.zengin import debit
-from common.bulk import update_objects
+from common.bulk import batches, update_objects
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.tabular.reading import Table
 from customers.models import PaymentMethod
@@ -84,11 +84,15 @@ class DebitResultImporter(ResultImporter):
             self._payments[payment.collection_id].append(payment)
         # A file has no year, so the same one a year on is news only once that day has come.
         was_read, today = is_kept(self.kind, self.source.content), self.actor.tenant.today()
-        with self.booking(each.customer_id for _, each in found) as book:
-            for row, each in found:
-                is_news = (not was_read or (each.is_pending and each.due_date <= today)) and self._book(book, row, each)
-                outcome = "入金" if row.values["code"] == "0" else _cause(row)
-                self.count(is_news, 顧客ID=each.customer.code, 金額=yen_text(row.values["amount"]), 結果=outcome)
+        for batch in batches(found, CUSTOMERS_A_BOOK):
+            with self.booking(each.customer_id for _, each in batch) as book:
+                book.debts(key for _, each in batch for key in each.invoice_ids)
+                for row, each in batch:
+                    is_news = (not was_read or (each.is_pending and each.due_date <= today)) and self._book(
+                        book, row, each
+                    )
+                    outcome = "入金" if row.values["code"] == "0" else _cause(row)
+                    self.count(is_news, 顧客ID=each.customer.code, 金額=yen_text(row.values["amount"]), 結果=outcome)
         self._note_accounts_known(found)
         waiting = Collection.objects.filter(
             provider=BankDebit.name, state=Collection.State.REQUESTED, due_date__in={each.due_date for _, each in found}

@@ -114,6 +114,7 @@ class _SettingsPage(FormPage):
 class CollectionSettingsPage(_SettingsPage):
     form_class = SettingsForm
     title = "回収の設定"
+    template = "payments/settings.html"
 
     def load(self) -> None:
         self.settings = CollectionSettings.of(self.tenant)
