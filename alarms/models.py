@@ -28,6 +28,7 @@ class Mail(TenantModel):
     body = models.TextField()
     to = models.JSONField()
     cc = models.JSONField()
+    sealed_secret = models.BinaryField(default=b"")
     attachment = models.JSONField(null=True)
     """What `make_attachment` makes a file of, as the mail is sent."""
     message_id = models.CharField(max_length=32)

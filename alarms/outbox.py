@@ -9,10 +9,11 @@ from django.db import transaction
 from django.utils import timezone
 
 from alarms.models import Mail
-from alarms.smtp import Courier, Unreachable
+from alarms.smtp import SECRET, Courier, Unreachable
 from common.bulk import insert_objects
 from common.errors import Refused
 from common.japanese.text import one_line
+from tenants.audit.keys import data_key, seal
 from tenants.audit.recording import record
 from tenants.dispatching import after_commit, hurry
 from tenants.locking import changing
@@ -22,7 +23,7 @@ from tenants.permissions import Actor, Permission
 MAIL_SIMULATOR = "mail"
 # With the waits below, about three days.
 _MAX_ATTEMPTS = 78
-_UNREACHABLE = "送信できません。"
+UNREACHABLE = "送信できません。"
 _LONGEST_WAIT_MINUTES = 60
 
 
@@ -33,19 +34,22 @@ class Letter(NamedTuple):
     to: Sequence[str]
     cc: Sequence[str] = ()
     attachment: dict[str, Any] | None = None
+    secret: str = ""
+    """Stands where the body says {secret}. It is stored sealed, so that staff who read the mail cannot use it."""
 
 
 LETTERS: dict[str, str] = {}
 """The names of the mails that are no alarms, by `event`."""
 
 
-def post(tenant: Tenant, letters: Sequence[Letter]) -> None:
+def post(tenant: Tenant, letters: Sequence[Letter]) -> list[Mail]:
     state = Mail.State.SIMULATED if tenant.simulates(MAIL_SIMULATOR) else Mail.State.WAITING
     mails = [
         Mail(
             event=letter.event,
             subject=one_line(letter.subject)[:300],
-            body=letter.body,
+            body=letter.body.replace(SECRET, letter.secret) if state == Mail.State.SIMULATED else letter.body,
+            sealed_secret=seal(data_key(), letter.secret.encode()) if letter.secret else b"",
             to=list(letter.to),
             cc=list(letter.cc),
             attachment=letter.attachment,
@@ -59,6 +63,7 @@ def post(tenant: Tenant, letters: Sequence[Letter]) -> None:
     insert_objects(mails)
     if mails and state == Mail.State.WAITING:
         _deliver_soon(tenant)
+    return mails
 
 
 def _deliver_soon(tenant: Tenant) -> None:
@@ -69,7 +74,7 @@ def deliver_due(tenant: Tenant) -> None:
     """Each mail is locked while it is sent and committed at once, so workers side by side send it once."""
     due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=(now := timezone.now()))
     with Courier(tenant) as courier:
-        held_up = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=_UNREACHABLE)
+        held_up = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE)
         if due.exists() and held_up.exists() and courier.is_reachable():
             # The server is back, so they need not sit out their waits, and go in the order of their causes.
             with transaction.atomic():
@@ -89,7 +94,7 @@ def _attempt(courier: Courier, mail: Mail) -> None:
     try:
         refusals = courier.send(mail, waiting)
     except (Unreachable, Refused) as error:
-        mail.error, may_pass = f"{_UNREACHABLE}{error}"[:500], True
+        mail.error, may_pass = f"{UNREACHABLE}{error}"[:500], True
     else:
         mail.accepted += [address for address in waiting if address not in refusals]
         mail.error = "\n".join(f"{address}: {code} {text}" for address, (code, text) in refusals.items())[:500]

@@ -16,8 +16,10 @@ from django.utils.encoding import punycode
 
 from alarms.models import Mail
 from common.hooks import Hook
+from tenants.audit.keys import data_key, unseal
 from tenants.models import Tenant
 
+SECRET = "{secret}"
 Refusals = dict[str, tuple[int, str]]
 # What a mail header would read as syntax within a name.
 _FULL_WIDTH = {ord(mark): ord(mark) + 0xFEE0 for mark in '"<>,;:@\\()[]?'}
@@ -94,7 +96,10 @@ class Courier:
             "auto-generated",
         )
         message["Message-ID"] = f"<{mail.message_id}@{sender.domain}>"
-        message.set_content(mail.body, cte="base64")
+        secret = unseal(data_key(), bytes(mail.sealed_secret)) if mail.sealed_secret else None
+        # The last one, as a customer's name comes before it and may say anything.
+        body = secret.decode().join(mail.body.rsplit(SECRET, 1)) if secret else mail.body
+        message.set_content(body, cte="base64")
         for name, pdf in filter(None, make_attachment(self._tenant, mail.attachment) if mail.attachment else ()):
             message.add_attachment(pdf, maintype="application", subtype="pdf", filename=name)
         return message.as_bytes()

@@ -30,6 +30,7 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
     ],
     "オーダー・回線": [
         ("orders", "オーダー", "truck", ("order-queue", "new-order")),
+        ("mobile_orders", "モバイル", "phone", ("new-mobile-order", "identity-checks", "mobile-results", "data-use")),
         ("quote", "見積", "file-text", ()),
         ("lines", "回線・ISP", "router", ("provisioning", "fixed-addresses", "fibre-settings")),
         (
@@ -69,7 +70,7 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("catalog", "料金表", "building-store", ("channels", "new-channel", "simulation")),
         ("products", "自社商品", "package", ("new-product", "packages", "new-package")),
         ("alarms", "イベントアラーム", "bell", ("mails",)),
-        ("settings", "設定", "settings", ("clock",)),
+        ("settings", "設定", "settings", ("clock", "portal-settings")),
         ("audit", "監査ログ", "history", ()),
     ],
 }

@@ -17,7 +17,8 @@ SECRET_KEY = env.str("SECRET_KEY", "") or stored_secret(DATA_DIR / "secret.key")
 DATA_KEY = env.str("BSS_DATA_KEY", "") or stored_secret(DATA_DIR / "data.key")
 DEBUG = env.bool("BSS_DEBUG", False)
 ALLOWED_HOSTS = env.list("BSS_ALLOWED_HOSTS", default=["127.0.0.1", "localhost", "[::1]"])
-if env.bool("BSS_BEHIND_HTTPS_PROXY", False):
+BASE_URL = env.str("BSS_BASE_URL", "").rstrip("/")
+if BEHIND_PROXY := env.bool("BSS_BEHIND_HTTPS_PROXY", False):
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
 
@@ -30,9 +31,11 @@ INSTALLED_APPS = [
     "contracts.catalog",
     "contracts",
     "orders",
+    "orders.mobile",
     "billing.usage",
     "billing.invoices",
     "billing.payments",
+    "enduser_portal",
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "django.contrib.postgres",

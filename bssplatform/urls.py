@@ -10,9 +10,11 @@ _console: list[URLPattern | URLResolver] = [
     path("", include("customers.urls")),
     path("", include("contracts.urls")),
     path("", include("orders.urls")),
+    path("", include("orders.mobile.urls")),
     path("", include("billing.usage.urls")),
     path("", include("billing.invoices.urls")),
     path("", include("billing.payments.urls")),
+    path("", include("enduser_portal.urls")),
 ]
 urlpatterns = [
     path("", views.front_door, name="front_door"),

@@ -23,6 +23,8 @@ from tenants.permissions import Permission
 _MONTHS_IN_CHART = 12
 _CHORES: list[tuple[str, str, dict[str, str]]] = [
     ("order_queue", "要対応のオーダー", {}),
+    ("mobile_orders", "問題のあるモバイルのオーダー", {"problem": "yes"}),
+    ("identity_checks", "判定待ちの本人性確認", {"state": "submitted"}),
     ("unmatched_rows", "未照合の行", {}),
     ("carrier_files", "取込エラーのファイル", {"state": "failed"}),
     ("notices", "未出力の開通案内", {"printed": "no"}),

@@ -102,7 +102,7 @@ class Bench:
         self.misses += [name] if missed else []
 
 
-def move_in(bench: Bench, count: int) -> None:
+def move_in(bench: Bench, count: int, *, reports: bool = True) -> None:
     bench.bss("create_tenant", "--name=Bench", "--catalog=standard", "--cycle=1", "--first-month=2026-06", "--sandbox")
     bench.bss("clock", "2026-07-08")
     person = "個人,山田 太郎,ヤマダ タロウ,100-0005,東京都千代田区丸の内1-1"
@@ -118,7 +118,9 @@ def move_in(bench: Bench, count: int) -> None:
         "contract_items": ("契約ID,品目コード", (f"K{n},{item}" for n in range(count) for item in ITEM_YEN)),
     }
     for kind, (header, rows) in files.items():
-        bench.report(f"import {kind}", bench.load(kind, header, rows))
+        run = bench.load(kind, header, rows)
+        if reports:
+            bench.report(f"import {kind}", run)
 
 
 def month_end(bench: Bench, count: int) -> None:
@@ -166,6 +168,7 @@ def orders(bench: Bench, count: int) -> None:
 def calls(bench: Bench, count: int) -> None:
     """On the tariff with time and distance bands, from numbers that make 100 calls each."""
     lines = max(count // 100, 1)
+    move_in(bench, 1000, reports=False)
     bench.bss("import_catalog", "voice")
     plans = ("voice-standard-1", "voice-b", "voice-d-3")
     contracts = (f"V{n},C{n % 1000},{plans[n % 3]},2026-01-15,062{n:07}" for n in range(lines))
@@ -209,9 +212,11 @@ def main() -> None:
         month_end(bench, count)
         direct_debit(bench, count)
         orders(bench, count)
-        calls(bench, arguments.calls)
-    if bench.misses:
-        sys.exit(f"Missed: {', '.join(bench.misses)}")
+    # In a database of its own, or vacuuming after the steps above would take one of the cores.
+    with tempfile.TemporaryDirectory(prefix="bss-bench-") as folder:
+        calls(apart := Bench(Path(folder)), arguments.calls)
+    if misses := bench.misses + apart.misses:
+        sys.exit(f"Missed: {', '.join(misses)}")
 
 
 if __name__ == "__main__":

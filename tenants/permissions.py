@@ -28,6 +28,7 @@ class Permission(models.TextChoices):
     MOBILE_REGISTER = "mobile.register", "【モバイル】登録"
     MOBILE_VIEW = "mobile.view", "【モバイル】参照"
     MOBILE_CHANGE = "mobile.change", "【モバイル】変更"
+    IDENTITY_REVIEW = "identity.review", "【本人性確認】書類の閲覧・判定"
     CONTRACT_IMPORT = "contract.import", "【契約】一括登録"
     CONTRACT_IMPORT_RESULT = "contract.import_result", "【契約】一括登録結果"
     ORDER_VIEW = "order.view", "【オーダー】参照"
@@ -84,7 +85,11 @@ DEFAULT_GROUPS = {
         permission for permission in Permission if permission.startswith(("invoice.", "billing.", "payment.", "usage."))
     },
     "オーダー担当": _READING
-    | {permission for permission in Permission if permission.startswith(("fibre.", "line.", "notice.", "file."))}
+    | {
+        permission
+        for permission in Permission
+        if permission.startswith(("fibre.", "mobile.", "line.", "notice.", "file."))
+    }
     | {Permission.ORDER_CHANGE, Permission.CUSTOMER_REGISTER, Permission.CUSTOMER_CHANGE},
     "参照のみ": _READING,
     OPERATORS: EVERY_PERMISSION,
@@ -113,6 +118,11 @@ class Actor:
     @classmethod
     def scheduler(cls, tenant: Tenant) -> "Actor":
         return cls(tenant, "(自動処理)", EVERY_PERMISSION)
+
+    @classmethod
+    def customer(cls, tenant: Tenant, *permissions: Permission) -> "Actor":
+        """For one operation, once the caller has made sure that its subject is the customer's own."""
+        return cls(tenant, "(お客さま)", frozenset(permissions))
 
     def can(self, permission: Permission) -> bool:
         return permission in self.permissions

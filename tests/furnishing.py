@@ -1,6 +1,7 @@
 """The demo, with a row in each table that it leaves empty and a link to each page."""
 
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.test import Client
 from django.utils import timezone
 
 from billing.invoices.models import LineEdit, PaymentState
@@ -13,9 +14,11 @@ from contracts.attachments.keeping import NewFile, attach
 from contracts.models import Contract, ContractItem, ContractNumber, Suspension
 from contracts.suspensions import record_evasion
 from customers.models import Customer
+from orders.mobile.models import MobileOrder
 from orders.models import OpeningNotice, OrderNote
 from tests.crawling import crawl
 from tests.reseller import CUSTOMER_HEADER, Reseller, customer_row
+from tests.sims import PLACE, my_page
 
 
 class Furnished(Reseller):
@@ -46,6 +49,19 @@ class Furnished(Reseller):
             closed,
             *self._furnish_orders(contract),
             *self._furnish_payments(),
+            *self._furnish_mobile(),
+        ]
+
+    def _furnish_mobile(self):
+        running, waiting = MobileOrder.objects.order_by("pk")[:2]
+        my_page(self, running.customer.code)
+        Client().post(
+            f"{self.root}mypage/signup/home/", PLACE | {"name": "新", "name_kana": "シン", "email": "n@example.com"}
+        )
+        return [
+            f"contracts/{running.contract.code}/",
+            f"mobile-orders/{waiting.number}/",
+            f"new-mobile-order/{running.customer.code}/?kind=mnp_in&plan=mobile-voice-3gb",
         ]
 
     def _furnish_payments(self):

@@ -78,7 +78,7 @@ def payment_part(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
     return {}
 
 
-def _settlement(invoice: Invoice) -> list[tuple[str, int]]:
+def settlement_of(invoice: Invoice) -> list[tuple[str, int]]:
     """What else is collected with it, as known at its closing."""
     stated = Carry.objects.filter(month=invoice.month, customer_id=invoice.customer_id).exclude(amount=None)
     carries = list(stated.select_related("invoice").order_by("invoice__month"))
@@ -90,7 +90,7 @@ def _settlement(invoice: Invoice) -> list[tuple[str, int]]:
 
 def render_invoice(tenant: Tenant, invoice: Invoice) -> bytes:
     """A closed invoice shows the issuer as it was at closing. A draft is marked as one."""
-    month, settlement = BillingMonth.objects.get(month=invoice.month), _settlement(invoice)
+    month, settlement = BillingMonth.objects.get(month=invoice.month), settlement_of(invoice)
     issuer, payable = month.issuer or issuer_of(tenant), max(invoice.total, 0) + sum(yen for _, yen in settlement)
     due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
     context = {

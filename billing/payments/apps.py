@@ -20,6 +20,7 @@ class PaymentsConfig(AppConfig):
         from billing.payments.transfers.importer import TransferImporter
         from billing.payments.views.months import JOBS
         from tenants.feeds.mappings import register_feeds
+        from tenants.imports.declaration import Importer
         from tenants.imports.uploads import register_importer
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings
@@ -33,7 +34,8 @@ class PaymentsConfig(AppConfig):
             slips.SlipResultImporter,
             *(each for company in companies for each in company.importers()),
         ]
-        for importer in (BankAccountImporter, bank_debit.DebitResultImporter, *mapped, StatusImporter):
+        importers: list[type[Importer]] = [BankAccountImporter, bank_debit.DebitResultImporter, *mapped, StatusImporter]
+        for importer in importers:
             register_importer(importer)
         register_feeds(*(each.feed() for each in mapped), *(company.request_feed() for company in companies))
         register_listings(*collecting.LISTINGS, *receiving.LISTINGS, *ledger.LISTINGS)

@@ -6,16 +6,18 @@ class UsageConfig(AppConfig):
 
     def ready(self) -> None:
         from billing.usage import meters, rating
-        from billing.usage.importer import CallImporter
+        from billing.usage.importer import MOBILE_CALLS, CallImporter, MobileCallImporter
         from billing.usage.listings import USAGE_LISTINGS
         from contracts.catalog.store import tariff_changed
         from contracts.rewriting import contracts_changed
         from tenants.configuration import settings_changed
+        from tenants.feeds.mappings import register_feeds
         from tenants.imports.uploads import register_importer
         from tenants.listings import register_listings
 
-        for importer in (CallImporter, meters.MeterImporter, meters.ReadingImporter):
+        for importer in (CallImporter, MobileCallImporter, meters.MeterImporter, meters.ReadingImporter):
             register_importer(importer)
+        register_feeds(MOBILE_CALLS)
         register_listings(*USAGE_LISTINGS)
         contracts_changed.register(rating.after_contract_change)
         tariff_changed.register(rating.after_tariff_change)

@@ -13,6 +13,7 @@ from common.japanese.numbers import parse_integer, parse_measure
 from common.overlapping import meanwhile
 from contracts.catalog.vocabulary import CallKind, Network
 from contracts.marks import mark_contracts
+from orders.carrier.feeds import incoming
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.models import Tenant
 from tenants.permissions import Permission
@@ -107,3 +108,15 @@ class _Stager:
             f"\t{at[:8]}01\t{text((kind, km, network, values.get('wholesale_price')))}\t{rated[0] or NULL}"
             f"\t{text(rated[1:])}"
         )
+
+
+class MobileCallImporter(CallImporter):
+    """The same calls, under a mapping and a file name of the wholesaler's."""
+
+    kind = "mobile_calls"
+    title = "モバイルの通話・SMS"
+    permission = Permission.LINE_EXCHANGE
+    list_page = "calls"
+
+
+MOBILE_CALLS = incoming(MobileCallImporter, "mobile_calls*", {"通話種別": [kind.value for kind in CallKind]})

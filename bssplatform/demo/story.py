@@ -11,6 +11,7 @@ from PIL import Image, ImageDraw
 from billing.invoices.closing import close_month
 from billing.invoices.drafting import refresh_drafts
 from billing.invoices.editing import add_line
+from bssplatform.demo import mobile
 from bssplatform.demo.businesses import Businesses
 from bssplatform.demo.collecting import Till
 from bssplatform.demo.ordering import OrderDesk
@@ -111,6 +112,10 @@ class _Story:
         self.desk.change_lines(next(self._flats), next(self._flats))
         advance_clock(actor=actor, to=at_jst(month.replace(day=28), time(10)))
         self._till.tidy(is_last=is_last)
+        if month == actor.tenant.first_month:
+            mobile.open_shop(actor, mobile.card_payers()[0])
+        if is_last:
+            mobile.order_with_document(actor, mobile.card_payers()[1])
         if is_last:
             self.desk.open_lines(self._newcomers(2 * _ORDERING_A_MONTH), days_ahead=20)
 

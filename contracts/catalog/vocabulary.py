@@ -64,6 +64,7 @@ class Role(StrEnum):
     REMOTE_SUPPORT = "remote_support"
     REPAIR = "repair"
     EXTRA_MAIL = "extra_mail"
+    SIM_EXCHANGE = "sim_exchange"
 
 
 class Tax(StrEnum):

@@ -1,21 +1,22 @@
 """The daily exchange: read what the carrier has sent, then send it what is new."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from django.db.models import Min
 
 from common.dates import DAY, JST, at_jst
 from common.errors import Refused
+from common.hooks import Hook
 from orders.carrier import folders, simulator
-from orders.carrier.feeds import ORDERS
 from orders.carrier.outgoing import send_orders, unsent_orders
 from orders.carrier.recording import keep_file
 from orders.models import CarrierFile, FibreSettings
 from tenants.audit.recording import record
 from tenants.clock import DueWork
 from tenants.dispatching import after_commit
+from tenants.feeds.mappings import FEEDS
 from tenants.imports.running import import_file
 from tenants.locking import changing
 from tenants.models import Tenant
@@ -26,15 +27,30 @@ logger = logging.getLogger(__name__)
 _ERRORS_KEPT = 20
 
 
+@Hook
+def partner_waiting_since(tenant: Tenant) -> datetime | None:
+    """Since when another partner, such as the mobile wholesaler, has had something to exchange."""
+
+
+@Hook
+def before_reading(tenant: Tenant) -> None:
+    """Lets a simulator add to its replies."""
+
+
+@Hook
+def send_to_partner(actor: Actor) -> CarrierFile | None:
+    """Queues that partner's order file."""
+
+
 @dataclass
 class Exchanged:
     imported: int = 0
     failed: int = 0
-    sent: CarrierFile | None = None
+    sent: list[CarrierFile] = field(default_factory=list)
 
     def __str__(self) -> str:
         failed = f"、取込エラー {self.failed} ファイル" if self.failed else ""
-        return f"受信 {self.imported} ファイル{failed}、送信 {self.sent.result if self.sent else '0 件'}"
+        return f"受信 {self.imported} ファイル{failed}、送信 {'と'.join(file.result for file in self.sent) or '0 件'}"
 
 
 def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
@@ -42,6 +58,7 @@ def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
     settings = FibreSettings.current()
     last = settings.exchanged_at or tenant.now() - DAY
     reasons = [unsent_orders().aggregate(first=Min("unsent_since"))["first"], simulator.next_reply(tenant)]
+    reasons += partner_waiting_since(tenant)
     if any(not arrival.obstacle for arrival in folders.unread(tenant)):
         reasons.append(last)
     if not (since := min(filter(None, reasons), default=None)):
@@ -61,6 +78,7 @@ def exchange_files(*, actor: Actor) -> Exchanged:
         done, settings = Exchanged(), FibreSettings.current()
         settings.exchanged_at = tenant.now()
         settings.save()
+        before_reading(tenant)
         with simulator.replies_in_inbox(tenant):
             for arrival in folders.unread(tenant):
                 if arrival.obstacle or (content := folders.read(arrival)) is None:
@@ -69,9 +87,9 @@ def exchange_files(*, actor: Actor) -> Exchanged:
                 CarrierFile.objects.filter(pk=file.pk).update(inbox_key=arrival.key)
                 is_imported = _import(actor, file, content)
                 done.imported, done.failed = done.imported + is_imported, done.failed + (not is_imported)
-        done.sent = send_orders(actor)
-        if done.sent:
-            simulator.read_orders(tenant, bytes(done.sent.content))
+        if sent := send_orders(actor):
+            simulator.read_orders(tenant, bytes(sent.content))
+        done.sent = list(filter(None, [sent, *send_to_partner(actor)]))
         after_commit(lambda: folders.tidy_folders(tenant))
         return done
 
@@ -89,13 +107,18 @@ def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
     if errors:
         more = [f"ほか {len(errors) - _ERRORS_KEPT:,} 件"] if len(errors) > _ERRORS_KEPT else []
         CarrierFile.objects.filter(pk=file.pk).update(result="\n".join([*errors[:_ERRORS_KEPT], *more]))
+    else:
+        unmarked = CarrierFile.objects.filter(pk=file.pk).exclude(state=CarrierFile.State.IMPORTED)
+        unmarked.update(
+            state=CarrierFile.State.IMPORTED, result=f"新規 {report.created:,} 行、更新 {report.updated:,} 行"
+        )
     return not errors
 
 
 def import_again(*, actor: Actor, file: CarrierFile) -> bool:
     """Once the mapping has been mended."""
     with changing(actor, Permission.LINE_EXCHANGE):
-        if file.kind == ORDERS.kind:
+        if FEEDS[file.kind].is_outgoing:
             raise Refused("送信したファイルは取り込めません。")
         return _import(actor, file, bytes(file.content))
 

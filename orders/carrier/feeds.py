@@ -10,7 +10,7 @@ from orders.describing import CONTENT_LABELS, content_of
 from orders.fibre.options import Options
 from orders.models import Area, Order
 from orders.states import Kind
-from tenants.feeds.mappings import Feed
+from tenants.feeds.mappings import FEEDS, Feed
 from tenants.imports.declaration import Importer
 from tenants.permissions import Permission
 
@@ -43,14 +43,14 @@ def _latest_orders() -> list[dict[str, object]]:
     return [{name: row[name] for name in _HEAD[:-1]} for row in (order_row(order, load_tariff()) for order in latest)]
 
 
-def _incoming(importer: type[Importer], pattern: str, coded: Mapping[str, Sequence[str]]) -> Feed:
+def incoming(importer: type[Importer], pattern: str, coded: Mapping[str, Sequence[str]]) -> Feed:
     headers = [field.header for field in importer.fields]
     required = [field.header for field in importer.fields if field.required]
     return Feed(importer.kind, importer.title, Permission.LINE_EXCHANGE, pattern, headers, required, coded)
 
 
-EVENTS = _incoming(EventImporter, "carrier_events* 異動*", {"異動区分": [label for _, label in EVENT_NEWS]})
-RECORDS = _incoming(RecordImporter, "line_records* 開通案内*", {})
+EVENTS = incoming(EventImporter, "carrier_events* 異動*", {"異動区分": [label for _, label in EVENT_NEWS]})
+RECORDS = incoming(RecordImporter, "line_records* 開通案内*", {})
 ORDERS = Feed(
     "carrier_orders",
     "オーダーファイル",
@@ -65,3 +65,12 @@ ORDERS = Feed(
     },
     _latest_orders,
 )
+
+
+def exchanged_feeds() -> list[Feed]:
+    """Those that pass through the inbox and the outbox."""
+    return [feed for feed in FEEDS.values() if feed.permission == Permission.LINE_EXCHANGE]
+
+
+def inbox_feeds() -> list[Feed]:
+    return [feed for feed in exchanged_feeds() if not feed.is_outgoing]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from django.conf import settings
 from django.db import transaction
 
-from orders.carrier.feeds import EVENTS, RECORDS
+from orders.carrier.feeds import inbox_feeds
 from orders.carrier.importers import MAX_FILE_BYTES
 from orders.models import CarrierFile
 from tenants.feeds.mappings import mapping_of, matches
@@ -57,7 +57,7 @@ def _inbox(tenant: Tenant) -> list[Arrival]:
             with suppress(FileNotFoundError):
                 if is_whole and entry.is_file(follow_symlinks=False):
                     found.append((entry.stat().st_mtime_ns, entry.name, entry.stat()))
-    mappings, arrivals = [mapping_of(feed.kind) for feed in (EVENTS, RECORDS) if found], []
+    mappings, arrivals = [mapping_of(feed.kind) for feed in inbox_feeds() if found], []
     for _, name, stat in sorted(found):
         path, shown = folder(tenant, "inbox") / name, _readable(name)
         key = hashlib.sha256(f"{shown}/{stat.st_size}/{stat.st_ctime_ns}".encode()).hexdigest()

@@ -14,6 +14,7 @@ from orders.states import State
 from tenants.audit.recording import record
 from tenants.feeds.mappings import mapping_of
 from tenants.feeds.translating import write_mapped
+from tenants.models import FeedMapping, Tenant
 from tenants.permissions import Actor
 
 _UNSENDABLE = "オーダーファイルに入れられません。"
@@ -27,8 +28,7 @@ def send_orders(actor: Actor) -> CarrierFile | None:
     """Each order and each withdrawal goes once. One that cannot go keeps the cause, and holds up no other."""
     tenant, tariff, mapping = actor.tenant, load_tariff(), mapping_of(ORDERS.kind)
     orders, rows, notes = list(unsent_orders().select_related("contract", "plan").order_by("pk")), [], []
-    serial = CarrierFile.objects.filter(kind=ORDERS.kind).count() + 1
-    name = mapping.file_pattern.format(date=f"{tenant.today():%Y%m%d}", serial=f"{serial:05}")
+    name = file_name(tenant, mapping)
     for order in orders:
         try:
             if order.consent_expiry and order.consent_expiry < tenant.today() and not order.withdrawn_at:
@@ -44,16 +44,25 @@ def send_orders(actor: Actor) -> CarrierFile | None:
         notes.append(note(actor, order, f"{row['送信区分']}を回線事業者に送信しました", name))
     update_objects(orders)
     insert_objects(notes)
+    return queue_file(actor, mapping, name, rows)
+
+
+def file_name(tenant: Tenant, mapping: FeedMapping) -> str:
+    serial = CarrierFile.objects.filter(kind=mapping.kind).count() + 1
+    return mapping.file_pattern.format(date=f"{tenant.today():%Y%m%d}", serial=f"{serial:05}")
+
+
+def queue_file(actor: Actor, mapping: FeedMapping, name: str, rows: list[dict[str, object]]) -> CarrierFile | None:
     if not rows:
         return None
     content = write_mapped(mapping, rows)
     record(actor, "オーダーファイルの作成", name, after={"件数": len(rows)})
     return CarrierFile.objects.create(
-        kind=ORDERS.kind,
+        kind=mapping.kind,
         name=name,
         content=content,
         sha256=hashlib.sha256(content).hexdigest(),
-        at=tenant.now(),
+        at=actor.tenant.now(),
         state=CarrierFile.State.TO_WRITE,
         result=f"{len(rows):,} 件",
     )

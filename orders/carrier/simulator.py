@@ -11,7 +11,7 @@ from django.db.models import Max, Min
 from common.bulk import insert_objects
 from common.dates import DAY, at_jst
 from orders.carrier import folders
-from orders.carrier.feeds import EVENTS, ORDERS, RECORDS, WITHDRAWING
+from orders.carrier.feeds import EVENTS, ORDERS, RECORDS, WITHDRAWING, inbox_feeds
 from orders.describing import NUMBER_LABELS
 from orders.fibre.consent import LATER_DAYS
 from orders.models import Area, FibreSettings, Order, SimulatedReply
@@ -100,7 +100,7 @@ def replies_in_inbox(tenant: Tenant) -> Iterator[None]:
     with ExitStack() as afterwards:
         if tenant.simulates(CARRIER_SIMULATOR):
             due = SimulatedReply.objects.filter(due_date__lte=tenant.today())
-            for feed in (RECORDS, EVENTS):
+            for feed in sorted(inbox_feeds(), key=lambda feed: feed != RECORDS):
                 if rows := list(due.filter(kind=feed.kind).order_by("due_date", "pk").values_list("cells", flat=True)):
                     mapping = mapping_of(feed.kind)
                     path = folders.folder(tenant, "inbox") / _name_matching(mapping.file_pattern, tenant.now())

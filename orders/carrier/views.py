@@ -12,7 +12,7 @@ from common.downloads import download_untrusted
 from common.errors import Refused
 from common.forms import Form, ParsedField
 from orders.carrier import exchange, folders, recording
-from orders.carrier.feeds import EVENTS, ORDERS, RECORDS
+from orders.carrier.feeds import exchanged_feeds
 from orders.carrier.importers import parse_identifier
 from orders.carrier.listings import CARRIER_LISTINGS, FILE_COLOURS, CarrierFileListing
 from orders.carrier.outgoing import unsent_orders
@@ -51,7 +51,7 @@ class CarrierFilesPage(LineDatabasePage):
             "settings": FibreSettings.current(),
             "unsent": unsent_orders().count(),
             "arrivals": folders.unread(self.tenant),
-            "feeds": [EVENTS, RECORDS, ORDERS],
+            "feeds": exchanged_feeds(),
             "is_simulated": self.tenant.simulates(CARRIER_SIMULATOR),
         }
 

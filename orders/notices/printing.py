@@ -63,6 +63,7 @@ def notices_pdf(
     notices: Sequence[OpeningNotice],
     parts: Collection[str] = PARTS,
     progress: Progress = lambda _: None,
+    is_for_post: bool = True,
 ) -> bytes:
     actor.require(Permission.NOTICE_DOWNLOAD)
     if not 0 < len(notices) <= MAX_AT_ONCE:
@@ -73,7 +74,8 @@ def notices_pdf(
         progress(f"開通案内を作成しています({index * _NOTICES_A_RENDERING:,} / {len(notices):,} 件)")
         contents = [_completed(content_of(notice), settings) for notice in batch]
         rendered.append(render_pdf("orders/notice.html", shared | {"contents": contents}))
-    OpeningNotice.objects.filter(id__any=[notice.pk for notice in notices]).update(downloaded_at=tenant.now())
+    if is_for_post:
+        OpeningNotice.objects.filter(id__any=[notice.pk for notice in notices]).update(downloaded_at=tenant.now())
     orders = [notice.order for notice in notices]
     action = "開通案内のダウンロード"
     record_all(actor, [Change(action, f"オーダー {order.number}", customer_id=order.customer_id) for order in orders])

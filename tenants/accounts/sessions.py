@@ -1,6 +1,5 @@
 """Signing in and out. A browser can be signed in to several tenants, each with a token of its own."""
 
-import hashlib
 import secrets
 from datetime import timedelta
 
@@ -12,13 +11,14 @@ from django.utils import timezone
 
 from common.errors import Refused
 from common.japanese.text import fold
+from common.tokens import hash_of
 from tenants.audit.recording import record
 from tenants.models import Account, SignIn, Tenant
 from tenants.permissions import Actor
 
 
 def _token_hash(request: HttpRequest, tenant: Tenant) -> str:
-    return hashlib.sha256(request.session.get(f"staff.{tenant.pk}", "").encode()).hexdigest()
+    return hash_of(request.session.get(f"staff.{tenant.pk}", ""))
 
 
 def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: str) -> None:

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from datetime import date
 from urllib.parse import urlencode
 
+from django.conf import settings
 from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
@@ -14,6 +15,8 @@ from tenants.directory import SLUG_PATTERN, find_tenant
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant
 
+ADDRESS_FILE = "address"
+"""In the data folder: where `bss serve` last listened."""
 _TENANT_PATH = re.compile(f"/t/({SLUG_PATTERN})/")
 _requested: ContextVar[Tenant | None] = ContextVar("requested_tenant", default=None)
 
@@ -45,6 +48,13 @@ def console_url(name: str, /, *arguments: object, **query: object) -> str:
     path = reverse(name, args=[requested_tenant().slug, *arguments])
     given = {key: f"{value:%Y-%m}" if isinstance(value, date) else value for key, value in query.items() if value}
     return f"{path}?{urlencode(given)}" if given else path
+
+
+def public_url(tenant: Tenant, name: str, *arguments: object) -> str:
+    """For a mail. No request's Host header decides where a secret link leads."""
+    served = settings.DATA_DIR / ADDRESS_FILE
+    base = settings.BASE_URL or (served.read_text() if served.exists() else "http://127.0.0.1:8000")
+    return base + reverse(name, args=[tenant.slug, *arguments])
 
 
 def wanted_next(request: HttpRequest) -> str:

@@ -15,11 +15,13 @@ from tenants.isolation.guards import tenant_models
 from tenants.models import Account, PermissionGroup
 from tests.crawling import body, routes
 from tests.reseller import Reseller
+from tests.sims import my_page
 
 PUBLIC_ROUTES = {"front_door", "health"}
 OPEN_TO_ALL = {"sign_in", "sign_out"}
 # A signature stands in for an account there. The card tests try them with another tenant's.
 SIGNED_ROUTES = {"card_page", "stripe_webhook"}
+MY_PAGE = {name for name, pattern in routes() if "/mypage/" in pattern}  # Which has tests of its own.
 TABLES = sorted(model._meta.db_table for model in tenant_models())
 
 
@@ -106,7 +108,7 @@ def test_a_row_cannot_refer_to_another_tenants(demo, rival):
 def test_the_crawl_reaches_every_route(urls):
     declared = dict(routes())
     assert {name for name, pattern in declared.items() if not pattern.startswith("t/<slug:slug>/")} == PUBLIC_ROUTES
-    assert declared.keys() - PUBLIC_ROUTES - SIGNED_ROUTES == urls.keys()
+    assert declared.keys() - PUBLIC_ROUTES - SIGNED_ROUTES - MY_PAGE == urls.keys()
 
 
 def test_no_route_of_a_tenant_opens_to_anothers_staff(demo, rival, urls):
@@ -123,6 +125,18 @@ def test_no_route_of_a_tenant_opens_to_anothers_staff(demo, rival, urls):
             for response in (client.get(url), client.post(url), Client().get(url)):
                 assert (response.status_code, response.url.split("?")[0]) == (302, f"{demo.root}login/"), url
     assert contents(demo) == before
+
+
+def test_a_customers_sign_in_opens_no_staff_page(demo, urls):
+    client = my_page(demo, "PARKED")
+    session = client.session
+    session[f"staff.{demo.tenant.pk}"] = session[f"customer.{demo.tenant.pk}"]
+    session.save()
+    client.cookies["sessionid"] = session.session_key
+    assert client.get(f"{demo.root}mypage/").status_code == 200
+    for name in urls.keys() - OPEN_TO_ALL:
+        for response in (client.get(urls[name][0]), client.post(urls[name][0])):
+            assert (response.status_code, response.url.split("?")[0]) == (302, f"{demo.root}login/"), name
 
 
 def test_another_tenants_ids_find_nothing_on_any_route(demo, rival, urls):

@@ -7,12 +7,15 @@ from django.core import signing
 from billing.payments.cards.gateway import Declined, Gateway, NoAnswer
 from billing.payments.cards.recording import record_card
 from billing.payments.models import Card, CollectionSettings
+from billing.payments.providers.base import SIMULATOR, chosen_provider
+from common.dates import add_months
 from common.errors import Refused
-from customers.models import Customer
+from customers.models import Customer, PaymentMethod
 from tenants.audit.recording import record
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
+SIMULATED = "simulated"
 LINK_LASTS = timedelta(days=14)
 
 
@@ -38,6 +41,7 @@ def customer_of(tenant: Tenant, token: str) -> Customer | None:
 def hosted_page(tenant: Tenant, customer: Customer, back: str) -> str:
     gateway = Gateway(CollectionSettings.of(tenant))
     try:
+        Card.objects.filter(customer=customer, holder_id=SIMULATED).delete()
         if not (card := Card.objects.filter(customer=customer).first()):
             card, _ = Card.objects.get_or_create(
                 customer=customer, defaults={"holder_id": gateway.new_holder(customer.code)}
@@ -47,6 +51,33 @@ def hosted_page(tenant: Tenant, customer: Customer, back: str) -> str:
         raise NoAnswer(f"Stripe が登録の画面を開けません({refusal})。") from None
 
 
+def card_provider(tenant: Tenant) -> str:
+    """Whose page takes a customer's card: Stripe's, the simulator's, or nobody's."""
+    setup = CollectionSettings.of(tenant)
+    if tenant.simulates(SIMULATOR):
+        return SIMULATED
+    return "stripe" if setup.stripe_key and chosen_provider(setup, PaymentMethod.CARD) == "stripe" else ""
+
+
+def register_simulated_card(tenant: Tenant, customer: Customer) -> None:
+    if card_provider(tenant) != SIMULATED:
+        raise Refused("模擬決済はオフです。")
+    made_up = {
+        "holder_id": SIMULATED,
+        "card_id": SIMULATED,
+        "label": "模擬カード 0000",
+        "expires": add_months(tenant.today(), 60),
+    }
+    Card.objects.update_or_create(customer=customer, defaults=made_up)
+    record(
+        Actor.customer(tenant),
+        "カードの登録",
+        f"顧客 {customer.code}",
+        after={"カード": made_up["label"]},
+        customer_id=customer.pk,
+    )
+
+
 def finish_registration(tenant: Tenant, session_id: str) -> None:
     """On the customer's return, and on the webhook. Stripe is asked, so neither is taken at its word."""
     try:
@@ -54,4 +85,4 @@ def finish_registration(tenant: Tenant, session_id: str) -> None:
     except Declined:
         return
     if saved:
-        record_card(Actor(tenant, "(お客さま)", frozenset([Permission.PAYMENT_ACCOUNT])), saved)
+        record_card(Actor.customer(tenant, Permission.PAYMENT_ACCOUNT), saved)

@@ -1,6 +1,7 @@
 from collections.abc import Collection as Many
 from collections.abc import Sequence
 
+from billing.payments.cards.registering import SIMULATED
 from billing.payments.cards.working import LEAST_YEN, work_soon
 from billing.payments.models import Card, Collection, Payment
 from billing.payments.providers.base import Provider
@@ -20,7 +21,11 @@ class StripeCards(Provider):
 
     def prepare(self, collections: Many[Collection]) -> dict[int, str]:
         customers = {each.customer_id for each in collections}
-        with_card = Card.objects.filter(customer__any=customers).exclude(card_id="").values_list("customer", flat=True)
+        with_card = (
+            Card.objects.filter(customer__any=customers)
+            .exclude(card_id__in=["", SIMULATED])
+            .values_list("customer", flat=True)
+        )
         return dict.fromkeys(customers - set(with_card), "カードが登録されていません。")
 
     def submit(self, collections: Sequence[Collection]) -> None:

@@ -6,13 +6,13 @@ from bssplatform.management.commands import serve
 
 
 class Command(serve.Command):
-    help = "Like serve, with a populated sandbox tenant. Prints its URL and a generated password."
+    help = "Like serve, with a populated sandbox tenant. Prints its URLs and generated passwords."
 
     def prepare(self, address: str) -> list[str]:
-        staff = ensure_demo(progress=self.say)["staff"]
-        return [
-            f"Staff console: {address}/t/{SLUG}/",
-            f"  username: {staff['username']}",
-            f"  password: {staff['password']}",
-            f"The password is kept in {settings.DATA_DIR / LOGINS_FILE}",
-        ]
+        logins, lines = ensure_demo(progress=self.say), []
+        for who, title, path in (("staff", "Staff console", ""), ("customer", "My Page", "mypage/")):
+            lines += [
+                f"{title}: {address}/t/{SLUG}/{path}",
+                *(f"  {name}: {value}" for name, value in logins[who].items()),
+            ]
+        return [*lines, f"The passwords are kept in {settings.DATA_DIR / LOGINS_FILE}"]

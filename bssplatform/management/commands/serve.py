@@ -1,10 +1,12 @@
 from typing import Any
 
+from django.conf import settings
 from django.core.management.base import CommandParser
 
 from bssplatform.embedded.processes import LOOPBACK
 from bssplatform.embedded.supervisor import Supervisor, require_free_port
 from bssplatform.management.base import PlatformCommand
+from tenants.console.routing import ADDRESS_FILE
 from tenants.directory import all_tenants
 
 
@@ -16,7 +18,8 @@ class Command(PlatformCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         require_free_port(port := options["port"])
-        greeting = self.prepare(f"http://{LOOPBACK}:{port}")
+        (settings.DATA_DIR / ADDRESS_FILE).write_text(address := f"http://{LOOPBACK}:{port}")
+        greeting = self.prepare(address)
 
         def greet() -> None:
             self.stdout.write("\n".join([*greeting, "Ctrl-C stops it."]))

@@ -151,7 +151,7 @@ items:
   mobile-forwarding: {name: 転送電話, plans: [mobile-voice], price: 100}
   mobile-international: {name: 国際電話, plans: [mobile-voice], price: 100}
   mobile-roaming: {name: 国際ローミング, plans: [mobile-voice], price: 100}
-  sim-exchange: {name: SIM 有償交換, plans: [mobile], kind: one_off, price: 3000}
+  sim-exchange: {name: SIM 有償交換, plans: [mobile], kind: one_off, price: 3000, role: sim_exchange}
 
   # Own products, on any plan here
   security: {name: セキュリティ, price: 400, start: free_month, end: full_month, own_product: true}

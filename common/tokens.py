@@ -1,0 +1,13 @@
+"""Secrets for links and cookies. Only the hash is stored."""
+
+import hashlib
+import secrets
+
+
+def hash_of(token: str) -> str:
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def new_token() -> tuple[str, str]:
+    """With its hash."""
+    return (token := secrets.token_hex(24)), hash_of(token)

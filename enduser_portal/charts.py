@@ -1,0 +1,28 @@
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+_WIDTH, _HEIGHT = 320, 90
+
+
+def bar_chart(points: Sequence[tuple[str, int | Decimal]], title: str, peak_text: str) -> dict[str, Any] | None:
+    """For `portal/chart.html`. The figures themselves stand beside it, for those who cannot see it."""
+    if not points:
+        return None
+    peak, step = max(max(value for _, value in points), 1), _WIDTH // max(len(points), 6)
+    every = -(-len(points) // 7)
+    bars = []
+    for index, (label, value) in enumerate(points):
+        height, left = max(int(value * _HEIGHT / peak), 1), index * step
+        shown = label if (len(points) - 1 - index) % every == 0 else ""
+        bars.append(
+            {
+                "x": left + step // 6,
+                "y": 16 + _HEIGHT - height,
+                "width": step * 2 // 3,
+                "height": height,
+                "middle": left + step // 2,
+                "label": shown,
+            }
+        )
+    return {"bars": bars, "title": title, "peak": peak_text}

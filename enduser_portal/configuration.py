@@ -1,0 +1,18 @@
+from collections.abc import Mapping
+from typing import Any
+
+from enduser_portal.models import PortalSettings
+from tenants.audit.recording import record, snapshot
+from tenants.locking import changing
+from tenants.permissions import Actor, Permission
+
+SETTINGS = ("colour", "plans", "takes_sign_ups", "terms", "terms_in_english")
+
+
+def change_portal_settings(*, actor: Actor, values: Mapping[str, Any]) -> None:
+    with changing(actor, Permission.TENANT_SETTINGS):
+        before = snapshot(settings := PortalSettings.current(), SETTINGS)
+        for name in values.keys() & SETTINGS:
+            setattr(settings, name, values[name])
+        settings.save()
+        record(actor, "マイページの設定の変更", "マイページの設定", before=before, after=snapshot(settings, SETTINGS))

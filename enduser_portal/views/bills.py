@@ -1,0 +1,118 @@
+import io
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404
+
+from billing.invoices.models import Invoice, PaymentState
+from billing.invoices.presenting import invoice_pdf, presented, settlement_of
+from billing.payments.balances import ON_THEIR_OWN
+from common.downloads import download, spool
+from common.japanese.identifiers import phone_text
+from common.japanese.numbers import yen_text
+from common.tabular.writing import csv_chunks
+from enduser_portal import belongings
+from enduser_portal.charts import bar_chart
+from enduser_portal.explaining import changes, explained
+from enduser_portal.views.base import PortalPage
+from enduser_portal.wording import day_name, month_name, t
+from tenants.permissions import Permission
+
+_MONTHS_IN_CHART, _CALLS_A_PAGE = 12, 100
+Status = PaymentState.Status
+
+
+def payment_text(bill: Invoice) -> str:
+    state = bill.payment
+    if bill.total < 0:
+        return t("お返しする金額です", "A credit to you")
+    if state.status == Status.PAID or not bill.total:
+        return t("お支払い済み", "Paid")
+    if bill.payment_method in ON_THEIR_OWN:
+        return t("別途ご請求します", "Billed separately")
+    if state.status in (Status.CARRIED, Status.BILLED_CARRIED) and state.collect_month:
+        month = month_name(state.collect_month)
+        return t(f"{month}のご請求と合わせてお支払い", f"To be paid with the {month} bill")
+    return t(f"お支払い日 {day_name(bill.due_date)}", f"Due on {day_name(bill.due_date)}")
+
+
+class BillsPage(PortalPage):
+    template = "portal/bills.html"
+    section = "bills"
+
+    def context(self) -> dict[str, Any]:
+        self.title, bills = t("ご請求", "Bills"), list(belongings.bills(self.customer))
+        points = [(t(f"{bill.month.month}月", f"{bill.month:%b}"), bill.total) for bill in bills[:_MONTHS_IN_CHART]][
+            ::-1
+        ]
+        chart = bar_chart(
+            points,
+            t("月ごとのご請求額", "Your bills by month"),
+            yen_text(max((total for _, total in points), default=0)),
+        )
+        return {"bills": [(bill, payment_text(bill)) for bill in bills], "chart": chart}
+
+
+class _AboutBill(PortalPage):
+    section = "bills"
+
+    def load(self) -> None:
+        self.bill = get_object_or_404(belongings.bills(self.customer), month=self.kwargs["month"])
+        self.month = month_name(self.bill.month)
+
+
+class BillPage(_AboutBill):
+    template = "portal/bill.html"
+
+    def context(self) -> dict[str, Any]:
+        bill, self.title = self.bill, t(f"{self.month}のご請求", f"{self.month} bill")
+        earlier = belongings.bills(self.customer).filter(month__lt=bill.month).first()
+        groups = presented(bill, with_removed=False)["groups"]
+        return {
+            "bill": bill,
+            "payment": payment_text(bill),
+            "settlement": sum(amount for _, amount in settlement_of(bill)),
+            "groups": [
+                (group["contract"], [(shown.line, explained(shown.line)) for shown in group["lines"]])
+                for group in groups
+            ],
+            "earlier": earlier,
+            "difference": earlier and bill.total - earlier.total,
+            "changes": earlier and changes(bill, earlier),
+            "has_calls": belongings.calls(bill).exists(),
+        }
+
+
+class BillPdfPage(_AboutBill):
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        pdf = invoice_pdf(actor=self.acting(Permission.INVOICE_VIEW), invoice=self.bill)
+        return download(io.BytesIO(pdf), name=f"invoice-{self.bill.month:%Y%m}.pdf", content_type="application/pdf")
+
+
+class CallsPage(_AboutBill):
+    template = "portal/calls.html"
+
+    def context(self) -> dict[str, Any]:
+        self.title = t(f"{self.month}のご請求の通話明細", f"Calls on the {self.month} bill")
+        return {
+            "bill": self.bill,
+            "calls": Paginator(belongings.calls(self.bill), _CALLS_A_PAGE).get_page(self.request.GET.get("page")),
+        }
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        if "csv" not in request.GET:
+            return super().get(request)
+        header = t(
+            "発信番号,着信番号,開始日時,通話秒数,通話種別,料金(税抜)", "From,To,Start,Seconds,Kind,Yen before tax"
+        ).split(",")
+        rows = (
+            [phone_text(call.caller), phone_text(call.called), call.started_at, call.seconds, call.kind, call.price]
+            for call in belongings.calls(self.bill).iterator()
+        )
+        return download(
+            spool(csv_chunks(header, rows, encoding="utf-8-sig")),
+            name=f"calls-{self.bill.month:%Y%m}.csv",
+            content_type="text/csv",
+            encoding="utf-8",
+        )

@@ -1,0 +1,120 @@
+"""The console's pages about My Page."""
+
+from typing import Any
+
+from django import forms
+from django.shortcuts import get_object_or_404
+
+from billing.payments.cards.registering import card_provider
+from common.forms import Form, text_field
+from customers.models import Customer
+from enduser_portal import logins
+from enduser_portal.configuration import SETTINGS, change_portal_settings
+from enduser_portal.models import Login, PortalSettings
+from enduser_portal.offers import sellable_plans
+from tenants.console.pages import FormPage
+from tenants.console.routing import console_url, public_url
+from tenants.permissions import Permission
+
+_INVITED_AT_ONCE = 2000
+
+
+class SettingsForm(Form):
+    colour = forms.RegexField(
+        "^#[0-9a-fA-F]{6}$", label="テーマの色", widget=forms.TextInput({"type": "color", "class": "short"})
+    )
+    plans = forms.MultipleChoiceField(
+        label="マイページで申し込めるプラン", required=False, widget=forms.CheckboxSelectMultiple({"class": "wide"})
+    )
+    takes_sign_ups = forms.BooleanField(
+        label="オンライン申込を受け付ける",
+        required=False,
+        help_text="まだ顧客でない個人が、自分で登録して申し込めます。",
+    )
+    terms = text_field(
+        "重要事項(日本語)",
+        limit=5000,
+        rows=5,
+        required=False,
+        help_text="申込の確認画面に、料金と課金のルールに続けて、1行ずつ表示します。",
+    )
+    terms_in_english = text_field("重要事項(英語)", limit=5000, rows=5, required=False)
+
+
+class SettingsPage(FormPage):
+    permissions = [Permission.TENANT_SETTINGS]
+    form_class = SettingsForm
+    template = "portal/staff_settings.html"
+    title = "マイページの設定"
+
+    def initial(self) -> dict[str, Any]:
+        self.introduction = (
+            f"マイページは {public_url(self.tenant, 'my_home')} にあります。"
+            "名前・ロゴ・問い合わせ先は「設定」のものを使います。"
+        )
+        self.introduction += (
+            "" if card_provider(self.tenant) else "申込を受けるには、「回収の設定」で Stripe の登録が必要です。"
+        )
+        current = PortalSettings.current()
+        return {name: getattr(current, name) for name in SETTINGS}
+
+    def adapt(self, form: Form) -> None:
+        form.set_choices("plans", [(code, plan.name) for code, plan in sellable_plans(self.tenant).items()])
+
+    def back(self) -> str:
+        return console_url("settings")
+
+    def save(self, values: dict[str, Any]) -> None:
+        change_portal_settings(actor=self.actor, values=values)
+
+
+class InvitePage(FormPage):
+    permissions = [Permission.CUSTOMER_CHANGE]
+    button = "招待のメールを送る"
+    done = "招待のメールを送ります。"
+
+    def load(self) -> None:
+        self.customer = get_object_or_404(Customer, code=self.kwargs["code"])
+        login, self.title = (
+            Login.objects.filter(customer=self.customer).first(),
+            f"マイページ: {self.customer.display_name}",
+        )
+        state = (
+            "未招待"
+            if not login
+            else "ロック中"
+            if logins.is_locked(self.tenant, login)
+            else "利用中"
+            if login.password_hash
+            else "招待済み"
+        )
+        self.introduction = (
+            f"いまは「{state}」です。{self.customer.email} へ、"
+            "パスワードを設定するリンクを送ります。ロックも解除します。"
+        )
+
+    def back(self) -> str:
+        return console_url("customer", self.customer.code)
+
+    def save(self, values: dict[str, Any]) -> None:
+        logins.invite(actor=self.actor, customers=[self.customer])
+
+
+class InviteAllPage(FormPage):
+    permissions = [Permission.CUSTOMER_CHANGE]
+    title = "マイページへの一括招待"
+    button = "招待のメールを送る"
+    done = "招待のメールを送ります。"
+
+    def load(self) -> None:
+        self.uninvited = Customer.objects.filter(login=None).order_by("pk")
+        self.introduction = (
+            f"未招待の {self.uninvited.count():,} 件のお客さまに、メールを送ります(1回に "
+            f"{_INVITED_AT_ONCE:,} 件まで)。送った後は取り消せません。"
+        )
+
+    def back(self) -> str:
+        return console_url("customers")
+
+    def save(self, values: dict[str, Any]) -> None:
+        logins.invite(actor=self.actor, customers=list(self.uninvited[:_INVITED_AT_ONCE]))

@@ -1,0 +1,28 @@
+from django.apps import AppConfig
+
+
+class MobileConfig(AppConfig):
+    name = "orders.mobile"
+
+    def ready(self) -> None:
+        from alarms.events import register_events
+        from alarms.outbox import LETTERS
+        from orders.carrier import exchange as daily
+        from orders.mobile import alerts, documents, exchange, identity, importers, listings, simulator
+        from tenants.clock import each_minute, next_work
+        from tenants.feeds.mappings import register_feeds
+        from tenants.imports.uploads import register_importer
+        from tenants.listings import register_listings
+
+        register_importer(importers.ResultImporter)
+        register_importer(importers.DataUseImporter)
+        register_feeds(exchange.RESULTS, exchange.DATA_USE, exchange.ORDERS)
+        register_listings(*listings.LISTINGS)
+        register_events(*alerts.EVENTS)
+        LETTERS[identity.IDENTITY_MAIL] = "本人性確認(お客さま宛)"
+        daily.partner_waiting_since.register(exchange.waiting_since)
+        daily.before_reading.register(simulator.report_use)
+        daily.send_to_partner.register(exchange.send_orders)
+        next_work.register(identity.next_step)
+        next_work.register(documents.next_erasure)
+        each_minute.register(identity.cancel_undeliverable)

@@ -1,0 +1,168 @@
+from collections.abc import Callable
+
+import django_filters
+from django.db.models import Q, QuerySet
+
+from common.dates import month_end
+from common.japanese.text import fold, search_key
+from common.listing import Column, IdFilter, MonthFilter, choice_filter
+from orders.mobile.details import LABELS
+from orders.mobile.models import DataUse, IdentityCheck, Kind, MobileOrder, MobileResult, State
+from tenants.console.routing import console_url
+from tenants.listings import TenantListing
+from tenants.permissions import Permission
+
+COLOURS = {
+    **dict.fromkeys(("完了", "完備"), "green"),
+    **dict.fromkeys(("エラー", "反映エラー"), "red"),
+    **dict.fromkeys(("本人性確認待ち", "判定待ち"), "yellow"),
+    **dict.fromkeys(("申込受付", "送信済み", "卸元受付", "SIM 発送済み", "書類待ち"), "blue"),
+}
+_CONTRACT = Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code))
+_STATE = Column("状態", lambda row: row.get_state_display(), "badge", colours=COLOURS)
+
+
+def _detail(name: str) -> Callable[[MobileOrder], str]:
+    return lambda order: str(order.details.get(name, ""))
+
+
+class MobileOrderListing(TenantListing):
+    kind = "mobile_orders"
+    title = "モバイルのオーダー"
+    permissions = [Permission.MOBILE_VIEW]
+    search_hint = "受付番号・契約ID・顧客"
+    empty_text = "モバイルのオーダーはまだありません。"
+    columns = [
+        Column(
+            "オーダー受付番号",
+            "number",
+            "code",
+            sort="number",
+            link=lambda row: console_url("mobile_order", row.number),
+        ),
+        Column("種別", lambda row: row.get_kind_display(), "code"),
+        _STATE,
+        Column("顧客ID", "customer.code", "code", link=lambda row: console_url("customer", row.customer.code)),
+        Column("お名前", "customer.display_name"),
+        _CONTRACT,
+        Column("プラン", "plan.name"),
+        Column("申込日時", "placed_at", "code"),
+        Column("申込者", "placed_by", on_page=False),
+        Column("希望日", "wished_date", on_page=False),
+        Column("完了日", "completed_date", "code"),
+        Column("問題", "problem", "lines"),
+        Column(
+            "オプション", lambda row: " ".join(f"{code}:{wanted}" for code, wanted in row.items.items()), on_page=False
+        ),
+        *(Column(label, _detail(name), on_page=False) for name, label in LABELS.items()),
+        Column("オーダーメモ", "memo", on_page=False),
+    ]
+
+    def rows(self) -> QuerySet[MobileOrder]:
+        return MobileOrder.objects.select_related("customer", "contract", "plan").order_by("-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "kind": choice_filter("kind", "種別", Kind.choices),
+            "state": choice_filter("state", "状態", State.choices),
+            "problem": choice_filter(
+                "problem", "問題", [("yes", "あり")], method=lambda rows, *_: rows.exclude(problem="")
+            ),
+            "customer": IdFilter("customer"),
+            "contract": IdFilter("contract"),
+        }
+
+    def matching(self, word: str) -> Q:
+        key = search_key(word)
+        return (
+            Q(number=fold(word).upper())
+            | Q(customer__search_text__contains=key)
+            | Q(contract__search_text__contains=key)
+        )
+
+
+class IdentityListing(TenantListing):
+    kind = "identity_checks"
+    title = "本人性確認"
+    permissions = [Permission.IDENTITY_REVIEW]
+    empty_text = "本人性確認はまだありません。音声 SIM を申し込むと、ここに並びます。"
+    columns = [
+        Column("番号", lambda row: str(row.pk), "code", link=lambda row: console_url("identity_check", row.pk)),
+        _CONTRACT,
+        Column(
+            "お名前", "contract.first_customer.display_name", link=lambda row: console_url("identity_check", row.pk)
+        ),
+        _STATE,
+        Column("不備", "defects", "number"),
+        Column("督促", "reminders", "number"),
+        Column("MNP の期限", lambda row: row.order and row.order.mnp_expiry, "code"),
+        Column("確認の方法", "method"),
+        Column("確認者", "checker"),
+        Column("確認日時", "decided_at", "code", sort="decided_at"),
+        Column("書類の削除", "is_erased", on_page=False),
+    ]
+
+    def rows(self) -> QuerySet[IdentityCheck]:
+        return IdentityCheck.objects.select_related("contract__first_customer", "order").order_by("-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"state": choice_filter("state", "状態", IdentityCheck.State.choices)}
+
+
+class ResultListing(TenantListing):
+    kind = "mobile_results"
+    title = "オーダー結果"
+    permissions = [Permission.MOBILE_VIEW]
+    empty_text = "卸元からの結果はまだありません。"
+    columns = [
+        Column(
+            "オーダー受付番号",
+            "order_number",
+            "code",
+            link=lambda row: console_url("mobile_order", row.order_number) if row.order_id else "",
+        ),
+        Column("結果", lambda row: row.get_news_display(), "badge", colours=COLOURS),
+        Column("日付", "day", "code", sort="day"),
+        Column("電話番号", "phone", "code"),
+        Column("SIM製造番号", "iccid", "code"),
+        Column("MNP予約番号", "mnp_number", "code"),
+        Column("備考", "note"),
+        Column("照合", lambda row: "" if row.order_id else "オーダーなし", "badge", colours={"オーダーなし": "red"}),
+    ]
+
+    def rows(self) -> QuerySet[MobileResult]:
+        return MobileResult.objects.order_by("-pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "stray": choice_filter(
+                "stray", "照合", [("yes", "オーダーなし")], method=lambda rows, *_: rows.filter(order=None)
+            )
+        }
+
+
+class DataUseListing(TenantListing):
+    kind = "data_use"
+    title = "データ通信量"
+    permissions = [Permission.MOBILE_VIEW]
+    empty_text = "通信量はまだ届いていません。"
+    columns = [
+        _CONTRACT,
+        Column("日付", "day", "code", sort="day"),
+        Column("通信量MB", lambda row: row.megabytes.normalize() + 0, "number", sort="megabytes"),
+        Column("制御状態", lambda row: "制限中" if row.is_throttled else "通常", "badge", colours={"制限中": "orange"}),
+    ]
+
+    def rows(self) -> QuerySet[DataUse]:
+        return DataUse.objects.select_related("contract").order_by("-day", "contract")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {
+            "month": MonthFilter(
+                label="月", method=lambda rows, _, month: rows.filter(day__range=(month, month_end(month)))
+            ),
+            "contract": IdFilter("contract"),
+        }
+
+
+LISTINGS = (MobileOrderListing, IdentityListing, ResultListing, DataUseListing)

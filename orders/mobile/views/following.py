@@ -1,0 +1,114 @@
+"""Mobile orders and lines, once placed."""
+
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+
+from common.forms import Form, ParsedField, date_field, text_field
+from contracts.catalog.vocabulary import Service
+from contracts.models import Contract
+from orders.mobile import details, following, lines, ordering
+from orders.mobile.describing import described
+from orders.mobile.importers import ResultImporter
+from orders.mobile.listings import COLOURS, LISTINGS
+from orders.mobile.models import IdentityCheck, MobileOrder, MobileResult
+from tenants.console.pages import FormPage, ListPage, Page
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+
+class MobileListPage(ListPage):
+    template = "mobile/list.html"
+
+    def context(self) -> dict[str, Any]:
+        return {"tabs": [(each.kind, each.title) for each in LISTINGS if self.actor.can(each.permissions[0])]}
+
+
+class _AboutOrder(Page):
+    permissions = [Permission.MOBILE_CHANGE]
+
+    def load(self) -> None:
+        self.order = get_object_or_404(MobileOrder, number=self.kwargs["number"])
+
+    def back(self) -> str:
+        return console_url("mobile_order", self.order.number)
+
+
+class OrderPage(_AboutOrder):
+    permissions = [Permission.MOBILE_VIEW, Permission.MOBILE_REGISTER, Permission.MOBILE_CHANGE]
+    template = "mobile/order.html"
+
+    def context(self) -> dict[str, Any]:
+        order = self.order
+        check = IdentityCheck.objects.filter(order=order).first()
+        return {
+            "order": order,
+            "facts": described(order),
+            "colour": COLOURS.get(order.get_state_display(), "muted"),
+            "check": check,
+        }
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        following.acknowledge(actor=self.actor, order=self.order)
+        return redirect(self.back())
+
+
+class WithdrawPage(_AboutOrder, FormPage):
+    title = "オーダーの取下げ"
+    introduction = "送信済みなら、卸元にも取下げを送ります。元には戻せません。"
+    button = "取り下げる"
+
+    def adapt(self, form: Form) -> None:
+        form.add({"reason": text_field("理由", limit=200)})
+
+    def save(self, values: dict[str, Any]) -> None:
+        ordering.withdraw(actor=self.actor, order=self.order, **values)
+
+
+class MemoPage(_AboutOrder, FormPage):
+    title = "オーダーメモ"
+
+    def adapt(self, form: Form) -> None:
+        form.add({"memo": text_field("オーダーメモ", limit=2000, rows=4, required=False, initial=self.order.memo)})
+
+    def save(self, values: dict[str, Any]) -> None:
+        ordering.change_memo(actor=self.actor, order=self.order, **values)
+
+
+class ResultPage(_AboutOrder, FormPage):
+    title = "結果の手入力"
+    introduction = "卸元のファイルの1行と同じ働きをします。反映エラーは、契約を直してから「完了」を入力し直します。"
+
+    def adapt(self, form: Form) -> None:
+        news = forms.ChoiceField(label="結果", choices=MobileResult.News.choices)
+        form.add({"news": news, "day": date_field("日付", initial=self.tenant.today())})
+        form.add(
+            {
+                each.name: ParsedField(each.parse, label=each.header, required=False)
+                for each in ResultImporter.fields[3:]
+            }
+        )
+
+    def save(self, values: dict[str, Any]) -> None:
+        following.enter_result(actor=self.actor, order=self.order, row=MobileResult(**values))
+
+
+class LinePanel(Page):
+    permissions = [Permission.MOBILE_VIEW]
+    template = "mobile/line.html"
+
+    def context(self) -> dict[str, Any]:
+        contract = get_object_or_404(Contract, code=self.kwargs["code"], first_plan__service=Service.MOBILE)
+        today, line = self.tenant.today(), lines.line_of(contract)
+        return {
+            "frame": "kit/bare.html" if self.is_panel else "console.html",
+            "contract": contract,
+            "line": line,
+            "facts": [(each.label, line.holder.get(each.name, "")) for each in details.HOLDER.particulars],
+            "use": lines.use_of(contract, today),
+            "pause": contract.suspensions.order_by("stopped_date").last(),
+            "check": contract.identity_checks.order_by("pk").last(),
+            "changes": ordering.possible_changes(contract, today),
+        }
