@@ -91,7 +91,7 @@ class ContractFormPage(AboutContract, FormPage):
         self.actor.require_any(self.needed())
 
     def context(self) -> dict[str, Any]:
-        return {"is_ordered": self.service in access.ORDERED_SERVICES}
+        return {"is_ordered": self.service != Service.OWN}
 
     def needed(self) -> list[Permission]:
         return [access.to_change(self.service)]

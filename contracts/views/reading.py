@@ -10,7 +10,7 @@ from contracts.cancelling import if_cancelled
 from contracts.catalog import wording
 from contracts.catalog.models import SERVICE_NAMES
 from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import ItemKind
+from contracts.catalog.vocabulary import ItemKind, Service
 from contracts.combinations import broken_rules
 from contracts.listings import CONTRACT_LISTINGS, STATE_COLOURS, state_on
 from contracts.loading import load_timeline
@@ -91,7 +91,8 @@ class ContractPage(AboutContract):
             "is_stopped": self.contract.suspensions.filter(resumed_date=None).exists(),
             "evasions": self.contract.evasions.order_by("pk"),
             "attachments": self.contract.attachments.order_by("pk"),
-            "is_ordered": self.service in access.ORDERED_SERVICES,
+            "is_ordered": self.service != Service.OWN,
+            "has_line": self.service in access.ORDERED_SERVICES,
             "may_change": self.actor.can(access.to_change(self.service)),
             "may_end": self.actor.can(access.to_end(self.service)),
         }

@@ -23,6 +23,7 @@ from tenants.audit.recording import record
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.feeds.mappings import FEEDS
+from tenants.imports.declaration import IMPORTERS
 from tenants.jobs.kinds import JobKind, Progress
 from tenants.jobs.running import start_job
 from tenants.permissions import Actor, Permission
@@ -72,9 +73,11 @@ class CarrierFilePage(Page):
         self.file = get_object_or_404(CarrierFile, pk=self.kwargs["pk"])
 
     def context(self) -> dict[str, Any]:
+        importer = IMPORTERS.get(self.file.kind)
         return {
             "file": self.file,
             "feed": FEEDS[self.file.kind],
+            "rows_page": importer and (importer.list_page or importer.kind),
             "colour": FILE_COLOURS.get(self.file.get_state_display()),
         }
 

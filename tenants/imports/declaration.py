@@ -51,6 +51,7 @@ class Importer:
     has_template: ClassVar[bool] = True
     list_page: ClassVar[str] = ""
     """Where the result page leads, if not to the list of the same kind."""
+    do_not_call_in_templates = True
 
     def __init__(self, actor: Actor, report: Report, source: Source) -> None:
         self.actor, self.report, self.source = actor, report, source

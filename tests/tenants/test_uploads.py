@@ -2,7 +2,9 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from customers.models import Customer
+from tenants.imports.declaration import IMPORTERS
 from tenants.jobs.running import run_job
+from tenants.listings import LISTINGS
 from tenants.models import Job
 from tenants.permissions import Permission
 from tests.crawling import body
@@ -58,3 +60,9 @@ def test_the_template_imports_as_an_empty_file(acme, client):
     assert [warning.cause for warning in acme.load("contracts", template).warnings] == [
         "見出しの下にデータの行がありません。"
     ]
+
+
+def test_every_upload_page_offers_its_template_and_leads_to_a_list(acme, client):
+    for kind, importer in IMPORTERS.items():
+        assert ("?template=1" in client.get(f"{acme.root}imports/{kind}/").text) == importer.has_template
+        assert (importer.list_page or kind) in LISTINGS
