@@ -13,7 +13,7 @@ install-dev:
 	@$(PYTHON) scripts/install.py --dev
 
 test: install-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: install-dev
 	$(BIN)/ruff check .

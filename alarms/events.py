@@ -1,10 +1,11 @@
 """Events that raise an alarm, and who is told of each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from alarms.models import AlarmSetting
 from alarms.outbox import Letter, post
+from alarms.webhooks.publishing import Message, publish
 from common.errors import Refused
 from tenants.audit.recording import record, snapshot
 from tenants.locking import changing
@@ -29,6 +30,9 @@ class Alarm:
     about: str
     """Ends the subject."""
     body: str
+    references: Mapping[str, object]
+    """The IDs of what it is about, for a webhook."""
+    customer_id: int | None = None
 
 
 EVENTS: dict[str, Event] = {}
@@ -44,11 +48,21 @@ def raise_alarms(tenant: Tenant, alarms: Sequence[Alarm]) -> None:
         return
     settings = {setting.event: setting for setting in AlarmSetting.objects.filter(enabled=True)}
     letters = [
-        Letter(alarm.event.code, f"【{tenant.name}】{alarm.event.name} {alarm.about}", alarm.body, found.to, found.cc)
+        Letter(
+            alarm.event.code,
+            f"【{tenant.name}】{alarm.event.name} {alarm.about}",
+            alarm.body,
+            found.to,
+            found.cc,
+            customer_id=alarm.customer_id,
+        )
         for alarm in alarms
         if (found := settings.get(alarm.event.code))
     ]
     post(tenant, letters)
+    publish(
+        tenant, (Message(each.event.code, {**each.references, "text": each.body}, each.customer_id) for each in alarms)
+    )
 
 
 def set_recipients(

@@ -36,6 +36,7 @@ class Letter(NamedTuple):
     attachment: dict[str, Any] | None = None
     secret: str = ""
     """Stands where the body says {secret}. It is stored sealed, so that staff who read the mail cannot use it."""
+    customer_id: int | None = None
 
 
 LETTERS: dict[str, str] = {}
@@ -52,6 +53,7 @@ def post(tenant: Tenant, letters: Sequence[Letter]) -> list[Mail]:
             sealed_secret=seal(data_key(), letter.secret.encode()) if letter.secret else b"",
             to=list(letter.to),
             cc=list(letter.cc),
+            customer_id=letter.customer_id,
             attachment=letter.attachment,
             message_id=secrets.token_hex(16),
             raised_at=tenant.now(),
@@ -59,6 +61,7 @@ def post(tenant: Tenant, letters: Sequence[Letter]) -> list[Mail]:
             next_attempt_at=timezone.now(),
         )
         for letter in letters
+        if all(letter.to)  # An erased customer has no address.
     ]
     insert_objects(mails)
     if mails and state == Mail.State.WAITING:
@@ -112,7 +115,7 @@ def send_again(*, actor: Actor, mail: Mail) -> None:
     """To those who have not had it."""
     with changing(actor, Permission.ALARM_CHANGE) as tenant:
         unsent = Mail.objects.filter(pk=mail.pk, state__in=[Mail.State.WAITING, Mail.State.FAILED])
-        if not unsent.update(state=Mail.State.WAITING, attempts=0, next_attempt_at=timezone.now()):
+        if not unsent.exclude(to=[]).update(state=Mail.State.WAITING, attempts=0, next_attempt_at=timezone.now()):
             raise Refused("このメールは送信を終えています。")
         record(actor, "メールの再送", f"メール {mail.pk}")
         _deliver_soon(tenant)

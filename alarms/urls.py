@@ -1,10 +1,16 @@
 from django.urls import path
 
 from alarms import views
+from alarms.webhooks import views as webhooks
 
 urlpatterns = [
     path("alarms/", views.AlarmsPage.as_view(), name="alarms"),
     path("alarms/<code:code>/", views.RecipientsPage.as_view(), name="alarm"),
     path("mails/", views.MailsPage.as_view(), name="mails"),
     path("mails/<int:pk>/", views.MailPage.as_view(), name="mail"),
+    webhooks.WebhookListPage.route(webhooks.EndpointListing),
+    path("webhooks/new/", webhooks.EndpointPage.as_view(), name="new_webhook"),
+    path("webhooks/<int:pk>/", webhooks.EndpointPage.as_view(), name="webhook"),
+    webhooks.DeliveriesPage.route(webhooks.DeliveryListing),
+    path("webhook-deliveries/<int:pk>/", webhooks.DeliveryPage.as_view(), name="webhook_delivery"),
 ]

@@ -6,6 +6,7 @@ from django.http import HttpRequest
 from django.urls import resolve
 
 from tenants.console.routing import console_url
+from tenants.permissions import Actor
 
 # Each entry is a page's name, its label, its icon, and the other paths that belong to it.
 _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
@@ -42,7 +43,7 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("notices", "開通案内", "printer", ()),
     ],
     "請求": [
-        ("months", "月次の締め", "calendar-check", ("parked",)),
+        ("months", "月次の締め", "calendar-check", ("parked", "month-end")),
         ("invoices", "請求", "receipt-yen", ()),
         ("invoice_lines", "請求明細", "list-details", ()),
         ("calls", "通話・従量", "phone", ("meters", "meter-readings")),
@@ -71,9 +72,18 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("products", "自社商品", "package", ("new-product", "packages", "new-package")),
         ("alarms", "イベントアラーム", "bell", ("mails",)),
         ("settings", "設定", "settings", ("clock", "portal-settings")),
+        ("accounts", "アカウント", "users", ()),
+        ("groups", "権限グループ", "lock", ()),
+        ("api_tokens", "API", "key", ()),
+        ("webhooks", "Webhook", "arrows-exchange", ("webhook-deliveries",)),
         ("audit", "監査ログ", "history", ()),
     ],
 }
+
+
+def may_open(actor: Actor, url: str) -> bool:
+    view: Any = resolve(url).func
+    return any(map(actor.can, view.view_class(**view.view_initkwargs).required_permissions()))
 
 
 def sidebar(request: HttpRequest) -> dict[str, Any]:
@@ -85,8 +95,7 @@ def _sections(request: HttpRequest) -> dict[str, list[dict[str, Any]]]:
     sections: dict[str, list[dict[str, Any]]] = {}
     for heading, entries in _SECTIONS.items():
         for name, label, icon, others in entries:
-            view: Any = resolve(url := console_url(name)).func
-            if any(map(actor.can, view.view_class(**view.view_initkwargs).required_permissions())):
+            if may_open(actor, url := console_url(name)):
                 is_here = here in (url.split("/")[3], *others)
                 sections.setdefault(heading, []).append({"url": url, "label": label, "icon": icon, "is_here": is_here})
     return sections

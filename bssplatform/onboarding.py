@@ -5,7 +5,7 @@ from django.db import transaction
 
 from contracts.catalog.files import find_catalog
 from contracts.catalog.store import install_catalogs
-from tenants.accounts.passwords import create_account
+from tenants.accounts.membership import create_account
 from tenants.directory import register_tenant
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant
@@ -15,13 +15,22 @@ FIRST_USERNAME = "admin"
 
 
 def create_tenant(
-    *, slug: str, name: str, catalogs: Sequence[str], cycle: int, first_month: date, sandbox: bool = False
+    *,
+    slug: str,
+    name: str,
+    catalogs: Sequence[str],
+    cycle: int,
+    first_month: date,
+    sandbox: bool = False,
+    operator: str = "",
 ) -> tuple[Tenant, str]:
     """Returns the tenant, and its first account's one-time password."""
     specs = [find_catalog(catalog) for catalog in dict.fromkeys(catalogs)]
     with transaction.atomic():
-        tenant = register_tenant(slug=slug, name=name, cycle=cycle, first_month=first_month, sandbox=sandbox)
+        tenant = register_tenant(
+            slug=slug, name=name, cycle=cycle, first_month=first_month, sandbox=sandbox, operator=operator
+        )
         with tenant_scope(tenant.pk):
-            actor = Actor.command_line(tenant)
+            actor = Actor.operator(tenant, operator) if operator else Actor.command_line(tenant)
             install_catalogs(actor=actor, catalogs=specs)
             return tenant, create_account(actor=actor, username=FIRST_USERNAME, group=ADMINISTRATORS)

@@ -20,7 +20,10 @@ ALLOWED_HOSTS = env.list("BSS_ALLOWED_HOSTS", default=["127.0.0.1", "localhost",
 BASE_URL = env.str("BSS_BASE_URL", "").rstrip("/")
 if BEHIND_PROXY := env.bool("BSS_BEHIND_HTTPS_PROXY", False):
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
-    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SECURE_REDIRECT_EXEMPT = ["^healthz$"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 60 * 60
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 INSTALLED_APPS = [
     "bssplatform",
@@ -36,6 +39,8 @@ INSTALLED_APPS = [
     "billing.invoices",
     "billing.payments",
     "enduser_portal",
+    "bssplatform.api",
+    "bssplatform.ops",
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "django.contrib.postgres",
@@ -43,6 +48,8 @@ INSTALLED_APPS = [
     "django_filters",
     "django_htmx",
     "django_tables2",
+    "rest_framework",
+    "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
@@ -54,6 +61,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "tenants.console.routing.tenant_middleware",
+    "bssplatform.ops.gate.Gate",
 ]
 ROOT_URLCONF = "bssplatform.urls"
 WSGI_APPLICATION = "bssplatform.wsgi.application"
@@ -129,6 +137,23 @@ CONTENT_SECURITY_POLICY = {
 }
 MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
 MESSAGE_TAGS = {40: "danger"}
+
+API_CALLS_A_MINUTE = env.int("BSS_API_CALLS_A_MINUTE", 1200)
+REST_FRAMEWORK: dict[str, Any] = {
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "DEFAULT_AUTHENTICATION_CLASSES": [],
+    "UNAUTHENTICATED_USER": None,
+    "URL_FORMAT_OVERRIDE": None,
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "bssplatform API",
+    "VERSION": "1",
+    "DESCRIPTION": "Amounts are whole yen, and days and months are Japan's. Issue a token in the console, under API.",
+    "COMPONENT_SPLIT_PATCH": False,
+    "POSTPROCESSING_HOOKS": [],
+    "SORT_OPERATIONS": False,
+    "SORT_OPERATION_PARAMETERS": False,
+}
 
 LANGUAGE_CODE = "ja"
 TIME_ZONE = "Asia/Tokyo"

@@ -5,6 +5,8 @@ from bssplatform import views
 _console: list[URLPattern | URLResolver] = [
     path("", views.HomePage.as_view(), name="home"),
     path("search/", views.SearchPage.as_view(), name="search"),
+    path("month-end/", views.MonthEndPanel.as_view(), name="month_end"),
+    path("", include("bssplatform.api.console_urls")),
     path("", include("tenants.urls")),
     path("", include("alarms.urls")),
     path("", include("customers.urls")),
@@ -19,6 +21,8 @@ _console: list[URLPattern | URLResolver] = [
 urlpatterns = [
     path("", views.front_door, name="front_door"),
     path("healthz", views.health, name="health"),
+    path("ops/", include("bssplatform.ops.urls")),
+    path("t/<slug:slug>/api/v1/", include("bssplatform.api.urls")),
     path("t/<slug:slug>/", include(_console)),
 ]
 handler403 = "common.error_pages.forbidden"

@@ -6,33 +6,35 @@ from typing import Any
 from django.db import Error, connection
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
+from django.utils import timezone
 
 from billing.invoices.models import BillingMonth
 from billing.invoices.views.months import open_month_overview
-from common.japanese.text import fold
+from bssplatform import checklists
+from bssplatform.ops.notices import announcements
+from common.japanese.text import fold, search_key
 from contracts import access
 from contracts.listings import state_on
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.console.pages import ANY_PERMISSION, Page
-from tenants.console.routing import console_url
 from tenants.directory import SLUG_PATTERN
+from tenants.isolation.context import directory_scope
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
 
 _MONTHS_IN_CHART = 12
-_CHORES: list[tuple[str, str, dict[str, str]]] = [
-    ("order_queue", "要対応のオーダー", {}),
-    ("mobile_orders", "問題のあるモバイルのオーダー", {"problem": "yes"}),
-    ("identity_checks", "判定待ちの本人性確認", {"state": "submitted"}),
-    ("unmatched_rows", "未照合の行", {}),
-    ("carrier_files", "取込エラーのファイル", {"state": "failed"}),
-    ("notices", "未出力の開通案内", {"printed": "no"}),
-    ("waiting_payments", "確認の要る入金", {}),
-    ("invoices", "入金異常", {"status": "failed"}),
-    ("dunning", "承認待ちの督促", {"state": "proposed"}),
-    ("mails", "送れなかったメール", {"state": "failed"}),
-]
+_SEARCHED = (
+    "customers",
+    "contracts",
+    "orders",
+    "mobile_orders",
+    "lines",
+    "provisioning",
+    "invoices",
+    "payments",
+    "meters",
+)
 
 
 def front_door(request: HttpRequest) -> HttpResponse:
@@ -60,22 +62,26 @@ class HomePage(Page):
             "contract_count": contracts.filter(state__in=["利用中", "利用停止中", "解約予定"]).count()
         }
         if self.actor.can(Permission.CUSTOMER_VIEW):
-            context["customer_count"] = Customer.objects.count()
+            context["customer_count"] = Customer.objects.filter(erased_at=None).count()
         if self.actor.can(Permission.INVOICE_VIEW):
             shown = BillingMonth.objects.filter(month__lte=self.tenant.open_month).order_by("-month")
             months = list(shown[:_MONTHS_IN_CHART])
             context |= open_month_overview(self.tenant)
             context |= {"months": months, "peak": max([1, *(month.total for month in months)])}
-        return context | {"chores": self._chores()}
+        with directory_scope():
+            context["announcements"] = announcements(timezone.now())
+        return context | {"chores": checklists.today(self.actor), "first_steps": checklists.first_run(self.actor)}
 
-    def _chores(self) -> list[dict[str, Any]]:
-        """Lists that should be empty."""
-        chores = []
-        for kind, label, filters in _CHORES:
-            if any(map(self.actor.can, LISTINGS[kind].permissions)):
-                count = LISTINGS[kind](self.actor).filtered(filters).count()
-                chores += [{"label": label, "count": count, "url": console_url(kind, **filters)}] if count else []
-        return chores
+
+class MonthEndPanel(Page):
+    permissions = [Permission.INVOICE_VIEW, Permission.BILLING_DOWNLOAD, Permission.MONTH_CLOSE]
+    template = "month_end.html"
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "frame": "kit/bare.html" if self.is_panel else "console.html",
+            "checks": checklists.month_end(self.actor),
+        }
 
 
 class SearchPage(Page):
@@ -83,8 +89,9 @@ class SearchPage(Page):
     template = "search.html"
 
     def context(self) -> dict[str, Any]:
-        listings = [LISTINGS[kind] for kind in ("customers", "contracts", "orders", "invoices")]
+        words = self.request.GET.get("q", "").strip()
         allowed = [
-            (listing.kind, listing.title) for listing in listings if any(map(self.actor.can, listing.permissions))
+            LISTINGS[kind](self.actor) for kind in _SEARCHED if any(map(self.actor.can, LISTINGS[kind].permissions))
         ]
-        return {"q": self.request.GET.get("q", "").strip(), "listings": allowed}
+        found = [each.kind for each in allowed if search_key(words) and each.filtered({"q": words}).exists()]
+        return {"q": words, "kinds": found}

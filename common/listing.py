@@ -1,16 +1,18 @@
 """The list kit: one declaration yields a list's page, its filters, its search and its CSV."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 from operator import attrgetter
 from typing import Any, ClassVar
+from zlib import crc32
 
 import django_filters
 import django_tables2
 from django import forms
+from django.core.exceptions import FieldError
 from django.db.models import Q, QuerySet
 from django.utils.html import format_html
 
@@ -20,7 +22,7 @@ from common.errors import Refused
 from common.forms import Form, date_field, month_field, yen_field
 from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
-from common.tabular.writing import csv_chunks
+from common.tabular.writing import csv_chunks, plain_text
 
 _ROWS_A_BATCH = 2000
 
@@ -37,6 +39,23 @@ class Column:
     colours: Mapping[str, str] | None = None
     on_page: bool = True
     in_csv: bool = True
+    secret: bool = False
+    """Only in the CSV, whose download is logged."""
+
+    def order_in(self, rows: Any) -> str:
+        """Its own `sort`, or else the stored value that it shows."""
+        if self.sort or not (isinstance(self.value, str) and isinstance(rows, QuerySet)):
+            return self.sort
+        try:
+            rows.values(path := self.value.replace(".", "__"))
+        except FieldError:
+            return ""
+        return path
+
+    @property
+    def key(self) -> str:
+        """Names it in a URL, briefly, and still does once other columns have been added."""
+        return f"c{crc32(self.label.encode()):x}"
 
     def read(self, row: Any) -> Any:
         return attrgetter(self.value)(row) if isinstance(self.value, str) else self.value(row)
@@ -61,19 +80,19 @@ class Column:
             return moment_text(value) + (f":{value:%S}" if self.style == "seconds" else "")
         if isinstance(value, date):
             return month_text(value) if self.style == "month" else f"{value:%Y/%m/%d}"
-        if isinstance(value, int | Decimal):
+        if isinstance(value, int | Decimal) and not isinstance(value, bool):
             return yen_text(value) if self.style == "yen" else f"{value:,}"
-        return str(value)
+        return plain_text(value)
 
 
 class _TableColumn(django_tables2.Column):
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, sort: str) -> None:
         style = {"class": f"cell-{column.style}"}
         super().__init__(
             column.label,
             empty_values=(),
-            orderable=bool(column.sort),
-            order_by=(column.sort, "pk") if column.sort else None,
+            orderable=bool(sort),
+            order_by=(sort, "pk") if sort else None,
             attrs={"td": style, "th": style},
         )
         self.declared = column
@@ -143,14 +162,34 @@ class Listing:
         rows: QuerySet[Any] = filter_set.qs
         return rows
 
-    def table(self, rows: Any, *, without: Sequence[str] = (), **options: Any) -> django_tables2.Table:
-        shown = [column for column in self.columns if column.on_page and column.label not in without]
-        columns = [(f"c{index}", _TableColumn(column)) for index, column in enumerate(shown)]
+    def choosable(self) -> dict[str, Column]:
+        """By key. Of two with one label, the one that is made for the page."""
+        found: dict[str, Column] = {}
+        for column in self.columns:
+            if column.label and not column.secret and (column.on_page or column.key not in found):
+                found[column.key] = column
+        return found
+
+    def shown_columns(self, chosen: Collection[str]) -> dict[str, Column]:
+        choosable = self.choosable()
+        picked = {key: column for key, column in choosable.items() if key in chosen}
+        actions = {f"action{index}": column for index, column in enumerate(self.columns) if not column.label}
+        return (picked or {key: column for key, column in choosable.items() if column.on_page}) | actions
+
+    def table(
+        self, rows: Any, *, chosen: Collection[str] = (), without: Sequence[str] = (), **options: Any
+    ) -> django_tables2.Table:
+        shown = {key: column for key, column in self.shown_columns(chosen).items() if column.label not in without}
+        columns = [(key, _TableColumn(column, column.order_in(rows))) for key, column in shown.items()]
         return django_tables2.Table(rows, extra_columns=columns, template_name="kit/table.html", **options)
+
+    def _sorted(self, rows: QuerySet[Any], sort: str) -> QuerySet[Any]:
+        column, sign = self.choosable().get(sort.removeprefix("-")), "-" * sort.startswith("-")
+        return rows.order_by(sign + order, f"{sign}pk") if column and (order := column.order_in(rows)) else rows
 
     def csv(self, params: Mapping[str, Any], *, encoding: str) -> Iterator[bytes]:
         columns = [column for column in self.columns if column.in_csv]
-        rows = self.filtered(params).iterator(chunk_size=_ROWS_A_BATCH)
+        rows = self._sorted(self.filtered(params), params.get("sort", "")).iterator(chunk_size=_ROWS_A_BATCH)
 
         def values() -> Iterator[list[Any]]:
             for batch in batches(rows, _ROWS_A_BATCH):

@@ -5,6 +5,7 @@ class ContractsConfig(AppConfig):
     name = "contracts"
 
     def ready(self) -> None:
+        from contracts import erasure
         from contracts.attachments.views import FileListing
         from contracts.catalog.store import tariff_changed
         from contracts.importers.contracts import ContractImporter
@@ -15,6 +16,7 @@ class ContractsConfig(AppConfig):
         from contracts.marks import mark_customers, mark_customers_past, mark_everything
         from contracts.rules import refuse_type_that_contracts_breach
         from contracts.views.happenings import ReliefListing
+        from customers.erasure import erase, reasons_to_keep
         from customers.registry import customers_changed, kinds_changed
         from tenants.configuration import settings_changed
         from tenants.imports.uploads import register_importer
@@ -27,3 +29,5 @@ class ContractsConfig(AppConfig):
         kinds_changed.register(mark_customers_past)
         tariff_changed.register(mark_everything)
         settings_changed.register(refuse_type_that_contracts_breach)
+        reasons_to_keep.register(erasure.contracts_in_use)
+        erase.register(erasure.erase_contracts)

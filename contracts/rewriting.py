@@ -54,11 +54,14 @@ class Rewrite:
         cut_numbers_to_contracts(self.before)
         found = [*numbers_held_twice(self.before), *misplaced_dependants(tariff, self.before)]
         today = self._actor.tenant.today()
+        erased = dict(Customer.objects.filter(erased_at__isnull=False).values_list("pk", "code"))
         for batch in batches(self.before, _CONTRACTS_A_BATCH):
             pairs = [(self.before[key], after) for key, after in load_timelines(batch).items()]
             changed = [(before, after) for before, after in pairs if before != after]
             for _, after in changed:
                 found += breaches(self._actor.tenant, tariff, after)
+                if code := erased.get(after.owner_on(date.max)):
+                    found.append(Breach(after.id, "customer", f"顧客 {code} は、個人情報を消去済みです。"))
                 if broken := rules_broken_from(tariff, after, today):
                     self.broken_rules[after.id] = broken
             if not found:

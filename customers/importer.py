@@ -59,6 +59,9 @@ class CustomerImporter(Importer):
             if (customer := stored.get(row.values["code"])) is None:
                 new.append(self._checked(row, Customer(**row.values)))
                 continue
+            if customer.erased_at:
+                self.reject(row, "code", "個人情報を消去済みの顧客です。この行を除いてください。")
+                continue
             before = registry.audited(customer)
             self._update(row, customer)
             if registry.audited(customer) == before:
@@ -75,6 +78,7 @@ class CustomerImporter(Importer):
             setattr(customer, name, row.values[name])
         if (method := row.values["payment_method"]) != customer.payment_method_in(self.actor.tenant.open_month):
             registry.set_payment_method(customer, method)
+            self._check_method(row)
             if not self.actor.can(needed := Permission.PAYMENT_METHOD_CHANGE):
                 self.reject(row, "payment_method", f"支払方法の変更には「{needed.label}」の権限が必要です。")
 
@@ -91,7 +95,13 @@ class CustomerImporter(Importer):
         self.report.created += len(new)
         self.report.unchanged += len(known)
 
+    def _check_method(self, row: Row) -> None:
+        if cause := registry.bar_on_method(self.actor.tenant, row.values["payment_method"]):
+            self.reject(row, "payment_method", cause)
+
     def _checked(self, row: Row, customer: Customer) -> Customer:
+        if not customer.pk:
+            self._check_method(row)
         for fault in registry.faults(customer):
             self.reject(row, fault.field, str(fault))
         return customer

@@ -17,7 +17,7 @@ class CustomerListing(TenantListing):
     empty_text = "顧客はまだいません。1件ずつ登録するか、CSV で一括登録できます。"
     columns = [
         Column("顧客ID", "code", "code", sort="code", link=lambda row: console_url("customer", row.code)),
-        Column("お名前", "display_name", in_csv=False),
+        Column("お名前", "display_name", sort="name_kana", in_csv=False),
         Column("お客さま種別", lambda row: row.get_kind_display(), "badge", sort="kind", colours={"法人": "indigo"}),
         Column("法人名", "company_name", on_page=False),
         Column("法人名カナ", "company_kana", on_page=False),
@@ -39,7 +39,11 @@ class CustomerListing(TenantListing):
 
     def rows(self) -> QuerySet[Customer]:
         changed = When(next_payment_month__lte=self.actor.tenant.open_month, then="next_payment_method")
-        return Customer.objects.annotate(method=Case(changed, default="payment_method")).order_by("code")
+        return (
+            Customer.objects.filter(erased_at=None)
+            .annotate(method=Case(changed, default="payment_method"))
+            .order_by("code")
+        )
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {

@@ -5,6 +5,8 @@ from django.db import models
 from common.japanese.text import search_text
 from tenants.isolation.scoping import TenantModel
 
+ERASED = "(消去済み)"
+
 
 class PaymentMethod(models.TextChoices):
     CARD = "card", "クレジットカード"
@@ -44,6 +46,7 @@ class Customer(TenantModel):
     """The billing month from which the next method applies. Closed invoices keep the method that they had."""
 
     registered_date = models.DateField("登録日")
+    erased_at = models.DateTimeField("個人情報の消去日時", null=True)
     search_text = models.TextField(default="")
     import_fingerprint = models.CharField(max_length=64, default="")
     """Of the row that brought the customer in with no ID, so that the same row never does so again."""
@@ -58,6 +61,7 @@ class Customer(TenantModel):
                 name="customer_fingerprint",
             ),
         ]
+        indexes = [models.Index(fields=["tenant"], condition=models.Q(erased_at__isnull=False), name="customer_erased")]
 
     @property
     def display_name(self) -> str:

@@ -15,6 +15,7 @@ from common.hooks import Hook
 from customers.models import Customer, PaymentMethod
 from tenants.audit.recording import Change, record_all, snapshot
 from tenants.locking import changing
+from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 COMPANY_DETAILS = ("company_name", "company_kana", "department")
@@ -46,6 +47,23 @@ def kinds_changed(customer_ids: Collection[int]) -> None:
 
 def audited(customer: Customer) -> dict[str, object]:
     return snapshot(customer, _AUDITED)
+
+
+def payment_choices(tenant: Tenant) -> list[tuple[str, str]]:
+    """Those that the operator has opened to the tenant."""
+    allowed = tenant.payment_methods or PaymentMethod.values
+    return [(code, str(label)) for code, label in PaymentMethod.choices if code in allowed]
+
+
+def bar_on_method(tenant: Tenant, method: str) -> str:
+    if not tenant.payment_methods or method in tenant.payment_methods:
+        return ""
+    return f"「{PaymentMethod(method).label}」は、このテナントでは使えません。運用事業者に依頼してください。"
+
+
+def require_not_erased(customer: Customer) -> None:
+    if customer.erased_at:
+        raise Refused(f"顧客 {customer.code} は、個人情報を消去済みです。")
 
 
 def faults(customer: Customer) -> Iterator[Refused]:
@@ -92,7 +110,9 @@ def store_changed(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str, o
 
 
 def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_method: str, code: str = "") -> Customer:
-    with changing(actor, Permission.CUSTOMER_REGISTER):
+    with changing(actor, Permission.CUSTOMER_REGISTER) as tenant:
+        if cause := bar_on_method(tenant, payment_method):
+            raise Refused(cause, field="payment_method")
         if code and Customer.objects.filter(code=code).exists():
             raise Refused("この顧客IDはすでに使われています。", field="code")
         customer = Customer(code=code, payment_method=PaymentMethod(payment_method))
@@ -111,6 +131,7 @@ def change_customer(*, actor: Actor, customer: Customer, details: Mapping[str, A
 
 
 def _set_details(customer: Customer, details: Mapping[str, Any]) -> None:
+    require_not_erased(customer)
     for name in DETAILS:
         setattr(customer, name, details.get(name, getattr(customer, name)))
     if fault := next(faults(customer), None):
@@ -125,6 +146,9 @@ def change_payment_method(*, actor: Actor, customer: Customer, method: str, from
                 f"締め済みの月は変更できません。{month_text(tenant.open_month)}以降にしてください。", field="from_month"
             )
         customer = Customer.objects.get(pk=customer.pk)
+        require_not_erased(customer)
+        if cause := bar_on_method(tenant, method):
+            raise Refused(cause, field="method")
         before = audited(customer)
         set_payment_method(
             customer, method if from_month == tenant.open_month else customer.payment_method_in(tenant.open_month)

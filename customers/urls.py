@@ -8,4 +8,5 @@ urlpatterns = [
     path("customers/<code:code>/", views.CustomerPage.as_view(), name="customer"),
     path("customers/<code:code>/edit/", views.ChangeCustomerPage.as_view(), name="change_customer"),
     path("customers/<code:code>/payment-method/", views.PaymentMethodPage.as_view(), name="payment_method"),
+    path("customers/<code:code>/erase/", views.ErasePage.as_view(), name="erase_customer"),
 ]

@@ -9,8 +9,9 @@ from common.forms import Form, ParsedField, month_field, text_field
 from common.japanese import identifiers
 from common.japanese.text import parse_kana
 from customers import registry
+from customers.erasure import erase_customer, obstacles_to_erasure
 from customers.listing import CustomerListing
-from customers.models import Customer, PaymentMethod
+from customers.models import Customer
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
@@ -54,7 +55,7 @@ class CustomerForm(Form):
     email = ParsedField(identifiers.parse_email, label="メールアドレス")
     phone = ParsedField(identifiers.parse_phone, label="電話番号", widget=forms.TextInput({"class": "short"}))
     memo = text_field("メモ", limit=2000, rows=3, required=False)
-    payment_method = forms.ChoiceField(label="支払方法", choices=[("", "選択してください"), *PaymentMethod.choices])
+    payment_method = forms.ChoiceField(label="支払方法")
 
 
 class CustomersPage(ListPage):
@@ -93,6 +94,9 @@ class RegisterCustomerPage(FormPage):
     def initial(self) -> dict[str, Any]:
         return {"kind": Customer.Kind.PERSON}
 
+    def adapt(self, form: Form) -> None:
+        form.set_choices("payment_method", [("", "選択してください"), *registry.payment_choices(self.tenant)])
+
     def back(self) -> str:
         return console_url("customers")
 
@@ -123,7 +127,7 @@ class ChangeCustomerPage(_AboutCustomer, FormPage):
 
 
 class PaymentMethodForm(Form):
-    method = forms.ChoiceField(label="支払方法", choices=PaymentMethod.choices)
+    method = forms.ChoiceField(label="支払方法")
     from_month = month_field(
         "適用する請求月", help_text="この請求月から変わります。予定済みの変更があれば置き換えます。"
     )
@@ -137,5 +141,27 @@ class PaymentMethodPage(_AboutCustomer, FormPage):
         self.title = f"支払方法の変更: {self.customer.display_name}"
         return {"method": self.customer.payment_method_in(self.tenant.open_month), "from_month": self.tenant.open_month}
 
+    def adapt(self, form: Form) -> None:
+        form.set_choices("method", registry.payment_choices(self.tenant))
+
     def save(self, values: dict[str, Any]) -> None:
         registry.change_payment_method(actor=self.actor, customer=self.customer, **values)
+
+
+class ErasePage(_AboutCustomer, FormPage):
+    permissions = [Permission.CUSTOMER_ERASE]
+    template = "customers/erase.html"
+    done = "個人情報を消去しました。"
+
+    def context(self) -> dict[str, Any]:
+        self.title = f"個人情報の消去: {self.customer.display_name}"
+        return {"obstacles": obstacles_to_erasure(self.tenant, self.customer)}
+
+    def adapt(self, form: Form) -> None:
+        hint = f"確認のため、{self.customer.code} と入力してください。"
+        form.add({"code": ParsedField(identifiers.parse_code, label="顧客ID", help_text=hint)})
+
+    def save(self, values: dict[str, Any]) -> None:
+        if values["code"] != self.customer.code:
+            raise Refused("顧客IDが違います。", field="code")
+        erase_customer(actor=self.actor, customer=self.customer)

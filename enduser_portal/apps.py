@@ -6,6 +6,9 @@ class PortalConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.outbox import LETTERS
+        from customers.erasure import erase
+        from enduser_portal.erasure import erase_login
         from enduser_portal.logins import PORTAL_MAIL
 
         LETTERS[PORTAL_MAIL] = "マイページ(お客さま宛)"
+        erase.register(erase_login)

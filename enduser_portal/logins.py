@@ -18,11 +18,11 @@ from common.errors import Refused
 from common.japanese.text import fold
 from common.tokens import hash_of, new_token
 from customers.models import Customer
-from enduser_portal.limits import is_within
 from enduser_portal.models import Login, Visit
 from enduser_portal.wording import t
 from tenants.audit.recording import Change, record, record_all
 from tenants.console.routing import public_url
+from tenants.limits import is_within
 from tenants.locking import changing
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
@@ -141,6 +141,7 @@ def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedel
         f"【{tenant.name}】{subject}",
         body,
         [customer.email],
+        customer_id=customer.pk,
         secret=public_url(tenant, "my_set_password", token),
     )
 

@@ -57,13 +57,3 @@ class SignUp(TenantModel):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "token_hash"], name="sign_up_token")]
-
-
-class Attempt(TenantModel):
-    """Counts towards a rate limit."""
-
-    key = models.CharField(max_length=64)
-    at = models.DateTimeField()
-
-    class Meta:
-        indexes = [models.Index(fields=["key", "at"], name="attempt_of_key")]

@@ -13,12 +13,12 @@ from common.tokens import hash_of, new_token
 from customers.models import Customer, PaymentMethod
 from customers.registry import register_customer
 from enduser_portal import logins
-from enduser_portal.limits import is_within
 from enduser_portal.models import Login, PortalSettings, SignUp
 from enduser_portal.offers import orderable_plans
 from enduser_portal.wording import t
 from tenants.audit.keys import data_key, seal, unseal
 from tenants.console.routing import public_url
+from tenants.limits import is_within
 from tenants.locking import changing
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission

@@ -57,7 +57,8 @@ def alarm(event: Event, order: Order, **details: object) -> Alarm:
         "プラン": order.plan.name,
     }
     lines = [f"{label}: {_text(value)}" for label, value in (facts | details).items() if value]
-    return Alarm(event, order.number, "\n".join([event.cause, "", *lines]))
+    references = {"order": order.number, "customer": order.customer.code, "contract": order.contract.code}
+    return Alarm(event, order.number, "\n".join([event.cause, "", *lines]), references, order.customer_id)
 
 
 def alarms_of_step(order: Order, before: Progress, after: Progress) -> Iterator[Alarm]:

@@ -7,6 +7,8 @@ class OrdersConfig(AppConfig):
     def ready(self) -> None:
         from alarms.events import register_events
         from contracts.catalog.replacing import codes_awaited
+        from customers.erasure import erase, reasons_to_keep
+        from orders import erasure
         from orders.alerts import FIBRE_EVENTS
         from orders.carrier import feeds
         from orders.carrier.exchange import next_exchange
@@ -42,3 +44,5 @@ class OrdersConfig(AppConfig):
         next_work.register(next_assignment)
         codes_awaited.register(codes_on_open_orders)
         each_minute.register(tidy_folders)
+        reasons_to_keep.register(erasure.open_orders)
+        erase.register(erasure.erase_orders)

@@ -6,6 +6,7 @@ class TenantsConfig(AppConfig):
     name = "tenants"
 
     def ready(self) -> None:
+        from tenants.accounts.listings import AccountListing, GroupListing
         from tenants.audit.listing import AuditListing
         from tenants.console.routing import CodeConverter, MonthConverter
         from tenants.console.settings_pages import CLOCK_JOB
@@ -16,4 +17,4 @@ class TenantsConfig(AppConfig):
         register_converter(MonthConverter, "month")
         register_converter(CodeConverter, "code")
         register_job(CLOCK_JOB)
-        register_listings(AuditListing, JobListing)
+        register_listings(AccountListing, GroupListing, AuditListing, JobListing)

@@ -39,6 +39,7 @@ SETTINGS = (
     "envelope_x",
     "envelope_y",
     "simulators",
+    "requires_totp",
     *ISSUER_FIELDS,
 )
 MAX_LOGO_BYTES = 5 << 20

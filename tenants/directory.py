@@ -8,6 +8,7 @@ from django.db import IntegrityError, transaction
 from common.dates import at_jst
 from common.errors import Refused
 from common.japanese.text import parse_text, trim
+from tenants.accounts.built_in import install_built_in_accounts
 from tenants.audit.recording import record, snapshot
 from tenants.isolation.context import directory_scope, tenant_scope
 from tenants.models import PermissionGroup, Tenant
@@ -34,9 +35,11 @@ def all_tenants() -> list[Tenant]:
         return list(Tenant.objects.order_by("pk"))
 
 
-def register_tenant(*, slug: str, name: str, cycle: int, first_month: date, sandbox: bool) -> Tenant:
+def register_tenant(
+    *, slug: str, name: str, cycle: int, first_month: date, sandbox: bool, operator: str = ""
+) -> Tenant:
     if not re.fullmatch(SLUG_PATTERN, slug):
-        raise Refused("テナントIDは40文字以内の半角英小文字・数字(記号は - _ のみ)にしてください。")
+        raise Refused("テナントIDは40文字以内の半角英小文字・数字(記号は - _ のみ)にしてください。", field="slug")
     if not (name := parse_text(trim(name), limit=100)):
         raise Refused("テナント名を指定してください。")
     made_up = {"sandbox_time": at_jst(first_month), "issuer_name": name, **_SANDBOX_ISSUER} if sandbox else {}
@@ -46,10 +49,12 @@ def register_tenant(*, slug: str, name: str, cycle: int, first_month: date, sand
             with directory_scope():
                 tenant.save()
         except IntegrityError:
-            raise Refused(f"テナント「{slug}」はすでにあります。") from None
+            raise Refused(f"テナント「{slug}」はすでにあります。", field="slug") from None
         with tenant_scope(tenant.pk):
             for group, permissions in DEFAULT_GROUPS.items():
                 PermissionGroup.objects.create(name=group, permissions=sorted(permissions))
+            install_built_in_accounts()
             after = snapshot(tenant, ["name", "cycle", "first_month"])
-            record(Actor.command_line(tenant), "テナントの作成", slug, after=after)
+            actor = Actor.operator(tenant, operator) if operator else Actor.command_line(tenant)
+            record(actor, "テナントの作成", slug, after=after)
     return tenant

@@ -16,6 +16,7 @@ class Permission(models.TextChoices):
     CUSTOMER_IMPORT = "customer.import", "【顧客】一括登録"
     CUSTOMER_IMPORT_RESULT = "customer.import_result", "【顧客】一括登録結果"
     PAYMENT_METHOD_CHANGE = "customer.payment_method", "【顧客】支払方法変更"
+    CUSTOMER_ERASE = "customer.erase", "【顧客】個人情報の消去"
     FIBRE_REGISTER = "fibre.register", "【光コラボ】登録"
     FIBRE_VIEW = "fibre.view", "【光コラボ】参照"
     FIBRE_CHANGE = "fibre.change", "【光コラボ】変更"
@@ -68,6 +69,8 @@ class Permission(models.TextChoices):
     PASSWORD_CHANGE = "password.change", "【設定】パスワード変更"
     TENANT_SETTINGS = "tenant.settings", "【設定】テナント設定"
     AUDIT_VIEW = "audit.view", "【監査ログ】参照"
+    API_TOKENS = "api.tokens", "【外部連携】API トークン"
+    WEBHOOKS = "api.webhooks", "【外部連携】Webhook"
 
 
 EVERY_PERMISSION = frozenset(Permission)
@@ -92,8 +95,23 @@ DEFAULT_GROUPS = {
     }
     | {Permission.ORDER_CHANGE, Permission.CUSTOMER_REGISTER, Permission.CUSTOMER_CHANGE},
     "参照のみ": _READING,
-    OPERATORS: EVERY_PERMISSION,
 }
+_ORDER_DESK = DEFAULT_GROUPS["オーダー担当"] | {Permission.ORDER_OPERATE}
+BUILT_IN_GROUPS = {
+    OPERATORS: EVERY_PERMISSION,
+    "運用事業者(営業)": _READING | {Permission.PAYMENT_METHOD_CHANGE, Permission.PAYMENT_ACCOUNT},
+    "運用事業者(システム)": _READING
+    | {Permission.TENANT_SETTINGS, Permission.CATALOG_CHANGE, Permission.LINE_EXCHANGE, Permission.ALARM_CHANGE}
+    | {Permission.ACCOUNT_VIEW, Permission.AUDIT_VIEW, Permission.WEBHOOKS},
+    "運用事業者(オーダー管理)": _ORDER_DESK
+    | {Permission.IDENTITY_REVIEW, Permission.CONTRACT_IMPORT, Permission.CONTRACT_IMPORT_RESULT},
+    "運用事業者(オーダー担当)": _ORDER_DESK,
+    "運用事業者(故障受付)": _READING - {Permission.INVOICE_VIEW},
+}
+
+
+def permissions_in(codes: Iterable[str]) -> frozenset[Permission]:
+    return frozenset(map(Permission, EVERY_PERMISSION.intersection(codes)))
 
 
 @dataclass(frozen=True)
@@ -107,7 +125,7 @@ class Actor:
 
     @classmethod
     def of_account(cls, tenant: Tenant, account: Account) -> "Actor":
-        held = frozenset(permission for permission in Permission if permission in account.group.permissions)
+        held = frozenset() if account.is_disabled else permissions_in(account.group.permissions)
         return cls(tenant, account.username, held, account)
 
     # The brackets keep these apart from usernames, which cannot have any.
@@ -123,6 +141,13 @@ class Actor:
     def customer(cls, tenant: Tenant, *permissions: Permission) -> "Actor":
         """For one operation, once the caller has made sure that its subject is the customer's own."""
         return cls(tenant, "(お客さま)", frozenset(permissions))
+
+    @classmethod
+    def operator(cls, tenant: Tenant, username: str) -> "Actor":
+        return cls(tenant, f"(運用事業者 {username})", EVERY_PERMISSION)
+
+    def narrowed(self, name: str, permissions: Iterable[str]) -> "Actor":
+        return Actor(self.tenant, name, self.permissions & permissions_in(permissions), self.account)
 
     def can(self, permission: Permission) -> bool:
         return permission in self.permissions

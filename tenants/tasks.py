@@ -1,10 +1,13 @@
 from celery import shared_task
+from django.utils import timezone
 
+from common.dates import moment_text
+from common.errors import Refused
 from tenants.clock import each_minute, run_due_work
 from tenants.directory import all_tenants, find_tenant
 from tenants.isolation.context import tenant_scope
 from tenants.jobs.running import dispatch_job, run_job
-from tenants.models import Job
+from tenants.models import Job, Tenant
 from tenants.scratch import discard_stale
 
 
@@ -17,15 +20,27 @@ def tick() -> None:
 
 @shared_task
 def catch_up(slug: str) -> None:
-    if tenant := find_tenant(slug):
+    if (tenant := find_tenant(slug)) and not tenant.suspended_at:
         with tenant_scope(tenant.pk):
             for job_id in Job.objects.filter(finished_at=None).order_by("pk").values_list("pk", flat=True):
                 dispatch_job(tenant, job_id)
             discard_stale()
             try:
-                run_due_work(tenant)
+                _run_noting_failure(tenant)
             finally:
                 each_minute(tenant)
+
+
+def _run_noting_failure(tenant: Tenant) -> None:
+    """The operators' console shows the note."""
+    row = Tenant.objects.filter(pk=tenant.pk)
+    try:
+        run_due_work(tenant)
+    except Exception as error:
+        cause = str(error) if isinstance(error, Refused) else f"予期しないエラー({type(error).__name__})"
+        row.update(work_error=f"{moment_text(timezone.now())} {cause}"[:300])
+        raise
+    row.exclude(work_error="").update(work_error="")
 
 
 @shared_task

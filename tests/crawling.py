@@ -9,6 +9,7 @@ from django.urls import URLResolver, get_resolver, resolve
 
 _LINK = re.compile(r'(?:href|action|hx-get)="([^"#]+)"')
 _PAGES_A_SHAPE = 3
+OPEN_TO_ALL = {"sign_in", "sign_in_code", "sign_out"}
 
 
 def routes(resolver=None, prefix=""):
@@ -29,7 +30,12 @@ def crawl(client, root, seeds):
     while queue:
         url, is_wanted = queue.popleft()
         parts = urlsplit(url)
-        if url in seen or not url.startswith(root) or {"sort", "page", "encoding"} & parse_qs(parts.query).keys():
+        if (
+            url in seen
+            or not url.startswith(root)
+            or "/api/v1/" in url
+            or {"sort", "page", "encoding"} & parse_qs(parts.query).keys()
+        ):
             continue
         name = resolve(parts.path).url_name
         shapes[shape := (name, *sorted(parse_qs(parts.query)))] += 1

@@ -4,6 +4,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 from django.utils import timezone
 
+from alarms.models import Endpoint
+from alarms.webhooks.publishing import send_ping
 from billing.invoices.models import LineEdit, PaymentState
 from billing.payments.crediting import refund
 from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment
@@ -16,7 +18,10 @@ from contracts.suspensions import record_evasion
 from customers.models import Customer
 from orders.mobile.models import MobileOrder
 from orders.models import OpeningNotice, OrderNote
+from tenants.models import Account
+from tests.calling import Api
 from tests.crawling import crawl
+from tests.receiver import Receiver
 from tests.reseller import CUSTOMER_HEADER, Reseller, customer_row
 from tests.sims import PLACE, my_page
 
@@ -27,7 +32,9 @@ class Furnished(Reseller):
         self.client = self.staff()
         with self.scope():
             seeds = self._furnish()
-        self.urls = crawl(self.client, self.root, ["", "login/", "postcode/?postcode=1000005", *seeds])
+        self.urls = crawl(self.client, self.root, ["", "login/", "login/code/", "postcode/?postcode=1000005", *seeds])
+        # The demo stands inside its correction window, where no page links to the closing.
+        self.urls["close_month"] = [f"{self.root}months/{self.tenant.open_month:%Y-%m}/close/"]
 
     def _furnish(self):
         today, month = self.tenant.today(), f"{self.tenant.open_month:%Y-%m}"
@@ -50,7 +57,16 @@ class Furnished(Reseller):
             *self._furnish_orders(contract),
             *self._furnish_payments(),
             *self._furnish_mobile(),
+            *self._furnish_administration(),
         ]
+
+    def _furnish_administration(self):
+        self.client.post(f"{self.root}views/customers/", {"name": "法人", "query": "kind=company"})
+        Api(self).post("quotes/", {"plan": "home"}, key="kept")
+        with Receiver(self) as receiver:
+            receiver.register("month.closed")
+            delivery = send_ping(actor=self.actor, endpoint=Endpoint.objects.get())
+        return [f"accounts/{Account.objects.get(username='admin').pk}/", f"webhook-deliveries/{delivery.pk}/"]
 
     def _furnish_mobile(self):
         running, waiting = MobileOrder.objects.order_by("pk")[:2]

@@ -5,7 +5,9 @@ class InvoicesConfig(AppConfig):
     name = "billing.invoices"
 
     def ready(self) -> None:
-        from billing.invoices import drafting, estimating, listings, pending, schedule
+        from alarms.webhooks.publishing import TOPICS
+        from billing.invoices import announcing, drafting, estimating, listings, pending, schedule
+        from billing.invoices.closing import month_closed
         from billing.invoices.views.months import CLOSE_JOB, REFRESH_JOB
         from billing.invoices.views.printing import PRINT_JOB
         from billing.invoices.views.simulation import SIMULATION_JOB
@@ -27,3 +29,5 @@ class InvoicesConfig(AppConfig):
         first_bill.register(estimating.first_billing_month)
         pending_corrections.register(pending.corrections_pending)
         settings_changed.register(drafting.after_settings_change)
+        month_closed.register(announcing.announce_closing)
+        TOPICS.update(announcing.TOPICS)

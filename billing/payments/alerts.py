@@ -69,7 +69,12 @@ def announce(tenant: Tenant, notices: Sequence[Notice]) -> list[Notice]:
     for each in fresh:
         lines[EVENTS[each.event]].append(f"顧客ID {codes[each.customer_id]} {each.note}".strip())
     alarms = [
-        Alarm(event, f"{len(theirs):,} 件", "\n".join([f"{event.cause}お客さまです。", "", *sorted(theirs)]))
+        Alarm(
+            event,
+            f"{len(theirs):,} 件",
+            "\n".join([f"{event.cause}お客さまです。", "", *sorted(theirs)]),
+            {"customers": sorted({codes[each.customer_id] for each in fresh if each.event == event.code})},
+        )
         for event, theirs in lines.items()
     ]
     raise_alarms(tenant, alarms)

@@ -50,9 +50,10 @@ class PaymentsConfig(AppConfig):
         from billing.invoices.closing import month_closed
         from billing.invoices.composing import due_dates
         from billing.invoices.presenting import payment_part
-        from billing.payments import balances, book, carrying, documents, dunning, schedule
+        from billing.payments import balances, book, carrying, documents, dunning, erasure, schedule
         from billing.payments.cards.working import work
         from billing.payments.providers import base
+        from customers.erasure import erase, reasons_to_keep
         from orders.fibre.changes import overdue_bills
         from tenants.clock import each_minute, next_work
 
@@ -66,3 +67,6 @@ class PaymentsConfig(AppConfig):
         next_work.register(schedule.next_simulated_answer)
         next_work.register(dunning.next_dunning)
         each_minute.register(work)
+        reasons_to_keep.register(erasure.unfinished_billing)
+        reasons_to_keep.register(erasure.unsettled_money)
+        erase.register(erasure.erase_payment_details)

@@ -153,6 +153,7 @@ def _letter(tenant: Tenant, invoice: Invoice) -> Letter:
         "\n".join(lines),
         [invoice.customer.email],
         attachment={"invoice": invoice.pk},
+        customer_id=invoice.customer_id,
     )
 
 

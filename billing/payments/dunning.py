@@ -118,7 +118,9 @@ def _reminder(tenant: Tenant, customer: Customer, step: DunningStep, debts: Sequ
     if tenant.bank_details and any(debt.status == Status.BILLED for debt in debts):
         lines += ["", f"お振込先: {tenant.bank_details}"]
     lines += ["", "行き違いでお支払い済みの場合は、ご容赦ください。", "", tenant.issuer_name or tenant.name]
-    return Letter(REMINDER, f"【{tenant.name}】お支払いのお願い", "\n".join(lines), [customer.email])
+    return Letter(
+        REMINDER, f"【{tenant.name}】お支払いのお願い", "\n".join(lines), [customer.email], customer_id=customer.pk
+    )
 
 
 def decide(*, actor: Actor, proposal: DunningRecord, approves: bool) -> None:

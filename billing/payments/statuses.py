@@ -130,17 +130,22 @@ def set_payment_status(*, actor: Actor, invoices: Sequence[Invoice], status: str
                 move_status(book, debt, status, day)
 
 
-def record_payment(*, actor: Actor, customer: Customer, day: date, amount: int, note: str = "", key: str = "") -> None:
+def record_payment(
+    *, actor: Actor, customer: Customer, day: date, amount: int, note: str = "", key: str = ""
+) -> Payment:
     """`key` makes a form that is sent twice count once."""
     with changing(actor, Permission.INVOICE_CHANGE) as tenant:
         require_outside_window(tenant)
         _require_past(tenant, day)
         if amount <= 0:
             raise Refused("1円以上にしてください。", field="amount")
-        if not Payment.objects.filter(key=(payment := _by_hand(customer.pk, day, amount, key, note)).key).exists():
-            with keeping_book(actor, [customer.pk]) as book:
-                aimed, _ = likely_aim(book.debts_of(customer.pk), amount) or ([], 0)
-                receive(book, payment, aimed)
+        payment = _by_hand(customer.pk, day, amount, key, note)
+        if earlier := Payment.objects.filter(key=payment.key).first():
+            return earlier
+        with keeping_book(actor, [customer.pk]) as book:
+            aimed, _ = likely_aim(book.debts_of(customer.pk), amount) or ([], 0)
+            receive(book, payment, aimed)
+        return payment
 
 
 def reverse_payment(*, actor: Actor, payment: Payment, reason: str) -> None:

@@ -36,7 +36,7 @@ from tenants.permissions import Actor
 
 SLUG = "demo"
 _CLOSED_MONTHS = 4
-_AT_FIRST, _JOINING_A_MONTH, _ORDERING_A_MONTH = 150, 4, 4
+_AT_FIRST, _JOINING_A_MONTH, _ORDERING_A_MONTH = 160, 4, 4
 
 
 def build_demo(*, now: datetime, progress: Progress) -> Tenant:

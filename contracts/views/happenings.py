@@ -5,7 +5,7 @@ from datetime import time
 from typing import Any
 
 from django import forms
-from django.db.models import Count, QuerySet
+from django.db.models import Count, Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
@@ -145,6 +145,7 @@ class ReliefListing(TenantListing):
     kind = "reliefs"
     title = "故障・災害の減額"
     permissions = [Permission.INVOICE_VIEW]
+    search_hint = "件名"
     empty_text = "記録はまだありません。故障や災害を1回記録すると、対象の契約すべての月額料金を減額します。"
     columns = [
         Column("件名", "title", link=lambda row: console_url("relief", row.pk)),
@@ -157,6 +158,9 @@ class ReliefListing(TenantListing):
 
     def rows(self) -> QuerySet[Any]:
         return Relief.objects.annotate(contracts=Count("links")).order_by("-since")
+
+    def matching(self, word: str) -> Q:
+        return Q(title__icontains=word)
 
 
 class ReliefsPage(ListPage):

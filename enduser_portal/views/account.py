@@ -84,6 +84,7 @@ class ContactPage(PortalFormPage):
                             f"【{self.tenant.name}】メールアドレスの変更",
                             body,
                             [self.customer.email],
+                            customer_id=self.customer.pk,
                         )
                     ],
                 )

@@ -10,7 +10,6 @@ from django.shortcuts import redirect
 from common.errors import Refused
 from common.forms import FilesField
 from enduser_portal import logins, signing_up
-from enduser_portal.limits import visitor
 from enduser_portal.offers import orderable_plans
 from enduser_portal.views.base import PortalFormPage, PortalPage, password_field
 from enduser_portal.views.fields import contact_fields, name_fields
@@ -18,6 +17,7 @@ from enduser_portal.views.ordering import plan_cards
 from enduser_portal.wording import t
 from orders.mobile import documents, identity
 from tenants.console.routing import console_url
+from tenants.limits import visitor
 
 
 def _name_field() -> forms.CharField:

@@ -15,7 +15,6 @@ from contracts.catalog.models import Plan
 from contracts.catalog.store import load_tariff
 from contracts.catalog.vocabulary import EndRule, Service, StartRule
 from contracts.estimates import MonthEstimate
-from enduser_portal.limits import is_within
 from enduser_portal.offers import card_of, orderable_plans, pays_by_card
 from enduser_portal.views import fields
 from enduser_portal.views.base import PortalFormPage, PortalPage, parsed
@@ -29,6 +28,7 @@ from orders.placing import Placed
 from orders.states import Kind as FibreKind
 from orders.works import Works
 from tenants.console.routing import console_url
+from tenants.limits import is_within
 from tenants.models import Tenant
 from tenants.permissions import Permission
 

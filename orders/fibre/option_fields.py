@@ -16,7 +16,7 @@ from orders.fibre import options, particulars
 from orders.fibre.forms import Condition, add_sections, choice_field, field_of
 from orders.fibre.options import Options, OrderedNumber
 
-_NUMBER_CHOICES = {
+NUMBER_CHOICES = {
     "right": ("電話加入権の取扱い", ("利用休止", "加入権解除")),
     "service": ("ご利用中の電話サービス", ("NTT東西加入電話", "その他サービス事業者")),
     "directory": ("電話帳掲載", ("掲載する(番号案内する)", "掲載しない(番号案内する)", "掲載も番号案内もしない")),
@@ -148,7 +148,7 @@ class OptionFields:
     def _add_number(self, form: Form, name: str, sources: Sequence[str]) -> None:
         number = ParsedField(parse_phone, label="現在ご利用中の電話番号", widget=forms.TextInput({"class": "short"}))
         form.add({f"{name}:number": number}, when=(name, sources[-1:]))
-        for part, (label, values) in _NUMBER_CHOICES.items() if not self._carried_over else ():
+        for part, (label, values) in NUMBER_CHOICES.items() if not self._carried_over else ():
             when = sources if part == "directory" else [options.PORTED]
             form.add({f"{name}:{part}": choice_field(label, values)}, when=(name, when))
         if addons := self._labelled(Role.NUMBER_ADDON):
@@ -173,7 +173,7 @@ class OptionFields:
             OrderedNumber(
                 values[name],
                 addons=values.get(f"{name}:addons") or [],
-                **{part: values.get(f"{name}:{part}") or "" for part in ("number", *_NUMBER_CHOICES)},
+                **{part: values.get(f"{name}:{part}") or "" for part in ("number", *NUMBER_CHOICES)},
             )
             for position in range(1, options.MAX_NUMBERS + 1)
             if values.get(name := f"number{position}")

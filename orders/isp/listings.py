@@ -27,7 +27,7 @@ class ProvisioningListing(TenantListing):
     columns = [
         Column("種別", lambda row: row.get_kind_display(), "badge", sort="kind", colours={"ISP": "indigo"}),
         Column("アカウント", "address", "code", sort="name"),
-        Column("パスワード", lambda row: unsealed(row.sealed_password), on_page=False),
+        Column("パスワード", lambda row: unsealed(row.sealed_password), on_page=False, secret=True),
         Column("IPアドレス", lambda row: row.ip if row.needs_fixed_ip else "", "code"),
         Column("状態", "state", "badge", sort="state", colours=_STATES),
         Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code)),

@@ -48,27 +48,27 @@ class AccountPage(AboutLine, FormPage):
 
     def load(self) -> None:
         super().load()
-        self.account = get_object_or_404(self.contract.accounts, pk=self.kwargs["pk"]) if "pk" in self.kwargs else None
-        self.kind = self.account.kind if self.account else self.request.GET.get("kind", "")
+        self.held = get_object_or_404(self.contract.accounts, pk=self.kwargs["pk"]) if "pk" in self.kwargs else None
+        self.kind = self.held.kind if self.held else self.request.GET.get("kind", "")
         if self.kind not in ServiceAccount.Kind.values:
             raise Http404
-        action = "変更" if self.account else "発行"
+        action = "変更" if self.held else "発行"
         self.title = f"{ServiceAccount.Kind(self.kind).label}アカウントの{action}: 契約 {self.contract.code}"
 
     def initial(self) -> dict[str, Any]:
-        account = self.account
+        account = self.held
         return {"mail_address": (account.address if account.domain else account.name) if account else ""}
 
     def adapt(self, form: Form) -> None:
-        if_empty = "空欄なら変更しません。" if self.account else _GENERATED
+        if_empty = "空欄なら変更しません。" if self.held else _GENERATED
         if self.kind == accounts.MAIL:
             form.fields["mail_address"] = mailbox_field(if_empty)
         form.fields[f"{self.kind}_password"] = password_field("パスワード", if_empty)
 
     def save(self, values: dict[str, Any]) -> None:
         given = {"address": values.get("mail_address", ""), "password": values[f"{self.kind}_password"]}
-        if self.account:
-            accounts.change_account(actor=self.actor, account=self.account, **given)
+        if self.held:
+            accounts.change_account(actor=self.actor, account=self.held, **given)
         else:
             accounts.issue_account(actor=self.actor, contract=self.contract, kind=self.kind, **given)
 
@@ -81,13 +81,11 @@ class RemoveMailboxPage(AboutLine, FormPage):
 
     def load(self) -> None:
         super().load()
-        self.account = get_object_or_404(self.contract.accounts, pk=self.kwargs["pk"], kind=accounts.MAIL)
-        self.introduction = (
-            f"{self.account.address} を削除します。追加メールアドレスの料金は、オプション変更で止めます。"
-        )
+        self.held = get_object_or_404(self.contract.accounts, pk=self.kwargs["pk"], kind=accounts.MAIL)
+        self.introduction = f"{self.held.address} を削除します。追加メールアドレスの料金は、オプション変更で止めます。"
 
     def save(self, values: dict[str, Any]) -> None:
-        accounts.remove_mailbox(actor=self.actor, account=self.account)
+        accounts.remove_mailbox(actor=self.actor, account=self.held)
 
 
 class AddressesForm(Form):

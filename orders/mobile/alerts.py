@@ -42,13 +42,6 @@ def alert(tenant: Tenant, order: MobileOrder, event: Event | None = None) -> Non
         "契約ID": order.contract.code,
         "内容": order.problem,
     }
-    raise_alarms(
-        tenant,
-        [
-            Alarm(
-                event,
-                order.number,
-                "\n".join([event.cause, "", *(f"{label}: {value}" for label, value in facts.items() if value)]),
-            )
-        ],
-    )
+    body = "\n".join([event.cause, "", *(f"{label}: {value}" for label, value in facts.items() if value)])
+    references = {"order": order.number, "customer": order.customer.code, "contract": order.contract.code}
+    raise_alarms(tenant, [Alarm(event, order.number, body, references, order.customer_id)])

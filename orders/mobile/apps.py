@@ -7,8 +7,9 @@ class MobileConfig(AppConfig):
     def ready(self) -> None:
         from alarms.events import register_events
         from alarms.outbox import LETTERS
+        from customers.erasure import erase, reasons_to_keep
         from orders.carrier import exchange as daily
-        from orders.mobile import alerts, documents, exchange, identity, importers, listings, simulator
+        from orders.mobile import alerts, documents, erasure, exchange, identity, importers, listings, simulator
         from tenants.clock import each_minute, next_work
         from tenants.feeds.mappings import register_feeds
         from tenants.imports.uploads import register_importer
@@ -26,3 +27,5 @@ class MobileConfig(AppConfig):
         next_work.register(identity.next_step)
         next_work.register(documents.next_erasure)
         each_minute.register(identity.cancel_undeliverable)
+        reasons_to_keep.register(erasure.open_orders)
+        erase.register(erasure.erase_orders)

@@ -10,9 +10,11 @@ from typing import IO
 from common.dates import DAY, add_months, at_jst, month_text
 from common.errors import Refused
 from common.tabular.writing import csv_chunks
+from contracts.loading import load_timeline
 from contracts.terms import term_end
+from customers.models import Customer
 from orders.mobile.lines import line_of
-from orders.mobile.models import IdentityCheck, IdentityDocument
+from orders.mobile.models import IdentityCheck, IdentityDocument, MobileLine
 from tenants.audit.keys import data_key, seal, unseal
 from tenants.audit.recording import record
 from tenants.clock import DueWork
@@ -87,6 +89,8 @@ def _erase(check: IdentityCheck, actor: Actor) -> None:
     count, _ = check.documents.all().delete()
     check.is_erased, check.note = True, ""
     check.save()
+    if Customer.objects.get(pk=load_timeline(check.contract_id).owner_on(date.max)).erased_at:
+        MobileLine.objects.filter(contract=check.contract_id).update(holder={})
     record(
         actor,
         "本人性確認書類の削除",

@@ -91,6 +91,7 @@ def _write(actor: Actor, check: IdentityCheck) -> None:
                 body,
                 [order.details["holder_email"]],
                 secret=link,
+                customer_id=order.customer_id,
             )
         ],
     )
@@ -106,7 +107,18 @@ def cancel(actor: Actor, order: MobileOrder, reason: str, *, tells: bool = True)
             f"{order.details['holder']} 様\n\n{reason}、お申込み({order.number})をキャンセルしました。"
             "\nお手数ですが、あらためてお申し込みください。\nYour order has been cancelled. Please order again."
         )
-        post(actor.tenant, [Letter(IDENTITY_MAIL, f"【{actor.tenant.name}】お申込みのキャンセル", body, [address])])
+        post(
+            actor.tenant,
+            [
+                Letter(
+                    IDENTITY_MAIL,
+                    f"【{actor.tenant.name}】お申込みのキャンセル",
+                    body,
+                    [address],
+                    customer_id=order.customer_id,
+                )
+            ],
+        )
 
 
 def _unsent_ports() -> QuerySet[MobileOrder]:

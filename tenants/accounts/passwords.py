@@ -1,49 +1,81 @@
-"""Creating accounts, and setting their passwords."""
+"""Setting accounts' passwords: one that is generated, one chosen through a mailed link, or a change."""
 
 import secrets
+from datetime import timedelta
 
 from django.contrib.auth.hashers import check_password, make_password
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.utils import timezone
 
 from common.errors import Refused
-from common.japanese.identifiers import parse_code
+from common.hooks import Hook
+from common.tokens import hash_of, new_token
+from tenants.accounts.authority import require_charge_of
 from tenants.audit.recording import record
+from tenants.console.routing import public_url
+from tenants.limits import forgive_guesses
 from tenants.locking import changing
-from tenants.models import Account, PermissionGroup
+from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission
 
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyzABCDEFGHJKLMNPQRSTUVWXYZ23456789"
+LINK_DAYS = 3
+
+
+@Hook
+def mail_link(tenant: Tenant, account: Account, link: str) -> bool:
+    """Whether a mail is on its way."""
+    return False
 
 
 def generate_password(length: int = 16) -> str:
     return "".join(secrets.choice(_UNMISTAKABLE) for _ in range(length))
 
 
-def create_account(*, actor: Actor, username: str, group: str, one_time: bool = True) -> str:
-    """Returns the generated password."""
-    with changing(actor, Permission.ACCOUNT_REGISTER):
-        username = parse_code(username, limit=60).lower()
-        groups = {found.name: found for found in PermissionGroup.objects.order_by("pk")}
-        if group not in groups:
-            raise Refused(f"権限グループ「{group}」はありません。{'、'.join(groups)} から選んでください。")
-        if Account.objects.filter(username=username).exists():
-            raise Refused(f"アカウント「{username}」はすでにあります。")
-        password = generate_password()
-        _store(Account(username=username, group=groups[group]), password, one_time=one_time)
-        record(actor, "アカウントの登録", f"アカウント {username}", after={"権限グループ": group})
-        return password
+def hash_of_chosen(password: str) -> str:
+    try:
+        validate_password(password)
+    except ValidationError as error:
+        raise Refused(" ".join(error.messages), field="new") from None
+    return make_password(password)
 
 
-def reset_password(*, actor: Actor, username: str, one_time: bool = True) -> str:
-    """Returns the generated password."""
-    with changing(actor, Permission.ACCOUNT_REGISTER):
+def issue_access(tenant: Tenant, account: Account, *, by_mail: bool, one_time: bool) -> str:
+    """Returns a generated password, or nothing where a link was mailed instead."""
+    token, token_hash = new_token()
+    if by_mail and account.email and any(mail_link(tenant, account, public_url(tenant, "accept_link", token))):
+        account.link_expires_at = timezone.now() + timedelta(days=LINK_DAYS)
+        _store(account, "", link_hash=token_hash)
+        return ""
+    _store(account, make_password(password := generate_password()), one_time=one_time)
+    return password
+
+
+def reset_password(*, actor: Actor, username: str, one_time: bool = True, by_mail: bool = False) -> str:
+    """It also takes the second factor off, for someone who has lost the telephone."""
+    with changing(actor, Permission.ACCOUNT_REGISTER) as tenant:
         if not (account := Account.objects.filter(username=username.lower()).first()):
             raise Refused(f"アカウント「{username}」はありません。")
-        password = generate_password()
-        _store(account, password, one_time=one_time)
+        require_charge_of(actor, account)
+        account.sealed_totp = b""
         record(actor, "パスワードの再発行", f"アカウント {account.username}")
-        return password
+        return issue_access(tenant, account, by_mail=by_mail, one_time=one_time)
+
+
+def account_of_link(token: str) -> Account | None:
+    live = Account.objects.filter(link_expires_at__gt=timezone.now(), is_disabled=False)
+    return live.filter(link_hash=hash_of(token)).first()
+
+
+def accept_link(*, tenant: Tenant, token: str, new: str) -> None:
+    with transaction.atomic():
+        Account.objects.select_for_update().filter(link_hash=hash_of(token)).first()
+        if not (account := account_of_link(token)):
+            raise Refused("このリンクは使用済みか、期限が切れています。")
+        _store(account, hash_of_chosen(new))
+        record(Actor.of_account(tenant, account), "パスワードの設定", f"アカウント {account.username}")
 
 
 def change_password(*, actor: Actor, current: str, new: str) -> None:
@@ -51,19 +83,17 @@ def change_password(*, actor: Actor, current: str, new: str) -> None:
     account = actor.account
     assert account
     with changing(actor, *(Permission if account.must_change_password else [Permission.PASSWORD_CHANGE])):
+        account.refresh_from_db()
         if not check_password(current, account.password_hash):
             raise Refused("現在のパスワードが違います。", field="current")
         if new == current:
             raise Refused("現在と異なるパスワードにしてください。", field="new")
-        try:
-            validate_password(new)
-        except ValidationError as error:
-            raise Refused(" ".join(error.messages), field="new") from None
-        _store(account, new, one_time=False)
+        _store(account, hash_of_chosen(new))
         record(actor, "パスワードの変更", f"アカウント {account.username}")
 
 
-def _store(account: Account, password: str, *, one_time: bool) -> None:
-    account.password_hash, account.must_change_password = make_password(password), one_time
+def _store(account: Account, password_hash: str, *, one_time: bool = False, link_hash: str = "") -> None:
+    account.password_hash, account.must_change_password, account.link_hash = password_hash, one_time, link_hash
     account.save()
     account.sign_ins.all().delete()
+    forgive_guesses(account.username)

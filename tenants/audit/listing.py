@@ -6,6 +6,7 @@ from django.db.models import Q, QuerySet
 
 from common.listing import Column, DateFilter, IdFilter
 from tenants.audit.recording import read_changes
+from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.models import AuditEntry
 from tenants.permissions import Permission
@@ -20,13 +21,18 @@ def _described(changes: dict[str, list[str]] | None) -> str:
     )
 
 
+def _by(entries: QuerySet[AuditEntry], _name: str, username: str) -> QuerySet[AuditEntry]:
+    """Also through the account's API tokens, or by an operator who came in as it."""
+    return entries.filter(Q(actor=username) | Q(actor__startswith=f"{username}("))
+
+
 class AuditListing(TenantListing):
     kind = "audit"
     title = "監査ログ"
     permissions = [Permission.AUDIT_VIEW]
     search_hint = "操作者・操作・対象"
     columns = [
-        Column("日時", "recorded_at", "code", sort="pk"),
+        Column("日時", "recorded_at", "code", sort="pk", link=lambda entry: console_url("audit_entry", entry.pk)),
         Column("操作者", "actor", "code"),
         Column("操作", "action", "code"),
         Column("対象", "subject"),
@@ -42,6 +48,7 @@ class AuditListing(TenantListing):
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
+            "by": django_filters.CharFilter(label="ユーザー名", method=_by),
             "since": DateFilter("recorded_at", "date__gte", label="日付(から)"),
             "until": DateFilter("recorded_at", "date__lte", label="日付(まで)"),
             "customer": IdFilter("customer_id"),

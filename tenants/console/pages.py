@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
+from urllib.parse import urlencode
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
@@ -16,7 +17,7 @@ from common.error_pages import error_page
 from common.errors import Refused
 from common.forms import Form
 from common.tabular.writing import parse_encoding
-from tenants.accounts.sessions import signed_in_actor
+from tenants.accounts.sessions import actor_of, current_sign_in
 from tenants.console.routing import console_url, requested_tenant
 from tenants.corrections import CorrectionWatch
 from tenants.listings import TenantListing
@@ -32,24 +33,30 @@ class Page(View):
     permissions: ClassVar[Sequence[Permission]]
     """Any one of them opens the page. The operation behind it checks again."""
     template: ClassVar[str]
-    open_to_new_accounts: ClassVar[bool] = False
     actor: Actor
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         self.tenant = requested_tenant()
-        if (actor := signed_in_actor(request, self.tenant)) is None:
+        if (signed_in := current_sign_in(request, self.tenant)) is None:
             if self.is_panel:
                 return HttpResponseClientRedirect(console_url("sign_in"))
             return redirect(console_url("sign_in", next=request.method == "GET" and request.get_full_path()))
-        if actor.account and actor.account.must_change_password and not self.open_to_new_accounts:
-            return redirect(console_url("password"))
-        self.actor = request.actor = actor  # type: ignore[attr-defined]
-        actor.require_any(self.required_permissions())
+        self.account = signed_in.account
+        if not signed_in.operator and (first := self._first_step()) and request.path != first:
+            return redirect(first)
+        self.actor = request.actor = actor_of(self.tenant, signed_in)  # type: ignore[attr-defined]
+        self.actor.require_any(self.required_permissions())
         try:
             self.load()
             return super().dispatch(request)
         except Refused as refusal:
             return error_page(request, status=400, title="処理できません", message=str(refusal))
+
+    def _first_step(self) -> str:
+        """The one page that the account may open, while it has something to set up."""
+        if self.account.must_change_password:
+            return console_url("password")
+        return console_url("totp") if self.tenant.requires_totp and not self.account.has_totp else ""
 
     @property
     def is_panel(self) -> bool:
@@ -97,18 +104,36 @@ class ListPage(Page):
             return download(file, name=f"{listing.kind}.csv", content_type="text/csv", encoding=encoding)
         filter_set = listing.filter_set(request.GET)
         rows = filter_set.qs if filter_set.is_valid() else listing.rows().none()
-        table = listing.table(rows, orderable=not self.is_panel)
+        table = listing.table(rows, chosen=request.GET.getlist("cols"), orderable=not self.is_panel)
         RequestConfig(request, paginate=False).configure(table)
         paginator = table.paginate(per_page=_ROWS_A_PANEL if self.is_panel else _ROWS_A_PAGE).paginator
         table.page = paginator.get_page(request.GET.get("page"))
         listing.prepare([row.record for row in table.page.object_list])
         return self.render(
-            "kit/panel.html" if self.is_panel else self.template,
+            self._template(),
             listing=listing,
             table=table,
             filters=filter_set.form,
             is_filtered=filter_set.form.has_changed(),
+            **({} if self.is_panel else self._tools(listing)),
         )
+
+    def _template(self) -> str:
+        if not self.is_panel:
+            return self.template
+        return "kit/panel_card.html" if "X-Panel-Card" in self.request.headers else "kit/panel.html"
+
+    def _tools(self, listing: TenantListing) -> dict[str, Any]:
+        given, views = self.request.GET, list(self.account.saved_views.filter(kind=listing.kind).order_by("name"))
+        pairs = [(name, value) for name, values in given.lists() for value in values if name != "page"]
+        shown = listing.shown_columns(given.getlist("cols"))
+        return {
+            "saved_views": views,
+            "saved_view": next((view for view in views if view.query == urlencode(pairs)), None),
+            "column_choices": [(key, column.label, key in shown) for key, column in listing.choosable().items()],
+            "kept": [pair for pair in pairs if pair[0] != "cols"],
+            "layout": [pair for pair in pairs if pair[0] in ("cols", "sort")],
+        }
 
 
 class _NeedsConfirmation(Exception):
@@ -173,3 +198,22 @@ class FormPage(Page):
             if (corrections := watch.notices()) and corrections != self.request.POST.getlist("confirmed"):
                 raise _NeedsConfirmation(corrections)
             return destination
+
+
+class SecretPage(FormPage):
+    """Shows what it issued in its answer, which is the one time that anyone sees it."""
+
+    secret_note = ""
+
+    def issue(self, values: dict[str, Any]) -> str:
+        """Returns the secret, or nothing if there is none to show."""
+        raise NotImplementedError
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if (form := self.form(request.POST)).is_valid():
+            with form.showing_refusals():
+                if secret := self.issue(form.cleaned_data):
+                    return self.render("kit/secret.html", secret=secret)
+                messages.success(request, self.done)
+                return redirect(self.back())
+        return self.render(self.template, form=form)

@@ -8,10 +8,9 @@ from common.dates import add_months, moment_text
 from common.forms import Form, ParsedField, text_field
 from common.japanese import identifiers
 from common.japanese.eras import parse_moment
-from tenants.audit.listing import AuditListing
 from tenants.clock import advance_clock, require_advanceable
 from tenants.configuration import MAX_LOGO_BYTES, SETTINGS, change_settings, logo_url
-from tenants.console.pages import FormPage, ListPage
+from tenants.console.pages import FormPage
 from tenants.console.routing import console_url, wanted_next
 from tenants.jobs.kinds import JobKind, Progress
 from tenants.jobs.running import start_job
@@ -26,6 +25,7 @@ class SettingsForm(Form):
         "issuer_name": "請求書の発行者",
         "cycle": "請求と締め",
         "envelope_x": "窓付き封筒",
+        "requires_totp": "ログイン",
         "simulators": "サンドボックス",
     }
 
@@ -82,6 +82,9 @@ class SettingsForm(Form):
         max_value=20,
         required=False,
         help_text="請求書と開通案内の宛名を、長形3号の窓に合わせて動かします。標準は左から25mm、上から15mmです。",
+    )
+    requires_totp = forms.BooleanField(
+        label="2段階認証を必須にする", required=False, help_text="未設定のスタッフは、設定するまで画面を使えません。"
     )
     simulators = forms.MultipleChoiceField(label="シミュレーター", required=False, widget=forms.CheckboxSelectMultiple)
 
@@ -160,7 +163,3 @@ class ClockPage(FormPage):
         arguments = {"to": values["to"].isoformat(), "next": wanted_next(self.request)}
         job = start_job(actor=self.actor, kind=CLOCK_JOB.name, title=title, arguments=arguments)
         return console_url("job", job.pk)
-
-
-class AuditPage(ListPage):
-    listing = AuditListing

@@ -25,12 +25,12 @@ def register_importer(importer: type[Importer]) -> None:
     register_job(JobKind(job_kind(importer.kind), importer.result_permission, _run, "imports/result.html"))
 
 
-def check_upload(*, actor: Actor, importer: type[Importer], file: UploadedFile) -> Job:
+def start_upload(*, actor: Actor, importer: type[Importer], file: UploadedFile, dry_run: bool = True) -> Job:
     actor.require(importer.permission)
     require_size(file.size or 0)
     stored = scratch.keep(file.read())
-    arguments = {"kind": importer.kind, "file": stored, "name": file.name, "dry_run": True}
-    title = f"{importer.title}の一括登録(確認): {file.name}"
+    arguments = {"kind": importer.kind, "file": stored, "name": file.name, "dry_run": dry_run}
+    title = f"{importer.title}の一括登録{'(確認)' * dry_run}: {file.name}"
     return start_job(actor=actor, kind=job_kind(importer.kind), title=title, arguments=arguments)
 
 

@@ -13,7 +13,7 @@ from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.feeds.mappings import FEEDS
 from tenants.imports.declaration import IMPORTERS
-from tenants.imports.uploads import apply_upload, check_upload, job_kind
+from tenants.imports.uploads import apply_upload, job_kind, start_upload
 from tenants.jobs.views import visible_jobs
 from tenants.permissions import Permission
 
@@ -71,7 +71,7 @@ class UploadPage(FormPage):
         return download(spool(self.importer.template()), name=name, content_type="text/csv", encoding="utf-8")
 
     def save(self, values: dict[str, Any]) -> str:
-        return console_url("job", check_upload(actor=self.actor, importer=self.importer, file=values["file"]).pk)
+        return console_url("job", start_upload(actor=self.actor, importer=self.importer, file=values["file"]).pk)
 
 
 class ImportJobPage(Page):

@@ -28,7 +28,7 @@ def tenant_scope(tenant_id: int) -> AbstractContextManager[None]:
 
 
 def directory_scope() -> AbstractContextManager[None]:
-    """Opens the list of tenants, and none of their data."""
+    """Opens the list of tenants and the platform's own tables, and none of their data."""
     return _scoped(DIRECTORY)
 
 

@@ -7,7 +7,7 @@ from django.db import models
 from django.db.backends.utils import CursorWrapper, truncate_name
 
 from tenants.isolation.context import DIRECTORY
-from tenants.isolation.scoping import TenantModel
+from tenants.isolation.scoping import PlatformModel, TenantModel
 from tenants.models import Tenant
 
 _SETTING = "current_setting('bss.tenant')"
@@ -17,6 +17,10 @@ _OWN_ENTRY = f"CASE {_SETTING} WHEN '{DIRECTORY}' THEN true ELSE id = {_SETTING}
 
 def tenant_models() -> list[type[TenantModel]]:
     return [model for model in apps.get_models() if issubclass(model, TenantModel)]
+
+
+def platform_models() -> list[type[PlatformModel]]:
+    return [model for model in apps.get_models() if issubclass(model, PlatformModel)]
 
 
 def missing_guards(cursor: CursorWrapper) -> list[str]:
@@ -33,6 +37,7 @@ def missing_guards(cursor: CursorWrapper) -> list[str]:
 
 def _policies() -> Iterator[tuple[str, str]]:
     rules = {Tenant._meta.db_table: _OWN_ENTRY} | {model._meta.db_table: _OWN_ROWS for model in tenant_models()}
+    rules |= {model._meta.db_table: f"{_SETTING} = '{DIRECTORY}'" for model in platform_models()}
     for table, rule in rules.items():
         yield (
             table,

@@ -34,3 +34,10 @@ class TenantModel(models.Model):
 
     class Meta:
         abstract = True
+
+
+class PlatformModel(models.Model):
+    """Belongs to no tenant. Row-level security shows it in `directory_scope` alone."""
+
+    class Meta:
+        abstract = True

@@ -8,10 +8,12 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from common.errors import Refused
+from tenants.audit.recording import record
 from tenants.dispatching import after_commit, hurry
 from tenants.jobs.kinds import JOB_KINDS
+from tenants.locking import changing
 from tenants.models import Job, Tenant
-from tenants.permissions import Actor
+from tenants.permissions import Actor, Permission
 
 logger = logging.getLogger(__name__)
 _MAX_ATTEMPTS = 3
@@ -19,9 +21,26 @@ _MAX_ATTEMPTS = 3
 
 def start_job(*, actor: Actor, kind: str, title: str, arguments: dict[str, Any]) -> Job:
     assert actor.account
-    job = Job.objects.create(kind=kind, title=title[:400], arguments=arguments, account=actor.account)
+    job = Job.objects.create(
+        kind=kind,
+        title=title[:400],
+        arguments=arguments,
+        account=actor.account,
+        started_by=actor.name,
+        permissions=sorted(actor.permissions),
+    )
     after_commit(lambda: dispatch_job(actor.tenant, job.pk))
     return job
+
+
+def retry_job(*, actor: Actor, job: Job) -> None:
+    """With the rights of whoever started it."""
+    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+        failed = Job.objects.filter(pk=job.pk, state=Job.State.FAILED)
+        if not failed.update(state=Job.State.WAITING, attempts=0, error="", finished_at=None):
+            raise Refused("再実行できるのは、失敗した処理だけです。")
+        record(actor, "処理の再実行", f"処理 {job.pk}")
+        after_commit(lambda: dispatch_job(tenant, job.pk))
 
 
 def dispatch_job(tenant: Tenant, job_id: int) -> None:
@@ -53,7 +72,8 @@ def _attempt(tenant: Tenant, job: Job) -> None:
         if job.attempts >= _MAX_ATTEMPTS:
             raise Refused("処理が繰り返し中断されました。何も変更されていません。")
         with transaction.atomic():
-            result = JOB_KINDS[job.kind].run(Actor.of_account(tenant, job.account), job.arguments, progress)
+            actor = Actor.of_account(tenant, job.account).narrowed(job.started_by, job.permissions)
+            result = JOB_KINDS[job.kind].run(actor, job.arguments, progress)
             row.update(state=Job.State.DONE, result=result, finished_at=timezone.now())
     except (Refused, PermissionDenied) as refusal:
         row.update(state=Job.State.FAILED, error=str(refusal), finished_at=timezone.now())

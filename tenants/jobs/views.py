@@ -25,7 +25,7 @@ _COLOURS = {"待機中": "yellow", "実行中": "blue", "完了": "green", "失�
 
 def visible_jobs(actor: Actor) -> QuerySet[Job]:
     kinds = [name for name, kind in JOB_KINDS.items() if actor.can(kind.result_permission)]
-    return Job.objects.filter(Q(kind__in=kinds) | Q(account=actor.account)).select_related("account")
+    return Job.objects.filter(Q(kind__in=kinds) | Q(started_by=actor.name))
 
 
 class JobListing(TenantListing):
@@ -39,7 +39,7 @@ class JobListing(TenantListing):
         Column(
             "状態", lambda job: "エラーあり" if job.first_error else job.get_state_display(), "badge", colours=_COLOURS
         ),
-        Column("実行者", "account.username"),
+        Column("実行者", "started_by"),
         Column("終了日時", "finished_at", "code"),
     ]
 
@@ -71,7 +71,7 @@ class JobPage(Page):
         if (
             not self.is_panel
             and (destination := self.job.result.get("go_to"))
-            and self.job.account == self.actor.account
+            and self.job.started_by == self.actor.name
         ):
             messages.success(request, self.job.result["message"])
             return redirect(destination)

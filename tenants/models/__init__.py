@@ -1,7 +1,18 @@
-from tenants.models.accounts import Account, PermissionGroup, SignIn
+from tenants.models.accounts import Account, Attempt, PermissionGroup, SavedView, SignIn
 from tenants.models.audit import AuditEntry, PersonalKey
 from tenants.models.feeds import FeedMapping
 from tenants.models.jobs import Job
 from tenants.models.tenant import Tenant
 
-__all__ = ["Account", "AuditEntry", "FeedMapping", "Job", "PermissionGroup", "PersonalKey", "SignIn", "Tenant"]
+__all__ = [
+    "Account",
+    "Attempt",
+    "AuditEntry",
+    "FeedMapping",
+    "Job",
+    "PermissionGroup",
+    "PersonalKey",
+    "SavedView",
+    "SignIn",
+    "Tenant",
+]

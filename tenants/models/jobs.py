@@ -18,6 +18,9 @@ class Job(TenantModel):
     title = models.CharField(max_length=400)
     arguments = models.JSONField(default=dict)
     account = models.ForeignKey(Account, related_name="+", **WITHIN_TENANT)
+    started_by = models.CharField(max_length=60, default="")
+    permissions = models.JSONField(default=list)
+    """Those of whoever started it, which for an API token are fewer than its account's."""
     state = models.CharField(max_length=10, choices=State, default=State.WAITING)
     attempts = models.PositiveSmallIntegerField(default=0)
     progress = models.CharField(max_length=200, default="")

@@ -45,6 +45,19 @@ class Tenant(models.Model):
     """A name in the file storage. Earlier logos stay there, for the closed invoices that show them."""
     envelope_x = models.SmallIntegerField("宛名の位置(右へ mm)", default=0)
     envelope_y = models.SmallIntegerField("宛名の位置(下へ mm)", default=0)
+    requires_totp = models.BooleanField("2段階認証を必須にする", default=False)
+
+    # The platform's operators keep the rest.
+    suspended_at = models.DateTimeField("停止日時", null=True)
+    payment_methods = models.JSONField("使える支払方法", default=list)
+    """None at all means every one."""
+    term_start = models.DateField("利用開始日", default=timezone.localdate)
+    monthly_fee = models.BigIntegerField("月額利用料", default=0)
+    outage_email = models.CharField("故障連絡用メールアドレス", max_length=254, default="")
+    works_email = models.CharField("工事連絡用メールアドレス", max_length=254, default="")
+    webhook_networks = models.JSONField("Webhook を許可する内部アドレス", default=list)
+    work_error = models.CharField(max_length=300, default="")
+    """Why the scheduled work last failed, until it succeeds."""
 
     class Meta:
         constraints = [

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import secrets
@@ -7,7 +8,9 @@ from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
+from django.core.management import call_command
 from django.db import connections
+from django.test import Client
 
 from tests.serving import Installation
 
@@ -72,3 +75,22 @@ def test_a_database_url_of_a_superuser_is_still_bound_by_row_security(database, 
     probe = "from django.db import connection; connection.cursor().execute('SELECT * FROM tenants_account')"
     assert "no tenant is set" in bss.run("shell", "--no-imports", "-c", probe).stderr
     assert not (tmp_path / "postgres").exists()
+
+
+def test_the_deployment_checks_are_clean_behind_a_proxy_and_only_there(tmp_path):
+    assert Installation(tmp_path).run("check", "--deploy", "--fail-level=WARNING").returncode == 1
+    production = Installation(tmp_path, BSS_BEHIND_HTTPS_PROXY="1", BSS_ALLOWED_HOSTS="bss.example.jp")
+    assert "no issues (0 silenced)" in production.output("check", "--deploy", "--fail-level=WARNING")
+
+
+def test_the_first_operator_and_an_api_token_are_printed(database, acme):
+    def printed(*arguments):
+        call_command(*arguments, stdout=(output := io.StringIO()))
+        return output.getvalue().split()[-1]
+
+    for options in ((), ("--reset",)):
+        login = {"username": "first", "password": printed("create_operator", "First", *options)}
+        assert Client().post("/ops/login/", login).status_code == 302
+    token = printed("create_token", acme.tenant.slug, "admin", "--name=CRM", "--permission=customer.view")
+    system = Client(headers={"Authorization": f"Bearer {token}"})
+    assert [system.get(f"{acme.root}api/v1/{path}/").status_code for path in ("customers", "invoices")] == [200, 403]

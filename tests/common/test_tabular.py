@@ -44,7 +44,12 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(form):
 
 def test_a_workbooks_numbers_and_dates_become_text():
     content = workbook(["氏名", "メモ"], [9012345678, datetime.fromisoformat("2024-01-25")])
-    assert rows_of(content) == [["9012345678", "2024-01-25 00:00:00"]]
+    assert rows_of(content) == [["9012345678", "2024-01-25"]]
+
+
+def test_among_times_a_workbooks_bare_date_is_midnight():
+    content = workbook(["氏名", "メモ"], [datetime.fromisoformat(text) for text in ("2024-01-25", "2024-01-25 09:30")])
+    assert rows_of(content) == [["2024-01-25 00:00:00", "2024-01-25 09:30:00"]]
 
 
 @pytest.mark.parametrize(

@@ -4,36 +4,26 @@ import re
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from django.db import DatabaseError, connection, transaction
+from django.db import DatabaseError, transaction
 from django.test import Client
 from django.urls import resolve
 
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.isolation.context import NoTenant, directory_scope
-from tenants.isolation.guards import tenant_models
+from tenants.isolation.guards import platform_models, tenant_models
 from tenants.models import Account, PermissionGroup
-from tests.crawling import body, routes
+from tests.crawling import OPEN_TO_ALL, body, routes
 from tests.reseller import Reseller
 from tests.sims import my_page
+from tests.tables import TABLES, contents, sql
 
 PUBLIC_ROUTES = {"front_door", "health"}
-OPEN_TO_ALL = {"sign_in", "sign_out"}
 # A signature stands in for an account there. The card tests try them with another tenant's.
-SIGNED_ROUTES = {"card_page", "stripe_webhook"}
-MY_PAGE = {name for name, pattern in routes() if "/mypage/" in pattern}  # Which has tests of its own.
-TABLES = sorted(model._meta.db_table for model in tenant_models())
-
-
-def sql(statement, *params):
-    with transaction.atomic(), connection.cursor() as cursor:
-        cursor.execute(statement, params)
-        return cursor.fetchall() if cursor.description else cursor.rowcount
-
-
-def contents(reseller):
-    with reseller.scope():
-        return {table: sql(f"SELECT md5(string_agg(t::text, '' ORDER BY id)) FROM {table} t") for table in TABLES}
+SIGNED_ROUTES = {"card_page", "stripe_webhook", "accept_link"}
+# These have tests of their own.
+ELSEWHERE = {name for name, pattern in routes() if re.search("/mypage/|/api/v1/|^ops/", pattern)}
+PLATFORM_TABLES = sorted(model._meta.db_table for model in platform_models())
 
 
 @pytest.fixture(scope="module")
@@ -43,9 +33,7 @@ def rival(demo):
 
 @pytest.fixture(scope="module")
 def urls(demo):
-    month = demo.tenant.open_month
-    # The demo stands inside its correction window, where no page links to the closing.
-    return demo.urls | {"close_month": [f"{demo.root}months/{month:%Y-%m}/close/"]}
+    return demo.urls
 
 
 def test_every_table_is_a_tenants_and_has_forced_row_security(database):
@@ -53,7 +41,9 @@ def test_every_table_is_a_tenants_and_has_forced_row_security(database):
         """SELECT relname, relrowsecurity AND relforcerowsecurity FROM pg_class
            WHERE relnamespace = current_schema()::regnamespace AND relkind IN ('r', 'p', 'v', 'm')"""
     )
-    assert dict(tables) == dict.fromkeys([*TABLES, "tenants_tenant"], True) | {"django_migrations": False}
+    assert dict(tables) == dict.fromkeys([*TABLES, *PLATFORM_TABLES, "tenants_tenant"], True) | {
+        "django_migrations": False
+    }
 
 
 def test_the_role_cannot_get_round_row_security(rival):
@@ -93,6 +83,12 @@ def test_a_query_with_no_tenant_fails(model, demo):
         sql(f"SELECT * FROM {model._meta.db_table}")
 
 
+@pytest.mark.parametrize("table", PLATFORM_TABLES)
+def test_a_tenant_reaches_none_of_the_platforms_own_tables(table, rival):
+    with rival.scope(), pytest.raises(DatabaseError, match="row-level security"):
+        sql(f"INSERT INTO {table} DEFAULT VALUES")
+
+
 def test_a_tenant_sees_only_itself_in_the_list_of_tenants(demo, rival):
     with rival.scope():
         assert sql("SELECT slug FROM tenants_tenant") == [(rival.tenant.slug,)]
@@ -107,8 +103,10 @@ def test_a_row_cannot_refer_to_another_tenants(demo, rival):
 
 def test_the_crawl_reaches_every_route(urls):
     declared = dict(routes())
-    assert {name for name, pattern in declared.items() if not pattern.startswith("t/<slug:slug>/")} == PUBLIC_ROUTES
-    assert declared.keys() - PUBLIC_ROUTES - SIGNED_ROUTES - MY_PAGE == urls.keys()
+    assert {
+        name for name, pattern in declared.items() if not pattern.startswith(("t/<slug:slug>/", "ops/"))
+    } == PUBLIC_ROUTES
+    assert declared.keys() - PUBLIC_ROUTES - SIGNED_ROUTES - ELSEWHERE == urls.keys()
 
 
 def test_no_route_of_a_tenant_opens_to_anothers_staff(demo, rival, urls):
@@ -156,13 +154,4 @@ def test_another_tenants_ids_find_nothing_on_any_route(demo, rival, urls):
                     assert response.status_code == 404, url
                 shown = set(theirs.findall(body(response).decode(errors="replace")))
                 assert shown <= set(theirs.findall(unquote(url))), url
-    assert contents(demo) == before
-
-
-def test_no_route_opens_without_a_permission(demo, urls):
-    client = demo.staff(permissions=[])
-    before = contents(demo)
-    for name in urls.keys() - OPEN_TO_ALL:
-        for url in urls[name]:
-            assert (client.get(url).status_code, client.post(url).status_code) == (403, 403), url
     assert contents(demo) == before

@@ -3,8 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand
-from tenants.accounts.passwords import create_account
-from tenants.permissions import DEFAULT_GROUPS, Actor
+from tenants.accounts.membership import create_account
+from tenants.permissions import DEFAULT_GROUPS, OPERATORS, Actor
 
 
 class Command(TenantCommand):
@@ -13,7 +13,7 @@ class Command(TenantCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         super().add_arguments(parser)
         parser.add_argument("username")
-        parser.add_argument("--group", required=True, help=", ".join(DEFAULT_GROUPS))
+        parser.add_argument("--group", required=True, help=", ".join([*DEFAULT_GROUPS, OPERATORS]))
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
         password = create_account(actor=actor, username=options["username"], group=options["group"])

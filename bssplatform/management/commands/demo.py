@@ -10,9 +10,17 @@ class Command(serve.Command):
 
     def prepare(self, address: str) -> list[str]:
         logins, lines = ensure_demo(progress=self.say), []
-        for who, title, path in (("staff", "Staff console", ""), ("customer", "My Page", "mypage/")):
+        for who, title, path in (
+            ("staff", "Staff console", f"t/{SLUG}/"),
+            ("customer", "My Page", f"t/{SLUG}/mypage/"),
+            ("operator", "Operator console", "ops/"),
+        ):
             lines += [
-                f"{title}: {address}/t/{SLUG}/{path}",
+                f"{title}: {address}/{path}",
                 *(f"  {name}: {value}" for name, value in logins[who].items()),
             ]
-        return [*lines, f"The passwords are kept in {settings.DATA_DIR / LOGINS_FILE}"]
+        return [
+            *lines,
+            f"API reference: {address}/t/{SLUG}/api/v1/",
+            f"The passwords and an API token are kept in {settings.DATA_DIR / LOGINS_FILE}",
+        ]

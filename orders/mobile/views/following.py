@@ -99,8 +99,11 @@ class LinePanel(Page):
     permissions = [Permission.MOBILE_VIEW]
     template = "mobile/line.html"
 
+    def load(self) -> None:
+        self.contract = get_object_or_404(Contract, code=self.kwargs["code"], first_plan__service=Service.MOBILE)
+
     def context(self) -> dict[str, Any]:
-        contract = get_object_or_404(Contract, code=self.kwargs["code"], first_plan__service=Service.MOBILE)
+        contract = self.contract
         today, line = self.tenant.today(), lines.line_of(contract)
         return {
             "frame": "kit/bare.html" if self.is_panel else "console.html",

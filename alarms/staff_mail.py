@@ -1,0 +1,23 @@
+"""The mail that lets staff choose a password."""
+
+from django.conf import settings
+
+from alarms.outbox import MAIL_SIMULATOR, Letter, post
+from alarms.smtp import SECRET
+from tenants.accounts.passwords import LINK_DAYS
+from tenants.models import Account, Tenant
+
+ACCOUNT_MAIL = "account.link"
+
+
+def mail_link(tenant: Tenant, account: Account, link: str) -> bool:
+    """Never through the simulator, which would show the link to everyone who may read the mail log."""
+    has_sender = settings.DEFAULT_FROM_EMAIL or tenant.issuer_email
+    if not (settings.EMAIL_HOST and has_sender) or tenant.simulates(MAIL_SIMULATOR):
+        return False
+    body = (
+        f"{tenant.name} の管理コンソールのパスワードを、次のリンクから決めてください。{LINK_DAYS}日間有効です。\n\n"
+        f"ユーザー名: {account.username}\n\n{SECRET}"
+    )
+    post(tenant, [Letter(ACCOUNT_MAIL, f"【{tenant.name}】管理コンソールのご案内", body, [account.email], secret=link)])
+    return True

@@ -1,0 +1,112 @@
+"""Signing and sending, as Standard Webhooks describes, until the receiver answers 2xx."""
+
+import time
+from datetime import timedelta
+
+import urllib3
+from django.db import transaction
+from django.utils import timezone
+from standardwebhooks import Webhook
+
+from alarms.models import Delivery
+from alarms.webhooks.addresses import look_up, parse_destination, permitted_addresses
+from common.errors import Refused
+from tenants.audit.keys import data_key, unseal
+from tenants.audit.recording import record
+from tenants.dispatching import after_commit, hurry
+from tenants.locking import changing
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+
+State = Delivery.State
+TRIED_FOR = timedelta(days=3)
+_SECONDS_AN_ATTEMPT, _SECONDS_A_RUN, _LONGEST_WAIT_MINUTES, _ATTEMPTS_KEPT = 10, 40, 60, 20
+
+
+def deliver_soon(tenant: Tenant) -> None:
+    after_commit(lambda: hurry("alarms.tasks.call", [tenant.slug], without_broker=lambda: call_receivers(tenant)))
+
+
+def call_receivers(tenant: Tenant) -> None:
+    """A receiver that cannot be reached is left alone until the next run, which is at most a minute away."""
+    waiting, now = Delivery.objects.filter(state=State.WAITING), timezone.now()
+    due = waiting.filter(next_attempt_at__lte=now, endpoint__is_enabled=True).select_related("endpoint")
+    unreachable, deadline = set[int](), time.monotonic() + _SECONDS_A_RUN
+    while time.monotonic() < deadline:
+        with transaction.atomic():
+            free = due.exclude(endpoint__in=unreachable).select_for_update(skip_locked=True, of=["self"])
+            if not (delivery := free.order_by("next_attempt_at", "pk").first()):
+                break
+            if _attempt(tenant, delivery) is None:
+                unreachable.add(delivery.endpoint_id)
+    waiting.filter(queued_at__lt=now - TRIED_FOR).update(state=State.FAILED)
+
+
+def _attempt(tenant: Tenant, delivery: Delivery) -> int | None:
+    status = None
+    try:
+        outcome = f"HTTP {(status := _send(tenant, delivery))}"
+    except Refused as refusal:
+        outcome = str(refusal)
+    now, delivery.attempts = timezone.now(), delivery.attempts + 1
+    delivery.log = [*delivery.log, [now.isoformat(), outcome]][-_ATTEMPTS_KEPT:]
+    if status and 200 <= status < 300:
+        delivery.state = State.SENT
+    delivery.next_attempt_at = now + timedelta(minutes=min(2 ** (delivery.attempts - 1), _LONGEST_WAIT_MINUTES))
+    delivery.save(update_fields=["attempts", "log", "state", "next_attempt_at"])
+    return status
+
+
+def _send(tenant: Tenant, delivery: Delivery) -> int:
+    """It follows no redirect, and reads nothing of the answer but its status."""
+    endpoint, now = delivery.endpoint, timezone.now()
+    url, addresses = (
+        parse_destination(endpoint.url),
+        permitted_addresses(endpoint.url, tenant.webhook_networks, look_up),
+    )
+    if not (key := unseal(data_key(), bytes(endpoint.sealed_secret))):
+        raise Refused("署名キーを読めません。発行し直してください。")
+    headers = {
+        "Host": str(url.netloc),
+        "Content-Type": "application/json",
+        "User-Agent": "bssplatform",
+        "webhook-id": delivery.message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": Webhook(key).sign(delivery.message_id, now, delivery.payload),
+    }
+    cause = ""
+    for address in addresses[:3]:
+        pool = (
+            urllib3.HTTPSConnectionPool(address, url.port or 443, server_hostname=str(url.host).strip("[]"))
+            if url.scheme == "https"
+            else urllib3.HTTPConnectionPool(address, url.port or 80)
+        )
+        try:
+            with pool:
+                answer = pool.urlopen(
+                    "POST",
+                    url.request_uri,
+                    delivery.payload.encode(),
+                    headers,
+                    retries=False,
+                    redirect=False,
+                    timeout=urllib3.Timeout(total=_SECONDS_AN_ATTEMPT),
+                    preload_content=False,
+                )
+                answer.close()
+                return answer.status
+        except urllib3.exceptions.HTTPError as error:
+            cause = (
+                "証明書か TLS の誤り" if isinstance(error, urllib3.exceptions.SSLError) else "接続できないか、応答なし"
+            )
+    raise Refused(f"送れません({cause})。")
+
+
+def deliver_again(*, actor: Actor, deliveries: list[int]) -> int:
+    """Under the same message IDs. Returns how many."""
+    with changing(actor, Permission.WEBHOOKS) as tenant:
+        now, chosen = timezone.now(), Delivery.objects.filter(id__any=deliveries)
+        count = chosen.update(state=State.WAITING, attempts=0, queued_at=now, next_attempt_at=now)
+        record(actor, "Webhook の再送", "Webhook", after={"件数": count})
+        deliver_soon(tenant)
+        return count

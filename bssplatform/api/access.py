@@ -1,0 +1,47 @@
+"""Who is calling, and how often."""
+
+from django.conf import settings
+from django.db import connection
+from django.utils import timezone
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.request import Request
+from rest_framework.throttling import BaseThrottle
+from rest_framework.views import APIView
+
+from bssplatform.api.models import ApiToken
+from bssplatform.api.tokens import find_token
+from tenants.console.routing import requested_tenant
+
+_COUNT_CALL = """
+    UPDATE api_apitoken SET calls = CASE WHEN used_at >= %s THEN calls + 1 ELSE 1 END, used_at = greatest(used_at, %s)
+    WHERE id = %s RETURNING calls
+"""
+
+
+class BearerAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[None, ApiToken]:
+        requested_tenant()
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            raise AuthenticationFailed("Authorization: Bearer ヘッダーで API トークンを送ってください。")
+        if not (token := find_token(secret.strip())):
+            raise AuthenticationFailed("API トークンが違うか、失効しています。")
+        return None, token
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+
+class TokenThrottle(BaseThrottle):
+    """Counted in the database, which every web process shares."""
+
+    def allow_request(self, request: Request, view: APIView) -> bool:
+        assert isinstance(request.auth, ApiToken)
+        now = timezone.now()
+        with connection.cursor() as cursor:
+            cursor.execute(_COUNT_CALL, [now.replace(second=0, microsecond=0), now, request.auth.pk])
+            return bool(cursor.fetchone()[0] <= settings.API_CALLS_A_MINUTE)
+
+    def wait(self) -> int:
+        return 60 - timezone.now().second

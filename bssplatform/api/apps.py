@@ -1,0 +1,16 @@
+from django.apps import AppConfig
+
+
+class ApiConfig(AppConfig):
+    name = "bssplatform.api"
+
+    def ready(self) -> None:
+        from bssplatform.api import idempotency
+        from bssplatform.api.console import TokenListing
+        from customers import erasure
+        from tenants.clock import each_minute
+        from tenants.listings import register_listings
+
+        register_listings(TokenListing)
+        erasure.erase.register(idempotency.erase_replies)
+        each_minute.register(idempotency.discard_old_replies)

@@ -1,0 +1,67 @@
+"""Issuing, finding and revoking API tokens."""
+
+from collections.abc import Collection
+from datetime import date
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from bssplatform.api.models import ApiToken
+from common.errors import Refused
+from common.tokens import hash_of, new_token
+from tenants.accounts.authority import require_held
+from tenants.audit.recording import record
+from tenants.locking import changing
+from tenants.models import Account, Tenant
+from tenants.permissions import Actor, Permission, permissions_in
+
+_PREFIX = "bss_"
+
+
+def issue_token(
+    *, actor: Actor, account: Account, name: str, permissions: Collection[str], last_day: date | None = None
+) -> str:
+    with changing(actor, Permission.API_TOKENS):
+        if account.is_built_in:
+            raise Refused("運用事業者のアカウントでは、API トークンを発行できません。")
+        if last_day and last_day < timezone.localdate():
+            raise Refused("今日以降の日付にしてください。", field="last_day")
+        require_held(actor, permissions, "トークンは発行", "permissions")
+        secret, held = _PREFIX + new_token()[0], sorted(permissions_in(permissions))
+        token = ApiToken.objects.create(
+            account=account,
+            name=name,
+            token_hash=hash_of(secret),
+            ending=secret[-4:],
+            permissions=held,
+            last_day=last_day,
+        )
+        after = {
+            "名前": name,
+            "アカウント": account.username,
+            "有効期限": last_day,
+            "権限": [each.label for each in held],
+        }
+        record(actor, "API トークンの発行", f"API {token.pk}", after=after)
+        return secret
+
+
+def revoke_token(*, actor: Actor, token: ApiToken) -> None:
+    with changing(actor, Permission.API_TOKENS):
+        if ApiToken.objects.filter(pk=token.pk, revoked_at=None).update(revoked_at=timezone.now()):
+            record(actor, "API トークンの失効", f"API {token.pk}")
+
+
+def live_tokens() -> QuerySet[ApiToken]:
+    is_current = Q(last_day=None) | Q(last_day__gte=timezone.localdate())
+    return ApiToken.objects.filter(is_current, revoked_at=None, account__is_disabled=False)
+
+
+def find_token(secret: str) -> ApiToken | None:
+    return live_tokens().filter(token_hash=hash_of(secret)).select_related("account__group").first()
+
+
+def actor_of_token(tenant: Tenant, token: ApiToken) -> Actor:
+    return Actor.of_account(tenant, token.account).narrowed(
+        f"{token.account.username}(API {token.pk})", token.permissions
+    )

@@ -1,0 +1,88 @@
+"""How a tenant's jobs, feeds and closings stand, and trying them again."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from django.utils import timezone
+
+from alarms.models import Mail
+from billing.invoices.models import BillingMonth
+from bssplatform.ops.tenancy import Term, acting_in, minimum_term
+from common.errors import Refused
+from orders.carrier.exchange import import_again
+from orders.models import CarrierFile, FibreSettings
+from tenants.audit.recording import record
+from tenants.dispatching import hurry
+from tenants.isolation.context import tenant_scope
+from tenants.jobs.running import retry_job
+from tenants.models import Job, Tenant
+from tenants.tasks import catch_up
+
+_FAILURES_SHOWN_FOR = timedelta(days=7)
+
+
+@dataclass(frozen=True)
+class Health:
+    tenant: Tenant
+    term: Term
+    running_jobs: int
+    failed_jobs: int
+    failed_files: int
+    failed_mails: int
+    exchanged_at: datetime | None
+    closed_at: datetime | None
+    is_closing_due: bool
+
+    @property
+    def needs_attention(self) -> bool:
+        return bool(self.failed_jobs or self.failed_files or self.failed_mails or self.tenant.work_error)
+
+
+def failed_jobs() -> QuerySet[Job]:
+    recent = Job.objects.filter(state=Job.State.FAILED, finished_at__gt=timezone.now() - _FAILURES_SHOWN_FOR)
+    return recent.defer("result").order_by("-pk")
+
+
+def failed_files() -> QuerySet[CarrierFile]:
+    return CarrierFile.objects.filter(state=CarrierFile.State.FAILED).defer("content").order_by("-pk")
+
+
+def health_of(tenant: Tenant) -> Health:
+    """One tenant at a time, as no query can read two."""
+    with tenant_scope(tenant.pk):
+        closed = BillingMonth.objects.exclude(closed_at=None).order_by("month").last()
+        return Health(
+            tenant,
+            minimum_term(tenant, timezone.localdate()),
+            running_jobs=Job.objects.filter(finished_at=None).count(),
+            failed_jobs=failed_jobs().count(),
+            failed_files=failed_files().count(),
+            failed_mails=Mail.objects.filter(state=Mail.State.FAILED).exclude(to=[]).count(),
+            exchanged_at=FibreSettings.current().exchanged_at,
+            closed_at=closed.closed_at if closed else None,
+            is_closing_due=tenant.correction_window(tenant.open_month)[1] <= tenant.now(),
+        )
+
+
+def retry(*, by: str, tenant: Tenant, what: str) -> None:
+    """`what` is job:ID, file:ID, or scheduled."""
+    kind, _, key = what.partition(":")
+    with acting_in(tenant, by) as actor:
+        if kind == "job" and key.isdecimal():
+            retry_job(actor=actor, job=get_object_or_404(Job, pk=key))
+        elif kind == "file" and key.isdecimal():
+            if not import_again(actor=actor, file=get_object_or_404(failed_files(), pk=key)):
+                raise Refused("まだ取り込めません。")
+        elif kind == "scheduled" and not tenant.suspended_at:
+            record(actor, "処理の再実行", "自動処理")
+            hurry("tenants.tasks.catch_up", [tenant.slug], without_broker=lambda: _catch_up_here(tenant))
+        else:
+            raise Refused("再実行できません。")
+
+
+def _catch_up_here(tenant: Tenant) -> None:
+    with suppress(Refused):  # The tenant's page shows the cause.
+        catch_up(tenant.slug)

@@ -1,0 +1,103 @@
+"""What operators decide about a tenant. Each change is in that tenant's audit log."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from ipaddress import ip_network
+from typing import Any, NamedTuple
+
+from django.db import transaction
+from django.http import HttpRequest
+from django.utils import timezone
+
+from bssplatform.onboarding import create_tenant
+from bssplatform.ops import notices
+from bssplatform.ops.operators import log
+from common.errors import Refused
+from common.japanese.text import fold
+from contracts.catalog.files import find_catalog
+from contracts.catalog.store import install_catalogs
+from contracts.terms import term_end
+from orders.fibre.configuration import change_fibre_settings
+from tenants.accounts.sessions import start_session
+from tenants.audit.recording import record, snapshot
+from tenants.configuration import change_settings
+from tenants.isolation.context import tenant_scope
+from tenants.locking import changing
+from tenants.models import Account, Tenant
+from tenants.permissions import Actor, Permission
+
+TERM_MONTHS = 24
+TERMS = ("payment_methods", "term_start", "monthly_fee", "outage_email", "works_email", "webhook_networks")
+DOMAINS = ("isp_domain", "fixed_isp_domain", "mail_domains")
+
+
+class Term(NamedTuple):
+    last_day: date
+    months_left: int
+    remainder: int
+
+
+def minimum_term(tenant: Tenant, today: date) -> Term:
+    """Leaving today, the tenant would still owe each of its monthly periods that has not begun."""
+    left = sum(term_end(tenant.term_start, month) >= today for month in range(TERM_MONTHS))
+    return Term(term_end(tenant.term_start, TERM_MONTHS), left, left * tenant.monthly_fee)
+
+
+def parse_networks(text: str) -> list[str]:
+    try:
+        return [str(ip_network(word)) for word in fold(text).replace(",", " ").split()]
+    except ValueError:
+        raise Refused("10.1.2.0/24 や 10.1.2.3 のように、空白で区切って入力してください。") from None
+
+
+@contextmanager
+def acting_in(tenant: Tenant, by: str) -> Iterator[Actor]:
+    with tenant_scope(tenant.pk):
+        yield Actor.operator(tenant, by)
+
+
+@transaction.atomic
+def open_tenant(*, by: str, values: Mapping[str, Any]) -> tuple[Tenant, str]:
+    """Returns it with its first account's one-time password."""
+    basics = {name: values[name] for name in ("slug", "name", "catalogs", "cycle", "first_month", "sandbox")}
+    tenant, password = create_tenant(**basics, operator=by)
+    change_tenant(by=by, tenant=tenant, values={**values, "catalogs": []})
+    log(by, "テナントの作成", tenant.slug)
+    for notice in notices.unfinished(timezone.now()):
+        notices.mail_notice(notice, [tenant])
+    return tenant, password
+
+
+def change_tenant(*, by: str, tenant: Tenant, values: Mapping[str, Any]) -> None:
+    """`catalogs` names shipped ones to add."""
+    with acting_in(tenant, by) as actor, changing(actor, Permission.TENANT_SETTINGS):
+        change_settings(actor=actor, values={name: values[name] for name in ("name", "kind", "cycle")})
+        install_catalogs(actor=actor, catalogs=[find_catalog(name) for name in values.get("catalogs", ())])
+        change_fibre_settings(actor=actor, values={name: values[name] for name in DOMAINS})
+        before = snapshot(tenant, TERMS)
+        Tenant.objects.filter(pk=tenant.pk).update(**{name: values[name] for name in TERMS})
+        tenant.refresh_from_db()
+        if (after := snapshot(tenant, TERMS)) != before:
+            record(actor, "契約条件の変更", "テナント設定", before=before, after=after)
+
+
+@transaction.atomic
+def set_suspended(*, by: str, tenant: Tenant, is_suspended: bool, reason: str) -> None:
+    """Its scheduled work waits too, and catches up when it is resumed."""
+    action = "テナントの停止" if is_suspended else "テナントの再開"
+    with acting_in(tenant, by) as actor, changing(actor, Permission.TENANT_SETTINGS):
+        if bool(tenant.suspended_at) == is_suspended:
+            raise Refused(f"すでに{action[-2:]}しています。")
+        Tenant.objects.filter(pk=tenant.pk).update(suspended_at=timezone.now() if is_suspended else None)
+        record(actor, action, tenant.slug, after={"理由": reason})
+    log(by, action, f"{tenant.slug}: {reason}")
+
+
+def enter(request: HttpRequest, *, by: str, tenant: Tenant, username: str) -> None:
+    """Signs the operator's browser in to the tenant's console, as a built-in account."""
+    with tenant_scope(tenant.pk):
+        if not (account := Account.objects.filter(username=username, is_built_in=True).first()):
+            raise Refused("運用事業者のアカウントを選んでください。")
+        start_session(request, tenant, account, operator=by)
+    log(by, "テナントに入る", f"{tenant.slug} {username}")

@@ -1,0 +1,55 @@
+"""The console's kinds of page, for a signed-in operator instead of a tenant's account."""
+
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views import View
+
+from bssplatform.ops.operators import current_operator
+from common.error_pages import error_page
+from common.errors import Refused
+from tenants.console.pages import Page
+from tenants.isolation.context import directory_scope
+
+_MENU = [
+    ("ops", "テナント", "building-store"),
+    ("ops_notices", "故障・メンテナンス", "bell"),
+    ("ops_operators", "運用者", "users"),
+    ("ops_log", "操作ログ", "history"),
+]
+
+
+class InDirectory(View):
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        with directory_scope():
+            response = self.admit(request)
+        response["Cache-Control"] = "no-store"
+        return response
+
+    def admit(self, request: HttpRequest) -> HttpResponseBase:
+        return View.dispatch(self, request)
+
+
+class OpsPage(InDirectory, Page):
+    frame = "ops/base.html"
+    section = "ops"
+
+    def admit(self, request: HttpRequest) -> HttpResponseBase:
+        if not (operator := current_operator(request)):
+            return redirect("ops_sign_in")
+        if operator.must_change_password and request.path != reverse("ops_password"):
+            return redirect("ops_password")
+        self.operator, self.by = operator, operator.username
+        try:
+            self.load()
+            return super().admit(request)
+        except Refused as refusal:
+            return error_page(request, status=400, title="処理できません", message=str(refusal))
+
+    def render(self, template: str, **context: Any) -> HttpResponse:
+        return render(self.request, template, {"page": self, "menu": _MENU} | self.context() | context)
+
+    def back(self) -> str:
+        return reverse(self.section)

@@ -1,0 +1,87 @@
+"""Operators' own sign-in, their colleagues, and the log."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from bssplatform.ops import operators
+from bssplatform.ops.models import LogEntry, Operator
+from bssplatform.ops.views.base import InDirectory, OpsPage
+from common.forms import Form, ParsedField
+from tenants.accounts.views.entering import DoorView
+from tenants.accounts.views.own import PasswordForm
+from tenants.console.pages import FormPage, SecretPage
+
+
+class SignInView(InDirectory, DoorView):
+    caption = "bssplatform"
+
+    def heading(self) -> str:
+        return "運用コンソール"
+
+    def submit(self, values: dict[str, Any]) -> str:
+        operators.sign_in(self.request, **values)
+        return reverse("ops")
+
+
+class SignOutView(InDirectory):
+    def post(self, request: HttpRequest) -> HttpResponse:
+        operators.sign_out(request)
+        return redirect("ops_sign_in")
+
+
+class PasswordPage(OpsPage, FormPage):
+    form_class = PasswordForm
+    title, button, done = "パスワード変更", "変更する", "パスワードを変更しました。"
+
+    def save(self, values: dict[str, Any]) -> None:
+        operators.change_own_password(self.request, self.operator, current=values["current"], new=values["new"])
+
+
+class _IssuingPage(OpsPage, SecretPage):
+    section = "ops_operators"
+    secret_note = "初期パスワードです。ご本人に伝えてください。最初のログインで変更していただきます。"
+
+
+class OperatorsPage(_IssuingPage):
+    template = "ops/operators.html"
+    title, button = "運用者", "登録する"
+
+    def adapt(self, form: Form) -> None:
+        form.add({"username": ParsedField(operators.parse_username, label="新しい運用者のユーザー名")})
+
+    def context(self) -> dict[str, Any]:
+        return {"operators": Operator.objects.order_by("username")}
+
+    def issue(self, values: dict[str, Any]) -> str:
+        return operators.create_operator(by=self.by, **values)
+
+
+class OperatorPage(_IssuingPage):
+    template = "ops/operator.html"
+    introduction = "どちらの操作でも、運用コンソールと、入っているすべてのテナントからログアウトします。"
+
+    def load(self) -> None:
+        self.subject = get_object_or_404(Operator, pk=self.kwargs["pk"])
+        self.title = f"運用者 {self.subject.username}"
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if "disable" not in request.POST:
+            return super().post(request)
+        operators.disable_operator(by=self.by, operator=self.subject)
+        messages.success(request, "無効にしました。")
+        return redirect(self.back())
+
+    def issue(self, values: dict[str, Any]) -> str:
+        return operators.reset_operator(by=self.by, username=self.subject.username)
+
+
+class LogPage(OpsPage):
+    section, template = "ops_log", "ops/log.html"
+
+    def context(self) -> dict[str, Any]:
+        return {"rows": Paginator(LogEntry.objects.order_by("-pk"), 100).get_page(self.request.GET.get("page"))}

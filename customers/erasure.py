@@ -1,0 +1,59 @@
+"""Erasing a former customer's personal data. Invoices, the ledger and what they rest on stay, as tax law requires."""
+
+from django.db.models import Q, TextField
+from django.db.models.functions import Cast
+
+from alarms.erasure import erase_messages
+from common.errors import Refused
+from common.hooks import Hook
+from customers.models import ERASED, Customer
+from customers.registry import DETAILS, require_not_erased
+from tenants.audit.recording import record
+from tenants.locking import changing
+from tenants.models import Job, PersonalKey, Tenant
+from tenants.permissions import Actor, Permission
+
+
+@Hook
+def reasons_to_keep(tenant: Tenant, customer: Customer) -> list[str]:
+    """What must be finished first."""
+    return []
+
+
+@Hook
+def erase(customer: Customer) -> None:
+    """The receiver removes what its package knows of the customer."""
+
+
+def obstacles_to_erasure(tenant: Tenant, customer: Customer) -> list[str]:
+    return [reason for reasons in reasons_to_keep(tenant, customer) for reason in reasons]
+
+
+def erase_customer(*, actor: Actor, customer: Customer) -> None:
+    with changing(actor, Permission.CUSTOMER_ERASE) as tenant:
+        customer.refresh_from_db()
+        require_not_erased(customer)
+        if obstacles := obstacles_to_erasure(tenant, customer):
+            raise Refused("\n".join(obstacles))
+        erase(customer)
+        erase_messages(customer.pk, customer.email)
+        _erase_from_import_results(customer)
+        for name in set(DETAILS) - {"kind"}:
+            setattr(customer, name, "")
+        customer.name, customer.erased_at = ERASED, tenant.now()
+        customer.company_name = ERASED if customer.kind == Customer.Kind.COMPANY else ""
+        customer.index_for_search()
+        customer.save()
+        PersonalKey.objects.filter(customer_id=customer.pk).delete()
+        record(actor, "個人情報の消去", f"顧客 {customer.code}", customer_id=customer.pk)
+
+
+def _erase_from_import_results(customer: Customer) -> None:
+    """They quote rows and refused cells."""
+    traces = (f'"{customer.code}"', customer.name, customer.name_kana, customer.address, customer.email, customer.phone)
+    mentions = Q(*(Q(text__contains=trace) for trace in traces), _connector=Q.OR)
+    for job in Job.objects.filter(kind__startswith="import.").alias(text=Cast("result", TextField())).filter(mentions):
+        job.result["shown"] = {}
+        for finding in (*job.result["errors"], *job.result["warnings"]):
+            finding["cause"] = ERASED
+        job.save(update_fields=["result"])

@@ -1,0 +1,30 @@
+from common.bulk import update_objects
+from contracts.erasure import last_held_by
+from customers.models import Customer
+from orders.models import CarrierRow, FibreLine, OpeningNotice, Order, OrderNote, ServiceAccount
+from orders.states import OPEN
+from tenants.models import Tenant
+
+
+def open_orders(tenant: Tenant, customer: Customer) -> list[str]:
+    orders = Order.objects.filter(customer=customer)
+    unfinished = orders.filter(state__in=OPEN) | orders.exclude(unsent_since=None)
+    return [f"オーダー {order.number} が進行中です。" for order in unfinished]
+
+
+def erase_orders(customer: Customer) -> None:
+    contracts, orders = last_held_by(customer), list(Order.objects.filter(customer=customer))
+    FibreLine.objects.filter(contract__any=contracts).update(particulars={})
+    ServiceAccount.objects.filter(contract__any=contracts).delete()
+    OpeningNotice.objects.filter(order__in=orders).delete()
+    OrderNote.objects.filter(order__in=orders).update(text="", awaits_answer=False)
+    for order in orders:
+        # The day on which the papers arrived says that a cancellation was a cooling-off, and nothing of the person.
+        order.particulars = {name: day for name, day in order.particulars.items() if name == "document_date"}
+        order.memo = order.problem = ""
+        order.index_for_search()
+    update_objects(orders)
+    for row in (rows := list(CarrierRow.objects.filter(order__in=orders))):
+        row.note, row.details = "", {}
+        row.index_for_search()
+    update_objects(rows)

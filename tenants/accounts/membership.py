@@ -1,0 +1,63 @@
+"""Creating and changing accounts. None is ever deleted, so a name in the audit log keeps its meaning."""
+
+from common.errors import Refused
+from common.japanese.identifiers import parse_code
+from tenants.accounts.authority import administering, require_charge_of, require_held
+from tenants.accounts.passwords import issue_access
+from tenants.audit.recording import record
+from tenants.models import Account, PermissionGroup
+from tenants.permissions import Actor, Permission
+
+MAX_USERNAME = 40
+
+
+def grantable_groups(actor: Actor) -> dict[str, PermissionGroup]:
+    """By name. The operators' groups are given out on the command line alone."""
+    groups = PermissionGroup.objects.order_by("pk")
+    return {group.name: group for group in groups if not (group.is_built_in and actor.account)}
+
+
+def _group_named(actor: Actor, name: str) -> PermissionGroup:
+    if name not in (groups := grantable_groups(actor)):
+        raise Refused(f"権限グループ「{name}」はありません。{'、'.join(groups)} から選んでください。", field="group")
+    require_held(actor, groups[name].permissions, "この権限グループは付与", "group")
+    return groups[name]
+
+
+def _audited(account: Account) -> dict[str, object]:
+    return {
+        "氏名": account.name,
+        "メールアドレス": account.email,
+        "権限グループ": account.group.name,
+        "無効": account.is_disabled,
+    }
+
+
+def create_account(
+    *, actor: Actor, username: str, group: str, name: str = "", email: str = "", one_time: bool = True
+) -> str:
+    """Returns the generated password, or nothing where an invitation was mailed."""
+    with administering(actor, Permission.ACCOUNT_REGISTER):
+        username = parse_code(username, limit=MAX_USERNAME).lower()
+        if Account.objects.filter(username=username).exists():
+            raise Refused(f"アカウント「{username}」はすでにあります。", field="username")
+        account = Account(username=username, group=_group_named(actor, group), name=name, email=email)
+        record(actor, "アカウントの登録", f"アカウント {username}", after=_audited(account))
+        return issue_access(actor.tenant, account, by_mail=True, one_time=one_time)
+
+
+def change_account(*, actor: Actor, account: Account, group: str, name: str, email: str, is_disabled: bool) -> None:
+    with administering(actor, Permission.ACCOUNT_REGISTER):
+        account = Account.objects.get(pk=account.pk)
+        require_charge_of(actor, account)
+        before = _audited(account)
+        if email != account.email or is_disabled:
+            account.link_hash = ""
+        if group != account.group.name:
+            account.group = _group_named(actor, group)
+        account.name, account.email, account.is_disabled = name, email, is_disabled
+        account.save()
+        if is_disabled:
+            account.sign_ins.all().delete()
+        if (after := _audited(account)) != before:
+            record(actor, "アカウントの変更", f"アカウント {account.username}", before=before, after=after)

@@ -1,0 +1,106 @@
+"""The pages before an account is signed in."""
+
+from typing import Any
+
+from django import forms
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views import View
+
+from common.forms import Form
+from tenants.accounts import passwords, sessions
+from tenants.console.routing import console_url, requested_tenant, wanted_next
+
+
+def password_field(label: str, autocomplete: str = "current-password", **options: Any) -> forms.CharField:
+    widget = forms.PasswordInput({"autocomplete": autocomplete})
+    return forms.CharField(label=label, strip=False, max_length=200, widget=widget, **options)
+
+
+def code_field() -> forms.CharField:
+    widget = forms.TextInput({"autocomplete": "one-time-code", "inputmode": "numeric", "class": "short"})
+    return forms.CharField(label="確認コード", max_length=20, widget=widget, help_text="認証アプリに出る6桁の数字。")
+
+
+class SignInForm(Form):
+    username = forms.CharField(
+        label="ユーザー名", max_length=60, widget=forms.TextInput({"autofocus": True, "autocomplete": "username"})
+    )
+    password = password_field("パスワード")
+
+
+class CodeForm(Form):
+    code = code_field()
+
+
+class NewPasswordForm(Form):
+    new = password_field("新しいパスワード", "new-password", help_text="10文字以上。推測されやすいものは使えません。")
+    again = password_field("新しいパスワード(確認)", "new-password")
+
+    def clean(self) -> dict[str, Any]:
+        values = super().clean()
+        if values.get("new") != values.get("again", values.get("new")):
+            self.add_error("again", "新しいパスワードと一致しません。")
+        return values
+
+
+class DoorView(View):
+    form_class: type[Form] = SignInForm
+    caption, button = "管理コンソール", "ログイン"
+
+    def heading(self) -> str:
+        return requested_tenant().name
+
+    def submit(self, values: dict[str, Any]) -> str:
+        """Returns where to go."""
+        raise NotImplementedError
+
+    def get(self, request: HttpRequest, **_: str) -> HttpResponse:
+        return self._show(self.form_class())
+
+    def post(self, request: HttpRequest, **_: str) -> HttpResponse:
+        if (form := self.form_class(request.POST)).is_valid():
+            with form.showing_refusals():
+                return redirect(self.submit(form.cleaned_data))
+        return self._show(form)
+
+    def _show(self, form: Form) -> HttpResponse:
+        return render(self.request, "accounts/sign_in.html", {"form": form, "heading": self.heading(), "view": self})
+
+
+class SignInView(DoorView):
+    def submit(self, values: dict[str, Any]) -> str:
+        if sessions.sign_in(self.request, requested_tenant(), **values).has_totp:
+            return console_url("sign_in_code", next=wanted_next(self.request))
+        return wanted_next(self.request) or console_url("home")
+
+
+class CodeView(DoorView):
+    form_class = CodeForm
+    caption = "2段階認証"
+
+    def submit(self, values: dict[str, Any]) -> str:
+        sessions.confirm_code(self.request, requested_tenant(), values["code"])
+        return wanted_next(self.request) or console_url("home")
+
+
+class AcceptLinkView(DoorView):
+    form_class = NewPasswordForm
+    button = "パスワードを決める"
+
+    def heading(self) -> str:
+        tenant = requested_tenant()
+        if not (account := passwords.account_of_link(self.kwargs["token"])):
+            raise Http404
+        self.caption = f"ユーザー名 {account.username} のパスワード"
+        return tenant.name
+
+    def submit(self, values: dict[str, Any]) -> str:
+        passwords.accept_link(tenant=requested_tenant(), token=self.kwargs["token"], new=values["new"])
+        return console_url("sign_in")
+
+
+class SignOutView(View):
+    def post(self, request: HttpRequest, slug: str) -> HttpResponse:
+        sessions.sign_out(request, requested_tenant())
+        return redirect(console_url("sign_in"))

@@ -1,0 +1,89 @@
+"""Chromium follows the demo's links. The `page` fixture fails on a script error or anything that the policy blocks."""
+
+import re
+import secrets
+import threading
+from collections import Counter, deque
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from django.core.servers.basehttp import ThreadedWSGIServer, WSGIRequestHandler
+from django.core.wsgi import get_wsgi_application
+from django.urls import resolve
+from playwright.sync_api import expect
+
+from bssplatform.demo.logins import showcase_customer
+from bssplatform.ops.operators import create_operator
+from tenants.isolation.context import directory_scope
+from tests.browser.steps import sign_in
+from tests.calling import Api
+from tests.sims import PASSWORD, give_password
+
+
+@pytest.fixture(scope="module")
+def site(demo):
+    """Its address, and the secrets that sign in."""
+    with demo.scope():
+        give_password(demo, customer := showcase_customer().code)
+    with directory_scope():
+        password = create_operator(by="test", username=(name := f"op{secrets.token_hex(3)}"), one_time=False)
+    logins = {"customer": (customer, PASSWORD), "operator": (name, password), "token": Api(demo).token}
+    with ThreadedWSGIServer(("127.0.0.1", 0), WSGIRequestHandler) as server:
+        server.set_app(get_wsgi_application())
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", logins
+        server.shutdown()
+
+
+def crawl(page, address, starts):
+    """Opens one page of each route and set of parameters, and returns the routes."""
+    queue, seen = deque(address + path for path in starts), Counter()
+    while queue:
+        parts = urlsplit(url := queue.popleft())
+        query, route = parse_qs(parts.query), resolve(parts.path).url_name
+        seen[shape := (route, *sorted(query))] += 1
+        if seen[shape] > 1 or query.keys() & {"sort", "encoding"}:
+            continue
+        fetched = page.request.get(url)
+        assert fetched.status == 200, url
+        if fetched.headers["content-type"].startswith("text/html"):
+            policy = page.goto(url).headers["content-security-policy"]
+            assert ("default-src 'self'" in policy, "unsafe" in policy) == (True, False), url
+            page.locator("[hx-trigger=load]").first.wait_for(state="detached")
+            links = page.locator("a[href]").evaluate_all("links => links.map(link => link.href)")
+            queue += [link.partition("#")[0] for link in links if link.startswith(address)]
+    return {route for route, *_ in seen}
+
+
+def test_the_staff_console(demo, site, page):
+    address, _ = site
+    page.context.add_cookies([{"name": "sessionid", "value": demo.client.cookies["sessionid"].value, "url": address}])
+    assert len(crawl(page, address, [demo.root])) > 130
+
+
+def test_my_page(demo, site, page):
+    address, logins = site
+    sign_in(page, f"{address}{demo.root}mypage/", *logins["customer"])
+    assert len(crawl(page, address, [f"{demo.root}mypage/"])) > 8
+
+
+def test_the_operator_console(demo, site, page):
+    address, logins = site
+    sign_in(page, f"{address}/ops/", *logins["operator"])
+    assert len(crawl(page, address, ["/ops/"])) == 12
+    page.goto(f"{address}/ops/tenants/{demo.tenant.slug}/")
+    page.get_by_role("button", name="tocop01").click()
+    expect(page.get_by_text(f"tocop01({logins['operator'][0]})")).to_be_visible()
+
+
+def test_the_api_reference_makes_a_call(demo, site, page):
+    address, logins = site
+    page.goto(f"{address}{demo.root}api/v1/")
+    page.get_by_role("button", name="Authorize").click()
+    page.locator(".modal-ux input").fill(logins["token"])
+    page.get_by_role("button", name="Apply credentials").click()
+    page.get_by_role("button", name="Close").click()
+    page.get_by_text("List the billing months").click()
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text(re.compile(r'"invoice_count": [1-9]'))

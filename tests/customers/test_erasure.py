@@ -1,0 +1,52 @@
+import pytest
+
+from billing.payments.statuses import set_payment_status
+from common.errors import Refused
+from contracts.lifecycle import end_contract
+from customers.erasure import erase_customer
+from tests.calling import NEW_CUSTOMER, Api
+from tests.collecting import add_accounts
+from tests.ordering import running_line
+from tests.reseller import day
+from tests.sims import give_password, try_signing_in
+from tests.tables import tables_holding
+
+HOLDER = {"holder": "髙橋 花子", "holder_kana": "タカハシ ハナコ", "site_address": "東京都千代田区秘密町9-9"}
+
+
+def test_a_former_customer_is_erased_but_for_what_the_law_keeps(acme):
+    Api(acme).post("customers/", NEW_CUSTOMER | {"code": "C3", "address": HOLDER["site_address"]}, key="k")
+    contract, customer = running_line(acme, customer="C3", particulars=HOLDER), acme.customer("C3")
+    add_accounts(acme, "C3")
+    give_password(acme, "C3")
+
+    def erase():
+        erase_customer(actor=acme.actor, customer=customer)
+
+    with pytest.raises(Refused, match="契約"):
+        erase()
+    end_contract(actor=acme.actor, contract=contract, end_date=day("2026-01-31"))
+    acme.close("2026-01", "2026-02", "2026-03", "2026-04")
+    with pytest.raises(Refused, match=r"残高|未入金"):
+        erase()
+    set_payment_status(actor=acme.actor, invoices=[acme.invoice("2026-02", "C3")], status="paid")
+    billed = acme.tsv("2026-02")
+    erase()
+    assert {
+        table for trace in ("髙橋", "ハナコ", "秘密町", "hanako@", "0355550002") for table in tables_holding(trace)
+    } == {"invoices_invoice"}
+    assert (acme.tsv("2026-02"), "髙橋" in acme.csv("audit").decode(), b"C3" in acme.csv("customers")) == (
+        billed,
+        False,
+        False,
+    )
+    assert try_signing_in(acme, "C3").status_code == 200
+    assert acme.staff().get(f"{acme.root}customers/C3/").status_code == 200
+    assert "消去済み" in str(acme.check("contracts", "契約ID,顧客ID,プランコード,開始日\nK9,C3,home,2026-05-01").errors)
+
+
+def test_the_page_asks_for_the_customers_id(acme):
+    staff, url = acme.staff(), f"{acme.root}customers/C1/erase/"
+    assert "顧客IDが違います" in staff.post(url, {"code": "C2"}).text
+    staff.post(url, {"code": "C1"})
+    assert [acme.customer(code).name for code in ("C1", "C2")] == ["(消去済み)", "山田 太郎"]

@@ -1,0 +1,141 @@
+import base64
+
+import pytest
+from django.test import Client
+from django_otp.oath import totp
+
+from common.errors import Refused
+from tenants.accounts import groups, membership
+from tenants.accounts.built_in import BUILT_IN_ACCOUNTS
+from tenants.accounts.passwords import reset_password
+from tenants.configuration import change_settings
+from tenants.models import Account, PermissionGroup
+from tenants.permissions import ADMINISTRATORS, OPERATORS, Actor, Permission
+from tests.sims import PASSWORD, mailed_link
+from tests.tables import tables_holding
+
+
+def account(name):
+    return Account.objects.get(username=name)
+
+
+def group(name):
+    return PermissionGroup.objects.get(name=name)
+
+
+@pytest.fixture
+def admin(acme):
+    return Actor.of_account(acme.tenant, account("admin"))
+
+
+def sign_in(reseller, username, password, client=None):
+    return (client or Client()).post(f"{reseller.root}login/", {"username": username, "password": password})
+
+
+def change(actor, name, **changes):
+    values = {"group": account(name).group.name, "name": "", "email": "", "is_disabled": False} | changes
+    membership.change_account(actor=actor, account=account(name), **values)
+
+
+def test_an_invitation_is_a_mailed_link_that_works_once(acme, mail_server):
+    mail_server.start()
+    acme.staff().post(
+        f"{acme.root}accounts/new/", {"username": "Sato", "email": "sato@example.com", "group": "参照のみ"}
+    )
+    link = mailed_link("account.link")
+    assert (link in mail_server.received[0][1].get_content(), tables_holding(link.split("/")[-2])) == (True, set())
+    assert [Client().post(link, {"new": PASSWORD, "again": PASSWORD}).status_code for _ in range(2)] == [302, 404]
+    assert sign_in(acme, "sato", PASSWORD).url == acme.root
+
+
+def test_with_no_mail_server_the_invitation_shows_a_one_time_password(acme):
+    page = acme.staff().post(
+        f"{acme.root}accounts/new/", {"username": "sato", "email": "s@example.com", "group": "参照のみ"}
+    )
+    sign_in(acme, "sato", page.context["secret"], client := Client())
+    assert client.get(acme.root).url == f"{acme.root}password/"
+
+
+def test_disabling_signs_out_and_shuts_out(acme, admin):
+    password = membership.create_account(actor=admin, username="sato", group="参照のみ", one_time=False)
+    sign_in(acme, "sato", password, client := Client())
+    change(admin, "sato", is_disabled=True)
+    assert (client.get(acme.root).status_code, "違います" in sign_in(acme, "sato", password).text) == (302, True)
+
+
+def test_nobody_grants_or_takes_over_more_than_they_hold(acme, admin):
+    held = [Permission.ACCOUNT_REGISTER, Permission.GROUP_REGISTER, Permission.GROUP_CHANGE]
+    own = groups.create_group(actor=admin, name="人事", permissions=held)
+    membership.create_account(actor=admin, username="hr", group="人事")
+    clerk = Actor.of_account(acme.tenant, account("hr"))
+    for attempt in (
+        lambda: groups.create_group(actor=clerk, name="強い", permissions=[Permission.MONTH_CLOSE]),
+        lambda: groups.change_grants(actor=clerk, changes={own.pk: {Permission.MONTH_CLOSE: True}}),
+        lambda: membership.create_account(actor=clerk, username="mole", group=ADMINISTRATORS),
+        lambda: change(clerk, "hr", group=ADMINISTRATORS),
+        lambda: change(clerk, "admin", email="hr@example.com"),
+        lambda: reset_password(actor=clerk, username="admin"),
+    ):
+        with pytest.raises(Refused, match="自分にない権限"):
+            attempt()
+
+
+def test_the_last_administrator_stays(acme, admin):
+    for attempt in (
+        lambda: change(admin, "admin", is_disabled=True),
+        lambda: change(admin, "admin", group="参照のみ"),
+        lambda: groups.change_grants(actor=admin, changes={group(ADMINISTRATORS).pk: {Permission.GROUP_CHANGE: False}}),
+    ):
+        with pytest.raises(Refused, match="管理者がいなくなります"):
+            attempt()
+    membership.create_account(actor=admin, username="second", group=ADMINISTRATORS)
+    change(admin, "admin", is_disabled=True)
+    assert account("admin").is_disabled
+
+
+def test_the_grid_saves_only_the_boxes_that_changed(acme):
+    key = group("参照のみ").pk
+    before = set(group("参照のみ").permissions)
+    acme.staff().post(f"{acme.root}groups/grants/", {"was": f"{key}:customer.view", "grant": [f"{key}:audit.view"]})
+    assert set(group("参照のみ").permissions) ^ before == {"customer.view", "audit.view"}
+    assert "【監査ログ】参照: いいえ → はい" in acme.csv("audit").decode()
+
+
+@pytest.mark.parametrize("name", BUILT_IN_ACCOUNTS)
+def test_a_built_in_account_has_no_password_and_is_out_of_the_tenants_reach(acme, admin, name):
+    assert (account(name).password_hash, "違います" in sign_in(acme, name, name).text) == ("", True)
+    for attempt in (
+        lambda: reset_password(actor=admin, username=name),
+        lambda: change(admin, name, is_disabled=True),
+        lambda: groups.change_grants(actor=admin, changes={account(name).group_id: {Permission.CUSTOMER_VIEW: False}}),
+        lambda: membership.create_account(actor=admin, username="mole", group=OPERATORS),
+    ):
+        with pytest.raises(Refused):
+            attempt()
+
+
+def test_guessing_is_stopped_for_that_name_in_that_tenant(acme, new_reseller):
+    for _ in range(10):
+        sign_in(acme, "admin", "wrong")
+    assert "受付を止めています" in sign_in(acme, "admin", acme.first_password).text
+    assert sign_in(acme, "admin", reset_password(actor=acme.actor, username="admin")).status_code == 302
+    other = new_reseller()
+    assert sign_in(other, "admin", other.first_password).status_code == 302
+
+
+def test_a_tenant_can_require_a_second_factor_whose_codes_work_once(acme):
+    password = reset_password(actor=acme.actor, username="admin", one_time=False)
+    change_settings(actor=acme.actor, values={"requires_totp": True})
+    sign_in(acme, "admin", password, client := Client())
+    assert client.get(f"{acme.root}customers/").url == f"{acme.root}totp/"
+    key = base64.b32decode(client.get(f"{acme.root}totp/").context["key"])
+    first, second = (f"{totp(key, drift=drift):06}" for drift in (0, 1))
+    client.post(f"{acme.root}totp/", {"key": key.hex(), "code": first, "password": password})
+    assert client.get(f"{acme.root}customers/").status_code == 200
+    assert "解除できません" in client.post(f"{acme.root}totp/", {"password": password}).text
+
+    code_page = sign_in(acme, "admin", password, client := Client()).url
+    assert client.get(acme.root).status_code == 302
+    assert "使用済み" in client.post(code_page, {"code": first}).text
+    client.post(code_page, {"code": second})
+    assert (client.get(acme.root).status_code, tables_holding(key.hex())) == (200, set())
