@@ -12,8 +12,9 @@ install:
 install-dev:
 	@$(PYTHON) scripts/install.py --dev
 
+# Many tests start `bss`, which is much quicker with its bytecode kept.
 test: install-dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
 
 lint: install-dev
 	$(BIN)/ruff check .

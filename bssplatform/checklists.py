@@ -32,6 +32,8 @@ _HOLDING_UP_BILLS: list[_List] = [
     ("mobile_orders", "問題のあるモバイルのオーダー", {"problem": "yes"}),
     ("waiting_payments", "確認の要る入金", {}),
     ("invoices", "入金異常", {"status": "failed"}),
+    ("reconciliation", "卸請求との差異", {"state": "unsettled"}),
+    ("carrier_items", "扱いが未決定の卸項目", {"treatment": "undecided"}),
 ]
 _TODAY: list[_List] = [
     ("order_queue", "要対応のオーダー", {}),
@@ -75,6 +77,7 @@ def month_end(actor: Actor) -> list[Check]:
         ("suspended_calls", "保留の通話", {}),
         ("parked", "計算できない顧客", {"month": month}),
         ("invoices", "マイナスの請求", {"month": month, "trait": "credit"}),
+        ("invoice_swings", "前月から大きく変わった請求", {}),
     ]
     return _ticked(actor, steps) + _counted(actor, lists)
 

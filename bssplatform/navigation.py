@@ -10,7 +10,7 @@ from tenants.permissions import Actor
 
 # Each entry is a page's name, its label, its icon, and the other paths that belong to it.
 _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
-    "": [("home", "ホーム", "home", ())],
+    "": [("home", "ホーム", "home", ()), ("dashboard", "ダッシュボード", "activity", ())],
     "顧客・契約": [
         ("customers", "顧客", "users", ("new-customer",)),
         (
@@ -43,11 +43,17 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
         ("notices", "開通案内", "printer", ()),
     ],
     "請求": [
-        ("months", "月次の締め", "calendar-check", ("parked", "month-end")),
+        ("months", "月次の締め", "calendar-check", ("parked", "month-end", "invoice-swings")),
         ("invoices", "請求", "receipt-yen", ()),
         ("invoice_lines", "請求明細", "list-details", ()),
         ("calls", "通話・従量", "phone", ("meters", "meter-readings")),
         ("suspended_calls", "保留の通話", "phone-pause", ()),
+        (
+            "reconciliation",
+            "卸請求の照合",
+            "search",
+            ("carrier-items", "wholesale-charges", "wholesale-bills", "margins", "leaks"),
+        ),
         ("reliefs", "故障・災害の減額", "alert-triangle", ()),
     ],
     "回収・入金": [

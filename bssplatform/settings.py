@@ -38,6 +38,7 @@ INSTALLED_APPS = [
     "billing.usage",
     "billing.invoices",
     "billing.payments",
+    "billing.wholesale",
     "enduser_portal",
     "bssplatform.api",
     "bssplatform.ops",

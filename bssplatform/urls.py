@@ -16,6 +16,7 @@ _console: list[URLPattern | URLResolver] = [
     path("", include("billing.usage.urls")),
     path("", include("billing.invoices.urls")),
     path("", include("billing.payments.urls")),
+    path("", include("billing.wholesale.urls")),
     path("", include("enduser_portal.urls")),
 ]
 urlpatterns = [

@@ -7,13 +7,14 @@ import django_filters
 from django.db.models import BigIntegerField, Case, F, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.db.models.functions import Coalesce, Least
 
-from common.dates import at_jst
+from common.dates import at_jst, month_end
 from common.japanese.identifiers import phone_text
 from common.japanese.text import search_key
-from common.listing import Column, IdFilter, choice_filter
+from common.listing import Column, IdFilter, MonthFilter, choice_filter
 from contracts import access
 from contracts.catalog.models import SERVICE_NAMES, Plan, SalesChannel
 from contracts.catalog.store import load_tariff
+from contracts.catalog.vocabulary import Service
 from contracts.loading import contracts_of, load_timelines
 from contracts.models import (
     CAUSES,
@@ -63,6 +64,10 @@ def _open_numbers(row: Any) -> str:
 
 def _remark(name: str, row: Contract) -> str:
     return str(row.remarks.get(name, ""))
+
+
+def _lines_in_month(rows: QuerySet[Contract], field: str, month: date) -> QuerySet[Contract]:
+    return rows.filter(**{f"{field}__range": (month, month_end(month))}).exclude(first_plan__service=Service.OWN)
 
 
 class ContractListing(TenantListing):
@@ -120,6 +125,8 @@ class ContractListing(TenantListing):
             ),
             "state": choice_filter("state", "状態", [(state, state) for state in STATE_COLOURS]),
             "channel": choice_filter("channel", "販売チャネル", SalesChannel.objects.values_list("pk", "name")),
+            "started": MonthFilter("start_date", label="回線の開始月", method=_lines_in_month),
+            "ended": MonthFilter("end_date", label="回線の終了月", method=_lines_in_month),
             "relief": IdFilter("relief_links__relief"),
             "customer": IdFilter(method=lambda rows, _, customer: rows.filter(id__any=contracts_of([customer]))),
         }

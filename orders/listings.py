@@ -1,19 +1,20 @@
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Any
 
 import django_filters
 from django.db.models import Q, QuerySet
 
-from common.dates import day_in_japan
+from common.dates import day_in_japan, month_end
 from common.japanese.text import search_key
-from common.listing import Column, DateFilter, IdFilter, choice_filter
+from common.listing import Column, DateFilter, IdFilter, MonthFilter, choice_filter
 from contracts.catalog.store import load_tariff
 from contracts.remarks import REMARKS
 from orders.attention import REASON_COLOURS, reason_for_attention
 from orders.describing import CONTENT_LABELS, content_of
 from orders.fibre.particulars import LASTING, PARTICULARS
 from orders.models import Area, FibreLine, Order
-from orders.states import OPEN, Kind, State
+from orders.states import OPEN, OPENINGS, Kind, State
 from orders.works import Works
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
@@ -32,6 +33,10 @@ def _entry(attribute: Callable[[Any], dict[str, str]], key: str) -> Callable[[An
 
 
 _CONTRACT = Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code))
+
+
+def _opened_in(rows: QuerySet[Order], _name: str, month: date) -> QuerySet[Order]:
+    return rows.filter(kind__in=OPENINGS, state=State.COMPLETED, completed_date__range=(month, month_end(month)))
 
 
 class OrderListing(TenantListing):
@@ -93,6 +98,7 @@ class OrderListing(TenantListing):
             "state": choice_filter("state", "状態", [("open", "進行中すべて"), *State.choices], method=self._in_state),
             "since": DateFilter("placed_at", "date__gte", label="申請日(から)"),
             "until": DateFilter("placed_at", "date__lte", label="申請日(まで)"),
+            "opened": MonthFilter(label="開通月", method=_opened_in),
             "customer": IdFilter("customer"),
             "contract": IdFilter("contract"),
         }

@@ -136,6 +136,19 @@ def month_end(bench: Bench, count: int) -> None:
         sys.exit("The invoices are not the expected ones.")
 
 
+def reconciliation(bench: Bench, count: int) -> None:
+    """The carrier bills every line and its television, and one line in a thousand twice."""
+    twice = range(0, count, 1000)
+    rows = [f"2026-06,CAF{n:010},回線利用料,3000" for n in (*range(count), *twice)]
+    rows += [f"2026-06,CAF{n:010},テレビ伝送サービス,450" for n in range(count)]
+    bench.report(
+        "import and reconcile the carrier's bill", bench.load("wholesale_charges", "利用月,回線ID,項目名,金額", rows)
+    )
+    bench.report(f"reconcile {count:,} lines", run := bench.bss("reconcile", "2026-06"), seconds=20)
+    if f"差異 {len(twice):,} 件" not in run.output:
+        sys.exit("The findings are not the expected ones.")
+
+
 def direct_debit(bench: Bench, count: int) -> None:
     accounts = (f"C{n},0001,001,普通,{n % 10**7},ヤマダ タロウ" for n in range(count))
     bench.report(
@@ -210,6 +223,7 @@ def main() -> None:
         bench = Bench(Path(folder))
         move_in(bench, count)
         month_end(bench, count)
+        reconciliation(bench, count)
         direct_debit(bench, count)
         orders(bench, count)
     # In a database of its own, or vacuuming after the steps above would take one of the cores.

@@ -51,6 +51,8 @@ class Permission(models.TextChoices):
     PAYMENT_COLLECT = "payment.collect", "【入金】回収の依頼・結果の取込"
     PAYMENT_ACCOUNT = "payment.account", "【入金】口座・カードの登録"
     PAYMENT_REFUND = "payment.refund", "【入金】返金・返還請求書"
+    WHOLESALE_VIEW = "wholesale.view", "【卸請求・粗利】参照"
+    WHOLESALE_CHANGE = "wholesale.change", "【卸請求・粗利】照合・外部課金マスタ"
     NOTICE_DOWNLOAD = "notice.download", "【開通案内】ダウンロード"
     BILLING_DOWNLOAD = "billing.download", "【請求データ】ダウンロード"
     ALARM_VIEW = "alarm.view", "【イベントアラーム】参照"
@@ -85,7 +87,9 @@ DEFAULT_GROUPS = {
     ADMINISTRATORS: EVERY_PERMISSION - {Permission.PAYMENT_METHOD_CHANGE, Permission.ORDER_OPERATE},
     "請求担当": _READING
     | {
-        permission for permission in Permission if permission.startswith(("invoice.", "billing.", "payment.", "usage."))
+        permission
+        for permission in Permission
+        if permission.startswith(("invoice.", "billing.", "payment.", "usage.", "wholesale."))
     },
     "オーダー担当": _READING
     | {
@@ -106,7 +110,7 @@ BUILT_IN_GROUPS = {
     "運用事業者(オーダー管理)": _ORDER_DESK
     | {Permission.IDENTITY_REVIEW, Permission.CONTRACT_IMPORT, Permission.CONTRACT_IMPORT_RESULT},
     "運用事業者(オーダー担当)": _ORDER_DESK,
-    "運用事業者(故障受付)": _READING - {Permission.INVOICE_VIEW},
+    "運用事業者(故障受付)": _READING - {Permission.INVOICE_VIEW, Permission.WHOLESALE_VIEW},
 }
 
 

@@ -9,6 +9,7 @@ from alarms.webhooks.publishing import send_ping
 from billing.invoices.models import LineEdit, PaymentState
 from billing.payments.crediting import refund
 from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment
+from billing.wholesale.models import Finding, LineLink
 from bssplatform.demo.story import build_demo
 from common.dates import add_months
 from contracts import items, lifecycle
@@ -58,7 +59,13 @@ class Furnished(Reseller):
             *self._furnish_payments(),
             *self._furnish_mobile(),
             *self._furnish_administration(),
+            *self._furnish_wholesale(contract),
         ]
+
+    def _furnish_wholesale(self, contract):
+        LineLink.objects.create(line_id="CAF9999999999", contract=contract)
+        kinds = ("no_contract", "open_order", "their_option")
+        return [f"reconciliation/{Finding.objects.filter(kind=kind).first().pk}/" for kind in kinds]
 
     def _furnish_administration(self):
         self.client.post(f"{self.root}views/customers/", {"name": "法人", "query": "kind=company"})

@@ -10,6 +10,7 @@ from billing.engine.charge import Charge, worded
 from billing.engine.fees import fees_of
 from billing.engine.levies import levies
 from billing.engine.metering import MeterTotal, meter_charges
+from billing.engine.passing_on import PassedOn, passed_on_charges
 from billing.engine.penalties import evasion_surcharges, penalties
 from billing.engine.usage_month import UsageMonth
 from billing.engine.waivers import waivers
@@ -25,6 +26,7 @@ class Use:
 
     calls: Mapping[tuple[int, date], Sequence[CallTotal]] = field(default_factory=dict)
     meters: Mapping[tuple[int, date], Sequence[MeterTotal]] = field(default_factory=dict)
+    passed_on: Mapping[tuple[int, date], Sequence[PassedOn]] = field(default_factory=dict)
 
 
 _NO_USE = Use()
@@ -46,6 +48,8 @@ def charges_of(usage: UsageMonth, use: Use = _NO_USE) -> list[Charge]:
             charges += penalties(usage, start)
     if contract.works or contract.evasions or key in use.meters:
         charges += [*work_charges(usage), *evasion_surcharges(usage), *meter_charges(usage, use.meters.get(key, ()))]
+    if key in use.passed_on:
+        charges += passed_on_charges(usage, use.passed_on[key])
     return [charge for charge in charges if charge.amount]
 
 

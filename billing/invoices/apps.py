@@ -8,6 +8,7 @@ class InvoicesConfig(AppConfig):
         from alarms.webhooks.publishing import TOPICS
         from billing.invoices import announcing, drafting, estimating, listings, pending, schedule
         from billing.invoices.closing import month_closed
+        from billing.invoices.swings import SwingListing
         from billing.invoices.views.months import CLOSE_JOB, REFRESH_JOB
         from billing.invoices.views.printing import PRINT_JOB
         from billing.invoices.views.simulation import SIMULATION_JOB
@@ -18,7 +19,7 @@ class InvoicesConfig(AppConfig):
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings
 
-        register_listings(listings.InvoiceListing, listings.LineListing, listings.ParkedListing)
+        register_listings(listings.InvoiceListing, listings.LineListing, listings.ParkedListing, SwingListing)
         register_job(REFRESH_JOB)
         register_job(SIMULATION_JOB)
         register_job(PRINT_JOB)

@@ -97,7 +97,7 @@ def _steps(working: _Working) -> Iterator[Step]:
         yield "ルール", "1件ずつの料金は端数のまま合計し、契約と利用月ごとに1回切り捨てます。"
         yield "出典", "通話明細"
     elif rule == "worded":
-        yield "計算", facts["how"]
+        yield "計算", facts.get("passed_on", facts["how"])
         yield "ルール", facts["why"]
     elif rule == "correction":
         yield from _correction(working)

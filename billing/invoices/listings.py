@@ -137,7 +137,11 @@ class LineListing(TenantListing):
         return lines.order_by("-invoice__month", "invoice__customer_code", "pk")
 
     def filters(self) -> dict[str, django_filters.Filter]:
-        return {"month": MonthFilter("invoice__month", label="請求月"), "contract": IdFilter("contract")}
+        return {
+            "month": MonthFilter("invoice__month", label="請求月"),
+            "used": MonthFilter("usage_month", label="ご利用月"),
+            "contract": IdFilter("contract"),
+        }
 
     def matching(self, word: str) -> Q:
         return Q(name__icontains=word) | Q(invoice__customer__in=_customers_matching(word))

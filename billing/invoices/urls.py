@@ -1,6 +1,7 @@
 from django.urls import include, path
 
 from billing.invoices.listings import LineListing, ParkedListing
+from billing.invoices.swings import SwingListing
 from billing.invoices.views import invoices, months, printing, simulation
 from tenants.console.pages import ListPage
 
@@ -13,6 +14,7 @@ _one_invoice = [
     path("lines/<code:handle>/undo/", invoices.UndoEditPage.as_view(), name="undo_edit"),
 ]
 urlpatterns = [
+    ListPage.route(SwingListing),
     *map(ListPage.route, (LineListing, ParkedListing)),
     path("invoices/", printing.InvoicesPage.as_view(), name="invoices"),
     path("invoices/<month:month>/<code:code>/", include(_one_invoice)),

@@ -1,7 +1,7 @@
 """What contracts have used, added up by month for the engine."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 from django.db.models import Count, Q, Sum
@@ -10,10 +10,18 @@ from django.db.models.functions import TruncMonth
 from billing.engine.calls import CallTotal
 from billing.engine.metering import MeterTotal
 from billing.engine.month import Use
+from billing.engine.passing_on import PassedOn
 from billing.usage.models import Call, Reading
 from common.dates import month_end
+from common.hooks import Hook
 from contracts.catalog.tariff import Tariff
 from contracts.catalog.vocabulary import CallKind
+
+
+@Hook
+def passed_on(contract_ids: Collection[int], first: date, last: date) -> Mapping[tuple[int, date], Sequence[PassedOn]]:
+    """The carriers' charges that customers pay, by contract and usage month."""
+    return {}
 
 
 def use_of(tariff: Tariff, contract_ids: Collection[int], first: date, last: date) -> Use:
@@ -28,4 +36,4 @@ def use_of(tariff: Tariff, contract_ids: Collection[int], first: date, last: dat
         sums = {"count": Count("pk"), "used": Sum("quantity", default=0), "given": Sum("yen", default=0)}
         for contract, month, *total in by_item.annotate(**sums):
             meters[contract, month].append(MeterTotal(*total))
-    return Use(calls, meters)
+    return Use(calls, meters, *passed_on(contract_ids, first, last))

@@ -16,6 +16,7 @@ from bssplatform.demo.businesses import Businesses
 from bssplatform.demo.collecting import Till
 from bssplatform.demo.ordering import OrderDesk
 from bssplatform.demo.people import People, Population, Row
+from bssplatform.demo.wholesale import bring_in_bills
 from bssplatform.onboarding import create_tenant
 from common.dates import DAY, add_months, at_jst, day_in_japan, month_end, month_text, months_between
 from common.errors import Refused
@@ -69,6 +70,7 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
                         to=max(start, min(now.replace(second=0, microsecond=0), end - timedelta(hours=9))),
                     )
             story.desk.leave_loose_ends(Customer.objects.latest("pk"))
+            bring_in_bills(story.actor, story.load)
     return tenant
 
 
@@ -85,7 +87,7 @@ class _Story:
         self._bring_in(self._people.joining(_AT_FIRST, add_months(first_month, -30), add_months(first_month, -1) - DAY))
         calls = list(self._people.calls(add_months(first_month, -2)))
         # The tariff has no price for these two, so they wait in suspense.
-        self._import("calls", calls + [calls[0] | {"着信番号": called} for called in ("0570000000", "010442079460000")])
+        self.load("calls", calls + [calls[0] | {"着信番号": called} for called in ("0570000000", "010442079460000")])
         kind = own_products.ProductKind.FREE_FIRST_MONTH
         backup = own_products.register_product(
             actor=self.actor, name="クラウドバックアップ", kind=kind, yen=600, taxed=True
@@ -101,9 +103,9 @@ class _Story:
         self._flats = iter(
             Contract.objects.filter(first_plan__code="apartment", numbers=None).order_by("start_date", "pk")
         )
-        self.desk, self._businesses = OrderDesk(self.actor), Businesses(self.actor, self._import)
+        self.desk, self._businesses = OrderDesk(self.actor), Businesses(self.actor, self.load)
         self._businesses.move_in(first_month)
-        self._till = Till(self.actor, self._import)
+        self._till = Till(self.actor, self.load)
 
     def trade(self, month: date) -> None:
         """The rest of a month that has closed: orders, and the payment of its bills."""
@@ -120,7 +122,7 @@ class _Story:
             self.desk.open_lines(self._newcomers(2 * _ORDERING_A_MONTH), days_ahead=20)
 
     def _newcomers(self, count: int) -> list[Customer]:
-        self._import("customers", rows := self._people.newcomers(count))
+        self.load("customers", rows := self._people.newcomers(count))
         return list(Customer.objects.filter(code__in=[row["顧客ID"] for row in rows]).order_by("pk"))
 
     def open(self, month: date) -> None:
@@ -130,7 +132,7 @@ class _Story:
         self._bring_in(self._people.joining(_JOINING_A_MONTH, used, month_end(used)))
         leaving, left_long_ago, moving, adding, unlucky = (next(self._homes) for _ in range(5))
         lifecycle.end_contract(actor=actor, contract=leaving, end_date=month_end(used))
-        self._import("calls", self._people.calls(used))
+        self.load("calls", self._people.calls(used))
         if actor.tenant.has_closed_a_month:
             lifecycle.end_contract(actor=actor, contract=left_long_ago, end_date=add_months(used, -1) - DAY)
         apartment = Plan.objects.get(code="apartment")
@@ -149,11 +151,11 @@ class _Story:
         refresh_drafts(actor=actor, month=month)
 
     def _bring_in(self, population: Population) -> None:
-        self._import("customers", population.customers)
-        self._import("contracts", population.contracts)
-        self._import("contract_items", population.items)
+        self.load("customers", population.customers)
+        self.load("contracts", population.contracts)
+        self.load("contract_items", population.items)
 
-    def _import(self, kind: str, rows: Iterable[Row]) -> None:
+    def load(self, kind: str, rows: Iterable[Row]) -> None:
         if rows := list(rows):
             content = b"".join(csv_chunks(list(rows[0]), [list(row.values()) for row in rows], encoding="utf-8"))
             if errors := import_file(actor=self.actor, kind=kind, content=content, name=f"{kind}.csv").errors:

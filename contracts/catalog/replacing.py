@@ -25,7 +25,19 @@ from tenants.corrections import CorrectionWatch
 from tenants.locking import changing
 from tenants.permissions import Actor, Permission
 
-_WITHOUT_EFFECT = ("name", "brand", "brands", "channels", "counts", "rules", "role", "choice", "suggested", "area")
+_WITHOUT_EFFECT = (
+    "name",
+    "brand",
+    "brands",
+    "channels",
+    "counts",
+    "rules",
+    "role",
+    "choice",
+    "suggested",
+    "area",
+    "wholesale",
+)
 """On any amount."""
 
 

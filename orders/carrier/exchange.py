@@ -1,7 +1,7 @@
 """The daily exchange: read what the carrier has sent, then send it what is new."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from django.db.models import Min
@@ -17,6 +17,7 @@ from tenants.audit.recording import record
 from tenants.clock import DueWork
 from tenants.dispatching import after_commit
 from tenants.feeds.mappings import FEEDS
+from tenants.imports.declaration import IMPORTERS
 from tenants.imports.running import import_file
 from tenants.locking import changing
 from tenants.models import Tenant
@@ -99,7 +100,9 @@ def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
         CarrierFile.objects.filter(pk=file.pk).update(state=CarrierFile.State.IMPORTED, result="空のファイル")
         return True
     try:
-        report = import_file(actor=actor, kind=file.kind, content=content, name=file.name)
+        # Whoever may exchange files may have every kind in the inbox read.
+        reader = replace(actor, permissions=actor.permissions | {IMPORTERS[file.kind].permission})
+        report = import_file(actor=reader, kind=file.kind, content=content, name=file.name)
         errors = [str(error) for error in report.errors]
     except Exception:  # One file must not stop the others, or the billing that is due after them.
         logger.exception("Carrier file %s of %s failed.", file.pk, actor.tenant.slug)

@@ -82,7 +82,7 @@ def test_the_api_reference_makes_a_call(demo, site, page):
     page.get_by_role("button", name="Authorize").click()
     page.locator(".modal-ux input").fill(logins["token"])
     page.get_by_role("button", name="Apply credentials").click()
-    page.get_by_role("button", name="Close").click()
+    page.get_by_role("button", name="Close", exact=True).click()
     page.get_by_text("List the billing months").click()
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()

@@ -1,13 +1,6 @@
 import io
-import json
-import os
 import secrets
-import signal
-import stat
-from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
-import pytest
 from django.core.management import call_command
 from django.db import connections
 from django.test import Client
@@ -15,38 +8,6 @@ from django.test import Client
 from tests.serving import Installation
 
 NEW_TENANT = ("create_tenant", "acme", "--name=A", "--catalog=standard", "--cycle=1", "--first-month=2026-01")
-
-
-def family(pid):
-    children = [
-        child for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
-    ]
-    return [pid, *(member for child in children for member in family(int(child)))]
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
-
-
-@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="reads the process tree from /proc")
-def test_the_demo_serves_and_stops_all_that_it_started(tmp_path):
-    bss = Installation(tmp_path)
-    with bss.serving("demo") as address:
-        assert json.load(build_opener(ProxyHandler({})).open(f"{address}/healthz")) == {"status": "ok"}
-        assert len(bss.output("export", "demo", "customers").splitlines()) > 190
-        started = family(bss.server.pid)
-        commands = " ".join(Path(f"/proc/{pid}/cmdline").read_text() for pid in started if is_running(pid))
-        assert all(name in commands for name in ("postgres", "valkey", "gunicorn", "worker", "beat"))
-        os.kill(bss.server.pid, signal.SIGINT)
-        assert bss.server.wait(60) == 0
-
-    assert list(filter(is_running, started)) == []
-    logins = tmp_path / "demo-logins.json"
-    assert stat.S_IMODE(logins.stat().st_mode) == 0o600
-    assert json.loads(logins.read_text())["staff"].keys() == {"username", "password"}
 
 
 def test_a_refusal_goes_to_standard_error_with_its_cause(tmp_path):

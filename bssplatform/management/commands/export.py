@@ -11,6 +11,7 @@ from billing.invoices.tsv import export_billing
 from billing.payments.files import content_of
 from billing.payments.requesting import request_file
 from billing.payments.top_cruise import export_top_cruise
+from billing.wholesale.reconciling import billed_months, reconcile
 from bssplatform.management.base import TenantCommand, argument
 from common.dates import add_months, month_text
 from common.errors import Refused
@@ -76,4 +77,7 @@ class Command(TenantCommand):
         listing, month = LISTINGS[options["kind"]](actor), options["month"]
         if month and "month" not in listing.filters():
             raise Refused(f"{listing.kind} は月で絞り込めません。--month を外してください。")
+        if listing.kind == "reconciliation":  # So that it reflects the contracts as they are now.
+            for each in (each for each in billed_months() if month in (None, each)):
+                reconcile(actor=actor, month=each)
         return listing.export({"month": f"{month:%Y-%m}"} if month else {}, encoding=options["encoding"] or "utf-8-sig")

@@ -44,6 +44,8 @@ class PlanSpec(Strict):
     """It runs on a fibre contract of the same customer, and ends and changes hands with that."""
     area: Literal["east", "west"] | None = None
     """The only NTT area in which it can be ordered."""
+    wholesale: dict[Name, Count] = {}
+    """The carriers' items that are its cost, each with the agreed monthly price."""
 
     @property
     def has_accounts(self) -> bool:
@@ -121,6 +123,7 @@ class ItemSpec(Strict):
     choice: Name | None = None
     """Items with the same one are alternatives on the order form, under that label."""
     area: Literal["east", "west"] | None = None
+    wholesale: dict[Name, Count] = {}
 
     @model_validator(mode="after")
     def _has_a_price(self) -> Self:

@@ -19,6 +19,7 @@ plans:
     end: full_month
     calls: connect-phone
     line_levies: [broadband]
+    wholesale: {回線利用料: 3000}
   apartment:
     name: ファイバーライン 集合住宅向け
     brand: fibre-line
@@ -29,6 +30,7 @@ plans:
     end: full_month
     calls: connect-phone
     line_levies: [broadband]
+    wholesale: {回線利用料: 2200}
   home-fixed-ip:
     name: ファイバーライン 戸建向け 固定IP
     brand: fibre-line
@@ -40,6 +42,7 @@ plans:
     end: full_month
     calls: connect-phone
     line_levies: [broadband]
+    wholesale: {回線利用料: 3000}
   home-daily:
     name: ファイバーライン 戸建向け(日割り)
     brand: fibre-line
@@ -50,6 +53,7 @@ plans:
     end: through_day
     calls: connect-phone
     line_levies: [broadband]
+    wholesale: {回線利用料: 3000}
   apartment-daily:
     name: ファイバーライン 集合住宅向け(日割り)
     brand: fibre-line
@@ -60,6 +64,7 @@ plans:
     end: through_day
     calls: connect-phone
     line_levies: [broadband]
+    wholesale: {回線利用料: 2200}
   home-mixed:
     name: ファイバーライン 戸建向け(加入月日割り)
     brand: fibre-line
@@ -70,6 +75,7 @@ plans:
     end: full_month
     calls: connect-phone
     line_levies: [broadband]
+    wholesale: {回線利用料: 3000}
   mobile-data-3gb:
     name: モバイル データ 3GB
     brand: mobile

@@ -1,0 +1,229 @@
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import django_filters
+from django import forms
+from django.db.models import Count, F, Max, OuterRef, Q, QuerySet, Subquery, Sum
+
+from billing.wholesale.models import UNSETTLED, Bill, CarrierItem, Finding, LineMargin, WholesaleCharge
+from billing.wholesale.rules import Treatment, rule_of
+from common.japanese.text import fold, search_key
+from common.listing import Column, IdFilter, MonthFilter, choice_filter
+from contracts.catalog.models import Plan, SalesChannel
+from contracts.catalog.store import load_tariff
+from tenants.console.routing import console_url
+from tenants.listings import TenantListing
+from tenants.permissions import Permission
+
+STATE_COLOURS = {"未対応": "red", "照会中": "yellow", "了承済み": "muted", "解消": "green"}
+NONE = "none"
+_MONTH = Column("利用月", "month", "month")
+_CONTRACT = Column(
+    "契約ID",
+    lambda row: row.contract and row.contract.code,
+    "code",
+    sort="contract__code",
+    link=lambda row: console_url("contract", row.contract.code),
+)
+
+
+class _WholesaleListing(TenantListing):
+    permissions = [Permission.WHOLESALE_VIEW]
+    search_hint = "回線ID・契約ID"
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"month": MonthFilter("month", label="利用月"), "contract": IdFilter("contract")}
+
+    def matching(self, word: str) -> Q:
+        return Q(line_id__contains=fold(word).upper().replace("-", "")) | Q(
+            contract__search_text__contains=search_key(word)
+        )
+
+
+def _finding_url(row: Finding) -> str:
+    return console_url("finding", row.pk)
+
+
+class FindingListing(_WholesaleListing):
+    kind = "reconciliation"
+    title = "卸請求との差異"
+    empty_text = "差異はありません。回線事業者の請求を取り込むと、契約と合わない回線がここに並びます。"
+    columns = [
+        _MONTH,
+        Column("種別", lambda row: row.get_kind_display(), "code", sort="kind", link=_finding_url),
+        Column("回線ID", "line_id", "code"),
+        _CONTRACT,
+        Column("項目名", lambda row: row.item and row.item.name, on_page=False),
+        Column("金額", "yen", "yen"),
+        Column("状態", lambda row: row.get_state_display(), "badge", sort="state", colours=STATE_COLOURS),
+        Column("根拠", "evidence"),
+        Column("事業者受付番号", lambda row: row.order and row.order.number, on_page=False),
+        Column("メモ", "note", on_page=False),
+        Column("対応者", "settled_by", on_page=False),
+        Column("検出日時", "found_at", on_page=False),
+        Column("対応日時", "settled_at", on_page=False),
+    ]
+
+    def rows(self) -> QuerySet[Finding]:
+        return self._every().exclude(state=Finding.State.MENDED)
+
+    def _every(self) -> QuerySet[Finding]:
+        return Finding.objects.select_related("contract", "item", "order").order_by("-month", "-yen", "pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        def in_state(rows: QuerySet[Finding], _name: str, state: str) -> QuerySet[Finding]:
+            return rows.filter(state__in=UNSETTLED if state == "unsettled" else [state])
+
+        return super().filters() | {
+            "kind": choice_filter("kind", "種別", Finding.Kind.choices),
+            "state": choice_filter(
+                "state", "状態", [("unsettled", "未対応と照会中"), *Finding.State.choices], method=in_state
+            ),
+        }
+
+
+class HistoryListing(FindingListing):
+    kind = "leaks"
+    title = "差異の履歴"
+
+    def rows(self) -> QuerySet[Finding]:
+        return self._every()
+
+
+class ItemListing(_WholesaleListing):
+    kind = "carrier_items"
+    title = "外部課金マスタ"
+    search_hint = "項目名"
+    empty_text = "卸請求を取り込むと、その項目がここに並びます。"
+    columns = [
+        Column("項目名", "name", link=lambda row: console_url("carrier_item", row.pk)),
+        Column("扱い", lambda row: Treatment(row.rule.treatment).label, "badge", colours={"未決定": "red"}),
+        Column("内容", "terms", "lines"),
+        Column("最新の利用月", "latest", "month"),
+        Column("行数", "count", "number", link=lambda row: console_url("wholesale_charges", item=row.pk)),
+        Column("合計", "total", "yen"),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        sums = {"count": Count("charges"), "total": Sum("charges__amount"), "latest": Max("charges__month")}
+        return CarrierItem.objects.annotate(**sums).order_by("name")
+
+    def prepare(self, batch: Sequence[Any]) -> None:
+        tariff = load_tariff()
+        for row in batch:
+            row.rule = rule_of(row, date.max, tariff)
+            row.terms = row.rule.text(tariff)
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"treatment": choice_filter("treatment", "扱い", Treatment.choices, method=self._treated)}
+
+    def _treated(self, rows: QuerySet[Any], _name: str, treatment: str) -> QuerySet[Any]:
+        tariff = load_tariff()
+        keys = [item.pk for item in CarrierItem.objects.all() if rule_of(item, date.max, tariff).treatment == treatment]
+        return rows.filter(id__any=keys, count__gt=0)
+
+    def matching(self, word: str) -> Q:
+        return Q(key__contains=search_key(word))
+
+
+class ChargeListing(_WholesaleListing):
+    kind = "wholesale_charges"
+    title = "卸請求の明細"
+    columns = [
+        _MONTH,
+        Column("回線ID", "line_id", "code"),
+        Column("項目名", "item.name", link=lambda row: console_url("carrier_item", row.item_id)),
+        Column("金額", "amount", "yen"),
+        Column("請求元", "bill.source"),
+        _CONTRACT,
+        Column("ファイル", "file_name"),
+        Column("行", "row", "number"),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        rows = WholesaleCharge.objects.select_related("bill", "item", "contract").annotate(
+            file_name=F("bill__file__name")
+        )
+        return rows.order_by("-month", "line_id", "pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        line = django_filters.CharFilter("line_id", widget=forms.HiddenInput)
+        return super().filters() | {"item": IdFilter("item"), "bill": IdFilter("bill"), "line": line}
+
+
+class BillListing(_WholesaleListing):
+    kind = "wholesale_bills"
+    title = "取り込んだ請求"
+    search_hint = "請求元・ファイル名"
+    columns = [
+        _MONTH,
+        Column("請求元", "source"),
+        Column("ファイル", "file_name", link=lambda row: console_url("carrier_file", row.file_id)),
+        Column("取込日時", "at", "code"),
+        Column("行数", "rows", "number", link=lambda row: console_url("wholesale_charges", bill=row.pk)),
+        Column("合計", "total", "yen"),
+        Column("", lambda row: "取り消す", "code", link=lambda row: console_url("withdraw_bill", row.pk), in_csv=False),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        return Bill.objects.annotate(file_name=F("file__name"), at=F("file__at")).order_by("-month", "source", "pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"month": MonthFilter("month", label="利用月")}
+
+    def matching(self, word: str) -> Q:
+        return Q(source__icontains=fold(word)) | Q(file__name__icontains=word)
+
+
+def _named(model: Any, column: str) -> Subquery:
+    return Subquery(model.objects.filter(pk=OuterRef(column)).values("name"))
+
+
+def _one_of(model: Any, column: str, label: str) -> django_filters.Filter:
+    choices = [*model.objects.order_by("pk").values_list("pk", "name"), (NONE, "(なし)")]
+    return choice_filter(
+        column, label, choices, method=lambda rows, _, key: rows.filter(**{column: None if key == NONE else key})
+    )
+
+
+class MarginListing(_WholesaleListing):
+    kind = "margins"
+    title = "回線ごとの粗利"
+    empty_text = "月を締めるか、卸請求を取り込むと、回線ごとの売上と原価がここに並びます。"
+    columns = [
+        _MONTH,
+        _CONTRACT,
+        Column("回線ID", lambda row: row.contract.line_id if row.contract else row.line_id, "code"),
+        Column("プラン", "plan"),
+        Column("販売チャネル", "channel"),
+        Column(
+            "売上",
+            "revenue",
+            "yen",
+            link=lambda row: row.contract and console_url("invoice_lines", contract=row.contract_id, used=row.month),
+        ),
+        Column(
+            "原価",
+            "cost",
+            "yen",
+            link=lambda row: console_url(
+                "wholesale_charges", month=row.month, contract=row.contract_id, line=row.line_id
+            ),
+        ),
+        Column("粗利", "margin", "yen"),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        names = {"plan": _named(Plan, "plan_id"), "channel": _named(SalesChannel, "channel_id")}
+        rows = LineMargin.objects.select_related("contract").annotate(margin=F("revenue") - F("cost"), **names)
+        return rows.order_by("-month", "margin", "pk")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return super().filters() | {
+            "plan": _one_of(Plan, "plan_id", "プラン"),
+            "channel": _one_of(SalesChannel, "channel_id", "販売チャネル"),
+        }
+
+
+LISTINGS = (FindingListing, ItemListing, ChargeListing, BillListing, MarginListing, HistoryListing)

@@ -1,0 +1,53 @@
+"""Keeping each line's revenue and cost by usage month."""
+
+from datetime import date
+
+from django.db import connection
+
+from billing.wholesale.models import LineMargin
+from common.bulk import ROWS_FOR_STATISTICS, refresh_statistics
+from tenants.permissions import Actor
+
+# A line counts under the plan that it had as the month ended, and the channel that it had when it was last counted.
+_STORE = """
+    INSERT INTO wholesale_linemargin AS margin
+        (tenant_id, month, contract_id, line_id, plan_id, channel_id, revenue, cost)
+    SELECT sums.tenant_id, sums.month, sums.contract_id, sums.line_id, coalesce((
+               SELECT plan_id FROM contracts_planchange change
+               WHERE change.contract_id = sums.contract_id AND change_date < sums.month + interval '1 month'
+               ORDER BY change_date DESC LIMIT 1
+           ), contract.first_plan_id), contract.channel_id, sums.revenue, sums.cost
+    FROM ({sums}) sums LEFT JOIN contracts_contract contract ON contract.id = sums.contract_id
+    ON CONFLICT (tenant_id, month, contract_id, line_id)
+    DO UPDATE SET plan_id = excluded.plan_id, channel_id = excluded.channel_id, {update}
+"""
+_REVENUE = """
+    SELECT line.tenant_id, usage_month AS month, contract_id, '' AS line_id, 0 AS cost,
+           sum(amount - CASE line.tax WHEN 'included' THEN tax_amount ELSE 0 END) AS revenue
+    FROM invoices_invoice invoice JOIN invoices_invoiceline line ON line.invoice_id = invoice.id
+    WHERE invoice.month = %(month)s AND billable AND NOT removed GROUP BY 1, 2, 3
+"""
+_COSTS = """
+    SELECT tenant_id, month, contract_id, CASE WHEN contract_id IS NULL THEN line_id ELSE '' END AS line_id,
+           0 AS revenue, sum(amount) AS cost
+    FROM wholesale_wholesalecharge WHERE month = %(month)s GROUP BY 1, 2, 3, 4
+"""
+
+
+def _store(month: date, sums: str, update: str) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(_STORE.format(sums=sums, update=update), {"month": month})
+        is_large = cursor.rowcount >= ROWS_FOR_STATISTICS
+    if is_large:
+        refresh_statistics(LineMargin)
+
+
+def add_revenue(actor: Actor, month: date) -> None:
+    """Of a billing month that is closing. A correction counts in the usage month that it corrects."""
+    _store(month, _REVENUE, "revenue = margin.revenue + excluded.revenue")
+
+
+def restate_costs(month: date) -> None:
+    (rows := LineMargin.objects.filter(month=month)).filter(revenue=0).delete()
+    rows.exclude(cost=0).update(cost=0)
+    _store(month, _COSTS, "cost = excluded.cost")

@@ -1,0 +1,21 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from billing.wholesale.reconciling import reconcile
+from bssplatform.management.base import TenantCommand, argument
+from common.dates import month_text
+from common.japanese.eras import parse_month
+from tenants.permissions import Actor
+
+
+class Command(TenantCommand):
+    help = "Compares a usage month's carrier bills with the contracts."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument("month", type=argument(parse_month), metavar="YYYY-MM", help="the usage month")
+
+    def run(self, actor: Actor, options: dict[str, Any]) -> None:
+        left = reconcile(actor=actor, month=options["month"])
+        self.stdout.write(f"{month_text(options['month'])}利用分: 未解決の差異 {left:,} 件")

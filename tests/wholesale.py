@@ -1,0 +1,29 @@
+"""Carriers' bills, as tests bring them in."""
+
+from billing.wholesale.deciding import decide
+from billing.wholesale.models import CarrierItem, Finding
+from billing.wholesale.reconciling import reconcile
+from billing.wholesale.rules import Rule
+from common.japanese.eras import parse_month
+from tests.reseller import padded
+
+HEADER = "利用月,回線ID,項目名,金額,請求元"
+
+
+def lines(reseller, *rows):
+    return reseller.load("contracts", padded("契約ID,顧客ID,プランコード,開始日,回線ID,終了日,サービス電話番号", rows))
+
+
+def bill(reseller, *rows, month="2025-12", kind="wholesale_charges", **options):
+    """Rows without their 利用月."""
+    return reseller.load(kind, padded(HEADER, [f"{month},{row}" for row in rows]), **options)
+
+
+def treat(reseller, name, treatment, since="2025-12", **terms):
+    item = CarrierItem.objects.get(name=name)
+    for month in decide(actor=reseller.actor, item=item, since=parse_month(since), rule=Rule(treatment, **terms)):
+        reconcile(actor=reseller.actor, month=month)
+
+
+def findings():
+    return sorted(Finding.objects.exclude(state="mended").values_list("kind", "line_id", "yen"))
