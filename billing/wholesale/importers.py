@@ -28,7 +28,7 @@ from tenants.imports.declaration import Field, Importer, Row
 from tenants.permissions import Permission
 
 _remembered = lru_cache(5000)
-_key_of = _remembered(search_key)
+_key_of = _remembered(lambda name: search_key(name)[:400])
 
 
 class _Charge(NamedTuple):
@@ -70,7 +70,7 @@ class ChargeImporter(Importer):
         for row in rows:
             month, name = row.values["month"], row.values["name"]
             if (key := _key_of(name)) not in items:
-                items[key] = CarrierItem.objects.create(key=key[:400], name=name)
+                items[key] = CarrierItem.objects.create(key=key, name=name)
                 if rule_of(items[key], month, load_tariff()).treatment == Treatment.UNDECIDED:
                     self.warn(row, "name", f"「{name}」は初めての項目です。外部課金マスタで扱いを決めてください。")
             if not (group := groups[month, row.values.get("source", "")]) and month > this_month:

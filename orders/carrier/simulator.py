@@ -87,7 +87,7 @@ def _replies(order: Mapping[str, str], today: date) -> Iterator[SimulatedReply]:
         lines = [line for label in NUMBER_LABELS for line in order[label].splitlines()]
         area = "03" if is_east else "06"
         numbers = [
-            known[0] if (known := re.match("[0-9-]{10,}", line)) else f"{area}0{position:02}{number[-5:]}"
+            known[0] if (known := re.match("[0-9-]{10,}", line)) else f"{area}0{(position + 10) % 100:02}{number[-5:]}"
             for position, line in enumerate(lines)
         ]
         details = {"回線契約者名": order["回線契約者名"], "設置場所住所": order["ご利用場所 住所"]}

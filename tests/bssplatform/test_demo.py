@@ -4,6 +4,7 @@ from billing.invoices.editing import obstacle_to_editing
 from billing.invoices.models import BillingMonth, Invoice
 from billing.wholesale.models import Finding
 from customers.models import Customer
+from orders.models import Order
 
 
 def test_the_demo_has_closed_months_with_corrections_and_a_draft_to_edit(demo):
@@ -11,6 +12,7 @@ def test_the_demo_has_closed_months_with_corrections_and_a_draft_to_edit(demo):
         assert Customer.objects.count() >= 200
         assert BillingMonth.objects.exclude(closed_at=None).filter(invoice_count__gt=140).count() == 4
         assert Invoice.objects.filter(closed=True, has_corrections=True).exists()
+        assert not Order.objects.filter(state="blocked").exists()
         assert obstacle_to_editing(demo.tenant, demo.tenant.open_month) == ""
 
 
