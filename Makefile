@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run install install-dev test lint bench lock
+.PHONY: run install install-dev test drill lint bench lock
 
 run: install
 	exec $(BIN)/bss demo $(if $(PORT),--port $(PORT))
@@ -15,6 +15,9 @@ install-dev:
 # Many tests start `bss`, which is much quicker with its bytecode kept.
 test: install-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
+
+drill: install-dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest tests/drills/drill_*.py
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from typing import Any
 
@@ -6,6 +7,7 @@ import environ
 from csp.constants import NONE, SELF
 
 from bssplatform.data_folder import data_folder, stored_secret
+from bssplatform.production import require_safe
 
 django_stubs_ext.monkeypatch()
 env = environ.Env()
@@ -15,13 +17,14 @@ DATA_DIR = data_folder()
 SECRET_KEY = env.str("SECRET_KEY", "") or stored_secret(DATA_DIR / "secret.key")
 # Apart from SECRET_KEY, which may be rotated: stored data cannot be read without this one.
 DATA_KEY = env.str("BSS_DATA_KEY", "") or stored_secret(DATA_DIR / "data.key")
+PRODUCTION = env.bool("BSS_PRODUCTION", False)
 DEBUG = env.bool("BSS_DEBUG", False)
 ALLOWED_HOSTS = env.list("BSS_ALLOWED_HOSTS", default=["127.0.0.1", "localhost", "[::1]"])
 BASE_URL = env.str("BSS_BASE_URL", "").rstrip("/")
 if BEHIND_PROXY := env.bool("BSS_BEHIND_HTTPS_PROXY", False):
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
-    SECURE_REDIRECT_EXEMPT = ["^healthz$"]
+    SECURE_REDIRECT_EXEMPT = ["^healthz$", "^metrics$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 60 * 60
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
@@ -53,6 +56,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
+    "bssplatform.upkeep.logs.request_log_middleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -102,6 +106,7 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 REDIS_URL = env.str("REDIS_URL", "")
 CELERY_BROKER_URL = REDIS_URL
 CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BEAT_SCHEDULE = {"tick": {"task": "tenants.tasks.tick", "schedule": 60, "options": {"expires": 55}}}
 
@@ -166,11 +171,25 @@ MEDIA_ROOT = DATA_DIR / "files"
 FILE_UPLOAD_PERMISSIONS = 0o600
 FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700
 
+METRICS_TOKEN = env.str("BSS_METRICS_TOKEN", "")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {
+        "plain": {
+            "class": "bssplatform.upkeep.logs.PlainFormatter",
+            "format": "{asctime} {levelname} {name}: {message}",
+            "style": "{",
+        },
+        "json": {"class": "bssplatform.upkeep.logs.JsonFormatter"},
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json" if PRODUCTION else "plain"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        "bssplatform.requests": {"level": "INFO" if PRODUCTION else "WARNING"},
+    },
 }
+
+if PRODUCTION:
+    require_safe(globals(), os.environ)

@@ -1,6 +1,7 @@
 from django.urls import URLPattern, URLResolver, include, path
 
 from bssplatform import views
+from bssplatform.upkeep.metrics import metrics
 
 _console: list[URLPattern | URLResolver] = [
     path("", views.HomePage.as_view(), name="home"),
@@ -22,6 +23,7 @@ _console: list[URLPattern | URLResolver] = [
 urlpatterns = [
     path("", views.front_door, name="front_door"),
     path("healthz", views.health, name="health"),
+    path("metrics", metrics, name="metrics"),
     path("ops/", include("bssplatform.ops.urls")),
     path("t/<slug:slug>/api/v1/", include("bssplatform.api.urls")),
     path("t/<slug:slug>/", include(_console)),

@@ -1,6 +1,12 @@
 import os
 
+from django.conf import settings
 from django.core.wsgi import get_wsgi_application
+from django.db import connection
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "bssplatform.settings")
 application = get_wsgi_application()
+
+if settings.PRODUCTION:  # A role that is not safe stops the server here, and not at its first request.
+    connection.ensure_connection()
+    connection.close()

@@ -31,6 +31,11 @@ def _renderer() -> tuple[Any, Any, Any]:
     return weasyprint, fonts, weasyprint.CSS(string=fallback, font_config=fonts)
 
 
+def require_renderer() -> None:
+    with _RENDERING:
+        _renderer()
+
+
 def joined_pdf(parts: Iterable[bytes], *, title: str) -> bytes:
     from pypdf import PdfWriter
 

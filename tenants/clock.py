@@ -32,15 +32,15 @@ def each_minute(tenant: Tenant) -> None:
     """For what goes by real time in a sandbox too, such as retries. It is called outside any transaction."""
 
 
-def _earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
+def earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
     return min(filter(None, next_work(tenant, until)), key=lambda work: work.due_at, default=None)
 
 
 def run_due_work(tenant: Tenant) -> None:
     actor, until = Actor.scheduler(tenant), tenant.now()
-    while _earliest_work(tenant, until):
+    while earliest_work(tenant, until):
         with changing(actor, *Permission):
-            if work := _earliest_work(tenant, until):  # Unless another worker got there first.
+            if work := earliest_work(tenant, until):  # Unless another worker got there first.
                 work.run(actor)
 
 
@@ -48,7 +48,7 @@ def advance_clock(*, actor: Actor, to: datetime, progress: Callable[[str], None]
     with changing(actor, Permission.TENANT_SETTINGS) as tenant:
         start = tenant.now()
         require_advanceable(tenant, to)
-        while work := _earliest_work(tenant, to):
+        while work := earliest_work(tenant, to):
             _set_clock(tenant, max(work.due_at, tenant.now()))
             progress(f"{moment_text(tenant.now())} {work.title}")
             work.run(Actor.scheduler(tenant))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
 
 from bssplatform.embedded.postgres import ADMIN_ROLE, APP_ROLE, embedded_postgres
 from bssplatform.embedded.processes import LOOPBACK
@@ -20,10 +21,21 @@ class DatabaseWrapper(TenantAwareConnection):
             params |= {"host": LOOPBACK, "port": server.acquire(), "user": role, "password": server.password(role)}
         return params
 
+    def connect(self) -> None:
+        try:
+            super().connect()
+        except ImproperlyConfigured:
+            self.close()  # Or the next query would use it all the same.
+            raise
+
     def init_connection_state(self) -> None:
         super().init_connection_state()
         if not self.settings_dict["ADMIN"]:
             with self.connection.cursor() as cursor:
                 cursor.execute(BYPASSES_SECURITY)
-                if cursor.fetchone()[0]:
+                if (bypasses := cursor.fetchone()[0]) and settings.PRODUCTION:
+                    raise ImproperlyConfigured(
+                        "The role of DATABASE_URL bypasses row-level security. Use a plain role."
+                    )
+                if bypasses:
                     cursor.execute(f"SET ROLE {APP_ROLE}")

@@ -3,6 +3,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.db import OperationalError
 
 from billing.invoices.cautions import cautions
 from billing.invoices.models import BillingMonth
@@ -31,13 +32,17 @@ class PlatformCommand(BaseCommand):
     """Works on its own: it starts and migrates the database if need be."""
 
     requires_system_checks: list[str] = []
+    prepares_database = True
 
     def execute(self, *args: Any, **options: Any) -> str | None:
         try:
-            prepare_database()
+            if self.prepares_database:
+                prepare_database()
             return super().execute(*args, **options)
         except Refused as refusal:
             raise CommandError(str(refusal)) from None
+        except OperationalError as error:
+            raise CommandError(f"The database failed: {str(error).strip()}") from None
 
     def say(self, text: str) -> None:
         """Progress and warnings, which stay out of the result."""

@@ -25,7 +25,7 @@ def tenant_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Callabl
     def middleware(request: HttpRequest) -> HttpResponse:
         if not (found := _TENANT_PATH.match(request.path_info)) or not (tenant := find_tenant(found[1])):
             return respond(request)
-        token = _requested.set(tenant)
+        token, request.tenant_id = _requested.set(tenant), tenant.pk  # type: ignore[attr-defined]
         try:
             with tenant_scope(tenant.pk):
                 response = respond(request)

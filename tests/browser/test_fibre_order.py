@@ -61,7 +61,7 @@ def test_from_a_new_order_through_the_carriers_files_to_the_notice_and_the_first
         invoice = pdf_text(download(page, "請求書 PDF"))
     mail.stop()
 
-    for words in ("山田太郎様", "2026年6月21日", "CAF9", "03-000", "Net123!"):
+    for words in ("山田太郎様", "2026年6月21日", "CAF9", "03-010", "Net123!"):
         assert words in notice
     assert ("¥6,491" in invoice, "20260700000000001" in invoice) == (True, True)
     assert mail.subjects() == [f"【試験光】申込完了 {order.split('/')[-2]}"]

@@ -18,7 +18,7 @@ from tests.reseller import Reseller
 from tests.sims import my_page
 from tests.tables import TABLES, contents, sql
 
-PUBLIC_ROUTES = {"front_door", "health"}
+PUBLIC_ROUTES = {"front_door", "health", "metrics"}
 # A signature stands in for an account there. The card tests try them with another tenant's.
 SIGNED_ROUTES = {"card_page", "stripe_webhook", "accept_link"}
 # These have tests of their own.

@@ -71,7 +71,7 @@ class DashboardPage(Page):
             *figures.monthly_tables(self.tenant),
             figures.breakdown(self.tenant, self.month, "plan", "プラン", dict(Plan.objects.values_list("pk", "name"))),
             figures.breakdown(
-                self.month, "channel", "販売チャネル", dict(SalesChannel.objects.values_list("pk", "name"))
+                self.tenant, self.month, "channel", "販売チャネル", dict(SalesChannel.objects.values_list("pk", "name"))
             ),
         ]
 
