@@ -64,9 +64,9 @@ def pip_install_command() -> list[str | Path]:
         without_pip = [] if importlib.util.find_spec("ensurepip") else ["--without-pip"]
         subprocess.run([sys.executable, "-m", "venv", *without_pip, VENV], check=True)
     if succeeds(PYTHON, "-m", "pip", "--version"):
-        return [PYTHON, "-m", "pip", "--disable-pip-version-check", "install", "--quiet"]
+        return [PYTHON, "-m", "pip", "--disable-pip-version-check", "install", "--quiet", "--no-compile"]
     if succeeds(sys.executable, "-m", "pip", "--python", PYTHON, "--version"):
-        return [sys.executable, "-m", "pip", "--python", PYTHON, "install", "--quiet"]
+        return [sys.executable, "-m", "pip", "--python", PYTHON, "install", "--quiet", "--no-compile"]
     if shutil.which("uv"):
         return ["uv", "pip", "install", "--quiet", "--python", PYTHON]
     shutil.rmtree(VENV)
@@ -81,6 +81,7 @@ def install_python_packages(lock: Path) -> None:
     say(f"Installing Python packages into {VENV.name} ...")
     if subprocess.run([*pip_install_command(), "--no-deps", "-r", lock, "-e", ROOT]).returncode:
         sys.exit("The Python packages could not be installed; the cause is above.")
+    succeeds(PYTHON, "-m", "compileall", "-qq", "-j0", VENV / "lib")  # On every core, where pip would use one.
     stamp.write_text(wanted)
 
 

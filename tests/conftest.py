@@ -1,8 +1,10 @@
 """Tests commit, as the product does, and keep apart by having a tenant each."""
 
+import secrets
 from contextlib import ExitStack
 
 import pytest
+from django.db import connections
 from hypothesis import HealthCheck, settings
 
 from alarms.events import set_recipients
@@ -33,6 +35,20 @@ def pytest_collection_modifyitems(items):
 def database(django_db_blocker):
     django_db_blocker.unblock()
     prepare_database()
+    with connections["admin"].cursor() as cursor:
+        cursor.execute("CREATE DATABASE blank TEMPLATE bss")
+        # No test crashes this server.
+        cursor.execute("ALTER SYSTEM SET fsync = off")
+        cursor.execute("SELECT pg_reload_conf()")
+
+
+@pytest.fixture
+def blank_database(database):
+    """The URL of a migrated one, which spares an installation the time to make its own."""
+    admin, name = connections["admin"], f"own_{secrets.token_hex(4)}"
+    with admin.cursor() as cursor:
+        cursor.execute(f"CREATE DATABASE {name} TEMPLATE blank")
+    return "postgres://{user}:{password}@{host}:{port}/".format(**admin.get_connection_params()) + name
 
 
 @pytest.fixture

@@ -1,14 +1,16 @@
 """The demo, with a row in each table that it leaves empty and a link to each page."""
 
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import transaction
 from django.test import Client
 from django.utils import timezone
 
 from alarms.models import Endpoint
 from alarms.webhooks.publishing import send_ping
 from billing.invoices.models import LineEdit, PaymentState
+from billing.payments.book import keeping_book
 from billing.payments.crediting import refund
-from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment
+from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment, Posting
 from billing.wholesale.models import Finding, LineLink
 from bssplatform.demo.story import build_demo
 from common.dates import add_months
@@ -98,7 +100,8 @@ class Furnished(Reseller):
         details = {"company": "912345", "reissues": 0, "stamp": False}
         Collection.objects.filter(pk=slip.pk).update(provider="slips", state="requested", details=details)
         late = PaymentState.objects.filter(balance__gt=0, collect_month=self.tenant.open_month).first()
-        PaymentState.objects.filter(pk=late.pk).update(interest=1)
+        with transaction.atomic(), keeping_book(self.actor, [late.customer_id]) as book:
+            book.post(Posting.Kind.INTEREST, "interest_due", "interest", 1, *book.debts([late.invoice_id]))
         transfers = Payment.objects.filter(source="transfer")
         return [
             f"customers/{customer.code}/",

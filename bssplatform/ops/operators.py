@@ -83,6 +83,10 @@ def _store(operator: Operator, password_hash: str, *, one_time: bool) -> None:
     operator.save()
     operator.sign_ins.all().delete()
     forgive_guesses(operator.username)
+    _leave_tenants(operator)
+
+
+def _leave_tenants(operator: Operator) -> None:
     for tenant in all_tenants():
         with tenant_scope(tenant.pk):
             SignIn.objects.filter(operator=operator.username).delete()
@@ -112,4 +116,6 @@ def current_operator(request: HttpRequest) -> Operator | None:
 
 
 def sign_out(request: HttpRequest) -> None:
+    if operator := current_operator(request):
+        _leave_tenants(operator)
     OperatorSignIn.objects.filter(token_hash=hash_of(request.session.pop(_SESSION_KEY, ""))).delete()

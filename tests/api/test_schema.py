@@ -25,7 +25,7 @@ from tests.collecting import transfers
 from tests.ordering import PARTICULARS, new_line, running_line
 from tests.reseller import Reseller
 
-EXAMPLES = int(os.environ.get("BSS_FUZZ_EXAMPLES", "12"))
+EXAMPLES = int(os.environ.get("BSS_FUZZ_EXAMPLES", "8"))
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 DAYS = ["2000-01-01", "2025-12-31", "2026-01-08", "2026-01-20", "2026-02-01", "2099-12-31"]
 

@@ -24,9 +24,9 @@ def collect(page, code):
     return request
 
 
-def test_a_failed_debit_raises_its_alarm_and_is_paid_with_the_next_month(page, tmp_path):
+def test_a_failed_debit_raises_its_alarm_and_is_paid_with_the_next_month(blank_database, page, tmp_path):
     mail = MailServer()
-    bss = Installation(tmp_path, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
+    bss = Installation(tmp_path, DATABASE_URL=blank_database, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
     options = ("--name=試験光", "--catalog=standard", "--cycle=1", "--first-month=2026-06", "--sandbox")
     password = bss.output("create_tenant", "acme", *options).split()[-1]
     files = {

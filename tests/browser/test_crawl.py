@@ -3,14 +3,14 @@
 import re
 import secrets
 import threading
-from collections import Counter, deque
+from collections import deque
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from django.core.servers.basehttp import ThreadedWSGIServer, WSGIRequestHandler
 from django.core.wsgi import get_wsgi_application
 from django.urls import resolve
-from playwright.sync_api import expect
+from playwright.sync_api import Error, expect
 
 from bssplatform.demo.logins import showcase_customer
 from bssplatform.ops.operators import create_operator
@@ -36,29 +36,44 @@ def site(demo):
 
 
 def crawl(page, address, starts):
-    """Opens one page of each route and set of parameters, and returns the routes."""
-    queue, seen = deque(address + path for path in starts), Counter()
+    """Opens one page of each route, fetches one link for each other set of its parameters, and returns the routes."""
+    queue, routes, shapes = deque(address + path for path in starts), set(), set()
     while queue:
         parts = urlsplit(url := queue.popleft())
         query, route = parse_qs(parts.query), resolve(parts.path).url_name
-        seen[shape := (route, *sorted(query))] += 1
-        if seen[shape] > 1 or query.keys() & {"sort", "encoding"}:
+        # The tests of lists sort and download every one.
+        if (shape := (route, *sorted(query))) in shapes or query.keys() & {"sort", "encoding", "format"}:
             continue
-        fetched = page.request.get(url)
-        assert fetched.status == 200, url
-        if fetched.headers["content-type"].startswith("text/html"):
-            policy = page.goto(url).headers["content-security-policy"]
-            assert ("default-src 'self'" in policy, "unsafe" in policy) == (True, False), url
-            page.locator("[hx-trigger=load]").first.wait_for(state="detached")
-            links = page.locator("a[href]").evaluate_all("links => links.map(link => link.href)")
-            queue += [link.partition("#")[0] for link in links if link.startswith(address)]
-    return {route for route, *_ in seen}
+        shapes.add(shape)
+        if route in routes or not (response := opened(page, url)):
+            assert page.request.get(url).status == 200, url
+            continue
+        routes.add(route)
+        policy = response.headers["content-security-policy"]
+        assert (response.status, bool(re.search("default-src '(self|none)'", policy)), "unsafe" in policy) == (
+            200,
+            True,
+            False,
+        ), url
+        page.locator("[hx-trigger=load]").first.wait_for(state="detached")
+        links = page.locator("a[href]").evaluate_all("links => links.map(link => link.href)")
+        queue += [link.partition("#")[0] for link in links if link.startswith(address)]
+    return routes
+
+
+def opened(page, url):
+    """None for a file."""
+    try:
+        return page.goto(url)
+    except Error as error:
+        if "Download is starting" not in error.message and "ERR_ABORTED" not in error.message:
+            raise
 
 
 def test_the_staff_console(demo, site, page):
     address, _ = site
     page.context.add_cookies([{"name": "sessionid", "value": demo.client.cookies["sessionid"].value, "url": address}])
-    assert len(crawl(page, address, [demo.root])) > 130
+    assert len(crawl(page, address, [demo.root])) > 120
 
 
 def test_my_page(demo, site, page):

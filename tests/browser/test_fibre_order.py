@@ -6,9 +6,11 @@ from tests.reseller import CUSTOMER_HEADER, customer_row
 from tests.serving import Installation
 
 
-def test_from_a_new_order_through_the_carriers_files_to_the_notice_and_the_first_invoice(page, tmp_path):
+def test_from_a_new_order_through_the_carriers_files_to_the_notice_and_the_first_invoice(
+    page, tmp_path, blank_database
+):
     mail = MailServer()
-    bss = Installation(tmp_path, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
+    bss = Installation(tmp_path, DATABASE_URL=blank_database, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
     options = ("--name=試験光", "--catalog=standard", "--cycle=1", "--first-month=2026-06", "--sandbox")
     password = bss.output("create_tenant", "acme", *options).split()[-1]
     (tmp_path / "customers.csv").write_text(f"{CUSTOMER_HEADER}\n{customer_row('C1')}")

@@ -16,8 +16,8 @@ def upload(page, title, text):
     expect(page.get_by_text("登録しました。")).to_be_visible()
 
 
-def test_from_a_cp932_file_to_the_invoice_pdf_and_the_tsv(page, tmp_path):
-    bss = Installation(tmp_path)
+def test_from_a_cp932_file_to_the_invoice_pdf_and_the_tsv(blank_database, page, tmp_path):
+    bss = Installation(tmp_path, DATABASE_URL=blank_database)
     options = ("--name=試験光", "--catalog=standard", "--cycle=1", "--first-month=2026-06", "--sandbox")
     password = bss.output("create_tenant", "acme", *options).split()[-1]
 

@@ -48,9 +48,9 @@ def link_in_mail(server, subject):
     raise AssertionError(f"No mail about {subject}")
 
 
-def test_a_newcomer_signs_up_gets_a_sim_reads_the_bill_changes_an_option_and_cancels(page, tmp_path):
+def test_a_newcomer_signs_up_gets_a_sim_reads_the_bill_changes_an_option_and_cancels(blank_database, page, tmp_path):
     mail, phone = MailServer(), Phone(page)
-    bss = Installation(tmp_path, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
+    bss = Installation(tmp_path, DATABASE_URL=blank_database, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
     options = ("--name=試験モバイル", "--catalog=standard", "--cycle=1", "--first-month=2026-06", "--sandbox")
     password = bss.output("create_tenant", "acme", *options).split()[-1]
     bss.output("clock", "acme", "2026-06-08T10:00")

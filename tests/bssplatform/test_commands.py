@@ -10,8 +10,8 @@ from tests.serving import Installation
 NEW_TENANT = ("create_tenant", "acme", "--name=A", "--catalog=standard", "--cycle=1", "--first-month=2026-01")
 
 
-def test_a_refusal_goes_to_standard_error_with_its_cause(tmp_path):
-    bss = Installation(tmp_path)
+def test_a_refusal_goes_to_standard_error_with_its_cause(tmp_path, blank_database):
+    bss = Installation(tmp_path, DATABASE_URL=blank_database)
     bss.output(*NEW_TENANT, "--sandbox")
     for arguments, cause in [
         (NEW_TENANT, "すでにあります"),

@@ -131,6 +131,12 @@ def test_an_operator_works_as_a_built_in_account_under_their_own_name(ops, acme)
     assert (ops.get("/ops/").status_code, ops.get(acme.root).status_code) == (302, 302)
 
 
+def test_signing_out_also_leaves_the_tenants(ops, acme):
+    assert ops.post(f"/ops/tenants/{acme.tenant.slug}/", {"account": "tocop01"}, follow=True).status_code == 200
+    ops.post("/ops/logout/")
+    assert (ops.get("/ops/").status_code, ops.get(acme.root).status_code) == (302, 302)
+
+
 def test_failures_show_at_a_glance_and_can_be_retried(ops, acme):
     admin, page = (
         Actor.of_account(acme.tenant, Account.objects.get(username="admin")),

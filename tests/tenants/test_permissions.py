@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import cache
 from urllib.parse import urlsplit
 
 import pytest
@@ -18,6 +19,7 @@ PRINTING = {"invoices", "receipt", "slip", "print_slips"}
 PATH_VALUES = {"code": "C1", "int": "1", "month": "2026-01"}
 
 
+@cache
 def required_by(url):
     found = resolve(urlsplit(url).path)
     view = found.func.view_class(**found.func.view_initkwargs, kwargs=found.kwargs)
@@ -27,7 +29,9 @@ def required_by(url):
 
 @pytest.fixture(scope="module")
 def urls(demo):
-    return [url for name, found in demo.urls.items() if name not in OPEN_TO_ALL for url in found]
+    """One for each route and set of permissions."""
+    every = ((name, url) for name, found in demo.urls.items() if name not in OPEN_TO_ALL for url in found)
+    return list({(name, required_by(url)): url for name, url in every}.values())
 
 
 def test_every_page_refuses_every_method_to_whoever_has_all_but_its_permissions(demo, urls):
