@@ -61,7 +61,8 @@ def documented(operation: Operation, handler: Callable[..., Any]) -> Callable[..
         if status != 405 and (writes or status not in _ONLY_ON_WRITES)
     }
     if isinstance(operation.gives, str):
-        responses[operation.status, operation.gives] = OpenApiResponse(OpenApiTypes.BINARY, description="The file.")
+        content = OpenApiTypes.OBJECT if operation.gives.endswith("yaml") else OpenApiTypes.BINARY
+        responses[operation.status, operation.gives] = OpenApiResponse(content, description="The file.")
     else:
         responses[operation.status] = OpenApiResponse(operation.gives, description="Done.")
     return extend_schema(

@@ -1,0 +1,79 @@
+"""A damaged file is read or refused, and never crashes a parser."""
+
+import io
+import os
+import random
+from contextlib import suppress
+
+import openpyxl
+import pytest
+
+from common.errors import Refused
+from contracts.catalog.files import SHIPPED, read_catalog
+from tests.collecting import add_accounts, debit_result, request, transfer, transfer_notice
+from tests.reseller import CUSTOMER_HEADER, customer_row
+
+ROUNDS = int(os.environ.get("BSS_FUZZ_EXAMPLES", "8")) * 5
+PIECES = [
+    b"\0",
+    b'"',
+    b"\r",
+    b"\n",
+    b",",
+    b"\t",
+    b"\xff",
+    b"\x81",
+    b"-",
+    b"9" * 30,
+    b" ",
+    b"[",
+    b"{",
+    b": ",
+    b"&a ",
+    b"!!",
+    b"1e999",
+    b"null",
+]
+
+
+def damaged(content):
+    chance = random.Random(len(content))
+    for _ in range(ROUNDS):
+        at, piece = chance.randrange(len(content)), chance.choice([*PIECES, chance.randbytes(1), b""])
+        yield chance.choice(
+            [content[:at] + piece + content[at + len(piece) :]] * 4
+            + [content[:at] + piece + content[at + chance.randrange(9) :], content[:at]]
+        )
+
+
+def test_a_catalog():
+    refused = 0
+    for content in damaged((SHIPPED / "catalogs" / "ipoe.yaml").read_bytes()):
+        refused += 1
+        with suppress(Refused):
+            assert read_catalog(content).format == 1
+            refused -= 1
+    assert refused > ROUNDS // 4
+
+
+def workbook(text):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for line in text.splitlines():
+        book.active.append(line.split(","))
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("form", ["utf-8", "cp932", "utf-16", "xlsx", "transfers", "debit"])
+def test_an_import(shop, form):
+    reseller, text = shop("口座振替"), f"{CUSTOMER_HEADER}\n{customer_row('C8')}\n{customer_row('C9')}"
+    if form == "debit":
+        add_accounts(reseller, "C1")
+        kind, content = "direct_debit_result", debit_result(request(reseller, "2026-01"), "0")
+    elif form == "transfers":
+        kind, content = "bank_transfers", transfer_notice(transfer(5720, "ﾔﾏﾀﾞ ﾀﾛｳ", day="080108"))
+    else:
+        kind, content = "customers", workbook(text) if form == "xlsx" else text.encode(form)
+    assert reseller.check(kind, content, dry_run=True).errors == []
+    causes = [error.cause for each in damaged(content) for error in reseller.check(kind, each, dry_run=True).errors]
+    assert (len(causes) > ROUNDS // 8, all(causes)) == (True, True)
