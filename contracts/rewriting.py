@@ -62,7 +62,7 @@ class Rewrite:
                 found += breaches(self._actor.tenant, tariff, after)
                 if code := erased.get(after.owner_on(date.max)):
                     found.append(Breach(after.id, "customer", f"顧客 {code} は、個人情報を消去済みです。"))
-                if broken := rules_broken_from(tariff, after, today):
+                if not found and (broken := rules_broken_from(tariff, after, today)):
                     self.broken_rules[after.id] = broken
             if not found:
                 from_months |= self._leave_traces(changed)

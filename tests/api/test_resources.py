@@ -196,3 +196,17 @@ def test_money_is_received_matched_and_given_back(shop):
     assert api.get("customers/C2/balance/")["balance"] == 720
     api.post(f"payments/{waiting['id']}/unmatch/")
     assert api.get(f"payments/{waiting['id']}/")["customer"] is None
+
+
+def test_a_plan_of_another_catalog_is_refused_by_the_api_and_in_a_file(new_reseller):
+    reseller = new_reseller(catalogs=("standard", "voice"))
+    reseller.add_customers("C1")
+    reseller.contracts("K1,C1,voice-a,2025-01-01")
+    for path, data in (
+        ("plan-changes", {"change_date": "2026-02-01"}),
+        ("orders", {"kind": "plan", "wished_date": "2026-02-01"}),
+    ):
+        assert Api(reseller).refusal("POST", f"contracts/K1/{path}/", data | {"plan": "home"})[0] == 422
+    assert "料金表の異なる" in str(
+        reseller.check("plan_changes", "契約ID,変更日,プランコード\nK1,2026-02-01,home").errors
+    )

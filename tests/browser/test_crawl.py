@@ -49,8 +49,11 @@ def crawl(page, address, starts):
             assert page.request.get(url).status == 200, url
             continue
         routes.add(route)
+        if not response.headers["content-type"].startswith("text/html"):
+            assert response.status == 200, url
+            continue
         policy = response.headers["content-security-policy"]
-        assert (response.status, bool(re.search("default-src '(self|none)'", policy)), "unsafe" in policy) == (
+        assert (response.status, "default-src 'self'" in policy, "unsafe" in policy) == (
             200,
             True,
             False,

@@ -7,7 +7,7 @@ from tests.serving import Installation
 
 
 def test_from_a_new_order_through_the_carriers_files_to_the_notice_and_the_first_invoice(
-    page, tmp_path, blank_database
+    blank_database, page, tmp_path
 ):
     mail = MailServer()
     bss = Installation(tmp_path, DATABASE_URL=blank_database, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
