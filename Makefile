@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run install install-dev test drill lint bench lock
+.PHONY: run install install-dev test test-all drill lint bench lock
 
 run: install
 	exec $(BIN)/bss demo $(if $(PORT),--port $(PORT))
@@ -14,6 +14,9 @@ install-dev:
 
 # Many tests start `bss`, which is much quicker with its bytecode kept.
 test: install-dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+test-all: install-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
 
 drill: install-dev

@@ -73,6 +73,7 @@ def opened(page, url):
             raise
 
 
+@pytest.mark.slow
 def test_the_staff_console(demo, site, page):
     address, _ = site
     page.context.add_cookies([{"name": "sessionid", "value": demo.client.cookies["sessionid"].value, "url": address}])

@@ -11,6 +11,8 @@ from playwright.sync_api import expect
 from tests.browser.steps import follow, menu, press, sign_in
 from tests.serving import Installation
 
+pytestmark = pytest.mark.slow
+
 
 def family(pid):
     children = [

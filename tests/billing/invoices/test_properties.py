@@ -11,6 +11,7 @@ from common.dates import months_between
 from contracts import items, lifecycle
 from contracts.catalog.repricing import change_price
 from contracts.marks import mark_everything
+from tests.seeds import seeds
 
 MONTHS = [f"2026-{month:02}" for month in range(1, 8)]
 FAMILIES = [["home", "apartment", "home-daily", "home-mixed"], ["mobile-voice-3gb", "mobile-voice-10gb"]]
@@ -84,7 +85,7 @@ def play(new_reseller, seed, *, late):
     return acme
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_late_news_ends_at_the_same_net_total_and_billing_again_adds_nothing(new_reseller, seed):
     play(new_reseller, seed, late=False)
     timely = ledger()
@@ -105,7 +106,7 @@ def test_late_news_ends_at_the_same_net_total_and_billing_again_adds_nothing(new
     assert sorted(drafts.values_list("contract", "key", "amount")) == before
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_closed_invoices_cover_each_day_of_service_once(new_reseller, seed):
     chance, acme = random.Random(seed), new_reseller(cycle=seed % 2 + 1, first_month="2025-10")
     acme.add_customers(*CUSTOMERS)

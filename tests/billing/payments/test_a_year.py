@@ -18,6 +18,7 @@ from common.errors import Refused
 from contracts import lifecycle
 from customers.models import Customer
 from tests.collecting import add_accounts, debit_result, request, transfers
+from tests.seeds import seeds
 
 
 class Year:
@@ -135,7 +136,7 @@ def total(rows):
     return rows.aggregate(sum=Sum("amount", default=0))["sum"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_the_books_balance_all_year(shop, seed):
     reseller = shop("口座振替", "口座振替", "口座振替", "請求書", "請求書", catalogs=["standard", "pbx"], closes=False)
     reseller.contracts("P1,C1,pbx1-10,2025-01-01", "P4,C4,pbx1-10,2025-01-01")
