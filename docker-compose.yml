@@ -10,6 +10,11 @@ x-settings: &settings
   BSS_METRICS_TOKEN: ${BSS_METRICS_TOKEN:-}
   BSS_MAIL_FROM: ${BSS_MAIL_FROM:-}
   EMAIL_URL: ${EMAIL_URL:-}
+  BSS_S3_BUCKET: ${BSS_S3_BUCKET:-}
+  BSS_S3_ENDPOINT: ${BSS_S3_ENDPOINT:-}
+  BSS_S3_REGION: ${BSS_S3_REGION:-}
+  BSS_S3_ACCESS_KEY: ${BSS_S3_ACCESS_KEY:-}
+  BSS_S3_SECRET_KEY: ${BSS_S3_SECRET_KEY:-}
 
 x-application: &application
   build: .
@@ -41,11 +46,17 @@ services:
 
   worker:
     <<: *application
-    command: [celery, --app=bssplatform.celery, worker, --concurrency=2]
-    healthcheck:
-      test: [CMD, celery, --app=bssplatform.celery, inspect, ping, --timeout=10]
+    command: [celery, --app=bssplatform.celery, worker, --concurrency=4]
+    healthcheck: &answers
+      test: [CMD-SHELL, "celery --app=bssplatform.celery inspect ping --timeout=10 --destination=celery@$$(hostname)"]
       interval: 2m
       timeout: 40s
+
+  # Mail and webhooks, which never wait for a worker that is closing a month.
+  alarms:
+    <<: *application
+    command: [celery, --app=bssplatform.celery, worker, --queues=alarms, --pool=threads, --concurrency=8]
+    healthcheck: *answers
 
   beat:
     <<: *application

@@ -6,18 +6,14 @@ class AlarmsConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.listing import MailListing
-        from alarms.outbox import LETTERS, MAIL_SIMULATOR, deliver_due
+        from alarms.outbox import LETTERS, MAIL_SIMULATOR
         from alarms.staff_mail import ACCOUNT_MAIL, mail_link
-        from alarms.webhooks.delivering import call_receivers
         from alarms.webhooks.views import DeliveryListing, EndpointListing
         from tenants.accounts import passwords
-        from tenants.clock import each_minute
         from tenants.listings import register_listings
         from tenants.simulators import register_simulator
 
         register_listings(MailListing, EndpointListing, DeliveryListing)
         register_simulator(MAIL_SIMULATOR, "模擬メール(外部へ送らず、送信履歴に表示)")
-        each_minute.register(deliver_due)
-        each_minute.register(call_receivers)
         passwords.mail_link.register(mail_link)
         LETTERS[ACCOUNT_MAIL] = "アカウントの招待・再発行"

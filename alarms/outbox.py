@@ -1,6 +1,8 @@
 """The outbox: mail is stored with its cause, and tried until a server takes it."""
 
+import math
 import secrets
+import time
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any, NamedTuple
@@ -73,8 +75,13 @@ def _deliver_soon(tenant: Tenant) -> None:
     after_commit(lambda: hurry("alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due(tenant)))
 
 
-def deliver_due(tenant: Tenant) -> None:
+def is_any_due() -> bool:
+    return Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=timezone.now()).exists()
+
+
+def deliver_due(tenant: Tenant, *, seconds: float = math.inf) -> None:
     """Each mail is locked while it is sent and committed at once, so workers side by side send it once."""
+    deadline = time.monotonic() + seconds
     due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=(now := timezone.now()))
     with Courier(tenant) as courier:
         held_up = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE)
@@ -83,7 +90,7 @@ def deliver_due(tenant: Tenant) -> None:
             with transaction.atomic():
                 free = held_up.select_for_update(skip_locked=True).values_list("pk", flat=True)
                 Mail.objects.filter(id__any=list(free)).update(next_attempt_at=now)
-        while True:
+        while time.monotonic() < deadline:
             with transaction.atomic():
                 if not (mail := due.select_for_update(skip_locked=True).order_by("pk").first()):
                     return

@@ -1,20 +1,38 @@
+"""These have a queue of their own. A tenant takes one worker for its mail and one for its webhooks, in short turns."""
+
 from celery import shared_task
 
-from alarms.outbox import deliver_due
+from alarms.outbox import deliver_due, is_any_due
 from alarms.webhooks.delivering import call_receivers
-from tenants.directory import find_tenant
+from tenants.directory import all_tenants, find_tenant
 from tenants.isolation.context import tenant_scope
+from tenants.locking import turn
+
+_SECONDS_A_TURN = 10
+
+
+@shared_task
+def tick() -> None:
+    """Each minute, for retries and for whatever the broker lost."""
+    for tenant in all_tenants():
+        for task in () if tenant.suspended_at else (deliver, call):
+            task.apply_async([tenant.slug], expires=55)
 
 
 @shared_task
 def deliver(slug: str) -> None:
     if tenant := find_tenant(slug):
         with tenant_scope(tenant.pk):
-            deliver_due(tenant)
+            with turn(tenant, "mail") as is_mine:
+                if is_mine:
+                    deliver_due(tenant, seconds=_SECONDS_A_TURN)
+            if is_mine and is_any_due():
+                deliver.delay(slug)
 
 
 @shared_task
 def call(slug: str) -> None:
     if tenant := find_tenant(slug):
-        with tenant_scope(tenant.pk):
-            call_receivers(tenant)
+        with tenant_scope(tenant.pk), turn(tenant, "webhooks") as is_mine:
+            if is_mine:
+                call_receivers(tenant)

@@ -108,7 +108,13 @@ CELERY_BROKER_URL = REDIS_URL
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
-CELERY_BEAT_SCHEDULE = {"tick": {"task": "tenants.tasks.tick", "schedule": 60, "options": {"expires": 55}}}
+# A worker of its own serves this queue, so that no long work holds up an alarm.
+CELERY_TASK_ROUTES = {"alarms.tasks.*": {"queue": "alarms"}}
+CHUNKS_ON_OFFER = env.int("BSS_CHUNKS_ON_OFFER", 8)
+CELERY_BEAT_SCHEDULE = {
+    name: {"task": name, "schedule": 60, "options": {"expires": 55}}
+    for name in ("tenants.tasks.tick", "alarms.tasks.tick")
+}
 
 _mail = env.email_url_config(url) if (url := env.str("EMAIL_URL", "")) else {}
 EMAIL_HOST = _mail.get("EMAIL_HOST") or ""
@@ -168,8 +174,19 @@ USE_TZ = True
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 MEDIA_ROOT = DATA_DIR / "files"
-FILE_UPLOAD_PERMISSIONS = 0o600
-FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700
+_s3 = {
+    "bucket_name": env.str("BSS_S3_BUCKET", ""),
+    "endpoint_url": env.str("BSS_S3_ENDPOINT", "") or None,
+    "region_name": env.str("BSS_S3_REGION", "") or "ap-northeast-1",
+    "access_key": env.str("BSS_S3_ACCESS_KEY", ""),
+    "secret_key": env.str("BSS_S3_SECRET_KEY", ""),
+}
+STORAGES: dict[str, dict[str, Any]] = {
+    "default": {"BACKEND": "common.s3.S3Files", "OPTIONS": _s3}
+    if _s3["bucket_name"]
+    else {"BACKEND": "common.storage.LocalFiles"},
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
 
 METRICS_TOKEN = env.str("BSS_METRICS_TOKEN", "")
 LOGGING = {

@@ -1,9 +1,12 @@
 """Writing many rows quickly."""
 
+import functools
 import io
 import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from datetime import date
 from typing import Any, TypeVar
 
 from django.db import connection, models, transaction
@@ -29,6 +32,7 @@ def _escaped(text: str) -> str:
 
 _COPY_FORMS: dict[type, Callable[[Any], str]] = {
     int: str,
+    date: functools.lru_cache(4096)(str),
     type(None): lambda _: NULL,
     str: _escaped,
     dict: lambda value: _escaped(_json(value)),
@@ -55,27 +59,38 @@ def copy_into(table: str, columns: Sequence[str], rows: Iterable[Sequence[object
         copy_lines(table, columns, "\n".join(map(copy_line, batch)).encode())
 
 
-def _staged(
-    model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[object]], statement: str
-) -> None:
+@contextmanager
+def _staged(model: type[models.Model], columns: Sequence[str], statement: str) -> Iterator[None]:
+    """The block fills the table `staged`, which the statement then reads."""
     names = ", ".join(map(connection.ops.quote_name, columns))
     with transaction.atomic(savepoint=False), connection.cursor() as cursor:
         cursor.execute(f"CREATE TEMPORARY TABLE staged AS SELECT {names} FROM {model._meta.db_table} WITH NO DATA")
-        copy_into("staged", columns, rows)
-        cursor.execute(statement)
-        cursor.execute("DROP TABLE staged")
+        yield
+        cursor.execute(f"{statement}; DROP TABLE staged")
+
+
+def _inserting(model: type[models.Model], columns: Sequence[str]) -> AbstractContextManager[None]:
+    names = ", ".join(map(connection.ops.quote_name, columns))
+    return _staged(model, columns, f"INSERT INTO {model._meta.db_table} ({names}) SELECT {names} FROM staged")
 
 
 def insert_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    names = ", ".join(map(connection.ops.quote_name, columns))
-    _staged(model, columns, rows, f"INSERT INTO {model._meta.db_table} ({names}) SELECT {names} FROM staged")
+    with _inserting(model, columns):
+        copy_into("staged", columns, rows)
+
+
+def insert_lines(model: type[models.Model], columns: Sequence[str], content: bytes) -> None:
+    """Of rows that `copy_line` has written."""
+    with _inserting(model, columns):
+        copy_lines("staged", columns, content)
 
 
 def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """One of the columns is `id`."""
     assignments = ", ".join(f'"{name}" = staged."{name}"' for name in columns if name != "id")
     update = f"UPDATE {model._meta.db_table} target SET {assignments} FROM staged WHERE target.id = staged.id"
-    _staged(model, columns, rows, f"ANALYZE staged (id); {update}")
+    with _staged(model, columns, f"ANALYZE staged (id); {update}"):
+        copy_into("staged", columns, rows)
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:

@@ -1,30 +1,33 @@
-"""Lets PostgreSQL write on one core while Python computes on another, in the same transaction."""
+"""Lets PostgreSQL write on one core while Python computes on another."""
 
 import contextvars
-from collections.abc import Callable, Iterator
+import itertools
+from collections import deque
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from typing import TypeVar
 
-from django.db import DEFAULT_DB_ALIAS, connections
+from django.db import connections
+
+T = TypeVar("T")
+_AHEAD = 2
 
 
-@contextmanager
-def meanwhile(write: Callable[[], None] | None) -> Iterator[None]:
-    """Lends the connection to `write`, so the block must make no query. It has finished when the block ends."""
-    if write is None:
-        yield
-        return
-    lent = connections[DEFAULT_DB_ALIAS]
+def ahead(values: Generator[T, None, None]) -> Generator[T, None, None]:
+    """Makes the next values while the caller uses one, in a thread whose connection sees only committed rows."""
+    context = contextvars.copy_context()
 
-    def run() -> None:
-        connections[DEFAULT_DB_ALIAS] = lent
-        write()
+    def step() -> list[T]:
+        return list(itertools.islice(values, 1))
 
-    lent.inc_thread_sharing()
-    try:
-        with ThreadPoolExecutor(1) as thread:
-            writing = thread.submit(contextvars.copy_context().run, run)
-            yield
-            writing.result()
-    finally:
-        lent.dec_thread_sharing()
+    with ThreadPoolExecutor(1) as thread:
+        coming = deque(thread.submit(context.run, step) for _ in range(_AHEAD))
+        try:
+            while made := coming.popleft().result():
+                coming.append(thread.submit(context.run, step))
+                yield made[0]
+        finally:
+            for future in coming:
+                future.cancel()
+            thread.submit(context.run, values.close)
+            thread.submit(connections.close_all)

@@ -47,9 +47,27 @@ def joined_pdf(parts: Iterable[bytes], *, title: str) -> bytes:
     return pdf.getvalue()
 
 
-def render_pdf(template: str, context: dict[str, Any]) -> bytes:
-    html = render_to_string(template, context)
+def render_pdf(template: str, *contexts: dict[str, Any]) -> bytes:
+    """Each context makes a document with its own page numbers. They share one copy of the fonts."""
+    sources = [render_to_string(template, context) for context in contexts]
     with _RENDERING:
-        weasyprint, fonts, fallback = _renderer()
-        document = weasyprint.HTML(string=html, url_fetcher=weasyprint.URLFetcher(allowed_protocols={"data"}))
-        return bytes(document.write_pdf(font_config=fonts, stylesheets=[fallback]))
+        first, *others = map(_laid_out, sources)
+        return bytes(first.copy([page for each in (first, *others) for page in each.pages]).write_pdf())
+
+
+def _laid_out(html: str) -> Any:
+    weasyprint, fonts, fallback = _renderer()
+    head, _, rest = html.partition("<style>")
+    style, _, body = rest.partition("</style>")
+    document = weasyprint.HTML(string=head + body, url_fetcher=_fetcher())
+    return document.render(font_config=fonts, stylesheets=[fallback, _stylesheet(style)])
+
+
+def _fetcher() -> Any:
+    return _renderer()[0].URLFetcher(allowed_protocols={"data"})
+
+
+@functools.lru_cache(16)
+def _stylesheet(text: str) -> Any:
+    weasyprint, fonts, _ = _renderer()
+    return weasyprint.CSS(string=text, font_config=fonts, url_fetcher=_fetcher())

@@ -1,9 +1,9 @@
 import django_filters
-from django.db.models import Case, QuerySet, When
+from django.db.models import QuerySet
 
 from common.japanese.identifiers import phone_text
 from common.listing import Column, choice_filter
-from customers.models import Customer, PaymentMethod
+from customers.models import Customer, PaymentMethod, payment_method_in
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
@@ -38,10 +38,9 @@ class CustomerListing(TenantListing):
     ]
 
     def rows(self) -> QuerySet[Customer]:
-        changed = When(next_payment_month__lte=self.actor.tenant.open_month, then="next_payment_method")
         return (
             Customer.objects.filter(erased_at=None)
-            .annotate(method=Case(changed, default="payment_method"))
+            .annotate(method=payment_method_in(self.actor.tenant.open_month))
             .order_by("code")
         )
 

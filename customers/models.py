@@ -75,3 +75,9 @@ class Customer(TenantModel):
         names = (self.company_name, self.company_kana, self.department, self.name, self.name_kana)
         contact = (self.postcode, self.address, self.email, self.phone)
         self.search_text = search_text(self.code, self.payer_id, self.corporate_number, *names, *contact, self.memo)
+
+
+def payment_method_in(billing_month: date) -> models.Case:
+    """The method of the same name, for a query."""
+    changed = models.When(next_payment_month__lte=billing_month, then="next_payment_method")
+    return models.Case(changed, default="payment_method")

@@ -6,7 +6,7 @@ from django.db import connection, transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-_TENANT_LOCKS = 1
+_TENANT_LOCKS, _TURN_LOCKS = 1, 2
 
 
 @contextmanager
@@ -21,3 +21,18 @@ def changing(actor: Actor, *any_of: Permission) -> Iterator[Tenant]:
             cursor.execute("SELECT pg_advisory_xact_lock(%s, %s)", [_TENANT_LOCKS, actor.tenant.pk])
         actor.tenant.refresh_from_db()
         yield actor.tenant
+
+
+@contextmanager
+def turn(tenant: Tenant, activity: str) -> Iterator[bool]:
+    """Whether nobody else is at this for the tenant. It never waits, and ends with the connection if that dies."""
+    key = (_TURN_LOCKS, f"{tenant.pk} {activity}")
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_try_advisory_lock(%s, hashtext(%s))", key)
+        (is_mine,) = cursor.fetchone()
+    try:
+        yield is_mine
+    finally:
+        if is_mine:
+            with connection.cursor() as cursor:
+                cursor.execute("SELECT pg_advisory_unlock(%s, hashtext(%s))", key)

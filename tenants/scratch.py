@@ -10,6 +10,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from common.errors import Refused
+from common.storage import stored_names
 from tenants.audit.keys import data_key, seal, unseal
 from tenants.isolation.context import current_tenant_id
 
@@ -39,8 +40,7 @@ def discard_on_commit(name: str) -> None:
 
 
 def discard_stale() -> None:
-    if default_storage.exists(folder := _folder()):
-        for name in default_storage.listdir(folder)[1]:
-            with suppress(FileNotFoundError):  # A job has just finished with it.
-                if default_storage.get_modified_time(f"{folder}/{name}") < timezone.now() - _KEPT_FOR:
-                    default_storage.delete(f"{folder}/{name}")
+    for name in stored_names(_folder()):
+        with suppress(FileNotFoundError):  # A job has just finished with it.
+            if default_storage.get_modified_time(name) < timezone.now() - _KEPT_FOR:
+                default_storage.delete(name)

@@ -7,8 +7,10 @@ from tenants.clock import each_minute, run_due_work
 from tenants.directory import all_tenants, find_tenant
 from tenants.isolation.context import tenant_scope
 from tenants.jobs.running import dispatch_job, run_job
+from tenants.locking import turn
 from tenants.models import Job, Tenant
 from tenants.scratch import discard_stale
+from tenants.sharing import help_with
 
 
 @shared_task
@@ -24,11 +26,14 @@ def catch_up(slug: str) -> None:
         with tenant_scope(tenant.pk):
             for job_id in Job.objects.filter(finished_at=None).order_by("pk").values_list("pk", flat=True):
                 dispatch_job(tenant, job_id)
-            discard_stale()
-            try:
-                _run_noting_failure(tenant)
-            finally:
-                each_minute(tenant)
+            # Or each minute of a long closing would leave another worker waiting for it.
+            with turn(tenant, "due work") as is_mine:
+                if is_mine:
+                    try:
+                        _run_noting_failure(tenant)
+                    finally:
+                        each_minute(tenant)
+                        discard_stale()
 
 
 def _run_noting_failure(tenant: Tenant) -> None:
@@ -48,3 +53,10 @@ def job(slug: str, job_id: int) -> None:
     if tenant := find_tenant(slug):
         with tenant_scope(tenant.pk):
             run_job(tenant, job_id)
+
+
+@shared_task
+def chunk(slug: str, key: str) -> None:
+    if tenant := find_tenant(slug):
+        with tenant_scope(tenant.pk):
+            help_with(tenant, key)

@@ -1,12 +1,13 @@
 """From a customer's charges and the staff's edits to the rows of a draft invoice."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from billing.engine.charge import Charge, Origin
-from billing.engine.tax import Taxable, apply_tax
+from billing.engine.tax import Taxable, Taxed, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import LineEdit, line_handle
 from common.errors import Refused
@@ -15,18 +16,37 @@ from common.japanese.numbers import MAX_YEN
 from contracts.catalog.tariff import Tariff
 from contracts.catalog.vocabulary import Tax
 from contracts.timeline import Timeline
-from customers.models import Customer, PaymentMethod
+from customers.models import Customer, PaymentMethod, payment_method_in
 from tenants.models import Tenant
 
 _STAFF_KEY = "staff"
+_NO_PAYMENT, _COMPANY = PaymentMethod.NONE.value, Customer.Kind.COMPANY.value
+_FIRST_ORIGINS, _CORRECTING = (Origin.REGULAR, Origin.LATE), (Origin.LATE, Origin.CORRECTION)
+
+
+class Payer(NamedTuple):
+    id: int
+    code: str
+    method: str
+    recipient: dict[str, str]
+
+
+@dataclass(slots=True)
+class Line:
+    charge: Charge
+    is_first: bool
+    """The first billing of what it charges for."""
+    amount: int
+    facts: dict[str, Any]
+    removed: bool = False
+    tax_amount: int = 0
 
 
 @dataclass(slots=True)
 class Draft:
-    """Values by column."""
-
     invoice: dict[str, Any]
-    lines: list[dict[str, Any]]
+    """Values by column."""
+    lines: list[Line]
 
 
 @Hook
@@ -44,43 +64,38 @@ class Composer:
         self._tenant, self._tariff, self._month, self._timelines = tenant, tariff, month, timelines
         (self._due_dates,) = due_dates(tenant, month)
 
-    def draft(self, customer: Customer, charges: list[Charge], edits: Sequence[LineEdit]) -> Draft | None:
+    def draft(self, payer: Payer, charges: list[Charge], edits: Sequence[LineEdit]) -> Draft | None:
         charges = charges + [self._added(edit) for edit in edits if edit.action == LineEdit.Action.ADD]
         if not charges:
             return None
-        lines = [self._line(customer, charge) for charge in charges]
+        is_open = self._month == self._tenant.open_month
+        lines = [Line(each, is_open and each.origin in _FIRST_ORIGINS, each.amount, each.facts) for each in charges]
         if edits:
             _apply_edits(lines, edits)
-        taxed = apply_tax(
-            [Taxable(line["amount"], line["tax"], line["tax_percent"]) for line in lines], self._tenant.tax_rounding
-        )
+        taxables = tuple([(line.amount, line.charge.tax, line.charge.tax_percent) for line in lines])
+        taxed = _taxed(taxables, self._tenant.tax_rounding)
         for line, share in zip(lines, taxed.shares, strict=True):
-            line["tax_amount"] = share
-        if (
-            max(abs(taxed.total), abs(taxed.net), *(abs(line["amount"] + line["tax_amount"]) for line in lines))
-            > MAX_YEN
-        ):
-            raise Refused("金額が請求データの上限(10桁)を超えています。数量と単価を確認してください。")
+            line.tax_amount = share
 
-        method, months = customer.payment_method_in(self._month), [charge.usage_month for charge in charges]
+        months = [charge.usage_month for charge in charges]
         invoice = {
             "month": self._month,
-            "customer_id": customer.pk,
-            "customer_code": customer.code,
+            "customer_id": payer.id,
+            "customer_code": payer.code,
             "closed": False,
-            "billable": method != PaymentMethod.NONE and not all(line["removed"] for line in lines),
+            "billable": payer.method != _NO_PAYMENT and not all(line.removed for line in lines),
             "number": "",
-            "payment_method": method.value,
-            "due_date": self._due_dates[method],
+            "payment_method": payer.method,
+            "due_date": self._due_dates[payer.method],
             "usage_from": min(months),
             "usage_to": max(months),
             "net": taxed.net,
             "tax": taxed.tax,
             "total": taxed.total,
             "by_rate": taxed.by_rate,
-            "has_corrections": any(charge.origin in (Origin.LATE, Origin.CORRECTION) for charge in charges),
+            "has_corrections": any(charge.origin in _CORRECTING for charge in charges),
             "has_edits": bool(edits),
-            "recipient": _recipient(customer),
+            "recipient": payer.recipient,
             "contracts": self._contracts(charges),
         }
         return Draft(invoice, lines)
@@ -91,30 +106,6 @@ class Composer:
         return Charge(
             edit.contract_id, edit.usage_month, key, edit.name, 0, tax, percent, {"rule": "staff"}, origin=Origin.STAFF
         )
-
-    def _line(self, customer: Customer, charge: Charge) -> dict[str, Any]:
-        is_first = charge.origin in (Origin.REGULAR, Origin.LATE) and self._month == self._tenant.open_month
-        return {
-            "customer_id": customer.pk,
-            "contract_id": charge.contract_id,
-            "usage_month": charge.usage_month,
-            "key": charge.key,
-            "part": charge.part,
-            "origin": charge.origin,
-            "first_billing": is_first,
-            "corrects": charge.corrects,
-            "name": charge.name,
-            "unit_price": charge.unit_price,
-            "quantity": charge.quantity,
-            "first_day": charge.first_day,
-            "last_day": charge.last_day,
-            "computed_amount": charge.amount,
-            "amount": charge.amount,
-            "removed": False,
-            "tax": charge.tax,
-            "tax_percent": charge.tax_percent,
-            "facts": charge.facts,
-        }
 
     def _contracts(self, charges: list[Charge]) -> dict[str, dict[str, str]]:
         described = {}
@@ -133,23 +124,38 @@ class Composer:
         return described
 
 
-def _apply_edits(lines: list[dict[str, Any]], edits: Sequence[LineEdit]) -> None:
+@functools.lru_cache(4096)
+def _taxed(lines: tuple[tuple[int, Tax, int], ...], rounding: str) -> Taxed:
+    taxed = apply_tax([Taxable(*line) for line in lines], rounding)
+    gross = (line[0] + share for line, share in zip(lines, taxed.shares, strict=True))
+    if max(map(abs, (taxed.total, taxed.net, *gross))) > MAX_YEN:
+        raise Refused("金額が請求データの上限(10桁)を超えています。数量と単価を確認してください。")
+    return taxed
+
+
+def _apply_edits(lines: list[Line], edits: Sequence[LineEdit]) -> None:
     by_handle = {edit.handle: edit for edit in edits}
     for line in lines:
-        if edit := by_handle.get(line_handle(line["contract_id"], line["usage_month"], line["key"], line["part"])):
+        charge = line.charge
+        if edit := by_handle.get(line_handle(charge.contract_id, charge.usage_month, charge.key, charge.part)):
             note = {"reason": edit.reason, "by": edit.edited_by, "at": edit.edited_at.isoformat()}
-            line["amount"], line["removed"] = edit.amount, edit.action == LineEdit.Action.REMOVE
-            line["facts"] = line["facts"] | {"edit": note}
+            line.amount, line.removed = edit.amount, edit.action == LineEdit.Action.REMOVE
+            line.facts = line.facts | {"edit": note}
 
 
-def _recipient(customer: Customer) -> dict[str, str]:
-    is_company = customer.kind == Customer.Kind.COMPANY
-    return {
-        "payer_id": customer.payer_id,
-        "company": customer.company_name if is_company else "",
-        "department": customer.department if is_company else "",
-        "name": customer.name,
-        "postcode": customer.postcode,
-        "address": customer.address,
-        "memo": customer.memo,
-    }
+def payers(customer_ids: Collection[int], month: date) -> Iterator[Payer]:
+    """Plain rows, as making a model of each takes longer than billing it."""
+    shown = ("payer_id", "company_name", "department", "name", "postcode", "address", "memo")
+    found = Customer.objects.filter(id__any=customer_ids).order_by("pk")
+    rows = found.values_list("pk", "code", payment_method_in(month), "kind", *shown)
+    for key, code, method, kind, payer_id, company, department, name, postcode, address, memo in rows:
+        recipient = {
+            "payer_id": payer_id,
+            "company": company if kind == _COMPANY else "",
+            "department": department if kind == _COMPANY else "",
+            "name": name,
+            "postcode": postcode,
+            "address": address,
+            "memo": memo,
+        }
+        yield Payer(key, code, method, recipient)

@@ -1,5 +1,6 @@
 """An invoice arranged for its page and its PDF."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from common.hooks import Hook
 from common.pdf import render_pdf
 from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
-from tenants.audit.recording import record
+from tenants.audit.recording import Change, record_all
 from tenants.configuration import logo_url
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
@@ -88,7 +89,11 @@ def settlement_of(invoice: Invoice) -> list[tuple[str, int]]:
     return [row for row in rows if row[1]]
 
 
-def render_invoice(tenant: Tenant, invoice: Invoice) -> bytes:
+def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
+    return render_pdf("invoices/pdf.html", *(_printed(tenant, invoice) for invoice in invoices))
+
+
+def _printed(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
     """A closed invoice shows the issuer as it was at closing. A draft is marked as one."""
     month, settlement = BillingMonth.objects.get(month=invoice.month), settlement_of(invoice)
     issuer, payable = month.issuer or issuer_of(tenant), max(invoice.total, 0) + sum(yen for _, yen in settlement)
@@ -106,12 +111,16 @@ def render_invoice(tenant: Tenant, invoice: Invoice) -> bytes:
     }
     for part in payment_part(tenant, invoice) if invoice.closed else ():
         context |= part
-    return render_pdf("invoices/pdf.html", presented(invoice, with_removed=False) | context)
+    return presented(invoice, with_removed=False) | context
 
 
 def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:
     actor.require(Permission.INVOICE_VIEW)
-    pdf = render_invoice(actor.tenant, invoice)
-    subject = f"{month_text(invoice.month)}請求分 顧客 {invoice.customer_code}"
-    record(actor, "請求書 PDF ダウンロード", subject, customer_id=invoice.customer_id)
+    pdf = render_invoices(actor.tenant, invoice)
+    record_downloads(actor, [invoice])
     return pdf
+
+
+def record_downloads(actor: Actor, invoices: Iterable[Invoice]) -> None:
+    subjects = ((f"{month_text(each.month)}請求分 顧客 {each.customer_code}", each.customer_id) for each in invoices)
+    record_all(actor, [Change("請求書 PDF ダウンロード", subject, customer_id=whose) for subject, whose in subjects])

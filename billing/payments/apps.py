@@ -51,7 +51,7 @@ class PaymentsConfig(AppConfig):
         from billing.invoices.composing import due_dates
         from billing.invoices.presenting import payment_part
         from billing.payments import balances, book, carrying, documents, dunning, erasure, schedule
-        from billing.payments.cards.working import work
+        from billing.payments.cards.working import work_soon
         from billing.payments.providers import base
         from customers.erasure import erase, reasons_to_keep
         from orders.fibre.changes import overdue_bills
@@ -66,7 +66,7 @@ class PaymentsConfig(AppConfig):
         next_work.register(schedule.next_step)
         next_work.register(schedule.next_simulated_answer)
         next_work.register(dunning.next_dunning)
-        each_minute.register(work)
+        each_minute.register(work_soon)
         reasons_to_keep.register(erasure.unfinished_billing)
         reasons_to_keep.register(erasure.unsettled_money)
         erase.register(erasure.erase_payment_details)

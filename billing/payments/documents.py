@@ -9,7 +9,7 @@ from django.db.models import F, QuerySet, Sum
 from alarms.outbox import Letter, post
 from billing.invoices.closing import issuer_of
 from billing.invoices.models import Invoice, PaymentState
-from billing.invoices.presenting import render_invoice, usage_text
+from billing.invoices.presenting import render_invoices, usage_text
 from billing.payments.balances import ON_THEIR_OWN, effect_on
 from billing.payments.models import Account, Collection, CreditNote, Payment
 from billing.payments.providers import slips
@@ -159,4 +159,4 @@ def _letter(tenant: Tenant, invoice: Invoice) -> Letter:
 
 def attached_invoice(tenant: Tenant, attachment: dict[str, Any]) -> tuple[str, bytes] | None:
     invoice = Invoice.objects.filter(pk=attachment.get("invoice", 0)).first()
-    return (f"invoice-{invoice.number}.pdf", render_invoice(tenant, invoice)) if invoice else None
+    return (f"invoice-{invoice.number}.pdf", render_invoices(tenant, invoice)) if invoice else None

@@ -1,6 +1,7 @@
-from collections.abc import Iterator, Sequence
-from datetime import date
-from functools import lru_cache, partial
+from collections.abc import Collection, Iterator
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache, lru_cache, partial
 
 from billing.usage.merging import Merger
 from billing.usage.models import Call
@@ -10,18 +11,19 @@ from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_timestamp
 from common.japanese.identifiers import parse_dialled, parse_phone
 from common.japanese.numbers import parse_integer, parse_measure
-from common.overlapping import meanwhile
 from contracts.catalog.vocabulary import CallKind, Network
 from contracts.marks import mark_contracts
 from orders.carrier.feeds import incoming
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.models import Tenant
 from tenants.permissions import Permission
+from tenants.sharing import nothing_is_written, shared_out
 
 _ROWS_A_BATCH = 10_000
 _HASH_SLOTS = 1 << 24
 _MAX_SECONDS = 31 * 24 * 60 * 60
 _remembered = lru_cache(20_000)
+_Call = tuple[int, int, str, str, datetime, int, bool, tuple[str, Decimal | None, str, Decimal | None]]
 _NETWORKS = [network.value for network in Network]
 
 
@@ -34,6 +36,7 @@ class CallImporter(Importer):
     permission = Permission.USAGE_IMPORT
     result_permission = Permission.USAGE_IMPORT_RESULT
     max_rows = 2_000_000
+    _columns: Collection[str] = ()
     fields = [
         Field("発信番号", "caller", parse_phone, required=True),
         Field("着信番号", "called", parse_dialled, required=True, note="国際電話は 010 と国番号から"),
@@ -57,21 +60,14 @@ class CallImporter(Importer):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        stager, merger, count, columns = _Stager(self.actor.tenant), Merger(), 0, set()
-        coming, store = batches(rows, _ROWS_A_BATCH), None
-        batch = next(coming, [])
-        while batch:
-            count, columns = count + len(batch), set(batch[0].values)
-            stager.load(batch)
-            with meanwhile(store):
-                staged = partial(merger.add, "\n".join(map(stager.line, batch)).encode(), len(batch))
-                batch = next(coming, [])
-            store = None if self.report.errors else staged
+        is_committed, merger, count = nothing_is_written(), Merger(), 0
+        with shared_out(self.actor.tenant, _Stager, self._chunks(rows), is_committed=is_committed) as staged:
+            for lines, size in staged:
+                count += size
+                merger.add(lines, size)
         if self.report.errors:
             return
-        if store:
-            store()
-        merged = merger.finish(columns)
+        merged = merger.finish(self._columns)
         mark_contracts(merged.from_months)
         rate_again(self.actor.tenant, Call.objects.filter(id__any=merged.updated_ids))
         self.report.created, self.report.updated = merged.created, len(merged.updated_ids)
@@ -79,35 +75,44 @@ class CallImporter(Importer):
         if merged.in_suspense:
             self.report.warn(None, "", f"{merged.in_suspense:,} 件は契約または料金がないため、保留の通話になります。")
 
+    def _chunks(self, rows: Iterator[Row]) -> Iterator[list[_Call]]:
+        """After an error, the rest is only checked."""
+        # Tells that most rows repeat no earlier one, which spares the database a search for each.
+        hashes_seen, has_stored = bytearray(_HASH_SLOTS), cache(_has_calls)
+        for batch in batches(rows, _ROWS_A_BATCH):
+            self._columns, chunk = set(batch[0].values), []
+            for row in batch:
+                value = row.values.get
+                caller, called, seconds = row.values["caller"], row.values["called"], row.values["seconds"]
+                moment, to_the_second = row.values["started"]
+                slot = hash((caller, called, seconds, moment.day, moment.hour, moment.minute)) % _HASH_SLOTS
+                alike, hashes_seen[slot] = hashes_seen[slot] or has_stored(moment.year, moment.month), 1
+                given = (value("given_kind", ""), value("distance_km"), value("network", ""), value("wholesale_price"))
+                chunk.append((row.number, alike, caller, called, moment, seconds, to_the_second, given))
+            if not self.report.errors:
+                yield chunk
+
+
+def _has_calls(year: int, month: int) -> bool:
+    return Call.objects.filter(usage_month=date(year, month, 1)).exists()
+
 
 class _Stager:
-    """Rates rows, and writes them as `Merger.add` takes them."""
+    """Rates calls, and writes them as `Merger.add` takes them."""
 
     def __init__(self, tenant: Tenant) -> None:
         self._rater, self._text = Rater(tenant), _remembered(copy_line)
-        self._has_stored: dict[tuple[int, int], bool] = {}
-        # Tells that most rows repeat no earlier one, which spares the database a search for each.
-        self._hashes_seen = bytearray(_HASH_SLOTS)
 
-    def load(self, rows: Sequence[Row]) -> None:
-        self._rater.load({row.values["caller"] for row in rows})
-        months = {(moment.year, moment.month) for moment in (row.values["started"][0] for row in rows)}
-        for month in months - self._has_stored.keys():
-            self._has_stored[month] = Call.objects.filter(usage_month=date(*month, 1)).exists()
-
-    def line(self, row: Row) -> str:
-        values, text = row.values, self._text
-        caller, called, seconds = values["caller"], values["called"], values["seconds"]
-        (moment, to_the_second), kind = values["started"], values.get("given_kind", "")
-        km, network = values.get("distance_km"), values.get("network", "")
-        rated = self._rater.rate(caller, called, moment, seconds, kind, km, network)
-        slot = hash((caller, called, seconds, moment.day, moment.hour, moment.minute)) % _HASH_SLOTS
-        alike, self._hashes_seen[slot] = self._hashes_seen[slot] or self._has_stored[moment.year, moment.month], 1
-        return (
-            f"{row.number}\t{alike}\t{caller}\t{called}\t{(at := moment.isoformat())}\t{seconds}\t{to_the_second}"
-            f"\t{at[:8]}01\t{text((kind, km, network, values.get('wholesale_price')))}\t{rated[0] or NULL}"
-            f"\t{text(rated[1:])}"
-        )
+    def __call__(self, calls: list[_Call]) -> tuple[bytes, int]:
+        self._rater.load({call[2] for call in calls})
+        rate, text, lines = self._rater.rate, self._text, []
+        for number, alike, caller, called, moment, seconds, to_the_second, given in calls:
+            rated = rate(caller, called, moment, seconds, given[0], given[1], given[2])
+            lines.append(
+                f"{number}\t{alike}\t{caller}\t{called}\t{(at := moment.isoformat())}\t{seconds}\t{to_the_second}"
+                f"\t{at[:8]}01\t{text(given)}\t{rated[0] or NULL}\t{text(rated[1:])}"
+            )
+        return "\n".join(lines).encode(), len(lines)
 
 
 class MobileCallImporter(CallImporter):

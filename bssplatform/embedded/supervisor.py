@@ -1,4 +1,4 @@
-"""Starts the web server, the Celery worker and beat, and a Redis-compatible server if none is given."""
+"""Starts the web server, the Celery workers and beat, and a Redis-compatible server if none is given."""
 
 import os
 import secrets
@@ -42,7 +42,7 @@ class Supervisor:
             if not settings.REDIS_URL:
                 stack.callback(self._stop, "redis")
                 self._environment["REDIS_URL"] = self._start_redis(folder)
-            stack.callback(self._stop, "web", "worker", "beat")
+            stack.callback(self._stop, "web", "worker", "alarms", "beat")
             self._start_application(port, folder)
             self._wait_for(port)
             if not self._stopping.is_set():
@@ -63,7 +63,9 @@ class Supervisor:
         gunicorn = ("--workers=2", "--threads=4", "--graceful-timeout=3", "--no-control-socket", "--log-level=warning")
         self._start("web", *python, "gunicorn", "bssplatform.wsgi", f"--bind={LOOPBACK}:{port}", *gunicorn)
         celery = (*python, "celery", "--quiet", "--app=bssplatform.celery")
-        self._start("worker", *celery, "worker", "--concurrency=2", "--without-mingle", "--without-gossip")
+        worker = (*celery, "worker", "--without-mingle", "--without-gossip")
+        self._start("worker", *worker, "--concurrency=3")
+        self._start("alarms", *worker, "--queues=alarms", "--hostname=alarms@%h", "--pool=threads", "--concurrency=4")
         self._start("beat", *celery, "beat", f"--schedule={folder / 'beat'}")
 
     def _start(self, name: str, *command: str) -> None:

@@ -6,9 +6,11 @@ import shutil
 import subprocess
 import tarfile
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
+from django.core.files.storage import default_storage
 from django.db import connections
 from django.db.migrations.loader import MigrationLoader
 
@@ -16,6 +18,7 @@ from bssplatform.data_folder import write_private
 from bssplatform.database.base import BYPASSES_SECURITY
 from bssplatform.embedded.unprivileged import embedded_programs
 from common.errors import Refused
+from common.storage import stored_names
 
 _FORMAT = 1
 _MANIFEST, _DUMP, _FILES = "manifest.json", "database.dump", "files"
@@ -75,13 +78,27 @@ def back_up(path: Path) -> None:
             with tarfile.open(draft, "w") as archive:
                 for member in (_MANIFEST, *_KEYS, _DUMP):
                     archive.add(folder / member, member)
-                if settings.MEDIA_ROOT.exists():
-                    archive.add(settings.MEDIA_ROOT, _FILES)
+                _add_files(archive)
             with draft.open("rb") as written:
                 os.fsync(written.fileno())
             draft.rename(path)
     except OSError as error:
         raise Refused(f"The backup could not be written ({error}).") from None
+
+
+def _add_files(archive: tarfile.TarFile) -> None:
+    for name in stored_names():
+        with suppress(FileNotFoundError), default_storage.open(name) as file:
+            member = tarfile.TarInfo(f"{_FILES}/{name}")
+            member.size, member.mode = file.size, 0o600
+            archive.addfile(member, file)
+
+
+def _put_files_back(folder: Path) -> None:
+    for path in filter(Path.is_file, folder.rglob("*")):
+        default_storage.delete(name := path.relative_to(folder).as_posix())
+        with path.open("rb") as file:
+            default_storage.save(name, file)
 
 
 def restore(path: Path) -> None:
@@ -94,8 +111,7 @@ def restore(path: Path) -> None:
             raise Refused("BSS_DATA_KEY is not this backup's key, which is data.key in the archive.")
         for key, secret in keys.items():
             write_private(settings.DATA_DIR / key, secret)
-        if (folder / _FILES).exists():
-            shutil.copytree(folder / _FILES, settings.MEDIA_ROOT, dirs_exist_ok=True)
+        _put_files_back(folder / _FILES)
         database = connections["admin"].get_connection_params()["dbname"]
         _run("pg_restore", "--single-transaction", "--no-owner", "--no-comments", "--dbname", database, folder / _DUMP)
     with connections["admin"].cursor() as cursor:

@@ -1,5 +1,6 @@
 """What an installation lacks."""
 
+import secrets
 import shutil
 from collections.abc import Callable
 from contextlib import closing
@@ -7,6 +8,8 @@ from contextlib import closing
 import redis
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
 from django.core.mail import get_connection
 from django.db import Error, connection, connections
 from django.db.migrations.executor import MigrationExecutor
@@ -59,6 +62,14 @@ def _broker() -> str:
     return "It answers"
 
 
+def _files() -> str:
+    try:
+        default_storage.delete(default_storage.save(f"doctor-{secrets.token_hex(8)}", ContentFile(b"test")))
+    except Refused as refusal:
+        raise Refused(f"A file cannot be stored: {refusal.__cause__}") from None
+    return "One was written and deleted"
+
+
 def _pdf() -> str:
     require_renderer()
     return "Pango is installed"
@@ -76,6 +87,7 @@ CHECKS: dict[str, Callable[[], str]] = {
     "database": _database,
     "data key": _data_key,
     "broker": _broker,
+    "files": _files,
     "PDF": _pdf,
     "mail": _mail,
     "backup": lambda: str(find_program("pg_dump")),

@@ -4,14 +4,14 @@ import logging
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
-from django.db import connection, transaction
+from django.db import transaction
 from django.utils import timezone
 
 from common.errors import Refused
 from tenants.audit.recording import record
 from tenants.dispatching import after_commit, hurry
 from tenants.jobs.kinds import JOB_KINDS
-from tenants.locking import changing
+from tenants.locking import changing, turn
 from tenants.models import Job, Tenant
 from tenants.permissions import Actor, Permission
 
@@ -48,17 +48,18 @@ def dispatch_job(tenant: Tenant, job_id: int) -> None:
 
 
 def run_job(tenant: Tenant, job_id: int) -> None:
-    # The lock ends with the connection, which tells a job that is running from one whose process died.
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_lock(%s)", [job_id])
-        if not cursor.fetchone()[0]:
+    """A tenant's jobs of one kind go one at a time, so that they leave workers for other tenants."""
+    unfinished = Job.objects.filter(finished_at=None).select_related("account__group")
+    if not (kind := unfinished.filter(pk=job_id).values_list("kind", flat=True).first()):
+        return
+    # The turn also tells a job that is running from one whose process died.
+    with turn(tenant, f"job {kind}") as is_mine:
+        if not is_mine:
             return
-    try:
-        if job := Job.objects.filter(pk=job_id, finished_at=None).select_related("account__group").first():
+        if job := unfinished.filter(pk=job_id).first():
             _attempt(tenant, job)
-    finally:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT pg_advisory_unlock(%s)", [job_id])
+    if following := unfinished.filter(kind=kind).exclude(pk=job_id).order_by("pk").first():
+        dispatch_job(tenant, following.pk)
 
 
 def _attempt(tenant: Tenant, job: Job) -> None:

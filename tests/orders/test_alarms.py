@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from alarms.events import set_recipients
 from alarms.models import Mail
+from alarms.tasks import deliver
 from common.japanese.eras import parse_moment
 from orders import handling
 from orders.alerts import FIBRE_EVENTS
@@ -55,7 +56,7 @@ def test_each_of_the_15_alarms_comes_of_its_cause_and_arrives_once(acme, mail_se
         mail_server.start()
         Mail.objects.update(next_attempt_at=timezone.now())
     for _ in range(2):
-        catch_up(acme.tenant.slug)
+        deliver(acme.tenant.slug)
     assert Counter(subject.split("】")[1].split()[0] for subject in mail_server.subjects()) == Counter(NAMES.split())
     assert {tuple(recipients) for recipients, _ in mail_server.received} == {("to@example.com", "cc@example.com")}
     moved = next(message for _, message in mail_server.received if "工事日変更" in message["Subject"])

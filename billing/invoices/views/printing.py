@@ -1,6 +1,6 @@
 """The list of invoices, which prints as one PDF."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from django.http import HttpRequest, HttpResponseBase
@@ -8,7 +8,8 @@ from django.shortcuts import redirect
 
 from billing.invoices.listings import InvoiceListing
 from billing.invoices.models import Invoice
-from billing.invoices.presenting import invoice_pdf
+from billing.invoices.presenting import record_downloads, render_invoices
+from common.bulk import batches
 from common.errors import Refused
 from common.pdf import joined_pdf
 from tenants import scratch
@@ -16,21 +17,30 @@ from tenants.console.pages import ListPage
 from tenants.console.routing import console_url
 from tenants.jobs.kinds import JobKind, Progress
 from tenants.jobs.running import start_job
+from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
+from tenants.sharing import nothing_is_written, shared_out
 
 MAX_AT_ONCE = 5000
+INVOICES_A_CHUNK = 25
+
+
+def _printer(tenant: Tenant) -> Callable[[list[int]], bytes]:
+    return lambda ids: render_invoices(tenant, *Invoice.objects.filter(id__any=ids).order_by("number"))
 
 
 def _print_all(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    actor.require(Permission.INVOICE_VIEW)
     ids = arguments["ids"]
 
-    def parts() -> Iterator[bytes]:
-        for index, invoice in enumerate(Invoice.objects.filter(id__any=ids).order_by("number").iterator(200)):
-            if index % 20 == 0:
-                progress(f"請求書を作成しています({index:,} / {len(ids):,} 件)")
-            yield invoice_pdf(actor=actor, invoice=invoice)
+    def counted(parts: Iterator[bytes]) -> Iterator[bytes]:
+        for index, part in enumerate(parts):
+            progress(f"請求書を作成しています({index * INVOICES_A_CHUNK:,} / {len(ids):,} 件)")
+            yield part
 
-    stored = scratch.keep(joined_pdf(parts(), title="請求書"))
+    with shared_out(actor.tenant, _printer, batches(ids, INVOICES_A_CHUNK), is_committed=nothing_is_written()) as parts:
+        stored = scratch.keep(joined_pdf(counted(parts), title="請求書"))
+    record_downloads(actor, Invoice.objects.filter(id__any=ids).only("month", "customer", "customer_code"))
     file = {"stored": stored, "name": f"invoices-{actor.tenant.today():%Y%m%d}.pdf", "type": "application/pdf"}
     return {"message": f"{len(ids):,} 件の請求書を作成しました。24時間ダウンロードできます。", "file": file}
 

@@ -1,11 +1,9 @@
 """The calls to Stripe. Each is made outside any transaction, between one that announces it and one that records it."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import timedelta
 
-from django.db import connection
 from django.utils import timezone
 
 from billing.payments import outcomes
@@ -17,11 +15,11 @@ from billing.payments.carrying import carry, release
 from billing.payments.models import Card, Collection, CollectionSettings, Refund
 from billing.payments.receiving import use_credit
 from tenants.dispatching import after_commit, hurry
+from tenants.locking import turn
 from tenants.models import Tenant
 
 logger = logging.getLogger(__name__)
 LEAST_YEN = 50
-_CARD_LOCKS = 2
 _IN_FLIGHT_FOR = timedelta(minutes=10)
 _MOST_SILENCES = 3
 State = Collection.State
@@ -29,20 +27,6 @@ State = Collection.State
 
 def work_soon(tenant: Tenant) -> None:
     after_commit(lambda: hurry("billing.payments.tasks.cards", [tenant.slug], without_broker=lambda: work(tenant)))
-
-
-@contextmanager
-def _alone(tenant: Tenant) -> Iterator[bool]:
-    """The lock ends with the connection, so whoever holds it knows that an unknown outcome is nobody's work."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_lock(%s, %s)", [_CARD_LOCKS, tenant.pk])
-        (is_mine,) = cursor.fetchone()
-    try:
-        yield is_mine
-    finally:
-        if is_mine:
-            with connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_unlock(%s, %s)", [_CARD_LOCKS, tenant.pk])
 
 
 def work(tenant: Tenant) -> None:
@@ -55,7 +39,8 @@ def work(tenant: Tenant) -> None:
         *((checking.check_card, key) for key in Card.objects.filter(fault=None).values_list("pk", flat=True)),
     ]
     if tasks:
-        with _alone(tenant) as is_mine:
+        # Whoever has the turn knows that an unknown outcome is nobody's work.
+        with turn(tenant, "cards") as is_mine:
             if is_mine:
                 _run(tenant, tasks)
     checking.report_when_done(tenant)

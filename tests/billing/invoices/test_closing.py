@@ -143,9 +143,9 @@ def test_a_customer_whose_billing_fails_is_parked_and_billed_once_mended(acme):
 
 
 def test_an_unforeseen_error_parks_only_its_customer(acme, monkeypatch):
-    recipient = composing._recipient
+    draft = composing.Composer.draft
     monkeypatch.setattr(
-        composing, "_recipient", lambda customer: recipient(None if customer.code == "C1" else customer)
+        composing.Composer, "draft", lambda self, payer, *rest: draft(self, payer.code != "C1" and payer, *rest)
     )
     acme.close("2026-01")
     assert [parked.customer.code for parked in ParkedCustomer.objects.all()] == ["C1"]
@@ -227,11 +227,15 @@ def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
     acme.add_customers("C3")
     acme.contracts(*(f"K{number},C{number},home,2025-10-01" for number in (1, 2, 3)))
     monkeypatch.setattr(drafting, "CUSTOMERS_A_BATCH", 1)
-    insert = drafting._insert
+    store = drafting._store
+
+    def later_ones_twice(month, drafted):
+        if Invoice.objects.exists():
+            drafted.lines += b"\n" + drafted.lines
+        store(month, drafted)
+
     with monkeypatch.context() as patch:
-        patch.setattr(
-            drafting, "_insert", lambda tenant, drafts: insert(tenant, drafts * Invoice.objects.count() * 2 or drafts)
-        )
+        patch.setattr(drafting, "_store", later_ones_twice)
         with pytest.raises(IntegrityError):
             acme.bill("2026-01")
     assert not Invoice.objects.exists()

@@ -1,0 +1,62 @@
+"""Stored files in an S3-compatible bucket, for hosts that share no disk."""
+
+import io
+from datetime import datetime
+from typing import Any
+
+from boto3.exceptions import Boto3Error
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError
+from django.core.exceptions import ImproperlyConfigured
+from django.core.files import File
+from storages.backends.s3 import S3Storage
+
+from common.storage import refusing
+
+_FAILURES = (Boto3Error, BotoCoreError, ClientError)
+
+
+class S3Files(S3Storage):
+    def __init__(self, **options: Any) -> None:
+        if not (options["access_key"] and options["secret_key"]):
+            raise ImproperlyConfigured("BSS_S3_BUCKET needs BSS_S3_ACCESS_KEY and BSS_S3_SECRET_KEY.")
+        config = Config(
+            connect_timeout=5,
+            read_timeout=30,
+            retries={"mode": "standard", "total_max_attempts": 3},
+            s3={"addressing_style": "path" if options["endpoint_url"] else "auto"},
+            # Many compatible servers reject the checksums that Amazon's client otherwise adds.
+            request_checksum_calculation="when_required",
+            response_checksum_validation="when_required",
+        )
+        super().__init__(client_config=config, **options)
+
+    def _open(self, name: str, mode: str = "rb") -> "File[bytes]":
+        """Read at once, so that a failure comes before any response has begun."""
+        with refusing(*_FAILURES), super()._open(name, mode) as file:
+            return File(io.BytesIO(file.read()), name)
+
+    def _save(self, name: str, content: "File[bytes]") -> str:
+        with refusing(*_FAILURES):
+            return str(super()._save(name, content))
+
+    def exists(self, name: str) -> bool:
+        with refusing(*_FAILURES):
+            return bool(super().exists(name))
+
+    def delete(self, name: str) -> None:
+        with refusing(*_FAILURES):
+            super().delete(name)
+
+    def listdir(self, name: str) -> Any:
+        with refusing(*_FAILURES):
+            return super().listdir(name)
+
+    def get_modified_time(self, name: str) -> datetime:
+        with refusing(*_FAILURES):
+            try:
+                return super().get_modified_time(name)
+            except ClientError as error:
+                if error.response["ResponseMetadata"]["HTTPStatusCode"] == 404:
+                    raise FileNotFoundError(name) from None
+                raise

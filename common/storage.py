@@ -1,0 +1,55 @@
+"""Stored files. One is written whole or not at all, and a failure is a refusal that users can read."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from django.core.files import File
+from django.core.files.storage import FileSystemStorage, default_storage
+
+from common.errors import Refused
+
+logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def refusing(*failures: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except failures as error:
+        logger.error("The file storage failed: %s", error)
+        raise Refused(
+            "ファイルの保存先を利用できません(空き容量の不足、または接続の障害)。運用事業者に連絡してください。"
+        ) from error
+
+
+class LocalFiles(FileSystemStorage):
+    def _save(self, name: str, content: "File[bytes]") -> str:
+        target = Path(self.path(name))
+        with refusing(OSError):
+            Path(self.location).mkdir(0o700, parents=True, exist_ok=True)
+            target.parent.mkdir(0o700, parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=self.location, prefix=".") as folder:
+                (draft := Path(folder) / "draft").touch(0o600)
+                with draft.open("wb") as file:
+                    file.writelines(content.chunks())
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(target)
+        return name
+
+
+def stored_names(folder: str = "") -> Iterator[str]:
+    """Of every file under a folder, which need not exist."""
+    try:
+        folders, files = default_storage.listdir(folder)
+    except FileNotFoundError:
+        return
+    prefix = folder and f"{folder}/"
+    yield from (prefix + name for name in files)
+    for name in folders:
+        if not name.startswith("."):
+            yield from stored_names(prefix + name)
