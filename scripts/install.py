@@ -34,7 +34,7 @@ def succeeds(*command: str | Path) -> bool:
         return False
 
 
-def missing_system_packages(*, dev: bool) -> list[str]:
+def missing_system_packages(*, dev: bool, servers: bool) -> list[str]:
     missing = [package for library, package in LIBRARIES.items() if not ctypes.util.find_library(library)]
     if shutil.which("dpkg") and not succeeds("dpkg", "-s", FONT_PACKAGE):
         missing.append(FONT_PACKAGE)
@@ -42,6 +42,9 @@ def missing_system_packages(*, dev: bool) -> list[str]:
         missing.append(f"python3.{sys.version_info.minor}-venv")
     if dev and not any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))):
         missing.append("chromium")
+    if servers:
+        missing += [] if any(Path("/usr/lib/postgresql").glob("*/bin/initdb")) else ["postgresql"]
+        missing += [] if shutil.which("redis-server") else ["redis-server"]
     return missing
 
 
@@ -89,7 +92,7 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed. Name one with: make PYTHON=python3.11 ...")
     dev = "--dev" in sys.argv
-    if packages := missing_system_packages(dev=dev):
+    if packages := missing_system_packages(dev=dev, servers=os.environ.get("BSS_TEST_SERVERS") == "debian"):
         install_system_packages(packages)
     install_python_packages(ROOT / "requirements" / ("dev.txt" if dev else "base.txt"))
 

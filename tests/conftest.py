@@ -13,6 +13,7 @@ from billing.payments.configuration import change_collection_settings
 from bssplatform.database.prepare import prepare_database
 from bssplatform.embedded.processes import LOOPBACK
 from tenants.isolation.context import tenant_scope
+from tests import debian
 from tests.collecting import NAMES
 from tests.furnishing import Furnished
 from tests.mail_server import MailServer
@@ -34,6 +35,8 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def database(django_db_blocker):
     django_db_blocker.unblock()
+    if debian.IS_CHOSEN:
+        debian.POSTGRES.start()
     prepare_database()
     with connections["admin"].cursor() as cursor:
         cursor.execute("CREATE DATABASE blank TEMPLATE bss")

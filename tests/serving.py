@@ -3,22 +3,25 @@
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from bssplatform.embedded.processes import free_port
+from tests import debian
 
 BSS = Path(sys.executable).with_name("bss")
 
 
 class Installation:
-    def __init__(self, folder, **settings):
-        self.folder = folder
+    def __init__(self, folder, program=BSS, **settings):
+        self.folder, self.program = folder, program
         inherited = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
         self.environment = inherited | {"BSS_DATA_DIR": str(folder)} | settings
 
     def run(self, *arguments, text=True):
-        return subprocess.run([BSS, *map(str, arguments)], env=self.environment, capture_output=True, text=text)
+        return subprocess.run(
+            [self.program, *map(str, arguments)], env=self.environment, capture_output=True, text=text
+        )
 
     def output(self, *arguments):
         finished = self.run(*arguments)
@@ -29,9 +32,15 @@ class Installation:
     def serving(self, command="serve"):
         """Yields the address. `self.server` is the process."""
         port = free_port()
-        with subprocess.Popen(
-            [BSS, command, "--port", str(port)], env=self.environment, stdout=subprocess.PIPE, text=True
-        ) as self.server:
+        arguments = [self.program, command, "--port", str(port)]
+        with (
+            debian.redis_url()
+            if debian.IS_CHOSEN and "DATABASE_URL" in self.environment
+            else nullcontext("") as broker,
+            subprocess.Popen(
+                arguments, env=self.environment | {"REDIS_URL": broker}, stdout=subprocess.PIPE, text=True
+            ) as self.server,
+        ):
             try:
                 assert any("Ctrl-C" in line for line in self.server.stdout)
                 yield f"http://127.0.0.1:{port}"
