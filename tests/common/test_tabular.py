@@ -1,4 +1,5 @@
 import io
+import zipfile
 from datetime import datetime
 
 import openpyxl
@@ -7,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.errors import Refused
-from common.tabular.reading import read_table
+from common.tabular.reading import MAX_BYTES, read_table
 from common.tabular.writing import csv_chunks
 
 CLEAN = '氏名,メモ\n髙﨑 構,能表ソ\n㈱①,"a,b"\n'
@@ -89,3 +90,25 @@ def test_any_bytes_are_read_or_refused(tail):
 def test_a_cp932_export_names_the_cell_that_it_cannot_write(character):
     with pytest.raises(Refused, match=f"2行目.*「メモ」.*{character}"):
         list(csv_chunks(["氏名", "メモ"], [["a", character]], encoding="cp932"))
+
+
+def repacked(content, name, blocks):
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, 1, 1) as new:
+        for member in set(old.namelist()) - {name}:
+            new.writestr(member, old.read(member))
+        with new.open(name, "w") as member:
+            member.writelines(blocks)
+    return file.getvalue()
+
+
+def test_a_file_that_is_or_would_become_huge_is_refused_unread(monkeypatch):
+    monkeypatch.setattr("common.tabular.workbook.CalamineWorkbook", None)
+    small, sheet = workbook(["氏名", "メモ"]), "xl/worksheets/sheet1.xml"
+    for content, cause in (
+        (bytes(MAX_BYTES + 1), "上限の 200MB"),
+        (repacked(small, "xl/sharedStrings.xml", [bytes(1 << 20)] * 401), "展開後の大きさ"),
+        (repacked(small, sheet, [b'<c r="XFD1048576"><v>1</v></c>']), "表が大きすぎます"),
+    ):
+        with pytest.raises(Refused, match=cause):
+            rows_of(content)

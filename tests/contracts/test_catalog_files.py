@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from common.errors import Refused
-from contracts.catalog.files import read_catalog
+from contracts.catalog.files import MAX_CATALOG_BYTES, read_catalog
 
 CATALOG = """\
 format: 1
@@ -56,3 +56,17 @@ def test_a_tenant_bills_from_its_own_file(new_reseller, tmp_path):
     reseller.contracts("K1,C1,basic,2025-01-01")
     reseller.bill("2026-01")
     assert reseller.amounts("2026-01") == [100 * 10, 200 * 21]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}]\n" for n in range(40)), "エイリアス"),
+        ("[" * 100_000, "YAML として読めません"),
+        ("#" * (MAX_CATALOG_BYTES + 1), "以内にしてください"),
+    ],
+    ids=["expanding", "deep", "long"],
+)
+def test_yaml_that_is_or_would_become_huge_is_refused(text, cause):
+    with pytest.raises(Refused, match=cause):
+        read_catalog(text.encode())
