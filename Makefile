@@ -19,6 +19,7 @@ test: install-dev
 test-all: install-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
 
+drill: export BSS_TEST_SERVERS = debian
 drill: install-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest tests/drills/drill_*.py
 
@@ -30,7 +31,7 @@ lint: install-dev
 		$(BIN)/mypy && $(BIN)/bss makemigrations --check --dry-run
 
 bench: install
-	$(BIN)/python scripts/bench.py $(BENCH_ARGS)
+	PYTHONPATH=scripts $(BIN)/python -m bench $(BENCH_ARGS)
 
 # Needs uv.
 lock:

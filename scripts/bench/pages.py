@@ -1,0 +1,74 @@
+"""Pages, asked for one after another through Django's whole stack, without a network."""
+
+import html
+import random
+import re
+import secrets
+import statistics
+import time
+
+from django.contrib.auth.hashers import make_password
+from django.db import connections
+from django.test import Client
+
+from bench.driving import SLUG
+from customers.models import Customer
+from enduser_portal.models import Login
+from tenants.models import Account
+
+ROOT = f"/t/{SLUG}/"
+STAFF_PAGES = {
+    "home": "",
+    "dashboard": "dashboard/",
+    "search by customer ID": "search/?q=C{n}",
+    "search by telephone": "search/?q=090{n:08}",
+    "search that finds everyone": "search/?q=山田",
+    "customers": "customers/",
+    "customers, searched": "customers/?q=c{n}@example.com",
+    "contracts": "contracts/",
+    "invoices": "invoices/",
+    "invoices of a month": "invoices/?month=2026-07",
+    "payments": "payments/",
+    "orders": "orders/",
+    "a customer": "customers/C{n}/",
+    "a contract": "contracts/K{n}/",
+}
+MY_PAGES = {"My Page": "mypage/", "My Page, a bill": "mypage/bills/2026-07/"}
+_VISITS = 30
+
+
+def _visit(client: Client, path: str) -> float:
+    """The milliseconds of the slowest request: the page's, or that of a panel that it loads."""
+
+    def get(url: str, **headers: str) -> tuple[float, str]:
+        began = time.perf_counter()
+        response = client.get(url, headers=headers)
+        assert response.status_code in (200, 204), f"{url}: {response.status_code}"
+        return 1000 * (time.perf_counter() - began), response.content.decode()
+
+    milliseconds, page = get(ROOT + path)
+    panels = re.findall(r'hx-get="([^"]+)"[^>]*hx-trigger="load', page)
+    return max([milliseconds, *(get(html.unescape(url), **{"HX-Request": "true"})[0] for url in panels)])
+
+
+def _signed_in(path: str, username: str, password: str) -> Client:
+    client = Client(SERVER_NAME="localhost")
+    assert client.post(ROOT + path, {"username": username, "password": password}).status_code == 302
+    return client
+
+
+def pages(count: int) -> dict[str, float]:
+    with connections["admin"].cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")  # As autovacuum would, had the database stayed up between the steps.
+    hashed = make_password(password := secrets.token_hex(16))
+    Account.objects.filter(username="admin").update(password_hash=hashed, must_change_password=False)
+    Login.objects.update_or_create(customer=Customer.objects.get(code="C1"), defaults={"password_hash": hashed})
+    chance, found = random.Random(1), {}
+    for client, paths in (
+        (_signed_in("login/", "admin", password), STAFF_PAGES),
+        (_signed_in("mypage/login/", "C1", password), MY_PAGES),
+    ):
+        for name, path in paths.items():
+            _, *times = (_visit(client, path.format(n=chance.randrange(count))) for _ in range(_VISITS + 1))
+            found[name] = statistics.quantiles(times, n=20, method="inclusive")[-1]
+    return found

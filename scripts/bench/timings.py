@@ -1,0 +1,42 @@
+"""Operations, timed without the start of their process."""
+
+import time
+from collections.abc import Callable
+
+from billing.invoices.closing import close_month
+from billing.invoices.drafting import refresh_drafts
+from billing.invoices.models import BillingMonth, Invoice
+from billing.invoices.presenting import render_invoices
+from billing.invoices.views.printing import INVOICES_A_CHUNK
+from common.bulk import batches
+from contracts.catalog.store import load_tariff
+from tenants.models import Tenant
+from tenants.permissions import Actor
+
+_PDFS = 200
+
+
+def _on_the_open_month(operation: Callable[..., BillingMonth]) -> dict[str, float]:
+    tenant = Tenant.objects.get()
+    load_tariff()
+    began = time.perf_counter()
+    month = operation(actor=Actor.command_line(tenant), month=tenant.open_month)
+    return {"seconds": time.perf_counter() - began, "total": month.total}
+
+
+def refresh() -> dict[str, float]:
+    return _on_the_open_month(refresh_drafts)
+
+
+def closings(months: int) -> list[dict[str, float]]:
+    return [_on_the_open_month(close_month) for _ in range(months)]
+
+
+def pdfs() -> float:
+    """A second, after the first has loaded the fonts."""
+    tenant, (first, *others) = Tenant.objects.get(), Invoice.objects.filter(closed=True)[: _PDFS + 1]
+    render_invoices(tenant, first)
+    began = time.perf_counter()
+    for chunk in batches(others, INVOICES_A_CHUNK):
+        render_invoices(tenant, *chunk)
+    return len(others) / (time.perf_counter() - began)
