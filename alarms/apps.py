@@ -5,7 +5,7 @@ class AlarmsConfig(AppConfig):
     name = "alarms"
 
     def ready(self) -> None:
-        from alarms.listing import MailListing
+        from alarms.listing import MailListing, RecipientListing
         from alarms.outbox import LETTERS, MAIL_SIMULATOR
         from alarms.staff_mail import ACCOUNT_MAIL, mail_link
         from alarms.webhooks.views import DeliveryListing, EndpointListing
@@ -13,7 +13,7 @@ class AlarmsConfig(AppConfig):
         from tenants.listings import register_listings
         from tenants.simulators import register_simulator
 
-        register_listings(MailListing, EndpointListing, DeliveryListing)
+        register_listings(MailListing, RecipientListing, EndpointListing, DeliveryListing)
         register_simulator(MAIL_SIMULATOR, "模擬メール(外部へ送らず、送信履歴に表示)")
         passwords.mail_link.register(mail_link)
         LETTERS[ACCOUNT_MAIL] = "アカウントの招待・再発行"

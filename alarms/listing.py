@@ -2,7 +2,7 @@ import django_filters
 from django.db.models import Q, QuerySet
 
 from alarms.events import EVENTS
-from alarms.models import Mail
+from alarms.models import AlarmSetting, Mail
 from alarms.outbox import LETTERS
 from common.listing import Column, choice_filter
 from tenants.console.routing import console_url
@@ -46,3 +46,23 @@ class MailListing(TenantListing):
 
     def matching(self, word: str) -> Q:
         return Q(subject__icontains=word) | Q(body__icontains=word)
+
+
+class RecipientListing(TenantListing):
+    kind = "alarm_recipients"
+    title = "通知先の一覧"
+    permissions = [Permission.ALARM_VIEW]
+    empty_text = "通知先を設定したイベントはまだありません。"
+    columns = [
+        Column("区分", lambda setting: EVENTS[setting.event].group),
+        Column("イベント", lambda setting: EVENTS[setting.event].name, sort="event"),
+        Column("通知", lambda setting: "する" if setting.enabled else "しない", "badge", colours={"する": "green"}),
+        Column("To", lambda setting: " ".join(setting.to)),
+        Column("Cc", lambda setting: " ".join(setting.cc)),
+    ]
+
+    def rows(self) -> QuerySet[AlarmSetting]:
+        return AlarmSetting.objects.filter(event__in=EVENTS).order_by("event")
+
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"event": choice_filter("event", "イベント", ((code, event.name) for code, event in EVENTS.items()))}

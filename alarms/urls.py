@@ -1,11 +1,14 @@
 from django.urls import path
 
 from alarms import views
+from alarms.listing import RecipientListing
 from alarms.webhooks import views as webhooks
+from tenants.console.pages import ListPage
 
 urlpatterns = [
     path("alarms/", views.AlarmsPage.as_view(), name="alarms"),
     path("alarms/<code:code>/", views.RecipientsPage.as_view(), name="alarm"),
+    ListPage.route(RecipientListing),
     path("mails/", views.MailsPage.as_view(), name="mails"),
     path("mails/<int:pk>/", views.MailPage.as_view(), name="mail"),
     webhooks.WebhookListPage.route(webhooks.EndpointListing),

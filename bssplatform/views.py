@@ -29,6 +29,7 @@ _SEARCHED = (
     "contracts",
     "orders",
     "mobile_orders",
+    "sims",
     "lines",
     "provisioning",
     "invoices",
@@ -93,5 +94,7 @@ class SearchPage(Page):
         allowed = [
             LISTINGS[kind](self.actor) for kind in _SEARCHED if any(map(self.actor.can, LISTINGS[kind].permissions))
         ]
-        found = [each.kind for each in allowed if search_key(words) and each.filtered({"q": words}).exists()]
+        for each in allowed:
+            each.looked_up = allowed[0].looked_up
+        found = [each.kind for each in allowed if search_key(words) and each.finds(words)]
         return {"q": words, "kinds": found}

@@ -1,7 +1,7 @@
 from django.apps import AppConfig
 from django.db import models
 
-from common.lookups import AnyOf
+from common.lookups import AnyOf, Holds
 
 
 class CommonConfig(AppConfig):
@@ -10,3 +10,4 @@ class CommonConfig(AppConfig):
     def ready(self) -> None:
         models.BigIntegerField.register_lookup(AnyOf)
         models.ForeignKey.register_lookup(AnyOf)
+        models.TextField.register_lookup(Holds)

@@ -4,17 +4,17 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 from zlib import crc32
 
 import django_filters
 import django_tables2
 from django import forms
 from django.core.exceptions import FieldError
-from django.db.models import Q, QuerySet
-from django.utils.html import format_html
+from django.db.models import Model, Q, QuerySet
+from django.utils.html import format_html, format_html_join
 
 from common.bulk import batches
 from common.dates import moment_text, month_text
@@ -24,7 +24,7 @@ from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
 from common.tabular.writing import csv_chunks, plain_text
 
-_ROWS_A_BATCH = 2000
+_ROWS_A_BATCH = _FEW_MATCHES = 2000
 
 
 @dataclass(frozen=True)
@@ -87,18 +87,22 @@ class Column:
 
 class _TableColumn(django_tables2.Column):
     def __init__(self, column: Column, sort: str) -> None:
-        style = {"class": f"cell-{column.style}"}
         super().__init__(
             column.label,
-            empty_values=(),
             orderable=bool(sort),
             order_by=(sort, "pk") if sort else None,
-            attrs={"td": style, "th": style},
+            attrs={"th": {"class": f"cell-{column.style}"}},
         )
         self.declared = column
 
-    def render(self, record: Any) -> Any:
-        return self.declared.shown(record)
+
+class _Table(django_tables2.Table):
+    def body(self) -> Iterator[str]:
+        """Each row's cells. django-tables2 would inspect a function's signature for every one."""
+        columns = [bound.column.declared for bound in self.columns]
+        for row in self.paginated_rows:
+            cells = ((column.style, column.shown(row.record)) for column in columns)
+            yield format_html_join("", '<td class="cell-{}">{}</td>', cells)
 
 
 class MonthFilter(django_filters.Filter):
@@ -131,6 +135,11 @@ class Listing:
     search_hint: ClassVar[str] = ""
     """What the search box finds. Empty for a list without one."""
     empty_text: ClassVar[str] = "データはまだありません。"
+    _is_probing = False
+
+    def __deepcopy__(self, _memo: object) -> Self:
+        """django-filter copies its filters, and with them the list whose methods they call."""
+        return self
 
     def rows(self) -> QuerySet[Any]:
         raise NotImplementedError
@@ -143,7 +152,32 @@ class Listing:
 
     def matching(self, word: str) -> Q:
         """Rows that one word of a search finds."""
-        return Q(search_text__contains=search_key(word))
+        return Q(search_text__holds=search_key(word))
+
+    @cached_property
+    def looked_up(self) -> dict[object, list[int]]:
+        """What `among` has read. Lists that answer one search may share it."""
+        return {}
+
+    def among(self, field: str, ids: QuerySet[Any, Any]) -> Q:
+        """A few IDs are read first, so that an index finds their rows. With many, a scan soon fills a page."""
+        if (key := ids.query.sql_with_params()) not in self.looked_up:
+            self.looked_up[key] = list(ids[:_FEW_MATCHES])
+        read = Q(**{f"{field}__any": (found := self.looked_up[key])})
+        # The database runs the subquery only once it meets a row that is not among those.
+        return read if len(found) < _FEW_MATCHES or self._is_probing else read | Q(**{f"{field}__in": ids})
+
+    def finds(self, words: str) -> bool:
+        """A common word usually shows a row among the first IDs, which saves looking for the rest."""
+        self._is_probing = True
+        is_found, self._is_probing = self.filtered({"q": words}).exists(), False
+        has_more = any(len(found) == _FEW_MATCHES for found in self.looked_up.values())
+        return is_found or (has_more and self.filtered({"q": words}).exists())
+
+    def named(self, field: str, model: type[Model], word: str) -> Q:
+        """Rows whose `field` is the ID of something that the word finds."""
+        found = model._default_manager.filter(search_text__holds=search_key(word))
+        return self.among(field, found.values_list("pk", flat=True))
 
     def filter_set(self, params: Mapping[str, Any]) -> django_filters.FilterSet:
         search = {"q": django_filters.CharFilter(label=self.search_hint, method=self._search)}
@@ -181,7 +215,7 @@ class Listing:
     ) -> django_tables2.Table:
         shown = {key: column for key, column in self.shown_columns(chosen).items() if column.label not in without}
         columns = [(key, _TableColumn(column, column.order_in(rows))) for key, column in shown.items()]
-        return django_tables2.Table(rows, extra_columns=columns, template_name="kit/table.html", **options)
+        return _Table(rows, extra_columns=columns, template_name="kit/table.html", **options)
 
     def _sorted(self, rows: QuerySet[Any], sort: str) -> QuerySet[Any]:
         column, sign = self.choosable().get(sort.removeprefix("-")), "-" * sort.startswith("-")

@@ -7,6 +7,7 @@ class ContractsConfig(AppConfig):
     def ready(self) -> None:
         from contracts import erasure
         from contracts.attachments.views import FileListing
+        from contracts.catalog.listings import PRODUCT_LISTINGS
         from contracts.catalog.store import tariff_changed
         from contracts.importers.contracts import ContractImporter
         from contracts.importers.items import ItemImporter
@@ -24,7 +25,7 @@ class ContractsConfig(AppConfig):
 
         for importer in (ContractImporter, ItemImporter, PlanChangeImporter, WorksImporter):
             register_importer(importer)
-        register_listings(*CONTRACT_LISTINGS, FileListing, ReliefListing)
+        register_listings(*CONTRACT_LISTINGS, *PRODUCT_LISTINGS, FileListing, ReliefListing)
         customers_changed.register(mark_customers)
         kinds_changed.register(mark_customers_past)
         tariff_changed.register(mark_everything)

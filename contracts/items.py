@@ -3,7 +3,7 @@
 from datetime import date
 
 from django.db import IntegrityError, transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from common.dates import date_text
 from common.errors import Refused
@@ -48,14 +48,39 @@ def add_package(*, actor: Actor, contract: Contract, package: Package, start_dat
 
 
 def _add(contract: Contract, code: str, start_date: date, **terms: object) -> ContractItem:
-    require_in_service(contract, start_date, "start_date")
     item = Item.objects.get(code=code)
+    _require_startable(contract, item, start_date)
+    return ContractItem.objects.create(contract=contract, item=item, start_date=start_date, **terms)
+
+
+def _require_startable(contract: Contract, item: Item, start_date: date) -> None:
+    require_in_service(contract, start_date, "start_date")
     same_day = Q(start_date=start_date) | (Q(start_date=None) if start_date == contract.start_date else Q())
     if contract.items.filter(same_day, item=item).exists():
         raise Refused(
             f"同じ開始日の「{item.name}」がすでにあります。そちらの数量を変更してください。", field="start_date"
         )
-    return ContractItem.objects.create(contract=contract, item=item, start_date=start_date, **terms)
+
+
+def _with_its_package(held: ContractItem, whole_package: bool) -> QuerySet[ContractItem]:
+    chosen = Q(pk=held.pk)
+    if whole_package and held.package_id:
+        chosen |= Q(package=held.package_id, start_date=held.start_date, end_date=held.end_date)
+    return held.contract.items.filter(chosen)
+
+
+def move_start(*, actor: Actor, held: ContractItem, start_date: date, whole_package: bool = False) -> None:
+    """For own products. An option starts when its order says."""
+    with rewriting(actor, Permission.OWN_CHANGE, "課金開始日の変更", held.contract):
+        if not load_tariff().items[held.item.code].own_product:
+            raise Refused("課金開始日を変更できるのは、自社商品だけです。")
+        for each in _with_its_package(held, whole_package):
+            if each.end_date and each.end_date < start_date:
+                raise Refused(f"終了日({date_text(each.end_date)})までの日付にしてください。", field="start_date")
+            if start_date != (each.start_date or held.contract.start_date):
+                _require_startable(held.contract, each.item, start_date)
+                each.start_date = start_date
+                each.save(update_fields=["start_date"])
 
 
 def change_item(
@@ -87,11 +112,8 @@ def end_item(*, actor: Actor, held: ContractItem, end_date: date | None, whole_p
     spec = tariff.items[held.item.code]
     with rewriting(actor, permission_for(held.contract, spec, Permission.OWN_CANCEL), "品目の解約", held.contract):
         require_in_order(held.start_date or held.contract.start_date, end_date)
-        ending = Q(pk=held.pk)
-        if whole_package and held.package_id:
-            ending |= Q(package=held.package_id, start_date=held.start_date, end_date=held.end_date)
         one_offs = [code for code, item in tariff.items.items() if item.kind == ItemKind.ONE_OFF]
-        if not held.contract.items.filter(ending).exclude(item__code__in=one_offs).update(end_date=end_date):
+        if not _with_its_package(held, whole_package).exclude(item__code__in=one_offs).update(end_date=end_date):
             raise Refused("一時金に終了日は設定できません。取り消す場合は品目を削除してください。", field="end_date")
 
 

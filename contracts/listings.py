@@ -138,13 +138,13 @@ class ContractListing(TenantListing):
         return rows.alias(current_plan=current).filter(current_plan=plan)
 
     def matching(self, word: str) -> Q:
-        key = search_key(word)
-        customers = Customer.objects.filter(search_text__contains=key)
+        numbers = ContractNumber.objects.filter(number__contains=search_key(word))
+        later_owners = OwnerChange.objects.filter(self.named("customer", Customer, word))
         return (
-            Q(search_text__contains=key)
-            | Q(pk__in=ContractNumber.objects.filter(number__contains=key).values("contract"))
-            | Q(first_customer__in=customers)
-            | Q(pk__in=OwnerChange.objects.filter(customer__in=customers).values("contract"))
+            self.named("id", Contract, word)
+            | self.among("id", numbers.values_list("contract", flat=True))
+            | self.named("first_customer", Customer, word)
+            | self.among("id", later_owners.values_list("contract", flat=True))
         )
 
 
@@ -161,7 +161,7 @@ class _HistoryListing(TenantListing):
         return visible.select_related(*self.related or [None]).order_by("contract_code", "pk")
 
     def matching(self, word: str) -> Q:
-        return Q(**{f"{self.contract_path}search_text__contains": search_key(word)})
+        return self.named(self.contract_path.removesuffix("__"), Contract, word)
 
 
 _CONTRACT = Column(

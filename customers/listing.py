@@ -1,5 +1,5 @@
 import django_filters
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from common.japanese.identifiers import phone_text
 from common.listing import Column, choice_filter
@@ -36,6 +36,9 @@ class CustomerListing(TenantListing):
         Column("支払方法の変更月", "next_payment_month", "month", on_page=False),
         Column("登録日", "registered_date", "code", sort="registered_date"),
     ]
+
+    def matching(self, word: str) -> Q:
+        return self.named("id", Customer, word)
 
     def rows(self) -> QuerySet[Customer]:
         return (

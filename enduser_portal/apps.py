@@ -8,7 +8,10 @@ class PortalConfig(AppConfig):
         from alarms.outbox import LETTERS
         from customers.erasure import erase
         from enduser_portal.erasure import erase_login
+        from enduser_portal.listing import LoginListing
         from enduser_portal.logins import PORTAL_MAIL
+        from tenants.listings import register_listings
 
+        register_listings(LoginListing)
         LETTERS[PORTAL_MAIL] = "マイページ(お客さま宛)"
         erase.register(erase_login)

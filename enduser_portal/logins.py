@@ -44,6 +44,12 @@ def is_locked(tenant: Tenant, login: Login) -> bool:
     return timezone.now() < login.locked_at + LOCK_LASTS and tenant.now() < login.locked_by_clock + LOCK_LASTS
 
 
+def state_of(tenant: Tenant, login: Login | None) -> str:
+    if not login:
+        return "未招待"
+    return "ロック中" if is_locked(tenant, login) else "利用中" if login.password_hash else "招待済み"
+
+
 def _log(tenant: Tenant, login: Login, action: str) -> None:
     record(Actor.customer(tenant), action, f"顧客 {login.customer.code}", customer_id=login.customer_id)
 

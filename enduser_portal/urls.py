@@ -1,6 +1,8 @@
 from django.urls import include, path
 
+from enduser_portal.listing import LoginListing
 from enduser_portal.views import account, bills, contracts, entering, ordering, staff
+from tenants.console.pages import ListPage
 
 _my_page = [
     path("", contracts.HomePage.as_view(), name="my_home"),
@@ -31,6 +33,7 @@ _my_page = [
 urlpatterns = [
     path("mypage/", include(_my_page)),
     path("portal-settings/", staff.SettingsPage.as_view(), name="portal_settings"),
+    ListPage.route(LoginListing),
     path("portal-settings/invite/", staff.InviteAllPage.as_view(), name="invite_all"),
     path("customers/<code:code>/invite/", staff.InvitePage.as_view(), name="invite"),
 ]

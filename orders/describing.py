@@ -16,6 +16,7 @@ CONTENT_LABELS = [
     "オプション",
     *NUMBER_LABELS,
     "廃止する電話番号",
+    "付加サービスの対象番号",
 ]
 
 
@@ -31,6 +32,7 @@ def content_of(order: Order, tariff: Tariff) -> dict[str, str]:
     texts, last = [ordered.text(tariff) for ordered in options.numbers], len(NUMBER_LABELS) - 1
     values |= dict(zip(NUMBER_LABELS, [*texts[:last], "\n".join(texts[last:])], strict=False))
     values["廃止する電話番号"] = " ".join(map(phone_text, options.ended_numbers))
+    values["付加サービスの対象番号"] = " ".join(map(phone_text, options.addon_numbers))
     return {label: value for label, value in values.items() if value}
 
 

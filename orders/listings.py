@@ -9,7 +9,9 @@ from common.dates import day_in_japan, month_end
 from common.japanese.text import search_key
 from common.listing import Column, DateFilter, IdFilter, MonthFilter, choice_filter
 from contracts.catalog.store import load_tariff
+from contracts.models import Contract
 from contracts.remarks import REMARKS
+from customers.models import Customer
 from orders.attention import REASON_COLOURS, reason_for_attention
 from orders.describing import CONTENT_LABELS, content_of
 from orders.fibre.particulars import LASTING, PARTICULARS
@@ -107,12 +109,7 @@ class OrderListing(TenantListing):
         return rows.filter(state__in=OPEN if state == "open" else [state])
 
     def matching(self, word: str) -> Q:
-        key = search_key(word)
-        return (
-            Q(search_text__contains=key)
-            | Q(contract__search_text__contains=key)
-            | Q(customer__search_text__contains=key)
-        )
+        return super().matching(word) | self.named("contract", Contract, word) | self.named("customer", Customer, word)
 
 
 class QueueListing(OrderListing):
@@ -155,4 +152,4 @@ class LineListing(TenantListing):
 
     def matching(self, word: str) -> Q:
         texts = [Q(**{f"particulars__{name}__icontains": word}) for name in ("holder", "holder_kana", "site_address")]
-        return Q(*texts, contract__search_text__contains=search_key(word), _connector=Q.OR)
+        return Q(*texts, contract__search_text__holds=search_key(word), _connector=Q.OR)

@@ -5,6 +5,7 @@ from billing.invoices.models import PaymentState
 from billing.payments.balances import balance_of
 from billing.payments.files import content_of
 from billing.payments.requesting import request_collection
+from bssplatform.upkeep.verifying import stale_collected_totals
 from common.japanese.eras import parse_month
 from customers.models import PaymentMethod
 from tests.reseller import padded
@@ -49,6 +50,8 @@ def transfers(reseller, *rows):
 
 
 def debt(month="2026-01", customer="C1"):
+    """Whatever led here, the dashboard's totals have followed."""
+    assert list(stale_collected_totals()) == []
     return PaymentState.objects.get(invoice__month=parse_month(month), invoice__customer_code=customer)
 
 

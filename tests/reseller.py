@@ -1,5 +1,7 @@
 """A tenant as tests drive it: through the real operations."""
 
+import csv
+import io
 import secrets
 import textwrap
 from datetime import date
@@ -123,6 +125,9 @@ class Reseller:
     def csv(self, kind, encoding="utf-8-sig", **params):
         with LISTINGS[kind](self.actor).export(params, encoding=encoding) as file:
             return file.read()
+
+    def rows(self, kind):
+        return list(csv.DictReader(io.StringIO(self.csv(kind).decode("utf-8-sig"))))
 
     def staff(self, permissions=tuple(Permission), **client_options):
         """A browser that is signed in to a new account with just these permissions."""

@@ -31,6 +31,10 @@ class Drafted:
     invoice_columns: tuple[str, ...] = ()
     invoices: bytes = b""
     lines: bytes = b""
+    count: int = 0
+    """Of the billable invoices, as are the sums."""
+    net: int = 0
+    tax: int = 0
 
 
 class Drafter:
@@ -46,6 +50,9 @@ class Drafter:
             drafted.invoice_columns = ("tenant_id", "id", *drafts[0].invoice)
             invoices = (f"{tenant}\t{key}\t{copy_line(draft.invoice.values())}" for key, draft in keyed)
             drafted.invoices, drafted.lines = "\n".join(invoices).encode(), "\n".join(self._lines(keyed)).encode()
+            billable = [draft.invoice for draft in drafts if draft.invoice["billable"]]
+            drafted.count = len(billable)
+            drafted.net, drafted.tax = (sum(invoice[name] for invoice in billable) for name in ("net", "tax"))
         return drafted
 
     def _drafts(self, customer_ids: Sequence[int], parked: dict[int, str]) -> Iterator[Draft]:

@@ -5,7 +5,7 @@ from datetime import date
 from functools import partial
 
 from django.db import connection
-from django.db.models import Count, Max, Sum
+from django.db.models import Max
 
 from billing.invoices.chunks import LINE_COLUMNS, Drafted, Drafter
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCustomer
@@ -29,8 +29,10 @@ from tenants.sharing import nothing_is_written, shared_out
 
 CUSTOMERS_A_BATCH = 2000
 _DELETE_DRAFTS = """
-    WITH gone AS (DELETE FROM invoices_invoice WHERE month = %s AND customer_id = ANY(%s) RETURNING id)
-    DELETE FROM invoices_invoiceline WHERE invoice_id = ANY(ARRAY(SELECT id FROM gone))
+    WITH gone AS (
+        DELETE FROM invoices_invoice WHERE month = %s AND customer_id = ANY(%s) RETURNING id, billable, net, tax
+    ), lines AS (DELETE FROM invoices_invoiceline WHERE invoice_id = ANY(ARRAY(SELECT id FROM gone)))
+    SELECT count(*), coalesce(sum(net), 0)::bigint, coalesce(sum(tax), 0)::bigint FROM gone WHERE billable
 """
 
 
@@ -83,28 +85,30 @@ def redraft(
 ) -> None:
     """Call it while `changing` the tenant."""
     month, chunks = billing_month.month, batches(customer_ids, CUSTOMERS_A_BATCH)
+    is_new_to_the_planner = len(customer_ids) >= billing_month.invoice_count + ROWS_FOR_STATISTICS
     with shared_out(tenant, partial(Drafter, month=month), chunks, is_committed=is_committed) as results:
         for index, drafted in enumerate(results):
             progress(f"請求を計算しています({index * CUSTOMERS_A_BATCH:,} / {len(customer_ids):,} 件)")
-            _store(month, drafted)
-    sums = {name: Sum(name, default=0) for name in ("net", "tax", "total")}
-    for name, value in (
-        Invoice.objects.filter(month=month, billable=True).aggregate(invoice_count=Count("pk"), **sums).items()
-    ):
-        setattr(billing_month, name, value)
+            _store(billing_month, drafted)
+            if is_new_to_the_planner:
+                refresh_statistics(Invoice, InvoiceLine)
     billing_month.save()
 
 
-def _store(month: date, drafted: Drafted) -> None:
+def _store(billing_month: BillingMonth, drafted: Drafted) -> None:
+    month = billing_month.month
     with connection.cursor() as cursor:
         cursor.execute(_DELETE_DRAFTS, [month, list(drafted.customer_ids)])
+        count, net, tax = cursor.fetchone()
+    billing_month.invoice_count += drafted.count - count
+    billing_month.net += drafted.net - net
+    billing_month.tax += drafted.tax - tax
+    billing_month.total = billing_month.net + billing_month.tax
     ParkedCustomer.objects.filter(month=month, customer__any=drafted.customer_ids).delete()
     insert_objects([ParkedCustomer(month=month, customer_id=key, cause=cause) for key, cause in drafted.parked.items()])
     if drafted.invoices:
         insert_lines(Invoice, drafted.invoice_columns, drafted.invoices)
         insert_lines(InvoiceLine, LINE_COLUMNS, drafted.lines)
-    if len(drafted.customer_ids) >= ROWS_FOR_STATISTICS:
-        refresh_statistics(Invoice, InvoiceLine)
 
 
 def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:

@@ -48,8 +48,10 @@ def _issued(invoices: QuerySet[Invoice], bound: str, day: date) -> QuerySet[Invo
     return invoices.filter(month__in=BillingMonth.objects.filter(**{f"closed_at__date__{bound}": day}).values("month"))
 
 
-def _customers_matching(word: str) -> QuerySet[Customer]:
-    return Customer.objects.filter(search_text__contains=search_key(word))
+def _in_status(invoices: QuerySet[Any], _name: str, status: str) -> QuerySet[Invoice]:
+    """Only a draft lacks a stored status. The stored one has an index."""
+    is_unbilled = status == PaymentState.Status.UNBILLED
+    return invoices.filter(status=status) if is_unbilled else invoices.filter(payment__status=status)
 
 
 class InvoiceListing(TenantListing):
@@ -90,7 +92,7 @@ class InvoiceListing(TenantListing):
             "until": DateFilter("lte", label="発行日(まで)", method=_issued),
             "least": YenFilter("total", "gte", label="請求額(以上)"),
             "most": YenFilter("total", "lte", label="請求額(以下)"),
-            "status": choice_filter("status", "入金状況", PaymentState.Status.choices),
+            "status": choice_filter("status", "入金状況", PaymentState.Status.choices, method=_in_status),
             "method": choice_filter("payment_method", "支払方法", PaymentMethod.choices[:-1]),
             "trait": choice_filter(
                 "trait", "備考", _TRAITS.items(), method=lambda rows, _, key: rows.filter(_HAS_TRAIT[key])
@@ -99,7 +101,8 @@ class InvoiceListing(TenantListing):
         }
 
     def matching(self, word: str) -> Q:
-        return Q(number=search_key(word)) | Q(customer__in=_customers_matching(word))
+        numbered = Q(number=search_key(word)) & ~Q(number="")
+        return numbered | self.named("customer", Customer, word)
 
 
 def _of_contract(name: str) -> Callable[[InvoiceLine], str]:
@@ -144,7 +147,7 @@ class LineListing(TenantListing):
         }
 
     def matching(self, word: str) -> Q:
-        return Q(name__icontains=word) | Q(invoice__customer__in=_customers_matching(word))
+        return Q(name__icontains=word) | self.named("customer_id", Customer, word)
 
 
 class ParkedListing(TenantListing):

@@ -55,14 +55,22 @@ class Invoice(TenantModel):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["tenant", "month", "customer_code"], name="one_invoice_a_month"),
+            # In the order in which invoices are listed.
+            models.UniqueConstraint("tenant", F("month").desc(), "customer_code", name="one_invoice_a_month"),
             models.UniqueConstraint(fields=["number", "tenant"], condition=~Q(number=""), name="invoice_number"),
             models.CheckConstraint(condition=Q(total=F("net") + F("tax")), name="invoice_adds_up"),
             models.CheckConstraint(
                 condition=Q(closed=True, billable=True) ^ Q(number=""), name="invoice_numbered_at_closing"
             ),
         ]
-        indexes = [models.Index(fields=["customer", "month"], name="invoice_of_customer")]
+        indexes = [
+            models.Index(fields=["customer", "month"], name="invoice_of_customer"),
+            models.Index(
+                fields=["tenant", "month"],
+                condition=Q(has_corrections=True) | Q(has_edits=True) | Q(total__lt=0),
+                name="invoice_unusual",
+            ),
+        ]
 
     @property
     def recipient_name(self) -> str:
@@ -199,7 +207,14 @@ class PaymentState(TenantModel):
                 condition=Q(balance__gte=0, interest__gte=0, written_off__gte=0), name="never_overpaid"
             )
         ]
-        indexes = [models.Index(fields=["customer_id"], condition=UNSETTLED, name="unsettled_of_customer")]
+        indexes = [
+            models.Index(fields=["customer_id"], condition=UNSETTLED, name="unsettled_of_customer"),
+            models.Index(
+                fields=["tenant", "status"],
+                condition=Q(status__in=["carried", "billed_carried", "failed", "written_off", "excluded"]),
+                name="status_unusual",
+            ),
+        ]
 
     @property
     def owed(self) -> int:

@@ -11,8 +11,8 @@ from billing.invoices.explaining import title_of
 from billing.invoices.models import Invoice, InvoiceLine
 from common.dates import add_months
 from common.japanese.numbers import yen_text
-from common.japanese.text import search_key
 from common.listing import Column
+from customers.models import Customer
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
@@ -67,4 +67,4 @@ class SwingListing(TenantListing):
             row.reasons = "\n".join(f"{name} {'+' * (yen > 0)}{yen_text(yen)}" for name, yen in largest if yen)
 
     def matching(self, word: str) -> Q:
-        return Q(customer__search_text__contains=search_key(word))
+        return self.named("customer", Customer, word)

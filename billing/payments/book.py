@@ -13,6 +13,7 @@ from billing.invoices.models import UNSETTLED, Carry, PaymentState
 from billing.payments import alerts
 from billing.payments.balances import credits_of
 from billing.payments.models import Account, Notice, Payment, Posting
+from billing.payments.totals import Share, move_totals, share_of
 from common.bulk import insert_objects, update_objects
 from common.hooks import Hook
 from customers.models import PaymentMethod
@@ -40,6 +41,7 @@ class Book:
         self.credit = Counter[int]()
         self._debts: dict[int, Debt] = {}
         self._by_customer: dict[int, list[Debt]] = defaultdict(list)
+        self._stored_shares: dict[int, Share] = {}
         self.include(*customer_ids)
         self._touched: dict[int, tuple[Debt, str]] = {}
         self._postings: list[tuple[Posting, Payment | None]] = []
@@ -59,6 +61,7 @@ class Book:
         for debt in found:
             if self._debts.setdefault(debt.invoice_id, debt) is debt:
                 self._by_customer[debt.customer_id].append(debt)
+                self._stored_shares[debt.pk] = share_of(debt)
 
     def debts(self, invoice_ids: Iterable[int]) -> list[Debt]:
         wanted = list(invoice_ids)
@@ -166,6 +169,8 @@ class Book:
                     Change("入金状況の変更", f"請求 {debt.invoice.number}", before, after, debt.customer_id)
                 )
         update_objects(debts)
+        move_totals((debt.invoice.month, self._stored_shares[debt.pk], share_of(debt)) for debt in debts)
+        self._stored_shares |= {debt.pk: share_of(debt) for debt in debts}
         ids = [debt.invoice_id for debt in debts]
         Carry.objects.filter(invoice__any=ids, month__gte=self.tenant.open_month).delete()
         carried = [debt for debt in debts if debt.status in (Status.CARRIED, Status.BILLED_CARRIED)]

@@ -9,8 +9,9 @@ from django.db.models import Q
 from billing.invoices.models import Carry, PaymentState
 from billing.payments.balances import ON_THEIR_OWN, credits_of
 from billing.payments.book import Book, Debt, Status, keeping_book
-from billing.payments.models import Collection, Milestone, Posting
+from billing.payments.models import CollectedTotal, Collection, Milestone, Posting
 from billing.payments.receiving import use_credit
+from billing.payments.totals import summed
 from common.bulk import refresh_statistics
 from common.dates import add_months, month_end
 from customers.models import Customer, PaymentMethod
@@ -65,6 +66,7 @@ def open_collection(actor: Actor, month: date) -> None:
     with connection.cursor() as cursor:
         cursor.execute(_POST_INVOICES, {"day": actor.tenant.today(), "month": month})
     refresh_statistics(Posting, PaymentState)
+    CollectedTotal.objects.create(month=month, **summed(month))
     slips = Collection.objects.filter(
         provider="slips", state=Collection.State.REQUESTED, due_date__lt=actor.tenant.today()
     )

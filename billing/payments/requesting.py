@@ -57,9 +57,7 @@ def request_collection(*, actor: Actor, month: date, method: PaymentMethod) -> R
         Milestone.objects.get_or_create(month=month, step=request_step(method))
         warnings = _warnings(obstacles)
         pending = live.filter(method=method, provider=provider.name, state=provider.first_state)
-        file = _hand_over(
-            provider, month, method, list(pending.select_related("customer").order_by("customer__code")), warnings
-        )
+        file = _hand_over(provider, month, method, pending.order_by("customer__code"), warnings)
         if amounts:
             after = {"依頼先": provider.label, "件数": len(amounts), "金額": sum(amounts)}
             record(actor, "回収の依頼", f"{month_text(month)}請求分 {method.label}", after=after)
@@ -115,11 +113,11 @@ def _warnings(obstacles: dict[int, str]) -> list[str]:
 
 
 def _hand_over(
-    provider: Provider, month: date, method: PaymentMethod, pending: list[Collection], warnings: list[str]
+    provider: Provider, month: date, method: PaymentMethod, pending: QuerySet[Collection], warnings: list[str]
 ) -> KeptFile | None:
     kind = request_step(method)
     earlier = KeptFile.objects.filter(kind=kind, month=month).order_by("pk").last()
-    if not (made := provider.submit(pending) if pending else None):
+    if not (made := provider.submit(pending) if pending.exists() else None):
         is_answered = (
             Collection.objects.filter(month=month, method=method).exclude(state=Collection.State.WITHDRAWN).exists()
         )

@@ -86,7 +86,7 @@ class MeterListing(TenantListing):
         return Meter.objects.select_related("held__contract", "held__item").order_by("code")
 
     def matching(self, word: str) -> Q:
-        return Q(code__icontains=fold(word)) | Q(held__contract__search_text__contains=search_key(word))
+        return Q(code__icontains=fold(word)) | Q(held__contract__search_text__holds=search_key(word))
 
 
 class ReadingListing(TenantListing):
@@ -118,7 +118,7 @@ class ReadingListing(TenantListing):
         return rows.filter(day__range=(month, month_end(month)))
 
     def matching(self, word: str) -> Q:
-        return Q(meter__code__icontains=fold(word)) | Q(meter__held__contract__search_text__contains=search_key(word))
+        return Q(meter__code__icontains=fold(word)) | Q(meter__held__contract__search_text__holds=search_key(word))
 
 
 USAGE_LISTINGS = (CallListing, SuspenseListing, MeterListing, ReadingListing)

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from django.db.models import Avg, Count, F, Min, Q, QuerySet, Sum
 from django.db.models.functions import Abs, TruncDate, TruncMonth
 
-from billing.invoices.models import PaymentState
-from billing.payments.balances import COLLECTED_ELSEWHERE
+from billing.payments.models import CollectedTotal
 from billing.wholesale.listings import NONE
-from billing.wholesale.models import Finding, LineMargin
+from billing.wholesale.models import Finding, MarginTotal
 from billing.wholesale.reconciling import billed_months
 from common.dates import add_months, month_text, months_between
+from contracts.catalog.models import Plan
 from contracts.catalog.vocabulary import Service
 from contracts.models import Contract
 from orders.models import Order
@@ -50,7 +50,7 @@ def _by_month(rows: QuerySet[Any], day: str, **sums: Any) -> dict[date, dict[str
 
 
 def shown_months(tenant: Tenant) -> list[date]:
-    last, earliest = add_months(tenant.open_month, -1), LineMargin.objects.aggregate(first=Min("month"))["first"]
+    last, earliest = add_months(tenant.open_month, -1), MarginTotal.objects.aggregate(first=Min("month"))["first"]
     first = min(earliest or last, add_months(tenant.first_month, -tenant.cycle))
     return list(months_between(max(add_months(last, 1 - MONTHS_SHOWN), first), last))
 
@@ -81,28 +81,25 @@ def _sums() -> dict[str, Sum]:
     return {"revenue_sum": Sum("revenue"), "cost_sum": Sum("cost")}
 
 
+def _lines_gained_and_lost() -> tuple[Counter[date], Counter[date]]:
+    """By month. Grouping by the bare dates is much quicker for the database."""
+    plans = list(Plan.objects.exclude(service=Service.OWN).values_list("pk", flat=True))
+    lines = Contract.objects.filter(first_plan__any=plans).exclude(start_date=None)
+    gained, lost = Counter[date](), Counter[date]()
+    for counts, day in ((gained, "start_date"), (lost, "end_date")):
+        for on, count in lines.exclude(**{day: None}).values_list(day).annotate(Count("pk")).order_by():
+            counts[on.replace(day=1)] += count
+    return gained, lost
+
+
 def monthly_tables(tenant: Tenant) -> list[Table]:
-    months, lines = (
-        shown_months(tenant),
-        Contract.objects.exclude(first_plan__service=Service.OWN).exclude(start_date=None),
-    )
+    months, (gained, lost) = shown_months(tenant), _lines_gained_and_lost()
     money = {
-        row["month"]: row for row in LineMargin.objects.filter(month__in=months).values("month").annotate(**_sums())
+        row["month"]: row for row in MarginTotal.objects.filter(month__in=months).values("month").annotate(**_sums())
     }
-    gained, lost = (
-        Counter({month: row["n"] for month, row in _by_month(lines, day, n=Count("pk")).items() if month})
-        for day in ("start_date", "end_date")
-    )
     opened = Order.objects.filter(kind__in=OPENINGS, state=State.COMPLETED)
     waits = _by_month(opened, "completed_date", wait=Avg(F("completed_date") - TruncDate("placed_at")))
-    debts = (
-        PaymentState.objects.filter(invoice__total__gt=0, invoice__month__gt=months[0])
-        .exclude(method__in=COLLECTED_ELSEWHERE)
-        .exclude(status=PaymentState.Status.EXCLUDED)
-    )
-    collected = _by_month(
-        debts, "invoice__month", billed=Sum("invoice__total"), unpaid=Sum(F("balance") + F("written_off"))
-    )
+    collected = {each.month: _ratio(each.billed - each.unpaid, each.billed) for each in CollectedTotal.objects.all()}
     leaks = _by_month(
         Finding.objects.all(),
         "month",
@@ -115,7 +112,7 @@ def monthly_tables(tenant: Tenant) -> list[Table]:
             n for until, n in lost.items() if until < month
         )
         revenue, wait = money.get(month, {}).get("revenue_sum", 0), waits.get(month, {}).get("wait")
-        debt, leak = collected.get(billed_in := add_months(month, tenant.cycle), {}), leaks.get(month, {})
+        billed_in, leak = add_months(month, tenant.cycle), leaks.get(month, {})
         return [
             Figure(gained[month], "回線", "contracts", {"started": month}),
             Figure(lost[month], "回線", "contracts", {"ended": month}),
@@ -131,12 +128,7 @@ def monthly_tables(tenant: Tenant) -> list[Table]:
                 "orders",
                 {"opened": month},
             ),
-            Figure(
-                _ratio(debt["billed"] - debt["unpaid"], debt["billed"]) if debt else None,
-                "%",
-                "invoices",
-                {"month": billed_in},
-            ),
+            Figure(collected.get(billed_in), "%", "invoices", {"month": billed_in}),
             Figure(leak.get("found", 0), "円", "leaks", {"month": month}),
             Figure(leak.get("mended", 0), "円", "leaks", {"month": month, "state": Finding.State.MENDED.value}),
         ]
@@ -157,7 +149,7 @@ def breakdown(tenant: Tenant, month: date, name: str, title: str, names: dict[in
     """`name` is plan or channel."""
     is_whole = _is_whole(tenant, month, billed_months())
     groups = (
-        LineMargin.objects.filter(month=month)
+        MarginTotal.objects.filter(month=month)
         .values(column := f"{name}_id")
         .annotate(**_sums())
         .order_by("-revenue_sum", column)

@@ -37,7 +37,7 @@ class _WholesaleListing(TenantListing):
 
     def matching(self, word: str) -> Q:
         return Q(line_id__contains=fold(word).upper().replace("-", "")) | Q(
-            contract__search_text__contains=search_key(word)
+            contract__search_text__holds=search_key(word)
         )
 
 

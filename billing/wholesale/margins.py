@@ -3,14 +3,15 @@
 from datetime import date
 
 from django.db import connection
+from django.db.models import Sum
 
-from billing.wholesale.models import LineMargin
+from billing.wholesale.models import LineMargin, MarginTotal
 from common.bulk import ROWS_FOR_STATISTICS, refresh_statistics
 from tenants.permissions import Actor
 
 # A line counts under the plan that it had as the month ended, and the channel that it had when it was last counted.
 _STORE = """
-    INSERT INTO wholesale_linemargin AS margin
+    WITH stored AS (INSERT INTO wholesale_linemargin AS margin
         (tenant_id, month, contract_id, line_id, plan_id, channel_id, revenue, cost)
     SELECT sums.tenant_id, sums.month, sums.contract_id, sums.line_id, coalesce((
                SELECT plan_id FROM contracts_planchange change
@@ -19,7 +20,8 @@ _STORE = """
            ), contract.first_plan_id), contract.channel_id, sums.revenue, sums.cost
     FROM ({sums}) sums LEFT JOIN contracts_contract contract ON contract.id = sums.contract_id
     ON CONFLICT (tenant_id, month, contract_id, line_id)
-    DO UPDATE SET plan_id = excluded.plan_id, channel_id = excluded.channel_id, {update}
+    DO UPDATE SET plan_id = excluded.plan_id, channel_id = excluded.channel_id, {update} RETURNING month)
+    SELECT month, count(*) FROM stored GROUP BY month
 """
 _REVENUE = """
     SELECT line.tenant_id, usage_month AS month, contract_id, '' AS line_id, 0 AS cost,
@@ -34,20 +36,31 @@ _COSTS = """
 """
 
 
-def _store(month: date, sums: str, update: str) -> None:
+def _store(month: date, sums: str, update: str) -> set[date]:
+    """Returns the usage months that it wrote to."""
     with connection.cursor() as cursor:
         cursor.execute(_STORE.format(sums=sums, update=update), {"month": month})
-        is_large = cursor.rowcount >= ROWS_FOR_STATISTICS
-    if is_large:
+        stored = dict(cursor.fetchall())
+    if sum(stored.values()) >= ROWS_FOR_STATISTICS:
         refresh_statistics(LineMargin)
+    return set(stored)
+
+
+def _total_up(months: set[date]) -> None:
+    groups = LineMargin.objects.filter(month__in=months).values("month", "plan_id", "channel_id")
+    MarginTotal.objects.filter(month__in=months).delete()
+    MarginTotal.objects.bulk_create(
+        MarginTotal(**group) for group in groups.annotate(revenue=Sum("revenue"), cost=Sum("cost"))
+    )
 
 
 def add_revenue(actor: Actor, month: date) -> None:
     """Of a billing month that is closing. A correction counts in the usage month that it corrects."""
-    _store(month, _REVENUE, "revenue = margin.revenue + excluded.revenue")
+    _total_up(_store(month, _REVENUE, "revenue = margin.revenue + excluded.revenue"))
 
 
 def restate_costs(month: date) -> None:
     (rows := LineMargin.objects.filter(month=month)).filter(revenue=0).delete()
     rows.exclude(cost=0).update(cost=0)
     _store(month, _COSTS, "cost = excluded.cost")
+    _total_up({month})

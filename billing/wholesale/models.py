@@ -135,3 +135,16 @@ class LineMargin(TenantModel):
                 fields=["tenant", "month", "contract", "line_id"], nulls_distinct=False, name="one_margin_a_line"
             )
         ]
+
+
+class MarginTotal(TenantModel):
+    """The sums of `LineMargin`, so that the dashboard need not read a row for every line."""
+
+    month = models.DateField()
+    plan_id = models.BigIntegerField(null=True)
+    channel_id = models.BigIntegerField(null=True)
+    revenue = models.BigIntegerField()
+    cost = models.BigIntegerField()
+
+    class Meta:
+        indexes = [models.Index(fields=["tenant", "month"], name="margin_total_of_month")]

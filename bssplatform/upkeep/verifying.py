@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from django.db import connection, transaction
 
 from billing.invoices.pending import corrections_pending
+from billing.payments.models import CollectedTotal
+from billing.payments.totals import summed
 from common.dates import month_text
 from common.japanese.numbers import yen_text
 from contracts.marks import BEGINNING, mark
@@ -42,6 +44,11 @@ _CHECKS = {
             FROM payments_posting GROUP BY 1
         ) posted ON posted.invoice_id = invoice.id
         WHERE closed AND billable AND (balance, interest) IS DISTINCT FROM (coalesce(owed, 0), coalesce(accrued, 0))""",
+    "粗利の集計が、回線ごとの合計と違います": """
+        SELECT DISTINCT to_char(month, 'YYYY-MM') FROM (
+            SELECT month, plan_id, channel_id, revenue, cost FROM wholesale_linemargin
+            UNION ALL SELECT month, plan_id, channel_id, -revenue, -cost FROM wholesale_margintotal
+        ) both_ways GROUP BY month, plan_id, channel_id HAVING sum(revenue) <> 0 OR sum(cost) <> 0""",
 }
 
 
@@ -55,9 +62,16 @@ def faults_of(tenant: Tenant) -> list[str]:
         for fault, query in _CHECKS.items():
             cursor.execute(f"{query} ORDER BY 1")
             faults += [f"{fault}: {name}" for (name,) in cursor.fetchall()]
+        faults += stale_collected_totals()
         faults += _unmarked_differences(tenant)
         transaction.set_rollback(True)
     return faults
+
+
+def stale_collected_totals() -> Iterator[str]:
+    for stored in CollectedTotal.objects.order_by("month"):
+        if summed(stored.month) != {"billed": stored.billed, "unpaid": stored.unpaid}:
+            yield f"回収率の集計が、請求ごとの合計と違います: {stored.month:%Y-%m}"
 
 
 def _unmarked_differences(tenant: Tenant) -> Iterator[str]:

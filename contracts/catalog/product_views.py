@@ -14,6 +14,7 @@ from common.japanese.identifiers import parse_code
 from common.japanese.numbers import parse_decimal
 from contracts.catalog import own_products, wording
 from contracts.catalog.browsing import price_cells
+from contracts.catalog.listings import SEES_PRODUCTS
 from contracts.catalog.models import Package, SalesChannel
 from contracts.catalog.store import load_tariff
 from tenants.console.pages import FormPage, Page
@@ -22,13 +23,7 @@ from tenants.permissions import Permission
 
 
 class ProductsPage(Page):
-    permissions = [
-        Permission.CATALOG_VIEW,
-        Permission.PRODUCT_REGISTER,
-        Permission.PRODUCT_EDIT,
-        Permission.PACKAGE_REGISTER,
-        Permission.PACKAGE_EDIT,
-    ]
+    permissions = SEES_PRODUCTS
     template = "catalog/products.html"
 
     def context(self) -> dict[str, Any]:

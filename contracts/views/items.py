@@ -85,6 +85,29 @@ class _HeldItemPage(ContractFormPage):
         self.start = self.held.start_date or self.contract.start_date or self.day
         return [items.permission_for(self.contract, self.spec, self.if_own_product)]
 
+    def adapt(self, form: Form) -> None:
+        if not self.held.package_id:
+            form.fields.pop("whole_package", None)
+
+
+class MoveStartForm(Form):
+    start_date = date_field("課金開始日")
+    whole_package = forms.BooleanField(
+        label="パッケージごと変更", required=False, help_text="一緒に追加した商品も同じ日からになります。"
+    )
+
+
+class MoveStartPage(_HeldItemPage):
+    heading = "課金開始日の変更"
+    form_class = MoveStartForm
+    if_own_product = Permission.OWN_CHANGE
+
+    def initial(self) -> dict[str, Any]:
+        return {"start_date": self.start, "whole_package": True}
+
+    def save(self, values: dict[str, Any]) -> None:
+        items.move_start(actor=self.actor, held=self.held, **values)
+
 
 class ChangeItemForm(TermsForm):
     change_date = date_field("変更日", help_text="この日から変わります。開始日を指定すると、最初から書き換えます。")
@@ -116,10 +139,6 @@ class EndItemPage(_HeldItemPage):
 
     def initial(self) -> dict[str, Any]:
         return {"end_date": self.held.end_date or max(self.day, self.start), "whole_package": True}
-
-    def adapt(self, form: Form) -> None:
-        if not self.held.package_id:
-            del form.fields["whole_package"]
 
     def save(self, values: dict[str, Any]) -> None:
         items.end_item(actor=self.actor, held=self.held, **values)

@@ -105,6 +105,7 @@ class ContractPage(AboutContract):
         return {
             "row": held,
             "charging": wording.charging_text(spec),
+            "is_own": spec.own_product,
             "is_one_off": spec.kind == ItemKind.ONE_OFF,
             "start": start,
             "end": end,

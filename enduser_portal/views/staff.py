@@ -75,19 +75,8 @@ class InvitePage(FormPage):
 
     def load(self) -> None:
         self.customer = get_object_or_404(Customer, code=self.kwargs["code"])
-        login, self.title = (
-            Login.objects.filter(customer=self.customer).first(),
-            f"マイページ: {self.customer.display_name}",
-        )
-        state = (
-            "未招待"
-            if not login
-            else "ロック中"
-            if logins.is_locked(self.tenant, login)
-            else "利用中"
-            if login.password_hash
-            else "招待済み"
-        )
+        self.title = f"マイページ: {self.customer.display_name}"
+        state = logins.state_of(self.tenant, Login.objects.filter(customer=self.customer).first())
         self.introduction = (
             f"いまは「{state}」です。{self.customer.email} へ、"
             "パスワードを設定するリンクを送ります。ロックも解除します。"

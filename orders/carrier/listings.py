@@ -59,7 +59,7 @@ class _RowListing(TenantListing):
         return CarrierRow.objects.annotate(**related).order_by("-pk")
 
     def matching(self, word: str) -> Q:
-        return super().matching(word) | Q(order__contract__search_text__contains=search_key(word))
+        return super().matching(word) | Q(order__contract__search_text__holds=search_key(word))
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {

@@ -66,6 +66,9 @@ class OptionFields:
         widget = forms.CheckboxSelectMultiple({"class": "wide"})
         return forms.MultipleChoiceField(label=label, choices=choices, required=False, initial=held, widget=widget)
 
+    def _held_numbers(self, label: str) -> forms.MultipleChoiceField:
+        return self._some_of(label, [(each, phone_text(each)) for each in self._numbers])
+
     def _own_fields(self, *roles: Role | None) -> dict[str, forms.Field]:
         """A box to tick where there can only be one, and otherwise a quantity."""
         fields: dict[str, forms.Field] = {}
@@ -116,9 +119,7 @@ class OptionFields:
             ),
         }
         if self._numbers:
-            fields["ended_numbers"] = self._some_of(
-                "廃止する電話番号", [(each, phone_text(each)) for each in self._numbers]
-            )
+            fields["ended_numbers"] = self._held_numbers("廃止する電話番号")
         form.add(fields, section="電話番号")
 
     def _add_phone(self, form: Form, has_phone: Condition) -> None:
@@ -133,9 +134,9 @@ class OptionFields:
             fields |= {each.name: field_of(each) for each in particulars.PHONE.particulars}
         if self._numbers:
             fields |= self._own_fields(Role.NUMBER_ADDON)
-            fields["ended_numbers"] = self._some_of(
-                "廃止する電話番号", [(each, phone_text(each)) for each in self._numbers]
-            )
+            if len(self._numbers) > 1:
+                fields["addon_numbers"] = self._held_numbers("付加サービスを増減する電話番号")
+            fields["ended_numbers"] = self._held_numbers("廃止する電話番号")
         form.add(fields, when=has_phone)
         sources = [options.CARRIED_OVER] if self._carried_over else [options.NEW_NUMBER, options.PORTED]
         for position in range(1, options.MAX_NUMBERS + 1):
@@ -181,4 +182,4 @@ class OptionFields:
         numbers += [OrderedNumber(options.PORTED, number) for number in values.get("ported_numbers") or ()]
         numbers += [OrderedNumber(options.NEW_NUMBER) for _ in range(values.get("new_numbers") or 0)]
         prices = {code: price for code in self._items if (price := values.get(f"price:{code}")) is not None}
-        return Options(items, numbers, values.get("ended_numbers") or [], prices)
+        return Options(items, numbers, values.get("ended_numbers") or [], prices, values.get("addon_numbers") or [])

@@ -50,13 +50,14 @@ class Options:
     ended_numbers: list[str] = field(default_factory=list)
     prices: dict[str, int] = field(default_factory=dict)
     """The 特価 of items that have no list price."""
+    addon_numbers: list[str] = field(default_factory=list)
+    """The numbers, of those that the line has, for which add-ons begin or end."""
 
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> "Options":
         numbers = [OrderedNumber(**number) for number in stored.get("numbers", ())]
-        return cls(
-            dict(stored.get("items", {})), numbers, list(stored.get("ended_numbers", ())), stored.get("prices", {})
-        )
+        ended, addons = (list(stored.get(name, ())) for name in ("ended_numbers", "addon_numbers"))
+        return cls(dict(stored.get("items", {})), numbers, ended, stored.get("prices", {}), addons)
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -142,7 +143,25 @@ def resolved(tariff: Tariff, plan: str, wanted: Options, held: Mapping[str, int]
     quoted = [code for code in changed if changed[code] and code not in held and tariff.items[code].quoted]
     for code in (code for code in quoted if code not in wanted.prices):
         raise Refused(f"{tariff.items[code].name}は個別見積です。金額を入力してください。", field=f"price:{code}")
-    return Options(changed, wanted.numbers, ended, {code: wanted.prices[code] for code in quoted})
+    steps = [wanted.items[code] - held.get(code, 0) for code in with_role(Role.NUMBER_ADDON) if code in wanted.items]
+    # An add-on that goes with an ended number needs no other naming.
+    counts = {step if step > 0 else -step - len(ended) for step in steps}
+    kept = [] if is_phone_service else [each for each in numbers if each not in ended]
+    targets = _addon_numbers(wanted.addon_numbers, kept, {count for count in counts if count > 0})
+    return Options(changed, wanted.numbers, ended, {code: wanted.prices[code] for code in quoted}, targets)
+
+
+def _addon_numbers(named: list[str], kept: list[str], counts: set[int]) -> list[str]:
+    """The carrier sets an add-on on a number, so a change by fewer than all of them must say on which."""
+    if not (kept and counts):
+        return []
+    if min(counts) >= len(kept):
+        return kept
+    chosen = [each for each in kept if each in named]
+    if counts != {len(chosen)}:
+        advice = "対象の番号が付加サービスごとに異なるときは、オーダーを分けてください。"
+        raise Refused(f"付加サービスを増減する数だけ、対象の電話番号を選んでください。{advice}", field="addon_numbers")
+    return chosen
 
 
 def require_in_area(tariff: Tariff, plan: str | None, wanted: Options, area: str) -> None:

@@ -54,7 +54,7 @@ class ProvisioningListing(TenantListing):
 
     def matching(self, word: str) -> Q:
         name = fold(word).lower().partition("@")[0]
-        return Q(name__contains=name) | Q(contract__search_text__contains=search_key(word))
+        return Q(name__contains=name) | Q(contract__search_text__holds=search_key(word))
 
 
 class AddressListing(TenantListing):

@@ -122,8 +122,12 @@ LABELS = {
 
 
 def checked(kind: str, given: Mapping[str, object], today: date) -> dict[str, str]:
+    return checked_in(SECTIONS.get(kind, ()), given, today)
+
+
+def checked_in(sections: Sequence[Section], given: Mapping[str, object], today: date) -> dict[str, str]:
     values = {}
-    for each in (each for section in SECTIONS.get(kind, ()) for each in section.particulars):
+    for each in (each for section in sections for each in section.particulars):
         try:
             if not (text := str(given.get(each.name) or "")):
                 if each.required:

@@ -1,13 +1,16 @@
 from collections.abc import Callable
 
 import django_filters
-from django.db.models import Q, QuerySet
+from django.db.models import Prefetch, Q, QuerySet
 
 from common.dates import month_end
-from common.japanese.text import fold, search_key
+from common.japanese.identifiers import phone_text
+from common.japanese.text import fold
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
-from orders.mobile.details import LABELS
-from orders.mobile.models import DataUse, IdentityCheck, Kind, MobileOrder, MobileResult, State
+from contracts.models import Contract, ContractNumber
+from customers.models import Customer
+from orders.mobile.details import HOLDER, LABELS
+from orders.mobile.models import DataUse, IdentityCheck, Kind, MobileLine, MobileOrder, MobileResult, State
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
@@ -73,12 +76,40 @@ class MobileOrderListing(TenantListing):
         }
 
     def matching(self, word: str) -> Q:
-        key = search_key(word)
         return (
             Q(number=fold(word).upper())
-            | Q(customer__search_text__contains=key)
-            | Q(contract__search_text__contains=key)
+            | self.named("customer", Customer, word)
+            | self.named("contract", Contract, word)
         )
+
+
+def _holder(name: str) -> Callable[[MobileLine], str]:
+    return lambda line: str(line.holder.get(name, ""))
+
+
+class SimListing(TenantListing):
+    kind = "sims"
+    title = "SIM"
+    permissions = [Permission.MOBILE_VIEW]
+    search_hint = "SIM 製造番号・契約ID"
+    empty_text = "SIM の記録はまだありません。移行した SIM は、契約の「記録の訂正」で入力すると並びます。"
+    columns = [
+        _CONTRACT,
+        Column("電話番号", lambda row: " ".join(phone_text(held.number) for held in row.contract.lasting), "code"),
+        Column("SIM 種別", "sim_size"),
+        Column("SIM 製造番号", "iccid", "code"),
+        Column("半黒の電話番号", lambda row: phone_text(row.waiting_number), "code", on_page=False),
+        *(Column(each.label, _holder(each.name), on_page=each.name == "holder") for each in HOLDER.particulars),
+        Column("開始日", "contract.start_date", "code"),
+        Column("終了日", "contract.end_date", "code"),
+    ]
+
+    def rows(self) -> QuerySet[MobileLine]:
+        lasting = Prefetch("contract__numbers", ContractNumber.objects.filter(end_date=None), to_attr="lasting")
+        return MobileLine.objects.select_related("contract").prefetch_related(lasting).order_by("-pk")
+
+    def matching(self, word: str) -> Q:
+        return Q(iccid=fold(word).upper().removesuffix("F")) & ~Q(iccid="") | Q(contract__code=fold(word))
 
 
 class IdentityListing(TenantListing):
@@ -165,4 +196,4 @@ class DataUseListing(TenantListing):
         }
 
 
-LISTINGS = (MobileOrderListing, IdentityListing, ResultListing, DataUseListing)
+LISTINGS = (MobileOrderListing, SimListing, IdentityListing, ResultListing, DataUseListing)

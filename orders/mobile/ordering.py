@@ -82,6 +82,7 @@ def order_sim(
     customer: Customer,
     request: Request,
     channel: SalesChannel | None = None,
+    site: str = "",
     contract_memo: str = "",
     remarks: Mapping[str, str] | None = None,
 ) -> MobileOrder:
@@ -102,6 +103,7 @@ def order_sim(
             first_customer=customer,
             first_plan=plan,
             channel=channel,
+            site=site,
             memo=contract_memo,
             remarks=dict(remarks or {}),
             applied_date=today,

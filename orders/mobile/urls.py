@@ -13,6 +13,7 @@ urlpatterns = [
     path("mobile-orders/<code:number>/result/", following.ResultPage.as_view(), name="mobile_order_result"),
     path("contracts/<code:code>/mobile/", following.LinePanel.as_view(), name="mobile_line"),
     path("contracts/<code:code>/mobile/<code:kind>/", placing.ChangePage.as_view(), name="mobile_change"),
+    path("contracts/<code:code>/sim-record/", following.CorrectRecordPage.as_view(), name="correct_sim_record"),
     path("contracts/<code:code>/identity/", identity.ElsewherePage.as_view(), name="identity_elsewhere"),
     path("identity-checks/archive/", identity.ArchivePage.as_view(), name="identity_archive"),
     path("identity-checks/<int:pk>/", identity.CheckPage.as_view(), name="identity_check"),

@@ -51,11 +51,8 @@ def month_end(bench: Bench, count: int) -> None:
 
 
 def refresh(bench: Bench, count: int) -> None:
-    full = bench.inside("refresh")
-    changed = range(0, count, 100)
-    bench.load("contract_items", "契約ID,品目コード,開始日", (f"K{n},router,2026-06-10" for n in changed))
-    hourly = bench.inside("refresh")
-    if hourly["total"] - full["total"] != 550 * len(changed):
+    full, hourly = bench.inside("refreshes", count)
+    if hourly["total"] - full["total"] != 550 * len(range(0, count, 100)):
         sys.exit("The refresh missed a change.")
     name = f"refresh 1% in {hourly['seconds']:.2f} s, and all in {full['seconds']:.1f} s"
     bench.judge(name, 100 * hourly["seconds"] / full["seconds"], "%", most=5)

@@ -1,8 +1,11 @@
 """Operations, timed without the start of their process."""
 
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable
 
+from bench.driving import BSS, SLUG
 from billing.invoices.closing import close_month
 from billing.invoices.drafting import refresh_drafts
 from billing.invoices.models import BillingMonth, Invoice
@@ -24,8 +27,14 @@ def _on_the_open_month(operation: Callable[..., BillingMonth]) -> dict[str, floa
     return {"seconds": time.perf_counter() - began, "total": month.total}
 
 
-def refresh() -> dict[str, float]:
-    return _on_the_open_month(refresh_drafts)
+def refreshes(count: int) -> list[dict[str, float]]:
+    """Of every customer, and then of the one in a hundred who has since added a router."""
+    full = _on_the_open_month(refresh_drafts)
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".csv") as file:
+        rows = (f"K{n},router,2026-07-01" for n in range(0, count, 100))
+        print("契約ID,品目コード,開始日", *rows, sep="\n", file=file, flush=True)
+        subprocess.run([BSS, "import_file", SLUG, "contract_items", file.name], stdout=subprocess.DEVNULL, check=True)
+    return [full, _on_the_open_month(refresh_drafts)]
 
 
 def closings(months: int) -> list[dict[str, float]]:

@@ -16,6 +16,7 @@ from common.downloads import download
 from common.error_pages import error_page
 from common.errors import Refused
 from common.forms import Form
+from common.paging import LongListPaginator
 from common.tabular.writing import parse_encoding
 from tenants.accounts.sessions import actor_of, current_sign_in
 from tenants.console.routing import console_url, requested_tenant
@@ -27,6 +28,7 @@ from tenants.permissions import Actor, Permission
 ANY_PERMISSION = tuple(Permission)
 _ROWS_A_PAGE = 50
 _ROWS_A_PANEL = 12
+_PAGES_COUNTED = 100
 
 
 class Page(View):
@@ -106,8 +108,10 @@ class ListPage(Page):
         rows = filter_set.qs if filter_set.is_valid() else listing.rows().none()
         table = listing.table(rows, chosen=request.GET.getlist("cols"), orderable=not self.is_panel)
         RequestConfig(request, paginate=False).configure(table)
-        paginator = table.paginate(per_page=_ROWS_A_PANEL if self.is_panel else _ROWS_A_PAGE).paginator
-        table.page = paginator.get_page(request.GET.get("page"))
+        page, size = request.GET.get("page", ""), _ROWS_A_PANEL if self.is_panel else _ROWS_A_PAGE
+        ahead = None if "count" in request.GET else size * _PAGES_COUNTED
+        table.paginator = LongListPaginator(table.rows, size, rows=rows, page=page, ahead=ahead)
+        table.page = table.paginator.get_page(page)
         listing.prepare([row.record for row in table.page.object_list])
         return self.render(
             self._template(),
@@ -125,7 +129,7 @@ class ListPage(Page):
 
     def _tools(self, listing: TenantListing) -> dict[str, Any]:
         given, views = self.request.GET, list(self.account.saved_views.filter(kind=listing.kind).order_by("name"))
-        pairs = [(name, value) for name, values in given.lists() for value in values if name != "page"]
+        pairs = [(name, value) for name, values in given.lists() for value in values if name not in ("page", "count")]
         shown = listing.shown_columns(given.getlist("cols"))
         return {
             "saved_views": views,

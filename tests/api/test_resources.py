@@ -45,6 +45,8 @@ def test_a_contract_through_its_life(acme, api):
     assert acme.billed("2026-01") == [5200, 300]
     api.post(f"contracts/K1/items/{item['id']}/end/", {"end_date": "2025-11-30"})
     assert acme.billed("2026-01") == [5200]
+    api.post(f"contracts/K1/items/{item['id']}/start/", {"start_date": "2025-07-01"})
+    assert api.get("contracts/K1/")["items"][0]["start_date"] == "2025-07-01"
     assert api.send("DELETE", f"contracts/K1/items/{item['id']}/").status_code == 204
     api.post("contracts/K1/numbers/", {"number": "03-5555-1111", "start_date": "2026-01-01"})
     api.post("contracts/K1/numbers/0355551111/end/", {"end_date": "2026-01-31"})

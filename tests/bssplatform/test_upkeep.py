@@ -49,6 +49,8 @@ def test_the_demos_books_are_whole(demo):
         ("UPDATE invoices_invoiceline SET amount = amount + 1 WHERE true", "明細の合計"),
         ("UPDATE payments_posting SET amount = amount + 1 WHERE true", "売上の仕訳"),
         ("UPDATE invoices_paymentstate SET balance = 0 WHERE true", "未入金の額"),
+        ("UPDATE wholesale_margintotal SET cost = 1 WHERE true", "粗利の集計"),
+        ("UPDATE payments_collectedtotal SET unpaid = 0 WHERE true", "回収率の集計"),
     ],
 )
 def test_verify_names_what_was_changed_behind_its_back(shop, damage, fault):

@@ -41,6 +41,28 @@ def test_a_package_is_defined_added_repriced_and_cancelled(acme, post):
     assert acme.billed("2026-03") == [5200]
 
 
+def test_a_packages_start_is_moved_and_what_was_billed_is_corrected(acme, post):
+    assert post("new-package/", name="=安心", item_codes=["router", "insurance"]) == 302
+    assert post("contracts/K1/packages/", package=Package.objects.get().pk, start_date="2025-12-01") == 302
+    assert post("contracts/K1/items/", code="tv", start_date="2026-01-01", quantity=1) == 302
+    acme.close("2026-01")
+    router, tv = (f"contracts/K1/items/{acme.contract().items.get(item__code=code).pk}/" for code in ("router", "tv"))
+    assert "start_date" in post(f"{router}start/", start_date="2025-10-09")
+    assert "自社商品だけ" in str(post(f"{tv}start/", start_date="2026-01-02"))
+    moved = {"start_date": "2026-01-01", "whole_package": "on"}
+    (notice,) = post(f"{router}start/", **moved).context["corrections"]
+    assert post(f"{router}start/", **moved, confirmed=notice) == 302
+    assert {item.start_date.isoformat() for item in acme.contract().items.all()} == {"2026-01-01"}
+    # December's router is given back. January is now the free first month of the insurance.
+    assert sorted(acme.billed("2026-02")) == [-500, 500, 5200]
+    assert post(f"{router}end/", end_date="2026-01-20") == 302
+    assert "終了日" in str(post(f"{router}start/", start_date="2026-01-21"))
+    assert [(row["商品パッケージ名"], row["品目コード"]) for row in acme.rows("packages")] == [
+        ("'=安心", "router insurance")
+    ]
+    assert {row["品目コード"]: row["金額"] for row in acme.rows("own_products")}["router"] == "月額 ¥500"
+
+
 def test_a_new_owner_pays_from_the_next_month_that_begins(acme, post):
     assert post("contracts/K1/owner/", customer="C2", reason="succession", change_date="2025-12-15") == 302
     assert (acme.billed("2026-01"), acme.billed("2026-02"), acme.billed("2026-02", "C2")) == ([5200], [], [5200])

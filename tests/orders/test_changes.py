@@ -3,9 +3,11 @@ import pytest
 from billing.payments.statuses import set_payment_status
 from common.errors import Refused
 from contracts.catalog.models import Plan
+from contracts.catalog.store import load_tariff
 from contracts.lifecycle import change_plan
 from contracts.loading import load_timeline
 from orders import handling
+from orders.carrier.feeds import order_row
 from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.models import FibreLine
 from orders.states import Kind
@@ -51,6 +53,19 @@ def test_options_change_together_and_can_be_taken_back(acme):
     }
     tell(acme, order, "取消,2026-03-11")
     assert load_timeline(contract.pk) == before
+
+
+def test_an_add_on_for_one_of_several_numbers_names_it_to_the_carrier(acme):
+    numbers = [OrderedNumber(PORTED, "0355550100"), OrderedNumber(PORTED, "0355550101")]
+    contract = running_line(acme, options=Options({"phone": 1}, numbers))
+    for named in ([], ["0355550999"], ["0355550100", "0355550101"]):
+        with pytest.raises(Refused, match="対象の電話番号"):
+            change(acme, contract, Kind.OPTIONS, options=Options({"forwarding": 1}, addon_numbers=named))
+    order = change(acme, contract, Kind.OPTIONS, options=Options({"forwarding": 1}, addon_numbers=["0355550101"]))
+    assert order_row(order, load_tariff())["付加サービスの対象番号"] == "03-5555-0101"
+    tell(acme, order, "変更,2026-03-10")
+    ending = change(acme, contract, Kind.OPTIONS, options=Options({"forwarding": 0}, ended_numbers=["0355550101"]))
+    assert ending.options["addon_numbers"] == []
 
 
 def test_dropping_the_phone_ends_its_add_ons_and_numbers(acme):

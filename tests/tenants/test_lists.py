@@ -6,6 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from bssplatform.api.urls import OPERATIONS
+from common import listing
 from tenants.console import pages
 from tenants.listings import LISTINGS
 from tests.calling import Api
@@ -67,7 +68,7 @@ def test_every_list_filters_sorts_and_downloads(demo, kind):
         assert demo.client.get(url, {"sort": f"-{name}"}).status_code == 200
     content = body(demo.client.get(url, {"format": "csv", "sort": sortable[0]}))
     assert content.startswith(b"\xef\xbb\xbf")
-    assert len(list(csv.reader(io.StringIO(content.decode("utf-8-sig"))))) == page.context["table"].paginator.count + 1
+    assert len(list(csv.reader(io.StringIO(content.decode("utf-8-sig"))))) == len(page.context["table"].rows) + 1
 
 
 def test_a_view_keeps_filters_order_and_columns_for_its_owner_alone(acme):
@@ -131,3 +132,29 @@ def test_the_first_run_list_is_ticked_off_and_goes_with_the_first_closing(acme):
     ]
     acme.close("2026-01")
     assert left() == []
+
+
+def test_a_long_list_is_counted_only_some_pages_ahead_unless_asked(acme, monkeypatch):
+    monkeypatch.setattr(pages, "_ROWS_A_PAGE", 1)
+    monkeypatch.setattr(pages, "_PAGES_COUNTED", 2)
+    acme.contracts(*(f"K{n},C1,home,2025-10-01" for n in range(5)))
+    staff = acme.staff()
+    for query, footer in {
+        "": "2 件以上のうち 1〜1 件",
+        "page=3": "4 件以上のうち 3〜3 件",
+        "page=5": "5 件中 5〜5 件",
+        "page=99": "5 件中 5〜5 件",
+        "page=²": "2 件以上のうち 1〜1 件",
+        "count=all": "5 件中 1〜1 件",
+    }.items():
+        page = staff.get(f"{acme.root}contracts/?{query}").text
+        assert (footer in page, "すべて数える" in page) == (True, "以上" in footer), query
+
+
+def test_a_common_word_finds_rows_beyond_the_ids_that_are_read_first(acme, monkeypatch):
+    monkeypatch.setattr(listing, "_FEW_MATCHES", 1)
+    staff, word = acme.staff(), "東京"
+    acme.contracts("K1,C2,home,2025-10-01")
+    assert staff.get(f"{acme.root}customers/", {"q": word}).context["table"].paginator.count > 1
+    assert staff.get(f"{acme.root}search/", {"q": word}).context["kinds"] == ["customers", "contracts"]
+    assert "K1" in staff.get(f"{acme.root}contracts/", {"q": word}).text

@@ -2,8 +2,8 @@ from typing import Any
 
 from django.db.models import Q
 
-from common.japanese.text import search_key
 from common.listing import Column
+from customers.models import Customer
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
@@ -35,4 +35,4 @@ class MoneyListing(TenantListing):
     search_hint = "顧客"
 
     def matching(self, word: str) -> Q:
-        return Q(customer__search_text__contains=search_key(word))
+        return self.named("customer", Customer, word)

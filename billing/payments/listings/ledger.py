@@ -155,7 +155,7 @@ class AgeingListing(MoneyListing):
         }
 
     def matching(self, word: str) -> Q:
-        return Q(search_text__contains=search_key(word))
+        return Q(search_text__holds=search_key(word))
 
 
 LISTINGS = (AgeingListing, StatementListing, JournalListing)

@@ -92,7 +92,7 @@ class CreditNoteListing(MoneyListing):
         return _by_day_and_amount("発行日")
 
     def matching(self, word: str) -> Q:
-        return Q(invoice__customer__search_text__contains=search_key(word))
+        return Q(invoice__customer__search_text__holds=search_key(word))
 
 
 class RefundListing(MoneyListing):

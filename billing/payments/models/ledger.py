@@ -116,10 +116,24 @@ class Posting(TenantModel):
         constraints = [models.CheckConstraint(condition=Q(amount__gt=0) & ~Q(debit=F("credit")), name="posting_moves")]
         indexes = [
             models.Index(fields=["customer"], name="posting_of_customer"),
+            # Replacing a draft checks that no posting refers to it.
+            models.Index(fields=["invoice"], name="posting_of_invoice"),
             models.Index(fields=["tenant", "day"], name="posting_of_day"),
             models.Index(fields=["payment"], condition=Q(payment__isnull=False), name="posting_of_payment"),
             models.Index(fields=["tenant"], condition=Q(debit="advance") | Q(credit="advance"), name="posting_advance"),
         ]
+
+
+class CollectedTotal(TenantModel):
+    """Of a billing month's invoices that are collected here, so that the dashboard need not read them all."""
+
+    month = models.DateField()
+    billed = models.BigIntegerField()
+    unpaid = models.BigIntegerField()
+    """With what was written off."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "month"], name="one_collected_total")]
 
 
 class PayerName(TenantModel):

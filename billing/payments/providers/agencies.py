@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
+from django.db.models import QuerySet
+
 from billing.invoices.models import Invoice
 from billing.payments import alerts, outcomes
 from billing.payments.book import Book
@@ -79,12 +81,12 @@ class Agency(Provider):
         add_accounts([each for each in collections if each.method == PaymentMethod.DIRECT_DEBIT])
         return {}  # The agency may hold the mandate itself.
 
-    def submit(self, collections: Sequence[Collection]) -> tuple[str, bytes]:
+    def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes]:
         mapping, serial = mapping_of(f"{self.name}_request"), KeptFile.objects.count() + 1
         name = mapping.file_pattern.replace("{date}", f"{self.tenant.today():%Y%m%d}").replace(
             "{serial}", f"{serial:04}"
         )
-        return name, write_mapped(mapping, _request_rows(collections))
+        return name, write_mapped(mapping, _request_rows(list(collections.select_related("customer"))))
 
     @classmethod
     def importers(cls) -> list[type[ResultImporter]]:

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Collection as Many
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from datetime import date
 from functools import partial
 
-from django.db.models import Count
+from django.db.models import Count, QuerySet
 
 from billing.payments import outcomes
 from billing.payments.book import CUSTOMERS_A_BOOK, Book
@@ -18,7 +19,7 @@ from billing.payments.zengin import debit
 from common.bulk import batches, update_objects
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.tabular.reading import Table
-from customers.models import PaymentMethod
+from customers.models import Customer, PaymentMethod
 from tenants.imports.declaration import Field, Row
 
 _UNKNOWN_TO_THE_BANK = ("2", "4")
@@ -55,7 +56,7 @@ class BankDebit(Provider):
     def prepare(self, collections: Many[Collection]) -> dict[int, str]:
         return add_accounts(collections)
 
-    def submit(self, collections: Sequence[Collection]) -> tuple[str, bytes]:
+    def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes]:
         return f"direct-debit-{collections[0].month:%Y%m}.txt", debit.request_file(self.settings, collections)
 
 
@@ -79,37 +80,37 @@ class DebitResultImporter(ResultImporter):
         return debit.result_table(content)
 
     def apply(self, rows: Iterator[Row]) -> None:
-        found, self._payments = self._requests(list(rows)), defaultdict(list)
-        for payment in Payment.objects.filter(collection__any=[each.pk for _, each in found]):
-            self._payments[payment.collection_id].append(payment)
-        # A file has no year, so the same one a year on is news only once that day has come.
-        was_read, today = is_kept(self.kind, self.source.content), self.actor.tenant.today()
-        for batch in batches(found, CUSTOMERS_A_BOOK):
-            with self.booking(each.customer_id for _, each in batch) as book:
-                book.debts(key for _, each in batch for key in each.invoice_ids)
-                for row, each in batch:
-                    is_news = (not was_read or (each.is_pending and each.due_date <= today)) and self._book(
-                        book, row, each
-                    )
-                    outcome = "入金" if row.values["code"] == "0" else _cause(row)
-                    self.count(is_news, 顧客ID=each.customer.code, 金額=yen_text(row.values["amount"]), 結果=outcome)
-        self._note_accounts_known(found)
-        waiting = Collection.objects.filter(
-            provider=BankDebit.name, state=Collection.State.REQUESTED, due_date__in={each.due_date for _, each in found}
-        )
+        asked = Collection.objects.filter(provider=BankDebit.name)
+        dates = {f"{day:%m%d}": day for day in asked.values_list("due_date", flat=True).distinct().order_by("due_date")}
+        was_read, answered = is_kept(self.kind, self.source.content), set[date]()
+        for batch in batches(rows, CUSTOMERS_A_BOOK):
+            found = self._requests(batch, asked.filter(due_date__in={dates.get(row.values["day"]) for row in batch}))
+            if found:
+                self._book_all(found, was_read=was_read)
+                self._note_accounts_known(found)
+                answered |= {each.due_date for _, each in found}
+        waiting = asked.filter(state=Collection.State.REQUESTED, due_date__in=answered)
         for day, count in waiting.values_list("due_date").annotate(Count("pk")):
             self.report.warn(None, "", f"{day:%Y/%m/%d} の依頼のうち {count:,} 件は、まだ結果がありません。")
 
-    def _requests(self, rows: list[Row]) -> list[tuple[Row, Collection]]:
-        days = {row.values["day"] for row in rows}
-        asked = Collection.objects.filter(provider=BankDebit.name)
-        dates = {f"{day:%m%d}": day for day in asked.values_list("due_date", flat=True).distinct().order_by("due_date")}
-        candidates = defaultdict(list)
-        for each in (
-            asked.filter(due_date__in=[dates[day] for day in days & dates.keys()])
-            .select_related("customer")
-            .order_by("-pk")
-        ):
+    def _book_all(self, found: list[tuple[Row, Collection]], *, was_read: bool) -> None:
+        self._payments, today = defaultdict(list), self.actor.tenant.today()
+        for payment in Payment.objects.filter(collection__any=[each.pk for _, each in found]):
+            self._payments[payment.collection_id].append(payment)
+        with self.booking(each.customer_id for _, each in found) as book:
+            book.debts(key for _, each in found for key in each.invoice_ids)
+            for row, each in found:
+                # A file has no year, so the same one a year on is news only once that day has come.
+                may_be_news = not was_read or (each.is_pending and each.due_date <= today)
+                is_news = may_be_news and self._book(book, row, each)
+                outcome = "入金" if row.values["code"] == "0" else _cause(row)
+                self.count(is_news, 顧客ID=each.customer.code, 金額=yen_text(row.values["amount"]), 結果=outcome)
+
+    def _requests(self, rows: list[Row], asked: QuerySet[Collection]) -> list[tuple[Row, Collection]]:
+        payers = Customer.objects.filter(payer_id__in={row.values["payer"] for row in rows}).only("code", "payer_id")
+        customers, candidates = {customer.pk: customer for customer in payers}, defaultdict(list)
+        for each in asked.filter(customer__any=customers).order_by("-pk"):
+            each.customer = customers[each.customer_id]
             candidates[f"{each.due_date:%m%d}", each.customer.payer_id].append(each)
         found = []
         for row in rows:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import ClassVar
 
+from django.db.models import QuerySet
+
 from billing.payments.models import Account, Collection, CollectionSettings, Payment
 from common.dates import add_months, month_end
 from common.japanese.business_days import business_day_from
@@ -40,7 +42,7 @@ class Provider:
         """Fills in the details of requests that are not yet stored. Returns why some customers cannot be asked."""
         return {}
 
-    def submit(self, collections: Sequence[Collection]) -> tuple[str, bytes] | None:
+    def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes] | None:
         """Called in the transaction that stores them, with all of the month's. Returns any file to be handed over."""
         return None
 

@@ -1,5 +1,6 @@
 from collections.abc import Collection as Many
-from collections.abc import Sequence
+
+from django.db.models import QuerySet
 
 from billing.payments.cards.registering import SIMULATED
 from billing.payments.cards.working import LEAST_YEN, work_soon
@@ -28,5 +29,5 @@ class StripeCards(Provider):
         )
         return dict.fromkeys(customers - set(with_card), "カードが登録されていません。")
 
-    def submit(self, collections: Sequence[Collection]) -> None:
+    def submit(self, collections: QuerySet[Collection]) -> None:
         work_soon(self.tenant)

@@ -1,6 +1,8 @@
 """口座振替, type 91: the request, and the checks on a result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+
+from django.db.models import QuerySet
 
 from billing.payments.models import Collection, CollectionSettings
 from billing.payments.zengin import banks
@@ -24,7 +26,7 @@ def _office(bank: str, branch: str) -> str:
     return f"{bank}{fitted(banks.bank(bank).kana, 15)}{branch}{fitted(banks.branch(bank, branch).kana, 15)}"
 
 
-def request_file(settings: CollectionSettings, collections: Sequence[Collection]) -> bytes:
+def request_file(settings: CollectionSettings, collections: QuerySet[Collection]) -> bytes:
     collector = f"{settings.collector_code}{fitted(settings.collector_name, 40)}{collections[0].due_date:%m%d}"
     records = [
         (
@@ -32,13 +34,15 @@ def request_file(settings: CollectionSettings, collections: Sequence[Collection]
             f"{settings.collector_kind}{settings.collector_number}"
         )
     ]
-    for each in collections:
-        account, holder, novelty = (each.details[name] for name in ("account", "holder", "novelty"))
+    amounts = []
+    for details, amount, payer_id in collections.values_list("details", "amount", "customer__payer_id").iterator():
+        amounts.append(amount)
+        account, holder, novelty = (details[name] for name in ("account", "holder", "novelty"))
         records.append(
             f"2{_office(account[:4], account[4:7])}    {account[7:]}{fitted(holder, 30)}"
-            f"{each.amount:010}{novelty}{each.customer.payer_id:0>20}0"
+            f"{amount:010}{novelty}{payer_id:0>20}0"
         )
-    records += [f"8{len(collections):06}{sum(each.amount for each in collections):012}{'0' * 36}", "9"]
+    records += [f"8{len(amounts):06}{sum(amounts):012}{'0' * 36}", "9"]
     return "".join(record.ljust(_LENGTH) + "\r\n" * settings.breaks_lines for record in records).encode("cp932")
 
 

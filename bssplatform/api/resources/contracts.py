@@ -280,6 +280,16 @@ def change_item(call: Call, code: str, id: int) -> None:
 
 
 @endpoint(
+    "POST contracts/<code:code>/items/<int:id>/start/",
+    Permission.OWN_CHANGE,
+    takes=taking("ItemStart", start_date=Day(required=True)),
+)
+def move_item_start(call: Call, code: str, id: int) -> None:
+    """Change the day from which an own product is charged"""
+    items.move_start(actor=call.actor, held=_held(code, id), **call.values)
+
+
+@endpoint(
     "POST contracts/<code:code>/items/<int:id>/end/",
     *_CHANGING,
     Permission.OWN_CANCEL,

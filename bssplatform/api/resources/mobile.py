@@ -60,6 +60,7 @@ _OPENING = taking(
     customer=customer_reference(required=True),
     plan=plan_reference(required=True),
     channel=channel_reference(),
+    site=words(100, "拠点名"),
     contract_memo=words(2000, multiline=True),
     remarks=REMARKS_INPUT(required=False),
     **_shared(),
@@ -104,7 +105,9 @@ def order_sim(call: Call) -> MobileOrder:
 
     A voice plan waits for the identity check, for which the holder is mailed a link.
     """
-    named = {name: call.values[name] for name in ("customer", "channel", "contract_memo") if name in call.values}
+    named = {
+        name: call.values[name] for name in ("customer", "channel", "site", "contract_memo") if name in call.values
+    }
     remarks = remarks_in(call.values.get("remarks", {}))
     return ordering.order_sim(actor=call.actor, request=_request(call.values), remarks=remarks, **named)
 

@@ -37,6 +37,7 @@ OPTIONS = taking(
     items=by_code(whole(0, MAX_QUANTITY), "The quantity that each item is to have. 0 ends it."),
     numbers=several(_NUMBER(), "Telephone numbers to add.", most=options.MAX_VOICE_NUMBERS),
     ended_numbers=several(Text(parse_phone, required=True)),
+    addon_numbers=several(Text(parse_phone, required=True), "The held numbers for which add-ons begin or end."),
     prices=by_code(yen(), "For the items that have no list price."),
 )
 WORKS = taking(
@@ -71,7 +72,8 @@ def options_in(values: Mapping[str, Any], plan: str) -> Options:
             raise Refused(f"{code} は、このプランの番号ごとの付加サービスではありません。", field="options.numbers")
         if ordered.number and ordered.source == options.NEW_NUMBER:
             raise Refused("新しく取る番号は指定できません。", field="options.numbers")
-    return Options(given.get("items", {}), numbers, given.get("ended_numbers", []), given.get("prices", {}))
+    ended, addons = given.get("ended_numbers", []), given.get("addon_numbers", [])
+    return Options(given.get("items", {}), numbers, ended, given.get("prices", {}), addons)
 
 
 def works_in(values: Mapping[str, Any], kind: str, plan: str) -> Works:

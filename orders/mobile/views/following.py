@@ -9,7 +9,8 @@ from django.shortcuts import get_object_or_404, redirect
 from common.forms import Form, ParsedField, date_field, text_field
 from contracts.catalog.vocabulary import Service
 from contracts.models import Contract
-from orders.mobile import details, following, lines, ordering
+from orders.fibre.forms import add_sections
+from orders.mobile import correcting, details, following, lines, ordering
 from orders.mobile.describing import described
 from orders.mobile.importers import ResultImporter
 from orders.mobile.listings import COLOURS, LISTINGS
@@ -95,12 +96,32 @@ class ResultPage(_AboutOrder, FormPage):
         following.enter_result(actor=self.actor, order=self.order, row=MobileResult(**values))
 
 
-class LinePanel(Page):
-    permissions = [Permission.MOBILE_VIEW]
-    template = "mobile/line.html"
-
+class _AboutLine(Page):
     def load(self) -> None:
         self.contract = get_object_or_404(Contract, code=self.kwargs["code"], first_plan__service=Service.MOBILE)
+
+
+class CorrectRecordPage(_AboutLine, FormPage):
+    permissions = [Permission.MOBILE_CHANGE]
+    title = "SIM の記録の訂正"
+    introduction = "移行した SIM の記録を補うときや、誤りを直すときに使います。卸元には何も送りません。"
+
+    def initial(self) -> dict[str, Any]:
+        return correcting.recorded(lines.line_of(self.contract))
+
+    def adapt(self, form: Form) -> None:
+        add_sections(form, correcting.SECTIONS)
+
+    def back(self) -> str:
+        return console_url("contract", self.contract.code)
+
+    def save(self, values: dict[str, Any]) -> None:
+        correcting.correct_record(actor=self.actor, contract=self.contract, values=values)
+
+
+class LinePanel(_AboutLine):
+    permissions = [Permission.MOBILE_VIEW]
+    template = "mobile/line.html"
 
     def context(self) -> dict[str, Any]:
         contract = self.contract

@@ -143,7 +143,8 @@ class OrderSimPage(_OrderForm):
         self.add_memo(form)
         form.add(
             {
-                "channel": RowField("販売チャネル", required=False),
+                "channel": RowField("販売チャネル", required=SalesChannel.objects.exists()),
+                "site": text_field("拠点名", limit=100, required=False),
                 "contract_memo": text_field("契約メモ", limit=2000, rows=3, required=False),
             },
             section="契約",
@@ -156,7 +157,7 @@ class OrderSimPage(_OrderForm):
 
     def place(self, values: dict[str, Any], request: ordering.Request) -> MobileOrder:
         request.plan = self.plan
-        more = {"channel": values["channel"], "contract_memo": values["contract_memo"], "remarks": remarks_in(values)}
+        more = {name: values[name] for name in ("channel", "site", "contract_memo")} | {"remarks": remarks_in(values)}
         return ordering.order_sim(actor=self.actor, customer=self.customer, request=request, **more)
 
 

@@ -242,3 +242,13 @@ def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
 
     acme.close("2026-01")
     assert [acme.amounts("2026-01", code) for code in ("C1", "C2", "C3")] == [[5200]] * 3
+
+
+def test_whatever_refers_to_an_invoice_is_indexed_as_each_replaced_draft_looks_there(acme):
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT conname, EXISTS (SELECT FROM pg_index WHERE indrelid = conrelid AND indkey[0] = conkey[1])
+               FROM pg_constraint WHERE confrelid = 'invoices_invoice'::regclass"""
+        )
+        is_indexed = dict(cursor.fetchall())
+    assert set(is_indexed.values()) == {True}, is_indexed

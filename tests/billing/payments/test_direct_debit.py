@@ -1,6 +1,7 @@
 import pytest
 
 from billing.payments.models import Collection, Payment
+from billing.payments.providers import bank_debit
 from billing.payments.requesting import withdraw_requests
 from billing.payments.statuses import set_payment_status
 from billing.payments.zengin.text import fitted, parse_bank_name
@@ -144,3 +145,12 @@ def test_money_for_a_withdrawn_request_is_not_lost(debited):
 def test_only_a_closed_month_is_collected(debited):
     with pytest.raises(Refused, match="締めていません"):
         request(debited, "2026-02")
+
+
+def test_a_fault_in_a_later_batch_of_results_undoes_the_earlier_ones(debited, monkeypatch):
+    monkeypatch.setattr(bank_debit, "CUSTOMERS_A_BOOK", 1)
+    result = debit_result(request(debited, "2026-01"), "00")
+    stranger = result.replace(f"{debited.customer('C2').payer_id:0>20}".encode(), b"9".zfill(20))
+    assert [error.column for error in debited.check("direct_debit_result", stranger).errors] == ["顧客番号"]
+    assert not Payment.objects.exists()
+    assert debited.load("direct_debit_result", result).created == 2
