@@ -4,6 +4,7 @@ from celery import Celery
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "bssplatform.settings")
 
-app = Celery("bssplatform", include=["tenants.tasks", "alarms.tasks"])
+app = Celery("bssplatform")
 app.config_from_object("django.conf:settings", namespace="CELERY")
+app.autodiscover_tasks()
 app.set_default()

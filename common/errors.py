@@ -4,3 +4,7 @@ class Refused(Exception):
     def __init__(self, message: str, *, field: str | None = None) -> None:
         super().__init__(message)
         self.field = field
+
+
+class Unavailable(Refused):
+    """Not the request's fault. The same one may succeed later."""

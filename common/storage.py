@@ -10,7 +10,7 @@ from pathlib import Path
 from django.core.files import File
 from django.core.files.storage import FileSystemStorage, default_storage
 
-from common.errors import Refused
+from common.errors import Unavailable
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ def refusing(*failures: type[Exception]) -> Iterator[None]:
         yield
     except failures as error:
         logger.error("The file storage failed: %s", error)
-        raise Refused(
+        raise Unavailable(
             "ファイルの保存先を利用できません(空き容量の不足、または接続の障害)。運用事業者に連絡してください。"
         ) from error
 

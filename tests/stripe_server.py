@@ -70,12 +70,18 @@ class StripeServer:
     def charged(self):
         return [charge["amount"] for charge in self.listed("charges") if charge["status"] == "succeeded"]
 
+    def saved_card(self, number, year=2030, customer=None):
+        """The customer's ID and the card's."""
+        customer = customer or self.call("POST", "/v1/customers")[1]["id"]
+        card = {"card[number]": number, "card[exp_month]": 1, "card[exp_year]": year, "card[cvc]": "123"}
+        method = self.call("POST", "/v1/payment_methods", {"type": "card", **card})[1]["id"]
+        self.call("POST", f"/v1/payment_methods/{method}/attach", {"customer": customer})
+        return customer, method
+
     def fill_in(self, page_url, number, year=2030):
         """What the customer does on the hosted page. Returns the session."""
         session = self.sessions[page_url.rsplit("/", 1)[1]]
-        card = {"card[number]": number, "card[exp_month]": 1, "card[exp_year]": year, "card[cvc]": "123"}
-        method = self.call("POST", "/v1/payment_methods", {"type": "card", **card})[1]["id"]
-        self.call("POST", f"/v1/payment_methods/{method}/attach", {"customer": session["customer"]})
+        _, method = self.saved_card(number, year, session["customer"])
         session |= {"status": "complete", "setup_intent": self._set_up(session["customer"], method)[1]["id"]}
         return session
 

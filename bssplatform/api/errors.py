@@ -9,7 +9,7 @@ from django.http import Http404, HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions
 
-from common.errors import Refused
+from common.errors import Refused, Unavailable
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +45,8 @@ def _causes(detail: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]
 
 
 def answer_to(error: Exception) -> JsonResponse:
+    if isinstance(error, Unavailable):
+        return error_response(503, str(error))
     if isinstance(error, Refused):
         return error_response(422, str(error), {error.field: str(error)} if error.field else None)
     if isinstance(error, exceptions.ValidationError):

@@ -1,4 +1,7 @@
-"""The Compose file's services as plain processes, on Debian's PostgreSQL and Redis."""
+"""The Compose file's services as plain processes, on Debian's PostgreSQL and Redis.
+
+Each has a data folder of its own, as on a host of its own, and they share files through SeaweedFS's S3 server.
+"""
 
 import json
 import os
@@ -8,12 +11,18 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import boto3
 import psycopg2
+import redis
 import yaml
+from botocore.exceptions import BotoCoreError, ClientError
+from celery import Celery
 
 from bssplatform.embedded.processes import free_port, is_listening, wait_until
+from tests.debian import AS_USER, create_cluster, postgres_programs, wait_for_postgres
 from tests.serving import Installation
 
 ROOT = Path(__file__).parents[2]
@@ -24,18 +33,37 @@ SECRETS = (
     "APP_DATABASE_PASSWORD",
     "REDIS_PASSWORD",
     "BSS_METRICS_TOKEN",
+    "BSS_S3_ACCESS_KEY",
+    "BSS_S3_SECRET_KEY",
 )
 HOST = "bss.example.jp"
+_IN_SCOPE = """
+from alarms.outbox import Letter, post
+from billing.invoices.views.printing import PRINT_JOB
+from billing.payments.configuration import change_collection_settings
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from tenants import scratch
+from tenants.directory import find_tenant
+from tenants.isolation.context import tenant_scope
+from tenants.jobs.running import start_job
+from tenants.models import Account
+from tenants.permissions import Actor
+with tenant_scope((tenant := find_tenant({slug!r})).pk):
+    actor = Actor.of_account(tenant, Account.objects.get(username="admin"))
+    {code}
+"""
 
 
 class Site:
-    def __init__(self, folder):
-        programs = sorted(Path("/usr/lib/postgresql").glob("*/bin"))
-        assert programs, "The drills need: sudo apt-get install postgresql"
+    def __init__(self, folder, mail_port):
+        assert shutil.which("weed"), "The drills need SeaweedFS's weed on the PATH. It is in conda-forge's seaweedfs."
         assert shutil.which("redis-server"), "The drills need: sudo apt-get install redis-server"
-        self.folder, self._programs, self._running = folder, programs[-1], {}
+        self.folder, self._programs, self._running = folder, postgres_programs(), {}
         self.secrets = {name: secrets.token_hex(32) for name in SECRETS} | {"BSS_HOST": HOST}
-        self.ports = {name: free_port() for name in ("postgres", "redis", "web")}
+        self.ports = {name: free_port() for name in ("postgres", "redis", "web", "s3")}
+        self.secrets |= {"BSS_S3_BUCKET": "files", "BSS_S3_ENDPOINT": f"http://127.0.0.1:{self.ports['s3']}"}
+        self.secrets |= {"EMAIL_URL": f"smtp://127.0.0.1:{mail_port}", "BSS_MAIL_FROM": "bss@example.jp"}
         text = re.sub(
             r"\$\{(\w+):[?-]\}", lambda found: self.secrets.get(found[1], ""), (ROOT / "docker-compose.yml").read_text()
         )
@@ -43,21 +71,14 @@ class Site:
             re.sub("@(postgres|redis)/", lambda found: f"@127.0.0.1:{self.ports[found[1]]}/", text)
         )["services"]
         self.bss = self.installation("admin")
-        # PostgreSQL refuses to run as root.
-        self._user = {"user": "nobody"} if os.geteuid() == 0 else {}
 
     def installation(self, service):
         given = {name: value or "" for name, value in self._services[service]["environment"].items()}
-        return Installation(self.folder / "data", BSS_PRODUCTION="1", **given)
+        return Installation(self.folder / f"{service}-data", BSS_PRODUCTION="1", **given)
 
     def create_database(self):
-        (cluster := self.folder / "cluster").mkdir()
-        (password := self.folder / "password").write_text(self.secrets["POSTGRES_PASSWORD"])
-        if self._user:
-            shutil.chown(cluster, "nobody")
-        options = [*self._services["postgres"]["environment"]["POSTGRES_INITDB_ARGS"].split(), "--auth=scram-sha-256"]
-        initdb = [self._programs / "initdb", "--username=postgres", f"--pwfile={password}", *options, cluster]
-        subprocess.run(initdb, check=True, capture_output=True, cwd=self.folder, **self._user)
+        options = self._services["postgres"]["environment"]["POSTGRES_INITDB_ARGS"].split()
+        create_cluster(self.folder / "cluster", self.secrets["POSTGRES_PASSWORD"], *options)
         self.start("postgres")
         self.sql("CREATE DATABASE bss", database="postgres")
         client = {
@@ -79,6 +100,8 @@ class Site:
             connection.close()
 
     def _command(self, service):
+        if service == "s3":
+            return self._s3_command()
         if service == "web":
             image = json.loads((ROOT / "Dockerfile").read_text().partition("\nCMD ")[2])
             program, *options = (word.replace("0.0.0.0:8000", f"127.0.0.1:{self.ports['web']}") for word in image)
@@ -91,15 +114,12 @@ class Site:
             return [program, *options, "--bind", "127.0.0.1", "--port", str(self.ports[service])]
         return [Path(sys.executable).with_name(program), *options]
 
-    def start(self, service, name=None):
+    def start(self, service, name=None, **settings):
         (home := self.folder / (name := name or service)).mkdir(exist_ok=True)
-        options = (
-            self._user
-            if service == "postgres"
-            else {}
-            if service == "redis"
-            else {"env": self.installation(service).environment}
-        )
+        if service in ("postgres", "redis", "s3"):
+            options = AS_USER if service == "postgres" else {}
+        else:
+            options = {"env": self.installation(service).environment | settings}
         with (home / "log").open("a") as log:
             self._running[name] = subprocess.Popen(
                 self._command(service), cwd=home, stdout=log, stderr=log, start_new_session=True, **options
@@ -107,8 +127,68 @@ class Site:
         if service in self.ports:
             assert wait_until(lambda: is_listening(self.ports[service]), seconds=60), self.log(name)
         if service == "postgres":
-            ready = [self._programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(self.ports[service])]
-            assert wait_until(lambda: subprocess.run(ready).returncode == 0, seconds=60)
+            wait_for_postgres(self.ports[service])
+        if service == "s3":
+            assert wait_until(self._bucket_takes_files, seconds=90), self.log(name)
+
+    def _s3_command(self):
+        keys = {"accessKey": self.secrets["BSS_S3_ACCESS_KEY"], "secretKey": self.secrets["BSS_S3_SECRET_KEY"]}
+        identity = {"name": "bss", "credentials": [keys], "actions": ["Admin", "Read", "List", "Write"]}
+        (config := self.folder / "s3.json").write_text(json.dumps({"identities": [identity]}))
+        names = ("master.port", "volume.port", "filer.port")
+        for name in (*names, *(f"{name}.grpc" for name in (*names, "s3.port"))):
+            self.ports.setdefault(name, free_port())
+        ports = [f"-{name}={port}" for name, port in self.ports.items() if ".port" in name]
+        local = ["-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-s3.port.iceberg=0"]
+        small = ["-dir=.", "-master.volumeSizeLimitMB=50", "-volume.max=30"]
+        return ["weed", "server", *local, *small, *ports, "-s3", f"-s3.port={self.ports['s3']}", f"-s3.config={config}"]
+
+    def _bucket_takes_files(self):
+        keys = (self.secrets[f"BSS_S3_{name}_KEY"] for name in ("ACCESS", "SECRET"))
+        client = boto3.Session(*keys, region_name="ap-northeast-1").client(
+            "s3", endpoint_url=self.secrets["BSS_S3_ENDPOINT"]
+        )
+        with suppress(BotoCoreError, ClientError):
+            client.create_bucket(Bucket="files")
+        with suppress(BotoCoreError, ClientError):
+            return bool(client.put_object(Bucket="files", Key="ready", Body=b"x" * 5000))
+
+    def shell(self, slug, code):
+        """Runs one line for a tenant, for what has no command."""
+        return self.bss.output("shell", "-v0", "-c", _IN_SCOPE.format(slug=slug, code=code)).strip()
+
+    def redis(self):
+        return redis.Redis.from_url(self.bss.environment["REDIS_URL"])
+
+    def send(self, task, *arguments):
+        with Celery(broker=self.bss.environment["REDIS_URL"], set_as_current=False) as broker:
+            broker.send_task(task, arguments)
+
+    def start_worker(self):
+        """Returns once it takes tasks."""
+        self.start("worker")
+        with Celery(broker=self.bss.environment["REDIS_URL"], set_as_current=False) as broker:
+            assert wait_until(lambda: broker.control.ping(), seconds=60)
+
+    def stop_workers(self):
+        for name in self._running.keys() & {"worker", "alarms"}:
+            self.stop(name)
+
+    @contextmanager
+    def chunks_answered(self):
+        """Yields a list that grows by each chunk that a worker answers."""
+        answered, client = [], self.redis()
+        client.config_set("notify-keyspace-events", "E$")
+        with client.pubsub() as events:
+            events.subscribe(
+                **{"__keyevent@0__:set": lambda event: answered.extend(re.findall(b".+:result$", event["data"]))}
+            )
+            thread = events.run_in_thread(sleep_time=0.01)
+            try:
+                yield answered
+            finally:
+                thread.stop()
+                thread.join()
 
     def log(self, name):
         return (self.folder / name / "log").read_text()

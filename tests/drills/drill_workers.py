@@ -1,0 +1,156 @@
+"""Work that is shared out among real workers, whose only common files are in S3."""
+
+import json
+import random
+import re
+import time
+
+import pypdfium2
+import pytest
+
+from bssplatform.embedded.processes import wait_until
+from tests.drills.closing import (
+    books,
+    call,
+    close_by_api,
+    ready_to_close,
+    start_closing,
+)
+from tests.reseller import CUSTOMER_HEADER, customer_row
+from tests.stripe_server import GOOD, KEY, StripeServer
+
+
+@pytest.fixture(autouse=True)
+def _no_worker_is_left(site):
+    yield
+    site.stop_workers()
+
+
+def finished(site, job):
+    state = "SELECT state, error FROM tenants_job WHERE id = %s AND finished_at IS NOT NULL"
+    assert wait_until(lambda: site.sql(state, job), seconds=240)
+    return site.sql(state, job) == [("done", "")]
+
+
+def upload(site, slug, kind, text):
+    token = site.bss.output("create_token", slug, "admin", f"--name=upload{time.monotonic_ns()}").strip()
+    body = f'--end\r\nContent-Disposition: form-data; name="file"; filename="a.csv"\r\n\r\n{text}\r\n--end--\r\n'
+    form = {"Content-Type": "multipart/form-data; boundary=end"}
+    status, reply = call(site, "POST", f"/t/{slug}/api/v1/imports/{kind}/", token, body.encode(), **form)
+    return status, json.loads(reply)
+
+
+def test_workers_share_a_closing_and_one_is_killed_with_a_chunk_in_hand(site, undisturbed):
+    slugs = [ready_to_close(site, slug) for slug in ("shared", "deserted")]
+    site.start_worker()
+    with site.chunks_answered() as answered:
+        site.bss.output("close", slugs[0], "2026-01")
+    assert len(answered) > 0
+
+    client = site.redis()
+    client.config_resetstat()
+    with site.chunks_answered() as answered, start_closing(site, slugs[1]) as process:
+        assert wait_until(lambda: "cmdstat_getdel" in client.info("commandstats"), seconds=60)
+        site.stop("worker")
+        assert (process.wait(), answered) == (0, [])
+    assert [books(site, slug) for slug in slugs] == [undisturbed] * 2
+
+
+def test_workers_rate_an_uploaded_file_as_one_process_does(site):
+    chance, slugs = random.Random(3), ("alone", "together")
+    lines = [f"V{n},C{n},voice-standard-1,2025-06-01,0620000{n:03}" for n in range(200)]
+    (site.folder / "lines").write_text("\n".join(["契約ID,顧客ID,プランコード,開始日,サービス電話番号", *lines]))
+    calls = [
+        f"0620000{chance.randrange(210):03},0905555{n % 9000:04},2025-12-{n % 28 + 1:02} 10:00:00,{n % 900},携帯"
+        for n in range(80_000)
+    ]
+    (site.folder / "calls").write_text(text := "\n".join(["発信番号,着信番号,開始日時,通話秒数,通話種別", *calls]))
+    for slug in slugs:
+        site.bss.output("import_catalog", ready_to_close(site, slug), "voice")
+        site.bss.output("import_file", slug, "contracts", site.folder / "lines")
+    site.bss.output("import_file", "alone", "calls", site.folder / "calls")
+    site.start_worker()
+    with site.chunks_answered() as answered:
+        assert finished(site, upload(site, "together", "calls", text)[1]["id"])
+    alone, together = (sorted(site.bss.output("export", slug, "calls").splitlines()) for slug in slugs)
+    assert (len(answered) > 0, len(alone), alone == together) == (True, 80_001, True)
+
+
+def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undisturbed, mailbox):
+    other = ready_to_close(site, "alarmed")
+    site.start("alarms")
+    site.start_worker()
+    ids = "list(Invoice.objects.order_by('number').values_list('pk', flat=True)[:400])"
+    with site.chunks_answered() as answered:
+        job = site.shell(
+            "calm", f"print(start_job(actor=actor, kind=PRINT_JOB.name, title='t', arguments={{'ids': {ids}}}).pk)"
+        )
+        assert wait_until(lambda: answered, seconds=60)
+        site.shell(other, "post(tenant, [Letter('alarm', 'meanwhile', 'text', ['a@example.com'])])")
+        assert wait_until(lambda: "meanwhile" in mailbox.subjects(), seconds=20)
+        assert site.sql("SELECT state FROM tenants_job WHERE id = %s", job) == [("running",)]
+        assert finished(site, job)
+    pdf = site.folder / "invoices.pdf"
+    site.shell(
+        "calm", f"open({str(pdf)!r}, 'wb').write(scratch.fetch(Job.objects.get(pk={job}).result['file']['stored']))"
+    )
+    numbers = [
+        re.search(r"202601\d{11}", page.get_textpage().get_text_range())[0] for page in pypdfium2.PdfDocument(pdf)
+    ]
+    assert numbers == [f"202601{serial:011}" for serial in range(1, 401)]
+
+
+def test_the_file_storage_fails_under_an_upload(site, undisturbed):
+    slug = ready_to_close(site, "unstored", files=["customers"])
+    site.stop("s3")
+    status, reply = upload(site, slug, "contracts", text := (site.folder / "contracts").read_text())
+    site.start("s3")
+    assert (status, "保存先" in json.dumps(reply, ensure_ascii=False)) == (503, True)
+    site.start_worker()
+    assert finished(site, upload(site, slug, "contracts", text)[1]["id"])
+    assert finished(site, close_by_api(site, slug))
+    assert books(site, slug) == undisturbed
+
+
+def test_each_card_is_charged_once_through_every_fault(site):
+    stripe, chance, count = StripeServer(), random.Random(5), 80
+    slug = ready_to_close(site, "carded", files=[])
+    files = {
+        "customers": [CUSTOMER_HEADER, *(customer_row(f"C{n}", method="クレジットカード") for n in range(count))],
+        "contracts": ["契約ID,顧客ID,プランコード,開始日", *(f"K{n},C{n},home,2025-01-01" for n in range(count))],
+    }
+    for kind, rows in files.items():
+        (path := site.folder / f"carded-{kind}").write_text("\n".join(rows))
+        site.bss.output("import_file", slug, kind, path)
+    cards = [stripe.saved_card(GOOD) for _ in range(count)]
+    keys = {"stripe_key": KEY, "stripe_webhook_secret": "whsec_x"}
+    site.shell(slug, f"change_collection_settings(actor=actor, values={keys})")
+    holders = f"zip(Customer.objects.all(), {cards})"
+    site.shell(slug, f"[Card.objects.create(customer=c, holder_id=h, card_id=k) for c, (h, k) in {holders}]")
+    site.bss.output("close", slug, "2026-01")
+    site.bss.output("clock", slug, "2026-01-21")
+
+    def charge_some():
+        sent = stripe.log.count("POST payment_intents")
+        # Production refuses any Stripe but the real one.
+        site.start("worker", BSS_PRODUCTION="0", BSS_STRIPE_API_URL=stripe.url, no_proxy="127.0.0.1")
+        for _ in range(2):
+            site.send("tenants.tasks.catch_up", slug)
+        is_charging = wait_until(lambda: stripe.log.count("POST payment_intents") > sent, seconds=90)
+        assert is_charging, site.log("worker")
+        time.sleep(chance.uniform(0, 0.2))
+
+    for fault in ("kill", "kill", "database", "redis", "kill"):
+        charge_some()
+        if fault == "database":
+            site.stop("postgres")
+            site.start("postgres")
+        if fault == "redis":
+            site.redis().flushall()
+        site.stop("worker")
+    charge_some()
+    paid = "SELECT count(*), sum(amount) FROM payments_payment WHERE source = 'card'"
+    assert wait_until(lambda: site.sql(paid)[0][0] >= count, seconds=120)
+    assert (stripe.charged(), site.sql(paid)) == ([5720] * count, [(count, 5720 * count)])
+    assert "問題はありません" in site.bss.output("verify", slug)
+    stripe.stop()
