@@ -69,7 +69,9 @@ def pages(bench: Bench, count: int) -> None:
 def history(bench: Bench, count: int) -> None:
     move_in(bench, count, reports=False, first_month="2024-08")
     closings = bench.inside("closings", MONTHS_OF_HISTORY)
-    if {closing["total"] for closing in closings} != {count * INVOICE_YEN}:
+    # March 2026 alone bears the broadband universal service levy of 2 yen.
+    expected = [count * (INVOICE_YEN + 2 * (closing["month"] == 202604)) for closing in closings]
+    if [closing["total"] for closing in closings] != expected:
         sys.exit("The invoices are not the expected ones.")
     first, *_, last = (closing["seconds"] for closing in closings)
     print(f"close {count:,} customers each month:", *(f"{closing['seconds']:.1f}" for closing in closings), "s")

@@ -24,7 +24,7 @@ def _on_the_open_month(operation: Callable[..., BillingMonth]) -> dict[str, floa
     load_tariff()
     began = time.perf_counter()
     month = operation(actor=Actor.command_line(tenant), month=tenant.open_month)
-    return {"seconds": time.perf_counter() - began, "total": month.total}
+    return {"seconds": time.perf_counter() - began, "total": month.total, "month": int(f"{month.month:%Y%m}")}
 
 
 def refreshes(count: int) -> list[dict[str, float]]:
