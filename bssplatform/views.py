@@ -14,7 +14,6 @@ from bssplatform import checklists
 from bssplatform.ops.notices import announcements
 from common.japanese.text import fold, search_key
 from contracts import access
-from contracts.listings import state_on
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.console.pages import ANY_PERMISSION, Page
@@ -58,12 +57,12 @@ class HomePage(Page):
     template = "home.html"
 
     def context(self) -> dict[str, Any]:
-        contracts = Contract.objects.filter(access.visible(self.actor)).alias(state=state_on(self.tenant.today()))
-        context: dict[str, Any] = {
-            "contract_count": contracts.filter(state__in=["利用中", "利用停止中", "解約予定"]).count()
-        }
+        today = self.tenant.today()
+        started = Contract.objects.filter(access.visible(self.actor), abandoned=False, start_date__lte=today)
+        context: dict[str, Any] = {"contract_count": started.exclude(end_date__lt=today).count()}
         if self.actor.can(Permission.CUSTOMER_VIEW):
-            context["customer_count"] = Customer.objects.filter(erased_at=None).count()
+            # Indexes answer both, where one count would read the table.
+            context["customer_count"] = Customer.objects.count() - Customer.objects.exclude(erased_at=None).count()
         if self.actor.can(Permission.INVOICE_VIEW):
             shown = BillingMonth.objects.filter(month__lte=self.tenant.open_month).order_by("-month")
             months = list(shown[:_MONTHS_IN_CHART])

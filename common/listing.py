@@ -179,9 +179,11 @@ class Listing:
         found = model._default_manager.filter(search_text__holds=search_key(word))
         return self.among(field, found.values_list("pk", flat=True))
 
-    def filter_set(self, params: Mapping[str, Any]) -> django_filters.FilterSet:
+    def filter_set(self, params: Mapping[str, Any], *, is_shown: bool = True) -> django_filters.FilterSet:
+        """Unless its form is shown it has only the filters in use, as building the rest outlasts most queries."""
         search = {"q": django_filters.CharFilter(label=self.search_hint, method=self._search)}
-        filters = (search if self.search_hint else {}) | self.filters()
+        filters = (search if self.search_hint else {}) | (self.filters() if is_shown or params.keys() - {"q"} else {})
+        filters = {name: each for name, each in filters.items() if is_shown or name in params}
         declared = type("Filters", (django_filters.FilterSet,), {**filters, "Meta": type("Meta", (), {"form": Form})})
         return declared(params, queryset=self.rows())
 
@@ -189,7 +191,7 @@ class Listing:
         return rows.filter(*(self.matching(word) for word in words.split() if search_key(word)))
 
     def filtered(self, params: Mapping[str, Any]) -> QuerySet[Any]:
-        filter_set = self.filter_set(params)
+        filter_set = self.filter_set(params, is_shown=False)
         if not filter_set.is_valid():
             name, (message, *_) = next(iter(filter_set.errors.items()))
             raise Refused(f"{filter_set.form[name].label}: {message}")

@@ -35,4 +35,6 @@ def to_view(service: str) -> tuple[Permission, ...]:
 
 def visible(actor: Actor, contract_path: str = "") -> Q:
     services = [service for service in Service if any(map(actor.can, to_view(service)))]
+    if len(services) == len(Service) and not contract_path:
+        return Q()  # Spares a count its join.
     return Q(**{f"{contract_path}first_plan__service__in": services})

@@ -45,8 +45,10 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
         "end_reason",
         "line_contract",
     )
-    rows = Contract.objects.filter(id__any=ids).values_list(*own, *notes, "first_customer__kind")
-    timelines = {row[0]: Timeline(*row[:-1], row[2:3] if row[-1] == _PERSON else ()) for row in rows}  # type: ignore[call-arg]
+    rows = list(Contract.objects.filter(id__any=ids).values_list(*own, *notes))
+    # Apart, as a join would read every customer for each batch.
+    people = set(Customer.objects.filter(id__any={row[2] for row in rows}, kind=_PERSON).values_list("pk", flat=True))
+    timelines = {row[0]: Timeline(*row, row[2:3] if row[2] in people else ()) for row in rows}  # type: ignore[call-arg]
 
     plans = PlanChange.objects.filter(contract__any=ids).order_by("change_date")
     for contract, day, plan in plans.values_list("contract", "change_date", "plan__code"):
@@ -61,8 +63,8 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
 
     items: dict[int, ItemTimeline] = {}
     columns = ("contract", "pk", "item__code", "start_date", "end_date", "quantity", "special_price")
-    held = ContractItem.objects.filter(contract__any=ids).order_by("pk")
-    for contract, key, code, start, end, quantity, price in held.values_list(*columns):
+    held = ContractItem.objects.filter(contract__any=ids).values_list(*columns)
+    for contract, key, code, start, end, quantity, price in sorted(held):
         items[key] = ItemTimeline(key, code, start, end, Terms(quantity, price))
         timelines[contract].items.append(items[key])
     changes = ItemChange.objects.filter(contract_item__any=items).order_by("change_date")

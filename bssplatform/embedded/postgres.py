@@ -23,7 +23,8 @@ DATABASE = "bss"
 _SERVER_SETTINGS = {
     "listen_addresses": LOOPBACK,
     "unix_socket_directories": "",  # A socket's path may be too long for the data folder.
-    "shared_buffers": "160MB",
+    "shared_buffers": "176MB",
+    "wal_buffers": "16MB",
     "work_mem": "32MB",
     "max_wal_size": "2GB",
     "random_page_cost": "1.1",

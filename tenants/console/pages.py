@@ -104,7 +104,7 @@ class ListPage(Page):
             encoding = self.encoding("utf-8-sig")
             file = listing.export(request.GET, encoding=encoding)
             return download(file, name=f"{listing.kind}.csv", content_type="text/csv", encoding=encoding)
-        filter_set = listing.filter_set(request.GET)
+        filter_set = listing.filter_set(request.GET, is_shown=not self.is_panel)
         rows = filter_set.qs if filter_set.is_valid() else listing.rows().none()
         table = listing.table(rows, chosen=request.GET.getlist("cols"), orderable=not self.is_panel)
         RequestConfig(request, paginate=False).configure(table)
