@@ -120,8 +120,8 @@ class ItemListing(_WholesaleListing):
 
     def _treated(self, rows: QuerySet[Any], _name: str, treatment: str) -> QuerySet[Any]:
         tariff = load_tariff()
-        keys = [item.pk for item in CarrierItem.objects.all() if rule_of(item, date.max, tariff).treatment == treatment]
-        return rows.filter(id__any=keys, count__gt=0)
+        items = (item for item in CarrierItem.objects.all() if rule_of(item, date.max, tariff).treatment == treatment)
+        return rows.filter(id__in=[item.pk for item in items], count__gt=0)
 
     def matching(self, word: str) -> Q:
         return Q(key__contains=search_key(word))

@@ -45,6 +45,7 @@ class WholesaleCharge(TenantModel):
             models.Index(fields=["tenant", "month", "line_id"], name="charge_of_line"),
             models.Index(fields=["contract", "month"], name="charge_of_contract"),
             models.Index(fields=["bill"], name="charge_of_bill"),
+            models.Index(fields=["item"], name="charge_of_item"),
         ]
 
 

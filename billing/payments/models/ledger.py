@@ -68,7 +68,10 @@ class Payment(TenantModel):
             models.CheckConstraint(condition=Q(amount__gt=0), name="payment_positive"),
         ]
         indexes = [
-            models.Index(fields=["tenant", "day"], name="payment_of_day"),
+            models.Index(fields=["tenant", "day", "id"], name="payment_in_order"),
+            models.Index(
+                fields=["tenant"], condition=Q(state__in=["waiting", "provisional", "lone"]), name="payment_unsettled"
+            ),
             models.Index(fields=["customer"], name="payment_of_customer"),
             models.Index(fields=["collection"], name="payment_of_collection"),
         ]
