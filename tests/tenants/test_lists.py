@@ -60,7 +60,7 @@ def test_an_api_lists_queries_do_not_grow_with_its_rows(demo, path):
 
 @pytest.mark.parametrize("kind", LISTINGS)
 def test_every_list_filters_sorts_and_downloads(demo, kind):
-    page = demo.client.get(url := url_of(demo, kind))
+    page = demo.client.get(url := url_of(demo, kind), {"count": "all"})
     sortable = [column.name for column in page.context["table"].columns if column.orderable]
     assert page.context["filters"].visible_fields() != []
     assert sortable != []
@@ -68,7 +68,7 @@ def test_every_list_filters_sorts_and_downloads(demo, kind):
         assert demo.client.get(url, {"sort": f"-{name}"}).status_code == 200
     content = body(demo.client.get(url, {"format": "csv", "sort": sortable[0]}))
     assert content.startswith(b"\xef\xbb\xbf")
-    assert len(list(csv.reader(io.StringIO(content.decode("utf-8-sig"))))) == len(page.context["table"].rows) + 1
+    assert len(list(csv.reader(io.StringIO(content.decode("utf-8-sig"))))) == page.context["table"].paginator.count + 1
 
 
 def test_a_view_keeps_filters_order_and_columns_for_its_owner_alone(acme):
