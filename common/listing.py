@@ -24,7 +24,8 @@ from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
 from common.tabular.writing import csv_chunks, plain_text
 
-_ROWS_A_BATCH = _FEW_MATCHES = 2000
+_ROWS_A_BATCH = 2000
+_FEW_MATCHES = 2000
 
 
 @dataclass(frozen=True)

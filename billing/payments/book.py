@@ -169,8 +169,9 @@ class Book:
                     Change("入金状況の変更", f"請求 {debt.invoice.number}", before, after, debt.customer_id)
                 )
         update_objects(debts)
-        move_totals((debt.invoice.month, self._stored_shares[debt.pk], share_of(debt)) for debt in debts)
-        self._stored_shares |= {debt.pk: share_of(debt) for debt in debts}
+        shares = {debt.pk: share_of(debt) for debt in debts}
+        move_totals((debt.invoice.month, self._stored_shares[debt.pk], shares[debt.pk]) for debt in debts)
+        self._stored_shares |= shares
         ids = [debt.invoice_id for debt in debts]
         Carry.objects.filter(invoice__any=ids, month__gte=self.tenant.open_month).delete()
         carried = [debt for debt in debts if debt.status in (Status.CARRIED, Status.BILLED_CARRIED)]

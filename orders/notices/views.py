@@ -54,7 +54,7 @@ class NoticeListing(TenantListing):
 
     def matching(self, word: str) -> Q:
         key = search_key(word)
-        return Q(order__search_text__holds=key) | Q(order__customer__search_text__contains=key)
+        return Q(order__search_text__holds=key) | Q(order__customer__search_text__holds=key)
 
 
 def _print_all(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
