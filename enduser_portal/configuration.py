@@ -6,13 +6,17 @@ from tenants.audit.recording import record, snapshot
 from tenants.locking import changing
 from tenants.permissions import Actor, Permission
 
-SETTINGS = ("colour", "plans", "takes_sign_ups", "terms", "terms_in_english")
+SETTINGS = ("colour", "plans", "channel", "takes_sign_ups", "terms", "terms_in_english")
+
+
+def _described(settings: PortalSettings) -> dict[str, object]:
+    return snapshot(settings, SETTINGS) | {"販売チャネル": settings.channel and settings.channel.name}
 
 
 def change_portal_settings(*, actor: Actor, values: Mapping[str, Any]) -> None:
     with changing(actor, Permission.TENANT_SETTINGS):
-        before = snapshot(settings := PortalSettings.current(), SETTINGS)
+        before = _described(settings := PortalSettings.current())
         for name in values.keys() & SETTINGS:
             setattr(settings, name, values[name])
         settings.save()
-        record(actor, "マイページの設定の変更", "マイページの設定", before=before, after=snapshot(settings, SETTINGS))
+        record(actor, "マイページの設定の変更", "マイページの設定", before=before, after=_described(settings))

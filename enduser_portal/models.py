@@ -1,5 +1,6 @@
 from django.db import models
 
+from contracts.catalog.models import SalesChannel
 from customers.models import Customer
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
@@ -8,6 +9,7 @@ class PortalSettings(TenantModel):
     colour = models.CharField("テーマの色", max_length=7, default="#1d3f78")
     takes_sign_ups = models.BooleanField("オンライン申込を受け付ける", default=False)
     plans = models.JSONField("マイページで申し込めるプラン", default=list)
+    channel = models.ForeignKey(SalesChannel, null=True, related_name="+", verbose_name="販売チャネル", **WITHIN_TENANT)
     terms = models.TextField("重要事項(日本語)", default="")
     terms_in_english = models.TextField("重要事項(英語)", default="")
 

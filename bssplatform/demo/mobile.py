@@ -6,7 +6,7 @@ from PIL import Image, ImageDraw
 
 from alarms.models import Mail
 from billing.payments.cards.registering import register_simulated_card
-from contracts.catalog.models import Plan
+from contracts.catalog.models import Plan, SalesChannel
 from customers.models import Customer, PaymentMethod
 from enduser_portal.configuration import change_portal_settings
 from orders.mobile import details, identity
@@ -23,7 +23,8 @@ def showcase_customer() -> Customer:
 
 
 def open_shop(actor: Actor, customer: Customer) -> None:
-    change_portal_settings(actor=actor, values={"plans": _ONLINE, "takes_sign_ups": True})
+    channel = SalesChannel.objects.get(name="Web")
+    change_portal_settings(actor=actor, values={"plans": _ONLINE, "channel": channel, "takes_sign_ups": True})
     register_simulated_card(actor.tenant, customer)
     order = order_with_document(actor, customer)
     identity.decide(actor=actor, check=order.identity, verdict=identity.PASSED, method=identity.METHODS[0])

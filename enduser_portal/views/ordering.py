@@ -258,7 +258,8 @@ class NewOrderPage(_OrderPage):
         request = ordering.Request(
             kind, stated, self.plan, values.get("options", ()), request_key=values["request_key"]
         )
-        return ordering.order_sim(actor=self.acting(Permission.MOBILE_REGISTER), customer=customer, request=request)
+        actor = self.acting(Permission.MOBILE_REGISTER)
+        return ordering.order_sim(actor=actor, customer=customer, request=request, channel=self.settings.channel)
 
     def _order_line(self, values: dict[str, Any]) -> Placed:
         customer, code = self.customer, self.plan.code
@@ -275,7 +276,13 @@ class NewOrderPage(_OrderPage):
         stated |= {"attendee": customer.name, "attendee_phone": phone_text(customer.phone)}
         works = Works.suggested(load_tariff().plan_catalog[code], FibreKind.NEW, code)
         application = Application(
-            FibreKind.NEW, customer, self.plan, stated, works=works, request_key=values["request_key"]
+            FibreKind.NEW,
+            customer,
+            self.plan,
+            stated,
+            works=works,
+            channel_id=self.settings.channel_id,
+            request_key=values["request_key"],
         )
         return order_line(actor=self.acting(Permission.FIBRE_REGISTER), application=application)
 

@@ -6,7 +6,8 @@ from django import forms
 from django.shortcuts import get_object_or_404
 
 from billing.payments.cards.registering import card_provider
-from common.forms import Form, text_field
+from common.forms import Form, RowField, text_field
+from contracts.catalog.models import SalesChannel
 from customers.models import Customer
 from enduser_portal import logins
 from enduser_portal.configuration import SETTINGS, change_portal_settings
@@ -26,6 +27,7 @@ class SettingsForm(Form):
     plans = forms.MultipleChoiceField(
         label="マイページで申し込めるプラン", required=False, widget=forms.CheckboxSelectMultiple({"class": "wide"})
     )
+    channel = RowField("販売チャネル", required=False, help_text="マイページから申し込まれた契約に付けます。")
     takes_sign_ups = forms.BooleanField(
         label="オンライン申込を受け付ける",
         required=False,
@@ -60,6 +62,7 @@ class SettingsPage(FormPage):
 
     def adapt(self, form: Form) -> None:
         form.set_choices("plans", [(code, plan.name) for code, plan in sellable_plans(self.tenant).items()])
+        form.set_rows("channel", SalesChannel.objects.order_by("pk"))
 
     def back(self) -> str:
         return console_url("settings")

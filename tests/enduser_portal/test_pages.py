@@ -1,6 +1,7 @@
 from django.utils.html import strip_tags
 
 from billing.payments.cards.registering import register_simulated_card
+from contracts.catalog.models import SalesChannel
 from contracts.lifecycle import change_owner
 from orders.mobile.models import MobileOrder
 from orders.models import Order
@@ -98,3 +99,18 @@ def test_contact_details_change_only_with_the_password(acme):
     client.post(url, values | {"current": "wrong"})
     assert acme.customer().email == "a@example.com"
     assert "&lt;b&gt;丸の内" in client.post(url, values | {"current": PASSWORD}, follow=True).content.decode()
+
+
+def test_orders_carry_the_sales_channel_that_staff_chose(acme):
+    acme.add_customers("C3", method="クレジットカード")
+    open_shop(acme)
+    register_simulated_card(acme.tenant, acme.customer("C3"))
+    channel = SalesChannel.objects.last()
+    settings = {"colour": "#112233", "plans": ["home", "mobile-data-3gb"], "channel": channel.pk}
+    assert acme.staff().post(f"{acme.root}portal-settings/", settings).status_code == 302
+    assert channel.name.encode() in acme.csv("audit", q="マイページの設定")
+
+    client, sim = my_page(acme, "C3"), {"birth_date": "1990-01-01", "sim_size": "NanoSIM", "request_key": "b" * 32}
+    client.post(f"{acme.root}mypage/order/home/", PLACE | PLACING | {"works_wish1": "2026-01-20"})
+    client.post(f"{acme.root}mypage/order/mobile-data-3gb/", PLACE | PLACING | sim)
+    assert Order.objects.get().contract.channel == MobileOrder.objects.get().contract.channel == channel
