@@ -9,7 +9,7 @@ from common.errors import Refused
 from common.hooks import Hook
 from contracts.catalog.models import Plan
 from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Role, Service
+from contracts.catalog.vocabulary import Service
 from contracts.lifecycle import require_cooling_off, require_in_service, require_started
 from contracts.loading import load_timeline
 from contracts.models import Contract
@@ -106,7 +106,7 @@ def _warnings(order: Order, after: Timeline) -> Iterator[str]:
     if Options.of(order.options).ended_numbers:
         tariff = load_tariff()
         held = options.held_on(tariff, after, order.wished_date or date.max)
-        if addons := [tariff.items[code].name for code in held if tariff.items[code].role == Role.NUMBER_ADDON]:
+        if addons := [tariff.items[code].name for code in held if tariff.items[code].role in options.ON_A_NUMBER]:
             yield f"{'、'.join(addons)}は続きます。廃止する番号に付いているものは、数を減らしてください。"
 
 

@@ -128,14 +128,12 @@ class OptionFields:
         fields: dict[str, forms.Field] = {}
         if addons := self._labelled(Role.PHONE_ADDON):
             fields["phone_addons"] = self._some_of("付加サービス(契約単位)", addons)
-        if self._codes(Role.PHONE_RENTAL):
-            fields["phone_rental"] = self._one_of("レンタル機器", Role.PHONE_RENTAL)
         if not (self._carried_over or self._numbers):
             fields |= {each.name: field_of(each) for each in particulars.PHONE.particulars}
         if self._numbers:
-            fields |= self._own_fields(Role.NUMBER_ADDON)
+            fields |= self._own_fields(*options.ON_A_NUMBER)
             if len(self._numbers) > 1:
-                fields["addon_numbers"] = self._held_numbers("付加サービスを増減する電話番号")
+                fields["addon_numbers"] = self._held_numbers("機器や付加サービスを増減する電話番号")
             fields["ended_numbers"] = self._held_numbers("廃止する電話番号")
         form.add(fields, when=has_phone)
         sources = [options.CARRIED_OVER] if self._carried_over else [options.NEW_NUMBER, options.PORTED]
@@ -152,16 +150,20 @@ class OptionFields:
         for part, (label, values) in NUMBER_CHOICES.items() if not self._carried_over else ():
             when = sources if part == "directory" else [options.PORTED]
             form.add({f"{name}:{part}": choice_field(label, values)}, when=(name, when))
+        if self._codes(Role.PHONE_RENTAL):
+            rental = self._one_of("レンタル機器", Role.PHONE_RENTAL)
+            rental.initial = ""
+            form.add({f"{name}:rental": rental}, when=(name, sources))
         if addons := self._labelled(Role.NUMBER_ADDON):
             field = self._some_of("付加サービス(この番号)", addons)
             field.initial = []
             form.add({f"{name}:addons": field}, when=(name, sources))
 
     def read(self, values: Mapping[str, Any]) -> Options:
-        chosen = {values.get("phone_plan"), values.get("phone_rental"), *(values.get("phone_addons") or ())}
+        chosen = {values.get("phone_plan"), *(values.get("phone_addons") or ())}
         items = {
             code: (self._held.get(code) or 1) if code in chosen else 0
-            for code in self._codes(Role.PHONE_PLAN, Role.PHONE_RENTAL, Role.PHONE_ADDON)
+            for code in self._codes(Role.PHONE_PLAN, Role.PHONE_ADDON)
         }
         for code, item in self._items.items():
             if item.choice:
@@ -173,7 +175,7 @@ class OptionFields:
         numbers = [
             OrderedNumber(
                 values[name],
-                addons=values.get(f"{name}:addons") or [],
+                addons=[*filter(None, [values.get(f"{name}:rental")]), *(values.get(f"{name}:addons") or ())],
                 **{part: values.get(f"{name}:{part}") or "" for part in ("number", *NUMBER_CHOICES)},
             )
             for position in range(1, options.MAX_NUMBERS + 1)

@@ -21,7 +21,8 @@ MAX_NUMBERS = 5
 MAX_VOICE_NUMBERS = 100
 MAX_EXTRA_MAILBOXES = 3
 NEW_NUMBER, PORTED, CARRIED_OVER = "新規番号取得", "既存番号利用(番号ポータビリティ)", "利用中の番号を引継ぎ"
-NEEDS_PHONE = (Role.PHONE_ADDON, Role.PHONE_RENTAL, Role.NUMBER_ADDON, Role.EXTRA_NUMBER)
+ON_A_NUMBER = (Role.PHONE_RENTAL, Role.NUMBER_ADDON)
+NEEDS_PHONE = (Role.PHONE_ADDON, *ON_A_NUMBER, Role.EXTRA_NUMBER)
 CARRIED_ROLES = (Role.PHONE_PLAN, *NEEDS_PHONE, Role.TV, Role.REMOTE_SUPPORT, Role.EXTRA_MAIL)
 """What comes along with a 転用 or 事業者変更, which cannot add anything to the line."""
 _SECTIONS = {Role.PHONE_PLAN: particulars.PHONE, Role.TV: particulars.TV, Role.REMOTE_SUPPORT: particulars.SUPPORT}
@@ -129,21 +130,24 @@ def resolved(tariff: Tariff, plan: str, wanted: Options, held: Mapping[str, int]
 
     limits = {
         Role.PHONE_PLAN: (1, "電話のプランは1つだけ選べます。"),
-        Role.PHONE_RENTAL: (1, "レンタル機器は1つだけ選べます。"),
         Role.EXTRA_MAIL: (MAX_EXTRA_MAILBOXES, f"追加メールアドレスは {MAX_EXTRA_MAILBOXES} 個までです。"),
     }
     changed = {code: after[code] for code in {**held, **after} if after[code] != held.get(code, 0)}
     for role, (limit, message) in limits.items():
         if changed.keys() & with_role(role) and sum(after[code] for code in with_role(role)) > limit:
             raise Refused(message)
+    rentals, lasting = with_role(Role.PHONE_RENTAL), len(numbers) - len(ended) + len(wanted.numbers)
     for code in with_role(Role.NUMBER_ADDON):
-        if (code in changed or ended) and after[code] > len(numbers) - len(ended) + len(wanted.numbers):
+        if (code in changed or ended) and after[code] > lasting:
             raise Refused(f"{tariff.items[code].name}の数が、電話番号の数を超えています。", field=f"item:{code}")
+    is_over = (changed.keys() & rentals or ended) and sum(after[code] for code in rentals) > lasting
+    if is_over or any(sum(code in rentals for code in ordered.addons) > 1 for ordered in wanted.numbers):
+        raise Refused("レンタル機器は、電話番号1つにつき1台までです。")
     _check_numbers(wanted, is_phone_service)
     quoted = [code for code in changed if changed[code] and code not in held and tariff.items[code].quoted]
     for code in (code for code in quoted if code not in wanted.prices):
         raise Refused(f"{tariff.items[code].name}は個別見積です。金額を入力してください。", field=f"price:{code}")
-    steps = [wanted.items[code] - held.get(code, 0) for code in with_role(Role.NUMBER_ADDON) if code in wanted.items]
+    steps = [wanted.items[code] - held.get(code, 0) for code in with_role(*ON_A_NUMBER) if code in wanted.items]
     # An add-on that goes with an ended number needs no other naming.
     counts = {step if step > 0 else -step - len(ended) for step in steps}
     kept = [] if is_phone_service else [each for each in numbers if each not in ended]

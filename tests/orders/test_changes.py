@@ -8,7 +8,7 @@ from contracts.lifecycle import change_plan
 from contracts.loading import load_timeline
 from orders import handling
 from orders.carrier.feeds import order_row
-from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber
+from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber, held_on
 from orders.models import FibreLine
 from orders.states import Kind
 from tests.ordering import PARTICULARS, change, new_line, running_line, state, tell
@@ -169,3 +169,22 @@ def test_a_number_cannot_be_ported_by_two_open_orders(acme):
     new_line(acme, options=WITH_PHONE)
     with pytest.raises(Refused, match=r"03-?5555-?0100"):
         new_line(acme, customer="C2", options=WITH_PHONE)
+
+
+def test_each_number_may_rent_one_device(acme):
+    def numbers(*rented):
+        return [OrderedNumber(PORTED, f"035555010{n}", addons=codes) for n, codes in enumerate(rented)]
+
+    with pytest.raises(Refused, match="電話番号1つにつき1台"):
+        running_line(acme, options=Options({"phone": 1}, numbers(["phone-router", "phone-router-wifi"], [])))
+    contract = running_line(acme, options=Options({"phone": 1}, numbers(["phone-router"], ["phone-router"])))
+    for wanted in (Options({"phone-router-wifi": 1}), Options(ended_numbers=["0355550101"])):
+        with pytest.raises(Refused, match="電話番号1つにつき1台"):
+            change(acme, contract, Kind.OPTIONS, options=wanted)
+    swap = {"phone-router": 1, "phone-router-wifi": 1}
+    with pytest.raises(Refused, match="対象の電話番号"):
+        change(acme, contract, Kind.OPTIONS, options=Options(swap))
+    order = change(acme, contract, Kind.OPTIONS, options=Options(swap, addon_numbers=["0355550101"]))
+    assert order_row(order, load_tariff())["付加サービスの対象番号"] == "03-5555-0101"
+    tell(acme, order, "変更,2026-03-10")
+    assert swap.items() <= held_on(load_tariff(), load_timeline(contract.pk), day("2026-03-11")).items()

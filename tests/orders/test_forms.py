@@ -5,6 +5,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from contracts.catalog.models import SalesChannel
+from contracts.catalog.store import load_tariff
 from orders.fibre.options import CARRIED_OVER, NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.models import Order
 from tenants.permissions import Permission
@@ -97,3 +98,11 @@ def test_reading_an_order_allows_no_change_to_it(acme):
     for path in (url, f"{url}withdraw/", f"{url}news/", f"{acme.root}carrier-files/"):
         assert reader.post(path, {"text": "x", "action": "again"}).status_code == 403
     assert (reader.get(url).status_code, state(order)) == (200, "申込受付")
+
+
+def test_a_rented_device_goes_to_the_carrier_with_its_number(acme, client):
+    numbers = {"number1": NEW_NUMBER, "number2": NEW_NUMBER, "number2:rental": "phone-router-wifi"}
+    client.post(f"{acme.root}new-order/C1/?kind=new&plan=home", filled(phone_plan="phone", place="", **numbers))
+    ordered = Options.of(Order.objects.get().options)
+    assert ordered.items["phone-router-wifi"] == 1
+    assert ["電話対応型ルータ" in number.text(load_tariff()) for number in ordered.numbers] == [False, True]

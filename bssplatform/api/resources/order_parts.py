@@ -8,7 +8,6 @@ from bssplatform.api.inputs import Choice, Text, by_code, several, taking, whole
 from common.errors import Refused
 from common.japanese.identifiers import parse_phone
 from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Role
 from contracts.items import MAX_QUANTITY
 from orders.fibre import options
 from orders.fibre.option_fields import NUMBER_CHOICES
@@ -30,7 +29,7 @@ _NUMBER = taking(
     source=Choice(list(_SOURCES.items()), required=True),
     number=Text(parse_phone, "Unless it is new."),
     **{name: Choice(values, label) for name, (label, values) in NUMBER_CHOICES.items()},
-    addons=several(Text(str, required=True), "The codes of the options on this number."),
+    addons=several(Text(str, required=True), "The codes of the options and the rented device on this number."),
 )
 OPTIONS = taking(
     "Options",
@@ -63,7 +62,7 @@ def require_all_used(given: Mapping[str, Any], used: Iterable[str], within: str 
 
 def options_in(values: Mapping[str, Any], plan: str) -> Options:
     given, tariff = values.get("options", {}), load_tariff()
-    addons = {code for code, item in options.offered(tariff, plan).items() if item.role == Role.NUMBER_ADDON}
+    addons = {code for code, item in options.offered(tariff, plan).items() if item.role in options.ON_A_NUMBER}
     numbers = [OrderedNumber(**each | {"source": _SOURCES[each["source"]]}) for each in given.get("numbers", ())]
     for code in sorted({*given.get("items", ()), *given.get("prices", ())} - tariff.items.keys()):
         raise Refused(f"品目 {code} はありません。", field="options")
