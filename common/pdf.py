@@ -2,6 +2,7 @@
 
 import functools
 import io
+import re
 import threading
 from collections.abc import Iterable
 from typing import Any
@@ -47,20 +48,22 @@ def joined_pdf(parts: Iterable[bytes], *, title: str) -> bytes:
     return pdf.getvalue()
 
 
-def render_pdf(template: str, *contexts: dict[str, Any]) -> bytes:
-    """Each context makes a document with its own page numbers. They share one copy of the fonts."""
-    sources = [render_to_string(template, context) for context in contexts]
-    with _RENDERING:
-        first, *others = map(_laid_out, sources)
-        return bytes(first.copy([page for each in (first, *others) for page in each.pages]).write_pdf())
-
-
-def _laid_out(html: str) -> Any:
-    weasyprint, fonts, fallback = _renderer()
-    head, _, rest = html.partition("<style>")
+def render_pdf(template: str, context: dict[str, Any]) -> bytes:
+    head, _, rest = render_to_string(template, context).partition("<style>")
     style, _, body = rest.partition("</style>")
-    document = weasyprint.HTML(string=head + body, url_fetcher=_fetcher())
-    return document.render(font_config=fonts, stylesheets=[fallback, _stylesheet(style)])
+    with _RENDERING:
+        weasyprint, fonts, fallback = _renderer()
+        document = weasyprint.HTML(string=head + body, url_fetcher=_fetcher())
+        # Should WeasyPrint stop asking this, it uses its whole sheet, and is only slower.
+        document._ua_stylesheets = lambda *_: [_default_styles()]
+        return bytes(document.write_pdf(font_config=fonts, stylesheets=[fallback, _stylesheet(style)]))
+
+
+@functools.cache
+def _default_styles() -> Any:
+    """WeasyPrint's own, without those for footnotes and markers, which it would compute six times an element."""
+    weasyprint = _renderer()[0]
+    return weasyprint.CSS(string=re.sub("(?m)^::(marker|footnote|note).*}$", "", weasyprint.html.UA))
 
 
 def _fetcher() -> Any:

@@ -1,8 +1,14 @@
 """An invoice arranged for its page and its PDF."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
+from operator import attrgetter
 from typing import Any
+
+from django.db.models import prefetch_related_objects
+from django.template.loader import render_to_string
 
 from billing.engine.tax import RateTotal
 from billing.invoices import explaining
@@ -18,6 +24,7 @@ from tenants.configuration import logo_url
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
+Settlement = list[tuple[str, int]]
 _HOW_TO_PAY = {
     PaymentMethod.CARD: ("決済日", "ご登録のクレジットカードでお支払いいただきます。"),
     PaymentMethod.DIRECT_DEBIT: ("振替日", "ご登録の口座から振り替えます。"),
@@ -59,7 +66,7 @@ def usage_text(invoice: Invoice) -> str:
 
 def presented(invoice: Invoice, *, with_removed: bool) -> dict[str, Any]:
     groups: dict[int | None, list[ShownLine]] = {}
-    for line in invoice.lines.order_by("pk"):
+    for line in sorted(invoice.lines.all(), key=attrgetter("pk")):
         if with_removed or not line.removed:
             groups.setdefault(line.contract_id, []).append(ShownLine(line))
     return {
@@ -79,23 +86,40 @@ def payment_part(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
     return {}
 
 
-def settlement_of(invoice: Invoice) -> list[tuple[str, int]]:
-    """What else is collected with it, as known at its closing."""
-    stated = Carry.objects.filter(month=invoice.month, customer_id=invoice.customer_id).exclude(amount=None)
-    carries = list(stated.select_related("invoice").order_by("invoice__month"))
+def settlements_of(invoices: Sequence[Invoice]) -> list[Settlement]:
+    """What else is collected with each, as known at its closing."""
+    carried: dict[tuple[date, int], list[Carry]] = defaultdict(list)
+    stated = Carry.objects.filter(
+        month__in={each.month for each in invoices}, customer_id__any=[each.customer_id for each in invoices]
+    )
+    for carry in stated.exclude(amount=None).select_related("invoice").order_by("invoice__month"):
+        carried[carry.month, carry.customer_id].append(carry)
+    states = PaymentState.objects.filter(invoice__any=[each.pk for each in invoices])
+    offsets = dict(states.values_list("invoice", "offset"))
+    return [_settlement(carried[each.month, each.customer_id], offsets.get(each.pk, 0)) for each in invoices]
+
+
+def _settlement(carries: list[Carry], offset: int) -> Settlement:
     rows = [(f"{month_text(carry.invoice.month)}請求分の繰越", carry.amount or 0) for carry in carries]
-    rows.append(("延滞利息(消費税の対象外)", sum(carry.interest for carry in carries)))
-    rows += [("お預り金の充当", -state.offset) for state in PaymentState.objects.filter(invoice=invoice)]
+    rows += [("延滞利息(消費税の対象外)", sum(carry.interest for carry in carries)), ("お預り金の充当", -offset)]
     return [row for row in rows if row[1]]
 
 
 def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
-    return render_pdf("invoices/pdf.html", *(_printed(tenant, invoice) for invoice in invoices))
+    """A draft among them marks every page as one."""
+    prefetch_related_objects(invoices, "lines")
+    months = {each.month: each for each in BillingMonth.objects.filter(month__in={each.month for each in invoices})}
+    contexts = [
+        _printed(tenant, months[invoice.month], invoice, settlement)
+        for invoice, settlement in zip(invoices, settlements_of(invoices), strict=True)
+    ]
+    sheets = [render_to_string("invoices/sheet.html", context) for context in contexts]
+    has_draft = not all(invoice.closed for invoice in invoices)
+    return render_pdf("invoices/pdf.html", contexts[0] | {"sheets": sheets, "has_draft": has_draft})
 
 
-def _printed(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
-    """A closed invoice shows the issuer as it was at closing. A draft is marked as one."""
-    month, settlement = BillingMonth.objects.get(month=invoice.month), settlement_of(invoice)
+def _printed(tenant: Tenant, month: BillingMonth, invoice: Invoice, settlement: Settlement) -> dict[str, Any]:
+    """A closed invoice shows the issuer as it was at closing."""
     issuer, payable = month.issuer or issuer_of(tenant), max(invoice.total, 0) + sum(yen for _, yen in settlement)
     due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
     context = {

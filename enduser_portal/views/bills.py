@@ -6,7 +6,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from billing.invoices.models import Invoice, PaymentState
-from billing.invoices.presenting import invoice_pdf, presented, settlement_of
+from billing.invoices.presenting import invoice_pdf, presented, settlements_of
 from billing.payments.balances import ON_THEIR_OWN
 from common.downloads import download, spool
 from common.japanese.identifiers import phone_text
@@ -72,7 +72,7 @@ class BillPage(_AboutBill):
         return {
             "bill": bill,
             "payment": payment_text(bill),
-            "settlement": sum(amount for _, amount in settlement_of(bill)),
+            "settlement": sum(amount for _, amount in settlements_of([bill])[0]),
             "groups": [
                 (group["contract"], [(shown.line, explained(shown.line)) for shown in group["lines"]])
                 for group in groups

@@ -8,7 +8,7 @@ from pypdf import PdfReader
 
 from billing.invoices import tsv
 from billing.invoices.explaining import explanation
-from billing.invoices.presenting import invoice_pdf
+from billing.invoices.presenting import invoice_pdf, render_invoices
 from common.errors import Refused
 from customers.registry import change_customer
 from tenants.configuration import change_settings
@@ -128,6 +128,17 @@ def test_a_draft_pdf_says_so_and_a_credit_names_what_it_returns(acme):
     for expected in ("下書き", "お返しする", "2025年12月分の訂正", "請求番号20260100000000001の訂正", "-¥1,106"):
         assert expected in text
     assert "お振込先" not in text
+
+
+def test_invoices_printed_together_each_count_their_own_pages(acme):
+    acme.add_customers("C3")
+    acme.contracts(*(f"L{n},C2,home,2025-06-01" for n in range(20)), "K3,C3,home,2025-06-01")
+    change_settings(actor=acme.actor, values={"issuer_name": '見本"通信</style>'})
+    acme.close("2026-01")
+    pdf = render_invoices(acme.tenant, *(acme.invoice("2026-01", code) for code in ("C1", "C2", "C3")))
+    footers = ["".join(page.extract_text().splitlines()[-1].split()) for page in PdfReader(io.BytesIO(pdf)).pages]
+    pages = [(1, "1/1"), (2, "1/2"), (2, "2/2"), (3, "1/1")]
+    assert footers == [f'見本"通信</style>請求番号202601{serial:011}{page}' for serial, page in pages]
 
 
 def test_a_line_explains_its_price_days_rule_and_source(acme):

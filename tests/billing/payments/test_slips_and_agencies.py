@@ -39,6 +39,7 @@ def test_the_check_digit():
 def test_the_barcode_reads_back_from_the_invoices_pdf(slipped):
     reissue_slip(actor=slipped.actor, slip=open_slips().get(), due_date=day("2026-01-30"))
     sheet = pypdfium2.PdfDocument(invoice_pdf(actor=slipped.actor, invoice=slipped.invoice("2026-01")))[1]
+    assert sheet.get_textpage().get_text_range().endswith("2 / 2")
     (read,) = zxingcpp.read_barcodes(sheet.render(scale=300 / 72).to_pil())
     digits = f"91912345{slipped.customer().payer_id}{open_slips().get().pk:09}12601300005720"
     assert (read.symbology_identifier, read.bytes.decode()) == ("]C1", with_check_digit(digits))
