@@ -1,12 +1,14 @@
 """The sidebar. An entry shows if its page's own permissions let the account in."""
 
+import functools
+from collections.abc import Sequence
 from typing import Any
 
 from django.http import HttpRequest
 from django.urls import resolve
 
 from tenants.console.routing import console_url
-from tenants.permissions import Actor
+from tenants.permissions import Actor, Permission
 
 # Each entry is a page's name, its label, its icon, and the other paths that belong to it.
 _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
@@ -87,9 +89,14 @@ _SECTIONS: dict[str, list[tuple[str, str, str, tuple[str, ...]]]] = {
 }
 
 
-def may_open(actor: Actor, url: str) -> bool:
+@functools.lru_cache(4096)
+def _permissions_for(url: str) -> Sequence[Permission]:
     view: Any = resolve(url).func
-    return any(map(actor.can, view.view_class(**view.view_initkwargs).required_permissions()))
+    return tuple(view.view_class(**view.view_initkwargs).required_permissions())
+
+
+def may_open(actor: Actor, url: str) -> bool:
+    return any(map(actor.can, _permissions_for(url)))
 
 
 def sidebar(request: HttpRequest) -> dict[str, Any]:

@@ -95,5 +95,5 @@ class SearchPage(Page):
         ]
         for each in allowed:
             each.looked_up = allowed[0].looked_up
-        found = [each.kind for each in allowed if search_key(words) and each.finds(words)]
+        found = [each.kind for each in allowed if search_key(words) and each.filtered({"q": words}).exists()]
         return {"q": words, "kinds": found}

@@ -1,7 +1,7 @@
 from django.apps import AppConfig
 from django.db import models
 
-from common.lookups import AnyOf, Holds
+from common.lookups import AnyOf, Holds, OftenHolds
 
 
 class CommonConfig(AppConfig):
@@ -11,3 +11,4 @@ class CommonConfig(AppConfig):
         models.BigIntegerField.register_lookup(AnyOf)
         models.ForeignKey.register_lookup(AnyOf)
         models.TextField.register_lookup(Holds)
+        models.TextField.register_lookup(OftenHolds)

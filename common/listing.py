@@ -22,10 +22,11 @@ from common.errors import Refused
 from common.forms import Form, date_field, month_field, yen_field
 from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
+from common.lookups import IdArray, read_ids
 from common.tabular.writing import csv_chunks, plain_text
 
 _ROWS_A_BATCH = 2000
-_FEW_MATCHES = 2000
+_FEW_MATCHES = 20_000
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,6 @@ class Listing:
     search_hint: ClassVar[str] = ""
     """What the search box finds. Empty for a list without one."""
     empty_text: ClassVar[str] = "データはまだありません。"
-    _is_probing = False
 
     def __deepcopy__(self, _memo: object) -> Self:
         """django-filter copies its filters, and with them the list whose methods they call."""
@@ -156,29 +156,23 @@ class Listing:
         return Q(search_text__holds=search_key(word))
 
     @cached_property
-    def looked_up(self) -> dict[object, list[int]]:
+    def looked_up(self) -> dict[object, IdArray | None]:
         """What `among` has read. Lists that answer one search may share it."""
         return {}
 
-    def among(self, field: str, ids: QuerySet[Any, Any]) -> Q:
-        """A few IDs are read first, so that an index finds their rows. With many, a scan soon fills a page."""
+    def among(self, field: str, ids: QuerySet[Any, Any], *, if_many: Q | None = None) -> Q:
+        """The IDs are read first, so that the planner knows how few they are and an index finds their rows."""
         if (key := ids.query.sql_with_params()) not in self.looked_up:
-            self.looked_up[key] = list(ids[:_FEW_MATCHES])
-        read = Q(**{f"{field}__any": (found := self.looked_up[key])})
-        # The database runs the subquery only once it meets a row that is not among those.
-        return read if len(found) < _FEW_MATCHES or self._is_probing else read | Q(**{f"{field}__in": ids})
-
-    def finds(self, words: str) -> bool:
-        """A common word usually shows a row among the first IDs, which saves looking for the rest."""
-        self._is_probing = True
-        is_found, self._is_probing = self.filtered({"q": words}).exists(), False
-        has_more = any(len(found) == _FEW_MATCHES for found in self.looked_up.values())
-        return is_found or (has_more and self.filtered({"q": words}).exists())
+            self.looked_up[key] = read_ids(ids, fewer_than=_FEW_MATCHES)
+        if found := self.looked_up[key]:
+            return Q(**{f"{field}__any": found})
+        return if_many or Q(**{f"{field}__in": ids})
 
     def named(self, field: str, model: type[Model], word: str) -> Q:
-        """Rows whose `field` is the ID of something that the word finds."""
-        found = model._default_manager.filter(search_text__holds=search_key(word))
-        return self.among(field, found.values_list("pk", flat=True))
+        """Rows whose `field` is the ID of something that the word finds. For a common word, a join is quicker."""
+        found = model._default_manager.filter(search_text__holds=(key := search_key(word)))
+        joined = Q(**{f"{field}__search_text__often_holds".removeprefix("id__"): key})
+        return self.among(field, found.values_list("pk", flat=True), if_many=None if field.endswith("_id") else joined)
 
     def filter_set(self, params: Mapping[str, Any], *, is_shown: bool = True) -> django_filters.FilterSet:
         """Unless its form is shown it has only the filters in use, as building the rest outlasts most queries."""

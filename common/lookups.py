@@ -1,6 +1,26 @@
+from dataclasses import dataclass
 from typing import Any
 
-from django.db.models import Lookup
+from django.db import connection
+from django.db.models import Lookup, QuerySet
+
+
+@dataclass(frozen=True)
+class IdArray:
+    """IDs as the database writes them. Django would walk through a list each time that it handles the query."""
+
+    text: str
+
+
+def read_ids(ids: QuerySet[Any, Any], *, fewer_than: int) -> IdArray | None:
+    """None if there are more."""
+    query, params = ids[:fewer_than].query.sql_with_params()
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"SELECT cardinality(found), found::text FROM (SELECT ARRAY({query}) OFFSET 0) one(found)", params
+        )
+        count, text = cursor.fetchone()
+    return IdArray(text) if count < fewer_than else None
 
 
 class AnyOf(Lookup):
@@ -11,15 +31,23 @@ class AnyOf(Lookup):
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
-        return f"{column} = ANY(%s::bigint[])", (*params, "{" + ",".join(map(str, map(int, self.rhs))) + "}")
+        ids = self.rhs.text if isinstance(self.rhs, IdArray) else "{" + ",".join(map(str, map(int, self.rhs))) + "}"
+        return f"{column} = ANY(%s::bigint[])", (*params, ids)
 
 
 class Holds(Lookup):
     """`text__holds=word`: like `contains`, whose LIKE tries every character where strpos skips ahead."""
 
     lookup_name = "holds"
+    template = "sign(strpos({}, {})) = 1"
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         (column, params), (word, more) = self.process_lhs(compiler, connection), self.process_rhs(compiler, connection)
-        # The planner expects few rows of an equality, and a third of them of `> 0`.
-        return f"sign(strpos({column}, {word})) = 1", (*params, *more)
+        return self.template.format(column, word), (*params, *more)
+
+
+class OftenHolds(Holds):
+    """The planner expects few rows of an equality, and a third of them of `> 0`."""
+
+    lookup_name = "often_holds"
+    template = "strpos({}, {}) > 0"

@@ -87,7 +87,7 @@ def _lines_gained_and_lost() -> tuple[Counter[date], Counter[date]]:
     lines = Contract.objects.filter(first_plan__any=plans).exclude(start_date=None)
     gained, lost = Counter[date](), Counter[date]()
     for counts, day in ((gained, "start_date"), (lost, "end_date")):
-        for on, count in lines.exclude(**{day: None}).values_list(day).annotate(Count("pk")).order_by():
+        for on, count in lines.exclude(**{day: None}).values_list(day).annotate(lines=Count("*")).order_by():
             counts[on.replace(day=1)] += count
     return gained, lost
 

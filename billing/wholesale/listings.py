@@ -106,12 +106,14 @@ class ItemListing(_WholesaleListing):
     ]
 
     def rows(self) -> QuerySet[Any]:
-        sums = {"count": Count("charges"), "total": Sum("charges__amount"), "latest": Max("charges__month")}
-        return CarrierItem.objects.annotate(**sums).order_by("name")
+        return CarrierItem.objects.order_by("name")
 
     def prepare(self, batch: Sequence[Any]) -> None:
+        charges = WholesaleCharge.objects.filter(item__any=[row.pk for row in batch]).values_list("item")
+        sums = {item: rest for item, *rest in charges.annotate(Count("pk"), Sum("amount"), Max("month"))}
         tariff = load_tariff()
         for row in batch:
+            row.count, row.total, row.latest = sums.get(row.pk, (0, None, None))
             row.rule = rule_of(row, date.max, tariff)
             row.terms = row.rule.text(tariff)
 
@@ -121,7 +123,7 @@ class ItemListing(_WholesaleListing):
     def _treated(self, rows: QuerySet[Any], _name: str, treatment: str) -> QuerySet[Any]:
         tariff = load_tariff()
         items = (item for item in CarrierItem.objects.all() if rule_of(item, date.max, tariff).treatment == treatment)
-        return rows.filter(id__in=[item.pk for item in items], count__gt=0)
+        return rows.filter(id__any=[item.pk for item in items if item.charges.exists()])
 
     def matching(self, word: str) -> Q:
         return Q(key__contains=search_key(word))

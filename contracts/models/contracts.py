@@ -49,6 +49,10 @@ class Contract(TenantModel):
         indexes = [
             models.Index(fields=["first_customer"], name="contract_of_customer"),
             models.Index(fields=["line_id"], name="contract_by_line_id"),
+            # The home page and the dashboard count from it alone.
+            models.Index(
+                fields=["tenant", "start_date", "end_date", "first_plan", "abandoned"], name="contract_by_dates"
+            ),
             models.Index(fields=["line_contract"], condition=Q(line_contract__isnull=False), name="contract_on_line"),
         ]
 

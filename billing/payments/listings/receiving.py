@@ -50,11 +50,9 @@ class PaymentListing(MoneyListing):
         }
 
     def matching(self, word: str) -> Q:
-        return (
-            super().matching(word)
-            | Q(payer_name__contains=word)
-            | Q(payer_name__contains=lenient_bank_name(word) or word)
-        )
+        written = Q(payer_name__contains=word) | Q(payer_name__contains=lenient_bank_name(word) or word)
+        by_name = Payment.objects.exclude(payer_name="").filter(written).values_list("pk", flat=True)
+        return super().matching(word) | self.among("id", by_name, if_many=written)
 
 
 class WaitingListing(PaymentListing):

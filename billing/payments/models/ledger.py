@@ -73,6 +73,9 @@ class Payment(TenantModel):
                 fields=["tenant"], condition=Q(state__in=["waiting", "provisional", "lone"]), name="payment_unsettled"
             ),
             models.Index(fields=["customer"], name="payment_of_customer"),
+            models.Index(
+                fields=["tenant", "payer_name"], include=["id"], condition=~Q(payer_name=""), name="payment_named"
+            ),
             models.Index(fields=["collection"], name="payment_of_collection"),
         ]
 
