@@ -136,3 +136,13 @@ def refresh_statistics(*changed: type[models.Model]) -> None:
     with connection.cursor() as cursor:
         for model in changed:
             cursor.execute("SELECT refresh_statistics(%s)", [model._meta.db_table])
+
+
+def refresh_outgrown_statistics(*changed: type[models.Model]) -> None:
+    """For tables that are reached by keys, where only the size matters to the planner."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT refresh_statistics(oid) FROM pg_class WHERE oid = ANY(%s::regclass[])
+               AND (reltuples <= 0 OR pg_relation_size(oid) / current_setting('block_size')::int / 3 > relpages)""",
+            [[model._meta.db_table for model in changed]],
+        )

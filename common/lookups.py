@@ -1,5 +1,6 @@
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from django.db import connection
 from django.db.models import Lookup, QuerySet
@@ -10,6 +11,10 @@ class IdArray:
     """IDs as the database writes them. Django would walk through a list each time that it handles the query."""
 
     text: str
+
+    @classmethod
+    def of(cls, ids: Iterable[int]) -> Self:
+        return cls("{" + ",".join(map(str, map(int, ids))) + "}")
 
 
 def read_ids(ids: QuerySet[Any, Any], *, fewer_than: int) -> IdArray | None:
@@ -31,8 +36,8 @@ class AnyOf(Lookup):
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
-        ids = self.rhs.text if isinstance(self.rhs, IdArray) else "{" + ",".join(map(str, map(int, self.rhs))) + "}"
-        return f"{column} = ANY(%s::bigint[])", (*params, ids)
+        ids = self.rhs if isinstance(self.rhs, IdArray) else IdArray.of(self.rhs)
+        return f"{column} = ANY(%s::bigint[])", (*params, ids.text)
 
 
 class Holds(Lookup):

@@ -14,6 +14,7 @@ from common.bulk import (
     batches,
     insert_lines,
     insert_objects,
+    refresh_outgrown_statistics,
     refresh_statistics,
 )
 from common.dates import month_text
@@ -91,7 +92,8 @@ def redraft(
             progress(f"請求を計算しています({index * CUSTOMERS_A_BATCH:,} / {len(customer_ids):,} 件)")
             _store(billing_month, drafted)
             if is_new_to_the_planner:
-                refresh_statistics(Invoice, InvoiceLine)
+                refresh_statistics(Invoice)
+                refresh_outgrown_statistics(InvoiceLine)
     billing_month.save()
 
 

@@ -12,7 +12,7 @@ from billing.payments.book import Book, Debt, Status, keeping_book
 from billing.payments.models import CollectedTotal, Collection, Milestone, Posting
 from billing.payments.receiving import use_credit
 from billing.payments.totals import summed
-from common.bulk import refresh_statistics
+from common.bulk import refresh_outgrown_statistics
 from common.dates import add_months, month_end
 from customers.models import Customer, PaymentMethod
 from tenants.permissions import Actor
@@ -65,7 +65,7 @@ def open_collection(actor: Actor, month: date) -> None:
     """At a closing: books its invoices, brings in what is carried over, and uses customers' credit."""
     with connection.cursor() as cursor:
         cursor.execute(_POST_INVOICES, {"day": actor.tenant.today(), "month": month})
-    refresh_statistics(Posting, PaymentState)
+    refresh_outgrown_statistics(Posting, PaymentState)
     CollectedTotal.objects.create(month=month, **summed(month))
     slips = Collection.objects.filter(
         provider="slips", state=Collection.State.REQUESTED, due_date__lt=actor.tenant.today()
