@@ -23,6 +23,7 @@ _ROWS_A_BATCH = 10_000
 _HASH_SLOTS = 1 << 24
 _MAX_SECONDS = 31 * 24 * 60 * 60
 _remembered = lru_cache(20_000)
+_day_text = _remembered(str)
 _Call = tuple[int, int, str, str, datetime, int, bool, tuple[str, Decimal | None, str, Decimal | None]]
 _NETWORKS = [network.value for network in Network]
 
@@ -108,9 +109,11 @@ class _Stager:
         rate, text, lines = self._rater.rate, self._text, []
         for number, alike, caller, called, moment, seconds, to_the_second, given in calls:
             rated = rate(caller, called, moment, seconds, given[0], given[1], given[2])
+            # The moment is in JST. This takes a third of the time of isoformat.
             lines.append(
-                f"{number}\t{alike}\t{caller}\t{called}\t{(at := moment.isoformat())}\t{seconds}\t{to_the_second}"
-                f"\t{at[:8]}01\t{text(given)}\t{rated[0] or NULL}\t{text(rated[1:])}"
+                f"{number}\t{alike}\t{caller}\t{called}\t{(day := _day_text(moment.date()))}"
+                f" {moment.hour}:{moment.minute}:{moment.second}+09\t{seconds}\t{to_the_second}"
+                f"\t{day[:8]}01\t{text(given)}\t{rated[0] or NULL}\t{text(rated[1:])}"
             )
         return "\n".join(lines).encode(), len(lines)
 

@@ -10,7 +10,7 @@ from billing.engine.rating import CallTables, MonthOfCalls, kind_of_number
 from billing.engine.usage_month import UsageMonth
 from billing.usage.models import Call
 from common.bulk import batches, update_rows
-from common.dates import JST, month_of
+from common.dates import JST, month_end, month_of
 from contracts.catalog.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from contracts.loading import load_timelines
@@ -27,12 +27,15 @@ RATED_COLUMNS = ("contract_id", "kind", "price", "basis")
 NO_CONTRACT = "通話日にこの発信番号を持つ契約がありません"
 _JST_OFFSET = JST.utcoffset(None)
 _CALLS_A_BATCH = 20_000
+_Stretch = tuple[date, date, int, MonthOfCalls]
+"""The first and last day, within one month, on which a number belongs to a contract; that contract; and its prices."""
 
 
 class Rater:
     def __init__(self, tenant: Tenant, tariff: Tariff | None = None) -> None:
         self._tenant, self._tariff, self._tables = tenant, tariff or load_tariff(), CallTables()
-        self._months: dict[tuple[int, int, int], MonthOfCalls] = {}
+        self._months: dict[tuple[int, date], MonthOfCalls] = {}
+        self._latest: dict[str, _Stretch] = {}
         self._holdings: dict[str, list[Holding]] = {}
         self._timelines: dict[int, Timeline] = {}
 
@@ -48,13 +51,20 @@ class Rater:
     ) -> tuple[int | None, str, Decimal | None, str]:
         """The values of RATED_COLUMNS."""
         day = (moment := started_at if started_at.utcoffset() == _JST_OFFSET else started_at.astimezone(JST)).date()
+        stretch = self._latest.get(caller)
+        if not (stretch and stretch[0] <= day <= stretch[1]) and not (stretch := self._stretch(caller, day)):
+            return None, kind or kind_of_number(called), None, NO_CONTRACT
+        return stretch[2], *stretch[3].rate(called, moment, seconds, kind, network, km)
+
+    def _stretch(self, caller: str, day: date) -> _Stretch | None:
         for first_day, last_day, contract in self._holdings[caller]:
             if first_day <= day <= last_day:
-                if (month := self._months.get(key := (contract, day.year, day.month))) is None:
-                    usage = UsageMonth(self._tariff, self._timelines[contract], month_of(day), self._tenant.cycle)
-                    month = self._months[key] = MonthOfCalls(usage, self._tables)
-                return contract, *month.rate(called, moment, seconds, kind, network, km)
-        return None, kind or kind_of_number(called), None, NO_CONTRACT
+                if (calls := self._months.get(key := (contract, month := month_of(day)))) is None:
+                    usage = UsageMonth(self._tariff, self._timelines[contract], month, self._tenant.cycle)
+                    calls = self._months[key] = MonthOfCalls(usage, self._tables)
+                self._latest[caller] = (max(first_day, month), min(last_day, month_end(month)), contract, calls)
+                return self._latest[caller]
+        return None
 
 
 def rate_again(tenant: Tenant, calls: QuerySet[Call]) -> None:
