@@ -39,8 +39,9 @@ def move_in(bench: Bench, count: int, *, reports: bool = True, first_month: str 
 def month_end(bench: Bench, count: int) -> None:
     """No draft exists beforehand, so each closing computes every invoice."""
     for month, name in (("2026-06", "close the first month"), ("2026-07", "close the second month")):
-        floor = bench.inside("invoice_floor", count)
+        before = bench.inside("invoice_floor", count)
         bench.report(name, run := bench.bss("close", month), seconds=60, megabytes=1000)
+        floor = (before + bench.inside("invoice_floor", count)) / 2
         bench.judge(f"  against a write floor of {floor:.1f} s", run.seconds / floor, "times", most=8)
     export = bench.bss("export", "billing", "--month=2026-07")
     bench.report("export the billing TSV", export)
@@ -154,11 +155,12 @@ def calls(bench: Bench, count: int) -> None:
         numbers = f"062{chance.randrange(lines):07},{prefix}{chance.randrange(10**6):06}"
         return f"{numbers},{at},{chance.randint(1, 900)},{kind},{km},{network}"
 
-    floor = bench.inside("call_floor", count)
+    before = bench.inside("call_floor", count)
     run = bench.load(
         "calls", "発信番号,着信番号,開始日時,通話秒数,通話種別,距離km,着信網", (call() for _ in range(count))
     )
     bench.report(f"import and rate {count:,} calls", run, seconds=40, megabytes=500)
+    floor = (before + bench.inside("call_floor", count)) / 2
     bench.judge(f"  against a write floor of {floor:.1f} s", run.seconds / floor, "times", most=4)
     if f"新規 {count:,} 件" not in run.output or bench.bss("export", "suspended_calls").output.count("\n") != 1:
         sys.exit("Not every call was priced.")
