@@ -7,7 +7,7 @@ import zxingcpp
 
 from billing.invoices.presenting import invoice_pdf
 from billing.payments.configuration import change_collection_settings
-from billing.payments.documents import open_slips
+from billing.payments.documents import open_slips, slips_pdf
 from billing.payments.listings.receiving import WaitingListing
 from billing.payments.models import Collection, Payment, Posting
 from billing.payments.providers.slips import barcode_digits, reissue_slip, with_check_digit
@@ -44,6 +44,18 @@ def test_the_barcode_reads_back_from_the_invoices_pdf(slipped):
     digits = f"91912345{slipped.customer().payer_id}{open_slips().get().pk:09}12601300005720"
     assert (read.symbology_identifier, read.bytes.decode()) == ("]C1", with_check_digit(digits))
     assert (read.position.top_right.x - read.position.top_left.x) * 25.4 / 300 < 60
+
+
+def test_slips_printed_together_have_a_page_each(shop):
+    request(reseller := shop("コンビニ払込票", "コンビニ払込票"), "2026-01", PaymentMethod.STORE_SLIP)
+    slips = list(open_slips())
+    pages = pypdfium2.PdfDocument(slips_pdf(actor=reseller.actor, requests=slips))
+    read = [each.bytes.decode() for page in pages for each in zxingcpp.read_barcodes(page.render(scale=4).to_pil())]
+    assert (len(pages), read) == (2, [barcode_digits(slip) for slip in slips])
+    text = pages[1].get_textpage()
+    address, title = (text.get_charbox(text.search(word).get_next()[0]) for word in ("様", "払"))
+    assert address[1] > title[3]  # Above it: a PDF measures upwards.
+    assert "2 / 2" not in text.get_text_range()
 
 
 @pytest.mark.parametrize(
