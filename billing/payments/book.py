@@ -21,7 +21,7 @@ from tenants.audit.recording import Change, record_all
 from tenants.models import Tenant
 from tenants.permissions import Actor
 
-CUSTOMERS_A_BOOK = 10_000
+CUSTOMERS_A_BOOK = 2000
 Debt = PaymentState
 Status = PaymentState.Status
 Kind = Posting.Kind
