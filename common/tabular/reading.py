@@ -39,11 +39,15 @@ def require_size(size: int) -> None:
         raise Refused(f"ファイルが上限の {MAX_BYTES >> 20}MB を超えています。分割して取り込んでください。")
 
 
-def read_table(content: bytes, *, headers: Collection[str], max_rows: int) -> Table:
-    """`headers` are the expected column names: the row that has most of them is the header."""
+def require_content(content: bytes) -> None:
     require_size(len(content))
     if not content or content.isspace():
         raise Refused("ファイルが空です。")
+
+
+def read_table(content: bytes, *, headers: Collection[str], max_rows: int) -> Table:
+    """`headers` are the expected column names: the row that has most of them is the header."""
+    require_content(content)
     keys = {header_key(header) for header in headers}
     if is_workbook(content):
         found = {name: _find_header(records, keys) for name, records in read_sheets(content)}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from django.db import transaction
 
 from common.errors import Refused
-from common.tabular.reading import Table, read_table, require_size
+from common.tabular.reading import Table, read_table, require_content
 from tenants.audit.recording import record
 from tenants.corrections import CorrectionWatch
 from tenants.feeds.mappings import FEEDS, mapping_of
@@ -59,7 +59,7 @@ def import_file(
 
 def _read(importer: type[Importer], content: bytes) -> tuple[Table, Sequence[Field], list[str]]:
     """The table, the fields under the file's names for them, and the columns to skip with no warning."""
-    require_size(len(content))
+    require_content(content)
     if own := importer.own_table(content):
         return own, importer.fields, []
     exported = [column.label for column in LISTINGS[importer.kind].columns] if importer.kind in LISTINGS else []

@@ -25,6 +25,11 @@ def test_a_refusal_goes_to_standard_error_with_its_cause(tmp_path, blank_databas
         assert "Traceback" not in finished.stderr
 
 
+def test_japanese_passes_through_an_ascii_locale(tmp_path):
+    bss = Installation(tmp_path, LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
+    assert bss.output("shell", "--no-imports", "-c", "print('請求', len('請求'))") == "請求 2\n"
+
+
 def test_a_database_url_of_a_superuser_is_still_bound_by_row_security(database, tmp_path):
     admin, name = connections["admin"], f"own_{secrets.token_hex(4)}"
     with admin.cursor() as cursor:

@@ -94,6 +94,7 @@ def test_a_result_pays_once_however_it_is_saved(debited, resave):
         (lambda request, result: result[:366], "途中で切れています"),
         (lambda request, result: result.replace(b"0127", b"0128"), "依頼はありません"),
         (lambda request, result: "顧客ID,金額".encode(), "ファイルではありません"),
+        (lambda request, result: b"\r\n", "ファイルが空です"),
     ],
 )
 def test_what_is_not_this_requests_result_is_refused(debited, spoil, words):
