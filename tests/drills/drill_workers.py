@@ -80,7 +80,8 @@ def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undis
     other = ready_to_close(site, "alarmed")
     site.start("alarms")
     site.start_worker()
-    ids = "list(Invoice.objects.order_by('number').values_list('pk', flat=True)[:400])"
+    # A scheduler of an earlier drill may have made the next month's drafts.
+    ids = "list(Invoice.objects.filter(closed=True).order_by('number').values_list('pk', flat=True)[:400])"
     with site.chunks_answered() as answered:
         job = site.shell(
             "calm", f"print(start_job(actor=actor, kind=PRINT_JOB.name, title='t', arguments={{'ids': {ids}}}).pk)"
