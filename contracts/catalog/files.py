@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -79,15 +80,21 @@ def shipped_catalogs() -> list[str]:
     return sorted(path.stem for path in (SHIPPED / "catalogs").glob("*.yaml"))
 
 
+@cache
 def shipped_national_rates() -> NationalSpec:
     return NationalSpec.model_validate(yaml.load((SHIPPED / "national.yaml").read_bytes(), _Loader))
 
 
+@cache
+def _shipped_catalog(name: str) -> CatalogSpec:
+    return read_catalog((SHIPPED / "catalogs" / f"{name}.yaml").read_bytes())
+
+
 def find_catalog(name_or_path: str) -> CatalogSpec:
-    is_shipped = name_or_path in shipped_catalogs()
-    path = SHIPPED / "catalogs" / f"{name_or_path}.yaml" if is_shipped else Path(name_or_path)
+    if name_or_path in shipped_catalogs():
+        return _shipped_catalog(name_or_path)
     try:
-        with path.open("rb") as file:
+        with Path(name_or_path).open("rb") as file:
             return read_catalog(file.read(MAX_CATALOG_BYTES + 1))
     except OSError as error:
         shipped = ", ".join(shipped_catalogs())
