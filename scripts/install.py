@@ -10,6 +10,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -21,6 +22,7 @@ LIBRARIES = {
     "harfbuzz-subset": "libharfbuzz-subset0",
 }
 FONT_PACKAGE = "fonts-morisawa-bizud-gothic"
+VENV_PACKAGE = f"python3.{sys.version_info.minor}-venv"
 
 
 def say(message: str) -> None:
@@ -39,7 +41,7 @@ def missing_system_packages(*, dev: bool, servers: bool) -> list[str]:
     if shutil.which("dpkg") and not succeeds("dpkg", "-s", FONT_PACKAGE):
         missing.append(FONT_PACKAGE)
     if not PYTHON.exists() and not importlib.util.find_spec("ensurepip"):
-        missing.append(f"python3.{sys.version_info.minor}-venv")
+        missing.append(VENV_PACKAGE)
     if dev and not any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))):
         missing.append("chromium")
     if servers:
@@ -92,9 +94,13 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed. Name one with: make PYTHON=python3.11 ...")
     dev = "--dev" in sys.argv
-    if packages := missing_system_packages(dev=dev, servers=os.environ.get("BSS_TEST_SERVERS") == "debian"):
-        install_system_packages(packages)
-    install_python_packages(ROOT / "requirements" / ("dev.txt" if dev else "base.txt"))
+    packages = missing_system_packages(dev=dev, servers=os.environ.get("BSS_TEST_SERVERS") == "debian")
+    # apt and pip run side by side, unless pip has to wait for Debian's venv package.
+    with ThreadPoolExecutor(1 if VENV_PACKAGE in packages else 2) as pool:
+        steps = [pool.submit(install_system_packages, packages)] if packages else []
+        steps.append(pool.submit(install_python_packages, ROOT / "requirements" / ("dev.txt" if dev else "base.txt")))
+    for step in steps:
+        step.result()
 
 
 if __name__ == "__main__":
