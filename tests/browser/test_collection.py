@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import download, fill, follow, menu, pdf_text, press, sign_in
@@ -24,6 +25,7 @@ def collect(page, code):
     return request
 
 
+@pytest.mark.slow
 def test_a_failed_debit_raises_its_alarm_and_is_paid_with_the_next_month(blank_database, page, tmp_path):
     mail = MailServer()
     bss = Installation(tmp_path, DATABASE_URL=blank_database, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")

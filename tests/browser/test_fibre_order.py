@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import download, fill, follow, menu, pdf_text, press, sign_in
@@ -6,6 +7,7 @@ from tests.reseller import CUSTOMER_HEADER, customer_row
 from tests.serving import Installation
 
 
+@pytest.mark.slow
 def test_from_a_new_order_through_the_carriers_files_to_the_notice_and_the_first_invoice(
     blank_database, page, tmp_path
 ):

@@ -2,6 +2,7 @@ import re
 import time
 from urllib.parse import urlsplit
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 from django.urls import resolve
 from playwright.sync_api import expect
@@ -48,6 +49,7 @@ def link_in_mail(server, subject):
     raise AssertionError(f"No mail about {subject}")
 
 
+@pytest.mark.slow
 def test_a_newcomer_signs_up_gets_a_sim_reads_the_bill_changes_an_option_and_cancels(blank_database, page, tmp_path):
     mail, phone = MailServer(), Phone(page)
     bss = Installation(tmp_path, DATABASE_URL=blank_database, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
