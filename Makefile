@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Many tests start `bss`, which is much quicker with its bytecode kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run install install-dev test test-all drill lint bench lock
 
@@ -12,16 +14,16 @@ install:
 install-dev:
 	@$(PYTHON) scripts/install.py --dev
 
-# Many tests start `bss`, which is much quicker with its bytecode kept.
+test: export BSS_FUZZ_EXAMPLES ?= 3
 test: install-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
 
 test-all: install-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 drill: export BSS_TEST_SERVERS = debian
 drill: install-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest tests/drills/drill_*.py
+	$(BIN)/pytest tests/drills/drill_*.py
 
 lint: install-dev
 	$(BIN)/ruff check .

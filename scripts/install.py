@@ -86,7 +86,8 @@ def install_python_packages(lock: Path) -> None:
     say(f"Installing Python packages into {VENV.name} ...")
     if subprocess.run([*pip_install_command(), "--no-deps", "-r", lock, "-e", ROOT]).returncode:
         sys.exit("The Python packages could not be installed; the cause is above.")
-    succeeds(PYTHON, "-m", "compileall", "-qq", "-j0", VENV / "lib")  # On every core, where pip would use one.
+    if lock.stem == "base":  # The tests import too little of their tools to repay compiling them all.
+        succeeds(PYTHON, "-m", "compileall", "-qq", "-j0", VENV / "lib")  # On every core, where pip would use one.
     stamp.write_text(wanted)
 
 

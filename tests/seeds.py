@@ -1,6 +1,6 @@
 import pytest
 
 
-def seeds(count):
-    """`make test` takes the first, and `make test-all` every one."""
-    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 0)) for seed in range(count)]
+def seeds(count, quick=1):
+    """`make test` takes the first `quick` of them, and `make test-all` every one."""
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(count)]

@@ -1,6 +1,7 @@
 import io
 import secrets
 
+import pytest
 from django.core.management import call_command
 from django.db import connections
 from django.test import Client
@@ -30,10 +31,11 @@ def test_japanese_passes_through_an_ascii_locale(tmp_path):
     assert bss.output("shell", "--no-imports", "-c", "print('請求', len('請求'))") == "請求 2\n"
 
 
-def test_a_database_url_of_a_superuser_is_still_bound_by_row_security(database, tmp_path):
+@pytest.mark.parametrize("template", ["blank", pytest.param("template0", marks=pytest.mark.slow)])
+def test_a_database_url_of_a_superuser_is_still_bound_by_row_security(database, tmp_path, template):
     admin, name = connections["admin"], f"own_{secrets.token_hex(4)}"
     with admin.cursor() as cursor:
-        cursor.execute(f"CREATE DATABASE {name}")
+        cursor.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
     url = "postgres://{user}:{password}@{host}:{port}/".format(**admin.get_connection_params()) + name
     bss = Installation(tmp_path, DATABASE_URL=url)
     bss.output(*NEW_TENANT)

@@ -19,6 +19,7 @@ from orders.works import Works
 from tests.browser.steps import pdf_text
 from tests.ordering import PARTICULARS, change, new_line, running_line, tell
 from tests.reseller import day
+from tests.seeds import seeds
 
 FIBRE = "ipoe-dynamic-family-standard"
 HOME_OFFICE = {"voice-access-fibre": 1, "voice-gw-cot": 1}
@@ -99,7 +100,7 @@ def some_order(chance):
     return plan, Options(items, numbers), works
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(16, quick=6))
 def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_reseller, seed):
     chance = random.Random(seed)
     reseller = new_reseller(catalogs=("standard", "voice", "ipoe"), cycle=chance.choice([1, 2]))

@@ -12,6 +12,7 @@ from orders.models import CarrierRow, OpeningNotice, Order
 from orders.states import Kind, News
 from tests.ordering import EVENT_HEADER, new_line, running_line, state, tell
 from tests.reseller import day, padded
+from tests.seeds import seeds
 
 STORY = [
     "受付,2026-01-02,2026-01-02 09:00",
@@ -36,7 +37,7 @@ def outcome(order):
     )
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10, quick=3))
 def test_repeated_late_and_shuffled_rows_end_in_the_same_state(acme, seed):
     chance = random.Random(seed)
     rows = STORY if seed == 0 else [row for row in STORY if chance.random() < 0.7]

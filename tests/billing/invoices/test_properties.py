@@ -106,7 +106,7 @@ def test_late_news_ends_at_the_same_net_total_and_billing_again_adds_nothing(new
     assert sorted(drafts.values_list("contract", "key", "amount")) == before
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(4, quick=2))
 def test_closed_invoices_cover_each_day_of_service_once(new_reseller, seed):
     chance, acme = random.Random(seed), new_reseller(cycle=seed % 2 + 1, first_month="2025-10")
     acme.add_customers(*CUSTOMERS)
