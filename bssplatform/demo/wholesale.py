@@ -20,6 +20,8 @@ from tenants.permissions import Actor
 
 _LINE, _TV, _SIM, _REPAIR = "回線利用料", "テレビ伝送サービス利用料", "SIM 利用料", "故障修理費"
 _TV_YEN, _SIM_YEN = 450, {"mobile-data-3gb": 520, "mobile-voice-3gb": 1050, "mobile-voice-10gb": 1900}
+# Apart from the IDs of the demo's own lines (CAF0, CAF8) and those that the simulator gives (CAF9).
+_NOBODYS_LINE, _UNOPENED_LINE = "CAF7000000001", "CAF7000000002"
 
 
 def _row(month: date, line_id: str, name: str, yen: int) -> Row:
@@ -57,14 +59,14 @@ def _leaks(actor: Actor, month: date, *, is_latest: bool) -> list[Row]:
         if each.first_plan == "home" and not (each.items or each.end or each.plan_changes)
     ]
     unlisted, twice, repaired = (each.line_id for each in steady[:3])
-    rows = [_row(month, unlisted, _TV, _TV_YEN), _row(month, "CAF9000000001", _LINE, 3000)]
+    rows = [_row(month, unlisted, _TV, _TV_YEN), _row(month, _NOBODYS_LINE, _LINE, 3000)]
     if is_latest:
         order = Order.objects.filter(kind=Kind.NEW, state__in=UNDER_WAY).earliest("pk")
-        enter_news(actor=actor, order=order, news=News.ACCEPTED, day=actor.tenant.today(), line_id="CAF9000000002")
+        enter_news(actor=actor, order=order, news=News.ACCEPTED, day=actor.tenant.today(), line_id=_UNOPENED_LINE)
         rows += [
             _row(month, twice, _LINE, 3000),
             _row(month, repaired, _REPAIR, 4500),
-            _row(month, "CAF9000000002", _LINE, 1000),
+            _row(month, _UNOPENED_LINE, _LINE, 1000),
         ]
     return rows
 

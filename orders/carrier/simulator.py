@@ -72,7 +72,7 @@ def _replies(order: Mapping[str, str], today: date) -> Iterator[SimulatedReply]:
         return
     wished = date.fromisoformat(order["希望日"]) if order["希望日"] else today
     day = max(wished, today + (_LEAD_TIME if kind in (*OPENINGS, *_WITH_WORKS) else DAY))
-    line_id, is_east = order["回線ID"] or f"CAF9{number[-9:]}", order["エリア"] != Area.WEST.label
+    line_id, is_east = order["回線ID"] or f"CAF90{number[-8:]}", order["エリア"] != Area.WEST.label
     yield event(News.ACCEPTED, today + DAY, today)
     if kind in _WITH_WORKS:
         yield event(News.SURVEY, today + 2 * DAY, day - 2 * DAY, 責任者="模擬現調班")
