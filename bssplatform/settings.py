@@ -137,7 +137,7 @@ AUTH_PASSWORD_VALIDATORS = [
 # The cookie holds only tokens, which each tenant's own SignIn rows give meaning to.
 SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
 SESSION_COOKIE_AGE = 12 * 60 * 60
-CSRF_FAILURE_VIEW = "common.error_pages.expired_form"
+CSRF_FAILURE_VIEW = "common.web.error_pages.expired_form"
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
         "default-src": [SELF],
@@ -182,9 +182,9 @@ _s3 = {
     "secret_key": env.str("BSS_S3_SECRET_KEY", ""),
 }
 STORAGES: dict[str, dict[str, Any]] = {
-    "default": {"BACKEND": "common.s3.S3Files", "OPTIONS": _s3}
+    "default": {"BACKEND": "common.storage.s3.S3Files", "OPTIONS": _s3}
     if _s3["bucket_name"]
-    else {"BACKEND": "common.storage.LocalFiles"},
+    else {"BACKEND": "common.storage.files.LocalFiles"},
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 

@@ -28,5 +28,5 @@ urlpatterns = [
     path("t/<slug:slug>/api/v1/", include("bssplatform.api.urls")),
     path("t/<slug:slug>/", include(_console)),
 ]
-handler403 = "common.error_pages.forbidden"
-handler404 = "common.error_pages.not_found"
+handler403 = "common.web.error_pages.forbidden"
+handler404 = "common.web.error_pages.not_found"

@@ -1,7 +1,7 @@
 from django.apps import AppConfig
 from django.db import models
 
-from common.lookups import AnyOf, Holds, OftenHolds
+from common.lookups import AnyOf, Contains, ContainsCommonText
 
 
 class CommonConfig(AppConfig):
@@ -10,5 +10,5 @@ class CommonConfig(AppConfig):
     def ready(self) -> None:
         models.BigIntegerField.register_lookup(AnyOf)
         models.ForeignKey.register_lookup(AnyOf)
-        models.TextField.register_lookup(Holds)
-        models.TextField.register_lookup(OftenHolds)
+        models.TextField.register_lookup(Contains)
+        models.TextField.register_lookup(ContainsCommonText)

@@ -23,7 +23,7 @@ from common.forms import Form, date_field, month_field, yen_field
 from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
 from common.lookups import IdArray, read_ids
-from common.tabular.writing import csv_chunks, plain_text
+from common.tabular.writer import csv_chunks, plain_text
 
 _ROWS_A_BATCH = 2000
 _FEW_MATCHES = 20_000

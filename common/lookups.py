@@ -40,7 +40,7 @@ class AnyOf(Lookup):
         return f"{column} = ANY(%s::bigint[])", (*params, ids.text)
 
 
-class Holds(Lookup):
+class Contains(Lookup):
     """`text__holds=word`: like `contains`, whose LIKE tries every character where strpos skips ahead."""
 
     lookup_name = "holds"
@@ -51,7 +51,7 @@ class Holds(Lookup):
         return self.template.format(column, word), (*params, *more)
 
 
-class OftenHolds(Holds):
+class ContainsCommonText(Contains):
     """The planner expects few rows of an equality, and a third of them of `> 0`."""
 
     lookup_name = "often_holds"

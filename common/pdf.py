@@ -37,7 +37,7 @@ def require_renderer() -> None:
         _renderer()
 
 
-def joined_pdf(parts: Iterable[bytes], *, title: str) -> bytes:
+def merge_pdfs(parts: Iterable[bytes], *, title: str) -> bytes:
     from pypdf import PdfWriter
 
     merged, pdf = PdfWriter(), io.BytesIO()

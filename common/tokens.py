@@ -4,10 +4,10 @@ import hashlib
 import secrets
 
 
-def hash_of(token: str) -> str:
+def hash_token(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()
 
 
 def new_token() -> tuple[str, str]:
     """With its hash."""
-    return (token := secrets.token_hex(24)), hash_of(token)
+    return (token := secrets.token_hex(24)), hash_token(token)

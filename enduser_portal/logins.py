@@ -16,7 +16,7 @@ from django.utils import timezone
 from alarms.outbox import Letter, post
 from common.errors import Refused
 from common.japanese.text import fold
-from common.tokens import hash_of, new_token
+from common.tokens import hash_token, new_token
 from customers.models import Customer
 from enduser_portal.models import Login, Visit
 from enduser_portal.wording import t
@@ -103,7 +103,7 @@ def start_visit(request: HttpRequest, tenant: Tenant, login: Login) -> None:
 
 
 def _visits(request: HttpRequest, tenant: Tenant) -> QuerySet[Visit]:
-    return Visit.objects.filter(token_hash=hash_of(request.session.get(f"customer.{tenant.pk}", "")))
+    return Visit.objects.filter(token_hash=hash_token(request.session.get(f"customer.{tenant.pk}", "")))
 
 
 def signed_in(request: HttpRequest, tenant: Tenant) -> Login | None:
@@ -130,7 +130,7 @@ def set_password(tenant: Tenant, login: Login, password: str) -> None:
 
 
 def login_of_link(token: str) -> Login | None:
-    return Login.objects.filter(token_hash=hash_of(token), token_expires_at__gt=timezone.now()).first()
+    return Login.objects.filter(token_hash=hash_token(token), token_expires_at__gt=timezone.now()).first()
 
 
 def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedelta) -> Letter:

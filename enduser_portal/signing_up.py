@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from alarms.outbox import Letter, post
 from common.errors import Refused
-from common.tokens import hash_of, new_token
+from common.tokens import hash_token, new_token
 from customers.models import Customer, PaymentMethod
 from customers.registry import register_customer
 from enduser_portal import logins
@@ -75,7 +75,7 @@ def begin(tenant: Tenant, plan: str, details: Mapping[str, str], visitor: str) -
 
 
 def waiting(token: str) -> SignUp | None:
-    return SignUp.objects.filter(token_hash=hash_of(token), expires_at__gt=timezone.now()).first()
+    return SignUp.objects.filter(token_hash=hash_token(token), expires_at__gt=timezone.now()).first()
 
 
 def confirm(tenant: Tenant, token: str, password: str) -> tuple[Login, str]:

@@ -10,7 +10,7 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from common.errors import Refused
-from common.tokens import hash_of
+from common.tokens import hash_token
 from tenants.isolation.context import directory_scope, scope_setting
 from tenants.models import Attempt
 
@@ -25,7 +25,7 @@ def visitor(request: HttpRequest) -> str:
 
 
 def _key(name: str) -> str:
-    return hash_of(f"{scope_setting()} {name}")
+    return hash_token(f"{scope_setting()} {name}")
 
 
 def _count(limits: dict[str, int], window: timedelta) -> list[Attempt]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import IO, Any, ClassVar
 
-from common.downloads import spool
 from common.listing import Listing
+from common.web.downloads import spool
 from tenants.audit.recording import record
 from tenants.permissions import Actor, Permission
 

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from common.errors import Refused
-from common.storage import stored_names
+from common.storage.files import stored_names
 from tenants.audit.keys import data_key, seal, unseal
 from tenants.isolation.context import current_tenant_id
 

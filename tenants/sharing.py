@@ -21,7 +21,7 @@ import redis
 from django.conf import settings
 from django.db import connection
 
-from common.overlapping import ahead
+from common.prefetch import prefetch
 from tenants.audit.keys import data_key, seal, unseal
 from tenants.dispatching import hurry
 from tenants.models import Tenant
@@ -48,7 +48,7 @@ def shared_out(
     if len(first) < 2 or not is_committed:
         yield map(work(tenant), everything)
     else:
-        with closing(ahead(_Run(tenant, work).results(everything))) as results:
+        with closing(prefetch(_Run(tenant, work).results(everything))) as results:
             yield results
 
 

@@ -12,10 +12,10 @@ from billing.invoices.explaining import note_of, title_of
 from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
 from common.bulk import batches
 from common.dates import month_end, month_text
-from common.downloads import spool
 from common.errors import Refused
 from common.japanese.text import one_line
-from common.tabular.writing import byte_order_mark, encode_row
+from common.tabular.writer import byte_order_mark, encode_row
+from common.web.downloads import spool
 from customers.models import PaymentMethod
 from tenants.audit.recording import record
 from tenants.locking import changing

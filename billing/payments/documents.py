@@ -18,7 +18,7 @@ from common.bulk import batches
 from common.dates import month_text
 from common.errors import Refused
 from common.japanese.numbers import yen_text
-from common.pdf import joined_pdf, render_pdf
+from common.pdf import merge_pdfs, render_pdf
 from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
 from tenants.audit.recording import Change, record, record_all
@@ -56,7 +56,7 @@ def slips_pdf(*, actor: Actor, requests: Sequence[Collection]) -> bytes:
     contexts = (
         _letterhead(actor.tenant) | {"slips": list(map(slips.printed, batch))} for batch in batches(requests, 50)
     )
-    return joined_pdf((render_pdf("payments/slips_pdf.html", context) for context in contexts), title="払込票")
+    return merge_pdfs((render_pdf("payments/slips_pdf.html", context) for context in contexts), title="払込票")
 
 
 def credit_note_pdf(*, actor: Actor, note: CreditNote) -> bytes:

@@ -8,8 +8,8 @@ from typing import IO
 from billing.engine.tax import Taxable, Taxed, apply_tax
 from billing.invoices.models import Invoice, InvoiceLine, PaymentState
 from billing.payments.files import require_closed
-from common.downloads import spool
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
+from common.web.downloads import spool
 from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
 from tenants.audit.recording import record

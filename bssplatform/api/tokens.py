@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from bssplatform.api.models import ApiToken
 from common.errors import Refused
-from common.tokens import hash_of, new_token
+from common.tokens import hash_token, new_token
 from tenants.accounts.authority import require_held
 from tenants.audit.recording import record
 from tenants.locking import changing
@@ -31,7 +31,7 @@ def issue_token(
         token = ApiToken.objects.create(
             account=account,
             name=name,
-            token_hash=hash_of(secret),
+            token_hash=hash_token(secret),
             ending=secret[-4:],
             permissions=held,
             last_day=last_day,
@@ -58,7 +58,7 @@ def live_tokens() -> QuerySet[ApiToken]:
 
 
 def find_token(secret: str) -> ApiToken | None:
-    return live_tokens().filter(token_hash=hash_of(secret)).select_related("account__group").first()
+    return live_tokens().filter(token_hash=hash_token(secret)).select_related("account__group").first()
 
 
 def actor_of_token(tenant: Tenant, token: ApiToken) -> Actor:

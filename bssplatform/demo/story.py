@@ -20,7 +20,7 @@ from bssplatform.demo.wholesale import bring_in_bills
 from bssplatform.onboarding import create_tenant
 from common.dates import DAY, add_months, at_jst, day_in_japan, month_end, month_text, months_between
 from common.errors import Refused
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
 from contracts import items, lifecycle
 from contracts.catalog import own_products
 from contracts.catalog.models import Plan

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from bssplatform.api.errors import error_response
 from bssplatform.ops.notices import stoppage_at
-from common.error_pages import error_page
+from common.web.error_pages import error_page
 from tenants.accounts.sessions import current_sign_in
 from tenants.console.routing import requested_tenant
 from tenants.isolation.context import directory_scope

@@ -13,7 +13,7 @@ from bssplatform.ops.models import LogEntry, Operator, OperatorSignIn
 from common.errors import Refused
 from common.japanese.identifiers import parse_code
 from common.japanese.text import fold
-from common.tokens import hash_of, new_token
+from common.tokens import hash_token, new_token
 from tenants.accounts.passwords import generate_password, hash_of_chosen
 from tenants.accounts.sessions import is_password
 from tenants.directory import all_tenants
@@ -111,11 +111,11 @@ def _start_session(request: HttpRequest, operator: Operator) -> None:
 
 
 def current_operator(request: HttpRequest) -> Operator | None:
-    token_hash = hash_of(request.session.get(_SESSION_KEY, ""))
+    token_hash = hash_token(request.session.get(_SESSION_KEY, ""))
     return Operator.objects.filter(sign_ins__token_hash=token_hash, sign_ins__expires_at__gt=timezone.now()).first()
 
 
 def sign_out(request: HttpRequest) -> None:
     if operator := current_operator(request):
         _leave_tenants(operator)
-    OperatorSignIn.objects.filter(token_hash=hash_of(request.session.pop(_SESSION_KEY, ""))).delete()
+    OperatorSignIn.objects.filter(token_hash=hash_token(request.session.pop(_SESSION_KEY, ""))).delete()

@@ -18,7 +18,7 @@ from bssplatform.data_folder import write_private
 from bssplatform.database.base import BYPASSES_SECURITY
 from bssplatform.embedded.unprivileged import embedded_programs
 from common.errors import Refused
-from common.storage import stored_names
+from common.storage.files import stored_names
 
 _FORMAT = 1
 _MANIFEST, _DUMP, _FILES = "manifest.json", "database.dump", "files"

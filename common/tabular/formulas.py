@@ -5,9 +5,9 @@ import re
 _RISKY = re.compile("'*[=+\\-@\t\r＝＋－＠]")
 
 
-def guard(text: str) -> str:
+def escape_formula(text: str) -> str:
     return f"'{text}" if _RISKY.match(text) else text
 
 
-def unguard(text: str) -> str:
+def unescape_formula(text: str) -> str:
     return text[1:] if text.startswith("'") and _RISKY.match(text) else text

@@ -7,9 +7,9 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.template.defaultfilters import filesizeformat
 
-from common.downloads import download_untrusted
 from common.forms import FilesField, Form
 from common.listing import Column
+from common.web.downloads import download_untrusted
 from contracts import access
 from contracts.attachments import keeping
 from contracts.models import Attachment, Contract

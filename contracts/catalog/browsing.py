@@ -9,9 +9,9 @@ from django.core import signing
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
-from common.downloads import download
 from common.errors import Refused
 from common.forms import Form
+from common.web.downloads import download
 from contracts.catalog.files import MAX_CATALOG_BYTES, SHIPPED, find_catalog, read_catalog, shipped_catalogs
 from contracts.catalog.models import SalesChannel
 from contracts.catalog.outline import Entry, outline

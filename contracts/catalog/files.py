@@ -11,7 +11,7 @@ import yaml
 from pydantic import ValidationError
 
 from common.errors import Refused
-from common.tabular.decoding import encoding_of
+from common.tabular.encoding import detect_encoding
 from contracts.catalog.references import loose_ends
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.national import NationalSpec
@@ -106,7 +106,7 @@ def find_catalog(name_or_path: str) -> CatalogSpec:
 def read_catalog(content: bytes) -> CatalogSpec:
     if len(content) > MAX_CATALOG_BYTES:
         raise Refused(f"料金表は {MAX_CATALOG_BYTES >> 20}MB 以内にしてください。")
-    text = content.decode(encoding_of(content))
+    text = content.decode(detect_encoding(content))
     try:
         root, document = yaml.compose(text, _Loader), yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

@@ -8,10 +8,10 @@ from django.shortcuts import get_object_or_404
 from billing.invoices.models import Invoice, PaymentState
 from billing.invoices.presenting import invoice_pdf, presented, settlements_of
 from billing.payments.balances import ON_THEIR_OWN
-from common.downloads import download, spool
 from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
+from common.web.downloads import download, spool
 from enduser_portal import belongings
 from enduser_portal.charts import bar_chart
 from enduser_portal.explaining import changes, explained

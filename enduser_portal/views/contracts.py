@@ -5,8 +5,8 @@ from typing import Any
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from common.downloads import download
 from common.japanese.identifiers import phone_text
+from common.web.downloads import download
 from contracts.catalog.store import load_tariff
 from contracts.catalog.vocabulary import ItemKind, Role, Service
 from contracts.models import Contract

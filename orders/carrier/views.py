@@ -8,9 +8,9 @@ from django.db.models import Q
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from common.downloads import download_untrusted
 from common.errors import Refused
 from common.forms import Form, ParsedField
+from common.web.downloads import download_untrusted
 from orders.carrier import exchange, folders, recording
 from orders.carrier.feeds import exchanged_feeds
 from orders.carrier.importers import parse_identifier

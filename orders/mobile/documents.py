@@ -9,7 +9,7 @@ from typing import IO
 
 from common.dates import DAY, add_months, at_jst, month_text
 from common.errors import Refused
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
 from contracts.loading import load_timeline
 from contracts.terms import term_end
 from customers.models import Customer

@@ -9,7 +9,7 @@ from alarms.models import Mail
 from alarms.outbox import UNREACHABLE, Letter, post
 from common.dates import DAY, at_jst, moment_text
 from common.errors import Refused
-from common.tokens import hash_of, new_token
+from common.tokens import hash_token, new_token
 from contracts.models import Contract
 from orders.mobile import documents
 from orders.mobile.models import IdentityCheck, MobileOrder, State
@@ -156,7 +156,7 @@ def cancel_undeliverable(tenant: Tenant) -> None:
 
 def check_of(tenant: Tenant, token: str) -> IdentityCheck | None:
     return IdentityCheck.objects.filter(
-        token_hash=hash_of(token), state=Check.ASKED, link_expires_at__gt=tenant.now()
+        token_hash=hash_token(token), state=Check.ASKED, link_expires_at__gt=tenant.now()
     ).first()
 
 

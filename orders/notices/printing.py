@@ -6,7 +6,7 @@ from typing import Any
 
 from common.bulk import batches
 from common.errors import Refused
-from common.pdf import joined_pdf, render_pdf
+from common.pdf import merge_pdfs, render_pdf
 from contracts.catalog.vocabulary import Role
 from orders.fibre.configuration import default_domain
 from orders.fibre.options import NEEDS_PHONE
@@ -79,4 +79,4 @@ def notices_pdf(
     orders = [notice.order for notice in notices]
     action = "開通案内のダウンロード"
     record_all(actor, [Change(action, f"オーダー {order.number}", customer_id=order.customer_id) for order in orders])
-    return joined_pdf(rendered, title="開通のご案内")
+    return merge_pdfs(rendered, title="開通のご案内")

@@ -6,10 +6,10 @@ from django.db.models import Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from common.downloads import download
 from common.errors import Refused
 from common.japanese.text import search_key
 from common.listing import Column, DateFilter, choice_filter
+from common.web.downloads import download
 from orders.models import OpeningNotice
 from orders.notices import printing
 from tenants import scratch

@@ -10,9 +10,9 @@ from django.core import signing
 from django.http import Http404, HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 
-from common.downloads import download
 from common.errors import Refused
 from common.forms import Form, ParsedField, RowField, date_field, text_field
+from common.web.downloads import download
 from contracts.access import ORDERED_SERVICES
 from contracts.attachments import keeping
 from contracts.attachments.views import files_field

@@ -4,8 +4,8 @@ from typing import Any
 from django import forms
 from django.http import Http404, HttpRequest, HttpResponseBase
 
-from common.downloads import download
 from common.forms import Form, date_field, text_field
+from common.web.downloads import download
 from contracts.access import ORDERED_SERVICES
 from contracts.catalog.store import load_tariff
 from contracts.work_fields import WorkFields

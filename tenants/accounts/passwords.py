@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from common.errors import Refused
 from common.hooks import Hook
-from common.tokens import hash_of, new_token
+from common.tokens import hash_token, new_token
 from tenants.accounts.authority import require_charge_of
 from tenants.audit.recording import record
 from tenants.console.routing import public_url
@@ -66,12 +66,12 @@ def reset_password(*, actor: Actor, username: str, one_time: bool = True, by_mai
 
 def account_of_link(token: str) -> Account | None:
     live = Account.objects.filter(link_expires_at__gt=timezone.now(), is_disabled=False)
-    return live.filter(link_hash=hash_of(token)).first()
+    return live.filter(link_hash=hash_token(token)).first()
 
 
 def accept_link(*, tenant: Tenant, token: str, new: str) -> None:
     with transaction.atomic():
-        Account.objects.select_for_update().filter(link_hash=hash_of(token)).first()
+        Account.objects.select_for_update().filter(link_hash=hash_token(token)).first()
         if not (account := account_of_link(token)):
             raise Refused("このリンクは使用済みか、期限が切れています。")
         _store(account, hash_of_chosen(new))

@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from common.errors import Refused
 from common.japanese.text import fold
-from common.tokens import hash_of, new_token
+from common.tokens import hash_token, new_token
 from tenants.accounts.totp import use_code
 from tenants.audit.recording import record
 from tenants.limits import guessing
@@ -23,7 +23,7 @@ _TIME_FOR_A_CODE = timedelta(minutes=10)
 
 
 def _sign_ins(request: HttpRequest, tenant: Tenant) -> QuerySet[SignIn]:
-    return SignIn.objects.filter(token_hash=hash_of(request.session.get(f"staff.{tenant.pk}", "")))
+    return SignIn.objects.filter(token_hash=hash_token(request.session.get(f"staff.{tenant.pk}", "")))
 
 
 def current_sign_in(request: HttpRequest, tenant: Tenant, *, awaits_code: bool = False) -> SignIn | None:

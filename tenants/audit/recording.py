@@ -8,7 +8,7 @@ from django.db import models
 from django.utils import timezone
 
 from common.bulk import insert_objects
-from common.tabular.writing import plain_text
+from common.tabular.writer import plain_text
 from tenants.audit.keys import ensure_personal_keys, personal_keys, seal, unseal
 from tenants.models import AuditEntry
 from tenants.permissions import Actor

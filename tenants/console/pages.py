@@ -12,12 +12,12 @@ from django.views import View
 from django_htmx.http import HttpResponseClientRedirect
 from django_tables2 import RequestConfig
 
-from common.downloads import download
-from common.error_pages import error_page
 from common.errors import Refused
 from common.forms import Form
-from common.paging import LongListPaginator
-from common.tabular.writing import parse_encoding
+from common.tabular.writer import parse_encoding
+from common.web.downloads import download
+from common.web.error_pages import error_page
+from common.web.pagination import LongListPaginator
 from tenants.accounts.sessions import actor_of, current_sign_in
 from tenants.console.routing import console_url, requested_tenant
 from tenants.corrections import CorrectionWatch

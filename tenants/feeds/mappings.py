@@ -8,7 +8,7 @@ from typing import Any
 
 from common.errors import Refused
 from common.japanese.text import fold, search_key
-from common.tabular.reading import header_key
+from common.tabular.reader import header_key
 from tenants.audit.recording import record, snapshot
 from tenants.locking import changing
 from tenants.models import FeedMapping

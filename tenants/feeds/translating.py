@@ -6,9 +6,9 @@ from typing import Any
 
 from common.errors import Refused
 from common.japanese.text import search_key
-from common.tabular.reading import Table, header_key, read_headerless, read_table
+from common.tabular.reader import Table, header_key, read_headerless, read_table
 from common.tabular.workbook import is_workbook
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
 from tenants.feeds.mappings import FEEDS
 from tenants.imports.declaration import Field
 from tenants.models import FeedMapping

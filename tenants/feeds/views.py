@@ -7,8 +7,8 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 
 from common.errors import Refused
 from common.forms import Form, text_field
-from common.tabular.reading import require_size
-from common.tabular.writing import plain_text
+from common.tabular.reader import require_size
+from common.tabular.writer import plain_text
 from tenants.console.pages import FormPage
 from tenants.feeds.mappings import FEEDS, checked_mapping, mapping_of, matches, save_mapping
 from tenants.feeds.translating import read_mapped, write_mapped

@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from common.tabular.reading import Table
-from common.tabular.writing import csv_chunks
+from common.tabular.reader import Table
+from common.tabular.writer import csv_chunks
 from tenants.imports.report import Report
 from tenants.permissions import Actor, Permission
 

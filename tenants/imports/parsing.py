@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from common.errors import Refused
-from common.tabular.reading import Table, header_key
+from common.tabular.reader import Table, header_key
 from tenants.imports.declaration import Field, Row
 from tenants.imports.report import Report
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from django.db import transaction
 
 from common.errors import Refused
-from common.tabular.reading import Table, read_table, require_content
+from common.tabular.reader import Table, read_table, require_content
 from tenants.audit.recording import record
 from tenants.corrections import CorrectionWatch
 from tenants.feeds.mappings import FEEDS, mapping_of

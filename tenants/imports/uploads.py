@@ -6,7 +6,7 @@ from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
 
 from common.errors import Refused
-from common.tabular.reading import require_size
+from common.tabular.reader import require_size
 from tenants import scratch
 from tenants.imports.declaration import IMPORTERS, Importer
 from tenants.imports.running import import_file

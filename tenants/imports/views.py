@@ -5,10 +5,10 @@ from django import forms
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from common.downloads import download, spool
 from common.forms import Form
-from common.tabular.reading import MAX_BYTES
-from common.tabular.writing import csv_chunks
+from common.tabular.reader import MAX_BYTES
+from common.tabular.writer import csv_chunks
+from common.web.downloads import download, spool
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.feeds.mappings import FEEDS

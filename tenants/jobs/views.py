@@ -9,8 +9,8 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django_htmx.http import HttpResponseClientRefresh
 
-from common.downloads import download
 from common.listing import Column, choice_filter
+from common.web.downloads import download
 from tenants import scratch
 from tenants.audit.recording import record
 from tenants.console.pages import ANY_PERMISSION, ListPage, Page

@@ -7,7 +7,7 @@ from django.core.management import CommandError, call_command
 
 from bssplatform.embedded.processes import LOOPBACK, free_port
 from common.errors import Refused
-from common.storage import stored_names
+from common.storage.files import stored_names
 from contracts.attachments.keeping import NewFile, attach
 from contracts.models import Attachment
 from tenants.models import Job
@@ -36,7 +36,10 @@ def test_a_bucket_that_cannot_be_reached_is_named_to_staff_and_by_doctor(acme, s
     monkeypatch.setenv("no_proxy", LOOPBACK)
     monkeypatch.setattr("botocore.endpoint.time.sleep", lambda _: None)
     options = {"bucket_name": "b", "access_key": "a", "secret_key": "s", "region_name": "r"}
-    bucket = {"BACKEND": "common.s3.S3Files", "OPTIONS": options | {"endpoint_url": f"http://{LOOPBACK}:{free_port()}"}}
+    bucket = {
+        "BACKEND": "common.storage.s3.S3Files",
+        "OPTIONS": options | {"endpoint_url": f"http://{LOOPBACK}:{free_port()}"},
+    }
     client, settings.STORAGES = acme.staff(), settings.STORAGES | {"default": bucket}
     response = client.post(f"{acme.root}imports/customers/", {"file": SimpleUploadedFile("a.csv", b"x")})
     assert ("保存先を利用できません" in response.text, Job.objects.count()) == (True, 0)

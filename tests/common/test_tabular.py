@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.errors import Refused
-from common.tabular.reading import MAX_BYTES, read_table
-from common.tabular.writing import csv_chunks
+from common.tabular.reader import MAX_BYTES, read_table
+from common.tabular.writer import csv_chunks
 
 CLEAN = '氏名,メモ\n髙﨑 構,能表ソ\n㈱①,"a,b"\n'
 ROWS = [["髙﨑 構", "能表ソ"], ["㈱①", "a,b"]]

@@ -14,10 +14,10 @@ from billing.invoices.models import Invoice, LineEdit, ParkedCustomer, PaymentSt
 from billing.invoices.presenting import invoice_pdf, presented
 from billing.usage.models import Call
 from common.dates import add_months, month_text
-from common.downloads import download
 from common.errors import Refused
 from common.forms import Form, RowField, month_field, text_field, yen_field
 from common.japanese.numbers import yen_text
+from common.web.downloads import download
 from contracts.catalog import wording
 from contracts.catalog.vocabulary import Tax
 from contracts.loading import contracts_of

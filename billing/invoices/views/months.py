@@ -12,9 +12,9 @@ from billing.invoices.editing import obstacle_to_editing, window_text
 from billing.invoices.models import BillingMonth, Invoice
 from billing.invoices.tsv import export_billing
 from common.dates import month_text
-from common.downloads import download
 from common.errors import Refused
 from common.japanese.numbers import yen_text
+from common.web.downloads import download
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url, wanted_next
 from tenants.jobs.kinds import JobKind, Progress

@@ -11,7 +11,7 @@ from billing.invoices.models import Invoice
 from billing.invoices.presenting import record_downloads, render_invoices
 from common.bulk import batches
 from common.errors import Refused
-from common.pdf import joined_pdf
+from common.pdf import merge_pdfs
 from tenants import scratch
 from tenants.console.pages import ListPage
 from tenants.console.routing import console_url
@@ -39,7 +39,7 @@ def _print_all(actor: Actor, arguments: dict[str, Any], progress: Progress) -> d
             yield part
 
     with shared_out(actor.tenant, _printer, batches(ids, INVOICES_A_CHUNK), is_committed=nothing_is_written()) as parts:
-        stored = scratch.keep(joined_pdf(counted(parts), title="請求書"))
+        stored = scratch.keep(merge_pdfs(counted(parts), title="請求書"))
     record_downloads(actor, Invoice.objects.filter(id__any=ids).only("month", "customer", "customer_code"))
     file = {"stored": stored, "name": f"invoices-{actor.tenant.today():%Y%m%d}.pdf", "type": "application/pdf"}
     return {"message": f"{len(ids):,} 件の請求書を作成しました。24時間ダウンロードできます。", "file": file}

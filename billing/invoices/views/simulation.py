@@ -13,7 +13,7 @@ from common.errors import Refused
 from common.forms import Form, ParsedField, month_field
 from common.japanese.eras import parse_date
 from common.japanese.numbers import parse_decimal, yen_text
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
 from contracts.catalog.places import price_places
 from contracts.catalog.repricing import with_price
 from contracts.catalog.store import load_tariff

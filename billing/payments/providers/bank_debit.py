@@ -18,7 +18,7 @@ from billing.payments.providers.results import ResultImporter
 from billing.payments.zengin import debit
 from common.bulk import batches, update_objects
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
-from common.tabular.reading import Table
+from common.tabular.reader import Table
 from customers.models import Customer, PaymentMethod
 from tenants.imports.declaration import Field, Row
 

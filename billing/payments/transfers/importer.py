@@ -16,7 +16,7 @@ from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date
 from common.japanese.numbers import parse_integer, yen_text
 from common.japanese.text import fold, parse_text
-from common.tabular.reading import Table
+from common.tabular.reader import Table
 from tenants.imports.declaration import Field, Row
 
 _CANCELLATIONS = (Payment.State.CANCELLATION, Payment.State.LONE_CANCELLATION)

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.http import HttpResponseBase
 
-from common.downloads import download
+from common.web.downloads import download
 from tenants.console.pages import ListPage
 from tenants.listings import LISTINGS
 from tenants.permissions import Actor, Permission

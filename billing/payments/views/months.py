@@ -21,10 +21,10 @@ from billing.payments.schedule import REPORTS
 from billing.payments.top_cruise import export_top_cruise
 from billing.payments.views.base import pdf_response, tabs_beside
 from common.dates import add_months, month_text, months_between
-from common.downloads import download, download_untrusted
 from common.forms import Form, date_field
 from common.japanese.numbers import yen_text
-from common.tabular.writing import byte_order_mark, encode_row
+from common.tabular.writer import byte_order_mark, encode_row
+from common.web.downloads import download, download_untrusted
 from customers.models import PaymentMethod
 from tenants import scratch
 from tenants.audit.recording import record

@@ -9,8 +9,8 @@ from billing.payments.cards import registering
 from billing.payments.cards.gateway import NoAnswer, NotNow
 from billing.payments.cards.webhook import receive_event
 from billing.payments.models import Card
-from common.error_pages import error_page
 from common.errors import Refused
+from common.web.error_pages import error_page
 from tenants.console.routing import requested_tenant
 
 

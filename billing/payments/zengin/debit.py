@@ -9,7 +9,7 @@ from billing.payments.zengin import banks
 from billing.payments.zengin.records import Group, read_groups
 from billing.payments.zengin.text import fitted
 from common.errors import Refused
-from common.tabular.reading import Table
+from common.tabular.reader import Table
 
 _LENGTH = 120
 CAUSES = {

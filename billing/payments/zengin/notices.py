@@ -5,7 +5,7 @@ from datetime import date
 
 from billing.payments.zengin.records import Group, Record, read_groups
 from common.errors import Refused
-from common.tabular.reading import Table
+from common.tabular.reader import Table
 
 _HEADER = ["日付", "金額", "振込依頼人名", "振込依頼人コード", "照会番号", "取消区分", "摘要"]
 _REIWA = 2018

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from common.errors import Refused
-from common.tabular.decoding import encoding_of
+from common.tabular.encoding import detect_encoding
 
 _OPENING = re.compile(r"\s*1([0-9]{2})[01][0-9 ]{6}")
 _WIDE = re.compile(r"[^\x00-\x7e｡-ﾟ¥]")
@@ -41,7 +41,7 @@ class Group:
 def _text(content: bytes) -> str:
     """An editor may have saved it as Unicode. Half-width kana can pass for UTF-8, but then for other letters."""
     with suppress(Refused):
-        encoding = encoding_of(content)
+        encoding = detect_encoding(content)
         if not _WIDE.search(text := content.decode(encoding)) or encoding != "utf-8" or "ﾞ" in text or "ﾝ" in text:
             return text
     return content.decode("cp932", errors="replace")

@@ -5,10 +5,10 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 
 from billing.wholesale import figures
 from billing.wholesale.figures import Figure, Table
-from common.downloads import download, spool
 from common.japanese.eras import parse_month
 from common.japanese.numbers import yen_text
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
+from common.web.downloads import download, spool
 from contracts.catalog.models import Plan, SalesChannel
 from tenants.audit.recording import record
 from tenants.console.pages import Page

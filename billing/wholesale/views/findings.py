@@ -15,12 +15,12 @@ from billing.wholesale.models import Bill, Finding, Reconciliation
 from billing.wholesale.reconciling import billed_months, reconcile
 from billing.wholesale.rules import rule_of
 from common.dates import month_text
-from common.downloads import download, spool
 from common.errors import Refused
 from common.forms import Form, ParsedField, date_field, text_field
 from common.japanese.identifiers import parse_code
 from common.japanese.numbers import yen_text
-from common.tabular.writing import csv_chunks
+from common.tabular.writer import csv_chunks
+from common.web.downloads import download, spool
 from contracts.catalog.store import load_tariff
 from contracts.items import MAX_QUANTITY
 from contracts.models import Contract

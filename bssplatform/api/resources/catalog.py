@@ -10,7 +10,7 @@ from bssplatform.api.endpoints import Call, endpoint
 from bssplatform.api.inputs import Day, Flag, Upload, taking
 from bssplatform.api.resources import order_parts as parts
 from bssplatform.api.resources.contracts import plan_reference
-from common.downloads import download
+from common.web.downloads import download
 from contracts.catalog import replacing
 from contracts.catalog.files import MAX_CATALOG_BYTES, read_catalog
 from contracts.catalog.models import SERVICE_NAMES

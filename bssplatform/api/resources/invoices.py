@@ -22,8 +22,8 @@ from bssplatform.api.resources.contracts import contract_reference
 from bssplatform.api.resources.customers import customer_reference
 from bssplatform.api.resources.jobs import JOB, encoding_choice
 from common.dates import month_text
-from common.downloads import download
 from common.errors import Refused
+from common.web.downloads import download
 from contracts.catalog.vocabulary import Tax
 from customers.models import Customer, PaymentMethod
 from tenants.jobs.kinds import JobKind

@@ -9,8 +9,8 @@ from bssplatform.api import outputs as out
 from bssplatform.api.endpoints import Call, endpoint
 from bssplatform.api.inputs import Choice, Flag, Month, Upload, taking
 from bssplatform.api.paging import list_query, page_of, paged, search
-from common.downloads import download
 from common.errors import Refused
+from common.web.downloads import download
 from tenants.console.pages import ANY_PERMISSION
 from tenants.imports.declaration import IMPORTERS
 from tenants.imports.uploads import start_upload

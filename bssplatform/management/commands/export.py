@@ -16,7 +16,7 @@ from bssplatform.management.base import TenantCommand, argument
 from common.dates import add_months, month_text
 from common.errors import Refused
 from common.japanese.eras import parse_month
-from common.tabular.writing import parse_encoding
+from common.tabular.writer import parse_encoding
 from customers.models import PaymentMethod
 from tenants.listings import LISTINGS
 from tenants.models import Tenant

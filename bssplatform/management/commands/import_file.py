@@ -6,7 +6,7 @@ from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand
 from common.errors import Refused
-from common.tabular.reading import MAX_BYTES, require_size
+from common.tabular.reader import MAX_BYTES, require_size
 from tenants.imports.declaration import IMPORTERS
 from tenants.imports.running import import_file
 from tenants.permissions import Actor

@@ -8,8 +8,8 @@ from django.urls import reverse
 from django.views import View
 
 from bssplatform.ops.operators import current_operator
-from common.error_pages import error_page
 from common.errors import Refused
+from common.web.error_pages import error_page
 from tenants.console.pages import Page
 from tenants.isolation.context import directory_scope
 

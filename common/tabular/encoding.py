@@ -14,7 +14,7 @@ _MARKS = (
 _BLOCK = 1 << 20
 
 
-def encoding_of(content: bytes) -> str:
+def detect_encoding(content: bytes) -> str:
     candidates = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not candidates:
         # Neither UTF-8 nor cp932 has a NUL byte, while UTF-16 has one beside each ASCII character.

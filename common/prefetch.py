@@ -13,7 +13,7 @@ T = TypeVar("T")
 _AHEAD = 2
 
 
-def ahead(values: Generator[T, None, None]) -> Generator[T, None, None]:
+def prefetch(values: Generator[T, None, None]) -> Generator[T, None, None]:
     """Makes the next values while the caller uses one, in a thread whose connection sees only committed rows."""
     context = contextvars.copy_context()
 

@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def refusing(*failures: type[Exception]) -> Iterator[None]:
+def storage_errors_as_refusals(*failures: type[Exception]) -> Iterator[None]:
     try:
         yield
     except failures as error:
@@ -29,7 +29,7 @@ def refusing(*failures: type[Exception]) -> Iterator[None]:
 class LocalFiles(FileSystemStorage):
     def _save(self, name: str, content: "File[bytes]") -> str:
         target = Path(self.path(name))
-        with refusing(OSError):
+        with storage_errors_as_refusals(OSError):
             Path(self.location).mkdir(0o700, parents=True, exist_ok=True)
             target.parent.mkdir(0o700, parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=self.location, prefix=".") as folder:

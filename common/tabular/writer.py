@@ -9,7 +9,7 @@ from decimal import Decimal
 
 from common.dates import JST
 from common.errors import Refused
-from common.tabular.formulas import guard
+from common.tabular.formulas import escape_formula
 
 _ENCODINGS = {
     **dict.fromkeys(("utf-8", "utf8"), "utf-8"),
@@ -63,7 +63,7 @@ def plain_text(value: object) -> str:
 
 
 def cell_text(value: object) -> str:
-    return plain_text(value) if isinstance(value, int | Decimal) else guard(plain_text(value))
+    return plain_text(value) if isinstance(value, int | Decimal) else escape_formula(plain_text(value))
 
 
 def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[object]], *, encoding: str) -> Iterator[bytes]:

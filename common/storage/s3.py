@@ -11,7 +11,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.files import File
 from storages.backends.s3 import S3Storage
 
-from common.storage import refusing
+from common.storage.files import storage_errors_as_refusals
 
 _FAILURES = (Boto3Error, BotoCoreError, ClientError)
 
@@ -33,27 +33,27 @@ class S3Files(S3Storage):
 
     def _open(self, name: str, mode: str = "rb") -> "File[bytes]":
         """Read at once, so that a failure comes before any response has begun."""
-        with refusing(*_FAILURES), super()._open(name, mode) as file:
+        with storage_errors_as_refusals(*_FAILURES), super()._open(name, mode) as file:
             return File(io.BytesIO(file.read()), name)
 
     def _save(self, name: str, content: "File[bytes]") -> str:
-        with refusing(*_FAILURES):
+        with storage_errors_as_refusals(*_FAILURES):
             return str(super()._save(name, content))
 
     def exists(self, name: str) -> bool:
-        with refusing(*_FAILURES):
+        with storage_errors_as_refusals(*_FAILURES):
             return bool(super().exists(name))
 
     def delete(self, name: str) -> None:
-        with refusing(*_FAILURES):
+        with storage_errors_as_refusals(*_FAILURES):
             super().delete(name)
 
     def listdir(self, name: str) -> Any:
-        with refusing(*_FAILURES):
+        with storage_errors_as_refusals(*_FAILURES):
             return super().listdir(name)
 
     def get_modified_time(self, name: str) -> datetime:
-        with refusing(*_FAILURES):
+        with storage_errors_as_refusals(*_FAILURES):
             try:
                 return super().get_modified_time(name)
             except ClientError as error:

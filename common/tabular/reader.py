@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from common.errors import Refused
 from common.japanese.text import EDGES, fold, trim
-from common.tabular.decoding import encoding_of
-from common.tabular.formulas import unguard
+from common.tabular.encoding import detect_encoding
+from common.tabular.formulas import unescape_formula
 from common.tabular.workbook import is_workbook, read_sheets
 
 MAX_BYTES = 200 * 1024 * 1024
@@ -52,7 +52,7 @@ def read_table(content: bytes, *, headers: Collection[str], max_rows: int) -> Ta
     if is_workbook(content):
         found = {name: _find_header(records, keys) for name, records in read_sheets(content)}
     else:
-        encoding = encoding_of(content)
+        encoding = detect_encoding(content)
         # Line breaks inside cells also count, hence the margin. The exact limit is applied while reading.
         if content.count(b"\n") > 3 * max_rows:
             raise _too_many_rows(max_rows)
@@ -77,7 +77,7 @@ def read_headerless(content: bytes, *, max_rows: int) -> Table:
     if is_workbook(content):
         candidates = [records for _, records in read_sheets(content)]
     else:
-        encoding = encoding_of(content)
+        encoding = detect_encoding(content)
         candidates = [_split(content, encoding, mark) for mark in _DELIMITERS]
     tables = []
     for records in candidates:
@@ -139,7 +139,7 @@ def _data_rows(records: Records, header: list[str], max_rows: int) -> Records:
     for number, raw in records:
         cells = [cell.strip(EDGES) for cell in raw]
         if "'" in "".join(cells):
-            cells = list(map(unguard, cells))
+            cells = list(map(unescape_formula, cells))
         if any(cells) and cells != header:  # Joined files repeat their header.
             if (count := count + 1) > max_rows:
                 raise _too_many_rows(max_rows)
