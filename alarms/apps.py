@@ -9,11 +9,11 @@ class AlarmsConfig(AppConfig):
         from alarms.outbox import LETTERS, MAIL_SIMULATOR
         from alarms.staff_mail import ACCOUNT_MAIL, mail_link
         from alarms.webhooks.views import DeliveryListing, EndpointListing
-        from tenants.accounts import passwords
+        from tenants import hooks as tenants_hooks
         from tenants.listings import register_listings
         from tenants.simulators import register_simulator
 
         register_listings(MailListing, RecipientListing, EndpointListing, DeliveryListing)
         register_simulator(MAIL_SIMULATOR, "模擬メール(外部へ送らず、送信履歴に表示)")
-        passwords.mail_link.register(mail_link)
+        tenants_hooks.mail_password_link.register(mail_link)
         LETTERS[ACCOUNT_MAIL] = "アカウントの招待・再発行"

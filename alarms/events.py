@@ -7,8 +7,8 @@ from alarms.models import AlarmSetting
 from alarms.outbox import Letter, post
 from alarms.webhooks.publishing import Message, publish
 from common.errors import Refused
-from tenants.audit.recording import record, snapshot
-from tenants.locking import changing
+from tenants.audit.log import record, snapshot
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -68,7 +68,7 @@ def raise_alarms(tenant: Tenant, alarms: Sequence[Alarm]) -> None:
 def set_recipients(
     *, actor: Actor, events: Sequence[Event], enabled: bool, to: Sequence[str], cc: Sequence[str]
 ) -> None:
-    with changing(actor, Permission.ALARM_CHANGE):
+    with tenant_transaction(actor, Permission.ALARM_CHANGE):
         for name, addresses in (("to", to), ("cc", cc)):
             if len(addresses) > MAX_RECIPIENTS:
                 raise Refused(f"{MAX_RECIPIENTS} 件までです({len(addresses)} 件あります)。", field=name)

@@ -15,10 +15,10 @@ from alarms.smtp import SECRET, Courier, Unreachable
 from common.bulk import insert_objects
 from common.errors import Refused
 from common.japanese.text import one_line
-from tenants.audit.keys import data_key, seal
-from tenants.audit.recording import record
-from tenants.dispatching import after_commit, hurry
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.crypto import data_key, encrypt
+from tenants.jobs.task_queue import after_commit, enqueue_task
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -52,7 +52,7 @@ def post(tenant: Tenant, letters: Sequence[Letter]) -> list[Mail]:
             event=letter.event,
             subject=one_line(letter.subject)[:300],
             body=letter.body.replace(SECRET, letter.secret) if state == Mail.State.SIMULATED else letter.body,
-            sealed_secret=seal(data_key(), letter.secret.encode()) if letter.secret else b"",
+            sealed_secret=encrypt(data_key(), letter.secret.encode()) if letter.secret else b"",
             to=list(letter.to),
             cc=list(letter.cc),
             customer_id=letter.customer_id,
@@ -72,7 +72,9 @@ def post(tenant: Tenant, letters: Sequence[Letter]) -> list[Mail]:
 
 
 def _deliver_soon(tenant: Tenant) -> None:
-    after_commit(lambda: hurry("alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due(tenant)))
+    after_commit(
+        lambda: enqueue_task("alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due(tenant))
+    )
 
 
 def is_any_due() -> bool:
@@ -120,7 +122,7 @@ def _attempt(courier: Courier, mail: Mail) -> None:
 
 def send_again(*, actor: Actor, mail: Mail) -> None:
     """To those who have not had it."""
-    with changing(actor, Permission.ALARM_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.ALARM_CHANGE) as tenant:
         unsent = Mail.objects.filter(pk=mail.pk, state__in=[Mail.State.WAITING, Mail.State.FAILED])
         if not unsent.exclude(to=[]).update(state=Mail.State.WAITING, attempts=0, next_attempt_at=timezone.now()):
             raise Refused("このメールは送信を終えています。")

@@ -16,7 +16,7 @@ from django.utils.encoding import punycode
 
 from alarms.models import Mail
 from common.hooks import Hook
-from tenants.audit.keys import data_key, unseal
+from tenants.crypto import data_key, decrypt
 from tenants.models import Tenant
 
 SECRET = "{secret}"
@@ -96,7 +96,7 @@ class Courier:
             "auto-generated",
         )
         message["Message-ID"] = f"<{mail.message_id}@{sender.domain}>"
-        secret = unseal(data_key(), bytes(mail.sealed_secret)) if mail.sealed_secret else None
+        secret = decrypt(data_key(), bytes(mail.sealed_secret)) if mail.sealed_secret else None
         # The last one, as a customer's name comes before it and may say anything.
         body = secret.decode().join(mail.body.rsplit(SECRET, 1)) if secret else mail.body
         message.set_content(body, cte="base64")

@@ -4,7 +4,7 @@ from django.conf import settings
 
 from alarms.outbox import MAIL_SIMULATOR, Letter, post
 from alarms.smtp import SECRET
-from tenants.accounts.passwords import LINK_DAYS
+from tenants.accounts.services.passwords import LINK_DAYS
 from tenants.models import Account, Tenant
 
 ACCOUNT_MAIL = "account.link"

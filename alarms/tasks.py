@@ -4,9 +4,9 @@ from celery import shared_task
 
 from alarms.outbox import deliver_due, is_any_due
 from alarms.webhooks.delivering import call_receivers
-from tenants.directory import all_tenants, find_tenant
 from tenants.isolation.context import tenant_scope
-from tenants.locking import turn
+from tenants.locking import try_advisory_lock
+from tenants.services.directory import all_tenants, find_tenant
 
 _SECONDS_A_TURN = 10
 
@@ -23,7 +23,7 @@ def tick() -> None:
 def deliver(slug: str) -> None:
     if tenant := find_tenant(slug):
         with tenant_scope(tenant.pk):
-            with turn(tenant, "mail") as is_mine:
+            with try_advisory_lock(tenant, "mail") as is_mine:
                 if is_mine:
                     deliver_due(tenant, seconds=_SECONDS_A_TURN)
             if is_mine and is_any_due():
@@ -33,6 +33,6 @@ def deliver(slug: str) -> None:
 @shared_task
 def call(slug: str) -> None:
     if tenant := find_tenant(slug):
-        with tenant_scope(tenant.pk), turn(tenant, "webhooks") as is_mine:
+        with tenant_scope(tenant.pk), try_advisory_lock(tenant, "webhooks") as is_mine:
             if is_mine:
                 call_receivers(tenant)

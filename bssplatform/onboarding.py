@@ -5,11 +5,11 @@ from django.db import transaction
 
 from contracts.catalog.files import find_catalog
 from contracts.catalog.store import install_catalogs
-from tenants.accounts.membership import create_account
-from tenants.directory import register_tenant
+from tenants.accounts.services.accounts import create_account
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant
 from tenants.permissions import ADMINISTRATORS, Actor
+from tenants.services.directory import register_tenant
 
 FIRST_USERNAME = "admin"
 

@@ -17,10 +17,10 @@ from contracts import access
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.console.pages import ANY_PERMISSION, Page
-from tenants.directory import SLUG_PATTERN
 from tenants.isolation.context import directory_scope
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
+from tenants.services.directory import SLUG_PATTERN
 
 _MONTHS_IN_CHART = 12
 _SEARCHED = (

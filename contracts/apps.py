@@ -19,7 +19,7 @@ class ContractsConfig(AppConfig):
         from contracts.views.happenings import ReliefListing
         from customers.erasure import erase, reasons_to_keep
         from customers.registry import customers_changed, kinds_changed
-        from tenants.configuration import settings_changed
+        from tenants.hooks import settings_changed
         from tenants.imports.uploads import register_importer
         from tenants.listings import register_listings
 

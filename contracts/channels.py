@@ -1,6 +1,6 @@
 from common.japanese.text import search_key
 from contracts.catalog.models import SalesChannel
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.imports.declaration import Importer, Row
 
 

@@ -16,7 +16,7 @@ from contracts.models import CAUSES, Contract, Relief, ReliefLink
 from contracts.rewriting import rewriting
 from contracts.timeline import Cause
 from customers.models import Customer
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.permissions import Actor, Permission
 
 _LONGEST = timedelta(days=3660)

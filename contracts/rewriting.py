@@ -18,8 +18,8 @@ from contracts.numbers import cut_numbers_to_contracts, numbers_held_twice
 from contracts.rules import Breach, breaches
 from contracts.timeline import Timeline, first_month_affected
 from customers.models import Customer
-from tenants.audit.recording import Change, record_all
-from tenants.locking import changing
+from tenants.audit.log import Change, record_all
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 _CONTRACTS_A_BATCH = 5000
@@ -88,7 +88,7 @@ class Rewrite:
 @contextmanager
 def rewriting(actor: Actor, permission: Permission, action: str, contract: Contract | None) -> Iterator[Rewrite]:
     """For a change to one contract, which is read again under the lock. A breach refuses the change."""
-    with changing(actor, permission):
+    with tenant_transaction(actor, permission):
         rewrite = Rewrite(actor, action)
         if contract:
             contract.refresh_from_db()

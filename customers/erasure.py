@@ -8,8 +8,8 @@ from common.errors import Refused
 from common.hooks import Hook
 from customers.models import ERASED, Customer
 from customers.registry import DETAILS, require_not_erased
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.models import Job, PersonalKey, Tenant
 from tenants.permissions import Actor, Permission
 
@@ -30,7 +30,7 @@ def obstacles_to_erasure(tenant: Tenant, customer: Customer) -> list[str]:
 
 
 def erase_customer(*, actor: Actor, customer: Customer) -> None:
-    with changing(actor, Permission.CUSTOMER_ERASE) as tenant:
+    with tenant_transaction(actor, Permission.CUSTOMER_ERASE) as tenant:
         customer.refresh_from_db()
         require_not_erased(customer)
         if obstacles := obstacles_to_erasure(tenant, customer):

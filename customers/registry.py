@@ -13,8 +13,8 @@ from common.dates import month_text
 from common.errors import Refused
 from common.hooks import Hook
 from customers.models import Customer, PaymentMethod
-from tenants.audit.recording import Change, record_all, snapshot
-from tenants.locking import changing
+from tenants.audit.log import Change, record_all, snapshot
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -110,7 +110,7 @@ def store_changed(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str, o
 
 
 def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_method: str, code: str = "") -> Customer:
-    with changing(actor, Permission.CUSTOMER_REGISTER) as tenant:
+    with tenant_transaction(actor, Permission.CUSTOMER_REGISTER) as tenant:
         if cause := bar_on_method(tenant, payment_method):
             raise Refused(cause, field="payment_method")
         if code and Customer.objects.filter(code=code).exists():
@@ -122,7 +122,7 @@ def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_metho
 
 
 def change_customer(*, actor: Actor, customer: Customer, details: Mapping[str, Any]) -> None:
-    with changing(actor, Permission.CUSTOMER_CHANGE):
+    with tenant_transaction(actor, Permission.CUSTOMER_CHANGE):
         customer = Customer.objects.get(pk=customer.pk)
         before = audited(customer)
         _set_details(customer, details)
@@ -140,7 +140,7 @@ def _set_details(customer: Customer, details: Mapping[str, Any]) -> None:
 
 def change_payment_method(*, actor: Actor, customer: Customer, method: str, from_month: date) -> None:
     """Replaces any change that has not yet taken effect."""
-    with changing(actor, Permission.PAYMENT_METHOD_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.PAYMENT_METHOD_CHANGE) as tenant:
         if from_month < tenant.open_month:
             raise Refused(
                 f"締め済みの月は変更できません。{month_text(tenant.open_month)}以降にしてください。", field="from_month"

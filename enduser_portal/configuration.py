@@ -2,8 +2,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from enduser_portal.models import PortalSettings
-from tenants.audit.recording import record, snapshot
-from tenants.locking import changing
+from tenants.audit.log import record, snapshot
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 SETTINGS = ("colour", "plans", "channel", "takes_sign_ups", "terms", "terms_in_english")
@@ -14,7 +14,7 @@ def _described(settings: PortalSettings) -> dict[str, object]:
 
 
 def change_portal_settings(*, actor: Actor, values: Mapping[str, Any]) -> None:
-    with changing(actor, Permission.TENANT_SETTINGS):
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS):
         before = _described(settings := PortalSettings.current())
         for name in values.keys() & SETTINGS:
             setattr(settings, name, values[name])

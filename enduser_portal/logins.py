@@ -20,10 +20,10 @@ from common.tokens import hash_token, new_token
 from customers.models import Customer
 from enduser_portal.models import Login, Visit
 from enduser_portal.wording import t
-from tenants.audit.recording import Change, record, record_all
+from tenants.audit.log import Change, record, record_all
+from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import public_url
-from tenants.limits import is_within
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -154,7 +154,7 @@ def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedel
 
 def invite(*, actor: Actor, customers: Sequence[Customer]) -> None:
     """It lifts a lock too. The password stays until the link is used."""
-    with changing(actor, Permission.CUSTOMER_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.CUSTOMER_CHANGE) as tenant:
         why = (
             "マイページで、ご契約やご請求をご確認いただけます。"
             "次のリンクから、7日以内にパスワードをお決めください。\nSet your My Page password within 7 days."
@@ -170,12 +170,14 @@ def invite(*, actor: Actor, customers: Sequence[Customer]) -> None:
 
 
 def send_reset(tenant: Tenant, name: str, visitor: str) -> None:
-    if not is_within({f"reset from {visitor}": 20}):
+    if not allow_attempt({f"reset from {visitor}": 20}):
         return
     why = (
         "次のリンクから、1時間以内に新しいパスワードをお決めください。お心当たりがなければ、このままで構いません。"
         "\nSet a new password within an hour. If you did not ask for this, ignore it."
     )
     with transaction.atomic():
-        logins = [login for login in logins_named(name).order_by("pk")[:5] if is_within({f"reset of {login.pk}": 3})]
+        logins = [
+            login for login in logins_named(name).order_by("pk")[:5] if allow_attempt({f"reset of {login.pk}": 3})
+        ]
         post(tenant, [_letter(tenant, login, "パスワードの再設定", why, _RESET_LASTS) for login in logins])

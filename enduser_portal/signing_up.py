@@ -16,10 +16,10 @@ from enduser_portal import logins
 from enduser_portal.models import Login, PortalSettings, SignUp
 from enduser_portal.offers import orderable_plans
 from enduser_portal.wording import t
-from tenants.audit.keys import data_key, seal, unseal
+from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import public_url
-from tenants.limits import is_within
-from tenants.locking import changing
+from tenants.crypto import data_key, decrypt, encrypt
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -38,7 +38,7 @@ def is_open(tenant: Tenant) -> bool:
 def begin(tenant: Tenant, plan: str, details: Mapping[str, str], visitor: str) -> None:
     """The mail has none of the visitor's words, as it may go to a stranger."""
     address = details["email"]
-    if not is_within(
+    if not allow_attempt(
         {
             f"sign-up from {visitor}": _FROM_A_VISITOR,
             f"sign-up to {address.lower()}": _TO_AN_ADDRESS,
@@ -61,7 +61,7 @@ def begin(tenant: Tenant, plan: str, details: Mapping[str, str], visitor: str) -
             link = public_url(tenant, "my_sign_in")
         else:
             token, token_hash = new_token()
-            sealed = seal(data_key(), json.dumps([plan, details]).encode())
+            sealed = encrypt(data_key(), json.dumps([plan, details]).encode())
             SignUp.objects.create(token_hash=token_hash, sealed=sealed, expires_at=timezone.now() + _LINK_LASTS)
             why = "次のリンクから、1時間以内にお申込みを続けてください。\nContinue your order within an hour."
             link = public_url(tenant, "my_confirm", token)
@@ -80,8 +80,10 @@ def waiting(token: str) -> SignUp | None:
 
 def confirm(tenant: Tenant, token: str, password: str) -> tuple[Login, str]:
     """Returns the new login, and the plan that was chosen."""
-    with changing(actor := Actor.customer(tenant, Permission.CUSTOMER_REGISTER), Permission.CUSTOMER_REGISTER):
-        opened = (found := waiting(token)) and unseal(data_key(), bytes(found.sealed))
+    with tenant_transaction(
+        actor := Actor.customer(tenant, Permission.CUSTOMER_REGISTER), Permission.CUSTOMER_REGISTER
+    ):
+        opened = (found := waiting(token)) and decrypt(data_key(), bytes(found.sealed))
         plan, details = json.loads(opened) if opened else ("", {})
         if not found or not plan or logins.logins_named(details["email"]).exists():
             raise Refused(t("このリンクは、使用済みか期限切れです。", "This link has been used, or has expired."))

@@ -24,8 +24,8 @@ class OrdersConfig(AppConfig):
         from orders.placing import codes_on_open_orders
         from orders.reminding import next_reminder
         from orders.views.line import LINE_LISTINGS
-        from tenants.clock import each_minute, next_work
         from tenants.feeds.mappings import register_feeds
+        from tenants.hooks import each_minute, next_work
         from tenants.imports.uploads import register_importer
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings

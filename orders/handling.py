@@ -14,14 +14,14 @@ from orders.placing import change_of, note
 from orders.settling import settle
 from orders.states import DROPPED, OPEN, Action, require_allowed
 from orders.works import Works
-from tenants.audit.recording import record_all
-from tenants.locking import changing
+from tenants.audit.log import record_all
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
 @contextmanager
 def handling(actor: Actor, order: Order, action: Action | None = None) -> Iterator[None]:
-    with changing(actor, Permission.ORDER_CHANGE):
+    with tenant_transaction(actor, Permission.ORDER_CHANGE):
         order.refresh_from_db()
         if action:
             require_allowed(action, order.state)

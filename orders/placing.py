@@ -12,7 +12,7 @@ from orders import alerts
 from orders.describing import described
 from orders.models import Order, OrderNote
 from orders.states import OPEN
-from tenants.audit.recording import Change, record_all
+from tenants.audit.log import Change, record_all
 from tenants.permissions import Actor, Permission
 
 _SERIAL_DIGITS = 8

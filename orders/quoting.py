@@ -13,9 +13,9 @@ from contracts.estimates import MonthEstimate, estimate_months
 from contracts.timeline import HeldNumber, ItemTimeline, Job, Terms, Timeline
 from orders.fibre.options import Options, resolved
 from orders.works import Works
-from tenants.audit.recording import record
-from tenants.configuration import logo_url
+from tenants.audit.log import record
 from tenants.permissions import Actor, Permission
+from tenants.services.settings import logo_url
 
 MONTHS_QUOTED = 3
 QUOTING = (Permission.FIBRE_REGISTER, Permission.FIBRE_CHANGE, Permission.CATALOG_VIEW)

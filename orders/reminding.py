@@ -7,7 +7,7 @@ from django.db.models import Min
 from alarms.events import raise_alarms
 from orders import alerts
 from orders.models import Order
-from tenants.clock import DueWork
+from tenants.hooks import DueWork
 from tenants.models import Tenant
 from tenants.permissions import Actor
 

@@ -18,7 +18,7 @@ from orders.placing import change_of, note
 from orders.progress import Progress, in_order, progress_of
 from orders.replaying import take_effect
 from orders.states import OPENINGS, UNDER_WAY, Kind, State
-from tenants.audit.recording import record_all
+from tenants.audit.log import record_all
 from tenants.permissions import Actor
 
 _ORDERS_A_BATCH = 500

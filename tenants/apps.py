@@ -7,11 +7,11 @@ class TenantsConfig(AppConfig):
 
     def ready(self) -> None:
         from tenants.accounts.listings import AccountListing, GroupListing
-        from tenants.audit.listing import AuditListing
+        from tenants.audit.listings import AuditListing
+        from tenants.console.jobs import CLOCK_JOB
         from tenants.console.routing import CodeConverter, MonthConverter
-        from tenants.console.settings_pages import CLOCK_JOB
         from tenants.jobs.kinds import register_job
-        from tenants.jobs.views import JobListing
+        from tenants.jobs.listings import JobListing
         from tenants.listings import register_listings
 
         register_converter(MonthConverter, "month")

@@ -1,35 +1,17 @@
 """Work that falls due by a tenant's clock, and advancing a sandbox's clock."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from common.dates import moment_text
 from common.errors import Refused
-from common.hooks import Hook
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.hooks import DueWork, next_work
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 _LONGEST_STEP = timedelta(days=3660)
-
-
-@dataclass(frozen=True)
-class DueWork:
-    due_at: datetime
-    title: str
-    run: Callable[[Actor], object]
-
-
-@Hook
-def next_work(tenant: Tenant, until: datetime) -> DueWork | None:
-    """The receiver's earliest work that is due by `until`. It is found in the database, so none is ever missed."""
-
-
-@Hook
-def each_minute(tenant: Tenant) -> None:
-    """For what goes by real time in a sandbox too, such as retries. It is called outside any transaction."""
 
 
 def earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
@@ -39,13 +21,13 @@ def earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
 def run_due_work(tenant: Tenant) -> None:
     actor, until = Actor.scheduler(tenant), tenant.now()
     while earliest_work(tenant, until):
-        with changing(actor, *Permission):
+        with tenant_transaction(actor, *Permission):
             if work := earliest_work(tenant, until):  # Unless another worker got there first.
                 work.run(actor)
 
 
 def advance_clock(*, actor: Actor, to: datetime, progress: Callable[[str], None] = lambda _: None) -> None:
-    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         start = tenant.now()
         require_advanceable(tenant, to)
         while work := earliest_work(tenant, to):

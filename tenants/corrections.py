@@ -4,18 +4,9 @@ from collections import defaultdict
 from datetime import date
 
 from common.dates import month_text
-from common.hooks import Hook
 from common.japanese.numbers import yen_text
+from tenants.hooks import Corrections, pending_corrections
 from tenants.models import Tenant
-
-Corrections = dict[tuple[date, int, int], int]
-"""Yen before tax, by closed billing month, customer and contract."""
-
-
-@Hook
-def pending_corrections(tenant: Tenant, contract_id: int | None) -> Corrections:
-    """What the next invoices would correct, for one contract or for all."""
-    return {}
 
 
 class CorrectionWatch:

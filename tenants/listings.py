@@ -5,7 +5,7 @@ from typing import IO, Any, ClassVar
 
 from common.listing import Listing
 from common.web.downloads import spool
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.permissions import Actor, Permission
 
 

@@ -3,6 +3,7 @@ from contextlib import contextmanager
 
 from django.db import connection, transaction
 
+from common.deprecation import keep_old_names
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -10,7 +11,7 @@ _TENANT_LOCKS, _TURN_LOCKS = 1, 2
 
 
 @contextmanager
-def changing(actor: Actor, *any_of: Permission) -> Iterator[Tenant]:
+def tenant_transaction(actor: Actor, *any_of: Permission) -> Iterator[Tenant]:
     """One change to a tenant's data: permitted, all or nothing, and never beside another or a closing.
 
     Whatever was read before entering may be stale, so read again inside.
@@ -24,7 +25,7 @@ def changing(actor: Actor, *any_of: Permission) -> Iterator[Tenant]:
 
 
 @contextmanager
-def turn(tenant: Tenant, activity: str) -> Iterator[bool]:
+def try_advisory_lock(tenant: Tenant, activity: str) -> Iterator[bool]:
     """Whether nobody else is at this for the tenant. It never waits, and ends with the connection if that dies."""
     key = (_TURN_LOCKS, f"{tenant.pk} {activity}")
     with connection.cursor() as cursor:
@@ -36,3 +37,8 @@ def turn(tenant: Tenant, activity: str) -> Iterator[bool]:
         if is_mine:
             with connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_unlock(%s, hashtext(%s))", key)
+
+
+keep_old_names(
+    __name__, {"changing": "tenants.locking.tenant_transaction", "turn": "tenants.locking.try_advisory_lock"}
+)

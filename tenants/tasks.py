@@ -3,14 +3,15 @@ from django.utils import timezone
 
 from common.dates import moment_text
 from common.errors import Refused
-from tenants.clock import each_minute, run_due_work
-from tenants.directory import all_tenants, find_tenant
+from tenants.clock import run_due_work
+from tenants.hooks import each_minute
 from tenants.isolation.context import tenant_scope
-from tenants.jobs.running import dispatch_job, run_job
-from tenants.locking import turn
+from tenants.jobs.parallel import run_chunk
+from tenants.jobs.runner import dispatch_job, run_job
+from tenants.locking import try_advisory_lock
 from tenants.models import Job, Tenant
-from tenants.scratch import discard_stale
-from tenants.sharing import help_with
+from tenants.services.directory import all_tenants, find_tenant
+from tenants.temp_files import delete_expired
 
 
 @shared_task
@@ -27,13 +28,13 @@ def catch_up(slug: str) -> None:
             for job_id in Job.objects.filter(finished_at=None).order_by("pk").values_list("pk", flat=True):
                 dispatch_job(tenant, job_id)
             # Or each minute of a long closing would leave another worker waiting for it.
-            with turn(tenant, "due work") as is_mine:
+            with try_advisory_lock(tenant, "due work") as is_mine:
                 if is_mine:
                     try:
                         _run_noting_failure(tenant)
                     finally:
                         each_minute(tenant)
-                        discard_stale()
+                        delete_expired()
 
 
 def _run_noting_failure(tenant: Tenant) -> None:
@@ -59,4 +60,4 @@ def job(slug: str, job_id: int) -> None:
 def chunk(slug: str, key: str) -> None:
     if tenant := find_tenant(slug):
         with tenant_scope(tenant.pk):
-            help_with(tenant, key)
+            run_chunk(tenant, key)

@@ -16,9 +16,9 @@ from bssplatform.onboarding import create_tenant
 from common.japanese.eras import parse_moment, parse_month
 from contracts.models import Contract
 from customers.models import Customer
-from tenants.accounts.membership import create_account
+from tenants.accounts.services.accounts import create_account
 from tenants.clock import advance_clock
-from tenants.imports.running import import_file
+from tenants.imports.runner import import_file
 from tenants.isolation.context import tenant_scope
 from tenants.listings import LISTINGS
 from tenants.models import PermissionGroup

@@ -12,8 +12,8 @@ from enduser_portal.logins import set_password
 from enduser_portal.models import Login
 from orders.mobile import identity, ordering
 from orders.mobile.models import Kind
-from tenants.audit.keys import data_key, unseal
-from tenants.configuration import change_settings
+from tenants.crypto import data_key, decrypt
+from tenants.services.settings import change_tenant_settings
 from tests.reseller import padded
 
 PASSWORD = "a long and odd phrase"
@@ -62,7 +62,7 @@ def running_sim(reseller, plan="mobile-voice-3gb", number="09001234567", **optio
 def mailed_link(event):
     """The path in the latest such mail, as its recipient would read it."""
     mail = Mail.objects.filter(event=event).latest("pk")
-    text = mail.body.replace(SECRET, (unseal(data_key(), bytes(mail.sealed_secret)) or b"").decode())
+    text = mail.body.replace(SECRET, (decrypt(data_key(), bytes(mail.sealed_secret)) or b"").decode())
     return re.search(r"/t/\S+", text)[0]
 
 
@@ -71,7 +71,7 @@ def upload(reseller, *files):
 
 
 def open_shop(reseller, *plans):
-    change_settings(actor=reseller.actor, values={"simulators": ["payments"]})
+    change_tenant_settings(actor=reseller.actor, values={"simulators": ["payments"]})
     change_portal_settings(actor=reseller.actor, values={"plans": list(plans), "takes_sign_ups": True})
 
 

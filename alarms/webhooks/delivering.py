@@ -11,10 +11,10 @@ from standardwebhooks import Webhook
 from alarms.models import Delivery
 from alarms.webhooks.addresses import look_up, parse_destination, permitted_addresses
 from common.errors import Refused
-from tenants.audit.keys import data_key, unseal
-from tenants.audit.recording import record
-from tenants.dispatching import after_commit, hurry
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.crypto import data_key, decrypt
+from tenants.jobs.task_queue import after_commit, enqueue_task
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -24,7 +24,9 @@ _SECONDS_AN_ATTEMPT, _SECONDS_A_RUN, _LONGEST_WAIT_MINUTES, _ATTEMPTS_KEPT = 10,
 
 
 def deliver_soon(tenant: Tenant) -> None:
-    after_commit(lambda: hurry("alarms.tasks.call", [tenant.slug], without_broker=lambda: call_receivers(tenant)))
+    after_commit(
+        lambda: enqueue_task("alarms.tasks.call", [tenant.slug], without_broker=lambda: call_receivers(tenant))
+    )
 
 
 def call_receivers(tenant: Tenant) -> None:
@@ -64,7 +66,7 @@ def _send(tenant: Tenant, delivery: Delivery) -> int:
         parse_destination(endpoint.url),
         permitted_addresses(endpoint.url, tenant.webhook_networks, look_up),
     )
-    if not (key := unseal(data_key(), bytes(endpoint.sealed_secret))):
+    if not (key := decrypt(data_key(), bytes(endpoint.sealed_secret))):
         raise Refused("署名キーを読めません。発行し直してください。")
     headers = {
         "Host": str(url.netloc),
@@ -104,7 +106,7 @@ def _send(tenant: Tenant, delivery: Delivery) -> int:
 
 def deliver_again(*, actor: Actor, deliveries: list[int]) -> int:
     """Under the same message IDs. Returns how many."""
-    with changing(actor, Permission.WEBHOOKS) as tenant:
+    with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
         now, chosen = timezone.now(), Delivery.objects.filter(id__any=deliveries)
         count = chosen.update(state=State.WAITING, attempts=0, queued_at=now, next_attempt_at=now)
         record(actor, "Webhook の再送", "Webhook", after={"件数": count})

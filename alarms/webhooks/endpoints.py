@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from alarms.models import Endpoint
 from alarms.webhooks.addresses import parse_destination, permitted_addresses
 from common.errors import Refused
-from tenants.audit.keys import data_key, seal
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.crypto import data_key, encrypt
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_ENDPOINTS = 20
@@ -21,7 +21,7 @@ def _audited(endpoint: Endpoint) -> dict[str, object]:
 
 
 def _new_secret(endpoint: Endpoint) -> str:
-    endpoint.sealed_secret = seal(data_key(), key := secrets.token_bytes(32))
+    endpoint.sealed_secret = encrypt(data_key(), key := secrets.token_bytes(32))
     return f"whsec_{base64.b64encode(key).decode()}"
 
 
@@ -36,7 +36,7 @@ def save_endpoint(
     renews_secret: bool = False,
 ) -> str:
     """Returns the signing secret if it is new. Host names are looked up at each delivery, not here."""
-    with changing(actor, Permission.WEBHOOKS) as tenant:
+    with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
         if is_enabled:
             permitted_addresses(url, tenant.webhook_networks, lambda _: [])
         if endpoint:

@@ -10,8 +10,8 @@ from django.utils import timezone
 from alarms.models import Delivery, Endpoint
 from alarms.webhooks.delivering import deliver_soon
 from common.bulk import batches, insert_objects
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -51,7 +51,7 @@ def publish(tenant: Tenant, messages: Iterable[Message]) -> None:
 
 
 def send_ping(*, actor: Actor, endpoint: Endpoint) -> Delivery:
-    with changing(actor, Permission.WEBHOOKS) as tenant:
+    with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
         (delivery := _delivery(tenant, endpoint, Message(PING, {}))).save()
         record(actor, "Webhook のテスト送信", f"Webhook {endpoint.pk}")
         deliver_soon(tenant)

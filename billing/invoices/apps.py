@@ -13,9 +13,7 @@ class InvoicesConfig(AppConfig):
         from billing.invoices.views.printing import PRINT_JOB
         from billing.invoices.views.simulation import SIMULATION_JOB
         from contracts.estimates import estimate_months, first_bill
-        from tenants.clock import next_work
-        from tenants.configuration import settings_changed
-        from tenants.corrections import pending_corrections
+        from tenants.hooks import next_work, pending_corrections, settings_changed
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings
 

@@ -14,12 +14,12 @@ from common.hooks import Hook
 from contracts.marks import mark
 from contracts.models import ChangeMark
 from customers.models import PaymentMethod
-from tenants.audit.recording import record
-from tenants.configuration import ISSUER_FIELDS
+from tenants.audit.log import record
 from tenants.jobs.kinds import Progress
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
+from tenants.services.settings import ISSUER_FIELDS
 
 _FINALISE = """
     UPDATE invoices_invoice invoice
@@ -57,7 +57,7 @@ def obstacle_to_closing(tenant: Tenant, month: date) -> str:
 
 def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: None) -> BillingMonth:
     """One transaction, so the numbers have no gaps. For a month that is already closed it changes nothing."""
-    with changing(actor, Permission.MONTH_CLOSE) as tenant:
+    with tenant_transaction(actor, Permission.MONTH_CLOSE) as tenant:
         require_billable_month(tenant, month)
         if month < tenant.open_month:
             return BillingMonth.objects.get(month=month)

@@ -21,12 +21,12 @@ from common.dates import month_text
 from common.errors import Refused
 from contracts.models import ChangeMark
 from customers.models import Customer
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.jobs.kinds import Progress
-from tenants.locking import changing
+from tenants.jobs.parallel import nothing_is_written, parallel_map
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
-from tenants.sharing import nothing_is_written, shared_out
 
 CUSTOMERS_A_BATCH = 2000
 _DELETE_DRAFTS = """
@@ -44,7 +44,7 @@ def require_billable_month(tenant: Tenant, month: date) -> None:
 
 def refresh_drafts(*, actor: Actor, month: date, progress: Progress = lambda _: None) -> BillingMonth:
     """Leaves a closed month as it is."""
-    with changing(actor, Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE) as tenant:
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE) as tenant:
         require_billable_month(tenant, month)
         is_committed = nothing_is_written()
         billing_month, _ = BillingMonth.objects.get_or_create(month=month)
@@ -87,7 +87,7 @@ def redraft(
     """Call it while `changing` the tenant."""
     month, chunks = billing_month.month, batches(customer_ids, CUSTOMERS_A_BATCH)
     is_new_to_the_planner = len(customer_ids) >= billing_month.invoice_count + ROWS_FOR_STATISTICS
-    with shared_out(tenant, partial(Drafter, month=month), chunks, is_committed=is_committed) as results:
+    with parallel_map(tenant, partial(Drafter, month=month), chunks, is_committed=is_committed) as results:
         for index, drafted in enumerate(results):
             progress(f"請求を計算しています({index * CUSTOMERS_A_BATCH:,} / {len(customer_ids):,} 件)")
             _store(billing_month, drafted)

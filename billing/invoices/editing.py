@@ -14,8 +14,8 @@ from contracts.catalog.vocabulary import Tax
 from contracts.loading import contracts_of
 from contracts.models import Contract
 from customers.models import Customer
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -38,7 +38,7 @@ def obstacle_to_editing(tenant: Tenant, month: date) -> str:
 
 @contextmanager
 def _editing(actor: Actor, month: date, customer: Customer) -> Iterator[None]:
-    with changing(actor, Permission.INVOICE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         if obstacle := obstacle_to_editing(tenant, month):
             raise Refused(obstacle)
         billing_month, _ = BillingMonth.objects.get_or_create(month=month)

@@ -14,7 +14,7 @@ from contracts.catalog.store import load_tariff
 from contracts.loading import load_timeline
 from contracts.models import ChangeMark
 from customers.models import Customer
-from tenants.corrections import Corrections
+from tenants.hooks import Corrections
 from tenants.models import Tenant
 
 

@@ -19,10 +19,10 @@ from common.hooks import Hook
 from common.pdf import render_pdf
 from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
-from tenants.audit.recording import Change, record_all
-from tenants.configuration import logo_url
+from tenants.audit.log import Change, record_all
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
+from tenants.services.settings import logo_url
 
 Settlement = list[tuple[str, int]]
 _HOW_TO_PAY = {

@@ -8,7 +8,7 @@ from billing.invoices.closing import close_month
 from billing.invoices.drafting import refresh_drafts
 from billing.invoices.models import BillingMonth
 from common.dates import month_text
-from tenants.clock import DueWork
+from tenants.hooks import DueWork
 from tenants.models import Tenant
 from tenants.permissions import Actor
 

@@ -17,8 +17,8 @@ from common.japanese.text import one_line
 from common.tabular.writer import byte_order_mark, encode_row
 from common.web.downloads import spool
 from customers.models import PaymentMethod
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_RECORDS = 999_999
@@ -50,7 +50,7 @@ Record = dict[str, object]
 def export_billing(*, actor: Actor, month: date, encoding: str) -> IO[bytes]:
     actor.require(Permission.BILLING_DOWNLOAD)
     # The lock keeps a refresh from replacing drafts halfway through the file.
-    with changing(actor, Permission.BILLING_DOWNLOAD) if month >= actor.tenant.open_month else nullcontext():
+    with tenant_transaction(actor, Permission.BILLING_DOWNLOAD) if month >= actor.tenant.open_month else nullcontext():
         if not BillingMonth.objects.filter(month=month).exclude(refreshed_at=None).exists():
             raise Refused(f"{month_text(month)}請求分はまだ計算されていません。先に請求を更新してください。")
         file = spool(_parts(month, encoding))

@@ -55,7 +55,7 @@ class PaymentsConfig(AppConfig):
         from billing.payments.providers import base
         from customers.erasure import erase, reasons_to_keep
         from orders.fibre.changes import overdue_bills
-        from tenants.clock import each_minute, next_work
+        from tenants.hooks import each_minute, next_work
 
         month_closed.register(carrying.open_collection)
         due_dates.register(base.due_dates)

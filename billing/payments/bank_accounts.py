@@ -12,9 +12,9 @@ from common.errors import Refused
 from common.japanese.choices import choice_parser
 from common.japanese.identifiers import parse_code
 from customers.models import Customer
-from tenants.audit.recording import Change, record_all, snapshot
+from tenants.audit.log import Change, record_all, snapshot
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 parse_account_kind = choice_parser(BankAccount.Kind.choices, {"普通預金": "1", "当座預金": "2", "1": "1", "2": "2"})
@@ -38,7 +38,7 @@ def _set(account: BankAccount, customer: Customer, values: Mapping[str, Any]) ->
 
 
 def save_bank_account(*, actor: Actor, customer: Customer, values: Mapping[str, Any]) -> None:
-    with changing(actor, Permission.PAYMENT_ACCOUNT):
+    with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
         account = BankAccount.objects.filter(customer=customer).first() or BankAccount(customer=customer)
         if change := _set(account, customer, values):
             account.save()

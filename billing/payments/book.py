@@ -17,7 +17,7 @@ from billing.payments.totals import Share, move_totals, share_of
 from common.bulk import insert_objects, update_objects
 from common.hooks import Hook
 from customers.models import PaymentMethod
-from tenants.audit.recording import Change, record_all
+from tenants.audit.log import Change, record_all
 from tenants.models import Tenant
 from tenants.permissions import Actor
 

@@ -7,9 +7,9 @@ from billing.invoices.models import BillingMonth
 from billing.payments.models import CollectionSettings
 from billing.payments.zengin.banks import require_branch
 from common.errors import Refused
-from tenants.audit.keys import data_key, seal
-from tenants.audit.recording import record, snapshot
-from tenants.locking import changing
+from tenants.audit.log import record, snapshot
+from tenants.crypto import data_key, encrypt
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 DUE_DATES = ("providers", "debit_day", "transfer_day", "transfer_months", "phone_bill_day", "phone_bill_months")
@@ -33,7 +33,7 @@ _SECRETS = {
 
 def change_collection_settings(*, actor: Actor, values: Mapping[str, Any]) -> None:
     """A secret that is not given stays as it is."""
-    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         settings = CollectionSettings.of(tenant)
         before, due = snapshot(settings, PLAIN), snapshot(settings, DUE_DATES)
         for name in values.keys() & PLAIN:
@@ -49,7 +49,7 @@ def change_collection_settings(*, actor: Actor, values: Mapping[str, Any]) -> No
                     raise Refused(f"{' か '.join(prefixes)} で始まる{label}を入力してください。", field=name)
                 if name == "stripe_key" and tenant.is_sandbox and "_test_" not in secret[:8]:
                     raise Refused("サンドボックスでは、テスト用のキー(sk_test_)だけが使えます。", field=name)
-                setattr(settings, name, seal(data_key(), secret.encode()))
+                setattr(settings, name, encrypt(data_key(), secret.encode()))
                 after[f"Stripe の{label}"] = "(変更)"
         if settings.stripe_key and not settings.cards_since:
             settings.cards_since = tenant.today()

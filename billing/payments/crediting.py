@@ -15,7 +15,7 @@ from billing.payments.statuses import require_outside_window
 from common.errors import Refused
 from common.japanese.numbers import yen_text
 from customers.models import Customer
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -31,7 +31,10 @@ def issue_credit_note(
     *, actor: Actor, invoice: Invoice, subject: str, amount: int, tax_percent: int, issued: int | None = None
 ) -> CreditNote:
     """What the invoice no longer has open becomes the customer's credit. `issued` is how many staff saw it to have."""
-    with changing(actor, Permission.PAYMENT_REFUND) as tenant, keeping_book(actor, [invoice.customer_id]) as book:
+    with (
+        tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant,
+        keeping_book(actor, [invoice.customer_id]) as book,
+    ):
         require_outside_window(tenant)
         (debt,), most = book.debts([invoice.pk]), creditable(invoice).get(tax_percent, 0)
         if issued not in (None, invoice.credit_notes.count()):
@@ -83,7 +86,7 @@ def refund(
     *, actor: Actor, customer: Customer, amount: int, payment: Payment | None = None, note: str = "", key: str = ""
 ) -> None:
     """To a card, or a record of what staff paid out. It is booked first, so the credit cannot be used twice."""
-    with changing(actor, Permission.PAYMENT_REFUND) as tenant, keeping_book(actor, [customer.pk]) as book:
+    with tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant, keeping_book(actor, [customer.pk]) as book:
         if Refund.objects.filter(key=(key := key or secrets.token_hex(16))).exists():
             return
         if not 0 < amount <= book.credit[customer.pk]:

@@ -21,11 +21,11 @@ from common.japanese.numbers import yen_text
 from common.pdf import merge_pdfs, render_pdf
 from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
-from tenants.audit.recording import Change, record, record_all
-from tenants.configuration import logo_url
-from tenants.locking import changing
+from tenants.audit.log import Change, record, record_all
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
+from tenants.services.settings import logo_url
 
 INVOICE_MAIL = "invoice"
 
@@ -120,7 +120,7 @@ def unmailed(month: date) -> QuerySet[Invoice]:
 
 
 def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:
-    with changing(actor, Permission.INVOICE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         ids = list(invoices.order_by("number").values_list("pk", flat=True))
         for batch in batches(ids, 2000):
             chosen = list(

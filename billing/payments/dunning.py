@@ -22,9 +22,9 @@ from contracts.loading import contracts_of, load_timelines
 from contracts.models import Contract, Suspension
 from contracts.timeline import Cause
 from customers.models import Customer
-from tenants.audit.recording import Change, record, record_all
-from tenants.clock import DueWork
-from tenants.locking import changing
+from tenants.audit.log import Change, record, record_all
+from tenants.hooks import DueWork
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -38,7 +38,7 @@ def set_steps(*, actor: Actor, steps: Sequence[DunningStep]) -> None:
     def described(all_steps: Sequence[DunningStep]) -> dict[str, str]:
         return {f"{step.days}日後": f"{step.get_action_display()} {step.message}".strip() for step in all_steps}
 
-    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         if len({step.days for step in steps}) < len(steps):
             raise Refused("同じ日数の段階が2つあります。")
         before = described(list(DunningStep.objects.all()))
@@ -124,7 +124,7 @@ def _reminder(tenant: Tenant, customer: Customer, step: DunningStep, debts: Sequ
 
 
 def decide(*, actor: Actor, proposal: DunningRecord, approves: bool) -> None:
-    with changing(actor, Permission.INVOICE_CHANGE):
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE):
         proposal.refresh_from_db()
         if proposal.state != State.PROPOSED:
             raise Refused(f"この提案は「{proposal.get_state_display()}」になっています。")

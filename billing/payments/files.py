@@ -7,7 +7,7 @@ from datetime import date
 from billing.payments.models import KeptFile
 from common.dates import month_text
 from common.errors import Refused
-from tenants.audit.keys import data_key, seal, unseal
+from tenants.crypto import data_key, decrypt, encrypt
 from tenants.models import Tenant
 
 
@@ -31,12 +31,12 @@ def keep_file(tenant: Tenant, kind: str, title: str, name: str, content: bytes, 
         month=month,
         name=name[:255] or kind,
         digest=digest_of(content),
-        sealed=seal(data_key(), zlib.compress(content, 3)),
+        sealed=encrypt(data_key(), zlib.compress(content, 3)),
         made_at=tenant.now(),
     )
 
 
 def content_of(file: KeptFile) -> bytes:
-    if (packed := unseal(data_key(), bytes(file.sealed))) is None:
+    if (packed := decrypt(data_key(), bytes(file.sealed))) is None:
         raise Refused("このファイルは、いまの BSS_DATA_KEY では開けません。")
     return zlib.decompress(packed)

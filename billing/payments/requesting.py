@@ -18,8 +18,8 @@ from common.bulk import batches, insert_objects
 from common.dates import month_text
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 _WARNINGS_SHOWN = 50
@@ -40,7 +40,7 @@ def due_in(month: date) -> QuerySet[Debt]:
 
 def request_collection(*, actor: Actor, month: date, method: PaymentMethod) -> Requested:
     """A repeat asks for nobody twice. It adds those who could not be asked before, and gives the whole file again."""
-    with changing(actor, Permission.PAYMENT_COLLECT) as tenant:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant:
         require_closed(tenant, month)
         if not (provider := provider_for(tenant, CollectionSettings.of(tenant), method)):
             raise Refused(f"支払方法「{method.label}」には、回収を依頼する先がありません。")
@@ -135,7 +135,7 @@ def _hand_over(
 
 def withdraw_requests(*, actor: Actor, collections: QuerySet[Collection]) -> int:
     """For those that were not handed over, or that the provider has dropped. A result that still comes is booked."""
-    with changing(actor, Permission.PAYMENT_COLLECT):
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT):
         chosen = list(collections.filter(state__in=[Collection.State.PREPARED, Collection.State.REQUESTED]))
         if not chosen:
             raise Refused("取り下げられる依頼がありません。結果を確認中のものは、結果がわかるまで取り下げられません。")

@@ -20,7 +20,7 @@ from billing.payments.providers.stripe_cards import StripeCards
 from billing.payments.requesting import request_collection
 from common.dates import add_months, at_jst, day_in_japan, month_end, month_of, month_text
 from customers.models import PaymentMethod
-from tenants.clock import DueWork
+from tenants.hooks import DueWork
 from tenants.models import Tenant
 from tenants.permissions import Actor
 

@@ -17,7 +17,7 @@ from billing.payments.receiving import likely_aim, payable, receive, reverse
 from common.dates import moment_text, month_of
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -123,7 +123,7 @@ def _settle(book: Book, debt: Debt, day: date | None, request: Collection | None
 
 
 def set_payment_status(*, actor: Actor, invoices: Sequence[Invoice], status: str, day: date | None = None) -> None:
-    with changing(actor, Permission.INVOICE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         require_outside_window(tenant)
         with keeping_book(actor, (invoice.customer_id for invoice in invoices)) as book:
             for debt in book.debts(invoice.pk for invoice in invoices):
@@ -134,7 +134,7 @@ def record_payment(
     *, actor: Actor, customer: Customer, day: date, amount: int, note: str = "", key: str = ""
 ) -> Payment:
     """`key` makes a form that is sent twice count once."""
-    with changing(actor, Permission.INVOICE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         require_outside_window(tenant)
         _require_past(tenant, day)
         if amount <= 0:
@@ -149,7 +149,7 @@ def record_payment(
 
 
 def reverse_payment(*, actor: Actor, payment: Payment, reason: str) -> None:
-    with changing(actor, Permission.INVOICE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         require_outside_window(tenant)
         payment.refresh_from_db()
         if not payment.stands:
@@ -161,7 +161,7 @@ def reverse_payment(*, actor: Actor, payment: Payment, reason: str) -> None:
 
 
 def waive_interest(*, actor: Actor, invoice: Invoice) -> None:
-    with changing(actor, Permission.INVOICE_CHANGE), keeping_book(actor, [invoice.customer_id]) as book:
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE), keeping_book(actor, [invoice.customer_id]) as book:
         (debt,) = book.debts([invoice.pk])
         if debt.held_by:
             raise Refused("回収の依頼に含まれています。先に結果を取り込むか、依頼を取り下げてください。")

@@ -1,8 +1,8 @@
 from celery import shared_task
 
 from billing.payments.cards.working import work
-from tenants.directory import find_tenant
 from tenants.isolation.context import tenant_scope
+from tenants.services.directory import find_tenant
 
 
 @shared_task

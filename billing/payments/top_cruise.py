@@ -12,7 +12,7 @@ from common.tabular.writer import csv_chunks
 from common.web.downloads import spool
 from contracts.catalog.vocabulary import Tax
 from customers.models import PaymentMethod
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.permissions import Actor, Permission
 
 _HEADER = (

@@ -10,8 +10,8 @@ class UsageConfig(AppConfig):
         from billing.usage.listings import USAGE_LISTINGS
         from contracts.catalog.store import tariff_changed
         from contracts.rewriting import contracts_changed
-        from tenants.configuration import settings_changed
         from tenants.feeds.mappings import register_feeds
+        from tenants.hooks import settings_changed
         from tenants.imports.uploads import register_importer
         from tenants.listings import register_listings
 

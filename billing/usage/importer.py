@@ -15,9 +15,9 @@ from contracts.catalog.vocabulary import CallKind, Network
 from contracts.marks import mark_contracts
 from orders.carrier.feeds import incoming
 from tenants.imports.declaration import Field, Importer, Row
+from tenants.jobs.parallel import nothing_is_written, parallel_map
 from tenants.models import Tenant
 from tenants.permissions import Permission
-from tenants.sharing import nothing_is_written, shared_out
 
 _ROWS_A_BATCH = 10_000
 _HASH_SLOTS = 1 << 24
@@ -62,7 +62,7 @@ class CallImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         is_committed, merger, count = nothing_is_written(), Merger(), 0
-        with shared_out(self.actor.tenant, _Stager, self._chunks(rows), is_committed=is_committed) as staged:
+        with parallel_map(self.actor.tenant, _Stager, self._chunks(rows), is_committed=is_committed) as staged:
             for lines, size in staged:
                 count += size
                 merger.add(lines, size)

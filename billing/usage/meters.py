@@ -17,7 +17,7 @@ from contracts.catalog.store import load_tariff
 from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code
 from contracts.marks import mark_contracts
 from contracts.models import ContractItem
-from tenants.audit.recording import Change, record_all
+from tenants.audit.log import Change, record_all
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 

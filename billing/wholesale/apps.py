@@ -10,8 +10,8 @@ class WholesaleConfig(AppConfig):
         from billing.usage.totals import passed_on
         from billing.wholesale import importers, listings, margins, passing_on, reconciling
         from billing.wholesale.views.findings import RECONCILE_JOB
-        from tenants.clock import next_work
         from tenants.feeds.mappings import register_feeds
+        from tenants.hooks import next_work
         from tenants.imports.uploads import register_importer
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings

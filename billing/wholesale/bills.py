@@ -4,8 +4,8 @@ from billing.wholesale.models import Bill
 from billing.wholesale.passing_on import mark_billing
 from billing.wholesale.reconciling import reconcile_whole
 from common.dates import month_text
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -16,7 +16,7 @@ def remove_bill(bill: Bill) -> None:
 
 
 def withdraw_bill(*, actor: Actor, bill: Bill) -> None:
-    with changing(actor, Permission.WHOLESALE_CHANGE):
+    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
         remove_bill(bill)
         before = {"請求元": bill.source, "行数": bill.rows, "合計": bill.total}
         record(actor, "卸請求の取消", f"{month_text(bill.month)}利用分", before=before)

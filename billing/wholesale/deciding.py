@@ -8,14 +8,14 @@ from billing.wholesale.rules import Rule, Treatment, rule_of
 from common.dates import month_text
 from common.errors import Refused
 from contracts.catalog.store import load_tariff
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
 def decide(*, actor: Actor, item: CarrierItem, since: date, rule: Rule) -> list[date]:
     """For all its rows from that usage month on, in place of any later decision. Returns the months to reconcile."""
-    with changing(actor, Permission.WHOLESALE_CHANGE):
+    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
         item.refresh_from_db()
         tariff, charges = load_tariff(), item.charges.filter(month__gte=since)
         if rule.treatment == Treatment.COST and not (rule.plans or rule.items):

@@ -12,8 +12,8 @@ from contracts import items, lifecycle
 from contracts.models import Contract
 from orders.carrier.recording import enter_news
 from orders.states import OPEN, News
-from tenants.audit.recording import Change, record, record_all
-from tenants.locking import changing
+from tenants.audit.log import Change, record, record_all
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 State = Finding.State
@@ -25,7 +25,7 @@ def _subject(finding: Finding) -> str:
 
 @contextmanager
 def _mending(actor: Actor, finding: Finding, note: str, *contract_ids: int) -> Iterator[None]:
-    with changing(actor, Permission.WHOLESALE_CHANGE):
+    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
         finding.refresh_from_db()
         if finding.state == State.MENDED:
             raise Refused("この差異は、すでに解消しています。")
@@ -75,7 +75,7 @@ def add_missing_item(*, actor: Actor, finding: Finding, code: str, start_date: d
 
 def set_state(*, actor: Actor, findings: Sequence[int], state: Finding.State, note: str = "") -> int:
     """Accepts them, marks them as queried, or opens them again. Returns how many changed."""
-    with changing(actor, Permission.WHOLESALE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE) as tenant:
         if state == State.ACCEPTED and not note:
             raise Refused("理由を入力してください。", field="note")
         chosen = Finding.objects.filter(id__any=findings).exclude(state__in=[State.MENDED, state])

@@ -16,9 +16,9 @@ from common.bulk import insert_objects, update_objects
 from common.dates import DAY, at_jst, day_in_japan, month_text
 from common.errors import Refused
 from common.japanese.numbers import yen_text
-from tenants.audit.recording import record
-from tenants.clock import DueWork
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.hooks import DueWork
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -34,7 +34,7 @@ def billed_months() -> list[date]:
 
 def reconcile(*, actor: Actor, month: date) -> int:
     """Returns how many findings are unsettled."""
-    with changing(actor, Permission.WHOLESALE_CHANGE):
+    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
         if not Reconciliation.objects.filter(month=month).exists():
             raise Refused(f"{month_text(month)}利用分の卸請求は、まだ取り込んでいません。")
         reconcile_whole(actor, month)

@@ -8,7 +8,7 @@ class ApiConfig(AppConfig):
         from bssplatform.api import idempotency
         from bssplatform.api.console import TokenListing
         from customers import erasure
-        from tenants.clock import each_minute
+        from tenants.hooks import each_minute
         from tenants.listings import register_listings
 
         register_listings(TokenListing)

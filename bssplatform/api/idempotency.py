@@ -16,7 +16,7 @@ from rest_framework.request import Request
 from bssplatform.api.errors import error_response
 from bssplatform.api.models import ApiToken, Reply
 from customers.models import Customer
-from tenants.audit.keys import data_key, seal, unseal
+from tenants.crypto import data_key, decrypt, encrypt
 from tenants.models import Tenant
 
 HEADER = "Idempotency-Key"
@@ -53,7 +53,7 @@ def once(request: Request, token: ApiToken, write: Callable[[], HttpResponse]) -
         if earlier := Reply.objects.filter(token=token, key=key).first():
             return _replayed(earlier, request_hash)
         response = write()
-        body = seal(data_key(), response.content)
+        body = encrypt(data_key(), response.content)
         Reply.objects.create(
             token=token, key=key, request_hash=request_hash, status=response.status_code, sealed_body=body
         )
@@ -61,7 +61,7 @@ def once(request: Request, token: ApiToken, write: Callable[[], HttpResponse]) -
 
 
 def _body_of(reply: Reply) -> bytes:
-    return unseal(data_key(), bytes(reply.sealed_body)) or b""
+    return decrypt(data_key(), bytes(reply.sealed_body)) or b""
 
 
 def _replayed(reply: Reply, request_hash: str) -> HttpResponse:
@@ -78,4 +78,4 @@ def discard_old_replies(tenant: Tenant) -> None:
 def erase_replies(customer: Customer) -> None:
     """Their keys stay used."""
     theirs = [reply.pk for reply in Reply.objects.iterator() if f'"{customer.code}"'.encode() in _body_of(reply)]
-    Reply.objects.filter(id__any=theirs).update(status=204, sealed_body=seal(data_key(), b""))
+    Reply.objects.filter(id__any=theirs).update(status=204, sealed_body=encrypt(data_key(), b""))

@@ -9,9 +9,9 @@ from django.utils import timezone
 from bssplatform.api.models import ApiToken
 from common.errors import Refused
 from common.tokens import hash_token, new_token
-from tenants.accounts.authority import require_held
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.accounts.services.authorization import require_permissions_held
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission, permissions_in
 
@@ -21,12 +21,12 @@ _PREFIX = "bss_"
 def issue_token(
     *, actor: Actor, account: Account, name: str, permissions: Collection[str], last_day: date | None = None
 ) -> str:
-    with changing(actor, Permission.API_TOKENS):
+    with tenant_transaction(actor, Permission.API_TOKENS):
         if account.is_built_in:
             raise Refused("運用事業者のアカウントでは、API トークンを発行できません。")
         if last_day and last_day < timezone.localdate():
             raise Refused("今日以降の日付にしてください。", field="last_day")
-        require_held(actor, permissions, "トークンは発行", "permissions")
+        require_permissions_held(actor, permissions, "トークンは発行", "permissions")
         secret, held = _PREFIX + new_token()[0], sorted(permissions_in(permissions))
         token = ApiToken.objects.create(
             account=account,
@@ -47,7 +47,7 @@ def issue_token(
 
 
 def revoke_token(*, actor: Actor, token: ApiToken) -> None:
-    with changing(actor, Permission.API_TOKENS):
+    with tenant_transaction(actor, Permission.API_TOKENS):
         if ApiToken.objects.filter(pk=token.pk, revoked_at=None).update(revoked_at=timezone.now()):
             record(actor, "API トークンの失効", f"API {token.pk}")
 

@@ -12,8 +12,8 @@ from billing.payments.providers.base import SIMULATOR
 from billing.payments.transfers.matching import match_by_hand, suggestions
 from bssplatform.demo.people import Row
 from customers.models import Customer, PaymentMethod
-from tenants.configuration import change_settings
 from tenants.permissions import Actor
+from tenants.services.settings import change_tenant_settings
 
 _BRANCHES = (("0001", "001"), ("0005", "001"), ("9900", "018"))
 
@@ -21,7 +21,7 @@ _BRANCHES = (("0001", "001"), ("0005", "001"), ("9900", "018"))
 class Till:
     def __init__(self, actor: Actor, bring_in: Callable[[str, Iterable[Row]], None]) -> None:
         self._actor = actor
-        change_settings(actor=actor, values={"simulators": [*actor.tenant.simulators, SIMULATOR]})
+        change_tenant_settings(actor=actor, values={"simulators": [*actor.tenant.simulators, SIMULATOR]})
         set_recipients(
             actor=actor, events=list(alerts.EVENTS.values()), enabled=True, to=["billing@example.com"], cc=[]
         )

@@ -19,12 +19,12 @@ from bssplatform.ops.models import Operator
 from common.errors import Refused
 from enduser_portal.logins import set_password
 from enduser_portal.models import Login
-from tenants.accounts.passwords import generate_password, reset_password
-from tenants.directory import find_tenant
+from tenants.accounts.services.passwords import generate_password, reset_password
 from tenants.isolation.context import directory_scope, tenant_scope
 from tenants.jobs.kinds import Progress
 from tenants.models import Account
 from tenants.permissions import Actor
+from tenants.services.directory import find_tenant
 
 LOGINS_FILE = "demo-logins.json"
 _OPERATOR = "demo-operator"

@@ -21,15 +21,15 @@ from orders.fibre.options import Options, OrderedNumber
 from orders.isp.addresses import add_addresses, parse_addresses
 from orders.models import Order
 from orders.states import UNDER_WAY, Kind, News
-from tenants.configuration import change_settings
-from tenants.imports.running import import_file
+from tenants.imports.runner import import_file
 from tenants.permissions import Actor
+from tenants.services.settings import change_tenant_settings
 
 
 class OrderDesk:
     def __init__(self, actor: Actor) -> None:
         self._actor, self._serials = actor, itertools.count(100_001)
-        change_settings(actor=actor, values={"simulators": [MAIL_SIMULATOR, CARRIER_SIMULATOR]})
+        change_tenant_settings(actor=actor, values={"simulators": [MAIL_SIMULATOR, CARRIER_SIMULATOR]})
         domains = {
             "isp_domain": "isp.example.jp",
             "fixed_isp_domain": "ip1.example.jp",

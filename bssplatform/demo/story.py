@@ -28,12 +28,12 @@ from contracts.catalog.vocabulary import Tax
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.clock import advance_clock
-from tenants.configuration import change_settings
-from tenants.imports.running import import_file
+from tenants.imports.runner import import_file
 from tenants.isolation.context import tenant_scope
 from tenants.jobs.kinds import Progress
 from tenants.models import Tenant
 from tenants.permissions import Actor
+from tenants.services.settings import change_tenant_settings
 
 SLUG = "demo"
 _CLOSED_MONTHS = 4
@@ -83,7 +83,7 @@ class _Story:
             "issuer_name": "みほん光株式会社",
             "invoice_note": "これはデモ用の請求書です。会社名・氏名・番号はすべて架空です。",
         }
-        change_settings(actor=self.actor, values=settings, logo=_logo())
+        change_tenant_settings(actor=self.actor, values=settings, logo=_logo())
         self._bring_in(self._people.joining(_AT_FIRST, add_months(first_month, -30), add_months(first_month, -1) - DAY))
         calls = list(self._people.calls(add_months(first_month, -2)))
         # The tariff has no price for these two, so they wait in suspense.

@@ -11,9 +11,9 @@ from billing.invoices.views.months import summary
 from bssplatform.database.prepare import prepare_database
 from common.errors import Refused
 from common.japanese.eras import parse_month
-from tenants.directory import find_tenant
 from tenants.isolation.context import tenant_scope
 from tenants.permissions import Actor
+from tenants.services.directory import find_tenant
 
 T = TypeVar("T")
 

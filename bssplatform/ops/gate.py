@@ -9,7 +9,7 @@ from django.utils import timezone
 from bssplatform.api.errors import error_response
 from bssplatform.ops.notices import stoppage_at
 from common.web.error_pages import error_page
-from tenants.accounts.sessions import current_sign_in
+from tenants.accounts.services.sessions import current_sign_in
 from tenants.console.routing import requested_tenant
 from tenants.isolation.context import directory_scope
 

@@ -14,10 +14,10 @@ from bssplatform.ops.tenancy import Term, acting_in, minimum_term
 from common.errors import Refused
 from orders.carrier.exchange import import_again
 from orders.models import CarrierFile, FibreSettings
-from tenants.audit.recording import record
-from tenants.dispatching import hurry
+from tenants.audit.log import record
 from tenants.isolation.context import tenant_scope
-from tenants.jobs.running import retry_job
+from tenants.jobs.runner import retry_job
+from tenants.jobs.task_queue import enqueue_task
 from tenants.models import Job, Tenant
 from tenants.tasks import catch_up
 
@@ -78,7 +78,7 @@ def retry(*, by: str, tenant: Tenant, what: str) -> None:
                 raise Refused("まだ取り込めません。")
         elif kind == "scheduled" and not tenant.suspended_at:
             record(actor, "処理の再実行", "自動処理")
-            hurry("tenants.tasks.catch_up", [tenant.slug], without_broker=lambda: _catch_up_here(tenant))
+            enqueue_task("tenants.tasks.catch_up", [tenant.slug], without_broker=lambda: _catch_up_here(tenant))
         else:
             raise Refused("再実行できません。")
 

@@ -13,9 +13,9 @@ from bssplatform.ops.models import Notice, RegularWindow
 from bssplatform.ops.operators import log
 from common.dates import DAY, add_months, at_jst, date_text, day_in_japan, moment_text
 from common.errors import Refused
-from tenants.directory import all_tenants
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant
+from tenants.services.directory import all_tenants
 
 NOTICE_MAIL = "platform.notice"
 WARNING_TIME = timedelta(days=14)

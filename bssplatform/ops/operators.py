@@ -14,12 +14,12 @@ from common.errors import Refused
 from common.japanese.identifiers import parse_code
 from common.japanese.text import fold
 from common.tokens import hash_token, new_token
-from tenants.accounts.passwords import generate_password, hash_of_chosen
-from tenants.accounts.sessions import is_password
-from tenants.directory import all_tenants
+from tenants.accounts.services.passwords import generate_password, hash_of_chosen
+from tenants.accounts.services.sessions import is_password
+from tenants.auth.rate_limits import reset_login_throttle, throttle_login
 from tenants.isolation.context import tenant_scope
-from tenants.limits import forgive_guesses, guessing
 from tenants.models import SignIn
+from tenants.services.directory import all_tenants
 
 COMMAND_LINE = "(コマンド)"
 _SESSION_KEY = "operator"
@@ -66,7 +66,7 @@ def disable_operator(*, by: str, operator: Operator) -> None:
 
 
 def change_own_password(request: HttpRequest, operator: Operator, *, current: str, new: str) -> None:
-    with guessing(operator.username, request):
+    with throttle_login(operator.username, request):
         if not is_password(current, operator.password_hash):
             raise Refused("現在のパスワードが違います。", field="current")
     if new == current:
@@ -82,7 +82,7 @@ def _store(operator: Operator, password_hash: str, *, one_time: bool) -> None:
     operator.password_hash, operator.must_change_password = password_hash, one_time
     operator.save()
     operator.sign_ins.all().delete()
-    forgive_guesses(operator.username)
+    reset_login_throttle(operator.username)
     _leave_tenants(operator)
 
 
@@ -93,7 +93,7 @@ def _leave_tenants(operator: Operator) -> None:
 
 
 def sign_in(request: HttpRequest, *, username: str, password: str) -> None:
-    with guessing(username := fold(username).lower(), request):
+    with throttle_login(username := fold(username).lower(), request):
         operator = Operator.objects.filter(username=username, is_disabled=False).first()
         if not is_password(password, operator.password_hash if operator else "") or not operator:
             if operator:

@@ -19,13 +19,13 @@ from contracts.catalog.files import find_catalog
 from contracts.catalog.store import install_catalogs
 from contracts.terms import term_end
 from orders.fibre.configuration import change_fibre_settings
-from tenants.accounts.sessions import start_session
-from tenants.audit.recording import record, snapshot
-from tenants.configuration import change_settings
+from tenants.accounts.services.sessions import start_session
+from tenants.audit.log import record, snapshot
 from tenants.isolation.context import tenant_scope
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission
+from tenants.services.settings import change_tenant_settings
 
 TERM_MONTHS = 24
 TERMS = ("payment_methods", "term_start", "monthly_fee", "outage_email", "works_email", "webhook_networks")
@@ -71,8 +71,8 @@ def open_tenant(*, by: str, values: Mapping[str, Any]) -> tuple[Tenant, str]:
 
 def change_tenant(*, by: str, tenant: Tenant, values: Mapping[str, Any]) -> None:
     """`catalogs` names shipped ones to add."""
-    with acting_in(tenant, by) as actor, changing(actor, Permission.TENANT_SETTINGS):
-        change_settings(actor=actor, values={name: values[name] for name in ("name", "kind", "cycle")})
+    with acting_in(tenant, by) as actor, tenant_transaction(actor, Permission.TENANT_SETTINGS):
+        change_tenant_settings(actor=actor, values={name: values[name] for name in ("name", "kind", "cycle")})
         install_catalogs(actor=actor, catalogs=[find_catalog(name) for name in values.get("catalogs", ())])
         change_fibre_settings(actor=actor, values={name: values[name] for name in DOMAINS})
         before = snapshot(tenant, TERMS)
@@ -86,7 +86,7 @@ def change_tenant(*, by: str, tenant: Tenant, values: Mapping[str, Any]) -> None
 def set_suspended(*, by: str, tenant: Tenant, is_suspended: bool, reason: str) -> None:
     """Its scheduled work waits too, and catches up when it is resumed."""
     action = "テナントの停止" if is_suspended else "テナントの再開"
-    with acting_in(tenant, by) as actor, changing(actor, Permission.TENANT_SETTINGS):
+    with acting_in(tenant, by) as actor, tenant_transaction(actor, Permission.TENANT_SETTINGS):
         if bool(tenant.suspended_at) == is_suspended:
             raise Refused(f"すでに{action[-2:]}しています。")
         Tenant.objects.filter(pk=tenant.pk).update(suspended_at=timezone.now() if is_suspended else None)

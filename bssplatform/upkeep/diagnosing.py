@@ -17,10 +17,10 @@ from django.db.migrations.executor import MigrationExecutor
 from bssplatform.upkeep.backups import find_program, server_version
 from common.errors import Refused
 from common.pdf import require_renderer
-from tenants.audit.keys import personal_keys
-from tenants.directory import all_tenants
+from tenants.crypto import personal_keys
 from tenants.isolation.context import tenant_scope
 from tenants.models import PersonalKey
+from tenants.services.directory import all_tenants
 
 _LEAST_POSTGRES, _LEAST_FREE_BYTES = 15, 1 << 30
 FAILURES = (Refused, ImproperlyConfigured, Error, OSError, ValueError, redis.RedisError)

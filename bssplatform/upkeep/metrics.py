@@ -14,9 +14,9 @@ from alarms.models import Delivery, Mail
 from billing.invoices.models import BillingMonth
 from bssplatform.ops.health import failed_files, failed_jobs
 from tenants.clock import earliest_work
-from tenants.directory import all_tenants
 from tenants.isolation.context import tenant_scope
 from tenants.models import Job, Tenant
+from tenants.services.directory import all_tenants
 
 
 def _since(moment: datetime | None, now: datetime) -> int:

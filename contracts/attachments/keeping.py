@@ -14,8 +14,8 @@ from common.errors import Refused
 from common.japanese.text import one_line
 from contracts import access
 from contracts.models import Attachment, Contract
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_BYTES = 10 << 20
@@ -48,7 +48,7 @@ def to_change(contract: Contract | None) -> Permission:
 
 
 def attach(*, actor: Actor, contract: Contract | None, files: Sequence[NewFile]) -> None:
-    with changing(actor, to_change(contract)):
+    with tenant_transaction(actor, to_change(contract)):
         store_files(actor, contract, files)
 
 
@@ -85,7 +85,7 @@ def open_attachment(*, actor: Actor, attachment: Attachment) -> IO[bytes]:
 
 
 def remove_attachment(*, actor: Actor, attachment: Attachment) -> None:
-    with changing(actor, to_change(attachment.contract)):
+    with tenant_transaction(actor, to_change(attachment.contract)):
         if Attachment.objects.filter(pk=attachment.pk).delete()[0]:
             _record(actor, "ファイルの削除", attachment)
             transaction.on_commit(lambda: default_storage.delete(attachment.stored), robust=True)

@@ -20,8 +20,8 @@ from contracts.catalog.replacing import replace_catalog
 from contracts.catalog.store import load_tariff
 from contracts.catalog.vocabulary import Place
 from contracts.catalog.writing import as_yaml, json_schema
-from tenants import scratch
-from tenants.audit.recording import record
+from tenants import temp_files
+from tenants.audit.log import record
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Actor, Permission
@@ -119,7 +119,7 @@ class UploadCatalogPage(FormPage):
         salt = f"catalog {self.tenant.pk}"
         if "checked" in request.POST:
             try:
-                catalog = read_catalog(scratch.fetch(signing.loads(request.POST["checked"], salt=salt)))
+                catalog = read_catalog(temp_files.read(signing.loads(request.POST["checked"], salt=salt)))
             except signing.BadSignature:
                 raise Refused("確認した料金表を読めません。もう一度アップロードしてください。") from None
             replace_catalog(actor=self.actor, catalog=catalog)
@@ -133,6 +133,6 @@ class UploadCatalogPage(FormPage):
                     (SHIPPED / "catalogs" / f"{name}.yaml").read_bytes() if name else file.read(MAX_CATALOG_BYTES + 1)
                 )
                 found = replace_catalog(actor=self.actor, catalog=(catalog := read_catalog(content)), dry_run=True)
-                checked = signing.dumps(scratch.keep(content), salt=salt)
+                checked = signing.dumps(temp_files.save(content), salt=salt)
                 return self.render("catalog/difference.html", catalog=catalog, found=found, checked=checked)
         return self.render(self.template, form=form)

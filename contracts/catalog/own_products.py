@@ -14,8 +14,8 @@ from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.offers import ItemSpec
 from contracts.catalog.store import load_tariff, store_catalog, tariff_changed
 from contracts.catalog.vocabulary import EndRule, ItemKind, StartRule, Tax
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 # It has no plans, so its items are offered on every plan.
@@ -54,7 +54,7 @@ def register_product(
     metering: Mapping[str, Any] | None = None,
 ) -> str:
     """Returns its code."""
-    with changing(actor, Permission.PRODUCT_REGISTER):
+    with tenant_transaction(actor, Permission.PRODUCT_REGISTER):
         tariff = load_tariff()
         if code in tariff.items:
             raise Refused("この品目コードはすでに使われています。", field="code")
@@ -78,7 +78,7 @@ def register_product(
 
 def rename_product(*, actor: Actor, code: str, name: str) -> None:
     """Its kind and tax are fixed, as changing them would rewrite every month that it was billed in."""
-    with changing(actor, Permission.PRODUCT_EDIT):
+    with tenant_transaction(actor, Permission.PRODUCT_EDIT):
         tariff = load_tariff()
         if not (item := tariff.items[code]).own_product:
             raise Refused("自社商品ではありません。")
@@ -96,7 +96,7 @@ def save_package(
     *, actor: Actor, code: str | None, name: str, note: str, item_codes: Sequence[str], plan_codes: Sequence[str]
 ) -> Package:
     """Registers one if no code is given. Contracts that already hold the package keep what they have."""
-    with changing(actor, Permission.PACKAGE_EDIT if code else Permission.PACKAGE_REGISTER):
+    with tenant_transaction(actor, Permission.PACKAGE_EDIT if code else Permission.PACKAGE_REGISTER):
         tariff = load_tariff()
         package = Package.objects.get(code=code) if code else Package(code=f"PK{Package.objects.count() + 1:04}")
         before = _audited(package)
@@ -113,7 +113,7 @@ def save_package(
 
 
 def save_channel(*, actor: Actor, channel: SalesChannel | None, name: str) -> None:
-    with changing(actor, Permission.CATALOG_CHANGE):
+    with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         channel = SalesChannel.objects.get(pk=channel.pk) if channel else SalesChannel()
         if SalesChannel.objects.filter(name=name).exclude(pk=channel.pk).exists():
             raise Refused("この名前の販売チャネルはすでにあります。", field="name")

@@ -20,9 +20,9 @@ from contracts.loading import load_timelines
 from contracts.marks import BEGINNING
 from contracts.models import Contract, ContractItem, WorkRow
 from contracts.rules import breaches
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.corrections import CorrectionWatch
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 _WITHOUT_EFFECT = (
@@ -102,7 +102,7 @@ def differences(old: CatalogSpec, new: CatalogSpec) -> list[Difference]:
 
 def replace_catalog(*, actor: Actor, catalog: CatalogSpec, dry_run: bool = False) -> Replacement:
     """A dry run does the same and rolls back, so that it refuses and corrects what the real one would."""
-    with changing(actor, Permission.CATALOG_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.CATALOG_CHANGE) as tenant:
         stored, watch = load_tariff().catalogs.get(catalog.code), CorrectionWatch(tenant)
         old = stored or CatalogSpec(format=1, code=catalog.code, name=catalog.name)
         found = differences(old, catalog)

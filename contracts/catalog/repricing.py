@@ -12,8 +12,8 @@ from contracts.catalog.places import PricePlace, price_places
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.national import NationalSpec
 from contracts.catalog.store import as_document, load_tariff, store_catalog, tariff_changed
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -31,7 +31,7 @@ def with_price(place: PricePlace, since: date, yen: Decimal) -> CatalogSpec:
 
 
 def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
-    with changing(actor, Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT):
+    with tenant_transaction(actor, Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT):
         if (place := price_places(load_tariff()).get(key)) is None:
             raise Refused("この料金は料金表にありません。")
         actor.require(place.permission)
@@ -42,7 +42,7 @@ def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
 
 
 def change_levy(*, actor: Actor, code: str, since: date, yen: int, known_through: date) -> None:
-    with changing(actor, Permission.CATALOG_CHANGE):
+    with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         national = load_tariff().national
         levy, document = national.levies[code], national.model_dump()
         if yen < 0:
@@ -55,7 +55,7 @@ def change_levy(*, actor: Actor, code: str, since: date, yen: int, known_through
 
 
 def change_tax_rates(*, actor: Actor, since: date, standard: int, reduced: int) -> None:
-    with changing(actor, Permission.CATALOG_CHANGE):
+    with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         document = load_tariff().national.model_dump()
         rates = {step["since"]: step for step in document["tax_rates"]}
         old = rates.get(max((day for day in rates if day <= since), default=None), {})

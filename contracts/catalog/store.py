@@ -11,8 +11,8 @@ from contracts.catalog.models import Catalog, Item, NationalRates, Plan, SalesCh
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.national import NationalSpec
 from contracts.catalog.tariff import Tariff
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -36,7 +36,7 @@ def as_document(spec: CatalogSpec | NationalSpec) -> str:
 
 
 def install_catalogs(*, actor: Actor, catalogs: Sequence[CatalogSpec]) -> None:
-    with changing(actor, Permission.CATALOG_CHANGE):
+    with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         NationalRates.objects.get_or_create(defaults={"document": as_document(shipped_national_rates())})
         for catalog in catalogs:
             if Catalog.objects.filter(code=catalog.code).exists():

@@ -16,8 +16,8 @@ from enduser_portal.views.fields import contact_fields, name_fields
 from enduser_portal.views.ordering import plan_cards
 from enduser_portal.wording import t
 from orders.mobile import documents, identity
+from tenants.auth.rate_limits import client_address
 from tenants.console.routing import console_url
-from tenants.limits import visitor
 
 
 def _name_field() -> forms.CharField:
@@ -89,7 +89,7 @@ class ResetPage(PortalFormPage):
         return {"username": _name_field()}
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
-        logins.send_reset(self.tenant, values["username"], visitor(self.request))
+        logins.send_reset(self.tenant, values["username"], client_address(self.request))
         return self.notice(
             self.title,
             t(
@@ -158,7 +158,7 @@ class DetailsPage(_WhileOpen, PortalFormPage):
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         try:
-            signing_up.begin(self.tenant, self.kwargs["plan"], values, visitor(self.request))
+            signing_up.begin(self.tenant, self.kwargs["plan"], values, client_address(self.request))
         except signing_up.TooMany as refusal:
             return self.notice(self.title, str(refusal), 429)
         return self.notice(

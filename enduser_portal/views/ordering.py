@@ -27,8 +27,8 @@ from orders.mobile.models import CLOSINGS, Kind, MobileOrder
 from orders.placing import Placed
 from orders.states import Kind as FibreKind
 from orders.works import Works
+from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import console_url
-from tenants.limits import is_within
 from tenants.models import Tenant
 from tenants.permissions import Permission
 
@@ -93,7 +93,7 @@ class _OrderPage(PortalFormPage):
         post, values = self.request.POST, values | {"request_key": f"{self.customer.pk}-{values['request_key']}"}
         try:
             if "place" in post and post.get("agrees"):
-                if not is_within({f"orders of {self.customer.pk}": _ORDERS_AN_HOUR}):
+                if not allow_attempt({f"orders of {self.customer.pk}": _ORDERS_AN_HOUR}):
                     raise Refused("お申込みが続いています。1時間ほどおいて、お試しください。")
                 return self.done(
                     t("お申込みを受け付けました。", "We have your order."), "my_contract", self.place(values)

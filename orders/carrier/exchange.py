@@ -13,13 +13,13 @@ from orders.carrier import folders, simulator
 from orders.carrier.outgoing import send_orders, unsent_orders
 from orders.carrier.recording import keep_file
 from orders.models import CarrierFile, FibreSettings
-from tenants.audit.recording import record
-from tenants.clock import DueWork
-from tenants.dispatching import after_commit
+from tenants.audit.log import record
 from tenants.feeds.mappings import FEEDS
+from tenants.hooks import DueWork
 from tenants.imports.declaration import IMPORTERS
-from tenants.imports.running import import_file
-from tenants.locking import changing
+from tenants.imports.runner import import_file
+from tenants.jobs.task_queue import after_commit
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -75,7 +75,7 @@ def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
 
 
 def exchange_files(*, actor: Actor) -> Exchanged:
-    with changing(actor, Permission.LINE_EXCHANGE) as tenant:
+    with tenant_transaction(actor, Permission.LINE_EXCHANGE) as tenant:
         done, settings = Exchanged(), FibreSettings.current()
         settings.exchanged_at = tenant.now()
         settings.save()
@@ -120,7 +120,7 @@ def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
 
 def import_again(*, actor: Actor, file: CarrierFile) -> bool:
     """Once the mapping has been mended."""
-    with changing(actor, Permission.LINE_EXCHANGE):
+    with tenant_transaction(actor, Permission.LINE_EXCHANGE):
         if FEEDS[file.kind].is_outgoing:
             raise Refused("送信したファイルは取り込めません。")
         return _import(actor, file, bytes(file.content))
@@ -128,7 +128,7 @@ def import_again(*, actor: Actor, file: CarrierFile) -> bool:
 
 def dismiss_file(*, actor: Actor, file: CarrierFile) -> None:
     """For a bad file that the carrier has replaced. It is still kept."""
-    with changing(actor, Permission.LINE_EXCHANGE):
+    with tenant_transaction(actor, Permission.LINE_EXCHANGE):
         if CarrierFile.objects.filter(pk=file.pk, state=CarrierFile.State.FAILED).update(
             state=CarrierFile.State.DISMISSED
         ):

@@ -11,9 +11,9 @@ from orders.carrier.feeds import ORDERS, order_row
 from orders.models import CarrierFile, Order
 from orders.placing import note
 from orders.states import State
-from tenants.audit.recording import record
+from tenants.audit.log import record
+from tenants.feeds.convert import write_mapped
 from tenants.feeds.mappings import mapping_of
-from tenants.feeds.translating import write_mapped
 from tenants.models import FeedMapping, Tenant
 from tenants.permissions import Actor
 

@@ -15,8 +15,8 @@ from orders.models import CarrierFile, CarrierRow, Order
 from orders.placing import change_of, note
 from orders.settling import settle
 from orders.states import News
-from tenants.audit.recording import record, record_all
-from tenants.locking import changing
+from tenants.audit.log import record, record_all
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -65,7 +65,7 @@ def enter_news(
 
 def link_rows(*, actor: Actor, row: CarrierRow, order: Order | None) -> None:
     """Every row under that row's number. No order unlinks them, and takes back what they did."""
-    with changing(actor, Permission.ORDER_CHANGE):
+    with tenant_transaction(actor, Permission.ORDER_CHANGE):
         rows = CarrierRow.objects.filter(order_number=row.order_number, entered_by="")
         if rows.filter(order__number=row.order_number).exists():
             raise Refused("オーダー自身の事業者受付番号で届いた行は、付け替えられません。")
@@ -81,6 +81,6 @@ def link_rows(*, actor: Actor, row: CarrierRow, order: Order | None) -> None:
 
 def set_rows_aside(*, actor: Actor, row: CarrierRow) -> None:
     """For a line that is not ours. They stay in the line database."""
-    with changing(actor, Permission.ORDER_CHANGE):
+    with tenant_transaction(actor, Permission.ORDER_CHANGE):
         if CarrierRow.objects.filter(order_number=row.order_number, order=None).update(set_aside=True):
             record(actor, "未照合の行を対象外にする", f"事業者受付番号 {row.order_number}")

@@ -16,10 +16,10 @@ from orders.describing import NUMBER_LABELS
 from orders.fibre.consent import LATER_DAYS
 from orders.models import Area, FibreSettings, Order, SimulatedReply
 from orders.states import CLOSINGS, OPENINGS, Kind, News
+from tenants.feeds.convert import read_mapped, write_mapped
 from tenants.feeds.mappings import mapping_of
-from tenants.feeds.translating import read_mapped, write_mapped
 from tenants.imports.declaration import Field
-from tenants.imports.parsing import match_columns, parse_rows
+from tenants.imports.parser import match_columns, parse_rows
 from tenants.imports.report import Report
 from tenants.models import Tenant
 

@@ -19,13 +19,13 @@ from orders.carrier.outgoing import unsent_orders
 from orders.carrier.simulator import CARRIER_SIMULATOR
 from orders.models import CarrierFile, CarrierRow, FibreSettings, Order
 from orders.states import OPEN
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.feeds.mappings import FEEDS
 from tenants.imports.declaration import IMPORTERS
 from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.permissions import Actor, Permission
 
 

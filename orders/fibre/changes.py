@@ -23,7 +23,7 @@ from orders.quoting import require_rules_kept
 from orders.rehearsing import assumed_date, outcome_of
 from orders.states import CLOSINGS, OPEN, OPENINGS, UNDER_WAY, Kind
 from orders.works import Works
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -70,7 +70,7 @@ def require_changeable(tenant: Tenant, contract: Contract, kind: Kind) -> None:
 
 
 def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) -> Placed:
-    with changing(actor, Permission.FIBRE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.FIBRE_CHANGE) as tenant:
         if earlier := placed_under(request.request_key):
             return Placed(earlier)
         contract.refresh_from_db()

@@ -5,8 +5,8 @@ from django.db import IntegrityError, transaction
 
 from common.errors import Refused
 from orders.models import FibreSettings, ServiceAccount
-from tenants.audit.recording import record, snapshot
-from tenants.locking import changing
+from tenants.audit.log import record, snapshot
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 SETTINGS = (
@@ -28,7 +28,7 @@ def default_domain(settings: FibreSettings, kind: str, *, fixed_ip: bool) -> str
 
 def change_fibre_settings(*, actor: Actor, values: Mapping[str, Any]) -> None:
     """Accounts keep the domain that they have. Those with none get it now."""
-    with changing(actor, Permission.TENANT_SETTINGS):
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS):
         settings = FibreSettings.current()
         before = snapshot(settings, SETTINGS)
         for name in values.keys() & SETTINGS:

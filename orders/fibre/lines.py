@@ -7,8 +7,8 @@ from contracts.models import Contract
 from customers.models import Customer
 from orders.fibre import areas, particulars
 from orders.models import Area, FibreLine
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -26,7 +26,7 @@ def described_line(line: FibreLine) -> dict[str, str]:
 
 def correct_line(*, actor: Actor, contract: Contract, values: Mapping[str, str], area: str) -> None:
     """Mends the record, and tells the carrier nothing."""
-    with changing(actor, Permission.FIBRE_CHANGE):
+    with tenant_transaction(actor, Permission.FIBRE_CHANGE):
         line = line_of(actor, contract)
         before = described_line(line)
         line.particulars = {name: values[name] for name in particulars.LASTING if values.get(name)}

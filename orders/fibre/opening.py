@@ -27,7 +27,7 @@ from orders.placing import Placed, placed_under, store_orders
 from orders.quoting import imagined, require_rules_kept
 from orders.states import DROPPED, Kind
 from orders.works import Works
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -199,7 +199,7 @@ def _store_lines(orders: Sequence[Order]) -> None:
 
 
 def order_line(*, actor: Actor, application: Application, files: Sequence[NewFile] = ()) -> Placed:
-    with changing(actor, Permission.FIBRE_REGISTER):
+    with tenant_transaction(actor, Permission.FIBRE_REGISTER):
         if earlier := placed_under(application.request_key):
             return Placed(earlier)
         intake = Intake(actor, [application])

@@ -13,7 +13,7 @@ from orders.isp.accounts import MAIL, NETWORK, revise_account
 from orders.models import FibreLine, Order
 from orders.placing import change_of
 from orders.states import Kind, State
-from tenants.audit.recording import record_all
+from tenants.audit.log import record_all
 from tenants.permissions import Actor
 
 

@@ -17,9 +17,9 @@ from orders.fibre.options import held_on
 from orders.isp import rules
 from orders.isp.addresses import assign_fixed_addresses
 from orders.models import FibreSettings, ServiceAccount
-from tenants.audit.keys import data_key, seal, unseal
-from tenants.audit.recording import Change, record_all
-from tenants.locking import changing
+from tenants.audit.log import Change, record_all
+from tenants.crypto import data_key, decrypt, encrypt
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 NETWORK, MAIL = ServiceAccount.Kind.NETWORK, ServiceAccount.Kind.MAIL
@@ -36,11 +36,11 @@ class Credentials:
 
 
 def sealed(text: str) -> bytes:
-    return seal(data_key(), text.encode())
+    return encrypt(data_key(), text.encode())
 
 
 def unsealed(content: bytes | memoryview) -> str:
-    if (plain := unseal(data_key(), bytes(content))) is None:
+    if (plain := decrypt(data_key(), bytes(content))) is None:
         raise ImproperlyConfigured("BSS_DATA_KEY (data.key in the data folder) is not the key of this database.")
     return plain.decode()
 
@@ -119,7 +119,7 @@ def mailboxes_allowed(actor: Actor, contract: Contract, day: date | None = None)
 
 def issue_account(*, actor: Actor, contract: Contract, kind: str, address: str = "", password: str = "") -> None:
     """For a contract that was moved in with none, or for an extra mailbox."""
-    with changing(actor, Permission.FIBRE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.FIBRE_CHANGE) as tenant:
         contract.refresh_from_db()
         if contract.abandoned or (contract.end_date and contract.end_date < tenant.today()):
             raise Refused("終了した契約には発行できません。")
@@ -155,12 +155,12 @@ def revise_account(actor: Actor, account: ServiceAccount, address: str, password
 
 
 def change_account(*, actor: Actor, account: ServiceAccount, address: str = "", password: str = "") -> None:
-    with changing(actor, Permission.FIBRE_CHANGE):
+    with tenant_transaction(actor, Permission.FIBRE_CHANGE):
         revise_account(actor, ServiceAccount.objects.get(pk=account.pk), address, password)
 
 
 def remove_mailbox(*, actor: Actor, account: ServiceAccount) -> None:
-    with changing(actor, Permission.FIBRE_CHANGE):
+    with tenant_transaction(actor, Permission.FIBRE_CHANGE):
         if ServiceAccount.objects.filter(pk=account.pk, kind=MAIL).delete()[0]:
             record_all(actor, [_change("アカウントの削除", account, {})])
 

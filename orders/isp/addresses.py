@@ -10,9 +10,9 @@ from common.dates import DAY, at_jst, day_in_japan
 from common.errors import Refused
 from common.japanese.text import fold
 from orders.models import FixedAddress, ServiceAccount
-from tenants.audit.recording import Change, record, record_all
-from tenants.clock import DueWork
-from tenants.locking import changing
+from tenants.audit.log import Change, record, record_all
+from tenants.hooks import DueWork
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -53,7 +53,7 @@ def _span(addresses: list[str]) -> dict[str, object]:
 
 
 def add_addresses(*, actor: Actor, addresses: list[str]) -> None:
-    with changing(actor, Permission.TENANT_SETTINGS):
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS):
         known = set(FixedAddress.objects.filter(address__in=addresses).values_list("address", flat=True))
         if new := [address for address in addresses if address not in known]:
             insert_objects([FixedAddress(address=address) for address in new])
@@ -62,7 +62,7 @@ def add_addresses(*, actor: Actor, addresses: list[str]) -> None:
 
 
 def remove_addresses(*, actor: Actor, addresses: list[str]) -> None:
-    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         named = FixedAddress.objects.filter(address__in=addresses)
         if used := named.exclude(contract=None).exclude(is_over(tenant.today())).first():
             raise Refused(f"{used.address} は契約に割り当てられています。", field="addresses")

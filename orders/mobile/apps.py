@@ -10,8 +10,8 @@ class MobileConfig(AppConfig):
         from customers.erasure import erase, reasons_to_keep
         from orders.carrier import exchange as daily
         from orders.mobile import alerts, documents, erasure, exchange, identity, importers, listings, simulator
-        from tenants.clock import each_minute, next_work
         from tenants.feeds.mappings import register_feeds
+        from tenants.hooks import each_minute, next_work
         from tenants.imports.uploads import register_importer
         from tenants.listings import register_listings
 

@@ -9,8 +9,8 @@ from contracts.models import Contract
 from orders.fibre.particulars import Particular, Section
 from orders.mobile import details, lines
 from orders.mobile.models import OPEN, MobileLine
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 SECTIONS = (
@@ -35,7 +35,7 @@ def _labelled(line: MobileLine) -> dict[str, str]:
 
 
 def correct_record(*, actor: Actor, contract: Contract, values: Mapping[str, object]) -> None:
-    with changing(actor, Permission.MOBILE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
         line, stated = lines.line_of(contract), details.checked_in(SECTIONS, values, tenant.today())
         if contract.mobile_orders.filter(state__in=OPEN).exists():
             raise Refused("進行中のオーダーがあります。完了するか、取り下げてから訂正してください。")

@@ -15,9 +15,9 @@ from contracts.terms import term_end
 from customers.models import Customer
 from orders.mobile.lines import line_of
 from orders.mobile.models import IdentityCheck, IdentityDocument, MobileLine
-from tenants.audit.keys import data_key, seal, unseal
-from tenants.audit.recording import record
-from tenants.clock import DueWork
+from tenants.audit.log import record
+from tenants.crypto import data_key, decrypt, encrypt
+from tenants.hooks import DueWork
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -35,7 +35,7 @@ def store(tenant: Tenant, check: IdentityCheck, files: Sequence[bytes]) -> None:
         ):
             raise Refused("JPEG、PNG、HEIC、PDF のファイルを選んでください。", field="files")
         IdentityDocument.objects.create(
-            identity=check, extension=extension, sealed=seal(data_key(), content), uploaded_at=tenant.now()
+            identity=check, extension=extension, sealed=encrypt(data_key(), content), uploaded_at=tenant.now()
         )
 
 
@@ -43,7 +43,7 @@ def view(*, actor: Actor, document: IdentityDocument, action: str = "本人性�
     actor.require(Permission.IDENTITY_REVIEW)
     contract = document.identity.contract
     record(actor, action, f"契約 {contract.code} 書類 {document.pk}", customer_id=contract.first_customer_id)
-    if (content := unseal(data_key(), bytes(document.sealed))) is None:
+    if (content := decrypt(data_key(), bytes(document.sealed))) is None:
         raise Refused("この書類は、いまの BSS_DATA_KEY では開けません。")
     return content
 

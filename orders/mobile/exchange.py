@@ -15,8 +15,8 @@ from orders.mobile.lines import line_of
 from orders.mobile.models import Kind, MobileOrder, MobileResult, State
 from orders.mobile.tracing import trace
 from orders.models import CarrierFile
+from tenants.feeds.convert import write_mapped
 from tenants.feeds.mappings import Feed, mapping_of
-from tenants.feeds.translating import write_mapped
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 

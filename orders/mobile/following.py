@@ -15,7 +15,7 @@ from orders.mobile.effects import take_effect
 from orders.mobile.models import OPENINGS, Kind, MobileOrder, MobileResult, State
 from orders.mobile.ordering import Request, order_change, possible_changes
 from orders.mobile.tracing import drop, trace
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 News = MobileResult.News
@@ -54,7 +54,7 @@ def record_results(actor: Actor, rows: Sequence[MobileResult]) -> list[MobileRes
 
 
 def enter_result(*, actor: Actor, order: MobileOrder, row: MobileResult) -> None:
-    with changing(actor, Permission.MOBILE_CHANGE):
+    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
         order.refresh_from_db()
         row.order_number = order.number
         trace(actor, order, f"結果「{row.get_news_display()}」を手入力しました")
@@ -131,7 +131,7 @@ def _complete(actor: Actor, order: MobileOrder, done: MobileResult, rows: Sequen
 
 
 def acknowledge(*, actor: Actor, order: MobileOrder) -> None:
-    with changing(actor, Permission.MOBILE_CHANGE):
+    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
         order.refresh_from_db()
         if order.is_open:
             raise Refused("進行中のオーダーでは、原因を直して結果を入力し直すか、取り下げてください。")

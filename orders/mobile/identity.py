@@ -14,10 +14,10 @@ from contracts.models import Contract
 from orders.mobile import documents
 from orders.mobile.models import IdentityCheck, MobileOrder, State
 from orders.mobile.tracing import drop, trace
-from tenants.audit.recording import record
-from tenants.clock import DueWork
+from tenants.audit.log import record
 from tenants.console.routing import public_url
-from tenants.locking import changing
+from tenants.hooks import DueWork
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -149,7 +149,7 @@ def cancel_undeliverable(tenant: Tenant) -> None:
         mail__error__startswith=UNREACHABLE
     )
     if bounced.exists():
-        with changing(actor := Actor.scheduler(tenant), Permission.MOBILE_CHANGE):
+        with tenant_transaction(actor := Actor.scheduler(tenant), Permission.MOBILE_CHANGE):
             for order in MobileOrder.objects.filter(identity__in=bounced):
                 cancel(actor, order, "本人性確認のメールを送れないため", tells=False)
 
@@ -162,7 +162,7 @@ def check_of(tenant: Tenant, token: str) -> IdentityCheck | None:
 
 def submit(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
     """The link works once."""
-    with changing(actor := Actor.customer(tenant, Permission.MOBILE_CHANGE), Permission.MOBILE_CHANGE):
+    with tenant_transaction(actor := Actor.customer(tenant, Permission.MOBILE_CHANGE), Permission.MOBILE_CHANGE):
         if not (check := check_of(tenant, token)) or not check.order:
             raise Refused("このリンクは、使用済みか期限切れです。")
         documents.store(tenant, check, files)
@@ -172,7 +172,7 @@ def submit(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
 
 
 def decide(*, actor: Actor, check: IdentityCheck, verdict: str, method: str = "", note: str = "") -> None:
-    with changing(actor, Permission.IDENTITY_REVIEW) as tenant:
+    with tenant_transaction(actor, Permission.IDENTITY_REVIEW) as tenant:
         check.refresh_from_db()
         if check.state != Check.SUBMITTED or not (order := check.order):
             raise Refused(f"この本人性確認は「{check.get_state_display()}」です。")
@@ -212,7 +212,7 @@ def record_elsewhere(
     files: Sequence[bytes] = (),
 ) -> None:
     """A check made in a shop or by another system. It settles the one that an order is waiting for."""
-    with changing(actor, Permission.IDENTITY_REVIEW) as tenant:
+    with tenant_transaction(actor, Permission.IDENTITY_REVIEW) as tenant:
         if at > tenant.now():
             raise Refused("いまより前の日時にしてください。", field="at")
         check = contract.identity_checks.filter(state__in=_WAITING).first() or IdentityCheck(contract=contract)

@@ -25,7 +25,7 @@ from orders.mobile.effects import take_effect
 from orders.mobile.models import CLOSINGS, OPEN, OPENINGS, Kind, MobileLine, MobileOrder, State
 from orders.mobile.tracing import drop, next_number, trace
 from orders.quoting import MONTHS_QUOTED, require_rules_kept
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -160,7 +160,7 @@ def possible_changes(contract: Contract, today: date) -> list[Kind]:
 
 
 def order_change(*, actor: Actor, contract: Contract, request: Request) -> MobileOrder:
-    with changing(actor, Permission.MOBILE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
         contract.refresh_from_db()
         tariff, today, before = load_tariff(), tenant.today(), load_timeline(contract.pk)
         if earlier := _earlier(request, before.owner_on(today)):
@@ -233,7 +233,7 @@ def preview(
 
 
 def withdraw(*, actor: Actor, order: MobileOrder, reason: str) -> None:
-    with changing(actor, Permission.MOBILE_CHANGE) as tenant:
+    with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
         order.refresh_from_db()
         if not order.is_open:
             raise Refused(f"状態が「{order.get_state_display()}」のオーダーは取り下げられません。")
@@ -242,7 +242,7 @@ def withdraw(*, actor: Actor, order: MobileOrder, reason: str) -> None:
 
 
 def change_memo(*, actor: Actor, order: MobileOrder, memo: str) -> None:
-    with changing(actor, Permission.MOBILE_CHANGE):
+    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
         order.refresh_from_db()
         if order.state == State.COMPLETED:
             raise Refused("完了したオーダーのメモは変更できません。")

@@ -5,7 +5,7 @@ from django.db.models import Max
 from common.dates import moment_text
 from contracts.models import Contract
 from orders.mobile.models import OPENINGS, IdentityCheck, MobileOrder, State
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.permissions import Actor
 
 

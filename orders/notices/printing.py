@@ -12,10 +12,10 @@ from orders.fibre.configuration import default_domain
 from orders.fibre.options import NEEDS_PHONE
 from orders.isp.accounts import unsealed
 from orders.models import FibreSettings, FixedAddress, OpeningNotice
-from tenants.audit.recording import Change, record_all
-from tenants.configuration import logo_url
+from tenants.audit.log import Change, record_all
 from tenants.jobs.kinds import Progress
 from tenants.permissions import Actor, Permission
+from tenants.services.settings import logo_url
 
 PARTS = {
     "cover": "頭紙",

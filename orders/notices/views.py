@@ -12,11 +12,11 @@ from common.listing import Column, DateFilter, choice_filter
 from common.web.downloads import download
 from orders.models import OpeningNotice
 from orders.notices import printing
-from tenants import scratch
+from tenants import temp_files
 from tenants.console.pages import ListPage, Page
 from tenants.console.routing import console_url
 from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.listings import TenantListing
 from tenants.permissions import Actor, Permission
 
@@ -61,7 +61,7 @@ def _print_all(actor: Actor, arguments: dict[str, Any], progress: Progress) -> d
     notices = list(OpeningNotice.objects.filter(id__any=arguments["ids"]).select_related("order").order_by("order"))
     pdf = printing.notices_pdf(actor=actor, notices=notices, progress=progress)
     file = {
-        "stored": scratch.keep(pdf),
+        "stored": temp_files.save(pdf),
         "name": f"notices-{actor.tenant.today():%Y%m%d}.pdf",
         "type": "application/pdf",
     }

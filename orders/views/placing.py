@@ -39,7 +39,7 @@ from orders.rehearsing import preview
 from orders.states import OPENINGS, Kind
 from orders.views.line import AboutLine
 from orders.works import Works
-from tenants import scratch
+from tenants import temp_files
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
 from tenants.models import Tenant
@@ -232,7 +232,7 @@ class OrderLinePage(_OrderFormPage):
             try:
                 keeping.require_room(len(data.getlist("kept")) + 1)
                 name, content = keeping.new_file(upload)
-                data.appendlist("kept", signing.dumps([name, scratch.keep(content)], salt=self.salt))
+                data.appendlist("kept", signing.dumps([name, temp_files.save(content)], salt=self.salt))
             except Refused as refusal:
                 refusals.append(str(refusal))
         form = self.form(data)
@@ -269,7 +269,7 @@ class OrderLinePage(_OrderFormPage):
             **{name: values[name] for name in ("site", "contract_memo", "memo", "request_key")},
         )
         kept = [] if is_preview else [self._kept(token) for token in values.get("kept", ())]
-        files = [keeping.NewFile(name, scratch.fetch(stored)) for name, stored in kept]
+        files = [keeping.NewFile(name, temp_files.read(stored)) for name, stored in kept]
         return opening.order_line(actor=self.actor, application=application, files=files)
 
 

@@ -12,8 +12,8 @@ if __name__ == "__main__":
 
     from bench import floor, pages, timings
     from bench.driving import SLUG
-    from tenants.directory import find_tenant
     from tenants.isolation.context import tenant_scope
+    from tenants.services.directory import find_tenant
 
     name, *arguments = sys.argv[1:]
     measure = (vars(floor) | vars(timings) | vars(pages))[name]

@@ -2,8 +2,8 @@ from typing import Any
 
 from django.shortcuts import get_object_or_404
 
-from tenants.audit.listing import AuditListing
-from tenants.audit.recording import read_changes
+from tenants.audit.listings import AuditListing
+from tenants.audit.log import read_changes
 from tenants.console.pages import ListPage, Page
 from tenants.models import AuditEntry
 

@@ -18,11 +18,11 @@ from common.tabular.writer import parse_encoding
 from common.web.downloads import download
 from common.web.error_pages import error_page
 from common.web.pagination import LongListPaginator
-from tenants.accounts.sessions import actor_of, current_sign_in
+from tenants.accounts.services.sessions import actor_of, current_sign_in
 from tenants.console.routing import console_url, requested_tenant
 from tenants.corrections import CorrectionWatch
 from tenants.listings import TenantListing
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 ANY_PERMISSION = tuple(Permission)
@@ -195,7 +195,7 @@ class FormPage(Page):
     def _save_if_confirmed(self, values: dict[str, Any]) -> str | None:
         if not self.may_correct_closed_months:
             return self.save(values)
-        with changing(self.actor, *self.required_permissions()) as tenant:
+        with tenant_transaction(self.actor, *self.required_permissions()) as tenant:
             watch = CorrectionWatch(tenant, self.watched_contract())
             destination = self.save(values)
             # The very notices come back, so that input changed after the preview is previewed again.

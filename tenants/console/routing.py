@@ -11,9 +11,9 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 
-from tenants.directory import SLUG_PATTERN, find_tenant
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant
+from tenants.services.directory import SLUG_PATTERN, find_tenant
 
 ADDRESS_FILE = "address"
 """In the data folder: where `bss serve` last listened."""

@@ -9,8 +9,8 @@ from typing import Any
 from common.errors import Refused
 from common.japanese.text import fold, search_key
 from common.tabular.reader import header_key
-from tenants.audit.recording import record, snapshot
-from tenants.locking import changing
+from tenants.audit.log import record, snapshot
+from tenants.locking import tenant_transaction
 from tenants.models import FeedMapping
 from tenants.permissions import Actor, Permission
 
@@ -85,7 +85,7 @@ def _require_position(feed: Feed, header: str, position: str) -> None:
 
 
 def save_mapping(*, actor: Actor, feed: Feed, values: Mapping[str, Any]) -> None:
-    with changing(actor, feed.permission):
+    with tenant_transaction(actor, feed.permission):
         before, mapping = mapping_of(feed.kind), checked_mapping(feed, values)
         mapping.pk = before.pk
         mapping.save()

@@ -10,10 +10,11 @@ from common.forms import Form, text_field
 from common.tabular.reader import require_size
 from common.tabular.writer import plain_text
 from tenants.console.pages import FormPage
+from tenants.feeds.convert import read_mapped, write_mapped
+from tenants.feeds.forms import MappingForm
 from tenants.feeds.mappings import FEEDS, checked_mapping, mapping_of, matches, save_mapping
-from tenants.feeds.translating import read_mapped, write_mapped
 from tenants.imports.declaration import IMPORTERS
-from tenants.imports.parsing import match_columns, parse_rows
+from tenants.imports.parser import match_columns, parse_rows
 from tenants.imports.report import Report
 from tenants.models import FeedMapping
 from tenants.permissions import Permission
@@ -24,14 +25,6 @@ _ENCODINGS = [("utf-8", "UTF-8"), ("cp932", "Shift_JIS"), ("euc_jp", "EUC-JP")]
 
 def _shown(value: object) -> str:
     return plain_text(getattr(value, "label", value))
-
-
-class MappingForm(Form):
-    file_pattern = text_field("ファイル名", limit=100)
-    encoding = forms.ChoiceField(label="文字コード", required=False)
-    has_header = forms.BooleanField(
-        label="見出し行あり", required=False, help_text="ない場合は、下の列を「左から何列目か」の数字で指定します。"
-    )
 
 
 class MappingPage(FormPage):

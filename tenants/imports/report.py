@@ -9,7 +9,7 @@ MAX_SHOWN = 200
 
 
 @dataclass(frozen=True)
-class Finding:
+class RowMessage:
     row: int | None
     column: str
     cause: str
@@ -24,8 +24,8 @@ class Report:
     created: int = 0
     updated: int = 0
     unchanged: int = 0
-    errors: list[Finding] = field(default_factory=list)
-    warnings: list[Finding] = field(default_factory=list)
+    errors: list[RowMessage] = field(default_factory=list)
+    warnings: list[RowMessage] = field(default_factory=list)
     warning_count: int = 0
     corrections: list[str] = field(default_factory=list)
     """The closed months that the file touches."""
@@ -38,14 +38,14 @@ class Report:
             self.shown.append(row)
 
     def error(self, row: int | None, column: str, cause: str) -> None:
-        self.errors.append(Finding(row, column, cause))
+        self.errors.append(RowMessage(row, column, cause))
         if len(self.errors) >= MAX_ERRORS:
             raise Refused(f"エラーが {MAX_ERRORS:,} 件に達したため、残りの行は確認していません。")
 
     def warn(self, row: int | None, column: str, cause: str) -> None:
         self.warning_count += 1
         if len(self.warnings) < MAX_WARNINGS:
-            self.warnings.append(Finding(row, column, cause))
+            self.warnings.append(RowMessage(row, column, cause))
 
     def counts(self) -> dict[str, int]:
         return {"新規": self.created, "更新": self.updated, "変更なし": self.unchanged}

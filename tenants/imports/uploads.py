@@ -7,11 +7,11 @@ from django.db import transaction
 
 from common.errors import Refused
 from common.tabular.reader import require_size
-from tenants import scratch
+from tenants import temp_files
 from tenants.imports.declaration import IMPORTERS, Importer
-from tenants.imports.running import import_file
+from tenants.imports.runner import import_file
 from tenants.jobs.kinds import JobKind, Progress, register_job
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.models import Job
 from tenants.permissions import Actor
 
@@ -28,7 +28,7 @@ def register_importer(importer: type[Importer]) -> None:
 def start_upload(*, actor: Actor, importer: type[Importer], file: UploadedFile, dry_run: bool = True) -> Job:
     actor.require(importer.permission)
     require_size(file.size or 0)
-    stored = scratch.keep(file.read())
+    stored = temp_files.save(file.read())
     arguments = {"kind": importer.kind, "file": stored, "name": file.name, "dry_run": dry_run}
     title = f"{importer.title}の一括登録{'(確認)' * dry_run}: {file.name}"
     return start_job(actor=actor, kind=job_kind(importer.kind), title=title, arguments=arguments)
@@ -55,11 +55,11 @@ def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[st
     report = import_file(
         actor=actor,
         kind=arguments["kind"],
-        content=scratch.fetch(stored),
+        content=temp_files.read(stored),
         name=arguments["name"],
         dry_run=arguments["dry_run"],
         progress=progress,
     )
     if report.applied or report.errors:
-        scratch.discard_on_commit(stored)
+        temp_files.delete_on_commit(stored)
     return report.as_json() | {"list_page": IMPORTERS[arguments["kind"]].list_page or arguments["kind"]}

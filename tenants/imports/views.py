@@ -1,11 +1,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from django import forms
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from common.forms import Form
 from common.tabular.reader import MAX_BYTES
 from common.tabular.writer import csv_chunks
 from common.web.downloads import download, spool
@@ -13,17 +11,10 @@ from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.feeds.mappings import FEEDS
 from tenants.imports.declaration import IMPORTERS
+from tenants.imports.forms import UploadForm
 from tenants.imports.uploads import apply_upload, job_kind, start_upload
-from tenants.jobs.views import visible_jobs
+from tenants.jobs.listings import visible_jobs
 from tenants.permissions import Permission
-
-
-class UploadForm(Form):
-    file = forms.FileField(
-        label="ファイル",
-        max_length=255,
-        help_text="CSV、TSV、Excel。文字コード(UTF-8、Shift_JIS、UTF-16)は自動で判別します。",
-    )
 
 
 class ImportsPage(Page):

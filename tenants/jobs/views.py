@@ -1,56 +1,17 @@
 import io
 from typing import Any
 
-import django_filters
-from django import forms
 from django.contrib import messages
-from django.db.models import F, Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django_htmx.http import HttpResponseClientRefresh
 
-from common.listing import Column, choice_filter
 from common.web.downloads import download
-from tenants import scratch
-from tenants.audit.recording import record
+from tenants import temp_files
+from tenants.audit.log import record
 from tenants.console.pages import ANY_PERMISSION, ListPage, Page
-from tenants.console.routing import console_url
 from tenants.jobs.kinds import JOB_KINDS
-from tenants.listings import TenantListing
-from tenants.models import Job
-from tenants.permissions import Actor
-
-_COLOURS = {"待機中": "yellow", "実行中": "blue", "完了": "green", "失敗": "red", "エラーあり": "red"}
-
-
-def visible_jobs(actor: Actor) -> QuerySet[Job]:
-    kinds = [name for name, kind in JOB_KINDS.items() if actor.can(kind.result_permission)]
-    return Job.objects.filter(Q(kind__in=kinds) | Q(started_by=actor.name))
-
-
-class JobListing(TenantListing):
-    kind = "jobs"
-    title = "処理履歴"
-    permissions = ANY_PERMISSION
-    empty_text = "一括登録や締め処理を実行すると、ここに結果が残ります。"
-    columns = [
-        Column("開始日時", "created_at", "code", sort="pk"),
-        Column("処理", "title", link=lambda job: console_url("job", job.pk)),
-        Column(
-            "状態", lambda job: "エラーあり" if job.first_error else job.get_state_display(), "badge", colours=_COLOURS
-        ),
-        Column("実行者", "started_by"),
-        Column("終了日時", "finished_at", "code"),
-    ]
-
-    def rows(self) -> QuerySet[Job]:
-        return visible_jobs(self.actor).defer("result").annotate(first_error=F("result__errors__0")).order_by("-pk")
-
-    def filters(self) -> dict[str, django_filters.Filter]:
-        return {
-            "state": choice_filter("state", "状態", Job.State.choices),
-            "kind": django_filters.CharFilter(widget=forms.HiddenInput),
-        }
+from tenants.jobs.listings import JobListing, visible_jobs
 
 
 class JobsPage(ListPage):
@@ -87,6 +48,6 @@ class JobFilePage(JobPage):
         if not (file := self.job.result.get("file")):
             raise Http404
         self.actor.require(JOB_KINDS[self.job.kind].result_permission)
-        content = scratch.fetch(file["stored"])
+        content = temp_files.read(file["stored"])
         record(self.actor, "ファイルのダウンロード", self.job.title)
         return download(io.BytesIO(content), name=file["name"], content_type=file["type"])

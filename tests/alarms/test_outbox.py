@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from alarms.models import AlarmSetting, Mail
 from alarms.outbox import Letter, deliver_due, post, send_again
-from tenants.configuration import change_settings
+from tenants.services.settings import change_tenant_settings
 
 
 def send(acme, subject="件名", to=("a@example.com",), count=1):
@@ -79,7 +79,7 @@ def test_with_no_server_mail_waits_says_why_and_is_given_up_in_the_end(acme):
 
 def test_simulated_mail_is_shown_and_not_sent(acme, mail_server):
     mail_server.start()
-    change_settings(actor=acme.actor, values={"simulators": ["mail"]})
+    change_tenant_settings(actor=acme.actor, values={"simulators": ["mail"]})
     send(acme, "届かない件名")
     retry(acme)
     assert (mail_server.received, "届かない件名" in acme.staff().get(f"{acme.root}mails/").text) == ([], True)

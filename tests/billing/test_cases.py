@@ -10,8 +10,8 @@ import pytest
 from django.core.management import call_command
 
 from billing.invoices.models import InvoiceLine
-from tenants.directory import find_tenant
 from tenants.isolation.context import tenant_scope
+from tenants.services.directory import find_tenant
 
 CASES = sorted((Path(__file__).parents[1] / "cases").iterdir())
 

@@ -11,11 +11,11 @@ from bssplatform.ops.models import Notice, Operator, RegularWindow
 from bssplatform.ops.tenancy import minimum_term
 from contracts.catalog.store import load_tariff
 from orders.models import CarrierFile, FibreSettings
-from tenants.directory import find_tenant
 from tenants.isolation.context import directory_scope, tenant_scope
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.models import Account, Job, Tenant
 from tenants.permissions import Actor
+from tenants.services.directory import find_tenant
 from tests.calling import NEW_CUSTOMER, Api
 from tests.crawling import routes
 from tests.ordering import EVENT_HEADER

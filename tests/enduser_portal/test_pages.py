@@ -5,7 +5,7 @@ from contracts.catalog.models import SalesChannel
 from contracts.lifecycle import change_owner
 from orders.mobile.models import MobileOrder
 from orders.models import Order
-from tenants.configuration import change_settings
+from tenants.services.settings import change_tenant_settings
 from tests.crawling import body
 from tests.reseller import day
 from tests.sims import PASSWORD, PLACE, my_page, open_shop, running_sim
@@ -78,7 +78,7 @@ def test_an_nttpc_tenant_never_sells_fibre_here(new_reseller):
     reseller = new_reseller(cycle=2)
     reseller.add_customers("C1", method="クレジットカード")
     open_shop(reseller, "home", "mobile-data-3gb")
-    change_settings(actor=reseller.actor, values={"kind": "nttpc"})
+    change_tenant_settings(actor=reseller.actor, values={"kind": "nttpc"})
     client = my_page(reseller)
     assert [client.get(f"{reseller.root}mypage/order/{plan}/").status_code for plan in ("home", "mobile-data-3gb")] == [
         404,

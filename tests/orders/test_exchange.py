@@ -13,9 +13,9 @@ from orders.carrier.feeds import EVENTS, ORDERS
 from orders.fibre.options import NEW_NUMBER, Options, OrderedNumber
 from orders.models import CarrierFile, Order
 from orders.states import Kind
-from tenants.configuration import change_settings
 from tenants.feeds.mappings import save_mapping
 from tenants.models import Tenant
+from tenants.services.settings import change_tenant_settings
 from tenants.tasks import catch_up
 from tests.crawling import body
 from tests.ordering import change, new_line, state, tell
@@ -133,7 +133,7 @@ def test_a_mapping_is_previewed_before_it_is_saved(acme):
 
 @pytest.mark.parametrize("is_mapped", [False, True])
 def test_the_simulated_carrier_sees_each_kind_of_order_through(acme, is_mapped):
-    change_settings(actor=acme.actor, values={"simulators": ["carrier"]})
+    change_tenant_settings(actor=acme.actor, values={"simulators": ["carrier"]})
     if is_mapped:
         save_mapping(actor=acme.actor, feed=EVENTS, values=THEIRS)
     osaka = {"site_postcode": "530-0001", "site_address": "大阪府大阪市北区"}
@@ -154,4 +154,4 @@ def test_the_simulator_is_off_until_switched_on_and_serves_only_sandboxes(acme, 
     acme.advance("2026-02-01")
     assert state(order) == "送信済み"
     with pytest.raises(Refused, match="サンドボックス"):
-        change_settings(actor=new_reseller(sandbox=False).actor, values={"simulators": ["carrier"]})
+        change_tenant_settings(actor=new_reseller(sandbox=False).actor, values={"simulators": ["carrier"]})

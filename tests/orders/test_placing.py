@@ -8,7 +8,7 @@ from orders.fibre.consent import check_consent
 from orders.fibre.options import CARRIED_OVER, NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.models import Order
 from orders.states import Kind
-from tenants.configuration import change_settings
+from tenants.services.settings import change_tenant_settings
 from tests.ordering import new_line, state, tell
 from tests.reseller import day
 
@@ -104,7 +104,7 @@ def test_a_consent_number_is_free_again_once_its_order_is_withdrawn(acme):
 def test_a_tenant_of_nttpc_cannot_order_a_prorated_plan(new_reseller):
     acme = new_reseller(cycle=2)
     acme.add_customers("C1")
-    change_settings(actor=acme.actor, values={"kind": "nttpc"})
+    change_tenant_settings(actor=acme.actor, values={"kind": "nttpc"})
     with pytest.raises(Refused, match="日割り"):
         new_line(acme)
 

@@ -3,7 +3,7 @@ from django.db import DatabaseError, connection, transaction
 from django.test import Client
 
 from customers.registry import change_customer
-from tenants.accounts.passwords import reset_password
+from tenants.accounts.services.passwords import reset_password
 from tenants.models import AuditEntry, PersonalKey
 
 NEW_PASSWORD = "a long and odd phrase"

@@ -5,12 +5,12 @@ from django.test import Client
 from django_otp.oath import totp
 
 from common.errors import Refused
-from tenants.accounts import groups, membership
-from tenants.accounts.built_in import BUILT_IN_ACCOUNTS
-from tenants.accounts.passwords import reset_password
-from tenants.configuration import change_settings
+from tenants.accounts.services import accounts, groups
+from tenants.accounts.services.built_in import BUILT_IN_ACCOUNTS
+from tenants.accounts.services.passwords import reset_password
 from tenants.models import Account, PermissionGroup
 from tenants.permissions import ADMINISTRATORS, OPERATORS, Actor, Permission
+from tenants.services.settings import change_tenant_settings
 from tests.sims import PASSWORD, mailed_link
 from tests.tables import tables_holding
 
@@ -34,7 +34,7 @@ def sign_in(reseller, username, password, client=None):
 
 def change(actor, name, **changes):
     values = {"group": account(name).group.name, "name": "", "email": "", "is_disabled": False} | changes
-    membership.change_account(actor=actor, account=account(name), **values)
+    accounts.change_account(actor=actor, account=account(name), **values)
 
 
 def test_an_invitation_is_a_mailed_link_that_works_once(acme, mail_server):
@@ -57,7 +57,7 @@ def test_with_no_mail_server_the_invitation_shows_a_one_time_password(acme):
 
 
 def test_disabling_signs_out_and_shuts_out(acme, admin):
-    password = membership.create_account(actor=admin, username="sato", group="参照のみ", one_time=False)
+    password = accounts.create_account(actor=admin, username="sato", group="参照のみ", one_time=False)
     sign_in(acme, "sato", password, client := Client())
     change(admin, "sato", is_disabled=True)
     assert (client.get(acme.root).status_code, "違います" in sign_in(acme, "sato", password).text) == (302, True)
@@ -66,12 +66,12 @@ def test_disabling_signs_out_and_shuts_out(acme, admin):
 def test_nobody_grants_or_takes_over_more_than_they_hold(acme, admin):
     held = [Permission.ACCOUNT_REGISTER, Permission.GROUP_REGISTER, Permission.GROUP_CHANGE]
     own = groups.create_group(actor=admin, name="人事", permissions=held)
-    membership.create_account(actor=admin, username="hr", group="人事")
+    accounts.create_account(actor=admin, username="hr", group="人事")
     clerk = Actor.of_account(acme.tenant, account("hr"))
     for attempt in (
         lambda: groups.create_group(actor=clerk, name="強い", permissions=[Permission.MONTH_CLOSE]),
         lambda: groups.change_grants(actor=clerk, changes={own.pk: {Permission.MONTH_CLOSE: True}}),
-        lambda: membership.create_account(actor=clerk, username="mole", group=ADMINISTRATORS),
+        lambda: accounts.create_account(actor=clerk, username="mole", group=ADMINISTRATORS),
         lambda: change(clerk, "hr", group=ADMINISTRATORS),
         lambda: change(clerk, "admin", email="hr@example.com"),
         lambda: reset_password(actor=clerk, username="admin"),
@@ -88,7 +88,7 @@ def test_the_last_administrator_stays(acme, admin):
     ):
         with pytest.raises(Refused, match="管理者がいなくなります"):
             attempt()
-    membership.create_account(actor=admin, username="second", group=ADMINISTRATORS)
+    accounts.create_account(actor=admin, username="second", group=ADMINISTRATORS)
     change(admin, "admin", is_disabled=True)
     assert account("admin").is_disabled
 
@@ -108,7 +108,7 @@ def test_a_built_in_account_has_no_password_and_is_out_of_the_tenants_reach(acme
         lambda: reset_password(actor=admin, username=name),
         lambda: change(admin, name, is_disabled=True),
         lambda: groups.change_grants(actor=admin, changes={account(name).group_id: {Permission.CUSTOMER_VIEW: False}}),
-        lambda: membership.create_account(actor=admin, username="mole", group=OPERATORS),
+        lambda: accounts.create_account(actor=admin, username="mole", group=OPERATORS),
     ):
         with pytest.raises(Refused):
             attempt()
@@ -125,7 +125,7 @@ def test_guessing_is_stopped_for_that_name_in_that_tenant(acme, new_reseller):
 
 def test_a_tenant_can_require_a_second_factor_whose_codes_work_once(acme):
     password = reset_password(actor=acme.actor, username="admin", one_time=False)
-    change_settings(actor=acme.actor, values={"requires_totp": True})
+    change_tenant_settings(actor=acme.actor, values={"requires_totp": True})
     sign_in(acme, "admin", password, client := Client())
     assert client.get(f"{acme.root}customers/").url == f"{acme.root}totp/"
     key = base64.b32decode(client.get(f"{acme.root}totp/").context["key"])

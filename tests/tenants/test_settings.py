@@ -4,12 +4,12 @@ import pytest
 from PIL import Image
 
 from common.errors import Refused
-from tenants.configuration import change_settings, logo_url
+from tenants.services.settings import change_tenant_settings, logo_url
 
 
 def test_nttpc_bills_at_two_months_only(acme):
     with pytest.raises(Refused, match=r"N\+2"):
-        change_settings(actor=acme.actor, values={"kind": "nttpc"})
+        change_tenant_settings(actor=acme.actor, values={"kind": "nttpc"})
 
 
 def test_nttpc_has_no_prorated_fibre(new_reseller):
@@ -17,10 +17,10 @@ def test_nttpc_has_no_prorated_fibre(new_reseller):
     reseller.add_customers("C1")
     reseller.contracts("K1,C1,home-daily,2025-12-10")
     with pytest.raises(Refused, match="K1"):
-        change_settings(actor=reseller.actor, values={"kind": "nttpc"})
+        change_tenant_settings(actor=reseller.actor, values={"kind": "nttpc"})
 
     reseller.contracts("K1,C1,home,2025-12-10")
-    change_settings(actor=reseller.actor, values={"kind": "nttpc"})
+    change_tenant_settings(actor=reseller.actor, values={"kind": "nttpc"})
     report = reseller.check("contracts", "契約ID,顧客ID,プランコード,開始日\nK2,C1,home-mixed,2025-12-10")
     assert "日割り" in report.errors[0].cause
 
@@ -28,14 +28,14 @@ def test_nttpc_has_no_prorated_fibre(new_reseller):
 def test_the_cycle_is_fixed_once_a_month_is_closed(acme):
     acme.close("2026-01")
     with pytest.raises(Refused, match="締め済み"):
-        change_settings(actor=acme.actor, values={"cycle": 2})
+        change_tenant_settings(actor=acme.actor, values={"cycle": 2})
 
 
 def test_a_logo_must_be_a_picture(acme):
     with pytest.raises(Refused, match="画像"):
-        change_settings(actor=acme.actor, values={}, logo=b"<svg onload='alert(1)'/>")
+        change_tenant_settings(actor=acme.actor, values={}, logo=b"<svg onload='alert(1)'/>")
     Image.new("RGB", (40, 20)).save(picture := io.BytesIO(), "JPEG")
-    change_settings(actor=acme.actor, values={}, logo=picture.getvalue())
+    change_tenant_settings(actor=acme.actor, values={}, logo=picture.getvalue())
     assert logo_url(acme.tenant.logo).startswith("data:image/png")
 
 

@@ -3,7 +3,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from customers.models import Customer
 from tenants.imports.declaration import IMPORTERS
-from tenants.jobs.running import run_job
+from tenants.jobs.runner import run_job
 from tenants.listings import LISTINGS
 from tenants.models import Job
 from tenants.permissions import Permission

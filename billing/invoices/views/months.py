@@ -18,7 +18,7 @@ from common.web.downloads import download
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url, wanted_next
 from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 

@@ -12,14 +12,14 @@ from billing.invoices.presenting import record_downloads, render_invoices
 from common.bulk import batches
 from common.errors import Refused
 from common.pdf import merge_pdfs
-from tenants import scratch
+from tenants import temp_files
 from tenants.console.pages import ListPage
 from tenants.console.routing import console_url
 from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
+from tenants.jobs.parallel import nothing_is_written, parallel_map
+from tenants.jobs.runner import start_job
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
-from tenants.sharing import nothing_is_written, shared_out
 
 MAX_AT_ONCE = 5000
 INVOICES_A_CHUNK = 25
@@ -38,8 +38,10 @@ def _print_all(actor: Actor, arguments: dict[str, Any], progress: Progress) -> d
             progress(f"請求書を作成しています({index * INVOICES_A_CHUNK:,} / {len(ids):,} 件)")
             yield part
 
-    with shared_out(actor.tenant, _printer, batches(ids, INVOICES_A_CHUNK), is_committed=nothing_is_written()) as parts:
-        stored = scratch.keep(merge_pdfs(counted(parts), title="請求書"))
+    with parallel_map(
+        actor.tenant, _printer, batches(ids, INVOICES_A_CHUNK), is_committed=nothing_is_written()
+    ) as parts:
+        stored = temp_files.save(merge_pdfs(counted(parts), title="請求書"))
     record_downloads(actor, Invoice.objects.filter(id__any=ids).only("month", "customer", "customer_code"))
     file = {"stored": stored, "name": f"invoices-{actor.tenant.today():%Y%m%d}.pdf", "type": "application/pdf"}
     return {"message": f"{len(ids):,} 件の請求書を作成しました。24時間ダウンロードできます。", "file": file}

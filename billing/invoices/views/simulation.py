@@ -17,11 +17,11 @@ from common.tabular.writer import csv_chunks
 from contracts.catalog.places import price_places
 from contracts.catalog.repricing import with_price
 from contracts.catalog.store import load_tariff
-from tenants import scratch
+from tenants import temp_files
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
 from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.permissions import Actor, Permission
 
 _CUSTOMERS_SHOWN = 100
@@ -55,7 +55,7 @@ def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[st
         # Names stay out of the job's row, which outlives a customer's erasure.
         "rows": [[code, *amounts] for code, _, *amounts in rows[:_CUSTOMERS_SHOWN]],
         "file": {
-            "stored": scratch.keep(table),
+            "stored": temp_files.save(table),
             "name": f"simulation-{month:%Y%m}.csv",
             "type": "text/csv; charset=utf-8",
         },

@@ -11,7 +11,7 @@ from django.conf import settings
 from billing.payments.models import CollectionSettings
 from common.dates import day_in_japan
 from common.errors import Refused
-from tenants.audit.keys import data_key, unseal
+from tenants.crypto import data_key, decrypt
 
 KEY = "bss_key"
 """The metadata under which Stripe keeps our name for a charge or a refund."""
@@ -57,7 +57,7 @@ def day_of(found: Json) -> date:
 
 
 def opened(sealed: bytes | memoryview) -> str:
-    return (unseal(data_key(), bytes(sealed)) or b"").decode() if sealed else ""
+    return (decrypt(data_key(), bytes(sealed)) or b"").decode() if sealed else ""
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from billing.payments.book import Book, keeping_book
 from billing.payments.cards.gateway import KEY, Json, SavedCard, cause_of, day_of
 from billing.payments.models import Card, Collection, Payment, Refund
 from billing.payments.receiving import book_refund
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -18,7 +18,10 @@ _NOT_PAID = ("requires_payment_method", "canceled", "requires_action")
 
 @contextmanager
 def booking(tenant: Tenant) -> Iterator[Book]:
-    with changing(actor := Actor.scheduler(tenant), Permission.PAYMENT_COLLECT), keeping_book(actor, []) as book:
+    with (
+        tenant_transaction(actor := Actor.scheduler(tenant), Permission.PAYMENT_COLLECT),
+        keeping_book(actor, []) as book,
+    ):
         yield book
 
 
@@ -107,7 +110,7 @@ def record_dispute(book: Book, dispute: Json, *, is_won: bool) -> None:
 
 
 def record_card(actor: Actor, saved: SavedCard) -> None:
-    with changing(actor, Permission.PAYMENT_ACCOUNT):
+    with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
         card = (
             Card.objects.filter(holder_id=saved.holder_id, registered_at__lte=saved.at)
             .exclude(card_id=saved.card_id)

@@ -11,7 +11,7 @@ from billing.payments.providers.base import SIMULATOR, chosen_provider
 from common.dates import add_months
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 

@@ -14,8 +14,8 @@ from billing.payments.cards.recording import booking, record_charge, record_refu
 from billing.payments.carrying import carry, release
 from billing.payments.models import Card, Collection, CollectionSettings, Refund
 from billing.payments.receiving import use_credit
-from tenants.dispatching import after_commit, hurry
-from tenants.locking import turn
+from tenants.jobs.task_queue import after_commit, enqueue_task
+from tenants.locking import try_advisory_lock
 from tenants.models import Tenant
 
 logger = logging.getLogger(__name__)
@@ -26,7 +26,9 @@ State = Collection.State
 
 
 def work_soon(tenant: Tenant) -> None:
-    after_commit(lambda: hurry("billing.payments.tasks.cards", [tenant.slug], without_broker=lambda: work(tenant)))
+    after_commit(
+        lambda: enqueue_task("billing.payments.tasks.cards", [tenant.slug], without_broker=lambda: work(tenant))
+    )
 
 
 def work(tenant: Tenant) -> None:
@@ -40,7 +42,7 @@ def work(tenant: Tenant) -> None:
     ]
     if tasks:
         # Whoever has the turn knows that an unknown outcome is nobody's work.
-        with turn(tenant, "cards") as is_mine:
+        with try_advisory_lock(tenant, "cards") as is_mine:
             if is_mine:
                 _run(tenant, tasks)
     checking.report_when_done(tenant)

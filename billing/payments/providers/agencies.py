@@ -21,8 +21,8 @@ from common.japanese.identifiers import parse_code
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.japanese.text import parse_text
 from customers.models import Customer, PaymentMethod
+from tenants.feeds.convert import write_mapped
 from tenants.feeds.mappings import Feed, mapping_of
-from tenants.feeds.translating import write_mapped
 from tenants.imports.declaration import Field, Row
 from tenants.permissions import Permission
 

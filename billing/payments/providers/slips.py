@@ -23,9 +23,9 @@ from common.japanese.identifiers import parse_code
 from common.japanese.numbers import yen_text
 from common.japanese.text import fold, parse_text
 from customers.models import PaymentMethod
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.imports.declaration import Field, Row
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 CONFIRMED_WITHIN = timedelta(days=28)
@@ -84,7 +84,7 @@ class Slips(Provider):
 
 
 def reissue_slip(*, actor: Actor, slip: Collection, due_date: date) -> None:
-    with changing(actor, Permission.PAYMENT_COLLECT) as tenant:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant:
         slip.refresh_from_db()
         if not slip.is_pending or slip.details["reissues"] >= _MAX_REISSUES:
             raise Refused(f"再発行できるのは、結果を待っている払込票で、{_MAX_REISSUES}回までです。")

@@ -18,7 +18,7 @@ from billing.payments.zengin.text import name_key
 from common.errors import Refused
 from common.japanese.text import fold
 from customers.models import Customer
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 _SUGGESTED = 8
@@ -148,7 +148,7 @@ def match_by_hand(
     *, actor: Actor, payment: Payment, customer: Customer, remembers: bool = True, bears_fee: bool = True
 ) -> None:
     """With `bears_fee`, a shortfall that is no more than a bank's fee is taken to be one."""
-    with changing(actor, Permission.PAYMENT_COLLECT) as tenant, keeping_book(actor, [customer.pk]) as book:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, keeping_book(actor, [customer.pk]) as book:
         _require_state(payment, Payment.State.WAITING)
         fees = range(max(CollectionSettings.of(tenant).transfer_fees, default=0) + 1 if bears_fee else 0)
         aimed, fee = likely_aim(book.debts_of(customer.pk), payment.amount, fees) or ([], 0)
@@ -160,7 +160,7 @@ def match_by_hand(
 
 def set_aside(*, actor: Actor, payment: Payment) -> None:
     """It is no customer's payment."""
-    with changing(actor, Permission.PAYMENT_COLLECT), keeping_book(actor, []) as book:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), keeping_book(actor, []) as book:
         _require_state(payment, Payment.State.WAITING)
         book.keep(payment).state = Payment.State.SET_ASIDE
         book.post(Kind.PAYMENT, Account.SUSPENSE, Account.OTHER, payment.amount, None, payment=payment)
@@ -169,7 +169,7 @@ def set_aside(*, actor: Actor, payment: Payment) -> None:
 
 def unmatch(*, actor: Actor, payment: Payment) -> None:
     """It waits again, and its name is forgotten for that customer."""
-    with changing(actor, Permission.PAYMENT_COLLECT) as tenant, keeping_book(actor, []) as book:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, keeping_book(actor, []) as book:
         require_outside_window(tenant)
         _require_state(payment, Payment.State.APPLIED, Payment.State.SET_ASIDE)
         book.include(payment.customer_id)

@@ -26,13 +26,13 @@ from common.japanese.numbers import yen_text
 from common.tabular.writer import byte_order_mark, encode_row
 from common.web.downloads import download, download_untrusted
 from customers.models import PaymentMethod
-from tenants import scratch
-from tenants.audit.recording import record
+from tenants import temp_files
+from tenants.audit.log import record
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.imports.declaration import IMPORTERS
 from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.permissions import Actor, Permission
 
 _ALSO_IMPORTS = {PaymentMethod.BANK_TRANSFER: ["bank_transfers"], PaymentMethod.TOP_CRUISE: ["payment_statuses"]}
@@ -52,7 +52,7 @@ def _request(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dic
 
 def _print_slips(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
     slips = list(documents.open_slips().filter(month=arguments["month"]).order_by("customer__code"))
-    stored = scratch.keep(documents.slips_pdf(actor=actor, requests=slips))
+    stored = temp_files.save(documents.slips_pdf(actor=actor, requests=slips))
     return {
         "message": f"{len(slips):,} 件の払込票を作成しました。",
         "file": {"stored": stored, "name": "slips.pdf", "type": "application/pdf"},

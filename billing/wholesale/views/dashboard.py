@@ -10,7 +10,7 @@ from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
 from common.web.downloads import download, spool
 from contracts.catalog.models import Plan, SalesChannel
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.console.pages import Page
 from tenants.console.routing import console_url
 from tenants.listings import LISTINGS

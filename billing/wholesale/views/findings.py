@@ -24,11 +24,11 @@ from common.web.downloads import download, spool
 from contracts.catalog.store import load_tariff
 from contracts.items import MAX_QUANTITY
 from contracts.models import Contract
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.permissions import Actor, Permission
 
 Kind, State = Finding.Kind, Finding.State

@@ -19,7 +19,7 @@ from contracts.catalog.wording import price_text
 from contracts.catalog.writing import as_yaml
 from orders import quoting
 from orders.states import Kind
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.permissions import Permission
 
 _PLAN = out.giving(

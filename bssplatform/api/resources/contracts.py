@@ -15,7 +15,7 @@ from contracts.listings import ContractListing, state_on
 from contracts.models import CAUSES, END_REASONS, Contract, ContractItem, OwnerChange
 from contracts.remarks import REMARKS, remarks_in
 from contracts.timeline import Cause, EndReason
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Permission
 
 _STATES = {
@@ -167,7 +167,7 @@ def get_contract(call: Call, code: str) -> Contract:
 @endpoint("PATCH contracts/<code:code>/", *_CHANGING, takes=taking("ContractChange", **_details()), gives=_CONTRACT)
 def change_contract(call: Call, code: str) -> Contract:
     """Change a contract's details"""
-    with changing(call.actor, *_CHANGING):
+    with tenant_transaction(call.actor, *_CHANGING):
         contract = _found(code)
         values = {name: getattr(contract, name) for name in _details()} | call.values
         values["remarks"] = remarks_in(contract.remarks | values["remarks"])

@@ -27,7 +27,7 @@ from common.web.downloads import download
 from contracts.catalog.vocabulary import Tax
 from customers.models import Customer, PaymentMethod
 from tenants.jobs.kinds import JobKind
-from tenants.jobs.running import start_job
+from tenants.jobs.runner import start_job
 from tenants.models import Job
 from tenants.permissions import Permission
 

@@ -14,7 +14,7 @@ from common.web.downloads import download
 from tenants.console.pages import ANY_PERMISSION
 from tenants.imports.declaration import IMPORTERS
 from tenants.imports.uploads import start_upload
-from tenants.jobs.views import visible_jobs
+from tenants.jobs.listings import visible_jobs
 from tenants.listings import LISTINGS
 from tenants.models import Job
 

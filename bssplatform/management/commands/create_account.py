@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand
-from tenants.accounts.membership import create_account
+from tenants.accounts.services.accounts import create_account
 from tenants.permissions import DEFAULT_GROUPS, OPERATORS, Actor
 
 

@@ -6,7 +6,7 @@ from bssplatform.management.base import TenantCommand
 from common.errors import Refused
 from contracts.catalog.store import load_tariff
 from contracts.catalog.writing import as_yaml
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.permissions import Actor
 
 

@@ -8,7 +8,7 @@ from bssplatform.management.base import TenantCommand
 from common.errors import Refused
 from common.tabular.reader import MAX_BYTES, require_size
 from tenants.imports.declaration import IMPORTERS
-from tenants.imports.running import import_file
+from tenants.imports.runner import import_file
 from tenants.permissions import Actor
 
 

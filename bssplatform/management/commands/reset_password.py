@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand
-from tenants.accounts.passwords import reset_password
+from tenants.accounts.services.passwords import reset_password
 from tenants.permissions import Actor
 
 

@@ -6,7 +6,7 @@ from django.core.management.base import CommandParser
 from bssplatform.database.prepare import prepare_database
 from bssplatform.management.base import PlatformCommand
 from bssplatform.upkeep.backups import restore
-from tenants.directory import all_tenants
+from tenants.services.directory import all_tenants
 
 
 class Command(PlatformCommand):

@@ -7,7 +7,7 @@ from bssplatform.embedded.processes import LOOPBACK
 from bssplatform.embedded.supervisor import Supervisor, require_free_port
 from bssplatform.management.base import PlatformCommand
 from tenants.console.routing import ADDRESS_FILE
-from tenants.directory import all_tenants
+from tenants.services.directory import all_tenants
 
 
 class Command(PlatformCommand):

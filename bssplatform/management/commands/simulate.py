@@ -3,8 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand
-from tenants.configuration import change_settings
 from tenants.permissions import Actor
+from tenants.services.settings import change_tenant_settings
 from tenants.simulators import SIMULATORS
 
 
@@ -19,5 +19,5 @@ class Command(TenantCommand):
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
         states = {name: actor.tenant.simulates(name) for name in SIMULATORS}
         states[options["simulator"]] = options["state"] == "on"
-        change_settings(actor=actor, values={"simulators": [name for name, is_on in states.items() if is_on]})
+        change_tenant_settings(actor=actor, values={"simulators": [name for name, is_on in states.items() if is_on]})
         self.stdout.write(f"on: {', '.join(actor.tenant.simulators) or '(none)'}")

@@ -5,8 +5,8 @@ from django.core.management.base import CommandParser
 from bssplatform.management.base import PlatformCommand
 from bssplatform.upkeep.verifying import faults_of
 from common.errors import Refused
-from tenants.directory import all_tenants
 from tenants.isolation.context import tenant_scope
+from tenants.services.directory import all_tenants
 
 
 class Command(PlatformCommand):

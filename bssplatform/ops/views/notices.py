@@ -13,7 +13,7 @@ from bssplatform.ops.views.base import OpsPage
 from common.forms import Form, ParsedField, text_field
 from common.japanese.eras import parse_moment
 from tenants.console.pages import FormPage
-from tenants.directory import all_tenants
+from tenants.services.directory import all_tenants
 
 
 class _AboutNotices(OpsPage):

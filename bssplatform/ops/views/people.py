@@ -12,12 +12,12 @@ from bssplatform.ops import operators
 from bssplatform.ops.models import LogEntry, Operator
 from bssplatform.ops.views.base import InDirectory, OpsPage
 from common.forms import Form, ParsedField
-from tenants.accounts.views.entering import DoorView
-from tenants.accounts.views.own import PasswordForm
+from tenants.accounts.forms import PasswordForm
+from tenants.accounts.views.auth import AnonymousView
 from tenants.console.pages import FormPage, SecretPage
 
 
-class SignInView(InDirectory, DoorView):
+class SignInView(InDirectory, AnonymousView):
     caption = "bssplatform"
 
     def heading(self) -> str:

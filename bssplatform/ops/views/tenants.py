@@ -22,7 +22,7 @@ from contracts.catalog.store import load_tariff
 from customers.models import PaymentMethod
 from orders.isp.rules import parse_domain
 from orders.models import FibreSettings
-from tenants.accounts.built_in import BUILT_IN_ACCOUNTS
+from tenants.accounts.services.built_in import BUILT_IN_ACCOUNTS
 from tenants.console.pages import FormPage, SecretPage
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant

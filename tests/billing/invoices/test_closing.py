@@ -10,10 +10,10 @@ from billing.invoices.cautions import cautions
 from billing.invoices.closing import close_month
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCustomer
 from common.errors import Refused
-from tenants.configuration import change_settings
-from tenants.directory import find_tenant
 from tenants.models import AuditEntry
 from tenants.permissions import Actor
+from tenants.services.directory import find_tenant
+from tenants.services.settings import change_tenant_settings
 from tests.reseller import day
 
 JANUARY = day("2026-01-01")
@@ -177,7 +177,7 @@ def test_drafts_refresh_at_ten_past_and_months_close_by_themselves_only_once_ask
     assert acme.amounts("2026-01") == [5200, 500]
     acme.advance("2026-02-10")
     assert numbers() == []
-    change_settings(actor=acme.actor, values={"closes_automatically": True})
+    change_tenant_settings(actor=acme.actor, values={"closes_automatically": True})
     acme.advance("2026-04-07 23:59")
     closed = BillingMonth.objects.exclude(closed_at=None).order_by("month")
     assert [f"{month.closed_at.astimezone(acme.tenant.now().tzinfo):%m-%d}" for month in closed] == [
@@ -200,9 +200,9 @@ def test_a_later_month_can_be_previewed_and_still_gets_its_corrections(acme):
 def test_changing_the_rounding_or_the_cycle_redrafts(acme):
     acme.items("K1,security,1,2025-11-05,,105")
     acme.bill("2026-01")
-    change_settings(actor=acme.actor, values={"tax_rounding": "up"})
+    change_tenant_settings(actor=acme.actor, values={"tax_rounding": "up"})
     assert acme.bill("2026-01").tax == 531 + 400
-    change_settings(actor=acme.actor, values={"cycle": 2})
+    change_tenant_settings(actor=acme.actor, values={"cycle": 2})
     acme.close("2026-01")
     assert acme.amounts("2026-01") == [5200]
 

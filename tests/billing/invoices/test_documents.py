@@ -11,7 +11,7 @@ from billing.invoices.explaining import explanation
 from billing.invoices.presenting import invoice_pdf, render_invoices
 from common.errors import Refused
 from customers.registry import change_customer
-from tenants.configuration import change_settings
+from tenants.services.settings import change_tenant_settings
 
 
 @pytest.fixture
@@ -99,10 +99,10 @@ def test_cp932_keeps_what_it_can_and_names_the_cell_that_it_cannot(acme):
 def test_the_pdf_is_a_qualified_invoice_frozen_at_closing(acme):
     logo = io.BytesIO()
     Image.new("RGB", (40, 20), "navy").save(logo, "JPEG")
-    change_settings(actor=acme.actor, values={"issuer_name": "見本通信株式会社"}, logo=logo.getvalue())
+    change_tenant_settings(actor=acme.actor, values={"issuer_name": "見本通信株式会社"}, logo=logo.getvalue())
     change_customer(actor=acme.actor, customer=acme.customer(), details={"name": "𠮷田 <b>髙</b>"})
     acme.close("2026-01")
-    change_settings(actor=acme.actor, values={"issuer_name": "後の社名", "logo": ""})
+    change_tenant_settings(actor=acme.actor, values={"issuer_name": "後の社名", "logo": ""})
     change_customer(actor=acme.actor, customer=acme.customer(), details={"name": "後の名前"})
 
     reader, text = pdf_of(acme, "2026-01")
@@ -133,7 +133,7 @@ def test_a_draft_pdf_says_so_and_a_credit_names_what_it_returns(acme):
 def test_invoices_printed_together_each_count_their_own_pages(acme):
     acme.add_customers("C3")
     acme.contracts(*(f"L{n},C2,home,2025-06-01" for n in range(20)), "K3,C3,home,2025-06-01")
-    change_settings(actor=acme.actor, values={"issuer_name": '見本"通信</style>'})
+    change_tenant_settings(actor=acme.actor, values={"issuer_name": '見本"通信</style>'})
     acme.close("2026-01")
     pdf = render_invoices(acme.tenant, *(acme.invoice("2026-01", code) for code in ("C1", "C2", "C3")))
     footers = ["".join(page.extract_text().splitlines()[-1].split()) for page in PdfReader(io.BytesIO(pdf)).pages]

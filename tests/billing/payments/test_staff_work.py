@@ -16,8 +16,8 @@ from billing.payments.models import CreditNote, DunningRecord, DunningStep, Kept
 from billing.payments.statuses import record_payment, set_payment_status
 from common.errors import Refused
 from contracts import lifecycle
-from tenants.configuration import change_settings
 from tenants.permissions import Permission
+from tenants.services.settings import change_tenant_settings
 from tests.browser.steps import pdf_text
 from tests.collecting import balance, debt, status, transfers
 from tests.reseller import day
@@ -255,8 +255,8 @@ def test_the_simulator_is_off_until_switched_on_and_serves_only_sandboxes(shop, 
     reseller = shop("口座振替")
     reseller.advance("2026-01-30")
     assert (Posting.objects.count(), Mail.objects.count()) == (1, 0)
-    change_settings(actor=reseller.actor, values={"simulators": ["payments"]})
+    change_tenant_settings(actor=reseller.actor, values={"simulators": ["payments"]})
     reseller.advance("2026-01-31")
     assert status() in ("入金済み", "繰越請求")
     with pytest.raises(Refused, match="サンドボックス"):
-        change_settings(actor=new_reseller(sandbox=False).actor, values={"simulators": ["payments"]})
+        change_tenant_settings(actor=new_reseller(sandbox=False).actor, values={"simulators": ["payments"]})

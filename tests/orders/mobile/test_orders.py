@@ -9,8 +9,8 @@ from contracts.loading import load_timeline
 from orders.mobile import alerts, lines, ordering
 from orders.mobile.models import Kind, MobileOrder, MobileResult
 from orders.models import CarrierFile
-from tenants.configuration import change_settings
 from tenants.permissions import Permission
+from tenants.services.settings import change_tenant_settings
 from tests.reseller import day
 from tests.sims import DETAILS, PORTING, change, new_sim, running_sim, tell
 
@@ -145,7 +145,7 @@ def test_a_completion_that_cannot_apply_waits_with_its_cause(acme):
 
 
 def test_the_simulated_wholesaler_opens_a_sim_through_files_and_reports_its_use(acme):
-    change_settings(actor=acme.actor, values={"simulators": ["carrier"]})
+    change_tenant_settings(actor=acme.actor, values={"simulators": ["carrier"]})
     order = new_sim(acme)
     acme.advance("2026-02-02")
     order.refresh_from_db()

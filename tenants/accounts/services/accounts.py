@@ -2,9 +2,9 @@
 
 from common.errors import Refused
 from common.japanese.identifiers import parse_code
-from tenants.accounts.authority import administering, require_charge_of, require_held
-from tenants.accounts.passwords import issue_access
-from tenants.audit.recording import record
+from tenants.accounts.services.authorization import account_administration, require_may_manage, require_permissions_held
+from tenants.accounts.services.passwords import issue_access
+from tenants.audit.log import record
 from tenants.models import Account, PermissionGroup
 from tenants.permissions import Actor, Permission
 
@@ -20,7 +20,7 @@ def grantable_groups(actor: Actor) -> dict[str, PermissionGroup]:
 def _group_named(actor: Actor, name: str) -> PermissionGroup:
     if name not in (groups := grantable_groups(actor)):
         raise Refused(f"権限グループ「{name}」はありません。{'、'.join(groups)} から選んでください。", field="group")
-    require_held(actor, groups[name].permissions, "この権限グループは付与", "group")
+    require_permissions_held(actor, groups[name].permissions, "この権限グループは付与", "group")
     return groups[name]
 
 
@@ -37,7 +37,7 @@ def create_account(
     *, actor: Actor, username: str, group: str, name: str = "", email: str = "", one_time: bool = True
 ) -> str:
     """Returns the generated password, or nothing where an invitation was mailed."""
-    with administering(actor, Permission.ACCOUNT_REGISTER):
+    with account_administration(actor, Permission.ACCOUNT_REGISTER):
         username = parse_code(username, limit=MAX_USERNAME).lower()
         if Account.objects.filter(username=username).exists():
             raise Refused(f"アカウント「{username}」はすでにあります。", field="username")
@@ -47,9 +47,9 @@ def create_account(
 
 
 def change_account(*, actor: Actor, account: Account, group: str, name: str, email: str, is_disabled: bool) -> None:
-    with administering(actor, Permission.ACCOUNT_REGISTER):
+    with account_administration(actor, Permission.ACCOUNT_REGISTER):
         account = Account.objects.get(pk=account.pk)
-        require_charge_of(actor, account)
+        require_may_manage(actor, account)
         before = _audited(account)
         if email != account.email or is_disabled:
             account.link_hash = ""

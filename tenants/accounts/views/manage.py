@@ -9,10 +9,11 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
 from common.forms import Form, ParsedField, text_field
-from common.japanese.identifiers import parse_code, parse_email
-from tenants.accounts import groups, membership
+from common.japanese.identifiers import parse_code
+from tenants.accounts.forms import AccountForm
 from tenants.accounts.listings import GroupListing
-from tenants.accounts.passwords import LINK_DAYS, reset_password
+from tenants.accounts.services import accounts, groups
+from tenants.accounts.services.passwords import LINK_DAYS, reset_password
 from tenants.console.pages import FormPage, ListPage, Page, SecretPage
 from tenants.console.routing import console_url
 from tenants.models import Account, PermissionGroup
@@ -37,39 +38,31 @@ class AccountPage(Page):
         return {"account": self.subject}
 
 
-class _AccountForm(Form):
-    name = text_field("氏名", limit=100, required=False)
-    email = ParsedField(
-        parse_email, label="メールアドレス", required=False, help_text="招待と再発行のリンクを送ります。"
-    )
-    group = forms.ChoiceField(label="権限グループ")
-
-
 class _AccountFormPage(FormPage):
     permissions = [Permission.ACCOUNT_REGISTER]
-    form_class = _AccountForm
+    form_class = AccountForm
 
     def adapt(self, form: Form) -> None:
-        names = membership.grantable_groups(self.actor)
+        names = accounts.grantable_groups(self.actor)
         form.set_choices("group", [("", "選択してください"), *((name, name) for name in names)])
 
     def back(self) -> str:
         return console_url("accounts")
 
 
-class InvitePage(_AccountFormPage, SecretPage):
+class InviteAccountPage(_AccountFormPage, SecretPage):
     title = "アカウントの招待"
     introduction = "メールアドレスがないときや、メールを送れない設定のときは、初期パスワードを表示します。"
     button, done, secret_note = "招待する", _MAILED, _ONE_TIME
 
     def adapt(self, form: Form) -> None:
         super().adapt(form)
-        parse = partial(parse_code, limit=membership.MAX_USERNAME)
+        parse = partial(parse_code, limit=accounts.MAX_USERNAME)
         form.add({"username": ParsedField(parse, label="ユーザー名", help_text="半角英数字。後から変更できません。")})
         form.order_fields(["username"])
 
     def issue(self, values: dict[str, Any]) -> str:
-        return membership.create_account(actor=self.actor, **values)
+        return accounts.create_account(actor=self.actor, **values)
 
 
 class _AboutAccount(FormPage):
@@ -97,10 +90,10 @@ class ChangeAccountPage(_AboutAccount, _AccountFormPage):
         form.add({"is_disabled": forms.BooleanField(label="無効にする", required=False, help_text=hint)})
 
     def save(self, values: dict[str, Any]) -> None:
-        membership.change_account(actor=self.actor, account=self.subject, **values)
+        accounts.change_account(actor=self.actor, account=self.subject, **values)
 
 
-class ResetPage(_AboutAccount, SecretPage):
+class ResetPasswordPage(_AboutAccount, SecretPage):
     heading = "パスワードの再発行"
     introduction = "いまのパスワードと2段階認証は使えなくなり、すべてのブラウザーからログアウトします。"
     button, done, secret_note = "再発行する", _MAILED, _ONE_TIME

@@ -1,25 +1,12 @@
-from datetime import datetime, timedelta
-from typing import Any
-
 from django import forms
-from django.http import Http404
 
-from common.dates import add_months, moment_text
 from common.forms import Form, ParsedField, text_field
 from common.japanese import identifiers
 from common.japanese.eras import parse_moment
-from tenants.clock import advance_clock, require_advanceable
-from tenants.configuration import MAX_LOGO_BYTES, SETTINGS, change_settings, logo_url
-from tenants.console.pages import FormPage
-from tenants.console.routing import console_url, wanted_next
-from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.running import start_job
 from tenants.models import Tenant
-from tenants.permissions import Actor, Permission
-from tenants.simulators import SIMULATORS
 
 
-class SettingsForm(Form):
+class TenantSettingsForm(Form):
     sections = {
         "name": "テナント",
         "issuer_name": "請求書の発行者",
@@ -89,77 +76,5 @@ class SettingsForm(Form):
     simulators = forms.MultipleChoiceField(label="シミュレーター", required=False, widget=forms.CheckboxSelectMultiple)
 
 
-class SettingsPage(FormPage):
-    permissions = [Permission.TENANT_SETTINGS]
-    form_class = SettingsForm
-    template = "settings.html"
-    title = "設定"
-
-    def initial(self) -> dict[str, Any]:
-        values = {name: getattr(self.tenant, name) for name in SETTINGS}
-        return values | {"issuer_phone": identifiers.phone_text(self.tenant.issuer_phone)}
-
-    def adapt(self, form: Form) -> None:
-        form.fields["cycle"].disabled = self.tenant.has_closed_a_month
-        form.set_choices("simulators", SIMULATORS.items())
-        if not self.tenant.is_sandbox:
-            del form.fields["simulators"]
-        if not self.tenant.logo:
-            del form.fields["remove_logo"]
-
-    def context(self) -> dict[str, Any]:
-        return {"logo": logo_url(self.tenant.logo)}
-
-    def back(self) -> str:
-        return console_url("settings")
-
-    def save(self, values: dict[str, Any]) -> None:
-        values |= {name: values[name] or 0 for name in ("envelope_x", "envelope_y")}
-        logo = values["new_logo"].read(MAX_LOGO_BYTES + 1) if values["new_logo"] else None
-        change_settings(
-            actor=self.actor, values=values | ({"logo": ""} if values.get("remove_logo") else {}), logo=logo
-        )
-
-
-def _advance(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    advance_clock(actor=actor, to=datetime.fromisoformat(arguments["to"]), progress=progress)
-    return {"message": f"時計を {moment_text(actor.tenant.now())} まで進めました。", "next": arguments["next"]}
-
-
-CLOCK_JOB = JobKind("clock", Permission.TENANT_SETTINGS, _advance)
-
-
 class ClockForm(Form):
     to = ParsedField(parse_moment, label="進める先の日時", widget=forms.TextInput({"type": "datetime-local"}))
-
-
-class ClockPage(FormPage):
-    permissions = [Permission.TENANT_SETTINGS]
-    form_class = ClockForm
-    template = "clock.html"
-    title = "サンドボックスの時計"
-    introduction = "途中の処理(ファイル連携、請求の更新、自動締めなど)を実行しながら進めます。時計は戻せません。"
-    button = "時計を進める"
-    done = ""
-
-    def load(self) -> None:
-        if not self.tenant.is_sandbox:
-            raise Http404
-
-    def context(self) -> dict[str, Any]:
-        now = self.tenant.now()
-        windows = [self.tenant.correction_window(add_months(now.date(), ahead)) for ahead in (0, 1)]
-        steps = {
-            "1日進める": now + timedelta(days=1),
-            "1週間進める": now + timedelta(weeks=1),
-            "修正期間の開始まで": min(start for start, _ in windows if start > now),
-            "修正期間の終了まで": min(end for _, end in windows if end > now),
-        }
-        return {"steps": sorted(steps.items(), key=lambda step: step[1])}
-
-    def save(self, values: dict[str, Any]) -> str:
-        require_advanceable(self.tenant, values["to"])
-        title = f"時計を {moment_text(values['to'])} まで進める"
-        arguments = {"to": values["to"].isoformat(), "next": wanted_next(self.request)}
-        job = start_job(actor=self.actor, kind=CLOCK_JOB.name, title=title, arguments=arguments)
-        return console_url("job", job.pk)

@@ -13,9 +13,9 @@ from django.utils import timezone
 from common.errors import Refused
 from common.japanese.text import fold
 from common.tokens import hash_token, new_token
-from tenants.accounts.totp import use_code
-from tenants.audit.recording import record
-from tenants.limits import guessing
+from tenants.accounts.services.totp import use_code
+from tenants.audit.log import record
+from tenants.auth.rate_limits import throttle_login
 from tenants.models import Account, SignIn, Tenant
 from tenants.permissions import Actor
 
@@ -43,7 +43,7 @@ def is_password(password: str, password_hash: str) -> bool:
 
 def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: str) -> Account:
     """An account with a second factor is not signed in until `confirm_code`."""
-    with guessing(username := fold(username).lower(), request):
+    with throttle_login(username := fold(username).lower(), request):
         account = Account.objects.filter(username=username).first()
         if not is_password(password, account.password_hash if account else "") or not account or account.is_disabled:
             if account:
@@ -56,7 +56,7 @@ def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: st
 def confirm_code(request: HttpRequest, tenant: Tenant, code: str) -> None:
     if not (waiting := current_sign_in(request, tenant, awaits_code=True)):
         raise Refused("時間がたちました。ログインからやり直してください。")
-    with guessing((account := waiting.account).username, request):
+    with throttle_login((account := waiting.account).username, request):
         try:
             use_code(account, code)
         except Refused:

@@ -7,15 +7,15 @@ from django.db import transaction
 
 from common.errors import Refused
 from common.tabular.reader import Table, read_table, require_content
-from tenants.audit.recording import record
+from tenants.audit.log import record
 from tenants.corrections import CorrectionWatch
+from tenants.feeds.convert import read_mapped
 from tenants.feeds.mappings import FEEDS, mapping_of
-from tenants.feeds.translating import read_mapped
 from tenants.imports.declaration import IMPORTERS, Field, Importer, Source
-from tenants.imports.parsing import match_columns, parse_rows
-from tenants.imports.report import Finding, Report
+from tenants.imports.parser import match_columns, parse_rows
+from tenants.imports.report import Report, RowMessage
 from tenants.listings import LISTINGS
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor
 
 
@@ -36,7 +36,7 @@ def import_file(
 ) -> Report:
     """A dry run does all the same work and rolls it back, so that it finds exactly what the real one would."""
     importer, report = find_importer(kind), Report()
-    with changing(actor, importer.permission) as tenant:
+    with tenant_transaction(actor, importer.permission) as tenant:
         try:
             table, fields, ignored = _read(importer, content)
             columns = match_columns(table, fields, ignored, report)
@@ -45,7 +45,7 @@ def import_file(
                 importer(actor, report, Source(name, content)).apply(parse_rows(table, columns, report, progress))
                 report.corrections = [] if report.errors else watch.notices()
         except Refused as refusal:
-            report.errors.append(Finding(None, "", str(refusal)))
+            report.errors.append(RowMessage(None, "", str(refusal)))
         report.applied = not (dry_run or report.errors)
         if not report.applied:
             transaction.set_rollback(True)

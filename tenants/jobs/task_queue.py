@@ -11,7 +11,7 @@ from tenants.isolation.context import current_tenant_id, tenant_scope
 logger = logging.getLogger(__name__)
 
 
-def hurry(task: str, arguments: list[object], *, without_broker: Callable[[], None]) -> None:
+def enqueue_task(task: str, arguments: list[object], *, without_broker: Callable[[], None]) -> None:
     """Asks a worker to do now what the next tick would find anyway. With no broker there is no worker either."""
     if not settings.REDIS_URL:
         without_broker()

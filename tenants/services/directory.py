@@ -8,8 +8,8 @@ from django.db import IntegrityError, transaction
 from common.dates import at_jst
 from common.errors import Refused
 from common.japanese.text import parse_text, trim
-from tenants.accounts.built_in import install_built_in_accounts
-from tenants.audit.recording import record, snapshot
+from tenants.accounts.services.built_in import install_built_in_accounts
+from tenants.audit.log import record, snapshot
 from tenants.isolation.context import directory_scope, tenant_scope
 from tenants.models import PermissionGroup, Tenant
 from tenants.permissions import DEFAULT_GROUPS, Actor

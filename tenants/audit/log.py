@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from common.bulk import insert_objects
 from common.tabular.writer import plain_text
-from tenants.audit.keys import ensure_personal_keys, personal_keys, seal, unseal
+from tenants.crypto import decrypt, encrypt, ensure_personal_keys, personal_keys
 from tenants.models import AuditEntry
 from tenants.permissions import Actor
 
@@ -66,7 +66,7 @@ def record_all(actor: Actor, changes: Sequence[Change]) -> None:
             action=change.action,
             subject=change.subject[:300],
             customer_id=change.customer_id,
-            changes=seal(keys[change.customer_id], content) if change.customer_id else content,
+            changes=encrypt(keys[change.customer_id], content) if change.customer_id else content,
         )
         entries.append(entry)
     insert_objects(entries)
@@ -79,6 +79,6 @@ def read_changes(entries: Sequence[AuditEntry]) -> list[dict[str, list[str]] | N
     def content(entry: AuditEntry) -> bytes | None:
         if entry.customer_id is None:
             return bytes(entry.changes)
-        return unseal(key, bytes(entry.changes)) if (key := keys.get(entry.customer_id)) else None
+        return decrypt(key, bytes(entry.changes)) if (key := keys.get(entry.customer_id)) else None
 
     return [json.loads(text) if (text := content(entry)) else None for entry in entries]

@@ -7,19 +7,13 @@ import segno
 from django import forms
 
 from common.forms import Form
-from tenants.accounts import totp
-from tenants.accounts.passwords import change_password
-from tenants.accounts.sessions import start_session
-from tenants.accounts.views.entering import NewPasswordForm, code_field, password_field
+from tenants.accounts.forms import PasswordForm, code_field, password_field
+from tenants.accounts.services import totp
+from tenants.accounts.services.passwords import change_password
+from tenants.accounts.services.sessions import start_session
+from tenants.auth.rate_limits import throttle_login
 from tenants.console.pages import ANY_PERMISSION, FormPage
-from tenants.limits import guessing
 from tenants.permissions import Permission
-
-
-class PasswordForm(NewPasswordForm):
-    field_order = ["current"]
-
-    current = password_field("現在のパスワード")
 
 
 class PasswordPage(FormPage):
@@ -36,7 +30,7 @@ class PasswordPage(FormPage):
         return list(self.permissions)
 
     def save(self, values: dict[str, Any]) -> None:
-        with guessing(self.account.username, self.request):
+        with throttle_login(self.account.username, self.request):
             change_password(actor=self.actor, current=values["current"], new=values["new"])
         start_session(self.request, self.tenant, self.account)
 
@@ -73,5 +67,5 @@ class TotpPage(FormPage):
         return {"picture": picture, "key": totp.key_text(self.key)}
 
     def save(self, values: dict[str, Any]) -> None:
-        with guessing(self.account.username, self.request):
+        with throttle_login(self.account.username, self.request):
             totp.set_totp(actor=self.actor, password=values["password"], key=self.key, code=values.get("code", ""))

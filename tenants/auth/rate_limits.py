@@ -18,7 +18,7 @@ _LIMIT_LOCKS = 3
 _GUESSES_A_NAME, _GUESSES_A_VISITOR, _GUESSES_COUNT_FOR = 10, 100, timedelta(minutes=15)
 
 
-def visitor(request: HttpRequest) -> str:
+def client_address(request: HttpRequest) -> str:
     """Only the last forwarded address is our own proxy's word."""
     forwarded = request.headers.get("X-Forwarded-For", "") if settings.BEHIND_PROXY else ""
     return forwarded.rpartition(",")[2].strip() or str(request.META.get("REMOTE_ADDR", ""))
@@ -39,15 +39,15 @@ def _count(limits: dict[str, int], window: timedelta) -> list[Attempt]:
         return Attempt.objects.bulk_create(Attempt(key=key, expires_at=now + window) for key in keys)
 
 
-def is_within(limits: dict[str, int]) -> bool:
+def allow_attempt(limits: dict[str, int]) -> bool:
     """Counts one attempt under each key, unless any has reached its limit for the hour."""
     return bool(_count(limits, timedelta(hours=1)))
 
 
 @contextmanager
-def guessing(name: str, request: HttpRequest) -> Iterator[None]:
+def throttle_login(name: str, request: HttpRequest) -> Iterator[None]:
     """Around the check of a password or code. It counts first, so parallel guesses gain nothing; success is free."""
-    limits = {f"guess of {name}": _GUESSES_A_NAME, f"guess from {visitor(request)}": _GUESSES_A_VISITOR}
+    limits = {f"guess of {name}": _GUESSES_A_NAME, f"guess from {client_address(request)}": _GUESSES_A_VISITOR}
     if not (counted := _count(limits, _GUESSES_COUNT_FOR)):
         raise Refused("失敗が続いたため、受付を止めています。15分ほど待ってから、もう一度お試しください。")
     yield
@@ -55,7 +55,7 @@ def guessing(name: str, request: HttpRequest) -> Iterator[None]:
         Attempt.objects.filter(id__any=[attempt.pk for attempt in counted]).delete()
 
 
-def forgive_guesses(name: str) -> None:
+def reset_login_throttle(name: str) -> None:
     key = _key(f"guess of {name}")
     with directory_scope():
         Attempt.objects.filter(key=key).delete()

@@ -2,49 +2,17 @@
 
 from typing import Any
 
-from django import forms
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views import View
 
 from common.forms import Form
-from tenants.accounts import passwords, sessions
+from tenants.accounts.forms import CodeForm, NewPasswordForm, SignInForm
+from tenants.accounts.services import passwords, sessions
 from tenants.console.routing import console_url, requested_tenant, wanted_next
 
 
-def password_field(label: str, autocomplete: str = "current-password", **options: Any) -> forms.CharField:
-    widget = forms.PasswordInput({"autocomplete": autocomplete})
-    return forms.CharField(label=label, strip=False, max_length=200, widget=widget, **options)
-
-
-def code_field() -> forms.CharField:
-    widget = forms.TextInput({"autocomplete": "one-time-code", "inputmode": "numeric", "class": "short"})
-    return forms.CharField(label="確認コード", max_length=20, widget=widget, help_text="認証アプリに出る6桁の数字。")
-
-
-class SignInForm(Form):
-    username = forms.CharField(
-        label="ユーザー名", max_length=60, widget=forms.TextInput({"autofocus": True, "autocomplete": "username"})
-    )
-    password = password_field("パスワード")
-
-
-class CodeForm(Form):
-    code = code_field()
-
-
-class NewPasswordForm(Form):
-    new = password_field("新しいパスワード", "new-password", help_text="10文字以上。推測されやすいものは使えません。")
-    again = password_field("新しいパスワード(確認)", "new-password")
-
-    def clean(self) -> dict[str, Any]:
-        values = super().clean()
-        if values.get("new") != values.get("again", values.get("new")):
-            self.add_error("again", "新しいパスワードと一致しません。")
-        return values
-
-
-class DoorView(View):
+class AnonymousView(View):
     form_class: type[Form] = SignInForm
     caption, button = "管理コンソール", "ログイン"
 
@@ -68,14 +36,14 @@ class DoorView(View):
         return render(self.request, "accounts/sign_in.html", {"form": form, "heading": self.heading(), "view": self})
 
 
-class SignInView(DoorView):
+class SignInView(AnonymousView):
     def submit(self, values: dict[str, Any]) -> str:
         if sessions.sign_in(self.request, requested_tenant(), **values).has_totp:
             return console_url("sign_in_code", next=wanted_next(self.request))
         return wanted_next(self.request) or console_url("home")
 
 
-class CodeView(DoorView):
+class CodeView(AnonymousView):
     form_class = CodeForm
     caption = "2段階認証"
 
@@ -84,7 +52,7 @@ class CodeView(DoorView):
         return wanted_next(self.request) or console_url("home")
 
 
-class AcceptLinkView(DoorView):
+class AcceptLinkView(AnonymousView):
     form_class = NewPasswordForm
     button = "パスワードを決める"
 

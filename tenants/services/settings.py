@@ -11,9 +11,9 @@ from django.core.files.storage import default_storage
 from PIL import Image, ImageOps
 
 from common.errors import Refused
-from common.hooks import Hook
-from tenants.audit.recording import record, snapshot
-from tenants.locking import changing
+from tenants.audit.log import record, snapshot
+from tenants.hooks import settings_changed
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -46,13 +46,8 @@ MAX_LOGO_BYTES = 5 << 20
 _MAX_LOGO_PIXELS = 25_000_000
 
 
-@Hook
-def settings_changed(tenant: Tenant, changed: frozenset[str]) -> None:
-    """Called inside the change with the names of the fields, so a receiver may refuse it."""
-
-
-def change_settings(*, actor: Actor, values: Mapping[str, Any], logo: bytes | None = None) -> None:
-    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+def change_tenant_settings(*, actor: Actor, values: Mapping[str, Any], logo: bytes | None = None) -> None:
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         before = snapshot(tenant, SETTINGS)
         if logo is not None:
             values = {**values, "logo": _store_logo(tenant, logo)}

@@ -4,24 +4,24 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from common.errors import Refused
-from tenants.locking import changing
+from tenants.locking import tenant_transaction
 from tenants.models import Account
 from tenants.permissions import Actor, Permission, permissions_in
 
 _ADMINISTERING = [Permission.ACCOUNT_REGISTER, Permission.ACCOUNT_VIEW, Permission.GROUP_CHANGE]
 
 
-def require_held(actor: Actor, permissions: Iterable[str], doing: str, field: str | None = None) -> None:
+def require_permissions_held(actor: Actor, permissions: Iterable[str], doing: str, field: str | None = None) -> None:
     if beyond := sorted(permissions_in(permissions) - actor.permissions):
         more = f"など {len(beyond)} 件" if len(beyond) > 1 else ""
         raise Refused(f"自分にない権限(「{beyond[0].label}」{more})を含むため、{doing}できません。", field=field)
 
 
-def require_charge_of(actor: Actor, account: Account) -> None:
+def require_may_manage(actor: Actor, account: Account) -> None:
     """Whoever can reset an account can become it."""
     if account.is_built_in and actor.account:
         raise Refused("運用事業者のアカウントは変更できません。")
-    require_held(actor, account.group.permissions, "このアカウントは変更")
+    require_permissions_held(actor, account.group.permissions, "このアカウントは変更")
 
 
 def _has_administrator() -> bool:
@@ -30,8 +30,8 @@ def _has_administrator() -> bool:
 
 
 @contextmanager
-def administering(actor: Actor, permission: Permission) -> Iterator[None]:
-    with changing(actor, permission):
+def account_administration(actor: Actor, permission: Permission) -> Iterator[None]:
+    with tenant_transaction(actor, permission):
         had_one = _has_administrator()
         yield
         if had_one and not _has_administrator():

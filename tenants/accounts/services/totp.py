@@ -8,9 +8,9 @@ from django_otp.oath import TOTP
 
 from common.errors import Refused
 from common.japanese.text import fold
-from tenants.audit.keys import data_key, seal, unseal
-from tenants.audit.recording import record
-from tenants.locking import changing
+from tenants.audit.log import record
+from tenants.crypto import data_key, decrypt, encrypt
+from tenants.locking import tenant_transaction
 from tenants.models import Account
 from tenants.permissions import Actor, Permission
 
@@ -35,7 +35,7 @@ def _step_of(key: bytes, code: str, after: int) -> int:
 
 
 def use_code(account: Account, code: str) -> None:
-    if (key := unseal(data_key(), bytes(account.sealed_totp))) is None:
+    if (key := decrypt(data_key(), bytes(account.sealed_totp))) is None:
         raise Refused("2段階認証の設定を読めません。管理者にパスワードの再発行を依頼してください。")
     step = _step_of(key, code, account.totp_step)
     if not Account.objects.filter(pk=account.pk, totp_step__lt=step).update(totp_step=step):
@@ -46,12 +46,12 @@ def set_totp(*, actor: Actor, password: str, key: bytes | None, code: str = "") 
     """For the actor's own account. No key takes it off."""
     account = actor.account
     assert account
-    with changing(actor, *Permission) as tenant:
+    with tenant_transaction(actor, *Permission) as tenant:
         account.refresh_from_db()
         if not check_password(password, account.password_hash):
             raise Refused("パスワードが違います。", field="password")
         if key:
-            account.sealed_totp, account.totp_step = seal(data_key(), key), _step_of(key, code, 0)
+            account.sealed_totp, account.totp_step = encrypt(data_key(), key), _step_of(key, code, 0)
         elif tenant.requires_totp:
             raise Refused("このテナントでは2段階認証が必須のため、解除できません。")
         else:

@@ -10,24 +10,18 @@ from django.db import transaction
 from django.utils import timezone
 
 from common.errors import Refused
-from common.hooks import Hook
 from common.tokens import hash_token, new_token
-from tenants.accounts.authority import require_charge_of
-from tenants.audit.recording import record
+from tenants.accounts.services.authorization import require_may_manage
+from tenants.audit.log import record
+from tenants.auth.rate_limits import reset_login_throttle
 from tenants.console.routing import public_url
-from tenants.limits import forgive_guesses
-from tenants.locking import changing
+from tenants.hooks import mail_password_link
+from tenants.locking import tenant_transaction
 from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission
 
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyzABCDEFGHJKLMNPQRSTUVWXYZ23456789"
 LINK_DAYS = 3
-
-
-@Hook
-def mail_link(tenant: Tenant, account: Account, link: str) -> bool:
-    """Whether a mail is on its way."""
-    return False
 
 
 def generate_password(length: int = 16) -> str:
@@ -45,7 +39,7 @@ def hash_of_chosen(password: str) -> str:
 def issue_access(tenant: Tenant, account: Account, *, by_mail: bool, one_time: bool) -> str:
     """Returns a generated password, or nothing where a link was mailed instead."""
     token, token_hash = new_token()
-    if by_mail and account.email and any(mail_link(tenant, account, public_url(tenant, "accept_link", token))):
+    if by_mail and account.email and any(mail_password_link(tenant, account, public_url(tenant, "accept_link", token))):
         account.link_expires_at = timezone.now() + timedelta(days=LINK_DAYS)
         _store(account, "", link_hash=token_hash)
         return ""
@@ -55,10 +49,10 @@ def issue_access(tenant: Tenant, account: Account, *, by_mail: bool, one_time: b
 
 def reset_password(*, actor: Actor, username: str, one_time: bool = True, by_mail: bool = False) -> str:
     """It also takes the second factor off, for someone who has lost the telephone."""
-    with changing(actor, Permission.ACCOUNT_REGISTER) as tenant:
+    with tenant_transaction(actor, Permission.ACCOUNT_REGISTER) as tenant:
         if not (account := Account.objects.filter(username=username.lower()).first()):
             raise Refused(f"アカウント「{username}」はありません。")
-        require_charge_of(actor, account)
+        require_may_manage(actor, account)
         account.sealed_totp = b""
         record(actor, "パスワードの再発行", f"アカウント {account.username}")
         return issue_access(tenant, account, by_mail=by_mail, one_time=one_time)
@@ -82,7 +76,7 @@ def change_password(*, actor: Actor, current: str, new: str) -> None:
     """Signs the account out everywhere. A one-time password can be replaced whatever the account's permissions."""
     account = actor.account
     assert account
-    with changing(actor, *(Permission if account.must_change_password else [Permission.PASSWORD_CHANGE])):
+    with tenant_transaction(actor, *(Permission if account.must_change_password else [Permission.PASSWORD_CHANGE])):
         account.refresh_from_db()
         if not check_password(current, account.password_hash):
             raise Refused("現在のパスワードが違います。", field="current")
@@ -96,4 +90,4 @@ def _store(account: Account, password_hash: str, *, one_time: bool = False, link
     account.password_hash, account.must_change_password, account.link_hash = password_hash, one_time, link_hash
     account.save()
     account.sign_ins.all().delete()
-    forgive_guesses(account.username)
+    reset_login_throttle(account.username)

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 
 from common.errors import Refused
-from tenants.accounts.authority import administering, require_held
-from tenants.audit.recording import record
+from tenants.accounts.services.authorization import account_administration, require_permissions_held
+from tenants.audit.log import record
 from tenants.models import PermissionGroup
 from tenants.permissions import Actor, Permission, permissions_in
 
@@ -22,7 +22,7 @@ def _own_group(actor: Actor, key: int) -> PermissionGroup:
 
 def _store(actor: Actor, group: PermissionGroup, wanted: frozenset[Permission], action: str) -> None:
     held = permissions_in(group.permissions)
-    require_held(actor, changed := sorted(held ^ wanted), f"「{group.name}」の権限は変更")
+    require_permissions_held(actor, changed := sorted(held ^ wanted), f"「{group.name}」の権限は変更")
     if changed or not group.pk:
         group.permissions = sorted(wanted)
         group.save()
@@ -31,7 +31,7 @@ def _store(actor: Actor, group: PermissionGroup, wanted: frozenset[Permission], 
 
 
 def create_group(*, actor: Actor, name: str, permissions: Collection[str]) -> PermissionGroup:
-    with administering(actor, Permission.GROUP_REGISTER):
+    with account_administration(actor, Permission.GROUP_REGISTER):
         _require_free(name)
         _store(actor, group := PermissionGroup(name=name), permissions_in(permissions), "権限グループの登録")
         return group
@@ -39,7 +39,7 @@ def create_group(*, actor: Actor, name: str, permissions: Collection[str]) -> Pe
 
 def change_grants(*, actor: Actor, changes: Mapping[int, Mapping[Permission, bool]]) -> None:
     """Takes only what is to change, by group, so that two people's edits do not undo each other."""
-    with administering(actor, Permission.GROUP_CHANGE):
+    with account_administration(actor, Permission.GROUP_CHANGE):
         for key, grants in changes.items():
             group = _own_group(actor, key)
             wanted = dict.fromkeys(permissions_in(group.permissions), True) | dict(grants)
@@ -47,7 +47,7 @@ def change_grants(*, actor: Actor, changes: Mapping[int, Mapping[Permission, boo
 
 
 def rename_group(*, actor: Actor, group: PermissionGroup, name: str) -> None:
-    with administering(actor, Permission.GROUP_CHANGE):
+    with account_administration(actor, Permission.GROUP_CHANGE):
         if (group := _own_group(actor, group.pk)).name != name:
             _require_free(name)
             PermissionGroup.objects.filter(pk=group.pk).update(name=name)
@@ -57,7 +57,7 @@ def rename_group(*, actor: Actor, group: PermissionGroup, name: str) -> None:
 
 
 def remove_group(*, actor: Actor, group: PermissionGroup) -> None:
-    with administering(actor, Permission.GROUP_CHANGE):
+    with account_administration(actor, Permission.GROUP_CHANGE):
         if count := (group := _own_group(actor, group.pk)).accounts.count():
             raise Refused(f"{count} 件のアカウントが属しています。先に、ほかの権限グループへ移してください。")
         record(actor, "権限グループの削除", f"権限グループ {group.name}")

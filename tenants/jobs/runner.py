@@ -8,10 +8,10 @@ from django.db import transaction
 from django.utils import timezone
 
 from common.errors import Refused
-from tenants.audit.recording import record
-from tenants.dispatching import after_commit, hurry
+from tenants.audit.log import record
 from tenants.jobs.kinds import JOB_KINDS
-from tenants.locking import changing, turn
+from tenants.jobs.task_queue import after_commit, enqueue_task
+from tenants.locking import tenant_transaction, try_advisory_lock
 from tenants.models import Job, Tenant
 from tenants.permissions import Actor, Permission
 
@@ -35,7 +35,7 @@ def start_job(*, actor: Actor, kind: str, title: str, arguments: dict[str, Any])
 
 def retry_job(*, actor: Actor, job: Job) -> None:
     """With the rights of whoever started it."""
-    with changing(actor, Permission.TENANT_SETTINGS) as tenant:
+    with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         failed = Job.objects.filter(pk=job.pk, state=Job.State.FAILED)
         if not failed.update(state=Job.State.WAITING, attempts=0, error="", finished_at=None):
             raise Refused("再実行できるのは、失敗した処理だけです。")
@@ -44,7 +44,7 @@ def retry_job(*, actor: Actor, job: Job) -> None:
 
 
 def dispatch_job(tenant: Tenant, job_id: int) -> None:
-    hurry("tenants.tasks.job", [tenant.slug, job_id], without_broker=lambda: run_job(tenant, job_id))
+    enqueue_task("tenants.tasks.job", [tenant.slug, job_id], without_broker=lambda: run_job(tenant, job_id))
 
 
 def run_job(tenant: Tenant, job_id: int) -> None:
@@ -53,7 +53,7 @@ def run_job(tenant: Tenant, job_id: int) -> None:
     if not (kind := unfinished.filter(pk=job_id).values_list("kind", flat=True).first()):
         return
     # The turn also tells a job that is running from one whose process died.
-    with turn(tenant, f"job {kind}") as is_mine:
+    with try_advisory_lock(tenant, f"job {kind}") as is_mine:
         if not is_mine:
             return
         if job := unfinished.filter(pk=job_id).first():

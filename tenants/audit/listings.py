@@ -5,7 +5,7 @@ import django_filters
 from django.db.models import Q, QuerySet
 
 from common.listing import Column, DateFilter, IdFilter
-from tenants.audit.recording import read_changes
+from tenants.audit.log import read_changes
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.models import AuditEntry

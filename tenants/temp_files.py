@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from common.errors import Refused
 from common.storage.files import stored_names
-from tenants.audit.keys import data_key, seal, unseal
+from tenants.crypto import data_key, decrypt, encrypt
 from tenants.isolation.context import current_tenant_id
 
 _KEPT_FOR = timedelta(days=1)
@@ -21,25 +21,25 @@ def _folder() -> str:
     return f"{current_tenant_id()}/scratch"
 
 
-def keep(content: bytes) -> str:
+def save(content: bytes) -> str:
     """Returns a name that cannot be guessed, and that means nothing to another tenant."""
-    default_storage.save(f"{_folder()}/{(name := secrets.token_hex(16))}", ContentFile(seal(data_key(), content)))
+    default_storage.save(f"{_folder()}/{(name := secrets.token_hex(16))}", ContentFile(encrypt(data_key(), content)))
     return name
 
 
-def fetch(name: str) -> bytes:
+def read(name: str) -> bytes:
     with suppress(FileNotFoundError), default_storage.open(f"{_folder()}/{name}") as file:
-        if (content := unseal(data_key(), file.read())) is not None:
+        if (content := decrypt(data_key(), file.read())) is not None:
             return content
     raise Refused("ファイルの保管期限(24時間)が過ぎました。はじめからやり直してください。")
 
 
-def discard_on_commit(name: str) -> None:
+def delete_on_commit(name: str) -> None:
     path = f"{_folder()}/{name}"
     transaction.on_commit(lambda: default_storage.delete(path), robust=True)
 
 
-def discard_stale() -> None:
+def delete_expired() -> None:
     for name in stored_names(_folder()):
         with suppress(FileNotFoundError):  # A job has just finished with it.
             if default_storage.get_modified_time(name) < timezone.now() - _KEPT_FOR:
