@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from alarms.models import AlarmSetting
-from alarms.outbox import Letter, post
-from alarms.webhooks.publishing import Message, publish
+from alarms.services.outbox import OutgoingMail, queue_mail
+from alarms.webhooks.publish import WebhookMessage, publish
 from common.errors import Refused
 from tenants.audit.log import record, snapshot
 from tenants.locking import tenant_transaction
@@ -48,7 +48,7 @@ def raise_alarms(tenant: Tenant, alarms: Sequence[Alarm]) -> None:
         return
     settings = {setting.event: setting for setting in AlarmSetting.objects.filter(enabled=True)}
     letters = [
-        Letter(
+        OutgoingMail(
             alarm.event.code,
             f"【{tenant.name}】{alarm.event.name} {alarm.about}",
             alarm.body,
@@ -59,9 +59,10 @@ def raise_alarms(tenant: Tenant, alarms: Sequence[Alarm]) -> None:
         for alarm in alarms
         if (found := settings.get(alarm.event.code))
     ]
-    post(tenant, letters)
+    queue_mail(tenant, letters)
     publish(
-        tenant, (Message(each.event.code, {**each.references, "text": each.body}, each.customer_id) for each in alarms)
+        tenant,
+        (WebhookMessage(each.event.code, {**each.references, "text": each.body}, each.customer_id) for each in alarms),
     )
 
 

@@ -2,8 +2,8 @@
 
 from celery import shared_task
 
-from alarms.outbox import deliver_due, is_any_due
-from alarms.webhooks.delivering import call_receivers
+from alarms.services.outbox import deliver_due, is_any_due
+from alarms.webhooks.delivery import deliver_due_webhooks
 from tenants.isolation.context import tenant_scope
 from tenants.locking import try_advisory_lock
 from tenants.services.directory import all_tenants, find_tenant
@@ -35,4 +35,4 @@ def call(slug: str) -> None:
     if tenant := find_tenant(slug):
         with tenant_scope(tenant.pk), try_advisory_lock(tenant, "webhooks") as is_mine:
             if is_mine:
-                call_receivers(tenant)
+                deliver_due_webhooks(tenant)

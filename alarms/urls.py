@@ -1,8 +1,9 @@
 from django.urls import path
 
 from alarms import views
-from alarms.listing import RecipientListing
+from alarms.listings import RecipientListing
 from alarms.webhooks import views as webhooks
+from alarms.webhooks.listings import DeliveryListing, EndpointListing
 from tenants.console.pages import ListPage
 
 urlpatterns = [
@@ -11,9 +12,9 @@ urlpatterns = [
     ListPage.route(RecipientListing),
     path("mails/", views.MailsPage.as_view(), name="mails"),
     path("mails/<int:pk>/", views.MailPage.as_view(), name="mail"),
-    webhooks.WebhookListPage.route(webhooks.EndpointListing),
+    webhooks.WebhookListPage.route(EndpointListing),
     path("webhooks/new/", webhooks.EndpointPage.as_view(), name="new_webhook"),
     path("webhooks/<int:pk>/", webhooks.EndpointPage.as_view(), name="webhook"),
-    webhooks.DeliveriesPage.route(webhooks.DeliveryListing),
+    webhooks.DeliveriesPage.route(DeliveryListing),
     path("webhook-deliveries/<int:pk>/", webhooks.DeliveryPage.as_view(), name="webhook_delivery"),
 ]

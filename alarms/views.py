@@ -1,20 +1,16 @@
-import re
 from typing import Any
 
-from django import forms
 from django.conf import settings
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from alarms.events import EVENTS, MAX_RECIPIENTS, set_recipients
-from alarms.listing import STATE_COLOURS, MailListing
+from alarms.events import EVENTS, set_recipients
+from alarms.forms import RecipientsForm
+from alarms.listings import STATE_COLOURS, MailListing
 from alarms.models import AlarmSetting, Mail
-from alarms.outbox import MAIL_SIMULATOR, send_again
-from common.errors import Refused
-from common.forms import Form, ParsedField
-from common.japanese.identifiers import parse_email
-from common.japanese.text import fold
+from alarms.services.outbox import MAIL_SIMULATOR, send_again
+from common.forms import Form
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
@@ -36,28 +32,6 @@ class AlarmsPage(Page):
             "is_simulated": self.tenant.simulates(MAIL_SIMULATOR),
             "has_server": bool(settings.EMAIL_HOST),
         }
-
-
-def _parse_addresses(text: str) -> list[str]:
-    addresses = {}
-    for part in filter(None, re.split(r"[\s,;、]+", fold(text))):
-        try:
-            addresses[part.lower()] = parse_email(part)
-        except Refused as refusal:
-            raise Refused(f"「{part[:60]}」は{refusal}") from None
-    return list(addresses.values())
-
-
-def _addresses_field(label: str) -> ParsedField:
-    hint, widget = f"1行に1件、{MAX_RECIPIENTS} 件まで。", forms.Textarea({"rows": MAX_RECIPIENTS})
-    return ParsedField(_parse_addresses, label=label, empty=(), required=False, widget=widget, help_text=hint)
-
-
-class RecipientsForm(Form):
-    enabled = forms.BooleanField(label="通知する", required=False)
-    to = _addresses_field("To")
-    cc = _addresses_field("Cc")
-    whole_group = forms.BooleanField(label="まとめて設定", required=False)
 
 
 class RecipientsPage(FormPage):

@@ -3,7 +3,7 @@
 from django.db.models import Q, TextField
 from django.db.models.functions import Cast
 
-from alarms.erasure import erase_messages
+from alarms.services.erasure import erase_messages
 from common.errors import Refused
 from common.hooks import Hook
 from customers.models import ERASED, Customer

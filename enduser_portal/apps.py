@@ -5,7 +5,7 @@ class PortalConfig(AppConfig):
     name = "enduser_portal"
 
     def ready(self) -> None:
-        from alarms.outbox import LETTERS
+        from alarms.services.outbox import MAIL_KINDS
         from customers.erasure import erase
         from enduser_portal.erasure import erase_login
         from enduser_portal.listing import LoginListing
@@ -13,5 +13,5 @@ class PortalConfig(AppConfig):
         from tenants.listings import register_listings
 
         register_listings(LoginListing)
-        LETTERS[PORTAL_MAIL] = "マイページ(お客さま宛)"
+        MAIL_KINDS[PORTAL_MAIL] = "マイページ(お客さま宛)"
         erase.register(erase_login)

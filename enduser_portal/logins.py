@@ -13,7 +13,7 @@ from django.http import HttpRequest
 from django.middleware.csrf import rotate_token
 from django.utils import timezone
 
-from alarms.outbox import Letter, post
+from alarms.services.outbox import OutgoingMail, queue_mail
 from common.errors import Refused
 from common.japanese.text import fold
 from common.tokens import hash_token, new_token
@@ -133,7 +133,7 @@ def login_of_link(token: str) -> Login | None:
     return Login.objects.filter(token_hash=hash_token(token), token_expires_at__gt=timezone.now()).first()
 
 
-def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedelta) -> Letter:
+def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedelta) -> OutgoingMail:
     token, login.token_hash = new_token()
     login.token_expires_at = timezone.now() + lasts
     login.save(update_fields=["token_hash", "token_expires_at"])
@@ -142,7 +142,7 @@ def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedel
         f"{customer.display_name} 様\n\n{why}\n\nお客さま番号 / "
         f"Customer ID: {customer.code}\n\n{{secret}}\n\n{tenant.name}"
     )
-    return Letter(
+    return OutgoingMail(
         PORTAL_MAIL,
         f"【{tenant.name}】{subject}",
         body,
@@ -163,7 +163,7 @@ def invite(*, actor: Actor, customers: Sequence[Customer]) -> None:
             Login.objects.update_or_create(customer=each, defaults={"failures": 0, "locked_at": None})[0]
             for each in customers
         ]
-        post(tenant, [_letter(tenant, login, "マイページのご案内", why, _INVITATION_LASTS) for login in logins])
+        queue_mail(tenant, [_letter(tenant, login, "マイページのご案内", why, _INVITATION_LASTS) for login in logins])
         record_all(
             actor, [Change("マイページへの招待", f"顧客 {each.code}", customer_id=each.pk) for each in customers]
         )
@@ -180,4 +180,4 @@ def send_reset(tenant: Tenant, name: str, visitor: str) -> None:
         logins = [
             login for login in logins_named(name).order_by("pk")[:5] if allow_attempt({f"reset of {login.pk}": 3})
         ]
-        post(tenant, [_letter(tenant, login, "パスワードの再設定", why, _RESET_LASTS) for login in logins])
+        queue_mail(tenant, [_letter(tenant, login, "パスワードの再設定", why, _RESET_LASTS) for login in logins])

@@ -7,7 +7,7 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
-from alarms.outbox import Letter, post
+from alarms.services.outbox import OutgoingMail, queue_mail
 from common.errors import Refused
 from common.tokens import hash_token, new_token
 from customers.models import Customer, PaymentMethod
@@ -69,8 +69,9 @@ def begin(tenant: Tenant, plan: str, details: Mapping[str, str], visitor: str) -
             f"{why}\n\n{{secret}}\n\nお心当たりがなければ、このままで構いません。"
             f"\nIf you did not ask for this, ignore it.\n\n{tenant.name}"
         )
-        post(
-            tenant, [Letter(logins.PORTAL_MAIL, f"【{tenant.name}】メールアドレスの確認", body, [address], secret=link)]
+        queue_mail(
+            tenant,
+            [OutgoingMail(logins.PORTAL_MAIL, f"【{tenant.name}】メールアドレスの確認", body, [address], secret=link)],
         )
 
 

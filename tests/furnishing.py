@@ -6,7 +6,7 @@ from django.test import Client
 from django.utils import timezone
 
 from alarms.models import Endpoint
-from alarms.webhooks.publishing import send_ping
+from alarms.webhooks.publish import send_ping
 from billing.invoices.models import LineEdit, PaymentState
 from billing.payments.book import keeping_book
 from billing.payments.crediting import refund

@@ -5,7 +5,7 @@ import re
 from django.test import Client
 
 from alarms.models import Mail
-from alarms.smtp import SECRET
+from alarms.services.smtp import SECRET
 from contracts.catalog.models import Plan
 from enduser_portal.configuration import change_portal_settings
 from enduser_portal.logins import set_password

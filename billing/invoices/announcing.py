@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
-from alarms.webhooks.publishing import Message, publish
+from alarms.webhooks.publish import WebhookMessage, publish
 from billing.invoices.models import BillingMonth, Invoice
 from tenants.permissions import Actor
 
@@ -15,10 +15,10 @@ def announce_closing(actor: Actor, month: date) -> None:
     publish(actor.tenant, _messages(month))
 
 
-def _messages(month: date) -> Iterator[Message]:
+def _messages(month: date) -> Iterator[WebhookMessage]:
     shared, invoices = {"month": f"{month:%Y-%m}"}, Invoice.objects.filter(month=month, billable=True)
     facts = ("number", "payment_method", "due_date", "net", "tax", "total")
     for key, code, *values in invoices.order_by("number").values_list("customer", "customer_code", *facts).iterator():
-        yield Message(INVOICE_CLOSED, {**shared, "customer": code, **dict(zip(facts, values, strict=True))}, key)
+        yield WebhookMessage(INVOICE_CLOSED, {**shared, "customer": code, **dict(zip(facts, values, strict=True))}, key)
     totals = BillingMonth.objects.values("invoice_count", "net", "tax", "total").get(month=month)
-    yield Message(MONTH_CLOSED, {**shared, **totals})
+    yield WebhookMessage(MONTH_CLOSED, {**shared, **totals})

@@ -5,7 +5,7 @@ class InvoicesConfig(AppConfig):
     name = "billing.invoices"
 
     def ready(self) -> None:
-        from alarms.webhooks.publishing import TOPICS
+        from alarms.webhooks.publish import TOPICS
         from billing.invoices import announcing, drafting, estimating, listings, pending, schedule
         from billing.invoices.closing import month_closed
         from billing.invoices.swings import SwingListing

@@ -10,7 +10,7 @@ class PaymentsConfig(AppConfig):
 
     def _register_parts(self) -> None:
         from alarms.events import register_events
-        from alarms.outbox import LETTERS
+        from alarms.services.outbox import MAIL_KINDS
         from billing.payments import alerts, documents, dunning
         from billing.payments.bank_accounts import BankAccountImporter
         from billing.payments.listings import collecting, ledger, receiving
@@ -41,12 +41,12 @@ class PaymentsConfig(AppConfig):
         register_listings(*collecting.LISTINGS, *receiving.LISTINGS, *ledger.LISTINGS)
         register_events(*alerts.EVENTS.values())
         register_simulator(base.SIMULATOR, "模擬決済(お金を動かさず、入金・不能・繰越を再現)")
-        LETTERS.update({documents.INVOICE_MAIL: "請求書(お客さま宛)", dunning.REMINDER: "督促(お客さま宛)"})
+        MAIL_KINDS.update({documents.INVOICE_MAIL: "請求書(お客さま宛)", dunning.REMINDER: "督促(お客さま宛)"})
         for job in JOBS:
             register_job(job)
 
     def _register_hooks(self) -> None:
-        from alarms.smtp import make_attachment
+        from alarms.hooks import make_attachment
         from billing.invoices.closing import month_closed
         from billing.invoices.composing import due_dates
         from billing.invoices.presenting import payment_part

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import F, QuerySet, Sum
 
-from alarms.outbox import Letter, post
+from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.invoices.closing import issuer_of
 from billing.invoices.models import Invoice, PaymentState
 from billing.invoices.presenting import render_invoices, usage_text
@@ -126,7 +126,7 @@ def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:
             chosen = list(
                 Invoice.objects.filter(id__any=batch).select_related("customer").defer("contracts").order_by("number")
             )
-            post(tenant, [_letter(tenant, invoice) for invoice in chosen])
+            queue_mail(tenant, [_letter(tenant, invoice) for invoice in chosen])
             PaymentState.objects.filter(invoice__any=batch).update(mailed_at=tenant.now())
             record_all(
                 actor,
@@ -135,7 +135,7 @@ def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:
         return len(ids)
 
 
-def _letter(tenant: Tenant, invoice: Invoice) -> Letter:
+def _letter(tenant: Tenant, invoice: Invoice) -> OutgoingMail:
     month = month_text(invoice.month)
     lines = [
         f"{invoice.recipient_name} 様",
@@ -147,7 +147,7 @@ def _letter(tenant: Tenant, invoice: Invoice) -> Letter:
         "",
         tenant.issuer_name or tenant.name,
     ]
-    return Letter(
+    return OutgoingMail(
         INVOICE_MAIL,
         f"【{tenant.name}】{month}のご請求",
         "\n".join(lines),

@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta
 
 from django.db.models import Q, QuerySet
 
-from alarms.outbox import Letter, post
+from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.payments.balances import ON_THEIR_OWN, overdue_on
 from billing.payments.book import Debt, Status
 from billing.payments.cards.working import LEAST_YEN
@@ -93,7 +93,7 @@ def _dun(actor: Actor) -> None:
     unpaid = defaultdict(list)
     for debt in _dunnable(today).filter(customer_id__any=letters).select_related("invoice").order_by("invoice__month"):
         unpaid[debt.customer_id].append(debt)
-    post(
+    queue_mail(
         tenant,
         [
             _reminder(tenant, each, letters[each.pk], unpaid[each.pk])
@@ -103,7 +103,7 @@ def _dun(actor: Actor) -> None:
     CollectionSettings.objects.update(dunned_through=today)
 
 
-def _reminder(tenant: Tenant, customer: Customer, step: DunningStep, debts: Sequence[Debt]) -> Letter:
+def _reminder(tenant: Tenant, customer: Customer, step: DunningStep, debts: Sequence[Debt]) -> OutgoingMail:
     lines = [f"{customer.display_name} 様", "", step.message or _USUAL_WORDS, ""]
     for debt in debts:
         invoice, later = (
@@ -118,7 +118,7 @@ def _reminder(tenant: Tenant, customer: Customer, step: DunningStep, debts: Sequ
     if tenant.bank_details and any(debt.status == Status.BILLED for debt in debts):
         lines += ["", f"お振込先: {tenant.bank_details}"]
     lines += ["", "行き違いでお支払い済みの場合は、ご容赦ください。", "", tenant.issuer_name or tenant.name]
-    return Letter(
+    return OutgoingMail(
         REMINDER, f"【{tenant.name}】お支払いのお願い", "\n".join(lines), [customer.email], customer_id=customer.pk
     )
 

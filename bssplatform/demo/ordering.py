@@ -4,7 +4,7 @@ import itertools
 from datetime import timedelta
 
 from alarms.events import EVENTS, set_recipients
-from alarms.outbox import MAIL_SIMULATOR
+from alarms.services.outbox import MAIL_SIMULATOR
 from common.tabular.writer import csv_chunks
 from contracts.attachments.keeping import NewFile, attach
 from contracts.catalog.models import Plan, SalesChannel

@@ -5,7 +5,7 @@ class OpsConfig(AppConfig):
     name = "bssplatform.ops"
 
     def ready(self) -> None:
-        from alarms.outbox import LETTERS
+        from alarms.services.outbox import MAIL_KINDS
         from bssplatform.ops.notices import NOTICE_MAIL
 
-        LETTERS[NOTICE_MAIL] = "故障・メンテナンスのお知らせ"
+        MAIL_KINDS[NOTICE_MAIL] = "故障・メンテナンスのお知らせ"

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from alarms.outbox import Letter, post
+from alarms.services.outbox import OutgoingMail, queue_mail
 from bssplatform.ops.models import Notice, RegularWindow
 from bssplatform.ops.operators import log
 from common.dates import DAY, add_months, at_jst, date_text, day_in_japan, moment_text
@@ -116,8 +116,9 @@ def mail_notice(notice: Notice, tenants: Iterable[Tenant], news: str = "") -> No
     for tenant in (each for each in tenants if not each.suspended_at):
         body = f"{tenant.name} ご担当者さま\n\n{subject}\n\n日時: {about.period}\n{effect}\n{about.text}\n"
         with tenant_scope(tenant.pk):
-            post(
-                tenant, [Letter(NOTICE_MAIL, subject, body, [tenant.outage_email if is_outage else tenant.works_email])]
+            queue_mail(
+                tenant,
+                [OutgoingMail(NOTICE_MAIL, subject, body, [tenant.outage_email if is_outage else tenant.works_email])],
             )
 
 

@@ -7,7 +7,7 @@ from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
-from alarms.outbox import Letter, post
+from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.payments.cards import registering
 from common.errors import Refused
 from customers.models import PaymentMethod
@@ -76,10 +76,10 @@ class ContactPage(PortalFormPage):
                     "ご登録のメールアドレスが変更されました。お心当たりがなければ、ご連絡ください。"
                     "\nYour email address was changed. If this was not you, contact us."
                 )
-                post(
+                queue_mail(
                     self.tenant,
                     [
-                        Letter(
+                        OutgoingMail(
                             logins.PORTAL_MAIL,
                             f"【{self.tenant.name}】メールアドレスの変更",
                             body,

@@ -6,7 +6,7 @@ class MobileConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.events import register_events
-        from alarms.outbox import LETTERS
+        from alarms.services.outbox import MAIL_KINDS
         from customers.erasure import erase, reasons_to_keep
         from orders.carrier import exchange as daily
         from orders.mobile import alerts, documents, erasure, exchange, identity, importers, listings, simulator
@@ -20,7 +20,7 @@ class MobileConfig(AppConfig):
         register_feeds(exchange.RESULTS, exchange.DATA_USE, exchange.ORDERS)
         register_listings(*listings.LISTINGS)
         register_events(*alerts.EVENTS)
-        LETTERS[identity.IDENTITY_MAIL] = "本人性確認(お客さま宛)"
+        MAIL_KINDS[identity.IDENTITY_MAIL] = "本人性確認(お客さま宛)"
         daily.partner_waiting_since.register(exchange.waiting_since)
         daily.before_reading.register(simulator.report_use)
         daily.send_to_partner.register(exchange.send_orders)

@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from django.db.models import QuerySet
 
 from alarms.models import Mail
-from alarms.outbox import UNREACHABLE, Letter, post
+from alarms.services.outbox import UNREACHABLE, OutgoingMail, queue_mail
 from common.dates import DAY, at_jst, moment_text
 from common.errors import Refused
 from common.tokens import hash_token, new_token
@@ -82,10 +82,10 @@ def _write(actor: Actor, check: IdentityCheck) -> None:
         "Please upload your identity document here.\n\n{secret}\n\n書類が届かない場合、お申込みはキャンセルになります。"
     )
     link = public_url(tenant, "my_identity", token)
-    (check.mail,) = post(
+    (check.mail,) = queue_mail(
         tenant,
         [
-            Letter(
+            OutgoingMail(
                 IDENTITY_MAIL,
                 f"【{tenant.name}】本人確認書類のお願い",
                 body,
@@ -107,10 +107,10 @@ def cancel(actor: Actor, order: MobileOrder, reason: str, *, tells: bool = True)
             f"{order.details['holder']} 様\n\n{reason}、お申込み({order.number})をキャンセルしました。"
             "\nお手数ですが、あらためてお申し込みください。\nYour order has been cancelled. Please order again."
         )
-        post(
+        queue_mail(
             actor.tenant,
             [
-                Letter(
+                OutgoingMail(
                     IDENTITY_MAIL,
                     f"【{actor.tenant.name}】お申込みのキャンセル",
                     body,

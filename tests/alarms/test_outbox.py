@@ -5,13 +5,13 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from alarms.models import AlarmSetting, Mail
-from alarms.outbox import Letter, deliver_due, post, send_again
+from alarms.services.outbox import OutgoingMail, deliver_due, queue_mail, send_again
 from tenants.services.settings import change_tenant_settings
 
 
 def send(acme, subject="件名", to=("a@example.com",), count=1):
     with transaction.atomic():
-        post(acme.tenant, [Letter("fibre.placed", subject, "髙﨑さま\n.\n𠮷", to)] * count)
+        queue_mail(acme.tenant, [OutgoingMail("fibre.placed", subject, "髙﨑さま\n.\n𠮷", to)] * count)
 
 
 def retry(acme):

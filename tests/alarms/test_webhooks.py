@@ -9,8 +9,8 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from alarms.events import EVENTS
 from alarms.models import Delivery, Endpoint
 from alarms.webhooks.addresses import permitted_addresses
-from alarms.webhooks.delivering import call_receivers
-from alarms.webhooks.publishing import send_ping
+from alarms.webhooks.delivery import deliver_due_webhooks
+from alarms.webhooks.publish import send_ping
 from common.errors import Refused
 from tenants.models import Tenant
 from tests.ordering import new_line
@@ -32,7 +32,7 @@ def ping(acme):
 
 def retry(acme):
     Delivery.objects.update(next_attempt_at=timezone.now())
-    call_receivers(acme.tenant)
+    deliver_due_webhooks(acme.tenant)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_failure_waits_and_is_retried_under_the_same_id(acme, receiver, status
     receiver.register("month.closed")
     receiver.status = status
     delivery = ping(acme)
-    call_receivers(acme.tenant)
+    deliver_due_webhooks(acme.tenant)
     assert len(receiver.received) == 1
     receiver.status = 204
     retry(acme)

@@ -17,8 +17,8 @@ from django.urls import URLResolver, get_resolver
 
 import bssplatform
 from alarms.events import EVENTS
-from alarms.outbox import LETTERS
-from alarms.webhooks.publishing import TOPICS
+from alarms.services.outbox import MAIL_KINDS
+from alarms.webhooks.publish import TOPICS
 from billing.payments.providers.base import PROVIDERS
 from bssplatform.api.reference import document
 from bssplatform.celery import app as celery_app
@@ -140,7 +140,7 @@ def codes():
         "permissions": sorted(Permission.values),
         "events": sorted(EVENTS),
         "webhook_topics": sorted(TOPICS),
-        "mail_kinds": sorted(LETTERS),
+        "mail_kinds": sorted(MAIL_KINDS),
         "job_kinds": sorted(JOB_KINDS),
         "providers": sorted(PROVIDERS),
         "simulators": sorted(SIMULATORS),

@@ -4,7 +4,7 @@ import pytest
 from django.test import Client
 
 from alarms.models import Mail
-from alarms.outbox import deliver_due
+from alarms.services.outbox import deliver_due
 from common.dates import JST
 from common.errors import Refused
 from contracts.lifecycle import end_contract

@@ -7,15 +7,15 @@ from email.headerregistry import Address
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime
-from typing import Any, Self
+from typing import Self
 
 from django.conf import settings
 from django.core.mail.backends.smtp import EmailBackend
 from django.utils import timezone
 from django.utils.encoding import punycode
 
+from alarms.hooks import make_attachment
 from alarms.models import Mail
-from common.hooks import Hook
 from tenants.crypto import data_key, decrypt
 from tenants.models import Tenant
 
@@ -25,12 +25,7 @@ Refusals = dict[str, tuple[int, str]]
 _FULL_WIDTH = {ord(mark): ord(mark) + 0xFEE0 for mark in '"<>,;:@\\()[]?'}
 
 
-@Hook
-def make_attachment(tenant: Tenant, attachment: dict[str, Any]) -> tuple[str, bytes] | None:
-    """A PDF and its name, if the receiver knows what is meant."""
-
-
-class Unreachable(Exception):
+class SmtpUnreachable(Exception):
     """No fault of the mail's."""
 
 
@@ -39,7 +34,7 @@ def _address(text: str, name: str = "") -> Address:
     return Address(name.translate(_FULL_WIDTH), local, punycode(domain))
 
 
-class Courier:
+class SmtpSender:
     """Connects on first use. Once the server has failed, it is not waited for again."""
 
     def __init__(self, tenant: Tenant) -> None:
@@ -68,7 +63,7 @@ class Courier:
 
     def send(self, mail: Mail, recipients: Sequence[str]) -> Refusals:
         if not self.is_reachable():
-            raise Unreachable(self._fault)
+            raise SmtpUnreachable(self._fault)
         envelope = {_address(recipient).addr_spec: recipient for recipient in recipients}
         try:
             assert self._backend.connection
@@ -81,7 +76,7 @@ class Courier:
             refused = dict.fromkeys(envelope, (error.smtp_code, error.smtp_error))  # type: ignore[arg-type]
         except OSError as error:
             self._fault = f"メールサーバーに渡せません({error})。"
-            raise Unreachable(self._fault) from error
+            raise SmtpUnreachable(self._fault) from error
         return {envelope[address]: (code, text.decode(errors="replace")) for address, (code, text) in refused.items()}
 
     def _message(self, mail: Mail) -> bytes:

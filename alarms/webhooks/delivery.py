@@ -25,11 +25,11 @@ _SECONDS_AN_ATTEMPT, _SECONDS_A_RUN, _LONGEST_WAIT_MINUTES, _ATTEMPTS_KEPT = 10,
 
 def deliver_soon(tenant: Tenant) -> None:
     after_commit(
-        lambda: enqueue_task("alarms.tasks.call", [tenant.slug], without_broker=lambda: call_receivers(tenant))
+        lambda: enqueue_task("alarms.tasks.call", [tenant.slug], without_broker=lambda: deliver_due_webhooks(tenant))
     )
 
 
-def call_receivers(tenant: Tenant) -> None:
+def deliver_due_webhooks(tenant: Tenant) -> None:
     """A receiver that cannot be reached is left alone until the next run, which is at most a minute away."""
     waiting, now = Delivery.objects.filter(state=State.WAITING), timezone.now()
     due = waiting.filter(next_attempt_at__lte=now, endpoint__is_enabled=True).select_related("endpoint")

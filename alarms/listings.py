@@ -3,7 +3,7 @@ from django.db.models import Q, QuerySet
 
 from alarms.events import EVENTS
 from alarms.models import AlarmSetting, Mail
-from alarms.outbox import LETTERS
+from alarms.services.outbox import MAIL_KINDS
 from common.listing import Column, choice_filter
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
@@ -13,7 +13,7 @@ STATE_COLOURS = {"送信待ち": "yellow", "送信済み": "green", "送信失�
 
 
 def event_names() -> dict[str, str]:
-    return {code: event.name for code, event in EVENTS.items()} | LETTERS
+    return {code: event.name for code, event in EVENTS.items()} | MAIL_KINDS
 
 
 class MailListing(TenantListing):

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from alarms.models import Mail
-from alarms.smtp import SECRET, Courier, Unreachable
+from alarms.services.smtp import SECRET, SmtpSender, SmtpUnreachable
 from common.bulk import insert_objects
 from common.errors import Refused
 from common.japanese.text import one_line
@@ -29,7 +29,7 @@ UNREACHABLE = "送信できません。"
 _LONGEST_WAIT_MINUTES = 60
 
 
-class Letter(NamedTuple):
+class OutgoingMail(NamedTuple):
     event: str
     subject: str
     body: str
@@ -41,11 +41,11 @@ class Letter(NamedTuple):
     customer_id: int | None = None
 
 
-LETTERS: dict[str, str] = {}
+MAIL_KINDS: dict[str, str] = {}
 """The names of the mails that are no alarms, by `event`."""
 
 
-def post(tenant: Tenant, letters: Sequence[Letter]) -> list[Mail]:
+def queue_mail(tenant: Tenant, letters: Sequence[OutgoingMail]) -> list[Mail]:
     state = Mail.State.SIMULATED if tenant.simulates(MAIL_SIMULATOR) else Mail.State.WAITING
     mails = [
         Mail(
@@ -85,7 +85,7 @@ def deliver_due(tenant: Tenant, *, seconds: float = math.inf) -> None:
     """Each mail is locked while it is sent and committed at once, so workers side by side send it once."""
     deadline = time.monotonic() + seconds
     due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=(now := timezone.now()))
-    with Courier(tenant) as courier:
+    with SmtpSender(tenant) as courier:
         held_up = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE)
         if due.exists() and held_up.exists() and courier.is_reachable():
             # The server is back, so they need not sit out their waits, and go in the order of their causes.
@@ -100,12 +100,12 @@ def deliver_due(tenant: Tenant, *, seconds: float = math.inf) -> None:
                 mail.save()
 
 
-def _attempt(courier: Courier, mail: Mail) -> None:
+def _attempt(courier: SmtpSender, mail: Mail) -> None:
     mail.attempts += 1
     waiting = [address for address in dict.fromkeys([*mail.to, *mail.cc]) if address not in mail.accepted]
     try:
         refusals = courier.send(mail, waiting)
-    except (Unreachable, Refused) as error:
+    except (SmtpUnreachable, Refused) as error:
         mail.error, may_pass = f"{UNREACHABLE}{error}"[:500], True
     else:
         mail.accepted += [address for address in waiting if address not in refusals]

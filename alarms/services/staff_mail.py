@@ -2,8 +2,8 @@
 
 from django.conf import settings
 
-from alarms.outbox import MAIL_SIMULATOR, Letter, post
-from alarms.smtp import SECRET
+from alarms.services.outbox import MAIL_SIMULATOR, OutgoingMail, queue_mail
+from alarms.services.smtp import SECRET
 from tenants.accounts.services.passwords import LINK_DAYS
 from tenants.models import Account, Tenant
 
@@ -19,5 +19,8 @@ def mail_link(tenant: Tenant, account: Account, link: str) -> bool:
         f"{tenant.name} の管理コンソールのパスワードを、次のリンクから決めてください。{LINK_DAYS}日間有効です。\n\n"
         f"ユーザー名: {account.username}\n\n{SECRET}"
     )
-    post(tenant, [Letter(ACCOUNT_MAIL, f"【{tenant.name}】管理コンソールのご案内", body, [account.email], secret=link)])
+    queue_mail(
+        tenant,
+        [OutgoingMail(ACCOUNT_MAIL, f"【{tenant.name}】管理コンソールのご案内", body, [account.email], secret=link)],
+    )
     return True

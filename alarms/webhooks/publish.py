@@ -8,7 +8,7 @@ from typing import NamedTuple
 from django.utils import timezone
 
 from alarms.models import Delivery, Endpoint
-from alarms.webhooks.delivering import deliver_soon
+from alarms.webhooks.delivery import deliver_soon
 from common.bulk import batches, insert_objects
 from tenants.audit.log import record
 from tenants.locking import tenant_transaction
@@ -20,13 +20,13 @@ TOPICS: dict[str, str] = {}
 """The names of the events that are webhooks only, by code."""
 
 
-class Message(NamedTuple):
+class WebhookMessage(NamedTuple):
     event: str
     data: Mapping[str, object]
     customer_id: int | None = None
 
 
-def _delivery(tenant: Tenant, endpoint: Endpoint, message: Message) -> Delivery:
+def _delivery(tenant: Tenant, endpoint: Endpoint, message: WebhookMessage) -> Delivery:
     content = {"type": message.event, "timestamp": tenant.now().isoformat(), "tenant": tenant.slug}
     return Delivery(
         endpoint=endpoint,
@@ -39,7 +39,7 @@ def _delivery(tenant: Tenant, endpoint: Endpoint, message: Message) -> Delivery:
     )
 
 
-def publish(tenant: Tenant, messages: Iterable[Message]) -> None:
+def publish(tenant: Tenant, messages: Iterable[WebhookMessage]) -> None:
     """With no URL registered, `messages` is never read."""
     if not (endpoints := list(Endpoint.objects.filter(is_enabled=True))):
         return
@@ -52,7 +52,7 @@ def publish(tenant: Tenant, messages: Iterable[Message]) -> None:
 
 def send_ping(*, actor: Actor, endpoint: Endpoint) -> Delivery:
     with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
-        (delivery := _delivery(tenant, endpoint, Message(PING, {}))).save()
+        (delivery := _delivery(tenant, endpoint, WebhookMessage(PING, {}))).save()
         record(actor, "Webhook のテスト送信", f"Webhook {endpoint.pk}")
         deliver_soon(tenant)
         return delivery

@@ -1,0 +1,31 @@
+import re
+
+from django import forms
+
+from alarms.events import MAX_RECIPIENTS
+from common.errors import Refused
+from common.forms import Form, ParsedField
+from common.japanese.identifiers import parse_email
+from common.japanese.text import fold
+
+
+def _parse_addresses(text: str) -> list[str]:
+    addresses = {}
+    for part in filter(None, re.split(r"[\s,;、]+", fold(text))):
+        try:
+            addresses[part.lower()] = parse_email(part)
+        except Refused as refusal:
+            raise Refused(f"「{part[:60]}」は{refusal}") from None
+    return list(addresses.values())
+
+
+def _addresses_field(label: str) -> ParsedField:
+    hint, widget = f"1行に1件、{MAX_RECIPIENTS} 件まで。", forms.Textarea({"rows": MAX_RECIPIENTS})
+    return ParsedField(_parse_addresses, label=label, empty=(), required=False, widget=widget, help_text=hint)
+
+
+class RecipientsForm(Form):
+    enabled = forms.BooleanField(label="通知する", required=False)
+    to = _addresses_field("To")
+    cc = _addresses_field("Cc")
+    whole_group = forms.BooleanField(label="まとめて設定", required=False)
