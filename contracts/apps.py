@@ -17,8 +17,7 @@ class ContractsConfig(AppConfig):
         from contracts.marks import mark_customers, mark_customers_past, mark_everything
         from contracts.rules import refuse_type_that_contracts_breach
         from contracts.views.happenings import ReliefListing
-        from customers.erasure import erase, reasons_to_keep
-        from customers.registry import customers_changed, kinds_changed
+        from customers.hooks import customer_kinds_changed, customers_changed, erase_personal_data, reasons_to_keep
         from tenants.hooks import settings_changed
         from tenants.imports.uploads import register_importer
         from tenants.listings import register_listings
@@ -27,8 +26,8 @@ class ContractsConfig(AppConfig):
             register_importer(importer)
         register_listings(*CONTRACT_LISTINGS, *PRODUCT_LISTINGS, FileListing, ReliefListing)
         customers_changed.register(mark_customers)
-        kinds_changed.register(mark_customers_past)
+        customer_kinds_changed.register(mark_customers_past)
         tariff_changed.register(mark_everything)
         settings_changed.register(refuse_type_that_contracts_breach)
         reasons_to_keep.register(erasure.contracts_in_use)
-        erase.register(erasure.erase_contracts)
+        erase_personal_data.register(erasure.erase_contracts)

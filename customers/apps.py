@@ -5,8 +5,8 @@ class CustomersConfig(AppConfig):
     name = "customers"
 
     def ready(self) -> None:
-        from customers.importer import CustomerImporter
-        from customers.listing import CustomerListing
+        from customers.importers import CustomerImporter
+        from customers.listings import CustomerListing
         from tenants.imports.uploads import register_importer
         from tenants.listings import register_listings
 

@@ -1,61 +1,19 @@
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.shortcuts import get_object_or_404
 
 from common.errors import Refused
-from common.forms import Form, ParsedField, month_field, text_field
+from common.forms import Form, ParsedField
 from common.japanese import identifiers
-from common.japanese.text import parse_kana
-from customers import registry
-from customers.erasure import erase_customer, obstacles_to_erasure
-from customers.listing import CustomerListing
+from customers.forms import CustomerForm, PaymentMethodForm
+from customers.listings import CustomerListing
 from customers.models import Customer
+from customers.services import customers
+from customers.services.erasure import erase_customer, obstacles_to_erasure
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
-
-
-def customer_field(label: str, **options: Any) -> ParsedField:
-    def find(text: str) -> Customer:
-        if customer := Customer.objects.filter(code=identifiers.parse_code(text)).first():
-            return customer
-        raise Refused("この顧客IDの顧客はいません。")
-
-    return ParsedField(find, label=label, widget=forms.TextInput({"class": "short"}), **options)
-
-
-class CustomerForm(Form):
-    sections = {"code": "お客さま", "postcode": "連絡先", "payment_method": "お支払い"}
-    conditions = dict.fromkeys((*registry.COMPANY_DETAILS, "corporate_number"), ("kind", ["company"]))
-
-    code = ParsedField(
-        identifiers.parse_code,
-        label="顧客ID",
-        required=False,
-        widget=forms.TextInput({"class": "short"}),
-        help_text="空欄なら自動で割り当てます。登録後は変更できません。",
-    )
-    kind = forms.ChoiceField(label="お客さま種別", choices=Customer.Kind.choices, widget=forms.RadioSelect)
-    company_name = text_field("法人名", limit=120, required=False)
-    company_kana = ParsedField(parse_kana, label="法人名カナ", required=False)
-    department = text_field("部署名", limit=120, required=False)
-    corporate_number = ParsedField(
-        identifiers.parse_corporate_number, label="法人番号", help_text="任意。13桁。", required=False
-    )
-    name = text_field("氏名", limit=120)
-    name_kana = ParsedField(parse_kana, label="氏名カナ")
-    postcode = ParsedField(
-        identifiers.parse_postcode,
-        label="郵便番号",
-        widget=forms.TextInput({"class": "short", "data-fills": "id_address"}),
-    )
-    address = text_field("住所", limit=200)
-    email = ParsedField(identifiers.parse_email, label="メールアドレス")
-    phone = ParsedField(identifiers.parse_phone, label="電話番号", widget=forms.TextInput({"class": "short"}))
-    memo = text_field("メモ", limit=2000, rows=3, required=False)
-    payment_method = forms.ChoiceField(label="支払方法")
 
 
 class CustomersPage(ListPage):
@@ -95,13 +53,13 @@ class RegisterCustomerPage(FormPage):
         return {"kind": Customer.Kind.PERSON}
 
     def adapt(self, form: Form) -> None:
-        form.set_choices("payment_method", [("", "選択してください"), *registry.payment_choices(self.tenant)])
+        form.set_choices("payment_method", [("", "選択してください"), *customers.payment_choices(self.tenant)])
 
     def back(self) -> str:
         return console_url("customers")
 
     def save(self, values: dict[str, Any]) -> str:
-        customer = registry.register_customer(
+        customer = customers.register_customer(
             actor=self.actor, details=values, payment_method=values["payment_method"], code=values["code"]
         )
         _warn_of_unknown_postcode(self, customer.postcode)
@@ -114,7 +72,7 @@ class ChangeCustomerPage(_AboutCustomer, FormPage):
     title = "顧客情報の変更"
 
     def initial(self) -> dict[str, Any]:
-        values = {name: getattr(self.customer, name) for name in ("code", *registry.DETAILS)}
+        values = {name: getattr(self.customer, name) for name in ("code", *customers.DETAILS)}
         return values | {"phone": identifiers.phone_text(self.customer.phone)}
 
     def adapt(self, form: Form) -> None:
@@ -122,15 +80,8 @@ class ChangeCustomerPage(_AboutCustomer, FormPage):
         del form.fields["payment_method"]
 
     def save(self, values: dict[str, Any]) -> None:
-        registry.change_customer(actor=self.actor, customer=self.customer, details=values)
+        customers.change_customer(actor=self.actor, customer=self.customer, details=values)
         _warn_of_unknown_postcode(self, values["postcode"])
-
-
-class PaymentMethodForm(Form):
-    method = forms.ChoiceField(label="支払方法")
-    from_month = month_field(
-        "適用する請求月", help_text="この請求月から変わります。予定済みの変更があれば置き換えます。"
-    )
 
 
 class PaymentMethodPage(_AboutCustomer, FormPage):
@@ -142,10 +93,10 @@ class PaymentMethodPage(_AboutCustomer, FormPage):
         return {"method": self.customer.payment_method_in(self.tenant.open_month), "from_month": self.tenant.open_month}
 
     def adapt(self, form: Form) -> None:
-        form.set_choices("method", registry.payment_choices(self.tenant))
+        form.set_choices("method", customers.payment_choices(self.tenant))
 
     def save(self, values: dict[str, Any]) -> None:
-        registry.change_payment_method(actor=self.actor, customer=self.customer, **values)
+        customers.change_payment_method(actor=self.actor, customer=self.customer, **values)
 
 
 class ErasePage(_AboutCustomer, FormPage):

@@ -6,7 +6,7 @@ class PortalConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.services.outbox import MAIL_KINDS
-        from customers.erasure import erase
+        from customers.hooks import erase_personal_data
         from enduser_portal.erasure import erase_login
         from enduser_portal.listing import LoginListing
         from enduser_portal.logins import PORTAL_MAIL
@@ -14,4 +14,4 @@ class PortalConfig(AppConfig):
 
         register_listings(LoginListing)
         MAIL_KINDS[PORTAL_MAIL] = "マイページ(お客さま宛)"
-        erase.register(erase_login)
+        erase_personal_data.register(erase_login)

@@ -11,7 +11,7 @@ from alarms.services.outbox import OutgoingMail, queue_mail
 from common.errors import Refused
 from common.tokens import hash_token, new_token
 from customers.models import Customer, PaymentMethod
-from customers.registry import register_customer
+from customers.services.customers import register_customer
 from enduser_portal import logins
 from enduser_portal.models import Login, PortalSettings, SignUp
 from enduser_portal.offers import orderable_plans

@@ -7,7 +7,7 @@ class OrdersConfig(AppConfig):
     def ready(self) -> None:
         from alarms.events import register_events
         from contracts.catalog.replacing import codes_awaited
-        from customers.erasure import erase, reasons_to_keep
+        from customers.hooks import erase_personal_data, reasons_to_keep
         from orders import erasure
         from orders.alerts import FIBRE_EVENTS
         from orders.carrier import feeds
@@ -45,4 +45,4 @@ class OrdersConfig(AppConfig):
         codes_awaited.register(codes_on_open_orders)
         each_minute.register(tidy_folders)
         reasons_to_keep.register(erasure.open_orders)
-        erase.register(erasure.erase_orders)
+        erase_personal_data.register(erasure.erase_orders)

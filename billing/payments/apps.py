@@ -53,7 +53,7 @@ class PaymentsConfig(AppConfig):
         from billing.payments import balances, book, carrying, documents, dunning, erasure, schedule
         from billing.payments.cards.working import work_soon
         from billing.payments.providers import base
-        from customers.erasure import erase, reasons_to_keep
+        from customers.hooks import erase_personal_data, reasons_to_keep
         from orders.fibre.changes import overdue_bills
         from tenants.hooks import each_minute, next_work
 
@@ -69,4 +69,4 @@ class PaymentsConfig(AppConfig):
         each_minute.register(work_soon)
         reasons_to_keep.register(erasure.unfinished_billing)
         reasons_to_keep.register(erasure.unsettled_money)
-        erase.register(erasure.erase_payment_details)
+        erase_personal_data.register(erasure.erase_payment_details)

@@ -7,10 +7,10 @@ class ApiConfig(AppConfig):
     def ready(self) -> None:
         from bssplatform.api import idempotency
         from bssplatform.api.console import TokenListing
-        from customers import erasure
+        from customers import hooks as customers_hooks
         from tenants.hooks import each_minute
         from tenants.listings import register_listings
 
         register_listings(TokenListing)
-        erasure.erase.register(idempotency.erase_replies)
+        customers_hooks.erase_personal_data.register(idempotency.erase_replies)
         each_minute.register(idempotency.discard_old_replies)

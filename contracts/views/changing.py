@@ -14,7 +14,7 @@ from contracts.models import END_REASONS, OwnerChange
 from contracts.remarks import REMARKS, remark_fields, remarks_in
 from contracts.timeline import EndReason
 from contracts.views.reading import AboutContract
-from customers.views import customer_field
+from customers.forms import customer_field
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
 from tenants.permissions import Permission

@@ -11,7 +11,7 @@ from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.payments.cards import registering
 from common.errors import Refused
 from customers.models import PaymentMethod
-from customers.registry import change_customer
+from customers.services.customers import change_customer
 from enduser_portal import logins
 from enduser_portal.models import Login
 from enduser_portal.offers import card_of, pays_by_card

@@ -7,7 +7,7 @@ class MobileConfig(AppConfig):
     def ready(self) -> None:
         from alarms.events import register_events
         from alarms.services.outbox import MAIL_KINDS
-        from customers.erasure import erase, reasons_to_keep
+        from customers.hooks import erase_personal_data, reasons_to_keep
         from orders.carrier import exchange as daily
         from orders.mobile import alerts, documents, erasure, exchange, identity, importers, listings, simulator
         from tenants.feeds.mappings import register_feeds
@@ -28,4 +28,4 @@ class MobileConfig(AppConfig):
         next_work.register(documents.next_erasure)
         each_minute.register(identity.cancel_undeliverable)
         reasons_to_keep.register(erasure.open_orders)
-        erase.register(erasure.erase_orders)
+        erase_personal_data.register(erasure.erase_orders)

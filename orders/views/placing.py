@@ -24,8 +24,8 @@ from contracts.dependants import lines_of
 from contracts.remarks import labelled, remark_fields, remarks_in
 from contracts.rules import bar_on_plan
 from contracts.work_fields import WorkFields
+from customers.forms import customer_field
 from customers.models import Customer
-from customers.views import customer_field
 from orders.fibre import changes, opening, options, particulars
 from orders.fibre.consent import parse_consent_number
 from orders.fibre.forms import add_area, add_sections

@@ -2,7 +2,7 @@ import io
 
 from pypdf import PdfReader
 
-from customers.registry import change_customer
+from customers.services.customers import change_customer
 from orders.fibre.options import PORTED, Options, OrderedNumber
 from orders.isp.accounts import Credentials, change_account
 from orders.states import Kind

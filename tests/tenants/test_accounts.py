@@ -2,7 +2,7 @@ import pytest
 from django.db import DatabaseError, connection, transaction
 from django.test import Client
 
-from customers.registry import change_customer
+from customers.services.customers import change_customer
 from tenants.accounts.services.passwords import reset_password
 from tenants.models import AuditEntry, PersonalKey
 

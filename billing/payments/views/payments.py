@@ -14,7 +14,7 @@ from billing.payments.transfers import matching
 from billing.payments.views.base import pdf_response
 from common.forms import Form, text_field
 from common.japanese.numbers import yen_text
-from customers.views import customer_field
+from customers.forms import customer_field
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission

@@ -8,9 +8,9 @@ from bssplatform.api.inputs import Choice, Month, Text, reference, taking, words
 from bssplatform.api.paging import filtered, list_query, page_of, paged, search
 from common.japanese import identifiers
 from common.japanese.text import parse_kana
-from customers import erasure, registry
-from customers.listing import CustomerListing
+from customers.listings import CustomerListing
 from customers.models import Customer, PaymentMethod
+from customers.services import customers, erasure
 from tenants.permissions import Permission
 
 
@@ -41,7 +41,7 @@ _CUSTOMER = out.giving(
     code=out.text("顧客ID"),
     payer_id=out.text("支払者ID"),
     kind=out.code(Customer.Kind.choices),
-    **{name: out.text() for name in registry.DETAILS if name != "kind"},
+    **{name: out.text() for name in customers.DETAILS if name != "kind"},
     payment_method=out.code(PaymentMethod.choices, source="method"),
     next_payment_method=out.text("The method of the latest change that was set for a later month."),
     next_payment_month=out.month("The billing month from which that applies.", null=True),
@@ -78,7 +78,7 @@ def list_customers(call: Call) -> dict[str, Any]:
 def register_customer(call: Call) -> Customer:
     """Register a customer"""
     values = call.values
-    new = registry.register_customer(
+    new = customers.register_customer(
         actor=call.actor, details=values, payment_method=values["payment_method"], code=values.get("code", "")
     )
     return _shown(call, new.code)
@@ -98,7 +98,7 @@ def get_customer(call: Call, code: str) -> Customer:
 )
 def change_customer(call: Call, code: str) -> Customer:
     """Change a customer's details"""
-    registry.change_customer(actor=call.actor, customer=_shown(call, code), details=call.values)
+    customers.change_customer(actor=call.actor, customer=_shown(call, code), details=call.values)
     return _shown(call, code)
 
 
@@ -113,7 +113,7 @@ _METHOD = taking(
 def change_payment_method(call: Call, code: str) -> None:
     """Change the payment method"""
     values: dict[str, Any] = {"from_month": call.actor.tenant.open_month} | call.values
-    registry.change_payment_method(actor=call.actor, customer=_shown(call, code), **values)
+    customers.change_payment_method(actor=call.actor, customer=_shown(call, code), **values)
 
 
 @endpoint("POST customers/<code:code>/erase/", Permission.CUSTOMER_ERASE)

@@ -16,8 +16,8 @@ from contracts.catalog.wording import price_text
 from contracts.loading import load_timeline
 from contracts.models import Contract
 from contracts.remarks import remark_fields, remarks_in
+from customers.forms import customer_field
 from customers.models import Customer
-from customers.views import customer_field
 from orders.fibre.forms import add_sections
 from orders.mobile import details, lines, ordering
 from orders.mobile.describing import described

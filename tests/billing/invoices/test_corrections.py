@@ -3,7 +3,7 @@ import pytest
 from billing.invoices.explaining import explanation, title_of
 from contracts import items, lifecycle
 from contracts.catalog.repricing import change_levy, change_price, change_tax_rates
-from customers.registry import change_payment_method
+from customers.services.customers import change_payment_method
 from tests.reseller import day
 
 

@@ -10,7 +10,7 @@ from billing.invoices import tsv
 from billing.invoices.explaining import explanation
 from billing.invoices.presenting import invoice_pdf, render_invoices
 from common.errors import Refused
-from customers.registry import change_customer
+from customers.services.customers import change_customer
 from tenants.services.settings import change_tenant_settings
 
 

@@ -5,24 +5,13 @@ from django.db.models.functions import Cast
 
 from alarms.services.erasure import erase_messages
 from common.errors import Refused
-from common.hooks import Hook
+from customers.hooks import erase_personal_data, reasons_to_keep
 from customers.models import ERASED, Customer
-from customers.registry import DETAILS, require_not_erased
+from customers.services.customers import DETAILS, require_not_erased
 from tenants.audit.log import record
 from tenants.locking import tenant_transaction
 from tenants.models import Job, PersonalKey, Tenant
 from tenants.permissions import Actor, Permission
-
-
-@Hook
-def reasons_to_keep(tenant: Tenant, customer: Customer) -> list[str]:
-    """What must be finished first."""
-    return []
-
-
-@Hook
-def erase(customer: Customer) -> None:
-    """The receiver removes what its package knows of the customer."""
 
 
 def obstacles_to_erasure(tenant: Tenant, customer: Customer) -> list[str]:
@@ -35,7 +24,7 @@ def erase_customer(*, actor: Actor, customer: Customer) -> None:
         require_not_erased(customer)
         if obstacles := obstacles_to_erasure(tenant, customer):
             raise Refused("\n".join(obstacles))
-        erase(customer)
+        erase_personal_data(customer)
         erase_messages(customer.pk, customer.email)
         _erase_from_import_results(customer)
         for name in set(DETAILS) - {"kind"}:

@@ -1,7 +1,7 @@
 """Registering and changing customers. The console and the importer both come through here."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -11,7 +11,7 @@ from stdnum import luhn
 from common.bulk import insert_objects, update_objects
 from common.dates import month_text
 from common.errors import Refused
-from common.hooks import Hook
+from customers.hooks import customer_kinds_changed, customers_changed
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import Change, record_all, snapshot
 from tenants.locking import tenant_transaction
@@ -35,17 +35,7 @@ _AUDITED = (*DETAILS, "payment_method", "next_payment_method", "next_payment_mon
 _FIRST_PAYER = 10**10  # A leading 1, which no spreadsheet drops.
 
 
-@Hook
-def customers_changed(customer_ids: Collection[int]) -> None:
-    """Their draft invoices are out of date."""
-
-
-@Hook
-def kinds_changed(customer_ids: Collection[int]) -> None:
-    """They turn out to be 個人 or 法人 after all, which decides how large a penalty may be."""
-
-
-def audited(customer: Customer) -> dict[str, object]:
+def audit_values(customer: Customer) -> dict[str, object]:
     return snapshot(customer, _AUDITED)
 
 
@@ -55,7 +45,7 @@ def payment_choices(tenant: Tenant) -> list[tuple[str, str]]:
     return [(code, str(label)) for code, label in PaymentMethod.choices if code in allowed]
 
 
-def bar_on_method(tenant: Tenant, method: str) -> str:
+def payment_method_error(tenant: Tenant, method: str) -> str:
     if not tenant.payment_methods or method in tenant.payment_methods:
         return ""
     return f"「{PaymentMethod(method).label}」は、このテナントでは使えません。運用事業者に依頼してください。"
@@ -66,7 +56,7 @@ def require_not_erased(customer: Customer) -> None:
         raise Refused(f"顧客 {customer.code} は、個人情報を消去済みです。")
 
 
-def faults(customer: Customer) -> Iterator[Refused]:
+def validation_errors(customer: Customer) -> Iterator[Refused]:
     if customer.kind == Customer.Kind.COMPANY:
         yield from (
             Refused("法人では必須です。", field=name) for name in COMPANY_DETAILS if not getattr(customer, name)
@@ -87,7 +77,7 @@ def store_new(actor: Actor, customers: Sequence[Customer]) -> None:
         customer.registered_date = actor.tenant.today()
         customer.index_for_search()
     insert_objects(customers)
-    record_all(actor, [Change("顧客の登録", f"顧客 {new.code}", {}, audited(new), new.pk) for new in customers])
+    record_all(actor, [Change("顧客の登録", f"顧客 {new.code}", {}, audit_values(new), new.pk) for new in customers])
 
 
 def _free_codes() -> Iterator[str]:
@@ -104,14 +94,16 @@ def store_changed(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str, o
     for customer, _ in changed:
         customer.index_for_search()
     update_objects([customer for customer, _ in changed])
-    record_all(actor, [Change("顧客の変更", f"顧客 {now.code}", was, audited(now), now.pk) for now, was in changed])
+    record_all(
+        actor, [Change("顧客の変更", f"顧客 {now.code}", was, audit_values(now), now.pk) for now, was in changed]
+    )
     customers_changed([customer.pk for customer, _ in changed])
-    kinds_changed([now.pk for now, was in changed if was["お客さま種別"] != now.get_kind_display()])
+    customer_kinds_changed([now.pk for now, was in changed if was["お客さま種別"] != now.get_kind_display()])
 
 
 def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_method: str, code: str = "") -> Customer:
     with tenant_transaction(actor, Permission.CUSTOMER_REGISTER) as tenant:
-        if cause := bar_on_method(tenant, payment_method):
+        if cause := payment_method_error(tenant, payment_method):
             raise Refused(cause, field="payment_method")
         if code and Customer.objects.filter(code=code).exists():
             raise Refused("この顧客IDはすでに使われています。", field="code")
@@ -124,9 +116,9 @@ def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_metho
 def change_customer(*, actor: Actor, customer: Customer, details: Mapping[str, Any]) -> None:
     with tenant_transaction(actor, Permission.CUSTOMER_CHANGE):
         customer = Customer.objects.get(pk=customer.pk)
-        before = audited(customer)
+        before = audit_values(customer)
         _set_details(customer, details)
-        if audited(customer) != before:
+        if audit_values(customer) != before:
             store_changed(actor, [(customer, before)])
 
 
@@ -134,7 +126,7 @@ def _set_details(customer: Customer, details: Mapping[str, Any]) -> None:
     require_not_erased(customer)
     for name in DETAILS:
         setattr(customer, name, details.get(name, getattr(customer, name)))
-    if fault := next(faults(customer), None):
+    if fault := next(validation_errors(customer), None):
         raise fault
 
 
@@ -147,15 +139,15 @@ def change_payment_method(*, actor: Actor, customer: Customer, method: str, from
             )
         customer = Customer.objects.get(pk=customer.pk)
         require_not_erased(customer)
-        if cause := bar_on_method(tenant, method):
+        if cause := payment_method_error(tenant, method):
             raise Refused(cause, field="method")
-        before = audited(customer)
+        before = audit_values(customer)
         set_payment_method(
             customer, method if from_month == tenant.open_month else customer.payment_method_in(tenant.open_month)
         )
         if customer.payment_method != method:
             customer.next_payment_method, customer.next_payment_month = PaymentMethod(method), from_month
-        if audited(customer) != before:
+        if audit_values(customer) != before:
             store_changed(actor, [(customer, before)])
 
 

@@ -7,8 +7,8 @@ from common.bulk import batches
 from common.japanese import identifiers
 from common.japanese.choices import choice_parser
 from common.japanese.text import parse_kana, parse_text
-from customers import registry
 from customers.models import Customer, PaymentMethod
+from customers.services import customers
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
@@ -62,22 +62,22 @@ class CustomerImporter(Importer):
             if customer.erased_at:
                 self.reject(row, "code", "個人情報を消去済みの顧客です。この行を除いてください。")
                 continue
-            before = registry.audited(customer)
+            before = customers.audit_values(customer)
             self._update(row, customer)
-            if registry.audited(customer) == before:
+            if customers.audit_values(customer) == before:
                 self.report.unchanged += 1
             else:
                 changed.append((self._checked(row, customer), before))
-        registry.store_new(self.actor, new)
-        registry.store_changed(self.actor, changed)
+        customers.store_new(self.actor, new)
+        customers.store_changed(self.actor, changed)
         self.report.created += len(new)
         self.report.updated += len(changed)
 
     def _update(self, row: Row, customer: Customer) -> None:
-        for name in row.values.keys() & registry.DETAILS:
+        for name in row.values.keys() & customers.DETAILS:
             setattr(customer, name, row.values[name])
         if (method := row.values["payment_method"]) != customer.payment_method_in(self.actor.tenant.open_month):
-            registry.set_payment_method(customer, method)
+            customers.set_payment_method(customer, method)
             self._check_method(row)
             if not self.actor.can(needed := Permission.PAYMENT_METHOD_CHANGE):
                 self.reject(row, "payment_method", f"支払方法の変更には「{needed.label}」の権限が必要です。")
@@ -91,18 +91,18 @@ class CustomerImporter(Importer):
             for key, row in fresh.items()
             if key not in known
         ]
-        registry.store_new(self.actor, new)
+        customers.store_new(self.actor, new)
         self.report.created += len(new)
         self.report.unchanged += len(known)
 
     def _check_method(self, row: Row) -> None:
-        if cause := registry.bar_on_method(self.actor.tenant, row.values["payment_method"]):
+        if cause := customers.payment_method_error(self.actor.tenant, row.values["payment_method"]):
             self.reject(row, "payment_method", cause)
 
     def _checked(self, row: Row, customer: Customer) -> Customer:
         if not customer.pk:
             self._check_method(row)
-        for fault in registry.faults(customer):
+        for fault in customers.validation_errors(customer):
             self.reject(row, fault.field, str(fault))
         return customer
 
