@@ -3,8 +3,8 @@ from datetime import date
 
 from django.db import transaction
 
-from contracts.catalog.files import find_catalog
-from contracts.catalog.store import install_catalogs
+from contracts.catalog.io.load import find_catalog
+from contracts.catalog.services.store import install_catalogs
 from tenants.accounts.services.accounts import create_account
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant

@@ -13,7 +13,7 @@ from billing.invoices.views.months import open_month_overview
 from bssplatform import checklists
 from bssplatform.ops.notices import announcements
 from common.japanese.text import fold, search_key
-from contracts import access
+from contracts import permissions
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.console.pages import ANY_PERMISSION, Page
@@ -58,7 +58,7 @@ class HomePage(Page):
 
     def context(self) -> dict[str, Any]:
         today = self.tenant.today()
-        started = Contract.objects.filter(access.visible(self.actor), abandoned=False, start_date__lte=today)
+        started = Contract.objects.filter(permissions.visible(self.actor), abandoned=False, start_date__lte=today)
         context: dict[str, Any] = {"contract_count": started.exclude(end_date__lt=today).count()}
         if self.actor.can(Permission.CUSTOMER_VIEW):
             # Indexes answer both, where one count would read the table.

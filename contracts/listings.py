@@ -4,18 +4,18 @@ from functools import partial
 from typing import Any, ClassVar
 
 import django_filters
-from django.db.models import BigIntegerField, Case, F, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models import BigIntegerField, Case, Count, F, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.db.models.functions import Coalesce, Least
 
 from common.dates import at_jst, month_end
 from common.japanese.identifiers import phone_text
 from common.japanese.text import search_key
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
-from contracts import access
+from contracts import permissions
+from contracts.catalog.enums import Service
 from contracts.catalog.models import SERVICE_NAMES, Plan, SalesChannel
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Service
-from contracts.loading import contracts_of, load_timelines
+from contracts.catalog.services.store import load_tariff
+from contracts.custom_fields import REMARKS
 from contracts.models import (
     CAUSES,
     END_REASONS,
@@ -25,15 +25,17 @@ from contracts.models import (
     ItemChange,
     OwnerChange,
     PlanChange,
+    Relief,
     Suspension,
     WorkRow,
 )
-from contracts.remarks import REMARKS
-from contracts.suspensions import suspended_on
+from contracts.services.suspensions import suspended_on
+from contracts.timeline_loader import contracts_of, load_timelines
 from customers.models import Customer
 from tenants.console.routing import console_url
 from tenants.isolation.scoping import TenantModel
 from tenants.listings import TenantListing
+from tenants.permissions import Permission
 
 STATE_COLOURS = {
     "開通待ち": "azure",
@@ -73,7 +75,7 @@ def _lines_in_month(rows: QuerySet[Contract], field: str, month: date) -> QueryS
 class ContractListing(TenantListing):
     kind = "contracts"
     title = "契約"
-    permissions = access.VIEWING
+    permissions = permissions.VIEWING
     search_hint = "契約ID・回線ID・電話番号・顧客・備考"
     empty_text = "契約はまだありません。"
     columns = [
@@ -100,7 +102,7 @@ class ContractListing(TenantListing):
     ]
 
     def rows(self) -> QuerySet[Contract]:
-        visible = Contract.objects.filter(access.visible(self.actor)).select_related(
+        visible = Contract.objects.filter(permissions.visible(self.actor)).select_related(
             "first_customer", "first_plan", "line_contract"
         )
         return visible.annotate(state=state_on(self.actor.tenant.today())).order_by("code")
@@ -149,7 +151,7 @@ class ContractListing(TenantListing):
 
 
 class _HistoryListing(TenantListing):
-    permissions = access.VIEWING
+    permissions = permissions.VIEWING
     search_hint = "契約ID"
     model: ClassVar[type[TenantModel]]
     related: ClassVar[tuple[str, ...]] = ()
@@ -157,7 +159,9 @@ class _HistoryListing(TenantListing):
 
     def rows(self) -> QuerySet[Any]:
         path = self.contract_path
-        visible = self.model.objects.filter(access.visible(self.actor, path)).annotate(contract_code=F(f"{path}code"))
+        visible = self.model.objects.filter(permissions.visible(self.actor, path)).annotate(
+            contract_code=F(f"{path}code")
+        )
         return visible.select_related(*self.related or [None]).order_by("contract_code", "pk")
 
     def matching(self, word: str) -> Q:
@@ -290,3 +294,25 @@ CONTRACT_LISTINGS = (
     WorkListing,
     SuspensionListing,
 )
+
+
+class ReliefListing(TenantListing):
+    kind = "reliefs"
+    title = "故障・災害の減額"
+    permissions = [Permission.INVOICE_VIEW]
+    search_hint = "件名"
+    empty_text = "記録はまだありません。故障や災害を1回記録すると、対象の契約すべての月額料金を減額します。"
+    columns = [
+        Column("件名", "title", link=lambda row: console_url("relief", row.pk)),
+        Column("種別", lambda row: CAUSES[row.cause], "badge", colours={"故障": "orange", "災害": "red"}),
+        Column("始まり", "since", "code", sort="since"),
+        Column("終わり", "until", "code"),
+        Column("減額率(%)", "percent", "number"),
+        Column("契約数", "contracts", "number", link=lambda row: console_url("contracts", relief=row.pk)),
+    ]
+
+    def rows(self) -> QuerySet[Any]:
+        return Relief.objects.annotate(contracts=Count("links")).order_by("-since")
+
+    def matching(self, word: str) -> Q:
+        return Q(title__icontains=word)

@@ -44,7 +44,7 @@ class HeldNumber(NamedTuple):
     end: date | None = None
 
 
-class Job(NamedTuple):
+class WorkJobTimeline(NamedTuple):
     id: int
     number: str
     at: datetime
@@ -107,7 +107,7 @@ class Timeline:
     """The fibre contract that it runs on."""
     consumers: tuple[int, ...] = ()
     """Those of its owners who are 個人."""
-    works: tuple[Job, ...] = ()
+    works: tuple[WorkJobTimeline, ...] = ()
     pauses: tuple[Pause, ...] = ()
     evasions: tuple[Evasion, ...] = ()
     plan_changes: list[tuple[date, str]] = field(default_factory=list)

@@ -2,25 +2,25 @@ from django.urls import include, path
 
 from contracts.attachments import views as attachments
 from contracts.listings import CONTRACT_LISTINGS
-from contracts.views import changing, happenings, items, reading
+from contracts.views import detail, edit, items, outages, suspensions, works
 
 _one_contract = [
-    path("", reading.ContractPage.as_view(), name="contract"),
-    path("edit/", changing.ChangeDetailsPage.as_view(), name="change_contract"),
-    path("end/", changing.EndContractPage.as_view(), name="end_contract"),
-    path("plan/", changing.ChangePlanPage.as_view(), name="change_plan"),
-    path("owner/", changing.ChangeOwnerPage.as_view(), name="change_owner"),
-    path("numbers/", changing.AddNumberPage.as_view(), name="add_number"),
-    path("numbers/<int:pk>/end/", changing.EndNumberPage.as_view(), name="end_number"),
+    path("", detail.ContractPage.as_view(), name="contract"),
+    path("edit/", edit.ChangeDetailsPage.as_view(), name="change_contract"),
+    path("end/", edit.EndContractPage.as_view(), name="end_contract"),
+    path("plan/", edit.ChangePlanPage.as_view(), name="change_plan"),
+    path("owner/", edit.ChangeOwnerPage.as_view(), name="change_owner"),
+    path("numbers/", edit.AddNumberPage.as_view(), name="add_number"),
+    path("numbers/<int:pk>/end/", edit.EndNumberPage.as_view(), name="end_number"),
     path("files/", attachments.AttachPage.as_view(), name="attach"),
-    path("on-line/", changing.LinePage.as_view(), name="set_line"),
-    path("if-cancelled/", reading.CancellationEstimatePage.as_view(), name="cancellation_estimate"),
-    path("works/", happenings.JobPage.as_view(), name="add_job"),
-    path("works/<int:pk>/", happenings.JobPage.as_view(), name="change_job"),
-    path("suspend/", happenings.SuspendPage.as_view(), name="suspend"),
-    path("resume/", happenings.ResumePage.as_view(), name="resume"),
-    path("evasions/", happenings.EvasionPage.as_view(), name="add_evasion"),
-    path("evasions/<int:pk>/", happenings.RemoveEvasionPage.as_view(), name="remove_evasion"),
+    path("on-line/", edit.LinePage.as_view(), name="set_line"),
+    path("if-cancelled/", detail.CancellationEstimatePage.as_view(), name="cancellation_estimate"),
+    path("works/", works.WorksJobPage.as_view(), name="add_job"),
+    path("works/<int:pk>/", works.WorksJobPage.as_view(), name="change_job"),
+    path("suspend/", suspensions.SuspendPage.as_view(), name="suspend"),
+    path("resume/", suspensions.ResumePage.as_view(), name="resume"),
+    path("evasions/", suspensions.EvasionPage.as_view(), name="add_evasion"),
+    path("evasions/<int:pk>/", suspensions.RemoveEvasionPage.as_view(), name="remove_evasion"),
     path("packages/", items.AddPackagePage.as_view(), name="add_package"),
     path("items/", items.AddItemPage.as_view(), name="add_item"),
     path("items/<int:pk>/", items.ChangeItemPage.as_view(), name="change_item"),
@@ -29,15 +29,15 @@ _one_contract = [
     path("items/<int:pk>/remove/", items.RemoveItemPage.as_view(), name="remove_item"),
 ]
 urlpatterns = [
-    *(reading.ContractListPage.route(listing) for listing in CONTRACT_LISTINGS),
+    *(detail.ContractListPage.route(listing) for listing in CONTRACT_LISTINGS),
     path("files/", attachments.FilesPage.as_view(), name="files"),
     path("files/new/", attachments.AttachPage.as_view(), name="add_file"),
     path("files/<int:pk>/", attachments.AttachmentPage.as_view(), name="attachment"),
     path("files/<int:pk>/remove/", attachments.RemoveAttachmentPage.as_view(), name="remove_attachment"),
-    path("reliefs/", happenings.ReliefsPage.as_view(), name="reliefs"),
-    path("reliefs/new/", happenings.RecordReliefPage.as_view(), name="record_relief"),
-    path("reliefs/<int:pk>/", happenings.RemoveReliefPage.as_view(), name="relief"),
-    path("new-contract/", changing.RegisterContractPage.as_view(), name="register_contract"),
+    path("reliefs/", outages.ReliefsPage.as_view(), name="reliefs"),
+    path("reliefs/new/", outages.RecordReliefPage.as_view(), name="record_relief"),
+    path("reliefs/<int:pk>/", outages.RemoveReliefPage.as_view(), name="relief"),
+    path("new-contract/", edit.RegisterContractPage.as_view(), name="register_contract"),
     path("contracts/<code:code>/", include(_one_contract)),
     path("", include("contracts.catalog.urls")),
 ]

@@ -6,9 +6,9 @@ from django.db.models import Q, QuerySet
 
 from billing.invoices.models import Invoice, PaymentState
 from billing.usage.models import Call
-from contracts.loading import contracts_of, load_timelines
 from contracts.models import Contract
 from contracts.timeline import Timeline
+from contracts.timeline_loader import contracts_of, load_timelines
 from customers.models import Customer
 
 

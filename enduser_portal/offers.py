@@ -2,9 +2,9 @@
 
 from billing.payments.cards.registering import card_provider
 from billing.payments.models import Card
+from contracts.catalog.enums import Service
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.spec.offers import PlanSpec
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Service
 from customers.models import Customer, PaymentMethod
 from enduser_portal.models import PortalSettings
 from tenants.models import Tenant

@@ -6,7 +6,7 @@ class OrdersConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.events import register_events
-        from contracts.catalog.replacing import codes_awaited
+        from contracts.catalog.hooks import pending_order_codes
         from customers.hooks import erase_personal_data, reasons_to_keep
         from orders import erasure
         from orders.alerts import FIBRE_EVENTS
@@ -42,7 +42,7 @@ class OrdersConfig(AppConfig):
         next_work.register(next_exchange)
         next_work.register(next_reminder)
         next_work.register(next_assignment)
-        codes_awaited.register(codes_on_open_orders)
+        pending_order_codes.register(codes_on_open_orders)
         each_minute.register(tidy_folders)
         reasons_to_keep.register(erasure.open_orders)
         erase_personal_data.register(erasure.erase_orders)

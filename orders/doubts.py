@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 from common.dates import date_text, day_in_japan
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Role
-from contracts.loading import load_timeline
+from contracts.catalog.enums import Role
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
+from contracts.timeline_loader import load_timeline
 from orders.effects import ending_of
 from orders.fibre.options import Options, has_own_numbers
 from orders.isp.accounts import MAIL, mailboxes_allowed

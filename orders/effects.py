@@ -9,13 +9,13 @@ from django.db.models import Q
 
 from common.dates import date_text, day_in_japan
 from common.errors import Refused
+from contracts.catalog.enums import ItemKind
 from contracts.catalog.models import Item
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import ItemKind
-from contracts.lifecycle import require_same_addressing
-from contracts.loading import load_timeline
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract, ContractItem, ContractNumber, ItemChange, PlanChange, WorkJob, WorkRow
+from contracts.services.lifecycle import require_same_addressing
 from contracts.timeline import EndReason
+from contracts.timeline_loader import load_timeline
 from orders.fibre import particulars
 from orders.fibre.options import Options
 from orders.journal import Journal

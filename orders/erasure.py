@@ -1,5 +1,5 @@
 from common.bulk import update_objects
-from contracts.erasure import last_held_by
+from contracts.services.erasure import last_held_by
 from customers.models import Customer
 from orders.models import CarrierRow, FibreLine, OpeningNotice, Order, OrderNote, ServiceAccount
 from orders.states import OPEN

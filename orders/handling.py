@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from alarms.events import raise_alarms
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from orders import alerts
 from orders.describing import described
 from orders.isp.accounts import NETWORK, AccountDesk

@@ -8,9 +8,9 @@ from django.db.models import Q, QuerySet
 from common.dates import day_in_japan, month_end
 from common.japanese.text import search_key
 from common.listing import Column, DateFilter, IdFilter, MonthFilter, choice_filter
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
+from contracts.custom_fields import REMARKS
 from contracts.models import Contract
-from contracts.remarks import REMARKS
 from customers.models import Customer
 from orders.attention import REASON_COLOURS, reason_for_attention
 from orders.describing import CONTENT_LABELS, content_of

@@ -7,7 +7,7 @@ from django.db.models import Max
 
 from alarms.events import raise_alarms
 from common.bulk import insert_objects
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from orders import alerts
 from orders.describing import described
 from orders.models import Order, OrderNote

@@ -6,11 +6,11 @@ from datetime import date, time
 from common.dates import add_months, at_jst
 from common.errors import Refused
 from common.pdf import render_pdf
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.combinations import broken_rules
-from contracts.estimates import MonthEstimate, estimate_months
-from contracts.timeline import HeldNumber, ItemTimeline, Job, Terms, Timeline
+from contracts.hooks import MonthEstimate, estimate_months
+from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline, WorkJobTimeline
+from contracts.validation.combinations import broken_rules
 from orders.fibre.options import Options, resolved
 from orders.works import Works
 from tenants.audit.log import record
@@ -47,7 +47,7 @@ def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: dat
     contract.applied = actor.tenant.today()
     if (works := works.with_porting(catalog, wanted)).checked(catalog):
         at = at_jst(start, time.fromisoformat(works.time))
-        contract.works = (Job(0, "見積", at, tuple(works.rows.items()), works.instalments),)
+        contract.works = (WorkJobTimeline(0, "見積", at, tuple(works.rows.items()), works.instalments),)
     (months,) = estimate_months(actor.tenant, contract, [add_months(start, ahead) for ahead in range(MONTHS_QUOTED)])
     return months
 

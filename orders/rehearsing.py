@@ -8,12 +8,12 @@ from django.db import transaction
 
 from common.dates import add_months, month_of, months_between
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
-from contracts.estimates import MonthEstimate, estimate_months
-from contracts.loading import load_timeline
-from contracts.numbers import cut_numbers_to_contracts, numbers_held_twice
-from contracts.rules import breaches
+from contracts.catalog.services.store import load_tariff
+from contracts.hooks import MonthEstimate, estimate_months
 from contracts.timeline import HeldNumber, Timeline, first_month_affected
+from contracts.timeline_loader import load_timeline
+from contracts.validation.contract import violations
+from contracts.validation.phone_numbers import clip_numbers_to_contracts, numbers_held_twice
 from customers.models import Customer
 from orders.describing import described
 from orders.effects import apply_progress
@@ -47,9 +47,9 @@ def outcome_of(actor: Actor, order: Order, *others: Order) -> Timeline:
             "wished_date", "pk"
         ):
             apply_progress(rehearsed, Progress(completed_date=assumed_date(actor, rehearsed)))
-        cut_numbers_to_contracts([order.contract_id])
+        clip_numbers_to_contracts([order.contract_id])
         after = load_timeline(order.contract_id)
-        for breach in (*breaches(actor.tenant, load_tariff(), after), *numbers_held_twice([after.id])):
+        for breach in (*violations(actor.tenant, load_tariff(), after), *numbers_held_twice([after.id])):
             raise Refused(breach.message, field=breach.field)
         transaction.set_rollback(True)
     return after

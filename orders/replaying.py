@@ -8,7 +8,7 @@ from datetime import date
 from django.db import IntegrityError, transaction
 
 from common.errors import Refused
-from contracts.rewriting import Rewrite
+from contracts.changes.change_set import ContractChangeSet
 from orders.effects import apply_progress
 from orders.models import Order
 from orders.progress import Progress
@@ -33,11 +33,11 @@ def _attempt(actor: Actor, orders: Sequence[Order], progress: Callable[[Order], 
     before = [deepcopy(order.effects) for order in orders]
     try:
         with transaction.atomic():
-            rewrite = Rewrite(actor, "オーダーの反映")
+            rewrite = ContractChangeSet(actor, "オーダーの反映")
             rewrite.watch([order.contract_id for order in orders])
             for order in orders:
                 apply_progress(order, progress(order))
-            for breach in rewrite.settle():
+            for breach in rewrite.validate_and_record():
                 raise Refused(breach.message)
     except (Refused, IntegrityError) as error:
         for order, effects in zip(orders, before, strict=True):

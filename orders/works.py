@@ -6,8 +6,8 @@ from typing import Any
 
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
-from contracts.work_fields import WorkFields
-from contracts.works import require_works
+from contracts.forms.works import WorkFields
+from contracts.services.works import require_works
 from orders.fibre.options import PORTED, Options
 
 

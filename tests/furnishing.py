@@ -14,10 +14,10 @@ from billing.payments.models import Card, Collection, CreditNote, DunningRecord,
 from billing.wholesale.models import Finding, LineLink
 from bssplatform.demo.story import build_demo
 from common.dates import add_months
-from contracts import items, lifecycle
-from contracts.attachments.keeping import NewFile, attach
+from contracts.attachments.services import NewFile, attach
 from contracts.models import Contract, ContractItem, ContractNumber, Suspension
-from contracts.suspensions import record_evasion
+from contracts.services import items, lifecycle
+from contracts.services.suspensions import record_evasion
 from customers.models import Customer
 from orders.mobile.models import MobileOrder
 from orders.models import OpeningNotice, OrderNote

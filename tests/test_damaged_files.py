@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from common.errors import Refused
-from contracts.catalog.files import SHIPPED, read_catalog
+from contracts.catalog.io.load import SHIPPED, read_catalog
 from tests.collecting import add_accounts, debit_result, request, transfer, transfer_notice
 from tests.reseller import CUSTOMER_HEADER, customer_row
 

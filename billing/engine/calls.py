@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from billing.engine.charge import Charge
 from billing.engine.usage_month import UsageMonth
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 
 
 class CallTotal(NamedTuple):

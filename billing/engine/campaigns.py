@@ -9,7 +9,7 @@ from common.dates import date_text
 from common.japanese.numbers import yen_text
 from contracts.catalog.spec.terms import Campaign
 from contracts.terms import term_end
-from contracts.timeline import Job
+from contracts.timeline import WorkJobTimeline
 
 _ONCE = ("initial", "added", "one_off", "annual")
 
@@ -52,7 +52,9 @@ def _discounts(usage: UsageMonth, key: str, lines: Sequence[tuple[set[str], Char
             )
 
 
-def works_discounts(usage: UsageMonth, job: Job, lines: Sequence[tuple[set[str], Charge]]) -> Iterator[Charge]:
+def works_discounts(
+    usage: UsageMonth, job: WorkJobTimeline, lines: Sequence[tuple[set[str], Charge]]
+) -> Iterator[Charge]:
     return _discounts(usage, f"off.{job.id}", lines, "works")
 
 

@@ -3,7 +3,7 @@ from datetime import date
 from enum import StrEnum
 from typing import Any
 
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 
 
 class Origin(StrEnum):

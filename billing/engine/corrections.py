@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from billing.engine.charge import Charge, Origin
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 
 
 class Billed(NamedTuple):

@@ -8,9 +8,9 @@ from billing.engine.charge import Charge, truncated
 from billing.engine.periods import anniversary_in, charged_days, stretches
 from billing.engine.usage_month import UsageMonth
 from common.errors import Refused
+from contracts.catalog.enums import EndRule, ItemKind, StartRule, Tax
 from contracts.catalog.prices import Price
 from contracts.catalog.tariff import Offer
-from contracts.catalog.vocabulary import EndRule, ItemKind, StartRule, Tax
 from contracts.timeline import EndReason, ItemTimeline, Terms
 
 
@@ -37,7 +37,7 @@ class _Rate(NamedTuple):
 
 def fees_of(usage: UsageMonth, start: date) -> Iterator[Charge]:
     """The plan's and each item's. Those with nothing happening in the month are computed once for all contracts."""
-    contract, known = usage.contract, usage.tariff.quiet_fees
+    contract, known = usage.contract, usage.tariff.fee_cache
     is_quiet = not contract.plan_changes and start < usage.first_day and usage.last_day < (contract.end or date.max)
     for item in (None, *contract.items):
         fees = _item_fees(usage, item) if item else _plan_fees(usage, start)

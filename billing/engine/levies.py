@@ -2,7 +2,7 @@ from collections.abc import Iterator
 
 from billing.engine.charge import Charge
 from billing.engine.usage_month import UsageMonth
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 
 
 def levies(usage: UsageMonth) -> Iterator[Charge]:

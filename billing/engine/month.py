@@ -16,8 +16,8 @@ from billing.engine.usage_month import UsageMonth
 from billing.engine.waivers import waivers
 from billing.engine.works import work_charges
 from common.japanese.numbers import yen_text
+from contracts.catalog.enums import Tax
 from contracts.catalog.spec.terms import VolumeDiscount
-from contracts.catalog.vocabulary import Tax
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from billing.engine.charge import Charge, truncated, worded
 from billing.engine.usage_month import UsageMonth
 from common.japanese.numbers import yen_text
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 
 
 class PassedOn(NamedTuple):

@@ -8,7 +8,7 @@ from billing.engine.fees import plan_days
 from billing.engine.usage_month import UsageMonth
 from common.dates import DAY, add_months, date_text, month_end, months_between
 from common.japanese.numbers import yen_text
-from contracts.catalog.vocabulary import ItemKind, PlanChangeRule, Tax
+from contracts.catalog.enums import ItemKind, PlanChangeRule, Tax
 from contracts.terms import free_window, minimum_term, term_end
 from contracts.timeline import EndReason
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from common.dates import DAY, add_months, month_end, month_of
-from contracts.catalog.vocabulary import EndRule, StartRule
+from contracts.catalog.enums import EndRule, StartRule
 
 
 def charged_days(start: date, end: date | None, start_rule: StartRule, end_rule: EndRule) -> tuple[date, date]:

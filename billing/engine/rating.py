@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from billing.engine.fees import item_days
 from billing.engine.usage_month import UsageMonth
+from contracts.catalog.enums import CallKind
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.calls import CallRate
 from contracts.catalog.spec.timing import any_holds
-from contracts.catalog.vocabulary import CallKind
 
 FIXED_LINE = "固定"
 """Stands for 市内, 県内 and 県外, between which the number alone cannot decide."""

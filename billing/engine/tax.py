@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 
 # Each takes a positive fraction. A credit is rounded as the charge of the same size would be.
 ROUNDINGS: dict[str, Callable[[int, int], int]] = {

@@ -3,8 +3,8 @@ from typing import Any
 
 from billing.engine.charge import Charge
 from common.dates import DAY, add_months, month_end
+from contracts.catalog.enums import PlanChangeRule, Tax
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import PlanChangeRule, Tax
 from contracts.timeline import Timeline
 
 

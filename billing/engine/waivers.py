@@ -11,8 +11,8 @@ from billing.engine.charge import Charge, worded
 from billing.engine.usage_month import UsageMonth
 from common.dates import DAY, moment_text
 from common.japanese.numbers import yen_text
+from contracts.catalog.enums import Tax
 from contracts.catalog.spec.terms import Waiver
-from contracts.catalog.vocabulary import Tax
 from contracts.timeline import Cause, Pause
 
 

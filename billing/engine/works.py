@@ -8,11 +8,11 @@ from billing.engine.usage_month import UsageMonth
 from common.dates import add_months, month_of
 from common.errors import Refused
 from common.japanese.numbers import yen_text
-from contracts.catalog import wording
+from contracts.catalog.display import labels
+from contracts.catalog.enums import Tax
 from contracts.catalog.spec.timing import any_holds
 from contracts.catalog.spec.works import WorkFee, WorkSurcharge
-from contracts.catalog.vocabulary import Tax
-from contracts.timeline import Job
+from contracts.timeline import WorkJobTimeline
 
 Named = list[tuple[set[str], Charge]]
 """Lines, each with the names that select it."""
@@ -26,7 +26,7 @@ def work_charges(usage: UsageMonth) -> Iterator[Charge]:
             yield from job_charges(usage, job)
 
 
-def job_charges(usage: UsageMonth, job: Job) -> list[Charge]:
+def job_charges(usage: UsageMonth, job: WorkJobTimeline) -> list[Charge]:
     """`usage` is the job's own month."""
     lines = [line for code, quantity in job.rows for line in _row(usage, job, code, quantity)]
     lines += [line for code, fee in usage.catalog.work_fees.items() for line in _fee(usage, job, code, fee, lines)]
@@ -35,19 +35,21 @@ def job_charges(usage: UsageMonth, job: Job) -> list[Charge]:
     return [*(charge for _, charge in lines), *works_discounts(usage, job, lines)]
 
 
-def _line(usage: UsageMonth, job: Job, code: str, name: str, amount: int, tax: Tax, how: str, why: str) -> Charge:
+def _line(
+    usage: UsageMonth, job: WorkJobTimeline, code: str, name: str, amount: int, tax: Tax, how: str, why: str
+) -> Charge:
     facts = worded(how, f"{job.at:%Y/%m/%d %H:%M} の工事({job.number})。{why}", catalog=usage.catalog.name, code=code)
     day = job.at.date()
     return usage.charge(f"work.{job.id}.{code}", name, amount, tax, facts, first_day=day, last_day=day)
 
 
-def _row(usage: UsageMonth, job: Job, code: str, quantity: int) -> Named:
+def _row(usage: UsageMonth, job: WorkJobTimeline, code: str, quantity: int) -> Named:
     if (work := usage.catalog.works.get(code)) is None:
         raise Refused(f"契約 {usage.contract.code} の工事 {code} は、{usage.catalog.name}にありません。")
     day, plan = job.at.date(), usage.plan_on(job.at.date())
     prices = [
         *(
-            (timed.price, f"{wording.times_text(timed.when)}の料金です。")
+            (timed.price, f"{labels.times_text(timed.when)}の料金です。")
             for timed in work.by_time
             if any_holds(timed.when, job.at)
         ),
@@ -76,11 +78,11 @@ def _selected(lines: Named, selectors: tuple[str, ...]) -> list[Charge]:
     return [charge for names, charge in lines if not names.isdisjoint(selectors)]
 
 
-def _fee(usage: UsageMonth, job: Job, code: str, fee: WorkFee, lines: Named) -> Named:
+def _fee(usage: UsageMonth, job: WorkJobTimeline, code: str, fee: WorkFee, lines: Named) -> Named:
     if not ((works := _selected(lines, fee.of)) and any_holds(fee.when, job.at)):
         return []
     amount = fee.price.on(day := job.at.date())
-    how, why = yen_text(amount), f"{wording.times_text(fee.when) or '1回'}の工事につき1回かかります。"
+    how, why = yen_text(amount), f"{labels.times_text(fee.when) or '1回'}の工事につき1回かかります。"
     if fee.step and (steps := ((total := sum(work.amount for work in works)) - 1) // fee.step.every) > 0:
         amount += steps * fee.step.price.on(day)
         how += f" + {yen_text(fee.step.price.on(day))} × {steps} = {yen_text(amount)}"
@@ -89,7 +91,7 @@ def _fee(usage: UsageMonth, job: Job, code: str, fee: WorkFee, lines: Named) -> 
 
 
 def _surcharge(
-    usage: UsageMonth, job: Job, code: str, surcharge: WorkSurcharge, lines: Named
+    usage: UsageMonth, job: WorkJobTimeline, code: str, surcharge: WorkSurcharge, lines: Named
 ) -> Iterator[tuple[set[str], Charge]]:
     factor = next((factor for factor in surcharge.factors if any_holds(factor.when, job.at)), None)
     works, exempt = _selected(lines, surcharge.of), surcharge.exempt
@@ -100,7 +102,7 @@ def _surcharge(
             base = f"({yen_text(total)} − {yen_text(exempt)})" if exempt else yen_text(total)
             how, why = (
                 f"{base} × {factor.times - 1} = {yen_text(amount)}",
-                f"{wording.times_text(factor.when)}は {factor.times} 倍です。",
+                f"{labels.times_text(factor.when)}は {factor.times} 倍です。",
             )
             charge = _line(usage, job, code, surcharge.name, amount, tax, how, why)
             charge.part = part
@@ -108,7 +110,7 @@ def _surcharge(
         exempt = max(exempt - total, 0)
 
 
-def _instalments(usage: UsageMonth, job: Job) -> Iterator[Charge]:
+def _instalments(usage: UsageMonth, job: WorkJobTimeline) -> Iterator[Charge]:
     """The odd yen go in the first, so that what is left never exceeds an even share."""
     first, end, count = month_of(job.at.date()), usage.contract.end, job.instalments
     last = min(add_months(first, count - 1), max(first, month_of(end))) if end else add_months(first, count - 1)

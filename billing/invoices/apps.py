@@ -12,7 +12,7 @@ class InvoicesConfig(AppConfig):
         from billing.invoices.views.months import CLOSE_JOB, REFRESH_JOB
         from billing.invoices.views.printing import PRINT_JOB
         from billing.invoices.views.simulation import SIMULATION_JOB
-        from contracts.estimates import estimate_months, first_bill
+        from contracts.hooks import estimate_months, first_billed_month
         from tenants.hooks import next_work, pending_corrections, settings_changed
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings
@@ -25,7 +25,7 @@ class InvoicesConfig(AppConfig):
         next_work.register(schedule.next_closing)
         next_work.register(schedule.next_refresh)
         estimate_months.register(estimating.estimate)
-        first_bill.register(estimating.first_billing_month)
+        first_billed_month.register(estimating.first_billing_month)
         pending_corrections.register(pending.corrections_pending)
         settings_changed.register(drafting.after_settings_change)
         month_closed.register(announcing.announce_closing)

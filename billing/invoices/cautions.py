@@ -6,7 +6,7 @@ from typing import NamedTuple
 from billing.invoices.models import ParkedCustomer
 from billing.usage.models import Call
 from common.dates import add_months, month_text
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from tenants.models import Tenant
 
 

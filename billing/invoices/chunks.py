@@ -11,8 +11,8 @@ from billing.invoices.computing import Computation
 from billing.invoices.models import Invoice, LineEdit
 from common.bulk import NULL, copy_line, reserve_ids
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
-from contracts.loading import load_timelines
+from contracts.catalog.services.store import load_tariff
+from contracts.timeline_loader import load_timelines
 from tenants.models import Tenant
 
 logger = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from billing.invoices.models import BillingMonth, LineEdit, ParkedCustomer, Paym
 from common.dates import add_months, moment_text, month_text
 from common.errors import Refused
 from common.hooks import Hook
-from contracts.marks import mark
+from contracts.changes.marks import mark
 from contracts.models import ChangeMark
 from customers.models import PaymentMethod
 from tenants.audit.log import record

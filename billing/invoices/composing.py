@@ -13,8 +13,8 @@ from billing.invoices.models import LineEdit, line_handle
 from common.errors import Refused
 from common.hooks import Hook
 from common.japanese.numbers import MAX_YEN
+from contracts.catalog.enums import Tax
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import Tax
 from contracts.timeline import Timeline
 from customers.models import Customer, PaymentMethod, payment_method_in
 from tenants.models import Tenant

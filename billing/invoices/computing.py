@@ -13,11 +13,11 @@ from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import Invoice, InvoiceLine
 from billing.usage.totals import use_of
 from common.dates import DAY, add_months, months_between
+from contracts.catalog.enums import Tax
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import Tax
-from contracts.loading import contracts_of, load_timelines
 from contracts.models import ChangeMark
 from contracts.timeline import Timeline
+from contracts.timeline_loader import contracts_of, load_timelines
 from tenants.models import Tenant
 
 LONGEST_CYCLE = 2

@@ -10,9 +10,9 @@ from billing.invoices.drafting import redraft
 from billing.invoices.models import BillingMonth, InvoiceLine, LineEdit, ParkedCustomer
 from common.dates import moment_text, month_text
 from common.errors import Refused
-from contracts.catalog.vocabulary import Tax
-from contracts.loading import contracts_of
+from contracts.catalog.enums import Tax
 from contracts.models import Contract
+from contracts.timeline_loader import contracts_of
 from customers.models import Customer
 from tenants.audit.log import record
 from tenants.locking import tenant_transaction

@@ -9,9 +9,9 @@ from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import InvoiceLine
 from common.dates import month_end
 from common.japanese.numbers import yen_text
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Tax
-from contracts.estimates import MonthEstimate
+from contracts.catalog.enums import Tax
+from contracts.catalog.services.store import load_tariff
+from contracts.hooks import MonthEstimate
 from contracts.timeline import Timeline
 from tenants.models import Tenant
 

@@ -11,8 +11,8 @@ from billing.invoices.models import InvoiceLine
 from common.dates import date_text, moment_text, month_end, month_text
 from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
-from contracts.catalog import wording
-from contracts.catalog.vocabulary import StartRule, Tax
+from contracts.catalog.display import labels
+from contracts.catalog.enums import StartRule, Tax
 
 Step = tuple[str, str]
 _ONCE = {
@@ -106,7 +106,7 @@ def _steps(working: _Working) -> Iterator[Step]:
     if "free_units" in facts:
         yield "数量", "契約数 {:,} のうち {:,} は無料です。".format(*facts["free_units"])
     if "plan_change" in facts:
-        yield "プラン", f"{wording.PLAN_CHANGE_RULES[facts['plan_change']]}するため、「{facts['plan']}」の料金です。"
+        yield "プラン", f"{labels.PLAN_CHANGE_RULES[facts['plan_change']]}するため、「{facts['plan']}」の料金です。"
     if "code" in facts:
         yield "出典", f"{facts['catalog']}の {facts['code']}"
 
@@ -119,7 +119,7 @@ def _monthly(working: _Working, product: str) -> Iterator[Step]:
     rounding = "(1円未満切り捨て)" if (working.unit_price or 0) * working.quantity * days % whole else ""
     yield "計算", f"{product} × {days}日 ÷ {whole}日 = {yen_text(working.amount)}{rounding}"
     yield "課金した日", f"{date_text(first)} 〜 {date_text(last)}"
-    for key, label, rules in (("start", "開始", wording.START_RULES), ("end", "終了", wording.END_RULES)):
+    for key, label, rules in (("start", "開始", labels.START_RULES), ("end", "終了", labels.END_RULES)):
         if key in facts:
             day, rule = facts[key]
             text = "開始した月のうちに終了したため、無料になりません" if rule == StartRule.FREE_MONTH else rules[rule]

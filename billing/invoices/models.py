@@ -3,7 +3,7 @@ from datetime import date
 from django.db import models
 from django.db.models import F, Q
 
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 from contracts.models import Contract
 from customers.models import Customer, PaymentMethod
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel

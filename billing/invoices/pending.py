@@ -10,9 +10,9 @@ from billing.invoices.drafting import CUSTOMERS_A_BATCH
 from common.bulk import batches
 from common.dates import add_months
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
-from contracts.loading import load_timeline
+from contracts.catalog.services.store import load_tariff
 from contracts.models import ChangeMark
+from contracts.timeline_loader import load_timeline
 from customers.models import Customer
 from tenants.hooks import Corrections
 from tenants.models import Tenant

@@ -17,7 +17,7 @@ from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, P
 from common.dates import day_in_japan, month_end, month_text
 from common.hooks import Hook
 from common.pdf import render_pdf
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 from customers.models import PaymentMethod
 from tenants.audit.log import Change, record_all
 from tenants.models import Tenant

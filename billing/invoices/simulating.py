@@ -16,12 +16,12 @@ from billing.usage.rating import RATING_COLUMNS, Rater
 from billing.usage.totals import use_of
 from common.bulk import batches
 from common.errors import Refused
+from contracts.catalog.enums import CallKind
 from contracts.catalog.schema import CatalogSpec
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import CallKind
-from contracts.loading import contracts_of, load_timelines
 from contracts.timeline import Timeline
+from contracts.timeline_loader import contracts_of, load_timelines
 from customers.models import Customer, PaymentMethod
 from tenants.jobs.kinds import Progress
 from tenants.models import Tenant

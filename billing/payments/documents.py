@@ -19,7 +19,7 @@ from common.dates import month_text
 from common.errors import Refused
 from common.japanese.numbers import yen_text
 from common.pdf import merge_pdfs, render_pdf
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 from customers.models import PaymentMethod
 from tenants.audit.log import Change, record, record_all
 from tenants.locking import tenant_transaction

@@ -17,10 +17,10 @@ from common.bulk import insert_objects
 from common.dates import DAY, at_jst, date_text, month_text
 from common.errors import Refused
 from common.japanese.numbers import yen_text
-from contracts import suspensions
-from contracts.loading import contracts_of, load_timelines
 from contracts.models import Contract, Suspension
+from contracts.services import suspensions
 from contracts.timeline import Cause
+from contracts.timeline_loader import contracts_of, load_timelines
 from customers.models import Customer
 from tenants.audit.log import Change, record, record_all
 from tenants.hooks import DueWork

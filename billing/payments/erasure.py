@@ -9,8 +9,8 @@ from billing.payments.models import BankAccount, Card, Collection, Notice, Payer
 from billing.payments.models.collecting import PENDING
 from common.dates import add_months, month_text
 from common.japanese.numbers import yen_text
-from contracts.catalog.store import load_tariff
-from contracts.loading import contracts_of, load_timelines
+from contracts.catalog.services.store import load_tariff
+from contracts.timeline_loader import contracts_of, load_timelines
 from customers.models import Customer
 from tenants.models import Tenant
 

@@ -9,8 +9,8 @@ from billing.payments.balances import ON_THEIR_OWN
 from billing.payments.book import Book, Debt, Kind
 from billing.payments.models import Account
 from common.dates import DAY
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.spec.terms import LateInterest
-from contracts.catalog.store import load_tariff
 from customers.models import Customer
 
 

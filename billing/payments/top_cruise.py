@@ -10,7 +10,7 @@ from billing.invoices.models import Invoice, InvoiceLine, PaymentState
 from billing.payments.files import require_closed
 from common.tabular.writer import csv_chunks
 from common.web.downloads import spool
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 from customers.models import PaymentMethod
 from tenants.audit.log import record
 from tenants.permissions import Actor, Permission

@@ -8,8 +8,8 @@ class UsageConfig(AppConfig):
         from billing.usage import meters, rating
         from billing.usage.importer import MOBILE_CALLS, CallImporter, MobileCallImporter
         from billing.usage.listings import USAGE_LISTINGS
-        from contracts.catalog.store import tariff_changed
-        from contracts.rewriting import contracts_changed
+        from contracts.catalog.hooks import tariff_changed
+        from contracts.hooks import contracts_changed
         from tenants.feeds.mappings import register_feeds
         from tenants.hooks import settings_changed
         from tenants.imports.uploads import register_importer

@@ -11,8 +11,8 @@ from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_timestamp
 from common.japanese.identifiers import parse_dialled, parse_phone
 from common.japanese.numbers import parse_integer, parse_measure
-from contracts.catalog.vocabulary import CallKind, Network
-from contracts.marks import mark_contracts
+from contracts.catalog.enums import CallKind, Network
+from contracts.changes.marks import mark_contracts
 from orders.carrier.feeds import incoming
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.jobs.parallel import nothing_is_written, parallel_map

@@ -13,9 +13,9 @@ from common.dates import date_text, month_of
 from common.japanese.eras import parse_date
 from common.japanese.numbers import parse_measure
 from common.japanese.text import parse_text
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
+from contracts.changes.marks import mark_contracts
 from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code
-from contracts.marks import mark_contracts
 from contracts.models import ContractItem
 from tenants.audit.log import Change, record_all
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row

@@ -11,13 +11,13 @@ from billing.engine.usage_month import UsageMonth
 from billing.usage.models import Call
 from common.bulk import batches, update_rows
 from common.dates import JST, month_end, month_of
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.loading import load_timelines
-from contracts.marks import mark_contracts
+from contracts.changes.marks import mark_contracts
 from contracts.models import ContractNumber
-from contracts.numbers import Holding, holdings
 from contracts.timeline import Timeline
+from contracts.timeline_loader import load_timelines
+from contracts.validation.phone_numbers import Holding, holdings
 from tenants.models import Tenant
 from tenants.permissions import Actor
 

@@ -14,8 +14,8 @@ from billing.engine.passing_on import PassedOn
 from billing.usage.models import Call, Reading
 from common.dates import month_end
 from common.hooks import Hook
+from contracts.catalog.enums import CallKind
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import CallKind
 
 
 @Hook

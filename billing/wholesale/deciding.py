@@ -7,7 +7,7 @@ from billing.wholesale.passing_on import mark_billing
 from billing.wholesale.rules import Rule, Treatment, rule_of
 from common.dates import month_text
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from tenants.audit.log import record
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission

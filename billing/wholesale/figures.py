@@ -14,8 +14,8 @@ from billing.wholesale.listings import NONE
 from billing.wholesale.models import Finding, MarginTotal
 from billing.wholesale.reconciling import billed_months
 from common.dates import add_months, month_text, months_between
+from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
-from contracts.catalog.vocabulary import Service
 from contracts.models import Contract
 from orders.models import Order
 from orders.states import OPENINGS, State

@@ -19,8 +19,8 @@ from common.dates import month_of, month_text
 from common.japanese.eras import parse_month
 from common.japanese.numbers import parse_yen, yen_text
 from common.japanese.text import fold, parse_text, search_key
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import CallKind
+from contracts.catalog.enums import CallKind
+from contracts.catalog.services.store import load_tariff
 from orders.carrier.feeds import incoming
 from orders.carrier.recording import keep_file
 from orders.models import CarrierFile

@@ -10,7 +10,7 @@ from common.bulk import update_rows
 from common.dates import month_end
 from common.japanese.identifiers import parse_code
 from common.japanese.text import fold
-from contracts.catalog.vocabulary import Service
+from contracts.catalog.enums import Service
 from contracts.models import Contract, ContractNumber
 from orders.models import Order
 from orders.states import DROPPED, Kind, State

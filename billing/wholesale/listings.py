@@ -11,7 +11,7 @@ from billing.wholesale.rules import Treatment, rule_of
 from common.japanese.text import fold, search_key
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
 from contracts.catalog.models import Plan, SalesChannel
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission

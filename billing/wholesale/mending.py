@@ -8,8 +8,8 @@ from billing.wholesale.models import Finding, LineLink
 from billing.wholesale.reconciling import reconcile_lines
 from common.dates import month_text
 from common.errors import Refused
-from contracts import items, lifecycle
 from contracts.models import Contract
+from contracts.services import items, lifecycle
 from orders.carrier.recording import enter_news
 from orders.states import OPEN, News
 from tenants.audit.log import Change, record, record_all

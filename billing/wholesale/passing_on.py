@@ -10,8 +10,8 @@ from django.db.models.functions import Sign
 from billing.engine.passing_on import PassedOn
 from billing.wholesale.models import CarrierItem, WholesaleCharge
 from billing.wholesale.rules import PASSED_ON, decided, ever_passed_on
-from contracts.catalog.vocabulary import Tax
-from contracts.marks import mark_contracts
+from contracts.catalog.enums import Tax
+from contracts.changes.marks import mark_contracts
 
 
 def totals(contract_ids: Collection[int], first: date, last: date) -> dict[tuple[int, date], list[PassedOn]]:

@@ -10,9 +10,9 @@ from django.db import models
 from billing.wholesale.models import CarrierItem
 from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
+from contracts.catalog.enums import Tax
 from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import Tax
 
 
 class Treatment(models.TextChoices):

@@ -20,11 +20,11 @@ from billing.wholesale.rules import rule_of
 from common.bulk import batches
 from common.dates import add_months, month_end
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Tax
-from contracts.loading import load_timelines
+from contracts.catalog.enums import Tax
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
 from contracts.timeline import Timeline
+from contracts.timeline_loader import load_timelines
 from orders.models import Order
 from orders.states import OPEN, OPENINGS, Kind, State
 from tenants.models import Tenant

@@ -6,9 +6,9 @@ from datetime import date, time, timedelta
 
 from bssplatform.demo.people import Row
 from common.dates import add_months, at_jst, month_end
-from contracts import reliefs, suspensions
-from contracts.catalog import own_products
+from contracts.catalog.services import own_products
 from contracts.models import Contract
+from contracts.services import outage_credits, suspensions
 from contracts.timeline import Cause
 from customers.models import Customer
 from tenants.permissions import Actor
@@ -95,10 +95,10 @@ class Businesses:
         if add_months(month, -3) == self._actor.tenant.first_month:
             since, struck = (
                 at_jst(month.replace(day=9), time(14)),
-                reliefs.Struck([_code("P", index) for index in range(3)]),
+                outage_credits.AffectedContracts([_code("P", index) for index in range(3)]),
             )
             period = {"since": since, "until": since + timedelta(hours=53)}
-            reliefs.record_relief(
+            outage_credits.record_relief(
                 actor=self._actor, cause=Cause.OUTAGE, title="PBX 設備の故障", struck=struck, percent=100, **period
             )
             resting = Contract.objects.get(code=_code("P", _COMPANIES - 1))

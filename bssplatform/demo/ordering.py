@@ -6,7 +6,7 @@ from datetime import timedelta
 from alarms.events import EVENTS, set_recipients
 from alarms.services.outbox import MAIL_SIMULATOR
 from common.tabular.writer import csv_chunks
-from contracts.attachments.keeping import NewFile, attach
+from contracts.attachments.services import NewFile, attach
 from contracts.catalog.models import Plan, SalesChannel
 from contracts.models import Contract
 from customers.models import Customer

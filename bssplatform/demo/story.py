@@ -21,11 +21,11 @@ from bssplatform.onboarding import create_tenant
 from common.dates import DAY, add_months, at_jst, day_in_japan, month_end, month_text, months_between
 from common.errors import Refused
 from common.tabular.writer import csv_chunks
-from contracts import items, lifecycle
-from contracts.catalog import own_products
+from contracts.catalog.enums import Tax
 from contracts.catalog.models import Plan
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.services import own_products
 from contracts.models import Contract
+from contracts.services import items, lifecycle
 from customers.models import Customer
 from tenants.clock import advance_clock
 from tenants.imports.runner import import_file

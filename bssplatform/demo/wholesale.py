@@ -9,10 +9,10 @@ from billing.wholesale.reconciling import billed_months, reconcile
 from billing.wholesale.rules import Rule, Treatment
 from bssplatform.demo.people import Row
 from common.dates import add_months, month_end, months_between
-from contracts.catalog.store import load_tariff
-from contracts.loading import load_timelines
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
 from contracts.timeline import Timeline
+from contracts.timeline_loader import load_timelines
 from orders.carrier.recording import enter_news
 from orders.models import Order
 from orders.states import UNDER_WAY, Kind, News

@@ -15,8 +15,8 @@ from bssplatform.ops import notices
 from bssplatform.ops.operators import log
 from common.errors import Refused
 from common.japanese.text import fold
-from contracts.catalog.files import find_catalog
-from contracts.catalog.store import install_catalogs
+from contracts.catalog.io.load import find_catalog
+from contracts.catalog.services.store import install_catalogs
 from contracts.terms import term_end
 from orders.fibre.configuration import change_fibre_settings
 from tenants.accounts.services.sessions import start_session

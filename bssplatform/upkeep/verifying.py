@@ -9,7 +9,7 @@ from billing.payments.models import CollectedTotal
 from billing.payments.totals import summed
 from common.dates import month_text
 from common.japanese.numbers import yen_text
-from contracts.marks import BEGINNING, mark
+from contracts.changes.marks import BEGINNING, mark
 from contracts.models import Contract
 from tenants.models import Tenant
 

@@ -4,9 +4,9 @@ from typing import Any
 from django.db.models import Q, QuerySet
 
 from common.listing import Column
-from contracts.catalog import wording
+from contracts.catalog.display import labels
 from contracts.catalog.models import Item, Package
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from tenants.listings import TenantListing
 from tenants.permissions import Actor, Permission
 
@@ -37,8 +37,8 @@ class ProductListing(_OwnListing):
     columns = [
         Column("品目コード", "code", "code"),
         Column("商品名", "name"),
-        Column("種別", lambda row: wording.charging_text(row.spec)),
-        Column("消費税", lambda row: wording.TAXES[row.spec.tax]),
+        Column("種別", lambda row: labels.charging_text(row.spec)),
+        Column("消費税", lambda row: labels.TAXES[row.spec.tax]),
         Column("金額", "prices", "lines"),
     ]
 
@@ -51,7 +51,7 @@ class ProductListing(_OwnListing):
         for row in batch:
             offers = filter(None, (self.tariff.offer(row.code, plan) for plan in self.tariff.plans))
             row.spec = self.tariff.items[row.code]
-            row.prices = "\n".join(dict.fromkeys(wording.price_text(offer, today) for offer in offers))
+            row.prices = "\n".join(dict.fromkeys(labels.price_text(offer, today) for offer in offers))
 
 
 class PackageListing(_OwnListing):

@@ -1,6 +1,6 @@
 from django.db import models
 
-from contracts.catalog.vocabulary import Service
+from contracts.catalog.enums import Service
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 SERVICE_NAMES: dict[str, str] = {

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from pydantic import StringConstraints
 
+from contracts.catalog.enums import Code, Months, Name, PlanChangeRule
 from contracts.catalog.prices import Price, Strict
 from contracts.catalog.spec import terms
 from contracts.catalog.spec.calls import CallRate, TimeBand
 from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.spec.rules import CountSpec, Rule
 from contracts.catalog.spec.works import WorkFee, WorkSpec, WorkSurcharge
-from contracts.catalog.vocabulary import Code, Months, Name, PlanChangeRule
 
 
 class CatalogSpec(Strict):

@@ -7,11 +7,11 @@ from typing import Any
 
 from common.dates import month_text
 from common.errors import Refused
+from contracts.catalog.enums import EndRule, Service, StartRule, Tax
 from contracts.catalog.prices import Price
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.national import NationalSpec
 from contracts.catalog.spec.offers import ItemSpec
-from contracts.catalog.vocabulary import EndRule, Service, StartRule, Tax
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +28,7 @@ class Offer:
 
 class Tariff:
     def __init__(self, catalogs: Iterable[CatalogSpec], national: NationalSpec) -> None:
-        self.quiet_fees: dict[object, list[Any]] = {}
+        self.fee_cache: dict[object, list[Any]] = {}
         """The engine's memory of fees that are the same for many contracts."""
         self.catalogs = {catalog.code: catalog for catalog in catalogs}
         self.national = national

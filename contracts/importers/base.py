@@ -6,9 +6,9 @@ from django.db import models
 from common.bulk import batches, insert_objects, update_objects
 from common.japanese.identifiers import parse_code
 from contracts.catalog.models import Plan
+from contracts.changes.change_set import ContractChangeSet
 from contracts.models import Contract
-from contracts.rewriting import Rewrite
-from contracts.rules import Breach
+from contracts.validation.contract import Violation
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
@@ -37,12 +37,12 @@ class ContractsImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self.row_of_contract: dict[int, int] = {}
-        self.rewrite = Rewrite(self.actor, f"{self.title}の一括登録")
+        self.rewrite = ContractChangeSet(self.actor, f"{self.title}の一括登録")
         self.plans = self.plan_ids()
         for batch in batches(rows, ROWS_A_BATCH):
             self.apply_batch(batch)
         self.finish()
-        for breach in self.rewrite.settle():
+        for breach in self.rewrite.validate_and_record():
             number, name = self.blame(breach)
             self.reject(Row(number, {}), name, breach.message)
         if self.warns_of_rules and not self.report.errors:
@@ -61,7 +61,7 @@ class ContractsImporter(Importer):
     def apply_batch(self, rows: Sequence[Row]) -> None:
         raise NotImplementedError
 
-    def blame(self, breach: Breach) -> tuple[int, str]:
+    def blame(self, breach: Violation) -> tuple[int, str]:
         """The row and the field that led to a breach."""
         raise NotImplementedError
 

@@ -10,12 +10,12 @@ from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import parse_text
-from contracts.channels import ChannelBook
+from contracts.custom_fields import REMARKS, remarks_in
 from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
 from contracts.models import END_REASONS, Contract, ContractNumber
-from contracts.remarks import REMARKS, remarks_in
-from contracts.rules import Breach
+from contracts.services.channels import ChannelResolver
 from contracts.timeline import EndReason
+from contracts.validation.contract import Violation
 from customers.models import Customer
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Row
 
@@ -52,7 +52,7 @@ class ContractImporter(ContractsImporter):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._row_of: dict[int, int] = {}
-        self._channels = ChannelBook(self)
+        self._channels = ChannelResolver(self)
         self._lines: list[tuple[Row, bool]] = []
         super().apply(rows)
 
@@ -133,7 +133,7 @@ class ContractImporter(ContractsImporter):
             return values | {"first_customer_id": customer, "first_plan_id": plan}
         return None
 
-    def blame(self, breach: Breach) -> tuple[int, str]:
+    def blame(self, breach: Violation) -> tuple[int, str]:
         return self._row_of.get(breach.contract_id, 0), breach.field
 
 

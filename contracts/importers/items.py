@@ -7,9 +7,9 @@ from common.japanese.eras import parse_date
 from common.japanese.numbers import parse_integer, parse_yen
 from contracts.catalog.models import Item
 from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
-from contracts.items import MAX_QUANTITY
 from contracts.models import Contract, ContractItem
-from contracts.rules import Breach
+from contracts.services.items import MAX_QUANTITY
+from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
 
 _AS_GIVEN = {"quantity", "end_date", "special_price"}
@@ -71,5 +71,5 @@ class ItemImporter(ContractsImporter):
             self.warn(row, "start_date", f"契約の終了日({date_text(contract.end_date)})より後のため、課金しません。")
         return True
 
-    def blame(self, breach: Breach) -> tuple[int, str]:
+    def blame(self, breach: Violation) -> tuple[int, str]:
         return self._row_of.get(breach.item_id, 0), "item"

@@ -5,7 +5,7 @@ from common.dates import date_text
 from common.japanese.eras import parse_date
 from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
 from contracts.models import PlanChange
-from contracts.rules import Breach
+from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
 
 
@@ -47,5 +47,5 @@ class PlanChangeImporter(ContractsImporter):
         self.rewrite.watch({change.contract_id for change in touched})
         self.store([change for change in touched if not change.pk], [change for change in touched if change.pk])
 
-    def blame(self, breach: Breach) -> tuple[int, str]:
+    def blame(self, breach: Violation) -> tuple[int, str]:
         return self._row_of.get((breach.contract_id, breach.change_date), 0), "plan"

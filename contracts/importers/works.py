@@ -8,12 +8,12 @@ from common.errors import Refused
 from common.japanese.eras import parse_timestamp
 from common.japanese.identifiers import parse_code
 from common.japanese.numbers import parse_integer
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
-from contracts.items import MAX_QUANTITY
 from contracts.models import Contract, WorkJob, WorkRow
-from contracts.rules import Breach
-from contracts.works import require_works
+from contracts.services.items import MAX_QUANTITY
+from contracts.services.works import require_works
+from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
 
 _OF_THE_JOB = {"contract": "契約ID", "at": "工事日時", "instalments": "支払回数"}
@@ -118,5 +118,5 @@ class WorksImporter(ContractsImporter):
                 row, "at", "0時ちょうどの工事として、深夜の割増を計算します。時刻の入れ忘れでないか確認してください。"
             )
 
-    def blame(self, breach: Breach) -> tuple[int, str]:
+    def blame(self, breach: Violation) -> tuple[int, str]:
         return self.row_of_contract.get(breach.contract_id, 0), "contract"

@@ -9,7 +9,9 @@ from contracts.models.contracts import (
     OwnerChange,
     PlanChange,
 )
-from contracts.models.happenings import CAUSES, EvadedCharge, Relief, ReliefLink, Suspension, WorkJob, WorkRow
+from contracts.models.outages import CAUSES, Relief, ReliefLink
+from contracts.models.suspensions import EvadedCharge, Suspension
+from contracts.models.works import WorkJob, WorkRow
 
 __all__ = [
     "CAUSES",

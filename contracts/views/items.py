@@ -1,30 +1,17 @@
 from typing import Any
 
-from django import forms
 from django.db.models import Q
 from django.shortcuts import get_object_or_404
 
-from common.forms import Form, RowField, date_field, yen_field
-from contracts import access, items
+from common.forms import Form
+from contracts import permissions
+from contracts.catalog.display.labels import price_text
+from contracts.catalog.enums import ItemKind
 from contracts.catalog.models import Package
-from contracts.catalog.vocabulary import ItemKind
-from contracts.catalog.wording import price_text
-from contracts.views.changing import ContractFormPage, EndForm
+from contracts.forms.items import AddItemForm, AddPackageForm, ChangeItemForm, EndItemForm, MoveStartForm
+from contracts.services import items
+from contracts.views.edit import ContractFormPage
 from tenants.permissions import Permission
-
-
-class TermsForm(Form):
-    quantity = forms.IntegerField(label="数量", min_value=1, max_value=items.MAX_QUANTITY)
-    special_price = yen_field(
-        "特価", required=False, help_text="料金表の単価に代わる金額です。空欄なら料金表どおりです。"
-    )
-
-
-class AddItemForm(TermsForm):
-    field_order = ["code", "start_date"]
-
-    code = forms.ChoiceField(label="品目")
-    start_date = date_field("開始日")
 
 
 class AddItemPage(ContractFormPage):
@@ -33,7 +20,7 @@ class AddItemPage(ContractFormPage):
     button = "追加する"
 
     def needed(self) -> list[Permission]:
-        return [access.to_change(self.service), Permission.OWN_REGISTER]
+        return [permissions.to_change(self.service), Permission.OWN_REGISTER]
 
     def initial(self) -> dict[str, Any]:
         return {"start_date": self.day, "quantity": 1}
@@ -49,11 +36,6 @@ class AddItemPage(ContractFormPage):
 
     def save(self, values: dict[str, Any]) -> None:
         items.add_item(actor=self.actor, contract=self.contract, **values)
-
-
-class AddPackageForm(Form):
-    package = RowField("商品パッケージ", help_text="特価は、追加した後に商品ごとに設定できます。")
-    start_date = date_field("契約日")
 
 
 class AddPackagePage(ContractFormPage):
@@ -90,13 +72,6 @@ class _HeldItemPage(ContractFormPage):
             form.fields.pop("whole_package", None)
 
 
-class MoveStartForm(Form):
-    start_date = date_field("課金開始日")
-    whole_package = forms.BooleanField(
-        label="パッケージごと変更", required=False, help_text="一緒に追加した商品も同じ日からになります。"
-    )
-
-
 class MoveStartPage(_HeldItemPage):
     heading = "課金開始日の変更"
     form_class = MoveStartForm
@@ -107,10 +82,6 @@ class MoveStartPage(_HeldItemPage):
 
     def save(self, values: dict[str, Any]) -> None:
         items.move_start(actor=self.actor, held=self.held, **values)
-
-
-class ChangeItemForm(TermsForm):
-    change_date = date_field("変更日", help_text="この日から変わります。開始日を指定すると、最初から書き換えます。")
 
 
 class ChangeItemPage(_HeldItemPage):
@@ -125,12 +96,6 @@ class ChangeItemPage(_HeldItemPage):
 
     def save(self, values: dict[str, Any]) -> None:
         items.change_item(actor=self.actor, held=self.held, **values)
-
-
-class EndItemForm(EndForm):
-    whole_package = forms.BooleanField(
-        label="パッケージごと解約", required=False, help_text="一緒に追加した商品も同じ日に終了します。"
-    )
 
 
 class EndItemPage(_HeldItemPage):

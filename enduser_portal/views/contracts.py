@@ -7,10 +7,10 @@ from django.shortcuts import get_object_or_404
 
 from common.japanese.identifiers import phone_text
 from common.web.downloads import download
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import ItemKind, Role, Service
+from contracts.catalog.enums import ItemKind, Role, Service
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
-from contracts.suspensions import suspended_on
+from contracts.services.suspensions import suspended_on
 from contracts.timeline import Timeline
 from enduser_portal import belongings
 from enduser_portal.charts import bar_chart

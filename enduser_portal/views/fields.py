@@ -8,7 +8,7 @@ from django import forms
 from common.japanese.identifiers import parse_email, parse_phone, parse_postcode
 from common.japanese.numbers import yen_text
 from common.japanese.text import parse_kana, parse_text
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from enduser_portal.views.base import parsed
 from enduser_portal.wording import t
 from orders.fibre.particulars import parse_day

@@ -11,10 +11,10 @@ from django.shortcuts import redirect
 from common.errors import Refused
 from common.forms import Form
 from common.japanese.identifiers import phone_text
+from contracts.catalog.enums import EndRule, Service, StartRule
 from contracts.catalog.models import Plan
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import EndRule, Service, StartRule
-from contracts.estimates import MonthEstimate
+from contracts.catalog.services.store import load_tariff
+from contracts.hooks import MonthEstimate
 from enduser_portal.offers import card_of, orderable_plans, pays_by_card
 from enduser_portal.views import fields
 from enduser_portal.views.base import PortalFormPage, PortalPage, parsed

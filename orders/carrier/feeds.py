@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from common.dates import JST
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from orders.carrier.importers import EVENT_NEWS, EventImporter, RecordImporter
 from orders.describing import CONTENT_LABELS, content_of

@@ -6,7 +6,7 @@ from django.db.models import QuerySet
 
 from common.bulk import insert_objects, update_objects
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from orders.carrier.feeds import ORDERS, order_row
 from orders.models import CarrierFile, Order
 from orders.placing import note

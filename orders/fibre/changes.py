@@ -7,13 +7,13 @@ from datetime import date
 from common.dates import date_text
 from common.errors import Refused
 from common.hooks import Hook
+from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Service
-from contracts.lifecycle import require_cooling_off, require_in_service, require_started
-from contracts.loading import load_timeline
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
+from contracts.services.lifecycle import require_cooling_off, require_in_service, require_started
 from contracts.timeline import Timeline
+from contracts.timeline_loader import load_timeline
 from orders.fibre import areas, options, particulars
 from orders.fibre.lines import line_of
 from orders.fibre.options import Options

@@ -7,9 +7,9 @@ from common.japanese.eras import parse_date
 from common.japanese.identifiers import parse_code
 from common.japanese.text import parse_kana, parse_text
 from contracts.catalog.models import Plan
-from contracts.catalog.store import load_tariff
-from contracts.channels import ChannelBook
+from contracts.catalog.services.store import load_tariff
 from contracts.importers.base import parse_catalog_code
+from contracts.services.channels import ChannelResolver
 from customers.models import Customer
 from orders.fibre.consent import parse_consent_number
 from orders.fibre.opening import Application, Intake
@@ -48,7 +48,7 @@ class TransferImporter(Importer):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        self._plans, self._channels = {plan.code: plan for plan in Plan.objects.all()}, ChannelBook(self)
+        self._plans, self._channels = {plan.code: plan for plan in Plan.objects.all()}, ChannelResolver(self)
         self._catalogs, warnings = load_tariff().plan_catalog, dict[str, None]()
         for batch in batches(rows, ROWS_A_BATCH):
             fresh = [row for row in batch if not self.is_repeat(row, row.values["consent_number"], "consent_number")]

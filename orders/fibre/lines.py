@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from contracts.loading import load_timeline
 from contracts.models import Contract
+from contracts.timeline_loader import load_timeline
 from customers.models import Customer
 from orders.fibre import areas, particulars
 from orders.models import Area, FibreLine

@@ -6,16 +6,16 @@ from datetime import date
 
 from common.bulk import insert_objects
 from common.errors import Refused
-from contracts.access import ORDERED_SERVICES
-from contracts.attachments.keeping import NewFile, store_files
+from contracts.attachments.services import NewFile, store_files
+from contracts.catalog.enums import Role, Service
 from contracts.catalog.models import Item, Plan
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import Role, Service
-from contracts.lifecycle import free_contract_codes, require_own_line
+from contracts.changes.change_set import ContractChangeSet
 from contracts.models import Contract, ContractItem, ContractNumber
-from contracts.rewriting import Rewrite
-from contracts.rules import bar_on_plan
+from contracts.permissions import ORDERED_SERVICES
+from contracts.services.lifecycle import free_contract_codes, require_own_line
+from contracts.validation.contract import plan_error
 from customers.models import Customer
 from orders.fibre import areas, options, particulars
 from orders.fibre.consent import check_consent
@@ -141,7 +141,7 @@ class Intake:
         """Returns the warnings that concern them all."""
         if not (orders := [order for order, _ in self._taken]):
             return []
-        rewrite, contracts = Rewrite(self._actor, "契約の申込"), [order.contract for order in orders]
+        rewrite, contracts = ContractChangeSet(self._actor, "契約の申込"), [order.contract for order in orders]
         for contract, code in zip(contracts, free_contract_codes(), strict=False):
             contract.code = code
             contract.index_for_search()
@@ -152,7 +152,7 @@ class Intake:
                 account.contract = contract
         _store_lines(orders)
         rewrite.added([contract.pk for contract in contracts])
-        for breach in rewrite.settle():
+        for breach in rewrite.validate_and_record():
             raise Refused(breach.message, field=breach.field)
         self._desk.store([account for _, accounts in self._taken for account in accounts])
         store_orders(self._actor, orders)
@@ -170,7 +170,7 @@ class Intake:
 def require_orderable(tenant: Tenant, tariff: Tariff, plan: Plan) -> None:
     if plan.service not in ORDERED_SERVICES:
         raise Refused(f"{plan.code} は、光コラボや電話のプランではありません。", field="plan")
-    if cause := bar_on_plan(tenant, tariff, plan.code):
+    if cause := plan_error(tenant, tariff, plan.code):
         raise Refused(cause, field="plan")
 
 

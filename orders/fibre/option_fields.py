@@ -8,10 +8,10 @@ from django import forms
 
 from common.forms import Form, ParsedField, yen_field
 from common.japanese.identifiers import parse_phone, parse_phones, phone_text
+from contracts.catalog.display.labels import price_text
+from contracts.catalog.enums import Role
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import Role
-from contracts.catalog.wording import price_text
-from contracts.items import MAX_QUANTITY
+from contracts.services.items import MAX_QUANTITY
 from orders.fibre import options, particulars
 from orders.fibre.forms import Condition, add_sections, choice_field, field_of
 from orders.fibre.options import Options, OrderedNumber

@@ -8,11 +8,11 @@ from typing import Any
 
 from common.errors import Refused
 from common.japanese.identifiers import phone_text
+from contracts.catalog.enums import ItemKind, Role, Service
 from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import ItemKind, Role, Service
-from contracts.numbers import holdings
 from contracts.timeline import Timeline
+from contracts.validation.phone_numbers import holdings
 from orders.fibre import particulars
 from orders.models import Area, Order
 from orders.states import OPEN

@@ -10,7 +10,7 @@ from common.errors import Refused
 from common.japanese import identifiers
 from common.japanese.eras import parse_date
 from common.japanese.text import parse_kana, parse_text
-from contracts.catalog.vocabulary import Service
+from contracts.catalog.enums import Service
 from orders.states import Kind
 
 ASKED = ("申し込む", "申し込まない")

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
+from contracts.changes.change_set import ContractChangeSet
 from contracts.importers.base import assign
-from contracts.rewriting import Rewrite
 from orders.describing import described
 from orders.fibre.consent import check_consent
 from orders.fibre.opening import Application, require_orderable
@@ -36,11 +36,11 @@ def revise_transfer(actor: Actor, order: Order, application: Application, *, giv
     columns = {"channel": ("channel_id", application.channel_id), "site": ("site", application.site)}
     values = dict(columns[name] for name in columns if name in given) | {"first_plan_id": order.plan_id}
     if changed := assign(order.contract, values):
-        rewrite = Rewrite(actor, "転用オーダーの一括登録")
+        rewrite = ContractChangeSet(actor, "転用オーダーの一括登録")
         rewrite.watch([order.contract_id])
         order.contract.index_for_search()
         order.contract.save()
-        for breach in rewrite.settle():
+        for breach in rewrite.validate_and_record():
             raise Refused(breach.message, field="plan")
     return _revise_accounts(actor, order, application) or changed or bool(differing)
 

@@ -8,10 +8,10 @@ from django.core.exceptions import ImproperlyConfigured
 
 from common.bulk import insert_objects
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Role
-from contracts.loading import load_timeline
+from contracts.catalog.enums import Role
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
+from contracts.timeline_loader import load_timeline
 from orders.fibre.configuration import default_domain
 from orders.fibre.options import held_on
 from orders.isp import rules

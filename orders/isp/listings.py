@@ -5,7 +5,7 @@ from django.db.models import Case, F, Q, QuerySet, Value, When
 
 from common.japanese.text import fold, search_key
 from common.listing import Column, choice_filter
-from contracts.suspensions import suspended_on
+from contracts.services.suspensions import suspended_on
 from orders.isp.accounts import unsealed
 from orders.isp.addresses import is_over
 from orders.models import FixedAddress, ServiceAccount

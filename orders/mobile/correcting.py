@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from common.errors import Refused
-from contracts.loading import load_timeline
 from contracts.models import Contract
+from contracts.timeline_loader import load_timeline
 from orders.fibre.particulars import Particular, Section
 from orders.mobile import details, lines
 from orders.mobile.models import OPEN, MobileLine

@@ -1,4 +1,4 @@
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from orders.mobile.details import LABELS
 from orders.mobile.models import MobileOrder
 

@@ -10,8 +10,8 @@ from typing import IO
 from common.dates import DAY, add_months, at_jst, month_text
 from common.errors import Refused
 from common.tabular.writer import csv_chunks
-from contracts.loading import load_timeline
 from contracts.terms import term_end
+from contracts.timeline_loader import load_timeline
 from customers.models import Customer
 from orders.mobile.lines import line_of
 from orders.mobile.models import IdentityCheck, IdentityDocument, MobileLine

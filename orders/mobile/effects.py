@@ -4,11 +4,11 @@ from datetime import date
 
 from common.errors import Refused
 from common.japanese.identifiers import parse_phone
-from contracts import items, lifecycle, suspensions
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Role
+from contracts.catalog.enums import Role
+from contracts.catalog.services.store import load_tariff
+from contracts.changes.change_set import contract_change
 from contracts.models import Contract, ContractNumber
-from contracts.rewriting import rewriting
+from contracts.services import items, lifecycle, suspensions
 from contracts.timeline import Cause
 from orders.mobile.details import HALF_BLACK, PAID_EXCHANGE
 from orders.mobile.lines import line_of
@@ -42,7 +42,7 @@ def take_effect(actor: Actor, order: MobileOrder, day: date, *, phone: str = "",
 
 
 def _start(actor: Actor, contract: Contract, day: date, number: str) -> None:
-    with rewriting(actor, Permission.MOBILE_CHANGE, "オーダーの反映", contract):
+    with contract_change(actor, Permission.MOBILE_CHANGE, "オーダーの反映", contract):
         contract.start_date, contract.abandoned = day, False
         contract.save()
         ContractNumber.objects.create(contract=contract, number=number)

@@ -1,4 +1,4 @@
-from contracts.erasure import last_held_by
+from contracts.services.erasure import last_held_by
 from customers.models import Customer
 from orders.mobile.models import OPEN, DataUse, MobileLine, MobileOrder, MobileResult
 from tenants.models import Tenant

@@ -5,7 +5,7 @@ from datetime import datetime
 from django.db.models import Min
 
 from common.errors import Refused
-from contracts.loading import load_timeline
+from contracts.timeline_loader import load_timeline
 from orders.carrier.feeds import PLACING, WITHDRAWING, incoming
 from orders.carrier.outgoing import file_name, queue_file
 from orders.mobile import simulator

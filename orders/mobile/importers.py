@@ -10,7 +10,7 @@ from common.japanese.identifiers import parse_code, parse_phone
 from common.japanese.numbers import parse_measure
 from common.japanese.text import parse_text
 from contracts.importers.base import assign
-from contracts.numbers import holdings
+from contracts.validation.phone_numbers import holdings
 from orders.mobile.details import parse_iccid, parse_mnp_number
 from orders.mobile.following import News, record_results
 from orders.mobile.models import DataUse, MobileResult

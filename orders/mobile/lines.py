@@ -5,9 +5,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from common.dates import DAY, month_of
+from contracts.catalog.enums import CallKind, ItemKind
 from contracts.catalog.spec.offers import ItemSpec
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import CallKind, ItemKind
 from contracts.models import Contract
 from contracts.timeline import Timeline
 from orders.mobile.models import MobileLine

@@ -8,16 +8,16 @@ from django.db import transaction
 
 from common.dates import add_months, date_text, month_of, months_between
 from common.errors import Refused
+from contracts.catalog.enums import Service
 from contracts.catalog.models import Item, Plan, SalesChannel
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Service
-from contracts.estimates import MonthEstimate, estimate_months
-from contracts.lifecycle import free_contract_codes
-from contracts.loading import load_timeline
+from contracts.catalog.services.store import load_tariff
+from contracts.changes.change_set import contract_change
+from contracts.hooks import MonthEstimate, estimate_months
 from contracts.models import Contract, ContractItem
-from contracts.rewriting import rewriting
-from contracts.suspensions import suspended_on
+from contracts.services.lifecycle import free_contract_codes
+from contracts.services.suspensions import suspended_on
 from contracts.timeline import Timeline, first_month_affected
+from contracts.timeline_loader import load_timeline
 from customers.models import Customer
 from orders.fibre.particulars import require_wishable
 from orders.mobile import details, identity, lines
@@ -86,7 +86,7 @@ def order_sim(
     contract_memo: str = "",
     remarks: Mapping[str, str] | None = None,
 ) -> MobileOrder:
-    with rewriting(actor, Permission.MOBILE_REGISTER, "契約の申込", None) as rewrite:
+    with contract_change(actor, Permission.MOBILE_REGISTER, "契約の申込", None) as rewrite:
         if earlier := _earlier(request, customer.pk):
             return earlier
         plan, tariff, today = request.plan, load_tariff(), actor.tenant.today()

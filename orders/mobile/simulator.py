@@ -8,7 +8,7 @@ from django.db.models import Max, Min, QuerySet
 
 from common.bulk import insert_objects
 from common.dates import DAY, add_months, at_jst
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.models import ContractNumber
 from orders.carrier.simulator import CARRIER_SIMULATOR
 from orders.mobile.lines import has_voice

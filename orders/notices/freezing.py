@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from common.bulk import insert_objects, update_objects
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from orders.fibre.options import Options
 from orders.isp.accounts import sealed, unsealed

@@ -7,7 +7,7 @@ from typing import Any
 from common.bulk import batches
 from common.errors import Refused
 from common.pdf import merge_pdfs, render_pdf
-from contracts.catalog.vocabulary import Role
+from contracts.catalog.enums import Role
 from orders.fibre.configuration import default_domain
 from orders.fibre.options import NEEDS_PHONE
 from orders.isp.accounts import unsealed

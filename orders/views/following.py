@@ -11,9 +11,9 @@ from django.shortcuts import get_object_or_404, redirect
 from common.dates import add_months, day_in_japan, moment_text
 from common.forms import Form, ParsedField, date_field, text_field
 from common.japanese.identifiers import phone_text
-from contracts.catalog.store import load_tariff
-from contracts.estimates import first_bill
-from contracts.work_fields import WorkFields
+from contracts.catalog.services.store import load_tariff
+from contracts.forms.works import WorkFields
+from contracts.hooks import first_billed_month
 from orders import handling
 from orders.attention import REASON_COLOURS, reason_for_attention
 from orders.carrier import simulator
@@ -93,7 +93,8 @@ class OrderPage(_AboutOrder):
             "has_works": bool(tariff.plan_catalog[order.plan.code].works),
             "is_open": order.state in OPEN,
             "parts": [(part, printing.PARTS[part]) for part in printing.content_of(notice)["parts"]] if notice else [],
-            "first_bill": notice and first_bill(self.tenant, order.contract_id, add_months(notice.opened_date, lag))[0],
+            "first_bill": notice
+            and first_billed_month(self.tenant, order.contract_id, add_months(notice.opened_date, lag))[0],
             "simulated_end": order.state in UNDER_WAY and simulator.expected_end(self.tenant, order),
         }
 

@@ -6,7 +6,7 @@ from django import forms
 from django.http import Http404
 
 from common.forms import Form, ParsedField, text_field
-from contracts.views.reading import AboutContract
+from contracts.views.detail import AboutContract
 from orders.fibre import configuration, lines, particulars
 from orders.fibre.changes import CHANGES
 from orders.fibre.forms import add_area, add_sections

@@ -13,17 +13,17 @@ from django.shortcuts import get_object_or_404, redirect
 from common.errors import Refused
 from common.forms import Form, ParsedField, RowField, date_field, text_field
 from common.web.downloads import download
-from contracts.access import ORDERED_SERVICES
-from contracts.attachments import keeping
-from contracts.attachments.views import files_field
+from contracts.attachments import services
+from contracts.attachments.forms import files_field
+from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan, SalesChannel
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.catalog.vocabulary import Service
-from contracts.dependants import lines_of
-from contracts.remarks import labelled, remark_fields, remarks_in
-from contracts.rules import bar_on_plan
-from contracts.work_fields import WorkFields
+from contracts.custom_fields import labelled, remark_fields, remarks_in
+from contracts.forms.works import WorkFields
+from contracts.permissions import ORDERED_SERVICES
+from contracts.validation.contract import plan_error
+from contracts.validation.dependent_services import lines_of
 from customers.forms import customer_field
 from customers.models import Customer
 from orders.fibre import changes, opening, options, particulars
@@ -118,7 +118,7 @@ def plan_choices(tenant: Tenant, tariff: Tariff) -> list[tuple[str, Any]]:
     """By brand."""
     brands: dict[str, list[tuple[str, str]]] = {}
     for code, plan in tariff.plans.items():
-        if plan.service in ORDERED_SERVICES and not bar_on_plan(tenant, tariff, code):
+        if plan.service in ORDERED_SERVICES and not plan_error(tenant, tariff, code):
             brands.setdefault(tariff.brand(code) or tariff.plan_catalog[code].name, []).append((code, plan.name))
     return [("", "選択してください"), *brands.items()]
 
@@ -230,8 +230,8 @@ class OrderLinePage(_OrderFormPage):
         data, refusals = self.request.POST.copy(), []
         for upload in self.request.FILES.getlist("uploads"):
             try:
-                keeping.require_room(len(data.getlist("kept")) + 1)
-                name, content = keeping.new_file(upload)
+                services.require_room(len(data.getlist("kept")) + 1)
+                name, content = services.new_file(upload)
                 data.appendlist("kept", signing.dumps([name, temp_files.save(content)], salt=self.salt))
             except Refused as refusal:
                 refusals.append(str(refusal))
@@ -269,7 +269,7 @@ class OrderLinePage(_OrderFormPage):
             **{name: values[name] for name in ("site", "contract_memo", "memo", "request_key")},
         )
         kept = [] if is_preview else [self._kept(token) for token in values.get("kept", ())]
-        files = [keeping.NewFile(name, temp_files.read(stored)) for name, stored in kept]
+        files = [services.NewFile(name, temp_files.read(stored)) for name, stored in kept]
         return opening.order_line(actor=self.actor, application=application, files=files)
 
 

@@ -6,9 +6,9 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 
 from common.forms import Form, date_field, text_field
 from common.web.downloads import download
-from contracts.access import ORDERED_SERVICES
-from contracts.catalog.store import load_tariff
-from contracts.work_fields import WorkFields
+from contracts.catalog.services.store import load_tariff
+from contracts.forms.works import WorkFields
+from contracts.permissions import ORDERED_SERVICES
 from orders.fibre.option_fields import OptionFields
 from orders.fibre.particulars import PARTICULARS
 from orders.quoting import QUOTING, quote, quote_pdf

@@ -12,7 +12,7 @@ from billing.invoices.models import BillingMonth, Invoice
 from billing.invoices.presenting import render_invoices
 from billing.invoices.views.printing import INVOICES_A_CHUNK
 from common.bulk import batches
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from tenants.models import Tenant
 from tenants.permissions import Actor
 

@@ -9,7 +9,7 @@ from alarms.models import Mail
 from bssplatform.ops import notices, operators
 from bssplatform.ops.models import Notice, Operator, RegularWindow
 from bssplatform.ops.tenancy import minimum_term
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from orders.models import CarrierFile, FibreSettings
 from tenants.isolation.context import directory_scope, tenant_scope
 from tenants.jobs.runner import start_job

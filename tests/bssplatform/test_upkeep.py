@@ -17,8 +17,8 @@ from django.utils import timezone
 from bssplatform.production import require_safe
 from bssplatform.upkeep.logs import JsonFormatter
 from bssplatform.upkeep.verifying import faults_of
-from contracts.lifecycle import end_contract
 from contracts.models import Contract
+from contracts.services.lifecycle import end_contract
 from tenants.models import Account, Job
 from tests.reseller import day
 from tests.serving import Installation

@@ -8,7 +8,7 @@ from django.core.management import CommandError, call_command
 from bssplatform.embedded.processes import LOOPBACK, free_port
 from common.errors import Refused
 from common.storage.files import stored_names
-from contracts.attachments.keeping import NewFile, attach
+from contracts.attachments.services import NewFile, attach
 from contracts.models import Attachment
 from tenants.models import Job
 

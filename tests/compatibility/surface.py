@@ -22,7 +22,7 @@ from alarms.webhooks.publish import TOPICS
 from billing.payments.providers.base import PROVIDERS
 from bssplatform.api.reference import document
 from bssplatform.celery import app as celery_app
-from contracts.catalog.writing import json_schema
+from contracts.catalog.io.dump import json_schema
 from tenants.feeds.mappings import FEEDS
 from tenants.imports.declaration import IMPORTERS
 from tenants.jobs.kinds import JOB_KINDS

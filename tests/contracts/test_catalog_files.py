@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from common.errors import Refused
-from contracts.catalog.files import MAX_CATALOG_BYTES, read_catalog
+from contracts.catalog.io.load import MAX_CATALOG_BYTES, read_catalog
 
 CATALOG = """\
 format: 1

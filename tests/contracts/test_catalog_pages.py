@@ -8,9 +8,9 @@ import pytest
 import yaml
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from contracts.catalog.files import find_catalog, read_catalog, shipped_catalogs
-from contracts.catalog.store import load_tariff
-from contracts.catalog.writing import json_schema
+from contracts.catalog.io.dump import json_schema
+from contracts.catalog.io.load import find_catalog, read_catalog, shipped_catalogs
+from contracts.catalog.services.store import load_tariff
 from tenants.models import Job
 from tenants.permissions import Permission
 

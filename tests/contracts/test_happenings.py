@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 from common.errors import Refused
-from contracts import lifecycle
 from contracts.models import Relief
+from contracts.services import lifecycle
 from contracts.timeline import EndReason
 from tenants.permissions import Permission
 from tests.reseller import day

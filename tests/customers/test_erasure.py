@@ -2,7 +2,7 @@ import pytest
 
 from billing.payments.statuses import set_payment_status
 from common.errors import Refused
-from contracts.lifecycle import end_contract
+from contracts.services.lifecycle import end_contract
 from customers.services.erasure import erase_customer
 from tests.calling import NEW_CUSTOMER, Api
 from tests.collecting import add_accounts

@@ -2,7 +2,7 @@ from django.utils.html import strip_tags
 
 from billing.payments.cards.registering import register_simulated_card
 from contracts.catalog.models import SalesChannel
-from contracts.lifecycle import change_owner
+from contracts.services.lifecycle import change_owner
 from orders.mobile.models import MobileOrder
 from orders.models import Order
 from tenants.services.settings import change_tenant_settings

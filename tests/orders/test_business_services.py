@@ -8,9 +8,9 @@ import pytest
 
 from common.dates import add_months, months_between
 from common.errors import Refused
-from contracts import lifecycle
-from contracts.cancelling import if_cancelled
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
+from contracts.services import lifecycle
+from contracts.services.cancellation_quote import quote_cancellation
 from orders.fibre.options import PORTED, Options, OrderedNumber
 from orders.models import Order
 from orders.quoting import quote
@@ -113,7 +113,7 @@ def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_rese
     tell(reseller, order := new_line(reseller, plan, options=options, works=works), f"開通,{start}")
 
     end = start + timedelta(chance.choice([chance.randrange(30), chance.randrange(55, 85)]))
-    (leaving,) = if_cancelled(reseller.tenant, order.contract, end)
+    (leaving,) = quote_cancellation(reseller.tenant, order.contract, end)
     last = leaving.months[-1][0].billing_month
     expected = {month: total for month, total in expected.items() if month < last} | {add_months(last, 1): 0}
     expected |= {each.billing_month: each.total for each, _ in leaving.months}

@@ -3,9 +3,9 @@ import pytest
 from billing.payments.statuses import set_payment_status
 from common.errors import Refused
 from contracts.catalog.models import Plan
-from contracts.catalog.store import load_tariff
-from contracts.lifecycle import change_plan
-from contracts.loading import load_timeline
+from contracts.catalog.services.store import load_tariff
+from contracts.services.lifecycle import change_plan
+from contracts.timeline_loader import load_timeline
 from orders import handling
 from orders.carrier.feeds import order_row
 from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber, held_on

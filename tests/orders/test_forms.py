@@ -5,7 +5,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from contracts.catalog.models import SalesChannel
-from contracts.catalog.store import load_tariff
+from contracts.catalog.services.store import load_tariff
 from orders.fibre.options import CARRIED_OVER, NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.models import Order
 from tenants.permissions import Permission

@@ -18,10 +18,10 @@ from common.errors import Refused
 from common.forms import Form, RowField, month_field, text_field, yen_field
 from common.japanese.numbers import yen_text
 from common.web.downloads import download
-from contracts.catalog import wording
-from contracts.catalog.vocabulary import Tax
-from contracts.loading import contracts_of
+from contracts.catalog.display import labels
+from contracts.catalog.enums import Tax
 from contracts.models import Contract
+from contracts.timeline_loader import contracts_of
 from customers.models import Customer
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
@@ -143,7 +143,7 @@ class AddLineForm(AmountForm):
     field_order = ["name", "amount", "tax", "contract", "usage_month"]
 
     name = text_field("明細項目名", limit=200, help_text="請求書に載ります。値引きはマイナスの金額にします。")
-    tax = forms.TypedChoiceField(label="消費税", coerce=Tax, choices=wording.TAXES.items(), widget=forms.RadioSelect)
+    tax = forms.TypedChoiceField(label="消費税", coerce=Tax, choices=labels.TAXES.items(), widget=forms.RadioSelect)
     contract = RowField("契約", shown="code", required=False)
     usage_month = month_field("ご利用月", help_text="この月の税率を使います。")
 

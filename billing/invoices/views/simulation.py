@@ -14,9 +14,9 @@ from common.forms import Form, ParsedField, month_field
 from common.japanese.eras import parse_date
 from common.japanese.numbers import parse_decimal, yen_text
 from common.tabular.writer import csv_chunks
-from contracts.catalog.places import price_places
-from contracts.catalog.repricing import with_price
-from contracts.catalog.store import load_tariff
+from contracts.catalog.price_paths import price_paths
+from contracts.catalog.services.price_changes import with_price
+from contracts.catalog.services.store import load_tariff
 from tenants import temp_files
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
@@ -29,7 +29,7 @@ _CUSTOMERS_SHOWN = 100
 
 def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
     actor.require(Permission.INVOICE_VIEW)
-    if not (place := price_places(load_tariff()).get(arguments["key"])):
+    if not (place := price_paths(load_tariff()).get(arguments["key"])):
         raise Refused("この料金は料金表にありません。")
     month = date.fromisoformat(arguments["month"])
     catalog = with_price(place, month, Decimal(arguments["yen"]))
@@ -81,7 +81,7 @@ class SimulationPage(FormPage):
     done = ""
 
     def load(self) -> None:
-        if not (place := price_places(load_tariff()).get(self.request.GET.get("key", ""))):
+        if not (place := price_paths(load_tariff()).get(self.request.GET.get("key", ""))):
             raise Http404
         self.place, self.title = place, f"料金変更の試算: {place.label}"
 

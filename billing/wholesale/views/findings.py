@@ -21,9 +21,9 @@ from common.japanese.identifiers import parse_code
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
 from common.web.downloads import download, spool
-from contracts.catalog.store import load_tariff
-from contracts.items import MAX_QUANTITY
+from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
+from contracts.services.items import MAX_QUANTITY
 from tenants.audit.log import record
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url

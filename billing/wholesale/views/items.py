@@ -13,8 +13,8 @@ from billing.wholesale.rules import PASSED_ON, Rule, Treatment, rule_of
 from billing.wholesale.views.findings import start_reconciling
 from common.errors import Refused
 from common.forms import Form, month_field, text_field, yen_field
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import ItemKind, Tax
+from contracts.catalog.enums import ItemKind, Tax
+from contracts.catalog.services.store import load_tariff
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
 from tenants.permissions import Permission

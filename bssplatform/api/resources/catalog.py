@@ -11,12 +11,12 @@ from bssplatform.api.inputs import Day, Flag, Upload, taking
 from bssplatform.api.resources import order_parts as parts
 from bssplatform.api.resources.contracts import plan_reference
 from common.web.downloads import download
-from contracts.catalog import replacing
-from contracts.catalog.files import MAX_CATALOG_BYTES, read_catalog
+from contracts.catalog.display.labels import price_text
+from contracts.catalog.io.dump import as_yaml
+from contracts.catalog.io.load import MAX_CATALOG_BYTES, read_catalog
 from contracts.catalog.models import SERVICE_NAMES
-from contracts.catalog.store import load_tariff
-from contracts.catalog.wording import price_text
-from contracts.catalog.writing import as_yaml
+from contracts.catalog.services import install
+from contracts.catalog.services.store import load_tariff
 from orders import quoting
 from orders.states import Kind
 from tenants.audit.log import record
@@ -96,10 +96,10 @@ _REPLACEMENT = out.giving(
     takes=taking("CatalogFile", file=Upload(), dry_run=Flag(required=False)),
     gives=_REPLACEMENT,
 )
-def upload_catalog(call: Call) -> replacing.Replacement:
+def upload_catalog(call: Call) -> install.Replacement:
     """Install a catalog file, over the one with its code"""
     catalog = read_catalog(call.values["file"].read(MAX_CATALOG_BYTES + 1))
-    return replacing.replace_catalog(actor=call.actor, catalog=catalog, dry_run=call.values.get("dry_run", False))
+    return install.replace_catalog(actor=call.actor, catalog=catalog, dry_run=call.values.get("dry_run", False))
 
 
 _WANTED = taking(

@@ -9,11 +9,12 @@ from bssplatform.api.inputs import Choice, Day, Flag, Text, reference, several, 
 from bssplatform.api.paging import filtered, list_query, page_of, paged, search
 from bssplatform.api.resources.customers import customer_reference
 from common.japanese.identifiers import parse_code, parse_phone
-from contracts import access, items, lifecycle, suspensions
+from contracts import permissions
 from contracts.catalog.models import SERVICE_NAMES, Item, Plan, SalesChannel
+from contracts.custom_fields import REMARKS, remarks_in
 from contracts.listings import ContractListing, state_on
 from contracts.models import CAUSES, END_REASONS, Contract, ContractItem, OwnerChange
-from contracts.remarks import REMARKS, remarks_in
+from contracts.services import items, lifecycle, suspensions
 from contracts.timeline import Cause, EndReason
 from tenants.locking import tenant_transaction
 from tenants.permissions import Permission
@@ -134,7 +135,7 @@ _NEW = taking(
 )
 
 
-@endpoint("GET contracts/", *access.VIEWING, query=_QUERY, gives=page_of(_CONTRACT))
+@endpoint("GET contracts/", *permissions.VIEWING, query=_QUERY, gives=page_of(_CONTRACT))
 def list_contracts(call: Call) -> dict[str, Any]:
     """List contracts
 
@@ -144,7 +145,7 @@ def list_contracts(call: Call) -> dict[str, Any]:
     return paged(call, rows, lambda batch: _prepare(call, batch))
 
 
-@endpoint("POST contracts/", *access.REGISTERING, takes=_NEW, gives=_CONTRACT, status=201)
+@endpoint("POST contracts/", *permissions.REGISTERING, takes=_NEW, gives=_CONTRACT, status=201)
 def register_contract(call: Call) -> Contract:
     """Register a running contract
 
@@ -157,10 +158,10 @@ def register_contract(call: Call) -> Contract:
     return _shown(call, lifecycle.register_contract(actor=call.actor, **call.values | tidied))
 
 
-@endpoint("GET contracts/<code:code>/", *access.VIEWING, gives=_CONTRACT)
+@endpoint("GET contracts/<code:code>/", *permissions.VIEWING, gives=_CONTRACT)
 def get_contract(call: Call, code: str) -> Contract:
     """Get a contract"""
-    call.actor.require_any(access.to_view((contract := _found(code)).first_plan.service))
+    call.actor.require_any(permissions.to_view((contract := _found(code)).first_plan.service))
     return _shown(call, contract)
 
 

@@ -24,7 +24,7 @@ from bssplatform.api.resources.jobs import JOB, encoding_choice
 from common.dates import month_text
 from common.errors import Refused
 from common.web.downloads import download
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 from customers.models import Customer, PaymentMethod
 from tenants.jobs.kinds import JobKind
 from tenants.jobs.runner import start_job

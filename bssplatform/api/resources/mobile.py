@@ -13,8 +13,8 @@ from bssplatform.api.resources.customers import customer_reference
 from bssplatform.api.resources.order_parts import particular_fields, require_all_used
 from bssplatform.api.resources.orders import MEMO, WITHDRAWAL
 from common.errors import Refused
+from contracts.custom_fields import remarks_in
 from contracts.models import Contract
-from contracts.remarks import remarks_in
 from orders.mobile import details, ordering
 from orders.mobile.listings import MobileOrderListing
 from orders.mobile.models import OPENINGS, Kind, MobileOrder, State

@@ -7,8 +7,8 @@ from typing import Any
 from bssplatform.api.inputs import Choice, Text, by_code, several, taking, whole, yen
 from common.errors import Refused
 from common.japanese.identifiers import parse_phone
-from contracts.catalog.store import load_tariff
-from contracts.items import MAX_QUANTITY
+from contracts.catalog.services.store import load_tariff
+from contracts.services.items import MAX_QUANTITY
 from orders.fibre import options
 from orders.fibre.option_fields import NUMBER_CHOICES
 from orders.fibre.options import Options, OrderedNumber

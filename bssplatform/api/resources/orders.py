@@ -12,9 +12,9 @@ from bssplatform.api.resources import order_parts as parts
 from bssplatform.api.resources.contracts import REMARKS_INPUT, channel_reference, contract_reference, plan_reference
 from bssplatform.api.resources.customers import customer_reference
 from common.errors import Refused
-from contracts.loading import load_timeline
+from contracts.custom_fields import remarks_in
 from contracts.models import Contract
-from contracts.remarks import remarks_in
+from contracts.timeline_loader import load_timeline
 from orders import handling
 from orders.carrier import recording
 from orders.carrier.importers import EVENT_NEWS, parse_identifier

@@ -4,8 +4,8 @@ from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand
 from common.errors import Refused
-from contracts.catalog.store import load_tariff
-from contracts.catalog.writing import as_yaml
+from contracts.catalog.io.dump import as_yaml
+from contracts.catalog.services.store import load_tariff
 from tenants.audit.log import record
 from tenants.permissions import Actor
 

@@ -3,8 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand
-from contracts.catalog.files import find_catalog
-from contracts.catalog.replacing import replace_catalog
+from contracts.catalog.io.load import find_catalog
+from contracts.catalog.services.install import replace_catalog
 from tenants.permissions import Actor
 
 

@@ -17,8 +17,8 @@ from common.forms import Form, ParsedField, date_field, month_field, text_field
 from common.japanese.identifiers import parse_email
 from common.japanese.numbers import MAX_YEN, parse_integer
 from common.japanese.text import fold
-from contracts.catalog.files import find_catalog, shipped_catalogs
-from contracts.catalog.store import load_tariff
+from contracts.catalog.io.load import find_catalog, shipped_catalogs
+from contracts.catalog.services.store import load_tariff
 from customers.models import PaymentMethod
 from orders.isp.rules import parse_domain
 from orders.models import FibreSettings

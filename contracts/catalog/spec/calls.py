@@ -3,9 +3,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from contracts.catalog.enums import CallKind, Code, Digits, Name, Network, Percent
 from contracts.catalog.prices import CallPrice, Strict
 from contracts.catalog.spec.timing import When
-from contracts.catalog.vocabulary import CallKind, Code, Digits, Name, Network, Percent
 
 Seconds = Annotated[Decimal, Field(gt=0, le=1_000_000, decimal_places=1)]
 

@@ -3,8 +3,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from contracts.catalog.enums import Code, Digits, Name
 from contracts.catalog.prices import Price, Strict
-from contracts.catalog.vocabulary import Code, Digits, Name
 
 
 class TaxRates(Strict):

@@ -5,20 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from contracts.catalog.enums import Code, Count, EndRule, ItemKind, Months, Name, Role, Service, StartRule, Tax
 from contracts.catalog.prices import FREE, CallPrice, Price, Strict
 from contracts.catalog.spec.calls import CallMatch
-from contracts.catalog.vocabulary import (
-    Code,
-    Count,
-    EndRule,
-    ItemKind,
-    Months,
-    Name,
-    Role,
-    Service,
-    StartRule,
-    Tax,
-)
 
 
 class PlanSpec(Strict):

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from contracts.catalog.enums import Code, Count, Name, Positive
 from contracts.catalog.prices import Strict
-from contracts.catalog.vocabulary import Code, Count, Name, Positive
 
 PHONE_NUMBERS = "phone_numbers"
 """The count of a contract's telephone numbers, which every catalog has."""

@@ -6,8 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from contracts.catalog.enums import Code, Count, Months, Name, Percent, Positive
 from contracts.catalog.prices import Strict
-from contracts.catalog.vocabulary import Code, Count, Months, Name, Percent, Positive
 
 ExactPercent = Annotated[Decimal, Field(ge=0, le=100, decimal_places=4)]
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from contracts.catalog.enums import Code, Count, Name, Positive, Tax
 from contracts.catalog.prices import Price, Strict
 from contracts.catalog.spec.timing import When
-from contracts.catalog.vocabulary import Code, Count, Name, Positive, Tax
 
 Occasion = Literal["new", "transfer", "move_in", "plan", "options", "line", "relocate", "cancel", "move_out"]
 

@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
 from common.forms import Form, ParsedField, date_field, text_field
-from contracts.catalog.vocabulary import Service
+from contracts.catalog.enums import Service
 from contracts.models import Contract
 from orders.fibre.forms import add_sections
 from orders.mobile import correcting, details, following, lines, ordering

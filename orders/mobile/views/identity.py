@@ -8,7 +8,7 @@ from django.shortcuts import get_object_or_404
 from common.forms import FilesField, Form, ParsedField, text_field
 from common.japanese.eras import parse_moment, parse_month
 from common.web.downloads import download, download_untrusted
-from contracts.catalog.vocabulary import Service
+from contracts.catalog.enums import Service
 from contracts.models import Contract
 from orders.fibre.forms import choice_field
 from orders.mobile import details, documents, identity, lines

@@ -9,13 +9,13 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
 from common.forms import Form, RowField, date_field, text_field
+from contracts.catalog.display.labels import price_text
+from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan, SalesChannel
-from contracts.catalog.store import load_tariff
-from contracts.catalog.vocabulary import Service
-from contracts.catalog.wording import price_text
-from contracts.loading import load_timeline
+from contracts.catalog.services.store import load_tariff
+from contracts.custom_fields import remark_fields, remarks_in
 from contracts.models import Contract
-from contracts.remarks import remark_fields, remarks_in
+from contracts.timeline_loader import load_timeline
 from customers.forms import customer_field
 from customers.models import Customer
 from orders.fibre.forms import add_sections

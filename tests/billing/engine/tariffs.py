@@ -1,10 +1,10 @@
 from billing.engine.month import charges_of
 from billing.engine.usage_month import UsageMonth
 from common.japanese.eras import parse_moment
-from contracts.catalog.files import find_catalog, shipped_national_rates
+from contracts.catalog.io.load import find_catalog, shipped_national_rates
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
-from contracts.timeline import Job, Timeline
+from contracts.timeline import Timeline, WorkJobTimeline
 from tests.reseller import day
 
 STANDARD = Tariff([find_catalog("standard")], shipped_national_rates())
@@ -24,7 +24,7 @@ def amounts(tariff, timeline, month, cycle=1):
 
 
 def job(at, rows, instalments=1):
-    return Job(1, "W1", parse_moment(at), tuple(rows.items()), instalments)
+    return WorkJobTimeline(1, "W1", parse_moment(at), tuple(rows.items()), instalments)
 
 
 def tariff_of(*, plan_change="next_month", start="from_day", end="through_day", **more):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from billing.engine.month import charges_of
 from billing.engine.usage_month import UsageMonth
 from common.dates import months_between
-from contracts.catalog.vocabulary import EndRule, PlanChangeRule, StartRule
+from contracts.catalog.enums import EndRule, PlanChangeRule, StartRule
 from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline
 from tests.billing.engine.tariffs import STANDARD, amounts, contract, tariff_of
 from tests.reseller import day

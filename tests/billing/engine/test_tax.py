@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from billing.engine.tax import ROUNDINGS, Taxable, apply_tax
-from contracts.catalog.vocabulary import Tax
+from contracts.catalog.enums import Tax
 
 
 def net(amount, percent=10):

@@ -1,8 +1,8 @@
 import pytest
 
 from billing.invoices.explaining import explanation, title_of
-from contracts import items, lifecycle
-from contracts.catalog.repricing import change_levy, change_price, change_tax_rates
+from contracts.catalog.services.price_changes import change_levy, change_price, change_tax_rates
+from contracts.services import items, lifecycle
 from customers.services.customers import change_payment_method
 from tests.reseller import day
 

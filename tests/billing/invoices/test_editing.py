@@ -3,8 +3,8 @@ import pytest
 from billing.invoices import editing
 from billing.invoices.explaining import explanation
 from common.errors import Refused
-from contracts.catalog.vocabulary import Tax
-from contracts.marks import mark_everything
+from contracts.catalog.enums import Tax
+from contracts.changes.marks import mark_everything
 from tests.reseller import day
 
 

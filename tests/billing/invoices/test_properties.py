@@ -8,9 +8,9 @@ import pytest
 
 from billing.invoices.models import Invoice, InvoiceLine
 from common.dates import months_between
-from contracts import items, lifecycle
-from contracts.catalog.repricing import change_price
-from contracts.marks import mark_everything
+from contracts.catalog.services.price_changes import change_price
+from contracts.changes.marks import mark_everything
+from contracts.services import items, lifecycle
 from tests.seeds import seeds
 
 MONTHS = [f"2026-{month:02}" for month in range(1, 8)]

@@ -15,7 +15,7 @@ from billing.payments.models import Collection, CreditNote, Payment, Posting, Re
 from billing.payments.models.ledger import STANDING
 from billing.payments.transfers import matching
 from common.errors import Refused
-from contracts import lifecycle
+from contracts.services import lifecycle
 from customers.models import Customer
 from tests.collecting import add_accounts, debit_result, request, transfers
 from tests.seeds import seeds

@@ -15,7 +15,7 @@ from billing.payments.files import content_of
 from billing.payments.models import CreditNote, DunningRecord, DunningStep, KeptFile, Payment, Posting
 from billing.payments.statuses import record_payment, set_payment_status
 from common.errors import Refused
-from contracts import lifecycle
+from contracts.services import lifecycle
 from tenants.permissions import Permission
 from tenants.services.settings import change_tenant_settings
 from tests.browser.steps import pdf_text

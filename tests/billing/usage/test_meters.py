@@ -1,6 +1,6 @@
 import pytest
 
-from contracts.catalog.own_products import register_product
+from contracts.catalog.services.own_products import register_product
 
 HEADER = "課金ID,日付,整理番号,数量,金額"
 TIERS = [{"up_to": 100, "price": 10}, {"price": "6.5"}]

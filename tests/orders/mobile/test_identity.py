@@ -7,7 +7,7 @@ from alarms.models import Mail
 from alarms.services.outbox import deliver_due
 from common.dates import JST
 from common.errors import Refused
-from contracts.lifecycle import end_contract
+from contracts.services.lifecycle import end_contract
 from orders.mobile import documents, identity
 from orders.mobile.models import IdentityCheck, IdentityDocument, Kind, MobileOrder
 from tenants.models import AuditEntry

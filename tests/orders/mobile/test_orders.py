@@ -5,7 +5,7 @@ from alarms.events import set_recipients
 from alarms.models import Mail
 from common.errors import Refused
 from contracts.catalog.models import SalesChannel
-from contracts.loading import load_timeline
+from contracts.timeline_loader import load_timeline
 from orders.mobile import alerts, lines, ordering
 from orders.mobile.models import Kind, MobileOrder, MobileResult
 from orders.models import CarrierFile

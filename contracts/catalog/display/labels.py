@@ -1,0 +1,57 @@
+"""The catalog's rules, in the words that staff and customers read."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from common.japanese.numbers import yen_text
+from contracts.catalog.enums import EndRule, ItemKind, PlanChangeRule, StartRule, Tax
+from contracts.catalog.spec.offers import ItemSpec
+from contracts.catalog.spec.timing import Day, When
+from contracts.catalog.tariff import Offer
+
+START_RULES: dict[str, str] = {
+    StartRule.FREE_MONTH: "開始月は無料",
+    StartRule.FROM_DAY: "開始日から日割り",
+    StartRule.FROM_NEXT_DAY: "開始日の翌日から日割り",
+    StartRule.NEXT_MONTH: "開始月の翌月から課金",
+}
+END_RULES: dict[str, str] = {
+    EndRule.FULL_MONTH: "終了月は全額",
+    EndRule.THROUGH_DAY: "終了日まで日割り",
+    EndRule.UNTIL_DAY_BEFORE: "終了日の前日まで日割り",
+    EndRule.PREVIOUS_MONTH: "終了月の前月まで課金",
+}
+PLAN_CHANGE_RULES: dict[str, str] = {
+    PlanChangeRule.BILLING_MONTH_END: "請求月の末日時点のプランで計算",
+    PlanChangeRule.NEXT_MONTH: "変更日の翌月から新しいプランで計算",
+    PlanChangeRule.SPLIT_BY_DAY: "変更日から新しいプランで日割り計算",
+}
+TAXES: dict[str, str] = {Tax.STANDARD: "課税", Tax.REDUCED: "軽減税率", Tax.INCLUDED: "税込", Tax.NONE: "非課税"}
+
+
+PRICE_NAMES = {ItemKind.MONTHLY: "月額", ItemKind.ANNUAL: "年額", ItemKind.ONE_OFF: "一時金", ItemKind.METERED: "従量"}
+_DAYS = dict(zip(Day, [*(f"{name}曜" for name in "月火水木金土日"), "祝日", "平日"], strict=True))
+
+
+def times_text(times: Sequence[When]) -> str:
+    parts = [["・".join(_DAYS[day] for day in when.days), when.dates, when.hours] for when in times]
+    return "、".join(" ".join(filter(None, part)).replace("-", "〜") for part in parts)
+
+
+def charging_text(item: ItemSpec) -> str:
+    if item.kind != ItemKind.MONTHLY:
+        return PRICE_NAMES[item.kind]
+    rules = filter(None, [START_RULES.get(item.start or ""), END_RULES.get(item.end or "")])
+    return f"月額({'、'.join(rules) or 'プランに準じる'})"
+
+
+def price_text(offer: Offer, day: date) -> str:
+    item = offer.item
+    if item.metering:
+        return f"従量 {yen_text(item.metering.tiers[0].price.on(day))}/{item.metering.unit}" + "〜" * (
+            len(item.metering.tiers) > 1
+        )
+    price = "個別見積" if item.quoted else yen_text(offer.price.on(day))
+    free = f"、{item.free_units}個まで無料" if item.free_units else ""
+    term = f"、{item.term.months}か月ごとの期間の途中の解約は違約金あり" if item.term else ""
+    return f"{PRICE_NAMES[item.kind]} {price}{free}{term}"

@@ -1,0 +1,91 @@
+"""The words that a catalog is written in."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from pydantic import Field, StringConstraints
+
+Code = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=60)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, pattern=r"^[^\x00-\x1f]+$", max_length=200)]
+Digits = Annotated[str, StringConstraints(pattern=r"^[0-9]{1,8}$")]
+Count = Annotated[int, Field(strict=True, ge=0, le=1_000_000_000)]
+Positive = Annotated[int, Field(strict=True, gt=0, le=1_000_000_000)]
+Months = Annotated[int, Field(strict=True, gt=0, le=240)]
+Percent = Annotated[int, Field(strict=True, ge=0, le=100)]
+CatalogPath = tuple[str | int, ...]
+"""A path into the document."""
+
+
+class Service(StrEnum):
+    FIBRE = "fibre"
+    MOBILE = "mobile"
+    VOICE = "voice"
+    OWN = "own"
+
+
+class StartRule(StrEnum):
+    FREE_MONTH = "free_month"
+    FROM_DAY = "from_day"
+    FROM_NEXT_DAY = "from_next_day"
+    NEXT_MONTH = "next_month"
+
+
+class EndRule(StrEnum):
+    FULL_MONTH = "full_month"
+    THROUGH_DAY = "through_day"
+    UNTIL_DAY_BEFORE = "until_day_before"
+    PREVIOUS_MONTH = "previous_month"
+
+
+class PlanChangeRule(StrEnum):
+    BILLING_MONTH_END = "billing_month_end"
+    NEXT_MONTH = "next_month"
+    SPLIT_BY_DAY = "split_by_day"
+
+
+class ItemKind(StrEnum):
+    MONTHLY = "monthly"
+    ANNUAL = "annual"
+    ONE_OFF = "one_off"
+    METERED = "metered"
+
+
+class Role(StrEnum):
+    """Where an option stands on the order form."""
+
+    PHONE_PLAN = "phone_plan"
+    PHONE_ADDON = "phone_addon"
+    PHONE_RENTAL = "phone_rental"
+    NUMBER_ADDON = "number_addon"
+    NUMBER = "number"
+    EXTRA_NUMBER = "extra_number"
+    PORTABILITY = "portability"
+    TV = "tv"
+    REMOTE_SUPPORT = "remote_support"
+    REPAIR = "repair"
+    EXTRA_MAIL = "extra_mail"
+    SIM_EXCHANGE = "sim_exchange"
+
+
+class Tax(StrEnum):
+    STANDARD = "standard"
+    REDUCED = "reduced"
+    INCLUDED = "included"
+    NONE = "none"
+
+
+class CallKind(StrEnum):
+    LOCAL = "市内"
+    IN_PREFECTURE = "県内"
+    LONG_DISTANCE = "県外"
+    MOBILE = "携帯"
+    PHS = "PHS"
+    IP = "IP"
+    INTERNATIONAL = "国際"
+    FREE = "無料"
+    SMS = "SMS"
+
+
+class Network(StrEnum):
+    SAME_SERVICE = "同一サービス"
+    GROUP = "グループ"

@@ -1,0 +1,124 @@
+"""Own products, their packages, and sales channels."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from django.db import models
+from pydantic import ValidationError
+
+from common.errors import Refused
+from contracts.catalog.enums import EndRule, ItemKind, StartRule, Tax
+from contracts.catalog.hooks import tariff_changed
+from contracts.catalog.io.load import cause_of
+from contracts.catalog.models import Package, SalesChannel
+from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.services.store import load_tariff, store_catalog
+from contracts.catalog.spec.offers import ItemSpec
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
+from tenants.permissions import Actor, Permission
+
+# It has no plans, so its items are offered on every plan.
+_OWN_CATALOG = CatalogSpec(format=1, code="own-products", name="自社商品")
+
+
+class ProductKind(models.TextChoices):
+    FREE_FIRST_MONTH = "free_first_month", "月額(初月無料)"
+    BY_DAY = "by_day", "月額(日割り)"
+    ANNUAL = "annual", "年額"
+    ONE_OFF = "one_off", "一時金"
+    METERED = "metered", "従量"
+
+
+_RULES: dict[str, dict[str, Any]] = {
+    ProductKind.FREE_FIRST_MONTH: {"start": StartRule.FREE_MONTH, "end": EndRule.FULL_MONTH},
+    ProductKind.BY_DAY: {"start": StartRule.FROM_DAY, "end": EndRule.THROUGH_DAY},
+    ProductKind.ANNUAL: {"kind": ItemKind.ANNUAL},
+    ProductKind.ONE_OFF: {"kind": ItemKind.ONE_OFF},
+    ProductKind.METERED: {"kind": ItemKind.METERED},
+}
+
+
+def _with_item(catalog: CatalogSpec, code: str, item: ItemSpec) -> CatalogSpec:
+    return catalog.model_copy(update={"items": catalog.items | {code: item}})
+
+
+def register_product(
+    *,
+    actor: Actor,
+    name: str,
+    kind: str,
+    yen: int | None,
+    taxed: bool,
+    code: str = "",
+    metering: Mapping[str, Any] | None = None,
+) -> str:
+    """Returns its code."""
+    with tenant_transaction(actor, Permission.PRODUCT_REGISTER):
+        tariff = load_tariff()
+        if code in tariff.items:
+            raise Refused("この品目コードはすでに使われています。", field="code")
+        code = code or next(free for serial in itertools.count(1) if (free := f"P{serial:04}") not in tariff.items)
+        terms = {"name": name, "price": yen or 0, "tax": Tax.STANDARD if taxed else Tax.NONE, "own_product": True}
+        try:
+            item = ItemSpec.model_validate(terms | _RULES[kind] | {"metering": metering})
+        except ValidationError as error:
+            raise Refused(f"{cause_of(error.errors()[0])}。", field="tiers") from None
+        store_catalog(_with_item(tariff.catalogs.get(_OWN_CATALOG.code, _OWN_CATALOG), code, item))
+        after = {
+            "商品名": name,
+            "種別": ProductKind(kind).label,
+            "金額": yen,
+            "従量": item.metering and item.metering.model_dump_json(exclude_none=True),
+            "課税": taxed,
+        }
+        record(actor, "商品の登録", f"商品 {code}", after=after)
+        return code
+
+
+def rename_product(*, actor: Actor, code: str, name: str) -> None:
+    """Its kind and tax are fixed, as changing them would rewrite every month that it was billed in."""
+    with tenant_transaction(actor, Permission.PRODUCT_EDIT):
+        tariff = load_tariff()
+        if not (item := tariff.items[code]).own_product:
+            raise Refused("自社商品ではありません。")
+        store_catalog(_with_item(tariff.item_catalog[code], code, item.model_copy(update={"name": name})))
+        record(actor, "商品の編集", f"商品 {code}", before={"商品名": item.name}, after={"商品名": name})
+        tariff_changed(actor, None)
+
+
+def _audited(package: Package) -> dict[str, object]:
+    lists = {"商品": " ".join(package.item_codes), "対象プラン": " ".join(package.plan_codes)}
+    return {"商品パッケージ名": package.name, "備考": package.note, **lists}
+
+
+def save_package(
+    *, actor: Actor, code: str | None, name: str, note: str, item_codes: Sequence[str], plan_codes: Sequence[str]
+) -> Package:
+    """Registers one if no code is given. Contracts that already hold the package keep what they have."""
+    with tenant_transaction(actor, Permission.PACKAGE_EDIT if code else Permission.PACKAGE_REGISTER):
+        tariff = load_tariff()
+        package = Package.objects.get(code=code) if code else Package(code=f"PK{Package.objects.count() + 1:04}")
+        before = _audited(package)
+        if not item_codes or not all(item in tariff.items and tariff.items[item].own_product for item in item_codes):
+            raise Refused("自社商品を1つ以上選んでください。", field="item_codes")
+        if set(plan_codes) != set(package.plan_codes):
+            actor.require(Permission.PLAN_PACKAGES)
+        package.name, package.note = name, note
+        package.item_codes, package.plan_codes = list(item_codes), list(plan_codes)
+        package.save()
+        action = "商品パッケージの編集" if code else "商品パッケージの登録"
+        record(actor, action, f"商品パッケージ {package.code}", before=before, after=_audited(package))
+        return package
+
+
+def save_channel(*, actor: Actor, channel: SalesChannel | None, name: str) -> None:
+    with tenant_transaction(actor, Permission.CATALOG_CHANGE):
+        channel = SalesChannel.objects.get(pk=channel.pk) if channel else SalesChannel()
+        if SalesChannel.objects.filter(name=name).exclude(pk=channel.pk).exists():
+            raise Refused("この名前の販売チャネルはすでにあります。", field="name")
+        record(actor, "販売チャネルの設定", "販売チャネル", before={"名称": channel.name}, after={"名称": name})
+        channel.name = name
+        channel.save()
+        tariff_changed(actor, None)

@@ -1,0 +1,80 @@
+"""Changing the tariff's prices."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from django.http import Http404
+
+from common.dates import add_months
+from contracts.catalog.forms import LevyForm, PriceForm, TaxForm
+from contracts.catalog.price_paths import price_paths
+from contracts.catalog.services import price_changes
+from contracts.catalog.services.store import load_tariff
+from tenants.console.pages import FormPage
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+
+class _RepricingPage(FormPage):
+    permissions = [Permission.CATALOG_CHANGE]
+    may_correct_closed_months = True
+    template = "catalog/change_price.html"
+
+    def back(self) -> str:
+        return console_url("catalog")
+
+    def next_month(self) -> date:
+        return add_months(self.tenant.today(), 1)
+
+
+class ChangePricePage(_RepricingPage):
+    form_class = PriceForm
+
+    def required_permissions(self) -> Sequence[Permission]:
+        return [Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT]
+
+    def load(self) -> None:
+        if (place := price_paths(load_tariff()).get(self.request.GET.get("key", ""))) is None:
+            raise Http404
+        self.actor.require(place.permission)
+        self.place, self.title = place, f"料金の変更: {place.label}"
+
+    def initial(self) -> dict[str, Any]:
+        return {"since": self.next_month(), "yen": self.place.price.on(self.next_month())}
+
+    def context(self) -> dict[str, Any]:
+        return {"steps": self.place.price.root, "key": self.place.key}
+
+    def save(self, values: dict[str, Any]) -> None:
+        price_changes.change_price(actor=self.actor, key=self.place.key, **values)
+
+
+class ChangeLevyPage(_RepricingPage):
+    form_class = LevyForm
+
+    def load(self) -> None:
+        if (levy := load_tariff().national.levies.get(self.kwargs["code"])) is None:
+            raise Http404
+        self.levy, self.title = levy, f"負担金の変更: {levy.name}"
+
+    def initial(self) -> dict[str, Any]:
+        since = add_months(self.levy.known_through, 1)
+        return {"since": since, "yen": self.levy.price.on(since), "known_through": self.levy.known_through}
+
+    def context(self) -> dict[str, Any]:
+        return {"steps": self.levy.price.root}
+
+    def save(self, values: dict[str, Any]) -> None:
+        price_changes.change_levy(actor=self.actor, code=self.kwargs["code"], **values)
+
+
+class ChangeTaxPage(_RepricingPage):
+    form_class = TaxForm
+    title = "消費税率の変更"
+
+    def initial(self) -> dict[str, Any]:
+        return load_tariff().national.tax_rates[-1].model_dump() | {"since": self.next_month()}
+
+    def save(self, values: dict[str, Any]) -> None:
+        price_changes.change_tax_rates(actor=self.actor, **values)

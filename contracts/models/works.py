@@ -1,0 +1,25 @@
+from django.db import models
+
+from contracts.models.contracts import Contract
+from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
+
+
+class WorkJob(TenantModel):
+    number = models.CharField(max_length=30, db_collation="C")
+    contract = models.ForeignKey(Contract, related_name="jobs", **WITHIN_TENANT)
+    day = models.DateField()
+    time = models.TimeField()
+    instalments = models.PositiveSmallIntegerField(default=1)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "number"], name="work_number")]
+        indexes = [models.Index(fields=["contract"], name="job_of_contract")]
+
+
+class WorkRow(TenantModel):
+    job = models.ForeignKey(WorkJob, related_name="rows", **WITHIN_TENANT)
+    code = models.CharField(max_length=60)
+    quantity = models.PositiveIntegerField(default=1)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["job", "code"], name="work_once_a_job")]

@@ -1,0 +1,21 @@
+from common.japanese.text import search_key
+from contracts.catalog.models import SalesChannel
+from tenants.audit.log import record
+from tenants.imports.declaration import Importer, Row
+
+
+class ChannelResolver:
+    """Finds the sales channel that a row names, and creates one that is new."""
+
+    def __init__(self, importer: Importer) -> None:
+        self._importer = importer
+        self._ids = {search_key(name): pk for name, pk in SalesChannel.objects.values_list("name", "pk")}
+
+    def id_of(self, row: Row) -> int | None:
+        if not (key := search_key(name := row.values.get("channel", ""))):
+            return None
+        if key not in self._ids:
+            self._ids[key] = SalesChannel.objects.create(name=name).pk
+            record(self._importer.actor, "販売チャネルの設定", "販売チャネル", after={"名称": name})
+            self._importer.warn(row, "channel", f"「{name}」を新しい販売チャネルとして登録します。")
+        return self._ids[key]

@@ -1,0 +1,55 @@
+"""Suspending and resuming service, and recording fees that were evaded."""
+
+from datetime import date
+
+from django.db.models import Q, QuerySet
+
+from common.dates import date_text
+from common.errors import Refused
+from contracts import permissions
+from contracts.catalog.services.store import load_tariff
+from contracts.changes.change_set import contract_change
+from contracts.models import Contract, EvadedCharge, Suspension
+from contracts.services.lifecycle import require_in_service, require_started
+from tenants.permissions import Actor, Permission
+
+
+def suspended_on(day: date) -> QuerySet[Suspension]:
+    return Suspension.objects.filter(Q(resumed_date=None) | Q(resumed_date__gt=day), stopped_date__lte=day)
+
+
+def suspend(*, actor: Actor, contract: Contract, cause: str, day: date) -> None:
+    with contract_change(actor, permissions.to_change(contract.first_plan.service), "利用停止", contract):
+        require_started(contract)
+        require_in_service(contract, day, "day")
+        if other := contract.suspensions.filter(Q(resumed_date=None) | Q(resumed_date__gt=day)).first():
+            raise Refused(f"{date_text(other.stopped_date)}からの利用停止と重なります。", field="day")
+        Suspension.objects.create(contract=contract, cause=cause, stopped_date=day)
+
+
+def resume(*, actor: Actor, contract: Contract, day: date) -> None:
+    """Resuming on the day of the suspension withdraws it."""
+    with contract_change(actor, permissions.to_change(contract.first_plan.service), "利用再開", contract):
+        if not (latest := contract.suspensions.order_by("stopped_date").last()):
+            raise Refused("この契約は停止していません。")
+        if day < latest.stopped_date:
+            raise Refused(f"停止日({date_text(latest.stopped_date)})以降にしてください。", field="day")
+        latest.resumed_date = day
+        latest.save()
+        if day == latest.stopped_date:
+            latest.delete()
+
+
+def record_evasion(*, actor: Actor, contract: Contract, day: date, amount: int, tax: str, note: str) -> None:
+    with contract_change(actor, Permission.INVOICE_CHANGE, "割増金の登録", contract):
+        require_started(contract)
+        if not (catalog := load_tariff().plan_catalog[contract.first_plan.code]).evasion_surcharge:
+            raise Refused(f"{catalog.name}には、割増金の定めがありません。")
+        if amount <= 0:
+            raise Refused("1円以上にしてください。", field="amount")
+        EvadedCharge.objects.create(contract=contract, day=day, amount=amount, tax=tax, note=note)
+
+
+def remove_evasion(*, actor: Actor, evasion: EvadedCharge) -> None:
+    with contract_change(actor, Permission.INVOICE_CHANGE, "割増金の削除", evasion.contract):
+        EvadedCharge.objects.filter(pk=evasion.pk).delete()

@@ -1,0 +1,62 @@
+"""Jobs of works on a contract."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from datetime import date, time
+
+from django.db.models import Max
+
+from common.errors import Refused
+from contracts import permissions
+from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.services.store import load_tariff
+from contracts.changes.change_set import contract_change
+from contracts.models import Contract, WorkJob, WorkRow
+from tenants.permissions import Actor
+
+
+def free_job_numbers() -> Iterator[str]:
+    taken = WorkJob.objects.filter(number__gte="J00000000", number__lte="J89999999", number__regex="^J[0-9]{8}$")
+    last = taken.aggregate(last=Max("number"))["last"]
+    return (f"J{serial:08}" for serial in itertools.count(int(last[1:]) + 1 if last else 1))
+
+
+def require_works(catalog: CatalogSpec, rows: Mapping[str, int], instalments: int) -> None:
+    for code in rows:
+        if code not in catalog.works:
+            raise Refused(f"「{code}」は、この契約の料金表({catalog.name})にない工事です。", field="item")
+    if instalments != 1 and instalments not in catalog.instalments:
+        counts = "、".join(map(str, (1, *catalog.instalments)))
+        raise Refused(f"{catalog.name}の支払回数は {counts} のいずれかです。", field="instalments")
+
+
+def save_job(
+    *,
+    actor: Actor,
+    contract: Contract,
+    job: WorkJob | None,
+    day: date,
+    at: time,
+    rows: Mapping[str, int],
+    instalments: int = 1,
+) -> None:
+    """With no rows the job is removed, and whatever was billed for it is given back."""
+    with contract_change(
+        actor, permissions.to_change(contract.first_plan.service), "工事の変更" if job else "工事の登録", contract
+    ):
+        require_works(load_tariff().plan_catalog[contract.first_plan.code], rows, instalments)
+        if not (job or rows):
+            raise Refused("工事を1つ以上選んでください。")
+        job = (
+            contract.jobs.filter(pk=job.pk).first()
+            if job
+            else WorkJob(number=next(free_job_numbers()), contract=contract)
+        )
+        if job is None:
+            raise Refused("この工事は削除されています。")
+        job.day, job.time, job.instalments = day, at, instalments
+        job.save()
+        job.rows.all().delete()
+        WorkRow.objects.bulk_create(WorkRow(job=job, code=code, quantity=quantity) for code, quantity in rows.items())
+        if not rows:
+            job.delete()

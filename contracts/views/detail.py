@@ -1,0 +1,133 @@
+from datetime import date
+from typing import Any
+
+from django.shortcuts import get_object_or_404
+
+from contracts import permissions
+from contracts.catalog.display import labels
+from contracts.catalog.enums import ItemKind, Service
+from contracts.catalog.models import SERVICE_NAMES
+from contracts.catalog.services.store import load_tariff
+from contracts.custom_fields import labelled
+from contracts.forms.contracts import CancellationForm
+from contracts.listings import CONTRACT_LISTINGS, STATE_COLOURS, state_on
+from contracts.models import CAUSES, END_REASONS, Contract, ContractItem
+from contracts.services import items
+from contracts.services.cancellation_quote import quote_cancellation
+from contracts.terms import free_windows
+from contracts.timeline_loader import load_timeline
+from contracts.validation.combinations import broken_rules
+from customers.models import Customer
+from tenants.console.pages import ListPage, Page
+from tenants.console.routing import console_url
+from tenants.permissions import Permission
+
+
+class ContractListPage(ListPage):
+    template = "contracts/list.html"
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "tabs": [(listing.kind, listing.title) for listing in CONTRACT_LISTINGS],
+            "may_register": any(map(self.actor.can, permissions.REGISTERING)),
+        }
+
+
+class AboutContract(Page):
+    def load(self) -> None:
+        contracts = Contract.objects.select_related("first_plan")
+        self.contract = get_object_or_404(contracts, code=self.kwargs["code"])
+        self.service = self.contract.first_plan.service
+        self.actor.require_any(permissions.to_view(self.service))
+        self.tariff, self.timeline = load_tariff(), load_timeline(self.contract.pk)
+        # Today, or the nearest day on which the contract runs.
+        self.day = min(max(self.tenant.today(), self.timeline.start or date.min), self.timeline.end or date.max)
+
+    def back(self) -> str:
+        return console_url("contract", self.contract.code)
+
+    def watched_contract(self) -> int:
+        return self.contract.pk
+
+
+class ContractPage(AboutContract):
+    permissions = permissions.VIEWING
+    template = "contracts/detail.html"
+
+    def context(self) -> dict[str, Any]:
+        timeline, plans = self.timeline, self.tariff.plans
+        customers, plan = Customer.objects.in_bulk(timeline.customers()), timeline.plan_on(self.day)
+        state = Contract.objects.values_list(state_on(self.tenant.today()), flat=True).get(pk=self.contract.pk)
+        is_running = not self.contract.abandoned and (timeline.end or date.max) > self.day
+        held = self.contract.items.select_related("item", "package").order_by("pk")
+        return {
+            "contract": self.contract,
+            "state": state,
+            "colour": STATE_COLOURS[state],
+            "owner": customers[timeline.owner_on(self.day)],
+            "service": SERVICE_NAMES[self.service],
+            "brand": self.tariff.brand(plan),
+            "plan": plans[plan],
+            "monthly": plans[plan].monthly.on(self.day),
+            "rules": f"{labels.START_RULES[plans[plan].start]}、{labels.END_RULES[plans[plan].end]}",
+            "months_until_billed": self.tariff.months_until_billed(plan, self.tenant.cycle),
+            "plans": [
+                (day, plans[code]) for day, code in [(timeline.start, timeline.first_plan), *timeline.plan_changes]
+            ],
+            "owners": [
+                (day, customers[key])
+                for day, key in [(timeline.start, timeline.first_customer), *timeline.owner_changes]
+            ],
+            "items": [self._shown(item) for item in held],
+            "numbers": self.contract.numbers.order_by("pk"),
+            "remarks": labelled(self.contract.remarks).items(),
+            "catalog": (catalog := self.tariff.plan_catalog[plan]),
+            "broken_rules": broken_rules(self.tariff, timeline, self.day).values() if is_running else (),
+            "windows": list(free_windows(self.tariff, timeline, self.day)) if is_running else (),
+            "end_reason": self.contract.end_reason and END_REASONS[self.contract.end_reason],
+            "dependants": self.contract.dependants.filter(abandoned=False).select_related("first_plan"),
+            "jobs": [(job, [(catalog.works[code].name, count) for code, count in job.rows]) for job in timeline.works],
+            "pauses": [(CAUSES[pause.cause], pause) for pause in timeline.pauses],
+            "is_stopped": self.contract.suspensions.filter(resumed_date=None).exists(),
+            "evasions": self.contract.evasions.order_by("pk"),
+            "attachments": self.contract.attachments.order_by("pk"),
+            "is_ordered": self.service != Service.OWN,
+            "has_line": self.service in permissions.ORDERED_SERVICES,
+            "may_change": self.actor.can(permissions.to_change(self.service)),
+            "may_end": self.actor.can(permissions.to_end(self.service)),
+        }
+
+    def _shown(self, held: ContractItem) -> dict[str, Any]:
+        item = next(item for item in self.timeline.items if item.id == held.pk)
+        spec, (start, end) = self.tariff.items[item.code], self.timeline.period_of(item) or (item.start, item.end)
+        day = min(max(self.day, start or self.day), end or date.max)
+        offer, terms = self.tariff.offer(item.code, self.timeline.plan_on(day)), item.terms_on(day)
+        return {
+            "row": held,
+            "charging": labels.charging_text(spec),
+            "is_own": spec.own_product,
+            "is_one_off": spec.kind == ItemKind.ONE_OFF,
+            "start": start,
+            "end": end,
+            "terms": terms,
+            "list_price": offer and offer.price.on(day),
+            "metered": offer and spec.metering and labels.price_text(offer, day),
+            "history": [(start, item.first_terms), *item.changes] if item.changes else [],
+            "may_change": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CHANGE)),
+            "may_end": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CANCEL)),
+        }
+
+
+class CancellationEstimatePage(AboutContract):
+    permissions = permissions.VIEWING
+    template = "contracts/cancellation.html"
+
+    def context(self) -> dict[str, Any]:
+        form, results = CancellationForm(self.request.GET or {"end_date": self.day.isoformat()}), []
+        if not self.timeline.consumers:
+            del form.fields["cooling_off"]
+        if form.is_valid():
+            with form.showing_refusals():
+                day, cooling_off = form.cleaned_data["end_date"], form.cleaned_data.get("cooling_off", False)
+                results = quote_cancellation(self.tenant, self.contract, day, cooling_off=cooling_off)
+        return {"form": form, "results": results}

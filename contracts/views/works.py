@@ -1,0 +1,40 @@
+from datetime import time
+from typing import Any
+
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+
+from common.forms import Form, date_field
+from contracts.forms.works import WorkFields
+from contracts.services import works
+from contracts.views.edit import ContractFormPage
+
+
+class WorksJobPage(ContractFormPage):
+    heading = "工事"
+    template = "kit/form_page.html"
+
+    def initial(self) -> dict[str, Any]:
+        self.job = get_object_or_404(self.contract.jobs, pk=self.kwargs["pk"]) if "pk" in self.kwargs else None
+        if not (catalog := self.tariff.plan_catalog[self.timeline.first_plan]).works:
+            raise Http404
+        rows = dict(self.job.rows.order_by("pk").values_list("code", "quantity")) if self.job else {}
+        self.work_fields = WorkFields(catalog, self.day, rows)
+        self.introduction = f"工事番号 {self.job.number}。すべて「なし」にすると削除します。" if self.job else ""
+        return {"day": self.job.day if self.job else self.tenant.today()}
+
+    def adapt(self, form: Form) -> None:
+        form.add({"day": date_field("工事日", help_text="この日の利用月に請求します。")})
+        stored: dict[str, Any] = {"at": self.job.time, "instalments": self.job.instalments} if self.job else {}
+        self.work_fields.add_to(form, **stored)
+        form.fields["work_time"].required = True
+
+    def save(self, values: dict[str, Any]) -> None:
+        at: time = values["work_time"]
+        job = {
+            "day": values["day"],
+            "at": at,
+            "rows": self.work_fields.rows(values),
+            "instalments": values.get("instalments") or 1,
+        }
+        works.save_job(actor=self.actor, contract=self.contract, job=self.job, **job)
