@@ -8,21 +8,21 @@ class OrdersConfig(AppConfig):
         from alarms.events import register_events
         from contracts.catalog.hooks import pending_order_codes
         from customers.hooks import erase_personal_data, reasons_to_keep
-        from orders import erasure
-        from orders.alerts import FIBRE_EVENTS
+        from orders.alarm_events import FIBRE_EVENTS
         from orders.carrier import feeds
         from orders.carrier.exchange import next_exchange
         from orders.carrier.folders import tidy_folders
         from orders.carrier.importers import EventImporter, RecordImporter
         from orders.carrier.listings import CARRIER_LISTINGS
         from orders.carrier.simulator import CARRIER_SIMULATOR
-        from orders.carrier.views import EXCHANGE_JOB
-        from orders.fibre.importer import TransferImporter
-        from orders.isp.addresses import next_assignment
+        from orders.fibre.importers import TransferOrderImporter
+        from orders.isp.services.addresses import next_assignment
+        from orders.jobs import EXCHANGE_JOB, NOTICES_JOB
         from orders.listings import OrderListing, QueueListing
-        from orders.notices.views import NOTICES_JOB, NoticeListing
-        from orders.placing import codes_on_open_orders
-        from orders.reminding import next_reminder
+        from orders.notices.listings import OpeningNoticeListing
+        from orders.services import erasure
+        from orders.services.place import codes_on_open_orders
+        from orders.services.reminders import next_reminder
         from orders.views.line import LINE_LISTINGS
         from tenants.feeds.mappings import register_feeds
         from tenants.hooks import each_minute, next_work
@@ -31,9 +31,9 @@ class OrdersConfig(AppConfig):
         from tenants.listings import register_listings
         from tenants.simulators import register_simulator
 
-        for importer in (TransferImporter, EventImporter, RecordImporter):
+        for importer in (TransferOrderImporter, EventImporter, RecordImporter):
             register_importer(importer)
-        register_listings(OrderListing, QueueListing, NoticeListing, *LINE_LISTINGS, *CARRIER_LISTINGS)
+        register_listings(OrderListing, QueueListing, OpeningNoticeListing, *LINE_LISTINGS, *CARRIER_LISTINGS)
         register_feeds(feeds.EVENTS, feeds.RECORDS, feeds.ORDERS)
         register_events(*FIBRE_EVENTS)
         register_simulator(CARRIER_SIMULATOR, "模擬回線事業者(オーダーに自動で返事をする)")

@@ -12,9 +12,9 @@ from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import REMARKS
 from contracts.models import Contract
 from customers.models import Customer
-from orders.attention import REASON_COLOURS, reason_for_attention
-from orders.describing import CONTENT_LABELS, content_of
-from orders.fibre.particulars import LASTING, PARTICULARS
+from orders.display import CONTENT_LABELS, content_of
+from orders.fibre.order_fields import LASTING, ORDER_FIELDS
+from orders.fulfilment.needs_attention import REASON_COLOURS, reason_for_attention
 from orders.models import Area, FibreLine, Order
 from orders.states import OPEN, OPENINGS, Kind, State
 from orders.works import Works
@@ -124,7 +124,7 @@ class QueueListing(OrderListing):
         return {"reason": choice_filter("reason", "理由", [(reason, reason) for reason in REASON_COLOURS])}
 
 
-class LineListing(TenantListing):
+class FibreLineListing(TenantListing):
     kind = "lines"
     title = "回線情報"
     permissions = [Permission.FIBRE_VIEW]
@@ -136,7 +136,7 @@ class LineListing(TenantListing):
         Column("エリア", lambda row: row.get_area_display(), "code", sort="area"),
         *(
             Column(
-                PARTICULARS[name].label,
+                ORDER_FIELDS[name].label,
                 _entry(lambda row: row.particulars, name),
                 on_page=name in ("holder", "holder_kana", "site_address"),
             )

@@ -2,6 +2,7 @@
 
 from django.db import models
 
+from common.deprecation import keep_old_names
 from common.errors import Refused
 
 
@@ -64,7 +65,7 @@ def require_allowed(action: Action, state: str) -> None:
         raise Refused(f"状態が「{State(state).label}」のオーダーでは、{action.label}はできません。")
 
 
-class News(models.TextChoices):
+class CarrierEventType(models.TextChoices):
     """What a row from the carrier says, in the order in which it happens."""
 
     ACCEPTED = "accepted", "受付"
@@ -78,3 +79,6 @@ class News(models.TextChoices):
     CHANGED = "changed", "変更"
     ENDED = "ended", "廃止"
     CANCELLED = "cancelled", "取消"
+
+
+keep_old_names(__name__, {"News": "orders.states.CarrierEventType"})

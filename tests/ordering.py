@@ -1,8 +1,8 @@
 """Orders and the carrier's files, as tests drive them. The tenant's clock starts on 1 January 2026."""
 
 from contracts.catalog.models import Plan
-from orders.fibre.changes import ChangeRequest, order_change
-from orders.fibre.opening import Application, order_line
+from orders.fibre.services.changes import ChangeRequest, order_change
+from orders.fibre.services.new_lines import Application, order_line
 from orders.models import Order
 from orders.states import Kind, State
 from tests.reseller import day, padded

@@ -10,8 +10,8 @@ from contracts.catalog.models import Plan
 from enduser_portal.configuration import change_portal_settings
 from enduser_portal.logins import set_password
 from enduser_portal.models import Login
-from orders.mobile import identity, ordering
 from orders.mobile.models import Kind
+from orders.mobile.services import identity, place
 from tenants.crypto import data_key, decrypt
 from tenants.services.settings import change_tenant_settings
 from tests.reseller import padded
@@ -33,13 +33,13 @@ PORTING = {"mnp_phone": "090-0123-4567", "mnp_number": "1234567890", "mnp_expiry
 
 
 def new_sim(reseller, plan="mobile-data-3gb", kind=Kind.NEW, options=(), customer="C1", **details):
-    request = ordering.Request(kind, DETAILS | details, Plan.objects.get(code=plan), options)
-    return ordering.order_sim(actor=reseller.actor, customer=reseller.customer(customer), request=request)
+    request = place.MobileOrderRequest(kind, DETAILS | details, Plan.objects.get(code=plan), options)
+    return place.order_sim(actor=reseller.actor, customer=reseller.customer(customer), request=request)
 
 
 def change(reseller, contract, kind, plan=None, options=(), **details):
-    request = ordering.Request(kind, DETAILS | details, plan and Plan.objects.get(code=plan), options)
-    return ordering.order_change(actor=reseller.actor, contract=contract, request=request)
+    request = place.MobileOrderRequest(kind, DETAILS | details, plan and Plan.objects.get(code=plan), options)
+    return place.order_change(actor=reseller.actor, contract=contract, request=request)
 
 
 def tell(reseller, order, *rows):

@@ -54,14 +54,14 @@ class PaymentsConfig(AppConfig):
         from billing.payments.cards.working import work_soon
         from billing.payments.providers import base
         from customers.hooks import erase_personal_data, reasons_to_keep
-        from orders.fibre.changes import overdue_bills
+        from orders.hooks import overdue_invoices
         from tenants.hooks import each_minute, next_work
 
         month_closed.register(carrying.open_collection)
         due_dates.register(base.due_dates)
         payment_part.register(documents.how_to_pay)
         make_attachment.register(documents.attached_invoice)
-        overdue_bills.register(balances.overdue_numbers)
+        overdue_invoices.register(balances.overdue_numbers)
         book.debts_changed.register(dunning.after_payment)
         next_work.register(schedule.next_step)
         next_work.register(schedule.next_simulated_answer)

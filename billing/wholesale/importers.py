@@ -22,7 +22,7 @@ from common.japanese.text import fold, parse_text, search_key
 from contracts.catalog.enums import CallKind
 from contracts.catalog.services.store import load_tariff
 from orders.carrier.feeds import incoming
-from orders.carrier.recording import keep_file
+from orders.carrier.rows import keep_file
 from orders.models import CarrierFile
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.permissions import Permission

@@ -10,8 +10,8 @@ from common.dates import month_text
 from common.errors import Refused
 from contracts.models import Contract
 from contracts.services import items, lifecycle
-from orders.carrier.recording import enter_news
-from orders.states import OPEN, News
+from orders.carrier.rows import enter_carrier_event
+from orders.states import OPEN, CarrierEventType
 from tenants.audit.log import Change, record, record_all
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
@@ -60,7 +60,9 @@ def complete_order(*, actor: Actor, finding: Finding, day: date) -> None:
         if not (order := finding.order):
             raise Refused("この差異には、オーダーがありません。")
         line_id = "" if finding.line_id.isdigit() else finding.line_id
-        enter_news(actor=actor, order=order, news=News.OPENED, day=day, line_id=line_id, note="卸請求との照合")
+        enter_carrier_event(
+            actor=actor, order=order, news=CarrierEventType.OPENED, day=day, line_id=line_id, note="卸請求との照合"
+        )
         order.refresh_from_db()
         if order.state in OPEN:
             raise Refused(f"オーダーを完了にできません。{order.problem}")

@@ -9,9 +9,10 @@ from billing.payments.cards.registering import register_simulated_card
 from contracts.catalog.models import Plan, SalesChannel
 from customers.models import Customer, PaymentMethod
 from enduser_portal.configuration import change_portal_settings
-from orders.mobile import details, identity
+from orders.mobile import order_fields
 from orders.mobile.models import Kind, MobileOrder
-from orders.mobile.ordering import Request, order_sim
+from orders.mobile.services import identity
+from orders.mobile.services.place import MobileOrderRequest, order_sim
 from tenants.permissions import Actor
 
 _ONLINE = ["home", "apartment", "mobile-data-3gb", "mobile-voice-3gb", "mobile-voice-10gb"]
@@ -49,10 +50,10 @@ def order_with_document(actor: Actor, customer: Customer) -> MobileOrder:
     stated |= {
         "delivery": "個別配送",
         "delivery_name": customer.name,
-        "sim_size": details.SIM_SIZES[0],
-        "sim_state": details.BLACK,
+        "sim_size": order_fields.SIM_SIZES[0],
+        "sim_state": order_fields.BLACK,
     }
-    request = Request(Kind.NEW, stated, Plan.objects.get(code="mobile-voice-10gb"), ["voicemail"])
+    request = MobileOrderRequest(Kind.NEW, stated, Plan.objects.get(code="mobile-voice-10gb"), ["voicemail"])
     order = order_sim(actor=actor, customer=customer, request=request)
     token = Mail.objects.filter(event=identity.IDENTITY_MAIL).latest("pk").body.split("/identity/")[1].split("/")[0]
     identity.submit(actor.tenant, token, [_specimen()])

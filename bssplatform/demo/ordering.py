@@ -10,17 +10,17 @@ from contracts.attachments.services import NewFile, attach
 from contracts.catalog.models import Plan, SalesChannel
 from contracts.models import Contract
 from customers.models import Customer
-from orders import handling
-from orders.carrier.recording import enter_news
+from orders.carrier.rows import enter_carrier_event
 from orders.carrier.simulator import CARRIER_SIMULATOR
 from orders.fibre import options
-from orders.fibre.changes import ChangeRequest, order_change
-from orders.fibre.configuration import change_fibre_settings
-from orders.fibre.opening import Application, order_line
 from orders.fibre.options import Options, OrderedNumber
-from orders.isp.addresses import add_addresses, parse_addresses
+from orders.fibre.services.changes import ChangeRequest, order_change
+from orders.fibre.services.new_lines import Application, order_line
+from orders.fibre.services.settings import change_fibre_settings
+from orders.isp.services.addresses import add_addresses, parse_addresses
 from orders.models import Order
-from orders.states import UNDER_WAY, Kind, News
+from orders.services import actions
+from orders.states import UNDER_WAY, CarrierEventType, Kind
 from tenants.imports.runner import import_file
 from tenants.permissions import Actor
 from tenants.services.settings import change_tenant_settings
@@ -77,9 +77,11 @@ class OrderDesk:
         """Something for each of the queues."""
         actor, today = self._actor, self._actor.tenant.today()
         asked, faulty, given_up = Order.objects.filter(kind=Kind.NEW, state__in=UNDER_WAY).order_by("-pk")[:3]
-        handling.ask(actor=actor, order=asked, text="建物の管理会社の連絡先を教えてください。")
-        enter_news(actor=actor, order=faulty, news=News.DEFECT, day=today, note="設置場所の部屋番号がありません。")
-        handling.withdraw_order(actor=actor, order=given_up, reason="引っ越しが中止になったため")
+        actions.ask(actor=actor, order=asked, text="建物の管理会社の連絡先を教えてください。")
+        enter_carrier_event(
+            actor=actor, order=faulty, news=CarrierEventType.DEFECT, day=today, note="設置場所の部屋番号がありません。"
+        )
+        actions.withdraw_order(actor=actor, order=given_up, reason="引っ越しが中止になったため")
         late = Application(Kind.TRANSFER, customer, Plan.objects.get(code="home"), {"holder_kana": customer.name_kana})
         late.consent_number, late.consent_date = self._consent(2), today - timedelta(days=12)
         order_line(actor=actor, application=late)

@@ -13,9 +13,9 @@ from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
 from contracts.timeline import Timeline
 from contracts.timeline_loader import load_timelines
-from orders.carrier.recording import enter_news
+from orders.carrier.rows import enter_carrier_event
 from orders.models import Order
-from orders.states import UNDER_WAY, Kind, News
+from orders.states import UNDER_WAY, CarrierEventType, Kind
 from tenants.permissions import Actor
 
 _LINE, _TV, _SIM, _REPAIR = "回線利用料", "テレビ伝送サービス利用料", "SIM 利用料", "故障修理費"
@@ -62,7 +62,9 @@ def _leaks(actor: Actor, month: date, *, is_latest: bool) -> list[Row]:
     rows = [_row(month, unlisted, _TV, _TV_YEN), _row(month, _NOBODYS_LINE, _LINE, 3000)]
     if is_latest:
         order = Order.objects.filter(kind=Kind.NEW, state__in=UNDER_WAY).earliest("pk")
-        enter_news(actor=actor, order=order, news=News.ACCEPTED, day=actor.tenant.today(), line_id=_UNOPENED_LINE)
+        enter_carrier_event(
+            actor=actor, order=order, news=CarrierEventType.ACCEPTED, day=actor.tenant.today(), line_id=_UNOPENED_LINE
+        )
         rows += [
             _row(month, twice, _LINE, 3000),
             _row(month, repaired, _REPAIR, 4500),

@@ -18,7 +18,7 @@ from common.japanese.text import fold
 from contracts.catalog.io.load import find_catalog
 from contracts.catalog.services.store import install_catalogs
 from contracts.terms import term_end
-from orders.fibre.configuration import change_fibre_settings
+from orders.fibre.services.settings import change_fibre_settings
 from tenants.accounts.services.sessions import start_session
 from tenants.audit.log import record, snapshot
 from tenants.isolation.context import tenant_scope

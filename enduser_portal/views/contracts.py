@@ -19,11 +19,11 @@ from enduser_portal.progress import orders_of
 from enduser_portal.views.base import PortalPage
 from enduser_portal.views.bills import payment_text
 from enduser_portal.wording import day_name, t
-from orders.mobile import lines
+from orders.mobile import selectors
 from orders.mobile.models import Kind
-from orders.mobile.ordering import possible_changes
+from orders.mobile.services.place import possible_changes
 from orders.models import OpeningNotice, ServiceAccount
-from orders.notices.printing import notices_pdf
+from orders.notices.pdf import notices_pdf
 from tenants.permissions import Permission
 
 SELF_SERVICE: dict[str, tuple[str, str]] = {
@@ -134,8 +134,8 @@ class ContractPage(AboutContract):
         }
 
     def _mobile(self, facts: list[Any]) -> dict[str, Any]:
-        use = lines.use_of(self.contract, self.today, belongings.held_since(self.timeline, self.today))
-        facts.append((t("SIM 種別", "SIM size"), lines.line_of(self.contract).sim_size))
+        use = selectors.data_usage_of(self.contract, self.today, belongings.held_since(self.timeline, self.today))
+        facts.append((t("SIM 種別", "SIM size"), selectors.line_of(self.contract).sim_size))
         points = [(f"{day.month}/{day.day}", amount) for day, amount in use.by_day.items()]
         peak = f"{max(use.by_day.values(), default=0):,.0f} MB"
         changes = possible_changes(self.contract, self.today)

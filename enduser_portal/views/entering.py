@@ -15,7 +15,7 @@ from enduser_portal.views.base import PortalFormPage, PortalPage, password_field
 from enduser_portal.views.fields import contact_fields, name_fields
 from enduser_portal.views.ordering import plan_cards
 from enduser_portal.wording import t
-from orders.mobile import documents, identity
+from orders.mobile.services import identity, identity_documents
 from tenants.auth.rate_limits import client_address
 from tenants.console.routing import console_url
 
@@ -204,7 +204,9 @@ class IdentityPage(PortalFormPage):
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         try:
             identity.submit(
-                self.tenant, self.kwargs["token"], [file.read(documents.MAX_BYTES + 1) for file in values["files"]]
+                self.tenant,
+                self.kwargs["token"],
+                [file.read(identity_documents.MAX_BYTES + 1) for file in values["files"]],
             )
         except Refused as refusal:
             raise Refused(

@@ -11,8 +11,8 @@ from common.japanese.text import parse_kana, parse_text
 from contracts.catalog.services.store import load_tariff
 from enduser_portal.views.base import parsed
 from enduser_portal.wording import t
-from orders.fibre.particulars import parse_day
-from orders.mobile import details, lines
+from orders.fibre.order_fields import parse_day
+from orders.mobile import order_fields, selectors
 
 
 def name_fields() -> dict[str, forms.Field]:
@@ -70,7 +70,7 @@ def day_field(label: str, english: str) -> forms.Field:
 
 
 def size_field() -> forms.ChoiceField:
-    sizes = zip(details.SIM_SIZES, ("Nano SIM", "Micro SIM", "Standard SIM"), strict=True)
+    sizes = zip(order_fields.SIM_SIZES, ("Nano SIM", "Micro SIM", "Standard SIM"), strict=True)
     return forms.ChoiceField(
         label=t("SIM のサイズ", "SIM size"), choices=[(size, t(size, english)) for size, english in sizes]
     )
@@ -78,7 +78,7 @@ def size_field() -> forms.ChoiceField:
 
 def option_fields(plan: str, today: date) -> dict[str, forms.Field]:
     tariff = load_tariff()
-    offers = {code: offer for code in lines.options_of(tariff, plan) if (offer := tariff.offer(code, plan))}
+    offers = {code: offer for code in selectors.options_of(tariff, plan) if (offer := tariff.offer(code, plan))}
     choices = [
         (code, f"{offer.item.name} {yen_text(offer.price.on(today))}{t('/月', ' a month')}")
         for code, offer in offers.items()

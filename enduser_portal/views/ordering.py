@@ -20,11 +20,12 @@ from enduser_portal.views import fields
 from enduser_portal.views.base import PortalFormPage, PortalPage, parsed
 from enduser_portal.views.contracts import SELF_SERVICE, AboutContract
 from enduser_portal.wording import is_english, t
-from orders import rehearsing
-from orders.fibre.opening import Application, order_line
-from orders.mobile import details, lines, ordering
+from orders.fibre.services.new_lines import Application, order_line
+from orders.mobile import order_fields, selectors
 from orders.mobile.models import CLOSINGS, Kind, MobileOrder
-from orders.placing import Placed
+from orders.mobile.services import place
+from orders.services import preview
+from orders.services.place import Placed
 from orders.states import Kind as FibreKind
 from orders.works import Works
 from tenants.auth.rate_limits import allow_attempt
@@ -46,7 +47,9 @@ def plan_cards(tenant: Tenant, route: str) -> list[dict[str, Any]]:
         if tariff.plans[code].service == Service.FIBRE:
             return t("光回線", "Fibre")
         return (
-            t("音声通話とデータ", "Calls and data") if lines.has_voice(tariff, code) else t("データ専用", "Data only")
+            t("音声通話とデータ", "Calls and data")
+            if selectors.has_voice(tariff, code)
+            else t("データ専用", "Data only")
         )
 
     return [
@@ -152,7 +155,7 @@ class NewOrderPage(_OrderPage):
             )
         if not card_of(self.customer):
             return redirect(console_url("my_card", next=self.request.path))
-        self.is_mobile, self.has_voice = spec.service == Service.MOBILE, lines.has_voice(load_tariff(), code)
+        self.is_mobile, self.has_voice = spec.service == Service.MOBILE, selectors.has_voice(load_tariff(), code)
         self.notes = self._terms()
         return None
 
@@ -229,10 +232,10 @@ class NewOrderPage(_OrderPage):
             )
             porting = {
                 "mnp_phone": parsed(
-                    details.parse_mobile_number, "いまの電話番号", "Your number", "Enter a mobile number."
+                    order_fields.parse_mobile_number, "いまの電話番号", "Your number", "Enter a mobile number."
                 ),
                 "mnp_number": parsed(
-                    details.parse_mnp_number, "MNP 予約番号", "MNP reservation number", "Enter its ten digits."
+                    order_fields.parse_mnp_number, "MNP 予約番号", "MNP reservation number", "Enter its ten digits."
                 ),
                 "mnp_expiry": fields.day_field("予約番号の有効期限(7日以上先)", "Its last day (at least 7 days away)"),
             }
@@ -253,13 +256,13 @@ class NewOrderPage(_OrderPage):
             values
             | holder
             | self.delivery(values)
-            | {"sim_state": details.HALF_BLACK if kind == Kind.MNP_IN else details.BLACK}
+            | {"sim_state": order_fields.HALF_BLACK if kind == Kind.MNP_IN else order_fields.BLACK}
         )
-        request = ordering.Request(
+        request = place.MobileOrderRequest(
             kind, stated, self.plan, values.get("options", ()), request_key=values["request_key"]
         )
         actor = self.acting(Permission.MOBILE_REGISTER)
-        return ordering.order_sim(actor=actor, customer=customer, request=request, channel=self.settings.channel)
+        return place.order_sim(actor=actor, customer=customer, request=request, channel=self.settings.channel)
 
     def _order_line(self, values: dict[str, Any]) -> Placed:
         customer, code = self.customer, self.plan.code
@@ -288,9 +291,9 @@ class NewOrderPage(_OrderPage):
 
     def rehearse(self, values: dict[str, Any]) -> tuple[date, Months]:
         if self.is_mobile:
-            order, months = ordering.preview(self.acting(), lambda: self._order_sim(values))
+            order, months = place.preview_order(self.acting(), lambda: self._order_sim(values))
             return order.wished_date, months
-        found = rehearsing.preview(self.acting(), lambda: self._order_line(values))
+        found = preview.preview_order(self.acting(), lambda: self._order_line(values))
         return found.assumed_date, found.months
 
     def place(self, values: dict[str, Any]) -> str:
@@ -324,14 +327,14 @@ class ChangePage(AboutContract, _OrderPage):
         self.introduction = " ".join(self.notes)
 
     def initial(self) -> dict[str, Any]:
-        held = sorted(lines.held_options(load_tariff(), self.timeline, self.today))
-        return super().initial() | {"options": held, "sim_size": lines.line_of(self.contract).sim_size}
+        held = sorted(selectors.held_options(load_tariff(), self.timeline, self.today))
+        return super().initial() | {"options": held, "sim_size": selectors.line_of(self.contract).sim_size}
 
     def fields(self) -> dict[str, forms.Field]:
         if self.kind == Kind.OPTIONS:
             return fields.option_fields(self.plan, self.today)
         if self.kind == Kind.PLAN:
-            others, offered = lines.other_plans(load_tariff(), self.plan), self.settings.plans
+            others, offered = selectors.other_plans(load_tariff(), self.plan), self.settings.plans
             choices = [(code, load_tariff().plans[code].name) for code in others if code in offered]
             if not choices:
                 raise Refused(
@@ -355,17 +358,17 @@ class ChangePage(AboutContract, _OrderPage):
         return {}
 
     def _order(self, values: dict[str, Any]) -> MobileOrder:
-        stated = values | self.delivery(values) | {"exchange": details.PAID_EXCHANGE} if self.kind == Kind.SIM else {}
+        stated = (
+            values | self.delivery(values) | {"exchange": order_fields.PAID_EXCHANGE} if self.kind == Kind.SIM else {}
+        )
         plan = Plan.objects.filter(code=values.get("plan", "")).first()
-        request = ordering.Request(
+        request = place.MobileOrderRequest(
             self.kind, stated, plan, values.get("options", ()), request_key=values["request_key"]
         )
-        return ordering.order_change(
-            actor=self.acting(Permission.MOBILE_CHANGE), contract=self.contract, request=request
-        )
+        return place.order_change(actor=self.acting(Permission.MOBILE_CHANGE), contract=self.contract, request=request)
 
     def rehearse(self, values: dict[str, Any]) -> tuple[date, Months]:
-        order, months = ordering.preview(self.acting(), lambda: self._order(values))
+        order, months = place.preview_order(self.acting(), lambda: self._order(values))
         return order.wished_date, months
 
     def place(self, values: dict[str, Any]) -> str:

@@ -8,10 +8,10 @@ from django.db.models import Min
 
 from common.dates import DAY, JST, at_jst
 from common.errors import Refused
-from common.hooks import Hook
 from orders.carrier import folders, simulator
-from orders.carrier.outgoing import send_orders, unsent_orders
-from orders.carrier.recording import keep_file
+from orders.carrier.order_file import send_orders, unsent_orders
+from orders.carrier.rows import keep_file
+from orders.hooks import before_reading_inbox, partner_waiting_since, send_to_partner
 from orders.models import CarrierFile, FibreSettings
 from tenants.audit.log import record
 from tenants.feeds.mappings import FEEDS
@@ -26,21 +26,6 @@ from tenants.permissions import Actor, Permission
 logger = logging.getLogger(__name__)
 
 _ERRORS_KEPT = 20
-
-
-@Hook
-def partner_waiting_since(tenant: Tenant) -> datetime | None:
-    """Since when another partner, such as the mobile wholesaler, has had something to exchange."""
-
-
-@Hook
-def before_reading(tenant: Tenant) -> None:
-    """Lets a simulator add to its replies."""
-
-
-@Hook
-def send_to_partner(actor: Actor) -> CarrierFile | None:
-    """Queues that partner's order file."""
 
 
 @dataclass
@@ -79,7 +64,7 @@ def exchange_files(*, actor: Actor) -> Exchanged:
         done, settings = Exchanged(), FibreSettings.current()
         settings.exchanged_at = tenant.now()
         settings.save()
-        before_reading(tenant)
+        before_reading_inbox(tenant)
         with simulator.replies_in_inbox(tenant):
             for arrival in folders.unread(tenant):
                 if arrival.obstacle or (content := folders.read(arrival)) is None:

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from common.dates import JST
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from orders.carrier.importers import EVENT_NEWS, EventImporter, RecordImporter
-from orders.describing import CONTENT_LABELS, content_of
+from orders.carrier.importers import EVENT_TYPES, EventImporter, RecordImporter
+from orders.display import CONTENT_LABELS, content_of
 from orders.fibre.options import Options
 from orders.models import Area, Order
 from orders.states import Kind
@@ -49,7 +49,7 @@ def incoming(importer: type[Importer], pattern: str, coded: Mapping[str, Sequenc
     return Feed(importer.kind, importer.title, Permission.LINE_EXCHANGE, pattern, headers, required, coded)
 
 
-EVENTS = incoming(EventImporter, "carrier_events* 異動*", {"異動区分": [label for _, label in EVENT_NEWS]})
+EVENTS = incoming(EventImporter, "carrier_events* 異動*", {"異動区分": [label for _, label in EVENT_TYPES]})
 RECORDS = incoming(RecordImporter, "line_records* 開通案内*", {})
 ORDERS = Feed(
     "carrier_orders",

@@ -10,16 +10,16 @@ from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date, parse_moment
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import fold, parse_text
-from orders.carrier.recording import fingerprint, keep_file, store_rows
+from orders.carrier.rows import fingerprint, keep_file, store_rows
 from orders.fibre.consent import parse_consent_number
+from orders.fulfilment.state_machine import sync_orders
 from orders.models import CarrierFile, CarrierRow
-from orders.settling import settle
-from orders.states import News
+from orders.states import CarrierEventType
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 MAX_FILE_BYTES = 20 << 20
-EVENT_NEWS = [(news.value, news.label) for news in News if news != News.RECORD]
+EVENT_TYPES = [(news.value, news.label) for news in CarrierEventType if news != CarrierEventType.RECORD]
 RECORD_DETAILS = {
     "product": "回線品目",
     "holder": "回線契約者名",
@@ -34,7 +34,7 @@ def parse_identifier(text: str) -> str:
     return parse_code(text).upper()
 
 
-_news = choice_parser(EVENT_NEWS)
+_news = choice_parser(EVENT_TYPES)
 _NUMBER = Field("事業者受付番号", "order_number", parse_identifier, required=True)
 _NOTIFIED = Field(
     "通知日時", "notified_at", parse_moment, empty=None, note="新しいものを優先します。空欄なら届いた順です。"
@@ -75,7 +75,7 @@ class _CarrierImporter(Importer):
     def _follow(self, new: list[tuple[Row, CarrierRow]]) -> None:
         self.report.created = len(new)
         order_ids = {found.order_id for _, found in new if found.order_id}
-        orders = {order.pk: order for order in settle(self.actor, order_ids, [found.pk for _, found in new])}
+        orders = {order.pk: order for order in sync_orders(self.actor, order_ids, [found.pk for _, found in new])}
         for row, found in new:
             if (order := orders.get(found.order_id or 0)) is None:
                 self.warn(row, "order_number", f"{found.order_number} のオーダーがないため、「未照合」に残します。")
@@ -101,7 +101,11 @@ class EventImporter(_CarrierImporter):
     fields = [
         _NUMBER,
         Field(
-            "異動区分", "news", lambda text: News(_news(text)), required=True, note="、".join(dict(EVENT_NEWS).values())
+            "異動区分",
+            "news",
+            lambda text: CarrierEventType(_news(text)),
+            required=True,
+            note="、".join(dict(EVENT_TYPES).values()),
         ),
         Field("日付", "day", parse_date, required=True, note="現調日・工事日・開通日・廃止日など、その異動の日"),
         _NOTIFIED,
@@ -131,4 +135,6 @@ class RecordImporter(_CarrierImporter):
     def carrier_row(self, values: dict[str, Any]) -> CarrierRow:
         details = {name: values[name] for name in RECORD_DETAILS if values.get(name)}
         own = {name: value for name, value in values.items() if name not in RECORD_DETAILS}
-        return CarrierRow(news=News.RECORD, details=details, **own | {"numbers": list(values.get("numbers", ()))})
+        return CarrierRow(
+            news=CarrierEventType.RECORD, details=details, **own | {"numbers": list(values.get("numbers", ()))}
+        )

@@ -9,9 +9,9 @@ from django.db.models import F, Q, QuerySet
 from common.japanese.identifiers import phone_text
 from common.japanese.text import search_key
 from common.listing import Column, DateFilter, IdFilter, choice_filter
-from orders.carrier.importers import EVENT_NEWS, RECORD_DETAILS
+from orders.carrier.importers import EVENT_TYPES, RECORD_DETAILS
 from orders.models import CarrierFile, CarrierRow
-from orders.states import News
+from orders.states import CarrierEventType
 from tenants.console.routing import console_url
 from tenants.feeds.mappings import FEEDS
 from tenants.listings import TenantListing
@@ -76,10 +76,10 @@ class EventListing(_RowListing):
     columns = [_NUMBER, _NEWS, *_DATED, _LINE, Column("責任者", "lead"), *_SOURCE]
 
     def rows(self) -> QuerySet[CarrierRow]:
-        return super().rows().exclude(news=News.RECORD)
+        return super().rows().exclude(news=CarrierEventType.RECORD)
 
     def filters(self) -> dict[str, django_filters.Filter]:
-        return {"news": choice_filter("news", "異動区分", EVENT_NEWS), **super().filters()}
+        return {"news": choice_filter("news", "異動区分", EVENT_TYPES), **super().filters()}
 
 
 class RecordListing(_RowListing):
@@ -99,7 +99,7 @@ class RecordListing(_RowListing):
     ]
 
     def rows(self) -> QuerySet[CarrierRow]:
-        return super().rows().filter(news=News.RECORD)
+        return super().rows().filter(news=CarrierEventType.RECORD)
 
 
 class UnmatchedListing(_RowListing):

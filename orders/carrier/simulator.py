@@ -12,10 +12,10 @@ from common.bulk import insert_objects
 from common.dates import DAY, at_jst
 from orders.carrier import folders
 from orders.carrier.feeds import EVENTS, ORDERS, RECORDS, WITHDRAWING, inbox_feeds
-from orders.describing import NUMBER_LABELS
+from orders.display import NUMBER_LABELS
 from orders.fibre.consent import LATER_DAYS
 from orders.models import Area, FibreSettings, Order, SimulatedReply
-from orders.states import CLOSINGS, OPENINGS, Kind, News
+from orders.states import CLOSINGS, OPENINGS, CarrierEventType, Kind
 from tenants.feeds.convert import read_mapped, write_mapped
 from tenants.feeds.mappings import mapping_of
 from tenants.imports.declaration import Field
@@ -64,23 +64,29 @@ def _replies(order: Mapping[str, str], today: date) -> Iterator[SimulatedReply]:
         common = {"事業者受付番号": number, "日付": str(day), "通知日時": f"{at_jst(due, time(0)):%Y-%m-%d %H:%M:%S}"}
         return SimulatedReply(due_date=due, kind=feed, order_number=number, cells=common | cells)
 
-    def event(news: News, due: date, day: date, **cells: str) -> SimulatedReply:
+    def event(news: CarrierEventType, due: date, day: date, **cells: str) -> SimulatedReply:
         return reply(EVENTS.kind, due, day, 異動区分=str(news.label), 備考="模擬回線事業者", **cells)
 
     if order["送信区分"] == WITHDRAWING:
-        yield event(News.CANCELLED, today + DAY, today)
+        yield event(CarrierEventType.CANCELLED, today + DAY, today)
         return
     wished = date.fromisoformat(order["希望日"]) if order["希望日"] else today
     day = max(wished, today + (_LEAD_TIME if kind in (*OPENINGS, *_WITH_WORKS) else DAY))
     line_id, is_east = order["回線ID"] or f"CAF90{number[-8:]}", order["エリア"] != Area.WEST.label
-    yield event(News.ACCEPTED, today + DAY, today)
+    yield event(CarrierEventType.ACCEPTED, today + DAY, today)
     if kind in _WITH_WORKS:
-        yield event(News.SURVEY, today + 2 * DAY, day - 2 * DAY, 責任者="模擬現調班")
-        yield event(News.WORKS, today + 2 * DAY, day, 責任者="模擬工事班")
+        yield event(CarrierEventType.SURVEY, today + 2 * DAY, day - 2 * DAY, 責任者="模擬現調班")
+        yield event(CarrierEventType.WORKS, today + 2 * DAY, day, 責任者="模擬工事班")
     if kind == Kind.MOVE_OUT:
         consent = f"{'F' if is_east else 'T'}{today + DAY + LATER_DAYS:%m%d}{number[-6:]}"
         yield reply(RECORDS.kind, today + DAY, today + DAY, 回線ID=line_id, 事業者変更承諾番号=consent)
-    news = News.ENDED if kind in CLOSINGS else News.OPENED if kind in OPENINGS else News.CHANGED
+    news = (
+        CarrierEventType.ENDED
+        if kind in CLOSINGS
+        else CarrierEventType.OPENED
+        if kind in OPENINGS
+        else CarrierEventType.CHANGED
+    )
     yield event(news, day + DAY, day, 回線ID=line_id)
     if kind not in CLOSINGS:
         # Local numbers never start with 0, so nobody has the new ones.

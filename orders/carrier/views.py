@@ -2,21 +2,19 @@ import io
 from contextlib import suppress
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from common.errors import Refused
-from common.forms import Form, ParsedField
 from common.web.downloads import download_untrusted
-from orders.carrier import exchange, folders, recording
+from orders.carrier import exchange, folders, rows
 from orders.carrier.feeds import exchanged_feeds
-from orders.carrier.importers import parse_identifier
+from orders.carrier.forms import LinkForm
 from orders.carrier.listings import CARRIER_LISTINGS, FILE_COLOURS, CarrierFileListing
-from orders.carrier.outgoing import unsent_orders
+from orders.carrier.order_file import unsent_orders
 from orders.carrier.simulator import CARRIER_SIMULATOR
+from orders.jobs import EXCHANGE_JOB
 from orders.models import CarrierFile, CarrierRow, FibreSettings, Order
 from orders.states import OPEN
 from tenants.audit.log import record
@@ -24,16 +22,8 @@ from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.feeds.mappings import FEEDS
 from tenants.imports.declaration import IMPORTERS
-from tenants.jobs.kinds import JobKind, Progress
 from tenants.jobs.runner import start_job
-from tenants.permissions import Actor, Permission
-
-
-def _exchange(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    return {"message": f"{exchange.exchange_files(actor=actor)}。", "next": arguments["next"]}
-
-
-EXCHANGE_JOB = JobKind("carrier_exchange", Permission.LINE_VIEW, _exchange)
+from tenants.permissions import Permission
 
 
 class LineDatabasePage(ListPage):
@@ -98,21 +88,6 @@ class CarrierFilePage(Page):
         return redirect(request.path)
 
 
-def _find_order(text: str) -> Order:
-    if order := Order.objects.filter(number=parse_identifier(text)).first():
-        return order
-    raise Refused("この事業者受付番号のオーダーはありません。")
-
-
-class LinkForm(Form):
-    order = ParsedField(
-        _find_order,
-        label="紐付けるオーダー",
-        widget=forms.TextInput({"class": "short", "placeholder": "事業者受付番号"}),
-        help_text="同じ番号の行をすべて紐付けます。これから届く行も、このオーダーに反映します。",
-    )
-
-
 class CarrierRowPage(FormPage):
     permissions = [Permission.LINE_VIEW]
     form_class = LinkForm
@@ -141,13 +116,13 @@ class CarrierRowPage(FormPage):
     def post(self, request: HttpRequest) -> HttpResponseBase:
         self.actor.require(Permission.ORDER_CHANGE)
         if "set_aside" in request.POST:
-            recording.set_rows_aside(actor=self.actor, row=self.row)
+            rows.set_rows_aside(actor=self.actor, row=self.row)
         elif "unlink" in request.POST:
-            recording.link_rows(actor=self.actor, row=self.row, order=None)
+            rows.link_rows(actor=self.actor, row=self.row, order=None)
         else:
             return super().post(request)
         return redirect(self.back())
 
     def save(self, values: dict[str, Any]) -> str:
-        recording.link_rows(actor=self.actor, row=self.row, order=values["order"])
+        rows.link_rows(actor=self.actor, row=self.row, order=values["order"])
         return console_url("order", values["order"].number)

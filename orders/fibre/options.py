@@ -13,7 +13,7 @@ from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.tariff import Tariff
 from contracts.timeline import Timeline
 from contracts.validation.phone_numbers import holdings
-from orders.fibre import particulars
+from orders.fibre import order_fields
 from orders.models import Area, Order
 from orders.states import OPEN
 
@@ -25,7 +25,7 @@ ON_A_NUMBER = (Role.PHONE_RENTAL, Role.NUMBER_ADDON)
 NEEDS_PHONE = (Role.PHONE_ADDON, *ON_A_NUMBER, Role.EXTRA_NUMBER)
 CARRIED_ROLES = (Role.PHONE_PLAN, *NEEDS_PHONE, Role.TV, Role.REMOTE_SUPPORT, Role.EXTRA_MAIL)
 """What comes along with a 転用 or 事業者変更, which cannot add anything to the line."""
-_SECTIONS = {Role.PHONE_PLAN: particulars.PHONE, Role.TV: particulars.TV, Role.REMOTE_SUPPORT: particulars.SUPPORT}
+_SECTIONS = {Role.PHONE_PLAN: order_fields.PHONE, Role.TV: order_fields.TV, Role.REMOTE_SUPPORT: order_fields.SUPPORT}
 
 
 @dataclass
@@ -66,7 +66,7 @@ class Options:
     def known_numbers(self) -> list[str]:
         return [ordered.number for ordered in self.numbers if ordered.number]
 
-    def sections(self, tariff: Tariff) -> list[particulars.Section]:
+    def sections(self, tariff: Tariff) -> list[order_fields.Section]:
         roles = {item.role for code, item in tariff.items.items() if self.items.get(code)}
         return [section for role, section in _SECTIONS.items() if role in roles]
 

@@ -6,8 +6,8 @@ from django.db.models import Case, F, Q, QuerySet, Value, When
 from common.japanese.text import fold, search_key
 from common.listing import Column, choice_filter
 from contracts.services.suspensions import suspended_on
-from orders.isp.accounts import unsealed
-from orders.isp.addresses import is_over
+from orders.isp.services.accounts import decrypt_password
+from orders.isp.services.addresses import is_over
 from orders.models import FixedAddress, ServiceAccount
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
@@ -27,7 +27,7 @@ class ProvisioningListing(TenantListing):
     columns = [
         Column("種別", lambda row: row.get_kind_display(), "badge", sort="kind", colours={"ISP": "indigo"}),
         Column("アカウント", "address", "code", sort="name"),
-        Column("パスワード", lambda row: unsealed(row.sealed_password), on_page=False, secret=True),
+        Column("パスワード", lambda row: decrypt_password(row.sealed_password), on_page=False, secret=True),
         Column("IPアドレス", lambda row: row.ip if row.needs_fixed_ip else "", "code"),
         Column("状態", "state", "badge", sort="state", colours=_STATES),
         Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code)),

@@ -1,32 +1,16 @@
 from typing import Any
 
-from django import forms
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from common.forms import Form, ParsedField
-from orders.isp import accounts, addresses, rules
-from orders.models import FibreSettings, ServiceAccount
+from common.forms import Form
+from orders.isp.forms import GENERATED, AddressesForm, mailbox_field, password_field
+from orders.isp.services import accounts, addresses
+from orders.models import ServiceAccount
 from orders.views.line import AboutLine
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
-
-_GENERATED = "空欄なら自動で作ります。"
-_PASSWORD_RULE = "6〜16文字で、英大文字・数字・記号を含めます。"
-
-
-def password_field(label: str, if_empty: str = _GENERATED) -> ParsedField:
-    widget = forms.TextInput({"class": "short", "autocomplete": "off", "spellcheck": "false"})
-    return ParsedField(
-        rules.parse_password, label=label, required=False, widget=widget, help_text=_PASSWORD_RULE + if_empty
-    )
-
-
-def mailbox_field(if_empty: str = _GENERATED) -> ParsedField:
-    domains = "、".join(f"@{domain}" for domain in FibreSettings.current().mail_domains)
-    hint = (f"ドメインは {domains} です。@ より前だけでも構いません。" if domains else "") + if_empty
-    return ParsedField(rules.parse_mailbox, label="メールアドレス", required=False, help_text=hint)
 
 
 class PasswordsPage(AboutLine):
@@ -40,7 +24,7 @@ class PasswordsPage(AboutLine):
         }
 
 
-class AccountPage(AboutLine, FormPage):
+class IspAccountPage(AboutLine, FormPage):
     """Issues an account, or changes one."""
 
     permissions = [Permission.FIBRE_CHANGE]
@@ -60,7 +44,7 @@ class AccountPage(AboutLine, FormPage):
         return {"mail_address": (account.address if account.domain else account.name) if account else ""}
 
     def adapt(self, form: Form) -> None:
-        if_empty = "空欄なら変更しません。" if self.held else _GENERATED
+        if_empty = "空欄なら変更しません。" if self.held else GENERATED
         if self.kind == accounts.MAIL:
             form.fields["mail_address"] = mailbox_field(if_empty)
         form.fields[f"{self.kind}_password"] = password_field("パスワード", if_empty)
@@ -86,16 +70,6 @@ class RemoveMailboxPage(AboutLine, FormPage):
 
     def save(self, values: dict[str, Any]) -> None:
         accounts.remove_mailbox(actor=self.actor, account=self.held)
-
-
-class AddressesForm(Form):
-    action = forms.ChoiceField(label="操作", choices=[("add", "追加"), ("remove", "削除")], widget=forms.RadioSelect)
-    addresses = ParsedField(
-        addresses.parse_addresses,
-        label="IPアドレス",
-        widget=forms.Textarea({"rows": 4}),
-        help_text="192.0.2.1、192.0.2.8-192.0.2.15、192.0.2.0/28 の形で、1行に1つ。ネットワークの両端は除きます。",
-    )
 
 
 class AddressesPage(FormPage):

@@ -7,13 +7,13 @@ from django.db.models import Min
 from common.errors import Refused
 from contracts.timeline_loader import load_timeline
 from orders.carrier.feeds import PLACING, WITHDRAWING, incoming
-from orders.carrier.outgoing import file_name, queue_file
+from orders.carrier.order_file import file_name, queue_file
 from orders.mobile import simulator
-from orders.mobile.details import LABELS
-from orders.mobile.importers import THROTTLING, DataUseImporter, ResultImporter
-from orders.mobile.lines import line_of
+from orders.mobile.fulfilment.history import record_step
+from orders.mobile.importers import THROTTLING, DataUseImporter, MobileResultImporter
 from orders.mobile.models import Kind, MobileOrder, MobileResult, State
-from orders.mobile.tracing import trace
+from orders.mobile.order_fields import LABELS
+from orders.mobile.selectors import line_of
 from orders.models import CarrierFile
 from tenants.feeds.convert import write_mapped
 from tenants.feeds.mappings import Feed, mapping_of
@@ -49,7 +49,7 @@ def order_row(order: MobileOrder) -> dict[str, object]:
     return _head(order) | known | {LABELS[name]: value for name, value in order.details.items()}
 
 
-RESULTS = incoming(ResultImporter, "mobile_results*", {"結果": list(map(str, MobileResult.News.labels))})
+RESULTS = incoming(MobileResultImporter, "mobile_results*", {"結果": list(map(str, MobileResult.News.labels))})
 DATA_USE = incoming(DataUseImporter, "data_use*", {"制御状態": THROTTLING})
 ORDERS = Feed(
     "mobile_order_file",
@@ -87,6 +87,6 @@ def send_orders(actor: Actor) -> CarrierFile | None:
         rows.append(row)
         order.unsent_since, order.sent_at, order.problem = None, order.sent_at or tenant.now(), ""
         order.state = State.SENT if order.state == State.PLACED else order.state
-        trace(actor, order, f"{row['送信区分']}を卸元に送信しました({name})")
+        record_step(actor, order, f"{row['送信区分']}を卸元に送信しました({name})")
         simulator.read_order(tenant, order)
     return queue_file(actor, mapping, name, rows)

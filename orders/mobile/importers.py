@@ -11,16 +11,16 @@ from common.japanese.numbers import parse_measure
 from common.japanese.text import parse_text
 from contracts.importers.base import assign
 from contracts.validation.phone_numbers import holdings
-from orders.mobile.details import parse_iccid, parse_mnp_number
-from orders.mobile.following import News, record_results
+from orders.mobile.fulfilment.state_machine import ResultType, record_results
 from orders.mobile.models import DataUse, MobileResult
+from orders.mobile.order_fields import parse_iccid, parse_mnp_number
 from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 THROTTLING = ("通常", "制限中")
 
 
-class ResultImporter(Importer):
+class MobileResultImporter(Importer):
     kind = "mobile_results"
     title = "モバイルのオーダー結果"
     description = "卸元からの受付・発送・完了・エラーを、オーダーに反映します。同じ行は重複しません。"
@@ -29,7 +29,13 @@ class ResultImporter(Importer):
     max_rows = 100_000
     fields = [
         Field("オーダー受付番号", "order_number", lambda text: parse_code(text).upper(), required=True),
-        Field("結果", "news", choice_parser(News.choices), required=True, note="、".join(map(str, News.labels))),
+        Field(
+            "結果",
+            "news",
+            choice_parser(ResultType.choices),
+            required=True,
+            note="、".join(map(str, ResultType.labels)),
+        ),
         Field("日付", "day", parse_date, required=True),
         Field("電話番号", "phone", parse_phone, note="新規の完了までに必要です。"),
         Field("SIM製造番号", "iccid", parse_iccid),

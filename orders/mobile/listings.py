@@ -9,8 +9,8 @@ from common.japanese.text import fold
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
 from contracts.models import Contract, ContractNumber
 from customers.models import Customer
-from orders.mobile.details import HOLDER, LABELS
 from orders.mobile.models import DataUse, IdentityCheck, Kind, MobileLine, MobileOrder, MobileResult, State
+from orders.mobile.order_fields import HOLDER, LABELS
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission

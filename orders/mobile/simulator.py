@@ -11,8 +11,8 @@ from common.dates import DAY, add_months, at_jst
 from contracts.catalog.services.store import load_tariff
 from contracts.models import ContractNumber
 from orders.carrier.simulator import CARRIER_SIMULATOR
-from orders.mobile.lines import has_voice
 from orders.mobile.models import OPENINGS, DataUse, Kind, MobileOrder
+from orders.mobile.selectors import has_voice
 from orders.models import SimulatedReply
 from tenants.models import Tenant
 

@@ -2,7 +2,7 @@ from django.db import models
 
 from common.japanese.text import search_text
 from orders.models.orders import Order
-from orders.states import News
+from orders.states import CarrierEventType
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
@@ -40,7 +40,7 @@ class CarrierRow(TenantModel):
     order_number = models.CharField(max_length=30)
     order = models.ForeignKey(Order, null=True, related_name="rows", **WITHIN_TENANT)
     set_aside = models.BooleanField(default=False)
-    news = models.CharField(max_length=10, choices=News)
+    news = models.CharField(max_length=10, choices=CarrierEventType)
     day = models.DateField(null=True)
     notified_at = models.DateTimeField(null=True)
     line_id = models.CharField(max_length=30, default="")

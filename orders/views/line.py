@@ -2,24 +2,25 @@
 
 from typing import Any
 
-from django import forms
 from django.http import Http404
 
-from common.forms import Form, ParsedField, text_field
+from common.forms import Form
 from contracts.views.detail import AboutContract
-from orders.fibre import configuration, lines, particulars
-from orders.fibre.changes import CHANGES
-from orders.fibre.forms import add_area, add_sections
-from orders.isp.accounts import MAIL, NETWORK, mailboxes_allowed
+from orders.fibre import order_fields
+from orders.fibre.services import lines
+from orders.fibre.services import settings as setting_services
+from orders.fibre.services.changes import CHANGES
+from orders.forms.sections import add_area, add_sections
+from orders.forms.settings import FibreSettingsForm
 from orders.isp.listings import AddressListing, ProvisioningListing
-from orders.isp.rules import parse_domain
-from orders.listings import LineListing
+from orders.isp.services.accounts import MAIL, NETWORK, mailboxes_allowed
+from orders.listings import FibreLineListing
 from orders.models import FibreSettings, FixedAddress
 from tenants.console.pages import FormPage, ListPage
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
-LINE_LISTINGS = (LineListing, ProvisioningListing, AddressListing)
+LINE_LISTINGS = (FibreLineListing, ProvisioningListing, AddressListing)
 
 
 class AboutLine(AboutContract):
@@ -62,9 +63,9 @@ class CorrectLinePage(AboutLine, FormPage):
         return {**line.particulars, "area": line.area if line.pk else ""}
 
     def adapt(self, form: Form) -> None:
-        add_sections(form, [particulars.LINE, particulars.SITE])
+        add_sections(form, [order_fields.LINE, order_fields.SITE])
         add_area(form)
-        add_sections(form, [particulars.MANAGER, particulars.SUPPORT])
+        add_sections(form, [order_fields.MANAGER, order_fields.SUPPORT])
         for field in form.fields.values():
             field.required = False
 
@@ -80,39 +81,6 @@ class LinesPage(ListPage):
         return {"tabs": [(listing.kind, listing.title) for listing in allowed]}
 
 
-def _domain_field(label: str, hint: str) -> ParsedField:
-    return ParsedField(parse_domain, label=label, required=False, help_text=hint)
-
-
-class FibreSettingsForm(Form):
-    sections = {"isp_domain": "ISP とメール", "notice_note": "開通案内", "exchange_time": "オーダー"}
-
-    isp_domain = _domain_field(
-        "ISP のドメイン(動的IP)", "ネットワークIDの @ より後ろです。発行済みのIDは変わりません。"
-    )
-    fixed_isp_domain = _domain_field("ISP のドメイン(固定IP)", "空欄なら動的IPと同じです。")
-    mail_domains = ParsedField(
-        lambda text: list(dict.fromkeys(map(parse_domain, text.split()))),
-        label="メールのドメイン",
-        empty=[],
-        required=False,
-        help_text="複数あれば空白で区切ります。最初のものが標準です。",
-    )
-    mail_server = _domain_field("メールサーバー", "開通案内に載せるホスト名です。")
-    notice_note = text_field("開通案内の備考", limit=400, rows=3, required=False, help_text="頭紙に載ります。")
-    exchange_time = forms.TimeField(
-        label="ファイル連携の時刻",
-        widget=forms.TimeInput({"type": "time"}, format="%H:%M"),
-        help_text="毎日この時刻に、受信フォルダを取り込み、オーダーファイルを書き出します。",
-    )
-    stuck_days = forms.IntegerField(
-        label="停滞とみなす日数",
-        min_value=1,
-        max_value=90,
-        help_text="予定日がないまま、この日数動きがないと「要対応」に並びます。",
-    )
-
-
 class FibreSettingsPage(FormPage):
     permissions = [Permission.TENANT_SETTINGS]
     form_class = FibreSettingsForm
@@ -120,11 +88,11 @@ class FibreSettingsPage(FormPage):
 
     def initial(self) -> dict[str, Any]:
         settings = FibreSettings.current()
-        values = {name: getattr(settings, name) for name in configuration.SETTINGS}
+        values = {name: getattr(settings, name) for name in setting_services.SETTINGS}
         return values | {"mail_domains": " ".join(settings.mail_domains)}
 
     def back(self) -> str:
         return console_url("fibre_settings")
 
     def save(self, values: dict[str, Any]) -> None:
-        configuration.change_fibre_settings(actor=self.actor, values=values)
+        setting_services.change_fibre_settings(actor=self.actor, values=values)

@@ -7,13 +7,13 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 
 from common.errors import Refused
-from orders import handling
-from orders.fibre.configuration import change_fibre_settings
 from orders.fibre.options import Options
-from orders.isp import rules
-from orders.isp.accounts import Credentials, change_account, issue_account
-from orders.isp.addresses import add_addresses, parse_addresses, remove_addresses
+from orders.fibre.services.settings import change_fibre_settings
+from orders.isp import validation
+from orders.isp.services.accounts import Credentials, change_account, issue_account
+from orders.isp.services.addresses import add_addresses, parse_addresses, remove_addresses
 from orders.listings import QueueListing
+from orders.services import actions
 from orders.states import Kind
 from tenants.isolation.guards import tenant_models
 from tenants.permissions import Permission
@@ -29,12 +29,12 @@ def provisioned(acme):
 @pytest.mark.parametrize("name", ["a", ".ab", "a..b", "a+b", "catchall", "x-CatchAll", "a" * 65, "あい", "ab@bad"])
 def test_a_bad_mail_name_is_refused(name):
     with pytest.raises(Refused):
-        rules.parse_mailbox(name)
+        validation.parse_mailbox(name)
 
 
 @pytest.mark.parametrize("name", ["ab", "0_a-b.", "xcatchall", "a" * 64])
 def test_a_good_mail_name_is_taken_in_any_case(name):
-    assert rules.parse_mailbox(name.upper()) == name
+    assert validation.parse_mailbox(name.upper()) == name
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_a_good_mail_name_is_taken_in_any_case(name):
 )
 def test_a_password_must_meet_the_stricter_policy(password):
     with pytest.raises(Refused):
-        rules.parse_password(password)
+        validation.parse_password(password)
 
 
 def test_a_password_may_not_be_the_address(acme):
@@ -94,7 +94,7 @@ def test_passwords_are_nowhere_in_the_clear(acme, caplog):
 
 def test_an_address_passes_on_only_if_it_was_never_used_or_to_the_same_customer(acme):
     taro = Credentials(mail_address="taro")
-    handling.withdraw_order(actor=acme.actor, order=new_line(acme, customer="C2", credentials=taro), reason="誤り")
+    actions.withdraw_order(actor=acme.actor, order=new_line(acme, customer="C2", credentials=taro), reason="誤り")
     tell(acme, new_line(acme, credentials=taro), "開通,2026-01-02", "廃止,2026-01-03")
     acme.advance("2026-01-04")
     with pytest.raises(Refused, match="すでに使われています"):
@@ -120,7 +120,7 @@ def test_each_fixed_line_gets_one_address_of_the_pool_once_there_is_one(acme):
     assert [(order.pk, order.reason) for order in QueueListing(acme.actor).rows()] == [(third.pk, "固定IP未割当")]
     with pytest.raises(Refused, match="割り当てられています"):
         remove_addresses(actor=acme.actor, addresses=["192.0.2.1"])
-    handling.withdraw_order(actor=acme.actor, order=first, reason="中止")
+    actions.withdraw_order(actor=acme.actor, order=first, reason="中止")
     assert [row["IPアドレス"] for row in provisioned(acme)[::2]] == ["", "192.0.2.2", "192.0.2.1"]
 
 

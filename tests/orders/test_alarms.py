@@ -7,8 +7,8 @@ from alarms.events import set_recipients
 from alarms.models import Mail
 from alarms.tasks import deliver
 from common.japanese.eras import parse_moment
-from orders import handling
-from orders.alerts import FIBRE_EVENTS
+from orders.alarm_events import FIBRE_EVENTS
+from orders.services import actions
 from tenants.models import Tenant
 from tenants.tasks import catch_up
 from tests.ordering import new_line, tell
@@ -36,10 +36,10 @@ def test_each_of_the_15_alarms_comes_of_its_cause_and_arrives_once(acme, mail_se
         mail_server.start()
     given_up = new_line(acme)
     listen(acme)
-    handling.withdraw_order(actor=acme.actor, order=given_up, reason="中止")
+    actions.withdraw_order(actor=acme.actor, order=given_up, reason="中止")
     order = new_line(acme, plan="home-fixed-ip")
-    handling.change_memo(actor=acme.actor, order=order, memo="午前希望")
-    handling.ask(actor=acme.actor, order=order, text="部屋番号は?")
+    actions.change_memo(actor=acme.actor, order=order, memo="午前希望")
+    actions.ask(actor=acme.actor, order=order, text="部屋番号は?")
     news = [
         "現調日,2026-01-10,2026-01-02 09:00,,現調A",
         "工事日,2026-01-20,2026-01-02 09:00,,工事A",
@@ -68,7 +68,7 @@ def test_the_reminder_comes_four_days_before_each_works_date(acme):
     order, withdrawn, soon = (new_line(acme) for _ in range(3))
     for each in (order, withdrawn):
         tell(acme, each, "工事日,2026-01-20")
-    handling.withdraw_order(actor=acme.actor, order=withdrawn, reason="中止")
+    actions.withdraw_order(actor=acme.actor, order=withdrawn, reason="中止")
     acme.advance("2026-01-15 23:59")
     assert reminders() == []
     acme.advance("2026-01-17")

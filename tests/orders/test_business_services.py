@@ -13,7 +13,7 @@ from contracts.services import lifecycle
 from contracts.services.cancellation_quote import quote_cancellation
 from orders.fibre.options import PORTED, Options, OrderedNumber
 from orders.models import Order
-from orders.quoting import quote
+from orders.services.quotes import quote
 from orders.states import Kind
 from orders.works import Works
 from tests.browser.steps import pdf_text

@@ -6,10 +6,10 @@ from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
 from contracts.services.lifecycle import change_plan
 from contracts.timeline_loader import load_timeline
-from orders import handling
 from orders.carrier.feeds import order_row
 from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber, held_on
 from orders.models import FibreLine
+from orders.services import actions
 from orders.states import Kind
 from tests.ordering import PARTICULARS, change, new_line, running_line, state, tell
 from tests.reseller import day
@@ -118,7 +118,7 @@ def test_moving_out_waits_for_overdue_bills_and_other_orders(acme):
     other = change(acme, contract, Kind.PLAN, plan="home")
     with pytest.raises(Refused, match=other.number):
         change(acme, contract, Kind.MOVE_OUT)
-    handling.withdraw_order(actor=acme.actor, order=other, reason="転出のため")
+    actions.withdraw_order(actor=acme.actor, order=other, reason="転出のため")
 
     acme.advance("2026-03-01")
     with pytest.raises(Refused, match=acme.invoice("2026-02").number):

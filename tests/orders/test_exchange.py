@@ -6,12 +6,12 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from common.errors import Refused
 from common.japanese.eras import parse_moment
-from orders import handling
 from orders.carrier import folders
 from orders.carrier.exchange import exchange_files, import_again
 from orders.carrier.feeds import EVENTS, ORDERS
 from orders.fibre.options import NEW_NUMBER, Options, OrderedNumber
 from orders.models import CarrierFile, Order
+from orders.services import actions
 from orders.states import Kind
 from tenants.feeds.mappings import save_mapping
 from tenants.models import Tenant
@@ -44,9 +44,9 @@ def sent(acme, name):
 
 def test_an_order_and_its_withdrawal_each_go_out_once(acme):
     order, never_sent = new_line(acme, options=Options({"tv": 1})), new_line(acme)
-    handling.withdraw_order(actor=acme.actor, order=never_sent, reason="誤り")
+    actions.withdraw_order(actor=acme.actor, order=never_sent, reason="誤り")
     acme.advance("2026-01-05")
-    handling.withdraw_order(actor=acme.actor, order=order, reason="中止")
+    actions.withdraw_order(actor=acme.actor, order=order, reason="中止")
     acme.advance("2026-01-09")
     (placed,), (withdrawn,) = (sent(acme, name) for name in names(acme, "outbox"))
     assert names(acme, "outbox") == ["orders_20260101_00001.csv", "orders_20260105_00002.csv"]

@@ -4,7 +4,7 @@ from pypdf import PdfReader
 
 from customers.services.customers import change_customer
 from orders.fibre.options import PORTED, Options, OrderedNumber
-from orders.isp.accounts import Credentials, change_account
+from orders.isp.services.accounts import Credentials, change_account
 from orders.states import Kind
 from tenants.permissions import Permission
 from tests.crawling import body

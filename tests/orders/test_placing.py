@@ -2,11 +2,11 @@ import pytest
 
 from common.errors import Refused
 from contracts.models import Contract
-from orders import handling
 from orders.fibre.areas import area_of
 from orders.fibre.consent import check_consent
 from orders.fibre.options import CARRIED_OVER, NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.models import Order
+from orders.services import actions
 from orders.states import Kind
 from tenants.services.settings import change_tenant_settings
 from tests.ordering import new_line, state, tell
@@ -95,10 +95,10 @@ def test_a_consent_number_is_free_again_once_its_order_is_withdrawn(acme):
     first = new_line(acme, **given)
     with pytest.raises(Refused, match=first.number):
         new_line(acme, **given)
-    handling.withdraw_order(actor=acme.actor, order=first, reason="誤り")
+    actions.withdraw_order(actor=acme.actor, order=first, reason="誤り")
     second = new_line(acme, **given)
     with pytest.raises(Refused, match=second.number):
-        handling.reinstate_order(actor=acme.actor, order=first)
+        actions.reinstate_order(actor=acme.actor, order=first)
 
 
 def test_a_tenant_of_nttpc_cannot_order_a_prorated_plan(new_reseller):

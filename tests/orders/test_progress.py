@@ -4,12 +4,12 @@ import pytest
 
 from common.errors import Refused
 from contracts.models import Contract
-from orders import handling
-from orders.carrier.recording import enter_news, link_rows, set_rows_aside
+from orders.carrier.rows import enter_carrier_event, link_rows, set_rows_aside
 from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.listings import QueueListing
 from orders.models import CarrierRow, OpeningNotice, Order
-from orders.states import Kind, News
+from orders.services import actions
+from orders.states import CarrierEventType, Kind
 from tests.ordering import EVENT_HEADER, new_line, running_line, state, tell
 from tests.reseller import day, padded
 from tests.seeds import seeds
@@ -98,7 +98,7 @@ def test_an_order_that_cannot_take_effect_waits_and_holds_up_no_other(acme):
     assert [state(order) for order in (blocked, *others)] == ["反映エラー", "完了", "完了", "完了"]
 
     acme.contracts("OLD,C2,home,2025-01-01,2026-01-19,0355550100")
-    handling.apply_again(actor=acme.actor, order=blocked)
+    actions.apply_again(actor=acme.actor, order=blocked)
     assert (state(blocked), acme.contract(blocked.contract.code).start_date) == ("完了", day("2026-01-20"))
 
 
@@ -119,22 +119,24 @@ def test_a_row_with_no_order_waits_until_staff_link_it(acme):
 
 def test_a_withdrawn_order_is_not_started_by_the_carrier_unless_staff_agree(acme):
     order = new_line(acme)
-    handling.withdraw_order(actor=acme.actor, order=order, reason="中止")
+    actions.withdraw_order(actor=acme.actor, order=order, reason="中止")
     tell(acme, order, "開通,2026-01-20")
     assert (state(order), order.contract.start_date, "完了の通知" in order.problem) == ("取下げ", None, True)
-    handling.reinstate_order(actor=acme.actor, order=order)
+    actions.reinstate_order(actor=acme.actor, order=order)
     contract = acme.contract(order.contract.code)
     assert (state(order), contract.start_date, contract.abandoned) == ("完了", day("2026-01-20"), False)
 
 
 def test_completion_locks_the_memo_and_ends_withdrawal(acme):
     order = new_line(acme)
-    handling.change_memo(actor=acme.actor, order=order, memo="午前希望")
-    enter_news(actor=acme.actor, order=order, news=News.OPENED, day=day("2026-01-01"), note="電話で確認")
+    actions.change_memo(actor=acme.actor, order=order, memo="午前希望")
+    enter_carrier_event(
+        actor=acme.actor, order=order, news=CarrierEventType.OPENED, day=day("2026-01-01"), note="電話で確認"
+    )
     with pytest.raises(Refused, match="完了"):
-        handling.change_memo(actor=acme.actor, order=order, memo="午後希望")
+        actions.change_memo(actor=acme.actor, order=order, memo="午後希望")
     with pytest.raises(Refused, match="完了"):
-        handling.withdraw_order(actor=acme.actor, order=order, reason="中止")
+        actions.withdraw_order(actor=acme.actor, order=order, reason="中止")
     assert Order.objects.get().memo == "午前希望"
 
 

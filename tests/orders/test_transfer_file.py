@@ -4,9 +4,9 @@ import io
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from orders import handling
-from orders.isp.accounts import unsealed
+from orders.isp.services.accounts import decrypt_password
 from orders.models import Order, ServiceAccount
+from orders.services import actions
 from tests.ordering import TRANSFER_HEADER, tell
 from tests.reseller import padded
 
@@ -44,7 +44,7 @@ def test_a_row_updates_its_order_until_the_carrier_has_it(acme):
     assert check(acme, "C1,apartment,E0110000001,ヤマダ,,支社,,taro").updated == 1
     order, (network, mail) = Order.objects.get(), ServiceAccount.objects.order_by("pk")
     assert (order.contract.first_plan.code, order.contract.site) == ("apartment", "支社")
-    assert (unsealed(network.sealed_password), mail.name) == ("Abc123!", "taro")
+    assert (decrypt_password(network.sealed_password), mail.name) == ("Abc123!", "taro")
 
     tell(acme, order, "受付,2026-01-01")
     (error,) = check(acme, "C1,home,E0110000001,ヤマダ").errors
@@ -53,7 +53,7 @@ def test_a_row_updates_its_order_until_the_carrier_has_it(acme):
 
 def test_a_withdrawn_order_is_not_placed_again_by_its_file(acme):
     check(acme, *rows(1))
-    handling.withdraw_order(actor=acme.actor, order=Order.objects.get(), reason="中止")
+    actions.withdraw_order(actor=acme.actor, order=Order.objects.get(), reason="中止")
     assert (check(acme, *rows(1)).unchanged, Order.objects.count()) == (1, 1)
 
 

@@ -17,7 +17,7 @@ from contracts.catalog.io.load import MAX_CATALOG_BYTES, read_catalog
 from contracts.catalog.models import SERVICE_NAMES
 from contracts.catalog.services import install
 from contracts.catalog.services.store import load_tariff
-from orders import quoting
+from orders.services import quotes
 from orders.states import Kind
 from tenants.audit.log import record
 from tenants.permissions import Permission
@@ -118,14 +118,14 @@ _MONTH = out.giving(
 )
 
 
-@endpoint("POST quotes/", *quoting.QUOTING, takes=_WANTED, gives=out.giving("Quote", months=_MONTH(many=True)))
+@endpoint("POST quotes/", *quotes.QUOTING, takes=_WANTED, gives=out.giving("Quote", months=_MONTH(many=True)))
 def quote(call: Call) -> dict[str, Any]:
     """Quote a new contract's first three months
 
     The engine that makes the invoices computes it. Nothing is stored.
     """
     values, plan = call.values, call.values["plan"].code
-    months = quoting.quote(
+    months = quotes.quote(
         actor=call.actor,
         plan=plan,
         options=parts.options_in(values, plan),

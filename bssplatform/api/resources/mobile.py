@@ -15,9 +15,10 @@ from bssplatform.api.resources.orders import MEMO, WITHDRAWAL
 from common.errors import Refused
 from contracts.custom_fields import remarks_in
 from contracts.models import Contract
-from orders.mobile import details, ordering
+from orders.mobile import order_fields
 from orders.mobile.listings import MobileOrderListing
 from orders.mobile.models import OPENINGS, Kind, MobileOrder, State
+from orders.mobile.services import place
 from tenants.permissions import Permission
 
 _ORDER = out.giving(
@@ -40,7 +41,7 @@ _ORDER = out.giving(
 _DETAILS = taking(
     "MobileDetails",
     **particular_fields(
-        each for sections in details.SECTIONS.values() for section in sections for each in section.particulars
+        each for sections in order_fields.SECTIONS.values() for section in sections for each in section.particulars
     ),
 )
 
@@ -81,10 +82,10 @@ _QUERY = list_query(
 )
 
 
-def _request(values: dict[str, Any]) -> ordering.Request:
-    used = [each.name for section in details.SECTIONS.get(values["kind"], ()) for each in section.particulars]
+def _request(values: dict[str, Any]) -> place.MobileOrderRequest:
+    used = [each.name for section in order_fields.SECTIONS.get(values["kind"], ()) for each in section.particulars]
     require_all_used(values.get("details", {}), used, "details.")
-    return ordering.Request(
+    return place.MobileOrderRequest(
         Kind(values["kind"]), **{name: values[name] for name in ("plan", *_shared()) if name in values}
     )
 
@@ -109,7 +110,7 @@ def order_sim(call: Call) -> MobileOrder:
         name: call.values[name] for name in ("customer", "channel", "site", "contract_memo") if name in call.values
     }
     remarks = remarks_in(call.values.get("remarks", {}))
-    return ordering.order_sim(actor=call.actor, request=_request(call.values), remarks=remarks, **named)
+    return place.order_sim(actor=call.actor, request=_request(call.values), remarks=remarks, **named)
 
 
 @endpoint(
@@ -121,7 +122,7 @@ def order_mobile_change(call: Call, code: str) -> MobileOrder:
     require_all_used({name: values.get(name) for name in (Kind.PLAN.value, Kind.OPTIONS.value)}, [values["kind"]])
     if values["kind"] == Kind.OPTIONS and "options" not in values:
         raise Refused("変更後のオプションをすべて指定してください。", field="options")
-    return ordering.order_change(actor=call.actor, contract=contract, request=_request(values))
+    return place.order_change(actor=call.actor, contract=contract, request=_request(values))
 
 
 @endpoint("GET mobile-orders/<code:number>/", Permission.MOBILE_VIEW, gives=_ORDER)
@@ -133,10 +134,10 @@ def get_mobile_order(call: Call, number: str) -> MobileOrder:
 @endpoint("PATCH mobile-orders/<code:number>/", Permission.MOBILE_CHANGE, takes=MEMO)
 def change_mobile_order_memo(call: Call, number: str) -> None:
     """Change a mobile order's memo"""
-    ordering.change_memo(actor=call.actor, order=_found(number), **call.values)
+    place.change_memo(actor=call.actor, order=_found(number), **call.values)
 
 
 @endpoint("POST mobile-orders/<code:number>/withdraw/", Permission.MOBILE_CHANGE, takes=WITHDRAWAL)
 def withdraw_mobile_order(call: Call, number: str) -> None:
     """Withdraw a mobile order"""
-    ordering.withdraw(actor=call.actor, order=_found(number), **call.values)
+    place.withdraw(actor=call.actor, order=_found(number), **call.values)

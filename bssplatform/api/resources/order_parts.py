@@ -10,9 +10,9 @@ from common.japanese.identifiers import parse_phone
 from contracts.catalog.services.store import load_tariff
 from contracts.services.items import MAX_QUANTITY
 from orders.fibre import options
-from orders.fibre.option_fields import NUMBER_CHOICES
 from orders.fibre.options import Options, OrderedNumber
-from orders.fibre.particulars import Particular
+from orders.fibre.order_fields import OrderField
+from orders.forms.options import NUMBER_CHOICES
 from orders.works import Works
 
 _SOURCES = {"new": options.NEW_NUMBER, "ported": options.PORTED, "carried_over": options.CARRIED_OVER}
@@ -47,7 +47,7 @@ WORKS = taking(
 )
 
 
-def particular_fields(particulars: Iterable[Particular]) -> dict[str, Any]:
+def particular_fields(particulars: Iterable[OrderField]) -> dict[str, Any]:
     return {
         each.name: Choice(each.choices, each.label) if each.choices else Text(each.parse, each.label)
         for each in particulars

@@ -15,17 +15,17 @@ from common.errors import Refused
 from contracts.custom_fields import remarks_in
 from contracts.models import Contract
 from contracts.timeline_loader import load_timeline
-from orders import handling
-from orders.carrier import recording
-from orders.carrier.importers import EVENT_NEWS, parse_identifier
-from orders.fibre import changes, opening
+from orders.carrier import rows
+from orders.carrier.importers import EVENT_TYPES, parse_identifier
 from orders.fibre.consent import parse_consent_number
-from orders.fibre.particulars import PARTICULARS
-from orders.isp.accounts import Credentials
-from orders.isp.rules import parse_mailbox, parse_password
+from orders.fibre.order_fields import ORDER_FIELDS
+from orders.fibre.services import changes, new_lines
+from orders.isp.services.accounts import Credentials
+from orders.isp.validation import parse_mailbox, parse_password
 from orders.listings import OrderListing
 from orders.models import Area, Order
-from orders.placing import Placed
+from orders.services import actions
+from orders.services.place import Placed
 from orders.states import OPENINGS, Kind, State
 from tenants.permissions import Permission
 
@@ -53,7 +53,7 @@ _ORDER = out.giving(
     placed_by=out.text(),
 )
 _PLACED = out.giving("PlacedOrder", order=_ORDER(), warnings=out.texts())
-_PARTICULARS = taking("Particulars", **parts.particular_fields(PARTICULARS.values()))
+_PARTICULARS = taking("Particulars", **parts.particular_fields(ORDER_FIELDS.values()))
 
 
 def _shared() -> dict[str, Any]:
@@ -132,7 +132,7 @@ def order_line(call: Call) -> Placed:
     elif not values.get("consent_number"):
         raise Refused("承諾番号は必須です。", field="consent_number")
     plain = ("line", "area", "consent_number", "consent_date", "site", "contract_memo", "memo")
-    application = opening.Application(
+    application = new_lines.Application(
         kind,
         values["customer"],
         plan,
@@ -144,7 +144,7 @@ def order_line(call: Call) -> Placed:
         remarks=remarks_in(values.get("remarks", {})),
         **{name: values[name] for name in plain if name in values},
     )
-    return _placed(call, opening.order_line(actor=call.actor, application=application))
+    return _placed(call, new_lines.order_line(actor=call.actor, application=application))
 
 
 @endpoint("POST contracts/<code:code>/orders/", Permission.FIBRE_CHANGE, takes=_CHANGE, gives=_PLACED, status=201)
@@ -180,19 +180,19 @@ WITHDRAWAL = taking("Withdrawal", reason=words(200, required=True))
 @endpoint("PATCH orders/<code:number>/", Permission.ORDER_CHANGE, takes=MEMO)
 def change_order_memo(call: Call, number: str) -> None:
     """Change an order's memo"""
-    handling.change_memo(actor=call.actor, order=_found(number), **call.values)
+    actions.change_memo(actor=call.actor, order=_found(number), **call.values)
 
 
 @endpoint("POST orders/<code:number>/withdraw/", Permission.ORDER_CHANGE, takes=WITHDRAWAL)
 def withdraw_order(call: Call, number: str) -> None:
     """Withdraw an order"""
-    handling.withdraw_order(actor=call.actor, order=_found(number), **call.values)
+    actions.withdraw_order(actor=call.actor, order=_found(number), **call.values)
 
 
 @endpoint("POST orders/<code:number>/reinstate/", Permission.ORDER_CHANGE)
 def reinstate_order(call: Call, number: str) -> None:
     """Take a withdrawal back"""
-    handling.reinstate_order(actor=call.actor, order=_found(number))
+    actions.reinstate_order(actor=call.actor, order=_found(number))
 
 
 @endpoint(
@@ -202,12 +202,12 @@ def reinstate_order(call: Call, number: str) -> None:
 )
 def ask_about_order(call: Call, number: str) -> None:
     """Raise a 確認依頼"""
-    handling.ask(actor=call.actor, order=_found(number), **call.values)
+    actions.ask(actor=call.actor, order=_found(number), **call.values)
 
 
 _NEWS = taking(
     "OrderNews",
-    news=Choice(EVENT_NEWS, required=True),
+    news=Choice(EVENT_TYPES, required=True),
     day=Day(required=True),
     line_id=Text(parse_identifier),
     lead=words(100, "Who is in charge."),
@@ -218,4 +218,4 @@ _NEWS = taking(
 @endpoint("POST orders/<code:number>/news/", Permission.ORDER_CHANGE, takes=_NEWS)
 def enter_order_news(call: Call, number: str) -> None:
     """Enter progress that the carrier reported outside its files"""
-    recording.enter_news(actor=call.actor, order=_found(number), **call.values)
+    rows.enter_carrier_event(actor=call.actor, order=_found(number), **call.values)

@@ -20,7 +20,7 @@ from common.japanese.text import fold
 from contracts.catalog.io.load import find_catalog, shipped_catalogs
 from contracts.catalog.services.store import load_tariff
 from customers.models import PaymentMethod
-from orders.isp.rules import parse_domain
+from orders.isp.validation import parse_domain
 from orders.models import FibreSettings
 from tenants.accounts.services.built_in import BUILT_IN_ACCOUNTS
 from tenants.console.pages import FormPage, SecretPage

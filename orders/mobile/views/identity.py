@@ -1,42 +1,23 @@
 import io
 from typing import Any
 
-from django import forms
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from common.forms import FilesField, Form, ParsedField, text_field
-from common.japanese.eras import parse_moment, parse_month
+from common.forms import FilesField, Form
+from common.japanese.eras import parse_month
 from common.web.downloads import download, download_untrusted
 from contracts.catalog.enums import Service
 from contracts.models import Contract
-from orders.fibre.forms import choice_field
-from orders.mobile import details, documents, identity, lines
+from orders.mobile import order_fields, selectors
+from orders.mobile.forms import ElsewhereForm, VerdictForm
 from orders.mobile.models import IdentityCheck, IdentityDocument
+from orders.mobile.services import identity, identity_documents
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 _IMAGES = {"jpg": "image/jpeg", "png": "image/png"}
-
-
-def _method_field() -> forms.ChoiceField:
-    field = choice_field("確認の方法", identity.METHODS, required=True)
-    field.help_text = "2026年4月から、オンラインでは画像だけの確認は足りません。"
-    return field
-
-
-class VerdictForm(Form):
-    conditions = {"method": ("verdict", [identity.PASSED])}
-
-    verdict = forms.ChoiceField(
-        label="判定",
-        choices=[(each, each) for each in identity.VERDICTS],
-        widget=forms.RadioSelect,
-        help_text="判定不可と、2回目の不備は、申込をキャンセルします。",
-    )
-    method = _method_field()
-    note = text_field("理由・備考", limit=300, required=False, help_text="不備の理由は、お客さまへのメールに載ります。")
 
 
 class CheckPage(FormPage):
@@ -49,8 +30,8 @@ class CheckPage(FormPage):
         self.check = get_object_or_404(IdentityCheck, pk=self.kwargs["pk"])
 
     def context(self) -> dict[str, Any]:
-        holder = lines.line_of(self.check.contract).holder
-        facts = [(each.label, holder.get(each.name, "")) for each in details.HOLDER.particulars[:5]]
+        holder = selectors.line_of(self.check.contract).holder
+        facts = [(each.label, holder.get(each.name, "")) for each in order_fields.HOLDER.particulars[:5]]
         return {
             "check": self.check,
             "facts": facts,
@@ -72,7 +53,7 @@ class DocumentPage(Page):
         self.document = get_object_or_404(IdentityDocument, pk=self.kwargs["pk"])
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        content, extension = documents.view(actor=self.actor, document=self.document), self.document.extension
+        content, extension = identity_documents.view(actor=self.actor, document=self.document), self.document.extension
         if extension in _IMAGES:
             return HttpResponse(
                 content, content_type=_IMAGES[extension], headers={"Content-Security-Policy": "sandbox"}
@@ -86,17 +67,10 @@ class ArchivePage(Page):
     def get(self, request: HttpRequest) -> HttpResponseBase:
         month = parse_month(request.GET.get("month") or f"{self.tenant.today():%Y-%m}")
         return download(
-            documents.archive(actor=self.actor, month=month),
+            identity_documents.archive(actor=self.actor, month=month),
             name=f"identity-{month:%Y%m}.zip",
             content_type="application/zip",
         )
-
-
-class ElsewhereForm(Form):
-    method = _method_field()
-    checker = text_field("確認者", limit=120)
-    at = ParsedField(parse_moment, label="確認日時", widget=forms.TextInput({"type": "datetime-local"}))
-    note = text_field("備考", limit=300, required=False)
 
 
 class ElsewherePage(FormPage):
@@ -117,5 +91,5 @@ class ElsewherePage(FormPage):
         return console_url("identity_checks")
 
     def save(self, values: dict[str, Any]) -> None:
-        files = [file.read(documents.MAX_BYTES + 1) for file in values.pop("files")]
+        files = [file.read(identity_documents.MAX_BYTES + 1) for file in values.pop("files")]
         identity.record_elsewhere(actor=self.actor, contract=self.contract, files=files, **values)

@@ -8,8 +8,8 @@ from alarms.services.outbox import deliver_due
 from common.dates import JST
 from common.errors import Refused
 from contracts.services.lifecycle import end_contract
-from orders.mobile import documents, identity
 from orders.mobile.models import IdentityCheck, IdentityDocument, Kind, MobileOrder
+from orders.mobile.services import identity, identity_documents
 from tenants.models import AuditEntry
 from tenants.permissions import Permission
 from tests.reseller import day
@@ -121,7 +121,7 @@ def test_the_months_archive_holds_the_checks_that_passed_in_it(acme, order):
     upload(acme)
     decide(acme, "完備")
     january, february = (
-        zipfile.ZipFile(documents.archive(actor=acme.actor, month=day(f"2026-0{n}-01"))) for n in (1, 2)
+        zipfile.ZipFile(identity_documents.archive(actor=acme.actor, month=day(f"2026-0{n}-01"))) for n in (1, 2)
     )
     assert (january.read(january.namelist()[0]), february.namelist()) == (PNG, ["results.csv"])
     assert "山田 太郎,1990-04-01" in january.read("results.csv").decode()

@@ -6,8 +6,9 @@ from alarms.models import Mail
 from common.errors import Refused
 from contracts.catalog.models import SalesChannel
 from contracts.timeline_loader import load_timeline
-from orders.mobile import alerts, lines, ordering
+from orders.mobile import alarm_events, selectors
 from orders.mobile.models import Kind, MobileOrder, MobileResult
+from orders.mobile.services import place
 from orders.models import CarrierFile
 from tenants.permissions import Permission
 from tenants.services.settings import change_tenant_settings
@@ -23,7 +24,7 @@ def alarms():
 
 @pytest.fixture
 def acme(acme):
-    set_recipients(actor=acme.actor, events=alerts.EVENTS, enabled=True, to=["a@example.com"], cc=[])
+    set_recipients(actor=acme.actor, events=alarm_events.EVENTS, enabled=True, to=["a@example.com"], cc=[])
     return acme
 
 
@@ -92,7 +93,7 @@ def test_each_kind_of_error_raises_its_own_alarm_once(acme):
         tell(acme, order, "エラー,2026-01-02")
         tell(acme, order, "エラー,2026-01-02", "受付,2026-01-01")
     assert alarms() == ["mobile.opening", "mobile.options", "mobile.sim", "mobile.closing"]
-    assert len(alerts.EVENTS) == 6
+    assert len(alarm_events.EVENTS) == 6
 
 
 def test_every_change_reaches_the_contract_and_the_bill(acme):
@@ -109,7 +110,7 @@ def test_every_change_reaches_the_contract_and_the_bill(acme):
         acme.advance(f"2026-02-{date}")
         tell(acme, order := change(acme, contract, kind, **more), f"完了,2026-02-{date}")
         assert (order.state, order.problem) == ("completed", "")
-    line = lines.line_of(contract)
+    line = selectors.line_of(contract)
     assert (line.sim_size, line.holder["holder_address"][:3], line.holder["holder"]) == (
         "MicroSIM",
         "大阪府",
@@ -149,8 +150,8 @@ def test_the_simulated_wholesaler_opens_a_sim_through_files_and_reports_its_use(
     order = new_sim(acme)
     acme.advance("2026-02-02")
     order.refresh_from_db()
-    assert (order.state, lines.line_of(order.contract).iccid[:4]) == ("completed", "8981")
-    assert len(lines.use_of(order.contract, acme.tenant.today()).by_day) > 25
+    assert (order.state, selectors.line_of(order.contract).iccid[:4]) == ("completed", "8981")
+    assert len(selectors.data_usage_of(order.contract, acme.tenant.today()).by_day) > 25
     kinds = set(CarrierFile.objects.values_list("kind", flat=True))
     assert kinds == {"mobile_order_file", "mobile_results", "data_use", "mobile_calls"}
 
@@ -159,7 +160,7 @@ def test_a_withdrawal_is_sent_only_if_the_order_was(acme):
     sent = new_sim(acme)
     acme.advance("2026-01-02T09:00")
     for order in (sent, unsent := new_sim(acme)):
-        ordering.withdraw(actor=acme.actor, order=order, reason="お客さまの都合")
+        place.withdraw(actor=acme.actor, order=order, reason="お客さまの都合")
     assert (sent.unsent_since is None, unsent.unsent_since is None) == (False, True)
 
 
@@ -169,7 +170,7 @@ def test_data_use_is_replaced_by_a_later_file(acme):
     report = acme.load(
         "data_use", "電話番号,日付,通信量MB,制御状態\n9001234567,2026/1/5,20,制限中\n09000000001,2026/1/5,1,"
     )
-    use = lines.use_of(contract, day("2026-01-06"))
+    use = selectors.data_usage_of(contract, day("2026-01-06"))
     assert (report.updated, len(report.warnings), use.three_days, str(use.this_month), use.is_throttled) == (
         1,
         1,
@@ -187,9 +188,7 @@ def test_staff_see_the_cost_first_and_a_second_click_orders_once(acme):
     assert not MobileOrder.objects.exists()
     assert client.post(url, values | {"place": 1}).url == client.post(url, values | {"place": 1}).url
     with pytest.raises(PermissionDenied):
-        ordering.withdraw(
-            actor=acme.actor_without(Permission.MOBILE_CHANGE), order=MobileOrder.objects.get(), reason="x"
-        )
+        place.withdraw(actor=acme.actor_without(Permission.MOBILE_CHANGE), order=MobileOrder.objects.get(), reason="x")
 
 
 def test_a_sim_that_was_moved_in_gets_its_record_and_is_found_by_it(acme):
@@ -210,6 +209,6 @@ def test_a_checked_holders_name_is_corrected_only_by_who_may_check_identities(ac
     assert list(client.post(url, values | {"holder": "別人"}).context["form"].errors) == ["holder"]
     assert client.post(url, values | {"sim_size": "MicroSIM"}).status_code == 302
     assert acme.staff().post(url, values | {"holder": "山田 太朗"}).status_code == 302
-    assert lines.line_of(contract).holder["holder"] == "山田 太朗"
+    assert selectors.line_of(contract).holder["holder"] == "山田 太朗"
     change(acme, contract, Kind.HOLDER)
     assert "進行中" in client.post(url, values).text

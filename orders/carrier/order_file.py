@@ -1,0 +1,68 @@
+"""The order file."""
+
+import hashlib
+
+from django.db.models import QuerySet
+
+from common.bulk import insert_objects, update_objects
+from common.errors import Refused
+from contracts.catalog.services.store import load_tariff
+from orders.carrier.feeds import ORDERS, order_row
+from orders.models import CarrierFile, Order
+from orders.services.place import note
+from orders.states import State
+from tenants.audit.log import record
+from tenants.feeds.convert import write_mapped
+from tenants.feeds.mappings import mapping_of
+from tenants.models import FeedMapping, Tenant
+from tenants.permissions import Actor
+
+_UNSENDABLE = "オーダーファイルに入れられません。"
+
+
+def unsent_orders() -> QuerySet[Order]:
+    return Order.objects.exclude(unsent_since=None)
+
+
+def send_orders(actor: Actor) -> CarrierFile | None:
+    """Each order and each withdrawal goes once. One that cannot go keeps the cause, and holds up no other."""
+    tenant, tariff, mapping = actor.tenant, load_tariff(), mapping_of(ORDERS.kind)
+    orders, rows, notes = list(unsent_orders().select_related("contract", "plan").order_by("pk")), [], []
+    name = file_name(tenant, mapping)
+    for order in orders:
+        try:
+            if order.consent_expiry and order.consent_expiry < tenant.today() and not order.withdrawn_at:
+                raise Refused("承諾番号の有効期限が切れています。取り下げて、新しい番号で申し込み直してください。")
+            write_mapped(mapping, [row := order_row(order, tariff)])
+        except Refused as refusal:
+            order.problem = _UNSENDABLE + str(refusal).removeprefix("2行目")
+            continue
+        rows.append(row)
+        order.unsent_since, order.problem = None, "" if order.problem.startswith(_UNSENDABLE) else order.problem
+        if order.state == State.PLACED:
+            order.state, order.sent_at, order.progressed_at = State.SENT, tenant.now(), tenant.now()
+        notes.append(note(actor, order, f"{row['送信区分']}を回線事業者に送信しました", name))
+    update_objects(orders)
+    insert_objects(notes)
+    return queue_file(actor, mapping, name, rows)
+
+
+def file_name(tenant: Tenant, mapping: FeedMapping) -> str:
+    serial = CarrierFile.objects.filter(kind=mapping.kind).count() + 1
+    return mapping.file_pattern.format(date=f"{tenant.today():%Y%m%d}", serial=f"{serial:05}")
+
+
+def queue_file(actor: Actor, mapping: FeedMapping, name: str, rows: list[dict[str, object]]) -> CarrierFile | None:
+    if not rows:
+        return None
+    content = write_mapped(mapping, rows)
+    record(actor, "オーダーファイルの作成", name, after={"件数": len(rows)})
+    return CarrierFile.objects.create(
+        kind=mapping.kind,
+        name=name,
+        content=content,
+        sha256=hashlib.sha256(content).hexdigest(),
+        at=actor.tenant.now(),
+        state=CarrierFile.State.TO_WRITE,
+        result=f"{len(rows):,} 件",
+    )

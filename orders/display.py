@@ -1,0 +1,51 @@
+"""An order in words, for its page, its confirmation, the CSV and the audit log."""
+
+import re
+
+from common.japanese.identifiers import phone_text
+from contracts.catalog.tariff import Tariff
+from orders.fibre import order_fields
+from orders.fibre.options import MAX_NUMBERS, Options
+from orders.models import Order
+from orders.works import Works
+
+_DATE = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
+NUMBER_LABELS = [f"電話番号{position}" for position in range(1, MAX_NUMBERS + 1)]
+CONTENT_LABELS = [
+    *(particular.label for particular in order_fields.ORDER_FIELDS.values()),
+    "オプション",
+    *NUMBER_LABELS,
+    "廃止する電話番号",
+    "付加サービスの対象番号",
+]
+
+
+def _item_text(name: str, quantity: int) -> str:
+    return name if quantity == 1 else f"{name} × {quantity}" if quantity else f"{name}(廃止)"
+
+
+def content_of(order: Order, tariff: Tariff) -> dict[str, str]:
+    """By those of CONTENT_LABELS that the order has."""
+    options = Options.of(order.options)
+    items = [_item_text(item.name, options.items[code]) for code, item in tariff.items.items() if code in options.items]
+    values = order_fields.labelled(order.particulars) | {"オプション": "\n".join(items)}
+    texts, last = [ordered.text(tariff) for ordered in options.numbers], len(NUMBER_LABELS) - 1
+    values |= dict(zip(NUMBER_LABELS, [*texts[:last], "\n".join(texts[last:])], strict=False))
+    values["廃止する電話番号"] = " ".join(map(phone_text, options.ended_numbers))
+    values["付加サービスの対象番号"] = " ".join(map(phone_text, options.addon_numbers))
+    return {label: value for label, value in values.items() if value}
+
+
+def audit_values(order: Order, tariff: Tariff) -> dict[str, str]:
+    values = {
+        "種別": order.get_kind_display(),
+        "プラン": order.plan.name,
+        "エリア": order.get_area_display(),
+        "希望日": "" if "works_wish1" in order.particulars else order.wished_date,
+        "承諾番号": order.consent_number,
+        "承諾番号取得日": order.consent_date,
+        "承諾番号有効期限": order.consent_expiry,
+    }
+    texts = {label: str(value) for label, value in values.items() if value} | content_of(order, tariff)
+    texts |= {"工事費": Works(**order.works).text(tariff)} if order.works else {}
+    return {label: text.replace("-", "/") if _DATE.fullmatch(text) else text for label, text in texts.items()}

@@ -1,0 +1,47 @@
+"""The alarms of mobile orders."""
+
+from alarms.events import Alarm, Event, raise_alarms
+from orders.mobile.models import Kind, MobileOrder
+from tenants.models import Tenant
+
+_GROUP = "オーダー(モバイル)"
+
+
+def _error(code: str, name: str) -> Event:
+    return Event(f"mobile.{code}", name, "オーダーがエラーになりました。", _GROUP)
+
+
+_OPENING, _CLOSING, _CHANGE = (
+    _error("opening", "新規利用・転入"),
+    _error("closing", "解約・転出"),
+    _error("options", "オプション追加・解約"),
+)
+_ERRORS: dict[str, Event] = {
+    **dict.fromkeys((Kind.NEW, Kind.MNP_IN), _OPENING),
+    **dict.fromkeys((Kind.CANCEL, Kind.MNP_OUT), _CLOSING),
+    Kind.OPTIONS: _CHANGE,
+    Kind.ACTIVATE: _error("activation", "切替(黒化)"),
+    Kind.SIM: _error("sim", "SIM 交換"),
+}
+AUTO_CANCELLED = Event(
+    "mobile.auto_cancelled",
+    "黒化失敗にともなう半黒 SIM 自動解約",
+    "黒化できなかった SIM の解約が完了しました。",
+    _GROUP,
+)
+EVENTS = (*dict.fromkeys(_ERRORS.values()), AUTO_CANCELLED)
+
+
+def raise_order_alarm(tenant: Tenant, order: MobileOrder, event: Event | None = None) -> None:
+    """By default, of its error. Kinds with no alarm of their own use that of options."""
+    event = event or _ERRORS.get(order.kind, _CHANGE)
+    facts = {
+        "オーダー受付番号": order.number,
+        "種別": order.get_kind_display(),
+        "顧客ID": order.customer.code,
+        "契約ID": order.contract.code,
+        "内容": order.problem,
+    }
+    body = "\n".join([event.cause, "", *(f"{label}: {value}" for label, value in facts.items() if value)])
+    references = {"order": order.number, "customer": order.customer.code, "contract": order.contract.code}
+    raise_alarms(tenant, [Alarm(event, order.number, body, references, order.customer_id)])
