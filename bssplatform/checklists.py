@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from alarms.models import AlarmSetting
-from billing.invoices.drafting import has_news
+from billing.invoices.drafts.refresh import needs_refresh
 from billing.invoices.models import BillingMonth
 from billing.payments.models import CollectionSettings
 from bssplatform.navigation import may_open
@@ -69,7 +69,7 @@ def month_end(actor: Actor) -> list[Check]:
     month, drafts = f"{tenant.open_month:%Y-%m}", BillingMonth.objects.filter(month=tenant.open_month).first()
     steps = [
         ("settings", "発行者名・登録番号・住所の登録", not tenant.missing_issuer_details()),
-        ("months", "下書きの更新", bool(drafts and not has_news(drafts))),
+        ("months", "下書きの更新", bool(drafts and not needs_refresh(drafts))),
     ]
     lists: list[_List] = [
         ("orders", "契約に反映できていないオーダー", {"state": "blocked"}),

@@ -1,6 +1,6 @@
 """What a customer may order alone."""
 
-from billing.payments.cards.registering import card_provider
+from billing.payments.cards.registration import card_provider
 from billing.payments.models import Card
 from contracts.catalog.enums import Service
 from contracts.catalog.services.store import load_tariff

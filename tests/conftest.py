@@ -8,8 +8,8 @@ from django.db import connections
 from hypothesis import HealthCheck, settings
 
 from alarms.events import set_recipients
-from billing.payments import alerts
-from billing.payments.configuration import change_collection_settings
+from billing.payments import alarm_events
+from billing.payments.services.settings import change_collection_settings
 from bssplatform.database.prepare import prepare_database
 from bssplatform.embedded.processes import LOOPBACK
 from tenants.isolation.context import tenant_scope
@@ -101,7 +101,7 @@ def shop(new_reseller):
             reseller.contracts(f"K{index},C{index},home,2025-01-01")
         change_collection_settings(actor=reseller.actor, values=settings or {})
         set_recipients(
-            actor=reseller.actor, events=list(alerts.EVENTS.values()), enabled=True, to=["a@example.com"], cc=[]
+            actor=reseller.actor, events=list(alarm_events.EVENTS.values()), enabled=True, to=["a@example.com"], cc=[]
         )
         if closes:
             reseller.close("2026-01")

@@ -8,9 +8,9 @@ from django.utils import timezone
 from alarms.models import Endpoint
 from alarms.webhooks.publish import send_ping
 from billing.invoices.models import LineEdit, PaymentState
-from billing.payments.book import keeping_book
-from billing.payments.crediting import refund
+from billing.payments.ledger.session import ledger_session
 from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment, Posting
+from billing.payments.services.credit_notes import refund
 from billing.wholesale.models import Finding, LineLink
 from bssplatform.demo.story import build_demo
 from common.dates import add_months
@@ -100,7 +100,7 @@ class Furnished(Reseller):
         details = {"company": "912345", "reissues": 0, "stamp": False}
         Collection.objects.filter(pk=slip.pk).update(provider="slips", state="requested", details=details)
         late = PaymentState.objects.filter(balance__gt=0, collect_month=self.tenant.open_month).first()
-        with transaction.atomic(), keeping_book(self.actor, [late.customer_id]) as book:
+        with transaction.atomic(), ledger_session(self.actor, [late.customer_id]) as book:
             book.post(Posting.Kind.INTEREST, "interest_due", "interest", 1, *book.debts([late.invoice_id]))
         transfers = Payment.objects.filter(source="transfer")
         return [

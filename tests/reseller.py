@@ -8,10 +8,10 @@ from datetime import date
 
 from django.test import Client
 
-from billing.invoices.closing import close_month
-from billing.invoices.drafting import refresh_drafts
+from billing.invoices.drafts.refresh import refresh_drafts
 from billing.invoices.models import Invoice
-from billing.invoices.tsv import export_billing
+from billing.invoices.output.tsv import export_billing
+from billing.invoices.services.close import close_month
 from bssplatform.onboarding import create_tenant
 from common.japanese.eras import parse_moment, parse_month
 from contracts.models import Contract

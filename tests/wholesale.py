@@ -1,9 +1,9 @@
 """Carriers' bills, as tests bring them in."""
 
-from billing.wholesale.deciding import decide
+from billing.wholesale.item_rules import ItemRule
 from billing.wholesale.models import CarrierItem, Finding
-from billing.wholesale.reconciling import reconcile
-from billing.wholesale.rules import Rule
+from billing.wholesale.services.item_mapping import map_carrier_item
+from billing.wholesale.services.reconciliation import reconcile
 from common.japanese.eras import parse_month
 from tests.reseller import padded
 
@@ -21,7 +21,9 @@ def bill(reseller, *rows, month="2025-12", kind="wholesale_charges", **options):
 
 def treat(reseller, name, treatment, since="2025-12", **terms):
     item = CarrierItem.objects.get(name=name)
-    for month in decide(actor=reseller.actor, item=item, since=parse_month(since), rule=Rule(treatment, **terms)):
+    for month in map_carrier_item(
+        actor=reseller.actor, item=item, since=parse_month(since), rule=ItemRule(treatment, **terms)
+    ):
         reconcile(actor=reseller.actor, month=month)
 
 

@@ -49,6 +49,6 @@ def truncated(numerator: int, denominator: int) -> int:
     return numerator // denominator if numerator >= 0 else -(-numerator // denominator)
 
 
-def worded(how: str, why: str, **more: Any) -> dict[str, Any]:
+def explanation_facts(how: str, why: str, **more: Any) -> dict[str, Any]:
     """The facts of a line that states its own arithmetic and rule."""
     return {"rule": "worded", "how": how, "why": why, **more}

@@ -4,35 +4,35 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from billing.engine.calls import CallTotal, call_charges
-from billing.engine.campaigns import once_discounts
-from billing.engine.charge import Charge, worded
-from billing.engine.fees import fees_of
-from billing.engine.levies import levies
-from billing.engine.metering import MeterTotal, meter_charges
-from billing.engine.passing_on import PassedOn, passed_on_charges
-from billing.engine.penalties import evasion_surcharges, penalties
+from billing.engine.charge import Charge, explanation_facts
+from billing.engine.rules.calls import CallTotal, call_charges
+from billing.engine.rules.campaigns import once_discounts
+from billing.engine.rules.fees import fees_of
+from billing.engine.rules.levies import levies
+from billing.engine.rules.metering import MeterTotal, meter_charges
+from billing.engine.rules.pass_through import PassThroughTotal, pass_through_charges
+from billing.engine.rules.penalties import evasion_surcharges, penalties
+from billing.engine.rules.waivers import waivers
+from billing.engine.rules.works import work_charges
 from billing.engine.usage_month import UsageMonth
-from billing.engine.waivers import waivers
-from billing.engine.works import work_charges
 from common.japanese.numbers import yen_text
 from contracts.catalog.enums import Tax
 from contracts.catalog.spec.terms import VolumeDiscount
 
 
 @dataclass
-class Use:
+class UsageTotals:
     """What was used, by contract and usage month."""
 
     calls: Mapping[tuple[int, date], Sequence[CallTotal]] = field(default_factory=dict)
     meters: Mapping[tuple[int, date], Sequence[MeterTotal]] = field(default_factory=dict)
-    passed_on: Mapping[tuple[int, date], Sequence[PassedOn]] = field(default_factory=dict)
+    passed_on: Mapping[tuple[int, date], Sequence[PassThroughTotal]] = field(default_factory=dict)
 
 
-_NO_USE = Use()
+_NO_USE = UsageTotals()
 
 
-def charges_of(usage: UsageMonth, use: Use = _NO_USE) -> list[Charge]:
+def charges_of(usage: UsageMonth, use: UsageTotals = _NO_USE) -> list[Charge]:
     """One contract's, before any volume discount. A charge of nothing makes no line."""
     contract, charges = usage.contract, list[Charge]()
     if (start := contract.start) is None:
@@ -49,11 +49,11 @@ def charges_of(usage: UsageMonth, use: Use = _NO_USE) -> list[Charge]:
     if contract.works or contract.evasions or key in use.meters:
         charges += [*work_charges(usage), *evasion_surcharges(usage), *meter_charges(usage, use.meters.get(key, ()))]
     if key in use.passed_on:
-        charges += passed_on_charges(usage, use.passed_on[key])
+        charges += pass_through_charges(usage, use.passed_on[key])
     return [charge for charge in charges if charge.amount]
 
 
-def charges_together(usages: Sequence[UsageMonth], use: Use = _NO_USE) -> dict[int, list[Charge]]:
+def charges_together(usages: Sequence[UsageMonth], use: UsageTotals = _NO_USE) -> dict[int, list[Charge]]:
     """By contract, for all that one customer pays for in one usage month."""
     charges = {usage.contract.id: charges_of(usage, use) for usage in usages}
     groups: dict[tuple[str, date], list[tuple[UsageMonth, Charge]]] = {}
@@ -89,4 +89,4 @@ def _volume_discount(usage: UsageMonth, discount: VolumeDiscount, total: int) ->
         how = " + ".join(f"{yen_text(part)} × {percent}%" for part, percent in parts) + f" → {yen_text(amount)}"
         threshold = yen_text(discount.tiers[0].above)
         why = f"対象の契約の月額料金は合わせて {yen_text(total)} で、{threshold} を超える部分を割り引きます。"
-        yield usage.charge("volume", discount.name, amount, Tax.STANDARD, worded(how, why))
+        yield usage.charge("volume", discount.name, amount, Tax.STANDARD, explanation_facts(how, why))

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.engine.fees import item_days
+from billing.engine.rules.fees import item_days
 from billing.engine.usage_month import UsageMonth
 from contracts.catalog.enums import CallKind
 from contracts.catalog.schema import CatalogSpec

@@ -1,8 +1,8 @@
 from django.urls import include, path
 
-from billing.invoices.listings import LineListing, ParkedListing
-from billing.invoices.swings import SwingListing
-from billing.invoices.views import invoices, months, printing, simulation
+from billing.invoices.listings.invoices import InvoiceLineListing, ParkedListing
+from billing.invoices.listings.variances import VarianceListing
+from billing.invoices.views import invoice_list, invoices, months, simulation
 from tenants.console.pages import ListPage
 
 _one_invoice = [
@@ -14,9 +14,9 @@ _one_invoice = [
     path("lines/<code:handle>/undo/", invoices.UndoEditPage.as_view(), name="undo_edit"),
 ]
 urlpatterns = [
-    ListPage.route(SwingListing),
-    *map(ListPage.route, (LineListing, ParkedListing)),
-    path("invoices/", printing.InvoicesPage.as_view(), name="invoices"),
+    ListPage.route(VarianceListing),
+    *map(ListPage.route, (InvoiceLineListing, ParkedListing)),
+    path("invoices/", invoice_list.InvoicesPage.as_view(), name="invoices"),
     path("invoices/<month:month>/<code:code>/", include(_one_invoice)),
     path("simulation/", simulation.SimulationPage.as_view(), name="simulation"),
     path("months/", months.MonthsPage.as_view(), name="months"),

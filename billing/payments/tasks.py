@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from billing.payments.cards.working import work
+from billing.payments.cards.charge_runner import run_card_tasks
 from tenants.isolation.context import tenant_scope
 from tenants.services.directory import find_tenant
 
@@ -9,4 +9,4 @@ from tenants.services.directory import find_tenant
 def cards(slug: str) -> None:
     if tenant := find_tenant(slug):
         with tenant_scope(tenant.pk):
-            work(tenant)
+            run_card_tasks(tenant)

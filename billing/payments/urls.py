@@ -1,6 +1,7 @@
 from django.urls import include, path
 
-from billing.payments.listings import collecting, ledger, receiving
+from billing.payments.listings import collection, ledger
+from billing.payments.listings import payments as listings_payments
 from billing.payments.views import customers, invoices, months, payments, public, settings
 from billing.payments.views.base import TabbedListPage
 
@@ -9,7 +10,7 @@ _one_month = [
     path("slips/", months.PrintSlipsPage.as_view(), name="print_slips"),
     path("top-cruise/", months.TopCruisePage.as_view(), name="top_cruise"),
     path("<code:method>/request/", months.RequestPage.as_view(), name="request_collection"),
-    path("<code:method>/withdraw/", months.WithdrawPage.as_view(), name="withdraw_requests"),
+    path("<code:method>/withdraw/", months.WithdrawRequestsPage.as_view(), name="withdraw_requests"),
 ]
 _one_invoice = [
     path("payments/", invoices.InvoicePanel.as_view(), name="invoice_payments"),
@@ -33,8 +34,8 @@ _one_customer = [
     path("refunds/", customers.RefundPage.as_view(), name="refund"),
 ]
 urlpatterns = [
-    *map(TabbedListPage.route, (*collecting.LISTINGS, *receiving.LISTINGS, *ledger.LISTINGS)),
-    path("collecting/", months.CollectingPage.as_view(), name="collecting"),
+    *map(TabbedListPage.route, (*collection.LISTINGS, *listings_payments.LISTINGS, *ledger.LISTINGS)),
+    path("collecting/", months.CollectionPage.as_view(), name="collecting"),
     path("collecting/<month:month>/", include(_one_month)),
     path("collections/<int:pk>/slip/", months.SlipPage.as_view(), name="slip"),
     path("collection-files/<int:pk>/", months.KeptFilePage.as_view(), name="kept_file"),

@@ -5,9 +5,10 @@ class UsageConfig(AppConfig):
     name = "billing.usage"
 
     def ready(self) -> None:
-        from billing.usage import meters, rating
-        from billing.usage.importer import MOBILE_CALLS, CallImporter, MobileCallImporter
+        from billing.usage.importers import meters
+        from billing.usage.importers.calls import MOBILE_CALLS, CallImporter, MobileCallImporter
         from billing.usage.listings import USAGE_LISTINGS
+        from billing.usage.services import rating
         from contracts.catalog.hooks import tariff_changed
         from contracts.hooks import contracts_changed
         from tenants.feeds.mappings import register_feeds

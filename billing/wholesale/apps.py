@@ -6,10 +6,11 @@ class WholesaleConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.events import register_events
-        from billing.invoices.closing import month_closed
-        from billing.usage.totals import passed_on
-        from billing.wholesale import importers, listings, margins, passing_on, reconciling
-        from billing.wholesale.views.findings import RECONCILE_JOB
+        from billing.invoices.hooks import month_closed
+        from billing.usage.hooks import pass_through_totals
+        from billing.wholesale import importers, listings, pass_through
+        from billing.wholesale.jobs import RECONCILE_JOB
+        from billing.wholesale.services import margins, reconciliation
         from tenants.feeds.mappings import register_feeds
         from tenants.hooks import next_work
         from tenants.imports.uploads import register_importer
@@ -20,8 +21,8 @@ class WholesaleConfig(AppConfig):
             register_importer(importer)
         register_feeds(*importers.FEEDS)
         register_listings(*listings.LISTINGS)
-        register_events(reconciling.LEAKS)
+        register_events(reconciliation.LEAKS)
         register_job(RECONCILE_JOB)
-        passed_on.register(passing_on.totals)
+        pass_through_totals.register(pass_through.totals)
         month_closed.register(margins.add_revenue)
-        next_work.register(reconciling.next_reconciliation)
+        next_work.register(reconciliation.next_reconciliation)

@@ -7,13 +7,13 @@ from datetime import date
 from functools import lru_cache, partial
 from typing import ClassVar, NamedTuple
 
-from billing.usage.importer import CallImporter
-from billing.wholesale.bills import remove_bill
-from billing.wholesale.linking import holders_in, parse_line_id
+from billing.usage.importers.calls import CallImporter
+from billing.wholesale.item_rules import Treatment, rule_of
 from billing.wholesale.models import UNSETTLED, Bill, CarrierItem, Finding, WholesaleCharge
-from billing.wholesale.passing_on import mark_billing
-from billing.wholesale.reconciling import reconcile_whole
-from billing.wholesale.rules import Treatment, rule_of
+from billing.wholesale.pass_through import mark_billing
+from billing.wholesale.services.bills import remove_bill
+from billing.wholesale.services.line_links import holders_in, parse_line_id
+from billing.wholesale.services.reconciliation import reconcile_whole
 from common.bulk import ROWS_FOR_STATISTICS, insert_rows, refresh_statistics
 from common.dates import month_of, month_text
 from common.japanese.eras import parse_month

@@ -6,8 +6,8 @@ import django_filters
 from django import forms
 from django.db.models import Count, F, Max, OuterRef, Q, QuerySet, Subquery, Sum
 
+from billing.wholesale.item_rules import Treatment, rule_of
 from billing.wholesale.models import UNSETTLED, Bill, CarrierItem, Finding, LineMargin, WholesaleCharge
-from billing.wholesale.rules import Treatment, rule_of
 from common.japanese.text import fold, search_key
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
 from contracts.catalog.models import Plan, SalesChannel
@@ -91,7 +91,7 @@ class HistoryListing(FindingListing):
         return self._every()
 
 
-class ItemListing(_WholesaleListing):
+class CarrierItemListing(_WholesaleListing):
     kind = "carrier_items"
     title = "外部課金マスタ"
     search_hint = "項目名"
@@ -228,4 +228,4 @@ class MarginListing(_WholesaleListing):
         }
 
 
-LISTINGS = (FindingListing, ItemListing, ChargeListing, BillListing, MarginListing, HistoryListing)
+LISTINGS = (FindingListing, CarrierItemListing, ChargeListing, BillListing, MarginListing, HistoryListing)

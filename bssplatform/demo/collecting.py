@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 
 from alarms.events import set_recipients
 from billing.invoices.models import Invoice
-from billing.payments import alerts
-from billing.payments.crediting import issue_credit_note
-from billing.payments.dunning import Action, set_steps
+from billing.payments import alarm_events
 from billing.payments.models import DunningStep, Payment
 from billing.payments.providers.base import SIMULATOR
+from billing.payments.services.credit_notes import issue_credit_note
+from billing.payments.services.dunning import Action, set_steps
 from billing.payments.transfers.matching import match_by_hand, suggestions
 from bssplatform.demo.people import Row
 from customers.models import Customer, PaymentMethod
@@ -23,7 +23,7 @@ class Till:
         self._actor = actor
         change_tenant_settings(actor=actor, values={"simulators": [*actor.tenant.simulators, SIMULATOR]})
         set_recipients(
-            actor=actor, events=list(alerts.EVENTS.values()), enabled=True, to=["billing@example.com"], cc=[]
+            actor=actor, events=list(alarm_events.EVENTS.values()), enabled=True, to=["billing@example.com"], cc=[]
         )
         debited = Customer.objects.filter(payment_method=PaymentMethod.DIRECT_DEBIT).order_by("pk")
         bring_in("bank_accounts", (_account(index, customer) for index, customer in enumerate(debited)))

@@ -5,7 +5,7 @@ import io
 from PIL import Image, ImageDraw
 
 from alarms.models import Mail
-from billing.payments.cards.registering import register_simulated_card
+from billing.payments.cards.registration import register_simulated_card
 from contracts.catalog.models import Plan, SalesChannel
 from customers.models import Customer, PaymentMethod
 from enduser_portal.configuration import change_portal_settings

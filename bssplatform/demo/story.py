@@ -8,9 +8,9 @@ from typing import Any
 from django.db import transaction
 from PIL import Image, ImageDraw
 
-from billing.invoices.closing import close_month
-from billing.invoices.drafting import refresh_drafts
-from billing.invoices.editing import add_line
+from billing.invoices.drafts.line_edits import add_line
+from billing.invoices.drafts.refresh import refresh_drafts
+from billing.invoices.services.close import close_month
 from bssplatform.demo import mobile
 from bssplatform.demo.businesses import Businesses
 from bssplatform.demo.collecting import Till

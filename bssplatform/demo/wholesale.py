@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from datetime import date
 
-from billing.wholesale.deciding import decide
+from billing.wholesale.item_rules import ItemRule, Treatment
 from billing.wholesale.models import CarrierItem
-from billing.wholesale.reconciling import billed_months, reconcile
-from billing.wholesale.rules import Rule, Treatment
+from billing.wholesale.services.item_mapping import map_carrier_item
+from billing.wholesale.services.reconciliation import billed_months, reconcile
 from bssplatform.demo.people import Row
 from common.dates import add_months, month_end, months_between
 from contracts.catalog.services.store import load_tariff
@@ -83,9 +83,9 @@ def bring_in_bills(actor: Actor, bring_in: Callable[[str, Iterable[Row]], None])
         )
         bring_in("mobile_charges", sims)
     for name, rule in (
-        (_TV, Rule(Treatment.COST, items={"tv": _TV_YEN})),
-        (_SIM, Rule(Treatment.COST, plans=_SIM_YEN)),
+        (_TV, ItemRule(Treatment.COST, items={"tv": _TV_YEN})),
+        (_SIM, ItemRule(Treatment.COST, plans=_SIM_YEN)),
     ):
-        decide(actor=actor, item=CarrierItem.objects.get(name=name), since=first, rule=rule)
+        map_carrier_item(actor=actor, item=CarrierItem.objects.get(name=name), since=first, rule=rule)
     for month in billed_months():
         reconcile(actor=actor, month=month)

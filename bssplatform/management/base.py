@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import OperationalError
 
-from billing.invoices.cautions import cautions
 from billing.invoices.models import BillingMonth
-from billing.invoices.views.months import summary
+from billing.invoices.output.summary import month_summary
+from billing.invoices.services.preclose_checks import preclose_warnings
 from bssplatform.database.prepare import prepare_database
 from common.errors import Refused
 from common.japanese.eras import parse_month
@@ -69,6 +69,6 @@ class MonthCommand(TenantCommand):
         parser.add_argument("month", type=argument(parse_month), metavar="YYYY-MM", help="the billing month")
 
     def report(self, actor: Actor, billing_month: BillingMonth) -> None:
-        for caution in cautions(actor.tenant, billing_month.month):
+        for caution in preclose_warnings(actor.tenant, billing_month.month):
             self.say(f"警告: {caution.text}")
-        self.stdout.write(summary(billing_month))
+        self.stdout.write(month_summary(billing_month))

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from django.db import connection, transaction
 
-from billing.invoices.pending import corrections_pending
+from billing.invoices.drafts.pending_corrections import corrections_pending
+from billing.payments.ledger.totals import summed
 from billing.payments.models import CollectedTotal
-from billing.payments.totals import summed
 from common.dates import month_text
 from common.japanese.numbers import yen_text
 from contracts.changes.marks import BEGINNING, mark

@@ -8,7 +8,7 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
 from alarms.services.outbox import OutgoingMail, queue_mail
-from billing.payments.cards import registering
+from billing.payments.cards import registration
 from common.errors import Refused
 from customers.models import PaymentMethod
 from customers.services.customers import change_customer
@@ -42,7 +42,7 @@ class AccountPage(PortalPage):
             if method in _METHODS
             else t("別途ご案内します", "By arrangement"),
             "card": card_of(self.customer),
-            "has_card_page": pays_by_card(self.tenant, self.customer) and registering.card_provider(self.tenant),
+            "has_card_page": pays_by_card(self.tenant, self.customer) and registration.card_provider(self.tenant),
         }
 
 
@@ -112,23 +112,23 @@ class CardPage(PortalFormPage):
     section = "account"
 
     def load(self) -> None:
-        self.title, self.provider = t("クレジットカード", "Credit card"), registering.card_provider(self.tenant)
+        self.title, self.provider = t("クレジットカード", "Credit card"), registration.card_provider(self.tenant)
         if not (self.provider and pays_by_card(self.tenant, self.customer)):
             raise Http404
         if wanted := self.wanted_next():
             self.request.session[_AFTER_CARD] = wanted
 
     def context(self) -> dict[str, Any]:
-        return {"card": card_of(self.customer), "is_simulated": self.provider == registering.SIMULATED}
+        return {"card": card_of(self.customer), "is_simulated": self.provider == registration.SIMULATED}
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         try:
-            if "start" in request.GET and self.provider != registering.SIMULATED:
+            if "start" in request.GET and self.provider != registration.SIMULATED:
                 return redirect(
-                    registering.hosted_page(self.tenant, self.customer, request.build_absolute_uri(request.path))
+                    registration.hosted_page(self.tenant, self.customer, request.build_absolute_uri(request.path))
                 )
             if session := request.GET.get("session"):
-                registering.finish_registration(self.tenant, session)
+                registration.finish_registration(self.tenant, session)
                 return self._go_on()
         except Refused:
             return self.notice(
@@ -142,7 +142,7 @@ class CardPage(PortalFormPage):
         return super().get(request)
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
-        registering.register_simulated_card(self.tenant, self.customer)
+        registration.register_simulated_card(self.tenant, self.customer)
         return self._go_on()
 
     def _go_on(self) -> HttpResponseBase:

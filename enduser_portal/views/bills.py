@@ -6,8 +6,8 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from billing.invoices.models import Invoice, PaymentState
-from billing.invoices.presenting import invoice_pdf, presented, settlements_of
-from billing.payments.balances import ON_THEIR_OWN
+from billing.invoices.output.pdf import invoice_context, invoice_pdf, settlements_of
+from billing.payments.ledger.balances import ON_THEIR_OWN
 from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
@@ -68,7 +68,7 @@ class BillPage(_AboutBill):
     def context(self) -> dict[str, Any]:
         bill, self.title = self.bill, t(f"{self.month}のご請求", f"{self.month} bill")
         earlier = belongings.bills(self.customer).filter(month__lt=bill.month).first()
-        groups = presented(bill, with_removed=False)["groups"]
+        groups = invoice_context(bill, with_removed=False)["groups"]
         return {
             "bill": bill,
             "payment": payment_text(bill),

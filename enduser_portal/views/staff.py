@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.shortcuts import get_object_or_404
 
-from billing.payments.cards.registering import card_provider
+from billing.payments.cards.registration import card_provider
 from common.forms import Form, RowField, text_field
 from contracts.catalog.models import SalesChannel
 from customers.models import Customer

@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable
 
 from bench.driving import BSS, SLUG
-from billing.invoices.closing import close_month
-from billing.invoices.drafting import refresh_drafts
+from billing.invoices.drafts.refresh import refresh_drafts
+from billing.invoices.jobs import INVOICES_A_CHUNK
 from billing.invoices.models import BillingMonth, Invoice
-from billing.invoices.presenting import render_invoices
-from billing.invoices.views.printing import INVOICES_A_CHUNK
+from billing.invoices.output.pdf import render_invoices
+from billing.invoices.services.close import close_month
 from common.bulk import batches
 from contracts.catalog.services.store import load_tariff
 from tenants.models import Tenant

@@ -1,6 +1,6 @@
 from collections import Counter
 
-from billing.invoices.editing import obstacle_to_editing
+from billing.invoices.drafts.line_edits import obstacle_to_editing
 from billing.invoices.models import BillingMonth, Invoice
 from billing.wholesale.models import Finding
 from customers.models import Customer

@@ -1,6 +1,6 @@
 import pytest
 
-from billing.payments.statuses import set_payment_status
+from billing.payments.services.manual_status import set_payment_status
 from common.errors import Refused
 from contracts.services.lifecycle import end_contract
 from customers.services.erasure import erase_customer

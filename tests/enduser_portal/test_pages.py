@@ -1,6 +1,6 @@
 from django.utils.html import strip_tags
 
-from billing.payments.cards.registering import register_simulated_card
+from billing.payments.cards.registration import register_simulated_card
 from contracts.catalog.models import SalesChannel
 from contracts.services.lifecycle import change_owner
 from orders.mobile.models import MobileOrder

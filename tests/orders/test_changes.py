@@ -1,6 +1,6 @@
 import pytest
 
-from billing.payments.statuses import set_payment_status
+from billing.payments.services.manual_status import set_payment_status
 from common.errors import Refused
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff

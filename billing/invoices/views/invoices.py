@@ -2,23 +2,23 @@ import io
 from datetime import date
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.db.models import Count
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from billing.invoices import editing, explaining
-from billing.invoices.listings import STATUS_COLOURS, with_status
+from billing.invoices.drafts import line_edits
+from billing.invoices.forms import AddLineForm, AmountForm, EditReasonForm
+from billing.invoices.listings.invoices import STATUS_COLOURS, with_status
 from billing.invoices.models import Invoice, LineEdit, ParkedCustomer, PaymentState
-from billing.invoices.presenting import invoice_pdf, presented
+from billing.invoices.output import explanations
+from billing.invoices.output.pdf import invoice_context, invoice_pdf
 from billing.usage.models import Call
 from common.dates import add_months, month_text
 from common.errors import Refused
-from common.forms import Form, RowField, month_field, text_field, yen_field
+from common.forms import Form
 from common.japanese.numbers import yen_text
 from common.web.downloads import download
-from contracts.catalog.display import labels
 from contracts.catalog.enums import Tax
 from contracts.models import Contract
 from contracts.timeline_loader import contracts_of
@@ -49,7 +49,7 @@ class InvoicePage(_AboutInvoice):
     def context(self) -> dict[str, Any]:
         theirs, obstacle = (
             {"month": self.month, "customer": self.customer},
-            editing.obstacle_to_editing(self.tenant, self.month),
+            line_edits.obstacle_to_editing(self.tenant, self.month),
         )
         context = {
             **theirs,
@@ -59,7 +59,7 @@ class InvoicePage(_AboutInvoice):
         }
         handles = []
         if self.invoice:
-            context |= presented(self.invoice, with_removed=True) | {"numbers": self._numbers(self.invoice)}
+            context |= invoice_context(self.invoice, with_removed=True) | {"numbers": self._numbers(self.invoice)}
             status = PaymentState.Status(self.invoice.status).label
             context |= {"status": status, "colour": STATUS_COLOURS.get(status, "muted")}
             handles = [line.handle for line in self.invoice.lines.all()]
@@ -87,22 +87,12 @@ class InvoicePdfPage(_AboutInvoice):
         return download(io.BytesIO(pdf), name=name, content_type="application/pdf")
 
 
-class ReasonForm(Form):
-    reason = text_field("理由", limit=200, help_text="監査ログに残ります。請求書には載りません。")
-
-
-class AmountForm(ReasonForm):
-    field_order = ["amount"]
-
-    amount = yen_field("金額")
-
-
 class _EditPage(_AboutInvoice, FormPage):
     permissions = [Permission.INVOICE_CHANGE]
 
     def load(self) -> None:
         super().load()
-        if obstacle := editing.obstacle_to_editing(self.tenant, self.month):
+        if obstacle := line_edits.obstacle_to_editing(self.tenant, self.month):
             raise Refused(obstacle)
         self.subject: dict[str, Any] = {"actor": self.actor, "month": self.month, "customer": self.customer}
         self.introduction = f"{month_text(self.month)}請求分、{self.customer.display_name}。"
@@ -113,18 +103,18 @@ class ChangeLinePage(_EditPage):
     title = "明細の金額変更"
 
     def initial(self) -> dict[str, Any]:
-        line = editing.find_line(self.month, self.customer, self.kwargs["handle"])
-        self.introduction += f"「{explaining.title_of(line)}」の現在の金額は {yen_text(line.amount)} です。"
+        line = line_edits.find_line(self.month, self.customer, self.kwargs["handle"])
+        self.introduction += f"「{explanations.title_of(line)}」の現在の金額は {yen_text(line.amount)} です。"
         return {"amount": line.amount}
 
     def save(self, values: dict[str, Any]) -> None:
-        editing.edit_line(
+        line_edits.edit_line(
             **self.subject, handle=self.kwargs["handle"], amount=values.get("amount"), reason=values["reason"]
         )
 
 
 class RemoveLinePage(ChangeLinePage):
-    form_class = ReasonForm  # type: ignore[assignment]
+    form_class = EditReasonForm  # type: ignore[assignment]
     title = "明細の削除"
     button = "削除する"
     done = "明細を削除しました。"
@@ -134,18 +124,9 @@ class UndoEditPage(_EditPage):
     http_method_names = ["post"]
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        editing.undo_edit(**self.subject, handle=self.kwargs["handle"])
+        line_edits.undo_edit(**self.subject, handle=self.kwargs["handle"])
         messages.success(request, "手修正を取り消しました。")
         return redirect(self.back())
-
-
-class AddLineForm(AmountForm):
-    field_order = ["name", "amount", "tax", "contract", "usage_month"]
-
-    name = text_field("明細項目名", limit=200, help_text="請求書に載ります。値引きはマイナスの金額にします。")
-    tax = forms.TypedChoiceField(label="消費税", coerce=Tax, choices=labels.TAXES.items(), widget=forms.RadioSelect)
-    contract = RowField("契約", shown="code", required=False)
-    usage_month = month_field("ご利用月", help_text="この月の税率を使います。")
 
 
 class AddLinePage(_EditPage):
@@ -160,4 +141,4 @@ class AddLinePage(_EditPage):
         form.set_rows("contract", Contract.objects.filter(id__any=contracts_of([self.customer.pk])).order_by("code"))
 
     def save(self, values: dict[str, Any]) -> None:
-        editing.add_line(**self.subject, **values)
+        line_edits.add_line(**self.subject, **values)

@@ -1,43 +1,25 @@
-from collections.abc import Callable
 from datetime import date
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
-from billing.invoices.cautions import cautions
-from billing.invoices.closing import close_month, obstacle_to_closing
-from billing.invoices.drafting import has_news, refresh_drafts
-from billing.invoices.editing import obstacle_to_editing, window_text
+from billing.invoices.drafts.line_edits import obstacle_to_editing, window_text
+from billing.invoices.drafts.refresh import needs_refresh
+from billing.invoices.jobs import CLOSE_JOB, REFRESH_JOB
 from billing.invoices.models import BillingMonth, Invoice
-from billing.invoices.tsv import export_billing
+from billing.invoices.output.tsv import export_billing
+from billing.invoices.services.close import obstacle_to_closing
+from billing.invoices.services.preclose_checks import preclose_warnings
 from common.dates import month_text
 from common.errors import Refused
-from common.japanese.numbers import yen_text
 from common.web.downloads import download
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url, wanted_next
-from tenants.jobs.kinds import JobKind, Progress
+from tenants.jobs.kinds import JobKind
 from tenants.jobs.runner import start_job
 from tenants.models import Tenant
-from tenants.permissions import Actor, Permission
-
-
-def summary(billing_month: BillingMonth) -> str:
-    state = "締め済み" if billing_month.closed_at else "下書き"
-    figures = f"{billing_month.invoice_count:,} 件、{yen_text(billing_month.total)}"
-    return f"{month_text(billing_month.month)}請求分({state}): {figures}"
-
-
-def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
-    def run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-        billing_month = operation(actor=actor, month=date.fromisoformat(arguments["month"]), progress=progress)
-        return {"message": summary(billing_month), "month": f"{billing_month.month:%Y-%m}", "go_to": arguments["next"]}
-
-    return JobKind(name, Permission.INVOICE_VIEW, run, "invoices/job_result.html")
-
-
-REFRESH_JOB, CLOSE_JOB = _month_job("refresh", refresh_drafts), _month_job("close", close_month)
+from tenants.permissions import Permission
 
 
 def open_month_overview(tenant: Tenant) -> dict[str, Any]:
@@ -46,11 +28,11 @@ def open_month_overview(tenant: Tenant) -> dict[str, Any]:
     drafts = Invoice.objects.filter(month=month)
     return {
         "current": current,
-        "has_news": has_news(current),
+        "has_news": needs_refresh(current),
         "window": window_text(tenant, month),
         "is_editable": not obstacle_to_editing(tenant, month),
         "obstacle": obstacle_to_closing(tenant, month),
-        "cautions": cautions(tenant, month),
+        "cautions": preclose_warnings(tenant, month),
         "corrected": drafts.filter(has_corrections=True, billable=True).count(),
         "edited": drafts.filter(has_edits=True).count(),
     }

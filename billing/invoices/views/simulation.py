@@ -1,76 +1,22 @@
 from datetime import date
-from decimal import Decimal
 from typing import Any
 
-from django import forms
 from django.db.models import Max
 from django.http import Http404, HttpRequest, HttpResponseBase
 
-from billing.invoices.simulating import simulate
+from billing.invoices.forms import SimulationForm
+from billing.invoices.jobs import SIMULATION_JOB
 from billing.usage.models import Call, Reading
 from common.dates import DAY, add_months, month_of, month_text
-from common.errors import Refused
-from common.forms import Form, ParsedField, month_field
 from common.japanese.eras import parse_date
-from common.japanese.numbers import parse_decimal, yen_text
-from common.tabular.writer import csv_chunks
+from common.japanese.numbers import yen_text
 from contracts.catalog.price_paths import price_paths
 from contracts.catalog.services.price_changes import with_price
 from contracts.catalog.services.store import load_tariff
-from tenants import temp_files
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
-from tenants.jobs.kinds import JobKind, Progress
 from tenants.jobs.runner import start_job
-from tenants.permissions import Actor, Permission
-
-_CUSTOMERS_SHOWN = 100
-
-
-def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    actor.require(Permission.INVOICE_VIEW)
-    if not (place := price_paths(load_tariff()).get(arguments["key"])):
-        raise Refused("この料金は料金表にありません。")
-    month = date.fromisoformat(arguments["month"])
-    catalog = with_price(place, month, Decimal(arguments["yen"]))
-    rows, before, after, billed, unknown = [], 0, 0, 0, 0
-    for impact in simulate(actor.tenant, catalog, month, progress):
-        if impact.before is None or impact.after is None:
-            unknown += 1
-            continue
-        before, after, billed = before + impact.before, after + impact.after, billed + 1
-        if impact.difference:
-            rows.append(
-                [impact.customer.code, impact.customer.display_name, impact.before, impact.after, impact.difference]
-            )
-    rows.sort(key=lambda row: -abs(row[-1]))  # type: ignore[arg-type]
-    table = b"".join(csv_chunks(["顧客ID", "お名前", "いまの料金", "変更後の料金", "差額"], rows, encoding="utf-8-sig"))
-    return {
-        "before": before,
-        "after": after,
-        "difference": after - before,
-        "billed": billed,
-        "unknown": unknown,
-        "affected": len(rows),
-        # Names stay out of the job's row, which outlives a customer's erasure.
-        "rows": [[code, *amounts] for code, _, *amounts in rows[:_CUSTOMERS_SHOWN]],
-        "file": {
-            "stored": temp_files.save(table),
-            "name": f"simulation-{month:%Y%m}.csv",
-            "type": "text/csv; charset=utf-8",
-        },
-        "key": place.key,
-    }
-
-
-SIMULATION_JOB = JobKind("simulation", Permission.INVOICE_VIEW, _run, "invoices/simulation.html")
-
-
-class SimulationForm(Form):
-    yen = ParsedField(parse_decimal, label="新しい金額", widget=forms.TextInput({"class": "short"}))
-    month = month_field(
-        "試算する利用月", help_text="この月の初めから新しい金額だったとして、全顧客の料金を計算します。"
-    )
+from tenants.permissions import Permission
 
 
 class SimulationPage(FormPage):

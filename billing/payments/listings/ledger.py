@@ -6,7 +6,7 @@ import django_filters
 from django.db.models import F, Q, QuerySet, Sum, Window
 
 from billing.invoices.models import PaymentState
-from billing.payments.balances import COLLECTED_ELSEWHERE, CUSTOMERS_OWN, credits_of, effect_on
+from billing.payments.ledger.balances import COLLECTED_ELSEWHERE, CUSTOMERS_OWN, credits_of, effect_on
 from billing.payments.listings.base import CUSTOMER_COLUMNS, MoneyListing, invoice_url
 from billing.payments.models import Account, CollectionSettings, Posting
 from common.dates import month_end

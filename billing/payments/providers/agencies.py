@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 from django.db.models import QuerySet
 
 from billing.invoices.models import Invoice
-from billing.payments import alerts, outcomes
-from billing.payments.book import Book
+from billing.payments import alarm_events
+from billing.payments.collection import results
+from billing.payments.importers.base import ResultImporter
+from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import BankAccount, Collection, KeptFile, Payment
 from billing.payments.providers.bank_debit import add_accounts
 from billing.payments.providers.base import MONTH_END, Provider
-from billing.payments.providers.results import ResultImporter
 from common.errors import Refused
 from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date
@@ -32,17 +33,22 @@ _REQUEST_HEADERS = (
 )  # fmt: skip
 RESULTS = PAID, DECLINED, ERROR, CANCELLED = ("入金", "不能", "エラー", "入金取消")
 NOTICES = {
-    "カード無効": alerts.CARD_INVALID,
-    "郵便不達": alerts.UNDELIVERED,
-    "請求書発行": alerts.DEBIT_INVOICED,
-    "おまとめ請求書発行": alerts.BUNDLE_INVOICED,
-    "請求書発行不可": alerts.UNISSUABLE,
-    "電話合算否認": alerts.PHONE_BILL_DENIED,
-    "口座振替請求不可": alerts.DEBIT_UNBILLABLE,
-    "事前案内書発行不可": alerts.NO_ADVANCE_NOTICE,
-    "請求不可": alerts.UNBILLABLE,
+    "カード無効": alarm_events.CARD_INVALID,
+    "郵便不達": alarm_events.UNDELIVERED,
+    "請求書発行": alarm_events.DEBIT_INVOICED,
+    "おまとめ請求書発行": alarm_events.BUNDLE_INVOICED,
+    "請求書発行不可": alarm_events.UNISSUABLE,
+    "電話合算否認": alarm_events.PHONE_BILL_DENIED,
+    "口座振替請求不可": alarm_events.DEBIT_UNBILLABLE,
+    "事前案内書発行不可": alarm_events.NO_ADVANCE_NOTICE,
+    "請求不可": alarm_events.UNBILLABLE,
 }
-_ENDS_A_REQUEST = (alerts.UNISSUABLE, alerts.PHONE_BILL_DENIED, alerts.DEBIT_UNBILLABLE, alerts.UNBILLABLE)
+_ENDS_A_REQUEST = (
+    alarm_events.UNISSUABLE,
+    alarm_events.PHONE_BILL_DENIED,
+    alarm_events.DEBIT_UNBILLABLE,
+    alarm_events.UNBILLABLE,
+)
 _note = partial(parse_text, limit=200)
 
 
@@ -126,7 +132,7 @@ class SmartTrade(Agency):
     imports = ["smart_trade_results", "smart_trade_notices"]
 
 
-class Finance(Agency):
+class NttFinance(Agency):
     name = "finance"
     label = "NTTファイナンス"
     methods = [PaymentMethod.CARD, PaymentMethod.DIRECT_DEBIT, PaymentMethod.BANK_TRANSFER, PaymentMethod.PHONE_BILL]
@@ -173,17 +179,17 @@ class _Results(ResultImporter):
                         依頼額=yen_text(request.amount),
                         結果=row.values["result"],
                     )
-            outcomes.pair_cancellations(book, Payment.Source.AGENCY, alike=lambda *_: True)
+            results.pair_cancellations(book, Payment.Source.AGENCY, alike=lambda *_: True)
 
-    def _book(self, book: Book, values: dict[str, Any], request: Collection) -> bool:
+    def _book(self, book: LedgerSession, values: dict[str, Any], request: Collection) -> bool:
         result, day, amount = values["result"], values["day"], values.get("amount") or request.amount
         if result in (DECLINED, ERROR):
-            return outcomes.refused(book, request, values.get("cause") or result, is_error=result == ERROR)
+            return results.record_rejected(book, request, values.get("cause") or result, is_error=result == ERROR)
         if (key := self.numbered(f"agency.{request.pk}.{RESULTS.index(result)}.{day}.{amount}")) in self._known:
             return False
-        payment = outcomes.payment_for(request, key, day, amount, note=values.get("cause", ""))
+        payment = results.payment_for(request, key, day, amount, note=values.get("cause", ""))
         if result == PAID:
-            outcomes.paid(book, payment)
+            results.record_paid(book, payment)
         else:
             book.keep(payment).state = Payment.State.LONE_CANCELLATION
         return True
@@ -226,11 +232,11 @@ class _Notices(ResultImporter):
                     self.reject(row, "request", "この顧客への依頼にありません。")
                 else:
                     notices.append(
-                        alerts.notice(
+                        alarm_events.notice(
                             tenant, event, customer, f"{self.agency.name}.{values['day']}", values.get("note", "")
                         )
                     )
                     if request and request.is_pending and event in _ENDS_A_REQUEST:
-                        outcomes.broke_down(book, request, values["event"])
-        self.report.created = len(alerts.announce(tenant, notices))
+                        results.record_provider_error(book, request, values["event"])
+        self.report.created = len(alarm_events.raise_billing_alarms(tenant, notices))
         self.report.unchanged = len(notices) - self.report.created

@@ -8,13 +8,13 @@ from functools import partial
 
 from django.db.models import Count, QuerySet
 
-from billing.payments import outcomes
-from billing.payments.book import CUSTOMERS_A_BOOK, Book
-from billing.payments.files import is_kept
+from billing.payments.collection import results
+from billing.payments.collection.files import is_kept
+from billing.payments.importers.base import ResultImporter
+from billing.payments.ledger.session import CUSTOMERS_PER_SESSION, LedgerSession
 from billing.payments.models import Account, BankAccount, Collection, Payment
 from billing.payments.models.ledger import STANDING
 from billing.payments.providers.base import Provider
-from billing.payments.providers.results import ResultImporter
 from billing.payments.zengin import debit
 from common.bulk import batches, update_objects
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
@@ -83,7 +83,7 @@ class DebitResultImporter(ResultImporter):
         asked = Collection.objects.filter(provider=BankDebit.name)
         dates = {f"{day:%m%d}": day for day in asked.values_list("due_date", flat=True).distinct().order_by("due_date")}
         was_read, answered = is_kept(self.kind, self.source.content), set[date]()
-        for batch in batches(rows, CUSTOMERS_A_BOOK):
+        for batch in batches(rows, CUSTOMERS_PER_SESSION):
             found = self._requests(batch, asked.filter(due_date__in={dates.get(row.values["day"]) for row in batch}))
             if found:
                 self._book_all(found, was_read=was_read)
@@ -123,22 +123,22 @@ class DebitResultImporter(ResultImporter):
                 found.append((row, fitting[0]))
         return found
 
-    def _book(self, book: Book, row: Row, collection: Collection) -> bool:
+    def _book(self, book: LedgerSession, row: Row, collection: Collection) -> bool:
         earlier = self._payments[collection.pk]
         standing = [payment for payment in earlier if payment.state in STANDING]
         if row.values["code"] == "0":
             if any(payment.source == Payment.Source.DEBIT for payment in standing):
                 return False
             key = f"debit.{collection.pk}.{len(earlier)}"
-            outcomes.paid(book, outcomes.payment_for(collection, key, collection.due_date, collection.amount))
+            results.record_paid(book, results.payment_for(collection, key, collection.due_date, collection.amount))
             return True
         for payment in (payment for payment in standing if payment.source == Payment.Source.DEBIT):
             self.warn(row, "code", "前の結果では入金でした。その入金を取り消します。")
             payment.collection = collection
-            outcomes.taken_back(book, payment, "振替結果の訂正")
-            outcomes.declined(book, collection, _cause(row))
+            results.record_chargeback(book, payment, "振替結果の訂正")
+            results.record_declined(book, collection, _cause(row))
             return True
-        return outcomes.refused(book, collection, _cause(row))
+        return results.record_rejected(book, collection, _cause(row))
 
     def _note_accounts_known(self, found: list[tuple[Row, Collection]]) -> None:
         known = {

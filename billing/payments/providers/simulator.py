@@ -5,9 +5,9 @@ from datetime import date
 
 from django.db.models import QuerySet
 
-from billing.payments import outcomes
-from billing.payments.book import Book, keeping_book
-from billing.payments.carrying import release
+from billing.payments.collection import results
+from billing.payments.collection.carry_over import release
+from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.models import Account, Collection, Payment
 from billing.payments.providers.base import SIMULATOR, Provider
 from billing.payments.transfers.matching import match_transfers, payer_code
@@ -38,27 +38,27 @@ def unanswered() -> QuerySet[Collection]:
 
 def answer(day: date, actor: Actor) -> None:
     due, transfers = list(unanswered().filter(due_date__lte=day).select_related("customer").order_by("pk")), []
-    with keeping_book(actor, (each.customer_id for each in due)) as book:
+    with ledger_session(actor, (each.customer_id for each in due)) as book:
         for each in due:
             luck = random.Random(f"{each.customer.code} {each.month}").random()
             if each.method == PaymentMethod.BANK_TRANSFER:
                 transfers += _transfer(book, each, luck)
             elif luck < _FAILING:
-                outcomes.declined(book, each, f"{_CAUSES.get(each.method, '期限までに入金なし')}(模擬)")
+                results.record_declined(book, each, f"{_CAUSES.get(each.method, '期限までに入金なし')}(模擬)")
             else:
-                outcomes.paid(
+                results.record_paid(
                     book,
-                    outcomes.payment_for(each, f"simulated.{each.pk}", each.due_date, each.amount, note="模擬決済"),
+                    results.payment_for(each, f"simulated.{each.pk}", each.due_date, each.amount, note="模擬決済"),
                 )
         match_transfers(book, transfers)
 
 
-def _transfer(book: Book, request: Collection, luck: float) -> list[Payment]:
+def _transfer(book: LedgerSession, request: Collection, luck: float) -> list[Payment]:
     """Some never come, some lack the bank's fee, and some come under a name that nobody knows."""
     release(book, request, Collection.State.FAILED if luck < _FAILING else Collection.State.PAID, "銀行振込(模擬)")
     who, is_obscure = request.customer, luck > 0.9
     name = lenient_bank_name(who.company_kana or who.name_kana) + " ｹｲﾘﾌﾞ" * is_obscure
-    payment = outcomes.payment_for(
+    payment = results.payment_for(
         request,
         f"simulated.{request.pk}",
         request.due_date,

@@ -11,11 +11,11 @@ from barcode.codex import Gs1_128
 from stdnum import ean
 
 from billing.invoices.models import Invoice
-from billing.payments import outcomes
-from billing.payments.book import Book
+from billing.payments.collection import results
+from billing.payments.importers.base import ResultImporter
+from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Collection, Payment
 from billing.payments.providers.base import Provider
-from billing.payments.providers.results import ResultImporter
 from common.errors import Refused
 from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date
@@ -138,7 +138,7 @@ class SlipResultImporter(ResultImporter):
                     収納日=row.values["day"],
                 )
 
-    def _book(self, book: Book, row: Row, slip: Collection) -> bool:
+    def _book(self, book: LedgerSession, row: Row, slip: Collection) -> bool:
         news, digits, day, store = (row.values.get(name, "") for name in ("news", "barcode", "day", "store"))
         key = "slip." + self.numbered(f"{news}:{digits}.{day}").partition(":")[2]
         if payment := self._known.get(key):
@@ -147,14 +147,14 @@ class SlipResultImporter(ResultImporter):
                 book.keep(payment).state = Payment.State.APPLIED
                 return True
             if news == WITHDRAWN and payment.state == Payment.State.PROVISIONAL:
-                outcomes.taken_back(book, payment, WITHDRAWN)
+                results.record_chargeback(book, payment, WITHDRAWN)
                 return True
             if news != FINAL or payment.stands or (key := f"{key}.final") in self._known:
                 return False
         state = {EARLY: Payment.State.PROVISIONAL, FINAL: Payment.State.APPLIED, WITHDRAWN: Payment.State.REVERSED}[
             news
         ]
-        payment = self._known[key] = outcomes.payment_for(
+        payment = self._known[key] = results.payment_for(
             slip, key, day, int(digits[37:43]), state=state, reference=store
         )
         if news == WITHDRAWN:  # Its 速報 may still come.
@@ -163,5 +163,5 @@ class SlipResultImporter(ResultImporter):
         if news == FINAL:
             payment.note = "速報のない確報"
             self.warn(row, "news", "有効な速報のない確報です。入金として記録します。決済代行会社に確認してください。")
-        outcomes.paid(book, payment)
+        results.record_paid(book, payment)
         return True

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from django.db.models import F, QuerySet, Sum
 
-from billing.invoices.models import Invoice
-from billing.payments.book import Book, Debt, Kind, keeping_book
+from billing.invoices.models import Invoice, PaymentState
+from billing.payments.ledger.session import Kind, LedgerSession, ledger_session
 from billing.payments.models import Account, CollectionSettings, PayerName, Payment
-from billing.payments.receiving import hold, likely_aim, receive, unwind
-from billing.payments.statuses import require_outside_window
+from billing.payments.services.allocation import hold, match_invoices, receive, unwind
+from billing.payments.services.manual_status import require_outside_window
 from billing.payments.zengin.text import name_key
 from common.errors import Refused
 from common.japanese.text import fold
@@ -36,7 +36,7 @@ class Clue(NamedTuple):
     invoice: int | None = None
 
 
-class Directory:
+class PayerDirectory:
     """The ways in which a transfer can name a customer."""
 
     def __init__(self) -> None:
@@ -71,11 +71,11 @@ class Directory:
         ]
 
 
-def match_transfers(book: Book, payments: Sequence[Payment]) -> None:
+def match_transfers(book: LedgerSession, payments: Sequence[Payment]) -> None:
     """A name counts only with an amount that fits, unless staff have matched it before. The rest wait."""
     if not payments:
         return
-    directory, fees = Directory(), CollectionSettings.of(book.tenant).transfer_fees
+    directory, fees = PayerDirectory(), CollectionSettings.of(book.tenant).transfer_fees
     clues = [(payment, directory.named(payment), name_key(payment.payer_name)) for payment in payments]
     book.include(
         *(
@@ -91,7 +91,7 @@ def match_transfers(book: Book, payments: Sequence[Payment]) -> None:
     for payment, named, key in clues:
         remembered, namesakes = directory.remembered.get(key, set()), directory.by_name.get(key, set())
         fitting = [
-            who for who in remembered | namesakes if key and likely_aim(book.debts_of(who), payment.amount, fees)
+            who for who in remembered | namesakes if key and match_invoices(book.debts_of(who), payment.amount, fees)
         ]
         if not named and len(fitting) == 1:
             named = [Clue(fitting[0], "記憶した名義" if fitting[0] in remembered else "名義と金額")]
@@ -102,7 +102,7 @@ def match_transfers(book: Book, payments: Sequence[Payment]) -> None:
             continue
         payment.customer_id, payment.matched_by = named[0].customer, named[0].how
         quoted = book.debts(dict.fromkeys(clue.invoice for clue in named if clue.invoice))
-        fit = likely_aim(quoted, payment.amount, fees) or likely_aim(
+        fit = match_invoices(quoted, payment.amount, fees) or match_invoices(
             book.debts_of(named[0].customer), payment.amount, fees
         )
         # An invoice that is named, and already paid, tells of a double payment.
@@ -112,7 +112,7 @@ def match_transfers(book: Book, payments: Sequence[Payment]) -> None:
 
 def suggestions(payment: Payment, fees: Sequence[int]) -> list[tuple[Customer, int, list[str]]]:
     """The likeliest first, each with what is owed and why it is suggested."""
-    directory, key, reasons = Directory(), name_key(payment.payer_name), defaultdict[int, dict[str, float]](dict)
+    directory, key, reasons = PayerDirectory(), name_key(payment.payer_name), defaultdict[int, dict[str, float]](dict)
     for clue in directory.named(payment):
         reasons[clue.customer][f"{clue.how}が一致"] = 3
     for customer in directory.remembered.get(key, ()):
@@ -125,7 +125,7 @@ def suggestions(payment: Payment, fees: Sequence[int]) -> list[tuple[Customer, i
         ):
             for customer in customers:
                 reasons[customer]["名義が一致" if name == key else "名義が似ている"] = 2 * ratio
-    unpaid: QuerySet[Any] = Debt.objects.filter(balance__gt=0).values_list("customer_id")
+    unpaid: QuerySet[Any] = PaymentState.objects.filter(balance__gt=0).values_list("customer_id")
     totals = unpaid.annotate(due=Sum(F("balance") + F("interest")))
     for label, weight, amounts in (
         ("金額が一致", 1, [payment.amount]),
@@ -148,10 +148,10 @@ def match_by_hand(
     *, actor: Actor, payment: Payment, customer: Customer, remembers: bool = True, bears_fee: bool = True
 ) -> None:
     """With `bears_fee`, a shortfall that is no more than a bank's fee is taken to be one."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, keeping_book(actor, [customer.pk]) as book:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, ledger_session(actor, [customer.pk]) as book:
         _require_state(payment, Payment.State.WAITING)
         fees = range(max(CollectionSettings.of(tenant).transfer_fees, default=0) + 1 if bears_fee else 0)
-        aimed, fee = likely_aim(book.debts_of(customer.pk), payment.amount, fees) or ([], 0)
+        aimed, fee = match_invoices(book.debts_of(customer.pk), payment.amount, fees) or ([], 0)
         payment.customer, payment.matched_by = customer, actor.name
         receive(book, payment, aimed, fee=fee)
         if remembers and (key := name_key(payment.payer_name)):
@@ -160,7 +160,7 @@ def match_by_hand(
 
 def set_aside(*, actor: Actor, payment: Payment) -> None:
     """It is no customer's payment."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), keeping_book(actor, []) as book:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as book:
         _require_state(payment, Payment.State.WAITING)
         book.keep(payment).state = Payment.State.SET_ASIDE
         book.post(Kind.PAYMENT, Account.SUSPENSE, Account.OTHER, payment.amount, None, payment=payment)
@@ -169,7 +169,7 @@ def set_aside(*, actor: Actor, payment: Payment) -> None:
 
 def unmatch(*, actor: Actor, payment: Payment) -> None:
     """It waits again, and its name is forgotten for that customer."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, keeping_book(actor, []) as book:
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, ledger_session(actor, []) as book:
         require_outside_window(tenant)
         _require_state(payment, Payment.State.APPLIED, Payment.State.SET_ASIDE)
         book.include(payment.customer_id)

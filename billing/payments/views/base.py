@@ -1,8 +1,6 @@
 import io
-import secrets
 from typing import Any
 
-from django import forms
 from django.http import HttpResponseBase
 
 from common.web.downloads import download
@@ -34,11 +32,6 @@ class TabbedListPage(ListPage):
 
     def context(self) -> dict[str, Any]:
         return {"tabs": tabs_beside(self.actor, self.listing.kind)}
-
-
-def once_field() -> forms.CharField:
-    """So that a form which is sent twice moves money once."""
-    return forms.RegexField("^[0-9a-f]{32}$", widget=forms.HiddenInput, initial=lambda: secrets.token_hex(16))
 
 
 def pdf_response(pdf: bytes, name: str) -> HttpResponseBase:

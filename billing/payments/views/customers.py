@@ -6,21 +6,21 @@ from django import forms
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from billing.payments import bank_accounts, crediting, statuses
-from billing.payments.balances import balance_of, credits_of
-from billing.payments.cards.registering import LINK_LASTS, issue_link_token
+from billing.payments.cards.registration import LINK_LASTS, issue_link_token
+from billing.payments.forms.payments import PaymentForm, RefundForm
+from billing.payments.ledger.balances import balance_of, credits_of
 from billing.payments.models import BankAccount, Card
-from billing.payments.views.base import once_field
+from billing.payments.services import bank_accounts, credit_notes, manual_status
+from billing.payments.services import bank_accounts as bank_account_services
 from billing.payments.zengin import banks
-from common.forms import Form, ParsedField, RowField, date_field, text_field, yen_field
-from common.japanese.numbers import yen_text
+from common.forms import Form, ParsedField
 from customers.models import Customer
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
-class _AboutCustomer(Page):
+class _AboutPayer(Page):
     heading = ""
 
     def load(self) -> None:
@@ -31,7 +31,7 @@ class _AboutCustomer(Page):
         return console_url("customer", self.customer.code)
 
 
-class AccountPanel(_AboutCustomer):
+class AccountPanel(_AboutPayer):
     permissions = [Permission.INVOICE_VIEW]
     template = "payments/account.html"
 
@@ -49,7 +49,7 @@ class AccountPanel(_AboutCustomer):
         }
 
 
-class BankAccountPage(_AboutCustomer, FormPage):
+class BankAccountPage(_AboutPayer, FormPage):
     permissions = [Permission.PAYMENT_ACCOUNT]
     heading = "振替口座"
     introduction = "すでに作った依頼ファイルは変わりません。"
@@ -58,7 +58,7 @@ class BankAccountPage(_AboutCustomer, FormPage):
         return dict(BankAccount.objects.filter(customer=self.customer).values().first() or {})
 
     def adapt(self, form: Form) -> None:
-        for field in bank_accounts.FIELDS:
+        for field in bank_account_services.FIELDS:
             widget = forms.TextInput({"class": "" if field.name == "holder" else "short"})
             form.add({field.name: ParsedField(field.parse, label=field.header, help_text=field.note, widget=widget)})
         form.fields["kind"] = forms.ChoiceField(label="預金種目", choices=BankAccount.Kind.choices)
@@ -67,7 +67,7 @@ class BankAccountPage(_AboutCustomer, FormPage):
         bank_accounts.save_bank_account(actor=self.actor, customer=self.customer, values=values)
 
 
-class CardLinkPage(_AboutCustomer, FormPage):
+class CardLinkPage(_AboutPayer, FormPage):
     permissions = [Permission.PAYMENT_ACCOUNT]
     template = "payments/card_link.html"
     heading = "カードの登録"
@@ -87,14 +87,7 @@ class CardLinkPage(_AboutCustomer, FormPage):
         return self.render(self.template, form=form, link=link)
 
 
-class PaymentForm(Form):
-    day = date_field("入金日")
-    amount = yen_field("金額")
-    note = text_field("摘要", limit=200, required=False)
-    key = once_field()
-
-
-class RecordPaymentPage(_AboutCustomer, FormPage):
+class RecordPaymentPage(_AboutPayer, FormPage):
     permissions = [Permission.INVOICE_CHANGE]
     form_class = PaymentForm
     heading = "入金の登録"
@@ -105,26 +98,10 @@ class RecordPaymentPage(_AboutCustomer, FormPage):
         return {"day": self.tenant.today(), "amount": max(balance_of(self.customer.pk), 0) or None}
 
     def save(self, values: dict[str, Any]) -> None:
-        statuses.record_payment(actor=self.actor, customer=self.customer, **values)
+        manual_status.record_payment(actor=self.actor, customer=self.customer, **values)
 
 
-class _CardPaymentField(RowField):
-    def label_from_instance(self, row: Any) -> str:
-        return f"{row.day:%Y/%m/%d} のカード決済({yen_text(int(row.left))} まで)"
-
-
-class RefundForm(Form):
-    amount = yen_field("金額")
-    payment = _CardPaymentField(
-        "返金するカード決済",
-        required=False,
-        help_text="選ぶと、そのカードへ返金します。選ばなければ、振込などで返したことを記帳します。",
-    )
-    note = text_field("摘要", limit=200, required=False)
-    key = once_field()
-
-
-class RefundPage(_AboutCustomer, FormPage):
+class RefundPage(_AboutPayer, FormPage):
     permissions = [Permission.PAYMENT_REFUND]
     form_class = RefundForm
     heading = "預り金の返金"
@@ -135,7 +112,7 @@ class RefundPage(_AboutCustomer, FormPage):
         return {"amount": credits_of([self.customer.pk])[self.customer.pk]}
 
     def adapt(self, form: Form) -> None:
-        form.set_rows("payment", crediting.refundable_cards(self.customer))
+        form.set_rows("payment", credit_notes.refundable_cards(self.customer))
 
     def save(self, values: dict[str, Any]) -> None:
-        crediting.refund(actor=self.actor, customer=self.customer, **values)
+        credit_notes.refund(actor=self.actor, customer=self.customer, **values)

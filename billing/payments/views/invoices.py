@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from django import forms
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from billing.invoices.models import Invoice
-from billing.payments import crediting, documents, dunning, statuses, top_cruise
-from billing.payments.book import Status
+from billing.payments.forms.invoices import CreditNoteForm, DecisionForm, StatusForm
 from billing.payments.models import Collection, CreditNote, DunningRecord, Posting
+from billing.payments.providers import top_cruise
+from billing.payments.services import credit_notes, documents, dunning, manual_status
 from billing.payments.views.base import pdf_response
-from common.forms import Form, date_field, text_field, yen_field
+from common.forms import Form
 from common.japanese.numbers import yen_text
 from customers.models import PaymentMethod
 from tenants.console.pages import FormPage, Page
@@ -19,7 +19,7 @@ from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
-class _AboutInvoice(Page):
+class _AboutClosedInvoice(Page):
     def load(self) -> None:
         closed = Invoice.objects.exclude(number="").select_related("payment")
         self.invoice = get_object_or_404(closed, month=self.kwargs["month"], customer_code=self.kwargs["code"])
@@ -32,7 +32,7 @@ class _AboutInvoice(Page):
         return console_url("invoice", self.invoice.month, self.invoice.customer_code)
 
 
-class InvoicePanel(_AboutInvoice):
+class InvoicePanel(_AboutClosedInvoice):
     permissions = [Permission.INVOICE_VIEW]
     template = "payments/invoice_panel.html"
 
@@ -55,38 +55,25 @@ class InvoicePanel(_AboutInvoice):
         }
 
 
-class StatusForm(Form):
-    conditions = {"day": ("status", [Status.PAID.value])}
-
-    status = forms.ChoiceField(
-        label="入金状況", choices=[(each.value, each.label) for each in statuses.MANUAL_STATUSES]
-    )
-    day = date_field(
-        "入金日",
-        required=False,
-        help_text="未入金の全額を、この日の入金として記帳します。空欄なら今日とし、延滞利息は付けません。",
-    )
-
-
-class StatusPage(_AboutInvoice, FormPage):
+class StatusPage(_AboutClosedInvoice, FormPage):
     permissions = [Permission.INVOICE_CHANGE]
     form_class = StatusForm
     title = "入金状況の変更"
 
     def save(self, values: dict[str, Any]) -> None:
-        statuses.set_payment_status(actor=self.actor, invoices=[self.invoice], **values)
+        manual_status.set_payment_status(actor=self.actor, invoices=[self.invoice], **values)
 
 
-class WaiveInterestPage(_AboutInvoice, FormPage):
+class WaiveInterestPage(_AboutClosedInvoice, FormPage):
     permissions = [Permission.INVOICE_CHANGE]
     title = "延滞利息の免除"
     button = "免除する"
 
     def save(self, values: dict[str, Any]) -> None:
-        statuses.waive_interest(actor=self.actor, invoice=self.invoice)
+        manual_status.waive_interest(actor=self.actor, invoice=self.invoice)
 
 
-class MailInvoicePage(_AboutInvoice, FormPage):
+class MailInvoicePage(_AboutClosedInvoice, FormPage):
     permissions = [Permission.INVOICE_CHANGE]
     title = "請求書のメール送信"
     button = "送信する"
@@ -100,14 +87,7 @@ class MailInvoicePage(_AboutInvoice, FormPage):
         documents.mail_invoices(actor=self.actor, invoices=Invoice.objects.filter(pk=self.invoice.pk))
 
 
-class CreditNoteForm(Form):
-    subject = text_field("内容", limit=200, help_text="何を返すかです。返還請求書に載ります。")
-    amount = yen_field("金額(税込)")
-    tax_percent = forms.TypedChoiceField(label="税率", coerce=int)
-    issued = forms.IntegerField(widget=forms.HiddenInput)
-
-
-class CreditNotePage(_AboutInvoice, FormPage):
+class CreditNotePage(_AboutClosedInvoice, FormPage):
     permissions = [Permission.PAYMENT_REFUND]
     form_class = CreditNoteForm
     title = "返還請求書の発行"
@@ -122,14 +102,14 @@ class CreditNotePage(_AboutInvoice, FormPage):
         return {"issued": self.invoice.credit_notes.count()}
 
     def adapt(self, form: Form) -> None:
-        left = crediting.creditable(self.invoice).items()
+        left = credit_notes.creditable(self.invoice).items()
         form.set_choices(
             "tax_percent",
             [(percent, f"{f'{percent}%' if percent else '対象外'}({yen_text(most)} まで)") for percent, most in left],
         )
 
     def save(self, values: dict[str, Any]) -> None:
-        crediting.issue_credit_note(actor=self.actor, invoice=self.invoice, **values)
+        credit_notes.issue_credit_note(actor=self.actor, invoice=self.invoice, **values)
 
 
 class CreditNotePdfPage(Page):
@@ -140,12 +120,6 @@ class CreditNotePdfPage(Page):
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         return pdf_response(documents.credit_note_pdf(actor=self.actor, note=self.note), self.note.number)
-
-
-class DecisionForm(Form):
-    approves = forms.TypedChoiceField(
-        label="判断", choices=[("yes", "実施する"), ("no", "見送る")], coerce="yes".__eq__, widget=forms.RadioSelect
-    )
 
 
 class ProposalPage(FormPage):

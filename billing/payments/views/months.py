@@ -4,78 +4,44 @@ import io
 from datetime import date
 from typing import Any
 
-from django import forms
 from django.db.models import Count, F, QuerySet, Sum
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from billing.invoices.models import Invoice
-from billing.payments import documents
-from billing.payments.files import content_of, require_closed
+from billing.payments.collection.files import content_of, require_closed
+from billing.payments.collection.requests import due_in, withdraw_requests
+from billing.payments.collection.schedule import REPORTS
+from billing.payments.forms.collection import ReissueForm, WithdrawForm
+from billing.payments.jobs import MAIL_JOB, REQUEST_JOB, SLIPS_JOB
 from billing.payments.models import Collection, CollectionSettings, KeptFile
 from billing.payments.models.collecting import PENDING
 from billing.payments.providers.base import provider_for
 from billing.payments.providers.slips import reissue_slip
-from billing.payments.requesting import due_in, request_collection, withdraw_requests
-from billing.payments.schedule import REPORTS
-from billing.payments.top_cruise import export_top_cruise
+from billing.payments.providers.top_cruise import export_top_cruise
+from billing.payments.services import documents
 from billing.payments.views.base import pdf_response, tabs_beside
 from common.dates import add_months, month_text, months_between
-from common.forms import Form, date_field
 from common.japanese.numbers import yen_text
 from common.tabular.writer import byte_order_mark, encode_row
 from common.web.downloads import download, download_untrusted
 from customers.models import PaymentMethod
-from tenants import temp_files
 from tenants.audit.log import record
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.imports.declaration import IMPORTERS
-from tenants.jobs.kinds import JobKind, Progress
+from tenants.jobs.kinds import JobKind
 from tenants.jobs.runner import start_job
-from tenants.permissions import Actor, Permission
+from tenants.permissions import Permission
 
 _ALSO_IMPORTS = {PaymentMethod.BANK_TRANSFER: ["bank_transfers"], PaymentMethod.TOP_CRUISE: ["payment_statuses"]}
-
-
-def _request(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    month = date.fromisoformat(arguments["month"])
-    done = request_collection(actor=actor, month=month, method=PaymentMethod(arguments["method"]))
-    file = done.file and {"pk": done.file.pk, "name": done.file.name}
-    return {
-        "message": f"新たに {done.count:,} 件、{yen_text(done.amount)} を依頼しました。",
-        "warnings": done.warnings,
-        "kept": file,
-        "month": f"{month:%Y-%m}",
-    }
-
-
-def _print_slips(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    slips = list(documents.open_slips().filter(month=arguments["month"]).order_by("customer__code"))
-    stored = temp_files.save(documents.slips_pdf(actor=actor, requests=slips))
-    return {
-        "message": f"{len(slips):,} 件の払込票を作成しました。",
-        "file": {"stored": stored, "name": "slips.pdf", "type": "application/pdf"},
-    }
-
-
-def _mail(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    count = documents.mail_invoices(actor=actor, invoices=documents.unmailed(date.fromisoformat(arguments["month"])))
-    return {"message": f"{count:,} 件の請求書を送信します。結果は送信履歴に残ります。"}
-
-
-JOBS = REQUEST_JOB, SLIPS_JOB, MAIL_JOB = (
-    JobKind("collect", Permission.PAYMENT_COLLECT, _request, "payments/requested.html"),
-    JobKind("print_slips", Permission.INVOICE_VIEW, _print_slips),
-    JobKind("mail_invoices", Permission.INVOICE_VIEW, _mail),
-)
 
 
 def _figures(rows: QuerySet[Any], amount: Any = "amount") -> dict[str, int]:
     return rows.aggregate(count=Count("customer_id", distinct=True), yen=Sum(amount, default=0))
 
 
-class CollectingPage(Page):
+class CollectionPage(Page):
     permissions = [Permission.INVOICE_VIEW]
     template = "payments/collecting.html"
 
@@ -123,7 +89,7 @@ class CollectingPage(Page):
         }
 
 
-class _AboutMonth(FormPage):
+class _AboutCollectionMonth(FormPage):
     done = ""
 
     def load(self) -> None:
@@ -145,7 +111,7 @@ class _AboutMonth(FormPage):
         return console_url("job", start_job(actor=self.actor, kind=kind.name, title=self.title, arguments=arguments).pk)
 
 
-class RequestPage(_AboutMonth):
+class RequestPage(_AboutCollectionMonth):
     permissions = [Permission.PAYMENT_COLLECT]
     button = "依頼する"
 
@@ -161,11 +127,7 @@ class RequestPage(_AboutMonth):
         return self.start(REQUEST_JOB)
 
 
-class WithdrawForm(Form):
-    sure = forms.BooleanField(label="先方へ渡していないか、先方で取り消した")
-
-
-class WithdrawPage(_AboutMonth):
+class WithdrawRequestsPage(_AboutCollectionMonth):
     permissions = [Permission.PAYMENT_COLLECT]
     form_class = WithdrawForm
     button = "取り下げる"
@@ -182,7 +144,7 @@ class WithdrawPage(_AboutMonth):
         withdraw_requests(actor=self.actor, collections=Collection.objects.filter(month=self.month, method=self.method))
 
 
-class MailInvoicesPage(_AboutMonth):
+class MailInvoicesPage(_AboutCollectionMonth):
     permissions = [Permission.INVOICE_CHANGE]
     button = "送信する"
 
@@ -197,7 +159,7 @@ class MailInvoicesPage(_AboutMonth):
         return self.start(MAIL_JOB)
 
 
-class PrintSlipsPage(_AboutMonth):
+class PrintSlipsPage(_AboutCollectionMonth):
     permissions = [Permission.INVOICE_VIEW]
     introduction = "結果を待っている払込票を、1つの PDF にします。請求書の PDF にも、同じ払込票が付いています。"
     button = "PDF にする"
@@ -216,10 +178,6 @@ class TopCruisePage(Page):
         month, encoding = self.kwargs["month"], self.encoding("utf-8-sig")
         file = export_top_cruise(actor=self.actor, month=month, encoding=encoding)
         return download(file, name=f"top-cruise-{month:%Y%m}.csv", content_type="text/csv", encoding=encoding)
-
-
-class ReissueForm(Form):
-    due_date = date_field("新しい支払期限")
 
 
 class SlipPage(FormPage):

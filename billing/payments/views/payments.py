@@ -2,19 +2,17 @@
 
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from billing.payments import documents, statuses
+from billing.payments.forms.payments import MatchForm, ReversalForm
 from billing.payments.listings.base import COLOURS
 from billing.payments.models import CollectionSettings, Payment
+from billing.payments.services import documents, manual_status
 from billing.payments.transfers import matching
 from billing.payments.views.base import pdf_response
-from common.forms import Form, text_field
 from common.japanese.numbers import yen_text
-from customers.forms import customer_field
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
@@ -27,19 +25,6 @@ class _AboutPayment(Page):
 
     def back(self) -> str:
         return console_url("payment", self.payment.pk)
-
-
-class MatchForm(Form):
-    customer = customer_field("顧客ID")
-    bears_fee = forms.BooleanField(
-        label="不足は振込手数料",
-        required=False,
-        initial=True,
-        help_text="不足が手数料の範囲なら、当社の負担として消し込みます。",
-    )
-    remembers = forms.BooleanField(
-        label="この名義を覚える", required=False, initial=True, help_text="次からは自動で照合します。"
-    )
 
 
 class PaymentPage(_AboutPayment, FormPage):
@@ -88,13 +73,9 @@ class UnmatchPage(_AboutPayment, FormPage):
         matching.unmatch(actor=self.actor, payment=self.payment)
 
 
-class ReasonForm(Form):
-    reason = text_field("理由", limit=200)
-
-
 class ReversePage(_AboutPayment, FormPage):
     permissions = [Permission.INVOICE_CHANGE]
-    form_class = ReasonForm
+    form_class = ReversalForm
     introduction = (
         "この入金をなかったものとして、逆の仕訳を記帳します。消し込んだ請求は未入金に戻ります。元には戻せません。"
     )
@@ -102,7 +83,7 @@ class ReversePage(_AboutPayment, FormPage):
     done = "入金を取り消しました。"
 
     def save(self, values: dict[str, Any]) -> None:
-        statuses.reverse_payment(actor=self.actor, payment=self.payment, **values)
+        manual_status.reverse_payment(actor=self.actor, payment=self.payment, **values)
 
 
 class ReceiptPage(_AboutPayment):

@@ -5,10 +5,10 @@ from django.shortcuts import redirect, render
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_GET, require_POST
 
-from billing.payments.cards import registering
-from billing.payments.cards.gateway import NoAnswer, NotNow
-from billing.payments.cards.webhook import receive_event
+from billing.payments.cards import registration
 from billing.payments.models import Card
+from billing.payments.providers.stripe.gateway import GatewayUnavailable, OutcomeUnknown
+from billing.payments.providers.stripe.webhook import receive_event
 from common.errors import Refused
 from common.web.error_pages import error_page
 from tenants.console.routing import requested_tenant
@@ -17,7 +17,7 @@ from tenants.console.routing import requested_tenant
 @require_GET
 def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
     tenant = requested_tenant()
-    if not (customer := registering.customer_of(tenant, token)):
+    if not (customer := registration.customer_of(tenant, token)):
         return error_page(
             request,
             status=404,
@@ -26,9 +26,9 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
         )
     try:
         if "start" in request.GET:
-            return redirect(registering.hosted_page(tenant, customer, request.build_absolute_uri(request.path)))
+            return redirect(registration.hosted_page(tenant, customer, request.build_absolute_uri(request.path)))
         if session := request.GET.get("session"):
-            registering.finish_registration(tenant, session)
+            registration.finish_registration(tenant, session)
             return redirect(request.path)
     except Refused:
         return error_page(
@@ -43,7 +43,7 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
 def stripe_webhook(request: HttpRequest, slug: str) -> HttpResponse:
     try:
         receive_event(requested_tenant(), request.body, request.headers.get("Stripe-Signature", ""))
-    except (NoAnswer, NotNow):
+    except (OutcomeUnknown, GatewayUnavailable):
         return HttpResponse(status=503)  # Stripe sends it again.
     except Refused as refusal:
         return HttpResponse(str(refusal), status=400, content_type="text/plain")

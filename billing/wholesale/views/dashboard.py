@@ -3,8 +3,8 @@ from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponseBase
 
-from billing.wholesale import figures
-from billing.wholesale.figures import Figure, Table
+from billing.wholesale import dashboard_metrics
+from billing.wholesale.dashboard_metrics import Figure, MetricTable
 from common.japanese.eras import parse_month
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
@@ -19,7 +19,7 @@ from tenants.permissions import Permission
 _WIDTH, _HEIGHT, _TOP = 480, 130, 18
 
 
-def _chart(table: Table, columns: Sequence[int]) -> dict[str, Any]:
+def _chart(table: MetricTable, columns: Sequence[int]) -> dict[str, Any]:
     """Bars side by side for each month. The table beside it has the figures, for those who cannot see it."""
     values = [[int(cells[column].value or 0) for column in columns] for _, cells in table.rows]
     high, low = max([1, *map(max, values)]), min([0, *map(min, values)])
@@ -64,18 +64,20 @@ class DashboardPage(Page):
     template = "wholesale/dashboard.html"
 
     def load(self) -> None:
-        self.months = figures.shown_months(self.tenant)
+        self.months = dashboard_metrics.shown_months(self.tenant)
         wanted = self.request.GET.get("month")
-        self.month = parse_month(wanted) if wanted else max(figures.last_billed(self.tenant), self.months[0])
+        self.month = parse_month(wanted) if wanted else max(dashboard_metrics.last_billed(self.tenant), self.months[0])
         self.tables = [
-            *figures.monthly_tables(self.tenant),
-            figures.breakdown(self.tenant, self.month, "plan", "プラン", dict(Plan.objects.values_list("pk", "name"))),
-            figures.breakdown(
+            *dashboard_metrics.monthly_tables(self.tenant),
+            dashboard_metrics.breakdown(
+                self.tenant, self.month, "plan", "プラン", dict(Plan.objects.values_list("pk", "name"))
+            ),
+            dashboard_metrics.breakdown(
                 self.tenant, self.month, "channel", "販売チャネル", dict(SalesChannel.objects.values_list("pk", "name"))
             ),
         ]
 
-    def _shown(self, table: Table) -> dict[str, Any]:
+    def _shown(self, table: MetricTable) -> dict[str, Any]:
         def cell(figure: Figure) -> tuple[str, str]:
             may_open = figure.value is not None and any(map(self.actor.can, LISTINGS[figure.listing].permissions))
             return _text(figure), console_url(figure.listing, **figure.filters) if may_open else ""

@@ -1,6 +1,5 @@
 """The lists, and one finding with the ways to mend it."""
 
-from datetime import date
 from typing import Any
 
 from django import forms
@@ -8,12 +7,13 @@ from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from billing.wholesale import mending
-from billing.wholesale.bills import withdraw_bill
+from billing.wholesale.item_rules import rule_of
+from billing.wholesale.jobs import start_reconciling
 from billing.wholesale.listings import LISTINGS, STATE_COLOURS, FindingListing
 from billing.wholesale.models import Bill, Finding, Reconciliation
-from billing.wholesale.reconciling import billed_months, reconcile
-from billing.wholesale.rules import rule_of
+from billing.wholesale.services import resolve_findings
+from billing.wholesale.services.bills import withdraw_bill
+from billing.wholesale.services.reconciliation import billed_months
 from common.dates import month_text
 from common.errors import Refused
 from common.forms import Form, ParsedField, date_field, text_field
@@ -27,9 +27,7 @@ from contracts.services.items import MAX_QUANTITY
 from tenants.audit.log import record
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
-from tenants.jobs.kinds import JobKind, Progress
-from tenants.jobs.runner import start_job
-from tenants.permissions import Actor, Permission
+from tenants.permissions import Permission
 
 Kind, State = Finding.Kind, Finding.State
 _ADVICE = {
@@ -44,26 +42,6 @@ _ADVICE = {
     Kind.CALLS: "通話明細の取込漏れと、保留の通話を確かめます。",
     Kind.MARGIN: "特価や割引、自社で負担している項目を見直します。",
 }
-
-
-def _reconcile_months(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    left = 0
-    for month in map(date.fromisoformat, arguments["months"]):
-        progress(f"{month_text(month)}利用分を照合しています")
-        left += reconcile(actor=actor, month=month)
-    return {"message": f"照合しました。未解決の差異は {left:,} 件です。", "go_to": arguments["next"]}
-
-
-RECONCILE_JOB = JobKind("reconcile", Permission.WHOLESALE_VIEW, _reconcile_months)
-
-
-def start_reconciling(actor: Actor, months: list[date], then: str) -> str:
-    """Returns the job's page."""
-    actor.require(Permission.WHOLESALE_CHANGE)
-    arguments = {"months": [month.isoformat() for month in months], "next": then}
-    return console_url(
-        "job", start_job(actor=actor, kind=RECONCILE_JOB.name, title="卸請求の照合", arguments=arguments).pk
-    )
 
 
 class WholesalePage(ListPage):
@@ -124,14 +102,14 @@ class FindingPage(_AboutFinding):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         if "reopen" in request.POST:
-            mending.set_state(actor=self.actor, findings=[self.finding.pk], state=State.OPEN)
+            resolve_findings.set_state(actor=self.actor, findings=[self.finding.pk], state=State.OPEN)
         else:
-            mending.check_again(actor=self.actor, finding=self.finding)
+            resolve_findings.check_again(actor=self.actor, finding=self.finding)
             messages.info(request, "解消しました。" if self.finding.state == State.MENDED else "差異は残っています。")
         return redirect(request.path)
 
 
-class _MendPage(_AboutFinding, FormPage):
+class _ResolvePage(_AboutFinding, FormPage):
     permissions = [Permission.WHOLESALE_CHANGE]
     may_correct_closed_months = True
     done = "反映して、照合し直しました。"
@@ -150,7 +128,7 @@ def _find_contract(text: str) -> Contract:
     raise Refused("この契約IDの契約はありません。")
 
 
-class LinkPage(_MendPage):
+class LinkPage(_ResolvePage):
     button = "契約に紐付ける"
 
     def watched_contract(self) -> None:
@@ -170,20 +148,20 @@ class LinkPage(_MendPage):
         )
 
     def save(self, values: dict[str, Any]) -> None:
-        mending.link_line(actor=self.actor, finding=self.finding, **values)
+        resolve_findings.link_line(actor=self.actor, finding=self.finding, **values)
 
 
-class CompletePage(_MendPage):
+class CompletePage(_ResolvePage):
     button = "オーダーを完了にする"
 
     def adapt(self, form: Form) -> None:
         form.add({"day": date_field("実際の開通日", initial=self.finding.order and self.finding.order.works_date)})
 
     def save(self, values: dict[str, Any]) -> None:
-        mending.complete_order(actor=self.actor, finding=self.finding, **values)
+        resolve_findings.complete_order(actor=self.actor, finding=self.finding, **values)
 
 
-class AddItemPage(_MendPage):
+class AddMissingItemPage(_ResolvePage):
     button = "品目を追加する"
 
     def adapt(self, form: Form) -> None:
@@ -206,10 +184,10 @@ class AddItemPage(_MendPage):
         )
 
     def save(self, values: dict[str, Any]) -> None:
-        mending.add_missing_item(actor=self.actor, finding=self.finding, **values)
+        resolve_findings.add_missing_item(actor=self.actor, finding=self.finding, **values)
 
 
-class NotePage(_MendPage):
+class NotePage(_ResolvePage):
     may_correct_closed_months = False
     state, label, button, done = State.ACCEPTED, "理由", "了承する", "保存しました。"
 
@@ -217,7 +195,7 @@ class NotePage(_MendPage):
         form.add({"note": text_field(self.label, limit=300, rows=3)})
 
     def save(self, values: dict[str, Any]) -> None:
-        mending.set_state(actor=self.actor, findings=[self.finding.pk], state=self.state, **values)
+        resolve_findings.set_state(actor=self.actor, findings=[self.finding.pk], state=self.state, **values)
 
 
 class QueryPage(NotePage):

@@ -7,10 +7,10 @@ from django import forms
 from django.db.models import Min
 from django.shortcuts import get_object_or_404
 
-from billing.wholesale.deciding import decide
+from billing.wholesale.item_rules import PASSED_ON, ItemRule, Treatment, rule_of
+from billing.wholesale.jobs import start_reconciling
 from billing.wholesale.models import CarrierItem
-from billing.wholesale.rules import PASSED_ON, Rule, Treatment, rule_of
-from billing.wholesale.views.findings import start_reconciling
+from billing.wholesale.services.item_mapping import map_carrier_item
 from common.errors import Refused
 from common.forms import Form, month_field, text_field, yen_field
 from contracts.catalog.enums import ItemKind, Tax
@@ -96,6 +96,6 @@ class ItemPage(FormPage):
             values["own_name"],
             values["tax"] or Tax.STANDARD,
         )
-        rule = Rule(values["treatment"], targets["plans"], targets["items"], *terms)
-        months = decide(actor=self.actor, item=self.item, since=values["since"], rule=rule)
+        rule = ItemRule(values["treatment"], targets["plans"], targets["items"], *terms)
+        months = map_carrier_item(actor=self.actor, item=self.item, since=values["since"], rule=rule)
         return start_reconciling(self.actor, months, self.back())

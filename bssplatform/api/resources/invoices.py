@@ -7,13 +7,14 @@ from typing import Any
 from django.http import FileResponse, Http404
 from django.shortcuts import get_object_or_404
 
-from billing.invoices import editing, explaining
-from billing.invoices.closing import obstacle_to_closing
-from billing.invoices.listings import InvoiceListing, with_status
+from billing.invoices.drafts import line_edits
+from billing.invoices.jobs import CLOSE_JOB, REFRESH_JOB
+from billing.invoices.listings.invoices import InvoiceListing, with_status
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, PaymentState
-from billing.invoices.presenting import invoice_pdf
-from billing.invoices.tsv import export_billing
-from billing.invoices.views.months import CLOSE_JOB, REFRESH_JOB
+from billing.invoices.output import explanations
+from billing.invoices.output.pdf import invoice_pdf
+from billing.invoices.output.tsv import export_billing
+from billing.invoices.services.close import obstacle_to_closing
 from bssplatform.api import outputs as out
 from bssplatform.api.endpoints import Call, endpoint
 from bssplatform.api.inputs import Choice, Day, Month, taking, words, yen
@@ -167,9 +168,9 @@ def _line(invoice: Invoice, line: InvoiceLine) -> dict[str, Any]:
     return vars(line) | {
         "handle": line.handle,
         "net": line.net,
-        "name": explaining.title_of(line),
+        "name": explanations.title_of(line),
         "contract": invoice.contracts.get(str(line.contract_id), {}).get("code"),
-        "explanation": [": ".join(step) for step in explaining.explanation(line)],
+        "explanation": [": ".join(step) for step in explanations.explanation(line)],
     }
 
 
@@ -216,13 +217,13 @@ def add_invoice_line(call: Call, month: date, customer: str) -> None:
 
     Drafts can be edited during the correction window alone.
     """
-    editing.add_line(**_draft(call, month, customer), **call.values | {"tax": Tax(call.values["tax"])})
+    line_edits.add_line(**_draft(call, month, customer), **call.values | {"tax": Tax(call.values["tax"])})
 
 
 @endpoint(f"POST {INVOICE_PATH}edits/", Permission.INVOICE_CHANGE, takes=_EDIT)
 def edit_invoice_line(call: Call, month: date, customer: str) -> None:
     """Change or remove a draft's line"""
-    editing.edit_line(**_draft(call, month, customer), **call.values)
+    line_edits.edit_line(**_draft(call, month, customer), **call.values)
 
 
 @endpoint(
@@ -232,4 +233,4 @@ def edit_invoice_line(call: Call, month: date, customer: str) -> None:
 )
 def undo_invoice_edit(call: Call, month: date, customer: str) -> None:
     """Undo an edit"""
-    editing.undo_edit(**_draft(call, month, customer), **call.values)
+    line_edits.undo_edit(**_draft(call, month, customer), **call.values)

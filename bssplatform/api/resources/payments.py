@@ -5,9 +5,10 @@ from typing import Any
 
 from django.shortcuts import get_object_or_404
 
-from billing.payments import balances, crediting, statuses
-from billing.payments.listings.receiving import PaymentListing
+from billing.payments.ledger import balances
+from billing.payments.listings.payments import PaymentListing
 from billing.payments.models import CreditNote, Payment
+from billing.payments.services import credit_notes, manual_status
 from billing.payments.transfers import matching
 from bssplatform.api import outputs as out
 from bssplatform.api.endpoints import Call, endpoint
@@ -67,7 +68,7 @@ def record_payment(call: Call) -> Payment:
 
     It settles the invoices that it matches exactly, or else the oldest. What is left becomes the customer's credit.
     """
-    return statuses.record_payment(actor=call.actor, **call.values)
+    return manual_status.record_payment(actor=call.actor, **call.values)
 
 
 @endpoint("GET payments/<int:id>/", Permission.INVOICE_VIEW, gives=_PAYMENT)
@@ -83,7 +84,7 @@ def get_payment(call: Call, id: int) -> Payment:
 )
 def reverse_payment(call: Call, id: int) -> None:
     """Reverse a payment"""
-    statuses.reverse_payment(actor=call.actor, payment=_found(id), **call.values)
+    manual_status.reverse_payment(actor=call.actor, payment=_found(id), **call.values)
 
 
 _MATCH = taking(
@@ -130,12 +131,12 @@ _REFUND = taking(
 def refund_credit(call: Call, code: str) -> None:
     """Refund a customer's credit"""
     card = {"payment": _found(call.values["payment"])} if "payment" in call.values else {}
-    crediting.refund(actor=call.actor, customer=get_object_or_404(Customer, code=code), **call.values | card)
+    credit_notes.refund(actor=call.actor, customer=get_object_or_404(Customer, code=code), **call.values | card)
 
 
 _STATUS = taking(
     "StatusChange",
-    status=Choice([(each.value, each.label) for each in statuses.MANUAL_STATUSES], required=True),
+    status=Choice([(each.value, each.label) for each in manual_status.MANUAL_STATUSES], required=True),
     day=Day("When it was paid."),
 )
 
@@ -143,7 +144,9 @@ _STATUS = taking(
 @endpoint(f"POST {INVOICE_PATH}status/", Permission.INVOICE_CHANGE, takes=_STATUS)
 def set_payment_status(call: Call, month: date, customer: str) -> None:
     """Set a closed invoice's 入金状況"""
-    statuses.set_payment_status(actor=call.actor, invoices=[find_invoice(month, customer, closed=True)], **call.values)
+    manual_status.set_payment_status(
+        actor=call.actor, invoices=[find_invoice(month, customer, closed=True)], **call.values
+    )
 
 
 _NEW_NOTE = taking(
@@ -166,6 +169,6 @@ _NOTE = out.giving(
 @endpoint(f"POST {INVOICE_PATH}credit-notes/", Permission.PAYMENT_REFUND, takes=_NEW_NOTE, gives=_NOTE, status=201)
 def issue_credit_note(call: Call, month: date, customer: str) -> CreditNote:
     """Issue a 適格返還請求書"""
-    return crediting.issue_credit_note(
+    return credit_notes.issue_credit_note(
         actor=call.actor, invoice=find_invoice(month, customer, closed=True), **call.values
     )

@@ -1,6 +1,6 @@
 from typing import Any
 
-from billing.invoices.drafting import refresh_drafts
+from billing.invoices.drafts.refresh import refresh_drafts
 from bssplatform.management.base import MonthCommand
 from tenants.permissions import Actor
 

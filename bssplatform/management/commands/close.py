@@ -1,6 +1,6 @@
 from typing import Any
 
-from billing.invoices.closing import close_month
+from billing.invoices.services.close import close_month
 from bssplatform.management.base import MonthCommand
 from tenants.permissions import Actor
 

@@ -7,11 +7,11 @@ from typing import IO, Any
 
 from django.core.management.base import CommandParser
 
-from billing.invoices.tsv import export_billing
-from billing.payments.files import content_of
-from billing.payments.requesting import request_file
-from billing.payments.top_cruise import export_top_cruise
-from billing.wholesale.reconciling import billed_months, reconcile
+from billing.invoices.output.tsv import export_billing
+from billing.payments.collection.files import content_of
+from billing.payments.collection.requests import request_file
+from billing.payments.providers.top_cruise import export_top_cruise
+from billing.wholesale.services.reconciliation import billed_months, reconcile
 from bssplatform.management.base import TenantCommand, argument
 from common.dates import add_months, month_text
 from common.errors import Refused

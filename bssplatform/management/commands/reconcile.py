@@ -2,7 +2,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from billing.wholesale.reconciling import reconcile
+from billing.wholesale.services.reconciliation import reconcile
 from bssplatform.management.base import TenantCommand, argument
 from common.dates import month_text
 from common.japanese.eras import parse_month

@@ -5,10 +5,11 @@ import pytest
 from django.db import IntegrityError, connection, connections
 from django.test.utils import CaptureQueriesContext
 
-from billing.invoices import closing, composing, drafting
-from billing.invoices.cautions import cautions
-from billing.invoices.closing import close_month
+from billing.invoices.drafts import build_invoice, refresh
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCustomer
+from billing.invoices.services import close
+from billing.invoices.services.close import close_month
+from billing.invoices.services.preclose_checks import preclose_warnings
 from common.errors import Refused
 from tenants.models import AuditEntry
 from tenants.permissions import Actor
@@ -82,7 +83,7 @@ def test_two_closings_at_once_give_one_set_of_invoices(acme):
 
 
 def test_a_closing_that_fails_late_leaves_nothing_behind(acme, monkeypatch):
-    monkeypatch.setattr(closing, "_carry_parked_forward", lambda month: 1 / 0)
+    monkeypatch.setattr(close, "_carry_parked_forward", lambda month: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         acme.close("2026-01")
     assert numbers() == []
@@ -132,7 +133,7 @@ def test_a_customer_whose_billing_fails_is_parked_and_billed_once_mended(acme):
     acme.close("2026-01", "2026-02")
     assert (acme.amounts("2026-01"), acme.amounts("2026-01", "C2")) == ([], [4000])
     assert "10桁" in ParkedCustomer.objects.get(month=JANUARY).cause
-    assert any(caution.page == "parked" for caution in cautions(acme.tenant, JANUARY))
+    assert any(caution.page == "parked" for caution in preclose_warnings(acme.tenant, JANUARY))
 
     acme.items("K1,router,2,,,100")
     acme.close("2026-03", "2026-04")
@@ -143,9 +144,11 @@ def test_a_customer_whose_billing_fails_is_parked_and_billed_once_mended(acme):
 
 
 def test_an_unforeseen_error_parks_only_its_customer(acme, monkeypatch):
-    draft = composing.Composer.draft
+    draft = build_invoice.InvoiceBuilder.draft
     monkeypatch.setattr(
-        composing.Composer, "draft", lambda self, payer, *rest: draft(self, payer.code != "C1" and payer, *rest)
+        build_invoice.InvoiceBuilder,
+        "draft",
+        lambda self, payer, *rest: draft(self, payer.code != "C1" and payer, *rest),
     )
     acme.close("2026-01")
     assert [parked.customer.code for parked in ParkedCustomer.objects.all()] == ["C1"]
@@ -157,13 +160,13 @@ def test_an_unforeseen_error_parks_only_its_customer(acme, monkeypatch):
 def test_missing_issuer_details_warn_and_do_not_stop_a_closing(new_reseller):
     real = new_reseller(sandbox=False)
     real.close("2026-01")
-    assert "登録番号" in cautions(real.tenant, JANUARY)[0].text
+    assert "登録番号" in preclose_warnings(real.tenant, JANUARY)[0].text
     assert BillingMonth.objects.get().issuer["issuer_name"] == "見本ネット"
 
 
 def test_billing_past_a_levys_last_known_month_warns(acme):
     def warned(month):
-        return [caution.text.split("は")[0] for caution in cautions(acme.tenant, day(month))]
+        return [caution.text.split("は")[0] for caution in preclose_warnings(acme.tenant, day(month))]
 
     assert (warned("2026-04-01"), warned("2026-05-01")) == ([], ["電話リレーサービス料"])
 
@@ -226,8 +229,8 @@ def test_closing_makes_no_query_for_each_customer(new_reseller):
 def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
     acme.add_customers("C3")
     acme.contracts(*(f"K{number},C{number},home,2025-10-01" for number in (1, 2, 3)))
-    monkeypatch.setattr(drafting, "CUSTOMERS_A_BATCH", 1)
-    store = drafting._store
+    monkeypatch.setattr(refresh, "CUSTOMERS_A_BATCH", 1)
+    store = refresh._store
 
     def later_ones_twice(month, drafted):
         if Invoice.objects.exists():
@@ -235,7 +238,7 @@ def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
         store(month, drafted)
 
     with monkeypatch.context() as patch:
-        patch.setattr(drafting, "_store", later_ones_twice)
+        patch.setattr(refresh, "_store", later_ones_twice)
         with pytest.raises(IntegrityError):
             acme.bill("2026-01")
     assert not Invoice.objects.exists()

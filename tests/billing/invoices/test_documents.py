@@ -6,9 +6,9 @@ import pytest
 from PIL import Image
 from pypdf import PdfReader
 
-from billing.invoices import tsv
-from billing.invoices.explaining import explanation
-from billing.invoices.presenting import invoice_pdf, render_invoices
+from billing.invoices.output import tsv
+from billing.invoices.output.explanations import explanation
+from billing.invoices.output.pdf import invoice_pdf, render_invoices
 from common.errors import Refused
 from customers.services.customers import change_customer
 from tenants.services.settings import change_tenant_settings

@@ -9,10 +9,10 @@ import pytest
 from django.db.models import Sum
 
 from billing.invoices.models import Invoice, PaymentState
-from billing.payments import crediting, statuses
-from billing.payments.balances import balance_of, credits_of, effect_on, trial_balance
+from billing.payments.ledger.balances import balance_of, credits_of, effect_on, trial_balance
 from billing.payments.models import Collection, CreditNote, Payment, Posting, Refund
 from billing.payments.models.ledger import STANDING
+from billing.payments.services import credit_notes, manual_status
 from billing.payments.transfers import matching
 from common.errors import Refused
 from contracts.services import lifecycle
@@ -59,7 +59,7 @@ class Year:
         self.in_the_bank -= payment.amount
 
     def reverse(self):
-        statuses.reverse_payment(
+        manual_status.reverse_payment(
             actor=self.actor, payment=(payment := self.some(Payment.objects.filter(source="debit"))), reason="組戻し"
         )
         self.in_the_bank -= payment.amount
@@ -77,18 +77,20 @@ class Year:
         )
 
     def move(self):
-        status = self.chance.choice(statuses.MANUAL_STATUSES)
-        statuses.set_payment_status(
+        status = self.chance.choice(manual_status.MANUAL_STATUSES)
+        manual_status.set_payment_status(
             actor=self.actor, invoices=[self.some(Invoice.objects.exclude(number=""))], status=status
         )
 
     def credit(self):
         invoice, amount = self.some(Invoice.objects.exclude(number="")), self.chance.randint(1, 4000)
-        crediting.issue_credit_note(actor=self.actor, invoice=invoice, subject="値引", amount=amount, tax_percent=10)
+        credit_notes.issue_credit_note(actor=self.actor, invoice=invoice, subject="値引", amount=amount, tax_percent=10)
 
     def refund(self):
         customer = self.chance.choice(self.customers)
-        crediting.refund(actor=self.actor, customer=customer, amount=(amount := credits_of([customer.pk])[customer.pk]))
+        credit_notes.refund(
+            actor=self.actor, customer=customer, amount=(amount := credits_of([customer.pk])[customer.pk])
+        )
         self.in_the_bank -= amount
 
     def late_news(self):

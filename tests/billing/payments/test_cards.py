@@ -6,12 +6,12 @@ import pytest
 from django.db import connections
 from django.test import Client
 
-from billing.payments.cards import working
-from billing.payments.cards.registering import issue_link_token
-from billing.payments.configuration import change_collection_settings
-from billing.payments.crediting import issue_credit_note, refund
+from billing.payments.cards import charge_runner
+from billing.payments.cards.registration import issue_link_token
 from billing.payments.models import Card, Collection, Payment, Refund
-from billing.payments.statuses import set_payment_status
+from billing.payments.services.credit_notes import issue_credit_note, refund
+from billing.payments.services.manual_status import set_payment_status
+from billing.payments.services.settings import change_collection_settings
 from common.errors import Refused
 from customers.models import PaymentMethod
 from tests.collecting import alarms, balance, request, status, transfers
@@ -80,11 +80,11 @@ def test_a_customer_who_never_comes_back_is_registered_by_the_webhook(shop, stri
 def test_a_lost_reply_is_looked_up_before_anything_else_and_charges_once(carded, stripe):
     stripe.faults = [(CHARGE, "reply is lost"), (LOOK_UP, "never arrives")]
     carded.advance("2026-01-21")
-    working.work(carded.tenant)
+    charge_runner.run_card_tasks(carded.tenant)
     assert (status(), stripe.log) == ("入金異常", [CHARGE, LOOK_UP])
     with pytest.raises(Refused, match="結果を待っています"):
         set_payment_status(actor=carded.actor, invoices=[carded.invoice("2026-01")], status="carried")
-    working.work(carded.tenant)
+    charge_runner.run_card_tasks(carded.tenant)
     assert (status(), stripe.log, stripe.charged()) == ("入金済み", [CHARGE, LOOK_UP, LOOK_UP], [5720])
 
 
@@ -92,7 +92,7 @@ def test_a_lost_reply_is_looked_up_before_anything_else_and_charges_once(carded,
 def test_a_charge_that_never_happened_is_sent_again_under_its_stored_key(carded, stripe, fault):
     stripe.faults = [(CHARGE, fault)]
     carded.advance("2026-01-21")
-    working.work(carded.tenant)
+    charge_runner.run_card_tasks(carded.tenant)
     assert (stripe.log, stripe.charged(), balance(carded)) == ([CHARGE, LOOK_UP, CHARGE], [5720], 0)
     assert Collection.objects.get().key in stripe.replies
 
@@ -100,7 +100,7 @@ def test_a_charge_that_never_happened_is_sent_again_under_its_stored_key(carded,
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_a_process_killed_between_the_charge_and_its_record_charges_once(carded, stripe):
     def die_after_charging():
-        working.record_charge = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+        charge_runner.record_charge = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
         carded.advance("2026-01-21")
 
     connections.close_all()
@@ -108,7 +108,7 @@ def test_a_process_killed_between_the_charge_and_its_record_charges_once(carded,
     process.join(60)
     assert (process.exitcode, stripe.charged(), Payment.objects.count()) == (-signal.SIGKILL, [5720], 0)
     stripe.replies.clear()  # Stripe forgets its keys after a day.
-    working.work(carded.tenant)
+    charge_runner.run_card_tasks(carded.tenant)
     assert (stripe.charged(), Payment.objects.count(), status()) == ([5720], 1, "入金済み")
 
 
@@ -122,7 +122,7 @@ def test_a_repeated_webhook_pays_once_and_an_unsigned_one_never(carded, stripe):
         "入金異常",
     )
     assert [hook(carded, *event) for _ in range(3)] == [200] * 3
-    working.work(carded.tenant)
+    charge_runner.run_card_tasks(carded.tenant)
     assert (Payment.objects.count(), stripe.charged(), balance(carded)) == (1, [5720], 0)
 
 
@@ -148,10 +148,10 @@ def test_less_than_50_yen_is_carried_forward(carded, stripe):
 
 def test_what_was_paid_since_the_request_is_not_charged(carded, stripe, monkeypatch):
     with monkeypatch.context() as paused:
-        paused.setattr(working, "work", lambda tenant: None)
+        paused.setattr(charge_runner, "work", lambda tenant: None)
         request(carded, "2026-01", PaymentMethod.CARD)
     transfers(carded, "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
-    working.work(carded.tenant)
+    charge_runner.run_card_tasks(carded.tenant)
     assert (stripe.charged(), balance(carded)) == ([], 0)
 
 
@@ -165,7 +165,7 @@ def test_a_refund_goes_to_the_card_once_and_comes_back_if_it_fails(carded, strip
     with pytest.raises(Refused, match="預り金の ¥0 まで"):
         refund(**giving, amount=1100)
     stripe.replies.clear()
-    working.work(carded.tenant)
+    charge_runner.run_card_tasks(carded.tenant)
     (made,) = stripe.listed("refunds")
     hook(carded, "refund.created", made)
     assert (made["amount"], Refund.objects.get().state, balance(carded)) == (1100, "done", 0)

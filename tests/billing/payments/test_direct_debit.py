@@ -1,9 +1,9 @@
 import pytest
 
+from billing.payments.collection.requests import withdraw_requests
 from billing.payments.models import Collection, Payment
 from billing.payments.providers import bank_debit
-from billing.payments.requesting import withdraw_requests
-from billing.payments.statuses import set_payment_status
+from billing.payments.services.manual_status import set_payment_status
 from billing.payments.zengin.text import fitted, parse_bank_name
 from common.errors import Refused
 from tests.collecting import ACCOUNT_HEADER, add_accounts, alarms, balance, debit_result, request, status, transfers

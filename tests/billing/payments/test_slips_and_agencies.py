@@ -5,14 +5,14 @@ import pypdfium2
 import pytest
 import zxingcpp
 
-from billing.invoices.presenting import invoice_pdf
-from billing.payments.configuration import change_collection_settings
-from billing.payments.documents import open_slips, slips_pdf
-from billing.payments.listings.receiving import WaitingListing
+from billing.invoices.output.pdf import invoice_pdf
+from billing.payments.listings.payments import WaitingListing
 from billing.payments.models import Collection, Payment, Posting
 from billing.payments.providers.slips import barcode_digits, reissue_slip, with_check_digit
-from billing.payments.statuses import set_payment_status
-from billing.payments.top_cruise import export_top_cruise
+from billing.payments.providers.top_cruise import export_top_cruise
+from billing.payments.services.documents import open_slips, slips_pdf
+from billing.payments.services.manual_status import set_payment_status
+from billing.payments.services.settings import change_collection_settings
 from customers.models import PaymentMethod
 from tenants.feeds.mappings import FEEDS, save_mapping
 from tests.collecting import alarms, balance, request, status

@@ -7,13 +7,13 @@ import pytest
 from django.db import DatabaseError, connection, transaction
 
 from alarms.models import Mail
-from billing.invoices.presenting import invoice_pdf
-from billing.payments.configuration import change_collection_settings
-from billing.payments.crediting import issue_credit_note
-from billing.payments.dunning import decide, set_steps
-from billing.payments.files import content_of
+from billing.invoices.output.pdf import invoice_pdf
+from billing.payments.collection.files import content_of
 from billing.payments.models import CreditNote, DunningRecord, DunningStep, KeptFile, Payment, Posting
-from billing.payments.statuses import record_payment, set_payment_status
+from billing.payments.services.credit_notes import issue_credit_note
+from billing.payments.services.dunning import decide, set_steps
+from billing.payments.services.manual_status import record_payment, set_payment_status
+from billing.payments.services.settings import change_collection_settings
 from common.errors import Refused
 from contracts.services import lifecycle
 from tenants.permissions import Permission

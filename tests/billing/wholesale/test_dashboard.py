@@ -2,9 +2,9 @@ import csv
 import io
 from decimal import Decimal
 
-from billing.payments.balances import trial_balance
+from billing.payments.ledger.balances import trial_balance
 from billing.payments.models import Posting
-from billing.payments.statuses import set_payment_status
+from billing.payments.services.manual_status import set_payment_status
 from orders.models import CarrierFile
 from tests.crawling import body
 from tests.ordering import running_line

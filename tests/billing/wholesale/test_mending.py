@@ -2,9 +2,9 @@ import pytest
 
 from alarms.events import set_recipients
 from alarms.models import Mail
-from billing.wholesale import mending
 from billing.wholesale.models import Finding
-from billing.wholesale.reconciling import LEAKS, reconcile
+from billing.wholesale.services import resolve_findings
+from billing.wholesale.services.reconciliation import LEAKS, reconcile
 from common.errors import Refused
 from orders.states import Kind
 from tests.crawling import body
@@ -24,7 +24,9 @@ def test_linking_a_line_mends_both_sides_in_every_month_and_bills_what_it_passes
         bill(acme, "CAF1,回線利用料,3000", "CAF1,修理,700", month=month)
     treat(acme, "修理", "at_cost")
     assert (len(findings()), acme.billed("2026-01")) == (4, [5200])
-    mending.link_line(actor=acme.actor, finding=finding("no_contract", month="2025-12-01"), contract=acme.contract())
+    resolve_findings.link_line(
+        actor=acme.actor, finding=finding("no_contract", month="2025-12-01"), contract=acme.contract()
+    )
     assert (findings(), acme.billed("2026-01"), acme.contract().line_id) == ([], [5200, 700], known_as or "CAF1")
 
 
@@ -33,8 +35,8 @@ def test_an_order_is_completed_from_its_real_date(acme):
     acme.close("2026-01", "2026-02")
     bill(acme, "CAF1,回線利用料,1000", month="2026-01")
     with pytest.raises(Refused, match="今日まで"):
-        mending.complete_order(actor=acme.actor, finding=finding("open_order"), day=day("2026-03-01"))
-    mending.complete_order(actor=acme.actor, finding=finding("open_order"), day=day("2026-01-22"))
+        resolve_findings.complete_order(actor=acme.actor, finding=finding("open_order"), day=day("2026-03-01"))
+    resolve_findings.complete_order(actor=acme.actor, finding=finding("open_order"), day=day("2026-01-22"))
     assert (findings(), acme.contract(order.contract.code).start_date) == ([], day("2026-01-22"))
     assert 1677 in acme.billed("2026-03")
 

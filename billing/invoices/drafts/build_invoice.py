@@ -1,0 +1,155 @@
+"""From a customer's charges and the staff's edits to the rows of a draft invoice."""
+
+import functools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+from billing.engine.charge import Charge, Origin
+from billing.engine.tax import Taxable, Taxed, apply_tax
+from billing.engine.usage_month import UsageMonth
+from billing.invoices.hooks import due_dates
+from billing.invoices.models import LineEdit, line_handle
+from common.errors import Refused
+from common.japanese.numbers import MAX_YEN
+from contracts.catalog.enums import Tax
+from contracts.catalog.tariff import Tariff
+from contracts.timeline import Timeline
+from customers.models import Customer, PaymentMethod, payment_method_in
+from tenants.models import Tenant
+
+_STAFF_KEY = "staff"
+_NO_PAYMENT, _COMPANY = PaymentMethod.NONE.value, Customer.Kind.COMPANY.value
+_FIRST_ORIGINS, _CORRECTING = (Origin.REGULAR, Origin.LATE), (Origin.LATE, Origin.CORRECTION)
+
+
+class Payer(NamedTuple):
+    id: int
+    code: str
+    method: str
+    recipient: dict[str, str]
+
+
+@dataclass(slots=True)
+class Line:
+    charge: Charge
+    is_first: bool
+    """The first billing of what it charges for."""
+    amount: int
+    facts: dict[str, Any]
+    removed: bool = False
+    tax_amount: int = 0
+
+
+@dataclass(slots=True)
+class Draft:
+    invoice: dict[str, Any]
+    """Values by column."""
+    lines: list[Line]
+
+
+def added_line_handle(edit: LineEdit) -> str:
+    return line_handle(edit.contract_id, edit.usage_month, f"{_STAFF_KEY}.{edit.pk}", 0)
+
+
+class InvoiceBuilder:
+    def __init__(self, tenant: Tenant, tariff: Tariff, month: date, timelines: Mapping[int, Timeline]) -> None:
+        self._tenant, self._tariff, self._month, self._timelines = tenant, tariff, month, timelines
+        (self._due_dates,) = due_dates(tenant, month)
+
+    def draft(self, payer: Payer, charges: list[Charge], edits: Sequence[LineEdit]) -> Draft | None:
+        charges = charges + [self._added(edit) for edit in edits if edit.action == LineEdit.Action.ADD]
+        if not charges:
+            return None
+        is_open = self._month == self._tenant.open_month
+        lines = [Line(each, is_open and each.origin in _FIRST_ORIGINS, each.amount, each.facts) for each in charges]
+        if edits:
+            _apply_edits(lines, edits)
+        taxables = tuple([(line.amount, line.charge.tax, line.charge.tax_percent) for line in lines])
+        taxed = _taxed(taxables, self._tenant.tax_rounding)
+        for line, share in zip(lines, taxed.shares, strict=True):
+            line.tax_amount = share
+
+        months = [charge.usage_month for charge in charges]
+        invoice = {
+            "month": self._month,
+            "customer_id": payer.id,
+            "customer_code": payer.code,
+            "closed": False,
+            "billable": payer.method != _NO_PAYMENT and not all(line.removed for line in lines),
+            "number": "",
+            "payment_method": payer.method,
+            "due_date": self._due_dates[payer.method],
+            "usage_from": min(months),
+            "usage_to": max(months),
+            "net": taxed.net,
+            "tax": taxed.tax,
+            "total": taxed.total,
+            "by_rate": taxed.by_rate,
+            "has_corrections": any(charge.origin in _CORRECTING for charge in charges),
+            "has_edits": bool(edits),
+            "recipient": payer.recipient,
+            "contracts": self._contracts(charges),
+        }
+        return Draft(invoice, lines)
+
+    def _added(self, edit: LineEdit) -> Charge:
+        tax, key = Tax(edit.tax), f"{_STAFF_KEY}.{edit.pk}"
+        percent = self._tariff.tax_percent(tax, edit.usage_month)
+        return Charge(
+            edit.contract_id, edit.usage_month, key, edit.name, 0, tax, percent, {"rule": "staff"}, origin=Origin.STAFF
+        )
+
+    def _contracts(self, charges: list[Charge]) -> dict[str, dict[str, str]]:
+        described = {}
+        for charge in charges:
+            if charge.contract_id and str(charge.contract_id) not in described:
+                contract = self._timelines[charge.contract_id]
+                usage = UsageMonth(self._tariff, contract, charge.usage_month, self._tenant.cycle)
+                described[str(contract.id)] = {
+                    "code": contract.code,
+                    "plan": self._tariff.plans[usage.plan_on(usage.last_day)].name,
+                    "line_id": contract.line_id,
+                    "channel": contract.channel,
+                    "site": contract.site,
+                    "memo": contract.memo,
+                }
+        return described
+
+
+@functools.lru_cache(4096)
+def _taxed(lines: tuple[tuple[int, Tax, int], ...], rounding: str) -> Taxed:
+    taxed = apply_tax([Taxable(*line) for line in lines], rounding)
+    gross = (line[0] + share for line, share in zip(lines, taxed.shares, strict=True))
+    if max(map(abs, (taxed.total, taxed.net, *gross))) > MAX_YEN:
+        raise Refused("金額が請求データの上限(10桁)を超えています。数量と単価を確認してください。")
+    return taxed
+
+
+def _apply_edits(lines: list[Line], edits: Sequence[LineEdit]) -> None:
+    by_handle = {edit.handle: edit for edit in edits}
+    for line in lines:
+        charge = line.charge
+        if edit := by_handle.get(line_handle(charge.contract_id, charge.usage_month, charge.key, charge.part)):
+            note = {"reason": edit.reason, "by": edit.edited_by, "at": edit.edited_at.isoformat()}
+            line.amount, line.removed = edit.amount, edit.action == LineEdit.Action.REMOVE
+            line.facts = line.facts | {"edit": note}
+
+
+def payers(customer_ids: Collection[int], month: date) -> Iterator[Payer]:
+    """Plain rows, as making a model of each takes longer than billing it."""
+    shown = ("payer_id", "company_name", "department", "name", "postcode", "address", "memo")
+    found = Customer.objects.filter(id__any=customer_ids).order_by("pk")
+    rows = found.values_list("pk", "code", payment_method_in(month), "kind", *shown)
+    for key, code, method, kind, payer_id, company, department, name, postcode, address, memo in rows:
+        recipient = {
+            "payer_id": payer_id,
+            "company": company if kind == _COMPANY else "",
+            "department": department if kind == _COMPANY else "",
+            "name": name,
+            "postcode": postcode,
+            "address": address,
+            "memo": memo,
+        }
+        yield Payer(key, code, method, recipient)

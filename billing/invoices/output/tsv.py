@@ -1,0 +1,135 @@
+"""The billing TSV: record 10, then each invoice's 20 and its 30s, then 80."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import nullcontext
+from datetime import date
+from typing import IO
+
+from django.db.models import Case, F, Q, When
+
+from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
+from billing.invoices.output.explanations import note_of, title_of
+from common.bulk import batches
+from common.dates import month_end, month_text
+from common.errors import Refused
+from common.japanese.text import one_line
+from common.tabular.writer import byte_order_mark, encode_row
+from common.web.downloads import spool
+from customers.models import PaymentMethod
+from tenants.audit.log import record
+from tenants.locking import tenant_transaction
+from tenants.permissions import Actor, Permission
+
+MAX_RECORDS = 999_999
+_INVOICES_A_BATCH = 2000
+_PAYMENT_CODES: dict[str, int] = {
+    PaymentMethod.CARD: 0,
+    PaymentMethod.BANK_TRANSFER: 1,
+    PaymentMethod.STORE_SLIP: 1,
+    PaymentMethod.DIRECT_DEBIT: 2,
+    PaymentMethod.PHONE_BILL: 5,
+    PaymentMethod.TOP_CRUISE: 98,
+    PaymentMethod.DATA_ONLY: 98,
+    PaymentMethod.DATA_ONLY_UNTRACKED: 98,
+}
+_Status = PaymentState.Status
+_STATUS_CODES: dict[str | None, int] = {
+    None: 0,
+    _Status.UNBILLED: 0,
+    _Status.CARRIED: 0,
+    _Status.BILLED: 1,
+    _Status.BILLED_CARRIED: 1,
+    _Status.PAID: 2,
+    _Status.FAILED: 3,
+    _Status.WRITTEN_OFF: 3,
+}
+Record = dict[str, object]
+
+
+def export_billing(*, actor: Actor, month: date, encoding: str) -> IO[bytes]:
+    actor.require(Permission.BILLING_DOWNLOAD)
+    # The lock keeps a refresh from replacing drafts halfway through the file.
+    with tenant_transaction(actor, Permission.BILLING_DOWNLOAD) if month >= actor.tenant.open_month else nullcontext():
+        if not BillingMonth.objects.filter(month=month).exclude(refreshed_at=None).exists():
+            raise Refused(f"{month_text(month)}請求分はまだ計算されていません。先に請求を更新してください。")
+        file = spool(_parts(month, encoding))
+        record(actor, "請求データのダウンロード", f"{month_text(month)}請求分")
+        return file
+
+
+def _parts(month: date, encoding: str) -> Iterator[bytes]:
+    yield byte_order_mark(encoding) + b"10\r\n"
+    count = 1
+    for invoice, lines in _invoices(month):
+        records = [_invoice_record(invoice), *(_line_record(invoice, line) for line in lines)]
+        if count > 1 and count + len(records) + 1 > MAX_RECORDS:
+            yield b"80\t%d\r\n10\r\n" % (count + 1)
+            count = 1
+        count += len(records)
+        yield b"".join(_encoded(fields, encoding) for fields in records)
+    yield b"80\t%d\r\n" % (count + 1)
+
+
+def _invoices(month: date) -> Iterator[tuple[Invoice, list[InvoiceLine]]]:
+    carried = list(Carry.objects.filter(month=month).exclude(amount=0).values_list("invoice", flat=True))
+    invoices = Invoice.objects.filter(Q(month=month) | Q(id__any=carried), billable=True)
+    method = Case(When(month=month, then="payment_method"), default="payment__method")
+    listed = invoices.exclude(payment__status=_Status.EXCLUDED).annotate(status=F("payment__status"), method=method)
+    ordered = listed.order_by("customer_code", "month")
+    for batch in batches(ordered.iterator(chunk_size=_INVOICES_A_BATCH), _INVOICES_A_BATCH):
+        lines = defaultdict(list)
+        for line in InvoiceLine.objects.filter(invoice__any=[one.pk for one in batch], removed=False).order_by("pk"):
+            lines[line.invoice_id].append(line)
+        yield from ((invoice, lines[invoice.pk]) for invoice in batch)
+
+
+def _encoded(fields: Record, encoding: str) -> bytes:
+    cells = [one_line(value) if isinstance(value, str) else str(value) for value in fields.values()]
+    where = f"顧客 {fields['顧客ID']} の請求データ"
+    return encode_row("\t".join(cells) + "\r\n", encoding, cells=zip(fields, cells, strict=True), where=where)
+
+
+def _leading(kind: int, invoice: Invoice) -> Record:
+    return {
+        "レコード区分": kind,
+        "顧客ID": invoice.customer_code,
+        "支払者ID": invoice.recipient["payer_id"],
+        "支払区分": _PAYMENT_CODES[invoice.method],  # type: ignore[attr-defined]
+        "請求番号": invoice.number,
+    }
+
+
+def _invoice_record(invoice: Invoice) -> Record:
+    return _leading(20, invoice) | {
+        "請求月": f"{invoice.month:%Y%m}",
+        "支払期限": f"{invoice.due_date:%Y%m%d}",
+        "本体金額": invoice.net,
+        "消費税額": invoice.tax,
+        "税込金額": invoice.total,
+        "入金状況": _STATUS_CODES[invoice.status],  # type: ignore[attr-defined]
+        "請求確定": int(invoice.closed),
+        "顧客備考": invoice.recipient["memo"],
+    }
+
+
+def _line_record(invoice: Invoice, line: InvoiceLine) -> Record:
+    contract = invoice.contracts.get(str(line.contract_id), {})
+    # The layout wants 金額 × 数量 = 本体金額, which a prorated or edited line meets only as one unit.
+    is_product = line.unit_price is not None and line.unit_price * line.quantity == line.net
+    return _leading(30, invoice) | {
+        "契約ID": contract.get("code", ""),
+        "請求表示名称": contract.get("plan", ""),
+        "明細項目名": title_of(line)[:256],
+        "金額": line.unit_price if is_product else line.net,
+        "数量": line.quantity if is_product else 1,
+        "本体金額": line.net,
+        "消費税額": line.tax_amount,
+        "税込金額": line.net + line.tax_amount,
+        "適用開始日": f"{line.first_day or line.usage_month:%Y%m%d}",
+        "適用終了日": f"{line.last_day or month_end(line.usage_month):%Y%m%d}",
+        "販売チャネル": contract.get("channel", ""),
+        "付記": note_of(line),
+        "拠点名": contract.get("site", ""),
+        "契約メモ": contract.get("memo", ""),
+    }

@@ -1,0 +1,94 @@
+"""Closing a billing month."""
+
+from datetime import date
+
+from django.db import connection
+from django.db.models import Min, Q
+
+from billing.invoices.drafts.compute_charges import LONGEST_CYCLE
+from billing.invoices.drafts.refresh import refresh_drafts, require_billable_month
+from billing.invoices.hooks import month_closed
+from billing.invoices.models import BillingMonth, LineEdit, ParkedCustomer, PaymentState
+from common.dates import add_months, moment_text, month_text
+from common.errors import Refused
+from contracts.changes.marks import mark
+from contracts.models import ChangeMark
+from customers.models import PaymentMethod
+from tenants.audit.log import record
+from tenants.jobs.kinds import Progress
+from tenants.locking import tenant_transaction
+from tenants.models import Tenant
+from tenants.permissions import Actor, Permission
+from tenants.services.settings import ISSUER_FIELDS
+
+_FINALISE = """
+    UPDATE invoices_invoice invoice
+    SET closed = true, number = CASE WHEN billable THEN %(prefix)s || lpad(serial::text, 11, '0') ELSE '' END
+    FROM (
+        SELECT id, row_number() OVER (PARTITION BY billable ORDER BY customer_code) AS serial
+        FROM invoices_invoice WHERE month = %(month)s
+    ) numbered
+    WHERE invoice.id = numbered.id;
+
+    INSERT INTO invoices_paymentstate
+        (tenant_id, invoice_id, customer_id, balance, method, collect_month, updated_at, status)
+    SELECT tenant_id, id, customer_id, greatest(total, 0), payment_method, month, %(now)s,
+           CASE payment_method WHEN %(untracked)s THEN %(unbilled)s ELSE %(billed)s END
+    FROM invoices_invoice WHERE month = %(month)s AND billable
+"""
+
+
+def issuer_of(tenant: Tenant) -> dict[str, str]:
+    return {name: getattr(tenant, name) for name in ISSUER_FIELDS} | {"issuer_name": tenant.issuer_name or tenant.name}
+
+
+def obstacle_to_closing(tenant: Tenant, month: date) -> str:
+    if month > tenant.open_month:
+        return f"月は順に締めます。先に{month_text(tenant.open_month)}請求分を締めてください。"
+    if tenant.now() < (end := tenant.correction_window(month)[1]):
+        return f"{month_text(month)}請求分は、修正期間が終わる {moment_text(end)} から締められます。"
+    return ""
+
+
+def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: None) -> BillingMonth:
+    """One transaction, so the numbers have no gaps. For a month that is already closed it changes nothing."""
+    with tenant_transaction(actor, Permission.MONTH_CLOSE) as tenant:
+        require_billable_month(tenant, month)
+        if month < tenant.open_month:
+            return BillingMonth.objects.get(month=month)
+        if obstacle := obstacle_to_closing(tenant, month):
+            raise Refused(obstacle)
+        billing_month = refresh_drafts(actor=actor, month=month, progress=progress)
+        progress("請求番号を付けています")
+        _finalise_invoices(tenant, month)
+        _carry_parked_forward(month)
+        billing_month.closed_at, billing_month.closed_by, billing_month.issuer = (
+            tenant.now(),
+            actor.name,
+            issuer_of(tenant),
+        )
+        billing_month.save()
+        BillingMonth.objects.filter(closed_at=None).update(refreshed_mark=None)
+        tenant.open_month = add_months(month, 1)
+        tenant.save(update_fields=["open_month"])
+        month_closed(actor, month)
+        after = {"請求書の件数": billing_month.invoice_count, "請求額の合計": billing_month.total}
+        record(actor, "締め処理", f"{month_text(month)}請求分", after=after)
+        return billing_month
+
+
+def _finalise_invoices(tenant: Tenant, month: date) -> None:
+    statuses = {"unbilled": PaymentState.Status.UNBILLED.value, "billed": PaymentState.Status.BILLED.value}
+    values: dict[str, date | str] = {"month": month, "prefix": f"{month:%Y%m}", "now": tenant.now()}
+    with connection.cursor() as cursor:
+        cursor.execute(_FINALISE, {**values, **statuses, "untracked": PaymentMethod.DATA_ONLY_UNTRACKED.value})
+
+
+def _carry_parked_forward(month: date) -> None:
+    """Every mark is now settled, except those of parked customers. They also still owe this month."""
+    parked = list(ParkedCustomer.objects.filter(month=month).values_list("customer", flat=True))
+    everyone = ChangeMark.objects.filter(customer_id=None).aggregate(since=Min("from_month"))["since"]
+    ChangeMark.objects.filter(Q(customer_id=None) | ~Q(customer_id__any=parked)).delete()
+    since = min(add_months(month, -LONGEST_CYCLE), everyone or date.max)
+    mark((customer, None, since) for customer in parked)
+    LineEdit.objects.filter(month=month, customer__any=parked).update(month=add_months(month, 1))

@@ -1,0 +1,130 @@
+from collections.abc import Collection, Iterator
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache, lru_cache, partial
+
+from billing.usage.importers.call_merge import Merger
+from billing.usage.models import Call
+from billing.usage.services.rating import Rater, rerate_calls
+from common.bulk import NULL, batches, copy_line
+from common.japanese.choices import choice_parser
+from common.japanese.eras import parse_timestamp
+from common.japanese.identifiers import parse_dialled, parse_phone
+from common.japanese.numbers import parse_integer, parse_measure
+from contracts.catalog.enums import CallKind, Network
+from contracts.changes.marks import mark_contracts
+from orders.carrier.feeds import incoming
+from tenants.imports.declaration import Field, Importer, Row
+from tenants.jobs.parallel import nothing_is_written, parallel_map
+from tenants.models import Tenant
+from tenants.permissions import Permission
+
+_ROWS_A_BATCH = 10_000
+_HASH_SLOTS = 1 << 24
+_MAX_SECONDS = 31 * 24 * 60 * 60
+_remembered = lru_cache(20_000)
+_day_text = _remembered(str)
+_Call = tuple[int, int, str, str, datetime, int, bool, tuple[str, Decimal | None, str, Decimal | None]]
+_NETWORKS = [network.value for network in Network]
+
+
+class CallImporter(Importer):
+    kind = "calls"
+    title = "通話明細"
+    description = (
+        "通話を取り込んで料金を計算します。取込済みの通話は重複しません。契約や料金のない通話は保留になります。"
+    )
+    permission = Permission.USAGE_IMPORT
+    result_permission = Permission.USAGE_IMPORT_RESULT
+    max_rows = 2_000_000
+    _columns: Collection[str] = ()
+    fields = [
+        Field("発信番号", "caller", parse_phone, required=True),
+        Field("着信番号", "called", parse_dialled, required=True, note="国際電話は 010 と国番号から"),
+        Field("開始日時", "started", parse_timestamp, required=True, note="日本時間。2026/4/1 9:30:00 など"),
+        Field("通話秒数", "seconds", _remembered(partial(parse_integer, low=0, high=_MAX_SECONDS)), required=True),
+        Field(
+            "通話種別",
+            "given_kind",
+            choice_parser((kind.value, kind.value) for kind in CallKind),
+            note=f"{'、'.join(CallKind)}。空欄なら着信番号から判定します。",
+        ),
+        Field("距離km", "distance_km", _remembered(partial(parse_measure, low=0, high=50_000, places=3)), empty=None),
+        Field("着信網", "network", choice_parser(zip(_NETWORKS, _NETWORKS, strict=True)), note="、".join(_NETWORKS)),
+        Field(
+            "卸金額",
+            "wholesale_price",
+            _remembered(partial(parse_measure, low=-(10**9), high=10**9, places=4)),
+            empty=None,
+            note="請求額には影響しません。",
+        ),
+    ]
+
+    def apply(self, rows: Iterator[Row]) -> None:
+        is_committed, merger, count = nothing_is_written(), Merger(), 0
+        with parallel_map(self.actor.tenant, _Stager, self._chunks(rows), is_committed=is_committed) as staged:
+            for lines, size in staged:
+                count += size
+                merger.add(lines, size)
+        if self.report.errors:
+            return
+        merged = merger.finish(self._columns)
+        mark_contracts(merged.from_months)
+        rerate_calls(self.actor.tenant, Call.objects.filter(id__any=merged.updated_ids))
+        self.report.created, self.report.updated = merged.created, len(merged.updated_ids)
+        self.report.unchanged = count - self.report.created - self.report.updated
+        if merged.in_suspense:
+            self.report.warn(None, "", f"{merged.in_suspense:,} 件は契約または料金がないため、保留の通話になります。")
+
+    def _chunks(self, rows: Iterator[Row]) -> Iterator[list[_Call]]:
+        """After an error, the rest is only checked."""
+        # Tells that most rows repeat no earlier one, which spares the database a search for each.
+        hashes_seen, has_stored = bytearray(_HASH_SLOTS), cache(_has_calls)
+        for batch in batches(rows, _ROWS_A_BATCH):
+            self._columns, chunk = set(batch[0].values), []
+            for row in batch:
+                value = row.values.get
+                caller, called, seconds = row.values["caller"], row.values["called"], row.values["seconds"]
+                moment, to_the_second = row.values["started"]
+                slot = hash((caller, called, seconds, moment.day, moment.hour, moment.minute)) % _HASH_SLOTS
+                alike, hashes_seen[slot] = hashes_seen[slot] or has_stored(moment.year, moment.month), 1
+                given = (value("given_kind", ""), value("distance_km"), value("network", ""), value("wholesale_price"))
+                chunk.append((row.number, alike, caller, called, moment, seconds, to_the_second, given))
+            if not self.report.errors:
+                yield chunk
+
+
+def _has_calls(year: int, month: int) -> bool:
+    return Call.objects.filter(usage_month=date(year, month, 1)).exists()
+
+
+class _Stager:
+    """Rates calls, and writes them as `Merger.add` takes them."""
+
+    def __init__(self, tenant: Tenant) -> None:
+        self._rater, self._text = Rater(tenant), _remembered(copy_line)
+
+    def __call__(self, calls: list[_Call]) -> tuple[bytes, int]:
+        self._rater.load({call[2] for call in calls})
+        rate, text, lines = self._rater.rate, self._text, []
+        for number, alike, caller, called, moment, seconds, to_the_second, given in calls:
+            rated = rate(caller, called, moment, seconds, given[0], given[1], given[2])
+            # The moment is in JST. This takes a third of the time of isoformat.
+            lines.append(
+                f"{number}\t{alike}\t{caller}\t{called}\t{(day := _day_text(moment.date()))}"
+                f" {moment.hour}:{moment.minute}:{moment.second}+09\t{seconds}\t{to_the_second}"
+                f"\t{day[:8]}01\t{text(given)}\t{rated[0] or NULL}\t{text(rated[1:])}"
+            )
+        return "\n".join(lines).encode(), len(lines)
+
+
+class MobileCallImporter(CallImporter):
+    """The same calls, under a mapping and a file name of the wholesaler's."""
+
+    kind = "mobile_calls"
+    title = "モバイルの通話・SMS"
+    permission = Permission.LINE_EXCHANGE
+    list_page = "calls"
+
+
+MOBILE_CALLS = incoming(MobileCallImporter, "mobile_calls*", {"通話種別": [kind.value for kind in CallKind]})

@@ -1,0 +1,29 @@
+from datetime import date
+from typing import Any
+
+from billing.wholesale.services.reconciliation import reconcile
+from common.dates import month_text
+from tenants.console.routing import console_url
+from tenants.jobs.kinds import JobKind, Progress
+from tenants.jobs.runner import start_job
+from tenants.permissions import Actor, Permission
+
+
+def _reconcile_months(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    left = 0
+    for month in map(date.fromisoformat, arguments["months"]):
+        progress(f"{month_text(month)}利用分を照合しています")
+        left += reconcile(actor=actor, month=month)
+    return {"message": f"照合しました。未解決の差異は {left:,} 件です。", "go_to": arguments["next"]}
+
+
+RECONCILE_JOB = JobKind("reconcile", Permission.WHOLESALE_VIEW, _reconcile_months)
+
+
+def start_reconciling(actor: Actor, months: list[date], then: str) -> str:
+    """Returns the job's page."""
+    actor.require(Permission.WHOLESALE_CHANGE)
+    arguments = {"months": [month.isoformat() for month in months], "next": then}
+    return console_url(
+        "job", start_job(actor=actor, kind=RECONCILE_JOB.name, title="卸請求の照合", arguments=arguments).pk
+    )
