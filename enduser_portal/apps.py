@@ -7,9 +7,9 @@ class PortalConfig(AppConfig):
     def ready(self) -> None:
         from alarms.services.outbox import MAIL_KINDS
         from customers.hooks import erase_personal_data
-        from enduser_portal.erasure import erase_login
-        from enduser_portal.listing import LoginListing
-        from enduser_portal.logins import PORTAL_MAIL
+        from enduser_portal.listings import LoginListing
+        from enduser_portal.services.erasure import erase_login
+        from enduser_portal.services.logins import PORTAL_MAIL
         from tenants.listings import register_listings
 
         register_listings(LoginListing)

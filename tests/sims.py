@@ -7,9 +7,9 @@ from django.test import Client
 from alarms.models import Mail
 from alarms.services.smtp import SECRET
 from contracts.catalog.models import Plan
-from enduser_portal.configuration import change_portal_settings
-from enduser_portal.logins import set_password
 from enduser_portal.models import Login
+from enduser_portal.services.logins import set_password
+from enduser_portal.services.settings import change_portal_settings
 from orders.mobile.models import Kind
 from orders.mobile.services import identity, place
 from tenants.crypto import data_key, decrypt

@@ -17,8 +17,8 @@ from bssplatform.onboarding import FIRST_USERNAME
 from bssplatform.ops import operators
 from bssplatform.ops.models import Operator
 from common.errors import Refused
-from enduser_portal.logins import set_password
 from enduser_portal.models import Login
+from enduser_portal.services.logins import set_password
 from tenants.accounts.services.passwords import generate_password, reset_password
 from tenants.isolation.context import directory_scope, tenant_scope
 from tenants.jobs.kinds import Progress

@@ -8,7 +8,7 @@ from alarms.models import Mail
 from billing.payments.cards.registration import register_simulated_card
 from contracts.catalog.models import Plan, SalesChannel
 from customers.models import Customer, PaymentMethod
-from enduser_portal.configuration import change_portal_settings
+from enduser_portal.services.settings import change_portal_settings
 from orders.mobile import order_fields
 from orders.mobile.models import Kind, MobileOrder
 from orders.mobile.services import identity

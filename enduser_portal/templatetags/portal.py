@@ -1,8 +1,8 @@
 from django import template
 
-from enduser_portal import wording
+from enduser_portal import i18n
 
 register = template.Library()
-register.simple_tag(wording.t)
-register.filter("day_name", wording.day_name)
-register.filter("month_name", wording.month_name)
+register.simple_tag(i18n.t)
+register.filter("day_name", i18n.day_name)
+register.filter("month_name", i18n.month_name)

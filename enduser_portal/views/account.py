@@ -12,12 +12,13 @@ from billing.payments.cards import registration
 from common.errors import Refused
 from customers.models import PaymentMethod
 from customers.services.customers import change_customer
-from enduser_portal import logins
+from enduser_portal.forms.base import password_field
+from enduser_portal.forms.fields import contact_fields
+from enduser_portal.i18n import t
 from enduser_portal.models import Login
 from enduser_portal.offers import card_of, pays_by_card
-from enduser_portal.views.base import PortalFormPage, PortalPage, password_field
-from enduser_portal.views.fields import contact_fields
-from enduser_portal.wording import t
+from enduser_portal.services import logins
+from enduser_portal.views.base import PortalFormPage, PortalPage
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
@@ -31,7 +32,7 @@ _METHODS = {
 _AFTER_CARD = "after_card"
 
 
-class AccountPage(PortalPage):
+class MyAccountPage(PortalPage):
     template = "portal/account.html"
     section = "account"
 
@@ -91,7 +92,7 @@ class ContactPage(PortalFormPage):
         return self.done(t("変更しました。", "Saved."), "my_account")
 
 
-class PasswordPage(PortalFormPage):
+class MyPasswordPage(PortalFormPage):
     section = "account"
 
     def load(self) -> None:

@@ -1,6 +1,5 @@
 """My Page's kinds of page."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 from urllib.parse import urlencode
 
@@ -12,10 +11,11 @@ from django.utils import translation
 from django.views import View
 
 from common.errors import Refused
-from common.forms import Form, ParsedField
-from enduser_portal import logins
+from common.forms import Form
+from enduser_portal.forms.base import PortalForm
+from enduser_portal.i18n import LANGUAGES, is_english, t
 from enduser_portal.models import Login, PortalSettings
-from enduser_portal.wording import LANGUAGES, is_english, t
+from enduser_portal.services import logins
 from tenants.console.routing import console_url, requested_tenant
 from tenants.permissions import Actor, Permission
 
@@ -85,10 +85,6 @@ class PortalPage(View):
         return self.render("portal/notice.html", status, text=text)
 
 
-class PortalForm(Form):
-    template_name = "portal/form.html"
-
-
 class PortalFormPage(PortalPage):
     template = "portal/form_page.html"
     introduction = button = ""
@@ -120,31 +116,3 @@ class PortalFormPage(PortalPage):
             with form.showing_refusals():
                 return self.save(form.cleaned_data)
         return self.render(self.template, form=form, **self.context())
-
-
-def parsed(parse: Callable[[str], Any], label: str, english: str, wanted: str, **options: Any) -> ParsedField:
-    """`wanted` says in English what the parser would say in Japanese. The other options are the input's attributes."""
-
-    def read(text: str) -> Any:
-        try:
-            return parse(text)
-        except Refused as refusal:
-            raise Refused(t(str(refusal), wanted)) from None
-
-    required = options.pop("required", True)
-    return ParsedField(read, label=t(label, english), required=required, widget=forms.TextInput(options))
-
-
-def password_field(label: str, autocomplete: str) -> forms.CharField:
-    hint = (
-        t("10文字以上。推測されやすいものは使えません。", "At least 10 characters, and hard to guess.")
-        if autocomplete == "new-password"
-        else ""
-    )
-    return forms.CharField(
-        label=label,
-        strip=False,
-        max_length=200,
-        help_text=hint,
-        widget=forms.PasswordInput({"autocomplete": autocomplete}),
-    )

@@ -12,11 +12,11 @@ from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
 from common.web.downloads import download, spool
-from enduser_portal import belongings
+from enduser_portal import selectors
 from enduser_portal.charts import bar_chart
-from enduser_portal.explaining import changes, explained
+from enduser_portal.explanations import bill_differences, explain_line
+from enduser_portal.i18n import day_name, month_name, t
 from enduser_portal.views.base import PortalPage
-from enduser_portal.wording import day_name, month_name, t
 from tenants.permissions import Permission
 
 _MONTHS_IN_CHART, _CALLS_A_PAGE = 12, 100
@@ -42,7 +42,7 @@ class BillsPage(PortalPage):
     section = "bills"
 
     def context(self) -> dict[str, Any]:
-        self.title, bills = t("ご請求", "Bills"), list(belongings.bills(self.customer))
+        self.title, bills = t("ご請求", "Bills"), list(selectors.bills(self.customer))
         points = [(t(f"{bill.month.month}月", f"{bill.month:%b}"), bill.total) for bill in bills[:_MONTHS_IN_CHART]][
             ::-1
         ]
@@ -58,7 +58,7 @@ class _AboutBill(PortalPage):
     section = "bills"
 
     def load(self) -> None:
-        self.bill = get_object_or_404(belongings.bills(self.customer), month=self.kwargs["month"])
+        self.bill = get_object_or_404(selectors.bills(self.customer), month=self.kwargs["month"])
         self.month = month_name(self.bill.month)
 
 
@@ -67,20 +67,20 @@ class BillPage(_AboutBill):
 
     def context(self) -> dict[str, Any]:
         bill, self.title = self.bill, t(f"{self.month}のご請求", f"{self.month} bill")
-        earlier = belongings.bills(self.customer).filter(month__lt=bill.month).first()
+        earlier = selectors.bills(self.customer).filter(month__lt=bill.month).first()
         groups = invoice_context(bill, with_removed=False)["groups"]
         return {
             "bill": bill,
             "payment": payment_text(bill),
             "settlement": sum(amount for _, amount in settlements_of([bill])[0]),
             "groups": [
-                (group["contract"], [(shown.line, explained(shown.line)) for shown in group["lines"]])
+                (group["contract"], [(shown.line, explain_line(shown.line)) for shown in group["lines"]])
                 for group in groups
             ],
             "earlier": earlier,
             "difference": earlier and bill.total - earlier.total,
-            "changes": earlier and changes(bill, earlier),
-            "has_calls": belongings.calls(bill).exists(),
+            "changes": earlier and bill_differences(bill, earlier),
+            "has_calls": selectors.calls(bill).exists(),
         }
 
 
@@ -97,7 +97,7 @@ class CallsPage(_AboutBill):
         self.title = t(f"{self.month}のご請求の通話明細", f"Calls on the {self.month} bill")
         return {
             "bill": self.bill,
-            "calls": Paginator(belongings.calls(self.bill), _CALLS_A_PAGE).get_page(self.request.GET.get("page")),
+            "calls": Paginator(selectors.calls(self.bill), _CALLS_A_PAGE).get_page(self.request.GET.get("page")),
         }
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
@@ -108,7 +108,7 @@ class CallsPage(_AboutBill):
         ).split(",")
         rows = (
             [phone_text(call.caller), phone_text(call.called), call.started_at, call.seconds, call.kind, call.price]
-            for call in belongings.calls(self.bill).iterator()
+            for call in selectors.calls(self.bill).iterator()
         )
         return download(
             spool(csv_chunks(header, rows, encoding="utf-8-sig")),

@@ -12,13 +12,13 @@ from contracts.catalog.services.store import load_tariff
 from contracts.models import Contract
 from contracts.services.suspensions import suspended_on
 from contracts.timeline import Timeline
-from enduser_portal import belongings
+from enduser_portal import selectors as enduser_portal_selectors
 from enduser_portal.charts import bar_chart
+from enduser_portal.i18n import day_name, t
 from enduser_portal.offers import orderable_plans
-from enduser_portal.progress import orders_of
+from enduser_portal.order_status import orders_of
 from enduser_portal.views.base import PortalPage
 from enduser_portal.views.bills import payment_text
-from enduser_portal.wording import day_name, t
 from orders.mobile import selectors
 from orders.mobile.models import Kind
 from orders.mobile.services.place import possible_changes
@@ -62,33 +62,39 @@ def _summary(contract: Timeline, today: date) -> dict[str, Any]:
     }
 
 
-class HomePage(PortalPage):
+class MyHomePage(PortalPage):
     template = "portal/home.html"
     section = "home"
 
     def context(self) -> dict[str, Any]:
-        self.title, today, bill = t("ホーム", "Home"), self.tenant.today(), belongings.bills(self.customer).first()
+        self.title, today, bill = (
+            t("ホーム", "Home"),
+            self.tenant.today(),
+            enduser_portal_selectors.bills(self.customer).first(),
+        )
         return {
             "bill": bill,
             "payment": bill and payment_text(bill),
-            "contracts": [_summary(each, today) for each in belongings.contracts(self.customer, today).values()],
+            "contracts": [
+                _summary(each, today) for each in enduser_portal_selectors.contracts(self.customer, today).values()
+            ],
             "orders": [each for each in orders_of(self.customer) if each.is_current(today)],
             "may_order": bool(orderable_plans(self.tenant)),
         }
 
 
-class AboutContract(PortalPage):
+class AboutMyContract(PortalPage):
     section = "home"
 
     def load(self) -> HttpResponseBase | None:
         self.today = self.tenant.today()
-        if not (timeline := belongings.contracts(self.customer, self.today).get(self.kwargs["code"])):
+        if not (timeline := enduser_portal_selectors.contracts(self.customer, self.today).get(self.kwargs["code"])):
             raise Http404
         self.timeline, self.contract = timeline, Contract.objects.get(pk=timeline.id)
         return None
 
 
-class ContractPage(AboutContract):
+class MyContractPage(AboutMyContract):
     template = "portal/contract.html"
 
     def context(self) -> dict[str, Any]:
@@ -134,7 +140,9 @@ class ContractPage(AboutContract):
         }
 
     def _mobile(self, facts: list[Any]) -> dict[str, Any]:
-        use = selectors.data_usage_of(self.contract, self.today, belongings.held_since(self.timeline, self.today))
+        use = selectors.data_usage_of(
+            self.contract, self.today, enduser_portal_selectors.held_since(self.timeline, self.today)
+        )
         facts.append((t("SIM 種別", "SIM size"), selectors.line_of(self.contract).sim_size))
         points = [(f"{day.month}/{day.day}", amount) for day, amount in use.by_day.items()]
         peak = f"{max(use.by_day.values(), default=0):,.0f} MB"
@@ -146,7 +154,7 @@ class ContractPage(AboutContract):
         }
 
 
-class NoticePage(AboutContract):
+class MyNoticePage(AboutMyContract):
     def get(self, request: HttpRequest) -> HttpResponseBase:
         notice = get_object_or_404(OpeningNotice, order__contract=self.contract, order__customer=self.customer)
         pdf = notices_pdf(actor=self.acting(Permission.NOTICE_DOWNLOAD), notices=[notice], is_for_post=False)

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from django import forms
 from django.shortcuts import get_object_or_404
 
 from billing.payments.cards.registration import card_provider
-from common.forms import Form, RowField, text_field
+from common.forms import Form
 from contracts.catalog.models import SalesChannel
 from customers.models import Customer
-from enduser_portal import logins
-from enduser_portal.configuration import SETTINGS, change_portal_settings
+from enduser_portal.forms.staff import PortalSettingsForm
 from enduser_portal.models import Login, PortalSettings
 from enduser_portal.offers import sellable_plans
+from enduser_portal.services import logins
+from enduser_portal.services.settings import SETTINGS, change_portal_settings
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url, public_url
 from tenants.permissions import Permission
@@ -20,32 +20,9 @@ from tenants.permissions import Permission
 _INVITED_AT_ONCE = 2000
 
 
-class SettingsForm(Form):
-    colour = forms.RegexField(
-        "^#[0-9a-fA-F]{6}$", label="テーマの色", widget=forms.TextInput({"type": "color", "class": "short"})
-    )
-    plans = forms.MultipleChoiceField(
-        label="マイページで申し込めるプラン", required=False, widget=forms.CheckboxSelectMultiple({"class": "wide"})
-    )
-    channel = RowField("販売チャネル", required=False, help_text="マイページから申し込まれた契約に付けます。")
-    takes_sign_ups = forms.BooleanField(
-        label="オンライン申込を受け付ける",
-        required=False,
-        help_text="まだ顧客でない個人が、自分で登録して申し込めます。",
-    )
-    terms = text_field(
-        "重要事項(日本語)",
-        limit=5000,
-        rows=5,
-        required=False,
-        help_text="申込の確認画面に、料金と課金のルールに続けて、1行ずつ表示します。",
-    )
-    terms_in_english = text_field("重要事項(英語)", limit=5000, rows=5, required=False)
-
-
-class SettingsPage(FormPage):
+class PortalSettingsPage(FormPage):
     permissions = [Permission.TENANT_SETTINGS]
-    form_class = SettingsForm
+    form_class = PortalSettingsForm
     template = "portal/staff_settings.html"
     title = "マイページの設定"
 
@@ -71,7 +48,7 @@ class SettingsPage(FormPage):
         change_portal_settings(actor=self.actor, values=values)
 
 
-class InvitePage(FormPage):
+class InviteCustomerPage(FormPage):
     permissions = [Permission.CUSTOMER_CHANGE]
     button = "招待のメールを送る"
     done = "招待のメールを送ります。"

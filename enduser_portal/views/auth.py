@@ -9,12 +9,13 @@ from django.shortcuts import redirect
 
 from common.errors import Refused
 from common.forms import FilesField
-from enduser_portal import logins, signing_up
+from enduser_portal.forms.base import password_field
+from enduser_portal.forms.fields import contact_fields, name_fields
+from enduser_portal.i18n import t
 from enduser_portal.offers import orderable_plans
-from enduser_portal.views.base import PortalFormPage, PortalPage, password_field
-from enduser_portal.views.fields import contact_fields, name_fields
-from enduser_portal.views.ordering import plan_cards
-from enduser_portal.wording import t
+from enduser_portal.services import logins, sign_up
+from enduser_portal.views.base import PortalFormPage, PortalPage
+from enduser_portal.views.orders import plan_cards
 from orders.mobile.services import identity, identity_documents
 from tenants.auth.rate_limits import client_address
 from tenants.console.routing import console_url
@@ -63,7 +64,7 @@ class SignInPage(PortalFormPage):
         return {"username": _name_field(), "password": password_field(t("パスワード", "Password"), "current-password")}
 
     def context(self) -> dict[str, Any]:
-        return {"takes_sign_ups": signing_up.is_open(self.tenant)}
+        return {"takes_sign_ups": sign_up.is_open(self.tenant)}
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         logins.sign_in(self.request, self.tenant, **values)
@@ -79,7 +80,7 @@ class SignOutPage(PortalPage):
         return redirect(console_url("my_sign_in"))
 
 
-class ResetPage(PortalFormPage):
+class ForgotPasswordPage(PortalFormPage):
     is_public = True
 
     def load(self) -> None:
@@ -126,7 +127,7 @@ class _WhileOpen(PortalPage):
     is_public = True
 
     def load(self) -> HttpResponseBase | None:
-        if not signing_up.is_open(self.tenant):
+        if not sign_up.is_open(self.tenant):
             raise Http404
         return None
 
@@ -158,8 +159,8 @@ class DetailsPage(_WhileOpen, PortalFormPage):
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         try:
-            signing_up.begin(self.tenant, self.kwargs["plan"], values, client_address(self.request))
-        except signing_up.TooMany as refusal:
+            sign_up.begin(self.tenant, self.kwargs["plan"], values, client_address(self.request))
+        except sign_up.TooManySignUps as refusal:
             return self.notice(self.title, str(refusal), 429)
         return self.notice(
             t("メールをご確認ください", "Check your email"),
@@ -170,12 +171,12 @@ class DetailsPage(_WhileOpen, PortalFormPage):
 class ConfirmPage(_WhileOpen, _ChoosePassword):
     def load(self) -> None:
         super().load()
-        if not signing_up.waiting(self.kwargs["token"]):
+        if not sign_up.waiting(self.kwargs["token"]):
             raise Http404
         self.title, self.button = t("パスワードを決める", "Choose a password"), t("次へ", "Continue")
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
-        login, plan = signing_up.confirm(self.tenant, self.kwargs["token"], values["password"])
+        login, plan = sign_up.confirm(self.tenant, self.kwargs["token"], values["password"])
         logins.start_visit(self.request, self.tenant, login)
         return redirect(console_url("my_order", plan))
 

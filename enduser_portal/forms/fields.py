@@ -9,8 +9,8 @@ from common.japanese.identifiers import parse_email, parse_phone, parse_postcode
 from common.japanese.numbers import yen_text
 from common.japanese.text import parse_kana, parse_text
 from contracts.catalog.services.store import load_tariff
-from enduser_portal.views.base import parsed
-from enduser_portal.wording import t
+from enduser_portal.forms.base import parsed
+from enduser_portal.i18n import t
 from orders.fibre.order_fields import parse_day
 from orders.mobile import order_fields, selectors
 

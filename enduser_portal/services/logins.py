@@ -18,8 +18,8 @@ from common.errors import Refused
 from common.japanese.text import fold
 from common.tokens import hash_token, new_token
 from customers.models import Customer
+from enduser_portal.i18n import t
 from enduser_portal.models import Login, Visit
-from enduser_portal.wording import t
 from tenants.audit.log import Change, record, record_all
 from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import public_url

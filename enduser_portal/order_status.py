@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 from common.dates import day_in_japan
 from customers.models import Customer
-from enduser_portal.wording import day_name, t
+from enduser_portal.i18n import day_name, t
 from orders.mobile.models import MobileOrder
 from orders.models import Order
 from orders.states import OPEN
@@ -32,7 +32,7 @@ _STATES = {
 
 
 @dataclass(frozen=True)
-class Progress:
+class OrderStatus:
     number: str
     title: str
     text: str
@@ -43,19 +43,19 @@ class Progress:
         return self.is_open or day_in_japan(self.placed_at) >= today - _SHOWN_FOR
 
 
-def _progress(order: Order | MobileOrder, text: str, *, is_open: bool) -> Progress:
+def _progress(order: Order | MobileOrder, text: str, *, is_open: bool) -> OrderStatus:
     title = f"{t(order.get_kind_display(), _KINDS[order.kind])}: {order.plan.name}"
-    return Progress(order.number, title, text or t(*_STATES.get(order.state, _IN_HAND)), order.placed_at, is_open)
+    return OrderStatus(order.number, title, text or t(*_STATES.get(order.state, _IN_HAND)), order.placed_at, is_open)
 
 
-def _of_fibre(order: Order) -> Progress:
+def _of_fibre(order: Order) -> OrderStatus:
     day = day_name(order.works_date) if order.works_date and order.state in OPEN else ""
     return _progress(
         order, day and t(f"工事は{day}です。", f"The engineer comes on {day}."), is_open=order.state in OPEN
     )
 
 
-def _of_mobile(order: MobileOrder) -> Progress:
+def _of_mobile(order: MobileOrder) -> OrderStatus:
     text = ""
     if order.state == "identity" and order.identity.state == "submitted":
         text = t("本人確認書類を確認しています。", "We are checking your document.")
@@ -69,7 +69,7 @@ def _of_mobile(order: MobileOrder) -> Progress:
     return _progress(order, text, is_open=order.is_open)
 
 
-def orders_of(customer: Customer, contract_id: int | None = None) -> list[Progress]:
+def orders_of(customer: Customer, contract_id: int | None = None) -> list[OrderStatus]:
     theirs = {"customer": customer.pk} | ({"contract": contract_id} if contract_id else {})
     fibre, mobile = (
         Order.objects.filter(**theirs).select_related("plan"),

@@ -12,10 +12,10 @@ from common.errors import Refused
 from common.tokens import hash_token, new_token
 from customers.models import Customer, PaymentMethod
 from customers.services.customers import register_customer
-from enduser_portal import logins
+from enduser_portal.i18n import t
 from enduser_portal.models import Login, PortalSettings, SignUp
 from enduser_portal.offers import orderable_plans
-from enduser_portal.wording import t
+from enduser_portal.services import logins
 from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import public_url
 from tenants.crypto import data_key, decrypt, encrypt
@@ -27,7 +27,7 @@ _LINK_LASTS = timedelta(hours=1)
 _FROM_A_VISITOR, _TO_AN_ADDRESS, _IN_ALL = 5, 3, 200
 
 
-class TooMany(Refused):
+class TooManySignUps(Refused):
     pass
 
 
@@ -45,7 +45,7 @@ def begin(tenant: Tenant, plan: str, details: Mapping[str, str], visitor: str) -
             "sign-up": _IN_ALL,
         }
     ):
-        raise TooMany(
+        raise TooManySignUps(
             t(
                 "お申込みが集中しています。1時間ほどおいて、お試しください。",
                 "Too many attempts. Please try again in an hour.",

@@ -15,11 +15,12 @@ from contracts.catalog.enums import EndRule, Service, StartRule
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
 from contracts.hooks import MonthEstimate
+from enduser_portal.forms import fields
+from enduser_portal.forms.base import parsed
+from enduser_portal.i18n import is_english, t
 from enduser_portal.offers import card_of, orderable_plans, pays_by_card
-from enduser_portal.views import fields
-from enduser_portal.views.base import PortalFormPage, PortalPage, parsed
-from enduser_portal.views.contracts import SELF_SERVICE, AboutContract
-from enduser_portal.wording import is_english, t
+from enduser_portal.views.base import PortalFormPage, PortalPage
+from enduser_portal.views.contracts import SELF_SERVICE, AboutMyContract
 from orders.fibre.services.new_lines import Application, order_line
 from orders.mobile import order_fields, selectors
 from orders.mobile.models import CLOSINGS, Kind, MobileOrder
@@ -300,7 +301,7 @@ class NewOrderPage(_OrderPage):
         return (self._order_sim(values) if self.is_mobile else self._order_line(values).order).contract.code
 
 
-class ChangePage(AboutContract, _OrderPage):
+class ChangeMyContractPage(AboutMyContract, _OrderPage):
     def load(self) -> None:
         super().load()
         if self.kwargs["kind"] not in SELF_SERVICE or self.contract.first_plan.service != Service.MOBILE:

@@ -6,8 +6,8 @@ from django.db.models import Q, QuerySet
 
 from common.listing import Column, IdFilter
 from customers.models import Customer
-from enduser_portal.logins import state_of
 from enduser_portal.models import Login
+from enduser_portal.services.logins import state_of
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission

@@ -6,7 +6,7 @@ from billing.engine.charge import Origin
 from billing.invoices.models import Invoice, InvoiceLine
 from common.dates import month_end
 from common.japanese.numbers import yen_text
-from enduser_portal.wording import days_name, is_english, month_name, t
+from enduser_portal.i18n import days_name, is_english, month_name, t
 
 _ONCE = {
     "initial": ("ご利用の開始時に、1回だけかかります。", "Charged once, when the service starts."),
@@ -29,7 +29,7 @@ _IN_ENGLISH = {
 }
 
 
-def explained(line: InvoiceLine) -> str:
+def explain_line(line: InvoiceLine) -> str:
     month, facts, rule = month_name(line.usage_month), line.facts, line.facts["rule"]
     if rule == "monthly" and line.first_day and line.last_day:
         days, whole = (line.last_day - line.first_day).days + 1, month_end(line.first_day).day
@@ -75,7 +75,7 @@ def explained(line: InvoiceLine) -> str:
     return text
 
 
-def changes(invoice: Invoice, earlier: Invoice) -> list[tuple[str, int]]:
+def bill_differences(invoice: Invoice, earlier: Invoice) -> list[tuple[str, int]]:
     """What makes the difference between two bills, largest first. Tax comes last, so that they add up."""
     differences = Counter[str]()
     for bill, sign in ((invoice, 1), (earlier, -1)):
