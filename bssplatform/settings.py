@@ -56,7 +56,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
-    "bssplatform.upkeep.logs.request_log_middleware",
+    "bssplatform.maintenance.logs.request_log_middleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -66,7 +66,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "tenants.console.routing.tenant_middleware",
-    "bssplatform.ops.gate.Gate",
+    "bssplatform.ops.middleware.MaintenanceMiddleware",
 ]
 ROOT_URLCONF = "bssplatform.urls"
 WSGI_APPLICATION = "bssplatform.wsgi.application"
@@ -194,11 +194,11 @@ LOGGING = {
     "disable_existing_loggers": False,
     "formatters": {
         "plain": {
-            "class": "bssplatform.upkeep.logs.PlainFormatter",
+            "class": "bssplatform.maintenance.logs.PlainFormatter",
             "format": "{asctime} {levelname} {name}: {message}",
             "style": "{",
         },
-        "json": {"class": "bssplatform.upkeep.logs.JsonFormatter"},
+        "json": {"class": "bssplatform.maintenance.logs.JsonFormatter"},
     },
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json" if PRODUCTION else "plain"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},

@@ -1,13 +1,13 @@
 from django.urls import URLPattern, URLResolver, include, path
 
 from bssplatform import views
-from bssplatform.upkeep.metrics import metrics
+from bssplatform.maintenance.metrics import metrics
 
 _console: list[URLPattern | URLResolver] = [
     path("", views.HomePage.as_view(), name="home"),
     path("search/", views.SearchPage.as_view(), name="search"),
     path("month-end/", views.MonthEndPanel.as_view(), name="month_end"),
-    path("", include("bssplatform.api.console_urls")),
+    path("", include("bssplatform.api.tokens.urls")),
     path("", include("tenants.urls")),
     path("", include("alarms.urls")),
     path("", include("customers.urls")),

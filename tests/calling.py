@@ -6,7 +6,7 @@ import secrets
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
-from bssplatform.api.tokens import issue_token
+from bssplatform.api.tokens.services import issue_token
 from tenants.models import Account, PermissionGroup
 from tenants.permissions import Permission
 

@@ -5,7 +5,7 @@ from billing.invoices.models import PaymentState
 from billing.payments.collection.files import content_of
 from billing.payments.collection.requests import request_collection
 from billing.payments.ledger.balances import balance_of
-from bssplatform.upkeep.verifying import stale_collected_totals
+from bssplatform.maintenance.verify import stale_collected_totals
 from common.japanese.eras import parse_month
 from customers.models import PaymentMethod
 from tests.reseller import padded

@@ -12,7 +12,7 @@ from billing.payments.ledger.session import ledger_session
 from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment, Posting
 from billing.payments.services.credit_notes import refund
 from billing.wholesale.models import Finding, LineLink
-from bssplatform.demo.story import build_demo
+from bssplatform.demo.build import build_demo
 from common.dates import add_months
 from contracts.attachments.services import NewFile, attach
 from contracts.models import Contract, ContractItem, ContractNumber, Suspension

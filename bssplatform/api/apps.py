@@ -6,7 +6,7 @@ class ApiConfig(AppConfig):
 
     def ready(self) -> None:
         from bssplatform.api import idempotency
-        from bssplatform.api.console import TokenListing
+        from bssplatform.api.tokens.listings import TokenListing
         from customers import hooks as customers_hooks
         from tenants.hooks import each_minute
         from tenants.listings import register_listings

@@ -13,20 +13,21 @@ from rest_framework.request import Request
 from rest_framework.views import APIView
 
 from bssplatform.api import idempotency
-from bssplatform.api.access import BearerAuthentication, TokenThrottle
-from bssplatform.api.errors import answer_to
-from bssplatform.api.inputs import Shape, StrictJsonParser, Upload, taking
+from bssplatform.api.authentication import BearerAuthentication, TokenThrottle
+from bssplatform.api.errors import exception_response
+from bssplatform.api.inputs import SerializerClass, StrictJsonParser, Upload, input_serializer
 from bssplatform.api.models import ApiToken
-from bssplatform.api.tokens import actor_of_token
+from bssplatform.api.tokens.services import actor_of_token
+from common.deprecation import keep_old_names
 from tenants.console.routing import requested_tenant
 from tenants.permissions import Actor, Permission
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
-_NOTHING = taking("Nothing")
+_NOTHING = input_serializer("Nothing")
 
 
 @dataclass(frozen=True)
-class Call:
+class ApiRequest:
     actor: Actor
     request: Request
     values: dict[str, Any]
@@ -40,9 +41,9 @@ class Operation:
     permissions: Sequence[Permission]
     """Any one of them lets the call in. The operation behind it checks again."""
     run: Callable[..., Any]
-    takes: Shape | None
-    query: Shape | None
-    gives: Shape | str | None
+    takes: SerializerClass | None
+    query: SerializerClass | None
+    gives: SerializerClass | str | None
     """A string is the media type of a file."""
     status: int
 
@@ -61,9 +62,9 @@ OPERATIONS: list[Operation] = []
 def endpoint(
     route: str,
     *permissions: Permission,
-    takes: Shape | None = None,
-    query: Shape | None = None,
-    gives: Shape | str | None = None,
+    takes: SerializerClass | None = None,
+    query: SerializerClass | None = None,
+    gives: SerializerClass | str | None = None,
     status: int = 200,
 ) -> Callable[[Handler], Handler]:
     """The function takes a `Call` and the path's values. Its name is the operation's ID, and its docstring the text."""
@@ -81,7 +82,7 @@ class _AlwaysJson(DefaultContentNegotiation):
         return renderers[0], renderers[0].media_type
 
 
-def _checked(shape: Shape | None, data: Any) -> dict[str, Any]:
+def _checked(shape: SerializerClass | None, data: Any) -> dict[str, Any]:
     (given := (shape or _NOTHING)(data=data)).is_valid(raise_exception=True)
     return dict(given.validated_data)
 
@@ -100,7 +101,7 @@ class OperationView(APIView):
         return [MultiPartParser() if operation and operation.takes_a_file else StrictJsonParser()]
 
     def handle_exception(self, exc: Exception) -> Any:
-        return answer_to(exc)
+        return exception_response(exc)
 
     def serve(self, operation: Operation, request: Request, arguments: dict[str, Any]) -> HttpResponseBase:
         token = request.auth
@@ -110,7 +111,7 @@ class OperationView(APIView):
         def answer() -> Any:
             values = _checked(operation.query, request.query_params)
             values |= {} if operation.method == "GET" else _checked(operation.takes, request.data)
-            result = operation.run(Call(actor, request, values), **arguments)
+            result = operation.run(ApiRequest(actor, request, values), **arguments)
             if operation.gives is None:
                 return HttpResponse(status=204)
             if isinstance(operation.gives, str):
@@ -118,7 +119,7 @@ class OperationView(APIView):
             shown = operation.gives(result).data
             return JsonResponse(shown, status=operation.status, json_dumps_params={"ensure_ascii": False})
 
-        return answer() if operation.method == "GET" else idempotency.once(request, token, answer)
+        return answer() if operation.method == "GET" else idempotency.run_once(request, token, answer)
 
 
 def handler_of(operation: Operation) -> Callable[..., HttpResponseBase]:
@@ -126,3 +127,6 @@ def handler_of(operation: Operation) -> Callable[..., HttpResponseBase]:
         return view.serve(operation, request, arguments)
 
     return handle
+
+
+keep_old_names(__name__, {"Call": "bssplatform.api.endpoints.ApiRequest"})

@@ -44,7 +44,7 @@ def _causes(detail: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]
             yield from _causes(inner, path if isinstance(inner, str) else (*path, str(index)))
 
 
-def answer_to(error: Exception) -> JsonResponse:
+def exception_response(error: Exception) -> JsonResponse:
     if isinstance(error, Unavailable):
         return error_response(503, str(error))
     if isinstance(error, Refused):

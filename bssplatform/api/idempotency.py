@@ -40,7 +40,7 @@ def _hash_of(request: Request) -> str:
     return hashlib.sha256(said.encode()).hexdigest()
 
 
-def once(request: Request, token: ApiToken, write: Callable[[], HttpResponse]) -> HttpResponse:
+def run_once(request: Request, token: ApiToken, write: Callable[[], HttpResponse]) -> HttpResponse:
     """The answer is stored with the change. A refusal changes and stores nothing, so its key can be used again."""
     if (key := request.headers.get(HEADER)) is not None and not re.fullmatch(KEY_PATTERN, key):
         raise ValidationError({HEADER: "空白を除く、1〜255文字の半角英数字と記号にしてください。"})

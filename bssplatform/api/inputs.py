@@ -21,7 +21,7 @@ from common.japanese.identifiers import parse_code
 from common.japanese.numbers import MAX_YEN
 from common.japanese.text import parse_text, trim
 
-Shape = type[serializers.Serializer[Any]]
+SerializerClass = type[serializers.Serializer[Any]]
 MONTH_SCHEMA = {"type": "string", "pattern": "^20[0-9]{2}-(0[1-9]|1[0-2])$", "example": "2026-04"}
 INPUT_NAMES: set[str] = set()
 _MAX_JSON_BYTES = 4 << 20
@@ -61,7 +61,7 @@ class _Input(serializers.Serializer[Any]):
         return super().to_internal_value(data)
 
 
-def taking(name: str, /, **fields: Any) -> Shape:
+def input_serializer(name: str, /, **fields: Any) -> SerializerClass:
     INPUT_NAMES.add(name)
     return type(name, (_Input,), fields)
 
@@ -90,7 +90,7 @@ class Text(serializers.CharField):
 
 
 @extend_schema_field(OpenApiTypes.DATE)
-class Day(Text):
+class DateInput(Text):
     def __init__(self, help_text: str = "", **options: Any) -> None:
         super().__init__(parse_date, help_text, allow_blank=False, **options)
 

@@ -7,10 +7,10 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from bssplatform.api.inputs import MONTH_SCHEMA, Shape
+from bssplatform.api.inputs import MONTH_SCHEMA, SerializerClass
 
 
-def giving(name: str, /, **fields: Any) -> Shape:
+def output_serializer(name: str, /, **fields: Any) -> SerializerClass:
     return type(name, (serializers.Serializer,), fields)
 
 
@@ -65,9 +65,9 @@ class Document(serializers.JSONField):
     pass
 
 
-ERROR = giving(
+ERROR = output_serializer(
     "ErrorReply",
-    error=giving(
+    error=output_serializer(
         "Error",
         code=text("Follows the status, and is meant for programs."),
         message=text("In Japanese, for people."),

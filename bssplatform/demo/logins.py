@@ -9,13 +9,13 @@ from django.conf import settings
 from django.contrib.auth.hashers import check_password
 from django.utils import timezone
 
-from bssplatform.api.tokens import find_token, issue_token
+from bssplatform.api.tokens.services import find_token, issue_token
 from bssplatform.data_folder import write_private
+from bssplatform.demo.build import SLUG, build_demo
 from bssplatform.demo.mobile import showcase_customer
-from bssplatform.demo.story import SLUG, build_demo
 from bssplatform.onboarding import FIRST_USERNAME
-from bssplatform.ops import operators
 from bssplatform.ops.models import Operator
+from bssplatform.ops.services import operators
 from common.errors import Refused
 from enduser_portal.models import Login
 from enduser_portal.services.logins import set_password

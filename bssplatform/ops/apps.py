@@ -6,6 +6,6 @@ class OpsConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.services.outbox import MAIL_KINDS
-        from bssplatform.ops.notices import NOTICE_MAIL
+        from bssplatform.ops.services.notices import NOTICE_MAIL
 
         MAIL_KINDS[NOTICE_MAIL] = "故障・メンテナンスのお知らせ"

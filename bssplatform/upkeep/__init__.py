@@ -1,0 +1,1 @@
+"""Deprecated. This package is now `bssplatform.maintenance`."""

@@ -1,85 +1,11 @@
-"""Checks a tenant's books against themselves, and against the engine."""
+"""Deprecated. It keeps the names that release 0.1.0 had in this module."""
 
-from collections.abc import Iterator
+from common.deprecation import keep_old_names
 
-from django.db import connection, transaction
-
-from billing.invoices.drafts.pending_corrections import corrections_pending
-from billing.payments.ledger.totals import summed
-from billing.payments.models import CollectedTotal
-from common.dates import month_text
-from common.japanese.numbers import yen_text
-from contracts.changes.marks import BEGINNING, mark
-from contracts.models import Contract
-from tenants.models import Tenant
-
-_EFFECT = "sum(CASE WHEN debit = '{0}' THEN amount WHEN credit = '{0}' THEN -amount ELSE 0 END)"
-# Each query names what is wrong.
-_CHECKS = {
-    "請求番号が連番になっていません": """
-        SELECT to_char(month, 'YYYY-MM') FROM invoices_invoice WHERE closed AND billable GROUP BY month
-        HAVING min(number) <> to_char(month, 'YYYYMM') || lpad('1', 11, '0')
-            OR max(number) <> to_char(month, 'YYYYMM') || lpad(count(*)::text, 11, '0')""",
-    "締めた月の合計が、請求の合計と違います": """
-        SELECT to_char(closing.month, 'YYYY-MM') FROM invoices_billingmonth closing
-        LEFT JOIN invoices_invoice invoice ON invoice.month = closing.month AND closed AND billable
-        WHERE closed_at IS NOT NULL GROUP BY closing.id
-        HAVING (count(invoice.id), coalesce(sum(invoice.total), 0)) <> (closing.invoice_count, closing.total)""",
-    "請求額が、明細の合計と違います": """
-        SELECT number FROM invoices_invoice invoice
-        LEFT JOIN invoices_invoiceline line ON line.invoice_id = invoice.id AND NOT removed
-        WHERE closed AND billable GROUP BY invoice.id
-        HAVING (invoice.net, invoice.tax) IS DISTINCT FROM
-               (sum(amount - CASE line.tax WHEN 'included' THEN tax_amount ELSE 0 END), sum(tax_amount))""",
-    "売上の仕訳が、請求額と違います": f"""
-        SELECT number FROM invoices_invoice invoice LEFT JOIN (
-            SELECT invoice_id, -{_EFFECT.format("sales")} AS sold
-            FROM payments_posting WHERE kind = 'invoice' GROUP BY 1
-        ) posted ON posted.invoice_id = invoice.id
-        WHERE closed AND billable AND total <> coalesce(sold, 0)""",
-    "未入金の額が、仕訳と違います": f"""
-        SELECT number FROM invoices_invoice invoice
-        LEFT JOIN invoices_paymentstate state ON state.invoice_id = invoice.id LEFT JOIN (
-            SELECT invoice_id, {_EFFECT.format("receivable")} AS owed, {_EFFECT.format("interest_due")} AS accrued
-            FROM payments_posting GROUP BY 1
-        ) posted ON posted.invoice_id = invoice.id
-        WHERE closed AND billable AND (balance, interest) IS DISTINCT FROM (coalesce(owed, 0), coalesce(accrued, 0))""",
-    "粗利の集計が、回線ごとの合計と違います": """
-        SELECT DISTINCT to_char(month, 'YYYY-MM') FROM (
-            SELECT month, plan_id, channel_id, revenue, cost FROM wholesale_linemargin
-            UNION ALL SELECT month, plan_id, channel_id, -revenue, -cost FROM wholesale_margintotal
-        ) both_ways GROUP BY month, plan_id, channel_id HAVING sum(revenue) <> 0 OR sum(cost) <> 0""",
-}
-
-
-def faults_of(tenant: Tenant) -> list[str]:
-    """It reads one snapshot, takes no lock and changes nothing."""
-    with transaction.atomic(), connection.cursor() as cursor:
-        # Past Django, which would first tell the database the tenant, and that must come after this.
-        cursor.cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-        tenant.refresh_from_db()
-        faults = []
-        for fault, query in _CHECKS.items():
-            cursor.execute(f"{query} ORDER BY 1")
-            faults += [f"{fault}: {name}" for (name,) in cursor.fetchall()]
-        faults += stale_collected_totals()
-        faults += _unmarked_differences(tenant)
-        transaction.set_rollback(True)
-    return faults
-
-
-def stale_collected_totals() -> Iterator[str]:
-    for stored in CollectedTotal.objects.order_by("month"):
-        if summed(stored.month) != {"billed": stored.billed, "unpaid": stored.unpaid}:
-            yield f"回収率の集計が、請求ごとの合計と違います: {stored.month:%Y-%m}"
-
-
-def _unmarked_differences(tenant: Tenant) -> Iterator[str]:
-    """What computing every closed month again would correct, beyond what the next invoices already will."""
-    known = corrections_pending(tenant, None)
-    mark([(None, None, BEGINNING)])
-    every = corrections_pending(tenant, None)
-    missed = {key: yen for key in known.keys() | every.keys() if (yen := every.get(key, 0) - known.get(key, 0))}
-    codes = dict(Contract.objects.filter(id__any={key[2] for key in missed}).values_list("pk", "code"))
-    for (month, _, contract), yen in sorted(missed.items()):
-        yield f"計算し直すと差額が出ます: {month_text(month)}請求分 契約 {codes[contract]} {yen_text(yen)}"
+keep_old_names(
+    __name__,
+    {
+        "faults_of": "bssplatform.maintenance.verify.verify_tenant",
+        "stale_collected_totals": "bssplatform.maintenance.verify.stale_collected_totals",
+    },
+)

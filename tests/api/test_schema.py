@@ -16,7 +16,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from billing.payments.models import Payment
-from bssplatform.api.reference import document
+from bssplatform.api.openapi import document
 from bssplatform.api.urls import OPERATIONS
 from contracts.models import ContractItem
 from tests import sims

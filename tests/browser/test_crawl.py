@@ -13,7 +13,7 @@ from django.urls import resolve
 from playwright.sync_api import Error, expect
 
 from bssplatform.demo.logins import showcase_customer
-from bssplatform.ops.operators import create_operator
+from bssplatform.ops.services.operators import create_operator
 from tenants.isolation.context import directory_scope
 from tests.browser.steps import sign_in
 from tests.calling import Api

@@ -6,9 +6,9 @@ from django.test import Client
 from django.utils import timezone
 
 from alarms.models import Mail
-from bssplatform.ops import notices, operators
 from bssplatform.ops.models import Notice, Operator, RegularWindow
-from bssplatform.ops.tenancy import minimum_term
+from bssplatform.ops.services import notices, operators
+from bssplatform.ops.services.tenants import minimum_term
 from contracts.catalog.services.store import load_tariff
 from orders.models import CarrierFile, FibreSettings
 from tenants.isolation.context import directory_scope, tenant_scope

@@ -14,9 +14,9 @@ from django.db import connections, transaction
 from django.test import Client
 from django.utils import timezone
 
+from bssplatform.maintenance.logs import JsonFormatter
+from bssplatform.maintenance.verify import verify_tenant
 from bssplatform.production import require_safe
-from bssplatform.upkeep.logs import JsonFormatter
-from bssplatform.upkeep.verifying import faults_of
 from contracts.models import Contract
 from contracts.services.lifecycle import end_contract
 from tenants.models import Account, Job
@@ -38,7 +38,7 @@ ENVIRONMENT = dict.fromkeys(
 
 def test_the_demos_books_are_whole(demo):
     with demo.scope():
-        assert faults_of(demo.tenant) == []
+        assert verify_tenant(demo.tenant) == []
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_verify_names_what_was_changed_behind_its_back(shop, damage, fault):
         cursor.execute(
             f"SET LOCAL session_replication_role = replica; {damage} AND tenant_id = %s", [reseller.tenant.pk]
         )
-    assert fault in faults_of(reseller.tenant)[0]
+    assert fault in verify_tenant(reseller.tenant)[0]
     with pytest.raises(CommandError, match="問題が"):
         call_command("verify", reseller.tenant.slug)
 
@@ -68,7 +68,7 @@ def test_verify_tells_a_change_that_left_no_mark_from_a_correction_on_its_way(sh
     reseller = shop("請求書", "請求書")
     end_contract(actor=reseller.actor, contract=reseller.contract("K1"), end_date=day("2025-11-30"))
     Contract.objects.filter(code="K2").update(end_date=day("2025-11-30"))
-    assert faults_of(reseller.tenant) == ["計算し直すと差額が出ます: 2026年1月請求分 契約 K2 -¥5,200"]
+    assert verify_tenant(reseller.tenant) == ["計算し直すと差額が出ます: 2026年1月請求分 契約 K2 -¥5,200"]
     assert sql("SELECT count(*) FROM contracts_changemark WHERE customer_id IS NULL") == [(0,)]
 
 
@@ -153,7 +153,7 @@ def test_metrics_need_their_token_and_show_late_work(acme, settings, monkeypatch
     def value(name):
         return float(scraped().text.partition(f'bss_{name}{{tenant="{acme.tenant.slug}"}} ')[2].split()[0])
 
-    monkeypatch.setattr("bssplatform.upkeep.metrics.all_tenants", lambda: [acme.tenant])
+    monkeypatch.setattr("bssplatform.maintenance.metrics.all_tenants", lambda: [acme.tenant])
     assert scraped().status_code == 404
     settings.METRICS_TOKEN = "t"
     assert scraped("wrong").status_code == 401

@@ -20,7 +20,7 @@ from alarms.events import EVENTS
 from alarms.services.outbox import MAIL_KINDS
 from alarms.webhooks.publish import TOPICS
 from billing.payments.providers.base import PROVIDERS
-from bssplatform.api.reference import document
+from bssplatform.api.openapi import document
 from bssplatform.celery import app as celery_app
 from contracts.catalog.io.dump import json_schema
 from tenants.feeds.mappings import FEEDS

@@ -6,8 +6,8 @@ from typing import Any
 from django.http import FileResponse, Http404
 
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call, endpoint
-from bssplatform.api.inputs import Day, Flag, Upload, taking
+from bssplatform.api.endpoints import ApiRequest, endpoint
+from bssplatform.api.inputs import DateInput, Flag, Upload, input_serializer
 from bssplatform.api.resources import order_parts as parts
 from bssplatform.api.resources.contracts import plan_reference
 from common.web.downloads import download
@@ -22,27 +22,29 @@ from orders.states import Kind
 from tenants.audit.log import record
 from tenants.permissions import Permission
 
-_PLAN = out.giving(
+_PLAN = out.output_serializer(
     "Plan",
     code=out.text(),
     name=out.text(),
     service=out.code(SERVICE_NAMES.items()),
     monthly=out.number("Today's list price in yen, before tax."),
-    items=out.giving("Offer", code=out.text(), name=out.text(), kind=out.text(), price=out.text("As staff read it."))(
-        many=True
-    ),
+    items=out.output_serializer(
+        "Offer", code=out.text(), name=out.text(), kind=out.text(), price=out.text("As staff read it.")
+    )(many=True),
 )
-_CATALOG = out.giving(
+_CATALOG = out.output_serializer(
     "Catalog",
     code=out.text(),
     name=out.text(),
     plans=_PLAN(many=True),
-    works=out.giving("Work", code=out.text(), name=out.text())(many=True),
+    works=out.output_serializer("Work", code=out.text(), name=out.text())(many=True),
 )
 
 
-@endpoint("GET catalogs/", Permission.CATALOG_VIEW, gives=out.giving("Catalogs", results=_CATALOG(many=True)))
-def list_catalogs(call: Call) -> dict[str, Any]:
+@endpoint(
+    "GET catalogs/", Permission.CATALOG_VIEW, gives=out.output_serializer("Catalogs", results=_CATALOG(many=True))
+)
+def list_catalogs(call: ApiRequest) -> dict[str, Any]:
     """List the catalogs, with their plans and what each offers"""
     tariff, today = load_tariff(), call.actor.tenant.today()
 
@@ -74,7 +76,7 @@ def list_catalogs(call: Call) -> dict[str, Any]:
 
 
 @endpoint("GET catalogs/<code:code>/yaml/", Permission.CATALOG_VIEW, gives="application/yaml")
-def download_catalog(call: Call, code: str) -> FileResponse:
+def download_catalog(call: ApiRequest, code: str) -> FileResponse:
     """Download a catalog's file, with every price and rule"""
     if not (catalog := load_tariff().catalogs.get(code)):
         raise Http404
@@ -82,10 +84,10 @@ def download_catalog(call: Call, code: str) -> FileResponse:
     return download(io.BytesIO(as_yaml(catalog).encode()), name=f"{code}.yaml", content_type="application/yaml")
 
 
-_REPLACEMENT = out.giving(
+_REPLACEMENT = out.output_serializer(
     "Replacement",
     is_new=out.flag(),
-    differences=out.giving("Difference", place=out.text(), before=out.text(), after=out.text())(many=True),
+    differences=out.output_serializer("Difference", place=out.text(), before=out.text(), after=out.text())(many=True),
     corrections=out.texts("The closed months that it corrects."),
 )
 
@@ -93,33 +95,35 @@ _REPLACEMENT = out.giving(
 @endpoint(
     "POST catalogs/",
     Permission.CATALOG_CHANGE,
-    takes=taking("CatalogFile", file=Upload(), dry_run=Flag(required=False)),
+    takes=input_serializer("CatalogFile", file=Upload(), dry_run=Flag(required=False)),
     gives=_REPLACEMENT,
 )
-def upload_catalog(call: Call) -> install.Replacement:
+def upload_catalog(call: ApiRequest) -> install.Replacement:
     """Install a catalog file, over the one with its code"""
     catalog = read_catalog(call.values["file"].read(MAX_CATALOG_BYTES + 1))
     return install.replace_catalog(actor=call.actor, catalog=catalog, dry_run=call.values.get("dry_run", False))
 
 
-_WANTED = taking(
+_WANTED = input_serializer(
     "QuoteRequest",
     plan=plan_reference(required=True),
-    start_date=Day("By default today."),
+    start_date=DateInput("By default today."),
     options=parts.OPTIONS(required=False),
     works=parts.WORKS(required=False),
 )
-_MONTH = out.giving(
+_MONTH = out.output_serializer(
     "QuotedMonth",
     usage_month=out.month(),
     billing_month=out.month(),
-    lines=out.giving("QuotedLine", name=out.text(), amount=out.number())(many=True),
+    lines=out.output_serializer("QuotedLine", name=out.text(), amount=out.number())(many=True),
     **{name: out.number() for name in ("net", "tax", "total")},
 )
 
 
-@endpoint("POST quotes/", *quotes.QUOTING, takes=_WANTED, gives=out.giving("Quote", months=_MONTH(many=True)))
-def quote(call: Call) -> dict[str, Any]:
+@endpoint(
+    "POST quotes/", *quotes.QUOTING, takes=_WANTED, gives=out.output_serializer("Quote", months=_MONTH(many=True))
+)
+def quote(call: ApiRequest) -> dict[str, Any]:
     """Quote a new contract's first three months
 
     The engine that makes the invoices computes it. Nothing is stored.

@@ -4,9 +4,20 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call, endpoint
-from bssplatform.api.inputs import Choice, Day, Flag, Text, reference, several, taking, whole, words, yen
-from bssplatform.api.paging import filtered, list_query, page_of, paged, search
+from bssplatform.api.endpoints import ApiRequest, endpoint
+from bssplatform.api.inputs import (
+    Choice,
+    DateInput,
+    Flag,
+    Text,
+    input_serializer,
+    reference,
+    several,
+    whole,
+    words,
+    yen,
+)
+from bssplatform.api.pagination import filtered, list_query, page_of, paged, search
 from bssplatform.api.resources.customers import customer_reference
 from common.japanese.identifiers import parse_code, parse_phone
 from contracts import permissions
@@ -30,7 +41,7 @@ _STATES = {
 }
 _STATE_CODES = {label: code for code, label in _STATES.items()}
 _CHANGING = (Permission.FIBRE_CHANGE, Permission.MOBILE_CHANGE, Permission.OWN_CHANGE)
-REMARKS_INPUT = taking("Remarks", **{name: words(limit, label) for name, (label, limit) in REMARKS.items()})
+REMARKS_INPUT = input_serializer("Remarks", **{name: words(limit, label) for name, (label, limit) in REMARKS.items()})
 
 
 def contract_reference(help_text: str = "A contract's code.", **options: Any) -> Text:
@@ -45,7 +56,7 @@ def channel_reference(**options: Any) -> Text:
     return reference(SalesChannel, "販売チャネル", "A sales channel's name.", by="name", **options)
 
 
-_ITEM = out.giving(
+_ITEM = out.output_serializer(
     "ContractItem",
     id=out.number(),
     code=out.text(),
@@ -54,7 +65,7 @@ _ITEM = out.giving(
     quantity=out.number("Today's."),
     special_price=out.number("Today's 特価, in yen.", null=True),
 )
-_CONTRACT = out.giving(
+_CONTRACT = out.output_serializer(
     "Contract",
     code=out.text("契約ID"),
     customer=out.text("Today's owner.", source="owner.code"),
@@ -73,17 +84,19 @@ _CONTRACT = out.giving(
     memo=out.text(),
     remarks=out.text_map(),
     items=_ITEM(many=True, source="shown_items"),
-    numbers=out.giving(
+    numbers=out.output_serializer(
         "ContractNumber",
         number=out.text(),
         start_date=out.day(source="start", null=True),
         end_date=out.day(source="end", null=True),
     )(many=True, source="timeline.numbers"),
-    plan_changes=out.giving("PlanChange", change_date=out.day(), plan=out.text())(many=True, source="shown_plans"),
+    plan_changes=out.output_serializer("PlanChange", change_date=out.day(), plan=out.text())(
+        many=True, source="shown_plans"
+    ),
 )
 
 
-def _prepare(call: Call, batch: Sequence[Any]) -> None:
+def _prepare(call: ApiRequest, batch: Sequence[Any]) -> None:
     ContractListing(call.actor).prepare(batch)
     today = call.actor.tenant.today()
     for row in batch:
@@ -96,7 +109,7 @@ def _prepare(call: Call, batch: Sequence[Any]) -> None:
         ]
 
 
-def _shown(call: Call, contract: Contract) -> Contract:
+def _shown(call: ApiRequest, contract: Contract) -> Contract:
     row = Contract.objects.annotate(state=state_on(call.actor.tenant.today())).get(pk=contract.pk)
     _prepare(call, [row])
     return row
@@ -124,19 +137,19 @@ _QUERY = list_query(
     state=Choice(list(_STATES.items())),
     channel=channel_reference(),
 )
-_NEW = taking(
+_NEW = input_serializer(
     "NewContract",
     code=Text(parse_code, "Assigned if left out."),
     customer=customer_reference(required=True),
     plan=plan_reference(required=True),
-    start_date=Day(required=True),
+    start_date=DateInput(required=True),
     numbers=several(Text(parse_phone, required=True), "The service's telephone numbers."),
     **_details(),
 )
 
 
 @endpoint("GET contracts/", *permissions.VIEWING, query=_QUERY, gives=page_of(_CONTRACT))
-def list_contracts(call: Call) -> dict[str, Any]:
+def list_contracts(call: ApiRequest) -> dict[str, Any]:
     """List contracts
 
     Those of the services that the token may view.
@@ -146,7 +159,7 @@ def list_contracts(call: Call) -> dict[str, Any]:
 
 
 @endpoint("POST contracts/", *permissions.REGISTERING, takes=_NEW, gives=_CONTRACT, status=201)
-def register_contract(call: Call) -> Contract:
+def register_contract(call: ApiRequest) -> Contract:
     """Register a running contract
 
     It places no order. The permission is that of the plan's service.
@@ -159,14 +172,16 @@ def register_contract(call: Call) -> Contract:
 
 
 @endpoint("GET contracts/<code:code>/", *permissions.VIEWING, gives=_CONTRACT)
-def get_contract(call: Call, code: str) -> Contract:
+def get_contract(call: ApiRequest, code: str) -> Contract:
     """Get a contract"""
     call.actor.require_any(permissions.to_view((contract := _found(code)).first_plan.service))
     return _shown(call, contract)
 
 
-@endpoint("PATCH contracts/<code:code>/", *_CHANGING, takes=taking("ContractChange", **_details()), gives=_CONTRACT)
-def change_contract(call: Call, code: str) -> Contract:
+@endpoint(
+    "PATCH contracts/<code:code>/", *_CHANGING, takes=input_serializer("ContractChange", **_details()), gives=_CONTRACT
+)
+def change_contract(call: ApiRequest, code: str) -> Contract:
     """Change a contract's details"""
     with tenant_transaction(call.actor, *_CHANGING):
         contract = _found(code)
@@ -176,11 +191,11 @@ def change_contract(call: Call, code: str) -> Contract:
     return _shown(call, contract)
 
 
-_END = taking(
+_END = input_serializer(
     "ContractEnd",
-    end_date=Day("Null withdraws the cancellation.", required=True, allow_null=True),
+    end_date=DateInput("Null withdraws the cancellation.", required=True, allow_null=True),
     reason=Choice([(str(code), label) for code, label in END_REASONS.items() if code and code != EndReason.WITH_LINE]),
-    document_date=Day("For cooling-off: the day on which the contract's papers arrived."),
+    document_date=DateInput("For cooling-off: the day on which the contract's papers arrived."),
 )
 
 
@@ -191,7 +206,7 @@ _END = taking(
     Permission.OWN_CANCEL,
     takes=_END,
 )
-def end_contract(call: Call, code: str) -> None:
+def end_contract(call: ApiRequest, code: str) -> None:
     """End a contract
 
     The carrier is told nothing. To cancel a line, place an order.
@@ -199,44 +214,46 @@ def end_contract(call: Call, code: str) -> None:
     lifecycle.end_contract(actor=call.actor, contract=_found(code), **call.values)
 
 
-_PLAN = taking("NewPlanChange", plan=plan_reference(required=True), change_date=Day(required=True))
+_PLAN = input_serializer("NewPlanChange", plan=plan_reference(required=True), change_date=DateInput(required=True))
 
 
 @endpoint("POST contracts/<code:code>/plan-changes/", *_CHANGING, takes=_PLAN)
-def change_plan(call: Call, code: str) -> None:
+def change_plan(call: ApiRequest, code: str) -> None:
     """Change the plan from a day"""
     lifecycle.change_plan(actor=call.actor, contract=_found(code), **call.values)
 
 
-_OWNER = taking(
+_OWNER = input_serializer(
     "OwnerChange",
     customer=customer_reference(required=True),
-    change_date=Day(required=True),
+    change_date=DateInput(required=True),
     reason=Choice(OwnerChange.Reason.choices),
 )
 
 
 @endpoint("POST contracts/<code:code>/owner-changes/", *_CHANGING, takes=_OWNER)
-def change_owner(call: Call, code: str) -> None:
+def change_owner(call: ApiRequest, code: str) -> None:
     """Change the owner from a day"""
     lifecycle.change_owner(actor=call.actor, contract=_found(code), **call.values)
 
 
-_NUMBER = taking("NewNumber", number=Text(parse_phone, required=True), start_date=Day(required=True))
+_NUMBER = input_serializer("NewNumber", number=Text(parse_phone, required=True), start_date=DateInput(required=True))
 
 
 @endpoint("POST contracts/<code:code>/numbers/", *_CHANGING, takes=_NUMBER)
-def add_number(call: Call, code: str) -> None:
+def add_number(call: ApiRequest, code: str) -> None:
     """Add a telephone number"""
     lifecycle.add_number(actor=call.actor, contract=_found(code), **call.values)
 
 
 def _ending(name: str, **more: Any) -> Any:
-    return taking(name, end_date=Day("Null withdraws the ending.", required=True, allow_null=True), **more)
+    return input_serializer(
+        name, end_date=DateInput("Null withdraws the ending.", required=True, allow_null=True), **more
+    )
 
 
 @endpoint("POST contracts/<code:code>/numbers/<code:number>/end/", *_CHANGING, takes=_ending("NumberEnd"))
-def end_number(call: Call, code: str, number: str) -> None:
+def end_number(call: ApiRequest, code: str, number: str) -> None:
     """End a telephone number"""
     held = get_object_or_404(_found(code).numbers.filter(number=number.replace("-", "")).order_by("-pk")[:1])
     lifecycle.end_number(actor=call.actor, held=held, **call.values)
@@ -249,10 +266,10 @@ def _terms(*, required: bool) -> dict[str, Any]:
     }
 
 
-_NEW_ITEM = taking(
+_NEW_ITEM = input_serializer(
     "NewItem",
     code=reference(Item, "品目コード", "An item's code.", required=True),
-    start_date=Day(required=True),
+    start_date=DateInput(required=True),
     **_terms(required=False),
 )
 
@@ -264,7 +281,7 @@ def _held(code: str, key: int) -> ContractItem:
 @endpoint(
     "POST contracts/<code:code>/items/", *_CHANGING, Permission.OWN_REGISTER, takes=_NEW_ITEM, gives=_ITEM, status=201
 )
-def add_item(call: Call, code: str) -> dict[str, Any]:
+def add_item(call: ApiRequest, code: str) -> dict[str, Any]:
     """Add an option or an own product"""
     values = call.values | {"code": call.values["code"].code}
     return vars(items.add_item(actor=call.actor, contract=_found(code), **values)) | {"code": values["code"]}
@@ -273,9 +290,9 @@ def add_item(call: Call, code: str) -> dict[str, Any]:
 @endpoint(
     "POST contracts/<code:code>/items/<int:id>/changes/",
     *_CHANGING,
-    takes=taking("ItemChange", change_date=Day(required=True), **_terms(required=True)),
+    takes=input_serializer("ItemChange", change_date=DateInput(required=True), **_terms(required=True)),
 )
-def change_item(call: Call, code: str, id: int) -> None:
+def change_item(call: ApiRequest, code: str, id: int) -> None:
     """Change an item's quantity and price from a day"""
     items.change_item(actor=call.actor, held=_held(code, id), **call.values)
 
@@ -283,9 +300,9 @@ def change_item(call: Call, code: str, id: int) -> None:
 @endpoint(
     "POST contracts/<code:code>/items/<int:id>/start/",
     Permission.OWN_CHANGE,
-    takes=taking("ItemStart", start_date=Day(required=True)),
+    takes=input_serializer("ItemStart", start_date=DateInput(required=True)),
 )
-def move_item_start(call: Call, code: str, id: int) -> None:
+def move_item_start(call: ApiRequest, code: str, id: int) -> None:
     """Change the day from which an own product is charged"""
     items.move_start(actor=call.actor, held=_held(code, id), **call.values)
 
@@ -296,13 +313,13 @@ def move_item_start(call: Call, code: str, id: int) -> None:
     Permission.OWN_CANCEL,
     takes=_ending("ItemEnd", whole_package=Flag(required=False)),
 )
-def end_item(call: Call, code: str, id: int) -> None:
+def end_item(call: ApiRequest, code: str, id: int) -> None:
     """End an item"""
     items.end_item(actor=call.actor, held=_held(code, id), **call.values)
 
 
 @endpoint("DELETE contracts/<code:code>/items/<int:id>/", *_CHANGING, Permission.OWN_CANCEL)
-def remove_item(call: Call, code: str, id: int) -> None:
+def remove_item(call: ApiRequest, code: str, id: int) -> None:
     """Remove an item that was entered by mistake
 
     Whatever was billed for it is given back.
@@ -310,20 +327,22 @@ def remove_item(call: Call, code: str, id: int) -> None:
     items.remove_item(actor=call.actor, held=_held(code, id))
 
 
-_SUSPENSION = taking(
+_SUSPENSION = input_serializer(
     "Suspension",
-    day=Day(required=True),
+    day=DateInput(required=True),
     cause=Choice([(each.value, CAUSES[each]) for each in (Cause.NON_PAYMENT, Cause.REQUEST)], required=True),
 )
 
 
 @endpoint("POST contracts/<code:code>/suspend/", *_CHANGING, takes=_SUSPENSION)
-def suspend_contract(call: Call, code: str) -> None:
+def suspend_contract(call: ApiRequest, code: str) -> None:
     """Record a suspension"""
     suspensions.suspend(actor=call.actor, contract=_found(code), **call.values)
 
 
-@endpoint("POST contracts/<code:code>/resume/", *_CHANGING, takes=taking("Resumption", day=Day(required=True)))
-def resume_contract(call: Call, code: str) -> None:
+@endpoint(
+    "POST contracts/<code:code>/resume/", *_CHANGING, takes=input_serializer("Resumption", day=DateInput(required=True))
+)
+def resume_contract(call: ApiRequest, code: str) -> None:
     """Record a resumption"""
     suspensions.resume(actor=call.actor, contract=_found(code), **call.values)

@@ -3,9 +3,9 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call, endpoint
-from bssplatform.api.inputs import Choice, Month, Text, reference, taking, words
-from bssplatform.api.paging import filtered, list_query, page_of, paged, search
+from bssplatform.api.endpoints import ApiRequest, endpoint
+from bssplatform.api.inputs import Choice, Month, Text, input_serializer, reference, words
+from bssplatform.api.pagination import filtered, list_query, page_of, paged, search
 from common.japanese import identifiers
 from common.japanese.text import parse_kana
 from customers.listings import CustomerListing
@@ -36,7 +36,7 @@ def _details(*, required: bool) -> dict[str, Any]:
     }
 
 
-_CUSTOMER = out.giving(
+_CUSTOMER = out.output_serializer(
     "Customer",
     code=out.text("顧客ID"),
     payer_id=out.text("支払者ID"),
@@ -48,7 +48,7 @@ _CUSTOMER = out.giving(
     registered_date=out.day(),
     erased_at=out.moment("When the personal data was erased.", null=True),
 )
-_NEW = taking(
+_NEW = input_serializer(
     "NewCustomer",
     code=Text(identifiers.parse_code, "Assigned if left out."),
     **_details(required=True),
@@ -62,20 +62,20 @@ _QUERY = list_query(
 )
 
 
-def _shown(call: Call, code: str) -> Customer:
+def _shown(call: ApiRequest, code: str) -> Customer:
     customer: Any = get_object_or_404(Customer, code=code)
     customer.method = customer.payment_method_in(call.actor.tenant.open_month)
     return customer
 
 
 @endpoint("GET customers/", Permission.CUSTOMER_VIEW, query=_QUERY, gives=page_of(_CUSTOMER))
-def list_customers(call: Call) -> dict[str, Any]:
+def list_customers(call: ApiRequest) -> dict[str, Any]:
     """List customers"""
     return paged(call, filtered(call, CustomerListing))
 
 
 @endpoint("POST customers/", Permission.CUSTOMER_REGISTER, takes=_NEW, gives=_CUSTOMER, status=201)
-def register_customer(call: Call) -> Customer:
+def register_customer(call: ApiRequest) -> Customer:
     """Register a customer"""
     values = call.values
     new = customers.register_customer(
@@ -85,7 +85,7 @@ def register_customer(call: Call) -> Customer:
 
 
 @endpoint("GET customers/<code:code>/", Permission.CUSTOMER_VIEW, gives=_CUSTOMER)
-def get_customer(call: Call, code: str) -> Customer:
+def get_customer(call: ApiRequest, code: str) -> Customer:
     """Get a customer"""
     return _shown(call, code)
 
@@ -93,16 +93,16 @@ def get_customer(call: Call, code: str) -> Customer:
 @endpoint(
     "PATCH customers/<code:code>/",
     Permission.CUSTOMER_CHANGE,
-    takes=taking("CustomerChange", **_details(required=False)),
+    takes=input_serializer("CustomerChange", **_details(required=False)),
     gives=_CUSTOMER,
 )
-def change_customer(call: Call, code: str) -> Customer:
+def change_customer(call: ApiRequest, code: str) -> Customer:
     """Change a customer's details"""
     customers.change_customer(actor=call.actor, customer=_shown(call, code), details=call.values)
     return _shown(call, code)
 
 
-_METHOD = taking(
+_METHOD = input_serializer(
     "PaymentMethodChange",
     method=Choice(PaymentMethod.choices, required=True),
     from_month=Month("A billing month. By default the open one."),
@@ -110,14 +110,14 @@ _METHOD = taking(
 
 
 @endpoint("POST customers/<code:code>/payment-method/", Permission.PAYMENT_METHOD_CHANGE, takes=_METHOD)
-def change_payment_method(call: Call, code: str) -> None:
+def change_payment_method(call: ApiRequest, code: str) -> None:
     """Change the payment method"""
     values: dict[str, Any] = {"from_month": call.actor.tenant.open_month} | call.values
     customers.change_payment_method(actor=call.actor, customer=_shown(call, code), **values)
 
 
 @endpoint("POST customers/<code:code>/erase/", Permission.CUSTOMER_ERASE)
-def erase_customer(call: Call, code: str) -> None:
+def erase_customer(call: ApiRequest, code: str) -> None:
     """Erase a former customer's personal data
 
     It cannot be undone. Invoices and the ledger stay.

@@ -16,9 +16,9 @@ from billing.invoices.output.pdf import invoice_pdf
 from billing.invoices.output.tsv import export_billing
 from billing.invoices.services.close import obstacle_to_closing
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call, endpoint
-from bssplatform.api.inputs import Choice, Day, Month, taking, words, yen
-from bssplatform.api.paging import filtered, list_query, page_of, paged, search
+from bssplatform.api.endpoints import ApiRequest, endpoint
+from bssplatform.api.inputs import Choice, DateInput, Month, input_serializer, words, yen
+from bssplatform.api.pagination import filtered, list_query, page_of, paged, search
 from bssplatform.api.resources.contracts import contract_reference
 from bssplatform.api.resources.customers import customer_reference
 from bssplatform.api.resources.jobs import JOB, encoding_choice
@@ -56,7 +56,7 @@ def _summary() -> dict[str, Any]:
     }
 
 
-_LINE = out.giving(
+_LINE = out.output_serializer(
     "InvoiceLine",
     handle=out.text("Names the line, and outlasts each refresh of a draft."),
     contract=out.text(null=True),
@@ -72,13 +72,13 @@ _LINE = out.giving(
     corrects=out.text("The number of the invoice that it corrects."),
     explanation=out.texts("How the amount came about, step by step."),
 )
-_INVOICE = out.giving(
+_INVOICE = out.output_serializer(
     "Invoice",
     **_summary(),
-    rates=out.giving("RateTotal", percent=out.number(), net=out.number(), tax=out.number())(many=True),
+    rates=out.output_serializer("RateTotal", percent=out.number(), net=out.number(), tax=out.number())(many=True),
     lines=_LINE(many=True, source="shown_lines"),
 )
-_MONTH = out.giving(
+_MONTH = out.output_serializer(
     "BillingMonth",
     month=out.month(),
     refreshed_at=out.moment(null=True),
@@ -93,8 +93,8 @@ _QUERY = list_query(
     customer=customer_reference(),
     status=Choice(PaymentState.Status.choices),
     method=Choice(PaymentMethod.choices[:-1], "The payment method."),
-    since=Day("Issued on or after."),
-    until=Day("Issued on or before."),
+    since=DateInput("Issued on or after."),
+    until=DateInput("Issued on or before."),
     least=yen("The least total."),
     most=yen("The greatest total."),
 )
@@ -106,7 +106,7 @@ def find_invoice(month: date, customer: str, **conditions: bool) -> Invoice:
     )
 
 
-def _start(call: Call, kind: JobKind, month: date, title: str) -> Job:
+def _start(call: ApiRequest, kind: JobKind, month: date, title: str) -> Job:
     if month < call.actor.tenant.first_month:
         raise Http404
     arguments = {"month": month.isoformat(), "next": ""}
@@ -120,7 +120,7 @@ def _start(call: Call, kind: JobKind, month: date, title: str) -> Job:
     query=list_query("Month"),
     gives=page_of(_MONTH),
 )
-def list_months(call: Call) -> dict[str, Any]:
+def list_months(call: ApiRequest) -> dict[str, Any]:
     """List the billing months"""
     return paged(call, BillingMonth.objects.exclude(refreshed_at=None))
 
@@ -128,13 +128,13 @@ def list_months(call: Call) -> dict[str, Any]:
 @endpoint(
     "POST months/<month:month>/refresh/", Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE, gives=JOB, status=202
 )
-def refresh_month(call: Call, month: date) -> Job:
+def refresh_month(call: ApiRequest, month: date) -> Job:
     """Refresh a month's drafts"""
     return _start(call, REFRESH_JOB, month, "更新")
 
 
 @endpoint("POST months/<month:month>/close/", Permission.MONTH_CLOSE, gives=JOB, status=202)
-def close_month(call: Call, month: date) -> Job:
+def close_month(call: ApiRequest, month: date) -> Job:
     """Close a month
 
     Months close in order, after their correction window. A repeat changes nothing.
@@ -147,19 +147,22 @@ def close_month(call: Call, month: date) -> Job:
 @endpoint(
     "GET months/<month:month>/billing-data/",
     Permission.BILLING_DOWNLOAD,
-    query=taking("BillingQuery", encoding=encoding_choice()),
+    query=input_serializer("BillingQuery", encoding=encoding_choice()),
     gives="text/tab-separated-values",
 )
-def download_billing_data(call: Call, month: date) -> FileResponse:
+def download_billing_data(call: ApiRequest, month: date) -> FileResponse:
     """Download a month's billing TSV"""
     file = export_billing(actor=call.actor, month=month, encoding=(encoding := call.values.get("encoding", "utf-8")))
     return download(file, name=f"billing-{month:%Y%m}.tsv", content_type="text/tab-separated-values", encoding=encoding)
 
 
 @endpoint(
-    "GET invoices/", Permission.INVOICE_VIEW, query=_QUERY, gives=page_of(out.giving("InvoiceSummary", **_summary()))
+    "GET invoices/",
+    Permission.INVOICE_VIEW,
+    query=_QUERY,
+    gives=page_of(out.output_serializer("InvoiceSummary", **_summary())),
 )
-def list_invoices(call: Call) -> dict[str, Any]:
+def list_invoices(call: ApiRequest) -> dict[str, Any]:
     """List invoices and drafts"""
     return paged(call, filtered(call, InvoiceListing).filter(billable=True))
 
@@ -175,7 +178,7 @@ def _line(invoice: Invoice, line: InvoiceLine) -> dict[str, Any]:
 
 
 @endpoint(f"GET {INVOICE_PATH}", Permission.INVOICE_VIEW, gives=_INVOICE)
-def get_invoice(call: Call, month: date, customer: str) -> Invoice:
+def get_invoice(call: ApiRequest, month: date, customer: str) -> Invoice:
     """Get an invoice, with each line explained"""
     invoice: Any = find_invoice(month, customer)
     invoice.shown_lines = [_line(invoice, line) for line in invoice.lines.filter(removed=False).order_by("pk")]
@@ -184,17 +187,17 @@ def get_invoice(call: Call, month: date, customer: str) -> Invoice:
 
 
 @endpoint(f"GET {INVOICE_PATH}pdf/", Permission.INVOICE_VIEW, gives="application/pdf")
-def download_invoice(call: Call, month: date, customer: str) -> FileResponse:
+def download_invoice(call: ApiRequest, month: date, customer: str) -> FileResponse:
     """Download an invoice as PDF"""
     pdf = invoice_pdf(actor=call.actor, invoice=find_invoice(month, customer))
     return download(io.BytesIO(pdf), name=f"invoice-{month:%Y%m}-{customer}.pdf", content_type="application/pdf")
 
 
-def _draft(call: Call, month: date, customer: str) -> dict[str, Any]:
+def _draft(call: ApiRequest, month: date, customer: str) -> dict[str, Any]:
     return {"actor": call.actor, "month": month, "customer": get_object_or_404(Customer, code=customer)}
 
 
-_ADDED = taking(
+_ADDED = input_serializer(
     "NewLine",
     name=words(256, required=True),
     amount=yen(required=True),
@@ -203,7 +206,7 @@ _ADDED = taking(
     contract=contract_reference(),
     reason=words(200, required=True),
 )
-_EDIT = taking(
+_EDIT = input_serializer(
     "LineEdit",
     handle=words(120, required=True),
     amount=yen("Null removes the line.", required=True, allow_null=True),
@@ -212,7 +215,7 @@ _EDIT = taking(
 
 
 @endpoint(f"POST {INVOICE_PATH}lines/", Permission.INVOICE_CHANGE, takes=_ADDED)
-def add_invoice_line(call: Call, month: date, customer: str) -> None:
+def add_invoice_line(call: ApiRequest, month: date, customer: str) -> None:
     """Add a line to a draft
 
     Drafts can be edited during the correction window alone.
@@ -221,7 +224,7 @@ def add_invoice_line(call: Call, month: date, customer: str) -> None:
 
 
 @endpoint(f"POST {INVOICE_PATH}edits/", Permission.INVOICE_CHANGE, takes=_EDIT)
-def edit_invoice_line(call: Call, month: date, customer: str) -> None:
+def edit_invoice_line(call: ApiRequest, month: date, customer: str) -> None:
     """Change or remove a draft's line"""
     line_edits.edit_line(**_draft(call, month, customer), **call.values)
 
@@ -229,8 +232,8 @@ def edit_invoice_line(call: Call, month: date, customer: str) -> None:
 @endpoint(
     f"POST {INVOICE_PATH}edits/undo/",
     Permission.INVOICE_CHANGE,
-    takes=taking("EditUndo", handle=words(120, required=True)),
+    takes=input_serializer("EditUndo", handle=words(120, required=True)),
 )
-def undo_invoice_edit(call: Call, month: date, customer: str) -> None:
+def undo_invoice_edit(call: ApiRequest, month: date, customer: str) -> None:
     """Undo an edit"""
     line_edits.undo_edit(**_draft(call, month, customer), **call.values)

@@ -6,9 +6,9 @@ from django.http import FileResponse, Http404
 from django.shortcuts import get_object_or_404
 
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call, endpoint
-from bssplatform.api.inputs import Choice, Flag, Month, Upload, taking
-from bssplatform.api.paging import list_query, page_of, paged, search
+from bssplatform.api.endpoints import ApiRequest, endpoint
+from bssplatform.api.inputs import Choice, Flag, Month, Upload, input_serializer
+from bssplatform.api.pagination import list_query, page_of, paged, search
 from common.errors import Refused
 from common.web.downloads import download
 from tenants.console.pages import ANY_PERMISSION
@@ -18,8 +18,8 @@ from tenants.jobs.listings import visible_jobs
 from tenants.listings import LISTINGS
 from tenants.models import Job
 
-_FINDING = out.giving("Finding", row=out.number(null=True), column=out.text(), cause=out.text())
-_REPORT = out.giving(
+_FINDING = out.output_serializer("Finding", row=out.number(null=True), column=out.text(), cause=out.text())
+_REPORT = out.output_serializer(
     "ImportReport",
     applied=out.flag("False after a dry run or any error, and then nothing has changed."),
     **{name: out.number() for name in ("created", "updated", "unchanged", "warning_count")},
@@ -27,7 +27,7 @@ _REPORT = out.giving(
     warnings=_FINDING(many=True),
     corrections=out.texts("The closed months that it corrects."),
 )
-JOB = out.giving(
+JOB = out.output_serializer(
     "Job",
     id=out.number(),
     kind=out.text(),
@@ -41,8 +41,8 @@ JOB = out.giving(
     created_at=out.moment(),
     finished_at=out.moment(null=True),
 )
-_COLUMN = out.giving("ImportColumn", header=out.text(), required=out.flag(), note=out.text())
-_KIND = out.giving(
+_COLUMN = out.output_serializer("ImportColumn", header=out.text(), required=out.flag(), note=out.text())
+_KIND = out.output_serializer(
     "ImportKind", kind=out.text(), title=out.text(), description=out.text(), columns=_COLUMN(many=True, source="fields")
 )
 _IMPORTING = dict.fromkeys(importer.permission for importer in IMPORTERS.values())
@@ -59,7 +59,7 @@ def _with_report(job: Any) -> Any:
 
 
 @endpoint("GET jobs/", *ANY_PERMISSION, query=list_query("Job", state=Choice(Job.State.choices)), gives=page_of(JOB))
-def list_jobs(call: Call) -> dict[str, Any]:
+def list_jobs(call: ApiRequest) -> dict[str, Any]:
     """List jobs
 
     The token's own, and those whose results it may see.
@@ -71,7 +71,7 @@ def list_jobs(call: Call) -> dict[str, Any]:
 
 
 @endpoint("GET jobs/<int:id>/", *ANY_PERMISSION, gives=JOB)
-def get_job(call: Call, id: int) -> Job:
+def get_job(call: ApiRequest, id: int) -> Job:
     """Get a job
 
     Poll it until `finished_at` is set.
@@ -79,8 +79,8 @@ def get_job(call: Call, id: int) -> Job:
     return _with_report(get_object_or_404(visible_jobs(call.actor), pk=id))
 
 
-@endpoint("GET imports/", *_IMPORTING, gives=out.giving("ImportKinds", results=_KIND(many=True)))
-def list_import_kinds(call: Call) -> dict[str, Any]:
+@endpoint("GET imports/", *_IMPORTING, gives=out.output_serializer("ImportKinds", results=_KIND(many=True)))
+def list_import_kinds(call: ApiRequest) -> dict[str, Any]:
     """List the kinds of file that the token may import"""
     allowed = [importer for importer in IMPORTERS.values() if call.actor.can(importer.permission)]
     return {
@@ -90,13 +90,13 @@ def list_import_kinds(call: Call) -> dict[str, Any]:
     }
 
 
-_FILE = taking(
+_FILE = input_serializer(
     "ImportFile", file=Upload(max_length=255), dry_run=Flag(required=False, help_text="Checks, and changes nothing.")
 )
 
 
 @endpoint("POST imports/<code:kind>/", *_IMPORTING, takes=_FILE, gives=JOB, status=202)
-def import_file(call: Call, kind: str) -> Job:
+def import_file(call: ApiRequest, kind: str) -> Job:
     """Import a file
 
     It is checked whole, and then applied whole or not at all. The permission is that of the kind.
@@ -108,11 +108,11 @@ def import_file(call: Call, kind: str) -> Job:
     )
 
 
-_EXPORT = taking("ExportQuery", q=search("the list"), month=Month(), encoding=encoding_choice())
+_EXPORT = input_serializer("ExportQuery", q=search("the list"), month=Month(), encoding=encoding_choice())
 
 
 @endpoint("GET exports/<code:kind>/", *ANY_PERMISSION, query=_EXPORT, gives="text/csv")
-def export_list(call: Call, kind: str) -> FileResponse:
+def export_list(call: ApiRequest, kind: str) -> FileResponse:
     """Download any list of the console as CSV
 
     The kinds are those of `bss export`, and the permission is that of the list.

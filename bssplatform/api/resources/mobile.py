@@ -5,9 +5,9 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call, endpoint
-from bssplatform.api.inputs import Choice, Day, Text, several, taking, words
-from bssplatform.api.paging import filtered, list_query, page_of, paged, search
+from bssplatform.api.endpoints import ApiRequest, endpoint
+from bssplatform.api.inputs import Choice, DateInput, Text, input_serializer, several, words
+from bssplatform.api.pagination import filtered, list_query, page_of, paged, search
 from bssplatform.api.resources.contracts import REMARKS_INPUT, channel_reference, contract_reference, plan_reference
 from bssplatform.api.resources.customers import customer_reference
 from bssplatform.api.resources.order_parts import particular_fields, require_all_used
@@ -21,7 +21,7 @@ from orders.mobile.models import OPENINGS, Kind, MobileOrder, State
 from orders.mobile.services import place
 from tenants.permissions import Permission
 
-_ORDER = out.giving(
+_ORDER = out.output_serializer(
     "MobileOrder",
     number=out.text(),
     kind=out.code(Kind.choices),
@@ -38,7 +38,7 @@ _ORDER = out.giving(
     placed_at=out.moment(),
     placed_by=out.text(),
 )
-_DETAILS = taking(
+_DETAILS = input_serializer(
     "MobileDetails",
     **particular_fields(
         each for sections in order_fields.SECTIONS.values() for section in sections for each in section.particulars
@@ -50,12 +50,12 @@ def _shared() -> dict[str, Any]:
     return {
         "details": _DETAILS(required=False),
         "options": several(Text(str, required=True), "The codes of all the options that the line is to have."),
-        "wished_date": Day("By default today."),
+        "wished_date": DateInput("By default today."),
         "memo": words(2000, multiline=True),
     }
 
 
-_OPENING = taking(
+_OPENING = input_serializer(
     "NewMobileOrder",
     kind=Choice([(kind.value, kind.label) for kind in OPENINGS], required=True),
     customer=customer_reference(required=True),
@@ -66,7 +66,7 @@ _OPENING = taking(
     remarks=REMARKS_INPUT(required=False),
     **_shared(),
 )
-_CHANGE = taking(
+_CHANGE = input_serializer(
     "NewMobileChange",
     kind=Choice([(kind.value, kind.label) for kind in Kind if kind not in OPENINGS], required=True),
     plan=plan_reference("For the kind `plan`."),
@@ -95,13 +95,13 @@ def _found(number: str) -> MobileOrder:
 
 
 @endpoint("GET mobile-orders/", Permission.MOBILE_VIEW, query=_QUERY, gives=page_of(_ORDER))
-def list_mobile_orders(call: Call) -> dict[str, Any]:
+def list_mobile_orders(call: ApiRequest) -> dict[str, Any]:
     """List mobile orders"""
     return paged(call, filtered(call, MobileOrderListing).select_related("customer", "contract", "plan"))
 
 
 @endpoint("POST mobile-orders/", Permission.MOBILE_REGISTER, takes=_OPENING, gives=_ORDER, status=201)
-def order_sim(call: Call) -> MobileOrder:
+def order_sim(call: ApiRequest) -> MobileOrder:
     """Order a SIM
 
     A voice plan waits for the identity check, for which the holder is mailed a link.
@@ -116,7 +116,7 @@ def order_sim(call: Call) -> MobileOrder:
 @endpoint(
     "POST contracts/<code:code>/mobile-orders/", Permission.MOBILE_CHANGE, takes=_CHANGE, gives=_ORDER, status=201
 )
-def order_mobile_change(call: Call, code: str) -> MobileOrder:
+def order_mobile_change(call: ApiRequest, code: str) -> MobileOrder:
     """Order a change to a mobile line, or its cancellation"""
     values, contract = call.values, get_object_or_404(Contract, code=code)
     require_all_used({name: values.get(name) for name in (Kind.PLAN.value, Kind.OPTIONS.value)}, [values["kind"]])
@@ -126,18 +126,18 @@ def order_mobile_change(call: Call, code: str) -> MobileOrder:
 
 
 @endpoint("GET mobile-orders/<code:number>/", Permission.MOBILE_VIEW, gives=_ORDER)
-def get_mobile_order(call: Call, number: str) -> MobileOrder:
+def get_mobile_order(call: ApiRequest, number: str) -> MobileOrder:
     """Get a mobile order"""
     return _found(number)
 
 
 @endpoint("PATCH mobile-orders/<code:number>/", Permission.MOBILE_CHANGE, takes=MEMO)
-def change_mobile_order_memo(call: Call, number: str) -> None:
+def change_mobile_order_memo(call: ApiRequest, number: str) -> None:
     """Change a mobile order's memo"""
     place.change_memo(actor=call.actor, order=_found(number), **call.values)
 
 
 @endpoint("POST mobile-orders/<code:number>/withdraw/", Permission.MOBILE_CHANGE, takes=WITHDRAWAL)
-def withdraw_mobile_order(call: Call, number: str) -> None:
+def withdraw_mobile_order(call: ApiRequest, number: str) -> None:
     """Withdraw a mobile order"""
     place.withdraw(actor=call.actor, order=_found(number), **call.values)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from bssplatform.api.inputs import Choice, Text, by_code, several, taking, whole, yen
+from bssplatform.api.inputs import Choice, Text, by_code, input_serializer, several, whole, yen
 from common.errors import Refused
 from common.japanese.identifiers import parse_phone
 from contracts.catalog.services.store import load_tariff
@@ -24,14 +24,14 @@ def _parse_time(text: str) -> str:
     return text
 
 
-_NUMBER = taking(
+_NUMBER = input_serializer(
     "OrderedNumber",
     source=Choice(list(_SOURCES.items()), required=True),
     number=Text(parse_phone, "Unless it is new."),
     **{name: Choice(values, label) for name, (label, values) in NUMBER_CHOICES.items()},
     addons=several(Text(str, required=True), "The codes of the options and the rented device on this number."),
 )
-OPTIONS = taking(
+OPTIONS = input_serializer(
     "Options",
     items=by_code(whole(0, MAX_QUANTITY), "The quantity that each item is to have. 0 ends it."),
     numbers=several(_NUMBER(), "Telephone numbers to add.", most=options.MAX_VOICE_NUMBERS),
@@ -39,7 +39,7 @@ OPTIONS = taking(
     addon_numbers=several(Text(parse_phone, required=True), "The held numbers for which add-ons begin or end."),
     prices=by_code(yen(), "For the items that have no list price."),
 )
-WORKS = taking(
+WORKS = input_serializer(
     "Works",
     rows=by_code(whole(1, MAX_QUANTITY), "The quantity of each work. Without `works`, the catalog's usual ones apply."),
     time=Text(_parse_time, "When they start, as HH:MM.", allow_blank=False),

@@ -5,9 +5,9 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call, endpoint
-from bssplatform.api.inputs import Choice, Day, Text, taking, words
-from bssplatform.api.paging import filtered, list_query, page_of, paged, search
+from bssplatform.api.endpoints import ApiRequest, endpoint
+from bssplatform.api.inputs import Choice, DateInput, Text, input_serializer, words
+from bssplatform.api.pagination import filtered, list_query, page_of, paged, search
 from bssplatform.api.resources import order_parts as parts
 from bssplatform.api.resources.contracts import REMARKS_INPUT, channel_reference, contract_reference, plan_reference
 from bssplatform.api.resources.customers import customer_reference
@@ -29,7 +29,7 @@ from orders.services.place import Placed
 from orders.states import OPENINGS, Kind, State
 from tenants.permissions import Permission
 
-_ORDER = out.giving(
+_ORDER = out.output_serializer(
     "Order",
     number=out.text("事業者受付番号"),
     kind=out.code(Kind.choices),
@@ -52,8 +52,8 @@ _ORDER = out.giving(
     placed_at=out.moment(),
     placed_by=out.text(),
 )
-_PLACED = out.giving("PlacedOrder", order=_ORDER(), warnings=out.texts())
-_PARTICULARS = taking("Particulars", **parts.particular_fields(ORDER_FIELDS.values()))
+_PLACED = out.output_serializer("PlacedOrder", order=_ORDER(), warnings=out.texts())
+_PARTICULARS = input_serializer("Particulars", **parts.particular_fields(ORDER_FIELDS.values()))
 
 
 def _shared() -> dict[str, Any]:
@@ -66,19 +66,19 @@ def _shared() -> dict[str, Any]:
     }
 
 
-_OPENING = taking(
+_OPENING = input_serializer(
     "NewOrder",
     kind=Choice([(kind.value, kind.label) for kind in OPENINGS], required=True),
     customer=customer_reference(required=True),
     plan=plan_reference(required=True),
     consent_number=Text(parse_consent_number, "Required unless the kind is `new`."),
-    consent_date=Day(),
+    consent_date=DateInput(),
     line=contract_reference("The fibre contract, for a plan that runs on one."),
     channel=channel_reference(),
     site=words(100),
     contract_memo=words(2000, multiline=True),
     remarks=REMARKS_INPUT(required=False),
-    credentials=taking(
+    credentials=input_serializer(
         "Credentials",
         network_password=Text(parse_password, "Generated if left out, as the others are."),
         mail_address=Text(parse_mailbox),
@@ -86,10 +86,10 @@ _OPENING = taking(
     )(required=False),
     **_shared(),
 )
-_CHANGE = taking(
+_CHANGE = input_serializer(
     "NewChangeOrder",
     kind=Choice([(kind.value, kind.label) for kind in Kind if kind not in OPENINGS], required=True),
-    wished_date=Day("For every kind but `line` and `relocate`, which have `works_wish1`."),
+    wished_date=DateInput("For every kind but `line` and `relocate`, which have `works_wish1`."),
     plan=plan_reference("For the kind `plan`."),
     **_shared(),
 )
@@ -98,8 +98,8 @@ _QUERY = list_query(
     q=search("order and consent numbers, customers and remarks"),
     kind=Choice(Kind.choices),
     state=Choice([("open", "進行中すべて"), *State.choices]),
-    since=Day("Placed on or after."),
-    until=Day("Placed on or before."),
+    since=DateInput("Placed on or after."),
+    until=DateInput("Placed on or before."),
     customer=customer_reference(),
     contract=contract_reference(),
 )
@@ -109,19 +109,19 @@ def _found(number: str) -> Order:
     return get_object_or_404(Order, number=number)
 
 
-def _placed(call: Call, placed: Placed) -> Placed:
+def _placed(call: ApiRequest, placed: Placed) -> Placed:
     parts.require_all_used(call.values.get("particulars", {}), placed.order.particulars, "particulars.")
     return placed
 
 
 @endpoint("GET orders/", Permission.ORDER_VIEW, query=_QUERY, gives=page_of(_ORDER))
-def list_orders(call: Call) -> dict[str, Any]:
+def list_orders(call: ApiRequest) -> dict[str, Any]:
     """List fibre and voice orders"""
     return paged(call, filtered(call, OrderListing))
 
 
 @endpoint("POST orders/", Permission.FIBRE_REGISTER, takes=_OPENING, gives=_PLACED, status=201)
-def order_line(call: Call) -> Placed:
+def order_line(call: ApiRequest) -> Placed:
     """Order a line
 
     It makes a contract that starts when the carrier reports the opening.
@@ -148,7 +148,7 @@ def order_line(call: Call) -> Placed:
 
 
 @endpoint("POST contracts/<code:code>/orders/", Permission.FIBRE_CHANGE, takes=_CHANGE, gives=_PLACED, status=201)
-def order_change(call: Call, code: str) -> Placed:
+def order_change(call: ApiRequest, code: str) -> Placed:
     """Order a change to a line, or its cancellation"""
     values, kind, contract = call.values, Kind(call.values["kind"]), get_object_or_404(Contract, code=code)
     applies = {
@@ -168,29 +168,29 @@ def order_change(call: Call, code: str) -> Placed:
 
 
 @endpoint("GET orders/<code:number>/", Permission.ORDER_VIEW, gives=_ORDER)
-def get_order(call: Call, number: str) -> Order:
+def get_order(call: ApiRequest, number: str) -> Order:
     """Get an order"""
     return _found(number)
 
 
-MEMO = taking("OrderMemo", memo=words(2000, multiline=True, required=True, allow_blank=True))
-WITHDRAWAL = taking("Withdrawal", reason=words(200, required=True))
+MEMO = input_serializer("OrderMemo", memo=words(2000, multiline=True, required=True, allow_blank=True))
+WITHDRAWAL = input_serializer("Withdrawal", reason=words(200, required=True))
 
 
 @endpoint("PATCH orders/<code:number>/", Permission.ORDER_CHANGE, takes=MEMO)
-def change_order_memo(call: Call, number: str) -> None:
+def change_order_memo(call: ApiRequest, number: str) -> None:
     """Change an order's memo"""
     actions.change_memo(actor=call.actor, order=_found(number), **call.values)
 
 
 @endpoint("POST orders/<code:number>/withdraw/", Permission.ORDER_CHANGE, takes=WITHDRAWAL)
-def withdraw_order(call: Call, number: str) -> None:
+def withdraw_order(call: ApiRequest, number: str) -> None:
     """Withdraw an order"""
     actions.withdraw_order(actor=call.actor, order=_found(number), **call.values)
 
 
 @endpoint("POST orders/<code:number>/reinstate/", Permission.ORDER_CHANGE)
-def reinstate_order(call: Call, number: str) -> None:
+def reinstate_order(call: ApiRequest, number: str) -> None:
     """Take a withdrawal back"""
     actions.reinstate_order(actor=call.actor, order=_found(number))
 
@@ -198,17 +198,17 @@ def reinstate_order(call: Call, number: str) -> None:
 @endpoint(
     "POST orders/<code:number>/inquiries/",
     Permission.ORDER_CHANGE,
-    takes=taking("Inquiry", text=words(2000, multiline=True, required=True)),
+    takes=input_serializer("Inquiry", text=words(2000, multiline=True, required=True)),
 )
-def ask_about_order(call: Call, number: str) -> None:
+def ask_about_order(call: ApiRequest, number: str) -> None:
     """Raise a 確認依頼"""
     actions.ask(actor=call.actor, order=_found(number), **call.values)
 
 
-_NEWS = taking(
+_NEWS = input_serializer(
     "OrderNews",
     news=Choice(EVENT_TYPES, required=True),
-    day=Day(required=True),
+    day=DateInput(required=True),
     line_id=Text(parse_identifier),
     lead=words(100, "Who is in charge."),
     note=words(500),
@@ -216,6 +216,6 @@ _NEWS = taking(
 
 
 @endpoint("POST orders/<code:number>/news/", Permission.ORDER_CHANGE, takes=_NEWS)
-def enter_order_news(call: Call, number: str) -> None:
+def enter_order_news(call: ApiRequest, number: str) -> None:
     """Enter progress that the carrier reported outside its files"""
     rows.enter_carrier_event(actor=call.actor, order=_found(number), **call.values)

@@ -3,8 +3,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
+from bssplatform.maintenance.backups import back_up
 from bssplatform.management.base import PlatformCommand
-from bssplatform.upkeep.backups import back_up
 
 
 class Command(PlatformCommand):

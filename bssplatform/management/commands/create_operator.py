@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.management.base import PlatformCommand, argument
-from bssplatform.ops import operators
+from bssplatform.ops.services import operators
 from tenants.isolation.context import directory_scope
 
 

@@ -2,7 +2,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from bssplatform.api.tokens import issue_token
+from bssplatform.api.tokens.services import issue_token
 from bssplatform.management.base import TenantCommand, argument
 from common.errors import Refused
 from common.japanese.text import parse_text

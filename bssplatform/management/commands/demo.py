@@ -1,7 +1,7 @@
 from django.conf import settings
 
+from bssplatform.demo.build import SLUG
 from bssplatform.demo.logins import LOGINS_FILE, ensure_demo
-from bssplatform.demo.story import SLUG
 from bssplatform.management.commands import serve
 
 

@@ -1,7 +1,7 @@
 from typing import Any
 
+from bssplatform.maintenance.doctor import CHECKS, FAILURES
 from bssplatform.management.base import PlatformCommand
-from bssplatform.upkeep.diagnosing import CHECKS, FAILURES
 from common.errors import Refused
 
 

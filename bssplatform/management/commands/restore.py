@@ -4,8 +4,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.database.prepare import prepare_database
+from bssplatform.maintenance.backups import restore
 from bssplatform.management.base import PlatformCommand
-from bssplatform.upkeep.backups import restore
 from tenants.services.directory import all_tenants
 
 

@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
+from bssplatform.maintenance.verify import verify_tenant
 from bssplatform.management.base import PlatformCommand
-from bssplatform.upkeep.verifying import faults_of
 from common.errors import Refused
 from tenants.isolation.context import tenant_scope
 from tenants.services.directory import all_tenants
@@ -21,7 +21,7 @@ class Command(PlatformCommand):
             raise Refused(f"テナント「{options['slug']}」はありません。")
         for tenant in tenants:
             with tenant_scope(tenant.pk):
-                count += len(faults := faults_of(tenant))
+                count += len(faults := verify_tenant(tenant))
             for line in faults or ["問題はありません。"]:
                 self.stdout.write(f"{tenant.slug}: {line}")
         if count:

@@ -7,7 +7,7 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views import View
 
-from bssplatform.ops.operators import current_operator
+from bssplatform.ops.services.operators import current_operator
 from common.errors import Refused
 from common.web.error_pages import error_page
 from tenants.console.pages import Page

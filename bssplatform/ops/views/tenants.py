@@ -10,17 +10,15 @@ from django.utils import timezone
 
 from billing.invoices.models import BillingMonth
 from bssplatform.onboarding import FIRST_USERNAME
-from bssplatform.ops import health, tenancy
+from bssplatform.ops.forms import TenantForm, boxes
+from bssplatform.ops.services import health, tenants
 from bssplatform.ops.views.base import OpsPage
 from common.dates import add_months
-from common.forms import Form, ParsedField, date_field, month_field, text_field
-from common.japanese.identifiers import parse_email
-from common.japanese.numbers import MAX_YEN, parse_integer
+from common.forms import Form, ParsedField, month_field, text_field
 from common.japanese.text import fold
 from contracts.catalog.io.load import find_catalog, shipped_catalogs
 from contracts.catalog.services.store import load_tariff
 from customers.models import PaymentMethod
-from orders.isp.validation import parse_domain
 from orders.models import FibreSettings
 from tenants.accounts.services.built_in import BUILT_IN_ACCOUNTS
 from tenants.console.pages import FormPage, SecretPage
@@ -38,47 +36,8 @@ class OverviewPage(OpsPage):
         return {"rows": rows, "q": word, "states": list(map(health.health_of, rows))}
 
 
-def _boxes(label: str, choices: Any, **options: Any) -> forms.MultipleChoiceField:
-    widget = forms.CheckboxSelectMultiple({"class": "wide"})
-    return forms.MultipleChoiceField(label=label, choices=choices, widget=widget, **options)
-
-
 def _catalog_choices(installed: Any = ()) -> list[tuple[str, str]]:
     return [(name, f"{find_catalog(name).name}({name})") for name in shipped_catalogs() if name not in installed]
-
-
-def _parse_domains(text: str) -> list[str]:
-    return list(dict.fromkeys(map(parse_domain, text.replace(",", " ").split())))
-
-
-class TenantForm(Form):
-    sections = {"isp_domain": "ドメイン", "term_start": "契約と連絡先"}
-    name = text_field("テナント名", limit=100)
-    kind = forms.ChoiceField(label="提供形態", choices=Tenant.Kind.choices, widget=forms.RadioSelect)
-    cycle = forms.TypedChoiceField(
-        label="請求サイクル", coerce=int, choices=[(1, "N+1"), (2, "N+2")], widget=forms.RadioSelect
-    )
-    payment_methods = _boxes(
-        "使える支払方法", PaymentMethod.choices, help_text="外しても、すでに使っている顧客はそのままです。"
-    )
-    isp_domain = ParsedField(parse_domain, label="ISP ドメイン", required=False)
-    fixed_isp_domain = ParsedField(parse_domain, label="ISP ドメイン(固定IP)", required=False)
-    mail_domains = ParsedField(
-        _parse_domains, label="メールドメイン", empty=[], required=False, help_text="複数あれば空白で区切ります。"
-    )
-    term_start = date_field("利用開始日", help_text="最低利用期間は、この日から2年間です。")
-    monthly_fee = ParsedField(
-        lambda text: parse_integer(text, low=0, high=MAX_YEN), label="月額利用料(税抜)", empty=0, required=False
-    )
-    outage_email = ParsedField(parse_email, label="故障連絡用メールアドレス", required=False)
-    works_email = ParsedField(parse_email, label="工事連絡用メールアドレス", required=False)
-    webhook_networks = ParsedField(
-        tenancy.parse_networks,
-        label="Webhook を許可する内部アドレス",
-        empty=[],
-        required=False,
-        help_text="通常は空欄にします。例: 10.1.2.0/24",
-    )
 
 
 class NewTenantPage(OpsPage, SecretPage):
@@ -104,7 +63,7 @@ class NewTenantPage(OpsPage, SecretPage):
                     help_text="URL に使います。後から変更できません。",
                 ),
                 "first_month": month_field("最初の請求月"),
-                "catalogs": _boxes("料金表", _catalog_choices(), initial=["standard"]),
+                "catalogs": boxes("料金表", _catalog_choices(), initial=["standard"]),
                 "sandbox": forms.BooleanField(
                     label="サンドボックス", required=False, help_text="試用のためのテナントです。時計を進められます。"
                 ),
@@ -113,7 +72,7 @@ class NewTenantPage(OpsPage, SecretPage):
         form.order_fields(["slug", "name", "kind", "cycle", "first_month", "catalogs", "sandbox"])
 
     def issue(self, values: dict[str, Any]) -> str:
-        tenant, password = tenancy.open_tenant(by=self.by, values=values)
+        tenant, password = tenants.open_tenant(by=self.by, values=values)
         self.secret_note = (
             f"{reverse('home', args=[tenant.slug])} の最初のアカウント {FIRST_USERNAME} の初期パスワードです。"
         )
@@ -148,7 +107,7 @@ class TenantPage(_AboutTenant):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         if "account" in request.POST:
-            tenancy.enter(request, by=self.by, tenant=self.subject, username=request.POST["account"].replace("\0", ""))
+            tenants.enter(request, by=self.by, tenant=self.subject, username=request.POST["account"].replace("\0", ""))
             return redirect("home", self.subject.slug)
         health.retry(by=self.by, tenant=self.subject, what=request.POST.get("retry", ""))
         messages.success(request, "再実行しました。")
@@ -168,14 +127,14 @@ class ChangeTenantPage(_AboutTenant, FormPage):
 
     def adapt(self, form: Form) -> None:
         if choices := _catalog_choices(self.installed):
-            form.add({"catalogs": _boxes("追加する料金表", choices, required=False)})
+            form.add({"catalogs": boxes("追加する料金表", choices, required=False)})
             form.order_fields(["name", "kind", "cycle", "catalogs"])
 
     def save(self, values: dict[str, Any]) -> None:
-        tenancy.change_tenant(by=self.by, tenant=self.subject, values=values)
+        tenants.change_tenant(by=self.by, tenant=self.subject, values=values)
 
 
-class SuspendPage(_AboutTenant, FormPage):
+class SuspendTenantPage(_AboutTenant, FormPage):
     def load(self) -> None:
         super().load()
         verb = "再開" if self.subject.suspended_at else "停止"
@@ -191,4 +150,4 @@ class SuspendPage(_AboutTenant, FormPage):
         form.add({"reason": text_field("理由", limit=200), "is_suspended": wanted})
 
     def save(self, values: dict[str, Any]) -> None:
-        tenancy.set_suspended(by=self.by, tenant=self.subject, **values)
+        tenants.set_suspended(by=self.by, tenant=self.subject, **values)

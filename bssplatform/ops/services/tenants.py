@@ -11,8 +11,8 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from bssplatform.onboarding import create_tenant
-from bssplatform.ops import notices
-from bssplatform.ops.operators import log
+from bssplatform.ops.services import notices
+from bssplatform.ops.services.operators import log
 from common.errors import Refused
 from common.japanese.text import fold
 from contracts.catalog.io.load import find_catalog

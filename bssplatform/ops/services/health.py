@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from alarms.models import Mail
 from billing.invoices.models import BillingMonth
-from bssplatform.ops.tenancy import Term, acting_in, minimum_term
+from bssplatform.ops.services.tenants import Term, acting_in, minimum_term
 from common.errors import Refused
 from orders.carrier.exchange import import_again
 from orders.models import CarrierFile, FibreSettings

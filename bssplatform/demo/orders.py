@@ -26,7 +26,7 @@ from tenants.permissions import Actor
 from tenants.services.settings import change_tenant_settings
 
 
-class OrderDesk:
+class DemoOrders:
     def __init__(self, actor: Actor) -> None:
         self._actor, self._serials = actor, itertools.count(100_001)
         change_tenant_settings(actor=actor, values={"simulators": [MAIL_SIMULATOR, CARRIER_SIMULATOR]})

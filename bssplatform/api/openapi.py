@@ -14,7 +14,7 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_schema
 
 from bssplatform.api import idempotency
-from bssplatform.api.access import BearerAuthentication
+from bssplatform.api.authentication import BearerAuthentication
 from bssplatform.api.endpoints import Operation
 from bssplatform.api.errors import CODES
 from bssplatform.api.inputs import INPUT_NAMES, MONTH_SCHEMA

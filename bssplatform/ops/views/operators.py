@@ -8,8 +8,8 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from bssplatform.ops import operators
 from bssplatform.ops.models import LogEntry, Operator
+from bssplatform.ops.services import operators
 from bssplatform.ops.views.base import InDirectory, OpsPage
 from common.forms import Form, ParsedField
 from tenants.accounts.forms import PasswordForm
@@ -17,7 +17,7 @@ from tenants.accounts.views.auth import AnonymousView
 from tenants.console.pages import FormPage, SecretPage
 
 
-class SignInView(InDirectory, AnonymousView):
+class OperatorSignInView(InDirectory, AnonymousView):
     caption = "bssplatform"
 
     def heading(self) -> str:
@@ -28,13 +28,13 @@ class SignInView(InDirectory, AnonymousView):
         return reverse("ops")
 
 
-class SignOutView(InDirectory):
+class OperatorSignOutView(InDirectory):
     def post(self, request: HttpRequest) -> HttpResponse:
         operators.sign_out(request)
         return redirect("ops_sign_in")
 
 
-class PasswordPage(OpsPage, FormPage):
+class OperatorPasswordPage(OpsPage, FormPage):
     form_class = PasswordForm
     title, button, done = "パスワード変更", "変更する", "パスワードを変更しました。"
 

@@ -18,7 +18,7 @@ from tenants.services.settings import change_tenant_settings
 _BRANCHES = (("0001", "001"), ("0005", "001"), ("9900", "018"))
 
 
-class Till:
+class DemoPayments:
     def __init__(self, actor: Actor, bring_in: Callable[[str, Iterable[Row]], None]) -> None:
         self._actor = actor
         change_tenant_settings(actor=actor, values={"simulators": [*actor.tenant.simulators, SIMULATOR]})

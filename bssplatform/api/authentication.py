@@ -10,7 +10,7 @@ from rest_framework.throttling import BaseThrottle
 from rest_framework.views import APIView
 
 from bssplatform.api.models import ApiToken
-from bssplatform.api.tokens import find_token
+from bssplatform.api.tokens.services import find_token
 from tenants.console.routing import requested_tenant
 
 _COUNT_CALL = """

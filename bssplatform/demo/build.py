@@ -13,8 +13,8 @@ from billing.invoices.drafts.refresh import refresh_drafts
 from billing.invoices.services.close import close_month
 from bssplatform.demo import mobile
 from bssplatform.demo.businesses import Businesses
-from bssplatform.demo.collecting import Till
-from bssplatform.demo.ordering import OrderDesk
+from bssplatform.demo.orders import DemoOrders
+from bssplatform.demo.payments import DemoPayments
 from bssplatform.demo.people import People, Population, Row
 from bssplatform.demo.wholesale import bring_in_bills
 from bssplatform.onboarding import create_tenant
@@ -54,7 +54,7 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
             sandbox=True,
         )
         with tenant_scope(tenant.pk):
-            story = _Story(Actor.command_line(tenant))
+            story = _DemoBuilder(Actor.command_line(tenant))
             story.move_in(first_month)
             for month in months_between(first_month, this_month):
                 progress(f"デモを作成しています: {month_text(month)}請求分")
@@ -74,7 +74,7 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
     return tenant
 
 
-class _Story:
+class _DemoBuilder:
     def __init__(self, actor: Actor) -> None:
         self.actor, self._people = actor, People()
 
@@ -103,9 +103,9 @@ class _Story:
         self._flats = iter(
             Contract.objects.filter(first_plan__code="apartment", numbers=None).order_by("start_date", "pk")
         )
-        self.desk, self._businesses = OrderDesk(self.actor), Businesses(self.actor, self.load)
+        self.desk, self._businesses = DemoOrders(self.actor), Businesses(self.actor, self.load)
         self._businesses.move_in(first_month)
-        self._till = Till(self.actor, self.load)
+        self._till = DemoPayments(self.actor, self.load)
 
     def trade(self, month: date) -> None:
         """The rest of a month that has closed: orders, and the payment of its bills."""

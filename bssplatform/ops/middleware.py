@@ -7,7 +7,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.utils import timezone
 
 from bssplatform.api.errors import error_response
-from bssplatform.ops.notices import stoppage_at
+from bssplatform.ops.services.notices import stoppage_at
 from common.web.error_pages import error_page
 from tenants.accounts.services.sessions import current_sign_in
 from tenants.console.routing import requested_tenant
@@ -16,7 +16,7 @@ from tenants.isolation.context import directory_scope
 _SECONDS_IF_UNKNOWN = 600
 
 
-class Gate:
+class MaintenanceMiddleware:
     def __init__(self, respond: Callable[[HttpRequest], HttpResponse]) -> None:
         self._respond = respond
 

@@ -10,8 +10,8 @@ from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 
 from bssplatform.api import outputs as out
-from bssplatform.api.endpoints import Call
-from bssplatform.api.inputs import Shape, Text, taking, whole, words
+from bssplatform.api.endpoints import ApiRequest
+from bssplatform.api.inputs import SerializerClass, Text, input_serializer, whole, words
 from tenants.listings import TenantListing
 
 
@@ -28,22 +28,26 @@ class _Pages(CursorPagination):
         return cursor
 
 
-def list_query(name: str, **filters: Any) -> Shape:
+def list_query(name: str, **filters: Any) -> SerializerClass:
     cursor = Text(str, "From `next` or `previous`.")
-    return taking(f"{name}Query", cursor=cursor, limit=whole(1, _Pages.max_page_size, "100 by default."), **filters)
+    return input_serializer(
+        f"{name}Query", cursor=cursor, limit=whole(1, _Pages.max_page_size, "100 by default."), **filters
+    )
 
 
 def search(help_text: str) -> Text:
     return words(200, f"Words to find in {help_text}, in any width or kana.")
 
 
-def page_of(shape: Shape) -> Shape:
+def page_of(shape: SerializerClass) -> SerializerClass:
     link = "A URL, or null at the end."
     fields = {"results": shape(many=True), "next": out.text(link, null=True), "previous": out.text(link, null=True)}
-    return out.giving(f"{shape.__name__}Page", **fields)
+    return out.output_serializer(f"{shape.__name__}Page", **fields)
 
 
-def paged(call: Call, rows: QuerySet[Any], prepare: Callable[[Sequence[Any]], None] | None = None) -> dict[str, Any]:
+def paged(
+    call: ApiRequest, rows: QuerySet[Any], prepare: Callable[[Sequence[Any]], None] | None = None
+) -> dict[str, Any]:
     """In the order of creation, so that a row added meanwhile moves no other."""
     batch: list[Any] = (pages := _Pages()).paginate_queryset(rows, call.request) or []
     if prepare:
@@ -51,7 +55,7 @@ def paged(call: Call, rows: QuerySet[Any], prepare: Callable[[Sequence[Any]], No
     return {"results": batch, "next": pages.get_next_link(), "previous": pages.get_previous_link()}
 
 
-def filtered(call: Call, listing: type[TenantListing], **overrides: Any) -> QuerySet[Any]:
+def filtered(call: ApiRequest, listing: type[TenantListing], **overrides: Any) -> QuerySet[Any]:
     def as_typed(name: str, value: Any) -> Any:
         if isinstance(value, date):
             return f"{value:%Y-%m}" if name == "month" else value.isoformat()

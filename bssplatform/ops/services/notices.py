@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from alarms.services.outbox import OutgoingMail, queue_mail
 from bssplatform.ops.models import Notice, RegularWindow
-from bssplatform.ops.operators import log
+from bssplatform.ops.services.operators import log
 from common.dates import DAY, add_months, at_jst, date_text, day_in_japan, moment_text
 from common.errors import Refused
 from tenants.isolation.context import tenant_scope
