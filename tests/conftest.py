@@ -13,11 +13,11 @@ from billing.payments.services.settings import change_collection_settings
 from bssplatform.database.prepare import prepare_database
 from bssplatform.embedded.processes import LOOPBACK
 from tenants.isolation.context import tenant_scope
-from tests import debian
-from tests.collecting import NAMES
-from tests.furnishing import Furnished
-from tests.mail_server import MailServer
-from tests.reseller import Reseller
+from tests.support.full_demo import FullDemo
+from tests.support.payments import NAMES
+from tests.support.reseller import Reseller
+from tests.support.servers import debian
+from tests.support.servers.smtp import MailServer
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -78,7 +78,7 @@ def acme(new_reseller):
 @pytest.fixture(scope="session")
 def demo(database):
     """Shared, so tests leave it as it is."""
-    return Furnished()
+    return FullDemo()
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 
 from bssplatform.embedded.postgres import APP_ROLE
-from tests import debian
+from tests.support.servers import debian
 
 os.environ["BSS_DATA_DIR"] = tempfile.mkdtemp(prefix="bss-test-")
 atexit.register(shutil.rmtree, os.environ["BSS_DATA_DIR"], ignore_errors=True)

@@ -13,9 +13,9 @@ from alarms.webhooks.delivery import deliver_due_webhooks
 from alarms.webhooks.publish import send_ping
 from common.errors import Refused
 from tenants.models import Tenant
-from tests.ordering import new_line
-from tests.receiver import Receiver
-from tests.tables import tables_holding
+from tests.support.orders import new_line
+from tests.support.servers.webhook_receiver import Receiver
+from tests.support.tables import tables_holding
 
 PUBLIC = "93.184.216.34"
 

@@ -1,11 +1,11 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import download, fill, follow, menu, pdf_text, press, sign_in
-from tests.collecting import debit_result
-from tests.mail_server import MailServer
-from tests.reseller import CONTRACT_HEADER, CUSTOMER_HEADER, customer_row
-from tests.serving import Installation
+from tests.support.browser import download, fill, follow, menu, pdf_text, press, sign_in
+from tests.support.installation import Installation
+from tests.support.payments import debit_result
+from tests.support.reseller import CONTRACT_HEADER, CUSTOMER_HEADER, customer_row
+from tests.support.servers.smtp import MailServer
 
 
 def collect(page, code):

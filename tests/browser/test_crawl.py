@@ -15,9 +15,9 @@ from playwright.sync_api import Error, expect
 from bssplatform.demo.logins import showcase_customer
 from bssplatform.ops.services.operators import create_operator
 from tenants.isolation.context import directory_scope
-from tests.browser.steps import sign_in
-from tests.calling import Api
-from tests.sims import PASSWORD, give_password
+from tests.support.api_client import Api
+from tests.support.browser import sign_in
+from tests.support.mobile import PASSWORD, give_password
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,10 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import download, fill, follow, menu, pdf_text, press, sign_in
-from tests.mail_server import MailServer
-from tests.reseller import CUSTOMER_HEADER, customer_row
-from tests.serving import Installation
+from tests.support.browser import download, fill, follow, menu, pdf_text, press, sign_in
+from tests.support.installation import Installation
+from tests.support.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.servers.smtp import MailServer
 
 
 @pytest.mark.slow

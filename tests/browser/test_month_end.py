@@ -1,8 +1,8 @@
 from playwright.sync_api import expect
 
-from tests.browser.steps import advance_clock, download, fill, follow, menu, pdf_text, press, sign_in
-from tests.reseller import CUSTOMER_HEADER, customer_row
-from tests.serving import Installation
+from tests.support.browser import advance_clock, download, fill, follow, menu, pdf_text, press, sign_in
+from tests.support.installation import Installation
+from tests.support.reseller import CUSTOMER_HEADER, customer_row
 
 
 def upload(page, title, text):

@@ -8,8 +8,8 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import follow, menu, press, sign_in
-from tests.serving import Installation
+from tests.support.browser import follow, menu, press, sign_in
+from tests.support.installation import Installation
 
 pytestmark = pytest.mark.slow
 

@@ -15,7 +15,7 @@ def main(version):
     django.setup()
     from bssplatform.database.prepare import prepare_database
     from tests.compatibility.surface import current_surface
-    from tests.reseller import Reseller
+    from tests.support.reseller import Reseller
 
     prepare_database()
     reseller = Reseller()

@@ -8,7 +8,7 @@ import pytest
 from tests.compatibility.compare import breaks
 from tests.compatibility.pin import RELEASES
 from tests.compatibility.surface import current_surface
-from tests.reseller import Reseller
+from tests.support.reseller import Reseller
 
 
 def pinned(section, release="0.1.0"):

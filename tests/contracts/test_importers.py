@@ -1,7 +1,7 @@
 import pytest
 
 from contracts.models import Contract
-from tests.reseller import CONTRACT_HEADER, ITEM_HEADER, padded
+from tests.support.reseller import CONTRACT_HEADER, ITEM_HEADER, padded
 
 HEADERS = {"contracts": CONTRACT_HEADER, "contract_items": ITEM_HEADER, "plan_changes": "契約ID,変更日,プランコード"}
 

@@ -3,7 +3,7 @@ from stdnum import luhn
 
 from customers.models import Customer
 from tenants.permissions import Permission
-from tests.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.reseller import CUSTOMER_HEADER, customer_row
 
 FORM = {
     "kind": "person",

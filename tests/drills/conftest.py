@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.drills.closing import CUSTOMERS, books, ready_to_close
-from tests.drills.site import Site
-from tests.mail_server import MailServer
-from tests.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.drills.closing import CUSTOMERS, books, ready_to_close
+from tests.support.drills.site import Site
+from tests.support.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.servers.smtp import MailServer
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import random
 import time
 
 from bssplatform.embedded.processes import wait_until
-from tests.drills.closing import (
+from tests.support.drills.closing import (
     IS_CHANGING,
     books,
     call,
@@ -15,7 +15,7 @@ from tests.drills.closing import (
     start_closing,
     wait_for_a_change,
 )
-from tests.serving import Installation
+from tests.support.installation import Installation
 
 
 def test_the_services_start_in_production_mode(site):

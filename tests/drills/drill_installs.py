@@ -11,8 +11,8 @@ import sys
 import pytest
 import requests
 
-from tests.drills.site import ROOT
-from tests.serving import Installation
+from tests.support.drills.site import ROOT
+from tests.support.installation import Installation
 
 CASE = ROOT / "tests" / "cases" / "worked"
 

@@ -9,15 +9,9 @@ import pypdfium2
 import pytest
 
 from bssplatform.embedded.processes import wait_until
-from tests.drills.closing import (
-    books,
-    call,
-    close_by_api,
-    ready_to_close,
-    start_closing,
-)
-from tests.reseller import CUSTOMER_HEADER, customer_row
-from tests.stripe_server import GOOD, KEY, StripeServer
+from tests.support.drills.closing import books, call, close_by_api, ready_to_close, start_closing
+from tests.support.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.servers.stripe import GOOD, KEY, StripeServer
 
 
 @pytest.fixture(autouse=True)

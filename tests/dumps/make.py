@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 from bssplatform.embedded.postgres import APP_ROLE
-from tests.debian import POSTGRES
-from tests.serving import Installation
+from tests.support.installation import Installation
+from tests.support.servers.debian import POSTGRES
 
 KINDS = (
     "billing",

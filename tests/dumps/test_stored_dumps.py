@@ -12,7 +12,7 @@ import requests
 
 from common.japanese.eras import parse_month
 from tests.compatibility.pin import RELEASES
-from tests.serving import Installation
+from tests.support.installation import Installation
 
 DUMPS = sorted(Path(__file__).parent.glob("*.tar.xz"))
 

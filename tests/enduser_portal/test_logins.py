@@ -11,7 +11,7 @@ from customers.models import Customer
 from enduser_portal.models import Login
 from enduser_portal.services import logins
 from enduser_portal.services.settings import change_portal_settings
-from tests.sims import PASSWORD, PLACE, give_password, mailed_link, my_page, open_shop, try_signing_in
+from tests.support.mobile import PASSWORD, PLACE, give_password, mailed_link, my_page, open_shop, try_signing_in
 
 NEWCOMER = PLACE | {"name": "新井 一郎", "name_kana": "あらい いちろう", "email": "new@example.com"}
 

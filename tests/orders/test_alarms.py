@@ -11,7 +11,7 @@ from orders.alarm_events import FIBRE_EVENTS
 from orders.services import actions
 from tenants.models import Tenant
 from tenants.tasks import catch_up
-from tests.ordering import new_line, tell
+from tests.support.orders import new_line, tell
 
 NAMES = (
     "申込完了 現調日確定 現調日変更 現調責任者確定 現調責任者変更 工事日確定 工事日変更 工事責任者確定 工事責任者変更 "

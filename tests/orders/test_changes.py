@@ -11,8 +11,8 @@ from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber, hel
 from orders.models import FibreLine
 from orders.services import actions
 from orders.states import Kind
-from tests.ordering import PARTICULARS, change, new_line, running_line, state, tell
-from tests.reseller import day
+from tests.support.orders import PARTICULARS, change, new_line, running_line, state, tell
+from tests.support.reseller import day
 
 WITH_PHONE = Options({"phone": 1, "caller-id": 1, "tv": 1}, [OrderedNumber(PORTED, "0355550100")])
 

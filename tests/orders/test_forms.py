@@ -9,7 +9,7 @@ from contracts.catalog.services.store import load_tariff
 from orders.fibre.options import CARRIED_OVER, NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.models import Order
 from tenants.permissions import Permission
-from tests.ordering import PARTICULARS, new_line, running_line, state, tell
+from tests.support.orders import PARTICULARS, new_line, running_line, state, tell
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from orders.listings import QueueListing
 from orders.models import CarrierRow, OpeningNotice, Order
 from orders.services import actions
 from orders.states import CarrierEventType, Kind
-from tests.ordering import EVENT_HEADER, new_line, running_line, state, tell
-from tests.reseller import day, padded
-from tests.seeds import seeds
+from tests.support.orders import EVENT_HEADER, new_line, running_line, state, tell
+from tests.support.reseller import day, padded
+from tests.support.seeds import seeds
 
 STORY = [
     "受付,2026-01-02,2026-01-02 09:00",

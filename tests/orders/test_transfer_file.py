@@ -7,8 +7,8 @@ from django.test.utils import CaptureQueriesContext
 from orders.isp.services.accounts import decrypt_password
 from orders.models import Order, ServiceAccount
 from orders.services import actions
-from tests.ordering import TRANSFER_HEADER, tell
-from tests.reseller import padded
+from tests.support.orders import TRANSFER_HEADER, tell
+from tests.support.reseller import padded
 
 
 def rows(count):

@@ -11,8 +11,8 @@ from tenants.accounts.services.passwords import reset_password
 from tenants.models import Account, PermissionGroup
 from tenants.permissions import ADMINISTRATORS, OPERATORS, Actor, Permission
 from tenants.services.settings import change_tenant_settings
-from tests.sims import PASSWORD, mailed_link
-from tests.tables import tables_holding
+from tests.support.mobile import PASSWORD, mailed_link
+from tests.support.tables import tables_holding
 
 
 def account(name):

@@ -9,8 +9,8 @@ from bssplatform.api.urls import OPERATIONS
 from common import listing
 from tenants.console import pages
 from tenants.listings import LISTINGS
-from tests.calling import Api
-from tests.crawling import body
+from tests.support.api_client import Api
+from tests.support.crawler import body
 
 PAGED = [each.path for each in OPERATIONS if each.query and "cursor" in each.query._declared_fields]
 

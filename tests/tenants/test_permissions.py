@@ -10,9 +10,9 @@ from django.urls import resolve
 
 from bssplatform.api.urls import OPERATIONS
 from tenants.permissions import DEFAULT_GROUPS, EVERY_PERMISSION, Permission
-from tests.calling import Api
-from tests.crawling import OPEN_TO_ALL
-from tests.tables import contents
+from tests.support.api_client import Api
+from tests.support.crawler import OPEN_TO_ALL
+from tests.support.tables import contents
 
 METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 PRINTING = {"invoices", "receipt", "slip", "print_slips"}

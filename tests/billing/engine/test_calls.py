@@ -6,8 +6,8 @@ from billing.engine.rating import CallTables, MonthOfCalls
 from billing.engine.usage_month import UsageMonth
 from common.japanese.eras import parse_moment
 from contracts.timeline import ItemTimeline, Timeline
-from tests.billing.engine.tariffs import BUSINESS, STANDARD, contract, tariff_of
-from tests.reseller import day
+from tests.support.reseller import day
+from tests.support.tariffs import BUSINESS, STANDARD, contract, tariff_of
 
 
 def price(plan, called, seconds, kind="", tariff=STANDARD):

@@ -10,8 +10,8 @@ from billing.engine.usage_month import UsageMonth
 from common.dates import months_between
 from contracts.catalog.enums import EndRule, PlanChangeRule, StartRule
 from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline
-from tests.billing.engine.tariffs import STANDARD, amounts, contract, tariff_of
-from tests.reseller import day
+from tests.support.reseller import day
+from tests.support.tariffs import STANDARD, amounts, contract, tariff_of
 
 
 @pytest.mark.parametrize(

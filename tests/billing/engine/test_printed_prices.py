@@ -5,8 +5,8 @@ import pytest
 from billing.engine.tax import Taxable, apply_tax
 from contracts.timeline import ItemTimeline, Terms
 from tenants.models import Tenant
-from tests.billing.engine.tariffs import BUSINESS, charges, contract, job
-from tests.reseller import day
+from tests.support.reseller import day
+from tests.support.tariffs import BUSINESS, charges, contract, job
 
 
 def table(text):

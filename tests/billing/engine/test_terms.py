@@ -9,8 +9,8 @@ from common.japanese.eras import parse_moment
 from contracts.catalog.spec.terms import LateInterest
 from contracts.terms import term_end
 from contracts.timeline import Cause, EndReason, Evasion, ItemTimeline, Pause, Timeline
-from tests.billing.engine.tariffs import BUSINESS, STANDARD, amounts, charges, contract, job, tariff_of
-from tests.reseller import day
+from tests.support.reseller import day
+from tests.support.tariffs import BUSINESS, STANDARD, amounts, charges, contract, job, tariff_of
 
 FAMILY = "ipoe-ip1-family-standard"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.billing.engine.tariffs import BUSINESS, STANDARD, amounts, charges, contract, job
+from tests.support.tariffs import BUSINESS, STANDARD, amounts, charges, contract, job
 
 FIXED, DYNAMIC = "ipoe-ip1-family-standard", "ipoe-dynamic-family-standard"
 

@@ -15,7 +15,7 @@ from tenants.models import AuditEntry
 from tenants.permissions import Actor
 from tenants.services.directory import find_tenant
 from tenants.services.settings import change_tenant_settings
-from tests.reseller import day
+from tests.support.reseller import day
 
 JANUARY = day("2026-01-01")
 

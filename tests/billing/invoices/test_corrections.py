@@ -4,7 +4,7 @@ from billing.invoices.output.explanations import explanation, title_of
 from contracts.catalog.services.price_changes import change_levy, change_price, change_tax_rates
 from contracts.services import items, lifecycle
 from customers.services.customers import change_payment_method
-from tests.reseller import day
+from tests.support.reseller import day
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from billing.invoices.output.explanations import explanation
 from common.errors import Refused
 from contracts.catalog.enums import Tax
 from contracts.changes.marks import mark_everything
-from tests.reseller import day
+from tests.support.reseller import day
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from common.dates import months_between
 from contracts.catalog.services.price_changes import change_price
 from contracts.changes.marks import mark_everything
 from contracts.services import items, lifecycle
-from tests.seeds import seeds
+from tests.support.seeds import seeds
 
 MONTHS = [f"2026-{month:02}" for month in range(1, 8)]
 FAMILIES = [["home", "apartment", "home-daily", "home-mixed"], ["mobile-voice-3gb", "mobile-voice-10gb"]]

@@ -17,8 +17,8 @@ from billing.payments.transfers import matching
 from common.errors import Refused
 from contracts.services import lifecycle
 from customers.models import Customer
-from tests.collecting import add_accounts, debit_result, request, transfers
-from tests.seeds import seeds
+from tests.support.payments import add_accounts, debit_result, request, transfers
+from tests.support.seeds import seeds
 
 
 class Year:

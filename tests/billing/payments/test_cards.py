@@ -14,8 +14,8 @@ from billing.payments.services.manual_status import set_payment_status
 from billing.payments.services.settings import change_collection_settings
 from common.errors import Refused
 from customers.models import PaymentMethod
-from tests.collecting import alarms, balance, request, status, transfers
-from tests.stripe_server import FAILING, GOOD, KEY, WEBHOOK_SECRET, StripeServer, signed
+from tests.support.payments import alarms, balance, request, status, transfers
+from tests.support.servers.stripe import FAILING, GOOD, KEY, WEBHOOK_SECRET, StripeServer, signed
 
 CHARGE, LOOK_UP = "POST payment_intents", "GET payment_intents"
 SETUP = {"stripe_key": KEY, "stripe_webhook_secret": WEBHOOK_SECRET}

@@ -6,7 +6,16 @@ from billing.payments.providers import bank_debit
 from billing.payments.services.manual_status import set_payment_status
 from billing.payments.zengin.text import fitted, parse_bank_name
 from common.errors import Refused
-from tests.collecting import ACCOUNT_HEADER, add_accounts, alarms, balance, debit_result, request, status, transfers
+from tests.support.payments import (
+    ACCOUNT_HEADER,
+    add_accounts,
+    alarms,
+    balance,
+    debit_result,
+    request,
+    status,
+    transfers,
+)
 
 
 @pytest.fixture

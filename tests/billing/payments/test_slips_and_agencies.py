@@ -15,8 +15,8 @@ from billing.payments.services.manual_status import set_payment_status
 from billing.payments.services.settings import change_collection_settings
 from customers.models import PaymentMethod
 from tenants.feeds.mappings import FEEDS, save_mapping
-from tests.collecting import alarms, balance, request, status
-from tests.reseller import day, padded
+from tests.support.payments import alarms, balance, request, status
+from tests.support.reseller import day, padded
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import pytest
 
 from billing.payments.models import Payment
 from billing.payments.transfers.matching import unmatch
-from tests.collecting import alarms, balance, debt, status, transfer, transfer_notice, transfers
-from tests.reseller import day
+from tests.support.payments import alarms, balance, debt, status, transfer, transfer_notice, transfers
+from tests.support.reseller import day
 
 
 @pytest.fixture

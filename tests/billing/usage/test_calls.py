@@ -7,7 +7,7 @@ import pytest
 from billing.usage.models import Call
 from contracts.catalog.services.price_changes import change_price
 from contracts.services import lifecycle
-from tests.reseller import day
+from tests.support.reseller import day
 
 CALL = "0355550001,09055550002,2025-12-05 10:00:30,61"
 

@@ -7,8 +7,8 @@ from orders.carrier import folders
 from orders.carrier.exchange import exchange_files
 from orders.models import CarrierFile
 from tenants.permissions import Permission
-from tests.sims import my_page
-from tests.wholesale import HEADER, bill, findings, lines, treat
+from tests.support.mobile import my_page
+from tests.support.wholesale import HEADER, bill, findings, lines, treat
 
 
 @pytest.fixture(autouse=True)

@@ -1,9 +1,9 @@
 import random
 
 from billing.wholesale.models import Finding
-from tests.ordering import new_line, tell
-from tests.reseller import padded
-from tests.wholesale import bill, findings, lines, treat
+from tests.support.orders import new_line, tell
+from tests.support.reseller import padded
+from tests.support.wholesale import bill, findings, lines, treat
 
 CLEAN = 10_000
 PLANS = {"home": 3000, "home-daily": 3000, "home-mixed": 3000, "apartment": 2200, "apartment-daily": 2200}

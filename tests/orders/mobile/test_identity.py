@@ -12,8 +12,8 @@ from orders.mobile.models import IdentityCheck, IdentityDocument, Kind, MobileOr
 from orders.mobile.services import identity, identity_documents
 from tenants.models import AuditEntry
 from tenants.permissions import Permission
-from tests.reseller import day
-from tests.sims import PNG, PORTING, mailed_link, new_sim, tell, upload
+from tests.support.mobile import PNG, PORTING, mailed_link, new_sim, tell, upload
+from tests.support.reseller import day
 
 
 @pytest.fixture

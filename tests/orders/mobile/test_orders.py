@@ -12,8 +12,8 @@ from orders.mobile.services import place
 from orders.models import CarrierFile
 from tenants.permissions import Permission
 from tenants.services.settings import change_tenant_settings
-from tests.reseller import day
-from tests.sims import DETAILS, PORTING, change, new_sim, running_sim, tell
+from tests.support.mobile import DETAILS, PORTING, change, new_sim, running_sim, tell
+from tests.support.reseller import day
 
 EXCHANGE = {"exchange": "有償交換", "exchange_reason": "紛失交換", "sim_size": "MicroSIM"}
 

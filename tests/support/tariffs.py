@@ -5,7 +5,7 @@ from contracts.catalog.io.load import find_catalog, shipped_national_rates
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
 from contracts.timeline import Timeline, WorkJobTimeline
-from tests.reseller import day
+from tests.support.reseller import day
 
 STANDARD = Tariff([find_catalog("standard")], shipped_national_rates())
 BUSINESS = Tariff(map(find_catalog, ("voice", "pbx", "ipoe")), shipped_national_rates())

@@ -5,8 +5,8 @@ import subprocess
 from http.client import HTTPConnection
 
 from bssplatform.embedded.processes import wait_until
-from tests.drills.site import HOST
-from tests.serving import BSS
+from tests.support.drills.site import HOST
+from tests.support.installation import BSS
 
 CUSTOMERS = 6000
 IS_CHANGING = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND classid = 1 AND objsubid = 2 AND granted"

@@ -10,7 +10,7 @@ from contracts.models import Relief
 from contracts.services import lifecycle
 from contracts.timeline import EndReason
 from tenants.permissions import Permission
-from tests.reseller import day
+from tests.support.reseller import day
 
 WORKS = "工事番号,契約ID,工事日時,品目コード,数量"
 

@@ -22,10 +22,10 @@ from botocore.exceptions import BotoCoreError, ClientError
 from celery import Celery
 
 from bssplatform.embedded.processes import free_port, is_listening, wait_until
-from tests.debian import AS_USER, create_cluster, postgres_programs, wait_for_postgres
-from tests.serving import Installation
+from tests.support.installation import Installation
+from tests.support.servers.debian import AS_USER, create_cluster, postgres_programs, wait_for_postgres
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SECRETS = (
     "SECRET_KEY",
     "BSS_DATA_KEY",

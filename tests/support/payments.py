@@ -8,7 +8,7 @@ from billing.payments.ledger.balances import balance_of
 from bssplatform.maintenance.verify import stale_collected_totals
 from common.japanese.eras import parse_month
 from customers.models import PaymentMethod
-from tests.reseller import padded
+from tests.support.reseller import padded
 
 NAMES = ["ヤマダ タロウ", "スズキ ハナコ", "サトウ ジュン", "キョウゴク リョウ", "タナカ イチロウ", "イトウ ケン"]
 ACCOUNT_HEADER = "顧客ID,銀行コード,支店コード,預金種目,口座番号,口座名義カナ"

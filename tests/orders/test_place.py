@@ -9,8 +9,8 @@ from orders.models import Order
 from orders.services import actions
 from orders.states import Kind
 from tenants.services.settings import change_tenant_settings
-from tests.ordering import new_line, state, tell
-from tests.reseller import day
+from tests.support.orders import new_line, state, tell
+from tests.support.reseller import day
 
 
 def test_an_order_that_has_not_completed_is_never_billed(acme):

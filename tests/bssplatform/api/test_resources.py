@@ -3,11 +3,11 @@ import pytest
 from contracts.models import Contract
 from orders.models import Order
 from tenants.permissions import Permission
-from tests import sims
-from tests.calling import NEW_CUSTOMER, Api
-from tests.collecting import transfers
-from tests.ordering import PARTICULARS
-from tests.reseller import CUSTOMER_HEADER, customer_row
+from tests.support import mobile
+from tests.support.api_client import NEW_CUSTOMER, Api
+from tests.support.orders import PARTICULARS
+from tests.support.payments import transfers
+from tests.support.reseller import CUSTOMER_HEADER, customer_row
 
 LINE = {"kind": "new", "customer": "C1", "plan": "home-daily", "particulars": PARTICULARS}
 
@@ -107,12 +107,12 @@ def test_what_an_order_cannot_use_is_refused_and_not_dropped(api, more, field):
 
 def test_a_sim_is_ordered_and_changed(acme, api):
     order = api.post(
-        "mobile-orders/", {"kind": "new", "customer": "C1", "plan": "mobile-data-3gb", "details": sims.DETAILS}
+        "mobile-orders/", {"kind": "new", "customer": "C1", "plan": "mobile-data-3gb", "details": mobile.DETAILS}
     )
     api.patch(f"mobile-orders/{order['number']}/", {"memo": "急ぎ"})
     api.post(f"mobile-orders/{order['number']}/withdraw/", {"reason": "誤り"})
     assert api.get(f"mobile-orders/{order['number']}/")["state"] == "cancelled"
-    code = sims.running_sim(acme).code
+    code = mobile.running_sim(acme).code
     assert api.refusal("POST", f"contracts/{code}/mobile-orders/", {"kind": "options"}) == (422, {"options"})
     cancel = api.post(f"contracts/{code}/mobile-orders/", {"kind": "cancel"})
     assert codes(api.get("mobile-orders/", kind="cancel"), "number") == [cancel["number"]]

@@ -14,7 +14,7 @@ from contracts.catalog.services.store import load_tariff
 from tenants.models import Job
 from tenants.permissions import Permission
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 
 
 @pytest.mark.parametrize("name", shipped_catalogs())

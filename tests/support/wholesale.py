@@ -5,7 +5,7 @@ from billing.wholesale.models import CarrierItem, Finding
 from billing.wholesale.services.item_mapping import map_carrier_item
 from billing.wholesale.services.reconciliation import reconcile
 from common.japanese.eras import parse_month
-from tests.reseller import padded
+from tests.support.reseller import padded
 
 HEADER = "利用月,回線ID,項目名,金額,請求元"
 

@@ -7,10 +7,10 @@ from billing.wholesale.services import resolve_findings
 from billing.wholesale.services.reconciliation import LEAKS, reconcile
 from common.errors import Refused
 from orders.states import Kind
-from tests.crawling import body
-from tests.ordering import PARTICULARS, change, new_line, tell
-from tests.reseller import day
-from tests.wholesale import bill, findings, lines, treat
+from tests.support.crawler import body
+from tests.support.orders import PARTICULARS, change, new_line, tell
+from tests.support.reseller import day
+from tests.support.wholesale import bill, findings, lines, treat
 
 
 def finding(kind, **more):

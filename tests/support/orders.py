@@ -5,7 +5,7 @@ from orders.fibre.services.changes import ChangeRequest, order_change
 from orders.fibre.services.new_lines import Application, order_line
 from orders.models import Order
 from orders.states import Kind, State
-from tests.reseller import day, padded
+from tests.support.reseller import day, padded
 
 EVENT_HEADER = "事業者受付番号,異動区分,日付,通知日時,回線ID,責任者,備考"
 TRANSFER_HEADER = (

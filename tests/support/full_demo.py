@@ -22,14 +22,14 @@ from customers.models import Customer
 from orders.mobile.models import MobileOrder
 from orders.models import OpeningNotice, OrderNote
 from tenants.models import Account
-from tests.calling import Api
-from tests.crawling import crawl
-from tests.receiver import Receiver
-from tests.reseller import CUSTOMER_HEADER, Reseller, customer_row
-from tests.sims import PLACE, my_page
+from tests.support.api_client import Api
+from tests.support.crawler import crawl
+from tests.support.mobile import PLACE, my_page
+from tests.support.reseller import CUSTOMER_HEADER, Reseller, customer_row
+from tests.support.servers.webhook_receiver import Receiver
 
 
-class Furnished(Reseller):
+class FullDemo(Reseller):
     def __init__(self):
         self.adopt(build_demo(now=timezone.now(), progress=lambda _: None))
         self.client = self.staff()

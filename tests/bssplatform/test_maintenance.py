@@ -20,9 +20,9 @@ from bssplatform.production import require_safe
 from contracts.models import Contract
 from contracts.services.lifecycle import end_contract
 from tenants.models import Account, Job
-from tests.reseller import day
-from tests.serving import Installation
-from tests.tables import sql
+from tests.support.installation import Installation
+from tests.support.reseller import day
+from tests.support.tables import sql
 
 SAFE = {
     "DEBUG": False,

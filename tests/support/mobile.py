@@ -14,7 +14,7 @@ from orders.mobile.models import Kind
 from orders.mobile.services import identity, place
 from tenants.crypto import data_key, decrypt
 from tenants.services.settings import change_tenant_settings
-from tests.reseller import padded
+from tests.support.reseller import padded
 
 PASSWORD = "a long and odd phrase"
 PNG = b"\x89PNG\r\n a licence"

@@ -17,7 +17,7 @@ from orders.services import actions
 from orders.states import Kind
 from tenants.isolation.guards import tenant_models
 from tenants.permissions import Permission
-from tests.ordering import TRANSFER_HEADER, change, new_line, running_line, tell
+from tests.support.orders import TRANSFER_HEADER, change, new_line, running_line, tell
 
 DOMAINS = {"isp_domain": "isp.example.jp", "fixed_isp_domain": "ip1.example.jp", "mail_domains": ["example.jp"]}
 

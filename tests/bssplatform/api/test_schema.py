@@ -19,11 +19,11 @@ from billing.payments.models import Payment
 from bssplatform.api.openapi import document
 from bssplatform.api.urls import OPERATIONS
 from contracts.models import ContractItem
-from tests import sims
-from tests.calling import NEW_CUSTOMER, Api
-from tests.collecting import transfers
-from tests.ordering import PARTICULARS, new_line, running_line
-from tests.reseller import Reseller
+from tests.support import mobile
+from tests.support.api_client import NEW_CUSTOMER, Api
+from tests.support.orders import PARTICULARS, new_line, running_line
+from tests.support.payments import transfers
+from tests.support.reseller import Reseller
 
 EXAMPLES = int(os.environ.get("BSS_FUZZ_EXAMPLES", "8"))
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
@@ -37,13 +37,15 @@ def target(database):
         reseller.add_customers("C1", "C2")
         reseller.contracts("K1,C1,home,2025-01-01,,0355551111", "K2,C2,voice-a,2025-01-01,,0355552222")
         reseller.items("K1,security,1")
-        contracts = ["K1", "K2", running_line(reseller).code, sims.running_sim(reseller).code]
-        numbers = [new_line(reseller).number, sims.new_sim(reseller).number, "0355551111"]
+        contracts = ["K1", "K2", running_line(reseller).code, mobile.running_sim(reseller).code]
+        numbers = [new_line(reseller).number, mobile.new_sim(reseller).number, "0355551111"]
         reseller.close("2026-01")
         transfers(reseller, "2026-01-08,5000,ﾌﾒｲ")
         api = Api(reseller)
         ids = [ContractItem.objects.first().pk, Payment.objects.get().pk, api.post("months/2026-02/refresh/")["id"]]
-    real = {name: [value] for name, value in (NEW_CUSTOMER | PARTICULARS | sims.DETAILS).items() if name != "kind"} | {
+    real = {
+        name: [value] for name, value in (NEW_CUSTOMER | PARTICULARS | mobile.DETAILS).items() if name != "kind"
+    } | {
         **dict.fromkeys(("day", "start_date", "end_date", "change_date", "wished_date", "since", "until"), DAYS),
         **{name: ["2025-12", "2026-01", "2026-02", "2099-12"] for name in ("month", "usage_month", "from_month")},
         "code": ["C1", "standard", "security", *contracts],
@@ -53,7 +55,7 @@ def target(database):
         "id": ids,
         "plan": ["home", "apartment-daily", "voice-a", "mobile-voice-3gb", "own"],
         "particulars": [PARTICULARS],
-        "details": [sims.DETAILS],
+        "details": [mobile.DETAILS],
     }
     schema = schemathesis.openapi.from_wsgi(f"{api.root}schema/", get_wsgi_application())
     return schema, api, real

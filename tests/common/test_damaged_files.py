@@ -10,8 +10,8 @@ import pytest
 
 from common.errors import Refused
 from contracts.catalog.io.load import SHIPPED, read_catalog
-from tests.collecting import add_accounts, debit_result, request, transfer, transfer_notice
-from tests.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.payments import add_accounts, debit_result, request, transfer, transfer_notice
+from tests.support.reseller import CUSTOMER_HEADER, customer_row
 
 ROUNDS = int(os.environ.get("BSS_FUZZ_EXAMPLES", "8")) * 5
 PIECES = [

@@ -14,7 +14,7 @@ from customers.models import Customer
 from tenants import tasks
 from tenants.jobs import parallel
 from tenants.locking import try_advisory_lock
-from tests import debian
+from tests.support.servers import debian
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from bssplatform.embedded.processes import free_port
-from tests import debian
+from tests.support.servers import debian
 
 BSS = Path(sys.executable).with_name("bss")
 
