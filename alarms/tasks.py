@@ -8,7 +8,7 @@ from tenants.isolation.context import tenant_scope
 from tenants.locking import try_advisory_lock
 from tenants.services.directory import all_tenants, find_tenant
 
-_SECONDS_A_TURN = 10
+_SECONDS_PER_TURN = 10
 
 
 @shared_task
@@ -25,7 +25,7 @@ def deliver(slug: str) -> None:
         with tenant_scope(tenant.pk):
             with try_advisory_lock(tenant, "mail") as is_mine:
                 if is_mine:
-                    deliver_due(tenant, seconds=_SECONDS_A_TURN)
+                    deliver_due(tenant, seconds=_SECONDS_PER_TURN)
             if is_mine and is_any_due():
                 deliver.delay(slug)
 

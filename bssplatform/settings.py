@@ -150,7 +150,7 @@ CONTENT_SECURITY_POLICY = {
 MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
 MESSAGE_TAGS = {40: "danger"}
 
-API_CALLS_A_MINUTE = env.int("BSS_API_CALLS_A_MINUTE", 1200)
+API_CALLS_PER_MINUTE = env.int("BSS_API_CALLS_A_MINUTE", 1200)
 REST_FRAMEWORK: dict[str, Any] = {
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "DEFAULT_AUTHENTICATION_CLASSES": [],

@@ -14,7 +14,7 @@ from django.db import connection, models, transaction
 T = TypeVar("T")
 _ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 NULL = "\\N"
-_ROWS_A_COPY = 20_000
+_ROWS_PER_COPY = 20_000
 _ROWS_FOR_COPY = 50
 ROWS_FOR_STATISTICS = 1000
 _json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str).encode
@@ -55,7 +55,7 @@ def copy_lines(table: str, columns: Sequence[str], content: bytes) -> None:
 
 
 def copy_into(table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for batch in batches(rows, _ROWS_A_COPY):
+    for batch in batches(rows, _ROWS_PER_COPY):
         copy_lines(table, columns, "\n".join(map(copy_line, batch)).encode())
 
 

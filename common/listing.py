@@ -25,7 +25,7 @@ from common.japanese.text import search_key
 from common.lookups import IdArray, read_ids
 from common.tabular.writer import csv_chunks, plain_text
 
-_ROWS_A_BATCH = 2000
+_ROWS_PER_BATCH = 2000
 _FEW_MATCHES = 20_000
 
 
@@ -220,10 +220,10 @@ class Listing:
 
     def csv(self, params: Mapping[str, Any], *, encoding: str) -> Iterator[bytes]:
         columns = [column for column in self.columns if column.in_csv]
-        rows = self._sorted(self.filtered(params), params.get("sort", "")).iterator(chunk_size=_ROWS_A_BATCH)
+        rows = self._sorted(self.filtered(params), params.get("sort", "")).iterator(chunk_size=_ROWS_PER_BATCH)
 
         def values() -> Iterator[list[Any]]:
-            for batch in batches(rows, _ROWS_A_BATCH):
+            for batch in batches(rows, _ROWS_PER_BATCH):
                 self.prepare(batch)
                 yield from ([column.exported(row) for column in columns] for row in batch)
 

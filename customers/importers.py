@@ -9,7 +9,7 @@ from common.japanese.choices import choice_parser
 from common.japanese.text import parse_kana, parse_text
 from customers.models import Customer, PaymentMethod
 from customers.services import customers
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 _name = partial(parse_text, limit=120)
@@ -42,13 +42,13 @@ class CustomerImporter(Importer):
     def apply(self, rows: Iterator[Row]) -> None:
         # These wait until last, so that no ID is assigned that a later row brings as its own.
         without_id: list[Row] = []
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             for row in batch:
                 if not identifiers.address_of_postcode(postcode := row.values["postcode"]):
                     self.warn(row, "postcode", f"{postcode} は郵便番号データにありません。")
             without_id += [row for row in batch if not row.values.get("code")]
             self._apply_with_id([row for row in batch if row.values.get("code")])
-        for batch in batches(without_id, ROWS_A_BATCH):
+        for batch in batches(without_id, ROWS_PER_BATCH):
             self._apply_without_id(batch)
 
     def _apply_with_id(self, rows: Sequence[Row]) -> None:

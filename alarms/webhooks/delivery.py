@@ -20,7 +20,7 @@ from tenants.permissions import Actor, Permission
 
 State = Delivery.State
 TRIED_FOR = timedelta(days=3)
-_SECONDS_AN_ATTEMPT, _SECONDS_A_RUN, _LONGEST_WAIT_MINUTES, _ATTEMPTS_KEPT = 10, 40, 60, 20
+_SECONDS_PER_ATTEMPT, _SECONDS_PER_RUN, _LONGEST_WAIT_MINUTES, _ATTEMPTS_KEPT = 10, 40, 60, 20
 
 
 def deliver_soon(tenant: Tenant) -> None:
@@ -33,7 +33,7 @@ def deliver_due_webhooks(tenant: Tenant) -> None:
     """A receiver that cannot be reached is left alone until the next run, which is at most a minute away."""
     waiting, now = Delivery.objects.filter(state=State.WAITING), timezone.now()
     due = waiting.filter(next_attempt_at__lte=now, endpoint__is_enabled=True).select_related("endpoint")
-    unreachable, deadline = set[int](), time.monotonic() + _SECONDS_A_RUN
+    unreachable, deadline = set[int](), time.monotonic() + _SECONDS_PER_RUN
     while time.monotonic() < deadline:
         with transaction.atomic():
             free = due.exclude(endpoint__in=unreachable).select_for_update(skip_locked=True, of=["self"])
@@ -92,7 +92,7 @@ def _send(tenant: Tenant, delivery: Delivery) -> int:
                     headers,
                     retries=False,
                     redirect=False,
-                    timeout=urllib3.Timeout(total=_SECONDS_AN_ATTEMPT),
+                    timeout=urllib3.Timeout(total=_SECONDS_PER_ATTEMPT),
                     preload_content=False,
                 )
                 answer.close()

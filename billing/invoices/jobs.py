@@ -37,7 +37,7 @@ def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
 
 REFRESH_JOB, CLOSE_JOB = _month_job("refresh", refresh_drafts), _month_job("close", close_month)
 
-INVOICES_A_CHUNK = 25
+INVOICES_PER_CHUNK = 25
 
 
 def _printer(tenant: Tenant) -> Callable[[list[int]], bytes]:
@@ -50,11 +50,11 @@ def _print_all(actor: Actor, arguments: dict[str, Any], progress: Progress) -> d
 
     def counted(parts: Iterator[bytes]) -> Iterator[bytes]:
         for index, part in enumerate(parts):
-            progress(f"請求書を作成しています({index * INVOICES_A_CHUNK:,} / {len(ids):,} 件)")
+            progress(f"請求書を作成しています({index * INVOICES_PER_CHUNK:,} / {len(ids):,} 件)")
             yield part
 
     with parallel_map(
-        actor.tenant, _printer, batches(ids, INVOICES_A_CHUNK), is_committed=nothing_is_written()
+        actor.tenant, _printer, batches(ids, INVOICES_PER_CHUNK), is_committed=nothing_is_written()
     ) as parts:
         stored = temp_files.save(merge_pdfs(counted(parts), title="請求書"))
     record_downloads(actor, Invoice.objects.filter(id__any=ids).only("month", "customer", "customer_code"))

@@ -41,7 +41,7 @@ class TokenThrottle(BaseThrottle):
         now = timezone.now()
         with connection.cursor() as cursor:
             cursor.execute(_COUNT_CALL, [now.replace(second=0, microsecond=0), now, request.auth.pk])
-            return bool(cursor.fetchone()[0] <= settings.API_CALLS_A_MINUTE)
+            return bool(cursor.fetchone()[0] <= settings.API_CALLS_PER_MINUTE)
 
     def wait(self) -> int:
         return 60 - timezone.now().second

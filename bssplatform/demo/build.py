@@ -37,7 +37,7 @@ from tenants.services.settings import change_tenant_settings
 
 SLUG = "demo"
 _CLOSED_MONTHS = 4
-_AT_FIRST, _JOINING_A_MONTH, _ORDERING_A_MONTH = 160, 4, 4
+_AT_FIRST, _JOINING_PER_MONTH, _ORDERING_PER_MONTH = 160, 4, 4
 
 
 def build_demo(*, now: datetime, progress: Progress) -> Tenant:
@@ -110,7 +110,7 @@ class _DemoBuilder:
     def trade(self, month: date) -> None:
         """The rest of a month that has closed: orders, and the payment of its bills."""
         actor, is_last = self.actor, add_months(month, 1 - _CLOSED_MONTHS) == self.actor.tenant.first_month
-        self.desk.open_lines(self._newcomers(_ORDERING_A_MONTH), days_ahead=7)
+        self.desk.open_lines(self._newcomers(_ORDERING_PER_MONTH), days_ahead=7)
         self.desk.change_lines(next(self._flats), next(self._flats))
         advance_clock(actor=actor, to=at_jst(month.replace(day=28), time(10)))
         self._till.tidy(is_last=is_last)
@@ -119,7 +119,7 @@ class _DemoBuilder:
         if is_last:
             mobile.order_with_document(actor, mobile.card_payers()[1])
         if is_last:
-            self.desk.open_lines(self._newcomers(2 * _ORDERING_A_MONTH), days_ahead=20)
+            self.desk.open_lines(self._newcomers(2 * _ORDERING_PER_MONTH), days_ahead=20)
 
     def _newcomers(self, count: int) -> list[Customer]:
         self.load("customers", rows := self._people.newcomers(count))
@@ -129,7 +129,7 @@ class _DemoBuilder:
         """What happened in the month before, some of it reported too late, and then a correction by staff."""
         actor, used = self.actor, add_months(month, -1)
         advance_clock(actor=actor, to=actor.tenant.correction_window(month)[0])
-        self._bring_in(self._people.joining(_JOINING_A_MONTH, used, month_end(used)))
+        self._bring_in(self._people.joining(_JOINING_PER_MONTH, used, month_end(used)))
         leaving, left_long_ago, moving, adding, unlucky = (next(self._homes) for _ in range(5))
         lifecycle.end_contract(actor=actor, contract=leaving, end_date=month_end(used))
         self.load("calls", self._people.calls(used))

@@ -9,7 +9,7 @@ SIZE_LIMIT = f"1ファイル {services.MAX_BYTES >> 20}MB まで。"
 
 
 def files_field(**options: Any) -> forms.FileField:
-    hint = f"{SIZE_LIMIT}1つの契約に {services.MAX_A_CONTRACT} ファイルまで。"
+    hint = f"{SIZE_LIMIT}1つの契約に {services.MAX_PER_CONTRACT} ファイルまで。"
     return FilesField(label="添付ファイル", help_text=hint, **options)
 
 

@@ -19,7 +19,7 @@ from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_BYTES = 10 << 20
-MAX_A_CONTRACT = 5
+MAX_PER_CONTRACT = 5
 
 
 class NewFile(NamedTuple):
@@ -35,8 +35,8 @@ def new_file(upload: UploadedFile) -> NewFile:
 
 
 def require_room(count: int) -> None:
-    if count > MAX_A_CONTRACT:
-        raise Refused(f"1つの契約に添付できるのは {MAX_A_CONTRACT} ファイルまでです。", field="uploads")
+    if count > MAX_PER_CONTRACT:
+        raise Refused(f"1つの契約に添付できるのは {MAX_PER_CONTRACT} ファイルまでです。", field="uploads")
 
 
 def to_see(contract: Contract | None) -> Sequence[Permission]:

@@ -22,7 +22,7 @@ from tenants.audit.log import Change, record_all
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
-_CONTRACTS_A_BATCH = 5000
+_CONTRACTS_PER_BATCH = 5000
 
 
 class ContractChangeSet:
@@ -50,7 +50,7 @@ class ContractChangeSet:
         found = [*numbers_held_twice(self.before), *misplaced_dependants(tariff, self.before)]
         today = self._actor.tenant.today()
         erased = dict(Customer.objects.filter(erased_at__isnull=False).values_list("pk", "code"))
-        for batch in batches(self.before, _CONTRACTS_A_BATCH):
+        for batch in batches(self.before, _CONTRACTS_PER_BATCH):
             pairs = [(self.before[key], after) for key, after in load_timelines(batch).items()]
             changed = [(before, after) for before, after in pairs if before != after]
             for _, after in changed:

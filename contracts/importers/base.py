@@ -9,7 +9,7 @@ from contracts.catalog.models import Plan
 from contracts.changes.change_set import ContractChangeSet
 from contracts.models import Contract
 from contracts.validation.contract import Violation
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 T = TypeVar("T")
@@ -39,7 +39,7 @@ class ContractsImporter(Importer):
         self.row_of_contract: dict[int, int] = {}
         self.rewrite = ContractChangeSet(self.actor, f"{self.title}の一括登録")
         self.plans = self.plan_ids()
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             self.apply_batch(batch)
         self.finish()
         for breach in self.rewrite.validate_and_record():

@@ -17,7 +17,7 @@ from contracts.services.channels import ChannelResolver
 from contracts.timeline import EndReason
 from contracts.validation.contract import Violation
 from customers.models import Customer
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Row
 
 _AS_GIVEN = {"start_date", "end_date", "line_id", "site", "memo", "applied_date"}
 
@@ -58,7 +58,7 @@ class ContractImporter(ContractsImporter):
 
     def finish(self) -> None:
         """A line may stand later in the file than what runs on it."""
-        for rows in batches(self._lines, ROWS_A_BATCH):
+        for rows in batches(self._lines, ROWS_PER_BATCH):
             codes = {code for row, _ in rows for code in (row.values["contract"], row.values["line"])}
             known = {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
             for row, was_counted in rows:

@@ -19,7 +19,7 @@ from enduser_portal.i18n import day_name, month_name, t
 from enduser_portal.views.base import PortalPage
 from tenants.permissions import Permission
 
-_MONTHS_IN_CHART, _CALLS_A_PAGE = 12, 100
+_MONTHS_IN_CHART, _CALLS_PER_PAGE = 12, 100
 Status = PaymentState.Status
 
 
@@ -97,7 +97,7 @@ class CallsPage(_AboutBill):
         self.title = t(f"{self.month}のご請求の通話明細", f"Calls on the {self.month} bill")
         return {
             "bill": self.bill,
-            "calls": Paginator(selectors.calls(self.bill), _CALLS_A_PAGE).get_page(self.request.GET.get("page")),
+            "calls": Paginator(selectors.calls(self.bill), _CALLS_PER_PAGE).get_page(self.request.GET.get("page")),
         }
 
     def get(self, request: HttpRequest) -> HttpResponseBase:

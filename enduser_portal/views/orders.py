@@ -36,7 +36,7 @@ from tenants.permissions import Permission
 
 Months = list[tuple[MonthEstimate, int | None]]
 _BUTTONS = ("csrfmiddlewaretoken", "place", "edit", "agrees")
-_ORDERS_AN_HOUR = 10
+_ORDERS_PER_HOUR = 10
 _WORKS_LEAD = timedelta(days=14)
 _FIELD_OF = {"site_postcode": "postcode", "site_address": "address", "area": "address"}
 
@@ -97,7 +97,7 @@ class _OrderPage(PortalFormPage):
         post, values = self.request.POST, values | {"request_key": f"{self.customer.pk}-{values['request_key']}"}
         try:
             if "place" in post and post.get("agrees"):
-                if not allow_attempt({f"orders of {self.customer.pk}": _ORDERS_AN_HOUR}):
+                if not allow_attempt({f"orders of {self.customer.pk}": _ORDERS_PER_HOUR}):
                     raise Refused("お申込みが続いています。1時間ほどおいて、お試しください。")
                 return self.done(
                     t("お申込みを受け付けました。", "We have your order."), "my_contract", self.place(values)

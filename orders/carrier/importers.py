@@ -15,7 +15,7 @@ from orders.fibre.consent import parse_consent_number
 from orders.fulfilment.state_machine import sync_orders
 from orders.models import CarrierFile, CarrierRow
 from orders.states import CarrierEventType
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 MAX_FILE_BYTES = 20 << 20
@@ -55,7 +55,7 @@ class _CarrierImporter(Importer):
             raise Refused(f"ファイルが上限の {MAX_FILE_BYTES >> 20}MB を超えています。分割して取り込んでください。")
         file = keep_file(self.actor.tenant, self.kind, self.source.name, self.source.content)
         new: list[tuple[Row, CarrierRow]] = []
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             distinct: dict[str, tuple[Row, CarrierRow]] = {}
             for row in batch:
                 found = self.carrier_row(row.values)

@@ -19,7 +19,7 @@ from orders.isp.validation import parse_mailbox, parse_password
 from orders.models import Order
 from orders.states import Kind
 from orders.works import Works
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 _GENERATED = "空欄なら自動で作ります。"
@@ -50,7 +50,7 @@ class TransferOrderImporter(Importer):
     def apply(self, rows: Iterator[Row]) -> None:
         self._plans, self._channels = {plan.code: plan for plan in Plan.objects.all()}, ChannelResolver(self)
         self._catalogs, warnings = load_tariff().plan_catalog, dict[str, None]()
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             fresh = [row for row in batch if not self.is_repeat(row, row.values["consent_number"], "consent_number")]
             warnings |= dict.fromkeys(self._apply_batch(fresh))
         for warning in warnings:

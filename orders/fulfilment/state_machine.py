@@ -21,7 +21,7 @@ from orders.states import OPENINGS, UNDER_WAY, Kind, State
 from tenants.audit.log import record_all
 from tenants.permissions import Actor
 
-_ORDERS_A_BATCH = 500
+_ORDERS_PER_BATCH = 500
 _REMINDER_TIME = time(9)
 _FOLLOWED = {
     "survey_date": "現調日",
@@ -36,7 +36,7 @@ _FOLLOWED = {
 def sync_orders(actor: Actor, order_ids: Collection[int], new_row_ids: Collection[int] = ()) -> list[Order]:
     """Call it while `changing` the tenant. An order that cannot take effect keeps the cause, and stops no other."""
     settled = []
-    for batch in batches(sorted(order_ids), _ORDERS_A_BATCH):
+    for batch in batches(sorted(order_ids), _ORDERS_PER_BATCH):
         orders = list(Order.objects.filter(id__any=batch).select_related("contract", "customer", "plan").order_by("pk"))
         _settle_batch(actor, orders, set(new_row_ids))
         settled += orders

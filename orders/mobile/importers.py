@@ -14,7 +14,7 @@ from contracts.validation.phone_numbers import holdings
 from orders.mobile.fulfilment.state_machine import ResultType, record_results
 from orders.mobile.models import DataUse, MobileResult
 from orders.mobile.order_fields import parse_iccid, parse_mnp_number
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 THROTTLING = ("通常", "制限中")
@@ -79,7 +79,7 @@ class DataUseImporter(Importer):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             held, touched = holdings({row.values["phone"] for row in batch}), []
             contracts = {holding.contract_id for theirs in held.values() for holding in theirs}
             earlier = DataUse.objects.filter(contract__any=contracts, day__in={row.values["day"] for row in batch})

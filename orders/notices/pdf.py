@@ -26,7 +26,7 @@ PARTS = {
     "isp": "ISP・メール",
 }
 MAX_AT_ONCE = 500
-_NOTICES_A_RENDERING = 20
+_NOTICES_PER_RENDERING = 20
 _PART_OF: dict[str, str] = {
     Role.TV: "tv",
     Role.REMOTE_SUPPORT: "support",
@@ -70,8 +70,8 @@ def notices_pdf(
         raise Refused(f"一度に出力できるのは 1〜{MAX_AT_ONCE} 件です。開通日などで絞り込んでください。")
     tenant, settings, rendered = actor.tenant, FibreSettings.current(), []
     shared = {"tenant": tenant, "settings": settings, "logo": logo_url(tenant.logo), "wanted": parts, "names": PARTS}
-    for index, batch in enumerate(batches(notices, _NOTICES_A_RENDERING)):
-        progress(f"開通案内を作成しています({index * _NOTICES_A_RENDERING:,} / {len(notices):,} 件)")
+    for index, batch in enumerate(batches(notices, _NOTICES_PER_RENDERING)):
+        progress(f"開通案内を作成しています({index * _NOTICES_PER_RENDERING:,} / {len(notices):,} 件)")
         contents = [_completed(content_of(notice), settings) for notice in batch]
         rendered.append(render_pdf("orders/notice.html", shared | {"contents": contents}))
     if is_for_post:

@@ -7,7 +7,7 @@ import sys
 
 from bench.driving import Bench
 
-TRANSFERS, ROWS_A_FILE, MONTHS_OF_HISTORY = 1000, 250_000, 24
+TRANSFERS, ROWS_PER_FILE, MONTHS_OF_HISTORY = 1000, 250_000, 24
 PLAN_YEN, ITEM_YEN = 5200, {"tv": 750, "security": 400}
 INVOICE_YEN = (PLAN_YEN + sum(ITEM_YEN.values())) * 110 // 100
 
@@ -31,7 +31,7 @@ def move_in(bench: Bench, count: int, *, reports: bool = True, first_month: str 
     }
     for kind, (header, rows) in files.items():
         for first in rows:
-            run = bench.load(kind, header, itertools.chain([first], itertools.islice(rows, ROWS_A_FILE - 1)))
+            run = bench.load(kind, header, itertools.chain([first], itertools.islice(rows, ROWS_PER_FILE - 1)))
             if reports:
                 bench.report(f"import {kind}", run)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from bench.driving import BSS, SLUG
 from billing.invoices.drafts.refresh import refresh_drafts
-from billing.invoices.jobs import INVOICES_A_CHUNK
+from billing.invoices.jobs import INVOICES_PER_CHUNK
 from billing.invoices.models import BillingMonth, Invoice
 from billing.invoices.output.pdf import render_invoices
 from billing.invoices.services.close import close_month
@@ -46,6 +46,6 @@ def pdfs() -> float:
     tenant, (first, *others) = Tenant.objects.get(), Invoice.objects.filter(closed=True)[: _PDFS + 1]
     render_invoices(tenant, first)
     began = time.perf_counter()
-    for chunk in batches(others, INVOICES_A_CHUNK):
+    for chunk in batches(others, INVOICES_PER_CHUNK):
         render_invoices(tenant, *chunk)
     return len(others) / (time.perf_counter() - began)

@@ -15,7 +15,7 @@ from tenants.isolation.context import directory_scope, scope_setting
 from tenants.models import Attempt
 
 _LIMIT_LOCKS = 3
-_GUESSES_A_NAME, _GUESSES_A_VISITOR, _GUESSES_COUNT_FOR = 10, 100, timedelta(minutes=15)
+_GUESSES_PER_NAME, _GUESSES_PER_VISITOR, _GUESSES_COUNT_FOR = 10, 100, timedelta(minutes=15)
 
 
 def client_address(request: HttpRequest) -> str:
@@ -47,7 +47,7 @@ def allow_attempt(limits: dict[str, int]) -> bool:
 @contextmanager
 def throttle_login(name: str, request: HttpRequest) -> Iterator[None]:
     """Around the check of a password or code. It counts first, so parallel guesses gain nothing; success is free."""
-    limits = {f"guess of {name}": _GUESSES_A_NAME, f"guess from {client_address(request)}": _GUESSES_A_VISITOR}
+    limits = {f"guess of {name}": _GUESSES_PER_NAME, f"guess from {client_address(request)}": _GUESSES_PER_VISITOR}
     if not (counted := _count(limits, _GUESSES_COUNT_FOR)):
         raise Refused("失敗が続いたため、受付を止めています。15分ほど待ってから、もう一度お試しください。")
     yield

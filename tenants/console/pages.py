@@ -26,8 +26,8 @@ from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 ANY_PERMISSION = tuple(Permission)
-_ROWS_A_PAGE = 50
-_ROWS_A_PANEL = 12
+_ROWS_PER_PAGE = 50
+_ROWS_PER_PANEL = 12
 _PAGES_COUNTED = 100
 
 
@@ -108,7 +108,7 @@ class ListPage(Page):
         rows = filter_set.qs if filter_set.is_valid() else listing.rows().none()
         table = listing.table(rows, chosen=request.GET.getlist("cols"), orderable=not self.is_panel)
         RequestConfig(request, paginate=False).configure(table)
-        page, size = request.GET.get("page", ""), _ROWS_A_PANEL if self.is_panel else _ROWS_A_PAGE
+        page, size = request.GET.get("page", ""), _ROWS_PER_PANEL if self.is_panel else _ROWS_PER_PAGE
         ahead = None if "count" in request.GET else size * _PAGES_COUNTED
         table.paginator = LongListPaginator(table.rows, size, rows=rows, page=page, ahead=ahead)
         table.page = table.paginator.get_page(page)

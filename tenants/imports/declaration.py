@@ -9,7 +9,7 @@ from common.tabular.writer import csv_chunks
 from tenants.imports.report import Report
 from tenants.permissions import Actor, Permission
 
-ROWS_A_BATCH = 5000
+ROWS_PER_BATCH = 5000
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from common.tabular.reader import Table, header_key
 from tenants.imports.declaration import Field, Row
 from tenants.imports.report import Report
 
-_ROWS_A_REPORT = 10_000
+_ROWS_PER_REPORT = 10_000
 # What spreadsheets leave in a cell whose formula failed or whose column was too narrow.
 _BROKEN_CELLS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "####")
 
@@ -36,7 +36,7 @@ def parse_rows(
     width = max(position for position, header in enumerate(table.header) if header) + 1
     count = 0
     for count, (number, cells) in enumerate(table.rows, start=1):
-        if count % _ROWS_A_REPORT == 0:
+        if count % _ROWS_PER_REPORT == 0:
             progress(f"{count:,} 行を読み込みました")
         if len(cells) < width:
             report.warn(number, "", "見出しより列が少ないため、足りない列は空欄として扱います。")

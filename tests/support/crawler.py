@@ -8,7 +8,7 @@ from urllib.parse import parse_qs, urljoin, urlsplit
 from django.urls import URLResolver, get_resolver, resolve
 
 _LINK = re.compile(r'(?:href|action|hx-get)="([^"#]+)"')
-_PAGES_A_SHAPE = 3
+_PAGES_PER_SHAPE = 3
 OPEN_TO_ALL = {"sign_in", "sign_in_code", "sign_out"}
 
 
@@ -39,7 +39,7 @@ def crawl(client, root, seeds):
             continue
         name = resolve(parts.path).url_name
         shapes[shape := (name, *sorted(parse_qs(parts.query)))] += 1
-        if shapes[shape] > _PAGES_A_SHAPE and not is_wanted:
+        if shapes[shape] > _PAGES_PER_SHAPE and not is_wanted:
             continue
         seen.add(url)
         found[name].append(url)

@@ -33,7 +33,7 @@ def test_a_lists_queries_do_not_grow_with_its_rows(demo, kind, monkeypatch):
         every_column = {"cols": list(listing.choosable())}
 
     def page(rows):
-        monkeypatch.setattr(pages, "_ROWS_A_PAGE", rows)
+        monkeypatch.setattr(pages, "_ROWS_PER_PAGE", rows)
         return queries(lambda: demo.client.get(url_of(demo, kind), every_column))
 
     assert page(50) == page(1)
@@ -135,7 +135,7 @@ def test_the_first_run_list_is_ticked_off_and_goes_with_the_first_closing(acme):
 
 
 def test_a_long_list_is_counted_only_some_pages_ahead_unless_asked(acme, monkeypatch):
-    monkeypatch.setattr(pages, "_ROWS_A_PAGE", 1)
+    monkeypatch.setattr(pages, "_ROWS_PER_PAGE", 1)
     monkeypatch.setattr(pages, "_PAGES_COUNTED", 2)
     acme.contracts(*(f"K{n},C1,home,2025-10-01" for n in range(5)))
     staff = acme.staff()

@@ -102,7 +102,7 @@ def test_work_on_uncommitted_data_stays_on_its_connection(acme, board, on_offer)
 def test_workers_draft_a_months_invoices(acme, board, on_offer, monkeypatch):
     acme.add_customers("C3")
     acme.contracts(*(f"K{number},C{number},home,2025-10-01" for number in (1, 2, 3)))
-    monkeypatch.setattr(refresh, "CUSTOMERS_A_BATCH", 1)
+    monkeypatch.setattr(refresh, "CUSTOMERS_PER_BATCH", 1)
     answered = []
     on_offer(lambda slug, key: answered.append(helped(slug, key) or board.exists(f"{key}:result")))
     acme.bill("2026-01")

@@ -6,7 +6,7 @@ from datetime import date
 
 from billing.engine.charge import Origin
 from billing.invoices.drafts.compute_charges import ChargeComputation
-from billing.invoices.drafts.refresh import CUSTOMERS_A_BATCH
+from billing.invoices.drafts.refresh import CUSTOMERS_PER_BATCH
 from common.bulk import batches
 from common.dates import add_months
 from common.errors import Refused
@@ -22,7 +22,7 @@ def corrections_pending(tenant: Tenant, contract_id: int | None) -> Corrections:
     if not tenant.has_closed_a_month:
         return {}
     tariff, found = load_tariff(), defaultdict[tuple[date, int, int], int](int)
-    for batch in batches(_marked_customers(tenant, contract_id), CUSTOMERS_A_BATCH):
+    for batch in batches(_marked_customers(tenant, contract_id), CUSTOMERS_PER_BATCH):
         computation = ChargeComputation(tenant, tariff, tenant.open_month, batch)
         for customer in batch:
             with suppress(Refused):  # Billing will park this customer, and say why.

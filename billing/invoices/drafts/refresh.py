@@ -28,7 +28,7 @@ from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-CUSTOMERS_A_BATCH = 2000
+CUSTOMERS_PER_BATCH = 2000
 _DELETE_DRAFTS = """
     WITH gone AS (
         DELETE FROM invoices_invoice WHERE month = %s AND customer_id = ANY(%s) RETURNING id, billable, net, tax
@@ -85,11 +85,11 @@ def redraft(
     is_committed: bool = False,
 ) -> None:
     """Call it while `changing` the tenant."""
-    month, chunks = billing_month.month, batches(customer_ids, CUSTOMERS_A_BATCH)
+    month, chunks = billing_month.month, batches(customer_ids, CUSTOMERS_PER_BATCH)
     is_new_to_the_planner = len(customer_ids) >= billing_month.invoice_count + ROWS_FOR_STATISTICS
     with parallel_map(tenant, partial(DraftBatchBuilder, month=month), chunks, is_committed=is_committed) as results:
         for index, drafted in enumerate(results):
-            progress(f"請求を計算しています({index * CUSTOMERS_A_BATCH:,} / {len(customer_ids):,} 件)")
+            progress(f"請求を計算しています({index * CUSTOMERS_PER_BATCH:,} / {len(customer_ids):,} 件)")
             _store(billing_month, drafted)
             if is_new_to_the_planner:
                 refresh_statistics(Invoice)

@@ -22,7 +22,7 @@ from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_RECORDS = 999_999
-_INVOICES_A_BATCH = 2000
+_INVOICES_PER_BATCH = 2000
 _PAYMENT_CODES: dict[str, int] = {
     PaymentMethod.CARD: 0,
     PaymentMethod.BANK_TRANSFER: 1,
@@ -77,7 +77,7 @@ def _invoices(month: date) -> Iterator[tuple[Invoice, list[InvoiceLine]]]:
     method = Case(When(month=month, then="payment_method"), default="payment__method")
     listed = invoices.exclude(payment__status=_Status.EXCLUDED).annotate(status=F("payment__status"), method=method)
     ordered = listed.order_by("customer_code", "month")
-    for batch in batches(ordered.iterator(chunk_size=_INVOICES_A_BATCH), _INVOICES_A_BATCH):
+    for batch in batches(ordered.iterator(chunk_size=_INVOICES_PER_BATCH), _INVOICES_PER_BATCH):
         lines = defaultdict(list)
         for line in InvoiceLine.objects.filter(invoice__any=[one.pk for one in batch], removed=False).order_by("pk"):
             lines[line.invoice_id].append(line)

@@ -10,7 +10,7 @@ from billing.engine.month import UsageTotals, charges_together
 from billing.engine.rules.calls import CallTotal
 from billing.engine.tax import Taxable, apply_tax
 from billing.engine.usage_month import UsageMonth
-from billing.invoices.drafts.refresh import CUSTOMERS_A_BATCH
+from billing.invoices.drafts.refresh import CUSTOMERS_PER_BATCH
 from billing.usage.models import Call
 from billing.usage.selectors import usage_totals
 from billing.usage.services.rating import RATING_COLUMNS, Rater
@@ -47,8 +47,8 @@ def simulate(
     old = load_tariff()
     new = Tariff((old.catalogs | {catalog.code: catalog}).values(), old.national)
     ids = list(Customer.objects.order_by("pk").values_list("pk", flat=True))
-    for index, batch in enumerate(batches(ids, CUSTOMERS_A_BATCH)):
-        progress(f"試算しています({index * CUSTOMERS_A_BATCH:,} / {len(ids):,} 件)")
+    for index, batch in enumerate(batches(ids, CUSTOMERS_PER_BATCH)):
+        progress(f"試算しています({index * CUSTOMERS_PER_BATCH:,} / {len(ids):,} 件)")
         timelines, paying = load_timelines(contracts_of(batch)), defaultdict(list)
         for timeline in timelines.values():
             paying[timeline.payer_of(month)].append(timeline)

@@ -7,7 +7,7 @@ from common.errors import Refused
 from common.japanese.identifiers import parse_code
 from customers.models import Customer
 from tenants.audit.log import record_all
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 
@@ -20,7 +20,7 @@ class BankAccountImporter(Importer):
     fields = [Field("顧客ID", "customer", parse_code, required=True), *FIELDS]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             named = Customer.objects.filter(code__in=[row.values["customer"] for row in batch]).select_related(
                 "bank_account"
             )

@@ -19,7 +19,7 @@ from tenants.jobs.parallel import nothing_is_written, parallel_map
 from tenants.models import Tenant
 from tenants.permissions import Permission
 
-_ROWS_A_BATCH = 10_000
+_ROWS_PER_BATCH = 10_000
 _HASH_SLOTS = 1 << 24
 _MAX_SECONDS = 31 * 24 * 60 * 60
 _remembered = lru_cache(20_000)
@@ -80,7 +80,7 @@ class CallImporter(Importer):
         """After an error, the rest is only checked."""
         # Tells that most rows repeat no earlier one, which spares the database a search for each.
         hashes_seen, has_stored = bytearray(_HASH_SLOTS), cache(_has_calls)
-        for batch in batches(rows, _ROWS_A_BATCH):
+        for batch in batches(rows, _ROWS_PER_BATCH):
             self._columns, chunk = set(batch[0].values), []
             for row in batch:
                 value = row.values.get

@@ -18,7 +18,7 @@ from contracts.changes.marks import mark_contracts
 from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code
 from contracts.models import ContractItem
 from tenants.audit.log import Change, record_all
-from tenants.imports.declaration import ROWS_A_BATCH, Field, Importer, Row
+from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
 _METER = Field("課金ID", "meter", parse_catalog_code, required=True, note="半角英数字60文字まで")
@@ -46,7 +46,7 @@ class MeterImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._items = load_tariff().items
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             self._apply_batch([row for row in batch if not self.is_repeat(row, row.values["meter"], "meter")])
 
     def _apply_batch(self, rows: Sequence[Row]) -> None:
@@ -128,7 +128,7 @@ class ReadingImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._from_months: dict[int, date] = {}
-        for batch in batches(rows, ROWS_A_BATCH):
+        for batch in batches(rows, ROWS_PER_BATCH):
             self._apply_batch(batch)
         mark_contracts(self._from_months)
 

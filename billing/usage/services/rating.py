@@ -26,7 +26,7 @@ RATING_COLUMNS = ("caller", "called", "started_at", "seconds", "given_kind", "di
 RATED_COLUMNS = ("contract_id", "kind", "price", "basis")
 NO_CONTRACT = "通話日にこの発信番号を持つ契約がありません"
 _JST_OFFSET = JST.utcoffset(None)
-_CALLS_A_BATCH = 20_000
+_CALLS_PER_BATCH = 20_000
 _Stretch = tuple[date, date, int, MonthOfCalls]
 """The first and last day, within one month, on which a number belongs to a contract; that contract; and its prices."""
 
@@ -70,7 +70,7 @@ class Rater:
 def rerate_calls(tenant: Tenant, calls: QuerySet[Call]) -> None:
     rater, from_months = Rater(tenant), dict[int, date]()
     columns = ("pk", "usage_month", *RATING_COLUMNS, *RATED_COLUMNS)
-    for batch in batches(calls.values_list(*columns).iterator(chunk_size=_CALLS_A_BATCH), _CALLS_A_BATCH):
+    for batch in batches(calls.values_list(*columns).iterator(chunk_size=_CALLS_PER_BATCH), _CALLS_PER_BATCH):
         rater.load({row[2] for row in batch})
         changed = []
         for row in batch:

@@ -29,7 +29,7 @@ from orders.models import Order
 from orders.states import OPEN, OPENINGS, Kind, State
 from tenants.models import Tenant
 
-_CONTRACTS_A_BATCH = 5000
+_CONTRACTS_PER_BATCH = 5000
 
 
 class Scope(NamedTuple):
@@ -86,7 +86,7 @@ class FindingScan:
             *linked,
             *(running.filter(id__any=scope.contract_ids) if scope else running).values_list("pk", flat=True),
         }
-        for batch in batches(sorted(keys), _CONTRACTS_A_BATCH):
+        for batch in batches(sorted(keys), _CONTRACTS_PER_BATCH):
             use, calls = usage_totals(self._tariff, batch, self._day, self._day), self._calls(batch)
             for key, contract in load_timelines(batch).items():
                 rows = linked.get(key, [])

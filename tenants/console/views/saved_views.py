@@ -11,7 +11,7 @@ from tenants.console.routing import console_url
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
 
-_MOST_A_LIST, _LONGEST_QUERY = 30, 3500
+_MAX_PER_LIST, _LONGEST_QUERY = 30, 3500
 
 
 class SaveViewPage(Page):
@@ -33,8 +33,8 @@ class SaveViewPage(Page):
             theirs.filter(name=name).delete()
             messages.success(request, f"ビュー「{name}」を削除しました。")
             return redirect(console_url(kind))
-        if theirs.exclude(name=name).count() >= _MOST_A_LIST:
-            raise Refused(f"保存できるビューは、1つの一覧に {_MOST_A_LIST} 件までです。")
+        if theirs.exclude(name=name).count() >= _MAX_PER_LIST:
+            raise Refused(f"保存できるビューは、1つの一覧に {_MAX_PER_LIST} 件までです。")
         if len(text) > _LONGEST_QUERY:
             raise Refused("条件が長すぎるため、保存できません。")
         self.account.saved_views.update_or_create(kind=kind, name=name, defaults={"query": text})

@@ -229,7 +229,7 @@ def test_closing_makes_no_query_for_each_customer(new_reseller):
 def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
     acme.add_customers("C3")
     acme.contracts(*(f"K{number},C{number},home,2025-10-01" for number in (1, 2, 3)))
-    monkeypatch.setattr(refresh, "CUSTOMERS_A_BATCH", 1)
+    monkeypatch.setattr(refresh, "CUSTOMERS_PER_BATCH", 1)
     store = refresh._store
 
     def later_ones_twice(month, drafted):

@@ -158,7 +158,7 @@ def test_only_a_closed_month_is_collected(debited):
 
 
 def test_a_fault_in_a_later_batch_of_results_undoes_the_earlier_ones(debited, monkeypatch):
-    monkeypatch.setattr(bank_debit, "CUSTOMERS_A_BOOK", 1)
+    monkeypatch.setattr(bank_debit, "CUSTOMERS_PER_BOOK", 1)
     result = debit_result(request(debited, "2026-01"), "00")
     stranger = result.replace(f"{debited.customer('C2').payer_id:0>20}".encode(), b"9".zfill(20))
     assert [error.column for error in debited.check("direct_debit_result", stranger).errors] == ["顧客番号"]

@@ -110,7 +110,7 @@ def test_call_details_download_for_one_number_without_the_wholesale_price(acme):
 
 
 def test_repeats_are_counted_across_batches_and_files(acme, monkeypatch):
-    monkeypatch.setattr("billing.usage.importers.calls._ROWS_A_BATCH", 2)
+    monkeypatch.setattr("billing.usage.importers.calls._ROWS_PER_BATCH", 2)
     acme.contracts("K1,C1,home,2025-01-01,,0355550001")
     same, other = (f"0355550001,09055550001,2025-12-05 10:00:0{second},60" for second in (0, 1))
     assert acme.calls(same, other, other, same, same).created == 5

@@ -147,7 +147,7 @@ def test_every_error_has_the_one_format(api):
 
 
 def test_each_token_has_its_own_rate_limit(acme, api, settings):
-    settings.API_CALLS_A_MINUTE = 2
+    settings.API_CALLS_PER_MINUTE = 2
     ApiToken.objects.update(
         used_at=timezone.now() + timedelta(minutes=1)
     )  # So that no new minute starts the count again.
