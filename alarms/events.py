@@ -80,5 +80,6 @@ def set_recipients(
             before = snapshot(setting, _AUDITED)
             setting.enabled, setting.to, setting.cc = enabled, list(to), list(cc)
             setting.save()
-            if (after := snapshot(setting, _AUDITED)) != before:
+            after = snapshot(setting, _AUDITED)
+            if after != before:
                 record(actor, "イベントアラームの設定", event.name, before=before, after=after)

@@ -20,7 +20,8 @@ def _parse_addresses(text: str) -> list[str]:
 
 
 def _addresses_field(label: str) -> ParsedField:
-    hint, widget = f"1行に1件、{MAX_RECIPIENTS} 件まで。", forms.Textarea({"rows": MAX_RECIPIENTS})
+    hint = f"1行に1件、{MAX_RECIPIENTS} 件まで。"
+    widget = forms.Textarea({"rows": MAX_RECIPIENTS})
     return ParsedField(_parse_addresses, label=label, empty=(), required=False, widget=widget, help_text=hint)
 
 

@@ -21,7 +21,8 @@ def tick() -> None:
 
 @shared_task
 def deliver(slug: str) -> None:
-    if tenant := find_tenant(slug):
+    tenant = find_tenant(slug)
+    if tenant:
         with tenant_scope(tenant.pk):
             with try_advisory_lock(tenant, "mail") as is_mine:
                 if is_mine:
@@ -32,7 +33,8 @@ def deliver(slug: str) -> None:
 
 @shared_task
 def call(slug: str) -> None:
-    if tenant := find_tenant(slug):
+    tenant = find_tenant(slug)
+    if tenant:
         with tenant_scope(tenant.pk), try_advisory_lock(tenant, "webhooks") as is_mine:
             if is_mine:
                 deliver_due_webhooks(tenant)

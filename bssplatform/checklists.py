@@ -66,7 +66,8 @@ def today(actor: Actor) -> list[Check]:
 
 def month_end(actor: Actor) -> list[Check]:
     tenant = actor.tenant
-    month, drafts = f"{tenant.open_month:%Y-%m}", BillingMonth.objects.filter(month=tenant.open_month).first()
+    month = f"{tenant.open_month:%Y-%m}"
+    drafts = BillingMonth.objects.filter(month=tenant.open_month).first()
     steps = [
         ("settings", "発行者名・登録番号・住所の登録", not tenant.missing_issuer_details()),
         ("months", "下書きの更新", bool(drafts and not needs_refresh(drafts))),
@@ -84,7 +85,8 @@ def month_end(actor: Actor) -> list[Check]:
 
 def first_run(actor: Actor) -> list[Check]:
     """Until the first closing."""
-    if (tenant := actor.tenant).has_closed_a_month:
+    tenant = actor.tenant
+    if tenant.has_closed_a_month:
         return []
     steps = [
         ("settings", "請求書に載せる発行者名・登録番号・住所を登録する", not tenant.missing_issuer_details()),

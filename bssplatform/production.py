@@ -24,7 +24,8 @@ def require_safe(settings: Mapping[str, Any], environment: Mapping[str, str]) ->
             for name in ("SECRET_KEY", "BSS_DATA_KEY")
         },
     }
-    if found := [fault for fault, applies in faults.items() if applies]:
+    found = [fault for fault, applies in faults.items() if applies]
+    if found:
         raise ImproperlyConfigured(
             "These settings are not safe for production:\n" + "\n".join(f"  {fault}." for fault in found)
         )

@@ -21,7 +21,8 @@ PRODUCTION = env.bool("BSS_PRODUCTION", False)
 DEBUG = env.bool("BSS_DEBUG", False)
 ALLOWED_HOSTS = env.list("BSS_ALLOWED_HOSTS", default=["127.0.0.1", "localhost", "[::1]"])
 BASE_URL = env.str("BSS_BASE_URL", "").rstrip("/")
-if BEHIND_PROXY := env.bool("BSS_BEHIND_HTTPS_PROXY", False):
+BEHIND_PROXY = env.bool("BSS_BEHIND_HTTPS_PROXY", False)
+if BEHIND_PROXY:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
     SECURE_REDIRECT_EXEMPT = ["^healthz$", "^metrics$"]
@@ -116,11 +117,14 @@ CELERY_BEAT_SCHEDULE = {
     for name in ("tenants.tasks.tick", "alarms.tasks.tick")
 }
 
-_mail = env.email_url_config(url) if (url := env.str("EMAIL_URL", "")) else {}
+url = env.str("EMAIL_URL", "")
+_mail = env.email_url_config(url) if url else {}
 EMAIL_HOST = _mail.get("EMAIL_HOST") or ""
-EMAIL_USE_TLS, EMAIL_USE_SSL = _mail.get("EMAIL_USE_TLS", False), _mail.get("EMAIL_USE_SSL", False)
+EMAIL_USE_TLS = _mail.get("EMAIL_USE_TLS", False)
+EMAIL_USE_SSL = _mail.get("EMAIL_USE_SSL", False)
 EMAIL_PORT = _mail.get("EMAIL_PORT") or (465 if EMAIL_USE_SSL else 587 if EMAIL_USE_TLS else 25)
-EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.get("EMAIL_HOST_USER") or "", _mail.get("EMAIL_HOST_PASSWORD") or ""
+EMAIL_HOST_USER = _mail.get("EMAIL_HOST_USER") or ""
+EMAIL_HOST_PASSWORD = _mail.get("EMAIL_HOST_PASSWORD") or ""
 EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = env.str("BSS_MAIL_FROM", "")
 

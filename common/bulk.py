@@ -113,7 +113,8 @@ def insert_objects(objects: Sequence[models.Model]) -> None:
         model._default_manager.bulk_create(objects)
         return
     for instance, key in zip(objects, reserve_ids(model, len(objects)), strict=True):
-        instance.pk, instance._state.adding = key, False
+        instance.pk = key
+        instance._state.adding = False
     names = [field.attname for field in _stored_fields(model)]
     insert_rows(model, names, ([getattr(instance, name) for name in names] for instance in objects))
     if len(objects) >= ROWS_FOR_STATISTICS:

@@ -18,12 +18,14 @@ from common.japanese.text import parse_text, trim
 class ParsedField(forms.CharField):
     def __init__(self, parse: Callable[[str], Any], *, empty: Any = "", **options: Any) -> None:
         super().__init__(**options)
-        self.parse, self.empty = parse, empty
+        self.parse = parse
+        self.empty = empty
 
     def clean(self, value: Any) -> Any:
         if self.disabled:
             return value
-        if not (text := super().clean(trim(str(value or "")))):
+        text = super().clean(trim(str(value or "")))
+        if not text:
             return self.empty
         try:
             return self.parse(text)

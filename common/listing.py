@@ -49,7 +49,8 @@ class Column:
         if self.sort or not (isinstance(self.value, str) and isinstance(rows, QuerySet)):
             return self.sort
         try:
-            rows.values(path := self.value.replace(".", "__"))
+            path = self.value.replace(".", "__")
+            rows.values(path)
         except FieldError:
             return ""
         return path
@@ -162,15 +163,18 @@ class Listing:
 
     def among(self, field: str, ids: QuerySet[Any, Any], *, if_many: Q | None = None) -> Q:
         """The IDs are read first, so that the planner knows how few they are and an index finds their rows."""
-        if (key := ids.query.sql_with_params()) not in self.looked_up:
+        key = ids.query.sql_with_params()
+        if key not in self.looked_up:
             self.looked_up[key] = read_ids(ids, fewer_than=_FEW_MATCHES)
-        if found := self.looked_up[key]:
+        found = self.looked_up[key]
+        if found:
             return Q(**{f"{field}__any": found})
         return if_many or Q(**{f"{field}__in": ids})
 
     def named(self, field: str, model: type[Model], word: str) -> Q:
         """Rows whose `field` is the ID of something that the word finds. For a common word, a join is quicker."""
-        found = model._default_manager.filter(search_text__holds=(key := search_key(word)))
+        key = search_key(word)
+        found = model._default_manager.filter(search_text__holds=key)
         joined = Q(**{f"{field}__search_text__often_holds".removeprefix("id__"): key})
         return self.among(field, found.values_list("pk", flat=True), if_many=None if field.endswith("_id") else joined)
 
@@ -215,7 +219,8 @@ class Listing:
         return _Table(rows, extra_columns=columns, template_name="kit/table.html", **options)
 
     def _sorted(self, rows: QuerySet[Any], sort: str) -> QuerySet[Any]:
-        column, sign = self.choosable().get(sort.removeprefix("-")), "-" * sort.startswith("-")
+        column = self.choosable().get(sort.removeprefix("-"))
+        sign = "-" * sort.startswith("-")
         return rows.order_by(sign + order, f"{sign}pk") if column and (order := column.order_in(rows)) else rows
 
     def csv(self, params: Mapping[str, Any], *, encoding: str) -> Iterator[bytes]:

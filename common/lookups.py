@@ -47,7 +47,8 @@ class Contains(Lookup):
     template = "sign(strpos({}, {})) = 1"
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
-        (column, params), (word, more) = self.process_lhs(compiler, connection), self.process_rhs(compiler, connection)
+        (column, params) = self.process_lhs(compiler, connection)
+        (word, more) = self.process_rhs(compiler, connection)
         return self.template.format(column, word), (*params, *more)
 
 

@@ -40,7 +40,8 @@ def require_renderer() -> None:
 def merge_pdfs(parts: Iterable[bytes], *, title: str) -> bytes:
     from pypdf import PdfWriter
 
-    merged, pdf = PdfWriter(), io.BytesIO()
+    merged = PdfWriter()
+    pdf = io.BytesIO()
     for part in parts:
         merged.append(io.BytesIO(part))
     merged.add_metadata({"/Title": title})

@@ -10,4 +10,5 @@ def hash_token(token: str) -> str:
 
 def new_token() -> tuple[str, str]:
     """With its hash."""
-    return (token := secrets.token_hex(24)), hash_token(token)
+    token = secrets.token_hex(24)
+    return token, hash_token(token)

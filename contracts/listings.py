@@ -108,7 +108,8 @@ class ContractListing(TenantListing):
         return visible.annotate(state=state_on(self.actor.tenant.today())).order_by("code")
 
     def prepare(self, batch: Sequence[Any]) -> None:
-        tariff, today = load_tariff(), self.actor.tenant.today()
+        tariff = load_tariff()
+        today = self.actor.tenant.today()
         timelines = load_timelines([row.pk for row in batch])
         owners = Customer.objects.in_bulk({timeline.owner_on(today) for timeline in timelines.values()})
         for row in batch:

@@ -45,6 +45,7 @@ def free_windows(tariff: Tariff, contract: Timeline, day: date) -> Iterator[tupl
     ):
         yield "最低利用期間", last + DAY, date.max
     for item in contract.items:
-        spec, period = tariff.items[item.code], contract.period_of(item)
+        spec = tariff.items[item.code]
+        period = contract.period_of(item)
         if spec.term and period and period[0] <= day <= (item.end or day):
             yield spec.name, *free_window(spec.term, period[0], day)

@@ -158,14 +158,16 @@ class Timeline:
             if day <= (self.end or day):
                 yield add_months(day, _PLAN_CHANGE_REACH), (day, plan)
         for item in self.items:
-            if period := self.period_of(item):
+            period = self.period_of(item)
+            if period:
                 yield period[0], (item.id, item.code, item.first_terms)
                 if item.code in term_waivers:
                     yield self.start, "no minimum term"
                 yield period[1] or date.max, (item.id, "end")
                 yield from ((day, (item.id, terms)) for day, terms in item.changes)
         for held in self.numbers:
-            if period := self.period_of(held):
+            period = self.period_of(held)
+            if period:
                 yield period[0], ("from", held.number)
                 yield period[1] or date.max, ("to", held.number)
 

@@ -12,7 +12,8 @@ from customers.services import customers
 
 def customer_field(label: str, **options: Any) -> ParsedField:
     def find(text: str) -> Customer:
-        if customer := Customer.objects.filter(code=identifiers.parse_code(text)).first():
+        customer = Customer.objects.filter(code=identifiers.parse_code(text)).first()
+        if customer:
             return customer
         raise Refused("この顧客IDの顧客はいません。")
 

@@ -44,7 +44,8 @@ class CustomerImporter(Importer):
         without_id: list[Row] = []
         for batch in batches(rows, ROWS_PER_BATCH):
             for row in batch:
-                if not identifiers.address_of_postcode(postcode := row.values["postcode"]):
+                postcode = row.values["postcode"]
+                if not identifiers.address_of_postcode(postcode):
                     self.warn(row, "postcode", f"{postcode} は郵便番号データにありません。")
             without_id += [row for row in batch if not row.values.get("code")]
             self._apply_with_id([row for row in batch if row.values.get("code")])
@@ -54,9 +55,11 @@ class CustomerImporter(Importer):
     def _apply_with_id(self, rows: Sequence[Row]) -> None:
         rows = [row for row in rows if not self.is_repeat(row, row.values["code"], "code")]
         stored = {found.code: found for found in Customer.objects.filter(code__in=[row.values["code"] for row in rows])}
-        new, changed = [], []
+        new = []
+        changed = []
         for row in rows:
-            if (customer := stored.get(row.values["code"])) is None:
+            customer = stored.get(row.values["code"])
+            if customer is None:
                 new.append(self._checked(row, Customer(**row.values)))
                 continue
             if customer.erased_at:
@@ -76,10 +79,12 @@ class CustomerImporter(Importer):
     def _update(self, row: Row, customer: Customer) -> None:
         for name in row.values.keys() & customers.DETAILS:
             setattr(customer, name, row.values[name])
-        if (method := row.values["payment_method"]) != customer.payment_method_in(self.actor.tenant.open_month):
+        method = row.values["payment_method"]
+        if method != customer.payment_method_in(self.actor.tenant.open_month):
             customers.set_payment_method(customer, method)
             self._check_method(row)
-            if not self.actor.can(needed := Permission.PAYMENT_METHOD_CHANGE):
+            needed = Permission.PAYMENT_METHOD_CHANGE
+            if not self.actor.can(needed):
                 self.reject(row, "payment_method", f"支払方法の変更には「{needed.label}」の権限が必要です。")
 
     def _apply_without_id(self, rows: Sequence[Row]) -> None:
@@ -96,7 +101,8 @@ class CustomerImporter(Importer):
         self.report.unchanged += len(known)
 
     def _check_method(self, row: Row) -> None:
-        if cause := customers.payment_method_error(self.actor.tenant, row.values["payment_method"]):
+        cause = customers.payment_method_error(self.actor.tenant, row.values["payment_method"])
+        if cause:
             self.reject(row, "payment_method", cause)
 
     def _checked(self, row: Row, customer: Customer) -> Customer:

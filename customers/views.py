@@ -76,7 +76,8 @@ class ChangeCustomerPage(_AboutCustomer, FormPage):
         return values | {"phone": identifiers.phone_text(self.customer.phone)}
 
     def adapt(self, form: Form) -> None:
-        form.fields["code"].disabled, form.fields["code"].help_text = True, ""
+        form.fields["code"].disabled = True
+        form.fields["code"].help_text = ""
         del form.fields["payment_method"]
 
     def save(self, values: dict[str, Any]) -> None:

@@ -2,18 +2,21 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-_WIDTH, _HEIGHT = 320, 90
+_WIDTH = 320
+_HEIGHT = 90
 
 
 def bar_chart(points: Sequence[tuple[str, int | Decimal]], title: str, peak_text: str) -> dict[str, Any] | None:
     """For `portal/chart.html`. The figures themselves stand beside it, for those who cannot see it."""
     if not points:
         return None
-    peak, step = max(max(value for _, value in points), 1), _WIDTH // max(len(points), 6)
+    peak = max(max(value for _, value in points), 1)
+    step = _WIDTH // max(len(points), 6)
     every = -(-len(points) // 7)
     bars = []
     for index, (label, value) in enumerate(points):
-        height, left = max(int(value * _HEIGHT / peak), 1), index * step
+        height = max(int(value * _HEIGHT / peak), 1)
+        left = index * step
         shown = label if (len(points) - 1 - index) % every == 0 else ""
         bars.append(
             {

@@ -30,13 +30,14 @@ _IN_ENGLISH = {
 
 
 def explain_line(line: InvoiceLine) -> str:
-    month, facts, rule = month_name(line.usage_month), line.facts, line.facts["rule"]
+    month = month_name(line.usage_month)
+    facts = line.facts
+    rule = line.facts["rule"]
     if rule == "monthly" and line.first_day and line.last_day:
-        days, whole = (line.last_day - line.first_day).days + 1, month_end(line.first_day).day
-        price, period = (
-            yen_text(line.unit_price or 0) + f" × {line.quantity}" * (line.quantity > 1),
-            days_name(line.first_day, line.last_day),
-        )
+        days = (line.last_day - line.first_day).days + 1
+        whole = month_end(line.first_day).day
+        price = yen_text(line.unit_price or 0) + f" × {line.quantity}" * (line.quantity > 1)
+        period = days_name(line.first_day, line.last_day)
         text = t(f"{month}の月額料金({price})です。", f"The monthly fee for {month} ({price}).")
         if days < whole:
             text = t(
@@ -48,13 +49,15 @@ def explain_line(line: InvoiceLine) -> str:
             f"{month}の通話・SMS {facts['count']:,} 件の合計です。",
             f"{facts['count']:,} calls and messages in {month}.",
         )
-        if included := facts.get("allowance"):
+        included = facts.get("allowance")
+        if included:
             text += t(
                 f"無料通話分 {yen_text(included)} を引いています。",
                 f" Your allowance of {yen_text(included)} is deducted.",
             )
     elif rule == "correction":
-        now, was = yen_text(facts["owed"]), yen_text(facts["billed"])
+        now = yen_text(facts["owed"])
+        was = yen_text(facts["billed"])
         text = t(
             f"{month}分が {was} から {now} に変わったため、その差額です。",
             f"{month} now comes to {now}, not {was}. This is the difference.",

@@ -71,9 +71,7 @@ def _of_mobile(order: MobileOrder) -> OrderStatus:
 
 def orders_of(customer: Customer, contract_id: int | None = None) -> list[OrderStatus]:
     theirs = {"customer": customer.pk} | ({"contract": contract_id} if contract_id else {})
-    fibre, mobile = (
-        Order.objects.filter(**theirs).select_related("plan"),
-        MobileOrder.objects.filter(**theirs).select_related("plan"),
-    )
+    fibre = Order.objects.filter(**theirs).select_related("plan")
+    mobile = MobileOrder.objects.filter(**theirs).select_related("plan")
     found = [*map(_of_fibre, fibre), *map(_of_mobile, mobile)]
     return sorted(found, key=lambda each: (each.placed_at, each.number), reverse=True)

@@ -31,7 +31,8 @@ def bills(customer: Customer) -> QuerySet[Invoice]:
 
 def calls(invoice: Invoice) -> QuerySet[Call]:
     """Of the months of use that it bills, while the number was the customer's."""
-    billed, which = set(invoice.lines.exclude(contract=None).values_list("contract", "usage_month")), Q(pk=0)
+    billed = set(invoice.lines.exclude(contract=None).values_list("contract", "usage_month"))
+    which = Q(pk=0)
     timelines = load_timelines({contract for contract, _ in billed if contract})
     for contract, month in billed:
         if contract and (timeline := timelines[contract]).payer_of(month) == invoice.customer_id:

@@ -66,5 +66,7 @@ def alarms_of_step(order: Order, before: Progress, after: Progress) -> Iterator[
     if before.state in (State.COMPLETED, State.CANCELLED):
         return
     for name, (label, first, changed) in _APPOINTMENTS.items():
-        if (old := getattr(before, name)) != (new := getattr(after, name)):
+        old = getattr(before, name)
+        new = getattr(after, name)
+        if old != new:
             yield alarm(changed if old else first, order, **{label: new, "変更前": old})

@@ -29,7 +29,8 @@ def content_of(order: Order, tariff: Tariff) -> dict[str, str]:
     options = Options.of(order.options)
     items = [_item_text(item.name, options.items[code]) for code, item in tariff.items.items() if code in options.items]
     values = order_fields.labelled(order.particulars) | {"オプション": "\n".join(items)}
-    texts, last = [ordered.text(tariff) for ordered in options.numbers], len(NUMBER_LABELS) - 1
+    texts = [ordered.text(tariff) for ordered in options.numbers]
+    last = len(NUMBER_LABELS) - 1
     values |= dict(zip(NUMBER_LABELS, [*texts[:last], "\n".join(texts[last:])], strict=False))
     values["廃止する電話番号"] = " ".join(map(phone_text, options.ended_numbers))
     values["付加サービスの対象番号"] = " ".join(map(phone_text, options.addon_numbers))

@@ -19,10 +19,12 @@ def earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
 
 
 def run_due_work(tenant: Tenant) -> None:
-    actor, until = Actor.scheduler(tenant), tenant.now()
+    actor = Actor.scheduler(tenant)
+    until = tenant.now()
     while earliest_work(tenant, until):
         with tenant_transaction(actor, *Permission):
-            if work := earliest_work(tenant, until):  # Unless another worker got there first.
+            work = earliest_work(tenant, until)
+            if work:  # Unless another worker got there first.
                 work.run(actor)
 
 

@@ -13,7 +13,8 @@ class CorrectionWatch:
     """Made before a change, and asked after it."""
 
     def __init__(self, tenant: Tenant, contract_id: int | None = None) -> None:
-        self._tenant, self._contract_id = tenant, contract_id
+        self._tenant = tenant
+        self._contract_id = contract_id
         self._before = self._pending()
 
     def _pending(self) -> Corrections:
@@ -24,7 +25,8 @@ class CorrectionWatch:
         after = self._pending()
         by_month: dict[date, list[tuple[int, int]]] = defaultdict(list)
         for key in after.keys() | self._before.keys():
-            if difference := after.get(key, 0) - self._before.get(key, 0):
+            difference = after.get(key, 0) - self._before.get(key, 0)
+            if difference:
                 by_month[key[0]].append((key[2], difference))
         return [
             f"{month_text(month)}請求分(締め済み): 契約 {len({contract for contract, _ in found}):,} 件、"

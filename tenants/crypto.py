@@ -39,7 +39,8 @@ def personal_keys(customer_ids: Collection[int]) -> dict[int, AESGCM | None]:
 
 
 def ensure_personal_keys(customer_ids: Collection[int]) -> dict[int, AESGCM]:
-    stored, wrapping = personal_keys(customer_ids), data_key()
+    stored = personal_keys(customer_ids)
+    wrapping = data_key()
     keys = {owner: key for owner, key in stored.items() if key}
     if len(keys) < len(stored):
         raise ImproperlyConfigured("BSS_DATA_KEY (data.key in the data folder) is not the key of this database.")

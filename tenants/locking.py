@@ -7,7 +7,8 @@ from common.deprecation import keep_old_names
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-_TENANT_LOCKS, _TURN_LOCKS = 1, 2
+_TENANT_LOCKS = 1
+_TURN_LOCKS = 2
 
 
 @contextmanager

@@ -160,6 +160,7 @@ class Actor:
         self.require_any([permission])
 
     def require_any(self, permissions: Iterable[Permission]) -> None:
-        if self.permissions.isdisjoint(wanted := list(permissions)):
+        wanted = list(permissions)
+        if self.permissions.isdisjoint(wanted):
             names = "または".join(f"「{permission.label}」" for permission in wanted[:3])
             raise PermissionDenied(f"この操作には{names}の権限が必要です。")

@@ -23,7 +23,8 @@ def tick() -> None:
 
 @shared_task
 def catch_up(slug: str) -> None:
-    if (tenant := find_tenant(slug)) and not tenant.suspended_at:
+    tenant = find_tenant(slug)
+    if tenant and not tenant.suspended_at:
         with tenant_scope(tenant.pk):
             for job_id in Job.objects.filter(finished_at=None).order_by("pk").values_list("pk", flat=True):
                 dispatch_job(tenant, job_id)
@@ -51,13 +52,15 @@ def _run_noting_failure(tenant: Tenant) -> None:
 
 @shared_task
 def job(slug: str, job_id: int) -> None:
-    if tenant := find_tenant(slug):
+    tenant = find_tenant(slug)
+    if tenant:
         with tenant_scope(tenant.pk):
             run_job(tenant, job_id)
 
 
 @shared_task
 def chunk(slug: str, key: str) -> None:
-    if tenant := find_tenant(slug):
+    tenant = find_tenant(slug)
+    if tenant:
         with tenant_scope(tenant.pk):
             run_chunk(tenant, key)

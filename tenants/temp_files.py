@@ -29,7 +29,8 @@ def save(content: bytes) -> str:
 
 def read(name: str) -> bytes:
     with suppress(FileNotFoundError), default_storage.open(f"{_folder()}/{name}") as file:
-        if (content := decrypt(data_key(), file.read())) is not None:
+        content = decrypt(data_key(), file.read())
+        if content is not None:
             return content
     raise Refused("ファイルの保管期限(24時間)が過ぎました。はじめからやり直してください。")
 

@@ -48,7 +48,8 @@ def database(django_db_blocker):
 @pytest.fixture
 def blank_database(database):
     """The URL of a migrated one, which spares an installation the time to make its own."""
-    admin, name = connections["admin"], f"own_{secrets.token_hex(4)}"
+    admin = connections["admin"]
+    name = f"own_{secrets.token_hex(4)}"
     with admin.cursor() as cursor:
         cursor.execute(f"CREATE DATABASE {name} TEMPLATE blank")
     return "postgres://{user}:{password}@{host}:{port}/".format(**admin.get_connection_params()) + name
@@ -85,7 +86,8 @@ def demo(database):
 def mail_server(database, settings):
     """Down until the test starts it."""
     server = MailServer()
-    settings.EMAIL_HOST, settings.EMAIL_PORT = LOOPBACK, server.port
+    settings.EMAIL_HOST = LOOPBACK
+    settings.EMAIL_PORT = server.port
     yield server
     server.stop()
 

@@ -94,7 +94,8 @@ def deliver_due(tenant: Tenant, *, seconds: float = math.inf) -> None:
                 Mail.objects.filter(id__any=list(free)).update(next_attempt_at=now)
         while time.monotonic() < deadline:
             with transaction.atomic():
-                if not (mail := due.select_for_update(skip_locked=True).order_by("pk").first()):
+                mail = due.select_for_update(skip_locked=True).order_by("pk").first()
+                if not mail:
                     return
                 _attempt(courier, mail)
                 mail.save()
@@ -106,13 +107,15 @@ def _attempt(courier: SmtpSender, mail: Mail) -> None:
     try:
         refusals = courier.send(mail, waiting)
     except (SmtpUnreachable, Refused) as error:
-        mail.error, may_pass = f"{UNREACHABLE}{error}"[:500], True
+        mail.error = f"{UNREACHABLE}{error}"[:500]
+        may_pass = True
     else:
         mail.accepted += [address for address in waiting if address not in refusals]
         mail.error = "\n".join(f"{address}: {code} {text}" for address, (code, text) in refusals.items())[:500]
         may_pass = any(code < 500 for code, _ in refusals.values())
     if not mail.error:
-        mail.state, mail.sent_at = Mail.State.SENT, timezone.now()
+        mail.state = Mail.State.SENT
+        mail.sent_at = timezone.now()
     elif may_pass and mail.attempts < _MAX_ATTEMPTS:
         minutes = min(2 ** (mail.attempts - 1), _LONGEST_WAIT_MINUTES)
         mail.next_attempt_at = timezone.now() + timedelta(minutes=minutes)

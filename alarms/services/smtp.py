@@ -39,8 +39,10 @@ class SmtpSender:
 
     def __init__(self, tenant: Tenant) -> None:
         self._tenant = tenant
-        self._name, self._sender = tenant.name, settings.DEFAULT_FROM_EMAIL or tenant.issuer_email
-        self._backend, self._fault = EmailBackend(), ""
+        self._name = tenant.name
+        self._sender = settings.DEFAULT_FROM_EMAIL or tenant.issuer_email
+        self._backend = EmailBackend()
+        self._fault = ""
         if not settings.EMAIL_HOST:
             self._fault = "メールサーバー(EMAIL_URL)が設定されていません。"
         elif not self._sender:
@@ -80,16 +82,15 @@ class SmtpSender:
         return {envelope[address]: (code, text.decode(errors="replace")) for address, (code, text) in refused.items()}
 
     def _message(self, mail: Mail) -> bytes:
-        message, sender = EmailMessage(SMTP), _address(self._sender, self._name)
+        message = EmailMessage(SMTP)
+        sender = _address(self._sender, self._name)
         # Split, or the library would take users' text that looks like an encoded word for one.
         message["Subject"] = mail.subject.replace("=?", "= ?")
         message["From"], message["To"] = sender, [_address(address) for address in mail.to]
         if mail.cc:
             message["Cc"] = [_address(address) for address in mail.cc]
-        message["Date"], message["Auto-Submitted"] = (
-            format_datetime(timezone.localtime(mail.raised_at)),
-            "auto-generated",
-        )
+        message["Date"] = format_datetime(timezone.localtime(mail.raised_at))
+        message["Auto-Submitted"] = "auto-generated"
         message["Message-ID"] = f"<{mail.message_id}@{sender.domain}>"
         secret = decrypt(data_key(), bytes(mail.sealed_secret)) if mail.sealed_secret else None
         # The last one, as a customer's name comes before it and may say anything.

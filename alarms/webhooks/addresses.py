@@ -52,7 +52,8 @@ def parse_destination(text: str) -> Url:
 def permitted_addresses(text: str, allowed: Sequence[str], resolve: Callable[[str], list[str]]) -> list[str]:
     """Refuses if any of them is not permitted. The caller connects to one of these, and does not look up again."""
     url = parse_destination(text)
-    host, networks = str(url.host).strip("[]"), [ip_network(network) for network in allowed]
+    host = str(url.host).strip("[]")
+    networks = [ip_network(network) for network in allowed]
     addresses = _as_written(host) or resolve(host)
     outside = [each for each in map(ip_address, addresses) if not any(each in network for network in networks)]
     if not all(map(_is_public, outside)):

@@ -20,7 +20,10 @@ from tenants.permissions import Actor, Permission
 
 State = Delivery.State
 TRIED_FOR = timedelta(days=3)
-_SECONDS_PER_ATTEMPT, _SECONDS_PER_RUN, _LONGEST_WAIT_MINUTES, _ATTEMPTS_KEPT = 10, 40, 60, 20
+_SECONDS_PER_ATTEMPT = 10
+_SECONDS_PER_RUN = 40
+_LONGEST_WAIT_MINUTES = 60
+_ATTEMPTS_KEPT = 20
 
 
 def deliver_soon(tenant: Tenant) -> None:
@@ -31,13 +34,16 @@ def deliver_soon(tenant: Tenant) -> None:
 
 def deliver_due_webhooks(tenant: Tenant) -> None:
     """A receiver that cannot be reached is left alone until the next run, which is at most a minute away."""
-    waiting, now = Delivery.objects.filter(state=State.WAITING), timezone.now()
+    waiting = Delivery.objects.filter(state=State.WAITING)
+    now = timezone.now()
     due = waiting.filter(next_attempt_at__lte=now, endpoint__is_enabled=True).select_related("endpoint")
-    unreachable, deadline = set[int](), time.monotonic() + _SECONDS_PER_RUN
+    unreachable = set[int]()
+    deadline = time.monotonic() + _SECONDS_PER_RUN
     while time.monotonic() < deadline:
         with transaction.atomic():
             free = due.exclude(endpoint__in=unreachable).select_for_update(skip_locked=True, of=["self"])
-            if not (delivery := free.order_by("next_attempt_at", "pk").first()):
+            delivery = free.order_by("next_attempt_at", "pk").first()
+            if not delivery:
                 break
             if _attempt(tenant, delivery) is None:
                 unreachable.add(delivery.endpoint_id)
@@ -50,7 +56,8 @@ def _attempt(tenant: Tenant, delivery: Delivery) -> int | None:
         outcome = f"HTTP {(status := _send(tenant, delivery))}"
     except Refused as refusal:
         outcome = str(refusal)
-    now, delivery.attempts = timezone.now(), delivery.attempts + 1
+    now = timezone.now()
+    delivery.attempts = delivery.attempts + 1
     delivery.log = [*delivery.log, [now.isoformat(), outcome]][-_ATTEMPTS_KEPT:]
     if status and 200 <= status < 300:
         delivery.state = State.SENT
@@ -61,12 +68,12 @@ def _attempt(tenant: Tenant, delivery: Delivery) -> int | None:
 
 def _send(tenant: Tenant, delivery: Delivery) -> int:
     """It follows no redirect, and reads nothing of the answer but its status."""
-    endpoint, now = delivery.endpoint, timezone.now()
-    url, addresses = (
-        parse_destination(endpoint.url),
-        permitted_addresses(endpoint.url, tenant.webhook_networks, look_up),
-    )
-    if not (key := decrypt(data_key(), bytes(endpoint.sealed_secret))):
+    endpoint = delivery.endpoint
+    now = timezone.now()
+    url = parse_destination(endpoint.url)
+    addresses = permitted_addresses(endpoint.url, tenant.webhook_networks, look_up)
+    key = decrypt(data_key(), bytes(endpoint.sealed_secret))
+    if not key:
         raise Refused("署名キーを読めません。発行し直してください。")
     headers = {
         "Host": str(url.netloc),
@@ -107,7 +114,8 @@ def _send(tenant: Tenant, delivery: Delivery) -> int:
 def deliver_again(*, actor: Actor, deliveries: list[int]) -> int:
     """Under the same message IDs. Returns how many."""
     with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
-        now, chosen = timezone.now(), Delivery.objects.filter(id__any=deliveries)
+        now = timezone.now()
+        chosen = Delivery.objects.filter(id__any=deliveries)
         count = chosen.update(state=State.WAITING, attempts=0, queued_at=now, next_attempt_at=now)
         record(actor, "Webhook の再送", "Webhook", after={"件数": count})
         deliver_soon(tenant)

@@ -43,7 +43,8 @@ def save_endpoint(
             endpoint.refresh_from_db()
         elif Endpoint.objects.count() >= MAX_ENDPOINTS:
             raise Refused(f"送信先は {MAX_ENDPOINTS} 件までです。使わないものを書き換えてください。")
-        before, endpoint = _audited(endpoint) if endpoint else {}, endpoint or Endpoint()
+        before = _audited(endpoint) if endpoint else {}
+        endpoint = endpoint or Endpoint()
         if any(code.startswith(("invoice.", "month.", "billing.")) for code in events):
             actor.require(Permission.INVOICE_VIEW)
         for prefix, needed in (("fibre.", Permission.ORDER_VIEW), ("mobile.", Permission.MOBILE_VIEW)):

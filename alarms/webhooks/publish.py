@@ -41,7 +41,8 @@ def _delivery(tenant: Tenant, endpoint: Endpoint, message: WebhookMessage) -> De
 
 def publish(tenant: Tenant, messages: Iterable[WebhookMessage]) -> None:
     """With no URL registered, `messages` is never read."""
-    if not (endpoints := list(Endpoint.objects.filter(is_enabled=True))):
+    endpoints = list(Endpoint.objects.filter(is_enabled=True))
+    if not endpoints:
         return
     wanted = (_delivery(tenant, to, each) for each in messages for to in endpoints if each.event in to.events)
     for index, batch in enumerate(batches(wanted, 5000)):
@@ -52,7 +53,8 @@ def publish(tenant: Tenant, messages: Iterable[WebhookMessage]) -> None:
 
 def send_ping(*, actor: Actor, endpoint: Endpoint) -> Delivery:
     with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
-        (delivery := _delivery(tenant, endpoint, WebhookMessage(PING, {}))).save()
+        delivery = _delivery(tenant, endpoint, WebhookMessage(PING, {}))
+        delivery.save()
         record(actor, "Webhook のテスト送信", f"Webhook {endpoint.pk}")
         deliver_soon(tenant)
         return delivery

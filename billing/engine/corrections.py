@@ -38,7 +38,8 @@ def corrections(
 
     lines: list[Charge] = []
     for (key, tax, percent), (now, before) in groups.items():
-        due, computed = sum(charge.amount for charge in now), sum(line.computed for line in before)
+        due = sum(charge.amount for charge in now)
+        computed = sum(line.computed for line in before)
         if due == computed:
             continue
         facts: dict[str, Any] = {"rule": "correction", "owed": due, "billed": computed, "now": list(map(_working, now))}

@@ -34,8 +34,10 @@ _NO_USE = UsageTotals()
 
 def charges_of(usage: UsageMonth, use: UsageTotals = _NO_USE) -> list[Charge]:
     """One contract's, before any volume discount. A charge of nothing makes no line."""
-    contract, charges = usage.contract, list[Charge]()
-    if (start := contract.start) is None:
+    contract = usage.contract
+    charges = list[Charge]()
+    start = contract.start
+    if start is None:
         return []
     key = contract.id, usage.first_day
     if start <= usage.last_day and usage.first_day <= (contract.end or date.max):
@@ -58,7 +60,8 @@ def charges_together(usages: Sequence[UsageMonth], use: UsageTotals = _NO_USE) -
     charges = {usage.contract.id: charges_of(usage, use) for usage in usages}
     groups: dict[tuple[str, date], list[tuple[UsageMonth, Charge]]] = {}
     for usage in sorted(usages, key=lambda usage: usage.contract.id):
-        if discount := usage.catalog.volume_discount:
+        discount = usage.catalog.volume_discount
+        if discount:
             for charge in charges[usage.contract.id]:
                 if (
                     charge.facts["rule"] == "monthly"
@@ -85,7 +88,8 @@ def _volume_discount(usage: UsageMonth, discount: VolumeDiscount, total: int) ->
         for tier, top in zip(discount.tiers, tops, strict=True)
         if total > tier.above
     ]
-    if amount := -int(sum(part * percent for part, percent in parts) / 100):
+    amount = -int(sum(part * percent for part, percent in parts) / 100)
+    if amount:
         how = " + ".join(f"{yen_text(part)} × {percent}%" for part, percent in parts) + f" → {yen_text(amount)}"
         threshold = yen_text(discount.tiers[0].above)
         why = f"対象の契約の月額料金は合わせて {yen_text(total)} で、{threshold} を超える部分を割り引きます。"

@@ -18,7 +18,9 @@ FIXED_LINE = "固定"
 _FIXED_KINDS = (CallKind.LOCAL, CallKind.IN_PREFECTURE, CallKind.LONG_DISTANCE)
 _EMERGENCY = ("110", "118", "119")
 _NOTHING = Decimal(0)
-_FREE, _SMS, _INTERNATIONAL = CallKind.FREE.value, CallKind.SMS.value, CallKind.INTERNATIONAL.value
+_FREE = CallKind.FREE.value
+_SMS = CallKind.SMS.value
+_INTERNATIONAL = CallKind.INTERNATIONAL.value
 _UNDECIDED = "着信番号からは料金を決められません。通話種別を付けて取り込み直してください"
 _REMEMBERED = 50_000
 
@@ -50,7 +52,8 @@ class CallTable:
     """One table of a catalog. It remembers its answers, as a file repeats a few thousand questions."""
 
     def __init__(self, catalog: CatalogSpec, rates: Sequence[CallRate]) -> None:
-        self._bands, self._rates = catalog.time_bands, rates
+        self._bands = catalog.time_bands
+        self._rates = rates
         # In tenths of a second.
         self._shapes = [
             (int(rate.first.seconds * 10) if rate.first else 0, int((rate.seconds or 0) * 10), bool(rate.by_band))
@@ -66,9 +69,11 @@ class CallTable:
         prefix = ""
         if called.startswith("010"):
             prefix = next((called[:length] for length in self._lengths if called[:length] in self._countries), "")
-        if isinstance(index := self._choose(kind, prefix, network, km), str):
+        index = self._choose(kind, prefix, network, km)
+        if isinstance(index, str):
             return Rating(kind, None, index)
-        (first, length, has_bands), day = self._shapes[index], moment.date()
+        (first, length, has_bands) = self._shapes[index]
+        day = moment.date()
         band = self._band(day, moment.hour, moment.minute) if has_bands else ""
         units = (-((first - seconds * 10) // length) if seconds * 10 > first else 0) if length else 1
         return self._price(kind, index, day, band, units)
@@ -94,7 +99,8 @@ class CallTable:
     def _find_price(self, kind: str, index: int, day: date, band: str, units: int) -> Rating:
         rate = self._rates[index]
         each = rate.by_band.get(band, rate.price).on(day)
-        price, terms = each * units, [f"{each}円/{rate.seconds}秒 × {units}" if rate.seconds else f"{each}円/件"]
+        price = each * units
+        terms = [f"{each}円/{rate.seconds}秒 × {units}" if rate.seconds else f"{each}円/件"]
         if rate.first:
             price += (first := rate.first.price.on(day))
             terms = [f"最初の{rate.first.seconds}秒 {first}円", *(terms if units else ())]
@@ -116,7 +122,8 @@ class CallTables:
         self._tables: dict[tuple[str, str | None], CallTable] = {}
 
     def of(self, catalog: CatalogSpec, plan: str) -> CallTable:
-        if (key := (catalog.code, catalog.plans[plan].calls)) not in self._tables:
+        key = (catalog.code, catalog.plans[plan].calls)
+        if key not in self._tables:
             self._tables[key] = CallTable(catalog, catalog.call_tables.get(key[1] or "", ()))
         return self._tables[key]
 
@@ -127,7 +134,9 @@ class MonthOfCalls:
     __slots__ = ("_flats", "_free_days", "_table", "_tables", "_usage")
 
     def __init__(self, usage: UsageMonth, tables: CallTables) -> None:
-        contract, self._usage, self._tables = usage.contract, usage, tables
+        contract = usage.contract
+        self._usage = usage
+        self._tables = tables
         self._table = None if usage.plan_change_days() else tables.of(usage.catalog, usage.plan_on(usage.first_day))
         days = {"start_date": (contract.start, "開始日"), "end_date": (contract.end, "終了日")}
         self._free_days = {
@@ -143,7 +152,8 @@ class MonthOfCalls:
         self, called: str, moment: datetime, seconds: int, kind: str = "", network: str = "", km: Decimal | None = None
     ) -> Rating:
         """`moment` is in JST."""
-        kind, day = kind or kind_of_number(called), moment.date()
+        kind = kind or kind_of_number(called)
+        day = moment.date()
         if kind == _FREE or (seconds == 0 and kind != _SMS):
             return Rating(kind, _NOTHING, "無料通話" if kind == _FREE else "0秒のため無料")
         if self._free_days and day in self._free_days:

@@ -44,7 +44,8 @@ def apply_tax(lines: Sequence[Taxable], rounding: str = "truncate") -> Taxed:
     for index, line in enumerate(lines):
         groups[line.percent][line.tax == Tax.INCLUDED].append(index)
 
-    by_rate, shares = [], [0] * len(lines)
+    by_rate = []
+    shares = [0] * len(lines)
     for percent, (net_lines, gross_lines) in sorted(groups.items(), reverse=True):
         net, gross = (sum(lines[index].amount for index in group) for group in (net_lines, gross_lines))
         on_top = rounded(net * percent, 100)
@@ -54,14 +55,16 @@ def apply_tax(lines: Sequence[Taxable], rounding: str = "truncate") -> Taxed:
             exact = [lines[index].amount * percent for index in group]
             for index, share in zip(group, _largest_remainder(amount, exact, bottom), strict=True):
                 shares[index] = share
-    net, tax = sum(rate.net for rate in by_rate), sum(rate.tax for rate in by_rate)
+    net = sum(rate.net for rate in by_rate)
+    tax = sum(rate.tax for rate in by_rate)
     return Taxed(net, tax, net + tax, by_rate, shares)
 
 
 def _largest_remainder(total: int, tops: Sequence[int], bottom: int) -> list[int]:
     """Whole numbers near each top ÷ bottom that add up to `total`. A tie goes to the earlier line."""
     shares = [top // bottom for top in tops]
-    if spare := total - sum(shares):
+    spare = total - sum(shares)
+    if spare:
         each, extra = divmod(spare, len(tops))
         for rank, index in enumerate(sorted(range(len(tops)), key=lambda index: -(tops[index] % bottom))):
             shares[index] += each + (rank < extra)

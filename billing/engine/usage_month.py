@@ -12,8 +12,11 @@ class UsageMonth:
     """One contract in one month of use."""
 
     def __init__(self, tariff: Tariff, contract: Timeline, month: date, cycle: int) -> None:
-        self.tariff, self.contract, self.cycle = tariff, contract, cycle
-        self.first_day, self.last_day = month, month_end(month)
+        self.tariff = tariff
+        self.contract = contract
+        self.cycle = cycle
+        self.first_day = month
+        self.last_day = month_end(month)
         self.billing_month = add_months(month, tariff.months_until_billed(contract.first_plan, cycle))
         self.catalog = tariff.plan_catalog[contract.first_plan]
 

@@ -35,7 +35,8 @@ def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
     return JobKind(name, Permission.INVOICE_VIEW, run, "invoices/job_result.html")
 
 
-REFRESH_JOB, CLOSE_JOB = _month_job("refresh", refresh_drafts), _month_job("close", close_month)
+REFRESH_JOB = _month_job("refresh", refresh_drafts)
+CLOSE_JOB = _month_job("close", close_month)
 
 INVOICES_PER_CHUNK = 25
 
@@ -69,16 +70,23 @@ _CUSTOMERS_SHOWN = 100
 
 def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
     actor.require(Permission.INVOICE_VIEW)
-    if not (place := price_paths(load_tariff()).get(arguments["key"])):
+    place = price_paths(load_tariff()).get(arguments["key"])
+    if not place:
         raise Refused("この料金は料金表にありません。")
     month = date.fromisoformat(arguments["month"])
     catalog = with_price(place, month, Decimal(arguments["yen"]))
-    rows, before, after, billed, unknown = [], 0, 0, 0, 0
+    rows = []
+    before = 0
+    after = 0
+    billed = 0
+    unknown = 0
     for impact in simulate(actor.tenant, catalog, month, progress):
         if impact.before is None or impact.after is None:
             unknown += 1
             continue
-        before, after, billed = before + impact.before, after + impact.after, billed + 1
+        before = before + impact.before
+        after = after + impact.after
+        billed = billed + 1
         if impact.difference:
             rows.append(
                 [impact.customer.code, impact.customer.display_name, impact.before, impact.after, impact.difference]

@@ -7,7 +7,8 @@ from alarms.webhooks.publish import WebhookMessage, publish
 from billing.invoices.models import BillingMonth, Invoice
 from tenants.permissions import Actor
 
-INVOICE_CLOSED, MONTH_CLOSED = "invoice.closed", "month.closed"
+INVOICE_CLOSED = "invoice.closed"
+MONTH_CLOSED = "month.closed"
 TOPICS = {INVOICE_CLOSED: "請求の確定(請求書ごと)", MONTH_CLOSED: "月の締め"}
 
 
@@ -16,7 +17,8 @@ def publish_closing(actor: Actor, month: date) -> None:
 
 
 def _messages(month: date) -> Iterator[WebhookMessage]:
-    shared, invoices = {"month": f"{month:%Y-%m}"}, Invoice.objects.filter(month=month, billable=True)
+    shared = {"month": f"{month:%Y-%m}"}
+    invoices = Invoice.objects.filter(month=month, billable=True)
     facts = ("number", "payment_method", "due_date", "net", "tax", "total")
     for key, code, *values in invoices.order_by("number").values_list("customer", "customer_code", *facts).iterator():
         yield WebhookMessage(INVOICE_CLOSED, {**shared, "customer": code, **dict(zip(facts, values, strict=True))}, key)

@@ -65,7 +65,8 @@ def raise_billing_alarms(tenant: Tenant, notices: Sequence[Notice]) -> list[Noti
         if key not in known
     ]
     insert_objects(fresh)
-    codes, lines = dict(Customer.objects.filter(id__any=customers).values_list("pk", "code")), defaultdict(list)
+    codes = dict(Customer.objects.filter(id__any=customers).values_list("pk", "code"))
+    lines = defaultdict(list)
     for each in fresh:
         lines[EVENTS[each.event]].append(f"顧客ID {codes[each.customer_id]} {each.note}".strip())
     alarms = [

@@ -7,6 +7,7 @@ from tenants.services.directory import find_tenant
 
 @shared_task
 def cards(slug: str) -> None:
-    if tenant := find_tenant(slug):
+    tenant = find_tenant(slug)
+    if tenant:
         with tenant_scope(tenant.pk):
             run_card_tasks(tenant)

@@ -18,7 +18,8 @@ from contracts.catalog.tariff import Tariff
 
 
 def usage_totals(tariff: Tariff, contract_ids: Collection[int], first: date, last: date) -> UsageTotals:
-    calls, meters = defaultdict(list), defaultdict(list)
+    calls = defaultdict(list)
+    meters = defaultdict(list)
     priced = Call.objects.filter(contract__any=contract_ids, usage_month__range=(first, last)).exclude(price=None)
     groups = priced.annotate(abroad=Q(kind=CallKind.INTERNATIONAL)).values_list("contract", "usage_month", "abroad")
     for contract, month, abroad, count, price in groups.annotate(Count("pk"), Sum("price")):

@@ -50,7 +50,8 @@ def _by_month(rows: QuerySet[Any], day: str, **sums: Any) -> dict[date, dict[str
 
 
 def shown_months(tenant: Tenant) -> list[date]:
-    last, earliest = add_months(tenant.open_month, -1), MarginTotal.objects.aggregate(first=Min("month"))["first"]
+    last = add_months(tenant.open_month, -1)
+    earliest = MarginTotal.objects.aggregate(first=Min("month"))["first"]
     first = min(earliest or last, add_months(tenant.first_month, -tenant.cycle))
     return list(months_between(max(add_months(last, 1 - MONTHS_SHOWN), first), last))
 
@@ -69,7 +70,8 @@ _MONEY = ("売上", "原価", "粗利", "粗利率")
 
 
 def _money(sums: dict[str, Any], filters: dict[str, object], *, is_whole: bool) -> list[Figure]:
-    revenue, cost = sums.get("revenue_sum", 0), sums.get("cost_sum", 0)
+    revenue = sums.get("revenue_sum", 0)
+    cost = sums.get("cost_sum", 0)
     margin, rate = (revenue - cost, _ratio(revenue - cost, revenue)) if is_whole else (None, None)
     return [
         Figure(value, unit, "margins", filters)
@@ -85,7 +87,8 @@ def _lines_gained_and_lost() -> tuple[Counter[date], Counter[date]]:
     """By month. Grouping by the bare dates is much quicker for the database."""
     plans = list(Plan.objects.exclude(service=Service.OWN).values_list("pk", flat=True))
     lines = Contract.objects.filter(first_plan__any=plans).exclude(start_date=None)
-    gained, lost = Counter[date](), Counter[date]()
+    gained = Counter[date]()
+    lost = Counter[date]()
     for counts, day in ((gained, "start_date"), (lost, "end_date")):
         for on, count in lines.exclude(**{day: None}).values_list(day).annotate(lines=Count("*")).order_by():
             counts[on.replace(day=1)] += count
@@ -93,7 +96,8 @@ def _lines_gained_and_lost() -> tuple[Counter[date], Counter[date]]:
 
 
 def monthly_tables(tenant: Tenant) -> list[MetricTable]:
-    months, (gained, lost) = shown_months(tenant), _lines_gained_and_lost()
+    months = shown_months(tenant)
+    (gained, lost) = _lines_gained_and_lost()
     money = {
         row["month"]: row for row in MarginTotal.objects.filter(month__in=months).values("month").annotate(**_sums())
     }
@@ -111,8 +115,10 @@ def monthly_tables(tenant: Tenant) -> list[MetricTable]:
         running = sum(n for since, n in gained.items() if since <= month) - sum(
             n for until, n in lost.items() if until < month
         )
-        revenue, wait = money.get(month, {}).get("revenue_sum", 0), waits.get(month, {}).get("wait")
-        billed_in, leak = add_months(month, tenant.cycle), leaks.get(month, {})
+        revenue = money.get(month, {}).get("revenue_sum", 0)
+        wait = waits.get(month, {}).get("wait")
+        billed_in = add_months(month, tenant.cycle)
+        leak = leaks.get(month, {})
         return [
             Figure(gained[month], "回線", "contracts", {"started": month}),
             Figure(lost[month], "回線", "contracts", {"ended": month}),

@@ -66,14 +66,18 @@ class ChargeImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         groups: dict[tuple[date, str], list[_Charge]] = defaultdict(list)
-        items, this_month = {item.key: item for item in CarrierItem.objects.all()}, month_of(self.actor.tenant.today())
+        items = {item.key: item for item in CarrierItem.objects.all()}
+        this_month = month_of(self.actor.tenant.today())
         for row in rows:
-            month, name = row.values["month"], row.values["name"]
-            if (key := _key_of(name)) not in items:
+            month = row.values["month"]
+            name = row.values["name"]
+            key = _key_of(name)
+            if key not in items:
                 items[key] = CarrierItem.objects.create(key=key, name=name)
                 if rule_of(items[key], month, load_tariff()).treatment == Treatment.UNDECIDED:
                     self.warn(row, "name", f"「{name}」は初めての項目です。外部課金マスタで扱いを決めてください。")
-            if not (group := groups[month, row.values.get("source", "")]) and month > this_month:
+            group = groups[month, row.values.get("source", "")]
+            if not group and month > this_month:
                 self.warn(row, "month", f"{month_text(month)}は、先の月です。")
             group.append(_Charge(row.values["line_id"], items[key].pk, row.values["amount"], row.number))
         if self.report.errors or not groups:
@@ -83,7 +87,8 @@ class ChargeImporter(Importer):
             {month for (month, source), charges in groups.items() if self._store(file, month, source, charges)}
         ):
             reconcile_whole(self.actor, month, has_new_rows=True)
-            if count := Finding.objects.filter(month=month, state__in=UNSETTLED).count():
+            count = Finding.objects.filter(month=month, state__in=UNSETTLED).count()
+            if count:
                 self.report.warn(None, "", f"{month_text(month)}利用分には、照合の差異が {count:,} 件あります。")
 
     def _corrected(self, month: date, source: str, charges: list[_Charge]) -> list[Bill]:
@@ -99,7 +104,8 @@ class ChargeImporter(Importer):
 
     def _store(self, file: CarrierFile, month: date, source: str, charges: list[_Charge]) -> bool:
         fingerprint = hashlib.sha256(repr(sorted(charge[:3] for charge in charges)).encode()).hexdigest()
-        total, earlier = sum(charge.amount for charge in charges), self._corrected(month, source, charges)
+        total = sum(charge.amount for charge in charges)
+        earlier = self._corrected(month, source, charges)
         self.report.show(
             {
                 "利用月": month_text(month),
@@ -124,10 +130,8 @@ class ChargeImporter(Importer):
             total=total,
             fingerprint=fingerprint,
         )
-        holders, columns = (
-            holders_in(month),
-            ("tenant_id", "bill_id", "month", "contract_id", "line_id", "item_id", "amount", "row"),
-        )
+        holders = holders_in(month)
+        columns = ("tenant_id", "bill_id", "month", "contract_id", "line_id", "item_id", "amount", "row")
         insert_rows(
             WholesaleCharge,
             columns,
@@ -148,25 +152,35 @@ class _CarriersBill(ChargeImporter):
 
 
 class EastLines(_CarriersBill):
-    kind, title, sender = "east_lines", "回線内訳(NTT東日本)", "NTT東日本"
+    kind = "east_lines"
+    title = "回線内訳(NTT東日本)"
+    sender = "NTT東日本"
 
 
 class WestLines(_CarriersBill):
-    kind, title, sender = "west_lines", "回線内訳(NTT西日本)", "NTT西日本"
+    kind = "west_lines"
+    title = "回線内訳(NTT西日本)"
+    sender = "NTT西日本"
 
 
 class PhoneCharges(_CarriersBill):
-    kind, title, sender = "phone_charges", "電話内訳(NTT東西)", "NTT東西(電話)"
+    kind = "phone_charges"
+    title = "電話内訳(NTT東西)"
+    sender = "NTT東西(電話)"
 
 
 class MobileCharges(_CarriersBill):
-    kind, title, sender = "mobile_charges", "モバイルの卸請求", "モバイル卸元"
+    kind = "mobile_charges"
+    title = "モバイルの卸請求"
+    sender = "モバイル卸元"
 
 
 class CarrierCalls(CallImporter):
     """The same calls, under the carrier's mapping and file name."""
 
-    kind, title, list_page = "carrier_calls", "通話明細(NTT東西)", "calls"
+    kind = "carrier_calls"
+    title = "通話明細(NTT東西)"
+    list_page = "calls"
 
     def apply(self, rows: Iterator[Row]) -> None:
         super().apply(rows)

@@ -70,9 +70,11 @@ def decided(item: CarrierItem, month: date) -> ItemRule | None:
 
 def rule_of(item: CarrierItem, month: date, tariff: Tariff) -> ItemRule:
     """Staff's decision, or else what the catalogs say."""
-    if rule := decided(item, month):
+    rule = decided(item, month)
+    if rule:
         return rule
-    plans, items = _agreed(tariff.plans, item.key), _agreed(tariff.items, item.key)
+    plans = _agreed(tariff.plans, item.key)
+    items = _agreed(tariff.items, item.key)
     return ItemRule(Treatment.COST, plans, items) if plans or items else ItemRule()
 
 

@@ -16,19 +16,23 @@ from contracts.changes.marks import mark_contracts
 
 def totals(contract_ids: Collection[int], first: date, last: date) -> dict[tuple[int, date], list[PassThroughTotal]]:
     found: dict[tuple[int, date], list[PassThroughTotal]] = defaultdict(list)
-    if not (items := ever_passed_on(CarrierItem.objects.exclude(rules=[]))):
+    items = ever_passed_on(CarrierItem.objects.exclude(rules=[]))
+    if not items:
         return found
     theirs = WholesaleCharge.objects.filter(contract__any=contract_ids, month__range=(first, last), item__in=items)
     grouped = theirs.values_list("contract", "month", "item").annotate(Sum("amount"), rows=Sum(Sign("amount")))
     for contract, month, key, cost, rows in grouped:
-        if (rule := decided(items[key], month)) and rule.treatment in PASSED_ON:
-            name, terms = rule.own_name or items[key].name, (rule.markup_percent, rule.fixed_price)
+        rule = decided(items[key], month)
+        if rule and rule.treatment in PASSED_ON:
+            name = rule.own_name or items[key].name
+            terms = (rule.markup_percent, rule.fixed_price)
             found[contract, month].append(PassThroughTotal(key, name, Tax(rule.tax), int(cost), int(rows), *terms))
     return found
 
 
 def mark_billing(charges: QuerySet[WholesaleCharge]) -> None:
     """Call it on both sides of a change to these rows, or to their item's rules."""
-    if items := ever_passed_on(CarrierItem.objects.exclude(rules=[])):
+    items = ever_passed_on(CarrierItem.objects.exclude(rules=[]))
+    if items:
         passed = charges.filter(item__in=items).exclude(contract=None)
         mark_contracts(dict(passed.values_list("contract").annotate(Min("month"))))

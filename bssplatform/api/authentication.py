@@ -25,7 +25,8 @@ class BearerAuthentication(BaseAuthentication):
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             raise AuthenticationFailed("Authorization: Bearer ヘッダーで API トークンを送ってください。")
-        if not (token := find_token(secret.strip())):
+        token = find_token(secret.strip())
+        if not token:
             raise AuthenticationFailed("API トークンが違うか、失効しています。")
         return None, token
 

@@ -83,7 +83,8 @@ class _AlwaysJson(DefaultContentNegotiation):
 
 
 def _checked(shape: SerializerClass | None, data: Any) -> dict[str, Any]:
-    (given := (shape or _NOTHING)(data=data)).is_valid(raise_exception=True)
+    given = (shape or _NOTHING)(data=data)
+    given.is_valid(raise_exception=True)
     return dict(given.validated_data)
 
 
@@ -106,7 +107,8 @@ class OperationView(APIView):
     def serve(self, operation: Operation, request: Request, arguments: dict[str, Any]) -> HttpResponseBase:
         token = request.auth
         assert isinstance(token, ApiToken)
-        (actor := actor_of_token(requested_tenant(), token)).require_any(operation.permissions)
+        actor = actor_of_token(requested_tenant(), token)
+        actor.require_any(operation.permissions)
 
         def answer() -> Any:
             values = _checked(operation.query, request.query_params)

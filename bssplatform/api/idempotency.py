@@ -42,7 +42,8 @@ def _hash_of(request: Request) -> str:
 
 def run_once(request: Request, token: ApiToken, write: Callable[[], HttpResponse]) -> HttpResponse:
     """The answer is stored with the change. A refusal changes and stores nothing, so its key can be used again."""
-    if (key := request.headers.get(HEADER)) is not None and not re.fullmatch(KEY_PATTERN, key):
+    key = request.headers.get(HEADER)
+    if key is not None and not re.fullmatch(KEY_PATTERN, key):
         raise ValidationError({HEADER: "空白を除く、1〜255文字の半角英数字と記号にしてください。"})
     with transaction.atomic():
         if key is None:
@@ -50,7 +51,8 @@ def run_once(request: Request, token: ApiToken, write: Callable[[], HttpResponse
         request_hash = _hash_of(request)
         with connection.cursor() as cursor:
             cursor.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", [_KEY_LOCKS, f"{token.pk} {key}"])
-        if earlier := Reply.objects.filter(token=token, key=key).first():
+        earlier = Reply.objects.filter(token=token, key=key).first()
+        if earlier:
             return _replayed(earlier, request_hash)
         response = write()
         body = encrypt(data_key(), response.content)

@@ -35,7 +35,8 @@ def _checked_pairs(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             for text in (name, *(value if isinstance(value, list) else [value]))
         ):
             raise ValueError("使えない文字があります")
-    if len(found := dict(pairs)) < len(pairs):
+    found = dict(pairs)
+    if len(found) < len(pairs):
         raise ValueError("同じ名前の項目が2つあります")
     return found
 
@@ -44,7 +45,8 @@ class StrictJsonParser(BaseParser):
     media_type = "application/json"
 
     def parse(self, stream: IO[Any], media_type: str | None = None, parser_context: Any = None) -> Any:
-        if len(content := stream.read(_MAX_JSON_BYTES + 1)) > _MAX_JSON_BYTES:
+        content = stream.read(_MAX_JSON_BYTES + 1)
+        if len(content) > _MAX_JSON_BYTES:
             raise ParseError(f"JSON は {_MAX_JSON_BYTES >> 20}MB 以内にしてください。")
         try:
             return json.loads(content, object_pairs_hook=_checked_pairs, parse_float=Decimal, parse_constant=Decimal)
@@ -81,7 +83,8 @@ class Text(serializers.CharField):
             raise ValidationError("文字列にしてください。")
         if _UNSTORABLE.search(data):
             raise ValidationError("使えない文字があります。")
-        if not (text := trim(data)):
+        text = trim(data)
+        if not text:
             return "" if self.allow_blank else self.fail("blank")
         try:
             return self._parse(text)
@@ -156,7 +159,8 @@ def reference(model: type[Model], label: str, help_text: str, *, by: str = "code
     """Names a row of the tenant's, and yields it."""
 
     def find(text: str) -> Model:
-        if row := model._default_manager.filter(**{by: parse_code(text, limit=60) if by == "code" else text}).first():
+        row = model._default_manager.filter(**{by: parse_code(text, limit=60) if by == "code" else text}).first()
+        if row:
             return row
         raise Refused(f"この{label}はありません。")
 

@@ -45,7 +45,8 @@ def _needs(operation: Operation) -> str:
 
 
 def documented(operation: Operation, handler: Callable[..., Any]) -> Callable[..., Any]:
-    writes, (summary, _, details) = operation.method != "GET", operation.description.partition("\n\n")
+    writes = operation.method != "GET"
+    (summary, _, details) = operation.description.partition("\n\n")
     parameters: list[Any] = [
         OpenApiParameter(name, _PATH_TYPES[kind], "path") for kind, name in re.findall(r"<(\w+):(\w+)>", operation.path)
     ]

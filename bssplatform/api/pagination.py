@@ -17,11 +17,14 @@ from tenants.listings import TenantListing
 
 class _Pages(CursorPagination):
     ordering = "id"
-    page_size, max_page_size, page_size_query_param = 100, 500, "limit"
+    page_size = 100
+    max_page_size = 500
+    page_size_query_param = "limit"
 
     def decode_cursor(self, request: Request) -> Any:
         try:
-            if (cursor := super().decode_cursor(request)) and cursor.position is not None:
+            cursor = super().decode_cursor(request)
+            if cursor and cursor.position is not None:
                 int(cursor.position)
         except (NotFound, ValueError):
             raise ValidationError({"cursor": "前の応答の next を、そのまま使ってください。"}) from None

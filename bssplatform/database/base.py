@@ -33,7 +33,8 @@ class DatabaseWrapper(TenantAwareConnection):
         if not self.settings_dict["ADMIN"]:
             with self.connection.cursor() as cursor:
                 cursor.execute(BYPASSES_SECURITY)
-                if (bypasses := cursor.fetchone()[0]) and settings.PRODUCTION:
+                bypasses = cursor.fetchone()[0]
+                if bypasses and settings.PRODUCTION:
                     raise ImproperlyConfigured(
                         "The role of DATABASE_URL bypasses row-level security. Use a plain role."
                     )

@@ -38,7 +38,8 @@ def _app_role(cursor: CursorWrapper) -> str:
     cursor.execute(
         "SELECT rolname, rolsuper, rolbypassrls FROM pg_roles WHERE rolname = coalesce(%s, session_user)", [login]
     )
-    if (found := cursor.fetchone()) is None:
+    found = cursor.fetchone()
+    if found is None:
         raise ImproperlyConfigured(f"The role {login} of DATABASE_URL does not exist.")
     name, is_superuser, bypasses = found
     if not (is_superuser or bypasses):

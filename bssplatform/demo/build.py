@@ -37,7 +37,9 @@ from tenants.services.settings import change_tenant_settings
 
 SLUG = "demo"
 _CLOSED_MONTHS = 4
-_AT_FIRST, _JOINING_PER_MONTH, _ORDERING_PER_MONTH = 160, 4, 4
+_AT_FIRST = 160
+_JOINING_PER_MONTH = 4
+_ORDERING_PER_MONTH = 4
 
 
 def build_demo(*, now: datetime, progress: Progress) -> Tenant:
@@ -76,7 +78,8 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
 
 class _DemoBuilder:
     def __init__(self, actor: Actor) -> None:
-        self.actor, self._people = actor, People()
+        self.actor = actor
+        self._people = People()
 
     def move_in(self, first_month: date) -> None:
         settings = {
@@ -109,7 +112,8 @@ class _DemoBuilder:
 
     def trade(self, month: date) -> None:
         """The rest of a month that has closed: orders, and the payment of its bills."""
-        actor, is_last = self.actor, add_months(month, 1 - _CLOSED_MONTHS) == self.actor.tenant.first_month
+        actor = self.actor
+        is_last = add_months(month, 1 - _CLOSED_MONTHS) == self.actor.tenant.first_month
         self.desk.open_lines(self._newcomers(_ORDERING_PER_MONTH), days_ahead=7)
         self.desk.change_lines(next(self._flats), next(self._flats))
         advance_clock(actor=actor, to=at_jst(month.replace(day=28), time(10)))
@@ -127,7 +131,8 @@ class _DemoBuilder:
 
     def open(self, month: date) -> None:
         """What happened in the month before, some of it reported too late, and then a correction by staff."""
-        actor, used = self.actor, add_months(month, -1)
+        actor = self.actor
+        used = add_months(month, -1)
         advance_clock(actor=actor, to=actor.tenant.correction_window(month)[0])
         self._bring_in(self._people.joining(_JOINING_PER_MONTH, used, month_end(used)))
         leaving, left_long_ago, moving, adding, unlucky = (next(self._homes) for _ in range(5))
@@ -156,14 +161,17 @@ class _DemoBuilder:
         self.load("contract_items", population.items)
 
     def load(self, kind: str, rows: Iterable[Row]) -> None:
-        if rows := list(rows):
+        rows = list(rows)
+        if rows:
             content = b"".join(csv_chunks(list(rows[0]), [list(row.values()) for row in rows], encoding="utf-8"))
-            if errors := import_file(actor=self.actor, kind=kind, content=content, name=f"{kind}.csv").errors:
+            errors = import_file(actor=self.actor, kind=kind, content=content, name=f"{kind}.csv").errors
+            if errors:
                 raise Refused(f"デモの {kind} を取り込めません: {errors[0]}")
 
 
 def _logo() -> bytes:
-    image, png = Image.new("RGBA", (600, 300)), io.BytesIO()
+    image = Image.new("RGBA", (600, 300))
+    png = io.BytesIO()
     for step, colour in enumerate(("#1d3f78", "#3b73c9", "#f0b43b")):
         edge = step * 85
         ImageDraw.Draw(image).arc((edge, edge, 600 - edge, 600 - edge), 180, 360, colour, width=60)

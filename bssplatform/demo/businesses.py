@@ -29,7 +29,9 @@ def _code(service: str, index: int) -> str:
 
 class Businesses:
     def __init__(self, actor: Actor, bring_in: Callable[[str, Iterable[Row]], None]) -> None:
-        self._actor, self._bring_in, self._random = actor, bring_in, random.Random(2)
+        self._actor = actor
+        self._bring_in = bring_in
+        self._random = random.Random(2)
 
     def move_in(self, first_month: date) -> None:
         tiers = [{"up_to": 100, "price": 10}, {"price": 6}]
@@ -41,10 +43,12 @@ class Businesses:
             taxed=True,
             metering={"unit": "GB", "tiers": tiers},
         )
-        contracts, items = list[Row](), list[Row]()
+        contracts = list[Row]()
+        items = list[Row]()
         companies = Customer.objects.filter(kind=Customer.Kind.COMPANY).order_by("pk")[:_COMPANIES]
         for index, customer in enumerate(companies):
-            start, voice = add_months(first_month, -3 - 2 * index).replace(day=3 + 2 * index), list(_VOICE)[index % 3]
+            start = add_months(first_month, -3 - 2 * index).replace(day=3 + 2 * index)
+            voice = list(_VOICE)[index % 3]
             discount = {"ipoe-two-year": 1} if "dynamic" not in _FIBRE[index % 3] else {}
             held = {
                 "F": (_FIBRE[index % 3], {**discount, "ipoe-domain-jp": 1, storage: 1}),
@@ -93,10 +97,8 @@ class Businesses:
             [job | {"品目コード": code, "数量": count} for code, count in (("pbx-w-change", 1), ("pbx-w-ip-phone", 2))],
         )
         if add_months(month, -3) == self._actor.tenant.first_month:
-            since, struck = (
-                at_jst(month.replace(day=9), time(14)),
-                outage_credits.AffectedContracts([_code("P", index) for index in range(3)]),
-            )
+            since = at_jst(month.replace(day=9), time(14))
+            struck = outage_credits.AffectedContracts([_code("P", index) for index in range(3)])
             period = {"since": since, "until": since + timedelta(hours=53)}
             outage_credits.record_relief(
                 actor=self._actor, cause=Cause.OUTAGE, title="PBX 設備の故障", struck=struck, percent=100, **period

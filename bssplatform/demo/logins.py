@@ -37,14 +37,17 @@ def ensure_demo(*, progress: Progress) -> dict[str, Any]:
         raise Refused(
             f"テナント「{SLUG}」はサンドボックスではないため、デモには使えません。bss serve を使ってください。"
         )
-    password, theirs = _kept("staff", "password"), _kept("customer", "password")
+    password = _kept("staff", "password")
+    theirs = _kept("customer", "password")
     with tenant_scope(tenant.pk):
         if not check_password(password, Account.objects.get(username=FIRST_USERNAME).password_hash):
             password = reset_password(actor=Actor.command_line(tenant), username=FIRST_USERNAME, one_time=False)
-        login, _ = Login.objects.get_or_create(customer=(customer := showcase_customer()))
+        customer = showcase_customer()
+        login, _ = Login.objects.get_or_create(customer=customer)
         if not check_password(theirs, login.password_hash):
             set_password(tenant, login, theirs := generate_password())
-        if not find_token(token := _kept("api_token")):
+        token = _kept("api_token")
+        if not find_token(token):
             admin = Account.objects.get(username=FIRST_USERNAME)
             actor = Actor.command_line(tenant)
             token = issue_token(actor=actor, account=admin, name="デモ", permissions=admin.group.permissions)
@@ -60,7 +63,8 @@ def ensure_demo(*, progress: Progress) -> dict[str, Any]:
 
 def _operators_password() -> str:
     with directory_scope():
-        password, operator = _kept("operator", "password"), Operator.objects.filter(username=_OPERATOR).first()
+        password = _kept("operator", "password")
+        operator = Operator.objects.filter(username=_OPERATOR).first()
         if operator and check_password(password, operator.password_hash):
             return password
         issue = operators.reset_operator if operator else operators.create_operator

@@ -28,7 +28,8 @@ from tenants.services.settings import change_tenant_settings
 
 class DemoOrders:
     def __init__(self, actor: Actor) -> None:
-        self._actor, self._serials = actor, itertools.count(100_001)
+        self._actor = actor
+        self._serials = itertools.count(100_001)
         change_tenant_settings(actor=actor, values={"simulators": [MAIL_SIMULATOR, CARRIER_SIMULATOR]})
         domains = {
             "isp_domain": "isp.example.jp",
@@ -42,7 +43,8 @@ class DemoOrders:
         attach(actor=actor, contract=None, files=[guide])
 
     def open_lines(self, customers: list[Customer], *, days_ahead: int) -> None:
-        channel, today = SalesChannel.objects.get(name="Web"), self._actor.tenant.today()
+        channel = SalesChannel.objects.get(name="Web")
+        today = self._actor.tenant.today()
         for index, customer in enumerate(customers):
             is_company = customer.kind == Customer.Kind.COMPANY
             plan = Plan.objects.get(code="home-fixed-ip" if is_company else ("home", "apartment")[index % 2])
@@ -75,7 +77,8 @@ class DemoOrders:
 
     def leave_loose_ends(self, customer: Customer) -> None:
         """Something for each of the queues."""
-        actor, today = self._actor, self._actor.tenant.today()
+        actor = self._actor
+        today = self._actor.tenant.today()
         asked, faulty, given_up = Order.objects.filter(kind=Kind.NEW, state__in=UNDER_WAY).order_by("-pk")[:3]
         actions.ask(actor=actor, order=asked, text="建物の管理会社の連絡先を教えてください。")
         enter_carrier_event(

@@ -31,7 +31,8 @@ class DemoPayments:
     def tidy(self, *, is_last: bool) -> None:
         """The transfers that come after the last month's tidying are left for the visitor."""
         for payment in Payment.objects.filter(state=Payment.State.WAITING):
-            if owing := [customer for customer, owed, _ in suggestions(payment, []) if owed >= payment.amount]:
+            owing = [customer for customer, owed, _ in suggestions(payment, []) if owed >= payment.amount]
+            if owing:
                 match_by_hand(actor=self._actor, payment=payment, customer=owing[0])
         if is_last:
             steps = ((5, Action.REMIND), (14, Action.SUSPEND), (180, Action.WRITE_OFF))

@@ -18,10 +18,15 @@ from orders.models import Order
 from orders.states import UNDER_WAY, CarrierEventType, Kind
 from tenants.permissions import Actor
 
-_LINE, _TV, _SIM, _REPAIR = "回線利用料", "テレビ伝送サービス利用料", "SIM 利用料", "故障修理費"
-_TV_YEN, _SIM_YEN = 450, {"mobile-data-3gb": 520, "mobile-voice-3gb": 1050, "mobile-voice-10gb": 1900}
+_LINE = "回線利用料"
+_TV = "テレビ伝送サービス利用料"
+_SIM = "SIM 利用料"
+_REPAIR = "故障修理費"
+_TV_YEN = 450
+_SIM_YEN = {"mobile-data-3gb": 520, "mobile-voice-3gb": 1050, "mobile-voice-10gb": 1900}
 # Apart from the IDs of the demo's own lines (CAF0, CAF8) and those that the simulator gives (CAF9).
-_NOBODYS_LINE, _UNOPENED_LINE = "CAF7000000001", "CAF7000000002"
+_NOBODYS_LINE = "CAF7000000001"
+_UNOPENED_LINE = "CAF7000000002"
 
 
 def _row(month: date, line_id: str, name: str, yen: int) -> Row:
@@ -39,10 +44,13 @@ def _running(month: date) -> list[Timeline]:
 
 
 def _right_bills(month: date) -> tuple[list[Row], list[Row]]:
-    lines, sims, plans = [], [], load_tariff().plans
+    lines = []
+    sims = []
+    plans = load_tariff().plans
     for contract in _running(month):
         plan = contract.plan_on(month)
-        if (yen := plans[plan].wholesale.get(_LINE)) and contract.line_id:
+        yen = plans[plan].wholesale.get(_LINE)
+        if yen and contract.line_id:
             lines += [
                 _row(month, contract.line_id, _LINE, yen),
                 *[_row(month, contract.line_id, _TV, _TV_YEN)] * _has_tv(contract, month),
@@ -75,7 +83,8 @@ def _leaks(actor: Actor, month: date, *, is_latest: bool) -> list[Row]:
 
 def bring_in_bills(actor: Actor, bring_in: Callable[[str, Iterable[Row]], None]) -> None:
     tenant = actor.tenant
-    months = list(months_between(first := add_months(tenant.first_month, -1), add_months(tenant.open_month, -1)))
+    first = add_months(tenant.first_month, -1)
+    months = list(months_between(first, add_months(tenant.open_month, -1)))
     for month in months:
         lines, sims = _right_bills(month)
         bring_in(

@@ -63,7 +63,8 @@ class EmbeddedPostgres:
             return self._ready_port()
 
     def release(self) -> None:
-        lease, self._lease = self._lease, None
+        lease = self._lease
+        self._lease = None
         if lease is None or not self.folder.exists():
             return
         with self._in_control(), lease:
@@ -71,7 +72,8 @@ class EmbeddedPostgres:
                 fcntl.flock(lease, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 return
-            if pid := self._running_pid():
+            pid = self._running_pid()
+            if pid:
                 os.kill(pid, signal.SIGINT)
                 wait_until(lambda: self._running_pid() is None, seconds=120)
             if self._process:
@@ -99,7 +101,8 @@ class EmbeddedPostgres:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                return int(status[0]) if (status := self._status()) else 0
+                status = self._status()
+                return int(status[0]) if status else 0
         return None
 
     def _create(self) -> None:

@@ -51,7 +51,9 @@ class Supervisor:
                 self._require_alive()
 
     def _start_redis(self, folder: Path) -> str:
-        port, password, config = free_port(), secrets.token_hex(24), folder / "redis.conf"
+        port = free_port()
+        password = secrets.token_hex(24)
+        config = folder / "redis.conf"
         # Nothing is saved: the database says which work is due.
         write_private(config, f'bind {LOOPBACK}\nport {port}\nrequirepass {password}\nsave ""\nloglevel nothing\n')
         self._start("redis", str(get_binary_path()), str(config))

@@ -21,7 +21,9 @@ from common.errors import Refused
 from common.storage.files import stored_names
 
 _FORMAT = 1
-_MANIFEST, _DUMP, _FILES = "manifest.json", "database.dump", "files"
+_MANIFEST = "manifest.json"
+_DUMP = "database.dump"
+_FILES = "files"
 _KEYS = {"secret.key": "SECRET_KEY", "data.key": "DATA_KEY"}
 _LIBPQ = {"host": "PGHOST", "port": "PGPORT", "user": "PGUSER", "password": "PGPASSWORD", "dbname": "PGDATABASE"} | {
     name: f"PG{name.upper()}" for name in ("sslmode", "sslrootcert", "sslcert", "sslkey")
@@ -74,7 +76,8 @@ def back_up(path: Path) -> None:
             write_private(folder / _MANIFEST, json.dumps(manifest))
             for key, setting in _KEYS.items():
                 write_private(folder / key, getattr(settings, setting))
-            (draft := folder / "archive").touch(0o600)
+            draft = folder / "archive"
+            draft.touch(0o600)
             with tarfile.open(draft, "w") as archive:
                 for member in (_MANIFEST, *_KEYS, _DUMP):
                     archive.add(folder / member, member)
@@ -90,13 +93,15 @@ def _add_files(archive: tarfile.TarFile) -> None:
     for name in stored_names():
         with suppress(FileNotFoundError), default_storage.open(name) as file:
             member = tarfile.TarInfo(f"{_FILES}/{name}")
-            member.size, member.mode = file.size, 0o600
+            member.size = file.size
+            member.mode = 0o600
             archive.addfile(member, file)
 
 
 def _put_files_back(folder: Path) -> None:
     for path in filter(Path.is_file, folder.rglob("*")):
-        default_storage.delete(name := path.relative_to(folder).as_posix())
+        name = path.relative_to(folder).as_posix()
+        default_storage.delete(name)
         with path.open("rb") as file:
             default_storage.save(name, file)
 
@@ -123,10 +128,8 @@ def _unpack(path: Path, folder: Path) -> dict[str, str]:
     try:
         with tarfile.open(path) as archive:
             archive.extractall(folder, filter="data")
-        manifest, keys = (
-            json.loads((folder / _MANIFEST).read_text()),
-            {key: (folder / key).read_text() for key in _KEYS},
-        )
+        manifest = json.loads((folder / _MANIFEST).read_text())
+        keys = {key: (folder / key).read_text() for key in _KEYS}
     except (OSError, ValueError, tarfile.TarError) as error:
         raise Refused(f"{path} cannot be read as a backup ({error}).") from None
     known = MigrationLoader(None).disk_migrations

@@ -22,12 +22,14 @@ from tenants.isolation.context import tenant_scope
 from tenants.models import PersonalKey
 from tenants.services.directory import all_tenants
 
-_LEAST_POSTGRES, _LEAST_FREE_BYTES = 15, 1 << 30
+_LEAST_POSTGRES = 15
+_LEAST_FREE_BYTES = 1 << 30
 FAILURES = (Refused, ImproperlyConfigured, Error, OSError, ValueError, redis.RedisError)
 
 
 def _disk() -> str:
-    if (free := shutil.disk_usage(settings.DATA_DIR).free) < _LEAST_FREE_BYTES:
+    free = shutil.disk_usage(settings.DATA_DIR).free
+    if free < _LEAST_FREE_BYTES:
         raise Refused(f"Only {free >> 20} MB are free in {settings.DATA_DIR}.")
     return f"{settings.DATA_DIR}, {free >> 30} GB free"
 
@@ -38,7 +40,8 @@ def _is_migrated() -> bool:
 
 
 def _database() -> str:
-    if (version := server_version()) < _LEAST_POSTGRES:
+    version = server_version()
+    if version < _LEAST_POSTGRES:
         raise Refused(f"PostgreSQL {version} is older than {_LEAST_POSTGRES}.")
     if not _is_migrated():
         return f"PostgreSQL {version}. The next command, or `bss migrate`, will migrate it"

@@ -36,7 +36,8 @@ class PlainFormatter(logging.Formatter):
 class JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         # Django logs an error response once the middleware has returned, and passes the request.
-        request, scope = getattr(record, "request", None), scope_setting()
+        request = getattr(record, "request", None)
+        scope = scope_setting()
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname,
@@ -53,12 +54,14 @@ def request_log_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Ca
     """It logs the route and not the URL, which can hold a token or the name that someone searched for."""
 
     def middleware(request: HttpRequest) -> HttpResponse:
-        given, began = request.headers.get("X-Request-ID", ""), time.monotonic()
+        given = request.headers.get("X-Request-ID", "")
+        began = time.monotonic()
         request.id = name = given if re.fullmatch(r"[A-Za-z0-9-]{8,64}", given) else secrets.token_hex(8)  # type: ignore[attr-defined]
         token = _request_id.set(name)
         try:
             response = respond(request)
-            route, elapsed = request.resolver_match.route if request.resolver_match else "-", time.monotonic() - began
+            route = request.resolver_match.route if request.resolver_match else "-"
+            elapsed = time.monotonic() - began
             logger.info(
                 "%s %s %s %.0f ms",
                 request.method,

@@ -54,7 +54,8 @@ class TenantCommand(PlatformCommand):
         parser.add_argument("slug")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        if (tenant := find_tenant(options["slug"])) is None:
+        tenant = find_tenant(options["slug"])
+        if tenant is None:
             raise Refused(f"テナント「{options['slug']}」はありません。")
         with tenant_scope(tenant.pk):
             self.run(Actor.command_line(tenant), options)

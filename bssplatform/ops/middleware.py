@@ -30,7 +30,8 @@ class MaintenanceMiddleware:
         if "slug" not in kwargs or route == "stripe_webhook":
             return None
         with directory_scope():
-            stoppage = stoppage_at(now := timezone.now())
+            now = timezone.now()
+            stoppage = stoppage_at(now)
         try:
             tenant = requested_tenant()
         except Http404:

@@ -10,7 +10,8 @@ def choice_parser(choices: Iterable[tuple[str, object]], also: Mapping[str, str]
     values = {search_key(label): value for label, value in {**labels, **(also or {})}.items()}
 
     def parse(text: str) -> str:
-        if value := labels.get(text) or values.get(search_key(text)):
+        value = labels.get(text) or values.get(search_key(text))
+        if value:
             return value
         raise Refused(f"{'、'.join(labels)} のいずれかにしてください。")
 

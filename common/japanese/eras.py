@@ -28,7 +28,8 @@ _ISO_MOMENT = re.compile(r"20[0-9]{2}[-/][0-9]{2}[-/][0-9]{2} (?:[01][0-9]|2[0-3
 
 def _day_of(found: re.Match[str]) -> date:
     parts = found.groupdict()
-    if era := parts.get("era"):
+    era = parts.get("era")
+    if era:
         year = _ERAS[era.upper()] + (1 if parts["era_year"] == "元" else int(parts["era_year"]))
     else:
         year = int(parts["year"])
@@ -42,7 +43,8 @@ def _day_of(found: re.Match[str]) -> date:
 
 def _split_date(text: str) -> tuple[date, str]:
     folded = " ".join(fold(text).split())
-    if found := _DATE.match(folded) or _COMPACT_DATE.match(folded):
+    found = _DATE.match(folded) or _COMPACT_DATE.match(folded)
+    if found:
         return _day_of(found), folded[found.end() :]
     if re.fullmatch(r"[0-9]{5}(\.[0-9]+)?", folded):
         raise Refused("Excel の日付シリアル値のようです。セルの書式を「日付」にして保存し直してください。")
@@ -55,7 +57,8 @@ def _moment_on(day: date, text: str) -> tuple[datetime, bool]:
         raise Refused("時刻として読めません。2026/4/1 9:30:00 のように入力してください。")
     parts = found.groupdict()
     hour = int(parts["hour"])
-    if half := (parts.get("before") or parts.get("after") or "").upper():
+    half = (parts.get("before") or parts.get("after") or "").upper()
+    if half:
         hour = hour % 12 + (12 if half in ("午後", "PM") else 0)
     try:
         clock = time(hour, int(parts["minute"]), int(parts["second"] or 0))
@@ -98,7 +101,8 @@ def parse_moment(text: str) -> datetime:
 
 
 def parse_month(text: str) -> date:
-    if found := _MONTH.fullmatch(fold(text)):
+    found = _MONTH.fullmatch(fold(text))
+    if found:
         return _day_of(found)
     try:
         return month_of(parse_date(text))

@@ -49,7 +49,8 @@ def parse_phone(text: str) -> str:
     """A domestic number as digits, with the leading zero that Excel drops."""
     if _DOMESTIC.fullmatch(text):
         return text
-    if not _DOMESTIC.fullmatch(digits := _dialled(text)):
+    digits = _dialled(text)
+    if not _DOMESTIC.fullmatch(digits):
         raise Refused("電話番号として読めません。市外局番から10桁または11桁で入力してください。")
     return digits
 

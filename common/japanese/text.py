@@ -42,7 +42,8 @@ def one_line(text: str) -> str:
 
 
 def parse_text(text: str, *, limit: int, multiline: bool = False) -> str:
-    if found := _CONTROL.search(text):
+    found = _CONTROL.search(text)
+    if found:
         raise Refused(f"制御文字(U+{ord(found[0]):04X})は使えません。")
     if "\ufffd" in text:
         raise Refused("文字化けした文字(\ufffd)があります。元のデータから入力し直してください。")

@@ -33,7 +33,8 @@ class LocalFiles(FileSystemStorage):
             Path(self.location).mkdir(0o700, parents=True, exist_ok=True)
             target.parent.mkdir(0o700, parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=self.location, prefix=".") as folder:
-                (draft := Path(folder) / "draft").touch(0o600)
+                draft = Path(folder) / "draft"
+                draft.touch(0o600)
                 with draft.open("wb") as file:
                     file.writelines(content.chunks())
                     file.flush()

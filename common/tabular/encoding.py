@@ -23,7 +23,8 @@ def detect_encoding(content: bytes) -> str:
         candidates = [wide] if wide else ["utf-8", "cp932"]
     furthest = 0
     for encoding in candidates:
-        if (position := _first_fault(content, encoding)) is None:
+        position = _first_fault(content, encoding)
+        if position is None:
             return encoding
         furthest = max(furthest, position)
     line = content.count(b"\n", 0, furthest) + 1

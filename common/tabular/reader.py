@@ -141,6 +141,7 @@ def _data_rows(records: Records, header: list[str], max_rows: int) -> Records:
         if "'" in "".join(cells):
             cells = list(map(unescape_formula, cells))
         if any(cells) and cells != header:  # Joined files repeat their header.
-            if (count := count + 1) > max_rows:
+            count = count + 1
+            if count > max_rows:
                 raise _too_many_rows(max_rows)
             yield number, cells

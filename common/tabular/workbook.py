@@ -20,7 +20,8 @@ from common.errors import Refused
 
 MAX_EXPANDED_BYTES = 400 * 1024 * 1024
 MAX_CELLS = 12_000_000
-_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _UNREADABLE = "Excel ファイルとして読めません。壊れていないか確認するか、CSV で保存し直してください。"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})([0-9]{1,7})"[^>]*(?<!/)>')
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z0-9]+)"[^>]*\bt="e"')
@@ -70,11 +71,14 @@ def _inspect(content: bytes) -> None:
 
 
 def _inspect_sheet(xml: bytes) -> None:
-    if found := _ERROR_CELL.search(xml):
+    found = _ERROR_CELL.search(xml)
+    if found:
         raise Refused(f"セル {found[1].decode()} が数式のエラー(#N/A など)になっています。")
-    if found := _UNCALCULATED.search(xml):
+    found = _UNCALCULATED.search(xml)
+    if found:
         raise Refused(f"セル {found[1].decode()} の数式に計算結果がありません。Excel で開いて保存し直してください。")
-    columns, height = {b"A"}, 0
+    columns = {b"A"}
+    height = 0
     for cell in _FILLED_CELL.finditer(xml):
         columns.add(cell[1])
         height = max(height, int(cell[2]))

@@ -19,7 +19,8 @@ _ENCODINGS = {
 
 
 def parse_encoding(name: str) -> str:
-    if encoding := _ENCODINGS.get(name.lower().replace("_", "-")):
+    encoding = _ENCODINGS.get(name.lower().replace("_", "-"))
+    if encoding:
         return encoding
     raise Refused(f"文字コード「{name}」は使えません。utf-8、utf-8-sig、cp932 のいずれかを指定してください。")
 

@@ -12,7 +12,8 @@ class LongListPaginator(Paginator):
     def __init__(self, table_rows: BoundRows, per_page: int, *, rows: object, page: str, ahead: int | None) -> None:
         super().__init__(table_rows, per_page)
         before = per_page * (int(page) - 1) if page.isdecimal() and len(page) < 10 and int(page) else 0
-        self._rows, self._most = rows, ahead and before + ahead
+        self._rows = rows
+        self._most = ahead and before + ahead
 
     @cached_property
     def count(self) -> int:

@@ -48,7 +48,8 @@ class PricePath:
     @property
     def part(self) -> str:
         """Which of its owner's prices it is."""
-        path, owner = self.path[2:], self._owner
+        path = self.path[2:]
+        owner = self._owner
         if "tiers" in path:
             limit = owner.metering.tiers[path[2]].up_to
             return (

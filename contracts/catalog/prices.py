@@ -41,9 +41,11 @@ class Dated(RootModel[tuple[Step[V], ...]], Generic[V]):
 
     @classmethod
     def __get_pydantic_json_schema__(cls, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        steps = handler.resolve_ref_schema(found := handler(schema))
+        found = handler(schema)
+        steps = handler.resolve_ref_schema(found)
         if "anyOf" not in steps:
-            amount, as_list = handler.resolve_ref_schema(steps["items"])["properties"]["yen"], dict(steps)
+            amount = handler.resolve_ref_schema(steps["items"])["properties"]["yen"]
+            as_list = dict(steps)
             steps.clear()
             steps["anyOf"] = [amount, as_list]
         return found

@@ -50,7 +50,9 @@ class Tariff:
         return self._offers[item, plan]
 
     def _find_offer(self, item_code: str, plan_code: str) -> Offer | None:
-        item, plan, catalog = self.items[item_code], self.plans[plan_code], self.item_catalog[item_code]
+        item = self.items[item_code]
+        plan = self.plans[plan_code]
+        catalog = self.item_catalog[item_code]
         selectors = self.plan_catalog[plan_code].selectors(plan_code)
         if (catalog.plans and plan_code not in catalog.plans) or (item.plans and selectors.isdisjoint(item.plans)):
             return None

@@ -29,7 +29,8 @@ class ContractChangeSet:
     """Call `watch` before writing to contracts, `added` after creating some, and `validate_and_record` at the end."""
 
     def __init__(self, actor: Actor, action: str) -> None:
-        self._actor, self._action = actor, action
+        self._actor = actor
+        self._action = action
         self.before: dict[int, Timeline | None] = {}
         self.broken_rules: dict[int, list[str]] = {}
         """By contract, once settled. They stop an order, but not a record of what already is."""
@@ -42,7 +43,8 @@ class ContractChangeSet:
 
     def validate_and_record(self) -> list[Violation]:
         """Unless it returns no breach, the caller must roll back."""
-        tariff, from_months = load_tariff(), dict[int, date]()
+        tariff = load_tariff()
+        from_months = dict[int, date]()
         if any(plan.needs_line for plan in tariff.plans.values()):
             end_with_their_lines(self.before, self.watch)
         # All of them first: a number may move between contracts of different batches.
@@ -55,7 +57,8 @@ class ContractChangeSet:
             changed = [(before, after) for before, after in pairs if before != after]
             for _, after in changed:
                 found += violations(self._actor.tenant, tariff, after)
-                if code := erased.get(after.owner_on(date.max)):
+                code = erased.get(after.owner_on(date.max))
+                if code:
                     found.append(Violation(after.id, "customer", f"顧客 {code} は、個人情報を消去済みです。"))
                 if not found and (broken := rules_broken_from(tariff, after, today)):
                     self.broken_rules[after.id] = broken

@@ -17,7 +17,9 @@ class WorkFields:
     """Adds the rows of a job to a form, and reads them back. Each row appears once the one above is filled."""
 
     def __init__(self, catalog: CatalogSpec, day: date, rows: Mapping[str, int] | None = None) -> None:
-        self._catalog, self._day, self._rows = catalog, day, list((rows or {}).items())
+        self._catalog = catalog
+        self._day = day
+        self._rows = list((rows or {}).items())
         self._count = min(max(_ROWS, len(self._rows) + 1), len(catalog.works))
 
     def add_to(self, form: Form, *, section: str = "", at: str = "10:00", instalments: int = 1) -> None:
@@ -40,10 +42,8 @@ class WorkFields:
             count.widget.attrs["placeholder"] = "1"
             form.add({f"work{index}:quantity": count}, when=(f"work{index}", codes))
         if self._count:
-            widget, hint = (
-                forms.TimeInput({"type": "time"}, format="%H:%M"),
-                "夜間や休日の割増は、この時刻と工事日で決まります。",
-            )
+            widget = forms.TimeInput({"type": "time"}, format="%H:%M")
+            hint = "夜間や休日の割増は、この時刻と工事日で決まります。"
             form.add(
                 {
                     "work_time": forms.TimeField(
@@ -62,6 +62,7 @@ class WorkFields:
     def rows(self, values: Mapping[str, Any]) -> dict[str, int]:
         rows: dict[str, int] = {}
         for index in range(self._count):
-            if code := values.get(f"work{index}"):
+            code = values.get(f"work{index}")
+            if code:
                 rows[code] = rows.get(code, 0) + (values[f"work{index}:quantity"] or 1)
         return rows

@@ -70,12 +70,14 @@ class ContractsImporter(Importer):
         return {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
 
     def look_up(self, row: Row, name: str, known: Mapping[str, T], advice: str) -> T | None:
-        if (found := known.get(row.values[name])) is None:
+        found = known.get(row.values[name])
+        if found is None:
             self.reject(row, name, f"「{row.values[name]}」は{advice}")
         return found
 
     def contract_of(self, row: Row, stored: Mapping[str, Contract]) -> Contract | None:
-        if contract := self.look_up(row, "contract", stored, "登録されていません。先に契約を取り込んでください。"):
+        contract = self.look_up(row, "contract", stored, "登録されていません。先に契約を取り込んでください。")
+        if contract:
             self.row_of_contract.setdefault(contract.pk, row.number)
         return contract
 

@@ -26,7 +26,8 @@ _reason = choice_parser((reason or "cancel", label) for reason, label in END_REA
 
 
 def _end_reason(text: str) -> str:
-    return "" if (reason := _reason(text)) == "cancel" else reason
+    reason = _reason(text)
+    return "" if reason == "cancel" else reason
 
 
 class ContractImporter(ContractsImporter):
@@ -62,7 +63,8 @@ class ContractImporter(ContractsImporter):
             codes = {code for row, _ in rows for code in (row.values["contract"], row.values["line"])}
             known = {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
             for row, was_counted in rows:
-                contract, line = known[row.values["contract"]], known.get(row.values["line"])
+                contract = known[row.values["contract"]]
+                line = known.get(row.values["line"])
                 if row.values["line"] and not line:
                     self.reject(row, "line", f"契約 {row.values['line']} はありません。")
                 elif contract.line_contract_id != (line and line.pk):
@@ -76,7 +78,8 @@ class ContractImporter(ContractsImporter):
         """A new contract's items are still to come, so it is too early to name each rule."""
         self.row_of_contract = self._row_of
         super().warn_of_rules({key: messages for key, messages in broken.items() if self.rewrite.before[key]})
-        if count := sum(self.rewrite.before[key] is None for key in broken):
+        count = sum(self.rewrite.before[key] is None for key in broken)
+        if count:
             self.report.warn(
                 None, "", f"新しい契約 {count:,} 件は、料金表のルールが求める品目や光回線がまだありません。"
             )
@@ -84,7 +87,8 @@ class ContractImporter(ContractsImporter):
     def apply_batch(self, rows: Sequence[Row]) -> None:
         rows = [row for row in rows if not self.is_repeat(row, row.values["contract"], "contract")]
         wanted = Customer.objects.filter(code__in={row.values["customer"] for row in rows})
-        customers, stored = dict(wanted.values_list("code", "pk")), self.stored_contracts(rows)
+        customers = dict(wanted.values_list("code", "pk"))
+        stored = self.stored_contracts(rows)
         held: dict[int, list[ContractNumber]] = defaultdict(list)
         for number in ContractNumber.objects.filter(contract__any=[contract.pk for contract in stored.values()]):
             held[number.contract_id].append(number)
@@ -92,7 +96,8 @@ class ContractImporter(ContractsImporter):
         touched: list[tuple[Row, Contract]] = []
         for row in rows:
             contract = stored.get(row.values["contract"]) or Contract(code=row.values["contract"])
-            if (values := self._values(row, contract, customers)) is None:
+            values = self._values(row, contract, customers)
+            if values is None:
                 continue
             current = {number.number for number in held[contract.pk] if number.end_date is None}
             is_changed = assign(contract, values) or set(row.values.get("numbers", current)) != current
@@ -115,7 +120,8 @@ class ContractImporter(ContractsImporter):
     def _values(self, row: Row, contract: Contract, customers: dict[str, int]) -> dict[str, Any] | None:
         customer = self.look_up(row, "customer", customers, "登録されていません。先に顧客を取り込んでください。")
         plan = self.plan_of(row)
-        start, end = row.values["start_date"], row.values.get("end_date", contract.end_date)
+        start = row.values["start_date"]
+        end = row.values.get("end_date", contract.end_date)
         if contract.pk and contract.start_date is None:
             self.reject(row, "start_date", "オーダーが完了していない契約です。開始日は、開通の通知で決まります。")
         elif end and end < start:
@@ -139,7 +145,9 @@ class ContractImporter(ContractsImporter):
 
 def _set_numbers(wanted: dict[int, tuple[str, ...]], held: dict[int, list[ContractNumber]]) -> None:
     """The file lists the numbers that have no end of their own. Those that staff have ended stay as history."""
-    new, reopened, gone = [], [], []
+    new = []
+    reopened = []
+    gone = []
     for contract, numbers in wanted.items():
         latest = {row.number: row for row in sorted(held[contract], key=lambda row: row.end_date or date.max)}
         gone += [row.pk for row in held[contract] if row.end_date is None and row.number not in numbers]

@@ -29,7 +29,9 @@ class PlanChangeImporter(ContractsImporter):
         stored = {(change.contract_id, change.change_date): change for change in earlier}
         touched = []
         for row in rows:
-            contract, plan, day = self.contract_of(row, contracts), self.plan_of(row), row.values["change_date"]
+            contract = self.contract_of(row, contracts)
+            plan = self.plan_of(row)
+            day = row.values["change_date"]
             if not (contract and plan) or self.is_repeat(row, key := (contract.pk, day), "change_date"):
                 continue
             change = stored.get(key) or PlanChange(contract_id=contract.pk, change_date=day)

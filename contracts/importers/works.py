@@ -66,10 +66,12 @@ class WorksImporter(ContractsImporter):
             for work in WorkRow.objects.filter(job__any=[job.pk for job in jobs.values()])
         }
         moved = self._store_jobs(sound, jobs)
-        new, changed = [], []
+        new = []
+        changed = []
         for row, _ in sound:
             job = jobs[row.values["number"]]
-            if not (work := stored.get((job.pk, row.values["item"]))):
+            work = stored.get((job.pk, row.values["item"]))
+            if not work:
                 new.append(WorkRow(job=job, code=row.values["item"], quantity=row.values.get("quantity", 1)))
             elif assign(work, {"quantity": row.values.get("quantity", work.quantity)}) or job.number in moved:
                 changed.append(work)
@@ -81,7 +83,9 @@ class WorksImporter(ContractsImporter):
         """Adds the new ones to `jobs`, and returns the numbers of those that changed."""
         touched: dict[str, WorkJob] = {}
         for row, contract in rows:
-            job, at = jobs.setdefault(number := row.values["number"], WorkJob(number=number)), row.values["at"]
+            number = row.values["number"]
+            job = jobs.setdefault(number, WorkJob(number=number))
+            at = row.values["at"]
             values = {"contract_id": contract.pk, "day": at.date(), "time": at.time()}
             if assign(job, values | {"instalments": row.values.get("instalments", job.instalments)}):
                 touched[number] = job
@@ -91,7 +95,8 @@ class WorksImporter(ContractsImporter):
         return {job.number for job in changed}
 
     def _is_sound(self, row: Row, contract: Contract) -> bool:
-        values, first = row.values, self._first_rows.setdefault(row.values["number"], row)
+        values = row.values
+        first = self._first_rows.setdefault(row.values["number"], row)
         try:
             require_works(self._catalogs[contract.first_plan_id], {values["item"]: 1}, values.get("instalments", 1))
             for name, label in _OF_THE_JOB.items():
@@ -105,7 +110,8 @@ class WorksImporter(ContractsImporter):
         return not self.is_repeat(row, (values["number"], values["item"]), "item")
 
     def _warn_of_date(self, row: Row, contract: Contract) -> None:
-        at, tenant = row.values["at"], self.actor.tenant
+        at = row.values["at"]
+        tenant = self.actor.tenant
         if (
             add_months(
                 at.date(), self._tariff.months_until_billed(self._plan_codes[contract.first_plan_id], tenant.cycle)

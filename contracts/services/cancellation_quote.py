@@ -34,11 +34,14 @@ def quote_cancellation(
     dependants = (
         contract.dependants.exclude(start_date=None).exclude(end_date__lt=day + DAY).values_list("pk", flat=True)
     )
-    tariff, found, timelines = load_tariff(), [], load_timelines([contract.pk, *dependants])
+    tariff = load_tariff()
+    found = []
+    timelines = load_timelines([contract.pk, *dependants])
     if cooling_off and timelines[contract.pk].owner_on(day) not in timelines[contract.pk].consumers:
         raise Refused("初期契約解除ができるのは、個人のお客さまだけです。", field="cooling_off")
     for now in sorted(timelines.values(), key=lambda timeline: timeline.id != contract.pk):
-        end, reason = max(day, now.start or day), EndReason.COOLING_OFF if cooling_off and now.id == contract.pk else ""
+        end = max(day, now.start or day)
+        reason = EndReason.COOLING_OFF if cooling_off and now.id == contract.pk else ""
         ended = replace(now, end=end, end_reason=reason)
         first = min(first_month_affected(now, ended, tariff.term_waivers) or date.max, month_of(end))
         months = list(months_between(first, end))

@@ -12,7 +12,9 @@ class ChannelResolver:
         self._ids = {search_key(name): pk for name, pk in SalesChannel.objects.values_list("name", "pk")}
 
     def id_of(self, row: Row) -> int | None:
-        if not (key := search_key(name := row.values.get("channel", ""))):
+        name = row.values.get("channel", "")
+        key = search_key(name)
+        if not key:
             return None
         if key not in self._ids:
             self._ids[key] = SalesChannel.objects.create(name=name).pk

@@ -18,7 +18,8 @@ def last_held_by(customer: Customer) -> list[int]:
 
 
 def contracts_in_use(tenant: Tenant, customer: Customer) -> list[str]:
-    today, theirs = tenant.today(), Contract.objects.filter(id__any=contracts_of([customer.pk]), abandoned=False)
+    today = tenant.today()
+    theirs = Contract.objects.filter(id__any=contracts_of([customer.pk]), abandoned=False)
     running = load_timelines(list(theirs.exclude(end_date__lt=today).values_list("pk", flat=True)))
     return [
         f"契約 {each.code} が終わっていません。"
@@ -28,12 +29,16 @@ def contracts_in_use(tenant: Tenant, customer: Customer) -> list[str]:
 
 
 def erase_contracts(customer: Customer) -> None:
-    contracts = list(Contract.objects.filter(id__any=(keys := last_held_by(customer))))
+    keys = last_held_by(customer)
+    contracts = list(Contract.objects.filter(id__any=keys))
     for contract in contracts:
-        contract.site, contract.memo, contract.remarks = "", "", {}
+        contract.site = ""
+        contract.memo = ""
+        contract.remarks = {}
         contract.index_for_search()
     update_objects(contracts)
     EvadedCharge.objects.filter(contract__any=keys).update(note="")
-    for stored in (attachments := Attachment.objects.filter(contract__any=keys)).values_list("stored", flat=True):
+    attachments = Attachment.objects.filter(contract__any=keys)
+    for stored in attachments.values_list("stored", flat=True):
         transaction.on_commit(partial(default_storage.delete, stored), robust=True)
     attachments.delete()

@@ -95,7 +95,10 @@ def change_details(
 
 
 def _store_details(contract: Contract, *, line_id: str, channel: SalesChannel | None, site: str, memo: str) -> None:
-    contract.line_id, contract.channel, contract.site, contract.memo = line_id, channel, site, memo
+    contract.line_id = line_id
+    contract.channel = channel
+    contract.site = site
+    contract.memo = memo
     contract.index_for_search()
     contract.save()
 
@@ -110,7 +113,9 @@ def end_contract(
         require_in_order(contract.start_date, end_date)
         if end_date and reason == EndReason.COOLING_OFF:
             require_cooling_off(load_timeline(contract.pk), document_date, min(end_date, actor.tenant.today()))
-        contract.end_date, contract.end_reason, contract.own_end_date = end_date, reason if end_date else "", None
+        contract.end_date = end_date
+        contract.end_reason = reason if end_date else ""
+        contract.own_end_date = None
         contract.save()
 
 
@@ -119,7 +124,8 @@ def require_cooling_off(contract: Timeline, document_date: date | None, notice_d
         raise Refused("初期契約解除ができるのは、個人のお客さまだけです。", field="reason")
     if document_date is None:
         raise Refused("契約書面がお客さまに届いた日を入力してください。", field="document_date")
-    if (last := document_date + DAY * (COOLING_OFF_DAYS - 1)) < notice_date:
+    last = document_date + DAY * (COOLING_OFF_DAYS - 1)
+    if last < notice_date:
         message = f"初期契約解除ができるのは、書面が届いた日から{COOLING_OFF_DAYS}日間({date_text(last)}まで)です。"
         raise Refused(message, field="document_date")
 

@@ -35,7 +35,9 @@ class AffectedContracts:
 
 def affected_contracts(cause: str, since: datetime, until: datetime, struck: AffectedContracts) -> list[int]:
     """Those that were in service then, and whose catalog provides for the cause."""
-    tariff, first, last = load_tariff(), day_in_japan(since), day_in_japan(until)
+    tariff = load_tariff()
+    first = day_in_japan(since)
+    last = day_in_japan(until)
     setting = "outage_credit" if cause == Cause.OUTAGE else "disaster_waiver"
     plans = [code for code, catalog in tariff.plan_catalog.items() if getattr(catalog, setting)]
     contracts = (
@@ -78,7 +80,8 @@ def record_relief(
                 "終わりは、始まりより後の10年以内にしてください。",
                 field="until" if cause == Cause.OUTAGE else "last_day",
             )
-        if not (contracts := affected_contracts(cause, since, until, struck)):
+        contracts = affected_contracts(cause, since, until, struck)
+        if not contracts:
             raise Refused("その期間に利用中で、料金表に減額の定めのある契約が、条件の中にありません。")
         rewrite.watch(contracts)
         relief = Relief.objects.create(cause=cause, title=title, since=since, until=until, percent=percent)

@@ -22,7 +22,8 @@ def suspend(*, actor: Actor, contract: Contract, cause: str, day: date) -> None:
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "利用停止", contract):
         require_started(contract)
         require_in_service(contract, day, "day")
-        if other := contract.suspensions.filter(Q(resumed_date=None) | Q(resumed_date__gt=day)).first():
+        other = contract.suspensions.filter(Q(resumed_date=None) | Q(resumed_date__gt=day)).first()
+        if other:
             raise Refused(f"{date_text(other.stopped_date)}からの利用停止と重なります。", field="day")
         Suspension.objects.create(contract=contract, cause=cause, stopped_date=day)
 
@@ -30,7 +31,8 @@ def suspend(*, actor: Actor, contract: Contract, cause: str, day: date) -> None:
 def resume(*, actor: Actor, contract: Contract, day: date) -> None:
     """Resuming on the day of the suspension withdraws it."""
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "利用再開", contract):
-        if not (latest := contract.suspensions.order_by("stopped_date").last()):
+        latest = contract.suspensions.order_by("stopped_date").last()
+        if not latest:
             raise Refused("この契約は停止していません。")
         if day < latest.stopped_date:
             raise Refused(f"停止日({date_text(latest.stopped_date)})以降にしてください。", field="day")
@@ -43,7 +45,8 @@ def resume(*, actor: Actor, contract: Contract, day: date) -> None:
 def record_evasion(*, actor: Actor, contract: Contract, day: date, amount: int, tax: str, note: str) -> None:
     with contract_change(actor, Permission.INVOICE_CHANGE, "割増金の登録", contract):
         require_started(contract)
-        if not (catalog := load_tariff().plan_catalog[contract.first_plan.code]).evasion_surcharge:
+        catalog = load_tariff().plan_catalog[contract.first_plan.code]
+        if not catalog.evasion_surcharge:
             raise Refused(f"{catalog.name}には、割増金の定めがありません。")
         if amount <= 0:
             raise Refused("1円以上にしてください。", field="amount")

@@ -54,7 +54,9 @@ def save_job(
         )
         if job is None:
             raise Refused("この工事は削除されています。")
-        job.day, job.time, job.instalments = day, at, instalments
+        job.day = day
+        job.time = at
+        job.instalments = instalments
         job.save()
         job.rows.all().delete()
         WorkRow.objects.bulk_create(WorkRow(job=job, code=code, quantity=quantity) for code, quantity in rows.items())

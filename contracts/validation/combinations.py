@@ -41,7 +41,9 @@ def _figure(catalog: CatalogSpec, code: str, counts: Counter[str]) -> str:
 
 def broken_rules(tariff: Tariff, contract: Timeline, day: date) -> dict[str, str]:
     """A message for each, by its code, as the contract stands at the end of that day."""
-    catalog, plan, broken = tariff.plan_catalog[contract.first_plan], contract.plan_on(day), {}
+    catalog = tariff.plan_catalog[contract.first_plan]
+    plan = contract.plan_on(day)
+    broken = {}
     if tariff.plans[plan].needs_line and not contract.line:
         broken[NEEDS_LINE] = f"{tariff.plans[plan].name}には、同じお客さまの光回線の契約が必要です。"
     counts = _counts(catalog, contract, plan, day) if catalog.rules else Counter()

@@ -68,7 +68,8 @@ def _no_prorated_fibre(tenant: Tenant, tariff: Tariff, contract: Timeline) -> It
     for day, plan in [(None, contract.first_plan), *contract.plan_changes]:
         if tariff.plans[plan].service != Service.FIBRE:
             continue
-        if message := plan_error(tenant, tariff, plan):
+        message = plan_error(tenant, tariff, plan)
+        if message:
             yield Violation(contract.id, "plan", message, change_date=day)
         elif day and day.day > 1 and tariff.plan_catalog[plan].plan_change == PlanChangeRule.SPLIT_BY_DAY:
             message = "NTTPCコラボでは光回線を日割りにできないため、変更日は月の1日にしてください。"

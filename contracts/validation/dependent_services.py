@@ -20,7 +20,8 @@ def end_with_their_lines(contract_ids: Collection[int], before_writing: Callable
     touched = Q(line_contract__any=contract_ids) | Q(id__any=contract_ids)
     bound = Q(line_contract__isnull=False) | Q(end_reason=EndReason.WITH_LINE)
     for contract in Contract.objects.filter(touched, bound).exclude(start_date=None).select_related("line_contract"):
-        line, was_cut = contract.line_contract, contract.end_reason == EndReason.WITH_LINE
+        line = contract.line_contract
+        was_cut = contract.end_reason == EndReason.WITH_LINE
         own_end = contract.own_end_date if was_cut else contract.end_date
         cut = line.end_date if line and line.end_reason not in _LINE_LIVES_ON else None
         if cut and contract.start_date and (own_end is None or cut < own_end):

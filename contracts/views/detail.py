@@ -55,8 +55,10 @@ class ContractPage(AboutContract):
     template = "contracts/detail.html"
 
     def context(self) -> dict[str, Any]:
-        timeline, plans = self.timeline, self.tariff.plans
-        customers, plan = Customer.objects.in_bulk(timeline.customers()), timeline.plan_on(self.day)
+        timeline = self.timeline
+        plans = self.tariff.plans
+        customers = Customer.objects.in_bulk(timeline.customers())
+        plan = timeline.plan_on(self.day)
         state = Contract.objects.values_list(state_on(self.tenant.today()), flat=True).get(pk=self.contract.pk)
         is_running = not self.contract.abandoned and (timeline.end or date.max) > self.day
         held = self.contract.items.select_related("item", "package").order_by("pk")
@@ -99,9 +101,11 @@ class ContractPage(AboutContract):
 
     def _shown(self, held: ContractItem) -> dict[str, Any]:
         item = next(item for item in self.timeline.items if item.id == held.pk)
-        spec, (start, end) = self.tariff.items[item.code], self.timeline.period_of(item) or (item.start, item.end)
+        spec = self.tariff.items[item.code]
+        (start, end) = self.timeline.period_of(item) or (item.start, item.end)
         day = min(max(self.day, start or self.day), end or date.max)
-        offer, terms = self.tariff.offer(item.code, self.timeline.plan_on(day)), item.terms_on(day)
+        offer = self.tariff.offer(item.code, self.timeline.plan_on(day))
+        terms = item.terms_on(day)
         return {
             "row": held,
             "charging": labels.charging_text(spec),
@@ -123,11 +127,13 @@ class CancellationEstimatePage(AboutContract):
     template = "contracts/cancellation.html"
 
     def context(self) -> dict[str, Any]:
-        form, results = CancellationForm(self.request.GET or {"end_date": self.day.isoformat()}), []
+        form = CancellationForm(self.request.GET or {"end_date": self.day.isoformat()})
+        results = []
         if not self.timeline.consumers:
             del form.fields["cooling_off"]
         if form.is_valid():
             with form.showing_refusals():
-                day, cooling_off = form.cleaned_data["end_date"], form.cleaned_data.get("cooling_off", False)
+                day = form.cleaned_data["end_date"]
+                cooling_off = form.cleaned_data.get("cooling_off", False)
                 results = quote_cancellation(self.tenant, self.contract, day, cooling_off=cooling_off)
         return {"form": form, "results": results}

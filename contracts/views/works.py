@@ -16,7 +16,8 @@ class WorksJobPage(ContractFormPage):
 
     def initial(self) -> dict[str, Any]:
         self.job = get_object_or_404(self.contract.jobs, pk=self.kwargs["pk"]) if "pk" in self.kwargs else None
-        if not (catalog := self.tariff.plan_catalog[self.timeline.first_plan]).works:
+        catalog = self.tariff.plan_catalog[self.timeline.first_plan]
+        if not catalog.works:
             raise Http404
         rows = dict(self.job.rows.order_by("pk").values_list("code", "quantity")) if self.job else {}
         self.work_fields = WorkFields(catalog, self.day, rows)

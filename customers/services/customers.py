@@ -103,7 +103,8 @@ def store_changed(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str, o
 
 def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_method: str, code: str = "") -> Customer:
     with tenant_transaction(actor, Permission.CUSTOMER_REGISTER) as tenant:
-        if cause := payment_method_error(tenant, payment_method):
+        cause = payment_method_error(tenant, payment_method)
+        if cause:
             raise Refused(cause, field="payment_method")
         if code and Customer.objects.filter(code=code).exists():
             raise Refused("この顧客IDはすでに使われています。", field="code")
@@ -126,7 +127,8 @@ def _set_details(customer: Customer, details: Mapping[str, Any]) -> None:
     require_not_erased(customer)
     for name in DETAILS:
         setattr(customer, name, details.get(name, getattr(customer, name)))
-    if fault := next(validation_errors(customer), None):
+    fault = next(validation_errors(customer), None)
+    if fault:
         raise fault
 
 
@@ -139,18 +141,22 @@ def change_payment_method(*, actor: Actor, customer: Customer, method: str, from
             )
         customer = Customer.objects.get(pk=customer.pk)
         require_not_erased(customer)
-        if cause := payment_method_error(tenant, method):
+        cause = payment_method_error(tenant, method)
+        if cause:
             raise Refused(cause, field="method")
         before = audit_values(customer)
         set_payment_method(
             customer, method if from_month == tenant.open_month else customer.payment_method_in(tenant.open_month)
         )
         if customer.payment_method != method:
-            customer.next_payment_method, customer.next_payment_month = PaymentMethod(method), from_month
+            customer.next_payment_method = PaymentMethod(method)
+            customer.next_payment_month = from_month
         if audit_values(customer) != before:
             store_changed(actor, [(customer, before)])
 
 
 def set_payment_method(customer: Customer, method: str) -> None:
     """For every month that is still open."""
-    customer.payment_method, customer.next_payment_method, customer.next_payment_month = PaymentMethod(method), "", None
+    customer.payment_method = PaymentMethod(method)
+    customer.next_payment_method = ""
+    customer.next_payment_month = None

@@ -22,14 +22,16 @@ def erase_customer(*, actor: Actor, customer: Customer) -> None:
     with tenant_transaction(actor, Permission.CUSTOMER_ERASE) as tenant:
         customer.refresh_from_db()
         require_not_erased(customer)
-        if obstacles := obstacles_to_erasure(tenant, customer):
+        obstacles = obstacles_to_erasure(tenant, customer)
+        if obstacles:
             raise Refused("\n".join(obstacles))
         erase_personal_data(customer)
         erase_messages(customer.pk, customer.email)
         _erase_from_import_results(customer)
         for name in set(DETAILS) - {"kind"}:
             setattr(customer, name, "")
-        customer.name, customer.erased_at = ERASED, tenant.now()
+        customer.name = ERASED
+        customer.erased_at = tenant.now()
         customer.company_name = ERASED if customer.kind == Customer.Kind.COMPANY else ""
         customer.index_for_search()
         customer.save()

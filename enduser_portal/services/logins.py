@@ -28,8 +28,10 @@ from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 PORTAL_MAIL = "portal"
-MAX_FAILURES, LOCK_LASTS = 10, timedelta(minutes=60)
-_INVITATION_LASTS, _RESET_LASTS = timedelta(days=7), timedelta(hours=1)
+MAX_FAILURES = 10
+LOCK_LASTS = timedelta(minutes=60)
+_INVITATION_LASTS = timedelta(days=7)
+_RESET_LASTS = timedelta(hours=1)
 
 
 def logins_named(name: str) -> QuerySet[Login]:
@@ -63,11 +65,14 @@ def verified(tenant: Tenant, candidates: QuerySet[Login], password: str) -> Logi
             return None
         (login,) = found
         if login.locked_at:
-            login.failures, login.locked_at, login.locked_by_clock = 0, None, None
+            login.failures = 0
+            login.locked_at = None
+            login.locked_by_clock = None
         is_right = check_password(password, login.password_hash)
         login.failures = 0 if is_right else login.failures + 1
         if login.failures >= MAX_FAILURES:
-            login.locked_at, login.locked_by_clock = timezone.now(), tenant.now()
+            login.locked_at = timezone.now()
+            login.locked_by_clock = tenant.now()
             _log(tenant, login, "マイページのロック")
         login.save()
         return login if is_right else None
@@ -79,7 +84,8 @@ def require_password(tenant: Tenant, login: Login, password: str) -> None:
 
 
 def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: str) -> None:
-    if not (login := verified(tenant, logins_named(username), password)):
+    login = verified(tenant, logins_named(username), password)
+    if not login:
         raise Refused(
             t(
                 (
@@ -123,7 +129,10 @@ def set_password(tenant: Tenant, login: Login, password: str) -> None:
     except ValidationError as error:
         raise Refused(" ".join(error.messages), field="password") from None
     with transaction.atomic():
-        login.password_hash, login.token_hash, login.failures, login.locked_at = make_password(password), "", 0, None
+        login.password_hash = make_password(password)
+        login.token_hash = ""
+        login.failures = 0
+        login.locked_at = None
         login.save()
         login.visits.all().delete()
         _log(tenant, login, "マイページのパスワードの設定")

@@ -15,7 +15,8 @@ def _described(settings: PortalSettings) -> dict[str, object]:
 
 def change_portal_settings(*, actor: Actor, values: Mapping[str, Any]) -> None:
     with tenant_transaction(actor, Permission.TENANT_SETTINGS):
-        before = _described(settings := PortalSettings.current())
+        settings = PortalSettings.current()
+        before = _described(settings)
         for name in values.keys() & SETTINGS:
             setattr(settings, name, values[name])
         settings.save()

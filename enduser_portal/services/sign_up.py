@@ -24,7 +24,9 @@ from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 _LINK_LASTS = timedelta(hours=1)
-_FROM_A_VISITOR, _TO_AN_ADDRESS, _IN_ALL = 5, 3, 200
+_FROM_A_VISITOR = 5
+_TO_AN_ADDRESS = 3
+_IN_ALL = 200
 
 
 class TooManySignUps(Refused):
@@ -81,10 +83,10 @@ def waiting(token: str) -> SignUp | None:
 
 def confirm(tenant: Tenant, token: str, password: str) -> tuple[Login, str]:
     """Returns the new login, and the plan that was chosen."""
-    with tenant_transaction(
-        actor := Actor.customer(tenant, Permission.CUSTOMER_REGISTER), Permission.CUSTOMER_REGISTER
-    ):
-        opened = (found := waiting(token)) and decrypt(data_key(), bytes(found.sealed))
+    actor = Actor.customer(tenant, Permission.CUSTOMER_REGISTER)
+    with tenant_transaction(actor, Permission.CUSTOMER_REGISTER):
+        found = waiting(token)
+        opened = found and decrypt(data_key(), bytes(found.sealed))
         plan, details = json.loads(opened) if opened else ("", {})
         if not found or not plan or logins.logins_named(details["email"]).exists():
             raise Refused(t("このリンクは、使用済みか期限切れです。", "This link has been used, or has expired."))

@@ -55,7 +55,8 @@ class ContactPage(PortalFormPage):
     section = "account"
 
     def load(self) -> None:
-        self.title, self.button = t("ご連絡先の変更", "Change your contact details"), t("変更する", "Save")
+        self.title = t("ご連絡先の変更", "Change your contact details")
+        self.button = t("変更する", "Save")
         self.introduction = t(
             "ご請求とお知らせの宛先です。光回線のお引っ越しは、窓口で承ります。",
             "Bills and notices go here. To move a fibre line, contact us.",
@@ -96,7 +97,8 @@ class MyPasswordPage(PortalFormPage):
     section = "account"
 
     def load(self) -> None:
-        self.title, self.button = t("パスワードの変更", "Change your password"), t("変更する", "Save")
+        self.title = t("パスワードの変更", "Change your password")
+        self.button = t("変更する", "Save")
 
     def fields(self) -> dict[str, forms.Field]:
         return _current_password() | {"password": password_field(t("新しいパスワード", "New password"), "new-password")}
@@ -116,7 +118,8 @@ class CardPage(PortalFormPage):
         self.title, self.provider = t("クレジットカード", "Credit card"), registration.card_provider(self.tenant)
         if not (self.provider and pays_by_card(self.tenant, self.customer)):
             raise Http404
-        if wanted := self.wanted_next():
+        wanted = self.wanted_next()
+        if wanted:
             self.request.session[_AFTER_CARD] = wanted
 
     def context(self) -> dict[str, Any]:
@@ -128,7 +131,8 @@ class CardPage(PortalFormPage):
                 return redirect(
                     registration.hosted_page(self.tenant, self.customer, request.build_absolute_uri(request.path))
                 )
-            if session := request.GET.get("session"):
+            session = request.GET.get("session")
+            if session:
                 registration.finish_registration(self.tenant, session)
                 return self._go_on()
         except Refused:

@@ -84,7 +84,8 @@ class ForgotPasswordPage(PortalFormPage):
     is_public = True
 
     def load(self) -> None:
-        self.title, self.button = t("パスワードの再設定", "Reset your password"), t("メールを送る", "Send the email")
+        self.title = t("パスワードの再設定", "Reset your password")
+        self.button = t("メールを送る", "Send the email")
 
     def fields(self) -> dict[str, forms.Field]:
         return {"username": _name_field()}
@@ -109,13 +110,12 @@ class _ChoosePassword(PortalFormPage):
 
 class SetPasswordPage(_ChoosePassword):
     def load(self) -> None:
-        if not (login := logins.login_of_link(self.kwargs["token"])):
+        login = logins.login_of_link(self.kwargs["token"])
+        if not login:
             raise Http404
-        self.invited, self.title, self.button = (
-            login,
-            t("パスワードの設定", "Set your password"),
-            t("設定する", "Set password"),
-        )
+        self.invited = login
+        self.title = t("パスワードの設定", "Set your password")
+        self.button = t("設定する", "Set password")
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         logins.set_password(self.tenant, self.invited, values["password"])
@@ -143,12 +143,11 @@ class SignUpPage(_WhileOpen):
 class DetailsPage(_WhileOpen, PortalFormPage):
     def load(self) -> None:
         super().load()
-        if not (plan := orderable_plans(self.tenant).get(self.kwargs["plan"])):
+        plan = orderable_plans(self.tenant).get(self.kwargs["plan"])
+        if not plan:
             raise Http404
-        self.title, self.button = (
-            t("お客さまの情報", "Your details"),
-            t("確認のメールを送る", "Send the confirmation email"),
-        )
+        self.title = t("お客さまの情報", "Your details")
+        self.button = t("確認のメールを送る", "Send the confirmation email")
         self.introduction = t(
             f"{plan.name}のお申込みです。メールアドレスの確認、カードの登録、内容の確認と進みます。",
             f"You chose {plan.name}. Next come your email address, your card, and a summary.",
@@ -173,7 +172,8 @@ class ConfirmPage(_WhileOpen, _ChoosePassword):
         super().load()
         if not sign_up.waiting(self.kwargs["token"]):
             raise Http404
-        self.title, self.button = t("パスワードを決める", "Choose a password"), t("次へ", "Continue")
+        self.title = t("パスワードを決める", "Choose a password")
+        self.button = t("次へ", "Continue")
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         login, plan = sign_up.confirm(self.tenant, self.kwargs["token"], values["password"])
@@ -187,7 +187,8 @@ class IdentityPage(PortalFormPage):
     def load(self) -> None:
         if not identity.check_of(self.tenant, self.kwargs["token"]):
             raise Http404
-        self.title, self.button = t("本人確認書類の送信", "Send your identity document"), t("送信する", "Send")
+        self.title = t("本人確認書類の送信", "Send your identity document")
+        self.button = t("送信する", "Send")
         self.introduction = t(
             "運転免許証や在留カードの、表と裏をお送りください。お名前・生年月日・住所が、お申込みと同じであることをご確認ください。マイナンバーカードは表面だけです。",
             (

@@ -21,7 +21,8 @@ from tenants.permissions import Actor, Permission
 
 
 def _language(request: HttpRequest) -> str:
-    if (chosen := request.GET.get("lang")) in LANGUAGES:
+    chosen = request.GET.get("lang")
+    if chosen in LANGUAGES:
         request.session["language"] = chosen
     accepted = request.headers.get("Accept-Language", "ja")
     return str(request.session.get("language") or ("ja" if accepted.startswith(("ja", "*")) else "en"))
@@ -36,8 +37,10 @@ class PortalPage(View):
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         self.tenant, self.settings = requested_tenant(), PortalSettings.current()
-        if login := logins.signed_in(request, self.tenant):
-            self.login, self.customer = login, login.customer
+        login = logins.signed_in(request, self.tenant)
+        if login:
+            self.login = login
+            self.customer = login.customer
         elif not self.is_public:
             return redirect(console_url("my_sign_in", next=request.method == "GET" and request.get_full_path()))
         self.is_signed_in = bool(login)

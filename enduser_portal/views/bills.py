@@ -19,7 +19,8 @@ from enduser_portal.i18n import day_name, month_name, t
 from enduser_portal.views.base import PortalPage
 from tenants.permissions import Permission
 
-_MONTHS_IN_CHART, _CALLS_PER_PAGE = 12, 100
+_MONTHS_IN_CHART = 12
+_CALLS_PER_PAGE = 100
 Status = PaymentState.Status
 
 
@@ -66,7 +67,8 @@ class BillPage(_AboutBill):
     template = "portal/bill.html"
 
     def context(self) -> dict[str, Any]:
-        bill, self.title = self.bill, t(f"{self.month}のご請求", f"{self.month} bill")
+        bill = self.bill
+        self.title = t(f"{self.month}のご請求", f"{self.month} bill")
         earlier = selectors.bills(self.customer).filter(month__lt=bill.month).first()
         groups = invoice_context(bill, with_removed=False)["groups"]
         return {

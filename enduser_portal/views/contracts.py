@@ -88,9 +88,11 @@ class AboutMyContract(PortalPage):
 
     def load(self) -> HttpResponseBase | None:
         self.today = self.tenant.today()
-        if not (timeline := enduser_portal_selectors.contracts(self.customer, self.today).get(self.kwargs["code"])):
+        timeline = enduser_portal_selectors.contracts(self.customer, self.today).get(self.kwargs["code"])
+        if not timeline:
             raise Http404
-        self.timeline, self.contract = timeline, Contract.objects.get(pk=timeline.id)
+        self.timeline = timeline
+        self.contract = Contract.objects.get(pk=timeline.id)
         return None
 
 
@@ -98,8 +100,11 @@ class MyContractPage(AboutMyContract):
     template = "portal/contract.html"
 
     def context(self) -> dict[str, Any]:
-        timeline, tariff, today = self.timeline, load_tariff(), self.today
-        summary, service = _summary(timeline, today), self.contract.first_plan.service
+        timeline = self.timeline
+        tariff = load_tariff()
+        today = self.today
+        summary = _summary(timeline, today)
+        service = self.contract.first_plan.service
         self.title = summary["plan"]
         held = [
             spec

@@ -42,7 +42,8 @@ _FIELD_OF = {"site_postcode": "postcode", "site_address": "address", "area": "ad
 
 
 def plan_cards(tenant: Tenant, route: str) -> list[dict[str, Any]]:
-    today, tariff = tenant.today(), load_tariff()
+    today = tenant.today()
+    tariff = load_tariff()
 
     def kind(code: str) -> str:
         if tariff.plans[code].service == Service.FIBRE:
@@ -94,7 +95,8 @@ class _OrderPage(PortalFormPage):
         return form
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
-        post, values = self.request.POST, values | {"request_key": f"{self.customer.pk}-{values['request_key']}"}
+        post = self.request.POST
+        values = values | {"request_key": f"{self.customer.pk}-{values['request_key']}"}
         try:
             if "place" in post and post.get("agrees"):
                 if not allow_attempt({f"orders of {self.customer.pk}": _ORDERS_PER_HOUR}):
@@ -120,7 +122,8 @@ class _OrderPage(PortalFormPage):
     def _facts(self, values: dict[str, Any]) -> list[tuple[str, str]]:
         facts = []
         for field in self.shown.visible_fields():
-            labels, value = dict(getattr(field.field, "choices", ())), values.get(field.name)
+            labels = dict(getattr(field.field, "choices", ()))
+            value = values.get(field.name)
             texts = [str(labels.get(each, each)) for each in (value if isinstance(value, list) else [value]) if each]
             facts += [(str(field.label), "\n".join(texts) or t("なし", "None"))] * self.shown.applies(field.name)
         return facts
@@ -139,13 +142,12 @@ class _OrderPage(PortalFormPage):
 
 class NewOrderPage(_OrderPage):
     def load(self) -> HttpResponseBase | None:
-        if not (spec := orderable_plans(self.tenant).get(code := self.kwargs["plan"])):
+        spec = orderable_plans(self.tenant).get(code := self.kwargs["plan"])
+        if not spec:
             raise Http404
-        self.spec, self.plan, self.title = (
-            spec,
-            Plan.objects.get(code=code),
-            t(f"{spec.name}のお申込み", f"Order {spec.name}"),
-        )
+        self.spec = spec
+        self.plan = Plan.objects.get(code=code)
+        self.title = t(f"{spec.name}のお申込み", f"Order {spec.name}")
         if not pays_by_card(self.tenant, self.customer):
             return self.notice(
                 self.title,
@@ -156,12 +158,14 @@ class NewOrderPage(_OrderPage):
             )
         if not card_of(self.customer):
             return redirect(console_url("my_card", next=self.request.path))
-        self.is_mobile, self.has_voice = spec.service == Service.MOBILE, selectors.has_voice(load_tariff(), code)
+        self.is_mobile = spec.service == Service.MOBILE
+        self.has_voice = selectors.has_voice(load_tariff(), code)
         self.notes = self._terms()
         return None
 
     def _terms(self) -> list[str]:
-        cycle, spec = load_tariff().months_until_billed(self.plan.code, self.tenant.cycle), self.spec
+        cycle = load_tariff().months_until_billed(self.plan.code, self.tenant.cycle)
+        spec = self.spec
         terms = {
             t(
                 "開始した月の月額料金は無料です。", "There is no monthly fee for the month in which it starts."
@@ -244,7 +248,8 @@ class NewOrderPage(_OrderPage):
         return form
 
     def _order_sim(self, values: dict[str, Any]) -> MobileOrder:
-        customer, kind = self.customer, Kind(values.get("number") or Kind.NEW)
+        customer = self.customer
+        kind = Kind(values.get("number") or Kind.NEW)
         holder = {
             "holder": customer.name,
             "holder_kana": customer.name_kana,
@@ -266,7 +271,8 @@ class NewOrderPage(_OrderPage):
         return place.order_sim(actor=actor, customer=customer, request=request, channel=self.settings.channel)
 
     def _order_line(self, values: dict[str, Any]) -> Placed:
-        customer, code = self.customer, self.plan.code
+        customer = self.customer
+        code = self.plan.code
         stated = {
             "line_type": "指定なし",
             "holder": customer.display_name,
@@ -335,7 +341,8 @@ class ChangeMyContractPage(AboutMyContract, _OrderPage):
         if self.kind == Kind.OPTIONS:
             return fields.option_fields(self.plan, self.today)
         if self.kind == Kind.PLAN:
-            others, offered = selectors.other_plans(load_tariff(), self.plan), self.settings.plans
+            others = selectors.other_plans(load_tariff(), self.plan)
+            offered = self.settings.plans
             choices = [(code, load_tariff().plans[code].name) for code in others if code in offered]
             if not choices:
                 raise Refused(

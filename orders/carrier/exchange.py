@@ -47,7 +47,8 @@ def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
     reasons += partner_waiting_since(tenant)
     if any(not arrival.obstacle for arrival in folders.unread(tenant)):
         reasons.append(last)
-    if not (since := min(filter(None, reasons), default=None)):
+    since = min(filter(None, reasons), default=None)
+    if not since:
         return None
     since = max(since, last).astimezone(JST)
     due_at = at_jst(since.date(), settings.exchange_time)
@@ -61,7 +62,8 @@ def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
 
 def exchange_files(*, actor: Actor) -> Exchanged:
     with tenant_transaction(actor, Permission.LINE_EXCHANGE) as tenant:
-        done, settings = Exchanged(), FibreSettings.current()
+        done = Exchanged()
+        settings = FibreSettings.current()
         settings.exchanged_at = tenant.now()
         settings.save()
         before_reading_inbox(tenant)
@@ -73,7 +75,8 @@ def exchange_files(*, actor: Actor) -> Exchanged:
                 CarrierFile.objects.filter(pk=file.pk).update(inbox_key=arrival.key)
                 is_imported = _import(actor, file, content)
                 done.imported, done.failed = done.imported + is_imported, done.failed + (not is_imported)
-        if sent := send_orders(actor):
+        sent = send_orders(actor)
+        if sent:
             simulator.read_orders(tenant, bytes(sent.content))
         done.sent = list(filter(None, [sent, *send_to_partner(actor)]))
         after_commit(lambda: folders.tidy_folders(tenant))

@@ -14,7 +14,8 @@ from tenants.feeds.mappings import FEEDS, Feed
 from tenants.imports.declaration import Importer
 from tenants.permissions import Permission
 
-PLACING, WITHDRAWING = "申込", "取下げ"
+PLACING = "申込"
+WITHDRAWING = "取下げ"
 _HEAD = (
     "事業者受付番号",
     "送信区分",
@@ -30,7 +31,9 @@ _HEAD = (
 
 def order_row(order: Order, tariff: Tariff) -> dict[str, object]:
     action = WITHDRAWING if order.withdrawn_at else PLACING
-    kind, area, placed = order.get_kind_display(), order.get_area_display(), order.placed_at.astimezone(JST).date()
+    kind = order.get_kind_display()
+    area = order.get_area_display()
+    placed = order.placed_at.astimezone(JST).date()
     head = (order.number, action, kind, area, placed, order.wished_date, order.contract.line_id, order.plan.code)
     items = " ".join(f"{code}:{quantity}" for code, quantity in sorted(Options.of(order.options).items.items()))
     row: dict[str, object] = dict(zip(_HEAD, (*head, order.consent_number), strict=True))

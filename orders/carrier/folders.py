@@ -57,9 +57,11 @@ def _inbox(tenant: Tenant) -> list[Arrival]:
             with suppress(FileNotFoundError):
                 if is_whole and entry.is_file(follow_symlinks=False):
                     found.append((entry.stat().st_mtime_ns, entry.name, entry.stat()))
-    mappings, arrivals = [mapping_of(feed.kind) for feed in inbox_feeds() if found], []
+    mappings = [mapping_of(feed.kind) for feed in inbox_feeds() if found]
+    arrivals = []
     for _, name, stat in sorted(found):
-        path, shown = folder(tenant, "inbox") / name, _readable(name)
+        path = folder(tenant, "inbox") / name
+        shown = _readable(name)
         key = hashlib.sha256(f"{shown}/{stat.st_size}/{stat.st_ctime_ns}".encode()).hexdigest()
         kinds = [mapping.kind for mapping in mappings if matches(mapping, shown)]
         obstacles = {
@@ -79,7 +81,8 @@ def _already_read(arrivals: list[Arrival]) -> set[str]:
 
 
 def unread(tenant: Tenant) -> list[Arrival]:
-    read = _already_read(arrivals := _inbox(tenant))
+    arrivals = _inbox(tenant)
+    read = _already_read(arrivals)
     return [arrival for arrival in arrivals if arrival.key not in read]
 
 
@@ -108,7 +111,8 @@ def tidy_folders(tenant: Tenant) -> None:
             for file in waiting.select_for_update(skip_locked=True).order_by("pk"):
                 write_whole(folder(tenant, "outbox") / file.name, bytes(file.content))
                 CarrierFile.objects.filter(pk=file.pk).update(state=CarrierFile.State.WRITTEN)
-        read = _already_read(arrivals := _inbox(tenant))
+        arrivals = _inbox(tenant)
+        read = _already_read(arrivals)
         for arrival in arrivals:
             if arrival.key in read:
                 arrival.path.unlink(missing_ok=True)

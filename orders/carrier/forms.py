@@ -7,7 +7,8 @@ from orders.models import Order
 
 
 def _find_order(text: str) -> Order:
-    if order := Order.objects.filter(number=parse_identifier(text)).first():
+    order = Order.objects.filter(number=parse_identifier(text)).first()
+    if order:
         return order
     raise Refused("この事業者受付番号のオーダーはありません。")
 

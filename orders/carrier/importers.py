@@ -77,7 +77,8 @@ class _CarrierImporter(Importer):
         order_ids = {found.order_id for _, found in new if found.order_id}
         orders = {order.pk: order for order in sync_orders(self.actor, order_ids, [found.pk for _, found in new])}
         for row, found in new:
-            if (order := orders.get(found.order_id or 0)) is None:
+            order = orders.get(found.order_id or 0)
+            if order is None:
                 self.warn(row, "order_number", f"{found.order_number} のオーダーがないため、「未照合」に残します。")
             elif order.problem:
                 self.warn(row, "order_number", f"{order.number}: {order.problem}")

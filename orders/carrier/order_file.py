@@ -26,8 +26,12 @@ def unsent_orders() -> QuerySet[Order]:
 
 def send_orders(actor: Actor) -> CarrierFile | None:
     """Each order and each withdrawal goes once. One that cannot go keeps the cause, and holds up no other."""
-    tenant, tariff, mapping = actor.tenant, load_tariff(), mapping_of(ORDERS.kind)
-    orders, rows, notes = list(unsent_orders().select_related("contract", "plan").order_by("pk")), [], []
+    tenant = actor.tenant
+    tariff = load_tariff()
+    mapping = mapping_of(ORDERS.kind)
+    orders = list(unsent_orders().select_related("contract", "plan").order_by("pk"))
+    rows = []
+    notes = []
     name = file_name(tenant, mapping)
     for order in orders:
         try:
@@ -40,7 +44,9 @@ def send_orders(actor: Actor) -> CarrierFile | None:
         rows.append(row)
         order.unsent_since, order.problem = None, "" if order.problem.startswith(_UNSENDABLE) else order.problem
         if order.state == State.PLACED:
-            order.state, order.sent_at, order.progressed_at = State.SENT, tenant.now(), tenant.now()
+            order.state = State.SENT
+            order.sent_at = tenant.now()
+            order.progressed_at = tenant.now()
         notes.append(note(actor, order, f"{row['送信区分']}を回線事業者に送信しました", name))
     update_objects(orders)
     insert_objects(notes)

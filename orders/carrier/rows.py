@@ -54,7 +54,8 @@ def enter_carrier_event(
         if news in (CarrierEventType.OPENED, CarrierEventType.CHANGED) and day > actor.tenant.today():
             raise Refused("完了は、今日までの日付で入力してください。", field="day")
         row = CarrierRow(order=order, order_number=order.number, news=news, day=day, line_id=line_id, lead=lead)
-        row.note, row.entered_by = note, actor.name
+        row.note = note
+        row.entered_by = actor.name
         latest = order.rows.aggregate(latest=Max("notified_at"))["latest"]
         row.notified_at = max(actor.tenant.now(), latest + timedelta(seconds=1)) if latest else actor.tenant.now()
         row.fingerprint = secrets.token_hex(16)

@@ -58,7 +58,8 @@ def read_orders(tenant: Tenant, content: bytes) -> None:
 
 
 def _replies(order: Mapping[str, str], today: date) -> Iterator[SimulatedReply]:
-    number, kind = order["事業者受付番号"], _KINDS[order["オーダー種別"]]
+    number = order["事業者受付番号"]
+    kind = _KINDS[order["オーダー種別"]]
 
     def reply(feed: str, due: date, day: date, **cells: str) -> SimulatedReply:
         common = {"事業者受付番号": number, "日付": str(day), "通知日時": f"{at_jst(due, time(0)):%Y-%m-%d %H:%M:%S}"}
@@ -72,7 +73,8 @@ def _replies(order: Mapping[str, str], today: date) -> Iterator[SimulatedReply]:
         return
     wished = date.fromisoformat(order["希望日"]) if order["希望日"] else today
     day = max(wished, today + (_LEAD_TIME if kind in (*OPENINGS, *_WITH_WORKS) else DAY))
-    line_id, is_east = order["回線ID"] or f"CAF90{number[-8:]}", order["エリア"] != Area.WEST.label
+    line_id = order["回線ID"] or f"CAF90{number[-8:]}"
+    is_east = order["エリア"] != Area.WEST.label
     yield event(CarrierEventType.ACCEPTED, today + DAY, today)
     if kind in _WITH_WORKS:
         yield event(CarrierEventType.SURVEY, today + 2 * DAY, day - 2 * DAY, 責任者="模擬現調班")
@@ -107,7 +109,8 @@ def replies_in_inbox(tenant: Tenant) -> Iterator[None]:
         if tenant.simulates(CARRIER_SIMULATOR):
             due = SimulatedReply.objects.filter(due_date__lte=tenant.today())
             for feed in sorted(inbox_feeds(), key=lambda feed: feed != RECORDS):
-                if rows := list(due.filter(kind=feed.kind).order_by("due_date", "pk").values_list("cells", flat=True)):
+                rows = list(due.filter(kind=feed.kind).order_by("due_date", "pk").values_list("cells", flat=True))
+                if rows:
                     mapping = mapping_of(feed.kind)
                     path = folders.folder(tenant, "inbox") / _name_matching(mapping.file_pattern, tenant.now())
                     folders.write_whole(path, write_mapped(mapping, rows))

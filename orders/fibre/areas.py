@@ -19,7 +19,8 @@ _ON_THE_BORDER = ("神奈川県", "新潟県", "山梨県", "長野県", "富山
 
 def _prefecture(postcode: str, address: str) -> str | None:
     for text in (address, address_of_postcode(postcode) or ""):
-        if found := next((name for name in _AREAS if search_key(text).startswith(name)), None):
+        found = next((name for name in _AREAS if search_key(text).startswith(name)), None)
+        if found:
             return found
     return None
 
@@ -30,7 +31,8 @@ def likely_area(postcode: str, address: str) -> Area | None:
 
 def area_of(postcode: str, address: str, chosen: str = "") -> Area:
     """`chosen` decides for a town on the border, and for an address that names no prefecture."""
-    if (prefecture := _prefecture(postcode, address)) is None:
+    prefecture = _prefecture(postcode, address)
+    if prefecture is None:
         if not chosen:
             raise Refused("東西のエリアを判定できません。住所を都道府県から入力してください。", field="site_address")
         return Area(chosen)

@@ -39,7 +39,9 @@ def printed_expiry(number: str, today: date) -> date | None:
 
 def check_consent(kind: Kind, number: str, issued: date | None, today: date) -> Consent:
     """No source confirms what a 転用 number's letter and digits mean beyond W, so those only ever warn."""
-    area, printed, warnings = _AREAS[kind].get(number[0]), printed_expiry(number, today), []
+    area = _AREAS[kind].get(number[0])
+    printed = printed_expiry(number, today)
+    warnings = []
     is_current = printed is not None and today <= printed <= today + LATER_DAYS
     if issued and issued > today:
         raise Refused(f"取得日({date_text(issued)})が今日({date_text(today)})より後です。", field="consent_date")

@@ -65,7 +65,8 @@ class TransferOrderImporter(Importer):
         ordered = known.select_related("contract", "customer", "plan").prefetch_related("contract__accounts")
         stored = {order.consent_number: order for order in ordered.order_by("pk")}
         applications = [(row, found) for row in rows if (found := self._application(row, customers))]
-        intake, results = OrderBatch(self.actor, [application for _, application in applications]), []
+        intake = OrderBatch(self.actor, [application for _, application in applications])
+        results = []
         for row, application in applications:
             try:
                 order = stored.get(application.consent_number)
@@ -83,11 +84,13 @@ class TransferOrderImporter(Importer):
 
     def _application(self, row: Row, customers: dict[str, Customer]) -> Application | None:
         values = row.values
-        if not (customer := customers.get(values["customer"])):
+        customer = customers.get(values["customer"])
+        if not customer:
             self.reject(
                 row, "customer", f"「{values['customer']}」は登録されていません。先に顧客を取り込んでください。"
             )
-        if not (plan := self._plans.get(values["plan"])):
+        plan = self._plans.get(values["plan"])
+        if not plan:
             self.reject(row, "plan", f"「{values['plan']}」は料金表にないプランです。")
         if not (customer and plan):
             return None

@@ -20,7 +20,9 @@ from orders.states import OPEN
 MAX_NUMBERS = 5
 MAX_VOICE_NUMBERS = 100
 MAX_EXTRA_MAILBOXES = 3
-NEW_NUMBER, PORTED, CARRIED_OVER = "新規番号取得", "既存番号利用(番号ポータビリティ)", "利用中の番号を引継ぎ"
+NEW_NUMBER = "新規番号取得"
+PORTED = "既存番号利用(番号ポータビリティ)"
+CARRIED_OVER = "利用中の番号を引継ぎ"
 ON_A_NUMBER = (Role.PHONE_RENTAL, Role.NUMBER_ADDON)
 NEEDS_PHONE = (Role.PHONE_ADDON, *ON_A_NUMBER, Role.EXTRA_NUMBER)
 CARRIED_ROLES = (Role.PHONE_PLAN, *NEEDS_PHONE, Role.TV, Role.REMOTE_SUPPORT, Role.EXTRA_MAIL)
@@ -109,7 +111,8 @@ def resolved(tariff: Tariff, plan: str, wanted: Options, held: Mapping[str, int]
     def with_role(*roles: Role) -> list[str]:
         return [code for code in {**on_offer, **held} if tariff.items[code].role in roles]
 
-    after, ended = Counter({**held, **wanted.items}), [each for each in numbers if each in wanted.ended_numbers]
+    after = Counter({**held, **wanted.items})
+    ended = [each for each in numbers if each in wanted.ended_numbers]
     is_phone_service = has_own_numbers(tariff.plans[plan])
     if not (is_phone_service or any(after[code] for code in with_role(Role.PHONE_PLAN))):
         if wanted.numbers or any(wanted.items.get(code) for code in with_role(*NEEDS_PHONE)):
@@ -136,7 +139,8 @@ def resolved(tariff: Tariff, plan: str, wanted: Options, held: Mapping[str, int]
     for role, (limit, message) in limits.items():
         if changed.keys() & with_role(role) and sum(after[code] for code in with_role(role)) > limit:
             raise Refused(message)
-    rentals, lasting = with_role(Role.PHONE_RENTAL), len(numbers) - len(ended) + len(wanted.numbers)
+    rentals = with_role(Role.PHONE_RENTAL)
+    lasting = len(numbers) - len(ended) + len(wanted.numbers)
     for code in with_role(Role.NUMBER_ADDON):
         if (code in changed or ended) and after[code] > lasting:
             raise Refused(f"{tariff.items[code].name}の数が、電話番号の数を超えています。", field=f"item:{code}")
@@ -183,7 +187,8 @@ def _check_numbers(wanted: Options, is_phone_service: bool) -> None:
         raise Refused(f"1回のオーダーで申し込める電話番号は {most} までです。")
     taken = holdings(wanted.known_numbers()) if wanted.numbers else {}
     for position, ordered in enumerate(wanted.numbers, start=1):
-        name, shown = "ported_numbers" if is_phone_service else f"number{position}:number", phone_text(ordered.number)
+        name = "ported_numbers" if is_phone_service else f"number{position}:number"
+        shown = phone_text(ordered.number)
         if ordered.source != NEW_NUMBER and not ordered.number:
             raise Refused("現在ご利用中の電話番号は必須です。", field=name)
         if not ordered.number:
@@ -194,7 +199,6 @@ def _check_numbers(wanted: Options, is_phone_service: bool) -> None:
             raise Refused("同じ電話番号が2回あります。", field=name)
         if any(holding.last_day == date.max for holding in taken.get(ordered.number, ())):
             raise Refused(f"{shown} は、利用中の契約に登録されています。", field=name)
-        if other := Order.objects.filter(
-            state__in=OPEN, options__numbers__contains=[{"number": ordered.number}]
-        ).first():
+        other = Order.objects.filter(state__in=OPEN, options__numbers__contains=[{"number": ordered.number}]).first()
+        if other:
             raise Refused(f"{shown} は、進行中のオーダー {other.number} で申し込んでいます。", field=name)

@@ -24,7 +24,8 @@ def parse_phone(text: str) -> str:
     return identifiers.phone_text(identifiers.parse_phone(text))
 
 
-_name, _address = partial(parse_text, limit=120), partial(parse_text, limit=200)
+_name = partial(parse_text, limit=120)
+_address = partial(parse_text, limit=200)
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,8 @@ def validate_fields(sections: Sequence[Section], given: Mapping[str, str | None]
     """Those of the sections, with the empty ones left out."""
     values = {}
     for particular in (each for section in sections for each in section.particulars):
-        if value := given.get(particular.name):
+        value = given.get(particular.name)
+        if value:
             values[particular.name] = value
         elif particular.required:
             raise Refused(f"{particular.label}は必須です。", field=particular.name)

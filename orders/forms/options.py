@@ -36,8 +36,12 @@ class OptionFields:
         held: Mapping[str, int] | None = None,
         numbers: Sequence[str] = (),
     ) -> None:
-        self._tariff, self._plan, self._day = tariff, plan, day
-        self._carried_over, self._held, self._numbers = carried_over, held or {}, numbers
+        self._tariff = tariff
+        self._plan = plan
+        self._day = day
+        self._carried_over = carried_over
+        self._held = held or {}
+        self._numbers = numbers
         self._items = {
             code: item
             for code, item in options.offered(tariff, plan).items()
@@ -73,7 +77,8 @@ class OptionFields:
         """A box to tick where there can only be one, and otherwise a quantity."""
         fields: dict[str, forms.Field] = {}
         for code in self._codes(*roles):
-            item, held = self._items[code], self._held.get(code, 0)
+            item = self._items[code]
+            held = self._held.get(code, 0)
             shared: dict[str, Any] = {"label": item.name, "required": False, "help_text": self._priced(code)}
             if item.term or item.role in (Role.TV, Role.REMOTE_SUPPORT, Role.REPAIR):
                 fields[f"item:{code}"] = forms.BooleanField(initial=bool(held), **shared)
@@ -95,7 +100,8 @@ class OptionFields:
             for code in self._codes(role)[:1]:
                 if not (self._carried_over or code in self._held):
                     add_sections(form, [section], (f"item:{code}", ["on"]))
-        if plans := self._codes(Role.PHONE_PLAN):
+        plans = self._codes(Role.PHONE_PLAN)
+        if plans:
             self._add_phone(form, ("phone_plan", plans))
 
     def _choices(self) -> dict[str, forms.Field]:
@@ -126,7 +132,8 @@ class OptionFields:
         title = "引き継ぐ電話" if self._carried_over else "電話"
         form.add({"phone_plan": self._one_of("電話のプラン", Role.PHONE_PLAN)}, section=title)
         fields: dict[str, forms.Field] = {}
-        if addons := self._labelled(Role.PHONE_ADDON):
+        addons = self._labelled(Role.PHONE_ADDON)
+        if addons:
             fields["phone_addons"] = self._some_of("付加サービス(契約単位)", addons)
         if not (self._carried_over or self._numbers):
             fields |= {each.name: field_of(each) for each in order_fields.PHONE.particulars}
@@ -138,7 +145,8 @@ class OptionFields:
         form.add(fields, when=has_phone)
         sources = [options.CARRIED_OVER] if self._carried_over else [options.NEW_NUMBER, options.PORTED]
         for position in range(1, options.MAX_NUMBERS + 1):
-            name, is_needed = f"number{position}", position == 1 and not self._numbers
+            name = f"number{position}"
+            is_needed = position == 1 and not self._numbers
             title = f"{'追加する' if self._numbers else ''}電話番号{position}"
             source = choice_field(title, sources, required=is_needed, empty="なし")
             form.add({name: source}, when=(f"number{position - 1}", sources) if position > 1 else has_phone)
@@ -154,7 +162,8 @@ class OptionFields:
             rental = self._one_of("レンタル機器", Role.PHONE_RENTAL)
             rental.initial = ""
             form.add({f"{name}:rental": rental}, when=(name, sources))
-        if addons := self._labelled(Role.NUMBER_ADDON):
+        addons = self._labelled(Role.NUMBER_ADDON)
+        if addons:
             field = self._some_of("付加サービス(この番号)", addons)
             field.initial = []
             form.add({f"{name}:addons": field}, when=(name, sources))

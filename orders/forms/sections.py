@@ -39,5 +39,6 @@ def add_sections(form: Form, sections: Sequence[Section], when: Condition | None
 
 
 def add_area(form: Form) -> None:
-    choices, hint = [("", "住所から判定"), *Area.choices], "東西の境にある町でだけ、指定します。"
+    choices = [("", "住所から判定"), *Area.choices]
+    hint = "東西の境にある町でだけ、指定します。"
     form.add({"area": forms.ChoiceField(label="エリア", choices=choices, required=False, help_text=hint)})

@@ -24,7 +24,9 @@ class CarrierWarnings:
     """Made once the orders have taken effect."""
 
     def __init__(self, actor: Actor, orders: Sequence[Order], progress: dict[int, Progress]) -> None:
-        self._actor, self._progress, self._tariff = actor, progress, load_tariff()
+        self._actor = actor
+        self._progress = progress
+        self._tariff = load_tariff()
         lines = {progress[order.pk].line_id for order in orders} - {""}
         lasting = Contract.objects.filter(line_id__in=lines, end_date=None, abandoned=False)
         self._holders: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -41,10 +43,12 @@ class CarrierWarnings:
         return "".join([*self._of_dates(order, progress), *(self._of_line(order, progress) if order.effects else ())])
 
     def _of_dates(self, order: Order, progress: Progress) -> Iterator[str]:
-        if ended := progress.ended_date:
+        ended = progress.ended_date
+        if ended:
             outcome = "契約をその日で終了しました" if ending_of(order, progress) else "契約には反映していません"
             yield f"廃止のオーダーではありませんが、廃止({date_text(ended)})の通知があります。{outcome}。"
-        if (day := progress.completed_date) and day < day_in_japan(order.placed_at):
+        day = progress.completed_date
+        if day and day < day_in_japan(order.placed_at):
             yield f"完了日({date_text(day)})が申請日より前です。この日から請求します。"
         elif day and day > max(self._actor.tenant.today(), order.wished_date or day.min) + _SOON:
             yield f"完了日({date_text(day)})がずっと先です。この日まで請求しません。"
@@ -53,7 +57,8 @@ class CarrierWarnings:
         holders = self._holders[progress.line_id, order.plan.service]
         if order.contract.code in holders and (others := [code for code in holders if code != order.contract.code]):
             yield f"回線ID {progress.line_id} は、契約 {others[0]} にも登録されています。"
-        if (later := progress.later_record) and later.numbers and set(later.numbers) != set(progress.numbers):
+        later = progress.later_record
+        if later and later.numbers and set(later.numbers) != set(progress.numbers):
             yield "完了より後の日付で、電話番号の異なる開通案内情報が届いています。契約には反映していません。"
         told = progress.record.details if progress.record else {}
         if order.is_opening and (progress.numbers or told.keys() & {"phone_plan", "options"}):
@@ -61,7 +66,8 @@ class CarrierWarnings:
         roles = {item.role for code, item in self._tariff.items.items() if code in Options.of(order.options).items}
         if order.kind == Kind.OPTIONS and Role.EXTRA_MAIL in roles:
             allowed = mailboxes_allowed(self._actor, order.contract, progress.completed_date)
-            if (count := order.contract.accounts.filter(kind=MAIL).count()) != allowed:
+            count = order.contract.accounts.filter(kind=MAIL).count()
+            if count != allowed:
                 yield f"メールアドレスは {allowed} 個の契約ですが、{count} 個あります。発行か削除をしてください。"
 
     def _of_services(self, order: Order, progress: Progress, told: dict[str, str]) -> Iterator[str]:

@@ -30,10 +30,12 @@ _FURTHEST = timedelta(days=366)
 
 def apply_progress(order: Order, progress: Progress) -> None:
     """Brings the contract into step, inside a `Rewrite`. Each part is written again only if its input has changed."""
-    parts = _parts(order, progress, day) if (day := progress.completed_date) else {}
+    day = progress.completed_date
+    parts = _parts(order, progress, day) if day else {}
     for name in reversed(_PARTS):
         value = parts[name][0] if name in parts else None
-        if (done := order.effects.get(name)) and done["input"] != value:
+        done = order.effects.get(name)
+        if done and done["input"] != value:
             if name in ("completion", "works") and day and value:
                 _require_possible(Contract.objects.get(pk=order.contract_id), order, day)
                 UndoLog(done["writes"]).move(done["input"], value)
@@ -69,7 +71,8 @@ def _parts(order: Order, progress: Progress, day: date) -> dict[str, tuple[Any, 
 
 def ending_of(order: Order, progress: Progress) -> date | None:
     """The end of the line that an opening's number may report, if it can be true."""
-    day, ended = progress.completed_date, progress.ended_date
+    day = progress.completed_date
+    ended = progress.ended_date
     return ended if order.is_opening and day and ended and day <= ended else None
 
 
@@ -84,7 +87,8 @@ def _add_job(journal: UndoLog, contract: Contract, order: Order, day: date) -> N
 
 def _fill_line(journal: UndoLog, contract: Contract, details: dict[str, str]) -> None:
     """Only what the order did not say."""
-    if (line := FibreLine.objects.filter(contract=contract).first()) and details.keys() - line.particulars.keys():
+    line = FibreLine.objects.filter(contract=contract).first()
+    if line and details.keys() - line.particulars.keys():
         journal.change(line, "particulars", details | line.particulars)
 
 
@@ -109,7 +113,8 @@ def _complete(journal: UndoLog, contract: Contract, order: Order, day: date) -> 
             journal.change(contract, "end_reason", reason.value)
     elif order.kind == Kind.PLAN:
         require_same_addressing(load_timeline(contract.pk).plan_on(day), order.plan.code)
-        if same_day := contract.plan_changes.filter(change_date=day).first():
+        same_day = contract.plan_changes.filter(change_date=day).first()
+        if same_day:
             journal.change(same_day, "plan_id", order.plan_id)
         else:
             journal.create(PlanChange(contract=contract, change_date=day, plan=order.plan), "change_date")
@@ -124,7 +129,8 @@ def _end(journal: UndoLog, contract: Contract, day: date) -> None:
 
 
 def _change_options(journal: UndoLog, contract: Contract, order: Order, day: date) -> None:
-    options, lasting = Options.of(order.options), Q(end_date=None) | Q(end_date__gt=day)
+    options = Options.of(order.options)
+    lasting = Q(end_date=None) | Q(end_date__gt=day)
     for code, quantity in options.items.items():
         is_one_off = load_tariff().items[code].kind == ItemKind.ONE_OFF
         held = [] if is_one_off else list(contract.items.filter(lasting, item__code=code).order_by("pk"))
@@ -174,7 +180,8 @@ def _add_numbers(journal: UndoLog, contract: Contract, order: Order, numbers: li
 def _change_particulars(journal: UndoLog, contract: Contract, order: Order) -> None:
     """What the order's form asked for replaces what was known, also where it was left empty."""
     sections = [*order_fields.SECTIONS[order.kind], *Options.of(order.options).sections(load_tariff())]
-    if asked := {each.name for section in sections for each in section.particulars}.intersection(order_fields.LASTING):
+    asked = {each.name for section in sections for each in section.particulars}.intersection(order_fields.LASTING)
+    if asked:
         line, _ = FibreLine.objects.get_or_create(contract=contract, defaults={"area": order.area})
         kept = {name: value for name, value in line.particulars.items() if name not in asked}
         journal.change(

@@ -25,7 +25,8 @@ REASON_COLOURS = {
 
 def reason_for_attention(tenant: Tenant) -> Case:
     """The most pressing one, or an empty text."""
-    today, under_way = tenant.today(), Q(state__in=UNDER_WAY)
+    today = tenant.today()
+    under_way = Q(state__in=UNDER_WAY)
     # The number has done its work once the carrier has accepted the order. In a 転出 the next provider needs it.
     needs_consent = Q(state__in=[State.PLACED, State.SENT, State.DEFECTIVE]) | under_way & Q(kind=Kind.MOVE_OUT)
     is_quiet = Q(progressed_at__lte=tenant.now() - timedelta(days=FibreSettings.current().stuck_days))

@@ -38,7 +38,8 @@ class Progress:
 
 def in_order(rows: Iterable[CarrierRow]) -> list[CarrierRow]:
     """By 通知日時. A row without one follows all that arrived before it."""
-    latest, keyed = datetime.min.replace(tzinfo=UTC), []
+    latest = datetime.min.replace(tzinfo=UTC)
+    keyed = []
     for row in sorted(rows, key=lambda row: row.pk):
         if row.notified_at:
             latest = max(latest, row.notified_at)
@@ -58,7 +59,10 @@ def _completing(kind: str) -> tuple[CarrierEventType, ...]:
 
 def progress_of(kind: Kind | str, rows: Sequence[CarrierRow]) -> Progress:
     """Takes the rows `in_order`. No step undoes a completion or a cancellation; only the other of the two does."""
-    found, seen, outcome, is_defective = Progress(), set(), None, False
+    found = Progress()
+    seen = set()
+    outcome = None
+    is_defective = False
     for row in rows:
         seen.add(row.news)
         found.line_id = row.line_id or found.line_id
@@ -75,7 +79,8 @@ def progress_of(kind: Kind | str, rows: Sequence[CarrierRow]) -> Progress:
     if outcome and outcome.news == CarrierEventType.CANCELLED:
         found.state = State.CANCELLED
     elif outcome:
-        found.state, found.completed_date = State.COMPLETED, outcome.day
+        found.state = State.COMPLETED
+        found.completed_date = outcome.day
     elif is_defective:
         found.state = State.DEFECTIVE
     else:

@@ -64,10 +64,14 @@ def _settle_batch(actor: Actor, orders: list[Order], new_row_ids: set[int]) -> N
     orders = [*orders, *overturned]
     doubts = CarrierWarnings(actor, orders, progress)
 
-    alarms, changes, notes = list[Alarm](), [], []
+    alarms = list[Alarm]()
+    changes = []
+    notes = []
     for order in orders:
-        before, old_state = _audited(order), order.state
-        if new_rows := [row for row in rows[order.pk] if row.pk in new_row_ids]:
+        before = _audited(order)
+        old_state = order.state
+        new_rows = [row for row in rows[order.pk] if row.pk in new_row_ids]
+        if new_rows:
             order.progressed_at = actor.tenant.now()
             alarms += [] if order.withdrawn_at else _alarms(order, rows[order.pk], new_rows)
         _follow(order, progress[order.pk], rows[order.pk], actor.tenant.now())
@@ -83,7 +87,8 @@ def _settle_batch(actor: Actor, orders: list[Order], new_row_ids: set[int]) -> N
                 alarms.append(
                     alarm_events.alarm(alarm_events.COMPLETED, order, 完了日=order.completed_date, 回線ID=order.line_id)
                 )
-        if (after := _audited(order)) != before:
+        after = _audited(order)
+        if after != before:
             changes.append(change_of(order, "オーダーの進捗", before, after))
     update_objects(orders)
     insert_objects(notes)
@@ -109,7 +114,8 @@ def _follow(order: Order, progress: Progress, rows: Sequence[CarrierRow], now: d
     for name in _FOLLOWED:
         setattr(order, name, getattr(progress, name))
     if progress.state and not order.withdrawn_at:  # The carrier has the order, by whatever way it went.
-        order.sent_at, order.unsent_since = order.sent_at or now, None
+        order.sent_at = order.sent_at or now
+        order.unsent_since = None
     issued = [row for row in in_order(rows) if "consent_number" in row.details]
     if order.kind == Kind.MOVE_OUT and issued:
         order.consent_number, day = (
@@ -122,7 +128,8 @@ def _follow(order: Order, progress: Progress, rows: Sequence[CarrierRow], now: d
 
 def _alarms(order: Order, rows: Sequence[CarrierRow], new_rows: Sequence[CarrierRow]) -> list[Alarm]:
     """Row by row, so that one file of several days' news raises what those days would have."""
-    known, alarms = [row for row in rows if row not in new_rows], list[Alarm]()
+    known = [row for row in rows if row not in new_rows]
+    alarms = list[Alarm]()
     before = progress_of(order.kind, in_order(known))
     for row in (row for row in in_order(rows) if row in new_rows):
         known.append(row)

@@ -9,13 +9,16 @@ from contextlib import suppress
 from common.errors import Refused
 from common.japanese.text import fold
 
-_LOWER, _UPPER, _DIGITS = "abcdefghjkmnpqrstuvwxyz", "ABCDEFGHJKLMNPQRSTUVWXYZ", "23456789"
+_LOWER = "abcdefghjkmnpqrstuvwxyz"
+_UPPER = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+_DIGITS = "23456789"
 _SYMBOLS = "#%&?"
 _DOMAIN = re.compile(r"(?=.{4,100}$)([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?\.)+[a-z]([a-z0-9-]*[a-z0-9])")
 
 
 def parse_domain(text: str) -> str:
-    if not _DOMAIN.fullmatch(domain := fold(text).lower().removeprefix("@")):
+    domain = fold(text).lower().removeprefix("@")
+    if not _DOMAIN.fullmatch(domain):
         raise Refused("ドメイン名として読めません。example.jp のように入力してください。")
     return domain
 
@@ -40,7 +43,8 @@ def parse_password(text: str) -> str:
     if not 6 <= len(password) <= 16:
         raise Refused("6〜16文字にしてください。")
     kinds = {"英大文字": string.ascii_uppercase, "数字": string.digits, "記号": string.punctuation}
-    if missing := [name for name, characters in kinds.items() if set(password).isdisjoint(characters)]:
+    missing = [name for name, characters in kinds.items() if set(password).isdisjoint(characters)]
+    if missing:
         raise Refused(f"英大文字・数字・記号をそれぞれ1文字以上使ってください({'・'.join(missing)}がありません)。")
     return password
 

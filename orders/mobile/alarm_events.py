@@ -11,11 +11,9 @@ def _error(code: str, name: str) -> Event:
     return Event(f"mobile.{code}", name, "オーダーがエラーになりました。", _GROUP)
 
 
-_OPENING, _CLOSING, _CHANGE = (
-    _error("opening", "新規利用・転入"),
-    _error("closing", "解約・転出"),
-    _error("options", "オプション追加・解約"),
-)
+_OPENING = _error("opening", "新規利用・転入")
+_CLOSING = _error("closing", "解約・転出")
+_CHANGE = _error("options", "オプション追加・解約")
 _ERRORS: dict[str, Event] = {
     **dict.fromkeys((Kind.NEW, Kind.MNP_IN), _OPENING),
     **dict.fromkeys((Kind.CANCEL, Kind.MNP_OUT), _CLOSING),

@@ -44,7 +44,8 @@ def _head(order: MobileOrder) -> dict[str, object]:
 
 
 def order_row(order: MobileOrder) -> dict[str, object]:
-    line, numbers = line_of(order.contract), load_timeline(order.contract_id).numbers_on(order.wished_date)
+    line = line_of(order.contract)
+    numbers = load_timeline(order.contract_id).numbers_on(order.wished_date)
     known = {"電話番号": numbers[0] if numbers else line.waiting_number, LABELS["iccid"]: line.iccid}
     return _head(order) | known | {LABELS[name]: value for name, value in order.details.items()}
 
@@ -70,10 +71,10 @@ def waiting_since(tenant: Tenant) -> datetime | None:
 
 def send_orders(actor: Actor) -> CarrierFile | None:
     """One that the chosen encoding cannot hold stays behind with the cause."""
-    tenant, rows = actor.tenant, []
-    if not (
-        orders := list(MobileOrder.objects.exclude(unsent_since=None).select_related("contract", "plan").order_by("pk"))
-    ):
+    tenant = actor.tenant
+    rows = []
+    orders = list(MobileOrder.objects.exclude(unsent_since=None).select_related("contract", "plan").order_by("pk"))
+    if not (orders):
         return None
     name = file_name(tenant, mapping := mapping_of(ORDERS.kind))
     for order in orders:

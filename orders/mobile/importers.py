@@ -80,12 +80,14 @@ class DataUseImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         for batch in batches(rows, ROWS_PER_BATCH):
-            held, touched = holdings({row.values["phone"] for row in batch}), []
+            held = holdings({row.values["phone"] for row in batch})
+            touched = []
             contracts = {holding.contract_id for theirs in held.values() for holding in theirs}
             earlier = DataUse.objects.filter(contract__any=contracts, day__in={row.values["day"] for row in batch})
             stored = {(use.contract_id, use.day): use for use in earlier}
             for row in batch:
-                values, day = row.values, row.values["day"]
+                values = row.values
+                day = row.values["day"]
                 contract = next(
                     (key for first, last, key in held.get(values["phone"], ()) if first <= day <= last), None
                 )
@@ -98,7 +100,8 @@ class DataUseImporter(Importer):
                         touched.append(use)
                     else:
                         self.report.unchanged += 1
-            new, changed = [use for use in touched if not use.pk], [use for use in touched if use.pk]
+            new = [use for use in touched if not use.pk]
+            changed = [use for use in touched if use.pk]
             insert_objects(new)
             update_objects(changed)
             self.report.created, self.report.updated = (

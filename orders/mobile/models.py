@@ -34,7 +34,8 @@ class State(models.TextChoices):
     CANCELLED = "cancelled", "キャンセル"
 
 
-OPENINGS, CLOSINGS = (Kind.NEW, Kind.MNP_IN), (Kind.CANCEL, Kind.MNP_OUT)
+OPENINGS = (Kind.NEW, Kind.MNP_IN)
+CLOSINGS = (Kind.CANCEL, Kind.MNP_OUT)
 OPEN = (State.IDENTITY, State.PLACED, State.SENT, State.ACCEPTED, State.SHIPPED, State.BLOCKED)
 
 

@@ -12,7 +12,8 @@ from common.japanese.text import fold, parse_kana, parse_text
 from orders.fibre.order_fields import OrderField, Section, parse_day, parse_phone
 from orders.mobile.models import Kind
 
-MNP_LASTS, MNP_LEAD = timedelta(days=14), timedelta(days=7)
+MNP_LASTS = timedelta(days=14)
+MNP_LEAD = timedelta(days=7)
 SIM_SIZES = ("NanoSIM", "MicroSIM", "通常 SIM")
 BLACK, HALF_BLACK = SIM_STATES = ("黒 SIM", "半黒 SIM")
 EXCHANGES = FREE_EXCHANGE, PAID_EXCHANGE, SIZE_EXCHANGE = ("無償交換", "有償交換", "SIM 種別切り替え")
@@ -129,7 +130,8 @@ def checked_in(sections: Sequence[Section], given: Mapping[str, object], today: 
     values = {}
     for each in (each for section in sections for each in section.particulars):
         try:
-            if not (text := str(given.get(each.name) or "")):
+            text = str(given.get(each.name) or "")
+            if not text:
                 if each.required:
                     raise Refused(f"{each.label}は必須です。")
             elif each.choices and text not in each.choices:
@@ -140,7 +142,8 @@ def checked_in(sections: Sequence[Section], given: Mapping[str, object], today: 
             raise Refused(str(refusal), field=each.name) from None
     if values.get("birth_date", "") >= today.isoformat():
         raise Refused("今日より前の日付にしてください。", field="birth_date")
-    if (expiry := values.get("mnp_expiry")) and not today + MNP_LEAD <= date.fromisoformat(expiry) <= today + MNP_LASTS:
+    expiry = values.get("mnp_expiry")
+    if expiry and not today + MNP_LEAD <= date.fromisoformat(expiry) <= today + MNP_LASTS:
         span = f"{date_text(today + MNP_LEAD)}から{date_text(today + MNP_LASTS)}まで"
         raise Refused(
             f"有効期限が7日以上残っている予約番号({span})が必要です。取り直してください。", field="mnp_expiry"

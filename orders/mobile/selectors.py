@@ -36,7 +36,8 @@ def held_options(tariff: Tariff, contract: Timeline, day: date) -> set[str]:
 
 def other_plans(tariff: Tariff, plan: str) -> list[str]:
     """A data SIM cannot become a voice SIM, nor the reverse."""
-    family, service = tariff.plan_catalog[plan].plans, tariff.plans[plan].service
+    family = tariff.plan_catalog[plan].plans
+    service = tariff.plans[plan].service
     return [
         code
         for code, each in family.items()

@@ -41,7 +41,8 @@ def _replies(order: MobileOrder, today: date) -> Iterator[tuple[date, dict[str, 
     if order.is_withdrawn:
         yield today + DAY, {"結果": "取消", "日付": str(today)}
         return
-    serial, ships = order.number[-8:], order.kind in (*OPENINGS, Kind.SIM)
+    serial = order.number[-8:]
+    ships = order.kind in (*OPENINGS, Kind.SIM)
     yield today + DAY, {"結果": "受付", "日付": str(today), "MNP予約番号": f"10{serial}" * (order.kind == Kind.MNP_OUT)}
     if ships:
         # No real mobile number has a 0 after its prefix.
@@ -81,7 +82,9 @@ def next_report(tenant: Tenant) -> datetime | None:
 def report_use(tenant: Tenant) -> None:
     if not tenant.simulates(CARRIER_SIMULATOR):
         return
-    today, tariff, rows = tenant.today(), load_tariff(), list[tuple[str, dict[str, str]]]()
+    today = tenant.today()
+    tariff = load_tariff()
+    rows = list[tuple[str, dict[str, str]]]()
     columns = ("number", "contract__start_date", "contract__first_plan__code")
     for number, start, plan, last in _running().values_list(*columns).annotate(Max("contract__data_use__day")):
         day = max(last + DAY if last else start, today - DAY * _DAYS_REPORTED)

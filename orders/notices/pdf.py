@@ -68,7 +68,9 @@ def notices_pdf(
     actor.require(Permission.NOTICE_DOWNLOAD)
     if not 0 < len(notices) <= MAX_AT_ONCE:
         raise Refused(f"一度に出力できるのは 1〜{MAX_AT_ONCE} 件です。開通日などで絞り込んでください。")
-    tenant, settings, rendered = actor.tenant, FibreSettings.current(), []
+    tenant = actor.tenant
+    settings = FibreSettings.current()
+    rendered = []
     shared = {"tenant": tenant, "settings": settings, "logo": logo_url(tenant.logo), "wanted": parts, "names": PARTS}
     for index, batch in enumerate(batches(notices, _NOTICES_PER_RENDERING)):
         progress(f"開通案内を作成しています({index * _NOTICES_PER_RENDERING:,} / {len(notices):,} 件)")

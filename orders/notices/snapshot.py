@@ -25,7 +25,8 @@ def snapshot_notices(
     stored = {
         each.order_id: each for each in OpeningNotice.objects.filter(order__any=[order.pk for order in completed])
     }
-    contracts, tariff = [order.contract_id for order in completed], load_tariff()
+    contracts = [order.contract_id for order in completed]
+    tariff = load_tariff()
     addresses = dict(FixedAddress.objects.filter(contract__any=contracts).values_list("contract", "address"))
     accounts: dict[int, list[ServiceAccount]] = {contract: [] for contract in contracts}
     for account in ServiceAccount.objects.filter(contract__any=contracts).order_by("pk"):
@@ -33,9 +34,11 @@ def snapshot_notices(
 
     new = []
     for order in completed:
-        if not (notice := stored.get(order.pk)):
+        notice = stored.get(order.pk)
+        if not notice:
             content = _content(order, tariff, accounts[order.contract_id], addresses.get(order.contract_id, ""))
-            new.append(notice := OpeningNotice(order=order, sealed_content=encrypt_password(json.dumps(content))))
+            notice = OpeningNotice(order=order, sealed_content=encrypt_password(json.dumps(content)))
+            new.append(notice)
         notice.opened_date = opened = date.fromisoformat(order.effects["completion"]["input"])
         theirs = in_order(rows[order.pk])
         that_day = [
@@ -43,7 +46,8 @@ def snapshot_notices(
         ] or theirs
         notice.line_id = next((row.line_id for row in [*that_day[::-1], *theirs] if row.line_id), "")
         notice.numbers = _in_order_asked(Options.of(order.options), progress[order.pk].numbers)
-        notice.details = record.details if (record := progress[order.pk].record) else {}
+        record = progress[order.pk].record
+        notice.details = record.details if record else {}
     insert_objects(new)
     update_objects(list(stored.values()))
 
@@ -55,7 +59,9 @@ def _in_order_asked(wanted: Options, told: Sequence[str]) -> list[str]:
 
 
 def _content(order: Order, tariff: Tariff, accounts: Sequence[ServiceAccount], ip_address: str) -> dict[str, Any]:
-    customer, plan, wanted = order.customer, tariff.plans[order.plan.code], Options.of(order.options)
+    customer = order.customer
+    plan = tariff.plans[order.plan.code]
+    wanted = Options.of(order.options)
     return {
         "customer": {
             name: getattr(customer, name)

@@ -50,10 +50,11 @@ def reinstate_order(*, actor: Actor, order: Order) -> None:
         if has_heard and not order.completed_date:
             raise Refused("取下げは回線事業者に送信済みです。改めて申し込んでください。")
         others = Order.objects.exclude(pk=order.pk).exclude(state__in=DROPPED)
-        if other := (
+        other = (
             others.filter(contract=order.contract_id, state__in=OPEN).first()
             or others.filter(consent_number=order.consent_number).exclude(consent_number="").first()
-        ):
+        )
+        if other:
             raise Refused(f"その後に申し込んだオーダー {other.number} があります。先にそちらを取り下げてください。")
         order.withdrawn_at, order.unsent_since = None, None if order.sent_at else actor.tenant.now()
         order.works_date = None  # So that the reminder is set again.
@@ -76,7 +77,8 @@ def change_works(*, actor: Actor, order: Order, works: Works) -> None:
     """The carrier is told nothing: works are what the customer is charged."""
     with order_action(actor, order, Action.CHANGE_WORKS):
         tariff = load_tariff()
-        before, order.works = audit_values(order, tariff), works.checked(tariff.plan_catalog[order.plan.code])
+        before = audit_values(order, tariff)
+        order.works = works.checked(tariff.plan_catalog[order.plan.code])
         order.save()
         after = audit_values(order, tariff)
         note(actor, order, "工事費の変更", after.get("工事費", "(なし)")).save()

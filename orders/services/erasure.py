@@ -13,7 +13,8 @@ def open_orders(tenant: Tenant, customer: Customer) -> list[str]:
 
 
 def erase_orders(customer: Customer) -> None:
-    contracts, orders = last_held_by(customer), list(Order.objects.filter(customer=customer))
+    contracts = last_held_by(customer)
+    orders = list(Order.objects.filter(customer=customer))
     FibreLine.objects.filter(contract__any=contracts).update(particulars={})
     ServiceAccount.objects.filter(contract__any=contracts).delete()
     OpeningNotice.objects.filter(order__in=orders).delete()
@@ -24,7 +25,9 @@ def erase_orders(customer: Customer) -> None:
         order.memo = order.problem = ""
         order.index_for_search()
     update_objects(orders)
-    for row in (rows := list(CarrierRow.objects.filter(order__in=orders))):
-        row.note, row.details = "", {}
+    rows = list(CarrierRow.objects.filter(order__in=orders))
+    for row in rows:
+        row.note = ""
+        row.details = {}
         row.index_for_search()
     update_objects(rows)

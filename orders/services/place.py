@@ -35,7 +35,9 @@ def placed_under(request_key: str) -> Order | None:
 
 
 def store_orders(actor: Actor, orders: Sequence[Order]) -> None:
-    tenant, tariff, alarms = actor.tenant, load_tariff(), []
+    tenant = actor.tenant
+    tariff = load_tariff()
+    alarms = []
     last = Order.objects.aggregate(last=Max("number"))["last"]
     for serial, order in enumerate(orders, start=int(last[-_SERIAL_DIGITS:]) + 1 if last else 1):
         # The tenant is part of it, as a wholesaler takes the orders of many.

@@ -58,7 +58,9 @@ def outcome_of(actor: Actor, order: Order, *others: Order) -> Timeline:
 def preview_order(actor: Actor, place: Callable[[], Placed]) -> Preview:
     with transaction.atomic():
         order, warnings = place()
-        before, after, day = load_timeline(order.contract_id), outcome_of(actor, order), assumed_date(actor, order)
+        before = load_timeline(order.contract_id)
+        after = outcome_of(actor, order)
+        day = assumed_date(actor, order)
         # The carrier has yet to choose the new numbers, but each bears levies.
         after.numbers += [HeldNumber("", day) for each in Options.of(order.options).numbers if not each.number]
         first = first_month_affected(before, after, load_tariff().term_waivers)

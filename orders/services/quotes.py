@@ -33,7 +33,8 @@ def hypothetical_timeline(plan: str, options: Options, start: date, *, line: int
 def require_rules_kept(tariff: Tariff, before: Timeline | None, after: Timeline, day: date) -> None:
     """A rule that the contract already broke stops nothing, so that one moved in as it was can still be changed."""
     already = broken_rules(tariff, before, day) if before else {}
-    if broken := [message for code, message in broken_rules(tariff, after, day).items() if code not in already]:
+    broken = [message for code, message in broken_rules(tariff, after, day).items() if code not in already]
+    if broken:
         raise Refused("\n".join(broken))
 
 
@@ -41,11 +42,13 @@ def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: dat
     """The first months of a contract that is applied for today."""
     actor.require_any(QUOTING)
     tariff = load_tariff()
-    catalog, wanted = tariff.plan_catalog[plan], resolved(tariff, plan, options, {}, [])
+    catalog = tariff.plan_catalog[plan]
+    wanted = resolved(tariff, plan, options, {}, [])
     contract = hypothetical_timeline(plan, wanted, start, line=-1)  # Any line will do for the price.
     require_rules_kept(tariff, None, contract, start)
     contract.applied = actor.tenant.today()
-    if (works := works.with_porting(catalog, wanted)).checked(catalog):
+    works = works.with_porting(catalog, wanted)
+    if works.checked(catalog):
         at = at_jst(start, time.fromisoformat(works.time))
         contract.works = (WorkJobTimeline(0, "見積", at, tuple(works.rows.items()), works.instalments),)
     (months,) = estimate_months(actor.tenant, contract, [add_months(start, ahead) for ahead in range(MONTHS_QUOTED)])

@@ -35,7 +35,8 @@ class LinePanel(AboutLine):
     template = "orders/line.html"
 
     def context(self) -> dict[str, Any]:
-        contract, today = self.contract, self.tenant.today()
+        contract = self.contract
+        today = self.tenant.today()
         accounts = list(contract.accounts.order_by("pk"))
         kinds = [account.kind for account in accounts]
         is_live = not contract.abandoned and (contract.end_date or today) >= today

@@ -79,7 +79,8 @@ class _OrderFormPage(FormPage):
         return self.form(self.request.POST)
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        if earlier := placed_under(request.POST.get("request_key", "")):
+        earlier = placed_under(request.POST.get("request_key", ""))
+        if earlier:
             return redirect(console_url("order", earlier.number))
         form = self.posted_form()
         if form.is_valid() and "edit" not in request.POST:
@@ -92,7 +93,8 @@ class _OrderFormPage(FormPage):
         values = form.cleaned_data
         found = preview_order(self.actor, lambda: self.place(values, is_preview=True))
         if "quote" in self.request.POST:
-            months, name = [month for month, _ in found.months], found.customer.display_name
+            months = [month for month, _ in found.months]
+            name = found.customer.display_name
             pdf = quote_pdf(
                 actor=self.actor, recipient=name, plan=found.facts["プラン"], start=found.assumed_date, months=months
             )
@@ -157,7 +159,8 @@ class OrderLinePage(_OrderFormPage):
         self.kind = Kind(self.request.GET["kind"])
         self.title = f"{self.kind.label}の申込: {self.customer.display_name}"
         self.introduction = f"プランは {self.plan.name} です。"
-        if is_carried := self.kind != Kind.NEW:
+        is_carried = self.kind != Kind.NEW
+        if is_carried:
             self.introduction += (
                 "いま使っている電話・テレビ・リモートサポートは引き継ぎます。追加は完了後に申し込みます。"
             )
@@ -177,10 +180,8 @@ class OrderLinePage(_OrderFormPage):
 
     def adapt(self, form: Form) -> None:
         channels = SalesChannel.objects.order_by("pk")
-        channel, site = (
-            RowField("販売チャネル", required=channels.exists()),
-            text_field("拠点名", limit=100, required=False),
-        )
+        channel = RowField("販売チャネル", required=channels.exists())
+        site = text_field("拠点名", limit=100, required=False)
         form.add({"channel": channel, "site": site}, section="契約")
         form.set_rows("channel", channels)
         if self.spec.needs_line:
@@ -205,7 +206,8 @@ class OrderLinePage(_OrderFormPage):
             {"contract_memo": text_field("契約メモ", limit=2000, rows=3, required=False)}, section="メモと添付ファイル"
         )
         self.add_memo(form)
-        if kept := [(token, self._kept(token)[0]) for token in form.data.getlist("kept")] if form.is_bound else []:  # type: ignore[attr-defined]
+        kept = [(token, self._kept(token)[0]) for token in form.data.getlist("kept")] if form.is_bound else []  # type: ignore[attr-defined]
+        if kept:
             widget = forms.CheckboxSelectMultiple
             form.add({"kept": forms.MultipleChoiceField(label="添付済み", choices=kept, required=False, widget=widget)})
         form.add({"uploads": files_field(required=False)})
@@ -220,7 +222,8 @@ class OrderLinePage(_OrderFormPage):
 
     def posted_form(self) -> Form:
         """Uploads are put aside at once, so that neither an error nor the confirmation loses them."""
-        data, refusals = self.request.POST.copy(), []
+        data = self.request.POST.copy()
+        refusals = []
         for upload in self.request.FILES.getlist("uploads"):
             try:
                 services.require_room(len(data.getlist("kept")) + 1)
@@ -276,7 +279,8 @@ class OrderChangePage(AboutLine, _OrderFormPage):
         self.kind, today = Kind(self.kwargs["kind"]), self.tenant.today()
         self.title = f"{self.kind.label}の申込: 契約 {self.contract.code}"
         self.offer_works(self.kind, self.timeline.plan_on(self.day))
-        held, numbers = options.held_on(self.tariff, self.timeline, today), options.lasting_numbers(self.timeline)
+        held = options.held_on(self.tariff, self.timeline, today)
+        numbers = options.lasting_numbers(self.timeline)
         self.option_fields = OptionFields(
             self.tariff, self.timeline.plan_on(self.day), today, held=held, numbers=numbers
         )

@@ -76,7 +76,8 @@ class OrderPage(_AboutOrder):
     template = "orders/detail.html"
 
     def context(self) -> dict[str, Any]:
-        order, tariff = self.order, load_tariff()
+        order = self.order
+        tariff = load_tariff()
         reason = Order.objects.values_list(reason_for_attention(self.tenant), flat=True).get(pk=order.pk)
         notice = OpeningNotice.objects.filter(order=order).first()
         lag = tariff.months_until_billed(order.plan.code, self.tenant.cycle)
@@ -130,7 +131,8 @@ class OrderPage(_AboutOrder):
             "reinstate": actions.reinstate_order,
         }
         self.actor.require(Permission.ORDER_CHANGE)
-        if operation := operations.get(request.POST.get("action", "")):
+        operation = operations.get(request.POST.get("action", ""))
+        if operation:
             operation(actor=self.actor, order=self.order)
             messages.info(request, f"状態は「{Order.objects.get(pk=self.order.pk).get_state_display()}」です。")
         return redirect(self.back())
@@ -159,7 +161,8 @@ class _ActionPage(_AboutOrder, FormPage):
 
 
 class WithdrawOrderPage(_ActionPage):
-    heading, label = "オーダーの取下げ", "理由"
+    heading = "オーダーの取下げ"
+    label = "理由"
     introduction = "オーダーを取りやめます。回線事業者に送信済みなら、次のファイル連携で取下げを伝えます。"
     button = "取り下げる"
     done = "オーダーを取り下げました。"
@@ -196,7 +199,8 @@ class WorksPage(_ActionPage):
 
 
 class AskPage(_ActionPage):
-    heading, label = "確認依頼", "依頼・確認の内容"
+    heading = "確認依頼"
+    label = "依頼・確認の内容"
     introduction = "運用事業者との間の依頼や確認です。回答があるまで「要対応」に並びます。"
     button = "送る"
     done = "確認依頼を送りました。"
@@ -206,7 +210,8 @@ class AskPage(_ActionPage):
 
 
 class AnswerPage(_ActionPage):
-    heading, label = "確認依頼への回答", "回答"
+    heading = "確認依頼への回答"
+    label = "回答"
     button = "回答する"
     done = "回答しました。"
 

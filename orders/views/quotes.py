@@ -32,7 +32,8 @@ class QuotePage(FormPage):
             return
         if self.plan not in self.tariff.plans or self.tariff.plans[self.plan].service not in ORDERED_SERVICES:
             raise Http404
-        catalog, today = self.tariff.plan_catalog[self.plan], self.tenant.today()
+        catalog = self.tariff.plan_catalog[self.plan]
+        today = self.tenant.today()
         self.option_fields = OptionFields(self.tariff, self.plan, today)
         self.work_fields = WorkFields(catalog, today, Works.suggested(catalog, Kind.NEW, self.plan).rows)
 
@@ -53,7 +54,8 @@ class QuotePage(FormPage):
                 del form.fields[name]
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        form, months = self.form(request.POST), []
+        form = self.form(request.POST)
+        months = []
         if self.plan and form.is_valid():
             with form.showing_refusals():
                 values = form.cleaned_data

@@ -19,7 +19,8 @@ _benches: list[Bench] = []
 def own_database() -> Iterator[Bench]:
     """Or vacuuming after one part would take a core from the next."""
     with tempfile.TemporaryDirectory(prefix="bss-bench-") as folder:
-        _benches.append(bench := Bench(Path(folder)))
+        bench = Bench(Path(folder))
+        _benches.append(bench)
         yield bench
 
 
@@ -46,9 +47,11 @@ def main() -> None:
             steps.history(bench, arguments.history_customers)
     if "tenfold" in arguments.parts:
         with own_database() as small, own_database() as large:
-            once, tenfold = steps.first_closing(small, count), steps.first_closing(large, count * 10)
+            once = steps.first_closing(small, count)
+            tenfold = steps.first_closing(large, count * 10)
             large.judge("  against a tenth of them", tenfold / once, "times", most=12)
-    if misses := sum(bench.misses for bench in _benches):
+    misses = sum(bench.misses for bench in _benches)
+    if misses:
         sys.exit(f"{misses} missed.")
 
 

@@ -56,7 +56,10 @@ class Bench:
     def bss(self, command: str, *arguments: str) -> Run:
         """The time includes starting Python, and starting and stopping the database."""
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            began, own_kb, peak_kb, done = time.perf_counter(), 0, 0, threading.Event()
+            began = time.perf_counter()
+            own_kb = 0
+            peak_kb = 0
+            done = threading.Event()
             process = subprocess.Popen(
                 [BSS, command, SLUG, *arguments], env=self._environment, stdout=output, stderr=errors
             )

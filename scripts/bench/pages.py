@@ -61,10 +61,12 @@ def _signed_in(path: str, username: str, password: str) -> Client:
 def pages(count: int) -> dict[str, float]:
     with connections["admin"].cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")  # As autovacuum would, had the database stayed up between the steps.
-    hashed = make_password(password := secrets.token_hex(16))
+    password = secrets.token_hex(16)
+    hashed = make_password(password)
     Account.objects.filter(username="admin").update(password_hash=hashed, must_change_password=False)
     Login.objects.update_or_create(customer=Customer.objects.get(code="C1"), defaults={"password_hash": hashed})
-    chance, found = random.Random(1), {}
+    chance = random.Random(1)
+    found = {}
     for client, paths in (
         (_signed_in("login/", "admin", password), STAFF_PAGES),
         (_signed_in("mypage/login/", "C1", password), MY_PAGES),

@@ -7,8 +7,11 @@ import sys
 
 from bench.driving import Bench
 
-TRANSFERS, ROWS_PER_FILE, MONTHS_OF_HISTORY = 1000, 250_000, 24
-PLAN_YEN, ITEM_YEN = 5200, {"tv": 750, "security": 400}
+TRANSFERS = 1000
+ROWS_PER_FILE = 250_000
+MONTHS_OF_HISTORY = 24
+PLAN_YEN = 5200
+ITEM_YEN = {"tv": 750, "security": 400}
 INVOICE_YEN = (PLAN_YEN + sum(ITEM_YEN.values())) * 110 // 100
 
 
@@ -151,7 +154,8 @@ def calls(bench: Bench, count: int) -> None:
     def call() -> str:
         prefix, kind = chance.choice(kinds)
         at = f"2026-06-{chance.randint(1, 30):02} " + ":".join(f"{chance.randrange(top):02}" for top in (24, 60, 60))
-        km, network = chance.randint(1, 400) if "県" in kind else "", chance.choice(["", "", "", "グループ"])
+        km = chance.randint(1, 400) if "県" in kind else ""
+        network = chance.choice(["", "", "", "グループ"])
         numbers = f"062{chance.randrange(lines):07},{prefix}{chance.randrange(10**6):06}"
         return f"{numbers},{at},{chance.randint(1, 900)},{kind},{km},{network}"
 

@@ -43,7 +43,8 @@ def closings(months: int) -> list[dict[str, float]]:
 
 def pdfs() -> float:
     """A second, after the first has loaded the fonts."""
-    tenant, (first, *others) = Tenant.objects.get(), Invoice.objects.filter(closed=True)[: _PDFS + 1]
+    tenant = Tenant.objects.get()
+    (first, *others) = Invoice.objects.filter(closed=True)[: _PDFS + 1]
     render_invoices(tenant, first)
     began = time.perf_counter()
     for chunk in batches(others, INVOICES_PER_CHUNK):

@@ -37,7 +37,8 @@ class Change:
 def snapshot(instance: models.Model, names: Iterable[str]) -> dict[str, object]:
     values = {}
     for name in names:
-        declared, value = instance._meta.get_field(name), getattr(instance, name)
+        declared = instance._meta.get_field(name)
+        value = getattr(instance, name)
         assert isinstance(declared, models.Field)
         values[str(declared.verbose_name)] = dict(declared.flatchoices).get(value, value) if declared.choices else value
     return values
@@ -57,7 +58,8 @@ def record(
 
 def record_all(actor: Actor, changes: Sequence[Change]) -> None:
     keys = ensure_personal_keys({change.customer_id for change in changes if change.customer_id})
-    now, entries = timezone.now(), []
+    now = timezone.now()
+    entries = []
     for change in changes:
         content = json.dumps(change.differences(), ensure_ascii=False).encode()
         entry = AuditEntry(
@@ -79,6 +81,7 @@ def read_changes(entries: Sequence[AuditEntry]) -> list[dict[str, list[str]] | N
     def content(entry: AuditEntry) -> bytes | None:
         if entry.customer_id is None:
             return bytes(entry.changes)
-        return decrypt(key, bytes(entry.changes)) if (key := keys.get(entry.customer_id)) else None
+        key = keys.get(entry.customer_id)
+        return decrypt(key, bytes(entry.changes)) if key else None
 
     return [json.loads(text) if (text := content(entry)) else None for entry in entries]

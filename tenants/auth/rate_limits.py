@@ -15,7 +15,9 @@ from tenants.isolation.context import directory_scope, scope_setting
 from tenants.models import Attempt
 
 _LIMIT_LOCKS = 3
-_GUESSES_PER_NAME, _GUESSES_PER_VISITOR, _GUESSES_COUNT_FOR = 10, 100, timedelta(minutes=15)
+_GUESSES_PER_NAME = 10
+_GUESSES_PER_VISITOR = 100
+_GUESSES_COUNT_FOR = timedelta(minutes=15)
 
 
 def client_address(request: HttpRequest) -> str:
@@ -29,7 +31,9 @@ def _key(name: str) -> str:
 
 
 def _count(limits: dict[str, int], window: timedelta) -> list[Attempt]:
-    now, scope, keys = timezone.now(), scope_setting(), {_key(name): most for name, most in limits.items()}
+    now = timezone.now()
+    scope = scope_setting()
+    keys = {_key(name): most for name, most in limits.items()}
     with directory_scope(), transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", [_LIMIT_LOCKS, scope])
         stale = Attempt.objects.filter(expires_at__lt=now).select_for_update(skip_locked=True)
@@ -48,7 +52,8 @@ def allow_attempt(limits: dict[str, int]) -> bool:
 def throttle_login(name: str, request: HttpRequest) -> Iterator[None]:
     """Around the check of a password or code. It counts first, so parallel guesses gain nothing; success is free."""
     limits = {f"guess of {name}": _GUESSES_PER_NAME, f"guess from {client_address(request)}": _GUESSES_PER_VISITOR}
-    if not (counted := _count(limits, _GUESSES_COUNT_FOR)):
+    counted = _count(limits, _GUESSES_COUNT_FOR)
+    if not counted:
         raise Refused("失敗が続いたため、受付を止めています。15分ほど待ってから、もう一度お試しください。")
     yield
     with directory_scope():

@@ -39,7 +39,8 @@ class Page(View):
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         self.tenant = requested_tenant()
-        if (signed_in := current_sign_in(request, self.tenant)) is None:
+        signed_in = current_sign_in(request, self.tenant)
+        if signed_in is None:
             if self.is_panel:
                 return HttpResponseClientRedirect(console_url("sign_in"))
             return redirect(console_url("sign_in", next=request.method == "GET" and request.get_full_path()))
@@ -108,7 +109,8 @@ class ListPage(Page):
         rows = filter_set.qs if filter_set.is_valid() else listing.rows().none()
         table = listing.table(rows, chosen=request.GET.getlist("cols"), orderable=not self.is_panel)
         RequestConfig(request, paginate=False).configure(table)
-        page, size = request.GET.get("page", ""), _ROWS_PER_PANEL if self.is_panel else _ROWS_PER_PAGE
+        page = request.GET.get("page", "")
+        size = _ROWS_PER_PANEL if self.is_panel else _ROWS_PER_PAGE
         ahead = None if "count" in request.GET else size * _PAGES_COUNTED
         table.paginator = LongListPaginator(table.rows, size, rows=rows, page=page, ahead=ahead)
         table.page = table.paginator.get_page(page)
@@ -128,7 +130,8 @@ class ListPage(Page):
         return "kit/panel_card.html" if "X-Panel-Card" in self.request.headers else "kit/panel.html"
 
     def _tools(self, listing: TenantListing) -> dict[str, Any]:
-        given, views = self.request.GET, list(self.account.saved_views.filter(kind=listing.kind).order_by("name"))
+        given = self.request.GET
+        views = list(self.account.saved_views.filter(kind=listing.kind).order_by("name"))
         pairs = [(name, value) for name, values in given.lists() for value in values if name not in ("page", "count")]
         shown = listing.shown_columns(given.getlist("cols"))
         return {
@@ -199,7 +202,8 @@ class FormPage(Page):
             watch = CorrectionWatch(tenant, self.watched_contract())
             destination = self.save(values)
             # The very notices come back, so that input changed after the preview is previewed again.
-            if (corrections := watch.notices()) and corrections != self.request.POST.getlist("confirmed"):
+            corrections = watch.notices()
+            if corrections and corrections != self.request.POST.getlist("confirmed"):
                 raise _NeedsConfirmation(corrections)
             return destination
 
@@ -214,9 +218,11 @@ class SecretPage(FormPage):
         raise NotImplementedError
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        if (form := self.form(request.POST)).is_valid():
+        form = self.form(request.POST)
+        if form.is_valid():
             with form.showing_refusals():
-                if secret := self.issue(form.cleaned_data):
+                secret = self.issue(form.cleaned_data)
+                if secret:
                     return self.render("kit/secret.html", secret=secret)
                 messages.success(request, self.done)
                 return redirect(self.back())

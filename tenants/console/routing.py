@@ -23,7 +23,8 @@ _requested: ContextVar[Tenant | None] = ContextVar("requested_tenant", default=N
 
 def tenant_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
     def middleware(request: HttpRequest) -> HttpResponse:
-        if not (found := _TENANT_PATH.match(request.path_info)) or not (tenant := find_tenant(found[1])):
+        found = _TENANT_PATH.match(request.path_info)
+        if not found or not (tenant := find_tenant(found[1])):
             return respond(request)
         token, request.tenant_id = _requested.set(tenant), tenant.pk  # type: ignore[attr-defined]
         try:
@@ -38,7 +39,8 @@ def tenant_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Callabl
 
 
 def requested_tenant() -> Tenant:
-    if (tenant := _requested.get()) is None:
+    tenant = _requested.get()
+    if tenant is None:
         raise Http404
     return tenant
 

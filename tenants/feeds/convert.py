@@ -24,7 +24,8 @@ def read_mapped(
         table = read_table(content, headers=headers, max_rows=max_rows)
     else:
         table = read_headerless(content, max_rows=max_rows)
-    present, mapped = set(map(header_key, table.header)), []
+    present = set(map(header_key, table.header))
+    mapped = []
     for field in fields:
         theirs = mapping.columns.get(field.header, field.header)
         is_ours = header_key(theirs) not in present and header_key(field.header) in present

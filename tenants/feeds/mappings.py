@@ -86,8 +86,10 @@ def _require_position(feed: Feed, header: str, position: str) -> None:
 
 def save_mapping(*, actor: Actor, feed: Feed, values: Mapping[str, Any]) -> None:
     with tenant_transaction(actor, feed.permission):
-        before, mapping = mapping_of(feed.kind), checked_mapping(feed, values)
+        before = mapping_of(feed.kind)
+        mapping = checked_mapping(feed, values)
         mapping.pk = before.pk
         mapping.save()
-        was, now = snapshot(before, SETTINGS), snapshot(mapping, SETTINGS)
+        was = snapshot(before, SETTINGS)
+        now = snapshot(mapping, SETTINGS)
         record(actor, "ファイル形式の変更", feed.title, before=was, after=now)

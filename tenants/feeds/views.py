@@ -53,7 +53,8 @@ class MappingPage(FormPage):
         return values
 
     def adapt(self, form: Form) -> None:
-        feed, sections = self.feed, {f"column:{self.feed.headers[0]}": "列の名前"}
+        feed = self.feed
+        sections = {f"column:{self.feed.headers[0]}": "列の名前"}
         form.set_choices("encoding", _ENCODINGS if feed.is_outgoing else [("", "自動で判別"), *_ENCODINGS])
         form.fields["file_pattern"].help_text = (
             "{date} は作成日(YYYYMMDD)、{serial} は通し番号になります。"
@@ -92,7 +93,8 @@ class MappingPage(FormPage):
     def post(self, request: HttpRequest) -> HttpResponseBase:
         if "preview" not in request.POST:
             return super().post(request)
-        form, preview = self.form(request.POST, request.FILES), {}
+        form = self.form(request.POST, request.FILES)
+        preview = {}
         if form.is_valid():
             with form.showing_refusals():
                 mapping = checked_mapping(self.feed, self._settings(form.cleaned_data))
@@ -105,7 +107,8 @@ class MappingPage(FormPage):
         if not sample:
             raise Refused("プレビューするファイルを選んでください。", field="sample")
         require_size(sample.size)
-        importer, report = IMPORTERS[self.feed.kind], Report()
+        importer = IMPORTERS[self.feed.kind]
+        report = Report()
         table, fields = read_mapped(sample.read(), importer.fields, mapping, max_rows=importer.max_rows)
         columns = match_columns(table, fields, [] if mapping.has_header else table.header, report)
         rows = [] if report.errors else list(islice(parse_rows(table, columns, report, lambda _: None), _ROWS_SHOWN))

@@ -54,7 +54,9 @@ class Importer:
     do_not_call_in_templates = True
 
     def __init__(self, actor: Actor, report: Report, source: Source) -> None:
-        self.actor, self.report, self.source = actor, report, source
+        self.actor = actor
+        self.report = report
+        self.source = source
         self._seen: dict[Hashable, tuple[int, int]] = {}
 
     def apply(self, rows: Iterator[Row]) -> None:

@@ -14,10 +14,12 @@ _BROKEN_CELLS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NUL
 
 def match_columns(table: Table, fields: Sequence[Field], ignored: Collection[str], report: Report) -> dict[int, Field]:
     """Each known column's field, by position. `ignored` are the columns that only the matching export has."""
-    by_key, quiet = {header_key(field.header): field for field in fields}, set(map(header_key, ignored))
+    by_key = {header_key(field.header): field for field in fields}
+    quiet = set(map(header_key, ignored))
     columns: dict[int, Field] = {}
     for position, header in enumerate(table.header):
-        if (field := by_key.get(header_key(header))) is None:
+        field = by_key.get(header_key(header))
+        if field is None:
             if header and header_key(header) not in quiet:
                 report.warn(table.header_row, header[:40], "この列は取込の対象ではないため、読み飛ばします。")
         elif field in columns.values():
@@ -46,7 +48,8 @@ def parse_rows(
             continue
         values = {}
         for position, field in columns.items():
-            if not (text := cells[position]):
+            text = cells[position]
+            if not text:
                 if field.required:
                     report.error(number, field.header, "必須の項目が空です。")
                 else:

@@ -35,7 +35,8 @@ def import_file(
     progress: Callable[[str], None] = lambda _: None,
 ) -> Report:
     """A dry run does all the same work and rolls it back, so that it finds exactly what the real one would."""
-    importer, report = find_importer(kind), Report()
+    importer = find_importer(kind)
+    report = Report()
     with tenant_transaction(actor, importer.permission) as tenant:
         try:
             table, fields, ignored = _read(importer, content)
@@ -60,7 +61,8 @@ def import_file(
 def _read(importer: type[Importer], content: bytes) -> tuple[Table, Sequence[Field], list[str]]:
     """The table, the fields under the file's names for them, and the columns to skip with no warning."""
     require_content(content)
-    if own := importer.own_table(content):
+    own = importer.own_table(content)
+    if own:
         return own, importer.fields, []
     exported = [column.label for column in LISTINGS[importer.kind].columns] if importer.kind in LISTINGS else []
     if importer.kind not in FEEDS:

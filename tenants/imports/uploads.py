@@ -39,7 +39,8 @@ def apply_upload(*, actor: Actor, check: Job) -> Job:
     actor.require(importer.permission)
     with transaction.atomic():
         check = Job.objects.select_for_update().get(pk=check.pk)
-        if earlier := check.result.get("applied_by"):  # The button was pressed twice.
+        earlier = check.result.get("applied_by")
+        if earlier:  # The button was pressed twice.
             return Job.objects.get(pk=earlier)
         if not check.arguments["dry_run"] or check.state != Job.State.DONE or check.result["errors"]:
             raise Refused("確認が済んでいないか、エラーのあるファイルは登録できません。")

@@ -33,7 +33,8 @@ def directory_scope() -> AbstractContextManager[None]:
 
 
 def current_tenant_id() -> int:
-    if not isinstance(scope := _scope.get(), int):
+    scope = _scope.get()
+    if not isinstance(scope, int):
         raise NoTenant("No tenant is set. Run this inside tenant_scope().")
     return scope
 

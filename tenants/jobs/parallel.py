@@ -43,7 +43,8 @@ def parallel_map(
 
     Others see only what is committed, so unless the work's data `is_committed`, all of it is done here.
     """
-    first = list(itertools.islice(coming := iter(chunks), 2))
+    coming = iter(chunks)
+    first = list(itertools.islice(coming, 2))
     everything = itertools.chain(first, coming)
     if len(first) < 2 or not is_committed:
         yield map(work(tenant), everything)
@@ -70,7 +71,8 @@ def _packed(value: object) -> bytes:
 
 
 def _unpacked(sealed: Any) -> Any:
-    return (plain := sealed and decrypt(data_key(), sealed)) and pickle.loads(plain)
+    plain = sealed and decrypt(data_key(), sealed)
+    return plain and pickle.loads(plain)
 
 
 @dataclass
@@ -84,7 +86,9 @@ class _Offer(Generic[Chunk, Result]):
 
 class _Run(Generic[Chunk, Result]):
     def __init__(self, tenant: Tenant, work: Work[Chunk, Result]) -> None:
-        self._tenant, self._work, self._name = tenant, work, secrets.token_hex(16)
+        self._tenant = tenant
+        self._work = work
+        self._name = secrets.token_hex(16)
         self._board = _redis(settings.REDIS_URL) if settings.REDIS_URL and settings.CHUNKS_ON_OFFER else None
         self._offers: deque[_Offer[Chunk, Result]] = deque()
 
@@ -92,7 +96,8 @@ class _Run(Generic[Chunk, Result]):
         compute = self._work(self._tenant)
         try:
             for index, chunk in enumerate(chunks):
-                self._offers.append(offer := _Offer[Chunk, Result](f"bss:chunk:{self._name}:{index}", chunk))
+                offer = _Offer[Chunk, Result](f"bss:chunk:{self._name}:{index}", chunk)
+                self._offers.append(offer)
                 self._on_board(self._post, offer)
                 while self._offers and (not self._board or len(self._offers) > settings.CHUNKS_ON_OFFER):
                     yield self._next(compute)
@@ -146,9 +151,11 @@ _prepared: dict[str, Callable[[Any], Any]] = {}
 def run_chunk(tenant: Tenant, key: str) -> None:
     """A worker's part. If it fails it answers with nothing, and the chunk fails again where that can be reported."""
     board = _redis(settings.REDIS_URL)
-    if not (offer := _unpacked(board.getdel(key))):
+    offer = _unpacked(board.getdel(key))
+    if not offer:
         return
-    (tenant_id, run, work, chunk), results = offer, []
+    (tenant_id, run, work, chunk) = offer
+    results = []
     assert tenant_id == tenant.pk
     try:
         if run not in _prepared:

@@ -50,15 +50,18 @@ def dispatch_job(tenant: Tenant, job_id: int) -> None:
 def run_job(tenant: Tenant, job_id: int) -> None:
     """A tenant's jobs of one kind go one at a time, so that they leave workers for other tenants."""
     unfinished = Job.objects.filter(finished_at=None).select_related("account__group")
-    if not (kind := unfinished.filter(pk=job_id).values_list("kind", flat=True).first()):
+    kind = unfinished.filter(pk=job_id).values_list("kind", flat=True).first()
+    if not kind:
         return
     # The turn also tells a job that is running from one whose process died.
     with try_advisory_lock(tenant, f"job {kind}") as is_mine:
         if not is_mine:
             return
-        if job := unfinished.filter(pk=job_id).first():
+        job = unfinished.filter(pk=job_id).first()
+        if job:
             _attempt(tenant, job)
-    if following := unfinished.filter(kind=kind).exclude(pk=job_id).order_by("pk").first():
+    following = unfinished.filter(kind=kind).exclude(pk=job_id).order_by("pk").first()
+    if following:
         dispatch_job(tenant, following.pk)
 
 

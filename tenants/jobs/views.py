@@ -45,7 +45,8 @@ class JobFilePage(JobPage):
     """The file that a job made."""
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        if not (file := self.job.result.get("file")):
+        file = self.job.result.get("file")
+        if not file:
             raise Http404
         self.actor.require(JOB_KINDS[self.job.kind].result_permission)
         content = temp_files.read(file["stored"])

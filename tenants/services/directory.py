@@ -40,7 +40,8 @@ def register_tenant(
 ) -> Tenant:
     if not re.fullmatch(SLUG_PATTERN, slug):
         raise Refused("テナントIDは40文字以内の半角英小文字・数字(記号は - _ のみ)にしてください。", field="slug")
-    if not (name := parse_text(trim(name), limit=100)):
+    name = parse_text(trim(name), limit=100)
+    if not name:
         raise Refused("テナント名を指定してください。")
     made_up = {"sandbox_time": at_jst(first_month), "issuer_name": name, **_SANDBOX_ISSUER} if sandbox else {}
     tenant = Tenant(slug=slug, name=name, cycle=cycle, first_month=first_month, open_month=first_month, **made_up)

@@ -69,7 +69,8 @@ def test_the_check_wants_plain_https(url):
 
 
 def test_an_alarm_arrives_signed_though_no_mail_is_set_up(acme, receiver):
-    secret, order = receiver.register("fibre.placed"), new_line(acme)
+    secret = receiver.register("fibre.placed")
+    order = new_line(acme)
     ((payload, headers),) = receiver.received
     message = Webhook(secret).verify(payload, headers)
     assert (message["type"], message["data"]["order"], message["data"]["customer"]) == (

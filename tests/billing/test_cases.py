@@ -24,7 +24,8 @@ def rows_of(path):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_every_invoice_and_every_contract_month_matches(case, database, monkeypatch, capsysbinary):
     monkeypatch.chdir(case)
-    slug, found = f"case{secrets.token_hex(4)}", {}
+    slug = f"case{secrets.token_hex(4)}"
+    found = {}
     for command, _, *arguments in map(shlex.split, (case / "steps.txt").read_text(encoding="utf-8").splitlines()):
         call_command(command, slug, *arguments)
         if command == "close":

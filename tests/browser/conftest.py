@@ -11,7 +11,8 @@ def page():
     assert chromium, "The browser tests need Chromium: sudo apt-get install chromium"
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
-        browser, faults = playwright.chromium.launch(executable_path=chromium), []
+        browser = playwright.chromium.launch(executable_path=chromium)
+        faults = []
         tab = browser.new_page(locale="ja-JP", viewport={"width": 1360, "height": 900})
         tab.on("pageerror", lambda error: faults.append(error.message))
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))

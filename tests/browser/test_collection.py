@@ -55,7 +55,8 @@ def test_a_failed_debit_raises_its_alarm_and_is_paid_with_the_next_month(blank_d
         expect(page.get_by_text("みずほ 東京営業部")).to_be_visible()
 
         collect(page, "1")
-        page.goto(june := f"{root}invoices/2026-06/C1/")
+        june = f"{root}invoices/2026-06/C1/"
+        page.goto(june)
         expect(page.get_by_text("繰越請求")).to_be_visible()
         bss.output("clock", "acme", "2026-07-08")
         bss.output("close", "acme", "2026-07")

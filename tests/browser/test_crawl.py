@@ -37,12 +37,17 @@ def site(demo):
 
 def crawl(page, address, starts):
     """Opens one page of each route, fetches one link for each other set of its parameters, and returns the routes."""
-    queue, routes, shapes = deque(address + path for path in starts), set(), set()
+    queue = deque(address + path for path in starts)
+    routes = set()
+    shapes = set()
     while queue:
-        parts = urlsplit(url := queue.popleft())
-        query, route = parse_qs(parts.query), resolve(parts.path).url_name
+        url = queue.popleft()
+        parts = urlsplit(url)
+        query = parse_qs(parts.query)
+        route = resolve(parts.path).url_name
         # The tests of lists sort and download every one.
-        if (shape := (route, *sorted(query))) in shapes or query.keys() & {"sort", "encoding", "format"}:
+        shape = (route, *sorted(query))
+        if shape in shapes or query.keys() & {"sort", "encoding", "format"}:
             continue
         shapes.add(shape)
         if route in routes or not (response := opened(page, url)):

@@ -20,7 +20,8 @@ class Phone:
     """Checks each screen that it is shown."""
 
     def __init__(self, page):
-        self.page, self.seen = page, set()
+        self.page = page
+        self.seen = set()
         page.set_viewport_size({"width": 375, "height": 700})
 
     def sees(self, text):
@@ -51,7 +52,8 @@ def link_in_mail(server, subject):
 
 @pytest.mark.slow
 def test_a_newcomer_signs_up_gets_a_sim_reads_the_bill_changes_an_option_and_cancels(blank_database, page, tmp_path):
-    mail, phone = MailServer(), Phone(page)
+    mail = MailServer()
+    phone = Phone(page)
     bss = Installation(tmp_path, DATABASE_URL=blank_database, EMAIL_URL=f"smtp://127.0.0.1:{mail.port}")
     options = ("--name=試験モバイル", "--catalog=standard", "--cycle=1", "--first-month=2026-06", "--sandbox")
     password = bss.output("create_tenant", "acme", *options).split()[-1]
@@ -73,7 +75,8 @@ def test_a_newcomer_signs_up_gets_a_sim_reads_the_bill_changes_an_option_and_can
         fill(staff, colour="#f0b43b")
         press(staff, "保存する")
 
-        page.goto(home := f"{root}mypage/")
+        home = f"{root}mypage/"
+        page.goto(home)
         phone.sees("ログイン")
         follow(page, "はじめての方")
         phone.sees("¥1,600")

@@ -33,7 +33,8 @@ def test_japanese_passes_through_an_ascii_locale(tmp_path):
 
 @pytest.mark.parametrize("template", ["blank", pytest.param("template0", marks=pytest.mark.slow)])
 def test_a_database_url_of_a_superuser_is_still_bound_by_row_security(database, tmp_path, template):
-    admin, name = connections["admin"], f"own_{secrets.token_hex(4)}"
+    admin = connections["admin"]
+    name = f"own_{secrets.token_hex(4)}"
     with admin.cursor() as cursor:
         cursor.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
     url = "postgres://{user}:{password}@{host}:{port}/".format(**admin.get_connection_params()) + name

@@ -73,8 +73,10 @@ def test_verify_tells_a_change_that_left_no_mark_from_a_correction_on_its_way(sh
 
 
 def test_a_backup_restores_into_an_empty_folder_with_the_same_exports(shop, tmp_path):
-    reseller, archive = shop("請求書"), tmp_path / "backup.tar"
-    (kept := running.MEDIA_ROOT / "kept").parent.mkdir(exist_ok=True)
+    reseller = shop("請求書")
+    archive = tmp_path / "backup.tar"
+    kept = running.MEDIA_ROOT / "kept"
+    kept.parent.mkdir(exist_ok=True)
     kept.write_text("a file")
     call_command("backup", archive)
     assert stat.S_IMODE(archive.stat().st_mode) == 0o600
@@ -82,7 +84,8 @@ def test_a_backup_restores_into_an_empty_folder_with_the_same_exports(shop, tmp_
         with pytest.raises(CommandError, match=cause):
             call_command(command, archive)
 
-    copy, audit = Installation(tmp_path / "copy"), reseller.csv("audit")
+    copy = Installation(tmp_path / "copy")
+    audit = reseller.csv("audit")
     assert reseller.tenant.slug in copy.output("restore", archive)
     # The audit log is readable only under the same keys.
     assert copy.run("export", reseller.tenant.slug, "audit", text=False).stdout == audit
@@ -92,7 +95,8 @@ def test_a_backup_restores_into_an_empty_folder_with_the_same_exports(shop, tmp_
 
 def test_doctor_names_a_wrong_key_and_a_mail_server_that_is_down(acme, mail_server, settings, capsys):
     settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
-    key, settings.DATA_KEY = settings.DATA_KEY, "another"
+    key = settings.DATA_KEY
+    settings.DATA_KEY = "another"
     with pytest.raises(CommandError, match=r"To mend: data key, mail\."):
         call_command("doctor")
     assert "FAILED  data key: BSS_DATA_KEY" in capsys.readouterr().out

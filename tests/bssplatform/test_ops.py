@@ -26,7 +26,8 @@ TERMS = {"name": "新光", "kind": "own", "cycle": 1, "term_start": "2026-01-15"
 
 
 def new_operator(**options):
-    name, client = f"op{secrets.token_hex(3)}", Client()
+    name = f"op{secrets.token_hex(3)}"
+    client = Client()
     with directory_scope():
         client.password = operators.create_operator(by="test", username=name, **{"one_time": False} | options)
     assert client.post("/ops/login/", {"username": name, "password": client.password}).url == "/ops/"
@@ -109,7 +110,9 @@ def test_the_remainder_is_the_fee_of_the_months_that_have_not_begun(today, month
 
 
 def test_a_suspended_tenant_is_shut_to_all_but_operators_until_it_is_resumed(ops, acme):
-    staff, api, page = acme.staff(), Api(acme), f"/ops/tenants/{acme.tenant.slug}/"
+    staff = acme.staff()
+    api = Api(acme)
+    page = f"/ops/tenants/{acme.tenant.slug}/"
     ops.post(f"{page}suspension/", {"reason": "未払い", "is_suspended": "True"})
     assert statuses(acme, staff, api) == [403] * 3
     assert ops.post(page, {"account": "nttpc_po"}, follow=True).status_code == 200
@@ -118,7 +121,8 @@ def test_a_suspended_tenant_is_shut_to_all_but_operators_until_it_is_resumed(ops
 
 
 def test_an_operator_works_as_a_built_in_account_under_their_own_name(ops, acme):
-    page, colleague = f"/ops/tenants/{acme.tenant.slug}/", new_operator()
+    page = f"/ops/tenants/{acme.tenant.slug}/"
+    colleague = new_operator()
     assert ops.post(page, {"account": "admin"}).status_code == 400
     ops.post(page, {"account": "nttpc_sales"})
     ops.post(f"{acme.root}customers/C1/payment-method/", {"method": "card", "from_month": "2026-01"})
@@ -138,10 +142,8 @@ def test_signing_out_also_leaves_the_tenants(ops, acme):
 
 
 def test_failures_show_at_a_glance_and_can_be_retried(ops, acme):
-    admin, page = (
-        Actor.of_account(acme.tenant, Account.objects.get(username="admin")),
-        f"/ops/tenants/{acme.tenant.slug}/",
-    )
+    admin = Actor.of_account(acme.tenant, Account.objects.get(username="admin"))
+    page = f"/ops/tenants/{acme.tenant.slug}/"
     job = start_job(actor=admin, kind="close", title="締め", arguments={"month": "2026-01-01", "next": ""})
     content = f"{EVENT_HEADER}\nB1,受付,2026-01-01,,,,".encode()
     file = CarrierFile.objects.create(
@@ -162,7 +164,8 @@ def test_failures_show_at_a_glance_and_can_be_retried(ops, acme):
 
 def test_an_outage_is_mailed_and_replaces_every_page_until_it_is_over(ops, acme):
     Tenant.objects.filter(pk=acme.tenant.pk).update(outage_email="noc@example.com", works_email="works@example.com")
-    staff, api = acme.staff(), Api(acme)
+    staff = acme.staff()
+    api = Api(acme)
     announce(ops, "outage", timedelta(minutes=-5))
     page = Client().get(f"{acme.root}mypage/signup/")
     assert (statuses(acme, staff, api), page.status_code, page["Retry-After"]) == ([503] * 3, 503, "600")

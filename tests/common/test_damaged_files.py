@@ -39,7 +39,8 @@ PIECES = [
 def damaged(content):
     chance = random.Random(len(content))
     for _ in range(ROUNDS):
-        at, piece = chance.randrange(len(content)), chance.choice([*PIECES, chance.randbytes(1), b""])
+        at = chance.randrange(len(content))
+        piece = chance.choice([*PIECES, chance.randbytes(1), b""])
         yield chance.choice(
             [content[:at] + piece + content[at + len(piece) :]] * 4
             + [content[:at] + piece + content[at + chance.randrange(9) :], content[:at]]
@@ -57,7 +58,8 @@ def test_a_catalog():
 
 
 def workbook(text):
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     for line in text.splitlines():
         book.active.append(line.split(","))
     book.save(file)
@@ -66,14 +68,18 @@ def workbook(text):
 
 @pytest.mark.parametrize("form", ["utf-8", "cp932", "utf-16", "xlsx", "transfers", "debit"])
 def test_an_import(shop, form):
-    reseller, text = shop("口座振替"), f"{CUSTOMER_HEADER}\n{customer_row('C8')}\n{customer_row('C9')}"
+    reseller = shop("口座振替")
+    text = f"{CUSTOMER_HEADER}\n{customer_row('C8')}\n{customer_row('C9')}"
     if form == "debit":
         add_accounts(reseller, "C1")
-        kind, content = "direct_debit_result", debit_result(request(reseller, "2026-01"), "0")
+        kind = "direct_debit_result"
+        content = debit_result(request(reseller, "2026-01"), "0")
     elif form == "transfers":
-        kind, content = "bank_transfers", transfer_notice(transfer(5720, "ﾔﾏﾀﾞ ﾀﾛｳ", day="080108"))
+        kind = "bank_transfers"
+        content = transfer_notice(transfer(5720, "ﾔﾏﾀﾞ ﾀﾛｳ", day="080108"))
     else:
-        kind, content = "customers", workbook(text) if form == "xlsx" else text.encode(form)
+        kind = "customers"
+        content = workbook(text) if form == "xlsx" else text.encode(form)
     assert reseller.check(kind, content, dry_run=True).errors == []
     causes = [error.cause for each in damaged(content) for error in reseller.check(kind, each, dry_run=True).errors]
     assert (len(causes) > ROUNDS // 8, all(causes)) == (True, True)

@@ -40,7 +40,8 @@ def test_a_bucket_that_cannot_be_reached_is_named_to_staff_and_by_doctor(acme, s
         "BACKEND": "common.storage.s3.S3Files",
         "OPTIONS": options | {"endpoint_url": f"http://{LOOPBACK}:{free_port()}"},
     }
-    client, settings.STORAGES = acme.staff(), settings.STORAGES | {"default": bucket}
+    client = acme.staff()
+    settings.STORAGES = settings.STORAGES | {"default": bucket}
     response = client.post(f"{acme.root}imports/customers/", {"file": SimpleUploadedFile("a.csv", b"x")})
     assert ("保存先を利用できません" in response.text, Job.objects.count()) == (True, 0)
     with pytest.raises(CommandError, match="To mend: files"):

@@ -20,7 +20,8 @@ def rows_of(content, max_rows=100):
 
 
 def workbook(*rows):
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     for row in rows:
         book.active.append(row)
     book.save(file)
@@ -104,7 +105,8 @@ def repacked(content, name, blocks):
 
 def test_a_file_that_is_or_would_become_huge_is_refused_unread(monkeypatch):
     monkeypatch.setattr("common.tabular.workbook.CalamineWorkbook", None)
-    small, sheet = workbook(["氏名", "メモ"]), "xl/worksheets/sheet1.xml"
+    small = workbook(["氏名", "メモ"])
+    sheet = "xl/worksheets/sheet1.xml"
     for content, cause in (
         (bytes(MAX_BYTES + 1), "上限の 200MB"),
         (repacked(small, "xl/sharedStrings.xml", [bytes(1 << 20)] * 401), "展開後の大きさ"),

@@ -10,9 +10,11 @@ _LIMITS = {"enum", "maxItems", "maxLength", "maximum", "minItems", "minLength", 
 def breaks(section, old, new):
     """Returns one sentence for each break in a section."""
     if section == "openapi":
-        old, new = _normal_openapi(old), _normal_openapi(new)
+        old = _normal_openapi(old)
+        new = _normal_openapi(new)
     elif section == "catalog_schema":
-        old, new = _normal_schema(old, is_input=True), _normal_schema(new, is_input=True)
+        old = _normal_schema(old, is_input=True)
+        new = _normal_schema(new, is_input=True)
     return list(_compare(section, old, new))
 
 

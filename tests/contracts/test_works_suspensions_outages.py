@@ -29,7 +29,8 @@ def pbx(business):
 
 
 def test_a_job_is_entered_changed_and_removed(pbx):
-    client, job = pbx.staff(), {"day": "2025-12-10", "work_time": "10:00", "work0": "pbx-w-change", "work0:quantity": 1}
+    client = pbx.staff()
+    job = {"day": "2025-12-10", "work_time": "10:00", "work0": "pbx-w-change", "work0:quantity": 1}
     assert client.post(f"{pbx.root}contracts/K1/works/", job).status_code == 302
     assert sum(pbx.billed("2026-01")) == 27900 + 5000
     url = f"{pbx.root}contracts/K1/works/{pbx.contract().jobs.get().pk}/"
@@ -69,7 +70,8 @@ def test_an_outage_is_recorded_once_for_many_contracts_and_can_be_taken_back(pbx
 
 
 def test_service_is_suspended_and_resumed(pbx):
-    client, url = pbx.staff(), f"{pbx.root}contracts/K1/"
+    client = pbx.staff()
+    url = f"{pbx.root}contracts/K1/"
     client.post(f"{url}suspend/", {"cause": "non_payment", "day": "2025-12-05"})
     assert "重なります" in client.post(f"{url}suspend/", {"cause": "request", "day": "2025-12-09"}).text
     client.post(f"{url}resume/", {"day": "2025-12-20"})
@@ -100,7 +102,8 @@ def test_a_pbx_changes_hands_with_its_line(pbx):
 
 
 def test_a_workbooks_date_with_no_time_is_not_taken_for_midnight(pbx):
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     book.active.append(WORKS.split(","))
     book.active.append(["W1", "K1", day("2025-12-10"), "pbx-w-change", 1])
     book.save(file)

@@ -16,7 +16,8 @@ HOLDER = {"holder": "髙橋 花子", "holder_kana": "タカハシ ハナコ", "s
 
 def test_a_former_customer_is_erased_but_for_what_the_law_keeps(acme):
     Api(acme).post("customers/", NEW_CUSTOMER | {"code": "C3", "address": HOLDER["site_address"]}, key="k")
-    contract, customer = running_line(acme, customer="C3", particulars=HOLDER), acme.customer("C3")
+    contract = running_line(acme, customer="C3", particulars=HOLDER)
+    customer = acme.customer("C3")
     add_accounts(acme, "C3")
     give_password(acme, "C3")
 
@@ -46,7 +47,8 @@ def test_a_former_customer_is_erased_but_for_what_the_law_keeps(acme):
 
 
 def test_the_page_asks_for_the_customers_id(acme):
-    staff, url = acme.staff(), f"{acme.root}customers/C1/erase/"
+    staff = acme.staff()
+    url = f"{acme.root}customers/C1/erase/"
     assert "顧客IDが違います" in staff.post(url, {"code": "C2"}).text
     staff.post(url, {"code": "C1"})
     assert [acme.customer(code).name for code in ("C1", "C2")] == ["(消去済み)", "山田 太郎"]

@@ -11,7 +11,8 @@ from tests.support.servers.smtp import MailServer
 
 @pytest.fixture(scope="session")
 def mailbox():
-    (server := MailServer()).start()
+    server = MailServer()
+    server.start()
     yield server
     server.stop()
 
@@ -19,8 +20,10 @@ def mailbox():
 @pytest.fixture(scope="session")
 def site(mailbox):
     with tempfile.TemporaryDirectory(prefix="bss-drill-") as name:
-        (folder := Path(name)).chmod(0o755)
-        running, plans = Site(folder, mailbox.port), ("home", "apartment-daily", "home-mixed")
+        folder = Path(name)
+        folder.chmod(0o755)
+        running = Site(folder, mailbox.port)
+        plans = ("home", "apartment-daily", "home-mixed")
         (folder / "customers").write_text(
             "\n".join([CUSTOMER_HEADER, *(customer_row(f"C{n}") for n in range(CUSTOMERS))])
         )

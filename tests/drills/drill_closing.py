@@ -30,7 +30,9 @@ def test_the_services_start_in_production_mode(site):
 
 
 def test_the_command_is_killed_at_random_points(site, undisturbed):
-    slug, chance, kills = ready_to_close(site, "killed"), random.Random(9), 0
+    slug = ready_to_close(site, "killed")
+    chance = random.Random(9)
+    kills = 0
     while not is_closed(site, slug):
         with start_closing(site, slug) as process:
             time.sleep(chance.uniform(0, 0.3) + kills * 0.3)
@@ -67,7 +69,8 @@ def test_a_worker_is_killed_and_redis_is_emptied(site, undisturbed):
 
 
 def test_a_task_comes_several_times_with_two_schedulers_after_three_days_down(site, undisturbed):
-    job, automatic = close_by_api(site, slug := ready_to_close(site, "repeated")), ready_to_close(site, "late")
+    job = close_by_api(site, slug := ready_to_close(site, "repeated"))
+    automatic = ready_to_close(site, "late")
     site.sql(
         "UPDATE tenants_tenant SET closes_automatically = true, sandbox_time = sandbox_time + '3 days' WHERE slug = %s",
         automatic,
@@ -88,6 +91,7 @@ def test_a_task_comes_several_times_with_two_schedulers_after_three_days_down(si
 def test_a_backup_of_this_server_restores_into_the_embedded_one(site, undisturbed):
     site.shell("calm", "default_storage.save('1/attachments/kept', ContentFile(b'a file'))")
     site.bss.output("backup", archive := site.folder / "backup.tar")
-    (copy := Installation(site.folder / "copy")).output("restore", archive)
+    copy = Installation(site.folder / "copy")
+    copy.output("restore", archive)
     assert copy.output("export", "calm", "billing", "--month=2026-01") == undisturbed[0]
     assert (copy.folder / "files/1/attachments/kept").read_text() == "a file"

@@ -21,7 +21,8 @@ CASE = ROOT / "tests" / "cases" / "worked"
 def program(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     subprocess.run([sys.executable, "-m", "venv", "venv"], check=True)
-    pip, source = ["venv/bin/python", "-m", "pip", "--quiet"], f"git+file://{ROOT}"
+    pip = ["venv/bin/python", "-m", "pip", "--quiet"]
+    source = f"git+file://{ROOT}"
     if request.param == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", ROOT], check=True)
         (source,) = tmp_path.glob("*.whl")
@@ -30,10 +31,12 @@ def program(request, tmp_path, monkeypatch):
 
 
 def test_it_serves_the_demo_and_bills_the_worked_case(program, tmp_path, monkeypatch):
-    bss, browser = Installation(tmp_path / "data", program), requests.Session()
+    bss = Installation(tmp_path / "data", program)
+    browser = requests.Session()
     browser.trust_env = False
     with bss.serving("demo") as address:
-        login, root = json.loads((bss.folder / "demo-logins.json").read_text())["staff"], f"{address}/t/demo/"
+        login = json.loads((bss.folder / "demo-logins.json").read_text())["staff"]
+        root = f"{address}/t/demo/"
         browser.get(f"{root}login/")
         home = browser.post(f"{root}login/", login | {"csrfmiddlewaretoken": browser.cookies["csrftoken"]})
         assets = re.findall(r'"(/static/[^"]+)"', home.text)

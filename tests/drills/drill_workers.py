@@ -51,7 +51,8 @@ def test_workers_share_a_closing_and_one_is_killed_with_a_chunk_in_hand(site, un
 
 
 def test_workers_rate_an_uploaded_file_as_one_process_does(site):
-    chance, slugs = random.Random(3), ("alone", "together")
+    chance = random.Random(3)
+    slugs = ("alone", "together")
     lines = [f"V{n},C{n},voice-standard-1,2025-06-01,0620000{n:03}" for n in range(200)]
     (site.folder / "lines").write_text("\n".join(["契約ID,顧客ID,プランコード,開始日,サービス電話番号", *lines]))
     calls = [
@@ -108,14 +109,17 @@ def test_the_file_storage_fails_under_an_upload(site, undisturbed):
 
 
 def test_each_card_is_charged_once_through_every_fault(site):
-    stripe, chance, count = StripeServer(), random.Random(5), 80
+    stripe = StripeServer()
+    chance = random.Random(5)
+    count = 80
     slug = ready_to_close(site, "carded", files=[])
     files = {
         "customers": [CUSTOMER_HEADER, *(customer_row(f"C{n}", method="クレジットカード") for n in range(count))],
         "contracts": ["契約ID,顧客ID,プランコード,開始日", *(f"K{n},C{n},home,2025-01-01" for n in range(count))],
     }
     for kind, rows in files.items():
-        (path := site.folder / f"carded-{kind}").write_text("\n".join(rows))
+        path = site.folder / f"carded-{kind}"
+        path.write_text("\n".join(rows))
         site.bss.output("import_file", slug, kind, path)
     cards = [stripe.saved_card(GOOD) for _ in range(count)]
     keys = {"stripe_key": KEY, "stripe_webhook_secret": "whsec_x"}

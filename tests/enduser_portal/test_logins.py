@@ -22,7 +22,8 @@ def text(response):
 
 def test_an_invitation_sets_a_password_once(acme):
     logins.invite(actor=acme.actor, customers=[acme.customer()])
-    link, client = mailed_link("portal"), Client()
+    link = mailed_link("portal")
+    client = Client()
     assert client.post(link, {"password": "short"}).status_code == 200
     assert client.post(link, {"password": PASSWORD}, follow=True).request["PATH_INFO"] == f"{acme.root}mypage/"
     assert (Client().get(link).status_code, try_signing_in(acme).status_code) == (404, 302)
@@ -40,7 +41,8 @@ def test_no_answer_tells_whether_an_account_exists_or_is_locked(acme):
 
 def test_the_lock_holds_under_parallel_attempts_and_lifts_after_sixty_minutes(acme, monkeypatch):
     give_password(acme)
-    checked, check = [], logins.check_password
+    checked = []
+    check = logins.check_password
     monkeypatch.setattr(logins, "check_password", lambda *given: checked.append(1) or check(*given))
 
     def guess(number):
@@ -67,7 +69,9 @@ def test_a_sandboxs_clock_lifts_the_lock_too(acme):
 
 
 def test_a_new_password_signs_other_browsers_out(acme):
-    other, client, home = my_page(acme), Client(), f"{acme.root}mypage/"
+    other = my_page(acme)
+    client = Client()
+    home = f"{acme.root}mypage/"
     try_signing_in(acme, client=client)
     assert (
         client.post(f"{home}account/password/", {"current": "wrong", "password": "another odd phrase"}).status_code

@@ -50,7 +50,8 @@ def test_calls_follow_each_services_billing_cycle(acme):
 
 
 def test_a_contract_that_has_passed_to_another_customer_is_theirs(acme):
-    contract, url = running_sim(acme), f"{acme.root}mypage/contracts/"
+    contract = running_sim(acme)
+    url = f"{acme.root}mypage/contracts/"
     change_owner(actor=acme.actor, contract=contract, change_date=day("2026-02-01"), customer=acme.customer("C2"))
     acme.advance("2026-02-02")
     assert [my_page(acme, code).get(f"{url}{contract.code}/").status_code for code in ("C1", "C2")] == [404, 200]
@@ -59,7 +60,8 @@ def test_a_contract_that_has_passed_to_another_customer_is_theirs(acme):
 def test_ordering_needs_a_card_an_allowed_plan_and_consent(acme):
     acme.add_customers("C3", method="クレジットカード")
     open_shop(acme, "home")
-    client, url = my_page(acme, "C3"), f"{acme.root}mypage/order/home/"
+    client = my_page(acme, "C3")
+    url = f"{acme.root}mypage/order/home/"
     values = PLACE | {"works_wish1": "2026-01-20"}
     assert "/account/card/" in client.post(url, values | PLACING).url
     assert "クレジットカード払い" in my_page(acme).post(url, values | PLACING).content.decode()
@@ -94,7 +96,8 @@ def test_a_cancellation_shows_its_cost_first(acme):
 
 
 def test_contact_details_change_only_with_the_password(acme):
-    client, url = my_page(acme), f"{acme.root}mypage/account/contact/"
+    client = my_page(acme)
+    url = f"{acme.root}mypage/account/contact/"
     values = PLACE | {"email": "b@example.com", "address": "<b>丸の内</b>"}
     client.post(url, values | {"current": "wrong"})
     assert acme.customer().email == "a@example.com"
@@ -110,7 +113,8 @@ def test_orders_carry_the_sales_channel_that_staff_chose(acme):
     assert acme.staff().post(f"{acme.root}portal-settings/", settings).status_code == 302
     assert channel.name.encode() in acme.csv("audit", q="マイページの設定")
 
-    client, sim = my_page(acme, "C3"), {"birth_date": "1990-01-01", "sim_size": "NanoSIM", "request_key": "b" * 32}
+    client = my_page(acme, "C3")
+    sim = {"birth_date": "1990-01-01", "sim_size": "NanoSIM", "request_key": "b" * 32}
     client.post(f"{acme.root}mypage/order/home/", PLACE | PLACING | {"works_wish1": "2026-01-20"})
     client.post(f"{acme.root}mypage/order/mobile-data-3gb/", PLACE | PLACING | sim)
     assert Order.objects.get().contract.channel == MobileOrder.objects.get().contract.channel == channel

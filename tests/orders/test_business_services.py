@@ -105,7 +105,8 @@ def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_rese
     chance = random.Random(seed)
     reseller = new_reseller(catalogs=("standard", "voice", "ipoe"), cycle=chance.choice([1, 2]))
     reseller.add_customers("C1")
-    (plan, options, works), start = some_order(chance), day("2026-01-05") + timedelta(chance.randrange(50))
+    (plan, options, works) = some_order(chance)
+    start = day("2026-01-05") + timedelta(chance.randrange(50))
     expected = {
         each.billing_month: each.total
         for each in quote(actor=reseller.actor, plan=plan, options=options, works=works, start=start)
@@ -122,7 +123,8 @@ def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_rese
     invoiced = {}
     for month in months_between(day("2026-01-01"), max(expected)):
         reseller.close(f"{month:%Y-%m}")
-        invoiced[month] = invoice.total if (invoice := reseller.invoice(f"{month:%Y-%m}")) else 0
+        invoice = reseller.invoice(f"{month:%Y-%m}")
+        invoiced[month] = invoice.total if invoice else 0
     assert {month: total for month, total in invoiced.items() if total or month in expected} == expected
 
 

@@ -71,7 +71,8 @@ def test_an_add_on_for_one_of_several_numbers_names_it_to_the_carrier(acme):
 def test_dropping_the_phone_ends_its_add_ons_and_numbers(acme):
     contract = running_line(acme, options=WITH_PHONE)
     tell(acme, change(acme, contract, Kind.OPTIONS, options=Options({"phone": 0})), "変更,2026-03-10")
-    timeline, end = load_timeline(contract.pk), day("2026-03-10")
+    timeline = load_timeline(contract.pk)
+    end = day("2026-03-10")
     assert {item.code: item.end for item in timeline.items if item.end} == {"phone": end, "caller-id": end}
     assert timeline.numbers_on(day("2026-03-11")) == []
 

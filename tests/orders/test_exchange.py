@@ -43,7 +43,8 @@ def sent(acme, name):
 
 
 def test_an_order_and_its_withdrawal_each_go_out_once(acme):
-    order, never_sent = new_line(acme, options=Options({"tv": 1})), new_line(acme)
+    order = new_line(acme, options=Options({"tv": 1}))
+    never_sent = new_line(acme)
     actions.withdraw_order(actor=acme.actor, order=never_sent, reason="誤り")
     acme.advance("2026-01-05")
     actions.withdraw_order(actor=acme.actor, order=order, reason="中止")
@@ -66,14 +67,16 @@ def test_an_order_that_the_encoding_cannot_hold_stays_behind_and_says_why(acme):
         values=THEIRS
         | {"file_pattern": "o{serial}", "encoding": "cp932", "has_header": True, "columns": {}, "codes": {}},
     )
-    odd, plain = new_line(acme, particulars={"holder": "𠮷田 髙志"}), new_line(acme, particulars={"holder": "髙田"})
+    odd = new_line(acme, particulars={"holder": "𠮷田 髙志"})
+    plain = new_line(acme, particulars={"holder": "髙田"})
     acme.advance("2026-01-03")
     assert (state(odd), state(plain)) == ("申込受付", "送信済み")
     assert "「回線契約者名」にある文字「𠮷」" in Order.objects.get(pk=odd.pk).problem
 
 
 def test_days_on_which_the_scheduler_was_down_are_caught_up(acme):
-    order, waiting = new_line(acme), new_line(acme)
+    order = new_line(acme)
+    waiting = new_line(acme)
     for number, row in enumerate(["受付,2026/1/2", "工事日,2026/1/20", "工事日,2026/1/18", "開通,2026/1/18"]):
         drop(acme, f"異動情報_{number}.csv", f"事業者受付番号,異動区分,日付\n{order.number},{row}")
     Tenant.objects.update(sandbox_time=parse_moment("2026-01-19 12:00"))
@@ -85,7 +88,8 @@ def test_days_on_which_the_scheduler_was_down_are_caught_up(acme):
 
 
 def test_a_bad_file_is_kept_and_reads_once_the_mapping_is_mended(acme):
-    order, client = new_line(acme), acme.staff()
+    order = new_line(acme)
+    client = acme.staff()
     text = f"40\t20260120\t{order.number}\t髙\tCAF0000000001\t\n".replace("髙", "高")
     drop(acme, "carrier_events.txt", text, "euc_jp")
     drop(acme, "carrier_events_2.csv", f"事業者受付番号,異動区分,日付\n{order.number},受付,2026/1/2")
@@ -118,7 +122,8 @@ def test_an_upload_keeps_its_raw_file_and_the_export_imports_as_unchanged(acme):
 
 
 def test_a_mapping_is_previewed_before_it_is_saved(acme):
-    client, url = acme.staff(), f"{acme.root}mappings/carrier_events/"
+    client = acme.staff()
+    url = f"{acme.root}mappings/carrier_events/"
     form = {"file_pattern": "*", "has_header": "on", "column:事業者受付番号": "No", "code:異動区分:開通": "04 K"}
     content = "No,異動区分,日付\nB1,4,R8.1.20\nB2,9,R8.1.20".encode()
     page = client.post(url, form | {"preview": "", "sample": SimpleUploadedFile("a.csv", content)}).text

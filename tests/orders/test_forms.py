@@ -85,7 +85,8 @@ def test_the_options_form_starts_from_what_the_line_has(acme, client):
 
 def test_an_inquiry_waits_for_its_answer_and_shows_who_asked(acme):
     order = new_line(acme)
-    url, reseller = f"{acme.root}orders/{order.number}/", acme.staff(set(Permission) - {Permission.ORDER_OPERATE})
+    url = f"{acme.root}orders/{order.number}/"
+    reseller = acme.staff(set(Permission) - {Permission.ORDER_OPERATE})
     acme.staff().post(f"{url}inquiries/", {"text": "部屋番号は?"})
     assert ("(運用事業者)" in reseller.get(url).text, order.number.encode() in acme.csv("order_queue")) == (True, True)
     reseller.post(f"{url}inquiries/{order.notes.get(awaits_answer=True).pk}/", {"text": "101号室です"})
@@ -94,7 +95,8 @@ def test_an_inquiry_waits_for_its_answer_and_shows_who_asked(acme):
 
 def test_reading_an_order_allows_no_change_to_it(acme):
     order = new_line(acme)
-    reader, url = acme.staff([Permission.ORDER_VIEW, Permission.LINE_VIEW]), f"{acme.root}orders/{order.number}/"
+    reader = acme.staff([Permission.ORDER_VIEW, Permission.LINE_VIEW])
+    url = f"{acme.root}orders/{order.number}/"
     for path in (url, f"{url}withdraw/", f"{url}news/", f"{acme.root}carrier-files/"):
         assert reader.post(path, {"text": "x", "action": "again"}).status_code == 403
     assert (reader.get(url).status_code, state(order)) == (200, "申込受付")

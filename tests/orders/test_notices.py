@@ -18,7 +18,8 @@ def pages(response):
 def test_a_notice_has_a_sheet_for_each_service_and_stays_as_at_opening(acme):
     everything = Options({"phone": 1, "tv": 1, "remote-support": 1}, [OrderedNumber(PORTED, "0355550100")])
     contract = running_line(acme, options=everything, credentials=Credentials("Net<b>1!", "taro", "Mail12!"))
-    order, client = contract.orders.get(), acme.staff()
+    order = contract.orders.get()
+    client = acme.staff()
     url = f"{acme.root}orders/{order.number}/notice/"
     before = pages(client.get(url))
     for sheet, words in zip(
@@ -38,7 +39,8 @@ def test_a_notice_has_a_sheet_for_each_service_and_stays_as_at_opening(acme):
 def test_notices_print_in_bulk_for_those_allowed(acme):
     for _ in range(2):
         running_line(acme)
-    waiting, client = new_line(acme), acme.staff()
+    waiting = new_line(acme)
+    client = acme.staff()
     job = client.post(f"{acme.root}notices/?printed=no").url
     assert len(pages(client.get(f"{job}file/"))) == 2 * 3
     assert client.post(f"{acme.root}notices/?printed=no").status_code == 400

@@ -29,7 +29,8 @@ ENDED = "廃止のオーダーではありませんが、廃止(2026年3月31日
 
 
 def outcome(order):
-    contract, notice = order.contract, OpeningNotice.objects.filter(order=order).first()
+    contract = order.contract
+    notice = OpeningNotice.objects.filter(order=order).first()
     return (
         (order.state, order.survey_date, order.survey_lead, order.works_date, order.works_lead, order.problem),
         (contract.start_date, contract.end_date, contract.line_id, contract.abandoned),
@@ -41,7 +42,8 @@ def outcome(order):
 def test_repeated_late_and_shuffled_rows_end_in_the_same_state(acme, seed):
     chance = random.Random(seed)
     rows = STORY if seed == 0 else [row for row in STORY if chance.random() < 0.7]
-    timely, chaotic = new_line(acme), new_line(acme)
+    timely = new_line(acme)
+    chaotic = new_line(acme)
     tell(acme, timely, *rows)
     expected = outcome(timely)
     Contract.objects.update(line_id="")  # Or the second would be flagged for sharing it.

@@ -42,7 +42,8 @@ def test_a_file_imported_twice_places_each_order_once_even_after_the_numbers_exp
 def test_a_row_updates_its_order_until_the_carrier_has_it(acme):
     check(acme, "C1,home,E0110000001,ヤマダ,,本社,Abc123!")
     assert check(acme, "C1,apartment,E0110000001,ヤマダ,,支社,,taro").updated == 1
-    order, (network, mail) = Order.objects.get(), ServiceAccount.objects.order_by("pk")
+    order = Order.objects.get()
+    (network, mail) = ServiceAccount.objects.order_by("pk")
     assert (order.contract.first_plan.code, order.contract.site) == ("apartment", "支社")
     assert (decrypt_password(network.sealed_password), mail.name) == ("Abc123!", "taro")
 

@@ -24,7 +24,8 @@ NEW_CUSTOMER = {
 
 class Api:
     def __init__(self, reseller, permissions=tuple(Permission), **options):
-        name, self.root = f"system{secrets.token_hex(3)}", f"{reseller.root}api/v1/"
+        name = f"system{secrets.token_hex(3)}"
+        self.root = f"{reseller.root}api/v1/"
         with reseller.scope():
             group = PermissionGroup.objects.create(name=name, permissions=list(Permission))
             self.account = Account.objects.create(username=name, group=group)
@@ -48,7 +49,8 @@ class Api:
         return _answer(self.send("PATCH", path, data))
 
     def upload(self, path, content, key=None, **fields):
-        file, headers = SimpleUploadedFile("upload.csv", content), {"Idempotency-Key": key} if key else {}
+        file = SimpleUploadedFile("upload.csv", content)
+        headers = {"Idempotency-Key": key} if key else {}
         return _answer(self.client.post(self.root + path, {"file": file, **fields}, headers=headers))
 
     def refusal(self, method, path, data=None, key=None):

@@ -25,7 +25,9 @@ def body(response):
 
 def crawl(client, root, seeds):
     """URLs by route name. Every page on the way must open."""
-    found, seen, shapes = defaultdict(list), set(), defaultdict(int)
+    found = defaultdict(list)
+    seen = set()
+    shapes = defaultdict(int)
     queue = deque((root + seed, True) for seed in seeds)
     while queue:
         url, is_wanted = queue.popleft()

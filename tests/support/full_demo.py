@@ -40,7 +40,8 @@ class FullDemo(Reseller):
         self.urls["close_month"] = [f"{self.root}months/{self.tenant.open_month:%Y-%m}/close/"]
 
     def _furnish(self):
-        today, month = self.tenant.today(), f"{self.tenant.open_month:%Y-%m}"
+        today = self.tenant.today()
+        month = f"{self.tenant.open_month:%Y-%m}"
         contract = ContractNumber.objects.order_by("pk").first().contract
         held = ContractItem.objects.filter(contract=contract).first()
         items.change_item(actor=self.actor, held=held, change_date=today, quantity=2, special_price=None)
@@ -90,7 +91,8 @@ class FullDemo(Reseller):
         ]
 
     def _furnish_payments(self):
-        last, note = add_months(self.tenant.open_month, -1), CreditNote.objects.get()
+        last = add_months(self.tenant.open_month, -1)
+        note = CreditNote.objects.get()
         customer = note.invoice.customer
         refund(actor=self.actor, customer=customer, amount=100)
         Card.objects.create(customer=customer, holder_id="cus_1", card_id="pm_1", label="VISA 4242")
@@ -117,7 +119,8 @@ class FullDemo(Reseller):
         self.client.post(f"{self.root}mappings/line_records/", {"file_pattern": "records*", "has_header": "on"})
         attach(actor=self.actor, contract=contract, files=[NewFile("申込書.pdf", b"%PDF")])
         notices = self.client.post(f"{self.root}notices/?q={OpeningNotice.objects.first().order.number}").url
-        opened, asked = OpeningNotice.objects.first().order, OrderNote.objects.get(awaits_answer=True).order
+        opened = OpeningNotice.objects.first().order
+        asked = OrderNote.objects.get(awaits_answer=True).order
         pbx = Contract.objects.filter(first_plan__code__startswith="pbx").first()
         today = self.tenant.today()
         record_evasion(actor=self.actor, contract=pbx, day=today, amount=1000, tax="standard", note="不正利用")

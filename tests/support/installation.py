@@ -14,7 +14,8 @@ BSS = Path(sys.executable).with_name("bss")
 
 class Installation:
     def __init__(self, folder, program=BSS, **settings):
-        self.folder, self.program = folder, program
+        self.folder = folder
+        self.program = program
         inherited = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
         self.environment = inherited | {"BSS_DATA_DIR": str(folder)} | settings
 

@@ -34,7 +34,8 @@ def test_a_reset_signs_the_account_out(acme):
 
 
 def test_a_copied_cookie_is_useless_after_signing_out(acme):
-    client, thief = acme.staff(), Client()
+    client = acme.staff()
+    thief = Client()
     thief.cookies["sessionid"] = client.cookies["sessionid"].value
     assert thief.get(acme.root).status_code == 200
     client.post(f"{acme.root}logout/")

@@ -110,7 +110,8 @@ def test_the_crawl_reaches_every_route(urls):
 
 
 def test_no_route_of_a_tenant_opens_to_anothers_staff(demo, rival, urls):
-    before, client = contents(demo), rival.staff()
+    before = contents(demo)
+    client = rival.staff()
     # Even with their own token filed under the other tenant's name.
     session = client.session
     session[f"staff.{demo.tenant.pk}"] = session[f"staff.{rival.tenant.pk}"]
@@ -138,7 +139,8 @@ def test_a_customers_sign_in_opens_no_staff_page(demo, urls):
 
 
 def test_another_tenants_ids_find_nothing_on_any_route(demo, rival, urls):
-    before, client = contents(demo), rival.staff()
+    before = contents(demo)
+    client = rival.staff()
     with demo.scope():
         codes = {*Customer.objects.values_list("code", flat=True), *Contract.objects.values_list("code", flat=True)}
         names = {*Customer.objects.values_list("name", flat=True), demo.tenant.name, "クラウドバックアップ"}

@@ -17,7 +17,8 @@ PAGED = [each.path for each in OPERATIONS if each.query and "cursor" in each.que
 
 def queries(request):
     with CaptureQueriesContext(connection) as captured:
-        body(response := request())
+        response = request()
+        body(response)
     assert response.status_code == 200
     return len(captured)
 
@@ -43,7 +44,8 @@ def test_a_lists_queries_do_not_grow_with_its_rows(demo, kind, monkeypatch):
 def test_no_column_reads_the_database(demo, kind):
     with demo.scope():
         listing = LISTINGS[kind](demo.actor)
-        listing.prepare(rows := list(listing.rows()[:200]))
+        rows = list(listing.rows()[:200])
+        listing.prepare(rows)
         assert rows, "Give this list a row in tests/furnishing.py."
         with CaptureQueriesContext(connection) as captured:
             for column in listing.columns:
@@ -60,7 +62,8 @@ def test_an_api_lists_queries_do_not_grow_with_its_rows(demo, path):
 
 @pytest.mark.parametrize("kind", LISTINGS)
 def test_every_list_filters_sorts_and_downloads(demo, kind):
-    page = demo.client.get(url := url_of(demo, kind), {"count": "all"})
+    url = url_of(demo, kind)
+    page = demo.client.get(url, {"count": "all"})
     sortable = [column.name for column in page.context["table"].columns if column.orderable]
     assert page.context["filters"].visible_fields() != []
     assert sortable != []
@@ -73,7 +76,9 @@ def test_every_list_filters_sorts_and_downloads(demo, kind):
 
 def test_a_view_keeps_filters_order_and_columns_for_its_owner_alone(acme):
     acme.add_customers("C3", name="鈴木 花子")
-    mine, theirs, columns = acme.staff(), acme.staff(), {each.label: each.key for each in LISTINGS["customers"].columns}
+    mine = acme.staff()
+    theirs = acme.staff()
+    columns = {each.label: each.key for each in LISTINGS["customers"].columns}
     query = f"q=山田&sort=-{columns['顧客ID']}&cols={columns['顧客ID']}&cols={columns['メールアドレス']}&page=3"
     page = mine.post(f"{acme.root}views/customers/", {"name": "<山田>", "query": query}, follow=True)
     assert [column.header for column in page.context["table"].columns] == ["顧客ID", "メールアドレス"]
@@ -153,7 +158,8 @@ def test_a_long_list_is_counted_only_some_pages_ahead_unless_asked(acme, monkeyp
 
 def test_a_common_word_finds_rows_beyond_the_ids_that_are_read_first(acme, monkeypatch):
     monkeypatch.setattr(listing, "_FEW_MATCHES", 1)
-    staff, word = acme.staff(), "東京"
+    staff = acme.staff()
+    word = "東京"
     acme.contracts("K1,C2,home,2025-10-01")
     assert staff.get(f"{acme.root}customers/", {"q": word}).context["table"].paginator.count > 1
     assert staff.get(f"{acme.root}search/", {"q": word}).context["kinds"] == ["customers", "contracts"]

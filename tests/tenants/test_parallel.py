@@ -20,7 +20,8 @@ from tests.support.servers import debian
 @pytest.fixture
 def board(settings):
     with debian.redis_url("redis-server" if debian.IS_CHOSEN else get_binary_path()) as url:
-        settings.REDIS_URL, settings.CHUNKS_ON_OFFER = url, 3
+        settings.REDIS_URL = url
+        settings.CHUNKS_ON_OFFER = 3
         yield redis.Redis.from_url(url)
 
 
@@ -30,7 +31,8 @@ def elsewhere(action):
             action()
         connections.close_all()
 
-    (thread := threading.Thread(target=run, name="worker")).start()
+    thread = threading.Thread(target=run, name="worker")
+    thread.start()
     thread.join()
 
 
@@ -111,7 +113,9 @@ def test_workers_draft_a_months_invoices(acme, board, on_offer, monkeypatch):
 
 
 def test_a_turn_is_one_connections_for_one_tenant_and_activity(new_reseller):
-    one, other, found = new_reseller().tenant, new_reseller().tenant, []
+    one = new_reseller().tenant
+    other = new_reseller().tenant
+    found = []
 
     def ask():
         for asked in ((one, "mail"), (one, "cards"), (other, "mail")):

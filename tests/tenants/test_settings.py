@@ -40,7 +40,8 @@ def test_a_logo_must_be_a_picture(acme):
 
 
 def test_the_settings_page_checks_the_registration_number(acme):
-    client, url = acme.staff(), f"{acme.root}settings/"
+    client = acme.staff()
+    url = f"{acme.root}settings/"
     values = {name: value for name, value in client.get(url).context["form"].initial.items() if value}
     refused = client.post(url, values | {"registration_number": "T1234567890123"})
     assert "検査数字" in refused.text

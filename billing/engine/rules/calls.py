@@ -21,7 +21,8 @@ def call_charges(usage: UsageMonth, totals: Sequence[CallTotal]) -> Iterator[Cha
         if total.international:
             yield usage.charge("calls.international", "国際通話料", int(total.price), Tax.NONE, facts)
             continue
-        if allowance := usage.tariff.plans[usage.plan_on(usage.last_day)].call_allowance:
+        allowance = usage.tariff.plans[usage.plan_on(usage.last_day)].call_allowance
+        if allowance:
             facts["allowance"] = allowance.on(usage.first_day)
         amount = int(max(total.price - facts.get("allowance", 0), 0))
         yield usage.charge("calls.domestic", "国内通話料", amount, Tax.STANDARD, facts)

@@ -37,7 +37,8 @@ class _Rate(NamedTuple):
 
 def fees_of(usage: UsageMonth, start: date) -> Iterator[Charge]:
     """The plan's and each item's. Those with nothing happening in the month are computed once for all contracts."""
-    contract, known = usage.contract, usage.tariff.fee_cache
+    contract = usage.contract
+    known = usage.tariff.fee_cache
     is_quiet = not contract.plan_changes and start < usage.first_day and usage.last_day < (contract.end or date.max)
     for item in (None, *contract.items):
         fees = _item_fees(usage, item) if item else _plan_fees(usage, start)
@@ -57,7 +58,8 @@ def _is_quiet(usage: UsageMonth, item: ItemTimeline) -> bool:
 
 
 def _plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
-    contract, plans = usage.contract, usage.tariff.plans
+    contract = usage.contract
+    plans = usage.tariff.plans
 
     def rate_on(day: date) -> _Rate:
         plan = plans[code := usage.plan_on(day)]
@@ -68,7 +70,8 @@ def _plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
         rate = _Rate(f"{first.name} 初期費用", contract.first_plan, first.initial, Terms())
         yield _once(usage, "plan.initial", "initial", rate, Tax.STANDARD, start)
     yield from _monthly(usage, "plan", Tax.STANDARD, (start, contract.end), _plan_rules(usage, start), rate_on, [])
-    if fee := usage.catalog.plan_change_fee:
+    fee = usage.catalog.plan_change_fee
+    if fee:
         for day, plan in contract.plan_changes:
             if day in usage and start <= day <= (contract.end or day):
                 rate = _Rate(f"プラン変更手数料({plans[plan].name})", plan, fee, Terms())
@@ -82,7 +85,8 @@ def _after_cooling_off(usage: UsageMonth, rule: EndRule, end: date | None) -> En
 
 
 def _plan_rules(usage: UsageMonth, start: date) -> tuple[StartRule, EndRule]:
-    plans, end = usage.tariff.plans, usage.contract.end
+    plans = usage.tariff.plans
+    end = usage.contract.end
     return plans[usage.plan_on(start)].start, _after_cooling_off(usage, plans[usage.plan_on(end or date.max)].end, end)
 
 
@@ -91,7 +95,8 @@ def plan_days(usage: UsageMonth, start: date) -> tuple[date, date]:
 
 
 def _item_rules(usage: UsageMonth, item: ItemTimeline, start: date, end: date | None) -> tuple[StartRule, EndRule]:
-    spec, contract = usage.tariff.items[item.code], usage.contract
+    spec = usage.tariff.items[item.code]
+    contract = usage.contract
     later = spec.start_if_later if start != contract.start else None
     earlier = spec.end_if_earlier if end != contract.end else None
     end_rule = earlier or _offer(usage, item, start, end or date.max).end
@@ -106,9 +111,11 @@ def item_days(usage: UsageMonth, item: ItemTimeline) -> tuple[date, date]:
 
 
 def _item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
-    if (period := usage.contract.period_of(item)) is None:
+    period = usage.contract.period_of(item)
+    if period is None:
         return
-    (start, end), key = period, f"item.{item.id}"
+    (start, end) = period
+    key = f"item.{item.id}"
     if start > usage.last_day or (end and end < usage.first_day):
         return
     spec = usage.tariff.items[item.code]
@@ -136,8 +143,10 @@ def _item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
 
 def _offer(usage: UsageMonth, item: ItemTimeline, start: date, day: date) -> Offer:
     """A month may pay for a plan that came after the item ended, or before it began. The item's own plan stands in."""
-    tariff, plan = usage.tariff, usage.plan_on(day)
-    if offer := tariff.offer(item.code, plan) or tariff.offer(item.code, usage.contract.plan_on(start)):
+    tariff = usage.tariff
+    plan = usage.plan_on(day)
+    offer = tariff.offer(item.code, plan) or tariff.offer(item.code, usage.contract.plan_on(start))
+    if offer:
         return offer
     raise Refused(f"契約 {usage.contract.code} の品目 {item.code} は、プラン {plan} での料金が料金表にありません。")
 
@@ -153,7 +162,8 @@ def _added_units(item: ItemTimeline, start: date, end: date | None) -> Iterator[
 
 
 def _once(usage: UsageMonth, key: str, rule: str, rate: _Rate, tax: Tax, day: date) -> Charge:
-    price, quantity = rate.unit_price(day), rate.terms.quantity
+    price = rate.unit_price(day)
+    quantity = rate.terms.quantity
     facts = {"rule": rule, "catalog": usage.catalog.name, **rate.facts(day)}
     details = {"unit_price": price, "quantity": quantity, "first_day": day, "last_day": day}
     return usage.charge(key, rate.name, price * quantity, tax, facts, **details)
@@ -168,7 +178,8 @@ def _monthly(
     rate_on: Callable[[date], _Rate],
     term_changes: list[date],
 ) -> Iterator[Charge]:
-    (start, end), (first, last) = period, charged_days(*period, *rules)
+    (start, end) = period
+    (first, last) = charged_days(*period, *rules)
     runs: list[tuple[date, date, _Rate]] = []
     outer = stretches(max(first, usage.first_day), min(last, usage.last_day), usage.plan_change_days() + term_changes)
     for since, until in outer:
@@ -180,7 +191,8 @@ def _monthly(
                 runs.append((first, last, rate))
 
     for part, (first, last, rate) in enumerate(runs):
-        (price, quantity), days = _costs(first, rate), (last - first).days + 1
+        (price, quantity) = _costs(first, rate)
+        days = (last - first).days + 1
         facts = {"rule": "monthly", "catalog": usage.catalog.name, **rate.facts(first)}
         if usage.contract.plan_changes:
             facts |= usage.plan_facts(first)

@@ -34,7 +34,9 @@ def _parts(usage: UsageMonth, metering: Metering, quantity: Decimal) -> Iterator
 def meter_charges(usage: UsageMonth, totals: Sequence[MeterTotal]) -> Iterator[Charge]:
     for total in sorted(totals):
         item = next(item for item in usage.contract.items if item.id == total.item_id)
-        if not (metering := (spec := usage.tariff.items[item.code]).metering):
+        spec = usage.tariff.items[item.code]
+        metering = spec.metering
+        if not metering:
             raise Refused(
                 f"契約 {usage.contract.code} の品目 {item.code} は、課金根拠データがあるのに従量ではありません。"
             )

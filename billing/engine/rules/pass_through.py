@@ -26,7 +26,8 @@ def pass_through_charges(usage: UsageMonth, totals: Sequence[PassThroughTotal]) 
             amount = truncated(total.cost * (100 + total.markup_percent), 100)
             how = f"卸料金 {yen_text(total.cost)}" + f" × {100 + total.markup_percent}%" * bool(total.markup_percent)
         else:
-            amount, how = total.fixed_price * total.rows, f"{yen_text(total.fixed_price)} × {total.rows}件"
+            amount = total.fixed_price * total.rows
+            how = f"{yen_text(total.fixed_price)} × {total.rows}件"
         # Customers read `how` and `why`, and staff the cost as well.
         facts = explanation_facts(
             yen_text(amount), "回線事業者からの請求に基づく料金です。", passed_on=f"{how} → {yen_text(amount)}"

@@ -17,7 +17,8 @@ def penalties(usage: UsageMonth, start: date) -> Iterator[Charge]:
     if usage.contract.end_reason == EndReason.COOLING_OFF:
         return
     charges = list(_term_penalties(usage))
-    if term := minimum_term(usage.tariff, usage.contract):
+    term = minimum_term(usage.tariff, usage.contract)
+    if term:
         rest = list(_minimum_term(usage, start, term_end(start, term.months)))
         # A term of one month is itself one month's fee, whatever the lengths of the two months that it spans.
         if term.months == 1:
@@ -28,7 +29,8 @@ def penalties(usage: UsageMonth, start: date) -> Iterator[Charge]:
 
 
 def _term_penalties(usage: UsageMonth) -> Iterator[Charge]:
-    contract, tariff = usage.contract, usage.tariff
+    contract = usage.contract
+    tariff = usage.tariff
     for item in contract.items:
         spec = tariff.items[item.code]
         if not (spec.term and (period := contract.period_of(item)) and (end := period[1]) and end in usage):
@@ -54,7 +56,8 @@ def _term_penalties(usage: UsageMonth) -> Iterator[Charge]:
 
 
 def _minimum_term(usage: UsageMonth, start: date, last: date) -> Iterator[Charge]:
-    contract, plans = usage.contract, usage.tariff.plans
+    contract = usage.contract
+    plans = usage.tariff.plans
     for day, plan in contract.plan_changes:
         if day in usage and start <= day <= min(last, contract.end or last):
             cut = plans[contract.plan_on(day - DAY)].monthly.on(day) - plans[plan].monthly.on(day)
@@ -63,8 +66,10 @@ def _minimum_term(usage: UsageMonth, start: date, last: date) -> Iterator[Charge
                 yield from _rest_of_term(
                     usage, f"term.cheaper.{day.day}", "最低利用期間内のプラン変更の差額", cut, since, last, day
                 )
-    if (end := contract.end) and end in usage and end <= last:
-        price, (first, charged) = plans[contract.plan_on(end)].monthly.on(end), plan_days(usage, start)
+    end = contract.end
+    if end and end in usage and end <= last:
+        price = plans[contract.plan_on(end)].monthly.on(end)
+        (first, charged) = plan_days(usage, start)
         yield from _rest_of_term(
             usage, "term.rest", "最低利用期間の残りの料金", price, max(charged + DAY, min(first, end + DAY)), last, end
         )
@@ -74,7 +79,9 @@ def _rest_of_term(
     usage: UsageMonth, key: str, name: str, price: int, since: date, last: date, day: date
 ) -> Iterator[Charge]:
     for part, month in enumerate(months_between(since, last) if since <= last else ()):
-        first, until, whole = max(since, month), min(last, month_end(month)), month_end(month).day
+        first = max(since, month)
+        until = min(last, month_end(month))
+        whole = month_end(month).day
         amount = truncated(price * (days := (until - first).days + 1), whole)
         how = f"{yen_text(price)} × {days}日 ÷ {whole}日 = {yen_text(amount)}"
         facts = explanation_facts(
@@ -85,17 +92,21 @@ def _rest_of_term(
 
 def _months_fee(usage: UsageMonth, day: date) -> int:
     """The plan's, after its lasting discounts."""
-    contract, plan = usage.contract, usage.contract.plan_on(day)
+    contract = usage.contract
+    plan = usage.contract.plan_on(day)
     fee = usage.tariff.plans[plan].monthly.on(day)
     for item in contract.items:
-        offer, period, terms = usage.tariff.offer(item.code, plan), contract.period_of(item), item.terms_on(day)
+        offer = usage.tariff.offer(item.code, plan)
+        period = contract.period_of(item)
+        terms = item.terms_on(day)
         if offer and offer.item.kind == ItemKind.MONTHLY and period and period[0] <= day <= (period[1] or day):
             fee += min(offer.price.on(day) if terms.special_price is None else terms.special_price, 0) * terms.quantity
     return max(fee, 0)
 
 
 def _capped(usage: UsageMonth, charges: list[Charge]) -> Iterator[Charge]:
-    contract, left = usage.contract, None
+    contract = usage.contract
+    left = None
     for charge in charges:
         day = date.fromisoformat(charge.facts["day"]) if "day" in charge.facts else charge.first_day or usage.last_day
         is_recent = (contract.applied or contract.start or date.min) >= usage.catalog.penalty_cap_from
@@ -114,8 +125,10 @@ def _capped(usage: UsageMonth, charges: list[Charge]) -> Iterator[Charge]:
 def evasion_surcharges(usage: UsageMonth) -> Iterator[Charge]:
     for evasion in usage.contract.evasions:
         if evasion.day in usage:
-            times = terms.times if (terms := usage.catalog.evasion_surcharge) else 0
-            amount, evaded = evasion.amount * (1 + times), yen_text(evasion.amount)
+            terms = usage.catalog.evasion_surcharge
+            times = terms.times if terms else 0
+            amount = evasion.amount * (1 + times)
+            evaded = yen_text(evasion.amount)
             facts = explanation_facts(
                 f"{evaded} + {evaded} × {times} = {yen_text(amount)}", f"免れた額と、その{times}倍の割増金です。"
             )

@@ -32,7 +32,8 @@ def _between(first: date, last: date) -> Callable[[date], bool]:
 
 
 def _of_pause(usage: UsageMonth, pause: Pause) -> _Reduction | None:
-    catalog, key = usage.catalog, f"{pause.cause}.{pause.id}"
+    catalog = usage.catalog
+    key = f"{pause.cause}.{pause.id}"
     days = _between(pause.since.date(), (pause.until - timedelta.resolution).date() if pause.until else date.max)
     if pause.cause == Cause.OUTAGE and (credit := catalog.outage_credit) and pause.until:
         stretch = timedelta(hours=credit.hours)
@@ -43,9 +44,12 @@ def _of_pause(usage: UsageMonth, pause: Pause) -> _Reduction | None:
         why = f"{period}の故障。{credit.hours}時間ごとに1日分を返します。"
         return _Reduction(key, f"故障による返還({pause.title})", why, credit.monthly, begun.__contains__, 100)
     waiver: Waiver | None = catalog.disaster_waiver if pause.cause == Cause.DISASTER else None
-    name, percent = f"災害による減免({pause.title})", pause.percent
+    name = f"災害による減免({pause.title})"
+    percent = pause.percent
     if pause.cause in (Cause.NON_PAYMENT, Cause.REQUEST):
-        waiver, name, percent = catalog.suspension, "利用停止中の減額", getattr(catalog.suspension, pause.cause)
+        waiver = catalog.suspension
+        name = "利用停止中の減額"
+        percent = getattr(catalog.suspension, pause.cause)
     if not (waiver and percent):
         return None
     return _Reduction(key, name, f"対象の日の月額料金の {percent}% を減額します。", waiver.monthly, days, percent)
@@ -63,7 +67,8 @@ def _reductions(usage: UsageMonth) -> Iterator[_Reduction]:
 
 def waivers(usage: UsageMonth, charges: Sequence[Charge]) -> Iterator[Charge]:
     """Each takes its share of what the ones before it have left of a day's fee, so no day is given back twice."""
-    if not (reductions := list(_reductions(usage))):
+    reductions = list(_reductions(usage))
+    if not reductions:
         return
     whole = usage.last_day.day
     left = {
@@ -90,7 +95,8 @@ def waivers(usage: UsageMonth, charges: Sequence[Charge]) -> Iterator[Charge]:
                 for index, share in shares.items()
                 if charges[index].tax == tax
             }
-            amount, fees = -int(sum(taken.values())), list(by_day.values())
+            amount = -int(sum(taken.values()))
+            fees = list(by_day.values())
             for index, share in taken.items():
                 unreduced[index] -= share
             reduces = {f"{charges[index].key}/{charges[index].part}": int(share) for index, share in taken.items()}

@@ -46,9 +46,11 @@ def _line(
 
 
 def _row(usage: UsageMonth, job: WorkJobTimeline, code: str, quantity: int) -> Named:
-    if (work := usage.catalog.works.get(code)) is None:
+    work = usage.catalog.works.get(code)
+    if work is None:
         raise Refused(f"契約 {usage.contract.code} の工事 {code} は、{usage.catalog.name}にありません。")
-    day, plan = job.at.date(), usage.plan_on(job.at.date())
+    day = job.at.date()
+    plan = usage.plan_on(job.at.date())
     prices = [
         *(
             (timed.price, f"{labels.times_text(timed.when)}の料金です。")
@@ -62,7 +64,8 @@ def _row(usage: UsageMonth, job: WorkJobTimeline, code: str, quantity: int) -> N
         ),
         (work.price, ""),
     ]
-    first, why = prices[0][0].on(day), prices[0][1]
+    first = prices[0][0].on(day)
+    why = prices[0][1]
     further = work.further.on(day) if work.further and quantity > 1 else first
     amount = first + further * (quantity - 1)
     product = (
@@ -72,7 +75,8 @@ def _row(usage: UsageMonth, job: WorkJobTimeline, code: str, quantity: int) -> N
     )
     why += "" if further == first else "2つ目からは単価が変わります。"
     charge = _line(usage, job, code, work.name, amount, work.tax, f"{product} = {yen_text(amount)}", why)
-    charge.unit_price, charge.quantity = first if further == first else None, quantity
+    charge.unit_price = first if further == first else None
+    charge.quantity = quantity
     return [({code, *work.groups}, charge)]
 
 
@@ -81,10 +85,13 @@ def _selected(lines: Named, selectors: tuple[str, ...]) -> list[Charge]:
 
 
 def _fee(usage: UsageMonth, job: WorkJobTimeline, code: str, fee: WorkFee, lines: Named) -> Named:
-    if not ((works := _selected(lines, fee.of)) and any_holds(fee.when, job.at)):
+    works = _selected(lines, fee.of)
+    if not (works and any_holds(fee.when, job.at)):
         return []
-    amount = fee.price.on(day := job.at.date())
-    how, why = yen_text(amount), f"{labels.times_text(fee.when) or '1回'}の工事につき1回かかります。"
+    day = job.at.date()
+    amount = fee.price.on(day)
+    how = yen_text(amount)
+    why = f"{labels.times_text(fee.when) or '1回'}の工事につき1回かかります。"
     if fee.step and (steps := ((total := sum(work.amount for work in works)) - 1) // fee.step.every) > 0:
         amount += steps * fee.step.price.on(day)
         how += f" + {yen_text(fee.step.price.on(day))} × {steps} = {yen_text(amount)}"
@@ -96,16 +103,15 @@ def _surcharge(
     usage: UsageMonth, job: WorkJobTimeline, code: str, surcharge: WorkSurcharge, lines: Named
 ) -> Iterator[tuple[set[str], Charge]]:
     factor = next((factor for factor in surcharge.factors if any_holds(factor.when, job.at)), None)
-    works, exempt = _selected(lines, surcharge.of), surcharge.exempt
+    works = _selected(lines, surcharge.of)
+    exempt = surcharge.exempt
     for part, tax in enumerate(dict.fromkeys(work.tax for work in works)):
         total = sum(work.amount for work in works if work.tax == tax)
         if factor and total > exempt:
             amount = int((total - exempt) * (factor.times - 1))
             base = f"({yen_text(total)} − {yen_text(exempt)})" if exempt else yen_text(total)
-            how, why = (
-                f"{base} × {factor.times - 1} = {yen_text(amount)}",
-                f"{labels.times_text(factor.when)}は {factor.times} 倍です。",
-            )
+            how = f"{base} × {factor.times - 1} = {yen_text(amount)}"
+            why = f"{labels.times_text(factor.when)}は {factor.times} 倍です。"
             charge = _line(usage, job, code, surcharge.name, amount, tax, how, why)
             charge.part = part
             yield {code}, charge
@@ -114,7 +120,9 @@ def _surcharge(
 
 def _instalments(usage: UsageMonth, job: WorkJobTimeline) -> Iterator[Charge]:
     """The odd yen go in the first, so that what is left never exceeds an even share."""
-    first, end, count = month_of(job.at.date()), usage.contract.end, job.instalments
+    first = month_of(job.at.date())
+    end = usage.contract.end
+    count = job.instalments
     last = min(add_months(first, count - 1), max(first, month_of(end))) if end else add_months(first, count - 1)
     if not first <= usage.first_day <= last:
         return
@@ -127,12 +135,12 @@ def _instalments(usage: UsageMonth, job: WorkJobTimeline) -> Iterator[Charge]:
         whole = "、".join(f"{charge.name} {yen_text(charge.amount)}" for charge in charges if charge.tax == tax)
         why = f"{job.at:%Y/%m/%d} の工事({job.number}): {whole}。"
         if usage.first_day == last and paid < count - 1:
-            name, amount = f"工事費 分割の残額({count - paid}回分)", left
-            how, why = (
-                f"{yen_text(total)} − 支払済み {yen_text(total - left)} = {yen_text(left)}",
-                why + "解約した月に、残りをまとめて請求します。",
-            )
+            name = f"工事費 分割の残額({count - paid}回分)"
+            amount = left
+            how = f"{yen_text(total)} − 支払済み {yen_text(total - left)} = {yen_text(left)}"
+            why = why + "解約した月に、残りをまとめて請求します。"
         else:
-            name, amount = f"工事費 分割({paid + 1}/{count}回)", left - each * (count - paid - 1)
+            name = f"工事費 分割({paid + 1}/{count}回)"
+            amount = left - each * (count - paid - 1)
             how = f"{yen_text(total)} ÷ {count}回 → {yen_text(amount)}(端数は初回)"
         yield usage.charge(f"instalment.{job.id}.{tax}", name, amount, tax, explanation_facts(how, why))

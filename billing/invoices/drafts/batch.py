@@ -41,12 +41,16 @@ class DraftBatchBuilder:
     """It only reads."""
 
     def __init__(self, tenant: Tenant, month: date) -> None:
-        self._tenant, self._month, self._tariff = tenant, month, load_tariff()
+        self._tenant = tenant
+        self._month = month
+        self._tariff = load_tariff()
 
     def __call__(self, customer_ids: Sequence[int]) -> DraftBatch:
         drafted = DraftBatch(customer_ids, {})
-        if drafts := list(self._drafts(customer_ids, drafted.parked)):
-            keyed, tenant = list(zip(reserve_ids(Invoice, len(drafts)), drafts, strict=True)), self._tenant.pk
+        drafts = list(self._drafts(customer_ids, drafted.parked))
+        if drafts:
+            keyed = list(zip(reserve_ids(Invoice, len(drafts)), drafts, strict=True))
+            tenant = self._tenant.pk
             drafted.invoice_columns = ("tenant_id", "id", *drafts[0].invoice)
             invoices = (f"{tenant}\t{key}\t{copy_line(draft.invoice.values())}" for key, draft in keyed)
             drafted.invoices, drafted.lines = "\n".join(invoices).encode(), "\n".join(self._lines(keyed)).encode()
@@ -65,7 +69,8 @@ class DraftBatchBuilder:
         composer = InvoiceBuilder(self._tenant, self._tariff, self._month, timelines)
         for payer in payers(customer_ids, self._month):
             try:
-                if draft := composer.draft(payer, computation.charges(payer.id), edits.get(payer.id, ())):
+                draft = composer.draft(payer, computation.charges(payer.id), edits.get(payer.id, ()))
+                if draft:
                     yield draft
             except Refused as refusal:
                 parked[payer.id] = str(refusal)
@@ -81,7 +86,9 @@ class DraftBatchBuilder:
             whose = f"{self._tenant.pk}\t{invoice_id}\t{draft.invoice['customer_id']}"
             for line in draft.lines:
                 values = _what(line)
-                if (text := written.get(alike := (id(line.facts), values))) is None:
+                alike = (id(line.facts), values)
+                text = written.get(alike)
+                if text is None:
                     text = written[alike] = copy_line((*values, line.facts))
                 yield f"{whose}\t{line.charge.contract_id or NULL}\t{copy_line((line.charge.key,))}\t{text}"
 

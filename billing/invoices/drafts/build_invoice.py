@@ -20,8 +20,10 @@ from customers.models import Customer, PaymentMethod, payment_method_in
 from tenants.models import Tenant
 
 _STAFF_KEY = "staff"
-_NO_PAYMENT, _COMPANY = PaymentMethod.NONE.value, Customer.Kind.COMPANY.value
-_FIRST_ORIGINS, _CORRECTING = (Origin.REGULAR, Origin.LATE), (Origin.LATE, Origin.CORRECTION)
+_NO_PAYMENT = PaymentMethod.NONE.value
+_COMPANY = Customer.Kind.COMPANY.value
+_FIRST_ORIGINS = (Origin.REGULAR, Origin.LATE)
+_CORRECTING = (Origin.LATE, Origin.CORRECTION)
 
 
 class Payer(NamedTuple):
@@ -55,7 +57,10 @@ def added_line_handle(edit: LineEdit) -> str:
 
 class InvoiceBuilder:
     def __init__(self, tenant: Tenant, tariff: Tariff, month: date, timelines: Mapping[int, Timeline]) -> None:
-        self._tenant, self._tariff, self._month, self._timelines = tenant, tariff, month, timelines
+        self._tenant = tenant
+        self._tariff = tariff
+        self._month = month
+        self._timelines = timelines
         (self._due_dates,) = due_dates(tenant, month)
 
     def draft(self, payer: Payer, charges: list[Charge], edits: Sequence[LineEdit]) -> Draft | None:
@@ -95,7 +100,8 @@ class InvoiceBuilder:
         return Draft(invoice, lines)
 
     def _added(self, edit: LineEdit) -> Charge:
-        tax, key = Tax(edit.tax), f"{_STAFF_KEY}.{edit.pk}"
+        tax = Tax(edit.tax)
+        key = f"{_STAFF_KEY}.{edit.pk}"
         percent = self._tariff.tax_percent(tax, edit.usage_month)
         return Charge(
             edit.contract_id, edit.usage_month, key, edit.name, 0, tax, percent, {"rule": "staff"}, origin=Origin.STAFF
@@ -131,9 +137,11 @@ def _apply_edits(lines: list[Line], edits: Sequence[LineEdit]) -> None:
     by_handle = {edit.handle: edit for edit in edits}
     for line in lines:
         charge = line.charge
-        if edit := by_handle.get(line_handle(charge.contract_id, charge.usage_month, charge.key, charge.part)):
+        edit = by_handle.get(line_handle(charge.contract_id, charge.usage_month, charge.key, charge.part))
+        if edit:
             note = {"reason": edit.reason, "by": edit.edited_by, "at": edit.edited_at.isoformat()}
-            line.amount, line.removed = edit.amount, edit.action == LineEdit.Action.REMOVE
+            line.amount = edit.amount
+            line.removed = edit.action == LineEdit.Action.REMOVE
             line.facts = line.facts | {"edit": note}
 
 

@@ -27,7 +27,9 @@ class ChargeComputation:
     """Loads all that it needs at once, in a fixed number of queries."""
 
     def __init__(self, tenant: Tenant, tariff: Tariff, month: date, customer_ids: Collection[int]) -> None:
-        self._tenant, self._tariff, self._month = tenant, tariff, month
+        self._tenant = tenant
+        self._tariff = tariff
+        self._month = month
         # Only the open month carries corrections. Later ones are previews of their own use alone.
         is_correcting = month == tenant.open_month and tenant.has_closed_a_month
         self._marks = _earliest_marks(customer_ids) if is_correcting else {}
@@ -43,7 +45,8 @@ class ChargeComputation:
         self._use = usage_totals(tariff, self.timelines, since, add_months(month, -1))
         self._billed: dict[tuple[int, int, date], list[Billed]] = defaultdict(list)
         self._numbers: dict[tuple[int, date], str] = {}
-        if again := {contract for customer, contract in held | marked if self._marked_since(customer, contract)}:
+        again = {contract for customer, contract in held | marked if self._marked_since(customer, contract)}
+        if again:
             self._load_ledger(customer_ids, again, since)
 
     def _load_ledger(self, customer_ids: Collection[int], contract_ids: set[int], since: date) -> None:
@@ -71,7 +74,8 @@ class ChargeComputation:
 
     def charges(self, customer: int) -> list[Charge]:
         """Each contract's regular charges, followed by its corrections."""
-        charges, together = [], dict[date, dict[int, list[Charge]]]()
+        charges = []
+        together = dict[date, dict[int, list[Charge]]]()
         for contract in self._contracts.get(customer, ()):
             regular = add_months(
                 self._month, -self._tariff.months_until_billed(contract.first_plan, self._tenant.cycle)

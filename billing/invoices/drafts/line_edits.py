@@ -39,7 +39,8 @@ def obstacle_to_editing(tenant: Tenant, month: date) -> str:
 @contextmanager
 def _editing(actor: Actor, month: date, customer: Customer) -> Iterator[None]:
     with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
-        if obstacle := obstacle_to_editing(tenant, month):
+        obstacle = obstacle_to_editing(tenant, month)
+        if obstacle:
             raise Refused(obstacle)
         billing_month, _ = BillingMonth.objects.get_or_create(month=month)
         parked = ParkedCustomer.objects.filter(month=month, customer=customer)
@@ -114,7 +115,8 @@ def add_line(
 
 def undo_edit(*, actor: Actor, month: date, customer: Customer, handle: str) -> None:
     with _editing(actor, month, customer):
-        if edit := LineEdit.objects.filter(month=month, customer=customer, handle=handle).first():
+        edit = LineEdit.objects.filter(month=month, customer=customer, handle=handle).first()
+        if edit:
             _undo(actor, edit, "")
 
 

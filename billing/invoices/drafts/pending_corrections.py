@@ -21,7 +21,8 @@ from tenants.models import Tenant
 def corrections_pending(tenant: Tenant, contract_id: int | None) -> Corrections:
     if not tenant.has_closed_a_month:
         return {}
-    tariff, found = load_tariff(), defaultdict[tuple[date, int, int], int](int)
+    tariff = load_tariff()
+    found = defaultdict[tuple[date, int, int], int](int)
     for batch in batches(_marked_customers(tenant, contract_id), CUSTOMERS_PER_BATCH):
         computation = ChargeComputation(tenant, tariff, tenant.open_month, batch)
         for customer in batch:

@@ -51,12 +51,14 @@ def refresh_drafts(*, actor: Actor, month: date, progress: Progress = lambda _: 
         if billing_month.closed_at:
             return billing_month
         last_mark = ChangeMark.objects.aggregate(last=Max("pk"))["last"] or 0
-        if stale := _stale_customers(billing_month):
+        stale = _stale_customers(billing_month)
+        if stale:
             before = billing_month.total
             redraft(tenant, billing_month, stale, progress, is_committed=is_committed)
             after = {"再計算した顧客数": len(stale), "請求額の合計": billing_month.total}
             record(actor, "請求の更新", f"{month_text(month)}請求分", before={"請求額の合計": before}, after=after)
-        billing_month.refreshed_mark, billing_month.refreshed_at = last_mark, tenant.now()
+        billing_month.refreshed_mark = last_mark
+        billing_month.refreshed_at = tenant.now()
         billing_month.save()
         return billing_month
 
@@ -85,7 +87,8 @@ def redraft(
     is_committed: bool = False,
 ) -> None:
     """Call it while `changing` the tenant."""
-    month, chunks = billing_month.month, batches(customer_ids, CUSTOMERS_PER_BATCH)
+    month = billing_month.month
+    chunks = batches(customer_ids, CUSTOMERS_PER_BATCH)
     is_new_to_the_planner = len(customer_ids) >= billing_month.invoice_count + ROWS_FOR_STATISTICS
     with parallel_map(tenant, partial(DraftBatchBuilder, month=month), chunks, is_committed=is_committed) as results:
         for index, drafted in enumerate(results):

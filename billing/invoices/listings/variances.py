@@ -17,7 +17,9 @@ from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
 
-_LEAST_YEN, _LEAST_PERCENT, _REASONS_SHOWN = 3000, 30, 3
+_LEAST_YEN = 3000
+_LEAST_PERCENT = 30
+_REASONS_SHOWN = 3
 
 
 class VarianceListing(TenantListing):
@@ -54,7 +56,8 @@ class VarianceListing(TenantListing):
         )
 
     def prepare(self, batch: Sequence[Any]) -> None:
-        month, changes = self.actor.tenant.open_month, defaultdict[int, Counter[str]](Counter)
+        month = self.actor.tenant.open_month
+        changes = defaultdict[int, Counter[str]](Counter)
         both = Q(
             invoice__month__in=[month, add_months(month, -1)], invoice__customer__any=[row.customer_id for row in batch]
         )

@@ -42,7 +42,8 @@ def note_of(line: InvoiceLine) -> str:
     """A few words for the customer. The reasons that staff give for edits stay inside."""
     notes = [f"請求番号 {line.corrects} の訂正"] if line.corrects else []
     if line.facts["rule"] == "monthly" and line.first_day and line.last_day and line.amount == line.computed_amount:
-        days, whole = (line.last_day - line.first_day).days + 1, month_end(line.first_day).day
+        days = (line.last_day - line.first_day).days + 1
+        whole = month_end(line.first_day).day
         notes += [f"日割り {days}日/{whole}日"] if days < whole else []
     if line.facts["rule"] == "calls":
         notes.append(f"{line.facts['count']:,}件")
@@ -64,7 +65,8 @@ def explanation(line: InvoiceLine) -> list[Step]:
         )
     if line.corrects:
         steps.append(("訂正する請求", f"請求番号 {line.corrects}"))
-    if edit := line.facts.get("edit"):
+    edit = line.facts.get("edit")
+    if edit:
         did = (
             "削除"
             if line.removed
@@ -79,7 +81,9 @@ def explanation(line: InvoiceLine) -> list[Step]:
 
 
 def _steps(working: _Working) -> Iterator[Step]:
-    facts, rule, amount = working.facts, working.facts["rule"], yen_text(working.amount)
+    facts = working.facts
+    rule = working.facts["rule"]
+    amount = yen_text(working.amount)
     product = f"{yen_text(working.unit_price or 0)} × {working.quantity:,}"
     if rule == "monthly":
         yield from _monthly(working, product)
@@ -112,10 +116,12 @@ def _steps(working: _Working) -> Iterator[Step]:
 
 
 def _monthly(working: _Working, product: str) -> Iterator[Step]:
-    (first, last), facts = working.days, working.facts
+    (first, last) = working.days
+    facts = working.facts
     assert first
     assert last
-    days, whole = (last - first).days + 1, month_end(first).day
+    days = (last - first).days + 1
+    whole = month_end(first).day
     rounding = "(1円未満切り捨て)" if (working.unit_price or 0) * working.quantity * days % whole else ""
     yield "計算", f"{product} × {days}日 ÷ {whole}日 = {yen_text(working.amount)}{rounding}"
     yield "課金した日", f"{date_text(first)} 〜 {date_text(last)}"
@@ -135,7 +141,8 @@ def _monthly(working: _Working, product: str) -> Iterator[Step]:
 
 def _correction(working: _Working) -> Iterator[Step]:
     facts = working.facts
-    owed, billed = yen_text(facts["owed"]), yen_text(facts["billed"])
+    owed = yen_text(facts["owed"])
+    billed = yen_text(facts["billed"])
     yield ("計算", f"正しい金額 {owed} − 計算済みの金額 {billed} = {yen_text(working.amount)}")
     if "was" in facts:
         yield "締めたときの明細", facts["was"]

@@ -54,7 +54,8 @@ class ShownLine:
         return self.line.tax == Tax.REDUCED
 
     def period(self) -> str:
-        first, last = self.line.first_day, self.line.last_day
+        first = self.line.first_day
+        last = self.line.last_day
         if not (first and last) or (first, last) == (self.line.usage_month, month_end(first)):
             return month_text(self.line.usage_month)
         return f"{first.year}/{first.month}/{first.day}" + (f"〜{last.month}/{last.day}" if last > first else "")
@@ -114,7 +115,8 @@ def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
 
 def _printed(tenant: Tenant, month: BillingMonth, invoice: Invoice, settlement: Settlement) -> dict[str, Any]:
     """A closed invoice shows the issuer as it was at closing."""
-    issuer, payable = month.issuer or issuer_of(tenant), max(invoice.total, 0) + sum(yen for _, yen in settlement)
+    issuer = month.issuer or issuer_of(tenant)
+    payable = max(invoice.total, 0) + sum(yen for _, yen in settlement)
     due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
     context = {
         "tenant": tenant,

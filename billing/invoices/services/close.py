@@ -56,7 +56,8 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
         require_billable_month(tenant, month)
         if month < tenant.open_month:
             return BillingMonth.objects.get(month=month)
-        if obstacle := obstacle_to_closing(tenant, month):
+        obstacle = obstacle_to_closing(tenant, month)
+        if obstacle:
             raise Refused(obstacle)
         billing_month = refresh_drafts(actor=actor, month=month, progress=progress)
         progress("請求番号を付けています")

@@ -19,7 +19,9 @@ _TAX_NOTES = {Tax.INCLUDED: "(税込)", Tax.NONE: "(消費税の対象外)"}
 
 
 def _title(charge: Charge) -> str:
-    first, last, details = charge.first_day, charge.last_day, []
+    first = charge.first_day
+    last = charge.last_day
+    details = []
     is_part = charge.facts["rule"] == "monthly" and (first, last) != (charge.usage_month, month_end(charge.usage_month))
     if charge.unit_price is not None and (is_part or charge.quantity > 1):
         details.append(f"{yen_text(charge.unit_price)} × {charge.quantity:,}")
@@ -29,7 +31,8 @@ def _title(charge: Charge) -> str:
 
 
 def estimate(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:
-    tariff, estimates = load_tariff(), []
+    tariff = load_tariff()
+    estimates = []
     for month in months:
         usage = UsageMonth(tariff, contract, month, tenant.cycle)
         charges = charges_together([usage])[contract.id] if usage.billing_month >= tenant.first_month else []

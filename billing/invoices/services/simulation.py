@@ -49,7 +49,8 @@ def simulate(
     ids = list(Customer.objects.order_by("pk").values_list("pk", flat=True))
     for index, batch in enumerate(batches(ids, CUSTOMERS_PER_BATCH)):
         progress(f"試算しています({index * CUSTOMERS_PER_BATCH:,} / {len(ids):,} 件)")
-        timelines, paying = load_timelines(contracts_of(batch)), defaultdict(list)
+        timelines = load_timelines(contracts_of(batch))
+        paying = defaultdict(list)
         for timeline in timelines.values():
             paying[timeline.payer_of(month)].append(timeline)
         use = changed = usage_totals(old, timelines, month, month)

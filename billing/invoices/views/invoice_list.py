@@ -19,7 +19,8 @@ class InvoicesPage(ListPage):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         closed = InvoiceListing(self.actor).filtered(request.GET).filter(closed=True).order_by("number")
-        if not (ids := list(closed.values_list("pk", flat=True))):
+        ids = list(closed.values_list("pk", flat=True))
+        if not ids:
             raise Refused("この条件には、締め済みの請求がありません。")
         for start in range(0, len(ids), MAX_AT_ONCE):
             part = ids[start : start + MAX_AT_ONCE]

@@ -47,10 +47,8 @@ class InvoicePage(_AboutInvoice):
     template = "invoices/detail.html"
 
     def context(self) -> dict[str, Any]:
-        theirs, obstacle = (
-            {"month": self.month, "customer": self.customer},
-            line_edits.obstacle_to_editing(self.tenant, self.month),
-        )
+        theirs = {"month": self.month, "customer": self.customer}
+        obstacle = line_edits.obstacle_to_editing(self.tenant, self.month)
         context = {
             **theirs,
             "obstacle": obstacle,
@@ -92,7 +90,8 @@ class _EditPage(_AboutInvoice, FormPage):
 
     def load(self) -> None:
         super().load()
-        if obstacle := line_edits.obstacle_to_editing(self.tenant, self.month):
+        obstacle = line_edits.obstacle_to_editing(self.tenant, self.month)
+        if obstacle:
             raise Refused(obstacle)
         self.subject: dict[str, Any] = {"actor": self.actor, "month": self.month, "customer": self.customer}
         self.introduction = f"{month_text(self.month)}請求分、{self.customer.display_name}。"

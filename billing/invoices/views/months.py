@@ -80,7 +80,8 @@ class ClosePage(_AboutMonth, FormPage):
         self.title = f"{month_text(self.month)}請求分の締め処理"
         if self.month < self.tenant.open_month:
             raise Refused(f"{month_text(self.month)}請求分は締め済みです。")
-        if obstacle := obstacle_to_closing(self.tenant, self.month):
+        obstacle = obstacle_to_closing(self.tenant, self.month)
+        if obstacle:
             raise Refused(obstacle)
 
     def context(self) -> dict[str, Any]:
@@ -97,6 +98,7 @@ class BillingDataPage(_AboutMonth):
     permissions = [Permission.BILLING_DOWNLOAD]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        encoding, name = self.encoding("utf-8"), f"billing-{self.month:%Y%m}.tsv"
+        encoding = self.encoding("utf-8")
+        name = f"billing-{self.month:%Y%m}.tsv"
         file = export_billing(actor=self.actor, month=self.month, encoding=encoding)
         return download(file, name=name, content_type="text/tab-separated-values", encoding=encoding)

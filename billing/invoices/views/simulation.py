@@ -27,9 +27,11 @@ class SimulationPage(FormPage):
     done = ""
 
     def load(self) -> None:
-        if not (place := price_paths(load_tariff()).get(self.request.GET.get("key", ""))):
+        place = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
+        if not place:
             raise Http404
-        self.place, self.title = place, f"料金変更の試算: {place.label}"
+        self.place = place
+        self.title = f"料金変更の試算: {place.label}"
 
     def _typical_month(self, since: date) -> date:
         """Use is known only for the past, and a fee shows in full from its first whole month."""
@@ -51,13 +53,15 @@ class SimulationPage(FormPage):
         return console_url("catalog", code=self.place.catalog.code)
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        if since := request.POST.get("since"):  # From the page that changes the price.
+        since = request.POST.get("since")
+        if since:  # From the page that changes the price.
             request.POST = request.POST.copy()  # type: ignore[assignment]
             request.POST["month"] = f"{self._typical_month(parse_date(since)):%Y-%m}"  # type: ignore[misc]
         return super().post(request)
 
     def save(self, values: dict[str, Any]) -> str:
-        month, yen = values["month"], values["yen"]
+        month = values["month"]
+        yen = values["yen"]
         with_price(self.place, month, yen)
         change = f"{yen_text(self.place.price.on(month))} から {yen_text(yen)} に"
         title = f"試算: {self.place.label} を {change}({month_text(month)}利用分)"

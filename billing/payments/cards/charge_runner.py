@@ -59,7 +59,8 @@ def _run(tenant: Tenant, tasks: list[tuple[Callable[[Tenant, Gateway, int], None
                 task(tenant, gateway, key)
                 silences = 0
             except OutcomeUnknown as silence:
-                if (silences := silences + 1) >= _MOST_SILENCES:
+                silences = silences + 1
+                if silences >= _MOST_SILENCES:
                     raise GatewayUnavailable(str(silence)) from None
     except GatewayUnavailable as obstacle:
         logger.warning("Card work for %s waits: %s", tenant.slug, obstacle)
@@ -97,7 +98,8 @@ def _announce(book: LedgerSession, collection: Collection) -> bool:
     if not collection.is_pending:
         return False
     book.include(collection.customer_id)
-    debts, was_sent = book.debts(collection.invoice_ids), collection.state == State.UNKNOWN
+    debts = book.debts(collection.invoice_ids)
+    was_sent = collection.state == State.UNKNOWN
     if was_sent and sum(debt.owed for debt in debts) != collection.amount:
         # Its key stands for the old amount, and the first call may still be on its way.
         if collection.attempted_at and timezone.now() - collection.attempted_at > _IN_FLIGHT_FOR:
@@ -106,20 +108,24 @@ def _announce(book: LedgerSession, collection: Collection) -> bool:
     if not was_sent:
         release(book, collection, State.WITHDRAWN)
         use_credit(book, collection.customer_id)
-        if (amount := sum(debt.owed for debt in debts)) < LEAST_YEN:
+        amount = sum(debt.owed for debt in debts)
+        if amount < LEAST_YEN:
             carry(book, debts)
             return False
         card = Card.objects.get(customer=collection.customer_id)
-        collection.amount, collection.details = amount, {"holder": card.holder_id, "card": card.card_id}
+        collection.amount = amount
+        collection.details = {"holder": card.holder_id, "card": card.card_id}
         for debt in debts:
             book.touch(debt).held_by = collection.pk
-    book.keep(collection).state, collection.attempted_at = State.UNKNOWN, timezone.now()
+    book.keep(collection).state = State.UNKNOWN
+    collection.attempted_at = timezone.now()
     return True
 
 
 def _mark_unknown(tenant: Tenant, key: int, cause: str) -> None:
     with gateway_transaction(tenant) as book:
-        if collection := Collection.objects.filter(pk=key, state=State.UNKNOWN).first():
+        collection = Collection.objects.filter(pk=key, state=State.UNKNOWN).first()
+        if collection:
             book.keep(collection).cause = cause
             for debt in (debt for debt in book.debts(collection.invoice_ids) if debt.balance):
                 book.touch(debt).status = Status.FAILED

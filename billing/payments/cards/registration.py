@@ -42,7 +42,8 @@ def hosted_page(tenant: Tenant, customer: Customer, back: str) -> str:
     gateway = Gateway(CollectionSettings.of(tenant))
     try:
         Card.objects.filter(customer=customer, holder_id=SIMULATED).delete()
-        if not (card := Card.objects.filter(customer=customer).first()):
+        card = Card.objects.filter(customer=customer).first()
+        if not card:
             card, _ = Card.objects.get_or_create(
                 customer=customer, defaults={"holder_id": gateway.new_holder(customer.code)}
             )

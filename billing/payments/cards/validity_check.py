@@ -18,10 +18,8 @@ CHECK_DAY = 25
 
 def card_payers(month: date) -> QuerySet[Customer]:
     """Those who will be billed by card after that month."""
-    following, lasting = (
-        add_months(month, 1),
-        Contract.objects.filter(abandoned=False).exclude(end_date__lt=add_months(month, -1)),
-    )
+    following = add_months(month, 1)
+    lasting = Contract.objects.filter(abandoned=False).exclude(end_date__lt=add_months(month, -1))
     switched = Q(next_payment_month__lte=following)
     by_card = (switched & Q(next_payment_method=PaymentMethod.CARD)) | (
         ~switched & Q(payment_method=PaymentMethod.CARD)
@@ -47,12 +45,14 @@ def start_check(tenant: Tenant, month: date) -> None:
 
 
 def check_card(tenant: Tenant, gateway: Gateway, key: int) -> None:
-    if not (card := Card.objects.filter(pk=key, fault=None).first()) or not card.check_month:
+    card = Card.objects.filter(pk=key, fault=None).first()
+    if not card or not card.check_month:
         return
     try:
         # Card networks renew some cards behind the scenes.
         now = gateway.card(card.holder_id, card.card_id, card.registered_at)
-        card.label, card.expires = now.label, now.expires
+        card.label = now.label
+        card.expires = now.expires
         if now.expires <= card.check_month:
             raise Declined("次の決済までに有効期限が切れる")
         gateway.verify(card.holder_id, card.card_id)
@@ -63,7 +63,8 @@ def check_card(tenant: Tenant, gateway: Gateway, key: int) -> None:
 
 
 def report_when_done(tenant: Tenant) -> None:
-    if (checked := Card.objects.exclude(check_month=None)).exists() and not checked.filter(fault=None).exists():
+    checked = Card.objects.exclude(check_month=None)
+    if checked.exists() and not checked.filter(fault=None).exists():
         with gateway_transaction(tenant) as book:
             for card in checked.exclude(fault="").exclude(fault=None):
                 book.notify(alarm_events.CARD_INVALID, card.customer_id, f"{card.check_month:%Y-%m}", card.fault or "")

@@ -54,7 +54,8 @@ def carry(book: LedgerSession, debts: Iterable[Debt]) -> None:
 
 def release(book: LedgerSession, collection: Collection, state: Collection.State, cause: str = "") -> list[Debt]:
     """Ends a request. Returns the invoices that it held."""
-    book.keep(collection).state, collection.cause = state, cause[:300]
+    book.keep(collection).state = state
+    collection.cause = cause[:300]
     held = [debt for debt in book.debts(collection.invoice_ids) if debt.held_by == collection.pk]
     for debt in held:
         book.touch(debt).held_by = None
@@ -70,7 +71,8 @@ def open_collection(actor: Actor, month: date) -> None:
     slips = Collection.objects.filter(
         provider="slips", state=Collection.State.REQUESTED, due_date__lt=actor.tenant.today()
     )
-    expired, left_over = list(slips), _left_over(month)
+    expired = list(slips)
+    left_over = _left_over(month)
     credited = [customer for customer, credit in credits_of().items() if credit > 0]
     with ledger_session(actor, [*credited, *left_over.values(), *(slip.customer_id for slip in expired)]) as book:
         lapsed = [debt for slip in expired for debt in release(book, slip, Collection.State.FAILED, "払込票の期限切れ")]
@@ -114,7 +116,8 @@ def _bring_in(book: LedgerSession, debts: list[Debt], month: date) -> None:
     methods = {customer.pk: customer.payment_method_in(month) for customer in customers}
     for debt in debts:
         book.touch(debt).collect_month = month
-        if (method := methods[debt.customer_id]) not in (*ON_THEIR_OWN, PaymentMethod.NONE):
+        method = methods[debt.customer_id]
+        if method not in (*ON_THEIR_OWN, PaymentMethod.NONE):
             debt.method = method
         if debt.balance:
             debt.status = Status.BILLED_CARRIED

@@ -37,6 +37,7 @@ def keep_file(tenant: Tenant, kind: str, title: str, name: str, content: bytes, 
 
 
 def content_of(file: KeptFile) -> bytes:
-    if (packed := decrypt(data_key(), bytes(file.sealed))) is None:
+    packed = decrypt(data_key(), bytes(file.sealed))
+    if packed is None:
         raise Refused("このファイルは、いまの BSS_DATA_KEY では開けません。")
     return zlib.decompress(packed)

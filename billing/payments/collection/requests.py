@@ -42,18 +42,22 @@ def request_collection(*, actor: Actor, month: date, method: PaymentMethod) -> R
     """A repeat asks for nobody twice. It adds those who could not be asked before, and gives the whole file again."""
     with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant:
         require_closed(tenant, month)
-        if not (provider := provider_for(tenant, CollectionSettings.of(tenant), method)):
+        provider = provider_for(tenant, CollectionSettings.of(tenant), method)
+        if not provider:
             raise Refused(f"支払方法「{method.label}」には、回収を依頼する先がありません。")
-        if cause := provider.missing_setup():
+        cause = provider.missing_setup()
+        if cause:
             raise Refused(cause)
         live = Collection.objects.filter(month=month).exclude(state=Collection.State.WITHDRAWN)
         customers = set(due_in(month).filter(method=method).values_list("customer_id", flat=True))
         customers -= set(live.values_list("customer", flat=True))
-        amounts, obstacles = list[int](), dict[int, str]()
+        amounts = list[int]()
+        obstacles = dict[int, str]()
         for batch in batches(sorted(customers), CUSTOMERS_PER_SESSION):
             with ledger_session(actor, batch) as book:
                 fresh, causes = _prepare(book, provider, month, method, batch)
-            amounts, obstacles = amounts + [each.amount for each in fresh], obstacles | causes
+            amounts = amounts + [each.amount for each in fresh]
+            obstacles = obstacles | causes
         Milestone.objects.get_or_create(month=month, step=request_step(method))
         warnings = _warnings(obstacles)
         pending = live.filter(method=method, provider=provider.name, state=provider.first_state)
@@ -79,13 +83,15 @@ def _prepare(
 ) -> tuple[list[Collection], dict[int, str]]:
     printed = Invoice.objects.filter(month=month, payment_method=method).values_list("due_date", flat=True).first()
     shared = {"month": month, "method": method, "provider": provider.name, "state": provider.first_state}
-    shared["due_date"], wanted = printed or due_dates(book.tenant, month)[method], []
+    shared["due_date"] = printed or due_dates(book.tenant, month)[method]
+    wanted = []
     for customer in customers:
         use_credit(book, customer)
         debts = [
             debt for debt in book.debts_of(customer) if debt.owed and debt.collect_month == month and not debt.held_by
         ]
-        if (amount := sum(debt.owed for debt in debts)) < provider.least:
+        amount = sum(debt.owed for debt in debts)
+        if amount < provider.least:
             carry(book, debts)
         else:
             ids = [debt.invoice_id for debt in debts]
@@ -96,7 +102,8 @@ def _prepare(
     event = alarm_events.DEBIT_UNBILLABLE if method == PaymentMethod.DIRECT_DEBIT else alarm_events.UNBILLABLE
     for customer, cause in obstacles.items():
         book.notify(event, customer, f"{month:%Y-%m}", cause)
-    insert_objects(fresh := [each for each in wanted if each.customer_id not in obstacles])
+    fresh = [each for each in wanted if each.customer_id not in obstacles]
+    insert_objects(fresh)
     for collection in fresh:
         for debt in book.debts(collection.invoice_ids):
             book.touch(debt).held_by = collection.pk
@@ -117,7 +124,8 @@ def _hand_over(
 ) -> KeptFile | None:
     kind = request_step(method)
     earlier = KeptFile.objects.filter(kind=kind, month=month).order_by("pk").last()
-    if not (made := provider.submit(pending) if pending.exists() else None):
+    made = provider.submit(pending) if pending.exists() else None
+    if not made:
         is_answered = (
             Collection.objects.filter(month=month, method=method).exclude(state=Collection.State.WITHDRAWN).exists()
         )

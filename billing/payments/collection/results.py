@@ -65,7 +65,8 @@ def record_provider_error(book: LedgerSession, collection: Collection, cause: st
 
 def record_rejected(book: LedgerSession, collection: Collection, cause: str, *, is_error: bool = False) -> bool:
     """Returns whether it is news. What staff had entered as this request's money did not come after all."""
-    if was_entered := collection.details.get("by_hand", False):
+    was_entered = collection.details.get("by_hand", False)
+    if was_entered:
         _drop_entered(book, collection)
     if not (collection.is_pending or was_entered):
         return False
@@ -91,7 +92,8 @@ def record_chargeback(
     for debt in reverse(book, payment, reason, day=day):
         if payment.collection_id and not debt.held_by:
             debt.status, debt.collect_month = Status.FAILED, None if is_disputed else debt.collect_month
-    if (collection := payment.collection) and collection.state == Collection.State.PAID:
+    collection = payment.collection
+    if collection and collection.state == Collection.State.PAID:
         book.flush()
         if not collection.payments.filter(state__in=STANDING).exists():
             release(book, collection, Collection.State.FAILED, reason)
@@ -107,8 +109,10 @@ def pair_cancellations(book: LedgerSession, source: str, *, alike: Callable[[Pay
             for each in standing.filter(collection=notice.collection_id).order_by("-day", "-pk")
             if alike(each, notice)
         ]
-        if original := min(found, key=lambda each: each.reference != notice.reference, default=None):
+        original = min(found, key=lambda each: each.reference != notice.reference, default=None)
+        if original:
             book.include(original.customer_id)
             record_chargeback(book, original, "取消の通知", day=notice.day)
-            book.keep(notice).state, notice.customer_id = Payment.State.CANCELLATION, original.customer_id
+            book.keep(notice).state = Payment.State.CANCELLATION
+            notice.customer_id = original.customer_id
             book.flush()

@@ -25,7 +25,8 @@ from tenants.models import Tenant
 from tenants.permissions import Actor
 
 REPORTS = {"report.before": "請求データ(決済前)", "report.after": "請求データ(決済後)"}
-_MORNING, _NIGHT = time(9), time(23)
+_MORNING = time(9)
+_NIGHT = time(23)
 Step = tuple[date, str, datetime, str, Callable[[Actor], object]]
 """Its month, its name, when it is due, its title, and the work."""
 
@@ -54,7 +55,8 @@ def _check_cards(month: date, actor: Actor) -> None:
 
 
 def _steps(tenant: Tenant, until: datetime) -> Iterator[Step]:
-    settings, simulates = CollectionSettings.of(tenant), tenant.simulates(SIMULATOR)
+    settings = CollectionSettings.of(tenant)
+    simulates = tenant.simulates(SIMULATOR)
     uses_stripe = chosen_provider(settings, PaymentMethod.CARD) == StripeCards.name and not simulates
     since = (settings.cards_since if uses_stripe else None) or date.max
     for month, closed_at in BillingMonth.objects.exclude(closed_at=None).values_list("month", "closed_at"):
@@ -77,7 +79,8 @@ def _steps(tenant: Tenant, until: datetime) -> Iterator[Step]:
         for method in simulator.Simulator.methods if simulates else ():
             yield month, request_step(method), tenth, f"{method.label}の依頼(模擬)", partial(_request, month, method)
     for month in (add_months(day_in_japan(until), -1), add_months(day_in_japan(until), 0)):
-        if (day := month.replace(day=CHECK_DAY)) >= since:
+        day = month.replace(day=CHECK_DAY)
+        if day >= since:
             yield month, "card_check", at_jst(day, _MORNING), "カードの有効性確認", partial(_check_cards, month)
 
 

@@ -24,19 +24,24 @@ class BankAccountImporter(Importer):
             named = Customer.objects.filter(code__in=[row.values["customer"] for row in batch]).select_related(
                 "bank_account"
             )
-            customers, touched, changes = {customer.code: customer for customer in named}, [], []
+            customers = {customer.code: customer for customer in named}
+            touched = []
+            changes = []
             for row in (row for row in batch if not self.is_repeat(row, row.values["customer"], "customer")):
                 try:
-                    if not (customer := customers.get(row.values["customer"])):
+                    customer = customers.get(row.values["customer"])
+                    if not customer:
                         raise Refused(f"「{row.values['customer']}」は登録されていません。", field="customer")
                     account = getattr(customer, "bank_account", None) or BankAccount(customer=customer)
-                    if change := assign_account_values(account, customer, row.values):
+                    change = assign_account_values(account, customer, row.values)
+                    if change:
                         touched.append(account)
                         changes.append(change)
                     self.report.unchanged += not change
                 except Refused as refusal:
                     self.reject(row, refusal.field, str(refusal))
-            new, changed = [each for each in touched if not each.pk], [each for each in touched if each.pk]
+            new = [each for each in touched if not each.pk]
+            changed = [each for each in touched if each.pk]
             insert_objects(new)
             update_objects(changed)
             record_all(self.actor, changes)

@@ -60,7 +60,8 @@ class BankTransferImporter(ResultImporter):
     def apply(self, rows: Iterator[Row]) -> None:
         listed = list(rows)
         told = [payment for row in listed if (payment := self._payment(row))]
-        if skipped := sum(row.values["amount"] <= 0 for row in listed):
+        skipped = sum(row.values["amount"] <= 0 for row in listed)
+        if skipped:
             self.report.warn(None, "", f"入金でない {skipped:,} 行を読み飛ばします。")
         fresh = sorted(_not_yet_stored(told), key=lambda payment: payment.day)
         with self.booking([]) as book:
@@ -81,7 +82,8 @@ class BankTransferImporter(ResultImporter):
             )
         self.report.unchanged = len(told) - len(fresh)
         for state in (Payment.State.WAITING, Payment.State.LONE_CANCELLATION):
-            if count := sum(each.state == state for each in stored):
+            count = sum(each.state == state for each in stored)
+            if count:
                 self.report.warn(None, "", f"{count:,} 件は「{state.label}」になります。")
 
     def _payment(self, row: Row) -> Payment | None:
@@ -127,7 +129,8 @@ def _not_yet_stored(told: list[Payment]) -> list[Payment]:
                     old == new or not (is_exact or (old and new)) for old, new in zip(twin, marks(each), strict=True)
                 )
             )
-            if twin := next(agreeing, None):
+            twin = next(agreeing, None)
+            if twin:
                 twins.remove(twin)
             else:
                 rest.append(each)

@@ -22,10 +22,8 @@ class ResultImporter(Importer):
 
     @classmethod
     def feed(cls) -> Feed:
-        headers, required = (
-            [field.header for field in cls.fields],
-            [field.header for field in cls.fields if field.required or field.needs_column],
-        )
+        headers = [field.header for field in cls.fields]
+        required = [field.header for field in cls.fields if field.required or field.needs_column]
         return Feed(cls.kind, cls.title, cls.permission, "", headers, required, cls.coded)
 
     @contextmanager

@@ -73,7 +73,8 @@ class StatusImporter(Importer):
 
     def _invoices(self, rows: list[Row]) -> list[tuple[Row, int, int]]:
         """Each row with its invoice and its customer."""
-        closed, columns = Invoice.objects.exclude(number=""), ("pk", "customer", "number", "customer_code", "month")
+        closed = Invoice.objects.exclude(number="")
+        columns = ("pk", "customer", "number", "customer_code", "month")
         numbered = closed.filter(number__in={row.values.get("number", "") for row in rows}).values_list(*columns)
         named = closed.filter(
             month__in={row.values.get("month") for row in rows} - {None},

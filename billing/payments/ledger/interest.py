@@ -32,7 +32,8 @@ def charge_interest(book: LedgerSession, debt: Debt, paid: date) -> None:
         assert line.contract
         bearing[by_plan[line.contract.first_plan.code]] += line.net + line.tax_amount
     is_consumer = bool(bearing) and Customer.objects.filter(pk=debt.customer_id, kind=Customer.Kind.PERSON).exists()
-    left, interest = debt.balance, 0
+    left = debt.balance
+    interest = 0
     for terms, gross in (+bearing).items():
         principal = min(gross, left)
         left -= principal

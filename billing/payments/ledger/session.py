@@ -31,7 +31,9 @@ class LedgerSession:
     """Holds some customers' unsettled invoices in memory, so that a file of any length takes few queries."""
 
     def __init__(self, actor: Actor, customer_ids: Iterable[int | None]) -> None:
-        self.actor, self.tenant, self.customers = actor, actor.tenant, set[int]()
+        self.actor = actor
+        self.tenant = actor.tenant
+        self.customers = set[int]()
         self.credit = Counter[int]()
         self._debts: dict[int, Debt] = {}
         self._by_customer: dict[int, list[Debt]] = defaultdict(list)
@@ -45,7 +47,8 @@ class LedgerSession:
         self.memory: dict[str, Any] = {}
 
     def include(self, *customer_ids: int | None) -> None:
-        if more := set(filter(None, customer_ids)) - self.customers:
+        more = set(filter(None, customer_ids)) - self.customers
+        if more:
             self.customers |= more
             self.credit.update(credits_of(more))
             self._load(Q(customer_id__any=more) & UNSETTLED)
@@ -59,7 +62,8 @@ class LedgerSession:
 
     def debts(self, invoice_ids: Iterable[int]) -> list[Debt]:
         wanted = list(invoice_ids)
-        if missing := [key for key in wanted if key not in self._debts]:
+        missing = [key for key in wanted if key not in self._debts]
+        if missing:
             self._load(Q(invoice__any=missing))
         return [self._debts[key] for key in wanted]
 
@@ -102,7 +106,8 @@ class LedgerSession:
             debit, credit, amount, more = credit, debit, -amount, more | {"tax": -more.get("tax", 0)}
         debt, customer = (whose, whose.customer_id) if isinstance(whose, Debt) else (None, whose)
         for account, signed in ((debit, amount), (credit, -amount)):
-            if name := _FIELD_OF.get(Account(account)):
+            name = _FIELD_OF.get(Account(account))
+            if name:
                 assert debt
                 setattr(self.touch(debt), name, getattr(debt, name) + signed)
             elif account == Account.ADVANCE:
@@ -119,10 +124,13 @@ class LedgerSession:
     def post_with_tax(self, kind: Kind, account: Account, amount: int, debt: Debt, **more: Any) -> None:
         """Takes an amount off an invoice, shared among its tax rates as its total is."""
         rates = [(percent, net + tax, tax) for percent, net, tax in debt.invoice.by_rate if net + tax > 0]
-        left, whole = abs(amount), sum(gross for _, gross, _ in rates)
+        left = abs(amount)
+        whole = sum(gross for _, gross, _ in rates)
         for percent, gross, tax in rates:
-            part, sign = left * gross // whole, -1 if amount < 0 else 1
-            left, whole = left - part, whole - gross
+            part = left * gross // whole
+            sign = -1 if amount < 0 else 1
+            left = left - part
+            whole = whole - gross
             taxed = {"tax": sign * (part * tax // gross), "tax_percent": percent}
             self.post(kind, account, Account.RECEIVABLE, sign * part, debt, **taxed, **more)
 
@@ -151,7 +159,10 @@ class LedgerSession:
         insert_objects([posting for posting, _ in self._postings])
         self._store_debts()
         record_all(self.actor, self._changes)
-        self._rows, self._postings, self._touched, self._changes = {}, [], {}, []
+        self._rows = {}
+        self._postings = []
+        self._touched = {}
+        self._changes = []
 
     def _store_debts(self) -> None:
         debts = [debt for debt, _ in self._touched.values()]

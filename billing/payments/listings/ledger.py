@@ -113,7 +113,8 @@ class AgeingListing(MoneyListing):
     ]
 
     def _buckets(self) -> dict[str, Q]:
-        today, ours = self.actor.tenant.today(), ~Q(method__in=COLLECTED_ELSEWHERE)
+        today = self.actor.tenant.today()
+        ours = ~Q(method__in=COLLECTED_ELSEWHERE)
         late = {
             label: ours & Q(invoice__due_date__range=(today - timedelta(most), today - timedelta(least)))
             for label, (least, most) in _AGES.items()
@@ -129,7 +130,8 @@ class AgeingListing(MoneyListing):
         ).order_by("code")
 
     def prepare(self, batch: Sequence[Any]) -> None:
-        ids, buckets = [row.pk for row in batch], self._buckets()
+        ids = [row.pk for row in batch]
+        buckets = self._buckets()
         sums = {f"sum{index}": Sum("balance", filter=which, default=0) for index, which in enumerate(buckets.values())}
         grouped = (
             self._unpaid()
@@ -137,7 +139,8 @@ class AgeingListing(MoneyListing):
             .values_list("customer_id")
             .annotate(**sums, late=Sum(F("interest")))
         )
-        owed, credits = {key: amounts for key, *amounts in grouped}, credits_of(ids)
+        owed = {key: amounts for key, *amounts in grouped}
+        credits = credits_of(ids)
         for row in batch:
             row.aged = dict(zip((*buckets, "延滞利息"), map(int, owed.get(row.pk, ())), strict=False)) | {
                 "預り金": -credits[row.pk]

@@ -54,9 +54,11 @@ _note = partial(parse_text, limit=200)
 
 def _request_rows(collections: Sequence[Collection]) -> list[dict[str, object]]:
     ids = [key for each in collections for key in each.invoice_ids]
-    numbers, rows = dict(Invoice.objects.filter(id__any=ids).values_list("pk", "number")), []
+    numbers = dict(Invoice.objects.filter(id__any=ids).values_list("pk", "number"))
+    rows = []
     for each in collections:
-        who, account = each.customer, each.details.get("account", "")
+        who = each.customer
+        account = each.details.get("account", "")
         asked = (
             each.number,
             f"{each.month:%Y%m}",
@@ -88,7 +90,8 @@ class Agency(Provider):
         return {}  # The agency may hold the mandate itself.
 
     def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes]:
-        mapping, serial = mapping_of(f"{self.name}_request"), KeptFile.objects.count() + 1
+        mapping = mapping_of(f"{self.name}_request")
+        serial = KeptFile.objects.count() + 1
         name = mapping.file_pattern.replace("{date}", f"{self.tenant.today():%Y%m%d}").replace(
             "{serial}", f"{serial:04}"
         )
@@ -113,7 +116,8 @@ class Agency(Provider):
             "支払方法": [method.label for method in cls.methods],
             "預金種目": [kind.label for kind in BankAccount.Kind],
         }
-        kind, title = f"{cls.name}_request", f"{cls.label}への依頼"
+        kind = f"{cls.name}_request"
+        title = f"{cls.label}への依頼"
         return Feed(
             kind,
             title,
@@ -141,7 +145,8 @@ class NttFinance(Agency):
 
 
 def _parse_request(text: str) -> int:
-    if not (digits := parse_code(text).upper().removeprefix("R")).isdigit() or len(digits) > 18:
+    digits = parse_code(text).upper().removeprefix("R")
+    if not digits.isdigit() or len(digits) > 18:
         raise Refused("依頼ファイルの依頼番号(R と10桁)にしてください。")
     return int(digits)
 
@@ -168,7 +173,8 @@ class _Results(ResultImporter):
         self._known = set(Payment.objects.filter(collection__any=requests).values_list("key", flat=True))
         with self.booking(each.customer_id for each in requests.values()) as book:
             for row in listed:
-                if not (request := requests.get(row.values["request"])):
+                request = requests.get(row.values["request"])
+                if not request:
                     self.reject(row, "request", f"{self.agency.label}への依頼にありません。")
                 elif row.values["result"] in (PAID, CANCELLED) and row.values.get("amount") == 0:
                     self.reject(row, "amount", "入金と入金取消は、1円以上にしてください。")
@@ -182,10 +188,13 @@ class _Results(ResultImporter):
             results.pair_cancellations(book, Payment.Source.AGENCY, alike=lambda *_: True)
 
     def _book(self, book: LedgerSession, values: dict[str, Any], request: Collection) -> bool:
-        result, day, amount = values["result"], values["day"], values.get("amount") or request.amount
+        result = values["result"]
+        day = values["day"]
+        amount = values.get("amount") or request.amount
         if result in (DECLINED, ERROR):
             return results.record_rejected(book, request, values.get("cause") or result, is_error=result == ERROR)
-        if (key := self.numbered(f"agency.{request.pk}.{RESULTS.index(result)}.{day}.{amount}")) in self._known:
+        key = self.numbered(f"agency.{request.pk}.{RESULTS.index(result)}.{day}.{amount}")
+        if key in self._known:
             return False
         payment = results.payment_for(request, key, day, amount, note=values.get("cause", ""))
         if result == PAID:
@@ -221,12 +230,15 @@ class _Notices(ResultImporter):
         requests = Collection.objects.filter(provider=self.agency.name, customer__any=customers.values()).in_bulk(
             [row.values.get("request") or 0 for row in listed]
         )
-        notices, tenant = [], self.actor.tenant
+        notices = []
+        tenant = self.actor.tenant
         with self.booking(customers.values()) as book:
             for row in listed:
-                values, event = row.values, NOTICES[row.values["event"]]
+                values = row.values
+                event = NOTICES[row.values["event"]]
                 request = requests.get(values.get("request"))
-                if not (customer := customers.get(values["customer"])):
+                customer = customers.get(values["customer"])
+                if not customer:
                     self.reject(row, "customer", f"「{values['customer']}」は登録されていません。")
                 elif values.get("request") and not (request and request.customer_id == customer):
                     self.reject(row, "request", "この顧客への依頼にありません。")

@@ -28,9 +28,11 @@ _UNKNOWN_TO_THE_BANK = ("2", "4")
 def add_accounts(collections: Many[Collection]) -> dict[int, str]:
     """Returns the customers who have none."""
     stored = BankAccount.objects.filter(customer__any=[each.customer_id for each in collections])
-    accounts, obstacles = {account.customer_id: account for account in stored}, {}
+    accounts = {account.customer_id: account for account in stored}
+    obstacles = {}
     for each in collections:
-        if not (account := accounts.get(each.customer_id)):
+        account = accounts.get(each.customer_id)
+        if not account:
             obstacles[each.customer_id] = "振替口座が登録されていません。"
         elif each.amount > MAX_YEN:
             obstacles[each.customer_id] = "金額が10桁を超えています。"
@@ -82,7 +84,8 @@ class DebitResultImporter(ResultImporter):
     def apply(self, rows: Iterator[Row]) -> None:
         asked = Collection.objects.filter(provider=BankDebit.name)
         dates = {f"{day:%m%d}": day for day in asked.values_list("due_date", flat=True).distinct().order_by("due_date")}
-        was_read, answered = is_kept(self.kind, self.source.content), set[date]()
+        was_read = is_kept(self.kind, self.source.content)
+        answered = set[date]()
         for batch in batches(rows, CUSTOMERS_PER_SESSION):
             found = self._requests(batch, asked.filter(due_date__in={dates.get(row.values["day"]) for row in batch}))
             if found:
@@ -108,14 +111,16 @@ class DebitResultImporter(ResultImporter):
 
     def _requests(self, rows: list[Row], asked: QuerySet[Collection]) -> list[tuple[Row, Collection]]:
         payers = Customer.objects.filter(payer_id__in={row.values["payer"] for row in rows}).only("code", "payer_id")
-        customers, candidates = {customer.pk: customer for customer in payers}, defaultdict(list)
+        customers = {customer.pk: customer for customer in payers}
+        candidates = defaultdict(list)
         for each in asked.filter(customer__any=customers).order_by("-pk"):
             each.customer = customers[each.customer_id]
             candidates[f"{each.due_date:%m%d}", each.customer.payer_id].append(each)
         found = []
         for row in rows:
             day, payer, amount = (row.values[name] for name in ("day", "payer", "amount"))
-            if not (theirs := candidates.get((day, payer))):
+            theirs = candidates.get((day, payer))
+            if not theirs:
                 self.reject(row, "payer", f"支払者ID {payer} への、{day[:2]}月{day[2:]}日の依頼はありません。")
             elif not (fitting := [each for each in theirs if each.amount == amount]):
                 self.reject(row, "amount", f"依頼した金額({yen_text(theirs[0].amount)})と違います。")
@@ -155,4 +160,5 @@ class DebitResultImporter(ResultImporter):
 
 
 def _cause(row: Row) -> str:
-    return debit.CAUSES.get(code := row.values["code"], f"結果コード {code}")
+    code = row.values["code"]
+    return debit.CAUSES.get(code, f"結果コード {code}")

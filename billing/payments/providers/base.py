@@ -32,7 +32,8 @@ class Provider:
     """The kinds of import that bring its answers."""
 
     def __init__(self, tenant: Tenant, settings: CollectionSettings) -> None:
-        self.tenant, self.settings = tenant, settings
+        self.tenant = tenant
+        self.settings = settings
 
     def missing_setup(self) -> str:
         """Why it cannot collect at all."""

@@ -37,7 +37,8 @@ def unanswered() -> QuerySet[Collection]:
 
 
 def answer(day: date, actor: Actor) -> None:
-    due, transfers = list(unanswered().filter(due_date__lte=day).select_related("customer").order_by("pk")), []
+    due = list(unanswered().filter(due_date__lte=day).select_related("customer").order_by("pk"))
+    transfers = []
     with ledger_session(actor, (each.customer_id for each in due)) as book:
         for each in due:
             luck = random.Random(f"{each.customer.code} {each.month}").random()
@@ -56,7 +57,8 @@ def answer(day: date, actor: Actor) -> None:
 def _transfer(book: LedgerSession, request: Collection, luck: float) -> list[Payment]:
     """Some never come, some lack the bank's fee, and some come under a name that nobody knows."""
     release(book, request, Collection.State.FAILED if luck < _FAILING else Collection.State.PAID, "銀行振込(模擬)")
-    who, is_obscure = request.customer, luck > 0.9
+    who = request.customer
+    is_obscure = luck > 0.9
     name = lenient_bank_name(who.company_kana or who.name_kana) + " ｹｲﾘﾌﾞ" * is_obscure
     payment = results.payment_for(
         request,
@@ -67,6 +69,8 @@ def _transfer(book: LedgerSession, request: Collection, luck: float) -> list[Pay
         account=Account.BANK,
         note="模擬決済",
     )
-    payment.customer, payment.collection, payment.payer_name = None, None, name
+    payment.customer = None
+    payment.collection = None
+    payment.payer_name = name
     payment.payer_code = "" if is_obscure else payer_code(who.payer_id)
     return [] if luck < _FAILING else [payment]

@@ -48,7 +48,9 @@ def barcode_digits(slip: Collection) -> str:
 
 def printed(slip: Collection) -> dict[str, Any]:
     """For its page of a PDF. Each bar is its start and width, in modules."""
-    digits, bars, position = barcode_digits(slip), [], 0
+    digits = barcode_digits(slip)
+    bars = []
+    position = 0
     for colour, run in itertools.groupby(Gs1_128(digits).build()[0]):
         width = len(list(run))
         bars += [(position, width)] * (colour == "1")
@@ -68,7 +70,8 @@ class Slips(Provider):
         return "" if self.settings.slip_company else "「回収の設定」で、請求書発行企業コードを登録してください。"
 
     def prepare(self, collections: Many[Collection]) -> dict[int, str]:
-        most, obstacles = min(self.settings.slip_limit, _MOST), {}
+        most = min(self.settings.slip_limit, _MOST)
+        obstacles = {}
         ids = [key for each in collections for key in each.invoice_ids]
         taxes = dict(Invoice.objects.filter(id__any=ids).values_list("pk", "tax"))
         for each in collections:
@@ -128,7 +131,8 @@ class SlipResultImporter(ResultImporter):
         }
         with self.booking(slip.customer_id for slip in slips.values()) as book:
             for row in listed:
-                if not (slip := slips.get(row.values["barcode"][:29])):
+                slip = slips.get(row.values["barcode"][:29])
+                if not slip:
                     self.reject(row, "barcode", "発行した払込票にありません。")
                     continue
                 self.count(
@@ -141,7 +145,8 @@ class SlipResultImporter(ResultImporter):
     def _book(self, book: LedgerSession, row: Row, slip: Collection) -> bool:
         news, digits, day, store = (row.values.get(name, "") for name in ("news", "barcode", "day", "store"))
         key = "slip." + self.numbered(f"{news}:{digits}.{day}").partition(":")[2]
-        if payment := self._known.get(key):
+        payment = self._known.get(key)
+        if payment:
             payment.collection = slip
             if news == FINAL and payment.state == Payment.State.PROVISIONAL:
                 book.keep(payment).state = Payment.State.APPLIED

@@ -58,7 +58,9 @@ def receive(
     What is left over becomes the customer's credit. Without `is_dated` the real day is unknown, so no interest arises.
     """
     assert payment.customer_id
-    customer, left, everything = payment.customer_id, payment.amount, book.debts_of(payment.customer_id)
+    customer = payment.customer_id
+    left = payment.amount
+    everything = book.debts_of(payment.customer_id)
     was_waiting = payment.state == Payment.State.WAITING
     source = Account.SUSPENSE if was_waiting else payment.account
     payment.state = Payment.State.APPLIED if was_waiting else payment.state
@@ -150,7 +152,8 @@ def take_back_credit(book: LedgerSession, customer: int) -> list[Debt]:
     reopened = []
     for account in (Account.RECEIVABLE, Account.INTEREST_DUE):
         for invoice, net in offsets.annotate(net=Sum(effect_on(account))):
-            if (amount := min(-int(net), -book.credit[customer])) > 0:
+            amount = min(-int(net), -book.credit[customer])
+            if amount > 0:
                 reopened += book.debts([invoice])
                 book.post(Kind.OFFSET, account, Account.ADVANCE, amount, reopened[-1])
     return reopened
@@ -169,10 +172,8 @@ def use_credit(book: LedgerSession, customer: int) -> None:
 def book_refund(book: LedgerSession, refund: Refund) -> None:
     """Or gives the credit back, once it has failed."""
     has_failed = book.keep(refund).state == Refund.State.FAILED
-    account, amount = (
-        Account.PROVIDER if refund.payment_id else Account.BANK,
-        -refund.amount if has_failed else refund.amount,
-    )
+    account = Account.PROVIDER if refund.payment_id else Account.BANK
+    amount = -refund.amount if has_failed else refund.amount
     book.post(Kind.REFUND, Account.ADVANCE, account, amount, refund.customer_id, memo=refund.note[:200])
     book.audit(
         "返金の失敗" if has_failed else "返金", "預り金", refund.customer_id, 金額=refund.amount, 内容=refund.note

@@ -37,6 +37,7 @@ def assign_account_values(account: BankAccount, customer: Customer, values: Mapp
 def save_bank_account(*, actor: Actor, customer: Customer, values: Mapping[str, Any]) -> None:
     with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
         account = BankAccount.objects.filter(customer=customer).first() or BankAccount(customer=customer)
-        if change := assign_account_values(account, customer, values):
+        change = assign_account_values(account, customer, values)
+        if change:
             account.save()
             record_all(actor, [change])

@@ -36,7 +36,8 @@ def issue_credit_note(
         ledger_session(actor, [invoice.customer_id]) as book,
     ):
         require_outside_window(tenant)
-        (debt,), most = book.debts([invoice.pk]), creditable(invoice).get(tax_percent, 0)
+        (debt,) = book.debts([invoice.pk])
+        most = creditable(invoice).get(tax_percent, 0)
         if issued not in (None, invoice.credit_notes.count()):
             raise Refused("この画面を開いた後に、返還請求書が発行されています。請求の画面で確認してください。")
         if debt.status in (Status.EXCLUDED, Status.WRITTEN_OFF):
@@ -87,7 +88,8 @@ def refund(
 ) -> None:
     """To a card, or a record of what staff paid out. It is booked first, so the credit cannot be used twice."""
     with tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant, ledger_session(actor, [customer.pk]) as book:
-        if Refund.objects.filter(key=(key := key or secrets.token_hex(16))).exists():
+        key = key or secrets.token_hex(16)
+        if Refund.objects.filter(key=key).exists():
             return
         if not 0 < amount <= book.credit[customer.pk]:
             raise Refused(

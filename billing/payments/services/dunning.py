@@ -29,7 +29,8 @@ from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 REMINDER = "dunning"
-Action, State = DunningStep.Action, DunningRecord.State
+Action = DunningStep.Action
+State = DunningRecord.State
 _AT = time(10)
 _USUAL_WORDS = "下記のご請求について、お支払いを確認できておりません。ご確認のうえ、お支払いをお願いいたします。"
 
@@ -69,7 +70,9 @@ def next_dunning(tenant: Tenant, until: datetime) -> DueWork | None:
 
 def _dun(actor: Actor) -> None:
     """After days of downtime a customer still gets one reminder, the latest."""
-    tenant, today, records = actor.tenant, actor.tenant.today(), []
+    tenant = actor.tenant
+    today = actor.tenant.today()
+    records = []
     letters: dict[int, DunningStep] = {}
     for step in DunningStep.objects.order_by("days"):
         reached = _dunnable(today).filter(invoice__due_date__lte=today - timedelta(step.days))
@@ -106,10 +109,8 @@ def _dun(actor: Actor) -> None:
 def _reminder(tenant: Tenant, customer: Customer, step: DunningStep, debts: Sequence[Debt]) -> OutgoingMail:
     lines = [f"{customer.display_name} 様", "", step.message or _USUAL_WORDS, ""]
     for debt in debts:
-        invoice, later = (
-            debt.invoice,
-            debt.collect_month if debt.status in (Status.CARRIED, Status.BILLED_CARRIED) else None,
-        )
+        invoice = debt.invoice
+        later = debt.collect_month if debt.status in (Status.CARRIED, Status.BILLED_CARRIED) else None
         lines.append(
             f"{month_text(invoice.month)}請求分(請求番号 {invoice.number}"
             f"、期限 {date_text(invoice.due_date)}): {yen_text(debt.owed)}"

@@ -16,10 +16,8 @@ from tenants.models import Tenant
 
 
 def unfinished_billing(tenant: Tenant, customer: Customer) -> list[str]:
-    tariff, months = (
-        load_tariff(),
-        list(Invoice.objects.filter(customer=customer, closed=False).values_list("month", flat=True)),
-    )
+    tariff = load_tariff()
+    months = list(Invoice.objects.filter(customer=customer, closed=False).values_list("month", flat=True))
     for each in load_timelines(contracts_of([customer.pk])).values():
         passed_on = each.owner_changes and each.owner_on(date.max) != customer.pk
         if each.start and (last := each.owner_changes[-1][0] if passed_on else each.end):
@@ -37,7 +35,8 @@ def unfinished_billing(tenant: Tenant, customer: Customer) -> list[str]:
 
 def unsettled_money(tenant: Tenant, customer: Customer) -> list[str]:
     unpaid = PaymentState.objects.filter(Q(balance__gt=0) | Q(interest__gt=0), customer_id=customer.pk)
-    owed, credit = sum(debt.owed for debt in unpaid.exclude(method__in=COLLECTED_ELSEWHERE)), credits_of([customer.pk])
+    owed = sum(debt.owed for debt in unpaid.exclude(method__in=COLLECTED_ELSEWHERE))
+    credit = credits_of([customer.pk])
     is_waiting = any(
         model.objects.filter(customer=customer, state__in=PENDING).exists() for model in (Collection, Refund)
     )

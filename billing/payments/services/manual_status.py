@@ -116,7 +116,8 @@ def _settle(book: LedgerSession, debt: Debt, day: date | None, request: Collecti
     receive(book, payment, [debt], is_dated=bool(day))
     if request and request.state == Collection.State.REQUESTED:
         # Taken to be the request's own money, so that its result does not pay again.
-        payment.collection, book.keep(request).details["by_hand"] = request, True
+        payment.collection = request
+        book.keep(request).details["by_hand"] = True
         if not any(each.balance for each in book.debts(request.invoice_ids)):
             release(book, request, Collection.State.PAID)
         book.flush()
@@ -140,7 +141,8 @@ def record_payment(
         if amount <= 0:
             raise Refused("1円以上にしてください。", field="amount")
         payment = _by_hand(customer.pk, day, amount, key, note)
-        if earlier := Payment.objects.filter(key=payment.key).first():
+        earlier = Payment.objects.filter(key=payment.key).first()
+        if earlier:
             return earlier
         with ledger_session(actor, [customer.pk]) as book:
             aimed, _ = match_invoices(book.debts_of(customer.pk), amount) or ([], 0)

@@ -35,7 +35,8 @@ def change_collection_settings(*, actor: Actor, values: Mapping[str, Any]) -> No
     """A secret that is not given stays as it is."""
     with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         settings = CollectionSettings.of(tenant)
-        before, due = snapshot(settings, PLAIN), snapshot(settings, DUE_DATES)
+        before = snapshot(settings, PLAIN)
+        due = snapshot(settings, DUE_DATES)
         for name in values.keys() & PLAIN:
             setattr(settings, name, values[name])
         if settings.collector_bank or settings.collector_branch:
@@ -44,7 +45,8 @@ def change_collection_settings(*, actor: Actor, values: Mapping[str, Any]) -> No
             )
         after = snapshot(settings, PLAIN)
         for name, (label, prefixes) in _SECRETS.items():
-            if secret := values.get(name):
+            secret = values.get(name)
+            if secret:
                 if not (secret.startswith(prefixes) and secret.isascii() and secret.replace("_", "").isalnum()):
                     raise Refused(f"{' か '.join(prefixes)} で始まる{label}を入力してください。", field=name)
                 if name == "stripe_key" and tenant.is_sandbox and "_test_" not in secret[:8]:

@@ -75,7 +75,8 @@ def match_transfers(book: LedgerSession, payments: Sequence[Payment]) -> None:
     """A name counts only with an amount that fits, unless staff have matched it before. The rest wait."""
     if not payments:
         return
-    directory, fees = PayerDirectory(), CollectionSettings.of(book.tenant).transfer_fees
+    directory = PayerDirectory()
+    fees = CollectionSettings.of(book.tenant).transfer_fees
     clues = [(payment, directory.named(payment), name_key(payment.payer_name)) for payment in payments]
     book.include(
         *(
@@ -89,7 +90,8 @@ def match_transfers(book: LedgerSession, payments: Sequence[Payment]) -> None:
         )
     )
     for payment, named, key in clues:
-        remembered, namesakes = directory.remembered.get(key, set()), directory.by_name.get(key, set())
+        remembered = directory.remembered.get(key, set())
+        namesakes = directory.by_name.get(key, set())
         fitting = [
             who for who in remembered | namesakes if key and match_invoices(book.debts_of(who), payment.amount, fees)
         ]
@@ -100,7 +102,8 @@ def match_transfers(book: LedgerSession, payments: Sequence[Payment]) -> None:
         if len({clue.customer for clue in named}) != 1:
             hold(book, payment)
             continue
-        payment.customer_id, payment.matched_by = named[0].customer, named[0].how
+        payment.customer_id = named[0].customer
+        payment.matched_by = named[0].how
         quoted = book.debts(dict.fromkeys(clue.invoice for clue in named if clue.invoice))
         fit = match_invoices(quoted, payment.amount, fees) or match_invoices(
             book.debts_of(named[0].customer), payment.amount, fees
@@ -112,7 +115,9 @@ def match_transfers(book: LedgerSession, payments: Sequence[Payment]) -> None:
 
 def suggestions(payment: Payment, fees: Sequence[int]) -> list[tuple[Customer, int, list[str]]]:
     """The likeliest first, each with what is owed and why it is suggested."""
-    directory, key, reasons = PayerDirectory(), name_key(payment.payer_name), defaultdict[int, dict[str, float]](dict)
+    directory = PayerDirectory()
+    key = name_key(payment.payer_name)
+    reasons = defaultdict[int, dict[str, float]](dict)
     for clue in directory.named(payment):
         reasons[clue.customer][f"{clue.how}が一致"] = 3
     for customer in directory.remembered.get(key, ()):
@@ -134,7 +139,8 @@ def suggestions(payment: Payment, fees: Sequence[int]) -> list[tuple[Customer, i
         for customer, *_ in (*totals.filter(due__in=amounts), *unpaid.filter(balance__in=amounts)):
             reasons[customer][label] = weight
     best = sorted(reasons, key=lambda customer: -sum(reasons[customer].values()))[:_SUGGESTED]
-    found, owed = Customer.objects.in_bulk(best), dict(totals.filter(customer_id__any=best))
+    found = Customer.objects.in_bulk(best)
+    owed = dict(totals.filter(customer_id__any=best))
     return [(found[each], int(owed.get(each, 0)), list(reasons[each])) for each in best]
 
 
@@ -152,7 +158,8 @@ def match_by_hand(
         _require_state(payment, Payment.State.WAITING)
         fees = range(max(CollectionSettings.of(tenant).transfer_fees, default=0) + 1 if bears_fee else 0)
         aimed, fee = match_invoices(book.debts_of(customer.pk), payment.amount, fees) or ([], 0)
-        payment.customer, payment.matched_by = customer, actor.name
+        payment.customer = customer
+        payment.matched_by = actor.name
         receive(book, payment, aimed, fee=fee)
         if remembers and (key := name_key(payment.payer_name)):
             PayerName.objects.get_or_create(key=key, customer=customer)
@@ -176,4 +183,6 @@ def unmatch(*, actor: Actor, payment: Payment) -> None:
         unwind(book, payment, Account.SUSPENSE, memo="照合の解除")
         book.audit("入金の照合の解除", f"入金 {payment.pk}", payment.customer_id, 金額=payment.amount)
         PayerName.objects.filter(key=name_key(payment.payer_name), customer=payment.customer_id or 0).delete()
-        book.keep(payment).state, payment.customer, payment.matched_by = Payment.State.WAITING, None, ""
+        book.keep(payment).state = Payment.State.WAITING
+        payment.customer = None
+        payment.matched_by = ""

@@ -36,7 +36,8 @@ class AccountPanel(_AboutPayer):
     template = "payments/account.html"
 
     def context(self) -> dict[str, Any]:
-        customer, account = self.customer, BankAccount.objects.filter(customer=self.customer).first()
+        customer = self.customer
+        account = BankAccount.objects.filter(customer=self.customer).first()
         return {
             "frame": "kit/bare.html" if self.is_panel else "console.html",
             "customer": customer,
@@ -78,7 +79,8 @@ class CardLinkPage(_AboutPayer, FormPage):
     button = "リンクを発行する"
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        form, link = self.form(request.POST), ""
+        form = self.form(request.POST)
+        link = ""
         if form.is_valid():
             with form.showing_refusals():
                 link = request.build_absolute_uri(

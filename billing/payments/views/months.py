@@ -58,10 +58,8 @@ class CollectionPage(Page):
         return shared | {"rows": rows, "unmailed": documents.unmailed(month).count()}
 
     def _row(self, settings: CollectionSettings, month: date, method: PaymentMethod) -> dict[str, Any] | None:
-        billed, asked = (
-            Invoice.objects.filter(month=month, billable=True, payment_method=method),
-            Collection.objects.filter(month=month, method=method),
-        )
+        billed = Invoice.objects.filter(month=month, billable=True, payment_method=method)
+        asked = Collection.objects.filter(month=month, method=method)
         row: dict[str, Any] = {
             "billed": _figures(billed, "total"),
             "paid": _figures(billed.filter(total__gt=0, payment__status="paid"), "total"),
@@ -175,7 +173,8 @@ class TopCruisePage(Page):
     permissions = [Permission.BILLING_DOWNLOAD]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        month, encoding = self.kwargs["month"], self.encoding("utf-8-sig")
+        month = self.kwargs["month"]
+        encoding = self.encoding("utf-8-sig")
         file = export_top_cruise(actor=self.actor, month=month, encoding=encoding)
         return download(file, name=f"top-cruise-{month:%Y%m}.csv", content_type="text/csv", encoding=encoding)
 

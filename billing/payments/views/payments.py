@@ -34,7 +34,8 @@ class PaymentPage(_AboutPayment, FormPage):
     done = "消し込みました。"
 
     def context(self) -> dict[str, Any]:
-        payment, fees = self.payment, CollectionSettings.of(self.tenant).transfer_fees
+        payment = self.payment
+        fees = CollectionSettings.of(self.tenant).transfer_fees
         return {
             "payment": payment,
             "colour": COLOURS.get(payment.get_state_display(), "muted"),
@@ -43,7 +44,8 @@ class PaymentPage(_AboutPayment, FormPage):
         }
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        if picked := request.POST.get("picked"):
+        picked = request.POST.get("picked")
+        if picked:
             request.POST = request.POST.copy()  # type: ignore[assignment]
             request.POST["customer"] = picked  # type: ignore[misc]
         return super().post(request)

@@ -17,7 +17,8 @@ from tenants.console.routing import requested_tenant
 @require_GET
 def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
     tenant = requested_tenant()
-    if not (customer := registration.customer_of(tenant, token)):
+    customer = registration.customer_of(tenant, token)
+    if not customer:
         return error_page(
             request,
             status=404,
@@ -27,7 +28,8 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
     try:
         if "start" in request.GET:
             return redirect(registration.hosted_page(tenant, customer, request.build_absolute_uri(request.path)))
-        if session := request.GET.get("session"):
+        session = request.GET.get("session")
+        if session:
             registration.finish_registration(tenant, session)
             return redirect(request.path)
     except Refused:

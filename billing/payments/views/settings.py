@@ -126,7 +126,8 @@ class TrialBalancePage(Page):
     template = "payments/trial_balance.html"
 
     def context(self) -> dict[str, Any]:
-        names, totals = account_names(self.tenant), trial_balance(Posting.objects.all())
+        names = account_names(self.tenant)
+        totals = trial_balance(Posting.objects.all())
         rows = [
             (names[account], debit, credit, debit - credit)
             for account, (debit, credit) in totals.items()

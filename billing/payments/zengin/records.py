@@ -42,7 +42,8 @@ def _text(content: bytes) -> str:
     """An editor may have saved it as Unicode. Half-width kana can pass for UTF-8, but then for other letters."""
     with suppress(Refused):
         encoding = detect_encoding(content)
-        if not _WIDE.search(text := content.decode(encoding)) or encoding != "utf-8" or "ﾞ" in text or "ﾝ" in text:
+        text = content.decode(encoding)
+        if not _WIDE.search(text) or encoding != "utf-8" or "ﾞ" in text or "ﾝ" in text:
             return text
     return content.decode("cp932", errors="replace")
 
@@ -59,7 +60,8 @@ def _records(content: bytes, length: int) -> Iterator[Record]:
     if len(lines) == 1:
         lines = [lines[0][start : start + length] for start in range(0, len(lines[0]), length)]
     for number, line in enumerate(lines, start=1):
-        if wide := _WIDE.search(line):
+        wide = _WIDE.search(line)
+        if wide:
             raise Refused(f"{number}行目に全角か読めない文字「{wide[0]}」があり、桁がずれます。")
         if line[length:].strip():
             raise Refused(f"{number}行目が {length} 桁を超えています({len(line)} 桁)。")
@@ -67,10 +69,12 @@ def _records(content: bytes, length: int) -> Iterator[Record]:
 
 
 def read_groups(content: bytes, kind: str, length: int, title: str) -> list[Group]:
-    if (found := kind_of(content)) != kind:
+    found = kind_of(content)
+    if found != kind:
         what = f"種別コードが {found} です" if found else "全銀形式として読めません(EBCDIC には対応していません)"
         raise Refused(f"{title}(種別コード {kind})のファイルではありません。{what}。")
-    groups, is_open = list[Group](), False
+    groups = list[Group]()
+    is_open = False
     for record in _records(content, length):
         sort = record.text[0]
         if sort == "1" and not is_open and record.at(2, 2) == kind:

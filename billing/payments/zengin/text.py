@@ -24,7 +24,8 @@ def _narrowed(text: str) -> str:
 
 
 def parse_bank_name(text: str) -> str:
-    if not _ALLOWED.fullmatch(name := _narrowed(text)):
+    name = _narrowed(text)
+    if not _ALLOWED.fullmatch(name):
         bad = next(letter for letter in name if not _ALLOWED.fullmatch(letter))
         raise Refused(f"「{bad}」は口座名義に使えません。カナ・英数字と ( ) - . だけで入力してください。")
     if not 0 < len(name) <= 120:

@@ -15,7 +15,8 @@ from tenants.isolation.context import current_tenant_id
 KEY_COLUMNS = ("caller", "called", "started_at", "seconds")
 OPTIONAL_COLUMNS = ("given_kind", "distance_km", "network", "wholesale_price")
 _STORED = (*KEY_COLUMNS, "to_the_second", "usage_month", *OPTIONAL_COLUMNS, *RATED_COLUMNS)
-_NAMES, _KEY = ", ".join(_STORED), ", ".join(KEY_COLUMNS)
+_NAMES = ", ".join(_STORED)
+_KEY = ", ".join(KEY_COLUMNS)
 
 _STORE_OR_HOLD = f"""
     WITH placed AS (
@@ -110,7 +111,8 @@ def _merge_held(given_columns: Collection[str]) -> list[int]:
             cursor.execute(_MATCH_BY_MINUTE)
 
         updated = []
-        if columns := [name for name in OPTIONAL_COLUMNS if name in given_columns]:
+        columns = [name for name in OPTIONAL_COLUMNS if name in given_columns]
+        if columns:
             old, new = (", ".join(f"{table}.{name}" for name in columns) for table in ("stored", "file"))
             cursor.execute(
                 f"""UPDATE usage_call stored SET ({", ".join(columns)}) = ROW({new}) FROM matched_calls file

@@ -61,7 +61,9 @@ class CallImporter(Importer):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        is_committed, merger, count = nothing_is_written(), Merger(), 0
+        is_committed = nothing_is_written()
+        merger = Merger()
+        count = 0
         with parallel_map(self.actor.tenant, _Stager, self._chunks(rows), is_committed=is_committed) as staged:
             for lines, size in staged:
                 count += size
@@ -79,15 +81,20 @@ class CallImporter(Importer):
     def _chunks(self, rows: Iterator[Row]) -> Iterator[list[_Call]]:
         """After an error, the rest is only checked."""
         # Tells that most rows repeat no earlier one, which spares the database a search for each.
-        hashes_seen, has_stored = bytearray(_HASH_SLOTS), cache(_has_calls)
+        hashes_seen = bytearray(_HASH_SLOTS)
+        has_stored = cache(_has_calls)
         for batch in batches(rows, _ROWS_PER_BATCH):
-            self._columns, chunk = set(batch[0].values), []
+            self._columns = set(batch[0].values)
+            chunk = []
             for row in batch:
                 value = row.values.get
-                caller, called, seconds = row.values["caller"], row.values["called"], row.values["seconds"]
+                caller = row.values["caller"]
+                called = row.values["called"]
+                seconds = row.values["seconds"]
                 moment, to_the_second = row.values["started"]
                 slot = hash((caller, called, seconds, moment.day, moment.hour, moment.minute)) % _HASH_SLOTS
-                alike, hashes_seen[slot] = hashes_seen[slot] or has_stored(moment.year, moment.month), 1
+                alike = hashes_seen[slot] or has_stored(moment.year, moment.month)
+                hashes_seen[slot] = 1
                 given = (value("given_kind", ""), value("distance_km"), value("network", ""), value("wholesale_price"))
                 chunk.append((row.number, alike, caller, called, moment, seconds, to_the_second, given))
             if not self.report.errors:
@@ -102,11 +109,14 @@ class _Stager:
     """Rates calls, and writes them as `Merger.add` takes them."""
 
     def __init__(self, tenant: Tenant) -> None:
-        self._rater, self._text = Rater(tenant), _remembered(copy_line)
+        self._rater = Rater(tenant)
+        self._text = _remembered(copy_line)
 
     def __call__(self, calls: list[_Call]) -> tuple[bytes, int]:
         self._rater.load({call[2] for call in calls})
-        rate, text, lines = self._rater.rate, self._text, []
+        rate = self._rater.rate
+        text = self._text
+        lines = []
         for number, alike, caller, called, moment, seconds, to_the_second, given in calls:
             rated = rate(caller, called, moment, seconds, given[0], given[1], given[2])
             # The moment is in JST. This takes a third of the time of isoformat.

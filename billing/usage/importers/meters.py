@@ -50,22 +50,26 @@ class MeterImporter(Importer):
             self._apply_batch([row for row in batch if not self.is_repeat(row, row.values["meter"], "meter")])
 
     def _apply_batch(self, rows: Sequence[Row]) -> None:
-        held, related = defaultdict(list), ContractItem.objects.select_related("contract", "item")
+        held = defaultdict(list)
+        related = ContractItem.objects.select_related("contract", "item")
         for each in related.filter(contract__code__in={row.values["contract"] for row in rows}):
             held[each.contract.code, each.item.code].append(each)
         known = Meter.objects.filter(code__in=[row.values["meter"] for row in rows]).select_related("held__contract")
         stored = {meter.code: meter for meter in known}
-        new, moved, changes = [], list[tuple[Meter, int]](), []
+        new = []
+        moved = list[tuple[Meter, int]]()
+        changes = []
         for row in rows:
-            if not (item := self._item(row, held[row.values["contract"], row.values["item"]])):
+            item = self._item(row, held[row.values["contract"], row.values["item"]])
+            if not item:
                 continue
-            if (meter := stored.get(code := row.values["meter"])) and meter.held_id == item.pk:
+            code = row.values["meter"]
+            meter = stored.get(code)
+            if meter and meter.held_id == item.pk:
                 self.report.unchanged += 1
                 continue
-            before, after = (
-                {"契約ID": meter and meter.held.contract.code},
-                {"契約ID": item.contract.code, "品目ID": item.pk},
-            )
+            before = {"契約ID": meter and meter.held.contract.code}
+            after = {"契約ID": item.contract.code, "品目ID": item.pk}
             changes.append(Change("課金IDの登録", f"課金ID {code}", before, after))
             if meter:
                 moved.append((meter, meter.held.contract_id))
@@ -75,14 +79,17 @@ class MeterImporter(Importer):
         insert_objects(new)
         update_objects([meter for meter, _ in moved])
         for meter, former in moved:
-            if first := meter.readings.aggregate(first=Min("day"))["first"]:
+            first = meter.readings.aggregate(first=Min("day"))["first"]
+            if first:
                 mark_contracts(dict.fromkeys((former, meter.held.contract_id), month_of(first)))
         record_all(self.actor, changes)
         self.report.created, self.report.updated = self.report.created + len(new), self.report.updated + len(moved)
 
     def _item(self, row: Row, held: list[ContractItem]) -> ContractItem | None:
-        code, contract = row.values["item"], row.values["contract"]
-        if start := row.values.get("start_date"):
+        code = row.values["item"]
+        contract = row.values["contract"]
+        start = row.values.get("start_date")
+        if start:
             held = [each for each in held if (each.start_date or each.contract.start_date) == start]
         if code not in self._items or not self._items[code].metering:
             self.reject(row, "item", f"「{code}」は、料金表にある従量の品目ではありません。")
@@ -138,10 +145,13 @@ class ReadingImporter(Importer):
         earlier = Reading.objects.filter(
             meter__any=[each.pk for each in meters.values()], day__in={row.values["day"] for row in rows}
         )
-        stored, touched = {(each.meter_id, each.day, each.reference): each for each in earlier}, []
+        stored = {(each.meter_id, each.day, each.reference): each for each in earlier}
+        touched = []
         for row in rows:
-            values, day = row.values, row.values["day"]
-            if not (meter := meters.get(values["meter"])):
+            values = row.values
+            day = row.values["day"]
+            meter = meters.get(values["meter"])
+            if not meter:
                 self.reject(
                     row, "meter", f"「{values['meter']}」は登録されていません。先に課金IDを取り込んでください。"
                 )
@@ -160,14 +170,16 @@ class ReadingImporter(Importer):
                     touched.append(reading)
                     contract = meter.held.contract_id
                     self._from_months[contract] = min(month_of(day), self._from_months.get(contract, date.max))
-        new, changed = [each for each in touched if not each.pk], [each for each in touched if each.pk]
+        new = [each for each in touched if not each.pk]
+        changed = [each for each in touched if each.pk]
         insert_objects(new)
         update_objects(changed)
         self.report.created, self.report.updated = self.report.created + len(new), self.report.updated + len(changed)
 
     def _is_clash(self, row: Row, key: tuple[int, date, str]) -> bool:
         """Even two equal rows are refused, as either one use or two may be meant."""
-        if (first := self._seen.setdefault(key, (row.number, 0))[0]) != row.number:
+        first = self._seen.setdefault(key, (row.number, 0))[0]
+        if first != row.number:
             self.reject(
                 row, "reference", f"{first}行目と、課金IDと日付が同じです。合計するか、整理番号で区別してください。"
             )

@@ -33,7 +33,9 @@ _Stretch = tuple[date, date, int, MonthOfCalls]
 
 class Rater:
     def __init__(self, tenant: Tenant, tariff: Tariff | None = None) -> None:
-        self._tenant, self._tariff, self._tables = tenant, tariff or load_tariff(), CallTables()
+        self._tenant = tenant
+        self._tariff = tariff or load_tariff()
+        self._tables = CallTables()
         self._months: dict[tuple[int, date], MonthOfCalls] = {}
         self._latest: dict[str, _Stretch] = {}
         self._holdings: dict[str, list[Holding]] = {}
@@ -41,7 +43,8 @@ class Rater:
 
     def load(self, callers: set[str]) -> None:
         """Call it for each batch, before `rate`."""
-        found = holdings(unknown := callers - self._holdings.keys())
+        unknown = callers - self._holdings.keys()
+        found = holdings(unknown)
         self._holdings |= {number: found.get(number, []) for number in unknown}
         contracts = {holding.contract_id for held in found.values() for holding in held}
         self._timelines |= load_timelines(contracts - self._timelines.keys())
@@ -50,7 +53,8 @@ class Rater:
         self, caller: str, called: str, started_at: datetime, seconds: int, kind: str, km: Decimal | None, network: str
     ) -> tuple[int | None, str, Decimal | None, str]:
         """The values of RATED_COLUMNS."""
-        day = (moment := started_at if started_at.utcoffset() == _JST_OFFSET else started_at.astimezone(JST)).date()
+        moment = started_at if started_at.utcoffset() == _JST_OFFSET else started_at.astimezone(JST)
+        day = moment.date()
         stretch = self._latest.get(caller)
         if not (stretch and stretch[0] <= day <= stretch[1]) and not (stretch := self._stretch(caller, day)):
             return None, kind or kind_of_number(called), None, NO_CONTRACT
@@ -59,7 +63,9 @@ class Rater:
     def _stretch(self, caller: str, day: date) -> _Stretch | None:
         for first_day, last_day, contract in self._holdings[caller]:
             if first_day <= day <= last_day:
-                if (calls := self._months.get(key := (contract, month := month_of(day)))) is None:
+                key = (contract, month := month_of(day))
+                calls = self._months.get(key)
+                if calls is None:
                     usage = UsageMonth(self._tariff, self._timelines[contract], month, self._tenant.cycle)
                     calls = self._months[key] = MonthOfCalls(usage, self._tables)
                 self._latest[caller] = (max(first_day, month), min(last_day, month_end(month)), contract, calls)
@@ -68,13 +74,15 @@ class Rater:
 
 
 def rerate_calls(tenant: Tenant, calls: QuerySet[Call]) -> None:
-    rater, from_months = Rater(tenant), dict[int, date]()
+    rater = Rater(tenant)
+    from_months = dict[int, date]()
     columns = ("pk", "usage_month", *RATING_COLUMNS, *RATED_COLUMNS)
     for batch in batches(calls.values_list(*columns).iterator(chunk_size=_CALLS_PER_BATCH), _CALLS_PER_BATCH):
         rater.load({row[2] for row in batch})
         changed = []
         for row in batch:
-            if (rated := rater.rate(*row[2:9])) != row[9:]:
+            rated = rater.rate(*row[2:9])
+            if rated != row[9:]:
                 changed.append((row[0], *rated))
                 for contract in filter(None, (rated[0], row[9])):
                     from_months[contract] = min(row[1], from_months.get(contract, row[1]))

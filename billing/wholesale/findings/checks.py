@@ -63,7 +63,8 @@ class ContractMonth:
 def without_contract(
     month: ContractMonth, rows: Sequence[BilledRow], why: str = "この回線IDの契約がありません。"
 ) -> Iterator[Discrepancy]:
-    if (total := sum(row.amount for row in rows)) > 0:
+    total = sum(row.amount for row in rows)
+    if total > 0:
         yield Discrepancy(Kind.NO_CONTRACT, total, f"{why}{_billed(month, rows)}")
 
 
@@ -83,7 +84,8 @@ def outside_service(
         yield from without_contract(month, rows, f"契約 {contract.code} は、申込が取り消されています。")
         return
     rows = [row for row in rows if month.rules[row.item].treatment in _RECURRING]
-    if (total := sum(row.amount for row in rows)) <= 0:
+    total = sum(row.amount for row in rows)
+    if total <= 0:
         return
     if contract.start is None:
         yield Discrepancy(
@@ -126,7 +128,8 @@ def _due(month: ContractMonth, contract: Timeline, rule: ItemRule) -> _Due | Non
             *(plan for day, plan in contract.plan_changes if month.first_day <= day <= month.last_day),
         }
         is_whole = month.holds_whole(contract.start, contract.end) and len(plans) == 1
-        if prices := [rule.plans[plan] for plan in plans if plan in rule.plans]:
+        prices = [rule.plans[plan] for plan in plans if plan in rule.plans]
+        if prices:
             agreed = None if None in prices else max(filter(None, prices), default=0)
             # A move is billed for both the old line and the new.
             parts += [_Due(1, agreed, False)] * 2 if contract.id in month.moved else [_Due(1, agreed, is_whole)]
@@ -134,7 +137,9 @@ def _due(month: ContractMonth, contract: Timeline, rule: ItemRule) -> _Due | Non
         period = item.code in rule.items and contract.period_of(item)
         if period and period[0] <= month.last_day and month.first_day <= (period[1] or date.max):
             days = [month.first_day, *(day for day, _ in item.changes if month.first_day <= day <= month.last_day)]
-            units, price = max(counts := {item.terms_on(day).quantity for day in days}), rule.items[item.code]
+            counts = {item.terms_on(day).quantity for day in days}
+            units = max(counts)
+            price = rule.items[item.code]
             parts.append(
                 _Due(units, None if price is None else price * units, month.holds_whole(*period) and len(counts) == 1)
             )
@@ -147,7 +152,9 @@ def _due(month: ContractMonth, contract: Timeline, rule: ItemRule) -> _Due | Non
 def _compare_cost(
     month: ContractMonth, contract: Timeline, key: int, due: _Due | None, billed: list[int], *, has_rows: bool
 ) -> Iterator[Discrepancy]:
-    name, total, is_option = month.names[key], sum(billed), not month.costs[key].plans
+    name = month.names[key]
+    total = sum(billed)
+    is_option = not month.costs[key].plans
     if due is None:
         if total > 0 and is_option:
             yield Discrepancy(
@@ -183,7 +190,8 @@ def _compare_cost(
 def _duplicates(month: ContractMonth, key: int, billed: Sequence[int], units: int) -> Iterator[Discrepancy]:
     counts = Counter(billed)
     extra = {amount: count - counts[-amount] - units for amount, count in counts.items() if amount > 0}
-    if repeated := {amount: count for amount, count in extra.items() if count > 0}:
+    repeated = {amount: count for amount, count in extra.items() if count > 0}
+    if repeated:
         rows = "、".join(f"{yen_text(amount)} が {counts[amount]} 行" for amount in repeated)
         yield Discrepancy(
             Kind.DUPLICATE,

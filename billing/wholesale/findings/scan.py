@@ -43,8 +43,11 @@ class Scope(NamedTuple):
 
 class FindingScan:
     def __init__(self, tenant: Tenant, first_day: date) -> None:
-        self._tenant, self._tariff, self._day = tenant, load_tariff(), first_day
-        items, charges = list(CarrierItem.objects.all()), WholesaleCharge.objects.filter(month=first_day)
+        self._tenant = tenant
+        self._tariff = load_tariff()
+        self._day = first_day
+        items = list(CarrierItem.objects.all())
+        charges = WholesaleCharge.objects.filter(month=first_day)
         self._month = ContractMonth(
             first_day,
             {item.pk: rule_of(item, first_day, self._tariff) for item in items},
@@ -87,10 +90,12 @@ class FindingScan:
             *(running.filter(id__any=scope.contract_ids) if scope else running).values_list("pk", flat=True),
         }
         for batch in batches(sorted(keys), _CONTRACTS_PER_BATCH):
-            use, calls = usage_totals(self._tariff, batch, self._day, self._day), self._calls(batch)
+            use = usage_totals(self._tariff, batch, self._day, self._day)
+            calls = self._calls(batch)
             for key, contract in load_timelines(batch).items():
                 rows = linked.get(key, [])
-                if found := self._compare(contract, rows, use, calls.get(key, (0, None))):
+                found = self._compare(contract, rows, use, calls.get(key, (0, None)))
+                if found:
                     numbers = (held.number for held in contract.numbers)
                     yield from self._stored(
                         found, rows[0].line_id if rows else contract.line_id.upper() or next(numbers, ""), key

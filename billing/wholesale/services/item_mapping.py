@@ -17,7 +17,8 @@ def map_carrier_item(*, actor: Actor, item: CarrierItem, since: date, rule: Item
     """For all its rows from that usage month on, in place of any later decision. Returns the months to reconcile."""
     with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
         item.refresh_from_db()
-        tariff, charges = load_tariff(), item.charges.filter(month__gte=since)
+        tariff = load_tariff()
+        charges = item.charges.filter(month__gte=since)
         if rule.treatment == Treatment.COST and not (rule.plans or rule.items):
             raise Refused("プランか品目を、1つ以上選んでください。", field="target0")
         if (rule.treatment == Treatment.FIXED) != (rule.fixed_price is not None):

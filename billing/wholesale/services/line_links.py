@@ -63,13 +63,16 @@ def holders_in(month: date) -> dict[str, int]:
 
 def relink(month: date, line_ids: Collection[str] | None) -> set[int]:
     """Returns the contracts that gained or lost a row."""
-    charges, holders = WholesaleCharge.objects.filter(month=month), holders_in(month)
+    charges = WholesaleCharge.objects.filter(month=month)
+    holders = holders_in(month)
     rows = (charges if line_ids is None else charges.filter(line_id__in=line_ids)).values_list(
         "pk", "line_id", "contract"
     )
-    if not (changes := [(key, was, now) for key, line_id, was in rows if (now := holders.get(line_id)) != was]):
+    changes = [(key, was, now) for key, line_id, was in rows if (now := holders.get(line_id)) != was]
+    if not changes:
         return set()
-    mark_billing(changed := charges.filter(id__any=[key for key, _, _ in changes]))
+    changed = charges.filter(id__any=[key for key, _, _ in changes])
+    mark_billing(changed)
     update_rows(WholesaleCharge, ("id", "contract_id"), ((key, now) for key, _, now in changes))
     mark_billing(changed)
     return {contract for _, *both in changes for contract in both if contract}

@@ -60,7 +60,8 @@ def add_revenue(actor: Actor, month: date) -> None:
 
 
 def restate_costs(month: date) -> None:
-    (rows := LineMargin.objects.filter(month=month)).filter(revenue=0).delete()
+    rows = LineMargin.objects.filter(month=month)
+    rows.filter(revenue=0).delete()
     rows.exclude(cost=0).update(cost=0)
     _store(month, _COSTS, "cost = excluded.cost")
     _total_up({month})

@@ -23,7 +23,8 @@ from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 LEAKS = Event("billing.leaks", "卸請求との差異のお知らせ", "照合で、新しい差異が見つかった", "請求")
-_DAILY_AT, _RECENT_MONTHS = time(5), 3
+_DAILY_AT = time(5)
+_RECENT_MONTHS = 3
 _BY_ABSENCE = (Finding.Kind.NOT_BILLED, Finding.Kind.OUR_OPTION)
 State = Finding.State
 
@@ -52,7 +53,8 @@ def reconcile_whole(actor: Actor, month: date, *, has_new_rows: bool = False) ->
 def reconcile_lines(actor: Actor, line_ids: Collection[str], contract_ids: Collection[int]) -> None:
     """In every month, since one mend often puts several right."""
     for month in billed_months():
-        if moved := relink(month, line_ids):
+        moved = relink(month, line_ids)
+        if moved:
             margins.restate_costs(month)
         theirs = WholesaleCharge.objects.filter(month=month, line_id__in=line_ids).values_list("contract", flat=True)
         _settle(actor, month, Scope(line_ids, {*contract_ids, *moved, *filter(None, theirs)}))
@@ -61,33 +63,46 @@ def reconcile_lines(actor: Actor, line_ids: Collection[str], contract_ids: Colle
 def _settle(actor: Actor, month: date, scope: Scope | None) -> None:
     tenant = actor.tenant
     stored = {each.identity: each for each in Finding.objects.filter(scope.rows if scope else Q(), month=month)}
-    new, changed, reopened = [], [], []
+    new = []
+    changed = []
+    reopened = []
     for found in FindingScan(tenant, month).findings(scope):
-        if not (known := stored.pop(found.identity, None)):
+        known = stored.pop(found.identity, None)
+        if not known:
             new.append(found)
         elif known.state == State.MENDED or (known.yen, known.evidence) != (found.yen, found.evidence):
             # What was accepted was an amount.
             if known.state == State.MENDED or (known.state == State.ACCEPTED and known.yen != found.yen):
-                known.state, known.settled_at, known.settled_by, known.note = State.OPEN, None, "", ""
+                known.state = State.OPEN
+                known.settled_at = None
+                known.settled_by = ""
+                known.note = ""
                 reopened.append(known)
-            known.yen, known.evidence, known.order_id = found.yen, found.evidence, found.order_id
+            known.yen = found.yen
+            known.evidence = found.evidence
+            known.order_id = found.order_id
             changed.append(known)
     # One that staff never touched and that a later file explains was no leak, and leaves no trace.
     gone = [each for each in stored.values() if each.state != State.MENDED]
     premature = {each.pk for each in gone if each.state == State.OPEN and each.kind in _BY_ABSENCE and not scope}
-    for each in (mended := [each for each in gone if each.pk not in premature]):
-        each.state, each.settled_at, each.settled_by = State.MENDED, tenant.now(), actor.name
+    mended = [each for each in gone if each.pk not in premature]
+    for each in mended:
+        each.state = State.MENDED
+        each.settled_at = tenant.now()
+        each.settled_by = actor.name
     Finding.objects.filter(id__any=premature).delete()
     insert_objects(new)
     update_objects([*changed, *mended])
-    if fresh := [*new, *reopened]:
+    fresh = [*new, *reopened]
+    if fresh:
         raise_alarms(tenant, [_alarm(month, fresh)])
     if fresh or gone:
         record(actor, "卸請求の照合", f"{month_text(month)}利用分", after={"新しい差異": len(fresh), "解消": len(gone)})
 
 
 def _alarm(month: date, findings: list[Finding]) -> Alarm:
-    counts, total = Counter(each.get_kind_display() for each in findings), sum(abs(each.yen) for each in findings)
+    counts = Counter(each.get_kind_display() for each in findings)
+    total = sum(abs(each.yen) for each in findings)
     lines = [f"{month_text(month)}利用分に、{len(findings):,} 件、{yen_text(total)} の差異があります。", ""]
     body = "\n".join([*lines, *(f"{label}: {count:,} 件" for label, count in counts.items())])
     return Alarm(
@@ -100,7 +115,8 @@ def next_reconciliation(tenant: Tenant, until: datetime) -> DueWork | None:
     due_at = at_jst(day_in_japan(until), _DAILY_AT)
     due_at -= DAY * (due_at > until)
     ran = dict(Reconciliation.objects.order_by("month").values_list("month", "ran_at"))
-    if not (stale := [month for month, at in ran.items() if at < due_at]):
+    stale = [month for month, at in ran.items() if at < due_at]
+    if not stale:
         return None
     wanted = {
         *list(ran)[-_RECENT_MONTHS:],

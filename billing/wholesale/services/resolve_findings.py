@@ -57,7 +57,8 @@ def link_line(*, actor: Actor, finding: Finding, contract: Contract) -> None:
 
 def complete_order(*, actor: Actor, finding: Finding, day: date) -> None:
     with _mending(actor, finding, "オーダーを完了にしました。"):
-        if not (order := finding.order):
+        order = finding.order
+        if not order:
             raise Refused("この差異には、オーダーがありません。")
         line_id = "" if finding.line_id.isdigit() else finding.line_id
         enter_carrier_event(

@@ -16,22 +16,25 @@ from tenants.console.routing import console_url
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
 
-_WIDTH, _HEIGHT, _TOP = 480, 130, 18
+_WIDTH = 480
+_HEIGHT = 130
+_TOP = 18
 
 
 def _chart(table: MetricTable, columns: Sequence[int]) -> dict[str, Any]:
     """Bars side by side for each month. The table beside it has the figures, for those who cannot see it."""
     values = [[int(cells[column].value or 0) for column in columns] for _, cells in table.rows]
-    high, low = max([1, *map(max, values)]), min([0, *map(min, values)])
-    step, zero = _WIDTH // max(len(values), 6), _TOP + high * _HEIGHT // (high - low)
-    width, bars = step * 3 // 4 // len(columns), []
+    high = max([1, *map(max, values)])
+    low = min([0, *map(min, values)])
+    step = _WIDTH // max(len(values), 6)
+    zero = _TOP + high * _HEIGHT // (high - low)
+    width = step * 3 // 4 // len(columns)
+    bars = []
     for index, group in enumerate(values):
         for series, value in enumerate(group):
             height = abs(value) * _HEIGHT // (high - low)
-            x, tip = (
-                index * step + step // 8 + series * width,
-                f"{table.rows[index][0]} {table.header[columns[series] + 1]} {value:,}",
-            )
+            x = index * step + step // 8 + series * width
+            tip = f"{table.rows[index][0]} {table.header[columns[series] + 1]} {value:,}"
             bars.append(
                 {
                     "x": x,
@@ -101,12 +104,11 @@ class DashboardPage(Page):
     def get(self, request: HttpRequest) -> HttpResponseBase:
         if "table" not in request.GET:
             return super().get(request)
-        if not (table := next((each for each in self.tables if each.name == request.GET["table"]), None)):
+        table = next((each for each in self.tables if each.name == request.GET["table"]), None)
+        if not table:
             raise Http404
-        rows, encoding = (
-            ([label, *(cell.value for cell in cells)] for label, cells in table.rows),
-            self.encoding("utf-8-sig"),
-        )
+        rows = ([label, *(cell.value for cell in cells)] for label, cells in table.rows)
+        encoding = self.encoding("utf-8-sig")
         file = spool(csv_chunks(table.header, rows, encoding=encoding))
         record(self.actor, "CSV ダウンロード", table.title)
         return download(file, name=f"dashboard-{table.name}.csv", content_type="text/csv", encoding=encoding)

@@ -29,7 +29,8 @@ from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
-Kind, State = Finding.Kind, Finding.State
+Kind = Finding.Kind
+State = Finding.State
 _ADVICE = {
     Kind.NO_CONTRACT: "当社のお客さまの回線なら契約に紐付けます。心当たりがなければ、回線事業者に照会します。",
     Kind.OPEN_ORDER: "実際の開通日でオーダーを完了にすると、その日から課金します。締めた月の分は次の請求に載ります。",
@@ -123,7 +124,8 @@ class _ResolvePage(_AboutFinding, FormPage):
 
 
 def _find_contract(text: str) -> Contract:
-    if contract := Contract.objects.filter(code=parse_code(text)).first():
+    contract = Contract.objects.filter(code=parse_code(text)).first()
+    if contract:
         return contract
     raise Refused("この契約IDの契約はありません。")
 
@@ -165,12 +167,11 @@ class AddMissingItemPage(_ResolvePage):
     button = "品目を追加する"
 
     def adapt(self, form: Form) -> None:
-        if not (item := self.finding.item):
+        item = self.finding.item
+        if not item:
             raise Http404
-        tariff, findings = (
-            load_tariff(),
-            Finding.objects.filter(contract=self.finding.contract, item=item, kind=self.finding.kind),
-        )
+        tariff = load_tariff()
+        findings = Finding.objects.filter(contract=self.finding.contract, item=item, kind=self.finding.kind)
         codes = [code for code in rule_of(item, self.finding.month, tariff).items if code in tariff.items]
         first = min(findings.exclude(state=State.MENDED).values_list("month", flat=True), default=self.finding.month)
         form.add(
@@ -189,7 +190,10 @@ class AddMissingItemPage(_ResolvePage):
 
 class NotePage(_ResolvePage):
     may_correct_closed_months = False
-    state, label, button, done = State.ACCEPTED, "理由", "了承する", "保存しました。"
+    state = State.ACCEPTED
+    label = "理由"
+    button = "了承する"
+    done = "保存しました。"
 
     def adapt(self, form: Form) -> None:
         form.add({"note": text_field(self.label, limit=300, rows=3)})
@@ -199,7 +203,9 @@ class NotePage(_ResolvePage):
 
 
 class QueryPage(NotePage):
-    state, label, button = State.QUERIED, "照会内容", "回線事業者に照会"
+    state = State.QUERIED
+    label = "照会内容"
+    button = "回線事業者に照会"
     done = "照会中にしました。一覧の「照会の CSV」をダウンロードして、回線事業者へ送ってください。"
 
     def initial(self) -> dict[str, Any]:
@@ -210,7 +216,9 @@ class QueryPage(NotePage):
 class WithdrawBillPage(FormPage):
     permissions = [Permission.WHOLESALE_CHANGE]
     may_correct_closed_months = True
-    title, button, done = "卸請求の取消", "取り消す", "取り消して、照合し直しました。"
+    title = "卸請求の取消"
+    button = "取り消す"
+    done = "取り消して、照合し直しました。"
 
     def load(self) -> None:
         self.bill = bill = get_object_or_404(Bill, pk=self.kwargs["pk"])

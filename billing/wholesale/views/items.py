@@ -29,7 +29,8 @@ class ItemPage(FormPage):
     done = ""
 
     def load(self) -> None:
-        self.item, self.tariff = get_object_or_404(CarrierItem, pk=self.kwargs["pk"]), load_tariff()
+        self.item = get_object_or_404(CarrierItem, pk=self.kwargs["pk"])
+        self.tariff = load_tariff()
         self.title, self.rule = f"外部課金マスタ: {self.item.name}", rule_of(self.item, date.max, self.tariff)
         self.introduction = "この項目名のすべての行に適用します。"
         self.targets = [
@@ -66,7 +67,8 @@ class ItemPage(FormPage):
         plans = [(f"plans:{code}", plan.name) for code, plan in self.tariff.plans.items()]
         monthly = [(code, item) for code, item in self.tariff.items.items() if item.kind == ItemKind.MONTHLY]
         items = [(f"items:{code}", f"{item.name}({code})") for code, item in monthly]
-        chosen, choices = [value for value, _ in (*plans, *items)], [("", "(なし)"), ("プラン", plans), ("品目", items)]
+        chosen = [value for value, _ in (*plans, *items)]
+        choices = [("", "(なし)"), ("プラン", plans), ("品目", items)]
         for index in range(len(self.targets) + _SPARE_ROWS):
             is_shown = index <= len(self.targets)
             target = forms.ChoiceField(label=f"対象 {index + 1}", choices=choices, required=False)
@@ -85,7 +87,8 @@ class ItemPage(FormPage):
     def save(self, values: dict[str, Any]) -> str:
         targets: dict[str, dict[str, int | None]] = {"plans": {}, "items": {}}
         for index in range(len(self.targets) + _SPARE_ROWS):
-            if target := values[f"target{index}"]:
+            target = values[f"target{index}"]
+            if target:
                 part, _, code = target.partition(":")
                 if code in targets[part]:
                     raise Refused("同じ対象が2回あります。", field=f"target{index}")

@@ -46,7 +46,8 @@ _CATALOG = out.output_serializer(
 )
 def list_catalogs(call: ApiRequest) -> dict[str, Any]:
     """List the catalogs, with their plans and what each offers"""
-    tariff, today = load_tariff(), call.actor.tenant.today()
+    tariff = load_tariff()
+    today = call.actor.tenant.today()
 
     def plan(code: str) -> dict[str, Any]:
         spec = tariff.plans[code]
@@ -78,7 +79,8 @@ def list_catalogs(call: ApiRequest) -> dict[str, Any]:
 @endpoint("GET catalogs/<code:code>/yaml/", Permission.CATALOG_VIEW, gives="application/yaml")
 def download_catalog(call: ApiRequest, code: str) -> FileResponse:
     """Download a catalog's file, with every price and rule"""
-    if not (catalog := load_tariff().catalogs.get(code)):
+    catalog = load_tariff().catalogs.get(code)
+    if not catalog:
         raise Http404
     record(call.actor, "料金表のダウンロード", f"料金表 {code}")
     return download(io.BytesIO(as_yaml(catalog).encode()), name=f"{code}.yaml", content_type="application/yaml")
@@ -128,7 +130,8 @@ def quote(call: ApiRequest) -> dict[str, Any]:
 
     The engine that makes the invoices computes it. Nothing is stored.
     """
-    values, plan = call.values, call.values["plan"].code
+    values = call.values
+    plan = call.values["plan"].code
     months = quotes.quote(
         actor=call.actor,
         plan=plan,

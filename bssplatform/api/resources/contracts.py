@@ -174,7 +174,8 @@ def register_contract(call: ApiRequest) -> Contract:
 @endpoint("GET contracts/<code:code>/", *permissions.VIEWING, gives=_CONTRACT)
 def get_contract(call: ApiRequest, code: str) -> Contract:
     """Get a contract"""
-    call.actor.require_any(permissions.to_view((contract := _found(code)).first_plan.service))
+    contract = _found(code)
+    call.actor.require_any(permissions.to_view(contract.first_plan.service))
     return _shown(call, contract)
 
 

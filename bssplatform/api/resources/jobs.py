@@ -119,7 +119,8 @@ def export_list(call: ApiRequest, kind: str) -> FileResponse:
     """
     if kind not in LISTINGS:
         raise Http404
-    listing, filters = LISTINGS[kind](call.actor), dict(call.values)
+    listing = LISTINGS[kind](call.actor)
+    filters = dict(call.values)
     encoding = filters.pop("encoding", _ENCODINGS[0])
     for name in filters.keys() - listing.filter_set({}).filters.keys():
         raise Refused(f"{kind} は {name} で絞り込めません。", field=name)

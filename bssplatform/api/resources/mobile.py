@@ -118,7 +118,8 @@ def order_sim(call: ApiRequest) -> MobileOrder:
 )
 def order_mobile_change(call: ApiRequest, code: str) -> MobileOrder:
     """Order a change to a mobile line, or its cancellation"""
-    values, contract = call.values, get_object_or_404(Contract, code=code)
+    values = call.values
+    contract = get_object_or_404(Contract, code=code)
     require_all_used({name: values.get(name) for name in (Kind.PLAN.value, Kind.OPTIONS.value)}, [values["kind"]])
     if values["kind"] == Kind.OPTIONS and "options" not in values:
         raise Refused("変更後のオプションをすべて指定してください。", field="options")

@@ -61,7 +61,8 @@ def require_all_used(given: Mapping[str, Any], used: Iterable[str], within: str 
 
 
 def options_in(values: Mapping[str, Any], plan: str) -> Options:
-    given, tariff = values.get("options", {}), load_tariff()
+    given = values.get("options", {})
+    tariff = load_tariff()
     addons = {code for code, item in options.offered(tariff, plan).items() if item.role in options.ON_A_NUMBER}
     numbers = [OrderedNumber(**each | {"source": _SOURCES[each["source"]]}) for each in given.get("numbers", ())]
     for code in sorted({*given.get("items", ()), *given.get("prices", ())} - tariff.items.keys()):
@@ -71,7 +72,8 @@ def options_in(values: Mapping[str, Any], plan: str) -> Options:
             raise Refused(f"{code} は、このプランの番号ごとの付加サービスではありません。", field="options.numbers")
         if ordered.number and ordered.source == options.NEW_NUMBER:
             raise Refused("新しく取る番号は指定できません。", field="options.numbers")
-    ended, addons = given.get("ended_numbers", []), given.get("addon_numbers", [])
+    ended = given.get("ended_numbers", [])
+    addons = given.get("addon_numbers", [])
     return Options(given.get("items", {}), numbers, ended, given.get("prices", {}), addons)
 
 

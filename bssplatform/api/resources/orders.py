@@ -126,7 +126,9 @@ def order_line(call: ApiRequest) -> Placed:
 
     It makes a contract that starts when the carrier reports the opening.
     """
-    values, kind, plan = call.values, Kind(call.values["kind"]), call.values["plan"]
+    values = call.values
+    kind = Kind(call.values["kind"])
+    plan = call.values["plan"]
     if kind == Kind.NEW:
         parts.require_all_used({name: values.get(name) for name in ("consent_number", "consent_date")}, ())
     elif not values.get("consent_number"):
@@ -150,7 +152,9 @@ def order_line(call: ApiRequest) -> Placed:
 @endpoint("POST contracts/<code:code>/orders/", Permission.FIBRE_CHANGE, takes=_CHANGE, gives=_PLACED, status=201)
 def order_change(call: ApiRequest, code: str) -> Placed:
     """Order a change to a line, or its cancellation"""
-    values, kind, contract = call.values, Kind(call.values["kind"]), get_object_or_404(Contract, code=code)
+    values = call.values
+    kind = Kind(call.values["kind"])
+    contract = get_object_or_404(Contract, code=code)
     applies = {
         "plan": kind == Kind.PLAN,
         "options": kind == Kind.OPTIONS,

@@ -27,7 +27,8 @@ def issue_token(
         if last_day and last_day < timezone.localdate():
             raise Refused("今日以降の日付にしてください。", field="last_day")
         require_permissions_held(actor, permissions, "トークンは発行", "permissions")
-        secret, held = _PREFIX + new_token()[0], sorted(permissions_in(permissions))
+        secret = _PREFIX + new_token()[0]
+        held = sorted(permissions_in(permissions))
         token = ApiToken.objects.create(
             account=account,
             name=name,

@@ -47,7 +47,8 @@ class IssueTokenPage(_TokenFormPage, SecretPage):
 
 class RevokeTokenPage(_TokenFormPage):
     introduction = "このトークンを使うシステムは、すぐに接続できなくなります。元には戻せません。"
-    button, done = "失効させる", "失効させました。"
+    button = "失効させる"
+    done = "失効させました。"
 
     def load(self) -> None:
         self.token = get_object_or_404(ApiToken, pk=self.kwargs["pk"])

@@ -27,7 +27,8 @@ class Command(TenantCommand):
         )
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
-        if not (account := Account.objects.filter(username=options["username"].lower()).first()):
+        account = Account.objects.filter(username=options["username"].lower()).first()
+        if not account:
             raise Refused(f"アカウント「{options['username']}」はありません。")
         permissions = options["permissions"] or account.group.permissions
         self.stdout.write(issue_token(actor=actor, account=account, name=options["name"], permissions=permissions))

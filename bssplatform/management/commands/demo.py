@@ -9,7 +9,8 @@ class Command(serve.Command):
     help = "Like serve, with a populated sandbox tenant. Prints its URLs and generated passwords."
 
     def prepare(self, address: str) -> list[str]:
-        logins, lines = ensure_demo(progress=self.say), []
+        logins = ensure_demo(progress=self.say)
+        lines = []
         for who, title, path in (
             ("staff", "Staff console", f"t/{SLUG}/"),
             ("customer", "My Page", f"t/{SLUG}/mypage/"),

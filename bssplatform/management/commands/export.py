@@ -53,7 +53,8 @@ class Command(TenantCommand):
             sys.stdout.buffer.flush()
 
     def _billing(self, actor: Actor, options: dict[str, Any]) -> IO[bytes]:
-        if (month := _month(actor.tenant, options)) >= actor.tenant.open_month:
+        month = _month(actor.tenant, options)
+        if month >= actor.tenant.open_month:
             self.say(f"警告: {month_text(month)}請求分は締めていないため、下書きです。")
         return export_billing(actor=actor, month=month, encoding=options["encoding"] or "utf-8")
 
@@ -63,7 +64,8 @@ class Command(TenantCommand):
         )
 
     def _request(self, actor: Actor, options: dict[str, Any]) -> IO[bytes]:
-        month, method = _month(actor.tenant, options), _REQUESTS[options["kind"]]
+        month = _month(actor.tenant, options)
+        method = _REQUESTS[options["kind"]]
         if options["encoding"] not in (None, "cp932") or (options["encoding"] and method != PaymentMethod.DIRECT_DEBIT):
             raise Refused("依頼ファイルの文字コードは、依頼先の形式で決まります。--encoding を外してください。")
         requested = request_file(actor=actor, month=month, method=method)
@@ -74,7 +76,8 @@ class Command(TenantCommand):
         return io.BytesIO(content_of(requested.file))
 
     def _list(self, actor: Actor, options: dict[str, Any]) -> IO[bytes]:
-        listing, month = LISTINGS[options["kind"]](actor), options["month"]
+        listing = LISTINGS[options["kind"]](actor)
+        month = options["month"]
         if month and "month" not in listing.filters():
             raise Refused(f"{listing.kind} は月で絞り込めません。--month を外してください。")
         if listing.kind == "reconciliation":  # So that it reflects the contracts as they are now.

@@ -18,7 +18,9 @@ class Command(TenantCommand):
         parser.add_argument("code")
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
-        if (code := options["code"]) not in (catalogs := load_tariff().catalogs):
+        code = options["code"]
+        catalogs = load_tariff().catalogs
+        if code not in catalogs:
             raise Refused(f"料金表「{code}」はありません。{', '.join(catalogs)} から選んでください。")
         record(actor, "料金表のダウンロード", f"料金表 {code}")
         self.stdout.write(as_yaml(catalogs[code]), ending="")

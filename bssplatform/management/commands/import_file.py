@@ -22,14 +22,17 @@ class Command(TenantCommand):
         parser.add_argument("--dry-run", action="store_true", help="report what would happen, and change nothing")
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
-        path, dry_run = options["file"], options["dry_run"]
-        content, name = _read(path), os.fsencode(path.name).decode(errors="replace")
+        path = options["file"]
+        dry_run = options["dry_run"]
+        content = _read(path)
+        name = os.fsencode(path.name).decode(errors="replace")
         report = import_file(
             actor=actor, kind=options["kind"], content=content, name=name, dry_run=dry_run, progress=self.say
         )
         for warning in report.warnings:
             self.say(f"警告: {warning}")
-        if hidden := report.warning_count - len(report.warnings):
+        hidden = report.warning_count - len(report.warnings)
+        if hidden:
             self.say(f"警告: ほか {hidden:,} 件")
         if report.errors:
             raise Refused(

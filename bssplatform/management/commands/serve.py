@@ -17,7 +17,8 @@ class Command(PlatformCommand):
         parser.add_argument("--port", type=int, default=8000)
 
     def handle(self, *args: Any, **options: Any) -> None:
-        require_free_port(port := options["port"])
+        port = options["port"]
+        require_free_port(port)
         (settings.DATA_DIR / ADDRESS_FILE).write_text(address := f"http://{LOOPBACK}:{port}")
         greeting = self.prepare(address)
 

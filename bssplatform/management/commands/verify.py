@@ -16,7 +16,8 @@ class Command(PlatformCommand):
         parser.add_argument("slug", nargs="?", help="by default every tenant")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        tenants, count = [each for each in all_tenants() if options["slug"] in (None, each.slug)], 0
+        tenants = [each for each in all_tenants() if options["slug"] in (None, each.slug)]
+        count = 0
         if options["slug"] and not tenants:
             raise Refused(f"テナント「{options['slug']}」はありません。")
         for tenant in tenants:

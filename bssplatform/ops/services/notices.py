@@ -46,7 +46,8 @@ def regular_window() -> RegularWindow:
 
 def next_regular(now: datetime) -> Stoppage | None:
     """The one that is under way, or else the next."""
-    if not (window := regular_window()).is_enabled:
+    window = regular_window()
+    if not window.is_enabled:
         return None
 
     def held_in(month: date) -> Stoppage:
@@ -59,9 +60,11 @@ def next_regular(now: datetime) -> Stoppage | None:
 
 
 def stoppage_at(now: datetime) -> Stoppage | None:
-    if notice := unfinished(now).filter(starts_at__lte=now, stops_service=True).first():
+    notice = unfinished(now).filter(starts_at__lte=now, stops_service=True).first()
+    if notice:
         return _stoppage(notice)
-    return regular if (regular := next_regular(now)) and regular.starts_at <= now else None
+    regular = next_regular(now)
+    return regular if regular and regular.starts_at <= now else None
 
 
 def announcements(now: datetime) -> list[Stoppage]:
@@ -77,7 +80,8 @@ def announcements(now: datetime) -> list[Stoppage]:
 def announce(
     *, by: str, kind: str, text: str, starts_at: datetime, ends_at: datetime | None, stops_service: bool
 ) -> None:
-    now, is_outage = timezone.now(), kind == Notice.Kind.OUTAGE
+    now = timezone.now()
+    is_outage = kind == Notice.Kind.OUTAGE
     if is_outage and starts_at > now:
         raise Refused("故障の発生日時は、現在以前にしてください。", field="starts_at")
     if kind == Notice.Kind.PLANNED and day_in_japan(starts_at) < (earliest := day_in_japan(now + WARNING_TIME)):
@@ -95,7 +99,9 @@ def announce(
 @transaction.atomic
 def finish(*, by: str, notice: Notice) -> None:
     """Ends it now, or calls it off if it has not begun."""
-    if not (found := unfinished(now := timezone.now()).select_for_update().filter(pk=notice.pk).first()):
+    now = timezone.now()
+    found = unfinished(now).select_for_update().filter(pk=notice.pk).first()
+    if not found:
         raise Refused("このお知らせは、すでに終わっています。")
     found.is_cancelled = found.starts_at > now
     found.ends_at = found.ends_at if found.is_cancelled else now
@@ -107,7 +113,8 @@ def finish(*, by: str, notice: Notice) -> None:
 
 def mail_notice(notice: Notice, tenants: Iterable[Tenant], news: str = "") -> None:
     """Through each tenant's outbox, where its staff can also read it."""
-    about, is_outage = _stoppage(notice), notice.kind == Notice.Kind.OUTAGE
+    about = _stoppage(notice)
+    is_outage = notice.kind == Notice.Kind.OUTAGE
     stage = news or ("発生" if is_outage else "予定")
     subject = f"{about.title}のお知らせ【{stage}】({day_in_japan(about.starts_at):%Y/%m/%d})"
     effect = "この間、管理コンソール・マイページ・オンライン申込・API は使えません。\n" * (
@@ -126,6 +133,7 @@ def mail_notice(notice: Notice, tenants: Iterable[Tenant], news: str = "") -> No
 def set_regular_window(*, by: str, values: dict[str, Any]) -> None:
     if values["opens"] == values["closes"]:
         raise Refused("開始と異なる時刻にしてください。", field="closes")
-    (window := RegularWindow(pk=1, **values)).save()
+    window = RegularWindow(pk=1, **values)
+    window.save()
     held = f"{window.get_week_display()}{window.get_weekday_display()} {window.opens:%H:%M}〜{window.closes:%H:%M}"
     log(by, "定期メンテナンスの設定", held if window.is_enabled else "実施しない")

@@ -47,7 +47,8 @@ def create_operator(*, by: str, username: str, one_time: bool = True) -> str:
 @transaction.atomic
 def reset_operator(*, by: str, username: str, one_time: bool = True) -> str:
     """It also enables a disabled one again."""
-    if not (operator := Operator.objects.filter(username=username).first()):
+    operator = Operator.objects.filter(username=username).first()
+    if not operator:
         raise Refused(f"運用者「{username}」はいません。")
     operator.is_disabled = False
     log(by, "運用者のパスワードの再発行", username)
@@ -79,7 +80,8 @@ def change_own_password(request: HttpRequest, operator: Operator, *, current: st
 
 def _store(operator: Operator, password_hash: str, *, one_time: bool) -> None:
     """Signs the operator out here, and out of every tenant that they had entered."""
-    operator.password_hash, operator.must_change_password = password_hash, one_time
+    operator.password_hash = password_hash
+    operator.must_change_password = one_time
     operator.save()
     operator.sign_ins.all().delete()
     reset_login_throttle(operator.username)
@@ -93,7 +95,8 @@ def _leave_tenants(operator: Operator) -> None:
 
 
 def sign_in(request: HttpRequest, *, username: str, password: str) -> None:
-    with throttle_login(username := fold(username).lower(), request):
+    username = fold(username).lower()
+    with throttle_login(username, request):
         operator = Operator.objects.filter(username=username, is_disabled=False).first()
         if not is_password(password, operator.password_hash if operator else "") or not operator:
             if operator:
@@ -104,7 +107,8 @@ def sign_in(request: HttpRequest, *, username: str, password: str) -> None:
 
 
 def _start_session(request: HttpRequest, operator: Operator) -> None:
-    OperatorSignIn.objects.filter(expires_at__lt=(now := timezone.now())).delete()
+    now = timezone.now()
+    OperatorSignIn.objects.filter(expires_at__lt=now).delete()
     request.session[_SESSION_KEY], token_hash = new_token()
     operator.sign_ins.create(token_hash=token_hash, expires_at=now + timedelta(seconds=settings.SESSION_COOKIE_AGE))
     rotate_token(request)
@@ -116,6 +120,7 @@ def current_operator(request: HttpRequest) -> Operator | None:
 
 
 def sign_out(request: HttpRequest) -> None:
-    if operator := current_operator(request):
+    operator = current_operator(request)
+    if operator:
         _leave_tenants(operator)
     OperatorSignIn.objects.filter(token_hash=hash_token(request.session.pop(_SESSION_KEY, ""))).delete()

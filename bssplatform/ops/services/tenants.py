@@ -78,7 +78,8 @@ def change_tenant(*, by: str, tenant: Tenant, values: Mapping[str, Any]) -> None
         before = snapshot(tenant, TERMS)
         Tenant.objects.filter(pk=tenant.pk).update(**{name: values[name] for name in TERMS})
         tenant.refresh_from_db()
-        if (after := snapshot(tenant, TERMS)) != before:
+        after = snapshot(tenant, TERMS)
+        if after != before:
             record(actor, "契約条件の変更", "テナント設定", before=before, after=after)
 
 
@@ -97,7 +98,8 @@ def set_suspended(*, by: str, tenant: Tenant, is_suspended: bool, reason: str) -
 def enter(request: HttpRequest, *, by: str, tenant: Tenant, username: str) -> None:
     """Signs the operator's browser in to the tenant's console, as a built-in account."""
     with tenant_scope(tenant.pk):
-        if not (account := Account.objects.filter(username=username, is_built_in=True).first()):
+        account = Account.objects.filter(username=username, is_built_in=True).first()
+        if not account:
             raise Refused("運用事業者のアカウントを選んでください。")
         start_session(request, tenant, account, operator=by)
     log(by, "テナントに入る", f"{tenant.slug} {username}")

@@ -37,11 +37,13 @@ class OpsPage(InDirectory, Page):
     section = "ops"
 
     def admit(self, request: HttpRequest) -> HttpResponseBase:
-        if not (operator := current_operator(request)):
+        operator = current_operator(request)
+        if not operator:
             return redirect("ops_sign_in")
         if operator.must_change_password and request.path != reverse("ops_password"):
             return redirect("ops_password")
-        self.operator, self.by = operator, operator.username
+        self.operator = operator
+        self.by = operator.username
         try:
             self.load()
             return super().admit(request)

@@ -42,7 +42,9 @@ class NoticesPage(_AboutNotices):
 
 class NewNoticePage(_AboutNotices, FormPage):
     form_class = NoticeForm
-    title, button, done = "お知らせの発行", "発行してメールを送る", "発行しました。"
+    title = "お知らせの発行"
+    button = "発行してメールを送る"
+    done = "発行しました。"
 
     def initial(self) -> dict[str, Any]:
         return {"kind": Notice.Kind.PLANNED.value, "starts_at": timezone.localtime(), "stops_service": True}

@@ -36,7 +36,9 @@ class OperatorSignOutView(InDirectory):
 
 class OperatorPasswordPage(OpsPage, FormPage):
     form_class = PasswordForm
-    title, button, done = "パスワード変更", "変更する", "パスワードを変更しました。"
+    title = "パスワード変更"
+    button = "変更する"
+    done = "パスワードを変更しました。"
 
     def save(self, values: dict[str, Any]) -> None:
         operators.change_own_password(self.request, self.operator, current=values["current"], new=values["new"])
@@ -49,7 +51,8 @@ class _IssuingPage(OpsPage, SecretPage):
 
 class OperatorsPage(_IssuingPage):
     template = "ops/operators.html"
-    title, button = "運用者", "登録する"
+    title = "運用者"
+    button = "登録する"
 
     def adapt(self, form: Form) -> None:
         form.add({"username": ParsedField(operators.parse_username, label="新しい運用者のユーザー名")})
@@ -81,7 +84,8 @@ class OperatorPage(_IssuingPage):
 
 
 class LogPage(OpsPage):
-    section, template = "ops_log", "ops/log.html"
+    section = "ops_log"
+    template = "ops/log.html"
 
     def context(self) -> dict[str, Any]:
         return {"rows": Paginator(LogEntry.objects.order_by("-pk"), 100).get_page(self.request.GET.get("page"))}

@@ -42,7 +42,8 @@ def _catalog_choices(installed: Any = ()) -> list[tuple[str, str]]:
 
 class NewTenantPage(OpsPage, SecretPage):
     form_class = TenantForm
-    title, button = "テナントの作成", "作成する"
+    title = "テナントの作成"
+    button = "作成する"
 
     def initial(self) -> dict[str, Any]:
         today = timezone.localdate()
@@ -126,7 +127,8 @@ class ChangeTenantPage(_AboutTenant, FormPage):
         return values | joined | {"payment_methods": self.subject.payment_methods or PaymentMethod.values}
 
     def adapt(self, form: Form) -> None:
-        if choices := _catalog_choices(self.installed):
+        choices = _catalog_choices(self.installed)
+        if choices:
             form.add({"catalogs": boxes("追加する料金表", choices, required=False)})
             form.order_fields(["name", "kind", "cycle", "catalogs"])
 
@@ -138,11 +140,9 @@ class SuspendTenantPage(_AboutTenant, FormPage):
     def load(self) -> None:
         super().load()
         verb = "再開" if self.subject.suspended_at else "停止"
-        self.title, self.button, self.done = (
-            f"テナントの{verb}: {self.subject.name}",
-            f"{verb}する",
-            f"{verb}しました。",
-        )
+        self.title = f"テナントの{verb}: {self.subject.name}"
+        self.button = f"{verb}する"
+        self.done = f"{verb}しました。"
         self.introduction = "停止中は、画面・API・自動処理が止まります。データは残り、再開すると追いつきます。"
 
     def adapt(self, form: Form) -> None:

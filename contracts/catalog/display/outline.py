@@ -67,17 +67,21 @@ def _terms(catalog: CatalogSpec) -> Iterator[Entry]:
     for term in catalog.minimum_terms:
         waived = (f"{catalog.items[code].name}の契約を除く" for code in term.waived_by)
         yield Entry("minimum_terms", "最低利用期間", _joined(f"{term.months}か月", *term.plans, *waived))
-    if credit := catalog.outage_credit:
+    credit = catalog.outage_credit
+    if credit:
         yield Entry("outage_credit", "故障による返還", f"{credit.hours}時間ごとに1日分")
     if catalog.disaster_waiver:
         yield Entry("disaster_waiver", "災害による減免", "記録した期間と割合で減額")
     stop = catalog.suspension
     yield Entry("suspension", "利用停止中の減額", f"未払い {stop.non_payment}%、申出 {stop.request}%")
-    if evasion := catalog.evasion_surcharge:
+    evasion = catalog.evasion_surcharge
+    if evasion:
         yield Entry("evasion_surcharge", "割増金", f"免れた額と、その{evasion.times}倍")
-    if interest := catalog.late_interest:
+    interest = catalog.late_interest
+    if interest:
         yield Entry("late_interest", "延滞利息", f"年{interest.percent}%、猶予 {interest.grace_days}日")
-    if discount := catalog.volume_discount:
+    discount = catalog.volume_discount
+    if discount:
         yield Entry(
             "volume_discount",
             discount.name,

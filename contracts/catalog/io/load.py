@@ -54,7 +54,8 @@ class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
-            if (name := str(key.value)) in seen:
+            name = str(key.value)
+            if name in seen:
                 raise yaml.MarkedYAMLError(problem=f"{name} が重複しています", problem_mark=key.start_mark)
             seen.add(name)
             if key.tag.endswith((":bool", ":null")):  # A band may be called off, and a plan no.
@@ -108,7 +109,8 @@ def read_catalog(content: bytes) -> CatalogSpec:
         raise Refused(f"料金表は {MAX_CATALOG_BYTES >> 20}MB 以内にしてください。")
     text = content.decode(detect_encoding(content))
     try:
-        root, document = yaml.compose(text, _Loader), yaml.load(text, _Loader)
+        root = yaml.compose(text, _Loader)
+        document = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise Refused(f"{line}行目: YAML として読めません({error.problem})。") from None
@@ -120,7 +122,8 @@ def read_catalog(content: bytes) -> CatalogSpec:
         catalog = CatalogSpec.model_validate(document)
     except ValidationError as error:
         raise _refusal(root, ((fault["loc"], cause_of(fault)) for fault in error.errors())) from None
-    if faults := list(unresolved_references(catalog)):
+    faults = list(unresolved_references(catalog))
+    if faults:
         raise _refusal(root, faults)
     return catalog
 
@@ -136,7 +139,8 @@ def _refusal(root: yaml.Node, faults: Iterable[tuple[Sequence[str | int], str]])
 
 
 def _place(node: yaml.Node, path: Sequence[str | int]) -> str:
-    line, walked = 0, []
+    line = 0
+    walked = []
     for step in path:
         if isinstance(node, yaml.ScalarNode):  # One amount, which was checked as a list of one.
             break
@@ -147,5 +151,6 @@ def _place(node: yaml.Node, path: Sequence[str | int]) -> str:
         elif isinstance(node, yaml.MappingNode):
             for key, value in node.value:
                 if key.value == str(step):
-                    node, line = value, key.start_mark.line
+                    node = value
+                    line = key.start_mark.line
     return f"{line + 1}行目 {'.'.join(walked)}"

@@ -77,12 +77,14 @@ def _of_works(catalog: CatalogSpec, plans: set[str]) -> Iterator[Reference]:
 
 
 def _of_terms(catalog: CatalogSpec, plans: set[str]) -> Iterator[Reference]:
-    offers, works = {*plans, *catalog.items}, {*_work_names(catalog, with_fees=True), *catalog.work_surcharges}
+    offers = {*plans, *catalog.items}
+    works = {*_work_names(catalog, with_fees=True), *catalog.work_surcharges}
     for index, term in enumerate(catalog.minimum_terms):
         yield ("minimum_terms", index, "plans"), term.plans, plans, "プラン"
         yield ("minimum_terms", index, "waived_by"), term.waived_by, catalog.items, "品目"
     for name in ("outage_credit", "disaster_waiver", "suspension", "volume_discount"):
-        if waiver := getattr(catalog, name):
+        waiver = getattr(catalog, name)
+        if waiver:
             yield (name, "monthly"), waiver.monthly, offers, "プランや品目"
     for code, campaign in catalog.campaigns.items():
         yield ("campaigns", code, "monthly"), campaign.monthly, offers, "プランや品目"

@@ -58,7 +58,8 @@ class Replacement:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value := to_plain_data(value), list):
+    value = to_plain_data(value)
+    if isinstance(value, list):
         return "[" + ", ".join(map(_text, value)) + "]"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_text(each)}" for key, each in value.items()) + "}"
@@ -74,21 +75,25 @@ def _first_day_apart(old: Any, new: Any) -> date:
 
 def differences(old: CatalogSpec, new: CatalogSpec) -> list[Difference]:
     """A plan, item or work that comes or goes is one difference."""
-    found, whole = [], set[CatalogPath]()
+    found = []
+    whole = set[CatalogPath]()
     for part in ("plans", "items", "works", "rules", "campaigns"):
-        were, are = getattr(old, part), getattr(new, part)
+        were = getattr(old, part)
+        are = getattr(new, part)
         for code in [code for code in {**were, **are} if (code in were) != (code in are)]:
             whole.add((part, code))
             since = BEGINNING if part == "campaigns" else None
             found.append(Difference(f"{part}.{code}", _text(were.get(code)), _text(are.get(code)), since))
-    before, after = dict(leaves(old)), dict(leaves(new))
+    before = dict(leaves(old))
+    after = dict(leaves(new))
     for path in {**before, **after}:
         if path[:2] not in whole and (was := _text(before.get(path))) != (now := _text(after.get(path))):
             is_harmless = path[0] in _WITHOUT_EFFECT or (len(path) > 2 and path[2] in _WITHOUT_EFFECT)
             since = None if is_harmless else _first_day_apart(before.get(path), after.get(path))
             found.append(Difference(".".join(map(str, path)), was, now, since))
     for part in ("time_bands", "work_fees", "work_surcharges", "campaigns"):  # Their order decides.
-        were, are = list(getattr(old, part)), list(getattr(new, part))
+        were = list(getattr(old, part))
+        are = list(getattr(new, part))
         if were != are and set(were) == set(are):
             found.append(Difference(part, _text(tuple(were)), _text(tuple(are)), BEGINNING))
     return found
@@ -97,7 +102,8 @@ def differences(old: CatalogSpec, new: CatalogSpec) -> list[Difference]:
 def replace_catalog(*, actor: Actor, catalog: CatalogSpec, dry_run: bool = False) -> Replacement:
     """A dry run does the same and rolls back, so that it refuses and corrects what the real one would."""
     with tenant_transaction(actor, Permission.CATALOG_CHANGE) as tenant:
-        stored, watch = load_tariff().catalogs.get(catalog.code), CorrectionWatch(tenant)
+        stored = load_tariff().catalogs.get(catalog.code)
+        watch = CorrectionWatch(tenant)
         old = stored or CatalogSpec(format=1, code=catalog.code, name=catalog.name)
         found = differences(old, catalog)
         _drop_what_is_gone(old, catalog)

@@ -81,7 +81,8 @@ def rename_product(*, actor: Actor, code: str, name: str) -> None:
     """Its kind and tax are fixed, as changing them would rewrite every month that it was billed in."""
     with tenant_transaction(actor, Permission.PRODUCT_EDIT):
         tariff = load_tariff()
-        if not (item := tariff.items[code]).own_product:
+        item = tariff.items[code]
+        if not item.own_product:
             raise Refused("自社商品ではありません。")
         store_catalog(_with_item(tariff.item_catalog[code], code, item.model_copy(update={"name": name})))
         record(actor, "商品の編集", f"商品 {code}", before={"商品名": item.name}, after={"商品名": name})
@@ -105,7 +106,8 @@ def save_package(
             raise Refused("自社商品を1つ以上選んでください。", field="item_codes")
         if set(plan_codes) != set(package.plan_codes):
             actor.require(Permission.PLAN_PACKAGES)
-        package.name, package.note = name, note
+        package.name = name
+        package.note = note
         package.item_codes, package.plan_codes = list(item_codes), list(plan_codes)
         package.save()
         action = "商品パッケージの編集" if code else "商品パッケージの登録"

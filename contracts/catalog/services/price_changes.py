@@ -33,7 +33,8 @@ def with_price(place: PricePath, since: date, yen: Decimal) -> CatalogSpec:
 
 def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
     with tenant_transaction(actor, Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT):
-        if (place := price_paths(load_tariff()).get(key)) is None:
+        place = price_paths(load_tariff()).get(key)
+        if place is None:
             raise Refused("この料金は料金表にありません。")
         actor.require(place.permission)
         store_catalog(with_price(place, since, yen))
@@ -45,7 +46,8 @@ def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
 def change_levy(*, actor: Actor, code: str, since: date, yen: int, known_through: date) -> None:
     with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         national = load_tariff().national
-        levy, document = national.levies[code], national.model_dump()
+        levy = national.levies[code]
+        document = national.model_dump()
         if yen < 0:
             raise Refused("0以上にしてください。", field="yen")
         document["levies"][code] |= {"price": levy.price.changed(since, yen), "known_through": known_through}

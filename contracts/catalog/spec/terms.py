@@ -103,6 +103,7 @@ class VolumeDiscount(Waiver):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if (limits := [tier.above for tier in self.tiers]) != sorted(set(limits)):
+        limits = [tier.above for tier in self.tiers]
+        if limits != sorted(set(limits)):
             raise ValueError("tiers は above の昇順にしてください")
         return self

@@ -35,7 +35,8 @@ def _ends(pattern: str, text: str) -> tuple[tuple[int, int], tuple[int, int]] | 
 
 
 def _hours(text: str) -> str:
-    if not (ends := _ends(_HOURS, text)) or ends[0] == ends[1]:
+    ends = _ends(_HOURS, text)
+    if not ends or ends[0] == ends[1]:
         raise ValueError("8:30-17:00 のように、始まりと終わりの時刻を書いてください")
     return text
 

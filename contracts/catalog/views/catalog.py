@@ -74,7 +74,8 @@ class CatalogFilePage(Page):
     permissions = [Permission.CATALOG_VIEW]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        if not (catalog := load_tariff().catalogs.get(self.kwargs["code"])):
+        catalog = load_tariff().catalogs.get(self.kwargs["code"])
+        if not catalog:
             raise Http404
         record(self.actor, "料金表のダウンロード", f"料金表 {catalog.code}")
         file = io.BytesIO(as_yaml(catalog).encode())
@@ -119,7 +120,8 @@ class UploadCatalogPage(FormPage):
         form = self.form(request.POST, request.FILES)
         if form.is_valid():
             with form.showing_refusals():
-                name, file = form.cleaned_data["shipped"], form.cleaned_data["file"]
+                name = form.cleaned_data["shipped"]
+                file = form.cleaned_data["file"]
                 content = (
                     (SHIPPED / "catalogs" / f"{name}.yaml").read_bytes() if name else file.read(MAX_CATALOG_BYTES + 1)
                 )

@@ -35,10 +35,12 @@ class ChangePricePage(_RepricingPage):
         return [Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT]
 
     def load(self) -> None:
-        if (place := price_paths(load_tariff()).get(self.request.GET.get("key", ""))) is None:
+        place = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
+        if place is None:
             raise Http404
         self.actor.require(place.permission)
-        self.place, self.title = place, f"料金の変更: {place.label}"
+        self.place = place
+        self.title = f"料金の変更: {place.label}"
 
     def initial(self) -> dict[str, Any]:
         return {"since": self.next_month(), "yen": self.place.price.on(self.next_month())}
@@ -54,9 +56,11 @@ class ChangeLevyPage(_RepricingPage):
     form_class = LevyForm
 
     def load(self) -> None:
-        if (levy := load_tariff().national.levies.get(self.kwargs["code"])) is None:
+        levy = load_tariff().national.levies.get(self.kwargs["code"])
+        if levy is None:
             raise Http404
-        self.levy, self.title = levy, f"負担金の変更: {levy.name}"
+        self.levy = levy
+        self.title = f"負担金の変更: {levy.name}"
 
     def initial(self) -> dict[str, Any]:
         since = add_months(self.levy.known_through, 1)

@@ -24,7 +24,8 @@ class ProductsPage(Page):
     template = "catalog/products.html"
 
     def context(self) -> dict[str, Any]:
-        tariff, cells = load_tariff(), price_cells(self.actor)
+        tariff = load_tariff()
+        cells = price_cells(self.actor)
         products = [
             {
                 "code": code,
@@ -77,7 +78,8 @@ class RenameProductPage(_ProductsFormPage):
     title = "商品名の変更"
 
     def initial(self) -> dict[str, Any]:
-        if not (item := load_tariff().items.get(self.kwargs["code"])) or not item.own_product:
+        item = load_tariff().items.get(self.kwargs["code"])
+        if not item or not item.own_product:
             raise Http404
         return {"name": item.name}
 

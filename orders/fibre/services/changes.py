@@ -59,18 +59,22 @@ def require_changeable(tenant: Tenant, contract: Contract, kind: Kind) -> None:
             raise Refused(f"{name} が進行中のため、{kind.label}は申し込めません。完了を待つか、取り下げてください。")
     if kind == Kind.MOVE_OUT:
         owner = load_timeline(contract.pk).owner_on(tenant.today())
-        if overdue := [number for numbers in overdue_invoices(tenant, owner) for number in numbers]:
+        overdue = [number for numbers in overdue_invoices(tenant, owner) for number in numbers]
+        if overdue:
             raise Refused(f"支払期限を過ぎた請求({'、'.join(overdue[:3])})があるため、{kind.label}は申し込めません。")
 
 
 def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) -> Placed:
     with tenant_transaction(actor, Permission.FIBRE_CHANGE) as tenant:
-        if earlier := placed_under(request.request_key):
+        earlier = placed_under(request.request_key)
+        if earlier:
             return Placed(earlier)
         contract.refresh_from_db()
         require_changeable(tenant, contract, request.kind)
-        order, tariff = _order(actor, contract, before := load_timeline(contract.pk), request), load_tariff()
-        wanted, catalog = Options.of(order.options), tariff.plan_catalog[order.plan.code]
+        order = _order(actor, contract, before := load_timeline(contract.pk), request)
+        tariff = load_tariff()
+        wanted = Options.of(order.options)
+        catalog = tariff.plan_catalog[order.plan.code]
         order.works = request.works.with_porting(catalog, wanted).checked(catalog)
         options.require_in_area(tariff, order.plan.code if order.kind == Kind.PLAN else None, wanted, order.area)
         store_orders(actor, [order])
@@ -100,22 +104,27 @@ def _warnings(order: Order, after: Timeline) -> Iterator[str]:
     if Options.of(order.options).ended_numbers:
         tariff = load_tariff()
         held = options.held_on(tariff, after, order.wished_date or date.max)
-        if addons := [tariff.items[code].name for code in held if tariff.items[code].role in options.ON_A_NUMBER]:
+        addons = [tariff.items[code].name for code in held if tariff.items[code].role in options.ON_A_NUMBER]
+        if addons:
             yield f"{'、'.join(addons)}は続きます。廃止する番号に付いているものは、数を減らしてください。"
 
 
 def _order(actor: Actor, contract: Contract, timeline: Timeline, request: ChangeRequest) -> Order:
-    kind, today, tariff = request.kind, actor.tenant.today(), load_tariff()
+    kind = request.kind
+    today = actor.tenant.today()
+    tariff = load_tariff()
     order = Order(
         kind=kind, contract=contract, customer_id=timeline.owner_on(today), area=line_of(actor, contract).area
     )
-    order.memo, order.request_key = request.memo, request.request_key
+    order.memo = request.memo
+    order.request_key = request.request_key
     order.particulars = order_fields.validate_fields(
         order_fields.sections_of(kind, contract.first_plan.service), request.particulars, today
     )
     works_wish = order.particulars.get("works_wish1")
     day_field = "works_wish1" if works_wish else "wished_date"
-    if not (day := date.fromisoformat(works_wish) if works_wish else request.wished_date):
+    day = date.fromisoformat(works_wish) if works_wish else request.wished_date
+    if not day:
         raise Refused("希望日は必須です。", field=day_field)
     order_fields.check_requested_date(day, today, day_field)
     require_in_service(contract, day, day_field)
@@ -126,8 +135,10 @@ def _order(actor: Actor, contract: Contract, timeline: Timeline, request: Change
             raise Refused("希望日の時点と異なるプランを選んでください。", field="plan")
         order.plan = request.plan
     elif kind == Kind.OPTIONS:
-        held, numbers = options.held_on(tariff, timeline, today), options.lasting_numbers(timeline)
-        if (wanted := options.resolved(tariff, order.plan.code, request.options, held, numbers)) == options.Options():
+        held = options.held_on(tariff, timeline, today)
+        numbers = options.lasting_numbers(timeline)
+        wanted = options.resolved(tariff, order.plan.code, request.options, held, numbers)
+        if wanted == options.Options():
             raise Refused("いまの契約から変わるものがありません。")
         order.options = wanted.as_json()
         order.particulars |= order_fields.validate_fields(wanted.sections(tariff), request.particulars, today)

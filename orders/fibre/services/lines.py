@@ -14,7 +14,8 @@ from tenants.permissions import Actor, Permission
 
 def line_of(actor: Actor, contract: Contract) -> FibreLine:
     """For one that was moved in and never entered, an unsaved line in its owner's area."""
-    if line := FibreLine.objects.filter(contract=contract).first():
+    line = FibreLine.objects.filter(contract=contract).first()
+    if line:
         return line
     owner = Customer.objects.get(pk=load_timeline(contract.pk).owner_on(actor.tenant.today()))
     return FibreLine(contract_id=contract.pk, area=areas.likely_area(owner.postcode, owner.address) or Area.EAST)
@@ -30,9 +31,11 @@ def correct_line(*, actor: Actor, contract: Contract, values: Mapping[str, str],
         line = line_of(actor, contract)
         before = described_line(line)
         line.particulars = {name: values[name] for name in order_fields.LASTING if values.get(name)}
-        if address := values.get("site_address"):
+        address = values.get("site_address")
+        if address:
             area = areas.area_of(values.get("site_postcode", ""), address, area)
         line.area = area or line.area
         line.save()
-        subject, after = f"契約 {contract.code}", described_line(line)
+        subject = f"契約 {contract.code}"
+        after = described_line(line)
         record(actor, "回線情報の訂正", subject, before=before, after=after, customer_id=contract.first_customer_id)

@@ -61,7 +61,9 @@ class OrderBatch:
     """Checks applications one by one, then places them together in a fixed number of queries."""
 
     def __init__(self, actor: Actor, expected: Sequence[Application]) -> None:
-        self._actor, self._tariff, self._today = actor, load_tariff(), actor.tenant.today()
+        self._actor = actor
+        self._tariff = load_tariff()
+        self._today = actor.tenant.today()
         self._desk = IspAccountFactory(actor, [each.credentials.mail_address for each in expected])
         live = Order.objects.exclude(state__in=DROPPED).exclude(consent_number="")
         used = live.filter(consent_number__in=[each.consent_number for each in expected])
@@ -71,8 +73,11 @@ class OrderBatch:
     def take(self, application: Application) -> Placed:
         """Its order is not stored until `place`."""
         order, warnings = self._order(application)
-        tariff, plan, wanted = self._tariff, application.plan.code, Options.of(order.options)
-        order.works = application.works.with_porting(catalog := tariff.plan_catalog[plan], wanted).checked(catalog)
+        tariff = self._tariff
+        plan = application.plan.code
+        wanted = Options.of(order.options)
+        catalog = tariff.plan_catalog[plan]
+        order.works = application.works.with_porting(catalog, wanted).checked(catalog)
         options.require_in_area(tariff, plan, wanted, order.area)
         if application.line:
             require_own_line(application.line, application.customer.pk, self._today)
@@ -96,7 +101,9 @@ class OrderBatch:
         return Placed(order, warnings)
 
     def _accounts(self, application: Application, wanted: Options) -> list[ServiceAccount]:
-        given, plan, owner = application.credentials, self._tariff.plans[application.plan.code], application.customer.pk
+        given = application.credentials
+        plan = self._tariff.plans[application.plan.code]
+        owner = application.customer.pk
         if not plan.has_accounts:
             if given != Credentials():
                 raise Refused("このプランには、ISP とメールのアカウントがありません。", field="plan")
@@ -109,7 +116,9 @@ class OrderBatch:
         ]
 
     def _order(self, application: Application) -> tuple[Order, list[str]]:
-        kind, tariff, customer = application.kind, self._tariff, application.customer
+        kind = application.kind
+        tariff = self._tariff
+        customer = application.customer
         require_orderable(self._actor.tenant, tariff, application.plan)
         if kind != Kind.NEW and application.plan.service != Service.FIBRE:
             raise Refused(f"{kind.label}は、光コラボのプランでだけ申し込めます。", field="plan")
@@ -120,28 +129,31 @@ class OrderBatch:
         ]
         values = order_fields.validate_fields(sections, application.particulars, self._today)
         order = Order(kind=kind, customer=customer, plan=application.plan, particulars=values, options=wanted.as_json())
-        order.memo, order.request_key = application.memo, application.request_key
+        order.memo = application.memo
+        order.request_key = application.request_key
         if kind == Kind.NEW:
             order.area = areas.area_of(values["site_postcode"], values["site_address"], application.area)
             order.wished_date = date.fromisoformat(values["works_wish1"])
             return order, []
         _require_nothing_new(wanted, kind, tariff)
-        if other := self._used_consents.get(number := application.consent_number):
+        number = application.consent_number
+        other = self._used_consents.get(number)
+        if other:
             raise Refused(f"この承諾番号は、オーダー {other} で使われています。", field="consent_number")
         consent = check_consent(kind, number, application.consent_date, self._today)
-        order.consent_number, order.consent_date, order.consent_expiry = (
-            number,
-            application.consent_date,
-            consent.expiry,
-        )
+        order.consent_number = number
+        order.consent_date = application.consent_date
+        order.consent_expiry = consent.expiry
         order.area = consent.area or areas.likely_area(customer.postcode, customer.address) or Area.EAST
         return order, consent.warnings + [LAST_DAY] * (consent.expiry == self._today)
 
     def place(self) -> list[str]:
         """Returns the warnings that concern them all."""
-        if not (orders := [order for order, _ in self._taken]):
+        orders = [order for order, _ in self._taken]
+        if not orders:
             return []
-        rewrite, contracts = ContractChangeSet(self._actor, "契約の申込"), [order.contract for order in orders]
+        rewrite = ContractChangeSet(self._actor, "契約の申込")
+        contracts = [order.contract for order in orders]
         for contract, code in zip(contracts, free_contract_codes(), strict=False):
             contract.code = code
             contract.index_for_search()
@@ -170,7 +182,8 @@ class OrderBatch:
 def require_orderable(tenant: Tenant, tariff: Tariff, plan: Plan) -> None:
     if plan.service not in ORDERED_SERVICES:
         raise Refused(f"{plan.code} は、光コラボや電話のプランではありません。", field="plan")
-    if cause := plan_error(tenant, tariff, plan.code):
+    cause = plan_error(tenant, tariff, plan.code)
+    if cause:
         raise Refused(cause, field="plan")
 
 
@@ -183,9 +196,13 @@ def _require_nothing_new(wanted: options.Options, kind: Kind, tariff: Tariff) ->
 
 
 def _store_lines(orders: Sequence[Order]) -> None:
-    item_ids, lines, items, numbers = dict(Item.objects.values_list("code", "pk")), [], [], []
+    item_ids = dict(Item.objects.values_list("code", "pk"))
+    lines = []
+    items = []
+    numbers = []
     for order in orders:
-        contract, wanted = order.contract, options.Options.of(order.options)
+        contract = order.contract
+        wanted = options.Options.of(order.options)
         lasting = {name: value for name, value in order.particulars.items() if name in order_fields.LASTING}
         lines.append(FibreLine(contract=contract, area=order.area, particulars=lasting))
         items += [
@@ -200,7 +217,8 @@ def _store_lines(orders: Sequence[Order]) -> None:
 
 def order_line(*, actor: Actor, application: Application, files: Sequence[NewFile] = ()) -> Placed:
     with tenant_transaction(actor, Permission.FIBRE_REGISTER):
-        if earlier := placed_under(application.request_key):
+        earlier = placed_under(application.request_key)
+        if earlier:
             return Placed(earlier)
         intake = OrderBatch(actor, [application])
         order, warnings = intake.take(application)

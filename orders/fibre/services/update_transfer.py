@@ -35,7 +35,8 @@ def update_transfer(actor: Actor, order: Order, application: Application, *, giv
         _revise_order(actor, order, application, differing)
     columns = {"channel": ("channel_id", application.channel_id), "site": ("site", application.site)}
     values = dict(columns[name] for name in columns if name in given) | {"first_plan_id": order.plan_id}
-    if changed := assign(order.contract, values):
+    changed = assign(order.contract, values)
+    if changed:
         rewrite = ContractChangeSet(actor, "転用オーダーの一括登録")
         rewrite.watch([order.contract_id])
         order.contract.index_for_search()
@@ -58,7 +59,8 @@ def _revise_order(actor: Actor, order: Order, application: Application, differin
         )
     if "consent_date" in differing:
         consent = check_consent(Kind.TRANSFER, order.consent_number, application.consent_date, actor.tenant.today())
-        order.consent_date, order.consent_expiry = application.consent_date, consent.expiry
+        order.consent_date = application.consent_date
+        order.consent_expiry = consent.expiry
     order.plan, order.particulars = application.plan, dict(application.particulars)
     order.index_for_search()
     order.save()
@@ -69,7 +71,8 @@ def _revise_order(actor: Actor, order: Order, application: Application, differin
 
 
 def _revise_accounts(actor: Actor, order: Order, application: Application) -> bool:
-    given, changed = application.credentials, False
+    given = application.credentials
+    changed = False
     first = {account.kind: account for account in sorted(order.contract.accounts.all(), key=lambda row: -row.pk)}
     for kind, values in ((NETWORK, ("", given.network_password)), (MAIL, (given.mail_address, given.mail_password))):
         if kind in first:

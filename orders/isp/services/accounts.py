@@ -22,7 +22,8 @@ from tenants.crypto import data_key, decrypt, encrypt
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
-NETWORK, MAIL = ServiceAccount.Kind.NETWORK, ServiceAccount.Kind.MAIL
+NETWORK = ServiceAccount.Kind.NETWORK
+MAIL = ServiceAccount.Kind.MAIL
 NO_DOMAIN = "ISP またはメールのドメインが未設定です。「光コラボの設定」で登録すると、発行済みのアカウントにも入ります。"
 
 
@@ -40,7 +41,8 @@ def encrypt_password(text: str) -> bytes:
 
 
 def decrypt_password(content: bytes | memoryview) -> str:
-    if (plain := decrypt(data_key(), bytes(content))) is None:
+    plain = decrypt(data_key(), bytes(content))
+    if plain is None:
         raise ImproperlyConfigured("BSS_DATA_KEY (data.key in the data folder) is not the key of this database.")
     return plain.decode()
 
@@ -49,7 +51,8 @@ class IspAccountFactory:
     """Makes accounts in bulk, and keeps two from having one address."""
 
     def __init__(self, actor: Actor, wanted_addresses: Collection[str]) -> None:
-        self._actor, self.settings = actor, FibreSettings.current()
+        self._actor = actor
+        self.settings = FibreSettings.current()
         names = {address.partition("@")[0] for address in wanted_addresses}
         holders = ServiceAccount.objects.filter(kind=MAIL, name__in=names).select_related("contract")
         self._holders = {(account.name, account.domain): account for account in holders}
@@ -78,15 +81,18 @@ class IspAccountFactory:
         account.changed_at = self._actor.tenant.now()
 
     def set_address(self, account: ServiceAccount, address: str, customer_id: int) -> None:
-        (name, _, domain), own = address.partition("@"), self.settings.mail_domains
+        (name, _, domain) = address.partition("@")
+        own = self.settings.mail_domains
         if domain and own and domain not in own and domain != account.domain:
             raise Refused(f"使えるドメインは {'、'.join(own)} です。", field="mail_address")
         key = name, domain or account.domain or (own[0] if own else "")
-        if (holder := self._holders.get(key)) and holder != account:
+        holder = self._holders.get(key)
+        if holder and holder != account:
             if not (holder.pk and self._may_pass(holder.contract, customer_id)):
                 raise Refused("このメールアドレスは、すでに使われています。", field="mail_address")
             self._given_up.append(holder.pk)
-        self._holders[key], (account.name, account.domain) = account, key
+        self._holders[key] = account
+        (account.name, account.domain) = key
         account.changed_at = self._actor.tenant.now()
 
     def _may_pass(self, former: Contract, customer_id: int) -> bool:
@@ -106,7 +112,8 @@ class IspAccountFactory:
 
 
 def _change(action: str, account: ServiceAccount, before: dict[str, str], **more: str) -> Change:
-    contract, label = account.contract, account.get_kind_display()
+    contract = account.contract
+    label = account.get_kind_display()
     after = {label: account.address, **more}
     return Change(action, f"契約 {contract.code}", before, after, contract.first_customer_id)
 
@@ -123,7 +130,8 @@ def issue_account(*, actor: Actor, contract: Contract, kind: str, address: str =
         contract.refresh_from_db()
         if contract.abandoned or (contract.end_date and contract.end_date < tenant.today()):
             raise Refused("終了した契約には発行できません。")
-        desk, timeline = IspAccountFactory(actor, [address]), load_timeline(contract.pk)
+        desk = IspAccountFactory(actor, [address])
+        timeline = load_timeline(contract.pk)
         if not load_tariff().plans[timeline.first_plan].has_accounts:
             raise Refused("このプランには、ISP とメールのアカウントがありません。")
         if contract.accounts.filter(kind=kind).count() >= (mailboxes_allowed(actor, contract) if kind == MAIL else 1):
@@ -140,7 +148,8 @@ def issue_account(*, actor: Actor, contract: Contract, kind: str, address: str =
 
 def revise_account(actor: Actor, account: ServiceAccount, address: str, password: str) -> bool:
     """Whether anything changed. What is empty stays as it is."""
-    before, old_password = {account.get_kind_display(): account.address}, decrypt_password(account.sealed_password)
+    before = {account.get_kind_display(): account.address}
+    old_password = decrypt_password(account.sealed_password)
     is_renamed = account.kind == MAIL and address not in ("", account.name, f"{account.name}@{account.domain}")
     if not is_renamed and password in ("", old_password):
         return False

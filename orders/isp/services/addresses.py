@@ -32,10 +32,12 @@ def parse_addresses(text: str) -> list[str]:
             if "/" in part:
                 network = ipaddress.IPv4Network(part)
                 edge = int(network.num_addresses > 2)
-                first, last = network[edge], network[-1 - edge]
+                first = network[edge]
+                last = network[-1 - edge]
             else:
                 start, _, end = part.replace("~", "-").partition("-")
-                first, last = ipaddress.IPv4Address(start), ipaddress.IPv4Address(end or start)
+                first = ipaddress.IPv4Address(start)
+                last = ipaddress.IPv4Address(end or start)
         except ValueError:
             raise Refused(f"「{part[:40]}」は、IPv4 のアドレス・範囲・ネットワークとして読めません。") from None
         if last < first:
@@ -43,7 +45,8 @@ def parse_addresses(text: str) -> list[str]:
         if len(found) + int(last) - int(first) >= _MAX_AT_ONCE:
             raise Refused(f"一度に指定できるのは {_MAX_AT_ONCE:,} 個までです。")
         found += map(ipaddress.IPv4Address, range(int(first), int(last) + 1))
-    if bad := next((each for each in found if each.is_loopback or each.is_multicast or each.is_unspecified), None):
+    bad = next((each for each in found if each.is_loopback or each.is_multicast or each.is_unspecified), None)
+    if bad:
         raise Refused(f"{bad} は回線に割り当てられないアドレスです。")
     return [str(address) for address in sorted(set(found))]
 
@@ -55,7 +58,8 @@ def _span(addresses: list[str]) -> dict[str, object]:
 def add_addresses(*, actor: Actor, addresses: list[str]) -> None:
     with tenant_transaction(actor, Permission.TENANT_SETTINGS):
         known = set(FixedAddress.objects.filter(address__in=addresses).values_list("address", flat=True))
-        if new := [address for address in addresses if address not in known]:
+        new = [address for address in addresses if address not in known]
+        if new:
             insert_objects([FixedAddress(address=address) for address in new])
             record(actor, "固定IPアドレスの追加", "固定IPアドレス", after=_span(new))
             assign_fixed_addresses(actor)
@@ -64,7 +68,8 @@ def add_addresses(*, actor: Actor, addresses: list[str]) -> None:
 def remove_addresses(*, actor: Actor, addresses: list[str]) -> None:
     with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         named = FixedAddress.objects.filter(address__in=addresses)
-        if used := named.exclude(contract=None).exclude(is_over(tenant.today())).first():
+        used = named.exclude(contract=None).exclude(is_over(tenant.today())).first()
+        if used:
             raise Refused(f"{used.address} は契約に割り当てられています。", field="addresses")
         if not named.delete()[0]:
             raise Refused("登録されていないアドレスです。", field="addresses")
@@ -77,8 +82,10 @@ def awaiting_address(today: date) -> QuerySet[ServiceAccount]:
 
 def assign_fixed_addresses(actor: Actor) -> None:
     """To as many as there are addresses for. Unused ones go first, then the longest idle."""
-    today, changes = actor.tenant.today(), []
-    if not (waiting := list(awaiting_address(today).select_related("contract").order_by("pk"))):
+    today = actor.tenant.today()
+    changes = []
+    waiting = list(awaiting_address(today).select_related("contract").order_by("pk"))
+    if not waiting:
         return
     free = FixedAddress.objects.filter(Q(contract=None) | is_over(today))
     ordered = free.order_by(F("contract__end_date").asc(nulls_first=True), "address")[: len(waiting)]

@@ -17,11 +17,14 @@ from tenants.permissions import Actor, Permission
 
 
 def apply_to_contract(actor: Actor, order: MobileOrder, day: date, *, phone: str = "", iccid: str = "") -> None:
-    contract, kind, details = order.contract, order.kind, order.details
+    contract = order.contract
+    kind = order.kind
+    details = order.details
     line = line_of(contract)
     line.iccid, line.sim_size = iccid or line.iccid, details.get("sim_size", line.sim_size)
     if kind in OPENINGS:
-        if not (number := phone or details.get("mnp_phone")):
+        number = phone or details.get("mnp_phone")
+        if not number:
             raise Refused("完了の通知に、電話番号がありません。")
         line.waiting_number = parse_phone(number)
     if kind == Kind.ACTIVATE or (kind in OPENINGS and details["sim_state"] != HALF_BLACK):
@@ -43,13 +46,15 @@ def apply_to_contract(actor: Actor, order: MobileOrder, day: date, *, phone: str
 
 def _start(actor: Actor, contract: Contract, day: date, number: str) -> None:
     with contract_change(actor, Permission.MOBILE_CHANGE, "オーダーの反映", contract):
-        contract.start_date, contract.abandoned = day, False
+        contract.start_date = day
+        contract.abandoned = False
         contract.save()
         ContractNumber.objects.create(contract=contract, number=number)
 
 
 def _change(actor: Actor, order: MobileOrder, day: date) -> None:
-    contract, tariff = order.contract, load_tariff()
+    contract = order.contract
+    tariff = load_tariff()
     if order.kind == Kind.PLAN:
         lifecycle.change_plan(actor=actor, contract=contract, change_date=day, plan=order.plan)
     elif order.kind == Kind.SUSPEND and not suspensions.suspended_on(day).filter(contract=contract).exists():
@@ -63,7 +68,8 @@ def _change(actor: Actor, order: MobileOrder, day: date) -> None:
             for code, item in tariff.items.items()
             if item.role == Role.SIM_EXCHANGE and tariff.offer(code, order.plan.code)
         )
-        if fee := next(fees, None):
+        fee = next(fees, None)
+        if fee:
             items.add_item(actor=actor, contract=contract, code=fee, start_date=day)
     for code, wanted in order.items.items() if order.kind == Kind.OPTIONS else ():
         lasting = contract.items.filter(item__code=code).exclude(end_date__lte=day).first()

@@ -64,18 +64,19 @@ def enter_result(*, actor: Actor, order: MobileOrder, row: MobileResult) -> None
 
 def sync_order(actor: Actor, order: MobileOrder) -> None:
     rows = sorted(order.results.all(), key=lambda row: (row.day, ResultType.values.index(row.news), row.fingerprint))
-    if (
-        reserved := next((row.mnp_number for row in reversed(rows) if row.mnp_number), "")
-        if order.kind == Kind.MNP_OUT
-        else ""
-    ):
+    reserved = (
+        next((row.mnp_number for row in reversed(rows) if row.mnp_number), "") if order.kind == Kind.MNP_OUT else ""
+    )
+    if reserved:
         order.details["mnp_number"] = reserved
-    if done := [row for row in rows if row.news == ResultType.DONE]:
+    done = [row for row in rows if row.news == ResultType.DONE]
+    if done:
         _complete(actor, order, done[-1], rows)
     elif order.is_open and order.state != State.IDENTITY:
         # An error or a cancellation is the end of it, so the furthest step decides.
         latest = max(rows, key=lambda row: ResultType.values.index(row.news))
-        order.sent_at, order.unsent_since = order.sent_at or actor.tenant.now(), None
+        order.sent_at = order.sent_at or actor.tenant.now()
+        order.unsent_since = None
         if latest.news == ResultType.ERROR:
             _fail(actor, order, latest.note)
         elif latest.news == ResultType.CANCELLED:
@@ -122,7 +123,10 @@ def _complete(actor: Actor, order: MobileOrder, done: MobileResult, rows: Sequen
         record_step(actor, order, order.problem)
         alarm_events.raise_order_alarm(actor.tenant, order)
         return
-    order.state, order.completed_date, order.problem, order.unsent_since = State.COMPLETED, done.day, "", None
+    order.state = State.COMPLETED
+    order.completed_date = done.day
+    order.problem = ""
+    order.unsent_since = None
     if order.kind in OPENINGS:
         Contract.objects.filter(pk=order.contract_id).update(abandoned=False)
     record_step(actor, order, f"{date_text(done.day)}に完了しました")

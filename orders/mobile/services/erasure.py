@@ -22,5 +22,7 @@ def erase_orders(customer: Customer) -> None:
     MobileResult.objects.filter(order__customer=customer).update(note="")
     for order in MobileOrder.objects.filter(customer=customer):
         order.details = {name: value for name, value in order.details.items() if name in _NOT_PERSONAL}
-        order.memo, order.problem, order.history = "", "", []
+        order.memo = ""
+        order.problem = ""
+        order.history = []
         order.save()

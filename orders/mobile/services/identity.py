@@ -31,8 +31,10 @@ METHODS = (
 )
 VERDICTS = PASSED, DEFECTIVE, MISMATCHED = ("完備", "不備", "判定不可")
 Check = IdentityCheck.State
-_OPENS, _CLOSES = time(9), time(18)
-_LINK_LASTS, _REMINDER_AFTER = timedelta(days=7), timedelta(days=3)
+_OPENS = time(9)
+_CLOSES = time(18)
+_LINK_LASTS = timedelta(days=7)
+_REMINDER_AFTER = timedelta(days=3)
 _MOST = 2
 _WAITING = (Check.TO_ASK, Check.ASKED, Check.SUBMITTED)
 
@@ -54,13 +56,17 @@ def _ask_soon(actor: Actor, check: IdentityCheck) -> None:
 
 def _write(actor: Actor, check: IdentityCheck) -> None:
     """The request, or a reminder. Out of hours it waits for the morning."""
-    tenant, order, now = actor.tenant, check.order, actor.tenant.now()
+    tenant = actor.tenant
+    order = check.order
+    now = actor.tenant.now()
     assert order
-    if (due := _in_hours(now)) > now:
+    due = _in_hours(now)
+    if due > now:
         check.next_at = due
         check.save()
         return
-    if is_reminder := check.state == Check.ASKED:
+    is_reminder = check.state == Check.ASKED
+    if is_reminder:
         check.reminders += 1
         if check.reminders >= _MOST:
             check.save()
@@ -127,13 +133,11 @@ def _unsent_ports() -> QuerySet[MobileOrder]:
 
 def next_step(tenant: Tenant, until: datetime) -> DueWork | None:
     steps = []
-    if (
-        check := IdentityCheck.objects.filter(state__in=_WAITING, next_at__lte=until).order_by("next_at").first()
-    ) and check.next_at:
+    check = IdentityCheck.objects.filter(state__in=_WAITING, next_at__lte=until).order_by("next_at").first()
+    if (check) and check.next_at:
         steps.append(DueWork(check.next_at, "本人性確認のメール", lambda actor: _write(actor, check)))
-    if (
-        order := _unsent_ports().filter(mnp_expiry__lt=until.date()).order_by("mnp_expiry").first()
-    ) and order.mnp_expiry:
+    order = _unsent_ports().filter(mnp_expiry__lt=until.date()).order_by("mnp_expiry").first()
+    if (order) and order.mnp_expiry:
         reason = "SIM の発送の前に MNP 予約番号の有効期限が切れたため"
         steps.append(
             DueWork(
@@ -149,7 +153,8 @@ def cancel_undeliverable(tenant: Tenant) -> None:
         mail__error__startswith=UNREACHABLE
     )
     if bounced.exists():
-        with tenant_transaction(actor := Actor.scheduler(tenant), Permission.MOBILE_CHANGE):
+        actor = Actor.scheduler(tenant)
+        with tenant_transaction(actor, Permission.MOBILE_CHANGE):
             for order in MobileOrder.objects.filter(identity__in=bounced):
                 cancel(actor, order, "本人性確認のメールを送れないため", tells=False)
 
@@ -162,11 +167,15 @@ def check_of(tenant: Tenant, token: str) -> IdentityCheck | None:
 
 def submit(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
     """The link works once."""
-    with tenant_transaction(actor := Actor.customer(tenant, Permission.MOBILE_CHANGE), Permission.MOBILE_CHANGE):
-        if not (check := check_of(tenant, token)) or not check.order:
+    actor = Actor.customer(tenant, Permission.MOBILE_CHANGE)
+    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
+        check = check_of(tenant, token)
+        if not check or not check.order:
             raise Refused("このリンクは、使用済みか期限切れです。")
         identity_documents.store(tenant, check, files)
-        check.state, check.token_hash, check.next_at = Check.SUBMITTED, "", None
+        check.state = Check.SUBMITTED
+        check.token_hash = ""
+        check.next_at = None
         check.save()
         record_step(actor, check.order, "本人性確認書類が届きました")
 
@@ -194,9 +203,14 @@ def decide(*, actor: Actor, check: IdentityCheck, verdict: str, method: str = ""
 def _pass(actor: Actor, check: IdentityCheck, method: str, at: datetime) -> None:
     if method not in METHODS:
         raise Refused("確認の方法を選んでください。", field="method")
-    check.state, check.method, check.decided_at, check.next_at, check.token_hash = Check.PASSED, method, at, None, ""
+    check.state = Check.PASSED
+    check.method = method
+    check.decided_at = at
+    check.next_at = None
+    check.token_hash = ""
     check.save()
-    if (order := check.order) and order.state == State.IDENTITY:
+    order = check.order
+    if order and order.state == State.IDENTITY:
         order.state, order.unsent_since = State.PLACED, actor.tenant.now()
         order.save()
 
@@ -216,7 +230,8 @@ def record_elsewhere(
         if at > tenant.now():
             raise Refused("いまより前の日時にしてください。", field="at")
         check = contract.identity_checks.filter(state__in=_WAITING).first() or IdentityCheck(contract=contract)
-        check.checker, check.note = checker, note
+        check.checker = checker
+        check.note = note
         _pass(actor, check, method, at)
         if files:
             identity_documents.store(tenant, check, files)

@@ -21,8 +21,10 @@ from tenants.hooks import DueWork
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-MAX_BYTES, MAX_FILES = 10 << 20, 3
-_KEPT_MONTHS, _KEPT_WITHOUT_A_CONTRACT = 36, timedelta(days=30)
+MAX_BYTES = 10 << 20
+MAX_FILES = 3
+_KEPT_MONTHS = 36
+_KEPT_WITHOUT_A_CONTRACT = timedelta(days=30)
 _SIGNATURES = {"jpg": (0, b"\xff\xd8\xff"), "png": (0, b"\x89PNG\r\n"), "pdf": (0, b"%PDF-"), "heic": (4, b"ftyp")}
 
 
@@ -30,9 +32,8 @@ def store(tenant: Tenant, check: IdentityCheck, files: Sequence[bytes]) -> None:
     if not 0 < len(files) <= MAX_FILES or any(len(content) > MAX_BYTES for content in files):
         raise Refused(f"{MAX_BYTES >> 20}MB までのファイルを、1〜{MAX_FILES} 個選んでください。", field="files")
     for content in files:
-        if not (
-            extension := next((name for name, (at, mark) in _SIGNATURES.items() if content.startswith(mark, at)), "")
-        ):
+        extension = next((name for name, (at, mark) in _SIGNATURES.items() if content.startswith(mark, at)), "")
+        if not (extension):
             raise Refused("JPEG、PNG、HEIC、PDF のファイルを選んでください。", field="files")
         IdentityDocument.objects.create(
             identity=check, extension=extension, sealed=encrypt(data_key(), content), uploaded_at=tenant.now()
@@ -43,7 +44,8 @@ def view(*, actor: Actor, document: IdentityDocument, action: str = "本人性�
     actor.require(Permission.IDENTITY_REVIEW)
     contract = document.identity.contract
     record(actor, action, f"契約 {contract.code} 書類 {document.pk}", customer_id=contract.first_customer_id)
-    if (content := decrypt(data_key(), bytes(document.sealed))) is None:
+    content = decrypt(data_key(), bytes(document.sealed))
+    if content is None:
         raise Refused("この書類は、いまの BSS_DATA_KEY では開けません。")
     return content
 
@@ -56,7 +58,8 @@ def archive(*, actor: Actor, month: date) -> IO[bytes]:
     file, rows = tempfile.TemporaryFile(), []  # noqa: SIM115
     with zipfile.ZipFile(file, "w") as packed:
         for check in checks.select_related("contract"):
-            names, holder = [], line_of(check.contract).holder
+            names = []
+            holder = line_of(check.contract).holder
             for document in check.documents.order_by("pk"):
                 names.append(f"{check.contract.code}/{document.pk}.{document.extension}")
                 packed.writestr(names[-1], view(actor=actor, document=document, action="本人性確認書類の引渡し"))
@@ -70,16 +73,18 @@ def archive(*, actor: Actor, month: date) -> IO[bytes]:
 
 
 def next_erasure(tenant: Tenant, until: datetime) -> DueWork | None:
-    kept, due = IdentityCheck.objects.filter(is_erased=False).select_related("contract"), []
-    if (
-        ended := kept.exclude(contract__end_date=None).order_by("contract__end_date").first()
-    ) and ended.contract.end_date:
+    kept = IdentityCheck.objects.filter(is_erased=False).select_related("contract")
+    due = []
+    ended = kept.exclude(contract__end_date=None).order_by("contract__end_date").first()
+    if (ended) and ended.contract.end_date:
         due.append((at_jst(term_end(ended.contract.end_date + DAY, _KEPT_MONTHS) + DAY), ended))
     void = kept.filter(contract__abandoned=True, contract__start_date=None, state=IdentityCheck.State.CANCELLED)
-    if (dropped := void.order_by("decided_at").first()) and dropped.decided_at:
+    dropped = void.order_by("decided_at").first()
+    if dropped and dropped.decided_at:
         due.append((dropped.decided_at + _KEPT_WITHOUT_A_CONTRACT, dropped))
     unstarted = kept.filter(contract__abandoned=True, state=IdentityCheck.State.PASSED)
-    if (passed := unstarted.order_by("decided_at").first()) and passed.decided_at:
+    passed = unstarted.order_by("decided_at").first()
+    if passed and passed.decided_at:
         due.append((at_jst(add_months(passed.decided_at.date(), _KEPT_MONTHS + 2)), passed))
     works = [DueWork(at, "本人性確認書類の削除", partial(_erase, check)) for at, check in due if at <= until]
     return min(works, key=lambda work: work.due_at, default=None)
@@ -87,7 +92,8 @@ def next_erasure(tenant: Tenant, until: datetime) -> DueWork | None:
 
 def _erase(check: IdentityCheck, actor: Actor) -> None:
     count, _ = check.documents.all().delete()
-    check.is_erased, check.note = True, ""
+    check.is_erased = True
+    check.note = ""
     check.save()
     if Customer.objects.get(pk=load_timeline(check.contract_id).owner_on(date.max)).erased_at:
         MobileLine.objects.filter(contract=check.contract_id).update(holder={})

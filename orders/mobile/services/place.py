@@ -46,9 +46,8 @@ class MobileOrderRequest:
 
 
 def _earlier(request: MobileOrderRequest, customer_id: int) -> MobileOrder | None:
-    if not (
-        found := MobileOrder.objects.filter(request_key=request.request_key).first() if request.request_key else None
-    ):
+    found = MobileOrder.objects.filter(request_key=request.request_key).first() if request.request_key else None
+    if not (found):
         return None
     if found.customer_id != customer_id:
         raise Refused("この申込は使えません。はじめからやり直してください。")
@@ -59,13 +58,12 @@ def _place(actor: Actor, request: MobileOrderRequest, order: MobileOrder) -> Mob
     tenant = actor.tenant
     order.wished_date = request.wished_date or tenant.today()
     check_requested_date(order.wished_date, tenant.today(), "wished_date")
-    order.number, order.kind, order.memo, order.request_key = (
-        next_number(actor),
-        request.kind,
-        request.memo,
-        request.request_key,
-    )
-    order.placed_at, order.placed_by = tenant.now(), actor.name
+    order.number = next_number(actor)
+    order.kind = request.kind
+    order.memo = request.memo
+    order.request_key = request.request_key
+    order.placed_at = tenant.now()
+    order.placed_by = actor.name
     order.unsent_since = tenant.now() if order.state == State.PLACED else None
     stated = {order_fields.LABELS[name]: value for name, value in order.details.items()}
     record_step(actor, order, f"{request.kind.label}の申込を受け付けました", **stated)
@@ -73,7 +71,8 @@ def _place(actor: Actor, request: MobileOrderRequest, order: MobileOrder) -> Mob
 
 
 def _require_offered(plan: str, options: Collection[str]) -> None:
-    if unknown := set(options) - selectors.options_of(load_tariff(), plan).keys():
+    unknown = set(options) - selectors.options_of(load_tariff(), plan).keys()
+    if unknown:
         raise Refused(f"{'、'.join(sorted(unknown))} は、このプランのオプションではありません。", field="options")
 
 
@@ -88,15 +87,16 @@ def order_sim(
     remarks: Mapping[str, str] | None = None,
 ) -> MobileOrder:
     with contract_change(actor, Permission.MOBILE_REGISTER, "契約の申込", None) as rewrite:
-        if earlier := _earlier(request, customer.pk):
+        earlier = _earlier(request, customer.pk)
+        if earlier:
             return earlier
-        plan, tariff, today = request.plan, load_tariff(), actor.tenant.today()
+        plan = request.plan
+        tariff = load_tariff()
+        today = actor.tenant.today()
         if not plan or plan.service != Service.MOBILE or request.kind not in OPENINGS:
             raise Refused("モバイルのプランを選んでください。", field="plan")
-        stated, is_voice = (
-            order_fields.checked(request.kind, request.details, today),
-            selectors.has_voice(tariff, plan.code),
-        )
+        stated = order_fields.checked(request.kind, request.details, today)
+        is_voice = selectors.has_voice(tariff, plan.code)
         _require_offered(plan.code, request.options)
         if is_voice and "holder_email" not in stated:
             raise Refused("音声プランでは、本人性確認のために必須です。", field="holder_email")
@@ -148,7 +148,8 @@ def possible_changes(contract: Contract, today: date) -> list[Kind]:
         return []
     if not contract.start_date:
         return [Kind.ACTIVATE, Kind.CANCEL] if selectors.line_of(contract).waiting_number else []
-    tariff, plan = load_tariff(), load_timeline(contract.pk).plan_on(today)
+    tariff = load_tariff()
+    plan = load_timeline(contract.pk).plan_on(today)
     is_suspended = suspended_on(today).filter(contract=contract).exists()
     wanted = {
         Kind.OPTIONS: selectors.options_of(tariff, plan),
@@ -166,8 +167,11 @@ def possible_changes(contract: Contract, today: date) -> list[Kind]:
 def order_change(*, actor: Actor, contract: Contract, request: MobileOrderRequest) -> MobileOrder:
     with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
         contract.refresh_from_db()
-        tariff, today, before = load_tariff(), tenant.today(), load_timeline(contract.pk)
-        if earlier := _earlier(request, before.owner_on(today)):
+        tariff = load_tariff()
+        today = tenant.today()
+        before = load_timeline(contract.pk)
+        earlier = _earlier(request, before.owner_on(today))
+        if earlier:
             return earlier
         if contract.first_plan.service != Service.MOBILE or request.kind not in possible_changes(contract, today):
             ended = (
@@ -222,8 +226,10 @@ def preview_order(
     """Places it and rolls back. Each month comes with what it would cost without the order."""
     with transaction.atomic():
         order = place()
-        before, after = load_timeline(order.contract_id), _rehearsed(actor.tenant, order)
-        first, day = first_month_affected(before, after, load_tariff().term_waivers), order.wished_date
+        before = load_timeline(order.contract_id)
+        after = _rehearsed(actor.tenant, order)
+        first = first_month_affected(before, after, load_tariff().term_waivers)
+        day = order.wished_date
         last = add_months(day, 0 if order.kind in CLOSINGS else 1 if before.start else MONTHS_QUOTED - 1)
         months = list(months_between(first, last)) if first else []
         (new,), (old,) = (estimate_months(actor.tenant, each, months) for each in (after, before))

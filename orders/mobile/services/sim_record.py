@@ -36,7 +36,8 @@ def _labelled(line: MobileLine) -> dict[str, str]:
 
 def correct_record(*, actor: Actor, contract: Contract, values: Mapping[str, object]) -> None:
     with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
-        line, stated = selectors.line_of(contract), order_fields.checked_in(SECTIONS, values, tenant.today())
+        line = selectors.line_of(contract)
+        stated = order_fields.checked_in(SECTIONS, values, tenant.today())
         if contract.mobile_orders.filter(state__in=OPEN).exists():
             raise Refused("進行中のオーダーがあります。完了するか、取り下げてから訂正してください。")
         for name in _IDENTIFYING if contract.identity_checks.filter(state="passed").exists() else ():

@@ -53,7 +53,8 @@ class DocumentPage(Page):
         self.document = get_object_or_404(IdentityDocument, pk=self.kwargs["pk"])
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        content, extension = identity_documents.view(actor=self.actor, document=self.document), self.document.extension
+        content = identity_documents.view(actor=self.actor, document=self.document)
+        extension = self.document.extension
         if extension in _IMAGES:
             return HttpResponse(
                 content, content_type=_IMAGES[extension], headers={"Content-Security-Policy": "sandbox"}

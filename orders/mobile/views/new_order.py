@@ -63,7 +63,8 @@ class _MobileOrderPage(FormPage):
         raise NotImplementedError
 
     def add_options(self, form: Form, plan: str) -> None:
-        tariff, today = load_tariff(), self.tenant.today()
+        tariff = load_tariff()
+        today = self.tenant.today()
         offers = {code: offer for code in selectors.options_of(tariff, plan) if (offer := tariff.offer(code, plan))}
         choices = [(code, f"{offer.item.name}({price_text(offer, today)})") for code, offer in offers.items()]
         field = forms.MultipleChoiceField(
@@ -177,7 +178,8 @@ class ChangeSimPage(_MobileOrderPage):
         self.title = f"{self.kind.label}の申込: 契約 {self.contract.code}"
 
     def initial(self) -> dict[str, Any]:
-        today, line = self.tenant.today(), selectors.line_of(self.contract)
+        today = self.tenant.today()
+        line = selectors.line_of(self.contract)
         known = {
             "sim_size": line.sim_size,
             "iccid": line.iccid,

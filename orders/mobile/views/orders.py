@@ -127,7 +127,8 @@ class SimPanel(_AboutLine):
 
     def context(self) -> dict[str, Any]:
         contract = self.contract
-        today, line = self.tenant.today(), selectors.line_of(contract)
+        today = self.tenant.today()
+        line = selectors.line_of(contract)
         return {
             "frame": "kit/bare.html" if self.is_panel else "console.html",
             "contract": contract,

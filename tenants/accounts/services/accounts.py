@@ -18,7 +18,8 @@ def grantable_groups(actor: Actor) -> dict[str, PermissionGroup]:
 
 
 def _group_named(actor: Actor, name: str) -> PermissionGroup:
-    if name not in (groups := grantable_groups(actor)):
+    groups = grantable_groups(actor)
+    if name not in groups:
         raise Refused(f"権限グループ「{name}」はありません。{'、'.join(groups)} から選んでください。", field="group")
     require_permissions_held(actor, groups[name].permissions, "この権限グループは付与", "group")
     return groups[name]
@@ -55,9 +56,12 @@ def change_account(*, actor: Actor, account: Account, group: str, name: str, ema
             account.link_hash = ""
         if group != account.group.name:
             account.group = _group_named(actor, group)
-        account.name, account.email, account.is_disabled = name, email, is_disabled
+        account.name = name
+        account.email = email
+        account.is_disabled = is_disabled
         account.save()
         if is_disabled:
             account.sign_ins.all().delete()
-        if (after := _audited(account)) != before:
+        after = _audited(account)
+        if after != before:
             record(actor, "アカウントの変更", f"アカウント {account.username}", before=before, after=after)

@@ -12,7 +12,8 @@ _ADMINISTERING = [Permission.ACCOUNT_REGISTER, Permission.ACCOUNT_VIEW, Permissi
 
 
 def require_permissions_held(actor: Actor, permissions: Iterable[str], doing: str, field: str | None = None) -> None:
-    if beyond := sorted(permissions_in(permissions) - actor.permissions):
+    beyond = sorted(permissions_in(permissions) - actor.permissions)
+    if beyond:
         more = f"など {len(beyond)} 件" if len(beyond) > 1 else ""
         raise Refused(f"自分にない権限(「{beyond[0].label}」{more})を含むため、{doing}できません。", field=field)
 

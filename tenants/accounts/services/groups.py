@@ -15,7 +15,8 @@ def _require_free(name: str) -> None:
 
 
 def _own_group(actor: Actor, key: int) -> PermissionGroup:
-    if not (group := PermissionGroup.objects.filter(pk=key, is_built_in=False).first()):
+    group = PermissionGroup.objects.filter(pk=key, is_built_in=False).first()
+    if not group:
         raise Refused("この権限グループは削除されたか、運用事業者のものです。")
     return group
 
@@ -48,7 +49,8 @@ def change_grants(*, actor: Actor, changes: Mapping[int, Mapping[Permission, boo
 
 def rename_group(*, actor: Actor, group: PermissionGroup, name: str) -> None:
     with account_administration(actor, Permission.GROUP_CHANGE):
-        if (group := _own_group(actor, group.pk)).name != name:
+        group = _own_group(actor, group.pk)
+        if group.name != name:
             _require_free(name)
             PermissionGroup.objects.filter(pk=group.pk).update(name=name)
             record(
@@ -58,7 +60,9 @@ def rename_group(*, actor: Actor, group: PermissionGroup, name: str) -> None:
 
 def remove_group(*, actor: Actor, group: PermissionGroup) -> None:
     with account_administration(actor, Permission.GROUP_CHANGE):
-        if count := (group := _own_group(actor, group.pk)).accounts.count():
+        group = _own_group(actor, group.pk)
+        count = group.accounts.count()
+        if count:
             raise Refused(f"{count} 件のアカウントが属しています。先に、ほかの権限グループへ移してください。")
         record(actor, "権限グループの削除", f"権限グループ {group.name}")
         group.delete()

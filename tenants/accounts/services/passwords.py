@@ -50,7 +50,8 @@ def issue_access(tenant: Tenant, account: Account, *, by_mail: bool, one_time: b
 def reset_password(*, actor: Actor, username: str, one_time: bool = True, by_mail: bool = False) -> str:
     """It also takes the second factor off, for someone who has lost the telephone."""
     with tenant_transaction(actor, Permission.ACCOUNT_REGISTER) as tenant:
-        if not (account := Account.objects.filter(username=username.lower()).first()):
+        account = Account.objects.filter(username=username.lower()).first()
+        if not account:
             raise Refused(f"アカウント「{username}」はありません。")
         require_may_manage(actor, account)
         account.sealed_totp = b""
@@ -66,7 +67,8 @@ def account_of_link(token: str) -> Account | None:
 def accept_link(*, tenant: Tenant, token: str, new: str) -> None:
     with transaction.atomic():
         Account.objects.select_for_update().filter(link_hash=hash_token(token)).first()
-        if not (account := account_of_link(token)):
+        account = account_of_link(token)
+        if not account:
             raise Refused("このリンクは使用済みか、期限が切れています。")
         _store(account, hash_of_chosen(new))
         record(Actor.of_account(tenant, account), "パスワードの設定", f"アカウント {account.username}")
@@ -87,7 +89,9 @@ def change_password(*, actor: Actor, current: str, new: str) -> None:
 
 
 def _store(account: Account, password_hash: str, *, one_time: bool = False, link_hash: str = "") -> None:
-    account.password_hash, account.must_change_password, account.link_hash = password_hash, one_time, link_hash
+    account.password_hash = password_hash
+    account.must_change_password = one_time
+    account.link_hash = link_hash
     account.save()
     account.sign_ins.all().delete()
     reset_login_throttle(account.username)

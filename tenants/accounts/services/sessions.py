@@ -43,7 +43,8 @@ def is_password(password: str, password_hash: str) -> bool:
 
 def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: str) -> Account:
     """An account with a second factor is not signed in until `confirm_code`."""
-    with throttle_login(username := fold(username).lower(), request):
+    username = fold(username).lower()
+    with throttle_login(username, request):
         account = Account.objects.filter(username=username).first()
         if not is_password(password, account.password_hash if account else "") or not account or account.is_disabled:
             if account:
@@ -54,9 +55,11 @@ def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: st
 
 
 def confirm_code(request: HttpRequest, tenant: Tenant, code: str) -> None:
-    if not (waiting := current_sign_in(request, tenant, awaits_code=True)):
+    waiting = current_sign_in(request, tenant, awaits_code=True)
+    if not waiting:
         raise Refused("時間がたちました。ログインからやり直してください。")
-    with throttle_login((account := waiting.account).username, request):
+    account = waiting.account
+    with throttle_login(account.username, request):
         try:
             use_code(account, code)
         except Refused:

@@ -28,14 +28,16 @@ def app_link(actor: Actor, key: bytes) -> str:
 
 
 def _step_of(key: bytes, code: str, after: int) -> int:
-    digits, totp = "".join(fold(code).split()), TOTP(key)
+    digits = "".join(fold(code).split())
+    totp = TOTP(key)
     if not (len(digits) == 6 and digits.isascii() and digits.isdigit() and totp.verify(int(digits), 1, after + 1)):
         raise Refused(_WRONG, field="code")
     return int(totp.t())
 
 
 def use_code(account: Account, code: str) -> None:
-    if (key := decrypt(data_key(), bytes(account.sealed_totp))) is None:
+    key = decrypt(data_key(), bytes(account.sealed_totp))
+    if key is None:
         raise Refused("2段階認証の設定を読めません。管理者にパスワードの再発行を依頼してください。")
     step = _step_of(key, code, account.totp_step)
     if not Account.objects.filter(pk=account.pk, totp_step__lt=step).update(totp_step=step):

@@ -14,7 +14,8 @@ from tenants.console.routing import console_url, requested_tenant, wanted_next
 
 class AnonymousView(View):
     form_class: type[Form] = SignInForm
-    caption, button = "管理コンソール", "ログイン"
+    caption = "管理コンソール"
+    button = "ログイン"
 
     def heading(self) -> str:
         return requested_tenant().name
@@ -27,7 +28,8 @@ class AnonymousView(View):
         return self._show(self.form_class())
 
     def post(self, request: HttpRequest, **_: str) -> HttpResponse:
-        if (form := self.form_class(request.POST)).is_valid():
+        form = self.form_class(request.POST)
+        if form.is_valid():
             with form.showing_refusals():
                 return redirect(self.submit(form.cleaned_data))
         return self._show(form)
@@ -58,7 +60,8 @@ class AcceptLinkView(AnonymousView):
 
     def heading(self) -> str:
         tenant = requested_tenant()
-        if not (account := passwords.account_of_link(self.kwargs["token"])):
+        account = passwords.account_of_link(self.kwargs["token"])
+        if not account:
             raise Http404
         self.caption = f"ユーザー名 {account.username} のパスワード"
         return tenant.name

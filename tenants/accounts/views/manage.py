@@ -53,7 +53,9 @@ class _AccountFormPage(FormPage):
 class InviteAccountPage(_AccountFormPage, SecretPage):
     title = "アカウントの招待"
     introduction = "メールアドレスがないときや、メールを送れない設定のときは、初期パスワードを表示します。"
-    button, done, secret_note = "招待する", _MAILED, _ONE_TIME
+    button = "招待する"
+    done = _MAILED
+    secret_note = _ONE_TIME
 
     def adapt(self, form: Form) -> None:
         super().adapt(form)
@@ -96,7 +98,9 @@ class ChangeAccountPage(_AboutAccount, _AccountFormPage):
 class ResetPasswordPage(_AboutAccount, SecretPage):
     heading = "パスワードの再発行"
     introduction = "いまのパスワードと2段階認証は使えなくなり、すべてのブラウザーからログアウトします。"
-    button, done, secret_note = "再発行する", _MAILED, _ONE_TIME
+    button = "再発行する"
+    done = _MAILED
+    secret_note = _ONE_TIME
 
     def adapt(self, form: Form) -> None:
         if self.subject.email:
@@ -131,7 +135,8 @@ class GrantsPage(Page):
         return {"groups": self.groups, "rows": rows, "may_change": may_change}
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        was, now = set(request.POST.get("was", "").split()), set(request.POST.getlist("grant"))
+        was = set(request.POST.get("was", "").split())
+        now = set(request.POST.getlist("grant"))
         changes = {
             group.pk: {each: cell in now for each in Permission if (cell := f"{group.pk}:{each}") in was ^ now}
             for group in self.groups

@@ -11,7 +11,8 @@ from tenants.console.routing import console_url
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
 
-_MAX_PER_LIST, _LONGEST_QUERY = 30, 3500
+_MAX_PER_LIST = 30
+_LONGEST_QUERY = 3500
 
 
 class SaveViewPage(Page):
@@ -23,11 +24,14 @@ class SaveViewPage(Page):
         return list(LISTINGS[self.kwargs["kind"]].permissions)
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        kind, query = self.kwargs["kind"], QueryDict(request.POST.get("query", ""), mutable=True)
+        kind = self.kwargs["kind"]
+        query = QueryDict(request.POST.get("query", ""), mutable=True)
         for passing in ("page", "format", "encoding"):
             query.pop(passing, None)
-        theirs, text = self.account.saved_views.filter(kind=kind), query.urlencode()
-        if not (name := parse_text(trim(request.POST.get("name", "")), limit=40)):
+        theirs = self.account.saved_views.filter(kind=kind)
+        text = query.urlencode()
+        name = parse_text(trim(request.POST.get("name", "")), limit=40)
+        if not name:
             raise Refused("ビューの名前を入力してください。")
         if "remove" in request.POST:
             theirs.filter(name=name).delete()

@@ -112,7 +112,8 @@ def test_a_contract_that_has_not_started_costs_nothing():
 
 def is_charged(today, start, end, start_rule, end_rule):
     """The rules once more, a day at a time."""
-    month, is_brief = today.replace(day=1), start.replace(day=1) == end.replace(day=1)
+    month = today.replace(day=1)
+    is_brief = start.replace(day=1) == end.replace(day=1)
     if start_rule == "free_month" and is_brief and end_rule == "full_month":
         return month == start.replace(day=1)
     begun = {"from_day": today >= start, "from_next_day": today > start, "free_month": month > start}

@@ -2,7 +2,8 @@ import pytest
 
 from tests.support.tariffs import BUSINESS, STANDARD, amounts, charges, contract, job
 
-FIXED, DYNAMIC = "ipoe-ip1-family-standard", "ipoe-dynamic-family-standard"
+FIXED = "ipoe-ip1-family-standard"
+DYNAMIC = "ipoe-dynamic-family-standard"
 
 
 @pytest.mark.parametrize(

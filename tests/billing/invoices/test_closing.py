@@ -116,11 +116,15 @@ def test_the_database_itself_refuses_to_change_what_is_closed(acme, statement):
 def test_the_database_refuses_new_rows_under_what_is_closed_and_a_second_first_billing(acme):
     acme.close("2026-01")
     acme.bill("2026-02")
-    invoice, line = acme.invoice("2026-01"), acme.lines("2026-01")[0]
-    invoice.pk, invoice.customer_code, invoice.number = None, "X", "20260100000000009"
+    invoice = acme.invoice("2026-01")
+    line = acme.lines("2026-01")[0]
+    invoice.pk = None
+    invoice.customer_code = "X"
+    invoice.number = "20260100000000009"
     with pytest.raises(IntegrityError, match="month is closed"):
         invoice.save()
-    line.pk, line.part = None, 1
+    line.pk = None
+    line.part = 1
     with pytest.raises(IntegrityError, match="invoice is closed"):
         line.save()
     line.part, line.invoice = 0, acme.invoice("2026-02")

@@ -25,10 +25,14 @@ def history(seed):
     def some_day(after=date(2025, 10, 1), spread=150):
         return after + timedelta(chance.randrange(spread))
 
-    first, news = [], []
+    first = []
+    news = []
     for index in range(8):
-        code, number, plans = f"K{index}", f"035555{index:04}", chance.choice(FAMILIES)
-        start, item = some_day(), chance.choice(["security", "router", "insurance", "domain"])
+        code = f"K{index}"
+        number = f"035555{index:04}"
+        plans = chance.choice(FAMILIES)
+        start = some_day()
+        item = chance.choice(["security", "router", "insurance", "domain"])
         end = chance.choice(["", some_day(start + timedelta(20), 90)])
 
         def reported(start, end, plans=plans, code=code, number=number):
@@ -45,7 +49,8 @@ def history(seed):
             step("items", f"{code},{item},{chance.randint(1, 3)},,,{chance.choice(['', 333])}"),
         ]
         own += [step("plan_changes", f"{code},{some_day(start)},{chance.choice(plans)}"), step("calls", *calls[3:])]
-        when, owner = some_day(start + timedelta(1), 19), chance.choice(CUSTOMERS)
+        when = some_day(start + timedelta(1), 19)
+        owner = chance.choice(CUSTOMERS)
         own.append(lambda acme, code=code, when=when, owner=owner: _pass_on(acme, code, when, owner))
         news.append(own)
     since = some_day()
@@ -108,7 +113,8 @@ def test_late_news_ends_at_the_same_net_total_and_billing_again_adds_nothing(new
 
 @pytest.mark.parametrize("seed", seeds(4, quick=2))
 def test_closed_invoices_cover_each_day_of_service_once(new_reseller, seed):
-    chance, acme = random.Random(seed), new_reseller(cycle=seed % 2 + 1, first_month="2025-10")
+    chance = random.Random(seed)
+    acme = new_reseller(cycle=seed % 2 + 1, first_month="2025-10")
     acme.add_customers(*CUSTOMERS)
     expected = Counter()
     for index in range(12):

@@ -23,21 +23,28 @@ from tests.support.seeds import seeds
 
 class Year:
     def __init__(self, reseller, seed):
-        self.shop, self.actor, self.chance = reseller, reseller.actor, random.Random(seed)
-        self.customers, self.in_the_bank, self.awaited = list(Customer.objects.order_by("pk")), 0, []
+        self.shop = reseller
+        self.actor = reseller.actor
+        self.chance = random.Random(seed)
+        self.customers = list(Customer.objects.order_by("pk"))
+        self.in_the_bank = 0
+        self.awaited = []
 
     def some(self, rows):
-        if not (rows := list(rows.order_by("pk"))):
+        rows = list(rows.order_by("pk"))
+        if not rows:
             raise Refused("There is none.")
         return self.chance.choice(rows)
 
     def debit(self, month):
-        if file := request(self.shop, month):
+        file = request(self.shop, month)
+        if file:
             self.awaited.append(file)
 
     def bank_answers(self):
         if self.awaited:
-            rows = (file := self.awaited.pop(0)).splitlines()[1:-2]
+            file = self.awaited.pop(0)
+            rows = file.splitlines()[1:-2]
             codes = [self.chance.choice("0001") for _ in rows]
             for _ in range(self.chance.randint(1, 2)):
                 self.shop.load("direct_debit_result", debit_result(file, codes))
@@ -83,7 +90,8 @@ class Year:
         )
 
     def credit(self):
-        invoice, amount = self.some(Invoice.objects.exclude(number="")), self.chance.randint(1, 4000)
+        invoice = self.some(Invoice.objects.exclude(number=""))
+        amount = self.chance.randint(1, 4000)
         credit_notes.issue_credit_note(actor=self.actor, invoice=invoice, subject="値引", amount=amount, tax_percent=10)
 
     def refund(self):

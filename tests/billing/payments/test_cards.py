@@ -17,7 +17,8 @@ from customers.models import PaymentMethod
 from tests.support.payments import alarms, balance, request, status, transfers
 from tests.support.servers.stripe import FAILING, GOOD, KEY, WEBHOOK_SECRET, StripeServer, signed
 
-CHARGE, LOOK_UP = "POST payment_intents", "GET payment_intents"
+CHARGE = "POST payment_intents"
+LOOK_UP = "GET payment_intents"
 SETUP = {"stripe_key": KEY, "stripe_webhook_secret": WEBHOOK_SECRET}
 
 
@@ -46,7 +47,8 @@ def register(reseller, stripe, code="C1", number=GOOD, **card):
 
 @pytest.fixture
 def carded(shop, stripe):
-    register(reseller := shop("クレジットカード", settings=SETUP), stripe)
+    reseller = shop("クレジットカード", settings=SETUP)
+    register(reseller, stripe)
     stripe.log.clear()
     return reseller
 
@@ -104,7 +106,8 @@ def test_a_process_killed_between_the_charge_and_its_record_charges_once(carded,
         carded.advance("2026-01-21")
 
     connections.close_all()
-    (process := multiprocessing.get_context("fork").Process(target=die_after_charging)).start()
+    process = multiprocessing.get_context("fork").Process(target=die_after_charging)
+    process.start()
     process.join(60)
     assert (process.exitcode, stripe.charged(), Payment.objects.count()) == (-signal.SIGKILL, [5720], 0)
     stripe.replies.clear()  # Stripe forgets its keys after a day.

@@ -26,7 +26,8 @@ def debited(shop):
 
 
 def test_the_request_is_laid_out_to_the_byte_and_is_the_same_when_asked_for_again(debited):
-    header, row, _, trailer, end, rest = (file := request(debited, "2026-01")).split(b"\r\n")
+    file = request(debited, "2026-01")
+    header, row, _, trailer, end, rest = file.split(b"\r\n")
     assert ({len(record) for record in (header, row, trailer, end)}, rest) == ({120}, b"")
     assert (header[:14], header[54:62], header[95:103]) == (b"19100000000001", b"01270001", b"10000000")
     expected = (

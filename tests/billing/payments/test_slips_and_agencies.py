@@ -21,7 +21,8 @@ from tests.support.reseller import day, padded
 
 @pytest.fixture
 def slipped(shop):
-    request(reseller := shop("コンビニ払込票"), "2026-01", PaymentMethod.STORE_SLIP)
+    reseller = shop("コンビニ払込票")
+    request(reseller, "2026-01", PaymentMethod.STORE_SLIP)
     return reseller
 
 
@@ -47,7 +48,8 @@ def test_the_barcode_reads_back_from_the_invoices_pdf(slipped):
 
 
 def test_slips_printed_together_have_a_page_each(shop):
-    request(reseller := shop("コンビニ払込票", "コンビニ払込票"), "2026-01", PaymentMethod.STORE_SLIP)
+    reseller = shop("コンビニ払込票", "コンビニ払込票")
+    request(reseller, "2026-01", PaymentMethod.STORE_SLIP)
     slips = list(open_slips())
     pages = pypdfium2.PdfDocument(slips_pdf(actor=reseller.actor, requests=slips))
     read = [each.bytes.decode() for page in pages for each in zxingcpp.read_barcodes(page.render(scale=4).to_pil())]
@@ -172,10 +174,8 @@ def test_an_agencys_notice_reaches_the_mail_server_once(shop, mail_server, notic
 
 
 def test_an_agencys_own_layout_is_mapped_and_a_request_is_no_result(shop):
-    reseller, plain = (
-        shop("クレジットカード", settings=AGENCY),
-        {"encoding": "", "has_header": True, "file_pattern": ""},
-    )
+    reseller = shop("クレジットカード", settings=AGENCY)
+    plain = {"encoding": "", "has_header": True, "file_pattern": ""}
     file = request(reseller, "2026-01", PaymentMethod.CARD)
     assert "必須の列がありません" in reseller.check("smart_trade_results", file).errors[0].cause
     layout = {

@@ -46,7 +46,8 @@ def text_of(pdf):
     ],
 )
 def test_each_manual_move_is_booked_and_can_be_taken_back(shop, to, owed, code):
-    move(reseller := shop("請求書"), to)
+    reseller = shop("請求書")
+    move(reseller, to)
     assert (balance(reseller), [record[10] for record in reseller.tsv("2026-01") if record[0] == "20"]) == (owed, code)
     move(reseller, "billed")
     reseller.close("2026-02")
@@ -58,7 +59,8 @@ def test_each_manual_move_is_booked_and_can_be_taken_back(shop, to, owed, code):
 
 
 def test_real_money_is_not_undone_by_a_change_of_status(shop):
-    transfers(reseller := shop("請求書"), "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
+    reseller = shop("請求書")
+    transfers(reseller, "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
     with pytest.raises(Refused, match="入金を取り消して"):
         move(reseller, "billed")
 
@@ -86,7 +88,8 @@ def test_the_invoice_list_can_be_edited_and_imported_as_statuses(shop):
 
 
 def test_money_after_a_write_off_recovers_it(shop):
-    move(reseller := shop("請求書"), "written_off")
+    reseller = shop("請求書")
+    move(reseller, "written_off")
     transfers(reseller, f"2026-01-08,5720,ﾔﾏﾀﾞ,{reseller.customer().payer_id}")
     assert (status(), debt().written_off, balance(reseller)) == ("入金済み", 0, 0)
 
@@ -99,7 +102,8 @@ def test_the_ledger_cannot_be_changed(shop):
 
 
 def test_a_negative_invoice_is_a_credit_that_leaves_other_invoices_amounts_alone(shop):
-    transfers(reseller := shop("請求書"), "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
+    reseller = shop("請求書")
+    transfers(reseller, "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
     lifecycle.end_contract(actor=reseller.actor, contract=reseller.contract(), end_date=day("2025-11-30"))
     reseller.contracts("K8,C1,home-daily,2026-02-01")
     reseller.close("2026-02", "2026-03")
@@ -131,14 +135,16 @@ def pay(reseller, on, amount):
     ("method", "on", "interest"), [("請求書", "04-10", 0), ("請求書", "04-11", 436), ("請求データ生成のみ", "04-11", 0)]
 )
 def test_late_interest_arises_on_payment_and_bears_none_itself(pbx_owner, method, on, interest):
-    pay(reseller := pbx_owner(method), f"2026-{on}", 110_000)
+    reseller = pbx_owner(method)
+    pay(reseller, f"2026-{on}", 110_000)
     assert (status("2026-03"), balance(reseller)) == ("入金済み", interest)
     pay(reseller, "2026-05-20", interest or 1)
     assert balance(reseller) == (0 if interest else -1)
 
 
 def test_a_part_payment_goes_to_interest_first(pbx_owner):
-    pay(reseller := pbx_owner(), "2026-04-11", 10_436)
+    reseller = pbx_owner()
+    pay(reseller, "2026-04-11", 10_436)
     assert (debt("2026-03").balance, debt("2026-03").interest) == (100_000, 0)
     pay(reseller, "2026-04-16", 100_000)
     assert balance(reseller) == 100_000 * 145 * 5 // 365_000
@@ -172,7 +178,8 @@ def test_dunning_reminds_once_proposes_and_resumes_on_payment(shop, mail_server)
 
 def test_a_credit_note_names_what_the_law_asks_and_is_issued_once(shop):
     reseller = shop("請求書")
-    client, form = reseller.staff(), {"subject": "障害のお詫び", "amount": "1,100", "tax_percent": 10, "issued": 0}
+    client = reseller.staff()
+    form = {"subject": "障害のお詫び", "amount": "1,100", "tax_percent": 10, "issued": 0}
     url = f"{reseller.root}invoices/2026-01/C1/credit/"
     assert reseller.staff([Permission.INVOICE_CHANGE]).post(url, form).status_code == 403
     assert [client.post(url, form).status_code for _ in range(2)] == [302, 200]
@@ -188,8 +195,10 @@ def test_a_credit_note_names_what_the_law_asks_and_is_issued_once(shop):
 
 
 def test_a_receipt_is_for_the_money_received_and_a_second_says_so(shop):
-    transfers(reseller := shop("請求書"), "2026-01-08,5280,ﾔﾏﾀﾞ ﾀﾛｳ")
-    client, url = reseller.staff(), f"{reseller.root}payments/{Payment.objects.get().pk}/receipt/"
+    reseller = shop("請求書")
+    transfers(reseller, "2026-01-08,5280,ﾔﾏﾀﾞ ﾀﾛｳ")
+    client = reseller.staff()
+    url = f"{reseller.root}payments/{Payment.objects.get().pk}/receipt/"
     first, second = (text_of(client.post(url)) for _ in range(2))
     assert (first.count("¥5,280"), "再発行" in first, "再発行" in second) == (2, False, True)
 
@@ -198,7 +207,8 @@ def test_invoices_are_mailed_once_with_their_pdf_and_print_together(shop, mail_s
     mail_server.start()
     reseller = shop("請求書", "コンビニ払込票", "請求データ生成のみ", settings={"mails_invoices": True})
     reseller.advance("2026-01-11")
-    (client := reseller.staff()).post(f"{reseller.root}collecting/2026-01/mail/")
+    client = reseller.staff()
+    client.post(f"{reseller.root}collecting/2026-01/mail/")
     texts = [text_of(next(message.iter_attachments()).get_content()) for _, message in mail_server.received]
     assert [("¥5,720" in text, "払込取扱票" in text) for text in texts] == [(True, False), (True, True)]
     job = client.post(f"{reseller.root}invoices/?month=2026-01").url
@@ -241,7 +251,8 @@ def test_the_statement_the_ageing_the_journal_and_the_search(shop):
 
 def test_the_settings_pages_save_what_they_show(shop):
     reseller = shop("請求書")
-    client, url = reseller.staff(), f"{reseller.root}collection-settings/"
+    client = reseller.staff()
+    url = f"{reseller.root}collection-settings/"
     shown = {field.name: field.value() for field in client.get(url).context["form"] if field.value() is not None}
     assert "支店コード 999" in client.post(url, shown | {"collector_branch": "999"}).text
     assert client.post(url, shown | {"transfer_day": 25}).status_code == 302

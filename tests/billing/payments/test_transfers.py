@@ -96,7 +96,8 @@ def test_namesakes_are_not_guessed_between(shop):
 
 def test_the_matching_page_suggests_and_remembers_until_the_match_is_undone(billed):
     transfers(billed, "2026-01-08,5000,ｽｽﾞｷ ﾀﾛｳ")
-    client, url = billed.staff(), f"{billed.root}payments/{(first := Payment.objects.get()).pk}/"
+    client = billed.staff()
+    url = f"{billed.root}payments/{(first := Payment.objects.get()).pk}/"
     assert "C2" in [customer.code for customer, _, _ in client.get(url).context["suggestions"]]
     for _ in range(2):
         client.post(url, {"picked": "C2", "remembers": "on"})

@@ -117,10 +117,8 @@ def test_staff_see_the_cost_of_what_is_passed_on_and_customers_do_not(acme):
     bill(acme, "CAF1,修理,1234")
     treat(acme, "修理", "at_cost", markup_percent=20)
     acme.close("2026-01")
-    theirs, ours = (
-        my_page(acme).get(f"{acme.root}mypage/bills/2026-01/").text,
-        acme.staff().get(f"{acme.root}invoices/2026-01/C1/").text,
-    )
+    theirs = my_page(acme).get(f"{acme.root}mypage/bills/2026-01/").text
+    ours = acme.staff().get(f"{acme.root}invoices/2026-01/C1/").text
     assert ("1,480" in theirs, "1,234" in theirs, "卸料金 ¥1,234 × 120% → ¥1,480" in ours) == (True, False, True)
 
 
@@ -128,7 +126,8 @@ def test_the_master_takes_a_new_price_from_a_month_on(acme):
     for month in ("2025-11", "2025-12"):
         bill(acme, "CAF1,回線利用料,2900", "CAF2,回線利用料,2200", month=month)
     url = f"{acme.root}carrier-items/{WholesaleCharge.objects.first().item_id}/"
-    form = (staff := acme.staff()).get(url).context["form"].initial
+    staff = acme.staff()
+    form = staff.get(url).context["form"].initial
     kept = {name: value for name, value in form.items() if name.startswith(("target", "price"))}
     staff.post(url, kept | {"treatment": "cost", "since": "2025-12", "price0": "2,900"})
     assert (findings(), str(Finding.objects.get(state="open").month)) == ([("price", "CAF1", -100)], "2025-11-01")

@@ -11,20 +11,27 @@ CALLS = "発信番号,着信番号,開始日時,通話秒数,通話種別,卸金
 
 
 def test_every_kind_is_found_among_ten_thousand_clean_lines_and_nothing_else(acme):
-    chance, contracts, items, changes, calls, rows = random.Random(8), [], [], [], [], []
+    chance = random.Random(8)
+    contracts = []
+    items = []
+    changes = []
+    calls = []
+    rows = []
 
     def line(name, plan="home", start="2025-01-01", end="", phone=""):
         contracts.append(f"K{name},C{len(contracts) % 2 + 1},{plan},{start},L{name},{end},{phone}")
 
     for n in range(CLEAN):
-        plan, day = chance.choice(list(PLANS)), f"2025-12-{chance.randint(1, 31):02}"
+        plan = chance.choice(list(PLANS))
+        day = f"2025-12-{chance.randint(1, 31):02}"
         life = chance.choices(["steady", "starts", "ends", "ended", "later", "moves"], [80, 5, 5, 4, 3, 3])[0]
         start = {"starts": day, "later": "2026-02-01"}.get(life, "2025-01-01")
         phone = f"035{n:07}" if life == "steady" and chance.random() < 0.05 else ""
         line(n, plan, start, {"ends": day, "ended": "2025-11-30"}.get(life, ""), phone)
         if life == "steady":
             rows.append(f"L{n},回線利用料,{PLANS[plan]}")
-            if quantity := chance.choice([0, 0, 0, 0, 1, 2]):
+            quantity = chance.choice([0, 0, 0, 0, 1, 2])
+            if quantity:
                 items.append(f"K{n},tv,{quantity}")
                 rows += [f"L{n},テレビ,450"] * quantity
             if chance.random() < 0.01:

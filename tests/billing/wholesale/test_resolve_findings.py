@@ -45,10 +45,8 @@ def test_a_mend_needs_the_permission_of_what_it_changes(acme):
     lines(acme, "K1,C1,home,2025-01-01,CAF1")
     bill(acme, "CAF1,回線利用料,3000", "CAF1,テレビ,450")
     treat(acme, "テレビ", "cost", items={"tv": 450})
-    url, form = (
-        f"{acme.root}reconciliation/{finding('their_option').pk}/item/",
-        {"code": "tv", "start_date": "2025-11-01", "quantity": 1},
-    )
+    url = f"{acme.root}reconciliation/{finding('their_option').pk}/item/"
+    form = {"code": "tv", "start_date": "2025-11-01", "quantity": 1}
     assert (acme.staff(["wholesale.change"]).post(url, form).status_code, len(findings())) == (403, 1)
     acme.staff().post(url, form)
     assert (findings(), acme.billed("2026-01")) == ([], [5200, 750])
@@ -81,9 +79,8 @@ def test_what_is_accepted_stays_so_until_its_amount_changes_and_alarms_once(acme
 
 def test_a_query_goes_out_as_a_file_and_stays_unsettled(acme):
     bill(acme, "CAF9,回線利用料,3000", "CAF8,回線利用料,3000")
-    (staff := acme.staff()).post(
-        f"{acme.root}reconciliation/{Finding.objects.get(line_id='CAF9').pk}/query/", {"note": "=どの回線?"}
-    )
+    staff = acme.staff()
+    staff.post(f"{acme.root}reconciliation/{Finding.objects.get(line_id='CAF9').pk}/query/", {"note": "=どの回線?"})
     _, row = body(staff.post(f"{acme.root}reconciliation/", {"query": ""})).decode().splitlines()
     assert (row, reconcile(actor=acme.actor, month=day("2025-12-01"))) == ("2025-12,CAF9,,3000,'=どの回線?", 2)
 

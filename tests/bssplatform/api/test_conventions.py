@@ -28,7 +28,8 @@ def test_staff_issue_a_token_that_is_shown_once_and_can_be_revoked(acme):
     secret = staff.post(f"{acme.root}api-tokens/new/", {"name": "CRM", "permissions": ["customer.view"]}).context[
         "secret"
     ]
-    system, url = Client(headers={"Authorization": f"Bearer {secret}"}), f"{acme.root}api/v1/customers/"
+    system = Client(headers={"Authorization": f"Bearer {secret}"})
+    url = f"{acme.root}api/v1/customers/"
     assert (system.get(url).status_code, system.post(url).status_code, tables_holding(secret)) == (200, 403, set())
     staff.post(f"{acme.root}api-tokens/{ApiToken.objects.get().pk}/revoke/")
     assert (system.get(url).status_code, system.get(url)["WWW-Authenticate"]) == (401, "Bearer")
@@ -95,7 +96,8 @@ def test_an_upload_is_known_again_by_its_content(api):
 
 def test_pages_hold_each_row_once_while_rows_are_added(acme, api):
     acme.add_customers("C3", "C4", "C5")
-    page, seen = api.get("customers/", limit=2), []
+    page = api.get("customers/", limit=2)
+    seen = []
     acme.add_customers("A0")
     while page:
         seen += [row["code"] for row in page["results"]]

@@ -176,7 +176,8 @@ def test_a_month_is_edited_closed_and_downloaded(acme, api):
 
 
 def test_money_is_received_matched_and_given_back(shop):
-    api = Api(reseller := shop("請求書", "請求書"))
+    reseller = shop("請求書", "請求書")
+    api = Api(reseller)
     paid = api.post("payments/", {"customer": "C1", "day": "2026-01-08", "amount": 5720})
     assert api.get("invoices/2026-01/C1/")["status"] == "paid"
     api.post(f"payments/{paid['id']}/reverse/", {"reason": "誤り"})

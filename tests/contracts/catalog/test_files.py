@@ -50,7 +50,8 @@ def test_a_fault_is_reported_with_its_line(old, new, message):
 
 
 def test_a_tenant_bills_from_its_own_file(new_reseller, tmp_path):
-    (path := tmp_path / "mine.yaml").write_text(CATALOG)
+    path = tmp_path / "mine.yaml"
+    path.write_text(CATALOG)
     reseller = new_reseller(catalogs=[path])
     reseller.add_customers("C1")
     reseller.contracts("K1,C1,basic,2025-01-01")

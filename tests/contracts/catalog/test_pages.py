@@ -31,9 +31,8 @@ def test_the_published_schema_is_current():
 
 
 def test_the_how_tos_tariff_bills_as_it_says(new_reseller, tmp_path):
-    (path := tmp_path / "mine.yaml").write_text(
-        re.search(r"```yaml\n(.*?)```", (DOCS / "catalogs.md").read_text(), re.S)[1]
-    )
+    path = tmp_path / "mine.yaml"
+    path.write_text(re.search(r"```yaml\n(.*?)```", (DOCS / "catalogs.md").read_text(), re.S)[1])
     reseller = new_reseller(catalogs=[path])
     reseller.add_customers("C1")
     reseller.contracts("K1,C1,basic,2025-12-22,,0355550001")
@@ -74,7 +73,8 @@ def test_a_bad_upload_gets_its_cause(business, old, new, words):
 
 def test_a_simulated_price_is_what_is_billed_once_the_price_changes(business):
     business.contracts("K1,C1,pbx1-10,2025-01-01", "K2,C2,pbx1-10,2026-02-15", "K3,C2,pbx1-20,2025-01-01")
-    client, key = business.staff(), "?key=pbx:plans:pbx1-10:monthly"
+    client = business.staff()
+    key = "?key=pbx:plans:pbx1-10:monthly"
     page = client.post(f"{business.root}simulation/{key}", {"yen": "12000", "month": "2026-02"}, follow=True)
     result = Job.objects.get().result
     assert (result["rows"], "¥3,300" in page.text) == ([["C1", 11000, 13200, 2200], ["C2", 26400, 27500, 1100]], True)

@@ -181,7 +181,8 @@ def test_data_use_is_replaced_by_a_later_file(acme):
 
 
 def test_staff_see_the_cost_first_and_a_second_click_orders_once(acme):
-    client, url = acme.staff(), f"{acme.root}new-mobile-order/C1/?kind=new&plan=mobile-data-3gb"
+    client = acme.staff()
+    url = f"{acme.root}new-mobile-order/C1/?kind=new&plan=mobile-data-3gb"
     assert "channel" in client.post(url, DETAILS).context["form"].errors
     values = DETAILS | {"request_key": "k1", "channel": SalesChannel.objects.first().pk}
     assert "¥3,000" in client.post(url, values).content.decode()
@@ -193,7 +194,8 @@ def test_staff_see_the_cost_first_and_a_second_click_orders_once(acme):
 
 def test_a_sim_that_was_moved_in_gets_its_record_and_is_found_by_it(acme):
     acme.contracts("M1,C1,mobile-data-3gb,2025-10-01")
-    client, url = acme.staff(), f"{acme.root}contracts/M1/sim-record/"
+    client = acme.staff()
+    url = f"{acme.root}contracts/M1/sim-record/"
     assert "iccid" in client.post(url, {"iccid": "12"}).context["form"].errors
     assert client.post(url, {"iccid": "8981 0000 0000 0000 077F", "holder": "山田 花子"}).status_code == 302
     (row,) = acme.rows("sims")
@@ -204,7 +206,8 @@ def test_a_sim_that_was_moved_in_gets_its_record_and_is_found_by_it(acme):
 
 def test_a_checked_holders_name_is_corrected_only_by_who_may_check_identities(acme):
     contract = running_sim(acme)
-    client, url = acme.staff([Permission.MOBILE_CHANGE]), f"{acme.root}contracts/{contract.code}/sim-record/"
+    client = acme.staff([Permission.MOBILE_CHANGE])
+    url = f"{acme.root}contracts/{contract.code}/sim-record/"
     values = client.get(url).context["form"].initial
     assert list(client.post(url, values | {"holder": "別人"}).context["form"].errors) == ["holder"]
     assert client.post(url, values | {"sim_size": "MicroSIM"}).status_code == 302

@@ -59,7 +59,9 @@ class Site:
     def __init__(self, folder, mail_port):
         assert shutil.which("weed"), "The drills need SeaweedFS's weed on the PATH. It is in conda-forge's seaweedfs."
         assert shutil.which("redis-server"), "The drills need: sudo apt-get install redis-server"
-        self.folder, self._programs, self._running = folder, postgres_programs(), {}
+        self.folder = folder
+        self._programs = postgres_programs()
+        self._running = {}
         self.secrets = {name: secrets.token_hex(32) for name in SECRETS} | {"BSS_HOST": HOST}
         self.ports = {name: free_port() for name in ("postgres", "redis", "web", "s3")}
         self.secrets |= {"BSS_S3_BUCKET": "files", "BSS_S3_ENDPOINT": f"http://127.0.0.1:{self.ports['s3']}"}
@@ -115,7 +117,8 @@ class Site:
         return [Path(sys.executable).with_name(program), *options]
 
     def start(self, service, name=None, **settings):
-        (home := self.folder / (name := name or service)).mkdir(exist_ok=True)
+        home = self.folder / (name := name or service)
+        home.mkdir(exist_ok=True)
         if service in ("postgres", "redis", "s3"):
             options = AS_USER if service == "postgres" else {}
         else:
@@ -134,7 +137,8 @@ class Site:
     def _s3_command(self):
         keys = {"accessKey": self.secrets["BSS_S3_ACCESS_KEY"], "secretKey": self.secrets["BSS_S3_SECRET_KEY"]}
         identity = {"name": "bss", "credentials": [keys], "actions": ["Admin", "Read", "List", "Write"]}
-        (config := self.folder / "s3.json").write_text(json.dumps({"identities": [identity]}))
+        config = self.folder / "s3.json"
+        config.write_text(json.dumps({"identities": [identity]}))
         names = ("master.port", "volume.port", "filer.port")
         for name in (*names, *(f"{name}.grpc" for name in (*names, "s3.port"))):
             self.ports.setdefault(name, free_port())
@@ -177,7 +181,8 @@ class Site:
     @contextmanager
     def chunks_answered(self):
         """Yields a list that grows by each chunk that a worker answers."""
-        answered, client = [], self.redis()
+        answered = []
+        client = self.redis()
         client.config_set("notify-keyspace-events", "E$")
         with client.pubsub() as events:
             events.subscribe(

@@ -28,7 +28,8 @@ def postgres_programs():
 
 def create_cluster(cluster, password, *options):
     cluster.mkdir()
-    (file := cluster.with_name("password")).write_text(password)
+    file = cluster.with_name("password")
+    file.write_text(password)
     for path in (cluster, file) if AS_USER else ():
         shutil.chown(path, "nobody")
     initdb = [postgres_programs() / "initdb", "--username=postgres", f"--pwfile={file}", "--auth=scram-sha-256"]
@@ -44,13 +45,15 @@ class Postgres:
     """Its URLs are known before it starts, as the settings need them."""
 
     def __init__(self):
-        self._port, self._passwords = free_port(), {role: secrets.token_hex(16) for role in ("postgres", APP_ROLE)}
+        self._port = free_port()
+        self._passwords = {role: secrets.token_hex(16) for role in ("postgres", APP_ROLE)}
 
     def url(self, role, database="bss"):
         return f"postgres://{role}:{self._passwords[role]}@{LOOPBACK}:{self._port}/{database}"
 
     def start(self):
-        (folder := Path(tempfile.mkdtemp(prefix="bss-postgres-"))).chmod(0o755)
+        folder = Path(tempfile.mkdtemp(prefix="bss-postgres-"))
+        folder.chmod(0o755)
         create_cluster(folder / "cluster", self._passwords["postgres"], "--locale=C", "--encoding=UTF8", "--no-sync")
         place = ["-D", "cluster", "-h", LOOPBACK, "-k", "", "-p", str(self._port), "--jit=off"]
         server = subprocess.Popen(

@@ -9,7 +9,10 @@ from bssplatform.embedded.processes import LOOPBACK, free_port
 
 class MailServer:
     def __init__(self):
-        self.port, self.received, self.refusals, self._controller = free_port(), [], {}, None
+        self.port = free_port()
+        self.received = []
+        self.refusals = {}
+        self._controller = None
 
     async def handle_RCPT(self, server, session, envelope, address, options):
         if address in self.refusals:

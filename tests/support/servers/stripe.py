@@ -18,16 +18,16 @@ from localstripe import resources, server
 
 from bssplatform.embedded.processes import LOOPBACK, free_port
 
-GOOD, FAILING = "4242424242424242", "4000000000000341"
-KEY, WEBHOOK_SECRET = "sk_test_local", "whsec_local"
+GOOD = "4242424242424242"
+FAILING = "4000000000000341"
+KEY = "sk_test_local"
+WEBHOOK_SECRET = "whsec_local"
 
 
 def signed(kind, subject, secret=WEBHOOK_SECRET, age=0):
     """An event, as arguments for the test client's `post`."""
-    body, now = (
-        json.dumps({"id": "evt_1", "object": "event", "type": kind, "data": {"object": subject}}),
-        int(time.time()) - age,
-    )
+    body = json.dumps({"id": "evt_1", "object": "event", "type": kind, "data": {"object": subject}})
+    now = int(time.time()) - age
     signature = hmac.new(secret.encode(), f"{now}.{body}".encode(), hashlib.sha256).hexdigest()
     return {
         "data": body,
@@ -39,7 +39,9 @@ def signed(kind, subject, secret=WEBHOOK_SECRET, age=0):
 class StripeServer:
     def __init__(self):
         resources.store.dump_to_disk = lambda: None
-        self._behind, self._loop, self._runner = free_port(), asyncio.new_event_loop(), web.AppRunner(server.app)
+        self._behind = free_port()
+        self._loop = asyncio.new_event_loop()
+        self._runner = web.AppRunner(server.app)
         self._loop.run_until_complete(self._runner.setup())
         self._loop.run_until_complete(web.TCPSite(self._runner, LOOPBACK, self._behind).start())
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
@@ -118,9 +120,11 @@ class StripeServer:
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        url, stripe = urlsplit(self.path), self.stripe
+        url = urlsplit(self.path)
+        stripe = self.stripe
         values = dict(parse_qsl(url.query or self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()))
-        stripe.log.append(asked := f"{self.command} {url.path.removeprefix('/v1/')}")
+        asked = f"{self.command} {url.path.removeprefix('/v1/')}"
+        stripe.log.append(asked)
         fault = stripe.faults.pop(0)[1] if stripe.faults and stripe.faults[0][0] == asked else ""
         if fault == "never arrives":
             return

@@ -9,7 +9,9 @@ from tenants.models import Tenant
 
 class Receiver:
     def __init__(self, reseller):
-        self.reseller, self.received, self.status = reseller, [], 200
+        self.reseller = reseller
+        self.received = []
+        self.status = 200
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):

@@ -18,8 +18,9 @@ _NOT_PAID = ("requires_payment_method", "canceled", "requires_action")
 
 @contextmanager
 def gateway_transaction(tenant: Tenant) -> Iterator[LedgerSession]:
+    actor = Actor.scheduler(tenant)
     with (
-        tenant_transaction(actor := Actor.scheduler(tenant), Permission.PAYMENT_COLLECT),
+        tenant_transaction(actor, Permission.PAYMENT_COLLECT),
         ledger_session(actor, []) as book,
     ):
         yield book
@@ -35,7 +36,8 @@ def _our_key(found: Json) -> str:
 
 def record_charge(book: LedgerSession, intent: Json) -> None:
     """A charge that is not ours is left alone: the account may serve other business."""
-    if not (collection := Collection.objects.filter(key=_our_key(intent), provider="stripe").first()):
+    collection = Collection.objects.filter(key=_our_key(intent), provider="stripe").first()
+    if not collection:
         return
     book.include(collection.customer_id)
     if intent["status"] == "succeeded" and not _card_payment(intent["id"]):
@@ -56,11 +58,14 @@ def record_charge(book: LedgerSession, intent: Json) -> None:
 
 def record_refund(book: LedgerSession, found: Json) -> None:
     """One made in Stripe's dashboard is booked too, so that the ledger agrees with Stripe."""
-    if not (payment := _card_payment(found.get("payment_intent"))) or not payment.customer_id:
+    payment = _card_payment(found.get("payment_intent"))
+    if not payment or not payment.customer_id:
         return
     book.include(payment.customer_id)
-    has_failed, key = found["status"] in ("failed", "canceled"), _our_key(found) or found["id"]
-    if refund := Refund.objects.filter(key=key).first():
+    has_failed = found["status"] in ("failed", "canceled")
+    key = _our_key(found) or found["id"]
+    refund = Refund.objects.filter(key=key).first()
+    if refund:
         settle_refund(book, refund, found.get("failure_reason") or "Stripe で失敗" if has_failed else "")
         return
     outside = Refund(
@@ -89,7 +94,8 @@ def settle_refund(book: LedgerSession, refund: Refund, failure: str) -> None:
 
 
 def record_dispute(book: LedgerSession, dispute: Json, *, is_won: bool) -> None:
-    if not (payment := _card_payment(dispute.get("payment_intent"))) or not payment.collection:
+    payment = _card_payment(dispute.get("payment_intent"))
+    if not payment or not payment.collection:
         return
     book.include(payment.customer_id)
     if _card_payment(dispute["id"]):  # Won already: an older event has come late.
@@ -118,13 +124,11 @@ def record_card(actor: Actor, saved: SavedCard) -> None:
         )
         if card:
             before = {"カード": card.label}
-            card.card_id, card.label, card.expires, card.registered_at, card.fault = (
-                saved.card_id,
-                saved.label,
-                saved.expires,
-                saved.at,
-                "",
-            )
+            card.card_id = saved.card_id
+            card.label = saved.label
+            card.expires = saved.expires
+            card.registered_at = saved.at
+            card.fault = ""
             card.save()
             record(
                 actor,

@@ -85,7 +85,8 @@ class Gateway:
     def __init__(self, setup: CollectionSettings) -> None:
         import stripe  # Slow to import, and most commands never ask.
 
-        if not (key := decrypt_text(setup.stripe_key)):
+        key = decrypt_text(setup.stripe_key)
+        if not key:
             raise GatewayUnavailable("「回収の設定」に、Stripe のシークレットキーがありません。")
         self._api: Any = stripe.StripeClient(
             key,
@@ -164,7 +165,8 @@ def verified_event(setup: CollectionSettings, body: bytes, signature: str) -> Js
     import stripe
 
     try:
-        if secret := decrypt_text(setup.stripe_webhook_secret):
+        secret = decrypt_text(setup.stripe_webhook_secret)
+        if secret:
             return dict(stripe.Webhook.construct_event(body, signature, secret).to_dict())
     except (stripe.SignatureVerificationError, ValueError):
         pass

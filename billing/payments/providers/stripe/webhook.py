@@ -15,7 +15,8 @@ EVENT_TYPES = (_REGISTERED, *_CHARGES, *_REFUNDS, *_DISPUTES)
 
 def receive_event(tenant: Tenant, body: bytes, signature: str) -> None:
     event = verified_event(CollectionSettings.of(tenant), body, signature)
-    if (kind := event.get("type")) not in EVENT_TYPES:
+    kind = event.get("type")
+    if kind not in EVENT_TYPES:
         return
     subject = event["data"]["object"]
     if kind == _REGISTERED:
