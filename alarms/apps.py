@@ -11,7 +11,7 @@ class AlarmsConfig(AppConfig):
         from alarms.webhooks.listings import DeliveryListing, EndpointListing
         from tenants import hooks as tenants_hooks
         from tenants.listings import register_listings
-        from tenants.simulators import register_simulator
+        from tenants.services.simulators import register_simulator
 
         register_listings(MailListing, RecipientListing, EndpointListing, DeliveryListing)
         register_simulator(MAIL_SIMULATOR, "模擬メール(外部へ送らず、送信履歴に表示)")

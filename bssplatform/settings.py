@@ -82,7 +82,7 @@ TEMPLATES = [
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.messages.context_processors.messages",
-                "bssplatform.navigation.sidebar",
+                "bssplatform.console.navigation.sidebar",
             ],
         },
     }

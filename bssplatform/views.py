@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from billing.invoices.models import BillingMonth
 from billing.invoices.views.months import open_month_overview
-from bssplatform import checklists
+from bssplatform.console import checklists
 from bssplatform.ops.services.notices import announcements
 from common.japanese.text import fold, search_key
 from contracts import permissions

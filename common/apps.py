@@ -1,7 +1,7 @@
 from django.apps import AppConfig
 from django.db import models
 
-from common.lookups import AnyOf, Contains, ContainsCommonText
+from common.db.lookups import AnyOf, Contains, ContainsCommonText
 
 
 class CommonConfig(AppConfig):

@@ -18,11 +18,11 @@ from django.utils.html import format_html, format_html_join
 
 from common.bulk import batches
 from common.dates import moment_text, month_text
+from common.db.lookups import IdArray, read_ids
 from common.errors import Refused
 from common.forms import Form, date_field, month_field, yen_field
 from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
-from common.lookups import IdArray, read_ids
 from common.tabular.writer import csv_chunks, plain_text
 
 _ROWS_PER_BATCH = 2000

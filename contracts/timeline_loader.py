@@ -7,7 +7,7 @@ from django.db.models import Value
 from django.db.models.functions import Coalesce
 
 from common.dates import JST, at_jst
-from common.lookups import IdArray
+from common.db.lookups import IdArray
 from contracts.catalog.models import Item
 from contracts.models import (
     Contract,

@@ -29,7 +29,7 @@ class OrdersConfig(AppConfig):
         from tenants.imports.uploads import register_importer
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings
-        from tenants.simulators import register_simulator
+        from tenants.services.simulators import register_simulator
 
         for importer in (TransferOrderImporter, EventImporter, RecordImporter):
             register_importer(importer)

@@ -26,7 +26,7 @@ class PaymentsConfig(AppConfig):
         from tenants.imports.uploads import register_importer
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings
-        from tenants.simulators import register_simulator
+        from tenants.services.simulators import register_simulator
 
         companies = (agencies.SmartTrade, agencies.NttFinance)
         for provider in (StripeCards, bank_debit.BankDebit, slips.Slips, *companies, simulator.Simulator):

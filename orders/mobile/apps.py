@@ -9,8 +9,8 @@ class MobileConfig(AppConfig):
         from alarms.services.outbox import MAIL_KINDS
         from customers.hooks import erase_personal_data, reasons_to_keep
         from orders.hooks import before_reading_inbox, partner_waiting_since, send_to_partner
-        from orders.mobile import alarm_events, exchange, importers, listings, simulator
-        from orders.mobile.services import erasure, identity, identity_documents
+        from orders.mobile import alarm_events, exchange, importers, listings
+        from orders.mobile.services import erasure, identity, identity_documents, simulator
         from tenants.feeds.mappings import register_feeds
         from tenants.hooks import each_minute, next_work
         from tenants.imports.uploads import register_importer

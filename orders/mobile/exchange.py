@@ -8,12 +8,12 @@ from common.errors import Refused
 from contracts.timeline_loader import load_timeline
 from orders.carrier.feeds import PLACING, WITHDRAWING, incoming
 from orders.carrier.order_file import file_name, queue_file
-from orders.mobile import simulator
 from orders.mobile.fulfilment.history import record_step
 from orders.mobile.importers import THROTTLING, DataUseImporter, MobileResultImporter
 from orders.mobile.models import Kind, MobileOrder, MobileResult, State
 from orders.mobile.order_fields import LABELS
 from orders.mobile.selectors import line_of
+from orders.mobile.services import simulator
 from orders.models import CarrierFile
 from tenants.feeds.convert import write_mapped
 from tenants.feeds.mappings import Feed, mapping_of

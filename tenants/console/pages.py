@@ -20,10 +20,10 @@ from common.web.error_pages import error_page
 from common.web.pagination import LongListPaginator
 from tenants.accounts.services.sessions import actor_of, current_sign_in
 from tenants.console.routing import console_url, requested_tenant
-from tenants.corrections import CorrectionWatch
 from tenants.listings import TenantListing
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
+from tenants.services.corrections import CorrectionWatch
 
 ANY_PERMISSION = tuple(Permission)
 _ROWS_PER_PAGE = 50

@@ -8,7 +8,6 @@ from django.db import transaction
 from common.errors import Refused
 from common.tabular.reader import Table, read_table, require_content
 from tenants.audit.log import record
-from tenants.corrections import CorrectionWatch
 from tenants.feeds.convert import read_mapped
 from tenants.feeds.mappings import FEEDS, mapping_of
 from tenants.imports.declaration import IMPORTERS, Field, Importer, Source
@@ -17,6 +16,7 @@ from tenants.imports.report import Report, RowMessage
 from tenants.listings import LISTINGS
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor
+from tenants.services.corrections import CorrectionWatch
 
 
 def find_importer(kind: str) -> type[Importer]:

@@ -21,7 +21,7 @@ import redis
 from django.conf import settings
 from django.db import connection
 
-from common.prefetch import prefetch
+from common.db.prefetch import prefetch
 from tenants.crypto import data_key, decrypt, encrypt
 from tenants.jobs.task_queue import enqueue_task
 from tenants.models import Tenant

@@ -1,11 +1,11 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import download, fill, follow, menu, pdf_text, press, sign_in
-from tests.support.installation import Installation
 from tests.support.payments import debit_result
 from tests.support.reseller import CONTRACT_HEADER, CUSTOMER_HEADER, customer_row
+from tests.support.servers.installation import Installation
 from tests.support.servers.smtp import MailServer
+from tests.support.web.browser import download, fill, follow, menu, pdf_text, press, sign_in
 
 
 def collect(page, code):

@@ -16,8 +16,8 @@ from bssplatform.demo.logins import showcase_customer
 from bssplatform.ops.services.operators import create_operator
 from tenants.isolation.context import directory_scope
 from tests.support.api_client import Api
-from tests.support.browser import sign_in
 from tests.support.mobile import PASSWORD, give_password
+from tests.support.web.browser import sign_in
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,10 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import download, fill, follow, menu, pdf_text, press, sign_in
-from tests.support.installation import Installation
 from tests.support.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.servers.installation import Installation
 from tests.support.servers.smtp import MailServer
+from tests.support.web.browser import download, fill, follow, menu, pdf_text, press, sign_in
 
 
 @pytest.mark.slow

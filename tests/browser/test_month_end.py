@@ -1,8 +1,8 @@
 from playwright.sync_api import expect
 
-from tests.support.browser import advance_clock, download, fill, follow, menu, pdf_text, press, sign_in
-from tests.support.installation import Installation
 from tests.support.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.servers.installation import Installation
+from tests.support.web.browser import advance_clock, download, fill, follow, menu, pdf_text, press, sign_in
 
 
 def upload(page, title, text):

@@ -7,11 +7,11 @@ from axe_playwright_python.sync_playwright import Axe
 from django.urls import resolve
 from playwright.sync_api import expect
 
-from tests.support.browser import download, fill, follow, menu, pdf_text, press, sign_in
-from tests.support.crawler import routes
-from tests.support.installation import Installation
 from tests.support.mobile import PASSWORD, PLACE, PNG
+from tests.support.servers.installation import Installation
 from tests.support.servers.smtp import MailServer
+from tests.support.web.browser import download, fill, follow, menu, pdf_text, press, sign_in
+from tests.support.web.crawler import routes
 
 NO_SCREENS = {"my_theme", "my_logo", "my_sign_out", "my_notice", "my_bill_pdf"}
 

@@ -8,8 +8,8 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import follow, menu, press, sign_in
-from tests.support.installation import Installation
+from tests.support.servers.installation import Installation
+from tests.support.web.browser import follow, menu, press, sign_in
 
 pytestmark = pytest.mark.slow
 

@@ -6,7 +6,7 @@ from django.core.management import call_command
 from django.db import connections
 from django.test import Client
 
-from tests.support.installation import Installation
+from tests.support.servers.installation import Installation
 
 NEW_TENANT = ("create_tenant", "acme", "--name=A", "--catalog=standard", "--cycle=1", "--first-month=2026-01")
 

@@ -20,8 +20,8 @@ from bssplatform.production import require_safe
 from contracts.models import Contract
 from contracts.services.lifecycle import end_contract
 from tenants.models import Account, Job
-from tests.support.installation import Installation
 from tests.support.reseller import day
+from tests.support.servers.installation import Installation
 from tests.support.tables import sql
 
 SAFE = {

@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support.installation import Installation
+from tests.support.servers.installation import Installation
 
 ROOT = Path(__file__).parents[2]
 AS_A_WORKER_STARTS = "from bssplatform.celery import app; app.loader.import_default_modules(); print(*app.tasks)"

@@ -28,7 +28,7 @@ from tenants.imports.declaration import IMPORTERS
 from tenants.jobs.kinds import JOB_KINDS
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
-from tenants.simulators import SIMULATORS
+from tenants.services.simulators import SIMULATORS
 from tests.compatibility.public_python import PUBLIC_PYTHON
 
 _HTTP_METHODS = ("delete", "get", "patch", "post", "put")

@@ -4,7 +4,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from contracts.models import Attachment
 from tenants.permissions import Permission
-from tests.support.crawler import body
+from tests.support.web.crawler import body
 
 PAGE = b"<script>alert(1)</script>"
 

@@ -15,7 +15,7 @@ from tests.support.drills.closing import (
     start_closing,
     wait_for_a_change,
 )
-from tests.support.installation import Installation
+from tests.support.servers.installation import Installation
 
 
 def test_the_services_start_in_production_mode(site):

@@ -12,7 +12,7 @@ import pytest
 import requests
 
 from tests.support.drills.site import ROOT
-from tests.support.installation import Installation
+from tests.support.servers.installation import Installation
 
 CASE = ROOT / "tests" / "cases" / "worked"
 

@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 from bssplatform.embedded.postgres import APP_ROLE
-from tests.support.installation import Installation
 from tests.support.servers.debian import POSTGRES
+from tests.support.servers.installation import Installation
 
 KINDS = (
     "billing",

@@ -12,7 +12,7 @@ import requests
 
 from common.japanese.eras import parse_month
 from tests.compatibility.pin import RELEASES
-from tests.support.installation import Installation
+from tests.support.servers.installation import Installation
 
 DUMPS = sorted(Path(__file__).parent.glob("*.tar.xz"))
 

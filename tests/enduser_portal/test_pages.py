@@ -6,9 +6,9 @@ from contracts.services.lifecycle import change_owner
 from orders.mobile.models import MobileOrder
 from orders.models import Order
 from tenants.services.settings import change_tenant_settings
-from tests.support.crawler import body
 from tests.support.mobile import PASSWORD, PLACE, my_page, open_shop, running_sim
 from tests.support.reseller import day
+from tests.support.web.crawler import body
 
 KEY = {"request_key": "a" * 32}
 PLACING = KEY | {"place": 1, "agrees": "on"}

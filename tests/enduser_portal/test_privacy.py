@@ -8,10 +8,10 @@ from django.urls import reverse
 
 from enduser_portal.views.contracts import SELF_SERVICE
 from orders.mobile.models import MobileOrder
-from tests.support.crawler import body, routes
 from tests.support.mobile import my_page, open_shop, running_sim
 from tests.support.orders import running_line
 from tests.support.reseller import Reseller
+from tests.support.web.crawler import body, routes
 
 MY_ROUTES = {name: re.findall(r":(\w+)>", pattern)[1:] for name, pattern in routes() if "/mypage/" in pattern}
 SECRETS = re.compile("秘密|090-?0123-?4567|CAF0000000001|0355559999|03-5555-9999")

@@ -16,10 +16,10 @@ from orders.models import Order
 from orders.services.quotes import quote
 from orders.states import Kind
 from orders.works import Works
-from tests.support.browser import pdf_text
 from tests.support.orders import PARTICULARS, change, new_line, running_line, tell
 from tests.support.reseller import day
 from tests.support.seeds import seeds
+from tests.support.web.browser import pdf_text
 
 FIBRE = "ipoe-dynamic-family-standard"
 HOME_OFFICE = {"voice-access-fibre": 1, "voice-gw-cot": 1}

@@ -17,9 +17,9 @@ from tenants.feeds.mappings import save_mapping
 from tenants.models import Tenant
 from tenants.services.settings import change_tenant_settings
 from tenants.tasks import catch_up
-from tests.support.crawler import body
 from tests.support.orders import change, new_line, state, tell
 from tests.support.reseller import day
+from tests.support.web.crawler import body
 
 THEIRS = {
     "file_pattern": "IDO_*.txt",

@@ -7,8 +7,8 @@ from orders.fibre.options import PORTED, Options, OrderedNumber
 from orders.isp.services.accounts import Credentials, change_account
 from orders.states import Kind
 from tenants.permissions import Permission
-from tests.support.crawler import body
 from tests.support.orders import change, new_line, running_line, tell
+from tests.support.web.crawler import body
 
 
 def pages(response):

@@ -23,10 +23,10 @@ from orders.mobile.models import MobileOrder
 from orders.models import OpeningNotice, OrderNote
 from tenants.models import Account
 from tests.support.api_client import Api
-from tests.support.crawler import crawl
 from tests.support.mobile import PLACE, my_page
 from tests.support.reseller import CUSTOMER_HEADER, Reseller, customer_row
 from tests.support.servers.webhook_receiver import Receiver
+from tests.support.web.crawler import crawl
 
 
 class FullDemo(Reseller):

@@ -13,10 +13,10 @@ from customers.models import Customer
 from tenants.isolation.context import NoTenant, directory_scope
 from tenants.isolation.guards import platform_models, tenant_models
 from tenants.models import Account, PermissionGroup
-from tests.support.crawler import OPEN_TO_ALL, body, routes
 from tests.support.mobile import my_page
 from tests.support.reseller import Reseller
 from tests.support.tables import TABLES, contents, sql
+from tests.support.web.crawler import OPEN_TO_ALL, body, routes
 
 PUBLIC_ROUTES = {"front_door", "health", "metrics"}
 # A signature stands in for an account there. The card tests try them with another tenant's.

@@ -10,7 +10,7 @@ from common import listing
 from tenants.console import pages
 from tenants.listings import LISTINGS
 from tests.support.api_client import Api
-from tests.support.crawler import body
+from tests.support.web.crawler import body
 
 PAGED = [each.path for each in OPERATIONS if each.query and "cursor" in each.query._declared_fields]
 

@@ -7,8 +7,8 @@ from tenants.jobs.runner import run_job
 from tenants.listings import LISTINGS
 from tenants.models import Job
 from tenants.permissions import Permission
-from tests.support.crawler import body
 from tests.support.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.web.crawler import body
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 from bssplatform.management.base import TenantCommand
 from tenants.permissions import Actor
 from tenants.services.settings import change_tenant_settings
-from tenants.simulators import SIMULATORS
+from tenants.services.simulators import SIMULATORS
 
 
 class Command(TenantCommand):

@@ -21,9 +21,9 @@ from contracts.models import Contract, ContractItem, WorkRow
 from contracts.timeline_loader import load_timelines
 from contracts.validation.contract import violations
 from tenants.audit.log import record
-from tenants.corrections import CorrectionWatch
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
+from tenants.services.corrections import CorrectionWatch
 
 _WITHOUT_EFFECT = (
     "name",

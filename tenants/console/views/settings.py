@@ -14,7 +14,7 @@ from tenants.console.routing import console_url, wanted_next
 from tenants.jobs.runner import start_job
 from tenants.permissions import Permission
 from tenants.services.settings import MAX_LOGO_BYTES, SETTINGS, change_tenant_settings, logo_url
-from tenants.simulators import SIMULATORS
+from tenants.services.simulators import SIMULATORS
 
 
 class TenantSettingsPage(FormPage):

@@ -18,9 +18,9 @@ from common.errors import Refused
 from contracts.services import lifecycle
 from tenants.permissions import Permission
 from tenants.services.settings import change_tenant_settings
-from tests.support.browser import pdf_text
 from tests.support.payments import balance, debt, status, transfers
 from tests.support.reseller import day
+from tests.support.web.browser import pdf_text
 
 
 def move(reseller, to, month="2026-01", **more):

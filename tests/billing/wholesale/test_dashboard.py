@@ -6,8 +6,8 @@ from billing.payments.ledger.balances import trial_balance
 from billing.payments.models import Posting
 from billing.payments.services.manual_status import set_payment_status
 from orders.models import CarrierFile
-from tests.support.crawler import body
 from tests.support.orders import running_line
+from tests.support.web.crawler import body
 from tests.support.wholesale import bill, lines
 
 

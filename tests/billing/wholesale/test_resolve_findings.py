@@ -7,9 +7,9 @@ from billing.wholesale.services import resolve_findings
 from billing.wholesale.services.reconciliation import LEAKS, reconcile
 from common.errors import Refused
 from orders.states import Kind
-from tests.support.crawler import body
 from tests.support.orders import PARTICULARS, change, new_line, tell
 from tests.support.reseller import day
+from tests.support.web.crawler import body
 from tests.support.wholesale import bill, findings, lines, treat
 
 

@@ -6,7 +6,7 @@ from http.client import HTTPConnection
 
 from bssplatform.embedded.processes import wait_until
 from tests.support.drills.site import HOST
-from tests.support.installation import BSS
+from tests.support.servers.installation import BSS
 
 CUSTOMERS = 6000
 IS_CHANGING = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND classid = 1 AND objsubid = 2 AND granted"

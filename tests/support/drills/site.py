@@ -22,8 +22,8 @@ from botocore.exceptions import BotoCoreError, ClientError
 from celery import Celery
 
 from bssplatform.embedded.processes import free_port, is_listening, wait_until
-from tests.support.installation import Installation
 from tests.support.servers.debian import AS_USER, create_cluster, postgres_programs, wait_for_postgres
+from tests.support.servers.installation import Installation
 
 ROOT = Path(__file__).parents[3]
 SECRETS = (

@@ -7,7 +7,7 @@ from alarms.models import AlarmSetting
 from billing.invoices.drafts.refresh import needs_refresh
 from billing.invoices.models import BillingMonth
 from billing.payments.models import CollectionSettings
-from bssplatform.navigation import may_open
+from bssplatform.console.navigation import may_open
 from contracts.models import Contract
 from customers.models import Customer
 from orders.models import FibreSettings
