@@ -1,4 +1,4 @@
-# docs/deployment.md says what .env must hold.
+# docs/guides/deployment.md says what .env must hold.
 x-settings: &settings
   DATABASE_URL: postgres://bss:${APP_DATABASE_PASSWORD:?}@postgres/bss
   REDIS_URL: redis://:${REDIS_PASSWORD:?}@redis/0

@@ -32,7 +32,7 @@ def test_the_published_schema_is_current():
 
 def test_the_how_tos_tariff_bills_as_it_says(new_reseller, tmp_path):
     path = tmp_path / "mine.yaml"
-    path.write_text(re.search(r"```yaml\n(.*?)```", (DOCS / "catalogs.md").read_text(), re.S)[1])
+    path.write_text(re.search(r"```yaml\n(.*?)```", (DOCS / "reference" / "catalogs.md").read_text(), re.S)[1])
     reseller = new_reseller(catalogs=[path])
     reseller.add_customers("C1")
     reseller.contracts("K1,C1,basic,2025-12-22,,0355550001")
