@@ -1,3 +1,5 @@
+"""The lists of own products and packages."""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +12,7 @@ from contracts.catalog.services.store import load_tariff
 from tenants.listings import TenantListing
 from tenants.permissions import Actor, Permission
 
-SEES_PRODUCTS = [
+PRODUCT_VIEW_PERMISSIONS = [
     Permission.CATALOG_VIEW,
     Permission.PRODUCT_REGISTER,
     Permission.PRODUCT_EDIT,
@@ -19,8 +21,8 @@ SEES_PRODUCTS = [
 ]
 
 
-class _OwnListing(TenantListing):
-    permissions = SEES_PRODUCTS
+class _BaseProductListing(TenantListing):
+    permissions = PRODUCT_VIEW_PERMISSIONS
     search_hint = "コード・名前"
 
     def __init__(self, actor: Actor) -> None:
@@ -31,7 +33,9 @@ class _OwnListing(TenantListing):
         return Q(code__iexact=word) | Q(name__icontains=word)
 
 
-class ProductListing(_OwnListing):
+class ProductListing(_BaseProductListing):
+    """The reseller's own products, each with its distinct prices today across all plans."""
+
     kind = "own_products"
     title = "自社商品の一覧"
     columns = [
@@ -43,8 +47,8 @@ class ProductListing(_OwnListing):
     ]
 
     def rows(self) -> QuerySet[Item]:
-        own = [code for code, item in self.tariff.items.items() if item.own_product]
-        return Item.objects.filter(code__in=own).order_by("pk")
+        own_codes = [code for code, item in self.tariff.items.items() if item.own_product]
+        return Item.objects.filter(code__in=own_codes).order_by("pk")
 
     def prepare(self, batch: Sequence[Any]) -> None:
         today = self.actor.tenant.today()
@@ -54,7 +58,9 @@ class ProductListing(_OwnListing):
             row.prices = "\n".join(dict.fromkeys(labels.price_text(offer, today) for offer in offers))
 
 
-class PackageListing(_OwnListing):
+class PackageListing(_BaseProductListing):
+    """The packages of own products."""
+
     kind = "packages"
     title = "商品パッケージの一覧"
     columns = [

@@ -1,3 +1,5 @@
+"""The stored catalogs and national rates, and the plans, items, sales channels and packages that contracts refer to."""
+
 from django.db import models
 
 from contracts.catalog.enums import Service
@@ -12,7 +14,10 @@ SERVICE_NAMES: dict[str, str] = {
 
 
 class Catalog(TenantModel):
-    """Its document is the truth. Plans and items have rows too, for contracts to refer to and lists to join."""
+    """One of a tenant's catalogs, stored as a document.
+
+    The document is the source of truth. Plans and items also have rows, for contracts to refer to and lists to join.
+    """
 
     code = models.CharField(max_length=60)
     document = models.TextField()
@@ -23,6 +28,8 @@ class Catalog(TenantModel):
 
 
 class NationalRates(TenantModel):
+    """A tenant's copy of the consumption tax rates and national levies, as a JSON document."""
+
     document = models.TextField()
 
     class Meta:
@@ -30,6 +37,8 @@ class NationalRates(TenantModel):
 
 
 class Plan(TenantModel):
+    """The row for a plan in a catalog's document. Its prices and rules are in the tariff, under `code`."""
+
     catalog = models.ForeignKey(Catalog, related_name="+", **WITHIN_TENANT)
     code = models.CharField(max_length=60)
     name = models.CharField(max_length=200)
@@ -40,6 +49,8 @@ class Plan(TenantModel):
 
 
 class Item(TenantModel):
+    """The row for an option or own product in a catalog's document. Its prices are in the tariff, under `code`."""
+
     catalog = models.ForeignKey(Catalog, related_name="+", **WITHIN_TENANT)
     code = models.CharField(max_length=60)
     name = models.CharField(max_length=200)
@@ -49,6 +60,8 @@ class Item(TenantModel):
 
 
 class SalesChannel(TenantModel):
+    """A route by which contracts are sold, such as an agent or a website."""
+
     name = models.CharField(max_length=100)
 
     class Meta:
@@ -56,14 +69,14 @@ class SalesChannel(TenantModel):
 
 
 class Package(TenantModel):
-    """Own products that are added to a contract together."""
+    """A set of own products that are added to a contract together."""
 
     code = models.CharField(max_length=20)
     name = models.CharField(max_length=256)
     note = models.TextField(default="")
     item_codes = models.JSONField(default=list)
     plan_codes = models.JSONField(default=list)
-    """The plans that it is sold on. None at all means any."""
+    """The plans that it is sold on. An empty list means every plan."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="package_code")]

@@ -1,3 +1,5 @@
+"""The console's routes for catalogs, prices, own products, packages and sales channels."""
+
 from django.urls import path
 
 from contracts.catalog.listings import PRODUCT_LISTINGS

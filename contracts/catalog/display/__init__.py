@@ -1,0 +1,1 @@
+"""Turns a catalog's rules and prices into text for pages."""

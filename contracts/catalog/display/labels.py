@@ -27,18 +27,22 @@ PLAN_CHANGE_RULES: dict[str, str] = {
     PlanChangeRule.SPLIT_BY_DAY: "変更日から新しいプランで日割り計算",
 }
 TAXES: dict[str, str] = {Tax.STANDARD: "課税", Tax.REDUCED: "軽減税率", Tax.INCLUDED: "税込", Tax.NONE: "非課税"}
-
-
 PRICE_NAMES = {ItemKind.MONTHLY: "月額", ItemKind.ANNUAL: "年額", ItemKind.ONE_OFF: "一時金", ItemKind.METERED: "従量"}
-_DAYS = dict(zip(Day, [*(f"{name}曜" for name in "月火水木金土日"), "祝日", "平日"], strict=True))
+_DAY_NAMES = dict(zip(Day, ("月曜", "火曜", "水曜", "木曜", "金曜", "土曜", "日曜", "祝日", "平日"), strict=True))
 
 
 def times_text(times: Sequence[When]) -> str:
-    parts = [["・".join(_DAYS[day] for day in when.days), when.dates, when.hours] for when in times]
-    return "、".join(" ".join(filter(None, part)).replace("-", "〜") for part in parts)
+    """Describes the days, dates and hours at which a rate or surcharge applies."""
+    texts = []
+    for when in times:
+        days = "・".join(_DAY_NAMES[day] for day in when.days)
+        parts = filter(None, [days, when.dates, when.hours])
+        texts.append(" ".join(parts).replace("-", "〜"))
+    return "、".join(texts)
 
 
 def charging_text(item: ItemSpec) -> str:
+    """Describes how an item is charged, including a monthly item's rules for its first and last month."""
     if item.kind != ItemKind.MONTHLY:
         return PRICE_NAMES[item.kind]
     rules = filter(None, [START_RULES.get(item.start or ""), END_RULES.get(item.end or "")])
@@ -46,11 +50,12 @@ def charging_text(item: ItemSpec) -> str:
 
 
 def price_text(offer: Offer, day: date) -> str:
+    """Describes an item's price on a day, with any free units and cancellation penalty."""
     item = offer.item
     if item.metering:
-        return f"従量 {yen_text(item.metering.tiers[0].price.on(day))}/{item.metering.unit}" + "〜" * (
-            len(item.metering.tiers) > 1
-        )
+        tiers = item.metering.tiers
+        first_tier = f"従量 {yen_text(tiers[0].price.on(day))}/{item.metering.unit}"
+        return f"{first_tier}〜" if len(tiers) > 1 else first_tier
     price = "個別見積" if item.quoted else yen_text(offer.price.on(day))
     free = f"、{item.free_units}個まで無料" if item.free_units else ""
     term = f"、{item.term.months}か月ごとの期間の途中の解約は違約金あり" if item.term else ""

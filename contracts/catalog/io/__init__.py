@@ -1,0 +1,1 @@
+"""Reads, validates and writes catalog files."""

@@ -1,7 +1,7 @@
-"""Reading a catalog file. Each fault is reported with its line."""
+"""Reads catalog files, and reports each error with its line number."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from functools import cache
 from pathlib import Path
@@ -17,8 +17,10 @@ from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.national import NationalSpec
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
-MAX_CATALOG_BYTES = 2 << 20
-_CAUSES = {
+_MAX_CATALOG_MEGABYTES = 2
+MAX_CATALOG_BYTES = _MAX_CATALOG_MEGABYTES * 1024 * 1024
+# By the type of pydantic's error.
+_ERROR_MESSAGES = {
     "missing": "必須の項目です",
     "extra_forbidden": "この名前の項目はありません",
     "int_type": "整数にしてください(桁区切りや引用符は付けません)",
@@ -44,9 +46,13 @@ _CAUSES = {
 
 
 class _Loader(yaml.SafeLoader):
-    """Fractions stay exact. What YAML would read in a surprising way is refused."""
+    """A YAML loader that keeps decimals exact, and refuses aliases and duplicate keys.
+
+    What YAML would read in a surprising way, such as `no` or `020`, stays a string.
+    """
 
     def compose_node(self, parent: Any, index: Any) -> Any:
+        # Nested aliases can expand a small upload into a huge document.
         if self.check_event(yaml.AliasEvent):
             raise yaml.MarkedYAMLError(problem="エイリアス(*)は使えません", problem_mark=self.peek_event().start_mark)
         return super().compose_node(parent, index)
@@ -58,7 +64,7 @@ class _Loader(yaml.SafeLoader):
             if name in seen:
                 raise yaml.MarkedYAMLError(problem=f"{name} が重複しています", problem_mark=key.start_mark)
             seen.add(name)
-            if key.tag.endswith((":bool", ":null")):  # A band may be called off, and a plan no.
+            if key.tag.endswith((":bool", ":null")):  # A key such as "off" or "no" is a name.
                 key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
@@ -78,11 +84,13 @@ class _Loader(yaml.SafeLoader):
 
 
 def shipped_catalogs() -> list[str]:
+    """Returns the names of the catalogs that come with the product."""
     return sorted(path.stem for path in (SHIPPED / "catalogs").glob("*.yaml"))
 
 
 @cache
 def shipped_national_rates() -> NationalSpec:
+    """Returns the tax rates and levies that come with the product."""
     return NationalSpec.model_validate(yaml.load((SHIPPED / "national.yaml").read_bytes(), _Loader))
 
 
@@ -92,6 +100,7 @@ def _shipped_catalog(name: str) -> CatalogSpec:
 
 
 def find_catalog(name_or_path: str) -> CatalogSpec:
+    """Returns the shipped catalog of that name, or else reads the file at that path."""
     if name_or_path in shipped_catalogs():
         return _shipped_catalog(name_or_path)
     try:
@@ -105,8 +114,9 @@ def find_catalog(name_or_path: str) -> CatalogSpec:
 
 
 def read_catalog(content: bytes) -> CatalogSpec:
+    """Parses and validates a catalog file's content. A refusal lists the errors with their lines."""
     if len(content) > MAX_CATALOG_BYTES:
-        raise Refused(f"料金表は {MAX_CATALOG_BYTES >> 20}MB 以内にしてください。")
+        raise Refused(f"料金表は {_MAX_CATALOG_MEGABYTES}MB 以内にしてください。")
     text = content.decode(detect_encoding(content))
     try:
         root = yaml.compose(text, _Loader)
@@ -121,28 +131,33 @@ def read_catalog(content: bytes) -> CatalogSpec:
     try:
         catalog = CatalogSpec.model_validate(document)
     except ValidationError as error:
-        raise _refusal(root, ((fault["loc"], cause_of(fault)) for fault in error.errors())) from None
-    faults = list(unresolved_references(catalog))
-    if faults:
-        raise _refusal(root, faults)
+        field_errors = [(detail["loc"], validation_message(detail)) for detail in error.errors()]
+        raise _refusal_for(root, field_errors) from None
+    reference_errors = list(unresolved_references(catalog))
+    if reference_errors:
+        raise _refusal_for(root, reference_errors)
     return catalog
 
 
-def cause_of(fault: Any) -> str:
-    if fault["type"] not in _CAUSES:
-        return str(fault["msg"])
-    return _CAUSES[fault["type"]].format(**fault.get("ctx", {})).replace("' or '", "', '")
+def validation_message(error: Mapping[str, Any]) -> str:
+    """Returns the Japanese message for one of pydantic's errors, or pydantic's own if there is none."""
+    template = _ERROR_MESSAGES.get(error["type"])
+    if template is None:
+        return str(error["msg"])
+    message = template.format(**error.get("ctx", {}))
+    return message.replace("' or '", "', '")  # Pydantic joins the last of the allowed values in English.
 
 
-def _refusal(root: yaml.Node, faults: Iterable[tuple[Sequence[str | int], str]]) -> Refused:
-    return Refused("\n".join(f"{_place(root, path)}: {cause}。" for path, cause in faults))
+def _refusal_for(root: yaml.Node, errors: Iterable[tuple[Sequence[str | int], str]]) -> Refused:
+    return Refused("\n".join(f"{_location_text(root, path)}: {message}。" for path, message in errors))
 
 
-def _place(node: yaml.Node, path: Sequence[str | int]) -> str:
+def _location_text(node: yaml.Node, path: Sequence[str | int]) -> str:
+    """Follows a path from the document's root, and returns the line number and the dotted path that it reaches."""
     line = 0
     walked = []
     for step in path:
-        if isinstance(node, yaml.ScalarNode):  # One amount, which was checked as a list of one.
+        if isinstance(node, yaml.ScalarNode):  # A single price, which pydantic validated as a list of one.
             break
         walked.append(str(step))
         if isinstance(node, yaml.SequenceNode) and isinstance(step, int):

@@ -1,7 +1,7 @@
-"""Own products, their packages, and sales channels."""
+"""Registering and editing the reseller's own products, their packages, and sales channels."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from django.db import models
@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from common.errors import Refused
 from contracts.catalog.enums import EndRule, ItemKind, StartRule, Tax
 from contracts.catalog.hooks import tariff_changed
-from contracts.catalog.io.load import cause_of
+from contracts.catalog.io.load import validation_message
 from contracts.catalog.models import Package, SalesChannel
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.services.store import load_tariff, store_catalog
@@ -24,6 +24,8 @@ _OWN_CATALOG = CatalogSpec(format=1, code="own-products", name="自社商品")
 
 
 class ProductKind(models.TextChoices):
+    """The ways of charging for an own product that staff can choose from."""
+
     FREE_FIRST_MONTH = "free_first_month", "月額(初月無料)"
     BY_DAY = "by_day", "月額(日割り)"
     ANNUAL = "annual", "年額"
@@ -31,7 +33,7 @@ class ProductKind(models.TextChoices):
     METERED = "metered", "従量"
 
 
-_RULES: dict[str, dict[str, Any]] = {
+_SPEC_BY_KIND: dict[str, dict[str, Any]] = {
     ProductKind.FREE_FIRST_MONTH: {"start": StartRule.FREE_MONTH, "end": EndRule.FULL_MONTH},
     ProductKind.BY_DAY: {"start": StartRule.FROM_DAY, "end": EndRule.THROUGH_DAY},
     ProductKind.ANNUAL: {"kind": ItemKind.ANNUAL},
@@ -44,6 +46,11 @@ def _with_item(catalog: CatalogSpec, code: str, item: ItemSpec) -> CatalogSpec:
     return catalog.model_copy(update={"items": catalog.items | {code: item}})
 
 
+def _free_product_code(taken: Container[str]) -> str:
+    codes = (f"P{serial:04}" for serial in itertools.count(1))
+    return next(code for code in codes if code not in taken)
+
+
 def register_product(
     *,
     actor: Actor,
@@ -54,23 +61,24 @@ def register_product(
     code: str = "",
     metering: Mapping[str, Any] | None = None,
 ) -> str:
-    """Returns its code."""
+    """Adds an own product to the tariff, and returns its code. An empty `code` is assigned automatically."""
     with tenant_transaction(actor, Permission.PRODUCT_REGISTER):
         tariff = load_tariff()
         if code in tariff.items:
             raise Refused("この品目コードはすでに使われています。", field="code")
-        code = code or next(free for serial in itertools.count(1) if (free := f"P{serial:04}") not in tariff.items)
+        code = code or _free_product_code(tariff.items)
         terms = {"name": name, "price": yen or 0, "tax": Tax.STANDARD if taxed else Tax.NONE, "own_product": True}
         try:
-            item = ItemSpec.model_validate(terms | _RULES[kind] | {"metering": metering})
+            item = ItemSpec.model_validate(terms | _SPEC_BY_KIND[kind] | {"metering": metering})
         except ValidationError as error:
-            raise Refused(f"{cause_of(error.errors()[0])}。", field="tiers") from None
-        store_catalog(_with_item(tariff.catalogs.get(_OWN_CATALOG.code, _OWN_CATALOG), code, item))
+            raise Refused(f"{validation_message(error.errors()[0])}。", field="tiers") from None
+        catalog = tariff.catalogs.get(_OWN_CATALOG.code, _OWN_CATALOG)
+        store_catalog(_with_item(catalog, code, item))
         after = {
             "商品名": name,
             "種別": ProductKind(kind).label,
             "金額": yen,
-            "従量": item.metering and item.metering.model_dump_json(exclude_none=True),
+            "従量": item.metering.model_dump_json(exclude_none=True) if item.metering else None,
             "課税": taxed,
         }
         record(actor, "商品の登録", f"商品 {code}", after=after)
@@ -78,7 +86,7 @@ def register_product(
 
 
 def rename_product(*, actor: Actor, code: str, name: str) -> None:
-    """Its kind and tax are fixed, as changing them would rewrite every month that it was billed in."""
+    """Renames an own product. Its kind and tax cannot change, as that would alter every month already billed."""
     with tenant_transaction(actor, Permission.PRODUCT_EDIT):
         tariff = load_tariff()
         item = tariff.items[code]
@@ -89,33 +97,39 @@ def rename_product(*, actor: Actor, code: str, name: str) -> None:
         tariff_changed(actor, None)
 
 
-def _audited(package: Package) -> dict[str, object]:
-    lists = {"商品": " ".join(package.item_codes), "対象プラン": " ".join(package.plan_codes)}
-    return {"商品パッケージ名": package.name, "備考": package.note, **lists}
+def _package_audit_values(package: Package) -> dict[str, object]:
+    return {
+        "商品パッケージ名": package.name,
+        "備考": package.note,
+        "商品": " ".join(package.item_codes),
+        "対象プラン": " ".join(package.plan_codes),
+    }
 
 
 def save_package(
     *, actor: Actor, code: str | None, name: str, note: str, item_codes: Sequence[str], plan_codes: Sequence[str]
 ) -> Package:
-    """Registers one if no code is given. Contracts that already hold the package keep what they have."""
+    """Edits a package, or registers one if `code` is None. Contracts that already have it keep their items."""
     with tenant_transaction(actor, Permission.PACKAGE_EDIT if code else Permission.PACKAGE_REGISTER):
         tariff = load_tariff()
         package = Package.objects.get(code=code) if code else Package(code=f"PK{Package.objects.count() + 1:04}")
-        before = _audited(package)
+        before = _package_audit_values(package)
         if not item_codes or not all(item in tariff.items and tariff.items[item].own_product for item in item_codes):
             raise Refused("自社商品を1つ以上選んでください。", field="item_codes")
         if set(plan_codes) != set(package.plan_codes):
             actor.require(Permission.PLAN_PACKAGES)
         package.name = name
         package.note = note
-        package.item_codes, package.plan_codes = list(item_codes), list(plan_codes)
+        package.item_codes = list(item_codes)
+        package.plan_codes = list(plan_codes)
         package.save()
         action = "商品パッケージの編集" if code else "商品パッケージの登録"
-        record(actor, action, f"商品パッケージ {package.code}", before=before, after=_audited(package))
+        record(actor, action, f"商品パッケージ {package.code}", before=before, after=_package_audit_values(package))
         return package
 
 
 def save_channel(*, actor: Actor, channel: SalesChannel | None, name: str) -> None:
+    """Renames a sales channel, or creates one if `channel` is None."""
     with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         channel = SalesChannel.objects.get(pk=channel.pk) if channel else SalesChannel()
         if SalesChannel.objects.filter(name=name).exclude(pk=channel.pk).exists():

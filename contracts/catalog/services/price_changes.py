@@ -18,32 +18,37 @@ from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
-def with_price(place: PricePath, since: date, yen: Decimal) -> CatalogSpec:
-    """The place's catalog, with that price from that day on."""
-    document = parent = place.catalog.model_dump()
-    for step in place.path[:-1]:
-        parent = parent[step]  # type: ignore[index]
-    parent[str(place.path[-1])] = place.price.changed(since, int(yen) if yen == int(yen) else yen)
+def with_price(price_path: PricePath, since: date, yen: Decimal) -> CatalogSpec:
+    """Returns a copy of the price's catalog in which the price is `yen` from a day on. Nothing is stored."""
+    document = price_path.catalog.model_dump()
+    parent: Any = document
+    for step in price_path.path[:-1]:
+        parent = parent[step]
+    amount = int(yen) if yen == int(yen) else yen  # Only some prices, such as call rates, may have a fraction.
+    parent[str(price_path.path[-1])] = price_path.price.changed(since, amount)
     try:
         return CatalogSpec.model_validate(document)
     except ValidationError:
-        limits = "0以上で、小数は4桁まで" if isinstance(place.price.on(since), Decimal) else "10桁までの整数"
+        allows_fraction = isinstance(price_path.price.on(since), Decimal)
+        limits = "0以上で、小数は4桁まで" if allows_fraction else "10桁までの整数"
         raise Refused(f"{limits}にしてください。", field="yen") from None
 
 
 def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
+    """Changes the price with this `PricePath.key` from a day on."""
     with tenant_transaction(actor, Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT):
-        place = price_paths(load_tariff()).get(key)
-        if place is None:
+        price_path = price_paths(load_tariff()).get(key)
+        if price_path is None:
             raise Refused("この料金は料金表にありません。")
-        actor.require(place.permission)
-        store_catalog(with_price(place, since, yen))
+        actor.require(price_path.permission)
+        store_catalog(with_price(price_path, since, yen))
         after = {"金額": yen, "適用開始日": since}
-        record(actor, "料金の変更", place.label, before={"金額": place.price.on(since)}, after=after)
+        record(actor, "料金の変更", price_path.label, before={"金額": price_path.price.on(since)}, after=after)
         tariff_changed(actor, since)
 
 
 def change_levy(*, actor: Actor, code: str, since: date, yen: int, known_through: date) -> None:
+    """Changes a national levy from a usage month on, and records the last month for which it is confirmed."""
     with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         national = load_tariff().national
         levy = national.levies[code]
@@ -58,10 +63,12 @@ def change_levy(*, actor: Actor, code: str, since: date, yen: int, known_through
 
 
 def change_tax_rates(*, actor: Actor, since: date, standard: int, reduced: int) -> None:
+    """Sets the standard and reduced consumption tax rates, in percent, from a usage month on."""
     with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         document = load_tariff().national.model_dump()
         rates = {step["since"]: step for step in document["tax_rates"]}
-        old = rates.get(max((day for day in rates if day <= since), default=None), {})
+        earlier_days = [day for day in rates if day <= since]
+        old = rates[max(earlier_days)] if earlier_days else {}
         rates[since] = {"since": since, "standard": standard, "reduced": reduced}
         document["tax_rates"] = [rates[day] for day in sorted(rates)]
         before = {"標準税率": old.get("standard"), "軽減税率": old.get("reduced")}

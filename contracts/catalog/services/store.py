@@ -15,20 +15,24 @@ from tenants.permissions import Actor, Permission
 
 
 def load_tariff() -> Tariff:
+    """Returns the current tenant's tariff: its catalogs and national rates. Each call makes two queries."""
     documents = tuple(Catalog.objects.order_by("pk").values_list("document", flat=True))
-    return _parsed(documents, NationalRates.objects.get().document)
+    return _parse_tariff(documents, NationalRates.objects.get().document)
 
 
 @functools.lru_cache(maxsize=32)
-def _parsed(catalogs: tuple[str, ...], national: str) -> Tariff:
+def _parse_tariff(catalogs: tuple[str, ...], national: str) -> Tariff:
+    """Parses the stored documents. The cache is keyed by their text, so it is never stale, nor another tenant's."""
     return Tariff(map(CatalogSpec.model_validate_json, catalogs), NationalSpec.model_validate_json(national))
 
 
 def as_document(spec: CatalogSpec | NationalSpec) -> str:
+    """Returns the JSON text in which a catalog or the national rates are stored."""
     return spec.model_dump_json(by_alias=True, exclude_none=True)
 
 
 def install_catalogs(*, actor: Actor, catalogs: Sequence[CatalogSpec]) -> None:
+    """Adds new catalogs and their sales channels to the tenant, and the shipped national rates if it has none."""
     with tenant_transaction(actor, Permission.CATALOG_CHANGE):
         NationalRates.objects.get_or_create(defaults={"document": as_document(shipped_national_rates())})
         for catalog in catalogs:
@@ -42,19 +46,10 @@ def install_catalogs(*, actor: Actor, catalogs: Sequence[CatalogSpec]) -> None:
 
 
 def store_catalog(spec: CatalogSpec) -> None:
+    """Saves a catalog's document, and creates or updates the rows of its plans and items. The caller holds the lock."""
     tariff = load_tariff()
-    for label, codes, owners in (
-        ("プラン", spec.plans, tariff.plan_catalog),
-        ("品目", spec.items, tariff.item_catalog),
-        ("工事", spec.works, tariff.work_catalog),
-    ):
-        for code in codes:
-            if code in owners and owners[code].code != spec.code:
-                raise Refused(f"{label}コード {code} は料金表 {owners[code].code} で使われています。")
-    for code, plan in spec.plans.items():
-        for levy in plan.line_levies:
-            if levy not in tariff.national.levies or tariff.national.levies[levy].per != "line":
-                raise Refused(f"プラン {code} の line_levies にある {levy} は、回線ごとの負担金ではありません。")
+    _require_unique_codes(tariff, spec)
+    _require_known_line_levies(tariff, spec)
     catalog, _ = Catalog.objects.update_or_create(code=spec.code, defaults={"document": as_document(spec)})
     plans = [
         Plan(catalog=catalog, code=code, name=plan.name, service=plan.service) for code, plan in spec.plans.items()
@@ -64,3 +59,23 @@ def store_catalog(spec: CatalogSpec) -> None:
         plans, update_conflicts=True, update_fields=["name", "service"], unique_fields=["tenant", "code"]
     )
     Item.objects.bulk_create(items, update_conflicts=True, update_fields=["name"], unique_fields=["tenant", "code"])
+
+
+def _require_unique_codes(tariff: Tariff, spec: CatalogSpec) -> None:
+    """Refuses a plan, item or work whose code belongs to another catalog."""
+    for label, codes, catalog_of in (
+        ("プラン", spec.plans, tariff.plan_catalog),
+        ("品目", spec.items, tariff.item_catalog),
+        ("工事", spec.works, tariff.work_catalog),
+    ):
+        for code in codes:
+            if code in catalog_of and catalog_of[code].code != spec.code:
+                raise Refused(f"{label}コード {code} は料金表 {catalog_of[code].code} で使われています。")
+
+
+def _require_known_line_levies(tariff: Tariff, spec: CatalogSpec) -> None:
+    levies = tariff.national.levies
+    for code, plan in spec.plans.items():
+        for levy in plan.line_levies:
+            if levy not in levies or levies[levy].per != "line":
+                raise Refused(f"プラン {code} の line_levies にある {levy} は、回線ごとの負担金ではありません。")

@@ -1,4 +1,4 @@
-"""The tariff's page, and its files."""
+"""The pages that show, download and upload catalogs."""
 
 import io
 from typing import Any
@@ -28,22 +28,40 @@ from tenants.permissions import Actor, Permission
 
 
 def price_cells(actor: Actor) -> dict[CatalogPath, dict[str, Any]]:
-    """Each price as of today, by its catalog and path."""
+    """Returns what a page shows of each price: today's amount, coming changes, and any link to change it.
+
+    Each key is the catalog's code followed by the price's path within it.
+    """
     today = actor.tenant.today()
     return {
-        (place.catalog.code, *place.path): {
-            "path": place.path,
-            "label": place.label,
-            "part": place.part,
-            "yen": place.price.on(today),
-            "coming": [step for step in place.price.root if step.since and step.since > today],
-            "url": console_url("change_price", key=key) if actor.can(place.permission) else "",
+        (price_path.catalog.code, *price_path.path): {
+            "path": price_path.path,
+            "label": price_path.label,
+            "part": price_path.part,
+            "yen": price_path.price.on(today),
+            "coming": [step for step in price_path.price.root if step.since and step.since > today],
+            "url": console_url("change_price", key=key) if actor.can(price_path.permission) else "",
         }
-        for key, place in price_paths(load_tariff()).items()
+        for key, price_path in price_paths(load_tariff()).items()
     }
 
 
+def _entry_row(entry: Entry, cells: list[dict[str, Any]]) -> dict[str, Any]:
+    """Returns an entry of a catalog's outline, with the prices to show beside it."""
+    prices = []
+    for cell in cells:
+        belongs_to_entry = entry.path and cell["path"][: len(entry.path)] == entry.path
+        # An initial fee of zero is only clutter to a user who may not set one.
+        is_clutter = cell["path"][-1] == "initial" and not cell["yen"] and not cell["url"]
+        # A metered item is priced by its tiers, so its own price means nothing.
+        if belongs_to_entry and not is_clutter and cell["part"] != "従量":
+            prices.append(cell)
+    return {**entry._asdict(), "prices": prices}
+
+
 class CatalogPage(Page):
+    """The page that shows one catalog with today's prices, and the levies, tax rates and sales channels."""
+
     permissions = [Permission.CATALOG_VIEW]
     template = "catalog/catalog.html"
 
@@ -51,17 +69,13 @@ class CatalogPage(Page):
         tariff = load_tariff()
         catalog = tariff.catalogs.get(self.request.GET.get("code", "")) or next(iter(tariff.catalogs.values()))
         cells = [cell for path, cell in price_cells(self.actor).items() if path[0] == catalog.code]
-
-        def row(entry: Entry) -> dict[str, Any]:
-            prices = [cell for cell in cells if entry.path and cell["path"][: len(entry.path)] == entry.path]
-            # Without the right to set one, an initial fee of nothing is only clutter.
-            shown = [cell for cell in prices if cell["url"] or cell["yen"] or cell["path"][-1] != "initial"]
-            return {**entry._asdict(), "prices": [cell for cell in shown if cell["part"] != "従量"]}
-
+        sections = []
+        for title, entries in outline(catalog).items():
+            sections.append((title, [_entry_row(entry, cells) for entry in entries]))
         return {
             "catalogs": tariff.catalogs.values(),
             "catalog": catalog,
-            "sections": [(title, list(map(row, entries))) for title, entries in outline(catalog).items()],
+            "sections": sections,
             "levies": [
                 (code, levy, levy.price.on(self.tenant.today())) for code, levy in tariff.national.levies.items()
             ],
@@ -71,6 +85,8 @@ class CatalogPage(Page):
 
 
 class CatalogFilePage(Page):
+    """Downloads a catalog as YAML."""
+
     permissions = [Permission.CATALOG_VIEW]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
@@ -83,6 +99,8 @@ class CatalogFilePage(Page):
 
 
 class SchemaPage(Page):
+    """Downloads the JSON Schema of the catalog format."""
+
     permissions = [Permission.CATALOG_VIEW]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
@@ -92,6 +110,8 @@ class SchemaPage(Page):
 
 
 class UploadCatalogPage(FormPage):
+    """The page that adds or replaces a catalog, in two steps: it shows the differences, then applies them."""
+
     permissions = [Permission.CATALOG_CHANGE]
     form_class = CatalogUploadForm
     title = "料金表の追加・更新"
@@ -99,33 +119,43 @@ class UploadCatalogPage(FormPage):
     button = "違いを確認する"
 
     def adapt(self, form: Form) -> None:
-        absent = [name for name in shipped_catalogs() if name not in load_tariff().catalogs]
-        form.set_choices(
-            "shipped", [("", "ファイルから"), *((name, f"同梱: {find_catalog(name).name}") for name in absent)]
-        )
+        not_installed = [name for name in shipped_catalogs() if name not in load_tariff().catalogs]
+        choices = [(name, f"同梱: {find_catalog(name).name}") for name in not_installed]
+        form.set_choices("shipped", [("", "ファイルから"), *choices])
 
     def back(self) -> str:
         return console_url("catalog")
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        salt = f"catalog {self.tenant.pk}"
         if "checked" in request.POST:
-            try:
-                catalog = read_catalog(temp_files.read(signing.loads(request.POST["checked"], salt=salt)))
-            except signing.BadSignature:
-                raise Refused("確認した料金表を読めません。もう一度アップロードしてください。") from None
-            replace_catalog(actor=self.actor, catalog=catalog)
-            messages.success(request, f"料金表「{catalog.name}」を反映しました。")
-            return redirect(console_url("catalog", code=catalog.code))
+            return self._apply(request.POST["checked"])
         form = self.form(request.POST, request.FILES)
         if form.is_valid():
             with form.showing_refusals():
-                name = form.cleaned_data["shipped"]
-                file = form.cleaned_data["file"]
-                content = (
-                    (SHIPPED / "catalogs" / f"{name}.yaml").read_bytes() if name else file.read(MAX_CATALOG_BYTES + 1)
-                )
-                found = replace_catalog(actor=self.actor, catalog=(catalog := read_catalog(content)), dry_run=True)
-                checked = signing.dumps(temp_files.save(content), salt=salt)
-                return self.render("catalog/difference.html", catalog=catalog, found=found, checked=checked)
+                return self._preview(form.cleaned_data)
         return self.render(self.template, form=form)
+
+    def _salt(self) -> str:
+        """Returns a salt that makes a signed file name valid for this tenant only."""
+        return f"catalog {self.tenant.pk}"
+
+    def _preview(self, values: dict[str, Any]) -> HttpResponseBase:
+        """Shows what the catalog would change, and keeps it in a temporary file until the user confirms."""
+        if values["shipped"]:
+            content = (SHIPPED / "catalogs" / f"{values['shipped']}.yaml").read_bytes()
+        else:
+            content = values["file"].read(MAX_CATALOG_BYTES + 1)
+        catalog = read_catalog(content)
+        difference = replace_catalog(actor=self.actor, catalog=catalog, dry_run=True)
+        signed_name = signing.dumps(temp_files.save(content), salt=self._salt())
+        return self.render("catalog/difference.html", catalog=catalog, found=difference, checked=signed_name)
+
+    def _apply(self, signed_name: str) -> HttpResponseBase:
+        try:
+            name = signing.loads(signed_name, salt=self._salt())
+        except signing.BadSignature:
+            raise Refused("確認した料金表を読めません。もう一度アップロードしてください。") from None
+        catalog = read_catalog(temp_files.read(name))
+        replace_catalog(actor=self.actor, catalog=catalog)
+        messages.success(self.request, f"料金表「{catalog.name}」を反映しました。")
+        return redirect(console_url("catalog", code=catalog.code))

@@ -1,4 +1,4 @@
-"""Changing the tariff's prices."""
+"""The pages that change a price, a national levy or the tax rates."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -17,6 +17,8 @@ from tenants.permissions import Permission
 
 
 class _RepricingPage(FormPage):
+    """The base for pages that change an amount from a date on, which may correct closed months."""
+
     permissions = [Permission.CATALOG_CHANGE]
     may_correct_closed_months = True
     template = "catalog/change_price.html"
@@ -25,34 +27,39 @@ class _RepricingPage(FormPage):
         return console_url("catalog")
 
     def next_month(self) -> date:
+        """Returns the first day of next month, the default date for a change."""
         return add_months(self.tenant.today(), 1)
 
 
 class ChangePricePage(_RepricingPage):
+    """The page that changes the price named by the `key` in the query string."""
+
     form_class = PriceForm
 
     def required_permissions(self) -> Sequence[Permission]:
         return [Permission.CATALOG_CHANGE, Permission.PRODUCT_EDIT]
 
     def load(self) -> None:
-        place = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
-        if place is None:
+        price_path = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
+        if price_path is None:
             raise Http404
-        self.actor.require(place.permission)
-        self.place = place
-        self.title = f"料金の変更: {place.label}"
+        self.actor.require(price_path.permission)
+        self.price_path = price_path
+        self.title = f"料金の変更: {price_path.label}"
 
     def initial(self) -> dict[str, Any]:
-        return {"since": self.next_month(), "yen": self.place.price.on(self.next_month())}
+        return {"since": self.next_month(), "yen": self.price_path.price.on(self.next_month())}
 
     def context(self) -> dict[str, Any]:
-        return {"steps": self.place.price.root, "key": self.place.key}
+        return {"steps": self.price_path.price.root, "key": self.price_path.key}
 
     def save(self, values: dict[str, Any]) -> None:
-        price_changes.change_price(actor=self.actor, key=self.place.key, **values)
+        price_changes.change_price(actor=self.actor, key=self.price_path.key, **values)
 
 
 class ChangeLevyPage(_RepricingPage):
+    """The page that changes a national levy."""
+
     form_class = LevyForm
 
     def load(self) -> None:
@@ -74,6 +81,8 @@ class ChangeLevyPage(_RepricingPage):
 
 
 class ChangeTaxPage(_RepricingPage):
+    """The page that changes the consumption tax rates."""
+
     form_class = TaxForm
     title = "消費税率の変更"
 

@@ -8,47 +8,45 @@ from django.shortcuts import get_object_or_404
 
 from common.forms import Form
 from contracts.catalog.display import labels
+from contracts.catalog.enums import CatalogPath
 from contracts.catalog.forms import ChannelForm, PackageForm, ProductForm, ProductNameForm
-from contracts.catalog.listings import SEES_PRODUCTS
+from contracts.catalog.listings import PRODUCT_VIEW_PERMISSIONS
 from contracts.catalog.models import Package, SalesChannel
 from contracts.catalog.services import own_products
 from contracts.catalog.services.store import load_tariff
+from contracts.catalog.spec.offers import ItemSpec
 from contracts.catalog.views.catalog import price_cells
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
+def _product_row(code: str, item: ItemSpec, cells: dict[CatalogPath, dict[str, Any]]) -> dict[str, Any]:
+    price_prefix = ("items", code, "metering" if item.metering else "price")
+    return {
+        "code": code,
+        "name": item.name,
+        "kind": labels.charging_text(item),
+        "tax": labels.TAXES[item.tax],
+        "prices": [cell for cell in cells.values() if cell["path"][: len(price_prefix)] == price_prefix],
+    }
+
+
 class ProductsPage(Page):
-    permissions = SEES_PRODUCTS
+    """The page that shows the own products with their prices, and the packages."""
+
+    permissions = PRODUCT_VIEW_PERMISSIONS
     template = "catalog/products.html"
 
     def context(self) -> dict[str, Any]:
         tariff = load_tariff()
         cells = price_cells(self.actor)
-        products = [
-            {
-                "code": code,
-                "name": item.name,
-                "kind": labels.charging_text(item),
-                "tax": labels.TAXES[item.tax],
-                "prices": [
-                    cell
-                    for path, cell in cells.items()
-                    if path[1:3] == ("items", code) and path[3] == ("metering" if item.metering else "price")
-                ],
-            }
-            for code, item in tariff.items.items()
-            if item.own_product
-        ]
-        packages = [
-            (
-                package,
-                [tariff.items[code].name for code in package.item_codes],
-                [tariff.plans[code].name for code in package.plan_codes],
-            )
-            for package in Package.objects.order_by("code")
-        ]
+        products = [_product_row(code, item, cells) for code, item in tariff.items.items() if item.own_product]
+        packages = []
+        for package in Package.objects.order_by("code"):
+            item_names = [tariff.items[code].name for code in package.item_codes]
+            plan_names = [tariff.plans[code].name for code in package.plan_codes]
+            packages.append((package, item_names, plan_names))
         return {"products": products, "packages": packages}
 
 
@@ -58,6 +56,8 @@ class _ProductsFormPage(FormPage):
 
 
 class RegisterProductPage(_ProductsFormPage):
+    """The page that registers an own product."""
+
     permissions = [Permission.PRODUCT_REGISTER]
     form_class = ProductForm
     title = "商品の登録"
@@ -73,6 +73,8 @@ class RegisterProductPage(_ProductsFormPage):
 
 
 class RenameProductPage(_ProductsFormPage):
+    """The page that renames an own product."""
+
     permissions = [Permission.PRODUCT_EDIT]
     form_class = ProductNameForm
     title = "商品名の変更"
@@ -88,6 +90,8 @@ class RenameProductPage(_ProductsFormPage):
 
 
 class PackagePage(_ProductsFormPage):
+    """The page that registers a package, or edits the one in the URL."""
+
     form_class = PackageForm
     title = "商品パッケージ"
 
@@ -109,6 +113,8 @@ class PackagePage(_ProductsFormPage):
 
 
 class ChannelPage(FormPage):
+    """The page that registers a sales channel, or renames the one in the URL."""
+
     permissions = [Permission.CATALOG_CHANGE]
     form_class = ChannelForm
     title = "販売チャネル"

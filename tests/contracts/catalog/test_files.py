@@ -44,7 +44,7 @@ def test_a_fraction_stays_exact():
         ("name: 基本", "name: *other", "6行目.*エイリアス"),
     ],
 )
-def test_a_fault_is_reported_with_its_line(old, new, message):
+def test_an_error_is_reported_with_its_line(old, new, message):
     with pytest.raises(Refused, match=message):
         read_catalog(CATALOG.replace(old, new).encode())
 

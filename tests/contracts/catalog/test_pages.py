@@ -30,7 +30,7 @@ def test_the_published_schema_is_current():
     assert (DOCS / "catalog.schema.json").read_text() == json_schema()
 
 
-def test_the_how_tos_tariff_bills_as_it_says(new_reseller, tmp_path):
+def test_the_example_catalog_in_the_docs_bills_as_they_say(new_reseller, tmp_path):
     path = tmp_path / "mine.yaml"
     path.write_text(re.search(r"```yaml\n(.*?)```", (DOCS / "reference" / "catalogs.md").read_text(), re.S)[1])
     reseller = new_reseller(catalogs=[path])
@@ -53,7 +53,8 @@ def upload(reseller, client, old, new):
 def test_an_upload_shows_its_difference_and_corrections_before_it_changes_anything(business):
     business.contracts("K1,C1,pbx1-10,2025-01-01")
     business.close("2026-01")
-    page = upload(business, client := business.staff(), "monthly: 10000", "monthly: 9000")
+    client = business.staff()
+    page = upload(business, client, "monthly: 10000", "monthly: 9000")
     assert all(words in page.text for words in ("plans.pbx1-10.monthly", "9000", "-¥1,000"))
     assert load_tariff().catalogs["pbx"] == find_catalog("pbx")
     checked = {"checked": unescape(re.search(r'name="checked" value="([^"]+)"', page.text)[1])}
@@ -77,7 +78,8 @@ def test_a_simulated_price_is_what_is_billed_once_the_price_changes(business):
     key = "?key=pbx:plans:pbx1-10:monthly"
     page = client.post(f"{business.root}simulation/{key}", {"yen": "12000", "month": "2026-02"}, follow=True)
     result = Job.objects.get().result
-    assert (result["rows"], "¥3,300" in page.text) == ([["C1", 11000, 13200, 2200], ["C2", 26400, 27500, 1100]], True)
+    assert result["rows"] == [["C1", 11000, 13200, 2200], ["C2", 26400, 27500, 1100]]
+    assert "¥3,300" in page.text
     assert load_tariff().catalogs["pbx"] == find_catalog("pbx")
     client.post(f"{business.root}catalog/price/{key}", {"yen": "12000", "since": "2026-02-01"})
     assert business.bill("2026-03").total == result["after"]
