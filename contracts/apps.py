@@ -1,3 +1,5 @@
+"""Registers the contracts app's importers, listings and hook handlers."""
+
 from django.apps import AppConfig
 
 

@@ -1,4 +1,4 @@
-"""What a contract would cost. Billing answers, with the engine that makes the invoices."""
+"""Hooks through which contracts reach billing, a higher layer. Estimates use the engine that makes the invoices."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from tenants.permissions import Actor
 
 @dataclass(frozen=True)
 class MonthEstimate:
+    """The estimated invoice for one usage month of one contract. Each line is a name and an amount in yen."""
+
     usage_month: date
     billing_month: date
     lines: list[tuple[str, int]]
@@ -21,22 +23,22 @@ class MonthEstimate:
 
     @property
     def tax_on_top(self) -> int:
-        """Less what the lines already include."""
+        """The tax to add to the lines, leaving out any that their amounts already include."""
         return self.total - sum(amount for _, amount in self.lines)
 
 
 @Hook
 def estimate_months(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:
-    """Each usage month, as an invoice that holds this contract alone and no calls."""
+    """Asks what a contract would cost in each usage month, on an invoice with no other contract and no calls."""
     return []
 
 
 @Hook
 def first_billed_month(tenant: Tenant, contract_id: int, expected: date) -> date:
-    """The billing month that first charged a contract, or that will."""
+    """Asks for the billing month that first charged a contract, or that will."""
     return expected
 
 
 @Hook
 def contracts_changed(actor: Actor, from_months: Mapping[int, date]) -> None:
-    """By contract, the earliest usage month that may now cost something else."""
+    """Called after contracts change, with the earliest usage month whose cost may differ, by contract."""

@@ -1,3 +1,5 @@
+"""The lists of contracts, of their histories (items, plans, owners, numbers, works, suspensions), and of outages."""
+
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
@@ -49,6 +51,7 @@ STATE_COLOURS = {
 
 
 def state_on(today: date) -> Case:
+    """Returns an SQL expression for a contract's state on a day, as one of the labels in `STATE_COLOURS`."""
     return Case(
         When(abandoned=True, then=Value("申込取消")),
         When(start_date=None, then=Value("開通待ち")),
@@ -68,11 +71,14 @@ def _remark(name: str, row: Contract) -> str:
     return str(row.remarks.get(name, ""))
 
 
-def _lines_in_month(rows: QuerySet[Contract], field: str, month: date) -> QuerySet[Contract]:
+def _filter_lines_by_month(rows: QuerySet[Contract], field: str, month: date) -> QuerySet[Contract]:
+    """Keeps the contracts whose date `field` falls in the month. Own services are not lines, so they are left out."""
     return rows.filter(**{f"{field}__range": (month, month_end(month))}).exclude(first_plan__service=Service.OWN)
 
 
 class ContractListing(TenantListing):
+    """The contracts that the user may view, each with its current owner, plan and state."""
+
     kind = "contracts"
     title = "契約"
     permissions = permissions.VIEWING
@@ -91,8 +97,8 @@ class ContractListing(TenantListing):
         Column("開始日", "start_date", "code", sort="start_date"),
         Column("終了日", "end_date", "code", sort="end_date"),
         Column("申込日", "applied_date", on_page=False),
-        Column("終了の理由", lambda row: row.end_reason and END_REASONS[row.end_reason], on_page=False),
-        Column("利用する光回線", lambda row: row.line_contract and row.line_contract.code, on_page=False),
+        Column("終了の理由", lambda row: END_REASONS[row.end_reason] if row.end_reason else "", on_page=False),
+        Column("利用する光回線", lambda row: row.line_contract.code if row.line_contract else None, on_page=False),
         Column("回線ID", "line_id", "code"),
         Column("サービス電話番号", _open_numbers, "code"),
         Column("販売チャネル", "timeline.channel", on_page=False),
@@ -115,26 +121,28 @@ class ContractListing(TenantListing):
         for row in batch:
             row.timeline = timelines[row.pk]
             plan = row.timeline.plan_on(today)
-            row.owner, row.plan_name, row.brand = (
-                owners[row.timeline.owner_on(today)],
-                tariff.plans[plan].name,
-                tariff.brand(plan),
-            )
+            row.owner = owners[row.timeline.owner_on(today)]
+            row.plan_name = tariff.plans[plan].name
+            row.brand = tariff.brand(plan)
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
             "plan": choice_filter(
-                "plan", "プラン", Plan.objects.order_by("pk").values_list("pk", "name"), method=self._on_plan
+                "plan",
+                "プラン",
+                Plan.objects.order_by("pk").values_list("pk", "name"),
+                method=self._filter_by_current_plan,
             ),
             "state": choice_filter("state", "状態", [(state, state) for state in STATE_COLOURS]),
             "channel": choice_filter("channel", "販売チャネル", SalesChannel.objects.values_list("pk", "name")),
-            "started": MonthFilter("start_date", label="回線の開始月", method=_lines_in_month),
-            "ended": MonthFilter("end_date", label="回線の終了月", method=_lines_in_month),
+            "started": MonthFilter("start_date", label="回線の開始月", method=_filter_lines_by_month),
+            "ended": MonthFilter("end_date", label="回線の終了月", method=_filter_lines_by_month),
             "relief": IdFilter("relief_links__relief"),
             "customer": IdFilter(method=lambda rows, _, customer: rows.filter(id__any=contracts_of([customer]))),
         }
 
-    def _on_plan(self, rows: QuerySet[Contract], _name: str, plan: str) -> QuerySet[Contract]:
+    def _filter_by_current_plan(self, rows: QuerySet[Contract], _name: str, plan: str) -> QuerySet[Contract]:
+        # A plan change dated after the contract's end never takes effect.
         day = Least(Value(self.actor.tenant.today()), OuterRef("end_date"))
         changes = PlanChange.objects.filter(contract=OuterRef("pk"), change_date__lte=day).order_by("-change_date")
         current = Coalesce(Subquery(changes.values("plan")[:1]), "first_plan", output_field=BigIntegerField())
@@ -152,6 +160,8 @@ class ContractListing(TenantListing):
 
 
 class _HistoryListing(TenantListing):
+    """The base for lists of rows that belong to a contract. `contract_path` is the lookup from `model` to it."""
+
     permissions = permissions.VIEWING
     search_hint = "契約ID"
     model: ClassVar[type[TenantModel]]
@@ -159,47 +169,51 @@ class _HistoryListing(TenantListing):
     contract_path = "contract__"
 
     def rows(self) -> QuerySet[Any]:
-        path = self.contract_path
-        visible = self.model.objects.filter(permissions.visible(self.actor, path)).annotate(
-            contract_code=F(f"{path}code")
-        )
-        return visible.select_related(*self.related or [None]).order_by("contract_code", "pk")
+        rows = self.model.objects.filter(permissions.visible(self.actor, self.contract_path))
+        rows = rows.annotate(contract_code=F(f"{self.contract_path}code"))
+        if self.related:
+            rows = rows.select_related(*self.related)
+        return rows.order_by("contract_code", "pk")
 
     def matching(self, word: str) -> Q:
         return self.named(self.contract_path.removesuffix("__"), Contract, word)
 
 
-_CONTRACT = Column(
+_CONTRACT_COLUMN = Column(
     "契約ID", "contract_code", "code", sort="contract_code", link=lambda row: console_url("contract", row.contract_code)
 )
 
 
 class ItemListing(_HistoryListing):
+    """The options and own products on contracts, with their initial quantity and special price."""
+
     kind = "contract_items"
     title = "契約品目"
     model = ContractItem
     related = ("item", "package")
     columns = [
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("品目コード", "item.code", "code", sort="item__code"),
         Column("品目名", "item.name"),
         Column("数量", "quantity", "number"),
         Column("開始日", "start_date", "code", sort="start_date"),
         Column("終了日", "end_date", "code", sort="end_date"),
         Column("特価", "special_price", "yen"),
-        Column("商品パッケージ", lambda row: row.package and row.package.name),
+        Column("商品パッケージ", lambda row: row.package.name if row.package else None),
         Column("品目ID", "pk", on_page=False),
     ]
 
 
 class ItemChangeListing(_HistoryListing):
+    """The dated changes to items' quantities and special prices."""
+
     kind = "item_changes"
     title = "数量・特価の変更"
     model = ItemChange
     related = ("contract_item__item",)
     contract_path = "contract_item__contract__"
     columns = [
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("品目ID", "contract_item_id", on_page=False),
         Column("品目名", "contract_item.item.name"),
         Column("変更日", "change_date", "code", sort="change_date"),
@@ -209,12 +223,14 @@ class ItemChangeListing(_HistoryListing):
 
 
 class PlanChangeListing(_HistoryListing):
+    """Past and scheduled plan changes."""
+
     kind = "plan_changes"
     title = "プラン変更"
     model = PlanChange
     related = ("plan",)
     columns = [
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("変更日", "change_date", "code", sort="change_date"),
         Column("プランコード", "plan.code", "code"),
         Column("プラン名", "plan.name"),
@@ -222,12 +238,14 @@ class PlanChangeListing(_HistoryListing):
 
 
 class OwnerChangeListing(_HistoryListing):
+    """Past and scheduled transfers of contracts to another customer."""
+
     kind = "owner_changes"
     title = "契約者の変更"
     model = OwnerChange
     related = ("customer",)
     columns = [
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("変更日", "change_date", "code", sort="change_date"),
         Column("顧客ID", "customer.code", "code"),
         Column("契約者", "customer.display_name"),
@@ -236,12 +254,14 @@ class OwnerChangeListing(_HistoryListing):
 
 
 class NumberListing(_HistoryListing):
+    """The phone numbers on contracts, with their dates truncated to the contract's."""
+
     kind = "numbers"
     title = "電話番号"
     model = ContractNumber
     search_hint = "契約ID・電話番号"
     columns = [
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("電話番号", lambda row: phone_text(row.number), "code", sort="number"),
         Column("開始日", "held_from", "code", sort="held_from"),
         Column("終了日", "held_to", "code", sort="held_to"),
@@ -252,6 +272,8 @@ class NumberListing(_HistoryListing):
 
 
 class WorkListing(_HistoryListing):
+    """Installation works, with one row for each work of a job."""
+
     kind = "works"
     title = "工事"
     model = WorkRow
@@ -259,7 +281,7 @@ class WorkListing(_HistoryListing):
     contract_path = "job__contract__"
     columns = [
         Column("工事番号", "job.number", "code", sort="job__number"),
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("工事日時", lambda row: at_jst(row.job.day, row.job.time), "code", sort="job__day"),
         Column("品目コード", "code", "code", sort="code"),
         Column("工事名", "name"),
@@ -274,11 +296,13 @@ class WorkListing(_HistoryListing):
 
 
 class SuspensionListing(_HistoryListing):
+    """Current and past suspensions of service."""
+
     kind = "suspensions"
     title = "利用停止"
     model = Suspension
     columns = [
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("理由", lambda row: CAUSES[row.cause]),
         Column("停止日", "stopped_date", "code", sort="stopped_date"),
         Column("再開日", "resumed_date", "code", sort="resumed_date"),
@@ -298,6 +322,8 @@ CONTRACT_LISTINGS = (
 
 
 class ReliefListing(TenantListing):
+    """The recorded outages and disasters, each with the number of contracts that it credits."""
+
     kind = "reliefs"
     title = "故障・災害の減額"
     permissions = [Permission.INVOICE_VIEW]

@@ -1,3 +1,5 @@
+"""The console's routes for contracts, attachments, outages and the catalog."""
+
 from django.urls import include, path
 
 from contracts.attachments import views as attachments

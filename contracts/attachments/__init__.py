@@ -1,0 +1,1 @@
+"""Files attached to contracts, and shared files that belong to no contract."""

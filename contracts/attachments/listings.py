@@ -1,3 +1,5 @@
+"""The list of shared files."""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +14,8 @@ from tenants.permissions import Permission
 
 
 class AttachmentListing(TenantListing):
+    """The files that belong to no contract."""
+
     kind = "files"
     title = "共有ファイル"
     permissions = [Permission.FILE_VIEW]

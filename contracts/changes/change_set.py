@@ -1,4 +1,4 @@
-"""The one way in which contracts change. It compares each before and after, so no mark or audit entry is missed."""
+"""The only way to change contracts. It compares each before and after, so no billing mark or audit entry is missed."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -24,84 +24,117 @@ from tenants.permissions import Actor, Permission
 
 _CONTRACTS_PER_BATCH = 5000
 
+_BeforeAndAfter = tuple[Timeline | None, Timeline]
+
 
 class ContractChangeSet:
-    """Call `watch` before writing to contracts, `added` after creating some, and `validate_and_record` at the end."""
+    """Tracks the contracts that one operation changes, then validates and records the changes together.
+
+    Call `watch` before writing to contracts, `added` after creating some, and `validate_and_record` at the end.
+    """
 
     def __init__(self, actor: Actor, action: str) -> None:
         self._actor = actor
         self._action = action
         self.before: dict[int, Timeline | None] = {}
+        """Each tracked contract as it was before the change, or None if it is new."""
         self.broken_rules: dict[int, list[str]] = {}
-        """By contract, once settled. They stop an order, but not a record of what already is."""
+        """Messages for the catalog's combination rules that each contract breaks, set by `validate_and_record`.
+
+        A broken rule stops an order, but not the recording of a service that already runs.
+        """
 
     def watch(self, contract_ids: Collection[int]) -> None:
+        """Takes a snapshot of contracts that are about to change. One that is already tracked keeps its snapshot."""
         self.before |= load_timelines(set(contract_ids) - self.before.keys())
 
     def added(self, contract_ids: Collection[int]) -> None:
+        """Tracks contracts that were just created."""
         self.before |= dict.fromkeys(contract_ids)
 
     def validate_and_record(self) -> list[Violation]:
-        """Unless it returns no breach, the caller must roll back."""
+        """Validates the tracked contracts, and writes billing marks and audit entries for those that changed.
+
+        If it returns any violation, the caller must roll back.
+        """
         tariff = load_tariff()
-        from_months = dict[int, date]()
         if any(plan.needs_line for plan in tariff.plans.values()):
             end_with_their_lines(self.before, self.watch)
-        # All of them first: a number may move between contracts of different batches.
+        # Not in batches: a number may move between contracts of different batches.
         clip_numbers_to_contracts(self.before)
-        found = [*numbers_held_twice(self.before), *misplaced_dependants(tariff, self.before)]
+        errors = [*numbers_held_twice(self.before), *misplaced_dependants(tariff, self.before)]
+
         today = self._actor.tenant.today()
-        erased = dict(Customer.objects.filter(erased_at__isnull=False).values_list("pk", "code"))
+        erased_customers = dict(Customer.objects.filter(erased_at__isnull=False).values_list("pk", "code"))
+        from_months: dict[int, date] = {}
         for batch in batches(self.before, _CONTRACTS_PER_BATCH):
-            pairs = [(self.before[key], after) for key, after in load_timelines(batch).items()]
-            changed = [(before, after) for before, after in pairs if before != after]
+            changed = self._load_changed(batch)
             for _, after in changed:
-                found += violations(self._actor.tenant, tariff, after)
-                code = erased.get(after.owner_on(date.max))
-                if code:
-                    found.append(Violation(after.id, "customer", f"顧客 {code} は、個人情報を消去済みです。"))
-                if not found and (broken := rules_broken_from(tariff, after, today)):
-                    self.broken_rules[after.id] = broken
-            if not found:
-                from_months |= self._leave_traces(changed)
-        if not found:
+                errors += violations(self._actor.tenant, tariff, after)
+                erased_code = erased_customers.get(after.owner_on(date.max))
+                if erased_code:
+                    errors.append(Violation(after.id, "customer", f"顧客 {erased_code} は、個人情報を消去済みです。"))
+                if not errors:
+                    messages = rules_broken_from(tariff, after, today)
+                    if messages:
+                        self.broken_rules[after.id] = messages
+            if not errors:
+                from_months |= self._mark_and_audit(changed)
+        if not errors:
             contracts_changed(self._actor, from_months)
-        return found
+        return errors
 
     settle = validate_and_record
     """Deprecated: the method's name in release 0.1.0."""
 
-    def _leave_traces(self, changed: list[tuple[Timeline | None, Timeline]]) -> dict[int, date]:
+    def _load_changed(self, contract_ids: Collection[int]) -> list[_BeforeAndAfter]:
+        pairs = [(self.before[contract_id], after) for contract_id, after in load_timelines(contract_ids).items()]
+        return [(before, after) for before, after in pairs if before != after]
+
+    def _mark_and_audit(self, changed: list[_BeforeAndAfter]) -> dict[int, date]:
+        """Writes the marks and audit entries, and returns the first usage month whose cost may differ, by contract."""
         waivers = load_tariff().term_waivers
         months = {after.id: first_month_affected(before, after, waivers) for before, after in changed}
-        holders = {after.id: after.customers() | (before.customers() if before else set()) for before, after in changed}
-        mark((customer, contract, months[contract]) for contract in holders for customer in holders[contract])
-        codes = dict(Customer.objects.filter(id__any=set().union(*holders.values())).values_list("pk", "code"))
+        marks: list[tuple[int, int, date | None]] = []
+        customer_ids: set[int] = set()
+        for before, after in changed:
+            # An owner whom the change removed must be rebilled too.
+            owners = after.customers() | (before.customers() if before else set())
+            marks += [(owner, after.id, months[after.id]) for owner in owners]
+            customer_ids |= owners
+        mark(marks)
+
+        customer_codes = dict(Customer.objects.filter(id__any=customer_ids).values_list("pk", "code"))
         today = self._actor.tenant.today()
         entries = [
             Change(
                 self._action,
-                f"契約 {new.code}",
-                audit_values(old, codes),
-                audit_values(new, codes),
-                new.owner_on(today),
+                f"契約 {after.code}",
+                audit_values(before, customer_codes),
+                audit_values(after, customer_codes),
+                after.owner_on(today),
             )
-            for old, new in changed
+            for before, after in changed
         ]
         record_all(self._actor, entries)
-        return {contract: month for contract, month in months.items() if month}
+        return {contract_id: month for contract_id, month in months.items() if month}
 
 
 @contextmanager
 def contract_change(
     actor: Actor, permission: Permission, action: str, contract: Contract | None
 ) -> Iterator[ContractChangeSet]:
-    """For a change to one contract, which is read again under the lock. A breach refuses the change."""
+    """Runs a change to contracts under the tenant's lock, then validates and records it.
+
+    `contract`, if given, is reloaded under the lock and tracked. The first violation raises `Refused`, which rolls the
+    change back.
+    """
     with tenant_transaction(actor, permission):
-        rewrite = ContractChangeSet(actor, action)
+        change_set = ContractChangeSet(actor, action)
         if contract:
             contract.refresh_from_db()
-            rewrite.watch([contract.pk])
-        yield rewrite
-        for breach in rewrite.settle():
-            raise Refused(breach.message, field=breach.field)
+            change_set.watch([contract.pk])
+        yield change_set
+        errors = change_set.validate_and_record()
+        if errors:
+            raise Refused(errors[0].message, field=errors[0].field)

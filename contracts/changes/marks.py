@@ -1,4 +1,4 @@
-"""Each write that affects money leaves a mark, and billing computes again only what is marked."""
+"""Writes change marks. Every write that affects money leaves one, and billing recomputes only what is marked."""
 
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
@@ -13,23 +13,33 @@ BEGINNING = date(1990, 1, 1)
 
 
 def mark(marks: Iterable[tuple[int | None, int | None, date | None]]) -> None:
-    """Takes each mark's customer, contract and earliest usage month."""
-    insert_objects([ChangeMark(customer_id=who, contract_id=what, from_month=since) for who, what, since in marks])
+    """Inserts a `ChangeMark` for each customer ID, contract ID and earliest usage month affected."""
+    insert_objects(
+        [
+            ChangeMark(customer_id=customer_id, contract_id=contract_id, from_month=from_month)
+            for customer_id, contract_id, from_month in marks
+        ]
+    )
 
 
 def mark_customers(customer_ids: Collection[int]) -> None:
+    """Marks customers after a change that cannot alter the amounts of earlier months."""
     mark((customer, None, None) for customer in customer_ids)
 
 
 def mark_customers_past(customer_ids: Collection[int]) -> None:
+    """Marks customers after a change that may alter any month, however old."""
     mark((customer, None, BEGINNING) for customer in customer_ids)
 
 
 def mark_contracts(from_months: Mapping[int, date]) -> None:
-    first = Contract.objects.filter(id__any=from_months).values_list("first_customer", "pk")
-    later = OwnerChange.objects.filter(contract__any=from_months).values_list("customer", "contract")
-    mark((customer, contract, from_months[contract]) for customer, contract in {*first, *later})
+    """Marks each contract from its given usage month, for every customer who has owned it or will."""
+    first_owners = Contract.objects.filter(id__any=from_months).values_list("first_customer", "pk")
+    later_owners = OwnerChange.objects.filter(contract__any=from_months).values_list("customer", "contract")
+    mark((customer, contract, from_months[contract]) for customer, contract in {*first_owners, *later_owners})
 
 
 def mark_everything(actor: Actor, since: date | None) -> None:
-    mark([(None, None, since and month_of(since))])
+    """Marks all of the tenant's customers after a tariff change. With no date, earlier months are unaffected."""
+    from_month = month_of(since) if since else None
+    mark([(None, None, from_month)])

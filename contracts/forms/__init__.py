@@ -1,0 +1,1 @@
+"""The console's forms for contracts and for what they hold."""

@@ -1,3 +1,5 @@
+"""Forms for registering a contract, and for changing its details, end, plan, owner, line and phone numbers."""
+
 from typing import Any
 
 from django import forms
@@ -12,6 +14,8 @@ from customers.forms import customer_field
 
 
 class DetailsForm(Form):
+    """A contract's line ID, sales channel, site, memo and custom fields."""
+
     sections = {"code1": "備考(検索できます)"}
 
     line_id = ParsedField(parse_code, label="回線ID", required=False, widget=forms.TextInput({"class": "short"}))
@@ -25,11 +29,16 @@ class DetailsForm(Form):
         self.fields |= remark_fields()
 
     def clean(self) -> dict[str, Any]:
+        """Gathers the custom fields into one value, "remarks"."""
         values = super().clean()
-        return {name: value for name, value in values.items() if name not in REMARKS} | {"remarks": remarks_in(values)}
+        details = {name: value for name, value in values.items() if name not in REMARKS}
+        details["remarks"] = remarks_in(values)
+        return details
 
 
 class ContractForm(DetailsForm):
+    """Registers a contract without an order."""
+
     field_order = ["customer", "code", "plan", "start_date", "numbers"]
 
     customer = customer_field("顧客ID")
@@ -48,12 +57,16 @@ class ContractForm(DetailsForm):
 
 
 class EndForm(Form):
+    """Sets or clears the end date of a contract, an item or a phone number."""
+
     end_date = date_field(
         "終了日", required=False, help_text="課金計算の終了日です。空欄で保存すると、終了日を取り消します。"
     )
 
 
 class EndContractForm(EndForm):
+    """Cancels a contract for a reason. Cooling-off also asks when the contract document arrived."""
+
     conditions = {"document_date": ("reason", [EndReason.COOLING_OFF.value])}
 
     reason = forms.ChoiceField(
@@ -66,21 +79,35 @@ class EndContractForm(EndForm):
 
 
 class PlanForm(Form):
+    """Changes a contract's plan from a date on."""
+
     plan = RowField("変更後のプラン", help_text="登録済みの変更は、同じ変更日で元のプランを選ぶと取り消せます。")
     change_date = date_field("変更日")
 
 
 class OwnerForm(Form):
+    """Transfers a contract to another customer from a date on."""
+
     customer = customer_field("新しい契約者の顧客ID")
     reason = forms.ChoiceField(label="理由", choices=OwnerChange.Reason.choices)
     change_date = date_field("変更日", help_text="各利用月の料金は、その月の1日時点の契約者に請求します。")
 
 
+class LineForm(Form):
+    """Chooses the fibre line that a contract runs on."""
+
+    line = RowField("光回線の契約", shown="label", required=False)
+
+
 class NumberForm(Form):
+    """Adds a phone number to a contract."""
+
     number = ParsedField(parse_phone, label="電話番号", widget=forms.TextInput({"class": "short"}))
     start_date = date_field("開始日")
 
 
 class CancellationForm(Form):
+    """Asks which cancellation to quote the cost of."""
+
     end_date = date_field("解約日")
     cooling_off = forms.BooleanField(label="初期契約解除", required=False)

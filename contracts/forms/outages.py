@@ -1,3 +1,5 @@
+"""The form that records an outage or a disaster."""
+
 import re
 
 from django import forms
@@ -10,30 +12,40 @@ from contracts.timeline import Cause
 
 
 def _words_field(label: str, hint: str) -> ParsedField:
-    def words(text: str) -> list[str]:
+    """Builds an optional text area that is read as a list, split at spaces and commas."""
+
+    def split_words(text: str) -> list[str]:
         return [word for word in re.split(r"[\s,、]+", fold(text)) if word]
 
-    return ParsedField(words, label=label, empty=(), required=False, widget=forms.Textarea({"rows": 3}), help_text=hint)
+    return ParsedField(
+        split_words, label=label, empty=(), required=False, widget=forms.Textarea({"rows": 3}), help_text=hint
+    )
 
 
-def _moment_field(label: str, hint: str = "") -> ParsedField:
+def _datetime_field(label: str, hint: str = "") -> ParsedField:
     return ParsedField(parse_moment, label=label, widget=forms.TextInput({"type": "datetime-local"}), help_text=hint)
 
 
 class ReliefForm(Form):
+    """Records an outage (between two times) or a disaster (between two days), and selects the affected contracts."""
+
     sections = {"codes": "対象の契約(指定した条件すべてに合うもの)"}
-    conditions = dict.fromkeys(("since", "until"), ("cause", ["outage"])) | dict.fromkeys(
-        ("first_day", "last_day", "percent"), ("cause", ["disaster"])
-    )
+    conditions = {
+        "since": ("cause", ["outage"]),
+        "until": ("cause", ["outage"]),
+        "first_day": ("cause", ["disaster"]),
+        "last_day": ("cause", ["disaster"]),
+        "percent": ("cause", ["disaster"]),
+    }
 
     cause = forms.ChoiceField(
         label="種別",
-        choices=[(each, CAUSES[each]) for each in (Cause.OUTAGE, Cause.DISASTER)],
+        choices=[(cause, CAUSES[cause]) for cause in (Cause.OUTAGE, Cause.DISASTER)],
         widget=forms.RadioSelect,
     )
     title = text_field("件名", limit=60, help_text="請求書に載ります。")
-    since = _moment_field("故障を知った日時", "ここから、料金表の時間(標準は24時間)ごとに1日分の月額料金を返します。")
-    until = _moment_field("回復した日時")
+    since = _datetime_field("故障を知った日時", "ここから、料金表の時間(標準は24時間)ごとに1日分の月額料金を返します。")
+    until = _datetime_field("回復した日時")
     first_day = date_field("減免の初日")
     last_day = date_field("減免の最終日")
     percent = forms.IntegerField(label="減額率(%)", min_value=1, max_value=100)

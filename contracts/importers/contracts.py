@@ -1,3 +1,5 @@
+"""Imports contracts, with their phone numbers and the fibre lines that they run on."""
+
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
@@ -11,7 +13,7 @@ from common.japanese.eras import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import parse_text
 from contracts.custom_fields import REMARKS, remarks_in
-from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
+from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code
 from contracts.models import END_REASONS, Contract, ContractNumber
 from contracts.services.channels import ChannelResolver
 from contracts.timeline import EndReason
@@ -19,18 +21,21 @@ from contracts.validation.contract import Violation
 from customers.models import Customer
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Row
 
-_AS_GIVEN = {"start_date", "end_date", "line_id", "site", "memo", "applied_date"}
+_COPIED_FIELDS = {"start_date", "end_date", "line_id", "site", "memo", "applied_date"}
 
 
-_reason = choice_parser((reason or "cancel", label) for reason, label in END_REASONS.items())
+_parse_reason_choice = choice_parser((reason or "cancel", label) for reason, label in END_REASONS.items())
 
 
-def _end_reason(text: str) -> str:
-    reason = _reason(text)
+def _parse_end_reason(text: str) -> str:
+    """Parses an end reason. An ordinary cancellation is stored as "", so its choice is named "cancel" meanwhile."""
+    reason = _parse_reason_choice(text)
     return "" if reason == "cancel" else reason
 
 
-class ContractImporter(ContractsImporter):
+class ContractImporter(BaseContractImporter):
+    """Creates contracts, and overwrites existing ones back to their start."""
+
     kind = "contracts"
     title = "契約"
     description = "利用中の契約を、オーダーを出さずに移行します。登録済みの契約IDは、過去にさかのぼって書き換えます。"
@@ -41,7 +46,7 @@ class ContractImporter(ContractsImporter):
         Field("開始日", "start_date", parse_date, required=True),
         Field("終了日", "end_date", parse_date, empty=None),
         Field("申込日", "applied_date", parse_date, empty=None, note="キャンペーンの判定に使います。空欄は開始日"),
-        Field("終了の理由", "end_reason", _end_reason, note="解約(空欄)、転用、事業者変更、初期契約解除"),
+        Field("終了の理由", "end_reason", _parse_end_reason, note="解約(空欄)、転用、事業者変更、初期契約解除"),
         Field("利用する光回線", "line", parse_code, note="クラウドPBXなどが載る光回線の契約ID"),
         Field("回線ID", "line_id", parse_code),
         Field("サービス電話番号", "numbers", parse_phones, empty=(), note="複数あれば空白で区切ります。"),
@@ -54,55 +59,60 @@ class ContractImporter(ContractsImporter):
     def apply(self, rows: Iterator[Row]) -> None:
         self._row_of: dict[int, int] = {}
         self._channels = ChannelResolver(self)
-        self._lines: list[tuple[Row, bool]] = []
+        # The rows that set or clear a line, each with whether the report already counts it as created or updated.
+        self._line_rows: list[tuple[Row, bool]] = []
         super().apply(rows)
 
     def finish(self) -> None:
-        """A line may stand later in the file than what runs on it."""
-        for rows in batches(self._lines, ROWS_PER_BATCH):
-            codes = {code for row, _ in rows for code in (row.values["contract"], row.values["line"])}
-            known = {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
+        """Links contracts to their fibre lines. It comes last, because a line may be further down the file."""
+        for rows in batches(self._line_rows, ROWS_PER_BATCH):
+            codes = {row.values["contract"] for row, _ in rows} | {row.values["line"] for row, _ in rows}
+            contracts = {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
             for row, was_counted in rows:
-                contract = known[row.values["contract"]]
-                line = known.get(row.values["line"])
+                contract = contracts[row.values["contract"]]
+                line = contracts.get(row.values["line"])
                 if row.values["line"] and not line:
                     self.reject(row, "line", f"契約 {row.values['line']} はありません。")
-                elif contract.line_contract_id != (line and line.pk):
-                    self.rewrite.watch([contract.pk])
+                elif contract.line_contract_id != (line.pk if line else None):
+                    self.change_set.watch([contract.pk])
                     Contract.objects.filter(pk=contract.pk).update(line_contract=line)
                     self._row_of[contract.pk] = row.number
-                    self.report.updated += not was_counted
-                    self.report.unchanged -= not was_counted
+                    if not was_counted:
+                        self.report.updated += 1
+                        self.report.unchanged -= 1
 
     def warn_of_rules(self, broken: Mapping[int, list[str]]) -> None:
-        """A new contract's items are still to come, so it is too early to name each rule."""
+        """Warns of each existing contract, but only counts the new ones, whose items are still to be imported."""
         self.row_of_contract = self._row_of
-        super().warn_of_rules({key: messages for key, messages in broken.items() if self.rewrite.before[key]})
-        count = sum(self.rewrite.before[key] is None for key in broken)
-        if count:
-            self.report.warn(
-                None, "", f"新しい契約 {count:,} 件は、料金表のルールが求める品目や光回線がまだありません。"
-            )
+        before = self.change_set.before
+        existing = {contract_id: messages for contract_id, messages in broken.items() if before[contract_id]}
+        super().warn_of_rules(existing)
+        new_count = len(broken) - len(existing)
+        if new_count:
+            message = f"新しい契約 {new_count:,} 件は、料金表のルールが求める品目や光回線がまだありません。"
+            self.report.warn(None, "", message)
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
         rows = [row for row in rows if not self.is_repeat(row, row.values["contract"], "contract")]
-        wanted = Customer.objects.filter(code__in={row.values["customer"] for row in rows})
-        customers = dict(wanted.values_list("code", "pk"))
+        named_customers = Customer.objects.filter(code__in={row.values["customer"] for row in rows})
+        customers = dict(named_customers.values_list("code", "pk"))
         stored = self.stored_contracts(rows)
-        held: dict[int, list[ContractNumber]] = defaultdict(list)
+        stored_numbers: dict[int, list[ContractNumber]] = defaultdict(list)
         for number in ContractNumber.objects.filter(contract__any=[contract.pk for contract in stored.values()]):
-            held[number.contract_id].append(number)
+            stored_numbers[number.contract_id].append(number)
 
         touched: list[tuple[Row, Contract]] = []
         for row in rows:
             contract = stored.get(row.values["contract"]) or Contract(code=row.values["contract"])
-            values = self._values(row, contract, customers)
+            values = self._field_values(row, contract, customers)
             if values is None:
                 continue
-            current = {number.number for number in held[contract.pk] if number.end_date is None}
-            is_changed = assign(contract, values) or set(row.values.get("numbers", current)) != current
+            open_numbers = {number.number for number in stored_numbers[contract.pk] if number.end_date is None}
+            fields_changed = assign(contract, values)
+            numbers_changed = "numbers" in row.values and set(row.values["numbers"]) != open_numbers
+            is_changed = fields_changed or numbers_changed
             if row.values.get("line") or ("line" in row.values and contract.line_contract_id):
-                self._lines.append((row, is_changed))
+                self._line_rows.append((row, is_changed))
             if is_changed:
                 contract.index_for_search()
                 touched.append((row, contract))
@@ -111,51 +121,60 @@ class ContractImporter(ContractsImporter):
 
         new = [contract for _, contract in touched if contract.pk is None]
         changed = [contract for _, contract in touched if contract.pk is not None]
-        self.rewrite.watch([contract.pk for contract in changed])
+        self.change_set.watch([contract.pk for contract in changed])
         self.store(new, changed)
-        self.rewrite.added([contract.pk for contract in new])
+        self.change_set.added([contract.pk for contract in new])
         self._row_of |= {contract.pk: row.number for row, contract in touched}
-        _set_numbers({found.pk: row.values["numbers"] for row, found in touched if "numbers" in row.values}, held)
+        listed_numbers = {contract.pk: row.values["numbers"] for row, contract in touched if "numbers" in row.values}
+        _set_numbers(listed_numbers, stored_numbers)
 
-    def _values(self, row: Row, contract: Contract, customers: dict[str, int]) -> dict[str, Any] | None:
-        customer = self.look_up(row, "customer", customers, "登録されていません。先に顧客を取り込んでください。")
-        plan = self.plan_of(row)
+    def _field_values(self, row: Row, contract: Contract, customers: dict[str, int]) -> dict[str, Any] | None:
+        """Returns the field values that the row gives the contract, or None after rejecting the row."""
+        customer_id = self.look_up(row, "customer", customers, "登録されていません。先に顧客を取り込んでください。")
+        plan_id = self.plan_of(row)
         start = row.values["start_date"]
         end = row.values.get("end_date", contract.end_date)
         if contract.pk and contract.start_date is None:
             self.reject(row, "start_date", "オーダーが完了していない契約です。開始日は、開通の通知で決まります。")
-        elif end and end < start:
+            return None
+        if end and end < start:
             self.reject(row, "end_date", f"終了日({date_text(end)})が開始日({date_text(start)})より前です。")
-        elif customer and plan:
-            values = {name: row.values[name] for name in row.values.keys() & _AS_GIVEN}
-            values["end_reason"] = row.values.get("end_reason", contract.end_reason) if end else ""
-            if contract.end_reason == EndReason.WITH_LINE and end == contract.end_date:
-                values["end_reason"] = contract.end_reason
-            elif values["end_reason"] == EndReason.WITH_LINE:  # Worked out again from the line.
-                values["end_reason"] = ""
-            values["remarks"] = remarks_in(contract.remarks | row.values)
-            if "channel" in row.values:
-                values["channel_id"] = self._channels.id_of(row)
-            return values | {"first_customer_id": customer, "first_plan_id": plan}
-        return None
+            return None
+        if not (customer_id and plan_id):
+            return None
 
-    def blame(self, breach: Violation) -> tuple[int, str]:
-        return self._row_of.get(breach.contract_id, 0), breach.field
+        values = {name: row.values[name] for name in row.values.keys() & _COPIED_FIELDS}
+        values["end_reason"] = row.values.get("end_reason", contract.end_reason) if end else ""
+        if contract.end_reason == EndReason.WITH_LINE and end == contract.end_date:
+            values["end_reason"] = contract.end_reason
+        elif values["end_reason"] == EndReason.WITH_LINE:
+            values["end_reason"] = ""  # A file cannot set this reason: validation derives it from the line.
+        values["remarks"] = remarks_in(contract.remarks | row.values)
+        if "channel" in row.values:
+            values["channel_id"] = self._channels.id_of(row)
+        return values | {"first_customer_id": customer_id, "first_plan_id": plan_id}
+
+    def locate(self, violation: Violation) -> tuple[int, str]:
+        return self._row_of.get(violation.contract_id, 0), violation.field
 
 
-def _set_numbers(wanted: dict[int, tuple[str, ...]], held: dict[int, list[ContractNumber]]) -> None:
-    """The file lists the numbers that have no end of their own. Those that staff have ended stay as history."""
+def _set_numbers(listed: dict[int, tuple[str, ...]], stored: dict[int, list[ContractNumber]]) -> None:
+    """Makes each contract's open-ended phone numbers those that the file lists.
+
+    A number that staff have ended stays as history, or is reopened if the file lists it.
+    """
     new = []
     reopened = []
-    gone = []
-    for contract, numbers in wanted.items():
-        latest = {row.number: row for row in sorted(held[contract], key=lambda row: row.end_date or date.max)}
-        gone += [row.pk for row in held[contract] if row.end_date is None and row.number not in numbers]
+    removed_ids = []
+    for contract_id, numbers in listed.items():
+        rows = stored[contract_id]
+        latest = {row.number: row for row in sorted(rows, key=lambda row: row.end_date or date.max)}
+        removed_ids += [row.pk for row in rows if row.end_date is None and row.number not in numbers]
         for number in numbers:
             if number not in latest:
-                new.append(ContractNumber(contract_id=contract, number=number))
+                new.append(ContractNumber(contract_id=contract_id, number=number))
             elif assign(latest[number], {"end_date": None}):
                 reopened.append(latest[number])
-    ContractNumber.objects.filter(id__any=gone).delete()
+    ContractNumber.objects.filter(id__any=removed_ids).delete()
     update_objects(reopened)
     insert_objects(new)

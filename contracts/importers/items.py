@@ -1,3 +1,5 @@
+"""Imports the options and own products on contracts."""
+
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
@@ -6,16 +8,18 @@ from common.dates import date_text
 from common.japanese.eras import parse_date
 from common.japanese.numbers import parse_integer, parse_yen
 from contracts.catalog.models import Item
-from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
+from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code
 from contracts.models import Contract, ContractItem
 from contracts.services.items import MAX_QUANTITY
 from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
 
-_AS_GIVEN = {"quantity", "end_date", "special_price"}
+_COPIED_FIELDS = {"quantity", "end_date", "special_price"}
 
 
-class ItemImporter(ContractsImporter):
+class ItemImporter(BaseContractImporter):
+    """Creates items, and overwrites those with the same contract, item code and start date."""
+
     kind = "contract_items"
     title = "契約品目"
     description = (
@@ -32,38 +36,44 @@ class ItemImporter(ContractsImporter):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._row_of: dict[int | None, int] = {}
-        self._items = dict(Item.objects.values_list("code", "pk"))
+        self._item_ids = dict(Item.objects.values_list("code", "pk"))
         super().apply(rows)
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
         contracts = self.stored_contracts(rows)
-        starts = {contract.pk: contract.start_date for contract in contracts.values()}
+        contract_starts = {contract.pk: contract.start_date for contract in contracts.values()}
         stored = {
-            (held.contract_id, held.item_id, held.start_date or starts[held.contract_id]): held
-            for held in ContractItem.objects.filter(contract__any=starts)
+            (item.contract_id, item.item_id, item.start_date or contract_starts[item.contract_id]): item
+            for item in ContractItem.objects.filter(contract__any=contract_starts)
         }
         touched: list[tuple[Row, ContractItem]] = []
         for row in rows:
             contract = self.contract_of(row, contracts)
-            item = self.look_up(row, "item", self._items, "料金表にない品目です。")
-            if not (contract and item):
+            item_id = self.look_up(row, "item", self._item_ids, "料金表にない品目です。")
+            if not (contract and item_id):
                 continue
             start = row.values.get("start_date")
-            if self.is_repeat(row, key := (contract.pk, item, start or contract.start_date), "item"):
+            key = (contract.pk, item_id, start or contract.start_date)
+            if self.is_repeat(row, key, "item"):
                 continue
-            held = stored.get(key) or ContractItem(contract_id=contract.pk, item_id=item, start_date=start)
-            if not assign(held, {name: row.values[name] for name in row.values.keys() & _AS_GIVEN}) and held.pk:
+            item = stored.get(key) or ContractItem(contract_id=contract.pk, item_id=item_id, start_date=start)
+            is_changed = assign(item, {name: row.values[name] for name in row.values.keys() & _COPIED_FIELDS})
+            if item.pk and not is_changed:
                 self.report.unchanged += 1
-            elif self._has_sound_dates(row, contract, held):
-                touched.append((row, held))
-        self.rewrite.watch({held.contract_id for _, held in touched})
-        self.store([held for _, held in touched if not held.pk], [held for _, held in touched if held.pk])
-        self._row_of |= {held.pk: row.number for row, held in touched}
+            elif self._check_dates(row, contract, item):
+                touched.append((row, item))
 
-    def _has_sound_dates(self, row: Row, contract: Contract, held: ContractItem) -> bool:
-        start = held.start_date or contract.start_date or date.min
-        if held.end_date and held.end_date < start:
-            self.reject(row, "end_date", f"終了日({date_text(held.end_date)})が開始日({date_text(start)})より前です。")
+        self.change_set.watch({item.contract_id for _, item in touched})
+        new = [item for _, item in touched if not item.pk]
+        changed = [item for _, item in touched if item.pk]
+        self.store(new, changed)
+        self._row_of |= {item.pk: row.number for row, item in touched}
+
+    def _check_dates(self, row: Row, contract: Contract, item: ContractItem) -> bool:
+        """Returns False after rejecting an item that ends before it starts. A start outside the contract only warns."""
+        start = item.start_date or contract.start_date or date.min
+        if item.end_date and item.end_date < start:
+            self.reject(row, "end_date", f"終了日({date_text(item.end_date)})が開始日({date_text(start)})より前です。")
             return False
         if contract.start_date and start < contract.start_date:
             self.warn(row, "start_date", f"契約の開始日({date_text(contract.start_date)})から課金します。")
@@ -71,5 +81,5 @@ class ItemImporter(ContractsImporter):
             self.warn(row, "start_date", f"契約の終了日({date_text(contract.end_date)})より後のため、課金しません。")
         return True
 
-    def blame(self, breach: Violation) -> tuple[int, str]:
-        return self._row_of.get(breach.item_id, 0), "item"
+    def locate(self, violation: Violation) -> tuple[int, str]:
+        return self._row_of.get(violation.item_id, 0), "item"

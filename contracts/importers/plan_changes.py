@@ -1,15 +1,19 @@
+"""Imports past and scheduled plan changes."""
+
 from collections.abc import Iterator, Sequence
 from datetime import date
 
 from common.dates import date_text
 from common.japanese.eras import parse_date
-from contracts.importers.base import CONTRACT_ID, ContractsImporter, assign, parse_catalog_code
+from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code
 from contracts.models import PlanChange
 from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
 
 
-class PlanChangeImporter(ContractsImporter):
+class PlanChangeImporter(BaseContractImporter):
+    """Creates plan changes, and overwrites those with the same contract and date."""
+
     kind = "plan_changes"
     title = "プラン変更"
     description = "プラン変更の履歴と予定を移行します。契約IDと変更日が同じ行は書き換えます。"
@@ -25,17 +29,21 @@ class PlanChangeImporter(ContractsImporter):
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
         contracts = self.stored_contracts(rows)
-        earlier = PlanChange.objects.filter(contract__any=[contract.pk for contract in contracts.values()])
-        stored = {(change.contract_id, change.change_date): change for change in earlier}
+        existing = PlanChange.objects.filter(contract__any=[contract.pk for contract in contracts.values()])
+        stored = {(change.contract_id, change.change_date): change for change in existing}
         touched = []
         for row in rows:
             contract = self.contract_of(row, contracts)
             plan = self.plan_of(row)
             day = row.values["change_date"]
-            if not (contract and plan) or self.is_repeat(row, key := (contract.pk, day), "change_date"):
+            if not (contract and plan):
+                continue
+            key = (contract.pk, day)
+            if self.is_repeat(row, key, "change_date"):
                 continue
             change = stored.get(key) or PlanChange(contract_id=contract.pk, change_date=day)
-            if not assign(change, {"plan_id": plan}):
+            is_changed = assign(change, {"plan_id": plan})
+            if not is_changed:
                 self.report.unchanged += 1
                 continue
             touched.append(change)
@@ -46,8 +54,10 @@ class PlanChangeImporter(ContractsImporter):
                 self.warn(
                     row, "change_date", f"契約の終了日({date_text(contract.end_date)})より後のため、適用しません。"
                 )
-        self.rewrite.watch({change.contract_id for change in touched})
-        self.store([change for change in touched if not change.pk], [change for change in touched if change.pk])
+        self.change_set.watch({change.contract_id for change in touched})
+        new = [change for change in touched if not change.pk]
+        changed = [change for change in touched if change.pk]
+        self.store(new, changed)
 
-    def blame(self, breach: Violation) -> tuple[int, str]:
-        return self._row_of.get((breach.contract_id, breach.change_date), 0), "plan"
+    def locate(self, violation: Violation) -> tuple[int, str]:
+        return self._row_of.get((violation.contract_id, violation.change_date), 0), "plan"

@@ -1,3 +1,5 @@
+"""The models for contracts and their histories. The catalog's models are in `contracts.catalog.models`."""
+
 from contracts.models.contracts import (
     END_REASONS,
     Attachment,

@@ -1,3 +1,5 @@
+"""A contract, its dated changes, items, phone numbers and attachments, and the marks that trigger rebilling."""
+
 from django.contrib.postgres.constraints import ExclusionConstraint
 from django.contrib.postgres.fields import DateRangeField, RangeBoundary, RangeOperators
 from django.db import models
@@ -20,11 +22,17 @@ END_REASONS: dict[str, str] = {
 
 
 class Contract(TenantModel):
+    """One service that a customer subscribes to, such as a fibre line or a SIM.
+
+    It stores the first customer and plan. Later ones are `OwnerChange` and `PlanChange` rows, so load its `Timeline` to
+    learn which applies on a day.
+    """
+
     code = models.CharField("契約ID", max_length=30, db_collation="C")
     first_customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
     first_plan = models.ForeignKey(Plan, related_name="+", **WITHIN_TENANT)
     start_date = models.DateField("開始日", null=True)
-    """Without one the contract has not started, and is not billed."""
+    """Empty until the contract's order completes. Such a contract is not billed."""
     end_date = models.DateField("終了日", null=True)
     line_id = models.CharField("回線ID", max_length=30, default="")
     channel = models.ForeignKey(SalesChannel, null=True, related_name="+", **WITHIN_TENANT)
@@ -32,11 +40,11 @@ class Contract(TenantModel):
     memo = models.TextField("契約メモ", default="")
     remarks = models.JSONField(default=dict)
     applied_date = models.DateField("申込日", null=True)
-    """Campaigns and consumer rules go by it, or else by the start date."""
+    """The application date, which campaigns and consumer rules use. If empty, they use the start date."""
     end_reason = models.CharField(max_length=12, default="")
     line_contract = models.ForeignKey("self", null=True, related_name="dependants", **WITHIN_TENANT)
     own_end_date = models.DateField(null=True)
-    """What its end date was before its line cut it short."""
+    """The end date that it had before the end of its fibre line ended it early."""
     abandoned = models.BooleanField(default=False)
     """Its order was withdrawn or cancelled, so it will not start."""
     search_text = models.TextField(default="")
@@ -58,13 +66,17 @@ class Contract(TenantModel):
 
     @property
     def label(self) -> str:
+        """The contract ID, site and line ID, to tell contracts apart in a choice field."""
         return " ".join(filter(None, [self.code, self.site, self.line_id]))
 
     def index_for_search(self) -> None:
+        """Rebuilds `search_text` from the searchable fields, without saving."""
         self.search_text = search_text(self.code, self.line_id, self.site, self.memo, *self.remarks.values())
 
 
 class PlanChange(TenantModel):
+    """A contract's new plan from a date on."""
+
     contract = models.ForeignKey(Contract, related_name="plan_changes", **WITHIN_TENANT)
     change_date = models.DateField()
     plan = models.ForeignKey(Plan, related_name="+", **WITHIN_TENANT)
@@ -74,7 +86,11 @@ class PlanChange(TenantModel):
 
 
 class OwnerChange(TenantModel):
+    """A contract's new owner from a date on."""
+
     class Reason(models.TextChoices):
+        """Why the contract changed hands. A catalog may forbid assignment, but not succession."""
+
         ASSIGNMENT = "assignment", "譲渡"
         SUCCESSION = "succession", "承継(相続・合併・分割)"
 
@@ -89,11 +105,13 @@ class OwnerChange(TenantModel):
 
 
 class ContractItem(TenantModel):
+    """An option or own product on a contract, with its initial quantity and special price."""
+
     contract = models.ForeignKey(Contract, related_name="items", **WITHIN_TENANT)
     item = models.ForeignKey(Item, related_name="+", **WITHIN_TENANT)
     package = models.ForeignKey(Package, null=True, related_name="+", **WITHIN_TENANT)
     start_date = models.DateField(null=True)
-    """Without one the item starts with its contract."""
+    """Empty if the item starts with its contract."""
     end_date = models.DateField(null=True)
     quantity = models.PositiveIntegerField(default=1)
     special_price = models.BigIntegerField(null=True)
@@ -106,7 +124,7 @@ class ContractItem(TenantModel):
 
 
 class ItemChange(TenantModel):
-    """The quantity and 特価 from a date on."""
+    """An item's new quantity and special price (特価) from a date on."""
 
     contract_item = models.ForeignKey(ContractItem, related_name="changes", **WITHIN_TENANT)
     change_date = models.DateField()
@@ -118,11 +136,13 @@ class ItemChange(TenantModel):
 
 
 class ContractNumber(TenantModel):
+    """A phone number on a contract. The database lets only one contract hold a number on any day."""
+
     contract = models.ForeignKey(Contract, related_name="numbers", **WITHIN_TENANT)
     number = models.CharField(max_length=14)
     start_date = models.DateField(null=True)
     end_date = models.DateField(null=True)
-    # The dates above, cut to the contract's. `rewriting` keeps them, and held_from is empty if no day is left.
+    # The dates above, truncated to the contract's by `ContractChangeSet`. held_from is empty if no day is left.
     held_from = models.DateField(null=True)
     held_to = models.DateField(null=True)
 
@@ -155,8 +175,10 @@ class ContractNumber(TenantModel):
 
 
 class Attachment(TenantModel):
+    """An uploaded file. `stored` is the path of its content in the file storage."""
+
     contract = models.ForeignKey(Contract, null=True, related_name="attachments", **WITHIN_TENANT)
-    """Empty for a general file."""
+    """Empty for a shared file, which belongs to no contract."""
     name = models.CharField(max_length=255)
     size = models.PositiveIntegerField()
     stored = models.CharField(max_length=200)
@@ -168,7 +190,7 @@ class Attachment(TenantModel):
 
 
 class ChangeMark(TenantModel):
-    """Says what billing must compute again. An empty customer or contract means all of them."""
+    """A note that billing must recompute a customer or contract. An empty customer or contract means all of them."""
 
     customer_id = models.BigIntegerField(null=True)
     contract_id = models.BigIntegerField(null=True)

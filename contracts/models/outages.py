@@ -1,4 +1,4 @@
-"""Things that happen to a contract: works, outages, suspensions and evaded fees."""
+"""Outages and disasters, for which contracts are credited."""
 
 from django.db import models
 from django.db.models import F, Q
@@ -16,7 +16,7 @@ CAUSES: dict[str, str] = {
 
 
 class Relief(TenantModel):
-    """An outage or a disaster, recorded once for all the contracts that it struck."""
+    """An outage or a disaster, recorded once for all the contracts that it affected."""
 
     cause = models.CharField(max_length=12)
     title = models.CharField(max_length=100)
@@ -29,6 +29,8 @@ class Relief(TenantModel):
 
 
 class ReliefLink(TenantModel):
+    """Links an outage or disaster to one contract that it affected."""
+
     relief = models.ForeignKey(Relief, related_name="links", **WITHIN_TENANT)
     contract = models.ForeignKey(Contract, related_name="relief_links", **WITHIN_TENANT)
 

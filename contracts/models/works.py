@@ -1,3 +1,5 @@
+"""Installation works (工事) done on a contract."""
+
 from django.db import models
 
 from contracts.models.contracts import Contract
@@ -5,6 +7,8 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class WorkJob(TenantModel):
+    """A set of works done at one time, which share a basic fee and any surcharge for the hour."""
+
     number = models.CharField(max_length=30, db_collation="C")
     contract = models.ForeignKey(Contract, related_name="jobs", **WITHIN_TENANT)
     day = models.DateField()
@@ -17,6 +21,8 @@ class WorkJob(TenantModel):
 
 
 class WorkRow(TenantModel):
+    """One of the catalog's works within a job, with its quantity."""
+
     job = models.ForeignKey(WorkJob, related_name="rows", **WITHIN_TENANT)
     code = models.CharField(max_length=60)
     quantity = models.PositiveIntegerField(default=1)

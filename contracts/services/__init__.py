@@ -1,0 +1,1 @@
+"""The operations on contracts that pages, the API and orders share."""

@@ -1,4 +1,4 @@
-"""What a contract would cost if it ended on a day. Nothing is changed."""
+"""Estimates what a contract would cost if it ended on a day, without changing anything."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -6,6 +6,7 @@ from datetime import date
 from common.dates import DAY, month_of, months_between
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
+from contracts.catalog.tariff import Tariff
 from contracts.hooks import MonthEstimate, estimate_months
 from contracts.models import Contract
 from contracts.services.lifecycle import require_in_order, require_started
@@ -17,41 +18,47 @@ from tenants.models import Tenant
 
 @dataclass(frozen=True)
 class CancellationQuote:
+    """The cost of ending one contract. `contract` is its timeline with the supposed end date."""
+
     contract: Timeline
     plan: str
     months: list[tuple[MonthEstimate, int]]
-    """From the first month that the ending changes, each with what it costs as things stand."""
+    """The final month and any other that the cancellation changes, each with its total if not cancelled."""
     windows: list[tuple[str, date, date | None]]
-    """Each term that binds it, with the first and any last day on which leaving is next free."""
+    """Each term that binds the contract, with the first and last day (if any) of its next penalty-free window."""
 
 
 def quote_cancellation(
     tenant: Tenant, contract: Contract, day: date, *, cooling_off: bool = False
 ) -> list[CancellationQuote]:
-    """The contract, and then those that run on it."""
+    """Returns a quote for the contract, followed by one for each contract that runs on it and would end with it."""
     require_started(contract)
     require_in_order(contract.start_date, day)
-    dependants = (
-        contract.dependants.exclude(start_date=None).exclude(end_date__lt=day + DAY).values_list("pk", flat=True)
-    )
+    dependants = contract.dependants.exclude(start_date=None).exclude(end_date__lt=day + DAY)
     tariff = load_tariff()
-    found = []
-    timelines = load_timelines([contract.pk, *dependants])
-    if cooling_off and timelines[contract.pk].owner_on(day) not in timelines[contract.pk].consumers:
+    timelines = load_timelines([contract.pk, *dependants.values_list("pk", flat=True)])
+    timeline = timelines.pop(contract.pk)
+    if cooling_off and timeline.owner_on(day) not in timeline.consumers:
         raise Refused("初期契約解除ができるのは、個人のお客さまだけです。", field="cooling_off")
-    for now in sorted(timelines.values(), key=lambda timeline: timeline.id != contract.pk):
-        end = max(day, now.start or day)
-        reason = EndReason.COOLING_OFF if cooling_off and now.id == contract.pk else ""
-        ended = replace(now, end=end, end_reason=reason)
-        first = min(first_month_affected(now, ended, tariff.term_waivers) or date.max, month_of(end))
-        months = list(months_between(first, end))
-        ((new,), (old,)) = (estimate_months(tenant, each, months) for each in (ended, now))
-        shown = [
-            (after, before.total) for after, before in zip(new, old, strict=True) if after != before or after is new[-1]
-        ]
-        windows = [
-            (name, since, None if until == date.max else until)
-            for name, since, until in free_windows(tariff, ended, end)
-        ]
-        found.append(CancellationQuote(ended, tariff.plans[ended.plan_on(end)].name, shown, windows))
-    return found
+    quotes = [_quote(tenant, tariff, timeline, day, reason=EndReason.COOLING_OFF if cooling_off else "")]
+    quotes += [_quote(tenant, tariff, dependant, day, reason="") for dependant in timelines.values()]
+    return quotes
+
+
+def _quote(tenant: Tenant, tariff: Tariff, current: Timeline, day: date, *, reason: str) -> CancellationQuote:
+    end = max(day, current.start or day)
+    ended = replace(current, end=end, end_reason=reason)
+    first_month = min(first_month_affected(current, ended, tariff.term_waivers) or date.max, month_of(end))
+    months = list(months_between(first_month, end))
+    # A hook returns a list of its handlers' answers, and billing is the only handler.
+    (if_ended,) = estimate_months(tenant, ended, months)
+    (if_continued,) = estimate_months(tenant, current, months)
+    quoted_months = [
+        (after, before.total)
+        for after, before in zip(if_ended, if_continued, strict=True)
+        if after != before or after is if_ended[-1]
+    ]
+    windows = [
+        (name, since, None if until == date.max else until) for name, since, until in free_windows(tariff, ended, end)
+    ]
+    return CancellationQuote(ended, tariff.plans[ended.plan_on(end)].name, quoted_months, windows)

@@ -1,3 +1,5 @@
+"""Resolves the names of sales channels in imported files."""
+
 from common.japanese.text import search_key
 from contracts.catalog.models import SalesChannel
 from tenants.audit.log import record
@@ -5,13 +7,14 @@ from tenants.imports.declaration import Importer, Row
 
 
 class ChannelResolver:
-    """Finds the sales channel that a row names, and creates one that is new."""
+    """Finds the sales channel that an imported row names, creating it if it is new."""
 
     def __init__(self, importer: Importer) -> None:
         self._importer = importer
         self._ids = {search_key(name): pk for name, pk in SalesChannel.objects.values_list("name", "pk")}
 
     def id_of(self, row: Row) -> int | None:
+        """Returns the ID of the row's channel, or None if it names none. Creating one adds a warning to the report."""
         name = row.values.get("channel", "")
         key = search_key(name)
         if not key:

@@ -1,3 +1,5 @@
+"""The contracts app's part in erasing a customer's personal data."""
+
 from datetime import date
 from functools import partial
 
@@ -12,33 +14,40 @@ from tenants.models import Tenant
 
 
 def last_held_by(customer: Customer) -> list[int]:
-    """What is known of a contract that was passed on is its next owner's."""
+    """Returns the IDs of the contracts whose final owner is the customer.
+
+    The data on a contract that was transferred belongs to its next owner.
+    """
     timelines = load_timelines(contracts_of([customer.pk]))
-    return [key for key, timeline in timelines.items() if timeline.owner_on(date.max) == customer.pk]
+    return [contract_id for contract_id, timeline in timelines.items() if timeline.owner_on(date.max) == customer.pk]
 
 
 def contracts_in_use(tenant: Tenant, customer: Customer) -> list[str]:
+    """Returns a reason to refuse erasure for each unfinished contract that the customer owns or is due to own."""
     today = tenant.today()
-    theirs = Contract.objects.filter(id__any=contracts_of([customer.pk]), abandoned=False)
-    running = load_timelines(list(theirs.exclude(end_date__lt=today).values_list("pk", flat=True)))
-    return [
-        f"契約 {each.code} が終わっていません。"
-        for each in running.values()
-        if customer.pk in {each.owner_on(today), *(owner for day, owner in each.owner_changes if day > today)}
-    ]
+    contracts = Contract.objects.filter(id__any=contracts_of([customer.pk]), abandoned=False)
+    unfinished_ids = list(contracts.exclude(end_date__lt=today).values_list("pk", flat=True))
+    reasons = []
+    for timeline in load_timelines(unfinished_ids).values():
+        future_owners = [owner for day, owner in timeline.owner_changes if day > today]
+        if customer.pk == timeline.owner_on(today) or customer.pk in future_owners:
+            reasons.append(f"契約 {timeline.code} が終わっていません。")
+    return reasons
 
 
 def erase_contracts(customer: Customer) -> None:
-    keys = last_held_by(customer)
-    contracts = list(Contract.objects.filter(id__any=keys))
+    """Clears the free text and deletes the attachments of the contracts whose final owner is the customer."""
+    contract_ids = last_held_by(customer)
+    contracts = list(Contract.objects.filter(id__any=contract_ids))
     for contract in contracts:
         contract.site = ""
         contract.memo = ""
         contract.remarks = {}
         contract.index_for_search()
     update_objects(contracts)
-    EvadedCharge.objects.filter(contract__any=keys).update(note="")
-    attachments = Attachment.objects.filter(contract__any=keys)
-    for stored in attachments.values_list("stored", flat=True):
-        transaction.on_commit(partial(default_storage.delete, stored), robust=True)
+    EvadedCharge.objects.filter(contract__any=contract_ids).update(note="")
+    attachments = Attachment.objects.filter(contract__any=contract_ids)
+    for path in attachments.values_list("stored", flat=True):
+        # After the commit, because a rollback cannot bring a file back.
+        transaction.on_commit(partial(default_storage.delete, path), robust=True)
     attachments.delete()

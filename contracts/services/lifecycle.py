@@ -22,6 +22,7 @@ from tenants.permissions import Actor
 
 
 def require_in_service(contract: Contract, day: date, field: str) -> None:
+    """Refuses a day outside the contract's start and end dates, reporting the error on `field`."""
     if contract.start_date and day < contract.start_date:
         raise Refused(f"契約の開始日({date_text(contract.start_date)})以降にしてください。", field=field)
     if contract.end_date and day > contract.end_date:
@@ -29,6 +30,7 @@ def require_in_service(contract: Contract, day: date, field: str) -> None:
 
 
 def require_started(contract: Contract) -> None:
+    """Refuses a contract whose order has not completed."""
     if contract.start_date is None:
         raise Refused(
             "オーダーが完了していない契約です。内容を変えるには、オーダーを取り下げて申し込み直してください。"
@@ -36,20 +38,24 @@ def require_started(contract: Contract) -> None:
 
 
 def require_same_addressing(old_plan: str, new_plan: str) -> None:
+    """Refuses a change between a plan with a fixed IP address and one with a dynamic address."""
     plans = load_tariff().plans
     if plans[old_plan].fixed_ip != plans[new_plan].fixed_ip:
         raise Refused("固定IPのプランと動的IPのプランの間では変更できません。", field="plan")
 
 
 def require_in_order(start: date | None, end: date | None) -> None:
+    """Refuses an end date that is before the start date."""
     if start and end and end < start:
         raise Refused(f"開始日({date_text(start)})以降にしてください。", field="end_date")
 
 
 def free_contract_codes() -> Iterator[str]:
+    """Returns an endless run of contract IDs, counting up from the highest in use below K90000000."""
     taken = Contract.objects.filter(code__gte="K00000000", code__lte="K89999999", code__regex="^K[0-9]{8}$")
-    last = taken.aggregate(last=Max("code"))["last"]
-    return (f"K{serial:08}" for serial in itertools.count(int(last[1:]) + 1 if last else 1))
+    last_code = taken.aggregate(last=Max("code"))["last"]
+    last_serial = int(last_code.removeprefix("K")) if last_code else 0
+    return (f"K{serial:08}" for serial in itertools.count(last_serial + 1))
 
 
 def register_contract(
@@ -66,8 +72,8 @@ def register_contract(
     memo: str = "",
     remarks: Mapping[str, str] | None = None,
 ) -> Contract:
-    """For a service that already runs, or that needs no carrier. It places no order."""
-    with contract_change(actor, permissions.to_register(plan.service), "契約の登録", None) as rewrite:
+    """Creates a contract without placing an order, for a service that already runs or that needs no carrier."""
+    with contract_change(actor, permissions.to_register(plan.service), "契約の登録", None) as change_set:
         code = code or next(free_contract_codes())
         if Contract.objects.filter(code=code).exists():
             raise Refused(f"契約ID {code} はすでに使われています。", field="code")
@@ -75,7 +81,7 @@ def register_contract(
         contract.remarks = dict(remarks or {})
         _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
         ContractNumber.objects.bulk_create(ContractNumber(contract=contract, number=number) for number in numbers)
-        rewrite.added([contract.pk])
+        change_set.added([contract.pk])
     return contract
 
 
@@ -89,8 +95,10 @@ def change_details(
     memo: str,
     remarks: Mapping[str, str] | None = None,
 ) -> None:
+    """Updates a contract's line ID, sales channel, site and memo, and its custom fields unless `remarks` is None."""
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "契約の変更", contract):
-        contract.remarks = contract.remarks if remarks is None else dict(remarks)
+        if remarks is not None:
+            contract.remarks = dict(remarks)
         _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
 
 
@@ -106,7 +114,11 @@ def _store_details(contract: Contract, *, line_id: str, channel: SalesChannel | 
 def end_contract(
     *, actor: Actor, contract: Contract, end_date: date | None, reason: str = "", document_date: date | None = None
 ) -> None:
-    """Its items and numbers end with it. No date withdraws the cancellation."""
+    """Sets a contract's end date, or withdraws its cancellation if the date is None.
+
+    Its items and phone numbers end with it. Cooling-off needs `document_date`, the day on which the customer received
+    the contract document.
+    """
     action = "契約の解約" if end_date else "解約の取消"
     with contract_change(actor, permissions.to_end(contract.first_plan.service), action, contract):
         require_started(contract)
@@ -120,31 +132,39 @@ def end_contract(
 
 
 def require_cooling_off(contract: Timeline, document_date: date | None, notice_date: date) -> None:
+    """Refuses cooling-off (初期契約解除) unless the owner is an individual who gave notice within the period."""
     if contract.owner_on(notice_date) not in contract.consumers:
         raise Refused("初期契約解除ができるのは、個人のお客さまだけです。", field="reason")
     if document_date is None:
         raise Refused("契約書面がお客さまに届いた日を入力してください。", field="document_date")
-    last = document_date + DAY * (COOLING_OFF_DAYS - 1)
-    if last < notice_date:
-        message = f"初期契約解除ができるのは、書面が届いた日から{COOLING_OFF_DAYS}日間({date_text(last)}まで)です。"
+    last_day = document_date + DAY * (COOLING_OFF_DAYS - 1)  # The day that the document arrived is day one.
+    if last_day < notice_date:
+        message = f"初期契約解除ができるのは、書面が届いた日から{COOLING_OFF_DAYS}日間({date_text(last_day)}まで)です。"
         raise Refused(message, field="document_date")
 
 
 def set_line(*, actor: Actor, contract: Contract, line: Contract | None) -> None:
+    """Sets or clears the fibre line that a contract, such as a cloud PBX, runs on."""
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "利用する光回線の変更", contract):
         if line:
-            require_own_line(line, load_timeline(contract.pk).owner_on(today := actor.tenant.today()), today)
+            timeline = load_timeline(contract.pk)
+            today = actor.tenant.today()
+            require_own_line(line, timeline.owner_on(today), today)
         contract.line_contract = line
         contract.save()
 
 
 def require_own_line(line: Contract, customer_id: int, today: date) -> None:
+    """Refuses a line that is not one of the customer's uncancelled fibre contracts."""
     if not lines_of(customer_id, today).filter(pk=line.pk).exists():
         raise Refused("同じお客さまの、解約していない光回線を選んでください。", field="line")
 
 
 def change_plan(*, actor: Actor, contract: Contract, change_date: date, plan: Plan) -> None:
-    """Replaces a change of the same day. Naming the plan that was in force before withdraws that change."""
+    """Changes a contract's plan from a date on, replacing any change on the same day.
+
+    Naming the plan that applied before that day withdraws the day's change.
+    """
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "プラン変更", contract):
         require_started(contract)
         require_in_service(contract, change_date, "change_date")
@@ -165,30 +185,30 @@ def change_owner(
     customer: Customer,
     reason: str = OwnerChange.Reason.ASSIGNMENT,
 ) -> None:
-    """Replaces a change of the same day. Naming the owner from before withdraws that change.
+    """Transfers a contract, and those that run on it, to another customer from a date on.
 
-    What runs on a line changes hands with it.
+    It replaces any transfer on the same day. Naming the owner from before that day withdraws the day's transfer.
     """
-    with contract_change(
-        actor, permissions.to_change(contract.first_plan.service), "契約者の変更", contract
-    ) as rewrite:
+    permission = permissions.to_change(contract.first_plan.service)
+    with contract_change(actor, permission, "契約者の変更", contract) as change_set:
         require_in_service(contract, change_date, "change_date")
         catalog = load_tariff().plan_catalog[contract.first_plan.code]
-        if contract.line_contract and (contract.line_contract.end_date or change_date) >= change_date:
-            raise Refused(
-                f"光回線 {contract.line_contract.code} の契約者を変更してください。この契約も一緒に移ります。"
-            )
+        line = contract.line_contract
+        if line and change_date <= (line.end_date or date.max):
+            raise Refused(f"光回線 {line.code} の契約者を変更してください。この契約も一緒に移ります。")
         if reason == OwnerChange.Reason.ASSIGNMENT and not catalog.assignable:
             raise Refused(f"{catalog.name}の契約は譲渡できません。承継はできます。", field="reason")
-        if not _pass_on(contract, change_date, customer, reason):
+        is_changed = _set_owner(contract, change_date, customer, reason)
+        if not is_changed:
             raise Refused("その日の時点で、すでにこの顧客の契約です。", field="customer")
         dependants = list(contract.dependants.exclude(end_date__lt=change_date))
-        rewrite.watch([dependant.pk for dependant in dependants])
+        change_set.watch([dependant.pk for dependant in dependants])
         for dependant in dependants:
-            _pass_on(dependant, change_date, customer, reason)
+            _set_owner(dependant, change_date, customer, reason)
 
 
-def _pass_on(contract: Contract, day: date, customer: Customer, reason: str) -> bool:
+def _set_owner(contract: Contract, day: date, customer: Customer, reason: str) -> bool:
+    """Makes the customer the contract's owner from a day on. Returns whether it wrote or withdrew a transfer."""
     withdrawn, _ = contract.owner_changes.filter(change_date=day).delete()
     previous = contract.owner_changes.filter(change_date__lt=day).order_by("change_date").last()
     if customer.pk == (previous.customer_id if previous else contract.first_customer_id):
@@ -198,14 +218,15 @@ def _pass_on(contract: Contract, day: date, customer: Customer, reason: str) -> 
 
 
 def add_number(*, actor: Actor, contract: Contract, number: str, start_date: date) -> None:
+    """Adds a phone number to a contract from a date on."""
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "電話番号の追加", contract):
         require_in_service(contract, start_date, "start_date")
         ContractNumber.objects.create(contract=contract, number=number, start_date=start_date)
 
 
 def end_number(*, actor: Actor, held: ContractNumber, end_date: date | None) -> None:
-    with contract_change(
-        actor, permissions.to_change(held.contract.first_plan.service), "電話番号の終了", held.contract
-    ):
+    """Sets the last day on which a contract holds a phone number, or clears it if the date is None."""
+    permission = permissions.to_change(held.contract.first_plan.service)
+    with contract_change(actor, permission, "電話番号の終了", held.contract):
         require_in_order(held.start_date or held.contract.start_date, end_date)
         ContractNumber.objects.filter(pk=held.pk).update(end_date=end_date)

@@ -1,4 +1,4 @@
-"""Jobs of works on a contract."""
+"""Recording the installation works done on a contract."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -16,12 +16,15 @@ from tenants.permissions import Actor
 
 
 def free_job_numbers() -> Iterator[str]:
+    """Returns an endless run of job numbers, counting up from the highest in use below J90000000."""
     taken = WorkJob.objects.filter(number__gte="J00000000", number__lte="J89999999", number__regex="^J[0-9]{8}$")
-    last = taken.aggregate(last=Max("number"))["last"]
-    return (f"J{serial:08}" for serial in itertools.count(int(last[1:]) + 1 if last else 1))
+    last_number = taken.aggregate(last=Max("number"))["last"]
+    last_serial = int(last_number.removeprefix("J")) if last_number else 0
+    return (f"J{serial:08}" for serial in itertools.count(last_serial + 1))
 
 
 def require_works(catalog: CatalogSpec, rows: Mapping[str, int], instalments: int) -> None:
+    """Refuses a work, or a number of instalments, that the catalog does not offer."""
     for code in rows:
         if code not in catalog.works:
             raise Refused(f"「{code}」は、この契約の料金表({catalog.name})にない工事です。", field="item")
@@ -40,20 +43,21 @@ def save_job(
     rows: Mapping[str, int],
     instalments: int = 1,
 ) -> None:
-    """With no rows the job is removed, and whatever was billed for it is given back."""
-    with contract_change(
-        actor, permissions.to_change(contract.first_plan.service), "工事の変更" if job else "工事の登録", contract
-    ):
+    """Creates or updates a job of works. `rows` gives each work's quantity by its code.
+
+    With no rows the job is deleted, and whatever was billed for it is credited back.
+    """
+    action = "工事の変更" if job else "工事の登録"
+    with contract_change(actor, permissions.to_change(contract.first_plan.service), action, contract):
         require_works(load_tariff().plan_catalog[contract.first_plan.code], rows, instalments)
         if not (job or rows):
             raise Refused("工事を1つ以上選んでください。")
-        job = (
-            contract.jobs.filter(pk=job.pk).first()
-            if job
-            else WorkJob(number=next(free_job_numbers()), contract=contract)
-        )
-        if job is None:
-            raise Refused("この工事は削除されています。")
+        if job:
+            job = contract.jobs.filter(pk=job.pk).first()  # Reloaded under the lock.
+            if job is None:
+                raise Refused("この工事は削除されています。")
+        else:
+            job = WorkJob(number=next(free_job_numbers()), contract=contract)
         job.day = day
         job.time = at
         job.instalments = instalments

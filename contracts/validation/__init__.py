@@ -1,0 +1,1 @@
+"""The rules that contracts must satisfy. `ContractChangeSet` applies them after every change."""

@@ -1,4 +1,4 @@
-"""Which contract holds a telephone number on a day."""
+"""Tracks which contract holds a phone number on each day, and checks that only one does."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -12,7 +12,7 @@ from common.japanese.identifiers import phone_text
 from contracts.models import ContractNumber
 from contracts.validation.contract import Violation
 
-_CUT_TO_CONTRACT = """
+_CLIP_TO_CONTRACT_SQL = """
     UPDATE contracts_contractnumber number SET held_from = cut.held_from, held_to = cut.held_to
     FROM (
         SELECT own.id, held_until AS held_to,
@@ -24,7 +24,7 @@ _CUT_TO_CONTRACT = """
     ) cut
     WHERE number.id = cut.id AND (number.held_from, number.held_to) IS DISTINCT FROM (cut.held_from, cut.held_to)
 """
-_OVERLAPS = """
+_OVERLAPS_SQL = """
     SELECT own.contract_id, own.number, holder.code, greatest(own.held_from, other.held_from)
     FROM contracts_contractnumber own
     JOIN contracts_contractnumber other ON other.number = own.number AND other.id <> own.id
@@ -35,28 +35,33 @@ _OVERLAPS = """
 
 
 class Holding(NamedTuple):
+    """The days on which one contract holds a phone number. `last_day` is `date.max` if there is no end."""
+
     first_day: date
     last_day: date
     contract_id: int
 
 
 def clip_numbers_to_contracts(contract_ids: Collection[int]) -> None:
+    """Updates `held_from` and `held_to` of the contracts' numbers: their own dates, truncated to the contract's."""
     with connection.cursor() as cursor:
-        cursor.execute(_CUT_TO_CONTRACT, [list(contract_ids)])
+        cursor.execute(_CLIP_TO_CONTRACT_SQL, [list(contract_ids)])
 
 
 def numbers_held_twice(contract_ids: Collection[int]) -> Iterator[Violation]:
+    """Yields a violation for each of the contracts' phone numbers that is held twice on some day."""
     with connection.cursor() as cursor:
-        cursor.execute(_OVERLAPS, [list(contract_ids)])
+        cursor.execute(_OVERLAPS_SQL, [list(contract_ids)])
         for contract_id, number, holder, day in cursor:
             message = f"{phone_text(number)} は{date_text(day)}の時点で契約 {holder} でも使われています。"
             yield Violation(contract_id, "numbers", message)
 
 
 def holdings(numbers: Collection[str]) -> dict[str, list[Holding]]:
-    found = defaultdict(list)
+    """Returns the periods in which contracts hold each of the phone numbers, by number."""
+    by_number = defaultdict(list)
     held = ContractNumber.objects.filter(number__in=numbers).exclude(held_from=None)
     for number, first_day, last_day, contract in held.values_list("number", "held_from", "held_to", "contract"):
         assert first_day
-        found[number].append(Holding(first_day, last_day or date.max, contract))
-    return found
+        by_number[number].append(Holding(first_day, last_day or date.max, contract))
+    return by_number

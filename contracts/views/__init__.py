@@ -1,0 +1,1 @@
+"""The console's pages for viewing and changing contracts."""

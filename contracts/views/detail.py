@@ -1,3 +1,5 @@
+"""The read-only pages for contracts: the lists, a contract's details, and the cost of cancelling it."""
+
 from datetime import date
 from typing import Any
 
@@ -24,6 +26,8 @@ from tenants.permissions import Permission
 
 
 class ContractListPage(ListPage):
+    """The page that shows one of the contract listings, with tabs to the others."""
+
     template = "contracts/list.html"
 
     def context(self) -> dict[str, Any]:
@@ -34,12 +38,15 @@ class ContractListPage(ListPage):
 
 
 class AboutContract(Page):
+    """The base for pages about the contract in the URL. It loads the contract and checks that the user may view it."""
+
     def load(self) -> None:
         contracts = Contract.objects.select_related("first_plan")
         self.contract = get_object_or_404(contracts, code=self.kwargs["code"])
         self.service = self.contract.first_plan.service
         self.actor.require_any(permissions.to_view(self.service))
-        self.tariff, self.timeline = load_tariff(), load_timeline(self.contract.pk)
+        self.tariff = load_tariff()
+        self.timeline = load_timeline(self.contract.pk)
         # Today, or the nearest day on which the contract runs.
         self.day = min(max(self.tenant.today(), self.timeline.start or date.min), self.timeline.end or date.max)
 
@@ -51,6 +58,8 @@ class AboutContract(Page):
 
 
 class ContractPage(AboutContract):
+    """The page that shows a contract, its history, and the actions that the user may take."""
+
     permissions = permissions.VIEWING
     template = "contracts/detail.html"
 
@@ -61,7 +70,14 @@ class ContractPage(AboutContract):
         plan = timeline.plan_on(self.day)
         state = Contract.objects.values_list(state_on(self.tenant.today()), flat=True).get(pk=self.contract.pk)
         is_running = not self.contract.abandoned and (timeline.end or date.max) > self.day
-        held = self.contract.items.select_related("item", "package").order_by("pk")
+        contract_items = self.contract.items.select_related("item", "package").order_by("pk")
+        catalog = self.tariff.plan_catalog[plan]
+        plan_history = [(timeline.start, timeline.first_plan), *timeline.plan_changes]
+        owner_history = [(timeline.start, timeline.first_customer), *timeline.owner_changes]
+        jobs = []
+        for job in timeline.works:
+            works = [(catalog.works[code].name, quantity) for code, quantity in job.rows]
+            jobs.append((job, works))
         return {
             "contract": self.contract,
             "state": state,
@@ -73,22 +89,17 @@ class ContractPage(AboutContract):
             "monthly": plans[plan].monthly.on(self.day),
             "rules": f"{labels.START_RULES[plans[plan].start]}、{labels.END_RULES[plans[plan].end]}",
             "months_until_billed": self.tariff.months_until_billed(plan, self.tenant.cycle),
-            "plans": [
-                (day, plans[code]) for day, code in [(timeline.start, timeline.first_plan), *timeline.plan_changes]
-            ],
-            "owners": [
-                (day, customers[key])
-                for day, key in [(timeline.start, timeline.first_customer), *timeline.owner_changes]
-            ],
-            "items": [self._shown(item) for item in held],
+            "plans": [(day, plans[code]) for day, code in plan_history],
+            "owners": [(day, customers[customer_id]) for day, customer_id in owner_history],
+            "items": [self._item_context(item) for item in contract_items],
             "numbers": self.contract.numbers.order_by("pk"),
             "remarks": labelled(self.contract.remarks).items(),
-            "catalog": (catalog := self.tariff.plan_catalog[plan]),
+            "catalog": catalog,
             "broken_rules": broken_rules(self.tariff, timeline, self.day).values() if is_running else (),
             "windows": list(free_windows(self.tariff, timeline, self.day)) if is_running else (),
-            "end_reason": self.contract.end_reason and END_REASONS[self.contract.end_reason],
+            "end_reason": END_REASONS[self.contract.end_reason] if self.contract.end_reason else "",
             "dependants": self.contract.dependants.filter(abandoned=False).select_related("first_plan"),
-            "jobs": [(job, [(catalog.works[code].name, count) for code, count in job.rows]) for job in timeline.works],
+            "jobs": jobs,
             "pauses": [(CAUSES[pause.cause], pause) for pause in timeline.pauses],
             "is_stopped": self.contract.suspensions.filter(resumed_date=None).exists(),
             "evasions": self.contract.evasions.order_by("pk"),
@@ -99,23 +110,24 @@ class ContractPage(AboutContract):
             "may_end": self.actor.can(permissions.to_end(self.service)),
         }
 
-    def _shown(self, held: ContractItem) -> dict[str, Any]:
-        item = next(item for item in self.timeline.items if item.id == held.pk)
+    def _item_context(self, contract_item: ContractItem) -> dict[str, Any]:
+        item = next(item for item in self.timeline.items if item.id == contract_item.pk)
         spec = self.tariff.items[item.code]
-        (start, end) = self.timeline.period_of(item) or (item.start, item.end)
+        start, end = self.timeline.period_of(item) or (item.start, item.end)
+        # The nearest day on which the item runs.
         day = min(max(self.day, start or self.day), end or date.max)
         offer = self.tariff.offer(item.code, self.timeline.plan_on(day))
         terms = item.terms_on(day)
         return {
-            "row": held,
+            "row": contract_item,
             "charging": labels.charging_text(spec),
             "is_own": spec.own_product,
             "is_one_off": spec.kind == ItemKind.ONE_OFF,
             "start": start,
             "end": end,
             "terms": terms,
-            "list_price": offer and offer.price.on(day),
-            "metered": offer and spec.metering and labels.price_text(offer, day),
+            "list_price": offer.price.on(day) if offer else None,
+            "metered": labels.price_text(offer, day) if offer and spec.metering else None,
             "history": [(start, item.first_terms), *item.changes] if item.changes else [],
             "may_change": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CHANGE)),
             "may_end": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CANCEL)),
@@ -123,6 +135,8 @@ class ContractPage(AboutContract):
 
 
 class CancellationEstimatePage(AboutContract):
+    """The page that quotes what cancelling a contract on a day would cost."""
+
     permissions = permissions.VIEWING
     template = "contracts/cancellation.html"
 

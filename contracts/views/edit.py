@@ -1,8 +1,10 @@
+"""The pages that register a contract, and change its details, end, plan, owner, line and phone numbers."""
+
 from typing import Any
 
 from django.shortcuts import get_object_or_404
 
-from common.forms import Form, RowField
+from common.forms import Form
 from common.japanese.identifiers import phone_text
 from contracts import permissions
 from contracts.catalog.display import labels
@@ -13,6 +15,7 @@ from contracts.forms.contracts import (
     DetailsForm,
     EndContractForm,
     EndForm,
+    LineForm,
     NumberForm,
     OwnerForm,
     PlanForm,
@@ -26,6 +29,8 @@ from tenants.permissions import Permission
 
 
 class RegisterContractPage(FormPage):
+    """The page that registers a contract without placing an order."""
+
     permissions = permissions.REGISTERING
     may_correct_closed_months = True
     form_class = ContractForm
@@ -45,10 +50,13 @@ class RegisterContractPage(FormPage):
         return console_url("contracts")
 
     def save(self, values: dict[str, Any]) -> str:
-        return console_url("contract", lifecycle.register_contract(actor=self.actor, **values).code)
+        contract = lifecycle.register_contract(actor=self.actor, **values)
+        return console_url("contract", contract.code)
 
 
 class ContractFormPage(AboutContract, FormPage):
+    """The base for pages that change the contract in the URL."""
+
     permissions = permissions.CHANGING
     may_correct_closed_months = True
     template = "contracts/form_page.html"
@@ -57,16 +65,19 @@ class ContractFormPage(AboutContract, FormPage):
     def load(self) -> None:
         super().load()
         self.title = f"{self.heading}: 契約 {self.contract.code}"
-        self.actor.require_any(self.needed())
+        self.actor.require_any(self.permissions_for_contract())
 
     def context(self) -> dict[str, Any]:
         return {"is_ordered": self.service != Service.OWN}
 
-    def needed(self) -> list[Permission]:
+    def permissions_for_contract(self) -> list[Permission]:
+        """Returns the permissions, any one of which lets a user make this change to this contract."""
         return [permissions.to_change(self.service)]
 
 
 class ChangeDetailsPage(ContractFormPage):
+    """The page that edits a contract's line ID, sales channel, site, memo and custom fields."""
+
     heading = "契約情報の変更"
     form_class = DetailsForm
 
@@ -78,11 +89,13 @@ class ChangeDetailsPage(ContractFormPage):
 
 
 class EndContractPage(ContractFormPage):
+    """The page that cancels a contract, or withdraws its cancellation."""
+
     heading = "解約"
     form_class = EndContractForm
     introduction = "品目と電話番号も同じ日に終了します。"
 
-    def needed(self) -> list[Permission]:
+    def permissions_for_contract(self) -> list[Permission]:
         return [permissions.to_end(self.service)]
 
     def initial(self) -> dict[str, Any]:
@@ -93,6 +106,8 @@ class EndContractPage(ContractFormPage):
 
 
 class ChangePlanPage(ContractFormPage):
+    """The page that changes a contract to another plan of the same catalog and service."""
+
     heading = "プラン変更"
     form_class = PlanForm
 
@@ -110,6 +125,8 @@ class ChangePlanPage(ContractFormPage):
 
 
 class ChangeOwnerPage(ContractFormPage):
+    """The page that transfers a contract to another customer."""
+
     heading = "契約者の変更"
     form_class = OwnerForm
     template = "kit/form_page.html"
@@ -122,14 +139,16 @@ class ChangeOwnerPage(ContractFormPage):
 
 
 class LinePage(ContractFormPage):
+    """The page that chooses which of the owner's fibre lines a contract runs on."""
+
     heading = "利用する光回線"
+    form_class = LineForm
     introduction = "この契約は、選んだ光回線の解約とともに終了し、契約者の変更とともに移ります。"
 
     def initial(self) -> dict[str, Any]:
         return {"line": self.contract.line_contract_id}
 
     def adapt(self, form: Form) -> None:
-        form.add({"line": RowField("光回線の契約", shown="label", required=False)})
         form.set_rows("line", lines_of(self.timeline.owner_on(self.day), self.tenant.today()))
 
     def save(self, values: dict[str, Any]) -> None:
@@ -137,6 +156,8 @@ class LinePage(ContractFormPage):
 
 
 class AddNumberPage(ContractFormPage):
+    """The page that adds a phone number to a contract."""
+
     heading = "電話番号の追加"
     form_class = NumberForm
 
@@ -148,13 +169,17 @@ class AddNumberPage(ContractFormPage):
 
 
 class EndNumberPage(ContractFormPage):
+    """The page that sets the last day on which a contract holds a phone number."""
+
     heading = "電話番号の終了"
     form_class = EndForm
 
     def initial(self) -> dict[str, Any]:
-        self.held = get_object_or_404(self.contract.numbers, pk=self.kwargs["pk"])
-        self.introduction = f"{phone_text(self.held.number)} からの通話は、終了日の分までこの契約に請求します。"
-        return {"end_date": self.held.end_date or self.day}
+        self.contract_number = get_object_or_404(self.contract.numbers, pk=self.kwargs["pk"])
+        self.introduction = (
+            f"{phone_text(self.contract_number.number)} からの通話は、終了日の分までこの契約に請求します。"
+        )
+        return {"end_date": self.contract_number.end_date or self.day}
 
     def save(self, values: dict[str, Any]) -> None:
-        lifecycle.end_number(actor=self.actor, held=self.held, **values)
+        lifecycle.end_number(actor=self.actor, held=self.contract_number, **values)

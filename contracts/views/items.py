@@ -1,3 +1,5 @@
+"""The pages that add, change, cancel and delete the items on a contract."""
+
 from typing import Any
 
 from django.db.models import Q
@@ -15,11 +17,13 @@ from tenants.permissions import Permission
 
 
 class AddItemPage(ContractFormPage):
+    """The page that adds an option or own product, from those offered on the contract's plan."""
+
     heading = "品目の追加"
     form_class = AddItemForm
     button = "追加する"
 
-    def needed(self) -> list[Permission]:
+    def permissions_for_contract(self) -> list[Permission]:
         return [permissions.to_change(self.service), Permission.OWN_REGISTER]
 
     def initial(self) -> dict[str, Any]:
@@ -32,18 +36,21 @@ class AddItemPage(ContractFormPage):
             if offer and self.actor.can(items.permission_for(self.contract, item, Permission.OWN_REGISTER)):
                 label = f"{item.name}({price_text(offer, self.day)})"
                 groups["自社商品" if item.own_product else "オプション"].append((code, label))
-        form.set_choices("code", [("", "選択してください"), *(group for group in groups.items() if group[1])])
+        filled_groups = [(heading, choices) for heading, choices in groups.items() if choices]
+        form.set_choices("code", [("", "選択してください"), *filled_groups])
 
     def save(self, values: dict[str, Any]) -> None:
         items.add_item(actor=self.actor, contract=self.contract, **values)
 
 
 class AddPackagePage(ContractFormPage):
+    """The page that adds a package, from those sold on the contract's plan."""
+
     heading = "商品パッケージの追加"
     form_class = AddPackageForm
     button = "追加する"
 
-    def needed(self) -> list[Permission]:
+    def permissions_for_contract(self) -> list[Permission]:
         return [Permission.OWN_REGISTER]
 
     def initial(self) -> dict[str, Any]:
@@ -57,22 +64,28 @@ class AddPackagePage(ContractFormPage):
         items.add_package(actor=self.actor, contract=self.contract, **values)
 
 
-class _HeldItemPage(ContractFormPage):
-    if_own_product = Permission.OWN_CANCEL
+class _ContractItemPage(ContractFormPage):
+    """The base for pages about one item of a contract."""
 
-    def needed(self) -> list[Permission]:
-        self.held = get_object_or_404(self.contract.items, pk=self.kwargs["pk"])
-        self.spec = self.tariff.items[self.held.item.code]
+    if_own_product = Permission.OWN_CANCEL
+    """The permission needed if the item is an own product."""
+
+    def permissions_for_contract(self) -> list[Permission]:
+        """Loads the item in the URL, and returns the permission that it needs."""
+        self.contract_item = get_object_or_404(self.contract.items, pk=self.kwargs["pk"])
+        self.spec = self.tariff.items[self.contract_item.item.code]
         self.title += f" {self.spec.name}"
-        self.start = self.held.start_date or self.contract.start_date or self.day
+        self.start = self.contract_item.start_date or self.contract.start_date or self.day
         return [items.permission_for(self.contract, self.spec, self.if_own_product)]
 
     def adapt(self, form: Form) -> None:
-        if not self.held.package_id:
+        if not self.contract_item.package_id:
             form.fields.pop("whole_package", None)
 
 
-class MoveStartPage(_HeldItemPage):
+class MoveStartPage(_ContractItemPage):
+    """The page that changes the day from which an own product is billed."""
+
     heading = "課金開始日の変更"
     form_class = MoveStartForm
     if_own_product = Permission.OWN_CHANGE
@@ -81,35 +94,41 @@ class MoveStartPage(_HeldItemPage):
         return {"start_date": self.start, "whole_package": True}
 
     def save(self, values: dict[str, Any]) -> None:
-        items.move_start(actor=self.actor, held=self.held, **values)
+        items.move_start(actor=self.actor, held=self.contract_item, **values)
 
 
-class ChangeItemPage(_HeldItemPage):
+class ChangeItemPage(_ContractItemPage):
+    """The page that changes an item's quantity and special price from a date on."""
+
     heading = "数量・特価の変更"
     form_class = ChangeItemForm
     if_own_product = Permission.OWN_CHANGE
 
     def initial(self) -> dict[str, Any]:
         day = self.start if self.spec.kind == ItemKind.ONE_OFF else max(self.day, self.start)
-        item = next(item for item in self.timeline.items if item.id == self.held.pk)
+        item = next(item for item in self.timeline.items if item.id == self.contract_item.pk)
         return {"change_date": day, **item.terms_on(day)._asdict()}
 
     def save(self, values: dict[str, Any]) -> None:
-        items.change_item(actor=self.actor, held=self.held, **values)
+        items.change_item(actor=self.actor, held=self.contract_item, **values)
 
 
-class EndItemPage(_HeldItemPage):
+class EndItemPage(_ContractItemPage):
+    """The page that cancels an item, or withdraws its cancellation."""
+
     heading = "品目の解約"
     form_class = EndItemForm
 
     def initial(self) -> dict[str, Any]:
-        return {"end_date": self.held.end_date or max(self.day, self.start), "whole_package": True}
+        return {"end_date": self.contract_item.end_date or max(self.day, self.start), "whole_package": True}
 
     def save(self, values: dict[str, Any]) -> None:
-        items.end_item(actor=self.actor, held=self.held, **values)
+        items.end_item(actor=self.actor, held=self.contract_item, **values)
 
 
-class RemoveItemPage(_HeldItemPage):
+class RemoveItemPage(_ContractItemPage):
+    """The page that deletes an item that was entered by mistake."""
+
     heading = "品目の削除"
     introduction = (
         "誤って登録した品目を、最初からなかったことにします。請求済みの料金は次の請求で返します。"
@@ -119,4 +138,4 @@ class RemoveItemPage(_HeldItemPage):
     done = "品目を削除しました。"
 
     def save(self, values: dict[str, Any]) -> None:
-        items.remove_item(actor=self.actor, held=self.held)
+        items.remove_item(actor=self.actor, held=self.contract_item)

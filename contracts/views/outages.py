@@ -1,4 +1,4 @@
-"""Pages for works, suspensions, evaded fees, outages and disasters."""
+"""The pages that list, record and delete outages and disasters."""
 
 from typing import Any
 
@@ -19,11 +19,15 @@ from tenants.permissions import Permission
 
 
 class ReliefsPage(ListPage):
+    """The page that lists the recorded outages and disasters."""
+
     listing = ReliefListing
     template = "contracts/reliefs.html"
 
 
 class RecordReliefPage(FormPage):
+    """The page that records an outage or disaster for many contracts at once."""
+
     permissions = [Permission.INVOICE_CHANGE]
     may_correct_closed_months = True
     form_class = ReliefForm
@@ -41,16 +45,31 @@ class RecordReliefPage(FormPage):
         return console_url("reliefs")
 
     def save(self, values: dict[str, Any]) -> None:
-        struck = outage_credits.AffectedContracts(values["codes"], values["plans"], values["places"])
-        if values["everyone"] == bool(struck.codes or struck.plans or struck.places):
+        criteria = outage_credits.AffectedContracts(values["codes"], values["plans"], values["places"])
+        has_criteria = bool(criteria.codes or criteria.plans or criteria.places)
+        # Exactly one of the two, so that criteria left blank by mistake do not credit every contract.
+        if values["everyone"] == has_criteria:
             raise Refused("条件を指定するか、「すべての契約」を選ぶか、どちらかにしてください。", field="everyone")
         if values["cause"] == Cause.DISASTER:
-            values |= {"since": at_jst(values["first_day"]), "until": at_jst(values["last_day"] + DAY)}
-        given = {name: values[name] for name in ("cause", "title", "since", "until")}
-        outage_credits.record_relief(actor=self.actor, struck=struck, percent=values["percent"] or 100, **given)
+            since = at_jst(values["first_day"])
+            until = at_jst(values["last_day"] + DAY)
+        else:
+            since = values["since"]
+            until = values["until"]
+        outage_credits.record_relief(
+            actor=self.actor,
+            cause=values["cause"],
+            title=values["title"],
+            since=since,
+            until=until,
+            struck=criteria,
+            percent=values["percent"] or 100,
+        )
 
 
 class RemoveReliefPage(FormPage):
+    """The page that deletes the record of an outage or disaster, and with it the credits."""
+
     permissions = [Permission.INVOICE_CHANGE]
     may_correct_closed_months = True
     button = "削除する"

@@ -1,3 +1,5 @@
+"""The pages that suspend and resume service, and record evaded charges."""
+
 from typing import Any
 
 from django.shortcuts import get_object_or_404
@@ -12,6 +14,8 @@ from tenants.permissions import Permission
 
 
 class SuspendPage(ContractFormPage):
+    """The page that suspends a contract's service, and says how that affects the monthly fee."""
+
     heading = "利用停止"
     form_class = SuspendForm
     template = "kit/form_page.html"
@@ -19,12 +23,11 @@ class SuspendPage(ContractFormPage):
 
     def initial(self) -> dict[str, Any]:
         terms = self.tariff.plan_catalog[self.timeline.first_plan].suspension
-        waived = [
-            f"{CAUSES[name]}は月額の {off}% を減額します。"
-            for name in ("non_payment", "request")
-            if (off := getattr(terms, name))
+        percent_off = {Cause.NON_PAYMENT: terms.non_payment, Cause.REQUEST: terms.request}
+        reductions = [
+            f"{CAUSES[cause]}は月額の {percent}% を減額します。" for cause, percent in percent_off.items() if percent
         ]
-        self.introduction = "".join(waived) or "停止している間も、月額料金はかかります。"
+        self.introduction = "".join(reductions) or "停止している間も、月額料金はかかります。"
         return {"cause": Cause.NON_PAYMENT.value, "day": self.day}
 
     def save(self, values: dict[str, Any]) -> None:
@@ -32,6 +35,8 @@ class SuspendPage(ContractFormPage):
 
 
 class ResumePage(ContractFormPage):
+    """The page that resumes a suspended service."""
+
     heading = "利用再開"
     form_class = ResumeForm
     template = "kit/form_page.html"
@@ -45,12 +50,14 @@ class ResumePage(ContractFormPage):
 
 
 class EvasionPage(ContractFormPage):
+    """The page that records an evaded charge, to be billed with a surcharge."""
+
     permissions = (Permission.INVOICE_CHANGE,)
     heading = "割増金の登録"
     form_class = EvasionForm
     template = "kit/form_page.html"
 
-    def needed(self) -> list[Permission]:
+    def permissions_for_contract(self) -> list[Permission]:
         return [Permission.INVOICE_CHANGE]
 
     def initial(self) -> dict[str, Any]:
@@ -61,6 +68,8 @@ class EvasionPage(ContractFormPage):
 
 
 class RemoveEvasionPage(EvasionPage):
+    """The page that deletes an evaded charge."""
+
     heading = "割増金の削除"
     form_class = Form  # type: ignore[assignment]
     introduction = "請求済みの額は、次の請求で返します。"

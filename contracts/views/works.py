@@ -1,17 +1,21 @@
-from datetime import time
+"""The page for a contract's installation works."""
+
 from typing import Any
 
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from common.forms import Form, date_field
-from contracts.forms.works import WorkFields
+from common.forms import Form
+from contracts.forms.works import WorkFields, WorkJobForm
 from contracts.services import works
 from contracts.views.edit import ContractFormPage
 
 
 class WorksJobPage(ContractFormPage):
+    """The page that records a job of works on a contract, or changes or deletes the job in the URL."""
+
     heading = "工事"
+    form_class = WorkJobForm
     template = "kit/form_page.html"
 
     def initial(self) -> dict[str, Any]:
@@ -25,17 +29,17 @@ class WorksJobPage(ContractFormPage):
         return {"day": self.job.day if self.job else self.tenant.today()}
 
     def adapt(self, form: Form) -> None:
-        form.add({"day": date_field("工事日", help_text="この日の利用月に請求します。")})
         stored: dict[str, Any] = {"at": self.job.time, "instalments": self.job.instalments} if self.job else {}
         self.work_fields.add_to(form, **stored)
         form.fields["work_time"].required = True
 
     def save(self, values: dict[str, Any]) -> None:
-        at: time = values["work_time"]
-        job = {
-            "day": values["day"],
-            "at": at,
-            "rows": self.work_fields.rows(values),
-            "instalments": values.get("instalments") or 1,
-        }
-        works.save_job(actor=self.actor, contract=self.contract, job=self.job, **job)
+        works.save_job(
+            actor=self.actor,
+            contract=self.contract,
+            job=self.job,
+            day=values["day"],
+            at=values["work_time"],
+            rows=self.work_fields.rows(values),
+            instalments=values.get("instalments") or 1,
+        )

@@ -30,7 +30,7 @@ def test_an_attachment_is_saved_by_the_browser_and_never_run(acme, attach, name)
     assert response["Content-Security-Policy"].startswith("sandbox;")
 
 
-def test_an_attachment_is_served_only_to_those_who_may_see_its_place(acme, attach):
+def test_an_attachment_is_served_only_with_permission_to_view_its_contract_or_shared_files(acme, attach):
     attach(("contract.txt", PAGE))
     attach(("general.txt", PAGE), to="files/new/")
     urls = [f"{acme.root}files/{file.pk}/" for file in Attachment.objects.order_by("pk")]
@@ -55,4 +55,5 @@ def test_removing_an_attachment_deletes_its_content(acme, attach):
     attach(("a.txt", b"x"))
     file = Attachment.objects.get()
     acme.staff().post(f"{acme.root}files/{file.pk}/remove/")
-    assert (Attachment.objects.count(), default_storage.exists(file.stored)) == (0, False)
+    assert Attachment.objects.count() == 0
+    assert not default_storage.exists(file.stored)

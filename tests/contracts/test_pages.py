@@ -12,8 +12,11 @@ def post(acme):
     client = acme.staff()
 
     def post(path, **values):
+        """Returns the status unless the form is shown again, and then its errors, or the response if it has none."""
         response = client.post(acme.root + path, values)
-        return response.context["form"].errors or response if response.status_code == 200 else response.status_code
+        if response.status_code != 200:
+            return response.status_code
+        return response.context["form"].errors or response
 
     return post
 
@@ -33,9 +36,9 @@ def test_a_package_is_defined_added_repriced_and_cancelled(acme, post):
     assert post("contracts/K1/packages/", package=Package.objects.get().pk, start_date="2025-12-22") == 302
     assert acme.billed("2026-01") == [5200, 1000]
 
-    held = f"contracts/K1/items/{acme.contract().items.get(item__code='P0001').pk}/"
-    assert post(held, change_date="2026-01-01", quantity=1, special_price="620") == 302
-    assert post(f"{held}end/", end_date="2026-01-10", whole_package="on") == 302
+    item_url = f"contracts/K1/items/{acme.contract().items.get(item__code='P0001').pk}/"
+    assert post(item_url, change_date="2026-01-01", quantity=1, special_price="620") == 302
+    assert post(f"{item_url}end/", end_date="2026-01-10", whole_package="on") == 302
     assert acme.billed("2026-01") == [5200, 1000]
     assert acme.billed("2026-02") == [5200, 200, 300]
     assert acme.billed("2026-03") == [5200]
@@ -46,7 +49,9 @@ def test_a_packages_start_is_moved_and_what_was_billed_is_corrected(acme, post):
     assert post("contracts/K1/packages/", package=Package.objects.get().pk, start_date="2025-12-01") == 302
     assert post("contracts/K1/items/", code="tv", start_date="2026-01-01", quantity=1) == 302
     acme.close("2026-01")
-    router, tv = (f"contracts/K1/items/{acme.contract().items.get(item__code=code).pk}/" for code in ("router", "tv"))
+    items = acme.contract().items
+    router = f"contracts/K1/items/{items.get(item__code='router').pk}/"
+    tv = f"contracts/K1/items/{items.get(item__code='tv').pk}/"
     assert "start_date" in post(f"{router}start/", start_date="2025-10-09")
     assert "自社商品だけ" in str(post(f"{tv}start/", start_date="2026-01-02"))
     moved = {"start_date": "2026-01-01", "whole_package": "on"}

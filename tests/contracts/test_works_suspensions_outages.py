@@ -89,24 +89,24 @@ def test_a_pbx_ends_with_its_line_unless_that_only_changes_provider(pbx, reason,
 
 
 def test_a_pbx_changes_hands_with_its_line(pbx):
-    passing = {
+    transfer = {
         "actor": pbx.actor,
         "change_date": day("2025-12-01"),
         "customer": pbx.customer("C2"),
         "reason": "succession",
     }
     with pytest.raises(Refused, match="光回線 F1"):
-        lifecycle.change_owner(contract=pbx.contract(), **passing)
-    lifecycle.change_owner(contract=pbx.contract("F1"), **passing)
+        lifecycle.change_owner(contract=pbx.contract(), **transfer)
+    lifecycle.change_owner(contract=pbx.contract("F1"), **transfer)
     assert (pbx.billed("2026-01"), sum(pbx.billed("2026-01", "C2"))) == ([], 27900)
 
 
 def test_a_workbooks_date_with_no_time_is_not_taken_for_midnight(pbx):
-    book = openpyxl.Workbook()
+    workbook = openpyxl.Workbook()
     file = io.BytesIO()
-    book.active.append(WORKS.split(","))
-    book.active.append(["W1", "K1", day("2025-12-10"), "pbx-w-change", 1])
-    book.save(file)
+    workbook.active.append(WORKS.split(","))
+    workbook.active.append(["W1", "K1", day("2025-12-10"), "pbx-w-change", 1])
+    workbook.save(file)
     assert "時刻がありません" in pbx.check("works", file.getvalue()).errors[0].cause
 
 
