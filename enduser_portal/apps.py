@@ -1,3 +1,5 @@
+"""Registers My Page's listing, kind of mail and erasure handler."""
+
 from django.apps import AppConfig
 
 

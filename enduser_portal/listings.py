@@ -1,3 +1,5 @@
+"""The console's list of My Page logins."""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +16,8 @@ from tenants.permissions import Permission
 
 
 class LoginListing(TenantListing):
+    """The customers who have a My Page login, each with whether it is invited, in use or locked."""
+
     kind = "my_page_logins"
     title = "マイページのログイン"
     permissions = [Permission.CUSTOMER_VIEW]

@@ -1,3 +1,5 @@
+"""My Page's settings, and its customers' logins, sessions and unconfirmed sign-ups."""
+
 from django.db import models
 
 from contracts.catalog.models import SalesChannel
@@ -6,6 +8,8 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class PortalSettings(TenantModel):
+    """A tenant's settings for My Page."""
+
     colour = models.CharField("テーマの色", max_length=7, default="#1d3f78")
     takes_sign_ups = models.BooleanField("オンライン申込を受け付ける", default=False)
     plans = models.JSONField("マイページで申し込めるプラン", default=list)
@@ -18,28 +22,29 @@ class PortalSettings(TenantModel):
 
     @classmethod
     def current(cls) -> "PortalSettings":
+        """Returns the current tenant's settings, or unsaved defaults if it has none."""
         return cls.objects.first() or cls()
 
 
 class Login(TenantModel):
-    """A customer's way in to My Page. It has nothing to do with staff accounts."""
+    """A customer's credentials for My Page, which are separate from staff accounts."""
 
     customer = models.OneToOneField(Customer, related_name="login", **WITHIN_TENANT)
     password_hash = models.CharField(max_length=256, default="")
     token_hash = models.CharField(max_length=64, default="")
-    """Of the link that sets a password."""
+    """The hash of the token in the emailed link that sets a password."""
     token_expires_at = models.DateTimeField(null=True)
     failures = models.PositiveSmallIntegerField(default=0)
     locked_at = models.DateTimeField(null=True)
     locked_by_clock = models.DateTimeField(null=True)
-    """The same moment by the tenant's clock, which in a sandbox can be advanced."""
+    """`locked_at` by the tenant's clock, which a sandbox can advance."""
 
     class Meta:
         indexes = [models.Index(fields=["token_hash"], name="login_by_token")]
 
 
 class Visit(TenantModel):
-    """A browser that is signed in."""
+    """A customer's signed-in session in one browser."""
 
     login = models.ForeignKey(Login, related_name="visits", **WITHIN_TENANT)
     token_hash = models.CharField(max_length=64)
@@ -51,10 +56,11 @@ class Visit(TenantModel):
 
 
 class SignUp(TenantModel):
-    """Someone who has yet to confirm a mail address, and so is no customer."""
+    """A sign-up whose email address is not yet confirmed. No customer exists until it is."""
 
     token_hash = models.CharField(max_length=64)
     sealed = models.BinaryField()
+    """The chosen plan and the visitor's details, as encrypted JSON."""
     expires_at = models.DateTimeField()
 
     class Meta:

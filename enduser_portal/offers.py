@@ -1,4 +1,4 @@
-"""What a customer may order alone."""
+"""Decides which plans customers may order on My Page, and who may order them."""
 
 from billing.payments.cards.registration import card_provider
 from billing.payments.models import Card
@@ -11,22 +11,26 @@ from tenants.models import Tenant
 
 
 def sellable_plans(tenant: Tenant) -> dict[str, PlanSpec]:
-    services = [Service.MOBILE] + [Service.FIBRE] * (tenant.kind != Tenant.Kind.NTTPC)
+    """Returns the plans that staff may offer on My Page: mobile ones, and fibre unless the tenant is an NTTPC one."""
+    services = [Service.MOBILE]
+    if tenant.kind != Tenant.Kind.NTTPC:
+        services.append(Service.FIBRE)
     return {code: plan for code, plan in load_tariff().plans.items() if plan.service in services}
 
 
 def orderable_plans(tenant: Tenant) -> dict[str, PlanSpec]:
+    """Returns the plans that customers can order now. There are none unless the tenant can take cards."""
     allowed = PortalSettings.current().plans if card_provider(tenant) else []
     return {code: plan for code, plan in sellable_plans(tenant).items() if code in allowed}
 
 
 def pays_by_card(tenant: Tenant, customer: Customer) -> bool:
-    return (
-        PaymentMethod.CARD
-        == customer.payment_method_in(tenant.open_month)
-        == (customer.next_payment_method or PaymentMethod.CARD)
-    )
+    """Returns whether the customer pays by card in the open month, and is not due to change to another method."""
+    if customer.payment_method_in(tenant.open_month) != PaymentMethod.CARD:
+        return False
+    return not customer.next_payment_method or customer.next_payment_method == PaymentMethod.CARD
 
 
 def card_of(customer: Customer) -> Card | None:
+    """Returns the customer's card, if one has been registered."""
     return Card.objects.filter(customer=customer).exclude(card_id="").first()

@@ -1,21 +1,23 @@
+"""The routes of My Page, and of the console's pages about it."""
+
 from django.urls import include, path
 
 from enduser_portal.listings import LoginListing
-from enduser_portal.views import account, auth, bills, contracts, orders, staff
+from enduser_portal.views import account, auth, bills, branding, contracts, identity, orders, sign_up, staff
 from tenants.console.pages import ListPage
 
 _my_page = [
     path("", contracts.MyHomePage.as_view(), name="my_home"),
-    path("theme.css", auth.ThemePage.as_view(), name="my_theme"),
-    path("logo.png", auth.LogoPage.as_view(), name="my_logo"),
+    path("theme.css", branding.ThemePage.as_view(), name="my_theme"),
+    path("logo.png", branding.LogoPage.as_view(), name="my_logo"),
     path("login/", auth.SignInPage.as_view(), name="my_sign_in"),
     path("logout/", auth.SignOutPage.as_view(), name="my_sign_out"),
     path("reset/", auth.ForgotPasswordPage.as_view(), name="my_reset"),
     path("reset/<code:token>/", auth.SetPasswordPage.as_view(), name="my_set_password"),
-    path("signup/", auth.SignUpPage.as_view(), name="my_sign_up"),
-    path("signup/<code:plan>/", auth.DetailsPage.as_view(), name="my_details"),
-    path("confirm/<code:token>/", auth.ConfirmPage.as_view(), name="my_confirm"),
-    path("identity/<code:token>/", auth.IdentityPage.as_view(), name="my_identity"),
+    path("signup/", sign_up.SignUpPage.as_view(), name="my_sign_up"),
+    path("signup/<code:plan>/", sign_up.DetailsPage.as_view(), name="my_details"),
+    path("confirm/<code:token>/", sign_up.ConfirmPage.as_view(), name="my_confirm"),
+    path("identity/<code:token>/", identity.IdentityPage.as_view(), name="my_identity"),
     path("contracts/<code:code>/", contracts.MyContractPage.as_view(), name="my_contract"),
     path("contracts/<code:code>/notice/", contracts.MyNoticePage.as_view(), name="my_notice"),
     path("contracts/<code:code>/change/<code:kind>/", orders.ChangeMyContractPage.as_view(), name="my_change"),

@@ -1,3 +1,5 @@
+"""The form class and the bilingual text field that My Page's forms are built from."""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -9,32 +11,31 @@ from enduser_portal.i18n import t
 
 
 class PortalForm(Form):
+    """An empty form in My Page's layout, to which a page adds its fields."""
+
     template_name = "portal/form.html"
 
 
-def parsed(parse: Callable[[str], Any], label: str, english: str, wanted: str, **options: Any) -> ParsedField:
-    """`wanted` says in English what the parser would say in Japanese. The other options are the input's attributes."""
+def parsed_field(
+    parse: Callable[[str], Any],
+    label: str,
+    english_label: str,
+    english_error: str,
+    *,
+    required: bool = True,
+    **attrs: Any,
+) -> ParsedField:
+    """Builds a text field that is read by `parse`, with `attrs` as its input's HTML attributes.
 
-    def read(text: str) -> Any:
+    Parsers refuse in Japanese only, so a reader of English gets `english_error` instead.
+    """
+
+    def parse_in_language(text: str) -> Any:
         try:
             return parse(text)
         except Refused as refusal:
-            raise Refused(t(str(refusal), wanted)) from None
+            raise Refused(t(str(refusal), english_error)) from None
 
-    required = options.pop("required", True)
-    return ParsedField(read, label=t(label, english), required=required, widget=forms.TextInput(options))
-
-
-def password_field(label: str, autocomplete: str) -> forms.CharField:
-    hint = (
-        t("10文字以上。推測されやすいものは使えません。", "At least 10 characters, and hard to guess.")
-        if autocomplete == "new-password"
-        else ""
-    )
-    return forms.CharField(
-        label=label,
-        strip=False,
-        max_length=200,
-        help_text=hint,
-        widget=forms.PasswordInput({"autocomplete": autocomplete}),
+    return ParsedField(
+        parse_in_language, label=t(label, english_label), required=required, widget=forms.TextInput(attrs)
     )

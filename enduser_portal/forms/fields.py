@@ -1,32 +1,31 @@
-"""Fields that several of My Page's forms have."""
+"""The name, address, contact and date fields that several of My Page's forms share."""
 
-from datetime import date
 from functools import partial
 
 from django import forms
 
 from common.japanese.identifiers import parse_email, parse_phone, parse_postcode
-from common.japanese.numbers import yen_text
 from common.japanese.text import parse_kana, parse_text
-from contracts.catalog.services.store import load_tariff
-from enduser_portal.forms.base import parsed
-from enduser_portal.i18n import t
+from enduser_portal.forms.base import parsed_field
 from orders.fibre.order_fields import parse_day
-from orders.mobile import order_fields, selectors
 
 
 def name_fields() -> dict[str, forms.Field]:
+    """Builds the fields for a name and its reading in katakana."""
     return {
-        "name": parsed(
+        "name": parsed_field(
             partial(parse_text, limit=120), "お名前", "Name", "Use at most 120 characters.", autocomplete="name"
         ),
-        "name_kana": parsed(parse_kana, "お名前(カナ)", "Name in katakana", "Use katakana, hiragana or Roman letters."),
+        "name_kana": parsed_field(
+            parse_kana, "お名前(カナ)", "Name in katakana", "Use katakana, hiragana or Roman letters."
+        ),
     }
 
 
-def place_fields() -> dict[str, forms.Field]:
+def address_fields() -> dict[str, forms.Field]:
+    """Builds the fields for a postcode and an address."""
     return {
-        "postcode": parsed(
+        "postcode": parsed_field(
             parse_postcode,
             "郵便番号",
             "Postcode",
@@ -34,7 +33,7 @@ def place_fields() -> dict[str, forms.Field]:
             autocomplete="postal-code",
             inputmode="numeric",
         ),
-        "address": parsed(
+        "address": parsed_field(
             partial(parse_text, limit=200),
             "住所",
             "Address",
@@ -45,8 +44,9 @@ def place_fields() -> dict[str, forms.Field]:
 
 
 def contact_fields() -> dict[str, forms.Field]:
-    return place_fields() | {
-        "phone": parsed(
+    """Builds the fields for a postcode, an address, a phone number and an email address."""
+    return address_fields() | {
+        "phone": parsed_field(
             parse_phone,
             "電話番号",
             "Phone number",
@@ -54,7 +54,7 @@ def contact_fields() -> dict[str, forms.Field]:
             autocomplete="tel",
             inputmode="tel",
         ),
-        "email": parsed(
+        "email": parsed_field(
             parse_email,
             "メールアドレス",
             "Email address",
@@ -65,31 +65,6 @@ def contact_fields() -> dict[str, forms.Field]:
     }
 
 
-def day_field(label: str, english: str) -> forms.Field:
-    return parsed(parse_day, label, english, "Enter a date, such as 2026-04-01.", type="date")
-
-
-def size_field() -> forms.ChoiceField:
-    sizes = zip(order_fields.SIM_SIZES, ("Nano SIM", "Micro SIM", "Standard SIM"), strict=True)
-    return forms.ChoiceField(
-        label=t("SIM のサイズ", "SIM size"), choices=[(size, t(size, english)) for size, english in sizes]
-    )
-
-
-def option_fields(plan: str, today: date) -> dict[str, forms.Field]:
-    tariff = load_tariff()
-    offers = {code: offer for code in selectors.options_of(tariff, plan) if (offer := tariff.offer(code, plan))}
-    choices = [
-        (code, f"{offer.item.name} {yen_text(offer.price.on(today))}{t('/月', ' a month')}")
-        for code, offer in offers.items()
-    ]
-    label = t("オプション(税抜)", "Options (before tax)")
-    return (
-        {
-            "options": forms.MultipleChoiceField(
-                label=label, choices=choices, required=False, widget=forms.CheckboxSelectMultiple
-            )
-        }
-        if choices
-        else {}
-    )
+def date_field(label: str, english_label: str) -> forms.Field:
+    """Builds a required date field."""
+    return parsed_field(parse_day, label, english_label, "Enter a date, such as 2026-04-01.", type="date")

@@ -1,9 +1,13 @@
+"""The console's form for setting up My Page."""
+
 from django import forms
 
 from common.forms import Form, RowField, text_field
 
 
 class PortalSettingsForm(Form):
+    """Sets My Page's colour, the plans that it sells, whether visitors may sign up, and the order terms."""
+
     colour = forms.RegexField(
         "^#[0-9a-fA-F]{6}$", label="テーマの色", widget=forms.TextInput({"type": "color", "class": "short"})
     )

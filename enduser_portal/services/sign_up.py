@@ -1,4 +1,4 @@
-"""A visitor becomes a customer once the mail address is confirmed."""
+"""Online sign-up, in which a visitor becomes a customer by confirming an email address."""
 
 import json
 from collections.abc import Mapping
@@ -23,76 +23,88 @@ from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-_LINK_LASTS = timedelta(hours=1)
-_FROM_A_VISITOR = 5
-_TO_AN_ADDRESS = 3
-_IN_ALL = 200
+_LINK_LIFETIME = timedelta(hours=1)
+_HOURLY_LIMIT_PER_VISITOR = 5
+_HOURLY_LIMIT_PER_ADDRESS = 3
+_HOURLY_LIMIT_PER_TENANT = 200
 
 
 class TooManySignUps(Refused):
-    pass
+    """Raised when a sign-up exceeds a rate limit."""
 
 
 def is_open(tenant: Tenant) -> bool:
+    """Returns whether the tenant takes sign-ups, and has a plan that can be ordered."""
     return PortalSettings.current().takes_sign_ups and bool(orderable_plans(tenant))
 
 
 def begin(tenant: Tenant, plan: str, details: Mapping[str, str], visitor: str) -> None:
-    """The mail has none of the visitor's words, as it may go to a stranger."""
+    """Stores a visitor's details and emails a link to confirm them. `visitor` is the client's IP address.
+
+    An address that is already registered gets a link to sign in, so the page does not reveal who is a customer.
+    """
     address = details["email"]
-    if not allow_attempt(
-        {
-            f"sign-up from {visitor}": _FROM_A_VISITOR,
-            f"sign-up to {address.lower()}": _TO_AN_ADDRESS,
-            "sign-up": _IN_ALL,
-        }
-    ):
-        raise TooManySignUps(
-            t(
-                "お申込みが集中しています。1時間ほどおいて、お試しください。",
-                "Too many attempts. Please try again in an hour.",
-            )
-        )
+    _require_within_rate_limits(visitor, address)
     with transaction.atomic():
         SignUp.objects.filter(expires_at__lt=timezone.now()).delete()
         if logins.logins_named(address).exists():
-            why = (
+            message = (
                 "このメールアドレスは登録済みです。ログインしてお申し込みください。"
                 "\nThis address is already registered. Please sign in to order."
             )
             link = public_url(tenant, "my_sign_in")
         else:
             token, token_hash = new_token()
-            sealed = encrypt(data_key(), json.dumps([plan, details]).encode())
-            SignUp.objects.create(token_hash=token_hash, sealed=sealed, expires_at=timezone.now() + _LINK_LASTS)
-            why = "次のリンクから、1時間以内にお申込みを続けてください。\nContinue your order within an hour."
+            encrypted = encrypt(data_key(), json.dumps([plan, details]).encode())
+            SignUp.objects.create(token_hash=token_hash, sealed=encrypted, expires_at=timezone.now() + _LINK_LIFETIME)
+            message = "次のリンクから、1時間以内にお申込みを続けてください。\nContinue your order within an hour."
             link = public_url(tenant, "my_confirm", token)
-        body = (
-            f"{why}\n\n{{secret}}\n\nお心当たりがなければ、このままで構いません。"
-            f"\nIf you did not ask for this, ignore it.\n\n{tenant.name}"
-        )
-        queue_mail(
-            tenant,
-            [OutgoingMail(logins.PORTAL_MAIL, f"【{tenant.name}】メールアドレスの確認", body, [address], secret=link)],
-        )
+        queue_mail(tenant, [_confirmation_mail(tenant, address, message, link)])
 
 
-def waiting(token: str) -> SignUp | None:
+def find_pending(token: str) -> SignUp | None:
+    """Returns the sign-up that a confirmation link belongs to, unless it is used or has expired."""
     return SignUp.objects.filter(token_hash=hash_token(token), expires_at__gt=timezone.now()).first()
 
 
 def confirm(tenant: Tenant, token: str, password: str) -> tuple[Login, str]:
-    """Returns the new login, and the plan that was chosen."""
+    """Turns a pending sign-up into a customer who pays by card. Returns the new login and the chosen plan's code."""
     actor = Actor.customer(tenant, Permission.CUSTOMER_REGISTER)
     with tenant_transaction(actor, Permission.CUSTOMER_REGISTER):
-        found = waiting(token)
-        opened = found and decrypt(data_key(), bytes(found.sealed))
-        plan, details = json.loads(opened) if opened else ("", {})
-        if not found or not plan or logins.logins_named(details["email"]).exists():
+        pending = find_pending(token)
+        decrypted = decrypt(data_key(), bytes(pending.sealed)) if pending else None
+        plan, details = json.loads(decrypted) if decrypted else ("", {})
+        # Another link may have registered the address since this one was sent.
+        if not pending or not plan or logins.logins_named(details["email"]).exists():
             raise Refused(t("このリンクは、使用済みか期限切れです。", "This link has been used, or has expired."))
-        found.delete()
+        pending.delete()
         customer = register_customer(
             actor=actor, details={**details, "kind": Customer.Kind.PERSON}, payment_method=PaymentMethod.CARD
         )
-        logins.set_password(tenant, login := Login(customer=customer), password)
+        login = Login(customer=customer)
+        logins.set_password(tenant, login, password)
         return login, plan
+
+
+def _require_within_rate_limits(visitor: str, address: str) -> None:
+    limits = {
+        f"sign-up from {visitor}": _HOURLY_LIMIT_PER_VISITOR,
+        f"sign-up to {address.lower()}": _HOURLY_LIMIT_PER_ADDRESS,
+        "sign-up": _HOURLY_LIMIT_PER_TENANT,
+    }
+    if not allow_attempt(limits):
+        raise TooManySignUps(
+            t(
+                "お申込みが集中しています。1時間ほどおいて、お試しください。",
+                "Too many attempts. Please try again in an hour.",
+            )
+        )
+
+
+def _confirmation_mail(tenant: Tenant, address: str, message: str, link: str) -> OutgoingMail:
+    """Builds the mail. It contains nothing that the visitor typed, because the address may be a stranger's."""
+    body = (
+        f"{message}\n\n{{secret}}\n\nお心当たりがなければ、このままで構いません。"
+        f"\nIf you did not ask for this, ignore it.\n\n{tenant.name}"
+    )
+    return OutgoingMail(logins.PORTAL_MAIL, f"【{tenant.name}】メールアドレスの確認", body, [address], secret=link)

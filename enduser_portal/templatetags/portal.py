@@ -1,3 +1,5 @@
+"""Gives templates the `t` tag and the date filters, which follow the request's language."""
+
 from django import template
 
 from enduser_portal import i18n

@@ -1,3 +1,5 @@
+"""The pages for a customer's bills and the calls on them."""
+
 import io
 from typing import Any
 
@@ -21,82 +23,89 @@ from tenants.permissions import Permission
 
 _MONTHS_IN_CHART = 12
 _CALLS_PER_PAGE = 100
-Status = PaymentState.Status
 
 
 def payment_text(bill: Invoice) -> str:
+    """Tells the customer whether a bill is paid, or else when or how it will be."""
     state = bill.payment
     if bill.total < 0:
         return t("お返しする金額です", "A credit to you")
-    if state.status == Status.PAID or not bill.total:
+    if state.status == PaymentState.Status.PAID or not bill.total:
         return t("お支払い済み", "Paid")
     if bill.payment_method in ON_THEIR_OWN:
         return t("別途ご請求します", "Billed separately")
-    if state.status in (Status.CARRIED, Status.BILLED_CARRIED) and state.collect_month:
+    if state.status in (PaymentState.Status.CARRIED, PaymentState.Status.BILLED_CARRIED) and state.collect_month:
         month = month_name(state.collect_month)
         return t(f"{month}のご請求と合わせてお支払い", f"To be paid with the {month} bill")
     return t(f"お支払い日 {day_name(bill.due_date)}", f"Due on {day_name(bill.due_date)}")
 
 
 class BillsPage(PortalPage):
+    """The page that lists the customer's bills, with a chart of the latest."""
+
     template = "portal/bills.html"
     section = "bills"
 
     def context(self) -> dict[str, Any]:
-        self.title, bills = t("ご請求", "Bills"), list(selectors.bills(self.customer))
-        points = [(t(f"{bill.month.month}月", f"{bill.month:%b}"), bill.total) for bill in bills[:_MONTHS_IN_CHART]][
-            ::-1
-        ]
-        chart = bar_chart(
-            points,
-            t("月ごとのご請求額", "Your bills by month"),
-            yen_text(max((total for _, total in points), default=0)),
-        )
+        self.title = t("ご請求", "Bills")
+        bills = list(selectors.bills(self.customer))
+        charted_bills = reversed(bills[:_MONTHS_IN_CHART])
+        points = [(t(f"{bill.month.month}月", f"{bill.month:%b}"), bill.total) for bill in charted_bills]
+        peak = max((total for _, total in points), default=0)
+        chart = bar_chart(points, t("月ごとのご請求額", "Your bills by month"), yen_text(peak))
         return {"bills": [(bill, payment_text(bill)) for bill in bills], "chart": chart}
 
 
 class _AboutBill(PortalPage):
+    """The base for pages about the customer's bill for the month in the URL."""
+
     section = "bills"
 
     def load(self) -> None:
         self.bill = get_object_or_404(selectors.bills(self.customer), month=self.kwargs["month"])
-        self.month = month_name(self.bill.month)
+        self.month_label = month_name(self.bill.month)
 
 
 class BillPage(_AboutBill):
+    """The page that explains each line of a bill, and how the bill differs from the one before."""
+
     template = "portal/bill.html"
 
     def context(self) -> dict[str, Any]:
         bill = self.bill
-        self.title = t(f"{self.month}のご請求", f"{self.month} bill")
+        self.title = t(f"{self.month_label}のご請求", f"{self.month_label} bill")
         earlier = selectors.bills(self.customer).filter(month__lt=bill.month).first()
-        groups = invoice_context(bill, with_removed=False)["groups"]
+        groups = []
+        for group in invoice_context(bill, with_removed=False)["groups"]:
+            lines = [(row.line, explain_line(row.line)) for row in group["lines"]]
+            groups.append((group["contract"], lines))
         return {
             "bill": bill,
             "payment": payment_text(bill),
             "settlement": sum(amount for _, amount in settlements_of([bill])[0]),
-            "groups": [
-                (group["contract"], [(shown.line, explain_line(shown.line)) for shown in group["lines"]])
-                for group in groups
-            ],
+            "groups": groups,
             "earlier": earlier,
-            "difference": earlier and bill.total - earlier.total,
-            "changes": earlier and bill_differences(bill, earlier),
+            "difference": bill.total - earlier.total if earlier else None,
+            "changes": bill_differences(bill, earlier) if earlier else None,
             "has_calls": selectors.calls(bill).exists(),
         }
 
 
 class BillPdfPage(_AboutBill):
+    """Downloads a bill as a PDF."""
+
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        pdf = invoice_pdf(actor=self.acting(Permission.INVOICE_VIEW), invoice=self.bill)
+        pdf = invoice_pdf(actor=self.actor_with(Permission.INVOICE_VIEW), invoice=self.bill)
         return download(io.BytesIO(pdf), name=f"invoice-{self.bill.month:%Y%m}.pdf", content_type="application/pdf")
 
 
 class CallsPage(_AboutBill):
+    """The page that lists the calls on a bill, or downloads them all with `?csv`."""
+
     template = "portal/calls.html"
 
     def context(self) -> dict[str, Any]:
-        self.title = t(f"{self.month}のご請求の通話明細", f"Calls on the {self.month} bill")
+        self.title = t(f"{self.month_label}のご請求の通話明細", f"Calls on the {self.month_label} bill")
         return {
             "bill": self.bill,
             "calls": Paginator(selectors.calls(self.bill), _CALLS_PER_PAGE).get_page(self.request.GET.get("page")),
@@ -105,6 +114,9 @@ class CallsPage(_AboutBill):
     def get(self, request: HttpRequest) -> HttpResponseBase:
         if "csv" not in request.GET:
             return super().get(request)
+        return self._download_csv()
+
+    def _download_csv(self) -> HttpResponseBase:
         header = t(
             "発信番号,着信番号,開始日時,通話秒数,通話種別,料金(税抜)", "From,To,Start,Seconds,Kind,Yen before tax"
         ).split(",")

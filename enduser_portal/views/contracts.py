@@ -1,3 +1,5 @@
+"""My Page's home page, and the pages for one of the customer's contracts."""
+
 import io
 from datetime import date
 from typing import Any
@@ -9,18 +11,19 @@ from common.japanese.identifiers import phone_text
 from common.web.downloads import download
 from contracts.catalog.enums import ItemKind, Role, Service
 from contracts.catalog.services.store import load_tariff
+from contracts.catalog.spec.offers import ItemSpec
 from contracts.models import Contract
 from contracts.services.suspensions import suspended_on
 from contracts.timeline import Timeline
-from enduser_portal import selectors as enduser_portal_selectors
+from enduser_portal import selectors
 from enduser_portal.charts import bar_chart
 from enduser_portal.i18n import day_name, t
 from enduser_portal.offers import orderable_plans
 from enduser_portal.order_status import orders_of
 from enduser_portal.views.base import PortalPage
 from enduser_portal.views.bills import payment_text
-from orders.mobile import selectors
 from orders.mobile.models import Kind
+from orders.mobile.selectors import data_usage_of, line_of
 from orders.mobile.services.place import possible_changes
 from orders.models import OpeningNotice, ServiceAccount
 from orders.notices.pdf import notices_pdf
@@ -34,24 +37,28 @@ SELF_SERVICE: dict[str, tuple[str, str]] = {
     Kind.MNP_OUT: ("他社へ乗り換える(MNP)", "Move to another carrier"),
     Kind.CANCEL: ("解約する", "Cancel the contract"),
 }
-_STATED_EITHER_WAY = {
+"""The changes to a mobile contract that a customer may order, with their Japanese and English labels."""
+_YES_OR_NO_OPTIONS = {
     Role.TV: ("テレビ", "TV"),
     Role.REMOTE_SUPPORT: ("リモートサポート", "Remote support"),
     Role.REPAIR: ("24時間出張修理", "24-hour repair"),
 }
+"""The fibre options that a contract's page lists whether or not the contract has them."""
+
+
+def _state_text(contract: Timeline, today: date) -> str:
+    if not contract.start or today < contract.start:
+        return t("お手続き中", "On its way")
+    if contract.end:
+        return t(f"{day_name(contract.end)}まで", f"Until {day_name(contract.end)}")
+    if suspended_on(today).filter(contract=contract.id).exists():
+        return t("停止中", "Suspended")
+    return t("ご利用中", "Active")
 
 
 def _summary(contract: Timeline, today: date) -> dict[str, Any]:
-    if not contract.start or today < contract.start:
-        state = t("お手続き中", "On its way")
-    elif contract.end:
-        state = t(f"{day_name(contract.end)}まで", f"Until {day_name(contract.end)}")
-    else:
-        state = (
-            t("停止中", "Suspended")
-            if suspended_on(today).filter(contract=contract.id).exists()
-            else t("ご利用中", "Active")
-        )
+    """Returns what the home page shows of a contract. One that has ended shows the numbers of its last day."""
+    state = _state_text(contract, today)
     numbers = [phone_text(number) for number in contract.numbers_on(min(today, contract.end or today))]
     return {
         "code": contract.code,
@@ -63,32 +70,33 @@ def _summary(contract: Timeline, today: date) -> dict[str, Any]:
 
 
 class MyHomePage(PortalPage):
+    """The page that shows the customer's latest bill, contracts and current orders."""
+
     template = "portal/home.html"
     section = "home"
 
     def context(self) -> dict[str, Any]:
-        self.title, today, bill = (
-            t("ホーム", "Home"),
-            self.tenant.today(),
-            enduser_portal_selectors.bills(self.customer).first(),
-        )
+        self.title = t("ホーム", "Home")
+        today = self.tenant.today()
+        bill = selectors.bills(self.customer).first()
+        contracts = selectors.contracts(self.customer, today)
         return {
             "bill": bill,
-            "payment": bill and payment_text(bill),
-            "contracts": [
-                _summary(each, today) for each in enduser_portal_selectors.contracts(self.customer, today).values()
-            ],
-            "orders": [each for each in orders_of(self.customer) if each.is_current(today)],
+            "payment": payment_text(bill) if bill else None,
+            "contracts": [_summary(contract, today) for contract in contracts.values()],
+            "orders": [order for order in orders_of(self.customer) if order.is_current(today)],
             "may_order": bool(orderable_plans(self.tenant)),
         }
 
 
 class AboutMyContract(PortalPage):
+    """The base for pages about the contract in the URL. Another customer's contract is not found."""
+
     section = "home"
 
     def load(self) -> HttpResponseBase | None:
         self.today = self.tenant.today()
-        timeline = enduser_portal_selectors.contracts(self.customer, self.today).get(self.kwargs["code"])
+        timeline = selectors.contracts(self.customer, self.today).get(self.kwargs["code"])
         if not timeline:
             raise Http404
         self.timeline = timeline
@@ -97,70 +105,80 @@ class AboutMyContract(PortalPage):
 
 
 class MyContractPage(AboutMyContract):
+    """The page that shows a contract's details and orders, and a mobile one's data use and possible changes."""
+
     template = "portal/contract.html"
 
     def context(self) -> dict[str, Any]:
         timeline = self.timeline
-        tariff = load_tariff()
-        today = self.today
-        summary = _summary(timeline, today)
+        options = self._current_options()
+        summary = _summary(timeline, self.today)
         service = self.contract.first_plan.service
         self.title = summary["plan"]
-        held = [
-            spec
-            for item in timeline.items
-            if (spec := tariff.items[item.code]).kind != ItemKind.ONE_OFF and (item.end or date.max) > today
-        ]
+
+        context: dict[str, Any] = {}
         facts = [
             (t("サービス番号", "Service number"), timeline.code),
             (t("状態", "Status"), summary["state"]),
-            (t("ご利用開始日", "Start date"), timeline.start and day_name(timeline.start)),
+            (t("ご利用開始日", "Start date"), day_name(timeline.start) if timeline.start else ""),
             (t("電話番号", "Phone number"), "\n".join(summary["numbers"])),
             (t("お客さま回線ID", "Line ID"), timeline.line_id),
         ]
-        more = self._mobile(facts) if service == Service.MOBILE else {}
-        if service == Service.FIBRE:
-            for kind, label in zip(
-                ServiceAccount.Kind, (t("ネットワークID", "Network ID"), t("メールアドレス", "Mailboxes")), strict=True
-            ):
-                facts.append(
-                    (label, "\n".join(each.address for each in self.contract.accounts.filter(kind=kind).order_by("pk")))
-                )
-            roles = {item.role for item in held}
-            facts += [
-                (t(*label), t("契約あり", "Yes") if role in roles else t("契約なし", "No"))
-                for role, label in _STATED_EITHER_WAY.items()
-            ]
-        facts.append(
-            (t("オプション", "Options"), "\n".join(item.name for item in held if item.role not in _STATED_EITHER_WAY))
-        )
-        return more | {
+        if service == Service.MOBILE:
+            context = self._mobile_context()
+            facts.append((t("SIM 種別", "SIM size"), line_of(self.contract).sim_size))
+        elif service == Service.FIBRE:
+            facts += self._fibre_facts(options)
+        other_options = [option.name for option in options if option.role not in _YES_OR_NO_OPTIONS]
+        facts.append((t("オプション", "Options"), "\n".join(other_options)))
+
+        notices = OpeningNotice.objects.filter(order__contract=timeline.id, order__customer=self.customer)
+        return context | {
             "code": timeline.code,
-            "facts": [fact for fact in facts if fact[1]],
+            "facts": [(label, value) for label, value in facts if value],
             "orders": orders_of(self.customer, timeline.id),
             "is_mobile": service == Service.MOBILE,
-            "has_notice": OpeningNotice.objects.filter(
-                order__contract=timeline.id, order__customer=self.customer
-            ).exists(),
+            "has_notice": notices.exists(),
         }
 
-    def _mobile(self, facts: list[Any]) -> dict[str, Any]:
-        use = selectors.data_usage_of(
-            self.contract, self.today, enduser_portal_selectors.held_since(self.timeline, self.today)
-        )
-        facts.append((t("SIM 種別", "SIM size"), selectors.line_of(self.contract).sim_size))
-        points = [(f"{day.month}/{day.day}", amount) for day, amount in use.by_day.items()]
-        peak = f"{max(use.by_day.values(), default=0):,.0f} MB"
-        changes = possible_changes(self.contract, self.today)
+    def _current_options(self) -> list[ItemSpec]:
+        """Returns the contract's items that continue after today, leaving out one-off charges."""
+        tariff = load_tariff()
+        specs = [tariff.items[item.code] for item in self.timeline.items if (item.end or date.max) > self.today]
+        return [spec for spec in specs if spec.kind != ItemKind.ONE_OFF]
+
+    def _fibre_facts(self, options: list[ItemSpec]) -> list[tuple[str, str]]:
+        facts = []
+        account_labels = (t("ネットワークID", "Network ID"), t("メールアドレス", "Mailboxes"))
+        for kind, label in zip(ServiceAccount.Kind, account_labels, strict=True):
+            accounts = self.contract.accounts.filter(kind=kind).order_by("pk")
+            facts.append((label, "\n".join(account.address for account in accounts)))
+        roles = {option.role for option in options}
+        for role, (japanese, english) in _YES_OR_NO_OPTIONS.items():
+            answer = t("契約あり", "Yes") if role in roles else t("契約なし", "No")
+            facts.append((t(japanese, english), answer))
+        return facts
+
+    def _mobile_context(self) -> dict[str, Any]:
+        # From the transfer on, so that a previous owner's data use stays private.
+        usage = data_usage_of(self.contract, self.today, selectors.held_since(self.timeline, self.today))
+        points = [(f"{day.month}/{day.day}", amount) for day, amount in usage.by_day.items()]
+        peak = f"{max(usage.by_day.values(), default=0):,.0f} MB"
+        possible = possible_changes(self.contract, self.today)
+        changes = [
+            (str(kind), t(japanese, english)) for kind, (japanese, english) in SELF_SERVICE.items() if kind in possible
+        ]
         return {
-            "use": use if self.timeline.start else None,
+            "use": usage if self.timeline.start else None,
             "chart": bar_chart(points, t("日ごとのデータ通信量", "Data use by day"), peak),
-            "changes": [(str(kind), t(*label)) for kind, label in SELF_SERVICE.items() if kind in changes],
+            "changes": changes,
         }
 
 
 class MyNoticePage(AboutMyContract):
+    """Downloads a contract's opening notice (開通のご案内) as a PDF, if it was this customer who ordered it."""
+
     def get(self, request: HttpRequest) -> HttpResponseBase:
         notice = get_object_or_404(OpeningNotice, order__contract=self.contract, order__customer=self.customer)
-        pdf = notices_pdf(actor=self.acting(Permission.NOTICE_DOWNLOAD), notices=[notice], is_for_post=False)
+        pdf = notices_pdf(actor=self.actor_with(Permission.NOTICE_DOWNLOAD), notices=[notice], is_for_post=False)
         return download(io.BytesIO(pdf), name=f"notice-{self.contract.code}.pdf", content_type="application/pdf")

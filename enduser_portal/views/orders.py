@@ -1,6 +1,5 @@
-"""Self-service orders. Each shows its cost, and the terms, before it is placed."""
+"""The pages for self-service orders. Each shows the order's cost and terms before it is placed."""
 
-import secrets
 from datetime import date, timedelta
 from typing import Any
 
@@ -11,19 +10,20 @@ from django.shortcuts import redirect
 from common.errors import Refused
 from common.forms import Form
 from common.japanese.identifiers import phone_text
-from contracts.catalog.enums import EndRule, Service, StartRule
+from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
+from contracts.catalog.tariff import Tariff
 from contracts.hooks import MonthEstimate
-from enduser_portal.forms import fields
-from enduser_portal.forms.base import parsed
-from enduser_portal.i18n import is_english, t
+from enduser_portal import order_terms
+from enduser_portal.forms import orders as order_forms
+from enduser_portal.i18n import t
 from enduser_portal.offers import card_of, orderable_plans, pays_by_card
 from enduser_portal.views.base import PortalFormPage, PortalPage
 from enduser_portal.views.contracts import SELF_SERVICE, AboutMyContract
 from orders.fibre.services.new_lines import Application, order_line
 from orders.mobile import order_fields, selectors
-from orders.mobile.models import CLOSINGS, Kind, MobileOrder
+from orders.mobile.models import Kind, MobileOrder
 from orders.mobile.services import place
 from orders.services import preview
 from orders.services.place import Placed
@@ -34,30 +34,31 @@ from tenants.console.routing import console_url
 from tenants.models import Tenant
 from tenants.permissions import Permission
 
-Months = list[tuple[MonthEstimate, int | None]]
-_BUTTONS = ("csrfmiddlewaretoken", "place", "edit", "agrees")
+MonthlyCosts = list[tuple[MonthEstimate, int | None]]
+# The summary's own inputs. It carries every other posted value on in hidden fields.
+_SUMMARY_INPUTS = ("csrfmiddlewaretoken", "place", "edit", "agrees")
 _ORDERS_PER_HOUR = 10
-_WORKS_LEAD = timedelta(days=14)
-_FIELD_OF = {"site_postcode": "postcode", "site_address": "address", "area": "address"}
+_DEFAULT_WORKS_LEAD_TIME = timedelta(days=14)
+# Where to show a refusal that names one of the order's fields.
+_FORM_FIELD_BY_ORDER_FIELD = {"site_postcode": "postcode", "site_address": "address", "area": "address"}
+
+
+def _plan_kind_text(tariff: Tariff, code: str) -> str:
+    if tariff.plans[code].service == Service.FIBRE:
+        return t("光回線", "Fibre")
+    if selectors.has_voice(tariff, code):
+        return t("音声通話とデータ", "Calls and data")
+    return t("データ専用", "Data only")
 
 
 def plan_cards(tenant: Tenant, route: str) -> list[dict[str, Any]]:
+    """Returns what `portal/plans.html` shows of each orderable plan, with a link to `route` for that plan."""
     today = tenant.today()
     tariff = load_tariff()
-
-    def kind(code: str) -> str:
-        if tariff.plans[code].service == Service.FIBRE:
-            return t("光回線", "Fibre")
-        return (
-            t("音声通話とデータ", "Calls and data")
-            if selectors.has_voice(tariff, code)
-            else t("データ専用", "Data only")
-        )
-
     return [
         {
             "name": plan.name,
-            "kind": kind(code),
+            "kind": _plan_kind_text(tariff, code),
             "monthly": plan.monthly.on(today),
             "initial": plan.initial.on(today),
             "url": console_url(route, code),
@@ -67,6 +68,8 @@ def plan_cards(tenant: Tenant, route: str) -> list[dict[str, Any]]:
 
 
 class PlansPage(PortalPage):
+    """The page on which a signed-in customer chooses a plan to order."""
+
     template = "portal/plans.html"
     section = "home"
 
@@ -76,76 +79,98 @@ class PlansPage(PortalPage):
 
 
 class _OrderPage(PortalFormPage):
+    """The base for order forms. Valid input leads to a summary, which places the order once the customer agrees."""
+
     section = "home"
     notes: list[str]
+    """The terms and warnings for the summary."""
 
-    def rehearse(self, values: dict[str, Any]) -> tuple[date, Months]:
+    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts]:
+        """Returns the day on which the order would take effect, and what it would cost. Nothing is saved."""
         raise NotImplementedError
 
-    def place(self, values: dict[str, Any]) -> str:
-        """Returns the contract's ID."""
+    def place_order(self, values: dict[str, Any]) -> str:
+        """Places the order, and returns its contract's code."""
         raise NotImplementedError
+
+    def initial(self) -> dict[str, Any]:
+        return {"postcode": self.customer.postcode, "address": self.customer.address}
 
     def form(self, *data: Any) -> Form:
-        self.button, form = t("料金を確認する", "See the cost"), super().form(*data)
-        form.add(
-            {"request_key": forms.RegexField("^[0-9a-f]{32}$", widget=forms.HiddenInput, initial=secrets.token_hex(16))}
-        )
-        self.shown = form
+        self.button = t("料金を確認する", "See the cost")
+        form = super().form(*data)
+        form.add({"request_key": order_forms.request_key_field()})
+        self.order_form = form
         return form
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
-        post = self.request.POST
+        """Places the order if the customer has agreed to its summary, and otherwise shows the summary."""
+        # The browser sends the key, so the prefix keeps it from matching another customer's order.
         values = values | {"request_key": f"{self.customer.pk}-{values['request_key']}"}
         try:
-            if "place" in post and post.get("agrees"):
-                if not allow_attempt({f"orders of {self.customer.pk}": _ORDERS_PER_HOUR}):
-                    raise Refused("お申込みが続いています。1時間ほどおいて、お試しください。")
-                return self.done(
-                    t("お申込みを受け付けました。", "We have your order."), "my_contract", self.place(values)
-                )
-            day, months = self.rehearse(values)
+            if "place" in self.request.POST and self.request.POST.get("agrees"):
+                return self._place_and_redirect(values)
+            day, months = self.preview_cost(values)
         except Refused as refusal:
-            english = f"We cannot accept this as it stands: {refusal}"
-            raise Refused(t(str(refusal), english), field=_FIELD_OF.get(refusal.field or "", refusal.field)) from None
-        carried = [(name, value) for name, sent in post.lists() if name not in _BUTTONS for value in sent]
+            message = t(str(refusal), f"We cannot accept this as it stands: {refusal}")
+            field = _FORM_FIELD_BY_ORDER_FIELD.get(refusal.field or "", refusal.field)
+            raise Refused(message, field=field) from None
         return self.render(
             "portal/summary.html",
-            facts=self._facts(values),
+            facts=self._answers(values),
             day=day,
             months=months,
             notes=self.notes,
-            carried=carried,
-            lacks_consent="place" in post,
+            carried=self._posted_values(),
+            lacks_consent="place" in self.request.POST,
         )
 
-    def _facts(self, values: dict[str, Any]) -> list[tuple[str, str]]:
-        facts = []
-        for field in self.shown.visible_fields():
-            labels = dict(getattr(field.field, "choices", ()))
-            value = values.get(field.name)
-            texts = [str(labels.get(each, each)) for each in (value if isinstance(value, list) else [value]) if each]
-            facts += [(str(field.label), "\n".join(texts) or t("なし", "None"))] * self.shown.applies(field.name)
-        return facts
-
-    def delivery(self, values: dict[str, Any]) -> dict[str, str]:
-        place = {f"delivery_{name}": values[name] for name in ("postcode", "address")}
-        return place | {
+    def delivery_details(self, values: dict[str, Any]) -> dict[str, str]:
+        """Returns the order's details for sending a SIM to the customer at the address on the form."""
+        return {
+            "delivery_postcode": values["postcode"],
+            "delivery_address": values["address"],
             "delivery": "個別配送",
             "delivery_name": self.customer.display_name,
             "delivery_phone": self.customer.phone,
         }
 
-    def initial(self) -> dict[str, Any]:
-        return {"postcode": self.customer.postcode, "address": self.customer.address}
+    def _place_and_redirect(self, values: dict[str, Any]) -> HttpResponseBase:
+        if not allow_attempt({f"orders of {self.customer.pk}": _ORDERS_PER_HOUR}):
+            raise Refused("お申込みが続いています。1時間ほどおいて、お試しください。")
+        contract_code = self.place_order(values)
+        return self.done(t("お申込みを受け付けました。", "We have your order."), "my_contract", contract_code)
+
+    def _posted_values(self) -> list[tuple[str, str]]:
+        """Returns the form's posted names and values, for the summary to post again."""
+        pairs = []
+        for name, values in self.request.POST.lists():
+            if name not in _SUMMARY_INPUTS:
+                pairs += [(name, value) for value in values]
+        return pairs
+
+    def _answers(self, values: dict[str, Any]) -> list[tuple[str, str]]:
+        """Returns the label and the answer, as text, of each field that applies."""
+        answers = []
+        for field in self.order_form.visible_fields():
+            if not self.order_form.applies(field.name):
+                continue
+            choice_labels = dict(getattr(field.field, "choices", ()))
+            value = values.get(field.name)
+            parts = value if isinstance(value, list) else [value]
+            text = "\n".join(str(choice_labels.get(part, part)) for part in parts if part)
+            answers.append((str(field.label), text or t("なし", "None")))
+        return answers
 
 
 class NewOrderPage(_OrderPage):
+    """The page that orders a new SIM or fibre line. The customer must pay by card, and have registered one."""
+
     def load(self) -> HttpResponseBase | None:
-        spec = orderable_plans(self.tenant).get(code := self.kwargs["plan"])
+        code = self.kwargs["plan"]
+        spec = orderable_plans(self.tenant).get(code)
         if not spec:
             raise Http404
-        self.spec = spec
         self.plan = Plan.objects.get(code=code)
         self.title = t(f"{spec.name}のお申込み", f"Order {spec.name}")
         if not pays_by_card(self.tenant, self.customer):
@@ -160,91 +185,34 @@ class NewOrderPage(_OrderPage):
             return redirect(console_url("my_card", next=self.request.path))
         self.is_mobile = spec.service == Service.MOBILE
         self.has_voice = selectors.has_voice(load_tariff(), code)
-        self.notes = self._terms()
+        months_until_billed = load_tariff().months_until_billed(code, self.tenant.cycle)
+        self.notes = [
+            *order_terms.new_order_terms(spec, months_until_billed=months_until_billed, has_voice=self.has_voice),
+            *order_terms.reseller_terms(self.settings),
+        ]
         return None
 
-    def _terms(self) -> list[str]:
-        cycle = load_tariff().months_until_billed(self.plan.code, self.tenant.cycle)
-        spec = self.spec
-        terms = {
-            t(
-                "開始した月の月額料金は無料です。", "There is no monthly fee for the month in which it starts."
-            ): spec.start == StartRule.FREE_MONTH,
-            t(
-                "解約した月の月額料金は、日割りせず全額かかります。",
-                "The month in which you cancel is charged in full.",
-            ): spec.end == EndRule.FULL_MONTH,
-            t(
-                f"ご利用の{cycle}か月後に、ご登録のカードへ請求します。",
-                f"Each month is charged to your card {cycle} month(s) later.",
-            ): True,
-            t(
-                "本人確認ができない場合、お申込みはキャンセルになります。",
-                "The order is cancelled if we cannot confirm your identity.",
-            ): self.is_mobile and self.has_voice,
-            t(
-                "光回線の変更と解約は、マイページではなく窓口で承ります。",
-                "Fibre is changed and cancelled by contacting us, not on My Page.",
-            ): not self.is_mobile,
-            t(
-                "上の料金にない工事費は、工事の内容が決まってからご案内します。",
-                "Any charge for the work that is not shown above is quoted once the work is settled.",
-            ): not self.is_mobile,
-            t(
-                "個人のお客さまは、契約書面が届いた日から8日間、初期契約解除ができます。",
-                "A private customer may withdraw within 8 days of receiving the contract document.",
-            ): True,
-        }
-        own = (is_english() and self.settings.terms_in_english) or self.settings.terms
-        return [*(text for text, applies in terms.items() if applies), *filter(None, own.splitlines())]
-
     def initial(self) -> dict[str, Any]:
-        return super().initial() | {"number": Kind.NEW.value, "works_wish1": self.tenant.today() + _WORKS_LEAD}
+        works_date = self.tenant.today() + _DEFAULT_WORKS_LEAD_TIME
+        return super().initial() | {"number": Kind.NEW.value, "works_wish1": works_date}
 
     def fields(self) -> dict[str, forms.Field]:
-        if not self.is_mobile:
+        if self.is_mobile:
             self.introduction = t(
-                "回線を引く場所と、工事の希望日をご入力ください。",
-                "Tell us where the line goes, and when you would like the work done.",
+                "本人確認書類と同じ住所をご入力ください。SIM もそちらへお届けします。",
+                "Give the address on your identity document. We send the SIM there.",
             )
-            return fields.place_fields() | {
-                "works_wish1": fields.day_field("工事の希望日", "Preferred day for the work")
-            }
+            return order_forms.new_sim_fields(self.plan.code, self.tenant.today())
         self.introduction = t(
-            "本人確認書類と同じ住所をご入力ください。SIM もそちらへお届けします。",
-            "Give the address on your identity document. We send the SIM there.",
+            "回線を引く場所と、工事の希望日をご入力ください。",
+            "Tell us where the line goes, and when you would like the work done.",
         )
-        wanted = {
-            "birth_date": fields.day_field("生年月日", "Date of birth"),
-            **fields.place_fields(),
-            "sim_size": fields.size_field(),
-        }
-        return wanted | fields.option_fields(self.plan.code, self.tenant.today())
+        return order_forms.new_line_fields()
 
     def form(self, *data: Any) -> Form:
         form = super().form(*data)
         if self.is_mobile and self.has_voice:
-            choices = [
-                (Kind.NEW.value, t("新しい番号", "A new number")),
-                (Kind.MNP_IN.value, t("いまの番号を使う(MNP)", "Keep my number (MNP)")),
-            ]
-            form.add(
-                {
-                    "number": forms.ChoiceField(
-                        label=t("電話番号", "Phone number"), choices=choices, widget=forms.RadioSelect
-                    )
-                }
-            )
-            porting = {
-                "mnp_phone": parsed(
-                    order_fields.parse_mobile_number, "いまの電話番号", "Your number", "Enter a mobile number."
-                ),
-                "mnp_number": parsed(
-                    order_fields.parse_mnp_number, "MNP 予約番号", "MNP reservation number", "Enter its ten digits."
-                ),
-                "mnp_expiry": fields.day_field("予約番号の有効期限(7日以上先)", "Its last day (at least 7 days away)"),
-            }
-            form.add(porting, when=("number", [Kind.MNP_IN.value]))
+            order_forms.add_phone_number_fields(form)
         return form
 
     def _order_sim(self, values: dict[str, Any]) -> MobileOrder:
@@ -255,129 +223,98 @@ class NewOrderPage(_OrderPage):
             "holder_kana": customer.name_kana,
             "holder_email": customer.email,
             "holder_phone": customer.phone,
+            "holder_postcode": values["postcode"],
+            "holder_address": values["address"],
         }
-        holder |= {f"holder_{name}": values[name] for name in ("postcode", "address")}
-        # A number that is moved in keeps working until its owner has the SIM and activates it.
-        stated = (
-            values
-            | holder
-            | self.delivery(values)
-            | {"sim_state": order_fields.HALF_BLACK if kind == Kind.MNP_IN else order_fields.BLACK}
-        )
+        # A ported number keeps working on the old carrier until its owner receives the SIM and activates it.
+        sim_state = order_fields.HALF_BLACK if kind == Kind.MNP_IN else order_fields.BLACK
+        details = values | holder | self.delivery_details(values) | {"sim_state": sim_state}
         request = place.MobileOrderRequest(
-            kind, stated, self.plan, values.get("options", ()), request_key=values["request_key"]
+            kind, details, self.plan, values.get("options", ()), request_key=values["request_key"]
         )
-        actor = self.acting(Permission.MOBILE_REGISTER)
+        actor = self.actor_with(Permission.MOBILE_REGISTER)
         return place.order_sim(actor=actor, customer=customer, request=request, channel=self.settings.channel)
 
     def _order_line(self, values: dict[str, Any]) -> Placed:
         customer = self.customer
         code = self.plan.code
-        stated = {
+        details = {
             "line_type": "指定なし",
             "holder": customer.display_name,
             "holder_kana": customer.company_kana or customer.name_kana,
-        }
-        stated |= {
             "site_postcode": values["postcode"],
             "site_address": values["address"],
             "works_wish1": values["works_wish1"],
+            "attendee": customer.name,
+            "attendee_phone": phone_text(customer.phone),
         }
-        stated |= {"attendee": customer.name, "attendee_phone": phone_text(customer.phone)}
         works = Works.suggested(load_tariff().plan_catalog[code], FibreKind.NEW, code)
         application = Application(
             FibreKind.NEW,
             customer,
             self.plan,
-            stated,
+            details,
             works=works,
             channel_id=self.settings.channel_id,
             request_key=values["request_key"],
         )
-        return order_line(actor=self.acting(Permission.FIBRE_REGISTER), application=application)
+        return order_line(actor=self.actor_with(Permission.FIBRE_REGISTER), application=application)
 
-    def rehearse(self, values: dict[str, Any]) -> tuple[date, Months]:
+    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts]:
         if self.is_mobile:
-            order, months = place.preview_order(self.acting(), lambda: self._order_sim(values))
+            order, months = place.preview_order(self.actor_with(), lambda: self._order_sim(values))
             return order.wished_date, months
-        found = preview.preview_order(self.acting(), lambda: self._order_line(values))
-        return found.assumed_date, found.months
+        estimate = preview.preview_order(self.actor_with(), lambda: self._order_line(values))
+        return estimate.assumed_date, estimate.months
 
-    def place(self, values: dict[str, Any]) -> str:
-        return (self._order_sim(values) if self.is_mobile else self._order_line(values).order).contract.code
+    def place_order(self, values: dict[str, Any]) -> str:
+        if self.is_mobile:
+            return self._order_sim(values).contract.code
+        return self._order_line(values).order.contract.code
 
 
 class ChangeMyContractPage(AboutMyContract, _OrderPage):
+    """The page that orders one of the `SELF_SERVICE` changes to a mobile contract."""
+
     def load(self) -> None:
         super().load()
         if self.kwargs["kind"] not in SELF_SERVICE or self.contract.first_plan.service != Service.MOBILE:
             raise Http404
-        self.kind, self.plan = Kind(self.kwargs["kind"]), self.timeline.plan_on(self.today)
-        self.title = t(*SELF_SERVICE[self.kind])
-        notes = {
-            t(
-                "解約すると、この電話番号は使えなくなり、元には戻せません。", "You will lose this number for good."
-            ): self.kind == Kind.CANCEL,
-            t(
-                "MNP 予約番号を、このページでお知らせします。乗り換えが済んだ日に解約になります。",
-                "Your MNP number will appear here. The contract ends when you have moved.",
-            ): self.kind == Kind.MNP_OUT,
-            t(
-                "これまでのご利用分は、解約の後に請求します。", "What you have used is still billed afterwards."
-            ): self.kind in CLOSINGS,
-            t(
-                "MNP の場合、いままでの SIM は使えなくなります。",
-                "If you are moving your number, your old SIM stops working.",
-            ): self.kind == Kind.ACTIVATE,
-        }
-        self.notes = [text for text, applies in notes.items() if applies]
+        self.kind = Kind(self.kwargs["kind"])
+        self.plan = self.timeline.plan_on(self.today)
+        japanese, english = SELF_SERVICE[self.kind]
+        self.title = t(japanese, english)
+        self.notes = order_terms.change_warnings(self.kind)
         self.introduction = " ".join(self.notes)
 
     def initial(self) -> dict[str, Any]:
-        held = sorted(selectors.held_options(load_tariff(), self.timeline, self.today))
-        return super().initial() | {"options": held, "sim_size": selectors.line_of(self.contract).sim_size}
+        current_options = sorted(selectors.held_options(load_tariff(), self.timeline, self.today))
+        return super().initial() | {"options": current_options, "sim_size": selectors.line_of(self.contract).sim_size}
 
     def fields(self) -> dict[str, forms.Field]:
         if self.kind == Kind.OPTIONS:
-            return fields.option_fields(self.plan, self.today)
+            return order_forms.option_fields(self.plan, self.today)
         if self.kind == Kind.PLAN:
-            others = selectors.other_plans(load_tariff(), self.plan)
-            offered = self.settings.plans
-            choices = [(code, load_tariff().plans[code].name) for code in others if code in offered]
-            if not choices:
-                raise Refused(
-                    t(
-                        "マイページで変更できるプランがありません。お問い合わせください。",
-                        "No other plan can be chosen here. Please contact us.",
-                    )
-                )
-            return {
-                "plan": forms.ChoiceField(
-                    label=t("新しいプラン", "New plan"), choices=choices, widget=forms.RadioSelect
-                )
-            }
+            return order_forms.plan_change_fields(self.plan, self.settings.plans)
         if self.kind == Kind.SIM:
-            reasons = [
-                ("紛失交換", t("なくした", "It is lost")),
-                ("顧客希望", t("サイズの変更など", "Another size, or another reason")),
-            ]
-            reason = forms.ChoiceField(label=t("理由", "Reason"), choices=reasons, widget=forms.RadioSelect)
-            return {"exchange_reason": reason, "sim_size": fields.size_field(), **fields.place_fields()}
+            return order_forms.sim_replacement_fields()
         return {}
 
     def _order(self, values: dict[str, Any]) -> MobileOrder:
-        stated = (
-            values | self.delivery(values) | {"exchange": order_fields.PAID_EXCHANGE} if self.kind == Kind.SIM else {}
-        )
+        details: dict[str, Any] = {}
+        if self.kind == Kind.SIM:
+            details = values | self.delivery_details(values) | {"exchange": order_fields.PAID_EXCHANGE}
         plan = Plan.objects.filter(code=values.get("plan", "")).first()
         request = place.MobileOrderRequest(
-            self.kind, stated, plan, values.get("options", ()), request_key=values["request_key"]
+            self.kind, details, plan, values.get("options", ()), request_key=values["request_key"]
         )
-        return place.order_change(actor=self.acting(Permission.MOBILE_CHANGE), contract=self.contract, request=request)
+        return place.order_change(
+            actor=self.actor_with(Permission.MOBILE_CHANGE), contract=self.contract, request=request
+        )
 
-    def rehearse(self, values: dict[str, Any]) -> tuple[date, Months]:
-        order, months = place.preview_order(self.acting(), lambda: self._order(values))
+    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts]:
+        order, months = place.preview_order(self.actor_with(), lambda: self._order(values))
         return order.wished_date, months
 
-    def place(self, values: dict[str, Any]) -> str:
+    def place_order(self, values: dict[str, Any]) -> str:
         return self._order(values).contract.code

@@ -1,4 +1,4 @@
-"""The console's pages about My Page."""
+"""The console's pages for setting up My Page and inviting customers to it."""
 
 from typing import Any
 
@@ -17,10 +17,12 @@ from tenants.console.pages import FormPage
 from tenants.console.routing import console_url, public_url
 from tenants.permissions import Permission
 
-_INVITED_AT_ONCE = 2000
+_INVITATIONS_PER_REQUEST = 2000
 
 
 class PortalSettingsPage(FormPage):
+    """The page on which staff set up My Page."""
+
     permissions = [Permission.TENANT_SETTINGS]
     form_class = PortalSettingsForm
     template = "portal/staff_settings.html"
@@ -31,9 +33,8 @@ class PortalSettingsPage(FormPage):
             f"マイページは {public_url(self.tenant, 'my_home')} にあります。"
             "名前・ロゴ・問い合わせ先は「設定」のものを使います。"
         )
-        self.introduction += (
-            "" if card_provider(self.tenant) else "申込を受けるには、「回収の設定」で Stripe の登録が必要です。"
-        )
+        if not card_provider(self.tenant):
+            self.introduction += "申込を受けるには、「回収の設定」で Stripe の登録が必要です。"
         current = PortalSettings.current()
         return {name: getattr(current, name) for name in SETTINGS}
 
@@ -49,6 +50,8 @@ class PortalSettingsPage(FormPage):
 
 
 class InviteCustomerPage(FormPage):
+    """The page that emails one customer a link to set a password, which also unlocks their login."""
+
     permissions = [Permission.CUSTOMER_CHANGE]
     button = "招待のメールを送る"
     done = "招待のメールを送ります。"
@@ -70,6 +73,8 @@ class InviteCustomerPage(FormPage):
 
 
 class InviteAllPage(FormPage):
+    """The page that invites the customers who have no login yet, up to a limit each time."""
+
     permissions = [Permission.CUSTOMER_CHANGE]
     title = "マイページへの一括招待"
     button = "招待のメールを送る"
@@ -79,11 +84,11 @@ class InviteAllPage(FormPage):
         self.uninvited = Customer.objects.filter(login=None).order_by("pk")
         self.introduction = (
             f"未招待の {self.uninvited.count():,} 件のお客さまに、メールを送ります(1回に "
-            f"{_INVITED_AT_ONCE:,} 件まで)。送った後は取り消せません。"
+            f"{_INVITATIONS_PER_REQUEST:,} 件まで)。送った後は取り消せません。"
         )
 
     def back(self) -> str:
         return console_url("customers")
 
     def save(self, values: dict[str, Any]) -> None:
-        logins.invite(actor=self.actor, customers=list(self.uninvited[:_INVITED_AT_ONCE]))
+        logins.invite(actor=self.actor, customers=list(self.uninvited[:_INVITATIONS_PER_REQUEST]))

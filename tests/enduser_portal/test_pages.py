@@ -14,7 +14,7 @@ KEY = {"request_key": "a" * 32}
 PLACING = KEY | {"place": 1, "agrees": "on"}
 
 
-def read(client, reseller, path):
+def page_text(client, reseller, path):
     return " ".join(strip_tags(body(client.get(f"{reseller.root}mypage/{path}")).decode()).split())
 
 
@@ -24,12 +24,13 @@ def test_a_bill_shows_once_closed_with_its_reasons_and_what_changed(acme):
     acme.bill("2026-02")
     client = my_page(acme)
     assert client.get(f"{acme.root}mypage/bills/2026-02/").status_code == 404
-    assert "2026年2月" not in read(client, acme, "bills/")
-    assert "12月17日〜12月31日の15日分" in read(client, acme, "bills/2026-01/")
+    assert "2026年2月" not in page_text(client, acme, "bills/")
+    assert "12月17日〜12月31日の15日分" in page_text(client, acme, "bills/2026-01/")
     acme.close("2026-02")
     difference = acme.invoice("2026-02").total - acme.invoice("2026-01").total
-    page = read(client, acme, "bills/2026-02/?lang=en")
-    assert ("Compared with January 2026" in page, f"¥{abs(difference):,}" in page) == (True, True)
+    page = page_text(client, acme, "bills/2026-02/?lang=en")
+    assert "Compared with January 2026" in page
+    assert f"¥{abs(difference):,}" in page
     assert body(client.get(f"{acme.root}mypage/bills/2026-02/pdf/")).startswith(b"%PDF")
 
 
@@ -38,15 +39,17 @@ def test_calls_follow_each_services_billing_cycle(acme):
     acme.contracts("K1,C1,home,2025-01-01,,0355550100")
     acme.items("K1,phone")
     acme.calls(
-        *(
-            f"{caller},035555{n}00{month},2026-0{month}-10 10:00:00,60,市内"
-            for n, caller in enumerate(("09001234567", "0355550100"))
-            for month in (1, 2)
-        )
+        "09001234567,0355550001,2026-01-10 10:00:00,60,市内",
+        "09001234567,0355550002,2026-02-10 10:00:00,60,市内",
+        "0355550100,0355551001,2026-01-10 10:00:00,60,市内",
+        "0355550100,0355551002,2026-02-10 10:00:00,60,市内",
     )
     acme.close("2026-01", "2026-02", "2026-03")
-    rows = read(my_page(acme), acme, "bills/2026-03/calls/?csv=1")
-    assert [each in rows for each in ("5555-0001", "5555-0002", "5555-1001", "5555-1002")] == [True, False, False, True]
+    rows = page_text(my_page(acme), acme, "bills/2026-03/calls/?csv=1")
+    assert "5555-0001" in rows
+    assert "5555-0002" not in rows
+    assert "5555-1001" not in rows
+    assert "5555-1002" in rows
 
 
 def test_a_contract_that_has_passed_to_another_customer_is_theirs(acme):
@@ -68,11 +71,11 @@ def test_ordering_needs_a_card_an_allowed_plan_and_consent(acme):
     register_simulated_card(acme.tenant, acme.customer("C3"))
     assert client.post(url.replace("home", "apartment"), values | PLACING).status_code == 404
     page = strip_tags(client.post(url, values | KEY | {"place": 1}).content.decode())
-    assert all(each in page for each in ("¥3,300", "¥5,720", "工事費"))
+    assert all(text in page for text in ("¥3,300", "¥5,720", "工事費"))
     assert not Order.objects.exists()
     assert client.post(url, values | PLACING).url == client.post(url, values | PLACING).url
     code = Order.objects.get().contract.code
-    assert "マイページではできません" in read(client, acme, f"contracts/{code}/")
+    assert "マイページではできません" in page_text(client, acme, f"contracts/{code}/")
     assert client.post(f"{acme.root}mypage/contracts/{code}/change/cancel/", PLACING).status_code == 404
 
 
@@ -82,17 +85,16 @@ def test_an_nttpc_tenant_never_sells_fibre_here(new_reseller):
     open_shop(reseller, "home", "mobile-data-3gb")
     change_tenant_settings(actor=reseller.actor, values={"kind": "nttpc"})
     client = my_page(reseller)
-    assert [client.get(f"{reseller.root}mypage/order/{plan}/").status_code for plan in ("home", "mobile-data-3gb")] == [
-        404,
-        302,
-    ]
+    assert client.get(f"{reseller.root}mypage/order/home/").status_code == 404
+    assert client.get(f"{reseller.root}mypage/order/mobile-data-3gb/").status_code == 302
 
 
 def test_a_cancellation_shows_its_cost_first(acme):
     contract = running_sim(acme)
     acme.advance("2026-02-10")
     page = my_page(acme).post(f"{acme.root}mypage/contracts/{contract.code}/change/cancel/", KEY).content.decode()
-    assert ("¥1,600" in page, MobileOrder.objects.count()) == (True, 1)
+    assert "¥1,600" in page
+    assert MobileOrder.objects.count() == 1
 
 
 def test_contact_details_change_only_with_the_password(acme):

@@ -31,23 +31,25 @@ def shop(database):
     return reseller
 
 
-def addresses(slug, codes):
+def my_page_urls(slug, codes):
     for name, arguments in MY_ROUTES.items():
         for code in codes:
             for kind in SELF_SERVICE:
                 values = {"code": code, "kind": kind, "month": "2026-03", "plan": "mobile-data-3gb", "token": "0" * 48}
-                yield reverse(name, args=[slug, *(values[each] for each in arguments)]), name
+                yield reverse(name, args=[slug, *(values[argument] for argument in arguments)]), name
 
 
-def answers(client, slug, codes):
+def responses(client, slug, codes):
     form = {"request_key": "0" * 32, "place": 1, "agrees": "on"}
-    for url, name in dict(addresses(slug, codes)).items():
-        for response in [client.get(url), client.get(f"{url}?csv=1"), client.post(url, form)] * (name != "my_sign_out"):
+    for url, name in dict(my_page_urls(slug, codes)).items():
+        if name == "my_sign_out":  # It would end the session under test.
+            continue
+        for response in [client.get(url), client.get(f"{url}?csv=1"), client.post(url, form)]:
             yield name, response.status_code, body(response).decode(errors="replace")
 
 
 def assert_nothing_shows(shop, client, slug):
-    for name, status, text in answers(client, slug, shop.codes):
+    for name, status, text in responses(client, slug, shop.codes):
         assert status < 500
         assert not SECRETS.search(text), name
         if {"code", "month", "token"} & set(MY_ROUTES[name]):
@@ -58,10 +60,10 @@ def assert_nothing_shows(shop, client, slug):
 
 def test_the_owner_opens_each_of_them(shop):
     client = my_page(shop)
-    pages = [(name, client.get(url)) for url, name in dict(addresses(shop.tenant.slug, shop.codes)).items()]
+    pages = [(name, client.get(url)) for url, name in dict(my_page_urls(shop.tenant.slug, shop.codes)).items()]
     opened = {name for name, response in pages if response.status_code == 200}
     assert opened >= {name for name, arguments in MY_ROUTES.items() if {"code", "month"} & set(arguments)}
-    assert len(set(SECRETS.findall("".join(body(each).decode(errors="replace") for _, each in pages)))) == 4
+    assert len(set(SECRETS.findall("".join(body(response).decode(errors="replace") for _, response in pages)))) == 4
 
 
 def test_another_customer_of_the_tenant_gets_nothing(shop):
