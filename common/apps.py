@@ -1,3 +1,5 @@
+"""The app's configuration, which registers the custom query lookups."""
+
 from django.apps import AppConfig
 from django.db import models
 
@@ -5,6 +7,8 @@ from common.db.lookups import AnyOf, Contains, ContainsCommonText
 
 
 class CommonConfig(AppConfig):
+    """Registers the `any`, `holds` and `often_holds` lookups at start-up."""
+
     name = "common"
 
     def ready(self) -> None:

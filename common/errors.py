@@ -1,5 +1,11 @@
+"""The exceptions whose messages are shown to users."""
+
+
 class Refused(Exception):
-    """A request that cannot be carried out. The message is for the user, and names the cause."""
+    """A request that cannot be carried out. The message is for the user, and names the cause.
+
+    `field` names the input at fault, so that a form or the API can show the message beside it.
+    """
 
     def __init__(self, message: str, *, field: str | None = None) -> None:
         super().__init__(message)
@@ -7,4 +13,4 @@ class Refused(Exception):
 
 
 class Unavailable(Refused):
-    """Not the request's fault. The same one may succeed later."""
+    """A refusal that is not the request's fault, such as an outage. The same request may succeed later."""

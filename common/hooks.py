@@ -8,13 +8,17 @@ R = TypeVar("R")
 
 
 class Hook(Generic[P, R]):
-    """Decorates a function with an empty body, which gives the hook its signature and its documentation."""
+    """An extension point. Calling it calls each receiver in order of registration, and returns their results.
+
+    It decorates a function with an empty body, which gives the hook its signature and its documentation.
+    """
 
     def __init__(self, signature: Callable[P, R]) -> None:
         self.__doc__ = signature.__doc__
         self._receivers: list[Callable[P, R]] = []
 
     def register(self, receiver: Callable[P, R]) -> None:
+        """Adds a receiver, unless it is already registered."""
         if receiver not in self._receivers:
             self._receivers.append(receiver)
 

@@ -1,4 +1,4 @@
-"""The list kit: one declaration yields a list's page, its filters, its search and its CSV."""
+"""Declarative lists: one `Listing` class yields a list's table, its filters, its search and its CSV."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,26 +26,28 @@ from common.japanese.text import search_key
 from common.tabular.writer import csv_chunks, plain_text
 
 _ROWS_PER_BATCH = 2000
-_FEW_MATCHES = 20_000
+_MAX_PREFETCHED_IDS = 20_000
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a list: how to read its value from a row, and how to show and export it."""
+
     label: str
     value: str | Callable[[Any], Any]
     """An attribute's dotted path, or a function of the row."""
     style: str = "text"
-    """text, lines, code, number, yen, month, seconds or badge."""
+    """One of text, lines, code, number, yen, month, seconds and badge."""
     sort: str = ""
     link: Callable[[Any], str] | None = None
     colours: Mapping[str, str] | None = None
     on_page: bool = True
     in_csv: bool = True
     secret: bool = False
-    """Only in the CSV, whose download is logged."""
+    """Whether it appears only in the CSV, whose download is logged."""
 
     def order_in(self, rows: Any) -> str:
-        """Its own `sort`, or else the stored value that it shows."""
+        """Returns the field to sort by: its own `sort`, or else the stored value that it shows, or else ""."""
         if self.sort or not (isinstance(self.value, str) and isinstance(rows, QuerySet)):
             return self.sort
         try:
@@ -57,26 +59,29 @@ class Column:
 
     @property
     def key(self) -> str:
-        """Names it in a URL, briefly, and still does once other columns have been added."""
+        """Returns the column's short name in URLs and saved views. It survives the addition of other columns."""
         return f"c{crc32(self.label.encode()):x}"
 
     def read(self, row: Any) -> Any:
+        """Returns the row's raw value."""
         return attrgetter(self.value)(row) if isinstance(self.value, str) else self.value(row)
 
     def exported(self, row: Any) -> Any:
+        """Returns the row's value for the CSV."""
         value = self.read(row)
         return f"{value:%Y-%m}" if value and self.style == "month" else value
 
     def shown(self, row: Any) -> Any:
+        """Returns the row's value for the page: formatted text, a badge or a link."""
         value = self.read(row)
         if value is None or value == "":
             return ""
         if self.style == "badge":
-            return format_html(
-                '<span class="badge bg-{}-lt">{}</span>', (self.colours or {}).get(value, "muted"), value
-            )
+            colour = (self.colours or {}).get(value, "muted")
+            return format_html('<span class="badge bg-{}-lt">{}</span>', colour, value)
         text = self._text(value)
-        return format_html('<a href="{}">{}</a>', url, text) if self.link and (url := self.link(row)) else text
+        url = self.link(row) if self.link else ""
+        return format_html('<a href="{}">{}</a>', url, text) if url else text
 
     def _text(self, value: Any) -> str:
         if isinstance(value, datetime):
@@ -101,7 +106,7 @@ class _TableColumn(django_tables2.Column):
 
 class _Table(django_tables2.Table):
     def body(self) -> Iterator[str]:
-        """Each row's cells. django-tables2 would inspect a function's signature for every one."""
+        """Yields each row's cells as HTML. django-tables2 would inspect a function's signature for every cell."""
         columns = [bound.column.declared for bound in self.columns]
         for row in self.paginated_rows:
             cells = ((column.style, column.shown(row.record)) for column in columns)
@@ -109,28 +114,37 @@ class _Table(django_tables2.Table):
 
 
 class MonthFilter(django_filters.Filter):
+    """A filter whose input is a month."""
+
     field_class = staticmethod(month_field)
 
 
 class DateFilter(django_filters.Filter):
+    """A filter whose input is a date in any usual Japanese form."""
+
     field_class = staticmethod(date_field)
 
 
 class YenFilter(django_filters.Filter):
+    """A filter whose input is an amount of yen."""
+
     field_class = staticmethod(yen_field)
 
 
 class IdFilter(django_filters.Filter):
-    """Set by a link, and not shown."""
+    """A hidden filter by ID, which links from other pages set."""
 
     field_class = staticmethod(partial(forms.IntegerField, widget=forms.HiddenInput))
 
 
 def choice_filter(field: str, label: str, choices: Any, **options: Any) -> django_filters.ChoiceFilter:
+    """Returns a drop-down filter whose first option is すべて."""
     return django_filters.ChoiceFilter(field, label=label, choices=list(choices), empty_label="すべて", **options)
 
 
 class Listing:
+    """The base of every list. A subclass declares its columns, and overrides `rows` and usually `filters`."""
+
     kind: ClassVar[str]
     """The name that `bss export` takes, and the CSV's file name."""
     title: ClassVar[str]
@@ -140,90 +154,116 @@ class Listing:
     empty_text: ClassVar[str] = "データはまだありません。"
 
     def __deepcopy__(self, _memo: object) -> Self:
-        """django-filter copies its filters, and with them the list whose methods they call."""
+        """Returns itself, as django-filter copies its filters, and with them the list whose methods they call."""
         return self
 
     def rows(self) -> QuerySet[Any]:
+        """Returns all the rows, unfiltered and in their default order."""
         raise NotImplementedError
 
     def prepare(self, batch: Sequence[Any]) -> None:
-        """Loads what the rows of one page, or of one stretch of the CSV, need beyond their query."""
+        """Loads what the rows of one page, or of one batch of the CSV, need beyond their query."""
 
     def filters(self) -> dict[str, django_filters.Filter]:
+        """Returns the filters, by the name of their URL parameter."""
         return {}
 
     def matching(self, word: str) -> Q:
-        """Rows that one word of a search finds."""
+        """Returns the condition for the rows that one word of a search finds."""
         return Q(search_text__holds=search_key(word))
 
     @cached_property
     def looked_up(self) -> dict[object, IdArray | None]:
-        """What `among` has read. Lists that answer one search may share it."""
+        """Returns the cache of the IDs that `among` has read. Lists that answer one search may share it."""
         return {}
 
     def among(self, field: str, ids: QuerySet[Any, Any], *, if_many: Q | None = None) -> Q:
-        """The IDs are read first, so that the planner knows how few they are and an index finds their rows."""
+        """Returns the condition that `field` is one of `ids`.
+
+        The IDs are read first, so that the planner knows how few they are and an index finds their rows. If there are
+        too many, the condition is `if_many`, or else a subquery.
+        """
         key = ids.query.sql_with_params()
         if key not in self.looked_up:
-            self.looked_up[key] = read_ids(ids, fewer_than=_FEW_MATCHES)
-        found = self.looked_up[key]
-        if found:
-            return Q(**{f"{field}__any": found})
+            self.looked_up[key] = read_ids(ids, fewer_than=_MAX_PREFETCHED_IDS)
+        id_array = self.looked_up[key]
+        if id_array:
+            return Q(**{f"{field}__any": id_array})
         return if_many or Q(**{f"{field}__in": ids})
 
     def named(self, field: str, model: type[Model], word: str) -> Q:
-        """Rows whose `field` is the ID of something that the word finds. For a common word, a join is quicker."""
+        """Returns the condition that `field` is the ID of an instance of `model` that the word finds."""
         key = search_key(word)
-        found = model._default_manager.filter(search_text__holds=key)
-        joined = Q(**{f"{field}__search_text__often_holds".removeprefix("id__"): key})
-        return self.among(field, found.values_list("pk", flat=True), if_many=None if field.endswith("_id") else joined)
+        ids = model._default_manager.filter(search_text__holds=key).values_list("pk", flat=True)
+        if field.endswith("_id"):
+            return self.among(field, ids)
+        # For a common word, a join is quicker than a subquery.
+        lookup = f"{field}__search_text__often_holds".removeprefix("id__")
+        return self.among(field, ids, if_many=Q(**{lookup: key}))
 
     def filter_set(self, params: Mapping[str, Any], *, is_shown: bool = True) -> django_filters.FilterSet:
-        """Unless its form is shown it has only the filters in use, as building the rest outlasts most queries."""
-        search = {"q": django_filters.CharFilter(label=self.search_hint, method=self._search)}
-        filters = (search if self.search_hint else {}) | (self.filters() if is_shown or params.keys() - {"q"} else {})
-        filters = {name: each for name, each in filters.items() if is_shown or name in params}
-        declared = type("Filters", (django_filters.FilterSet,), {**filters, "Meta": type("Meta", (), {"form": Form})})
-        return declared(params, queryset=self.rows())
+        """Returns the search box and the filters, bound to the URL's parameters.
+
+        Unless its form is shown it has only the filters in use, as building the rest takes longer than most queries.
+        """
+        filters: dict[str, django_filters.Filter] = {}
+        if self.search_hint:
+            filters["q"] = django_filters.CharFilter(label=self.search_hint, method=self._search)
+        if is_shown or params.keys() - {"q"}:
+            filters |= self.filters()
+        if not is_shown:
+            filters = {name: filters[name] for name in filters if name in params}
+        meta = type("Meta", (), {"form": Form})
+        filter_set_class = type("Filters", (django_filters.FilterSet,), {**filters, "Meta": meta})
+        return filter_set_class(params, queryset=self.rows())
 
     def _search(self, rows: QuerySet[Any], _name: str, words: str) -> QuerySet[Any]:
         return rows.filter(*(self.matching(word) for word in words.split() if search_key(word)))
 
     def filtered(self, params: Mapping[str, Any]) -> QuerySet[Any]:
+        """Returns the rows that pass the search and the filters in `params`. An invalid value is refused."""
         filter_set = self.filter_set(params, is_shown=False)
         if not filter_set.is_valid():
-            name, (message, *_) = next(iter(filter_set.errors.items()))
-            raise Refused(f"{filter_set.form[name].label}: {message}")
+            name, messages = next(iter(filter_set.errors.items()))
+            raise Refused(f"{filter_set.form[name].label}: {messages[0]}")
         rows: QuerySet[Any] = filter_set.qs
         return rows
 
     def choosable(self) -> dict[str, Column]:
-        """By key. Of two with one label, the one that is made for the page."""
-        found: dict[str, Column] = {}
+        """Returns the columns that users may choose, by key. Of two with one label, the one for the page wins."""
+        by_key: dict[str, Column] = {}
         for column in self.columns:
-            if column.label and not column.secret and (column.on_page or column.key not in found):
-                found[column.key] = column
-        return found
+            if column.label and not column.secret and (column.on_page or column.key not in by_key):
+                by_key[column.key] = column
+        return by_key
 
     def shown_columns(self, chosen: Collection[str]) -> dict[str, Column]:
+        """Returns the chosen columns, or else the default ones, followed by the unlabelled columns of actions."""
         choosable = self.choosable()
-        picked = {key: column for key, column in choosable.items() if key in chosen}
+        columns = {key: column for key, column in choosable.items() if key in chosen}
+        if not columns:
+            columns = {key: column for key, column in choosable.items() if column.on_page}
         actions = {f"action{index}": column for index, column in enumerate(self.columns) if not column.label}
-        return (picked or {key: column for key, column in choosable.items() if column.on_page}) | actions
+        return columns | actions
 
     def table(
         self, rows: Any, *, chosen: Collection[str] = (), without: Sequence[str] = (), **options: Any
     ) -> django_tables2.Table:
-        shown = {key: column for key, column in self.shown_columns(chosen).items() if column.label not in without}
-        columns = [(key, _TableColumn(column, column.order_in(rows))) for key, column in shown.items()]
+        """Returns the table of the rows, with the `chosen` column keys and `without` the given column labels."""
+        visible = {key: column for key, column in self.shown_columns(chosen).items() if column.label not in without}
+        columns = [(key, _TableColumn(column, column.order_in(rows))) for key, column in visible.items()]
         return _Table(rows, extra_columns=columns, template_name="kit/table.html", **options)
 
     def _sorted(self, rows: QuerySet[Any], sort: str) -> QuerySet[Any]:
         column = self.choosable().get(sort.removeprefix("-"))
-        sign = "-" * sort.startswith("-")
-        return rows.order_by(sign + order, f"{sign}pk") if column and (order := column.order_in(rows)) else rows
+        field = column.order_in(rows) if column else ""
+        if not field:
+            return rows
+        sign = "-" if sort.startswith("-") else ""
+        return rows.order_by(sign + field, f"{sign}pk")
 
     def csv(self, params: Mapping[str, Any], *, encoding: str) -> Iterator[bytes]:
+        """Returns the filtered and sorted rows as chunks of CSV, read from the database a batch at a time."""
         columns = [column for column in self.columns if column.in_csv]
         rows = self._sorted(self.filtered(params), params.get("sort", "")).iterator(chunk_size=_ROWS_PER_BATCH)
 

@@ -1,22 +1,29 @@
-"""HTML to PDF, with nothing fetched from the network or the disk but the fallback font."""
+"""Renders HTML to PDF, with nothing fetched from the network or the disk but the fallback font."""
 
 import functools
 import io
 import re
 import threading
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.template.loader import render_to_string
 
 from common.errors import Refused
 
 # Pango's font map is not safe to share between threads.
-_RENDERING = threading.Lock()
+_RENDER_LOCK = threading.Lock()
+
+
+class _Renderer(NamedTuple):
+    weasyprint: Any
+    fonts: Any
+    fallback_stylesheet: Any
 
 
 @functools.cache
-def _renderer() -> tuple[Any, Any, Any]:
+def _renderer() -> _Renderer:
+    """Imports WeasyPrint on first use, so that a server without Pango can do everything but print."""
     try:
         import weasyprint
         from weasyprint.text.fonts import FontConfiguration
@@ -29,15 +36,17 @@ def _renderer() -> tuple[Any, Any, Any]:
 
     fonts = FontConfiguration()
     fallback = f'@font-face {{ font-family: "Bundled Noto"; src: url("{FONT_PATH.as_uri()}") }}'
-    return weasyprint, fonts, weasyprint.CSS(string=fallback, font_config=fonts)
+    return _Renderer(weasyprint, fonts, weasyprint.CSS(string=fallback, font_config=fonts))
 
 
 def require_renderer() -> None:
-    with _RENDERING:
+    """Refuses if this server lacks the libraries that render PDFs."""
+    with _RENDER_LOCK:
         _renderer()
 
 
 def merge_pdfs(parts: Iterable[bytes], *, title: str) -> bytes:
+    """Joins PDFs into one document with the given title."""
     from pypdf import PdfWriter
 
     merged = PdfWriter()
@@ -50,9 +59,10 @@ def merge_pdfs(parts: Iterable[bytes], *, title: str) -> bytes:
 
 
 def render_pdf(template: str, context: dict[str, Any]) -> bytes:
+    """Renders a template to PDF. Its first <style> element is parsed once and reused for later documents."""
     head, _, rest = render_to_string(template, context).partition("<style>")
     style, _, body = rest.partition("</style>")
-    with _RENDERING:
+    with _RENDER_LOCK:
         weasyprint, fonts, fallback = _renderer()
         document = weasyprint.HTML(string=head + body, url_fetcher=_fetcher())
         # Should WeasyPrint stop asking this, it uses its whole sheet, and is only slower.
@@ -62,13 +72,16 @@ def render_pdf(template: str, context: dict[str, Any]) -> bytes:
 
 @functools.cache
 def _default_styles() -> Any:
-    """WeasyPrint's own, without those for footnotes and markers, which it would compute six times an element."""
-    weasyprint = _renderer()[0]
+    """Returns WeasyPrint's own stylesheet, without the rules for footnotes and markers.
+
+    It would compute those six times for each element.
+    """
+    weasyprint = _renderer().weasyprint
     return weasyprint.CSS(string=re.sub("(?m)^::(marker|footnote|note).*}$", "", weasyprint.html.UA))
 
 
 def _fetcher() -> Any:
-    return _renderer()[0].URLFetcher(allowed_protocols={"data"})
+    return _renderer().weasyprint.URLFetcher(allowed_protocols={"data"})
 
 
 @functools.lru_cache(16)

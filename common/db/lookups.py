@@ -1,3 +1,5 @@
+"""Query lookups that stay fast on thousands of IDs and on text searches through large tables."""
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,17 +10,18 @@ from django.db.models import Lookup, QuerySet
 
 @dataclass(frozen=True)
 class IdArray:
-    """IDs as the database writes them. Django would walk through a list each time that it handles the query."""
+    """IDs as a PostgreSQL array literal. Django would walk through a list each time that it handles the query."""
 
     text: str
 
     @classmethod
     def of(cls, ids: Iterable[int]) -> Self:
+        """Builds the literal from integers."""
         return cls("{" + ",".join(map(str, map(int, ids))) + "}")
 
 
 def read_ids(ids: QuerySet[Any, Any], *, fewer_than: int) -> IdArray | None:
-    """None if there are more."""
+    """Runs a query for IDs and returns them as one array, or None unless there are fewer than `fewer_than`."""
     query, params = ids[:fewer_than].query.sql_with_params()
     with connection.cursor() as cursor:
         cursor.execute(
@@ -29,7 +32,7 @@ def read_ids(ids: QuerySet[Any, Any], *, fewer_than: int) -> IdArray | None:
 
 
 class AnyOf(Lookup):
-    """`id__any=ids`: like `in`, which prepares each value by itself and so takes far longer on thousands of IDs."""
+    """The lookup `id__any=ids`. It matches as `in` does, but `in` prepares each value and is slow on thousands."""
 
     lookup_name = "any"
     prepare_rhs = False
@@ -41,19 +44,22 @@ class AnyOf(Lookup):
 
 
 class Contains(Lookup):
-    """`text__holds=word`: like `contains`, whose LIKE tries every character where strpos skips ahead."""
+    """The lookup `text__holds=word`. It matches as `contains` does, but strpos skips ahead where LIKE cannot."""
 
     lookup_name = "holds"
     template = "sign(strpos({}, {})) = 1"
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
-        (column, params) = self.process_lhs(compiler, connection)
-        (word, more) = self.process_rhs(compiler, connection)
-        return self.template.format(column, word), (*params, *more)
+        column, column_params = self.process_lhs(compiler, connection)
+        word, word_params = self.process_rhs(compiler, connection)
+        return self.template.format(column, word), (*column_params, *word_params)
 
 
 class ContainsCommonText(Contains):
-    """The planner expects few rows of an equality, and a third of them of `> 0`."""
+    """The lookup `text__often_holds=word`, for a word that many rows contain.
+
+    Only the planner's estimate differs: it expects few rows to pass an equality, and a third of them to pass `> 0`.
+    """
 
     lookup_name = "often_holds"
     template = "strpos({}, {}) > 0"

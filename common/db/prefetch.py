@@ -10,24 +10,28 @@ from typing import TypeVar
 from django.db import connections
 
 T = TypeVar("T")
-_AHEAD = 2
+_VALUES_AHEAD = 2
 
 
 def prefetch(values: Generator[T, None, None]) -> Generator[T, None, None]:
-    """Makes the next values while the caller uses one, in a thread whose connection sees only committed rows."""
+    """Yields the values, while a background thread produces the next ones.
+
+    The thread has its own database connection, which sees only committed rows.
+    """
     context = contextvars.copy_context()
 
-    def step() -> list[T]:
+    def next_value() -> list[T]:
+        """Returns a list of one value, or an empty list at the end."""
         return list(itertools.islice(values, 1))
 
     with ThreadPoolExecutor(1) as thread:
-        coming = deque(thread.submit(context.run, step) for _ in range(_AHEAD))
+        futures = deque(thread.submit(context.run, next_value) for _ in range(_VALUES_AHEAD))
         try:
-            while made := coming.popleft().result():
-                coming.append(thread.submit(context.run, step))
-                yield made[0]
+            while produced := futures.popleft().result():
+                futures.append(thread.submit(context.run, next_value))
+                yield produced[0]
         finally:
-            for future in coming:
+            for future in futures:
                 future.cancel()
             thread.submit(context.run, values.close)
             thread.submit(connections.close_all)

@@ -1,0 +1,1 @@
+"""Parsing and formatting of Japanese input: text, numbers, dates, identifiers and bank holidays."""

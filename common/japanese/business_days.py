@@ -1,5 +1,6 @@
 """Days on which banks are open: not weekends, national holidays, or 31 December to 3 January."""
 
+import calendar
 import functools
 from datetime import date
 
@@ -21,16 +22,17 @@ def _national_holidays(year: int) -> frozenset[date]:
 
 
 def is_national_holiday(day: date) -> bool:
-    """Substitute holidays count."""
+    """Returns whether a day is a national holiday, substitute holidays included."""
     return day in _national_holidays(day.year)
 
 
 def is_business_day(day: date) -> bool:
-    return day.weekday() < 5 and day not in _bank_holidays(day.year)
+    """Returns whether banks are open on a day."""
+    return day.weekday() < calendar.SATURDAY and day not in _bank_holidays(day.year)
 
 
 def business_day_from(day: date) -> date:
-    """The day itself, or the next business day."""
+    """Returns the day itself if banks are open on it, or else the next business day."""
     while not is_business_day(day):
         day += DAY
     return day

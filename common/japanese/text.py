@@ -9,7 +9,7 @@ from common.errors import Refused
 
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−ー─━", "-") | {"〜": "~"})
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff"
-EDGES = f" \t\r\n\u3000\u00a0\u2002\u2003\u2009\u202f{_INVISIBLE}"
+TRIMMED_CHARACTERS = f" \t\r\n\u3000\u00a0\u2002\u2003\u2009\u202f{_INVISIBLE}"
 _NO_INVISIBLE = str.maketrans("", "", _INVISIBLE)
 _SEARCH_VARIANTS = str.maketrans("髙﨑𠮷", "高崎吉", "-()・〒")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
@@ -18,33 +18,37 @@ _KANA = re.compile(r"[ァ-ヾ0-9A-Za-z ()&.,'/\-+!?:~「」、。]+")
 
 
 def trim(text: str) -> str:
-    return text.strip(EDGES)
+    """Strips white space of any width, and invisible characters, from both ends."""
+    return text.strip(TRIMMED_CHARACTERS)
 
 
 def fold(text: str) -> str:
-    """Half-width letters and digits, with every kind of dash as a hyphen."""
+    """Returns the text trimmed, with half-width letters and digits, and with every kind of dash as a hyphen."""
     if text.isascii():
         return text.strip()
     return unicodedata.normalize("NFKC", text).translate(_DASHES).translate(_NO_INVISIBLE).strip()
 
 
 def search_key(text: str) -> str:
-    """The same for the ways that people type one thing: any width, case, kana, spacing and hyphens."""
+    """Returns a key that is the same however the text was typed: in any width, case, kana, spacing or hyphens."""
     return "".join(jaconv.hira2kata(fold(text)).casefold().translate(_SEARCH_VARIANTS).split())
 
 
 def search_text(*values: str) -> str:
+    """Joins the search keys of the values, for a model's `search_text` column."""
     return " ".join(search_key(value) for value in values if value)
 
 
 def one_line(text: str) -> str:
+    """Replaces each line break and tab with a space."""
     return _LINE_BREAKS.sub(" ", text)
 
 
 def parse_text(text: str, *, limit: int, multiline: bool = False) -> str:
-    found = _CONTROL.search(text)
-    if found:
-        raise Refused(f"制御文字(U+{ord(found[0]):04X})は使えません。")
+    """Validates free text and normalises its line breaks. It refuses control characters and garbled text."""
+    control_character = _CONTROL.search(text)
+    if control_character:
+        raise Refused(f"制御文字(U+{ord(control_character[0]):04X})は使えません。")
     if "\ufffd" in text:
         raise Refused("文字化けした文字(\ufffd)があります。元のデータから入力し直してください。")
     text = text.replace("\r\n", "\n").replace("\r", "\n") if multiline else one_line(text)
@@ -54,14 +58,17 @@ def parse_text(text: str, *, limit: int, multiline: bool = False) -> str:
 
 
 def _compose_kana(text: str) -> str:
-    """macOS splits が into か and a mark. Full NFC would also change kanji such as 神 and 﨑's neighbours."""
+    """Joins each kana to its voicing mark, as macOS splits が into か and a mark.
+
+    Full NFC would also change kanji such as 神 and 﨑's neighbours.
+    """
     if "\u3099" not in text and "\u309a" not in text:
         return text
-    return re.sub(".[\u3099\u309a]", lambda found: unicodedata.normalize("NFC", found[0]), text)
+    return re.sub(".[\u3099\u309a]", lambda match: unicodedata.normalize("NFC", match[0]), text)
 
 
 def parse_kana(text: str, *, limit: int = 120) -> str:
-    """Full-width katakana, from hiragana or half-width kana too."""
+    """Parses a reading into full-width katakana, from hiragana or half-width kana too."""
     text = unicodedata.normalize("NFKC", text.replace("゛", "\u3099").replace("゜", "\u309a"))
     kana = " ".join(jaconv.hira2kata(text).split())
     kana = re.sub(r"(?<=[ァ-ヶ])[-‐‑–—―−]", "ー", kana)

@@ -1,4 +1,4 @@
-"""Stored files. One is written whole or not at all, and a failure is a refusal that users can read."""
+"""File storage on a local disk, and helpers for any backend."""
 
 import logging
 import os
@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def storage_errors_as_refusals(*failures: type[Exception]) -> Iterator[None]:
+    """Logs the given exceptions, and raises `Unavailable` in their place with a message for users."""
     try:
         yield
     except failures as error:
@@ -27,6 +28,8 @@ def storage_errors_as_refusals(*failures: type[Exception]) -> Iterator[None]:
 
 
 class LocalFiles(FileSystemStorage):
+    """Storage on a local disk. A file is written whole or not at all, and only its owner can read it."""
+
     def _save(self, name: str, content: "File[bytes]") -> str:
         target = Path(self.path(name))
         with storage_errors_as_refusals(OSError):
@@ -44,12 +47,12 @@ class LocalFiles(FileSystemStorage):
 
 
 def stored_names(folder: str = "") -> Iterator[str]:
-    """Of every file under a folder, which need not exist."""
+    """Yields the name of every stored file under a folder, which need not exist."""
     try:
         folders, files = default_storage.listdir(folder)
     except FileNotFoundError:
         return
-    prefix = folder and f"{folder}/"
+    prefix = f"{folder}/" if folder else ""
     yield from (prefix + name for name in files)
     for name in folders:
         if not name.startswith("."):

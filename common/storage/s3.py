@@ -1,7 +1,8 @@
-"""Stored files in an S3-compatible bucket, for hosts that share no disk."""
+"""File storage in an S3-compatible bucket, for hosts that share no disk."""
 
 import io
 from datetime import datetime
+from http import HTTPStatus
 from typing import Any
 
 from boto3.exceptions import Boto3Error
@@ -17,6 +18,8 @@ _FAILURES = (Boto3Error, BotoCoreError, ClientError)
 
 
 class S3Files(S3Storage):
+    """Storage in a bucket, with short timeouts. It raises `Unavailable` when the bucket fails."""
+
     def __init__(self, **options: Any) -> None:
         if not (options["access_key"] and options["secret_key"]):
             raise ImproperlyConfigured("BSS_S3_BUCKET needs BSS_S3_ACCESS_KEY and BSS_S3_SECRET_KEY.")
@@ -32,7 +35,7 @@ class S3Files(S3Storage):
         super().__init__(client_config=config, **options)
 
     def _open(self, name: str, mode: str = "rb") -> "File[bytes]":
-        """Read at once, so that a failure comes before any response has begun."""
+        """Reads the whole file at once, so that a failure comes before any response has begun."""
         with storage_errors_as_refusals(*_FAILURES), super()._open(name, mode) as file:
             return File(io.BytesIO(file.read()), name)
 
@@ -57,6 +60,6 @@ class S3Files(S3Storage):
             try:
                 return super().get_modified_time(name)
             except ClientError as error:
-                if error.response["ResponseMetadata"]["HTTPStatusCode"] == 404:
+                if error.response["ResponseMetadata"]["HTTPStatusCode"] == HTTPStatus.NOT_FOUND:
                     raise FileNotFoundError(name) from None
                 raise

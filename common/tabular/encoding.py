@@ -1,29 +1,26 @@
-"""Which encoding a text file has: a BOM, then strict UTF-8, then cp932. Never a statistical guess."""
+"""Detects a text file's encoding: by its BOM, then as strict UTF-8, then as cp932. It never guesses statistically."""
 
 import codecs
 
 from common.errors import Refused
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BLOCK = 1 << 20
+_BLOCK_BYTES = 1 << 20
+_NUL_SEARCH_BYTES = 4096
+_NEWLINE_SEARCH_BYTES = 8192
 
 
 def detect_encoding(content: bytes) -> str:
-    candidates = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not candidates:
-        # Neither UTF-8 nor cp932 has a NUL byte, while UTF-16 has one beside each ASCII character.
-        first_nul = content.find(b"\0", 0, 4096)
-        wide = _utf16_order(content) if first_nul >= 0 else None
-        candidates = [wide] if wide else ["utf-8", "cp932"]
+    """Returns the encoding that decodes the whole file, or refuses with the line where decoding fails."""
     furthest = 0
-    for encoding in candidates:
-        position = _first_fault(content, encoding)
+    for encoding in _candidate_encodings(content):
+        position = _first_invalid_byte(content, encoding)
         if position is None:
             return encoding
         furthest = max(furthest, position)
@@ -34,19 +31,27 @@ def detect_encoding(content: bytes) -> str:
     )
 
 
-def _utf16_order(content: bytes) -> str | None:
-    units = [content[index : index + 2] for index in range(0, min(len(content), 8192), 2)]
-    if b"\n\0" in units:
-        return "utf-16-le"
-    return "utf-16-be" if b"\0\n" in units else None
+def _candidate_encodings(content: bytes) -> list[str]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    # Neither UTF-8 nor cp932 has a NUL byte, while UTF-16 has one beside each ASCII character.
+    if b"\0" in content[:_NUL_SEARCH_BYTES]:
+        head = content[:_NEWLINE_SEARCH_BYTES]
+        code_units = [head[index : index + 2] for index in range(0, len(head), 2)]
+        if b"\n\0" in code_units:
+            return ["utf-16-le"]
+        if b"\0\n" in code_units:
+            return ["utf-16-be"]
+    return ["utf-8", "cp932"]
 
 
-def _first_fault(content: bytes, encoding: str) -> int | None:
-    """Decodes the whole file, a block at a time to keep memory flat."""
+def _first_invalid_byte(content: bytes, encoding: str) -> int | None:
+    """Returns where decoding first fails, or None. It decodes a block at a time, to keep memory flat."""
     decoder = codecs.getincrementaldecoder(encoding)()
-    for start in range(0, len(content), _BLOCK):
+    for start in range(0, len(content), _BLOCK_BYTES):
         try:
-            decoder.decode(content[start : start + _BLOCK], final=start + _BLOCK >= len(content))
+            decoder.decode(content[start : start + _BLOCK_BYTES], final=start + _BLOCK_BYTES >= len(content))
         except UnicodeDecodeError as error:
             return start + error.start
     return None

@@ -9,13 +9,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from common.errors import Refused
-from common.japanese.text import EDGES, fold, trim
+from common.japanese.text import TRIMMED_CHARACTERS, fold, trim
 from common.tabular.encoding import detect_encoding
 from common.tabular.formulas import unescape_formula
 from common.tabular.workbook import is_workbook, read_sheets
 
 MAX_BYTES = 200 * 1024 * 1024
 _HEADER_SEARCH_ROWS = 50
+_MAX_LINES_PER_ROW = 3
 _DELIMITERS = ",\t;|"
 _REQUIRED_MARKS = re.compile(r"[(\[【](必須|任意)[)\]】]|[*※\s\"]")
 
@@ -24,6 +25,8 @@ Records = Iterator[tuple[int, list[str]]]
 
 @dataclass
 class Table:
+    """A file's header, and a lazy iterator over the rows below it."""
+
     header: list[str]
     header_row: int
     rows: Records
@@ -31,34 +34,39 @@ class Table:
 
 
 def header_key(text: str) -> str:
+    """Returns a key that is the same however a column name is written: in any width or case, with 必須 or * or not."""
     return _REQUIRED_MARKS.sub("", fold(text)).casefold()
 
 
 def require_size(size: int) -> None:
+    """Refuses a file of more than `MAX_BYTES`."""
     if size > MAX_BYTES:
         raise Refused(f"ファイルが上限の {MAX_BYTES >> 20}MB を超えています。分割して取り込んでください。")
 
 
 def require_content(content: bytes) -> None:
+    """Refuses a file that is empty or too large."""
     require_size(len(content))
     if not content or content.isspace():
         raise Refused("ファイルが空です。")
 
 
 def read_table(content: bytes, *, headers: Collection[str], max_rows: int) -> Table:
-    """`headers` are the expected column names: the row that has most of them is the header."""
+    """Finds the table in a file. `headers` are the expected column names: the row with most of them is the header."""
     require_content(content)
     keys = {header_key(header) for header in headers}
     if is_workbook(content):
-        found = {name: _find_header(records, keys) for name, records in read_sheets(content)}
+        candidates = {name: _find_header(records, keys) for name, records in read_sheets(content)}
     else:
         encoding = detect_encoding(content)
         # Line breaks inside cells also count, hence the margin. The exact limit is applied while reading.
-        if content.count(b"\n") > 3 * max_rows:
+        if content.count(b"\n") > _MAX_LINES_PER_ROW * max_rows:
             raise _too_many_rows(max_rows)
-        found = {mark: _find_header(_split(content, encoding, mark), keys) for mark in _DELIMITERS}
-    best = max((score for score, _ in found.values()), default=0)
-    winners = {name: table for name, (score, table) in found.items() if table and score == best}
+        candidates = {
+            delimiter: _find_header(_csv_records(content, encoding, delimiter), keys) for delimiter in _DELIMITERS
+        }
+    best_score = max((score for score, _ in candidates.values()), default=0)
+    winners = {name: table for name, (score, table) in candidates.items() if table and score == best_score}
     if not winners:
         raise Refused(
             f"見出し行が見つかりません。先頭{_HEADER_SEARCH_ROWS}行のどこかに列名({'、'.join(list(headers)[:3])} など)"
@@ -72,19 +80,23 @@ def read_table(content: bytes, *, headers: Collection[str], max_rows: int) -> Ta
 
 
 def read_headerless(content: bytes, *, max_rows: int) -> Table:
-    """Columns are named by position, from 1. The delimiter is the one that divides the first row most."""
+    """Reads a file that has no header row, and names its columns by position, from 1.
+
+    The delimiter is the one that divides the first row into most cells.
+    """
     require_size(len(content))
     if is_workbook(content):
         candidates = [records for _, records in read_sheets(content)]
     else:
         encoding = detect_encoding(content)
-        candidates = [_split(content, encoding, mark) for mark in _DELIMITERS]
+        candidates = [_csv_records(content, encoding, delimiter) for delimiter in _DELIMITERS]
     tables = []
     for records in candidates:
         with suppress(Refused, StopIteration):  # The wrong delimiter, or an empty sheet.
-            first = next(record for record in records if any(record[1]))
-            header = [str(position) for position in range(1, len(first[1]) + 1)]
-            tables.append(Table(header, first[0], _data_rows(itertools.chain([first], records), [], max_rows)))
+            first_number, first_cells = next((number, cells) for number, cells in records if any(cells))
+            header = [str(position) for position in range(1, len(first_cells) + 1)]
+            all_records = itertools.chain([(first_number, first_cells)], records)
+            tables.append(Table(header, first_number, _data_rows(all_records, [], max_rows)))
     if not tables:
         raise Refused("ファイルが空か、1行目を読めません。")
     return max(tables, key=lambda table: len(table.header))
@@ -94,7 +106,7 @@ def _too_many_rows(max_rows: int) -> Refused:
     return Refused(f"行数が上限の {max_rows:,} 行を超えています。分割して取り込んでください。")
 
 
-def _split(content: bytes, encoding: str, delimiter: str) -> Records:
+def _csv_records(content: bytes, encoding: str, delimiter: str) -> Records:
     lines = io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")
     spaces_after_quote = re.compile(rf'(?<=[^"]")[ \u3000]+(?={re.escape(delimiter)}|\r?\n?$)')
 
@@ -112,36 +124,37 @@ def _split(content: bytes, encoding: str, delimiter: str) -> Records:
 
 
 def _find_header(records: Records, keys: set[str]) -> tuple[int, Table | None]:
+    """Returns how many expected column names the best of the first rows has, and the table that it heads."""
     head: list[tuple[int, list[str]]] = []
-    fault: Refused | None = None
+    read_error: Refused | None = None
     try:
         for record in itertools.islice(records, _HEADER_SEARCH_ROWS):
-            head.append(record)  # Kept up to a fault, which the wrong delimiter may cause.
+            head.append(record)  # Keeps the rows before an error, which the wrong delimiter may cause.
     except Refused as error:
-        fault = error
+        read_error = error
     scores = [len(keys.intersection(map(header_key, cells))) for _, cells in head]
     if not any(scores):
         return 0, None
     index = scores.index(max(scores))
 
-    def rest() -> Records:
+    def records_below_header() -> Records:
         yield from head[index + 1 :]
-        if fault:
-            raise fault
+        if read_error:
+            raise read_error
         yield from records
 
     number, cells = head[index]
-    return scores[index], Table([trim(cell) for cell in cells], number, rest())
+    return scores[index], Table([trim(cell) for cell in cells], number, records_below_header())
 
 
 def _data_rows(records: Records, header: list[str], max_rows: int) -> Records:
     count = 0
     for number, raw in records:
-        cells = [cell.strip(EDGES) for cell in raw]
+        cells = [cell.strip(TRIMMED_CHARACTERS) for cell in raw]
         if "'" in "".join(cells):
             cells = list(map(unescape_formula, cells))
         if any(cells) and cells != header:  # Joined files repeat their header.
-            count = count + 1
+            count += 1
             if count > max_rows:
                 raise _too_many_rows(max_rows)
             yield number, cells

@@ -1,4 +1,4 @@
-"""CSV for spreadsheets, in an encoding that never changes a character silently."""
+"""Writes CSV for spreadsheets. A character that the encoding lacks is refused, never silently replaced."""
 
 import codecs
 import csv
@@ -19,6 +19,7 @@ _ENCODINGS = {
 
 
 def parse_encoding(name: str) -> str:
+    """Returns the Python name of an output encoding, from any of its usual spellings."""
     encoding = _ENCODINGS.get(name.lower().replace("_", "-"))
     if encoding:
         return encoding
@@ -26,11 +27,15 @@ def parse_encoding(name: str) -> str:
 
 
 def byte_order_mark(encoding: str) -> bytes:
+    """Returns the bytes that a file in this encoding starts with, which only utf-8-sig has."""
     return codecs.BOM_UTF8 if encoding == "utf-8-sig" else b""
 
 
 def encode_row(line: str, encoding: str, *, cells: Iterable[tuple[str, str]], where: str) -> bytes:
-    """`cells` are the row's column names and values, by which a character without a cp932 form is located."""
+    """Encodes one line of a file, or refuses with the place of a character that the encoding lacks.
+
+    `where` names the row in that message, and `cells` are the row's column names and values.
+    """
     try:
         return line.encode(encoding.removesuffix("-sig"))
     except UnicodeEncodeError as error:
@@ -44,6 +49,7 @@ def encode_row(line: str, encoding: str, *, cells: Iterable[tuple[str, str]], wh
 
 
 def plain_text(value: object) -> str:
+    """Formats a value as unadorned text, for files and the audit log."""
     if isinstance(value, str):
         return value
     if value is None:
@@ -64,14 +70,16 @@ def plain_text(value: object) -> str:
 
 
 def cell_text(value: object) -> str:
+    """Formats a value for a CSV cell, escaping anything but a number that could run as a formula."""
     return plain_text(value) if isinstance(value, int | Decimal) else escape_formula(plain_text(value))
 
 
 def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[object]], *, encoding: str) -> Iterator[bytes]:
+    """Yields a CSV file as encoded lines, the header first."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
 
-    def encoded(number: int, values: Sequence[object]) -> bytes:
+    def encode_line(number: int, values: Sequence[object]) -> bytes:
         cells = [cell_text(value) for value in values]
         buffer.seek(0)
         buffer.truncate()
@@ -79,6 +87,6 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[object]], *, encod
         where = f"{number}行目({header[0]} {cells[0]})"
         return encode_row(buffer.getvalue(), encoding, cells=zip(header, cells, strict=True), where=where)
 
-    yield byte_order_mark(encoding) + encoded(1, header)
+    yield byte_order_mark(encoding) + encode_line(1, header)
     for number, row in enumerate(rows, start=2):
-        yield encoded(number, row)
+        yield encode_line(number, row)

@@ -1,0 +1,1 @@
+"""HTTP helpers that every site shares: downloads, error pages and pagination."""
