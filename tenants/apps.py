@@ -1,8 +1,12 @@
+"""The app's configuration."""
+
 from django.apps import AppConfig
 from django.urls import register_converter
 
 
 class TenantsConfig(AppConfig):
+    """Registers the URL converters, and this app's lists and job, at start-up."""
+
     name = "tenants"
 
     def ready(self) -> None:

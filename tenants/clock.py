@@ -1,4 +1,4 @@
-"""Work that falls due by a tenant's clock, and advancing a sandbox's clock."""
+"""Runs the work that falls due by a tenant's clock, and advances a sandbox's clock."""
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
@@ -15,10 +15,12 @@ _LONGEST_STEP = timedelta(days=3660)
 
 
 def earliest_work(tenant: Tenant, until: datetime) -> DueWork | None:
+    """Returns the earliest work of any app that is due by `until`, if there is any."""
     return min(filter(None, next_work(tenant, until)), key=lambda work: work.due_at, default=None)
 
 
 def run_due_work(tenant: Tenant) -> None:
+    """Runs all the work that is due by now, earliest first, each in a transaction of its own."""
     actor = Actor.scheduler(tenant)
     until = tenant.now()
     while earliest_work(tenant, until):
@@ -29,6 +31,7 @@ def run_due_work(tenant: Tenant) -> None:
 
 
 def advance_clock(*, actor: Actor, to: datetime, progress: Callable[[str], None] = lambda _: None) -> None:
+    """Moves a sandbox's clock forward, stopping to run each piece of work at the time that it falls due."""
     with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         start = tenant.now()
         require_advanceable(tenant, to)
@@ -41,6 +44,7 @@ def advance_clock(*, actor: Actor, to: datetime, progress: Callable[[str], None]
 
 
 def require_advanceable(tenant: Tenant, to: datetime) -> None:
+    """Refuses unless the tenant is a sandbox, and `to` is between its present time and ten years later."""
     if not tenant.is_sandbox:
         raise Refused("時計を進められるのはサンドボックスのテナントだけです。")
     if to < tenant.now():

@@ -1,4 +1,7 @@
-"""A key for each customer, wrapped by the installation's data key."""
+"""Encryption of stored secrets and personal data, with AES-GCM.
+
+The installation has one data key. Each customer has a personal key, which is stored encrypted under the data key.
+"""
 
 import hashlib
 import os
@@ -13,37 +16,51 @@ from common.bulk import insert_objects
 from tenants.models import PersonalKey
 
 _NONCE_BYTES = 12
+_KEY_BITS = 256
 
 
-def encrypt(key: AESGCM, plain: bytes) -> bytes:
+def encrypt(key: AESGCM, plaintext: bytes) -> bytes:
+    """Encrypts under a random nonce, and returns the nonce followed by the ciphertext."""
     nonce = os.urandom(_NONCE_BYTES)
-    return nonce + key.encrypt(nonce, plain, None)
+    return nonce + key.encrypt(nonce, plaintext, None)
 
 
-def decrypt(key: AESGCM, sealed: bytes) -> bytes | None:
-    """None if it was sealed under another key."""
+def decrypt(key: AESGCM, ciphertext: bytes) -> bytes | None:
+    """Returns what `encrypt` was given, or None if it used another key or the data has been altered."""
     try:
-        return key.decrypt(sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:], None)
+        return key.decrypt(ciphertext[:_NONCE_BYTES], ciphertext[_NONCE_BYTES:], None)
     except InvalidTag:
         return None
 
 
 def data_key() -> AESGCM:
+    """Returns the installation's key, derived from the setting `DATA_KEY`."""
     return AESGCM(hashlib.sha256(settings.DATA_KEY.encode()).digest())
 
 
 def personal_keys(customer_ids: Collection[int]) -> dict[int, AESGCM | None]:
-    wrapping = data_key()
+    """Returns the keys of those customers who have one. A key is None if the data key cannot decrypt it."""
+    wrapping_key = data_key()
     stored = PersonalKey.objects.filter(customer_id__any=customer_ids).values_list("customer_id", "wrapped_key")
-    return {owner: AESGCM(key) if (key := decrypt(wrapping, bytes(wrapped))) else None for owner, wrapped in stored}
+    keys = {}
+    for customer_id, wrapped_key in stored:
+        key = decrypt(wrapping_key, bytes(wrapped_key))
+        keys[customer_id] = AESGCM(key) if key else None
+    return keys
 
 
 def ensure_personal_keys(customer_ids: Collection[int]) -> dict[int, AESGCM]:
+    """Returns a key for each customer, creating those that do not exist yet."""
     stored = personal_keys(customer_ids)
-    wrapping = data_key()
-    keys = {owner: key for owner, key in stored.items() if key}
+    wrapping_key = data_key()
+    keys = {customer_id: key for customer_id, key in stored.items() if key}
     if len(keys) < len(stored):
         raise ImproperlyConfigured("BSS_DATA_KEY (data.key in the data folder) is not the key of this database.")
-    fresh = {owner: AESGCM.generate_key(256) for owner in customer_ids if owner not in keys}
-    insert_objects([PersonalKey(customer_id=owner, wrapped_key=encrypt(wrapping, key)) for owner, key in fresh.items()])
-    return keys | {owner: AESGCM(key) for owner, key in fresh.items()}
+    new_keys = {customer_id: AESGCM.generate_key(_KEY_BITS) for customer_id in customer_ids if customer_id not in keys}
+    insert_objects(
+        [
+            PersonalKey(customer_id=customer_id, wrapped_key=encrypt(wrapping_key, key))
+            for customer_id, key in new_keys.items()
+        ]
+    )
+    return keys | {customer_id: AESGCM(key) for customer_id, key in new_keys.items()}

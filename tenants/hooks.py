@@ -1,3 +1,5 @@
+"""The hooks by which this app calls the apps above it."""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -9,6 +11,8 @@ from tenants.permissions import Actor
 
 @dataclass(frozen=True)
 class DueWork:
+    """A piece of scheduled work, such as a closing, and the moment on the tenant's clock at which it falls due."""
+
     due_at: datetime
     title: str
     run: Callable[[Actor], object]
@@ -16,17 +20,26 @@ class DueWork:
 
 @Hook
 def next_work(tenant: Tenant, until: datetime) -> DueWork | None:
-    """The receiver's earliest work that is due by `until`. It is found in the database, so none is ever missed."""
+    """Asks for the receiver's earliest scheduled work that is due by `until`.
+
+    The receiver finds it in the database, so none is ever missed.
+    """
 
 
 @Hook
 def each_minute(tenant: Tenant) -> None:
-    """For what goes by real time in a sandbox too, such as retries. It is called outside any transaction."""
+    """Called each minute for each active tenant, outside any transaction.
+
+    It is for work that goes by real time even in a sandbox, such as retries.
+    """
 
 
 @Hook
 def settings_changed(tenant: Tenant, changed: frozenset[str]) -> None:
-    """Called inside the change with the names of the fields, so a receiver may refuse it."""
+    """Called when a tenant's settings change, with the names of the changed fields.
+
+    It runs inside the transaction, so a receiver may refuse the change.
+    """
 
 
 Corrections = dict[tuple[date, int, int], int]
@@ -35,11 +48,11 @@ Corrections = dict[tuple[date, int, int], int]
 
 @Hook
 def pending_corrections(tenant: Tenant, contract_id: int | None) -> Corrections:
-    """What the next invoices would correct, for one contract or for all."""
+    """Asks what the next invoices would correct in closed months, for one contract or for all."""
     return {}
 
 
 @Hook
 def mail_password_link(tenant: Tenant, account: Account, link: str) -> bool:
-    """Whether a mail is on its way."""
+    """Asks the receiver to mail an account its link for choosing a password, and to return whether it will."""
     return False

@@ -10,6 +10,8 @@ from tenants.permissions import Actor, Permission
 
 
 class TenantListing(Listing):
+    """The base of every list of a tenant's data. Creating one checks the actor's permissions."""
+
     permissions: ClassVar[Sequence[Permission]]
     """Any one of them opens the list."""
 
@@ -18,6 +20,7 @@ class TenantListing(Listing):
         self.actor = actor
 
     def export(self, params: Mapping[str, Any], *, encoding: str) -> IO[bytes]:
+        """Returns the filtered list as a CSV file, and records the download in the audit log."""
         file = spool(self.csv(params, encoding=encoding))
         record(self.actor, "CSV ダウンロード", self.title)
         return file
@@ -27,4 +30,5 @@ LISTINGS: dict[str, type[TenantListing]] = {}
 
 
 def register_listings(*listings: type[TenantListing]) -> None:
+    """Adds lists to the registry, which opens them to `bss export` and to saved views."""
     LISTINGS.update({listing.kind: listing for listing in listings})

@@ -10,6 +10,8 @@ from tenants.models import Account, Tenant
 
 
 class Permission(models.TextChoices):
+    """Everything that a permission group can grant. The values are stored, and must not change."""
+
     CUSTOMER_REGISTER = "customer.register", "【顧客】登録"
     CUSTOMER_VIEW = "customer.view", "【顧客】参照"
     CUSTOMER_CHANGE = "customer.change", "【顧客】変更"
@@ -75,52 +77,51 @@ class Permission(models.TextChoices):
     WEBHOOKS = "api.webhooks", "【外部連携】Webhook"
 
 
+def _starting_with(*prefixes: str) -> frozenset[Permission]:
+    return frozenset(permission for permission in Permission if permission.startswith(prefixes))
+
+
 EVERY_PERMISSION = frozenset(Permission)
 ADMINISTRATORS = "管理者"
 OPERATORS = "運用事業者"
-_READING = frozenset(
-    {permission for permission in Permission if permission.endswith(".view")}
-    - {Permission.AUDIT_VIEW, Permission.ACCOUNT_VIEW}
-    | {Permission.PASSWORD_CHANGE}
-)
+_VIEWING = frozenset(permission for permission in Permission if permission.endswith(".view"))
+_READ_ONLY = (_VIEWING - {Permission.AUDIT_VIEW, Permission.ACCOUNT_VIEW}) | {Permission.PASSWORD_CHANGE}
 DEFAULT_GROUPS = {
     ADMINISTRATORS: EVERY_PERMISSION - {Permission.PAYMENT_METHOD_CHANGE, Permission.ORDER_OPERATE},
-    "請求担当": _READING
-    | {
-        permission
-        for permission in Permission
-        if permission.startswith(("invoice.", "billing.", "payment.", "usage.", "wholesale."))
-    },
-    "オーダー担当": _READING
-    | {
-        permission
-        for permission in Permission
-        if permission.startswith(("fibre.", "mobile.", "line.", "notice.", "file."))
-    }
+    "請求担当": _READ_ONLY | _starting_with("invoice.", "billing.", "payment.", "usage.", "wholesale."),
+    "オーダー担当": _READ_ONLY
+    | _starting_with("fibre.", "mobile.", "line.", "notice.", "file.")
     | {Permission.ORDER_CHANGE, Permission.CUSTOMER_REGISTER, Permission.CUSTOMER_CHANGE},
-    "参照のみ": _READING,
+    "参照のみ": _READ_ONLY,
 }
+"""The groups that a new tenant starts with, and may change."""
 _ORDER_DESK = DEFAULT_GROUPS["オーダー担当"] | {Permission.ORDER_OPERATE}
 BUILT_IN_GROUPS = {
     OPERATORS: EVERY_PERMISSION,
-    "運用事業者(営業)": _READING | {Permission.PAYMENT_METHOD_CHANGE, Permission.PAYMENT_ACCOUNT},
-    "運用事業者(システム)": _READING
+    "運用事業者(営業)": _READ_ONLY | {Permission.PAYMENT_METHOD_CHANGE, Permission.PAYMENT_ACCOUNT},
+    "運用事業者(システム)": _READ_ONLY
     | {Permission.TENANT_SETTINGS, Permission.CATALOG_CHANGE, Permission.LINE_EXCHANGE, Permission.ALARM_CHANGE}
     | {Permission.ACCOUNT_VIEW, Permission.AUDIT_VIEW, Permission.WEBHOOKS},
     "運用事業者(オーダー管理)": _ORDER_DESK
     | {Permission.IDENTITY_REVIEW, Permission.CONTRACT_IMPORT, Permission.CONTRACT_IMPORT_RESULT},
     "運用事業者(オーダー担当)": _ORDER_DESK,
-    "運用事業者(故障受付)": _READING - {Permission.INVOICE_VIEW, Permission.WHOLESALE_VIEW},
+    "運用事業者(故障受付)": _READ_ONLY - {Permission.INVOICE_VIEW, Permission.WHOLESALE_VIEW},
 }
+"""The groups of the operators' accounts, which a tenant cannot change."""
+_MAX_PERMISSIONS_NAMED = 3
 
 
 def permissions_in(codes: Iterable[str]) -> frozenset[Permission]:
+    """Returns the permissions that stored codes stand for, ignoring any unknown code."""
     return frozenset(map(Permission, EVERY_PERMISSION.intersection(codes)))
 
 
 @dataclass(frozen=True)
 class Actor:
-    """Who does something, for which tenant. Every operation takes one."""
+    """Whoever performs an operation: their tenant, their name in the audit log, and their permissions.
+
+    The names of actors that are not accounts are in brackets, which a username cannot contain.
+    """
 
     tenant: Tenant
     name: str
@@ -129,38 +130,48 @@ class Actor:
 
     @classmethod
     def of_account(cls, tenant: Tenant, account: Account) -> "Actor":
+        """Returns the actor for a staff account, with its group's permissions, or with none if it is disabled."""
         held = frozenset() if account.is_disabled else permissions_in(account.group.permissions)
         return cls(tenant, account.username, held, account)
 
-    # The brackets keep these apart from usernames, which cannot have any.
     @classmethod
     def command_line(cls, tenant: Tenant) -> "Actor":
+        """Returns the actor for a `bss` command, with every permission."""
         return cls(tenant, "(コマンド)", EVERY_PERMISSION)
 
     @classmethod
     def scheduler(cls, tenant: Tenant) -> "Actor":
+        """Returns the actor for scheduled work, with every permission."""
         return cls(tenant, "(自動処理)", EVERY_PERMISSION)
 
     @classmethod
     def customer(cls, tenant: Tenant, *permissions: Permission) -> "Actor":
-        """For one operation, once the caller has made sure that its subject is the customer's own."""
+        """Returns the actor for one operation by a customer.
+
+        The caller must first make sure that the operation's subject is the customer's own.
+        """
         return cls(tenant, "(お客さま)", frozenset(permissions))
 
     @classmethod
     def operator(cls, tenant: Tenant, username: str) -> "Actor":
+        """Returns the actor for one of the platform's operators, with every permission."""
         return cls(tenant, f"(運用事業者 {username})", EVERY_PERMISSION)
 
     def narrowed(self, name: str, permissions: Iterable[str]) -> "Actor":
+        """Returns this actor under another name, with only those of its permissions that are also in `permissions`."""
         return Actor(self.tenant, name, self.permissions & permissions_in(permissions), self.account)
 
     def can(self, permission: Permission) -> bool:
+        """Returns whether the actor holds a permission."""
         return permission in self.permissions
 
     def require(self, permission: Permission) -> None:
+        """Raises PermissionDenied unless the actor holds the permission."""
         self.require_any([permission])
 
     def require_any(self, permissions: Iterable[Permission]) -> None:
+        """Raises PermissionDenied unless the actor holds at least one of the permissions."""
         wanted = list(permissions)
         if self.permissions.isdisjoint(wanted):
-            names = "または".join(f"「{permission.label}」" for permission in wanted[:3])
+            names = "または".join(f"「{permission.label}」" for permission in wanted[:_MAX_PERMISSIONS_NAMED])
             raise PermissionDenied(f"この操作には{names}の権限が必要です。")

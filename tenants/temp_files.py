@@ -1,4 +1,7 @@
-"""Files that are kept for a day, such as an upload that awaits confirmation. They may hold secrets, so are sealed."""
+"""Files that are kept for a day, such as an upload that awaits confirmation.
+
+They may hold secrets, so are encrypted.
+"""
 
 import secrets
 from contextlib import suppress
@@ -14,7 +17,7 @@ from common.storage.files import stored_names
 from tenants.crypto import data_key, decrypt, encrypt
 from tenants.isolation.context import current_tenant_id
 
-_KEPT_FOR = timedelta(days=1)
+_RETENTION = timedelta(days=1)
 
 
 def _folder() -> str:
@@ -22,12 +25,14 @@ def _folder() -> str:
 
 
 def save(content: bytes) -> str:
-    """Returns a name that cannot be guessed, and that means nothing to another tenant."""
-    default_storage.save(f"{_folder()}/{(name := secrets.token_hex(16))}", ContentFile(encrypt(data_key(), content)))
+    """Stores a file, and returns a name for it that cannot be guessed and means nothing to another tenant."""
+    name = secrets.token_hex(16)
+    default_storage.save(f"{_folder()}/{name}", ContentFile(encrypt(data_key(), content)))
     return name
 
 
 def read(name: str) -> bytes:
+    """Returns a file's content, or refuses if it has expired."""
     with suppress(FileNotFoundError), default_storage.open(f"{_folder()}/{name}") as file:
         content = decrypt(data_key(), file.read())
         if content is not None:
@@ -36,12 +41,14 @@ def read(name: str) -> bytes:
 
 
 def delete_on_commit(name: str) -> None:
+    """Deletes a file once the current transaction commits."""
     path = f"{_folder()}/{name}"
     transaction.on_commit(lambda: default_storage.delete(path), robust=True)
 
 
 def delete_expired() -> None:
+    """Deletes the current tenant's files that are more than a day old."""
     for name in stored_names(_folder()):
         with suppress(FileNotFoundError):  # A job has just finished with it.
-            if default_storage.get_modified_time(name) < timezone.now() - _KEPT_FOR:
+            if default_storage.get_modified_time(name) < timezone.now() - _RETENTION:
                 default_storage.delete(name)

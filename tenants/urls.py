@@ -1,3 +1,5 @@
+"""The console's routes for accounts, settings, the audit log, jobs and imports."""
+
 from django.urls import path
 
 from tenants.accounts.listings import AccountListing, GroupListing

@@ -1,0 +1,1 @@
+"""Staff accounts and permission groups: signing in, and managing who may do what."""

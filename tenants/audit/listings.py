@@ -1,3 +1,5 @@
+"""The list of audit entries."""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,21 +14,26 @@ from tenants.models import AuditEntry
 from tenants.permissions import Permission
 
 
-def _described(changes: dict[str, list[str]] | None) -> str:
+def _describe_changes(changes: dict[str, list[str]] | None) -> str:
     if changes is None:
         return "(消去済み)"
-    return "\n".join(
-        f"{label}: {before} → {after or '(なし)'}" if before else f"{label}: {after}"
-        for label, (before, after) in changes.items()
-    )
+    lines = []
+    for label, (before, after) in changes.items():
+        if before:
+            lines.append(f"{label}: {before} → {after or '(なし)'}")
+        else:
+            lines.append(f"{label}: {after}")
+    return "\n".join(lines)
 
 
-def _by(entries: QuerySet[AuditEntry], _name: str, username: str) -> QuerySet[AuditEntry]:
-    """Also through the account's API tokens, or by an operator who came in as it."""
+def _filter_by_username(entries: QuerySet[AuditEntry], _name: str, username: str) -> QuerySet[AuditEntry]:
+    """Keeps an account's entries, also those made through its API tokens or by an operator who came in as it."""
     return entries.filter(Q(actor=username) | Q(actor__startswith=f"{username}("))
 
 
 class AuditListing(TenantListing):
+    """The audit log, newest first, with each entry's changes decrypted."""
+
     kind = "audit"
     title = "監査ログ"
     permissions = [Permission.AUDIT_VIEW]
@@ -36,7 +43,7 @@ class AuditListing(TenantListing):
         Column("操作者", "actor", "code"),
         Column("操作", "action", "code"),
         Column("対象", "subject"),
-        Column("変更内容", "described", "lines"),
+        Column("変更内容", "changes_text", "lines"),
     ]
 
     def rows(self) -> QuerySet[AuditEntry]:
@@ -44,11 +51,11 @@ class AuditListing(TenantListing):
 
     def prepare(self, batch: Sequence[Any]) -> None:
         for entry, changes in zip(batch, read_changes(batch), strict=True):
-            entry.described = _described(changes)
+            entry.changes_text = _describe_changes(changes)
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
-            "by": django_filters.CharFilter(label="ユーザー名", method=_by),
+            "by": django_filters.CharFilter(label="ユーザー名", method=_filter_by_username),
             "since": DateFilter("recorded_at", "date__gte", label="日付(から)"),
             "until": DateFilter("recorded_at", "date__lte", label="日付(まで)"),
             "customer": IdFilter("customer_id"),

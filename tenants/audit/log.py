@@ -14,11 +14,14 @@ from tenants.models import AuditEntry
 from tenants.permissions import Actor
 
 Values = Mapping[str, object]
-"""By the labels that staff know them by."""
+"""Field values, by the labels that staff see."""
+_MAX_SUBJECT_LENGTH = 300
 
 
 @dataclass
 class Change:
+    """One audit entry to write. With a `customer_id`, its values are encrypted under that customer's key."""
+
     action: str
     subject: str
     """Stored in the clear, so never a personal value."""
@@ -27,20 +30,26 @@ class Change:
     customer_id: int | None = None
 
     def differences(self) -> dict[str, tuple[str, str]]:
-        pairs = {
-            label: (plain_text(self.before.get(label)), plain_text(self.after.get(label)))
-            for label in {**self.before, **self.after}
-        }
-        return {label: pair for label, pair in pairs.items() if pair[0] != pair[1]}
+        """Returns the text before and after, by label, of each value that changed."""
+        differences = {}
+        for label in {**self.before, **self.after}:
+            before = plain_text(self.before.get(label))
+            after = plain_text(self.after.get(label))
+            if before != after:
+                differences[label] = (before, after)
+        return differences
 
 
 def snapshot(instance: models.Model, names: Iterable[str]) -> dict[str, object]:
+    """Returns the named fields' values by their labels, for `record`. A choice appears as its label."""
     values = {}
     for name in names:
-        declared = instance._meta.get_field(name)
+        model_field = instance._meta.get_field(name)
+        assert isinstance(model_field, models.Field)
         value = getattr(instance, name)
-        assert isinstance(declared, models.Field)
-        values[str(declared.verbose_name)] = dict(declared.flatchoices).get(value, value) if declared.choices else value
+        if model_field.choices:
+            value = dict(model_field.flatchoices).get(value, value)
+        values[str(model_field.verbose_name)] = value
     return values
 
 
@@ -53,10 +62,12 @@ def record(
     after: Values | None = None,
     customer_id: int | None = None,
 ) -> None:
+    """Writes one audit entry. Pass `customer_id` if the values are personal, and keep such values out of `subject`."""
     record_all(actor, [Change(action, subject, before or {}, after or {}, customer_id)])
 
 
 def record_all(actor: Actor, changes: Sequence[Change]) -> None:
+    """Writes an audit entry for each change, in bulk."""
     keys = ensure_personal_keys({change.customer_id for change in changes if change.customer_id})
     now = timezone.now()
     entries = []
@@ -66,7 +77,7 @@ def record_all(actor: Actor, changes: Sequence[Change]) -> None:
             recorded_at=now,
             actor=actor.name,
             action=change.action,
-            subject=change.subject[:300],
+            subject=change.subject[:_MAX_SUBJECT_LENGTH],
             customer_id=change.customer_id,
             changes=encrypt(keys[change.customer_id], content) if change.customer_id else content,
         )
@@ -75,13 +86,13 @@ def record_all(actor: Actor, changes: Sequence[Change]) -> None:
 
 
 def read_changes(entries: Sequence[AuditEntry]) -> list[dict[str, list[str]] | None]:
-    """Each entry's values before and after, or None where the customer's key is gone."""
+    """Returns each entry's values before and after, or None where the customer's key has been erased."""
     keys = personal_keys({entry.customer_id for entry in entries if entry.customer_id})
 
-    def content(entry: AuditEntry) -> bytes | None:
+    def changes_json(entry: AuditEntry) -> bytes | None:
         if entry.customer_id is None:
             return bytes(entry.changes)
         key = keys.get(entry.customer_id)
         return decrypt(key, bytes(entry.changes)) if key else None
 
-    return [json.loads(text) if (text := content(entry)) else None for entry in entries]
+    return [json.loads(content) if content else None for content in map(changes_json, entries)]

@@ -1,3 +1,5 @@
+"""The pages of the audit log."""
+
 from typing import Any
 
 from django.shortcuts import get_object_or_404
@@ -9,10 +11,14 @@ from tenants.models import AuditEntry
 
 
 class AuditPage(ListPage):
+    """The page that lists audit entries."""
+
     listing = AuditListing
 
 
 class AuditEntryPage(Page):
+    """The page that shows one audit entry's values before and after."""
+
     permissions = AuditListing.permissions
     template = "audit_entry.html"
 
@@ -21,5 +27,5 @@ class AuditEntryPage(Page):
 
     def context(self) -> dict[str, Any]:
         (changes,) = read_changes([self.entry])
-        rows = [(label, *pair) for label, pair in (changes or {}).items()]
+        rows = [(label, before, after) for label, (before, after) in (changes or {}).items()]
         return {"entry": self.entry, "changes": rows, "is_erased": changes is None}

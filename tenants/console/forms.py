@@ -1,3 +1,5 @@
+"""The forms of the tenant's settings and of the sandbox clock."""
+
 from django import forms
 
 from common.forms import Form, ParsedField, text_field
@@ -7,6 +9,8 @@ from tenants.models import Tenant
 
 
 class TenantSettingsForm(Form):
+    """Every setting that a tenant's own staff may change."""
+
     sections = {
         "name": "テナント",
         "issuer_name": "請求書の発行者",
@@ -77,4 +81,6 @@ class TenantSettingsForm(Form):
 
 
 class ClockForm(Form):
+    """The moment to advance a sandbox's clock to."""
+
     to = ParsedField(parse_moment, label="進める先の日時", widget=forms.TextInput({"type": "datetime-local"}))

@@ -1,4 +1,4 @@
-"""Everything under /t/<slug>/ runs in that tenant's scope."""
+"""The console's URLs. Everything under /t/<slug>/ runs in that tenant's scope."""
 
 import re
 from collections.abc import Callable
@@ -16,22 +16,26 @@ from tenants.models import Tenant
 from tenants.services.directory import SLUG_PATTERN, find_tenant
 
 ADDRESS_FILE = "address"
-"""In the data folder: where `bss serve` last listened."""
+"""The file in the data folder that holds the URL at which `bss serve` last listened."""
 _TENANT_PATH = re.compile(f"/t/({SLUG_PATTERN})/")
-_requested: ContextVar[Tenant | None] = ContextVar("requested_tenant", default=None)
+_requested_tenant: ContextVar[Tenant | None] = ContextVar("requested_tenant", default=None)
 
 
-def tenant_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+def tenant_middleware(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+    """Runs each request in the scope of the tenant that its path names, and keeps the response out of caches."""
+
     def middleware(request: HttpRequest) -> HttpResponse:
-        found = _TENANT_PATH.match(request.path_info)
-        if not found or not (tenant := find_tenant(found[1])):
-            return respond(request)
-        token, request.tenant_id = _requested.set(tenant), tenant.pk  # type: ignore[attr-defined]
+        match = _TENANT_PATH.match(request.path_info)
+        tenant = find_tenant(match[1]) if match else None
+        if not tenant:
+            return get_response(request)
+        request.tenant_id = tenant.pk  # type: ignore[attr-defined]
+        token = _requested_tenant.set(tenant)
         try:
             with tenant_scope(tenant.pk):
-                response = respond(request)
+                response = get_response(request)
         finally:
-            _requested.reset(token)
+            _requested_tenant.reset(token)
         response.setdefault("Cache-Control", "no-store")
         return response
 
@@ -39,33 +43,47 @@ def tenant_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Callabl
 
 
 def requested_tenant() -> Tenant:
-    tenant = _requested.get()
+    """Returns the tenant that the current request's path names, or raises Http404."""
+    tenant = _requested_tenant.get()
     if tenant is None:
         raise Http404
     return tenant
 
 
 def console_url(name: str, /, *arguments: object, **query: object) -> str:
-    """A page of the requested tenant's console."""
+    """Returns the URL of a named route for the requested tenant.
+
+    Keyword arguments become the query string. Empty ones are left out, and a date is written as its month.
+    """
     path = reverse(name, args=[requested_tenant().slug, *arguments])
-    given = {key: f"{value:%Y-%m}" if isinstance(value, date) else value for key, value in query.items() if value}
-    return f"{path}?{urlencode(given)}" if given else path
+    params = {key: f"{value:%Y-%m}" if isinstance(value, date) else value for key, value in query.items() if value}
+    return f"{path}?{urlencode(params)}" if params else path
 
 
 def public_url(tenant: Tenant, name: str, *arguments: object) -> str:
-    """For a mail. No request's Host header decides where a secret link leads."""
-    served = settings.DATA_DIR / ADDRESS_FILE
-    base = settings.BASE_URL or (served.read_text() if served.exists() else "http://127.0.0.1:8000")
-    return base + reverse(name, args=[tenant.slug, *arguments])
+    """Returns the absolute URL of a named route, for a mail.
+
+    It comes from the settings, so that no request's Host header decides where a secret link leads.
+    """
+    return _base_url() + reverse(name, args=[tenant.slug, *arguments])
+
+
+def _base_url() -> str:
+    if settings.BASE_URL:
+        return settings.BASE_URL
+    address_file = settings.DATA_DIR / ADDRESS_FILE
+    return address_file.read_text() if address_file.exists() else "http://127.0.0.1:8000"
 
 
 def wanted_next(request: HttpRequest) -> str:
-    """The page that `?next=` names, if it is one of this console's."""
-    wanted = request.GET.get("next", "")
-    return wanted if wanted.startswith(console_url("home")) and url_has_allowed_host_and_scheme(wanted, None) else ""
+    """Returns the URL in `?next=` if it is a page of this tenant's, or else "", so that no link leads elsewhere."""
+    url = request.GET.get("next", "")
+    return url if url.startswith(console_url("home")) and url_has_allowed_host_and_scheme(url, None) else ""
 
 
 class MonthConverter:
+    """The path converter `month`, between 2026-04 and that month's first day."""
+
     regex = "20[0-9]{2}-(?:0[1-9]|1[0-2])"
 
     def to_python(self, text: str) -> date:
@@ -76,6 +94,8 @@ class MonthConverter:
 
 
 class CodeConverter:
+    """The path converter `code`, for the IDs that `parse_code` accepts."""
+
     regex = "[A-Za-z0-9][A-Za-z0-9_.-]*"
 
     def to_python(self, text: str) -> str:

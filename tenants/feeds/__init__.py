@@ -1,0 +1,1 @@
+"""Feeds: files exchanged with partners, and the editable mappings between their layouts and ours."""

@@ -1,4 +1,4 @@
-"""An import is declared once, and yields its template, its checks, its upload page and its command."""
+"""The classes that declare an import. One declaration yields its template, its checks, its page and its command."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ ROWS_PER_BATCH = 5000
 
 @dataclass(frozen=True)
 class Field:
+    """One column of an import: its header in the file, its name in `Row.values`, and its parser."""
+
     header: str
     name: str
     parse: Callable[[str], Any]
@@ -22,13 +24,15 @@ class Field:
     """The value of an empty cell."""
     note: str = ""
     needs_column: bool = False
-    """The file must have it, though its cells may be empty."""
+    """Whether the file must have the column, though its cells may be empty."""
     secret: bool = False
     """Keeps a refused value out of the report."""
 
 
 @dataclass(slots=True)
 class Row:
+    """One row of a file whose cells all parsed, with its number as a spreadsheet shows it."""
+
     number: int
     values: dict[str, Any]
     """By field name. Columns that the file lacks are absent."""
@@ -36,11 +40,15 @@ class Row:
 
 @dataclass(frozen=True)
 class Source:
+    """The file that is being imported."""
+
     name: str
     content: bytes
 
 
 class Importer:
+    """The base of every import. A subclass declares its fields, and overrides `apply`."""
+
     kind: ClassVar[str]
     title: ClassVar[str]
     description: ClassVar[str]
@@ -60,34 +68,40 @@ class Importer:
         self._seen: dict[Hashable, tuple[int, int]] = {}
 
     def apply(self, rows: Iterator[Row]) -> None:
-        """Writes the rows that could be parsed, and reports what is wrong with them. Any error undoes it all."""
+        """Writes the parsed rows, and reports what is wrong with them. Any error rolls the whole file back."""
         raise NotImplementedError
 
     @classmethod
     def own_table(cls, content: bytes) -> Table | None:
-        """For a file that is not tabular: its records, under the fields' headers."""
+        """Returns the records of a file that is not tabular, under the fields' headers, or None for a usual file."""
         return None
 
     @classmethod
     def template(cls) -> Iterable[bytes]:
+        """Returns a CSV file with only the header row, for staff to fill in."""
         return csv_chunks([field.header for field in cls.fields], [], encoding="utf-8-sig")
 
     def reject(self, row: Row, name: str | None, cause: str) -> None:
+        """Reports an error in a row's field `name`, or in the whole row. The file will not be applied."""
         self.report.error(row.number, self._header(name), cause)
 
     def warn(self, row: Row, name: str | None, cause: str) -> None:
+        """Reports a warning about a row's field `name`, or about the whole row. The file can still be applied."""
         self.report.warn(row.number, self._header(name), cause)
 
     def _header(self, name: str | None) -> str:
         return next((field.header for field in self.fields if field.name == name), "")
 
     def is_repeat(self, row: Row, key: Hashable, name: str | None) -> bool:
-        """Reports a row whose key came earlier in the file: a warning if the two agree, or else an error."""
-        content = hash(repr(row.values))
-        first_row, first_content = self._seen.setdefault(key, (row.number, content))
+        """Returns whether the row's key came earlier in the file.
+
+        A repeat is reported: as a warning if the two rows agree, or else as an error.
+        """
+        values_hash = hash(repr(row.values))
+        first_row, first_hash = self._seen.setdefault(key, (row.number, values_hash))
         if first_row == row.number:
             return False
-        if content == first_content:
+        if values_hash == first_hash:
             self.warn(row, name, f"{first_row}行目と同じ内容のため、1件として扱います。")
         else:
             self.reject(row, name, f"{first_row}行目と重複していて、内容が異なります。どちらかにしてください。")

@@ -1,9 +1,13 @@
+"""The form that uploads a file to import."""
+
 from django import forms
 
 from common.forms import Form
 
 
 class UploadForm(Form):
+    """The file to import."""
+
     file = forms.FileField(
         label="ファイル",
         max_length=255,

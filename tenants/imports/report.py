@@ -1,3 +1,5 @@
+"""The outcome of an import: its counts, errors and warnings."""
+
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -10,17 +12,22 @@ MAX_SHOWN = 200
 
 @dataclass(frozen=True)
 class RowMessage:
+    """An error or a warning, with its place in the file if it has one."""
+
     row: int | None
     column: str
     cause: str
 
     def __str__(self) -> str:
-        place = " ".join(filter(None, [f"{self.row}行目" if self.row else "", self.column]))
+        row = f"{self.row}行目" if self.row else ""
+        place = " ".join(part for part in (row, self.column) if part)
         return f"{place}: {self.cause}" if place else self.cause
 
 
 @dataclass
 class Report:
+    """What an import did or, in a dry run, would do."""
+
     created: int = 0
     updated: int = 0
     unchanged: int = 0
@@ -34,23 +41,30 @@ class Report:
     applied: bool = False
 
     def show(self, row: dict[str, str]) -> None:
+        """Adds a row to the preview, until that is full."""
         if len(self.shown) < MAX_SHOWN:
             self.shown.append(row)
 
     def error(self, row: int | None, column: str, cause: str) -> None:
+        """Adds an error. At `MAX_ERRORS` it refuses, which stops the import."""
         self.errors.append(RowMessage(row, column, cause))
         if len(self.errors) >= MAX_ERRORS:
             raise Refused(f"エラーが {MAX_ERRORS:,} 件に達したため、残りの行は確認していません。")
 
     def warn(self, row: int | None, column: str, cause: str) -> None:
+        """Counts a warning, and keeps it if it is among the first `MAX_WARNINGS`."""
         self.warning_count += 1
         if len(self.warnings) < MAX_WARNINGS:
             self.warnings.append(RowMessage(row, column, cause))
 
     def counts(self) -> dict[str, int]:
+        """Returns the numbers of new, updated and unchanged rows, by their labels."""
         return {"新規": self.created, "更新": self.updated, "変更なし": self.unchanged}
 
     def as_json(self) -> dict[str, Any]:
-        # jsonb forgets the order of keys.
-        grid = {"header": list(self.shown[0]), "rows": [list(row.values()) for row in self.shown]} if self.shown else {}
-        return asdict(self) | {"shown": grid}
+        """Returns the report as a job's result stores it."""
+        # The preview is stored as lists, because jsonb forgets the order of keys.
+        preview = {}
+        if self.shown:
+            preview = {"header": list(self.shown[0]), "rows": [list(row.values()) for row in self.shown]}
+        return asdict(self) | {"shown": preview}

@@ -1,4 +1,4 @@
-"""The one importer: a file is checked whole, and then applied whole or not at all."""
+"""Runs every import. A file is checked whole, and then applied whole or not at all."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -20,6 +20,7 @@ from tenants.services.corrections import CorrectionWatch
 
 
 def find_importer(kind: str) -> type[Importer]:
+    """Returns the importer of a kind, or refuses with the kinds that exist."""
     if kind not in IMPORTERS:
         raise Refused(f"取込の種類「{kind}」はありません。{', '.join(IMPORTERS)} から選んでください。")
     return IMPORTERS[kind]
@@ -34,16 +35,20 @@ def import_file(
     dry_run: bool = False,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Report:
-    """A dry run does all the same work and rolls it back, so that it finds exactly what the real one would."""
+    """Imports a file in one transaction, and returns the report. Any error rolls everything back.
+
+    A dry run does all the same work and rolls it back, so that it finds exactly what the real one would.
+    """
     importer = find_importer(kind)
     report = Report()
     with tenant_transaction(actor, importer.permission) as tenant:
         try:
-            table, fields, ignored = _read(importer, content)
+            table, fields, ignored = _read_file(importer, content)
             columns = match_columns(table, fields, ignored, report)
             if not report.errors:
                 watch = CorrectionWatch(tenant)
-                importer(actor, report, Source(name, content)).apply(parse_rows(table, columns, report, progress))
+                rows = parse_rows(table, columns, report, progress)
+                importer(actor, report, Source(name, content)).apply(rows)
                 report.corrections = [] if report.errors else watch.notices()
         except Refused as refusal:
             report.errors.append(RowMessage(None, "", str(refusal)))
@@ -58,16 +63,17 @@ def import_file(
     return report
 
 
-def _read(importer: type[Importer], content: bytes) -> tuple[Table, Sequence[Field], list[str]]:
-    """The table, the fields under the file's names for them, and the columns to skip with no warning."""
+def _read_file(importer: type[Importer], content: bytes) -> tuple[Table, Sequence[Field], list[str]]:
+    """Returns the table, the fields under the file's names for them, and the columns to skip with no warning."""
     require_content(content)
-    own = importer.own_table(content)
-    if own:
-        return own, importer.fields, []
+    own_table = importer.own_table(content)
+    if own_table:
+        return own_table, importer.fields, []
     exported = [column.label for column in LISTINGS[importer.kind].columns] if importer.kind in LISTINGS else []
     if importer.kind not in FEEDS:
         headers = [field.header for field in importer.fields]
         return read_table(content, headers=headers, max_rows=importer.max_rows), importer.fields, exported
     mapping = mapping_of(importer.kind)
     table, fields = read_mapped(content, importer.fields, mapping, max_rows=importer.max_rows)
-    return table, fields, exported if mapping.has_header else table.header
+    ignored = exported if mapping.has_header else table.header
+    return table, fields, ignored

@@ -1,3 +1,5 @@
+"""The pages that upload, check and apply files."""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +20,8 @@ from tenants.permissions import Permission
 
 
 class ImportsPage(Page):
+    """The page that lists the imports which the account may run."""
+
     template = "imports/index.html"
 
     def required_permissions(self) -> Sequence[Permission]:
@@ -29,6 +33,8 @@ class ImportsPage(Page):
 
 
 class UploadPage(FormPage):
+    """The page that uploads a file to be checked. With `?template` it downloads the empty template."""
+
     form_class = UploadForm
     template = "imports/upload.html"
     button = "内容を確認する"
@@ -41,7 +47,8 @@ class UploadPage(FormPage):
         return [self.importer.permission]
 
     def load(self) -> None:
-        self.title, self.introduction = f"{self.importer.title}の一括登録", self.importer.description
+        self.title = f"{self.importer.title}の一括登録"
+        self.introduction = self.importer.description
 
     def context(self) -> dict[str, Any]:
         limits = f"{self.importer.max_rows:,} 行、{MAX_BYTES >> 20}MB"
@@ -62,27 +69,31 @@ class UploadPage(FormPage):
         return download(spool(self.importer.template()), name=name, content_type="text/csv", encoding="utf-8")
 
     def save(self, values: dict[str, Any]) -> str:
-        return console_url("job", start_upload(actor=self.actor, importer=self.importer, file=values["file"]).pk)
+        job = start_upload(actor=self.actor, importer=self.importer, file=values["file"])
+        return console_url("job", job.pk)
 
 
 class ImportJobPage(Page):
-    """Downloads a checked file's findings, or applies the file."""
+    """Downloads a checked file's errors and warnings (GET), or applies the file (POST)."""
 
     def required_permissions(self) -> Sequence[Permission]:
-        return [held for importer in IMPORTERS.values() for held in (importer.permission, importer.result_permission)]
+        permissions = []
+        for importer in IMPORTERS.values():
+            permissions += [importer.permission, importer.result_permission]
+        return permissions
 
     def load(self) -> None:
         imports = visible_jobs(self.actor).filter(kind__in=map(job_kind, IMPORTERS))
         self.job = get_object_or_404(imports, pk=self.kwargs["pk"])
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        findings = [
-            (finding["row"], label, finding["column"], finding["cause"])
-            for label, key in (("エラー", "errors"), ("警告", "warnings"))
-            for finding in self.job.result.get(key, [])
-        ]
+        findings = []
+        for label, key in (("エラー", "errors"), ("警告", "warnings")):
+            for finding in self.job.result.get(key, []):
+                findings.append((finding["row"], label, finding["column"], finding["cause"]))
         file = spool(csv_chunks(["行", "区分", "列", "内容"], findings, encoding="utf-8-sig"))
         return download(file, name=f"import-{self.job.pk}.csv", content_type="text/csv", encoding="utf-8")
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        return redirect(console_url("job", apply_upload(actor=self.actor, check=self.job).pk))
+        job = apply_upload(actor=self.actor, check=self.job)
+        return redirect(console_url("job", job.pk))

@@ -1,4 +1,4 @@
-"""Which tenant the running code works for. The database's setting only ever follows this."""
+"""Tracks which tenant the running code works for. The database's own setting only ever follows this."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -11,7 +11,7 @@ _scope: ContextVar[int | str] = ContextVar("tenant_scope", default=_UNSET)
 
 
 class NoTenant(RuntimeError):
-    """Tenant data was reached for outside any tenant's scope."""
+    """Raised when code uses tenant data outside any tenant's scope."""
 
 
 @contextmanager
@@ -24,15 +24,17 @@ def _scoped(scope: int | str) -> Iterator[None]:
 
 
 def tenant_scope(tenant_id: int) -> AbstractContextManager[None]:
+    """Makes the block's queries see and write only this tenant's rows."""
     return _scoped(tenant_id)
 
 
 def directory_scope() -> AbstractContextManager[None]:
-    """Opens the list of tenants and the platform's own tables, and none of their data."""
+    """Makes the block's queries see the list of tenants and the platform's own tables, and no tenant's data."""
     return _scoped(DIRECTORY)
 
 
 def current_tenant_id() -> int:
+    """Returns the ID of the tenant in scope, or raises `NoTenant`."""
     scope = _scope.get()
     if not isinstance(scope, int):
         raise NoTenant("No tenant is set. Run this inside tenant_scope().")
@@ -40,4 +42,5 @@ def current_tenant_id() -> int:
 
 
 def scope_setting() -> str:
+    """Returns the current scope as the value of PostgreSQL's setting `bss.tenant`."""
     return str(_scope.get())

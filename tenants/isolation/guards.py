@@ -12,31 +12,37 @@ from tenants.models import Tenant
 
 _SETTING = "current_setting('bss.tenant')"
 _OWN_ROWS = f"tenant_id = {_SETTING}::bigint"
-_OWN_ENTRY = f"CASE {_SETTING} WHEN '{DIRECTORY}' THEN true ELSE id = {_SETTING}::bigint END"
+_OWN_TENANT_OR_DIRECTORY = f"CASE {_SETTING} WHEN '{DIRECTORY}' THEN true ELSE id = {_SETTING}::bigint END"
+_MAX_IDENTIFIER_LENGTH = 63
 
 
 def tenant_models() -> list[type[TenantModel]]:
+    """Returns every installed model that holds a tenant's data."""
     return [model for model in apps.get_models() if issubclass(model, TenantModel)]
 
 
 def platform_models() -> list[type[PlatformModel]]:
+    """Returns every installed model that belongs to no tenant."""
     return [model for model in apps.get_models() if issubclass(model, PlatformModel)]
 
 
 def missing_guards(cursor: CursorWrapper) -> list[str]:
-    """The statements that the database still lacks."""
+    """Returns the SQL statements that add the policies and constraints which the database still lacks."""
     cursor.execute(
         """SELECT relname FROM pg_class WHERE relnamespace = current_schema()::regnamespace
            AND relrowsecurity AND relforcerowsecurity AND oid IN (SELECT polrelid FROM pg_policy)
            UNION ALL SELECT conname FROM pg_constraint WHERE connamespace = current_schema()::regnamespace"""
     )
-    present = {name for (name,) in cursor.fetchall()}
-    wanted = dict([*_constraints(), *_policies()])
-    return [statement for name, statement in wanted.items() if name not in present]
+    existing = {name for (name,) in cursor.fetchall()}
+    required = dict([*_constraints(), *_policies()])
+    return [statement for name, statement in required.items() if name not in existing]
 
 
 def _policies() -> Iterator[tuple[str, str]]:
-    rules = {Tenant._meta.db_table: _OWN_ENTRY} | {model._meta.db_table: _OWN_ROWS for model in tenant_models()}
+    """Yields each table's name, with the SQL that turns on its row-level security."""
+    rules = {Tenant._meta.db_table: _OWN_TENANT_OR_DIRECTORY} | {
+        model._meta.db_table: _OWN_ROWS for model in tenant_models()
+    }
     rules |= {model._meta.db_table: f"{_SETTING} = '{DIRECTORY}'" for model in platform_models()}
     for table, rule in rules.items():
         yield (
@@ -47,7 +53,7 @@ def _policies() -> Iterator[tuple[str, str]]:
 
 
 def _constraints() -> Iterator[tuple[str, str]]:
-    """Foreign keys ignore row-level security, so each one names the tenant too."""
+    """Yields each constraint's name and SQL. Foreign keys ignore row-level security, so each includes the tenant."""
     for model in tenant_models():
         table = model._meta.db_table
         references = [
@@ -56,13 +62,13 @@ def _constraints() -> Iterator[tuple[str, str]]:
         for field in references:
             target = field.related_model._meta.db_table  # type: ignore[union-attr]
             yield _constraint(target, "in_tenant", "UNIQUE (id, tenant_id)")
-            key = f"FOREIGN KEY ({field.column}, tenant_id) REFERENCES {target} (id, tenant_id)"
-            yield _constraint(table, f"{field.name}_in_tenant", key)
+            foreign_key = f"FOREIGN KEY ({field.column}, tenant_id) REFERENCES {target} (id, tenant_id)"
+            yield _constraint(table, f"{field.name}_in_tenant", foreign_key)
         # A key that is never null already vouches for the tenant.
         if model.has_tenant_key and all(field.null for field in references):
             yield _constraint(table, "of_tenant", f"FOREIGN KEY (tenant_id) REFERENCES {Tenant._meta.db_table}")
 
 
 def _constraint(table: str, suffix: str, definition: str) -> tuple[str, str]:
-    name = truncate_name(f"{table}_{suffix}", 63)
+    name = truncate_name(f"{table}_{suffix}", _MAX_IDENTIFIER_LENGTH)
     return name, f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}"

@@ -1,10 +1,13 @@
-"""For migrations that move data."""
+"""Helps migrations that change tenants' data."""
 
 from tenants.isolation.context import DIRECTORY
 
 
 def for_each_tenant(statement: str) -> str:
-    """Row-level security binds the tables' owner too. The statement names its tenant as `tenant`."""
+    """Returns SQL that runs a statement once in each tenant's scope, with the tenant's ID as `tenant`.
+
+    A migration needs this because row-level security binds the tables' owner too.
+    """
     return f"""
         DO $$ DECLARE tenant bigint; BEGIN
             PERFORM set_config('bss.tenant', '{DIRECTORY}', true);

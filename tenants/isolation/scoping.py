@@ -1,4 +1,4 @@
-"""The base of every model that holds a tenant's data."""
+"""The base classes of models: those that hold a tenant's data, and those of the platform itself."""
 
 from collections.abc import Callable
 from typing import ClassVar, Self, TypedDict, TypeVar
@@ -21,23 +21,30 @@ WITHIN_TENANT: _KeyOptions = {"on_delete": models.DO_NOTHING, "db_constraint": F
 
 
 class TenantManager(models.Manager[M]):
+    """A manager whose queries are limited to the tenant in scope, and fail if there is none."""
+
     def get_queryset(self) -> models.QuerySet[M]:
         return super().get_queryset().filter(tenant_id=current_tenant_id())
 
 
 class TenantModel(models.Model):
+    """The base of every model that holds a tenant's data. A new row belongs to the tenant in scope."""
+
     tenant = models.ForeignKey("tenants.Tenant", default=current_tenant_id, related_name="+", **WITHIN_TENANT)
 
     objects: ClassVar[TenantManager[Self]] = TenantManager()
     has_tenant_key: ClassVar[bool] = True
-    """Off for a table of millions: the check costs a query a row, and row-level security fixes the value anyway."""
+    """Whether `tenant` gets a foreign key constraint.
+
+    Turn it off for a table of millions: the check costs a query a row, and row-level security fixes the value anyway.
+    """
 
     class Meta:
         abstract = True
 
 
 class PlatformModel(models.Model):
-    """Belongs to no tenant. Row-level security shows it in `directory_scope` alone."""
+    """The base of a model that belongs to no tenant. Row-level security shows it only in `directory_scope`."""
 
     class Meta:
         abstract = True

@@ -1,3 +1,5 @@
+"""The registry of the kinds of background job."""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +11,8 @@ Progress = Callable[[str], None]
 
 @dataclass(frozen=True)
 class JobKind:
+    """A kind of background job: the function that runs it, who may see it, and the template of its result."""
+
     name: str
     result_permission: Permission
     """Needed to see a job that someone else started."""
@@ -21,4 +25,5 @@ JOB_KINDS: dict[str, JobKind] = {}
 
 
 def register_job(kind: JobKind) -> None:
+    """Adds a job kind to the registry, so that `start_job` can name it."""
     JOB_KINDS[kind.name] = kind

@@ -1,3 +1,5 @@
+"""The list of background jobs."""
+
 import django_filters
 from django import forms
 from django.db.models import F, Q, QuerySet
@@ -10,15 +12,18 @@ from tenants.listings import TenantListing
 from tenants.models import Job
 from tenants.permissions import Actor
 
-_COLOURS = {"待機中": "yellow", "実行中": "blue", "完了": "green", "失敗": "red", "エラーあり": "red"}
+_STATE_COLOURS = {"待機中": "yellow", "実行中": "blue", "完了": "green", "失敗": "red", "エラーあり": "red"}
 
 
 def visible_jobs(actor: Actor) -> QuerySet[Job]:
+    """Returns the jobs that the actor started, or whose kind's results the actor may see."""
     kinds = [name for name, kind in JOB_KINDS.items() if actor.can(kind.result_permission)]
     return Job.objects.filter(Q(kind__in=kinds) | Q(started_by=actor.name))
 
 
 class JobListing(TenantListing):
+    """The jobs that the account may see, newest first."""
+
     kind = "jobs"
     title = "処理履歴"
     permissions = ANY_PERMISSION
@@ -27,7 +32,10 @@ class JobListing(TenantListing):
         Column("開始日時", "created_at", "code", sort="pk"),
         Column("処理", "title", link=lambda job: console_url("job", job.pk)),
         Column(
-            "状態", lambda job: "エラーあり" if job.first_error else job.get_state_display(), "badge", colours=_COLOURS
+            "状態",
+            lambda job: "エラーあり" if job.first_error else job.get_state_display(),
+            "badge",
+            colours=_STATE_COLOURS,
         ),
         Column("実行者", "started_by"),
         Column("終了日時", "finished_at", "code"),

@@ -1,4 +1,7 @@
-"""Jobs are rows. Celery only hurries them along, so a lost or repeated message does no harm."""
+"""Starts and runs background jobs.
+
+A job is a database row. Celery only gets it started sooner, so a lost or repeated message does no harm.
+"""
 
 import logging
 from typing import Any
@@ -17,13 +20,16 @@ from tenants.permissions import Actor, Permission
 
 logger = logging.getLogger(__name__)
 _MAX_ATTEMPTS = 3
+_MAX_TITLE_LENGTH = 400
+_MAX_PROGRESS_LENGTH = 200
 
 
 def start_job(*, actor: Actor, kind: str, title: str, arguments: dict[str, Any]) -> Job:
+    """Creates a job that runs with the actor's permissions, once the current transaction commits."""
     assert actor.account
     job = Job.objects.create(
         kind=kind,
-        title=title[:400],
+        title=title[:_MAX_TITLE_LENGTH],
         arguments=arguments,
         account=actor.account,
         started_by=actor.name,
@@ -34,42 +40,49 @@ def start_job(*, actor: Actor, kind: str, title: str, arguments: dict[str, Any])
 
 
 def retry_job(*, actor: Actor, job: Job) -> None:
-    """With the rights of whoever started it."""
+    """Queues a failed job again. It runs with the permissions of whoever first started it."""
     with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         failed = Job.objects.filter(pk=job.pk, state=Job.State.FAILED)
-        if not failed.update(state=Job.State.WAITING, attempts=0, error="", finished_at=None):
+        requeued = failed.update(state=Job.State.WAITING, attempts=0, error="", finished_at=None)
+        if not requeued:
             raise Refused("再実行できるのは、失敗した処理だけです。")
         record(actor, "処理の再実行", f"処理 {job.pk}")
         after_commit(lambda: dispatch_job(tenant, job.pk))
 
 
 def dispatch_job(tenant: Tenant, job_id: int) -> None:
+    """Asks a worker to run a job, or runs it here if there is no broker."""
     enqueue_task("tenants.tasks.job", [tenant.slug, job_id], without_broker=lambda: run_job(tenant, job_id))
 
 
 def run_job(tenant: Tenant, job_id: int) -> None:
-    """A tenant's jobs of one kind go one at a time, so that they leave workers for other tenants."""
+    """Runs a job unless it is finished or one of its kind is running, and then dispatches the next of that kind.
+
+    A tenant's jobs of one kind go one at a time, so that they leave workers for other tenants.
+    """
     unfinished = Job.objects.filter(finished_at=None).select_related("account__group")
     kind = unfinished.filter(pk=job_id).values_list("kind", flat=True).first()
     if not kind:
         return
-    # The turn also tells a job that is running from one whose process died.
-    with try_advisory_lock(tenant, f"job {kind}") as is_mine:
-        if not is_mine:
+    # The lock also tells a job that is running from one whose process died.
+    with try_advisory_lock(tenant, f"job {kind}") as is_acquired:
+        if not is_acquired:
             return
         job = unfinished.filter(pk=job_id).first()
         if job:
-            _attempt(tenant, job)
-    following = unfinished.filter(kind=kind).exclude(pk=job_id).order_by("pk").first()
-    if following:
-        dispatch_job(tenant, following.pk)
+            _attempt_job(tenant, job)
+    next_job = unfinished.filter(kind=kind).exclude(pk=job_id).order_by("pk").first()
+    if next_job:
+        dispatch_job(tenant, next_job.pk)
 
 
-def _attempt(tenant: Tenant, job: Job) -> None:
+def _attempt_job(tenant: Tenant, job: Job) -> None:
+    """Runs the job in one transaction, and stores its result or the cause of its failure."""
     row = Job.objects.filter(pk=job.pk)
 
     def progress(text: str) -> None:
-        row.using("progress").update(progress=text[:200])
+        # On a connection of its own, so that the page sees it before the job's transaction commits.
+        row.using("progress").update(progress=text[:_MAX_PROGRESS_LENGTH])
 
     row.update(state=Job.State.RUNNING, attempts=job.attempts + 1)
     try:

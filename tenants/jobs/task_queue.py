@@ -1,3 +1,5 @@
+"""Hands work to Celery, in ways that survive a missing or unreachable broker."""
+
 import logging
 from collections.abc import Callable
 
@@ -12,7 +14,10 @@ logger = logging.getLogger(__name__)
 
 
 def enqueue_task(task: str, arguments: list[object], *, without_broker: Callable[[], None]) -> None:
-    """Asks a worker to do now what the next tick would find anyway. With no broker there is no worker either."""
+    """Asks a worker to run a task now, or calls `without_broker` if the installation has no broker.
+
+    An unreachable broker is only logged, as the next minute's tick finds the same work anyway.
+    """
     if not settings.REDIS_URL:
         without_broker()
         return
@@ -23,7 +28,10 @@ def enqueue_task(task: str, arguments: list[object], *, without_broker: Callable
 
 
 def after_commit(action: Callable[[], None]) -> None:
-    """In the present tenant's scope, which may have ended by then. Its failure is logged, as the change stands."""
+    """Runs an action once the transaction commits, in the current tenant's scope even if that has ended by then.
+
+    A failure is logged and not raised, as the change is already committed.
+    """
     tenant_id = current_tenant_id()
 
     def run() -> None:

@@ -1,3 +1,5 @@
+"""The pages of background jobs."""
+
 import io
 from typing import Any
 
@@ -15,10 +17,14 @@ from tenants.jobs.listings import JobListing, visible_jobs
 
 
 class JobsPage(ListPage):
+    """The page that lists jobs."""
+
     listing = JobListing
 
 
 class JobPage(Page):
+    """The page that shows a job's progress, and then its result."""
+
     permissions = ANY_PERMISSION
     template = "jobs/job.html"
 
@@ -29,20 +35,18 @@ class JobPage(Page):
         return {"job": self.job, "result": self.job.result, "result_template": JOB_KINDS[self.job.kind].template}
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        if (
-            not self.is_panel
-            and (destination := self.job.result.get("go_to"))
-            and self.job.started_by == self.actor.name
-        ):
+        """Answers the page's polling, or sends whoever started the job on to the page that its result names."""
+        if self.is_panel:
+            return HttpResponseClientRefresh() if self.job.finished_at else self.render("jobs/progress.html")
+        destination = self.job.result.get("go_to")
+        if destination and self.job.started_by == self.actor.name:
             messages.success(request, self.job.result["message"])
             return redirect(destination)
-        if not self.is_panel:
-            return super().get(request)
-        return HttpResponseClientRefresh() if self.job.finished_at else self.render("jobs/progress.html")
+        return super().get(request)
 
 
 class JobFilePage(JobPage):
-    """The file that a job made."""
+    """Downloads the file that a job made, and records that in the audit log."""
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         file = self.job.result.get("file")

@@ -1,3 +1,5 @@
+"""The models of tenants, staff accounts, the audit log, feed mappings and background jobs."""
+
 from tenants.models.accounts import Account, Attempt, PermissionGroup, SavedView, SignIn
 from tenants.models.audit import AuditEntry, PersonalKey
 from tenants.models.feeds import FeedMapping

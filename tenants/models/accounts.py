@@ -1,9 +1,13 @@
+"""Staff accounts, with their groups, sign-ins and saved views, and the attempts that rate limits count."""
+
 from django.db import models
 
 from tenants.isolation.scoping import WITHIN_TENANT, PlatformModel, TenantModel
 
 
 class PermissionGroup(TenantModel):
+    """A named set of permissions. Each account belongs to one."""
+
     name = models.CharField(max_length=100)
     permissions = models.JSONField(default=list)
     is_built_in = models.BooleanField(default=False)
@@ -14,6 +18,8 @@ class PermissionGroup(TenantModel):
 
 
 class Account(TenantModel):
+    """A member of staff's account in one tenant. It is disabled, never deleted."""
+
     username = models.CharField(max_length=60)
     name = models.CharField(max_length=100, default="")
     email = models.CharField(max_length=254, default="")
@@ -24,11 +30,12 @@ class Account(TenantModel):
     """Empty until an invitation is accepted."""
     must_change_password = models.BooleanField(default=True)
     link_hash = models.CharField(max_length=64, default="")
-    """Of the mailed link that sets a password."""
+    """The hash of the mailed link that sets a password."""
     link_expires_at = models.DateTimeField(null=True)
     sealed_totp = models.BinaryField(default=b"")
+    """The authenticator app's key, encrypted. Empty without a second factor."""
     totp_step = models.BigIntegerField(default=0)
-    """Of the last code that was accepted, so that none counts twice."""
+    """The time step of the last code that was accepted, so that none counts twice."""
     signed_in_at = models.DateTimeField(null=True)
 
     class Meta:
@@ -36,6 +43,7 @@ class Account(TenantModel):
 
     @property
     def has_totp(self) -> bool:
+        """Returns whether the account has set up an authenticator app."""
         return bool(self.sealed_totp)
 
 
@@ -47,7 +55,7 @@ class SignIn(TenantModel):
     expires_at = models.DateTimeField()
     awaits_code = models.BooleanField(default=False)
     operator = models.CharField(max_length=30, default="")
-    """Who came in from the operators' console."""
+    """The username of the operator who came in from the operators' console, if one did."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "token_hash"], name="sign_in_token")]
@@ -66,7 +74,7 @@ class SavedView(TenantModel):
 
 
 class Attempt(PlatformModel):
-    """Counts towards a rate limit."""
+    """One attempt, such as a sign-in, that counts towards a rate limit until it expires."""
 
     key = models.CharField(max_length=64)
     expires_at = models.DateTimeField()

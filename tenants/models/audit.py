@@ -1,10 +1,12 @@
+"""The audit log, and the keys that encrypt customers' values in it."""
+
 from django.db import models
 
 from tenants.isolation.scoping import TenantModel
 
 
 class AuditEntry(TenantModel):
-    """Append-only: a trigger refuses updates and deletions."""
+    """A record of who did what. The table is append-only: a trigger refuses updates and deletions."""
 
     recorded_at = models.DateTimeField()
     """Real time, in a sandbox too."""
@@ -23,7 +25,7 @@ class AuditEntry(TenantModel):
 
 
 class PersonalKey(TenantModel):
-    """Deleting it makes a customer's values in the audit log unreadable."""
+    """A customer's encryption key. Deleting it makes the customer's values in the audit log unreadable."""
 
     customer_id = models.BigIntegerField()
     wrapped_key = models.BinaryField()

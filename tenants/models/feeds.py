@@ -1,3 +1,5 @@
+"""The mappings between partners' file layouts and ours."""
+
 from django.db import models
 
 from tenants.isolation.scoping import TenantModel
@@ -9,12 +11,12 @@ class FeedMapping(TenantModel):
     kind = models.CharField(max_length=60)
     file_pattern = models.CharField("ファイル名", max_length=100)
     encoding = models.CharField("文字コード", max_length=20, default="")
-    """Empty to find it out when reading."""
+    """Empty to detect it when reading."""
     has_header = models.BooleanField("見出し行", default=True)
     columns = models.JSONField("列", default=dict)
-    """Their name for each of our columns, or its position where files have no header."""
+    """The partner's name for each of our columns, or its position where files have no header."""
     codes = models.JSONField("コード", default=dict)
-    """By our column, what each of their codes stands for."""
+    """Our value for each of the partner's codes, by our column."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "kind"], name="one_mapping_a_feed")]

@@ -1,3 +1,5 @@
+"""The record of a background job."""
+
 from django.db import models
 from django.utils import timezone
 
@@ -6,9 +8,11 @@ from tenants.models.accounts import Account
 
 
 class Job(TenantModel):
-    """Long work that staff asked for."""
+    """A background job: long work that staff asked for, with its progress and its result."""
 
     class State(models.TextChoices):
+        """How far the job has got."""
+
         WAITING = "waiting", "待機中"
         RUNNING = "running", "実行中"
         DONE = "done", "完了"
@@ -20,7 +24,7 @@ class Job(TenantModel):
     account = models.ForeignKey(Account, related_name="+", **WITHIN_TENANT)
     started_by = models.CharField(max_length=60, default="")
     permissions = models.JSONField(default=list)
-    """Those of whoever started it, which for an API token are fewer than its account's."""
+    """The permissions of whoever started it, which for an API token are fewer than its account's."""
     state = models.CharField(max_length=10, choices=State, default=State.WAITING)
     attempts = models.PositiveSmallIntegerField(default=0)
     progress = models.CharField(max_length=200, default="")

@@ -1,3 +1,5 @@
+"""The tenant and its settings."""
+
 from datetime import date, datetime, time
 
 from django.db import models
@@ -9,11 +11,17 @@ from common.japanese.business_days import business_day_from
 
 
 class Tenant(models.Model):
+    """One reseller, with its settings, its clock and its open billing month."""
+
     class Kind(models.TextChoices):
+        """Whether the reseller runs its own 光コラボ, or resells NTTPC's."""
+
         OWN = "own", "自社コラボ"
         NTTPC = "nttpc", "NTTPCコラボ"
 
     class Rounding(models.TextChoices):
+        """How fractions of a yen of consumption tax are rounded."""
+
         TRUNCATE = "truncate", "切り捨て"
         HALF_UP = "half_up", "四捨五入"
         UP = "up", "切り上げ"
@@ -47,10 +55,10 @@ class Tenant(models.Model):
     envelope_y = models.SmallIntegerField("宛名の位置(下へ mm)", default=0)
     requires_totp = models.BooleanField("2段階認証を必須にする", default=False)
 
-    # The platform's operators keep the rest.
+    # Only the platform's operators change the rest.
     suspended_at = models.DateTimeField("停止日時", null=True)
     payment_methods = models.JSONField("使える支払方法", default=list)
-    """None at all means every one."""
+    """The methods that the tenant may use. An empty list allows them all."""
     term_start = models.DateField("利用開始日", default=timezone.localdate)
     monthly_fee = models.BigIntegerField("月額利用料", default=0)
     outage_email = models.CharField("故障連絡用メールアドレス", max_length=254, default="")
@@ -70,27 +78,36 @@ class Tenant(models.Model):
 
     @property
     def is_sandbox(self) -> bool:
+        """Returns whether this is a trial tenant, whose clock moves only when staff advance it."""
         return self.sandbox_time is not None
 
     @property
     def has_closed_a_month(self) -> bool:
+        """Returns whether any billing month has been closed."""
         return self.open_month > self.first_month
 
     def simulates(self, name: str) -> bool:
+        """Returns whether the named simulator stands in for its outside party."""
         return name in self.simulators
 
     def now(self) -> datetime:
+        """Returns the time on the tenant's clock, in JST: a sandbox's own time, or else the real one."""
         return (self.sandbox_time or timezone.now()).astimezone(JST)
 
     def today(self) -> date:
+        """Returns the date in Japan on the tenant's clock."""
         return self.now().date()
 
     def correction_window(self, month: date) -> tuple[datetime, datetime]:
-        """Its start, and the first moment after it. Holidays never shrink it to nothing."""
+        """Returns when staff may edit a billing month's invoices: the window's start, and the first moment after it.
+
+        Holidays never shrink it to nothing.
+        """
         first_day = business_day_from(month)
         last_day = max(first_day, month.replace(day=self.window_last_day))
         return at_jst(first_day, self.window_opens), at_jst(last_day + DAY)
 
     def missing_issuer_details(self) -> list[str]:
+        """Returns the labels of the issuer's details that an invoice needs and that are still empty."""
         details = {"発行者名": self.issuer_name, "登録番号": self.registration_number, "住所": self.issuer_address}
         return [label for label, value in details.items() if not value]

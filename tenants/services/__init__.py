@@ -1,0 +1,1 @@
+"""Operations on tenants themselves: finding and creating them, and changing their settings."""

@@ -1,4 +1,4 @@
-"""Tells, before a change is kept, which closed months it corrects."""
+"""Tells, before a change is committed, which closed months it corrects."""
 
 from collections import defaultdict
 from datetime import date
@@ -10,7 +10,7 @@ from tenants.models import Tenant
 
 
 class CorrectionWatch:
-    """Made before a change, and asked after it."""
+    """Compares the pending corrections before and after a change. Create it before, and call `notices` after."""
 
     def __init__(self, tenant: Tenant, contract_id: int | None = None) -> None:
         self._tenant = tenant
@@ -18,18 +18,23 @@ class CorrectionWatch:
         self._before = self._pending()
 
     def _pending(self) -> Corrections:
-        found = pending_corrections(self._tenant, self._contract_id)
-        return {key: amount for corrections in found for key, amount in corrections.items()}
+        pending: Corrections = {}
+        for corrections in pending_corrections(self._tenant, self._contract_id):
+            pending.update(corrections)
+        return pending
 
     def notices(self) -> list[str]:
+        """Returns a line for each closed month that the change corrects, with its contracts' count and the amount."""
         after = self._pending()
-        by_month: dict[date, list[tuple[int, int]]] = defaultdict(list)
+        contract_ids: dict[date, set[int]] = defaultdict(set)
+        totals: dict[date, int] = defaultdict(int)
         for key in after.keys() | self._before.keys():
+            month, _customer_id, contract_id = key
             difference = after.get(key, 0) - self._before.get(key, 0)
             if difference:
-                by_month[key[0]].append((key[2], difference))
+                contract_ids[month].add(contract_id)
+                totals[month] += difference
         return [
-            f"{month_text(month)}請求分(締め済み): 契約 {len({contract for contract, _ in found}):,} 件、"
-            f"差額 {yen_text(sum(amount for _, amount in found))}(税抜)"
-            for month, found in sorted(by_month.items())
+            f"{month_text(month)}請求分(締め済み): 契約 {len(contract_ids[month]):,} 件、差額 {yen_text(total)}(税抜)"
+            for month, total in sorted(totals.items())
         ]

@@ -26,11 +26,13 @@ _SANDBOX_ISSUER = {
 
 
 def find_tenant(slug: str) -> Tenant | None:
+    """Returns the tenant with a slug, or None. It works in any scope."""
     with directory_scope():
         return Tenant.objects.filter(slug=slug).first()
 
 
 def all_tenants() -> list[Tenant]:
+    """Returns every tenant, oldest first, suspended ones included."""
     with directory_scope():
         return list(Tenant.objects.order_by("pk"))
 
@@ -38,13 +40,16 @@ def all_tenants() -> list[Tenant]:
 def register_tenant(
     *, slug: str, name: str, cycle: int, first_month: date, sandbox: bool, operator: str = ""
 ) -> Tenant:
+    """Creates a tenant with its default groups and built-in accounts. A sandbox gets a clock and a sample issuer."""
     if not re.fullmatch(SLUG_PATTERN, slug):
         raise Refused("テナントIDは40文字以内の半角英小文字・数字(記号は - _ のみ)にしてください。", field="slug")
     name = parse_text(trim(name), limit=100)
     if not name:
         raise Refused("テナント名を指定してください。")
-    made_up = {"sandbox_time": at_jst(first_month), "issuer_name": name, **_SANDBOX_ISSUER} if sandbox else {}
-    tenant = Tenant(slug=slug, name=name, cycle=cycle, first_month=first_month, open_month=first_month, **made_up)
+    sandbox_fields = {"sandbox_time": at_jst(first_month), "issuer_name": name, **_SANDBOX_ISSUER} if sandbox else {}
+    tenant = Tenant(
+        slug=slug, name=name, cycle=cycle, first_month=first_month, open_month=first_month, **sandbox_fields
+    )
     with transaction.atomic():
         try:
             with directory_scope():

@@ -1,4 +1,4 @@
-"""A tenant's settings."""
+"""Changing a tenant's settings, and storing its logo."""
 
 import base64
 import hashlib
@@ -42,11 +42,14 @@ SETTINGS = (
     "requires_totp",
     *ISSUER_FIELDS,
 )
+_NTTPC_CYCLE = 2
 MAX_LOGO_BYTES = 5 << 20
 _MAX_LOGO_PIXELS = 25_000_000
+_STORED_LOGO_SIZE = (900, 300)
 
 
 def change_tenant_settings(*, actor: Actor, values: Mapping[str, Any], logo: bytes | None = None) -> None:
+    """Changes the settings that `values` has, and the logo if a new image is given."""
     with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         before = snapshot(tenant, SETTINGS)
         if logo is not None:
@@ -58,7 +61,9 @@ def change_tenant_settings(*, actor: Actor, values: Mapping[str, Any], logo: byt
             raise Refused("締め済みの月があるため、請求サイクルは変更できません。", field="cycle")
         if "simulators" in changed and not tenant.is_sandbox:
             raise Refused("シミュレーターを使えるのはサンドボックスのテナントだけです。", field="simulators")
-        if values.get("kind", tenant.kind) == Tenant.Kind.NTTPC and values.get("cycle", tenant.cycle) != 2:
+        kind = values.get("kind", tenant.kind)
+        cycle = values.get("cycle", tenant.cycle)
+        if kind == Tenant.Kind.NTTPC and cycle != _NTTPC_CYCLE:
             raise Refused("NTTPCコラボの請求サイクルは N+2 のみです。", field="kind")
         Tenant.objects.filter(pk=tenant.pk).update(**{name: values[name] for name in changed})
         settings_changed(Tenant.objects.get(pk=tenant.pk), changed)
@@ -67,7 +72,16 @@ def change_tenant_settings(*, actor: Actor, values: Mapping[str, Any], logo: byt
 
 
 def _store_logo(tenant: Tenant, content: bytes) -> str:
-    """Drawn again as a PNG, so that nothing but pixels is kept."""
+    """Stores a logo under a name made from its content, and returns that name."""
+    png = _redraw_as_png(content)
+    name = f"{tenant.pk}/logos/{hashlib.sha256(png).hexdigest()[:16]}.png"
+    if default_storage.exists(name):
+        return name
+    return default_storage.save(name, ContentFile(png))
+
+
+def _redraw_as_png(content: bytes) -> bytes:
+    """Returns an uploaded image as a small PNG, so that nothing but its pixels is kept."""
     if len(content) > MAX_LOGO_BYTES:
         raise Refused(f"ロゴは {MAX_LOGO_BYTES >> 20}MB 以内にしてください。", field="new_logo")
     png = io.BytesIO()
@@ -78,15 +92,14 @@ def _store_logo(tenant: Tenant, content: bytes) -> str:
             image = ImageOps.exif_transpose(original).convert("RGBA")
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         raise Refused("画像として読めません。PNG または JPEG を選んでください。", field="new_logo") from None
-    image.thumbnail((900, 300))
+    image.thumbnail(_STORED_LOGO_SIZE)
     image.info.clear()
     image.save(png, "PNG")
-    name = f"{tenant.pk}/logos/{hashlib.sha256(png.getvalue()).hexdigest()[:16]}.png"
-    return name if default_storage.exists(name) else default_storage.save(name, ContentFile(png.getvalue()))
+    return png.getvalue()
 
 
 def logo_url(name: str) -> str:
-    """A data: URL, or nothing for no logo."""
+    """Returns a stored logo as a data: URL, or "" if there is none."""
     if not name or not default_storage.exists(name):
         return ""
     with default_storage.open(name) as file:

@@ -32,6 +32,12 @@ def sign_in(reseller, username, password, client=None):
     return (client or Client()).post(f"{reseller.root}login/", {"username": username, "password": password})
 
 
+def signed_in_client(reseller, username, password):
+    client = Client()
+    sign_in(reseller, username, password, client)
+    return client
+
+
 def change(actor, name, **changes):
     values = {"group": account(name).group.name, "name": "", "email": "", "is_disabled": False} | changes
     accounts.change_account(actor=actor, account=account(name), **values)
@@ -43,7 +49,8 @@ def test_an_invitation_is_a_mailed_link_that_works_once(acme, mail_server):
         f"{acme.root}accounts/new/", {"username": "Sato", "email": "sato@example.com", "group": "参照のみ"}
     )
     link = mailed_link("account.link")
-    assert (link in mail_server.received[0][1].get_content(), tables_holding(link.split("/")[-2])) == (True, set())
+    assert link in mail_server.received[0][1].get_content()
+    assert tables_holding(link.split("/")[-2]) == set()
     assert [Client().post(link, {"new": PASSWORD, "again": PASSWORD}).status_code for _ in range(2)] == [302, 404]
     assert sign_in(acme, "sato", PASSWORD).url == acme.root
 
@@ -52,15 +59,16 @@ def test_with_no_mail_server_the_invitation_shows_a_one_time_password(acme):
     page = acme.staff().post(
         f"{acme.root}accounts/new/", {"username": "sato", "email": "s@example.com", "group": "参照のみ"}
     )
-    sign_in(acme, "sato", page.context["secret"], client := Client())
+    client = signed_in_client(acme, "sato", page.context["secret"])
     assert client.get(acme.root).url == f"{acme.root}password/"
 
 
 def test_disabling_signs_out_and_shuts_out(acme, admin):
     password = accounts.create_account(actor=admin, username="sato", group="参照のみ", one_time=False)
-    sign_in(acme, "sato", password, client := Client())
+    client = signed_in_client(acme, "sato", password)
     change(admin, "sato", is_disabled=True)
-    assert (client.get(acme.root).status_code, "違います" in sign_in(acme, "sato", password).text) == (302, True)
+    assert client.get(acme.root).status_code == 302
+    assert "違います" in sign_in(acme, "sato", password).text
 
 
 def test_nobody_grants_or_takes_over_more_than_they_hold(acme, admin):
@@ -103,7 +111,8 @@ def test_the_grid_saves_only_the_boxes_that_changed(acme):
 
 @pytest.mark.parametrize("name", BUILT_IN_ACCOUNTS)
 def test_a_built_in_account_has_no_password_and_is_out_of_the_tenants_reach(acme, admin, name):
-    assert (account(name).password_hash, "違います" in sign_in(acme, name, name).text) == ("", True)
+    assert account(name).password_hash == ""
+    assert "違います" in sign_in(acme, name, name).text
     for attempt in (
         lambda: reset_password(actor=admin, username=name),
         lambda: change(admin, name, is_disabled=True),
@@ -114,7 +123,7 @@ def test_a_built_in_account_has_no_password_and_is_out_of_the_tenants_reach(acme
             attempt()
 
 
-def test_guessing_is_stopped_for_that_name_in_that_tenant(acme, new_reseller):
+def test_sign_in_is_throttled_for_that_name_in_that_tenant(acme, new_reseller):
     for _ in range(10):
         sign_in(acme, "admin", "wrong")
     assert "受付を止めています" in sign_in(acme, "admin", acme.first_password).text
@@ -126,7 +135,7 @@ def test_guessing_is_stopped_for_that_name_in_that_tenant(acme, new_reseller):
 def test_a_tenant_can_require_a_second_factor_whose_codes_work_once(acme):
     password = reset_password(actor=acme.actor, username="admin", one_time=False)
     change_tenant_settings(actor=acme.actor, values={"requires_totp": True})
-    sign_in(acme, "admin", password, client := Client())
+    client = signed_in_client(acme, "admin", password)
     assert client.get(f"{acme.root}customers/").url == f"{acme.root}totp/"
     key = base64.b32decode(client.get(f"{acme.root}totp/").context["key"])
     first, second = (f"{totp(key, drift=drift):06}" for drift in (0, 1))
@@ -134,7 +143,8 @@ def test_a_tenant_can_require_a_second_factor_whose_codes_work_once(acme):
     assert client.get(f"{acme.root}customers/").status_code == 200
     assert "解除できません" in client.post(f"{acme.root}totp/", {"password": password}).text
 
-    code_page = sign_in(acme, "admin", password, client := Client()).url
+    client = Client()
+    code_page = sign_in(acme, "admin", password, client).url
     assert client.get(acme.root).status_code == 302
     assert "使用済み" in client.post(code_page, {"code": first}).text
     client.post(code_page, {"code": second})

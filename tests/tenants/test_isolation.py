@@ -59,13 +59,13 @@ def test_the_role_cannot_get_round_row_security(rival):
 
 @pytest.mark.parametrize("table", TABLES)
 def test_raw_sql_reaches_no_row_of_another_tenant(table, demo, rival):
-    theirs = demo.tenant.pk
+    demo_id = demo.tenant.pk
     with demo.scope():
         rows = sql(f"SELECT id, to_jsonb(t)::text FROM {table} t LIMIT 1")
-        assert rows, "Give this table a row in tests/furnishing.py."
+        assert rows, "Give this table a row in tests/support/full_demo.py."
     ((key, row),) = rows
     with rival.scope():
-        assert sql(f"SELECT id FROM {table} WHERE tenant_id = %s OR id = %s", theirs, key) == []
+        assert sql(f"SELECT id FROM {table} WHERE tenant_id = %s OR id = %s", demo_id, key) == []
         if table != "tenants_auditentry":  # Which refuses any such statement.
             assert sql(f"UPDATE {table} SET tenant_id = %s WHERE id = %s", rival.tenant.pk, key) == 0
             assert sql(f"DELETE FROM {table} WHERE id = %s", key) == 0
@@ -144,8 +144,8 @@ def test_another_tenants_ids_find_nothing_on_any_route(demo, rival, urls):
     with demo.scope():
         codes = {*Customer.objects.values_list("code", flat=True), *Contract.objects.values_list("code", flat=True)}
         names = {*Customer.objects.values_list("name", flat=True), demo.tenant.name, "クラウドバックアップ"}
-    theirs = re.compile("|".join(map(re.escape, codes | names)))
-    assert theirs.search(demo.client.get(f"{demo.root}customers/").content.decode())
+    demo_data = re.compile("|".join(map(re.escape, codes | names)))
+    assert demo_data.search(demo.client.get(f"{demo.root}customers/").content.decode())
 
     for name in urls.keys() - OPEN_TO_ALL:
         for url in (url.replace(demo.root, rival.root) for url in urls[name]):
@@ -154,6 +154,6 @@ def test_another_tenants_ids_find_nothing_on_any_route(demo, rival, urls):
                 assert response.status_code < 500
                 if arguments.keys() & {"pk", "number"} or codes & set(arguments.values()):
                     assert response.status_code == 404, url
-                shown = set(theirs.findall(body(response).decode(errors="replace")))
-                assert shown <= set(theirs.findall(unquote(url))), url
+                leaked = set(demo_data.findall(body(response).decode(errors="replace")))
+                assert leaked <= set(demo_data.findall(unquote(url))), url
     assert contents(demo) == before

@@ -12,10 +12,10 @@ from tenants.listings import LISTINGS
 from tests.support.api_client import Api
 from tests.support.web.crawler import body
 
-PAGED = [each.path for each in OPERATIONS if each.query and "cursor" in each.query._declared_fields]
+PAGED = [operation.path for operation in OPERATIONS if operation.query and "cursor" in operation.query._declared_fields]
 
 
-def queries(request):
+def count_queries(request):
     with CaptureQueriesContext(connection) as captured:
         response = request()
         body(response)
@@ -35,7 +35,7 @@ def test_a_lists_queries_do_not_grow_with_its_rows(demo, kind, monkeypatch):
 
     def page(rows):
         monkeypatch.setattr(pages, "_ROWS_PER_PAGE", rows)
-        return queries(lambda: demo.client.get(url_of(demo, kind), every_column))
+        return count_queries(lambda: demo.client.get(url_of(demo, kind), every_column))
 
     assert page(50) == page(1)
 
@@ -46,7 +46,7 @@ def test_no_column_reads_the_database(demo, kind):
         listing = LISTINGS[kind](demo.actor)
         rows = list(listing.rows()[:200])
         listing.prepare(rows)
-        assert rows, "Give this list a row in tests/furnishing.py."
+        assert rows, "Give this list a row in tests/support/full_demo.py."
         with CaptureQueriesContext(connection) as captured:
             for column in listing.columns:
                 list(map(column.read, rows))
@@ -56,8 +56,11 @@ def test_no_column_reads_the_database(demo, kind):
 @pytest.mark.parametrize("path", PAGED)
 def test_an_api_lists_queries_do_not_grow_with_its_rows(demo, path):
     api = Api(demo)
-    one, many = (queries(lambda limit=limit: api.client.get(api.root + path, {"limit": limit})) for limit in (1, 200))
-    assert (many, len(api.get(path)["results"]) > 1) == (one, True)
+    one, many = (
+        count_queries(lambda limit=limit: api.client.get(api.root + path, {"limit": limit})) for limit in (1, 200)
+    )
+    assert many == one
+    assert len(api.get(path)["results"]) > 1
 
 
 @pytest.mark.parametrize("kind", LISTINGS)
@@ -76,14 +79,15 @@ def test_every_list_filters_sorts_and_downloads(demo, kind):
 
 def test_a_view_keeps_filters_order_and_columns_for_its_owner_alone(acme):
     acme.add_customers("C3", name="鈴木 花子")
-    mine = acme.staff()
-    theirs = acme.staff()
-    columns = {each.label: each.key for each in LISTINGS["customers"].columns}
+    owner = acme.staff()
+    colleague = acme.staff()
+    columns = {column.label: column.key for column in LISTINGS["customers"].columns}
     query = f"q=山田&sort=-{columns['顧客ID']}&cols={columns['顧客ID']}&cols={columns['メールアドレス']}&page=3"
-    page = mine.post(f"{acme.root}views/customers/", {"name": "<山田>", "query": query}, follow=True)
+    page = owner.post(f"{acme.root}views/customers/", {"name": "<山田>", "query": query}, follow=True)
     assert [column.header for column in page.context["table"].columns] == ["顧客ID", "メールアドレス"]
     assert [row.record.code for row in page.context["table"].page.object_list] == ["C2", "C1"]
-    assert ["&lt;山田&gt;" in client.get(f"{acme.root}customers/").text for client in (mine, theirs)] == [True, False]
+    assert "&lt;山田&gt;" in owner.get(f"{acme.root}customers/").text
+    assert "&lt;山田&gt;" not in colleague.get(f"{acme.root}customers/").text
 
 
 @pytest.mark.parametrize(
@@ -153,11 +157,12 @@ def test_a_long_list_is_counted_only_some_pages_ahead_unless_asked(acme, monkeyp
         "count=all": "5 件中 1〜1 件",
     }.items():
         page = staff.get(f"{acme.root}contracts/?{query}").text
-        assert (footer in page, "すべて数える" in page) == (True, "以上" in footer), query
+        assert footer in page, query
+        assert ("すべて数える" in page) == ("以上" in footer), query
 
 
 def test_a_common_word_finds_rows_beyond_the_ids_that_are_read_first(acme, monkeypatch):
-    monkeypatch.setattr(listing, "_FEW_MATCHES", 1)
+    monkeypatch.setattr(listing, "_MAX_PREFETCHED_IDS", 1)
     staff = acme.staff()
     word = "東京"
     acme.contracts("K1,C2,home,2025-10-01")

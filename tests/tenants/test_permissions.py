@@ -21,17 +21,21 @@ PATH_VALUES = {"code": "C1", "int": "1", "month": "2026-01"}
 
 @cache
 def required_by(url):
-    found = resolve(urlsplit(url).path)
-    view = found.func.view_class(**found.func.view_initkwargs, kwargs=found.kwargs)
+    match = resolve(urlsplit(url).path)
+    view = match.func.view_class(**match.func.view_initkwargs, kwargs=match.kwargs)
     view.account = type("Settled", (), {"must_change_password": False})
     return frozenset(view.required_permissions())
 
 
 @pytest.fixture(scope="module")
 def urls(demo):
-    """One for each route and set of permissions."""
-    every = ((name, url) for name, found in demo.urls.items() if name not in OPEN_TO_ALL for url in found)
-    return list({(name, required_by(url)): url for name, url in every}.values())
+    """One URL for each route and set of permissions."""
+    by_route = {}
+    for name, route_urls in demo.urls.items():
+        if name not in OPEN_TO_ALL:
+            for url in route_urls:
+                by_route[name, required_by(url)] = url
+    return list(by_route.values())
 
 
 def test_every_page_refuses_every_method_to_whoever_has_all_but_its_permissions(demo, urls):
@@ -43,7 +47,8 @@ def test_every_page_refuses_every_method_to_whoever_has_all_but_its_permissions(
     for needed, client in clients.items():
         for url in by_permissions[needed]:
             assert {client.generic(method, url).status_code for method in METHODS} == {403}, url
-    assert (contents(demo) == before, len(clients) > 40) == (True, True)
+    assert contents(demo) == before
+    assert len(clients) > 40
 
 
 @pytest.mark.parametrize("missing", Permission)
@@ -68,7 +73,7 @@ def test_a_reader_changes_nothing_on_any_route(demo, urls):
 
 @pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.run.__name__)
 def test_every_api_operation_is_refused_without_its_permissions_or_a_token(demo, operation):
-    path = re.sub(r"<(\w+):\w+>", lambda found: PATH_VALUES[found[1]], operation.path)
+    path = re.sub(r"<(\w+):\w+>", lambda match: PATH_VALUES[match[1]], operation.path)
     api = Api(demo, EVERY_PERMISSION - set(operation.permissions))
     assert api.refusal(operation.method, path, {}) == (403, set())
     assert {demo.client.generic(method, api.root + path).status_code for method in METHODS} == {401}

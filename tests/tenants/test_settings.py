@@ -34,7 +34,8 @@ def test_the_cycle_is_fixed_once_a_month_is_closed(acme):
 def test_a_logo_must_be_a_picture(acme):
     with pytest.raises(Refused, match="画像"):
         change_tenant_settings(actor=acme.actor, values={}, logo=b"<svg onload='alert(1)'/>")
-    Image.new("RGB", (40, 20)).save(picture := io.BytesIO(), "JPEG")
+    picture = io.BytesIO()
+    Image.new("RGB", (40, 20)).save(picture, "JPEG")
     change_tenant_settings(actor=acme.actor, values={}, logo=picture.getvalue())
     assert logo_url(acme.tenant.logo).startswith("data:image/png")
 

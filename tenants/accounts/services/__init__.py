@@ -1,0 +1,1 @@
+"""Operations on staff accounts, their credentials and their permission groups."""

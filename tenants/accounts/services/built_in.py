@@ -13,13 +13,14 @@ BUILT_IN_ACCOUNTS = {
     "nttpc_bpo3": ("オーダー担当", "運用事業者(オーダー担当)"),
     "tocop01": ("故障受付担当", "運用事業者(故障受付)"),
 }
-"""Each one's role and group."""
+"""Each account's role and permission group, by username."""
 
 
 def install_built_in_accounts() -> None:
+    """Creates the operators' groups and accounts in a new tenant."""
     groups = {
-        name: PermissionGroup.objects.create(name=name, permissions=sorted(held), is_built_in=True)
-        for name, held in BUILT_IN_GROUPS.items()
+        name: PermissionGroup.objects.create(name=name, permissions=sorted(permissions), is_built_in=True)
+        for name, permissions in BUILT_IN_GROUPS.items()
     }
     Account.objects.bulk_create(
         Account(username=username, name=role, group=groups[group], is_built_in=True, must_change_password=False)

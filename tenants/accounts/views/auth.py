@@ -1,4 +1,4 @@
-"""The pages before an account is signed in."""
+"""The pages for signing in and out, which need no signed-in account."""
 
 from typing import Any
 
@@ -13,39 +13,47 @@ from tenants.console.routing import console_url, requested_tenant, wanted_next
 
 
 class AnonymousView(View):
+    """The base of the one-form pages that come before signing in."""
+
     form_class: type[Form] = SignInForm
     caption = "管理コンソール"
     button = "ログイン"
 
     def heading(self) -> str:
+        """Returns the text above the form."""
         return requested_tenant().name
 
     def submit(self, values: dict[str, Any]) -> str:
-        """Returns where to go."""
+        """Acts on the valid form, and returns the URL to go to next."""
         raise NotImplementedError
 
     def get(self, request: HttpRequest, **_: str) -> HttpResponse:
-        return self._show(self.form_class())
+        return self._render_form(self.form_class())
 
     def post(self, request: HttpRequest, **_: str) -> HttpResponse:
         form = self.form_class(request.POST)
         if form.is_valid():
             with form.showing_refusals():
                 return redirect(self.submit(form.cleaned_data))
-        return self._show(form)
+        return self._render_form(form)
 
-    def _show(self, form: Form) -> HttpResponse:
+    def _render_form(self, form: Form) -> HttpResponse:
         return render(self.request, "accounts/sign_in.html", {"form": form, "heading": self.heading(), "view": self})
 
 
 class SignInView(AnonymousView):
+    """The page that asks for a username and a password."""
+
     def submit(self, values: dict[str, Any]) -> str:
-        if sessions.sign_in(self.request, requested_tenant(), **values).has_totp:
+        account = sessions.sign_in(self.request, requested_tenant(), **values)
+        if account.has_totp:
             return console_url("sign_in_code", next=wanted_next(self.request))
         return wanted_next(self.request) or console_url("home")
 
 
 class CodeView(AnonymousView):
+    """The page that asks for an authenticator app's code, after the password."""
+
     form_class = CodeForm
     caption = "2段階認証"
 
@@ -55,10 +63,16 @@ class CodeView(AnonymousView):
 
 
 class AcceptLinkView(AnonymousView):
+    """The page that a mailed link opens, where its recipient chooses a password."""
+
     form_class = NewPasswordForm
     button = "パスワードを決める"
 
     def heading(self) -> str:
+        """Returns the tenant's name, and puts the link's username in the caption.
+
+        An unknown or expired link is a 404.
+        """
         tenant = requested_tenant()
         account = passwords.account_of_link(self.kwargs["token"])
         if not account:
@@ -72,6 +86,8 @@ class AcceptLinkView(AnonymousView):
 
 
 class SignOutView(View):
+    """Signs the browser out of this tenant's console."""
+
     def post(self, request: HttpRequest, slug: str) -> HttpResponse:
         sessions.sign_out(request, requested_tenant())
         return redirect(console_url("sign_in"))

@@ -1,3 +1,5 @@
+"""The lookup that fills in an address as staff type a postcode."""
+
 from django.http import HttpRequest, JsonResponse
 
 from common.errors import Refused
@@ -6,6 +8,8 @@ from tenants.console.pages import ANY_PERMISSION, Page
 
 
 class PostcodeLookup(Page):
+    """Answers with the address of `?postcode=` as JSON, or with null if it is invalid or unknown."""
+
     permissions = ANY_PERMISSION
 
     def get(self, request: HttpRequest) -> JsonResponse:

@@ -1,3 +1,5 @@
+"""The pages of the tenant's settings and of the sandbox clock."""
+
 from datetime import timedelta
 from typing import Any
 
@@ -18,6 +20,8 @@ from tenants.services.simulators import SIMULATORS
 
 
 class TenantSettingsPage(FormPage):
+    """The page that changes the tenant's settings."""
+
     permissions = [Permission.TENANT_SETTINGS]
     form_class = TenantSettingsForm
     template = "settings.html"
@@ -43,13 +47,16 @@ class TenantSettingsPage(FormPage):
 
     def save(self, values: dict[str, Any]) -> None:
         values |= {name: values[name] or 0 for name in ("envelope_x", "envelope_y")}
+        if values.get("remove_logo"):
+            values = values | {"logo": ""}
+        # One byte beyond the limit is enough to have a larger file refused.
         logo = values["new_logo"].read(MAX_LOGO_BYTES + 1) if values["new_logo"] else None
-        change_tenant_settings(
-            actor=self.actor, values=values | ({"logo": ""} if values.get("remove_logo") else {}), logo=logo
-        )
+        change_tenant_settings(actor=self.actor, values=values, logo=logo)
 
 
 class ClockPage(FormPage):
+    """The page that starts a job to advance a sandbox's clock."""
+
     permissions = [Permission.TENANT_SETTINGS]
     form_class = ClockForm
     template = "clock.html"
