@@ -1,0 +1,1 @@
+"""Outgoing notifications: alarms about events, the mail outbox, and signed webhooks."""

@@ -1,3 +1,5 @@
+"""The form of an event's recipients."""
+
 import re
 
 from django import forms
@@ -8,14 +10,17 @@ from common.forms import Form, ParsedField
 from common.japanese.identifiers import parse_email
 from common.japanese.text import fold
 
+_MAX_QUOTED_LENGTH = 60
+
 
 def _parse_addresses(text: str) -> list[str]:
+    """Parses a list of email addresses, dropping those that repeat in any case."""
     addresses = {}
     for part in filter(None, re.split(r"[\s,;、]+", fold(text))):
         try:
             addresses[part.lower()] = parse_email(part)
         except Refused as refusal:
-            raise Refused(f"「{part[:60]}」は{refusal}") from None
+            raise Refused(f"「{part[:_MAX_QUOTED_LENGTH]}」は{refusal}") from None
     return list(addresses.values())
 
 
@@ -26,6 +31,8 @@ def _addresses_field(label: str) -> ParsedField:
 
 
 class RecipientsForm(Form):
+    """Who is mailed about an event, or about every event of its group."""
+
     enabled = forms.BooleanField(label="通知する", required=False)
     to = _addresses_field("To")
     cc = _addresses_field("Cc")

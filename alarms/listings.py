@@ -1,3 +1,5 @@
+"""The lists of mail and of alarm recipients."""
+
 import django_filters
 from django.db.models import Q, QuerySet
 
@@ -13,10 +15,13 @@ STATE_COLOURS = {"送信待ち": "yellow", "送信済み": "green", "送信失�
 
 
 def event_names() -> dict[str, str]:
+    """Returns the name of everything that causes a mail, alarm or not, by code."""
     return {code: event.name for code, event in EVENTS.items()} | MAIL_KINDS
 
 
 class MailListing(TenantListing):
+    """Every mail that was queued, newest first, with its state."""
+
     kind = "mails"
     title = "送信履歴"
     permissions = [Permission.ALARM_VIEW]
@@ -49,6 +54,8 @@ class MailListing(TenantListing):
 
 
 class RecipientListing(TenantListing):
+    """The events whose recipients have been set."""
+
     kind = "alarm_recipients"
     title = "通知先の一覧"
     permissions = [Permission.ALARM_VIEW]

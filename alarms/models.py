@@ -1,3 +1,5 @@
+"""Alarm recipients, the mail outbox, and webhook endpoints with their deliveries."""
+
 from urllib.parse import urlsplit
 
 from django.db import models
@@ -7,6 +9,8 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class AlarmSetting(TenantModel):
+    """Whether one event is mailed, and to whom."""
+
     event = models.CharField(max_length=60)
     enabled = models.BooleanField("通知する", default=False)
     to = models.JSONField("To", default=list)
@@ -17,9 +21,11 @@ class AlarmSetting(TenantModel):
 
 
 class Mail(TenantModel):
-    """Written in the transaction of its cause, and sent afterwards."""
+    """A mail in the outbox. It is written in the transaction of its cause, and sent afterwards."""
 
     class State(models.TextChoices):
+        """How far the mail has got. A simulated one is only shown in the console."""
+
         WAITING = "waiting", "送信待ち"
         SENT = "sent", "送信済み"
         FAILED = "failed", "送信失敗"
@@ -31,10 +37,11 @@ class Mail(TenantModel):
     to = models.JSONField()
     cc = models.JSONField()
     customer_id = models.BigIntegerField(null=True)
-    """Whom it is to or about, for erasure."""
+    """The customer whom it is to or about, so that erasure finds it."""
     sealed_secret = models.BinaryField(default=b"")
+    """The encrypted text, such as a link, that replaces {secret} in the body as the mail is sent."""
     attachment = models.JSONField(null=True)
-    """What `make_attachment` makes a file of, as the mail is sent."""
+    """Describes the file that the hook `make_attachment` makes as the mail is sent."""
     message_id = models.CharField(max_length=32)
     """The same at each attempt, so that a receiver can tell a repeat."""
     raised_at = models.DateTimeField()
@@ -61,17 +68,21 @@ class Endpoint(TenantModel):
     url = models.CharField(max_length=500)
     events = models.JSONField()
     sealed_secret = models.BinaryField()
+    """The signing key, encrypted."""
     is_enabled = models.BooleanField(default=True)
 
     @property
     def host(self) -> str:
+        """Returns the URL's host and port, which are safe to show where its path may be a secret."""
         return urlsplit(self.url).netloc
 
 
 class Delivery(TenantModel):
-    """One webhook to one endpoint. Its times are real."""
+    """One webhook to one endpoint. Its times are real, in a sandbox too."""
 
     class State(models.TextChoices):
+        """How far the delivery has got."""
+
         WAITING = "waiting", "送信待ち"
         SENT = "sent", "送信済み"
         FAILED = "failed", "送信失敗"

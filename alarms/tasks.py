@@ -1,4 +1,7 @@
-"""These have a queue of their own. A tenant takes one worker for its mail and one for its webhooks, in short turns."""
+"""The Celery tasks that send mail and webhooks. Their names are pinned, as messages carry them.
+
+They have a queue of their own. A tenant takes at most one worker for its mail and one for its webhooks, briefly.
+"""
 
 from celery import shared_task
 
@@ -8,33 +11,38 @@ from tenants.isolation.context import tenant_scope
 from tenants.locking import try_advisory_lock
 from tenants.services.directory import all_tenants, find_tenant
 
-_SECONDS_PER_TURN = 10
+_SECONDS_PER_MAIL_RUN = 10
+# Just under a minute, so that messages do not pile up behind a slow worker.
+_TICK_EXPIRY_SECONDS = 55
 
 
-@shared_task
+@shared_task(name="alarms.tasks.tick")
 def tick() -> None:
-    """Each minute, for retries and for whatever the broker lost."""
+    """Queues each active tenant's mail and webhook tasks each minute, for retries and for whatever the broker lost."""
     for tenant in all_tenants():
-        for task in () if tenant.suspended_at else (deliver, call):
-            task.apply_async([tenant.slug], expires=55)
+        if not tenant.suspended_at:
+            deliver.apply_async([tenant.slug], expires=_TICK_EXPIRY_SECONDS)
+            deliver_webhooks.apply_async([tenant.slug], expires=_TICK_EXPIRY_SECONDS)
 
 
-@shared_task
+@shared_task(name="alarms.tasks.deliver")
 def deliver(slug: str) -> None:
+    """Sends a tenant's due mail for a few seconds, and queues itself again if any is left."""
     tenant = find_tenant(slug)
     if tenant:
         with tenant_scope(tenant.pk):
-            with try_advisory_lock(tenant, "mail") as is_mine:
-                if is_mine:
-                    deliver_due(tenant, seconds=_SECONDS_PER_TURN)
-            if is_mine and is_any_due():
+            with try_advisory_lock(tenant, "mail") as is_acquired:
+                if is_acquired:
+                    deliver_due(tenant, seconds=_SECONDS_PER_MAIL_RUN)
+            if is_acquired and is_any_due():
                 deliver.delay(slug)
 
 
-@shared_task
-def call(slug: str) -> None:
+@shared_task(name="alarms.tasks.call")
+def deliver_webhooks(slug: str) -> None:
+    """Sends a tenant's due webhooks, unless another worker is already doing so."""
     tenant = find_tenant(slug)
     if tenant:
-        with tenant_scope(tenant.pk), try_advisory_lock(tenant, "webhooks") as is_mine:
-            if is_mine:
+        with tenant_scope(tenant.pk), try_advisory_lock(tenant, "webhooks") as is_acquired:
+            if is_acquired:
                 deliver_due_webhooks(tenant)

@@ -1,3 +1,5 @@
+"""The console's routes for alarms, mail and webhooks."""
+
 from django.urls import path
 
 from alarms import views

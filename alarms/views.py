@@ -1,3 +1,5 @@
+"""The pages of alarm recipients and of the mail log."""
+
 from typing import Any
 
 from django.conf import settings
@@ -19,6 +21,8 @@ _TABS = [("alarms", "通知先"), ("mails", "送信履歴")]
 
 
 class AlarmsPage(Page):
+    """The page that lists every event with its recipients."""
+
     permissions = [Permission.ALARM_VIEW]
     template = "alarms/events.html"
 
@@ -35,6 +39,8 @@ class AlarmsPage(Page):
 
 
 class RecipientsPage(FormPage):
+    """The page that sets who is mailed about an event."""
+
     permissions = [Permission.ALARM_CHANGE]
     form_class = RecipientsForm
 
@@ -42,7 +48,8 @@ class RecipientsPage(FormPage):
         if self.kwargs["code"] not in EVENTS:
             raise Http404
         self.event = EVENTS[self.kwargs["code"]]
-        self.title, self.introduction = f"通知先: {self.event.name}", self.event.cause
+        self.title = f"通知先: {self.event.name}"
+        self.introduction = self.event.cause
 
     def initial(self) -> dict[str, Any]:
         setting = AlarmSetting.objects.filter(event=self.event.code).first() or AlarmSetting(enabled=True)
@@ -55,11 +62,16 @@ class RecipientsPage(FormPage):
         return console_url("alarms")
 
     def save(self, values: dict[str, Any]) -> None:
-        group = [event for event in EVENTS.values() if event.group == self.event.group]
-        set_recipients(actor=self.actor, events=group if values.pop("whole_group") else [self.event], **values)
+        if values["whole_group"]:
+            events = [event for event in EVENTS.values() if event.group == self.event.group]
+        else:
+            events = [self.event]
+        set_recipients(actor=self.actor, events=events, enabled=values["enabled"], to=values["to"], cc=values["cc"])
 
 
 class MailsPage(ListPage):
+    """The page that lists queued and sent mail."""
+
     listing = MailListing
 
     def context(self) -> dict[str, Any]:
@@ -67,6 +79,8 @@ class MailsPage(ListPage):
 
 
 class MailPage(Page):
+    """The page that shows one mail, and sends it again on POST."""
+
     permissions = [Permission.ALARM_VIEW]
     template = "alarms/mail.html"
 

@@ -1,4 +1,4 @@
-"""The outbox: mail is stored with its cause, and tried until a server takes it."""
+"""The outbox: mail is stored in the transaction of its cause, and retried until a server accepts it."""
 
 import math
 import secrets
@@ -23,13 +23,19 @@ from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 MAIL_SIMULATOR = "mail"
-# With the waits below, about three days.
+# With waits that double up to an hour, these attempts take about three days.
 _MAX_ATTEMPTS = 78
-UNREACHABLE = "送信できません。"
 _LONGEST_WAIT_MINUTES = 60
+UNREACHABLE = "送信できません。"
+"""Starts the `error` of a mail that could not be handed to the server at all."""
+_MAX_SUBJECT_LENGTH = 300
+_MAX_ERROR_LENGTH = 500
+_FIRST_PERMANENT_SMTP_CODE = 500
 
 
 class OutgoingMail(NamedTuple):
+    """A mail to queue. `event` is an alarm's code, or a key of `MAIL_KINDS`."""
+
     event: str
     subject: str
     body: str
@@ -37,33 +43,37 @@ class OutgoingMail(NamedTuple):
     cc: Sequence[str] = ()
     attachment: dict[str, Any] | None = None
     secret: str = ""
-    """Stands where the body says {secret}. It is stored sealed, so that staff who read the mail cannot use it."""
+    """Replaces {secret} in the body. It is stored encrypted, so that staff who read the mail cannot use it."""
     customer_id: int | None = None
 
 
 MAIL_KINDS: dict[str, str] = {}
-"""The names of the mails that are no alarms, by `event`."""
+"""The names of the mails that are not alarms, by `event`."""
 
 
-def queue_mail(tenant: Tenant, letters: Sequence[OutgoingMail]) -> list[Mail]:
+def queue_mail(tenant: Tenant, outgoing: Sequence[OutgoingMail]) -> list[Mail]:
+    """Stores mails, to be sent once the current transaction commits, and returns their rows.
+
+    Under the mail simulator they are only stored, with their secrets in the body.
+    """
     state = Mail.State.SIMULATED if tenant.simulates(MAIL_SIMULATOR) else Mail.State.WAITING
     mails = [
         Mail(
-            event=letter.event,
-            subject=one_line(letter.subject)[:300],
-            body=letter.body.replace(SECRET, letter.secret) if state == Mail.State.SIMULATED else letter.body,
-            sealed_secret=encrypt(data_key(), letter.secret.encode()) if letter.secret else b"",
-            to=list(letter.to),
-            cc=list(letter.cc),
-            customer_id=letter.customer_id,
-            attachment=letter.attachment,
+            event=draft.event,
+            subject=one_line(draft.subject)[:_MAX_SUBJECT_LENGTH],
+            body=draft.body.replace(SECRET, draft.secret) if state == Mail.State.SIMULATED else draft.body,
+            sealed_secret=encrypt(data_key(), draft.secret.encode()) if draft.secret else b"",
+            to=list(draft.to),
+            cc=list(draft.cc),
+            customer_id=draft.customer_id,
+            attachment=draft.attachment,
             message_id=secrets.token_hex(16),
             raised_at=tenant.now(),
             state=state,
             next_attempt_at=timezone.now(),
         )
-        for letter in letters
-        if all(letter.to)  # An erased customer has no address.
+        for draft in outgoing
+        if all(draft.to)  # An erased customer has no address.
     ]
     insert_objects(mails)
     if mails and state == Mail.State.WAITING:
@@ -78,45 +88,52 @@ def _deliver_soon(tenant: Tenant) -> None:
 
 
 def is_any_due() -> bool:
+    """Returns whether any mail is due to be sent now."""
     return Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=timezone.now()).exists()
 
 
 def deliver_due(tenant: Tenant, *, seconds: float = math.inf) -> None:
-    """Each mail is locked while it is sent and committed at once, so workers side by side send it once."""
+    """Sends the mails that are due, oldest first, for at most about `seconds`.
+
+    Each mail is locked while it is sent and committed at once, so workers side by side send it once.
+    """
     deadline = time.monotonic() + seconds
-    due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=(now := timezone.now()))
-    with SmtpSender(tenant) as courier:
-        held_up = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE)
-        if due.exists() and held_up.exists() and courier.is_reachable():
-            # The server is back, so they need not sit out their waits, and go in the order of their causes.
+    now = timezone.now()
+    due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=now)
+    blocked = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE)
+    with SmtpSender(tenant) as sender:
+        if due.exists() and blocked.exists() and sender.is_reachable():
+            # The server is back, so blocked mails need not sit out their waits, and go in the order of their causes.
             with transaction.atomic():
-                free = held_up.select_for_update(skip_locked=True).values_list("pk", flat=True)
-                Mail.objects.filter(id__any=list(free)).update(next_attempt_at=now)
+                unlocked_ids = list(blocked.select_for_update(skip_locked=True).values_list("pk", flat=True))
+                Mail.objects.filter(id__any=unlocked_ids).update(next_attempt_at=now)
         while time.monotonic() < deadline:
             with transaction.atomic():
                 mail = due.select_for_update(skip_locked=True).order_by("pk").first()
                 if not mail:
                     return
-                _attempt(courier, mail)
+                _attempt(sender, mail)
                 mail.save()
 
 
-def _attempt(courier: SmtpSender, mail: Mail) -> None:
+def _attempt(sender: SmtpSender, mail: Mail) -> None:
+    """Sends a mail to the recipients who have not had it, and sets its state and its next attempt."""
     mail.attempts += 1
-    waiting = [address for address in dict.fromkeys([*mail.to, *mail.cc]) if address not in mail.accepted]
+    recipients = [address for address in dict.fromkeys([*mail.to, *mail.cc]) if address not in mail.accepted]
     try:
-        refusals = courier.send(mail, waiting)
+        refusals = sender.send(mail, recipients)
     except (SmtpUnreachable, Refused) as error:
-        mail.error = f"{UNREACHABLE}{error}"[:500]
-        may_pass = True
+        mail.error = f"{UNREACHABLE}{error}"[:_MAX_ERROR_LENGTH]
+        is_temporary = True
     else:
-        mail.accepted += [address for address in waiting if address not in refusals]
-        mail.error = "\n".join(f"{address}: {code} {text}" for address, (code, text) in refusals.items())[:500]
-        may_pass = any(code < 500 for code, _ in refusals.values())
+        mail.accepted += [address for address in recipients if address not in refusals]
+        error_lines = [f"{address}: {code} {text}" for address, (code, text) in refusals.items()]
+        mail.error = "\n".join(error_lines)[:_MAX_ERROR_LENGTH]
+        is_temporary = any(code < _FIRST_PERMANENT_SMTP_CODE for code, _ in refusals.values())
     if not mail.error:
         mail.state = Mail.State.SENT
         mail.sent_at = timezone.now()
-    elif may_pass and mail.attempts < _MAX_ATTEMPTS:
+    elif is_temporary and mail.attempts < _MAX_ATTEMPTS:
         minutes = min(2 ** (mail.attempts - 1), _LONGEST_WAIT_MINUTES)
         mail.next_attempt_at = timezone.now() + timedelta(minutes=minutes)
     else:
@@ -124,10 +141,12 @@ def _attempt(courier: SmtpSender, mail: Mail) -> None:
 
 
 def send_again(*, actor: Actor, mail: Mail) -> None:
-    """To those who have not had it."""
+    """Queues a waiting or failed mail again, for the recipients who have not had it."""
     with tenant_transaction(actor, Permission.ALARM_CHANGE) as tenant:
         unsent = Mail.objects.filter(pk=mail.pk, state__in=[Mail.State.WAITING, Mail.State.FAILED])
-        if not unsent.exclude(to=[]).update(state=Mail.State.WAITING, attempts=0, next_attempt_at=timezone.now()):
+        # An erased mail has no recipients.
+        requeued = unsent.exclude(to=[]).update(state=Mail.State.WAITING, attempts=0, next_attempt_at=timezone.now())
+        if not requeued:
             raise Refused("このメールは送信を終えています。")
         record(actor, "メールの再送", f"メール {mail.pk}")
         _deliver_soon(tenant)

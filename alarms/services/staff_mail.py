@@ -10,8 +10,11 @@ from tenants.models import Account, Tenant
 ACCOUNT_MAIL = "account.link"
 
 
-def mail_link(tenant: Tenant, account: Account, link: str) -> bool:
-    """Never through the simulator, which would show the link to everyone who may read the mail log."""
+def queue_password_link(tenant: Tenant, account: Account, link: str) -> bool:
+    """Queues the mail with an account's password link, and returns False if real mail cannot be sent.
+
+    It never uses the simulator, which would show the link to everyone who may read the mail log.
+    """
     has_sender = settings.DEFAULT_FROM_EMAIL or tenant.issuer_email
     if not (settings.EMAIL_HOST and has_sender) or tenant.simulates(MAIL_SIMULATOR):
         return False
@@ -19,8 +22,6 @@ def mail_link(tenant: Tenant, account: Account, link: str) -> bool:
         f"{tenant.name} の管理コンソールのパスワードを、次のリンクから決めてください。{LINK_DAYS}日間有効です。\n\n"
         f"ユーザー名: {account.username}\n\n{SECRET}"
     )
-    queue_mail(
-        tenant,
-        [OutgoingMail(ACCOUNT_MAIL, f"【{tenant.name}】管理コンソールのご案内", body, [account.email], secret=link)],
-    )
+    subject = f"【{tenant.name}】管理コンソールのご案内"
+    queue_mail(tenant, [OutgoingMail(ACCOUNT_MAIL, subject, body, [account.email], secret=link)])
     return True

@@ -1,0 +1,1 @@
+"""Outgoing webhooks: their endpoints, their queue, and their signed delivery with retries."""

@@ -1,4 +1,4 @@
-"""Where a webhook may go: to the public internet, or to a network that the operator has allowed for the tenant."""
+"""Checks where a webhook may go: to the public internet, or to a network that the operator allowed for the tenant."""
 
 import socket
 from collections.abc import Callable, Sequence
@@ -15,15 +15,17 @@ MAX_URL = 500
 _GLOBAL_UNICAST = ip_network("2000::/3")
 
 
-def look_up(host: str) -> list[str]:
+def resolve_host(host: str) -> list[str]:
+    """Returns the IP addresses that DNS gives for a host, or refuses."""
     try:
-        return [str(found[4][0]) for found in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
+        records = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
         raise Refused(f"ホスト名 {host} を解決できません。") from None
+    return [str(socket_address[0]) for *_, socket_address in records]
 
 
-def _as_written(host: str) -> list[str]:
-    """The address that a host stands for with no lookup, in any of the spellings that resolvers take."""
+def _literal_addresses(host: str) -> list[str]:
+    """Returns the address that a host stands for with no lookup, in any spelling that resolvers take, or none."""
     if host.rstrip(".").rpartition(".")[2] == "localhost":
         return ["127.0.0.1"]
     with suppress(OSError, ValueError):
@@ -38,6 +40,7 @@ def _is_public(address: IPv4Address | IPv6Address) -> bool:
 
 
 def parse_destination(text: str) -> Url:
+    """Parses an endpoint's URL, which must be http or https, and have a host and no credentials."""
     try:
         url = parse_url(text)
     except LocationParseError:
@@ -50,15 +53,20 @@ def parse_destination(text: str) -> Url:
 
 
 def permitted_addresses(text: str, allowed: Sequence[str], resolve: Callable[[str], list[str]]) -> list[str]:
-    """Refuses if any of them is not permitted. The caller connects to one of these, and does not look up again."""
+    """Returns the IP addresses of a URL's host, and refuses unless each is public or in an `allowed` network.
+
+    The caller must connect to one of these and not look the host up again, as DNS could then answer differently.
+    """
     url = parse_destination(text)
     host = str(url.host).strip("[]")
     networks = [ip_network(network) for network in allowed]
-    addresses = _as_written(host) or resolve(host)
-    outside = [each for each in map(ip_address, addresses) if not any(each in network for network in networks)]
-    if not all(map(_is_public, outside)):
+    addresses = _literal_addresses(host) or resolve(host)
+    unlisted = [
+        address for address in map(ip_address, addresses) if not any(address in network for network in networks)
+    ]
+    if not all(map(_is_public, unlisted)):
         raise Refused("内部のアドレスには送れません。必要なら、運用事業者に許可を依頼してください。", field="url")
-    if url.scheme == "http" and (outside or not networks):
+    if url.scheme == "http" and (unlisted or not networks):
         raise Refused(
             "https:// の URL にしてください。http:// は、許可された内部のアドレスにだけ使えます。", field="url"
         )

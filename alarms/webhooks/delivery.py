@@ -1,15 +1,16 @@
-"""Signing and sending, as Standard Webhooks describes, until the receiver answers 2xx."""
+"""Signs and sends webhooks, as Standard Webhooks describes, and retries until the receiver answers 2xx."""
 
 import time
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import urllib3
 from django.db import transaction
 from django.utils import timezone
 from standardwebhooks import Webhook
+from urllib3.util import Url
 
 from alarms.models import Delivery
-from alarms.webhooks.addresses import look_up, parse_destination, permitted_addresses
+from alarms.webhooks.addresses import parse_destination, permitted_addresses, resolve_host
 from common.errors import Refused
 from tenants.audit.log import record
 from tenants.crypto import data_key, decrypt
@@ -18,64 +19,85 @@ from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-State = Delivery.State
-TRIED_FOR = timedelta(days=3)
+_RETRY_PERIOD = timedelta(days=3)
 _SECONDS_PER_ATTEMPT = 10
 _SECONDS_PER_RUN = 40
 _LONGEST_WAIT_MINUTES = 60
-_ATTEMPTS_KEPT = 20
+_MAX_LOGGED_ATTEMPTS = 20
+_MAX_ADDRESSES_TRIED = 3
 
 
 def deliver_soon(tenant: Tenant) -> None:
+    """Has the tenant's due webhooks sent once the current transaction commits."""
     after_commit(
         lambda: enqueue_task("alarms.tasks.call", [tenant.slug], without_broker=lambda: deliver_due_webhooks(tenant))
     )
 
 
 def deliver_due_webhooks(tenant: Tenant) -> None:
-    """A receiver that cannot be reached is left alone until the next run, which is at most a minute away."""
-    waiting = Delivery.objects.filter(state=State.WAITING)
+    """Sends the webhooks that are due, and gives up on those that have waited for three days.
+
+    A receiver that cannot be reached is left alone until the next run, which is at most a minute away.
+    """
+    waiting = Delivery.objects.filter(state=Delivery.State.WAITING)
     now = timezone.now()
     due = waiting.filter(next_attempt_at__lte=now, endpoint__is_enabled=True).select_related("endpoint")
-    unreachable = set[int]()
+    unreachable: set[int] = set()
     deadline = time.monotonic() + _SECONDS_PER_RUN
     while time.monotonic() < deadline:
         with transaction.atomic():
-            free = due.exclude(endpoint__in=unreachable).select_for_update(skip_locked=True, of=["self"])
-            delivery = free.order_by("next_attempt_at", "pk").first()
+            unlocked = due.exclude(endpoint__in=unreachable).select_for_update(skip_locked=True, of=["self"])
+            delivery = unlocked.order_by("next_attempt_at", "pk").first()
             if not delivery:
                 break
-            if _attempt(tenant, delivery) is None:
+            status = _attempt(tenant, delivery)
+            if status is None:
                 unreachable.add(delivery.endpoint_id)
-    waiting.filter(queued_at__lt=now - TRIED_FOR).update(state=State.FAILED)
+    waiting.filter(queued_at__lt=now - _RETRY_PERIOD).update(state=Delivery.State.FAILED)
 
 
 def _attempt(tenant: Tenant, delivery: Delivery) -> int | None:
-    status = None
+    """Sends a webhook once and stores the outcome. Returns the HTTP status, or None if there was no answer."""
     try:
-        outcome = f"HTTP {(status := _send(tenant, delivery))}"
+        status = _send(tenant, delivery)
+        outcome = f"HTTP {status}"
     except Refused as refusal:
+        status = None
         outcome = str(refusal)
     now = timezone.now()
-    delivery.attempts = delivery.attempts + 1
-    delivery.log = [*delivery.log, [now.isoformat(), outcome]][-_ATTEMPTS_KEPT:]
+    delivery.attempts += 1
+    delivery.log = [*delivery.log, [now.isoformat(), outcome]][-_MAX_LOGGED_ATTEMPTS:]
     if status and 200 <= status < 300:
-        delivery.state = State.SENT
-    delivery.next_attempt_at = now + timedelta(minutes=min(2 ** (delivery.attempts - 1), _LONGEST_WAIT_MINUTES))
+        delivery.state = Delivery.State.SENT
+    wait_minutes = min(2 ** (delivery.attempts - 1), _LONGEST_WAIT_MINUTES)
+    delivery.next_attempt_at = now + timedelta(minutes=wait_minutes)
     delivery.save(update_fields=["attempts", "log", "state", "next_attempt_at"])
     return status
 
 
 def _send(tenant: Tenant, delivery: Delivery) -> int:
-    """It follows no redirect, and reads nothing of the answer but its status."""
-    endpoint = delivery.endpoint
+    """Posts a signed webhook to the first of its host's addresses that answers, and returns the HTTP status."""
     now = timezone.now()
-    url = parse_destination(endpoint.url)
-    addresses = permitted_addresses(endpoint.url, tenant.webhook_networks, look_up)
-    key = decrypt(data_key(), bytes(endpoint.sealed_secret))
+    url = parse_destination(delivery.endpoint.url)
+    # Checked at each attempt, as the host's addresses and the tenant's allowed networks may have changed.
+    addresses = permitted_addresses(delivery.endpoint.url, tenant.webhook_networks, resolve_host)
+    headers = _signed_headers(delivery, url, now)
+    cause = ""
+    for address in addresses[:_MAX_ADDRESSES_TRIED]:
+        try:
+            return _post(address, url, delivery.payload.encode(), headers)
+        except urllib3.exceptions.SSLError:
+            cause = "証明書か TLS の誤り"
+        except urllib3.exceptions.HTTPError:
+            cause = "接続できないか、応答なし"
+    raise Refused(f"送れません({cause})。")
+
+
+def _signed_headers(delivery: Delivery, url: Url, now: datetime) -> dict[str, str]:
+    key = decrypt(data_key(), bytes(delivery.endpoint.sealed_secret))
     if not key:
         raise Refused("署名キーを読めません。発行し直してください。")
-    headers = {
+    return {
         "Host": str(url.netloc),
         "Content-Type": "application/json",
         "User-Agent": "bssplatform",
@@ -83,40 +105,36 @@ def _send(tenant: Tenant, delivery: Delivery) -> int:
         "webhook-timestamp": str(int(now.timestamp())),
         "webhook-signature": Webhook(key).sign(delivery.message_id, now, delivery.payload),
     }
-    cause = ""
-    for address in addresses[:3]:
-        pool = (
-            urllib3.HTTPSConnectionPool(address, url.port or 443, server_hostname=str(url.host).strip("[]"))
-            if url.scheme == "https"
-            else urllib3.HTTPConnectionPool(address, url.port or 80)
+
+
+def _post(address: str, url: Url, body: bytes, headers: dict[str, str]) -> int:
+    """Posts to one checked IP address. It follows no redirect, and reads nothing of the response but its status."""
+    pool: urllib3.HTTPConnectionPool
+    if url.scheme == "https":
+        pool = urllib3.HTTPSConnectionPool(address, url.port or 443, server_hostname=str(url.host).strip("[]"))
+    else:
+        pool = urllib3.HTTPConnectionPool(address, url.port or 80)
+    with pool:
+        response = pool.urlopen(
+            "POST",
+            url.request_uri,
+            body,
+            headers,
+            retries=False,
+            redirect=False,
+            timeout=urllib3.Timeout(total=_SECONDS_PER_ATTEMPT),
+            preload_content=False,
         )
-        try:
-            with pool:
-                answer = pool.urlopen(
-                    "POST",
-                    url.request_uri,
-                    delivery.payload.encode(),
-                    headers,
-                    retries=False,
-                    redirect=False,
-                    timeout=urllib3.Timeout(total=_SECONDS_PER_ATTEMPT),
-                    preload_content=False,
-                )
-                answer.close()
-                return answer.status
-        except urllib3.exceptions.HTTPError as error:
-            cause = (
-                "証明書か TLS の誤り" if isinstance(error, urllib3.exceptions.SSLError) else "接続できないか、応答なし"
-            )
-    raise Refused(f"送れません({cause})。")
+        response.close()
+        return response.status
 
 
 def deliver_again(*, actor: Actor, deliveries: list[int]) -> int:
-    """Under the same message IDs. Returns how many."""
+    """Queues the deliveries with these IDs again, under the same message IDs, and returns how many there were."""
     with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
         now = timezone.now()
         chosen = Delivery.objects.filter(id__any=deliveries)
-        count = chosen.update(state=State.WAITING, attempts=0, queued_at=now, next_attempt_at=now)
+        count = chosen.update(state=Delivery.State.WAITING, attempts=0, queued_at=now, next_attempt_at=now)
         record(actor, "Webhook の再送", "Webhook", after={"件数": count})
         deliver_soon(tenant)
         return count

@@ -1,3 +1,5 @@
+"""The lists of webhook endpoints and of their deliveries."""
+
 from typing import Any
 
 import django_filters
@@ -13,11 +15,14 @@ from tenants.listings import TenantListing
 from tenants.permissions import Permission
 
 
-def topics() -> dict[str, str]:
+def topic_names() -> dict[str, str]:
+    """Returns the name of every event that an endpoint can subscribe to, by code."""
     return TOPICS | {code: f"{event.group}: {event.name}" for code, event in EVENTS.items()}
 
 
 class EndpointListing(TenantListing):
+    """The webhook endpoints, with how many deliveries each has not received."""
+
     kind = "webhooks"
     title = "Webhook"
     permissions = [Permission.WEBHOOKS]
@@ -41,6 +46,8 @@ class EndpointListing(TenantListing):
 
 
 class DeliveryListing(TenantListing):
+    """Every webhook that was queued, newest first, with its latest outcome."""
+
     kind = "webhook_deliveries"
     title = "Webhook の配信履歴"
     permissions = [Permission.WEBHOOKS]
@@ -62,7 +69,7 @@ class DeliveryListing(TenantListing):
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
-            "event": choice_filter("event", "イベント", (topics() | {PING: "テスト送信"}).items()),
+            "event": choice_filter("event", "イベント", (topic_names() | {PING: "テスト送信"}).items()),
             "state": choice_filter("state", "状態", Delivery.State.choices),
             "endpoint": IdFilter("endpoint"),
         }

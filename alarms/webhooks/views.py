@@ -1,25 +1,28 @@
+"""The pages of webhook endpoints and their deliveries."""
+
 from datetime import datetime
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
 from alarms.listings import STATE_COLOURS
 from alarms.models import Delivery, Endpoint
-from alarms.webhooks.addresses import MAX_URL
 from alarms.webhooks.delivery import deliver_again
 from alarms.webhooks.endpoints import save_endpoint
-from alarms.webhooks.listings import DeliveryListing, EndpointListing, topics
+from alarms.webhooks.forms import EndpointForm
+from alarms.webhooks.listings import DeliveryListing, EndpointListing, topic_names
 from alarms.webhooks.publish import send_ping
-from common.forms import Form, text_field
+from common.forms import Form
 from tenants.console.pages import ListPage, Page, SecretPage
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
 class WebhookListPage(ListPage):
+    """The page of either webhook list, with tabs to switch between them."""
+
     template = "alarms/webhooks.html"
 
     def context(self) -> dict[str, Any]:
@@ -27,6 +30,8 @@ class WebhookListPage(ListPage):
 
 
 class DeliveriesPage(WebhookListPage):
+    """The page that lists deliveries. POST sends the failed ones among the filtered rows again."""
+
     def post(self, request: HttpRequest) -> HttpResponseBase:
         failed = DeliveryListing(self.actor).filtered(request.GET).filter(state=Delivery.State.FAILED)
         count = deliver_again(actor=self.actor, deliveries=list(failed.values_list("pk", flat=True)))
@@ -35,7 +40,10 @@ class DeliveriesPage(WebhookListPage):
 
 
 class EndpointPage(SecretPage):
+    """The page that creates, changes or pings an endpoint, and shows a new signing secret once."""
+
     permissions = [Permission.WEBHOOKS]
+    form_class = EndpointForm
     template = "alarms/webhook.html"
     title = "Webhook の送信先"
     secret_note = "署名キーです。受信側で webhook-signature ヘッダーの検証に使います。"
@@ -48,14 +56,10 @@ class EndpointPage(SecretPage):
         return {name: getattr(self.endpoint, name) for name in names} if self.endpoint else {}
 
     def adapt(self, form: Form) -> None:
-        form.add({"name": text_field("名前", limit=100), "url": text_field("URL", limit=MAX_URL)})
-        if self.endpoint:
-            renews = forms.BooleanField(
-                label="署名キーを再発行", required=False, help_text="いまのキーは使えなくなります。"
-            )
-            form.add({"is_enabled": forms.BooleanField(label="有効", required=False), "renews_secret": renews})
-        boxes = forms.CheckboxSelectMultiple({"class": "wide"})
-        form.add({"events": forms.MultipleChoiceField(label="イベント", choices=list(topics().items()), widget=boxes)})
+        form.set_choices("events", list(topic_names().items()))
+        if not self.endpoint:
+            del form.fields["is_enabled"]
+            del form.fields["renews_secret"]
 
     def back(self) -> str:
         return console_url("webhooks")
@@ -65,11 +69,14 @@ class EndpointPage(SecretPage):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         if self.endpoint and "ping" in request.POST:
-            return redirect(console_url("webhook_delivery", send_ping(actor=self.actor, endpoint=self.endpoint).pk))
+            delivery = send_ping(actor=self.actor, endpoint=self.endpoint)
+            return redirect(console_url("webhook_delivery", delivery.pk))
         return super().post(request)
 
 
 class DeliveryPage(Page):
+    """The page that shows one delivery's attempts, and sends it again on POST."""
+
     permissions = [Permission.WEBHOOKS]
     template = "alarms/delivery.html"
 

@@ -82,7 +82,8 @@ def test_simulated_mail_is_shown_and_not_sent(acme, mail_server):
     change_tenant_settings(actor=acme.actor, values={"simulators": ["mail"]})
     send(acme, "届かない件名")
     retry(acme)
-    assert (mail_server.received, "届かない件名" in acme.staff().get(f"{acme.root}mails/").text) == ([], True)
+    assert mail_server.received == []
+    assert "届かない件名" in acme.staff().get(f"{acme.root}mails/").text
 
 
 @pytest.mark.parametrize(

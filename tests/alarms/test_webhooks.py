@@ -73,11 +73,9 @@ def test_an_alarm_arrives_signed_though_no_mail_is_set_up(acme, receiver):
     order = new_line(acme)
     ((payload, headers),) = receiver.received
     message = Webhook(secret).verify(payload, headers)
-    assert (message["type"], message["data"]["order"], message["data"]["customer"]) == (
-        "fibre.placed",
-        order.number,
-        "C1",
-    )
+    assert message["type"] == "fibre.placed"
+    assert message["data"]["order"] == order.number
+    assert message["data"]["customer"] == "C1"
     with pytest.raises(WebhookVerificationError):
         Webhook(secret).verify(payload.replace(b"C1", b"C2"), headers)
     assert tables_holding(secret.removeprefix("whsec_")) == set()
@@ -88,7 +86,10 @@ def test_a_closing_announces_each_invoice_and_the_month(acme, receiver):
     receiver.register("invoice.closed", "month.closed")
     acme.close("2026-01", "2026-01")
     *invoices, month = (json.loads(payload) for payload, _ in receiver.received)
-    assert [(each["data"]["customer"], each["data"]["total"]) for each in invoices] == [("C1", 5720), ("C2", 5720)]
+    assert [(invoice["data"]["customer"], invoice["data"]["total"]) for invoice in invoices] == [
+        ("C1", 5720),
+        ("C2", 5720),
+    ]
     assert (month["type"], month["data"]["total"]) == ("month.closed", 11440)
 
 
@@ -137,4 +138,5 @@ def test_the_allowance_is_checked_again_at_each_delivery(acme, receiver):
     receiver.register("month.closed")
     Tenant.objects.filter(pk=acme.tenant.pk).update(webhook_networks=[])
     ping(acme)
-    assert (receiver.received, "内部のアドレス" in Delivery.objects.get().log[0][1]) == ([], True)
+    assert receiver.received == []
+    assert "内部のアドレス" in Delivery.objects.get().log[0][1]
