@@ -1,7 +1,11 @@
+"""The app's configuration."""
+
 from django.apps import AppConfig
 
 
 class CustomersConfig(AppConfig):
+    """Registers the customer import and the customer list at start-up."""
+
     name = "customers"
 
     def ready(self) -> None:

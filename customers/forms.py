@@ -1,3 +1,5 @@
+"""The forms of a customer's details, payment method and erasure."""
+
 from typing import Any
 
 from django import forms
@@ -11,6 +13,8 @@ from customers.services import customers
 
 
 def customer_field(label: str, **options: Any) -> ParsedField:
+    """Returns a field in which staff type a customer ID, and whose value is that customer."""
+
     def find(text: str) -> Customer:
         customer = Customer.objects.filter(code=identifiers.parse_code(text)).first()
         if customer:
@@ -21,6 +25,8 @@ def customer_field(label: str, **options: Any) -> ParsedField:
 
 
 class CustomerForm(Form):
+    """A customer's details. The company's fields apply only to a 法人."""
+
     sections = {"code": "お客さま", "postcode": "連絡先", "payment_method": "お支払い"}
     conditions = dict.fromkeys((*customers.COMPANY_DETAILS, "corporate_number"), ("kind", ["company"]))
 
@@ -53,7 +59,15 @@ class CustomerForm(Form):
 
 
 class PaymentMethodForm(Form):
+    """A new payment method, and the billing month from which it applies."""
+
     method = forms.ChoiceField(label="支払方法")
     from_month = month_field(
         "適用する請求月", help_text="この請求月から変わります。予定済みの変更があれば置き換えます。"
     )
+
+
+class EraseForm(Form):
+    """The customer's ID, typed to confirm an erasure."""
+
+    code = ParsedField(identifiers.parse_code, label="顧客ID")

@@ -1,3 +1,5 @@
+"""The hooks by which this app calls the apps above it."""
+
 from collections.abc import Collection
 
 from common.hooks import Hook
@@ -7,20 +9,20 @@ from tenants.models import Tenant
 
 @Hook
 def customers_changed(customer_ids: Collection[int]) -> None:
-    """Their draft invoices are out of date."""
+    """Called after customers' details or payment methods change, which makes their draft invoices out of date."""
 
 
 @Hook
 def customer_kinds_changed(customer_ids: Collection[int]) -> None:
-    """They turn out to be 個人 or 法人 after all, which decides how large a penalty may be."""
+    """Called after customers change between 個人 and 法人, which decides how large a penalty may be."""
 
 
 @Hook
 def reasons_to_keep(tenant: Tenant, customer: Customer) -> list[str]:
-    """What must be finished first."""
+    """Asks why a customer's personal data cannot be erased yet: one message for each thing to finish first."""
     return []
 
 
 @Hook
 def erase_personal_data(customer: Customer) -> None:
-    """The receiver removes what its package knows of the customer."""
+    """Called as a customer is erased, so that the receiver removes what its app knows of the customer."""

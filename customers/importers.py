@@ -1,3 +1,5 @@
+"""The import that registers and updates customers."""
+
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
@@ -12,11 +14,13 @@ from customers.services import customers
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
-_name = partial(parse_text, limit=120)
-_payment_method = choice_parser(PaymentMethod.choices, {"請求データ生成のみ(更新あり)": PaymentMethod.DATA_ONLY})
+_parse_name = partial(parse_text, limit=120)
+_parse_payment_method = choice_parser(PaymentMethod.choices, {"請求データ生成のみ(更新あり)": PaymentMethod.DATA_ONLY})
 
 
 class CustomerImporter(Importer):
+    """Updates the customers whose IDs exist, and registers the rest. Columns that the file lacks are left alone."""
+
     kind = "customers"
     title = "顧客"
     description = "顧客IDが登録済みの行は更新し、それ以外は新しく登録します。ファイルにない列は変更しません。"
@@ -25,22 +29,22 @@ class CustomerImporter(Importer):
     fields = [
         Field("顧客ID", "code", identifiers.parse_code, note="半角英数字30文字まで。空欄なら自動で割り当てます。"),
         Field("お客さま種別", "kind", choice_parser(Customer.Kind.choices), required=True, note="個人、法人"),
-        Field("法人名", "company_name", _name, note="法人では必須"),
+        Field("法人名", "company_name", _parse_name, note="法人では必須"),
         Field("法人名カナ", "company_kana", parse_kana, note="法人では必須"),
-        Field("部署名", "department", _name, note="法人では必須"),
+        Field("部署名", "department", _parse_name, note="法人では必須"),
         Field("法人番号", "corporate_number", identifiers.parse_corporate_number, note="13桁。法人のみ", secret=True),
-        Field("氏名", "name", _name, required=True),
+        Field("氏名", "name", _parse_name, required=True),
         Field("氏名カナ", "name_kana", parse_kana, required=True, note="ひらがな・半角カナも使えます。"),
         Field("郵便番号", "postcode", identifiers.parse_postcode, required=True),
         Field("住所", "address", partial(parse_text, limit=200), required=True),
         Field("メールアドレス", "email", identifiers.parse_email, required=True),
         Field("電話番号", "phone", identifiers.parse_phone, required=True),
-        Field("支払方法", "payment_method", _payment_method, required=True, note="、".join(PaymentMethod.labels)),
+        Field("支払方法", "payment_method", _parse_payment_method, required=True, note="、".join(PaymentMethod.labels)),
         Field("メモ", "memo", partial(parse_text, limit=2000, multiline=True)),
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        # These wait until last, so that no ID is assigned that a later row brings as its own.
+        # Rows with no ID wait until last, so that no ID is assigned that a later row brings as its own.
         without_id: list[Row] = []
         for batch in batches(rows, ROWS_PER_BATCH):
             for row in batch:
@@ -54,13 +58,16 @@ class CustomerImporter(Importer):
 
     def _apply_with_id(self, rows: Sequence[Row]) -> None:
         rows = [row for row in rows if not self.is_repeat(row, row.values["code"], "code")]
-        stored = {found.code: found for found in Customer.objects.filter(code__in=[row.values["code"] for row in rows])}
-        new = []
+        codes = [row.values["code"] for row in rows]
+        stored = {customer.code: customer for customer in Customer.objects.filter(code__in=codes)}
+        new_customers = []
         changed = []
         for row in rows:
             customer = stored.get(row.values["code"])
             if customer is None:
-                new.append(self._checked(row, Customer(**row.values)))
+                customer = Customer(**row.values)
+                self._validate(row, customer)
+                new_customers.append(customer)
                 continue
             if customer.erased_at:
                 self.reject(row, "code", "個人情報を消去済みの顧客です。この行を除いてください。")
@@ -70,10 +77,11 @@ class CustomerImporter(Importer):
             if customers.audit_values(customer) == before:
                 self.report.unchanged += 1
             else:
-                changed.append((self._checked(row, customer), before))
-        customers.store_new(self.actor, new)
-        customers.store_changed(self.actor, changed)
-        self.report.created += len(new)
+                self._validate(row, customer)
+                changed.append((customer, before))
+        customers.insert_customers(self.actor, new_customers)
+        customers.update_customers(self.actor, changed)
+        self.report.created += len(new_customers)
         self.report.updated += len(changed)
 
     def _update(self, row: Row, customer: Customer) -> None:
@@ -82,36 +90,44 @@ class CustomerImporter(Importer):
         method = row.values["payment_method"]
         if method != customer.payment_method_in(self.actor.tenant.open_month):
             customers.set_payment_method(customer, method)
-            self._check_method(row)
+            self._validate_payment_method(row)
             needed = Permission.PAYMENT_METHOD_CHANGE
             if not self.actor.can(needed):
                 self.reject(row, "payment_method", f"支払方法の変更には「{needed.label}」の権限が必要です。")
 
     def _apply_without_id(self, rows: Sequence[Row]) -> None:
-        fresh = {key: row for row in rows if not self.is_repeat(row, (key := _fingerprint(row),), None)}
-        earlier = Customer.objects.exclude(import_fingerprint="").filter(import_fingerprint__in=fresh)
-        known = set(earlier.values_list("import_fingerprint", flat=True))
-        new = [
-            self._checked(row, Customer(import_fingerprint=key, **row.values))
-            for key, row in fresh.items()
-            if key not in known
-        ]
-        customers.store_new(self.actor, new)
-        self.report.created += len(new)
-        self.report.unchanged += len(known)
+        """Registers each row's customer, unless an earlier import of the same row already has."""
+        by_fingerprint = {}
+        for row in rows:
+            fingerprint = _fingerprint(row)
+            # In a tuple, so that it can never equal the key of a row with an ID.
+            if not self.is_repeat(row, (fingerprint,), None):
+                by_fingerprint[fingerprint] = row
+        earlier = Customer.objects.exclude(import_fingerprint="").filter(import_fingerprint__in=by_fingerprint)
+        already_imported = set(earlier.values_list("import_fingerprint", flat=True))
+        new_customers = []
+        for fingerprint, row in by_fingerprint.items():
+            if fingerprint not in already_imported:
+                customer = Customer(import_fingerprint=fingerprint, **row.values)
+                self._validate(row, customer)
+                new_customers.append(customer)
+        customers.insert_customers(self.actor, new_customers)
+        self.report.created += len(new_customers)
+        self.report.unchanged += len(already_imported)
 
-    def _check_method(self, row: Row) -> None:
+    def _validate_payment_method(self, row: Row) -> None:
         cause = customers.payment_method_error(self.actor.tenant, row.values["payment_method"])
         if cause:
             self.reject(row, "payment_method", cause)
 
-    def _checked(self, row: Row, customer: Customer) -> Customer:
+    def _validate(self, row: Row, customer: Customer) -> None:
         if not customer.pk:
-            self._check_method(row)
-        for fault in customers.validation_errors(customer):
-            self.reject(row, fault.field, str(fault))
-        return customer
+            self._validate_payment_method(row)
+        for error in customers.validation_errors(customer):
+            self.reject(row, error.field, str(error))
 
 
 def _fingerprint(row: Row) -> str:
-    return hashlib.sha256(json.dumps(sorted(item for item in row.values.items() if item[1])).encode()).hexdigest()
+    """Returns a hash of the row's values that is the same whatever the order of columns, or the empty ones."""
+    filled = sorted((name, value) for name, value in row.values.items() if value)
+    return hashlib.sha256(json.dumps(filled).encode()).hexdigest()

@@ -1,3 +1,5 @@
+"""The list of customers."""
+
 import django_filters
 from django.db.models import Q, QuerySet
 
@@ -10,6 +12,8 @@ from tenants.permissions import Permission
 
 
 class CustomerListing(TenantListing):
+    """The customers who have not been erased. Its CSV can be imported again."""
+
     kind = "customers"
     title = "顧客"
     permissions = [Permission.CUSTOMER_VIEW]

@@ -1,3 +1,5 @@
+"""The customer, and the ways to pay."""
+
 from datetime import date
 
 from django.db import models
@@ -9,6 +11,8 @@ ERASED = "(消去済み)"
 
 
 class PaymentMethod(models.TextChoices):
+    """How a customer's invoices are collected."""
+
     CARD = "card", "クレジットカード"
     DIRECT_DEBIT = "direct_debit", "口座振替"
     BANK_TRANSFER = "bank_transfer", "請求書"
@@ -21,7 +25,11 @@ class PaymentMethod(models.TextChoices):
 
 
 class Customer(TenantModel):
+    """A person or a company that holds contracts, and is invoiced for them."""
+
     class Kind(models.TextChoices):
+        """Whether the customer is a person or a company."""
+
         PERSON = "person", "個人"
         COMPANY = "company", "法人"
 
@@ -49,7 +57,7 @@ class Customer(TenantModel):
     erased_at = models.DateTimeField("個人情報の消去日時", null=True)
     search_text = models.TextField(default="")
     import_fingerprint = models.CharField(max_length=64, default="")
-    """Of the row that brought the customer in with no ID, so that the same row never does so again."""
+    """The hash of the row that imported the customer with no ID, so that the same row never does so again."""
 
     class Meta:
         constraints = [
@@ -65,19 +73,22 @@ class Customer(TenantModel):
 
     @property
     def display_name(self) -> str:
+        """Returns the company's name for a 法人, and otherwise the person's."""
         return self.company_name if self.kind == self.Kind.COMPANY else self.name
 
     def payment_method_in(self, billing_month: date) -> PaymentMethod:
+        """Returns the payment method for an open billing month, taking a scheduled change into account."""
         has_changed = self.next_payment_month and self.next_payment_month <= billing_month
         return PaymentMethod(self.next_payment_method if has_changed else self.payment_method)
 
     def index_for_search(self) -> None:
+        """Rebuilds `search_text` from the other fields. Call it before saving."""
         names = (self.company_name, self.company_kana, self.department, self.name, self.name_kana)
         contact = (self.postcode, self.address, self.email, self.phone)
         self.search_text = search_text(self.code, self.payer_id, self.corporate_number, *names, *contact, self.memo)
 
 
 def payment_method_in(billing_month: date) -> models.Case:
-    """The method of the same name, for a query."""
+    """Returns a query expression that computes what `Customer.payment_method_in` does."""
     changed = models.When(next_payment_month__lte=billing_month, then="next_payment_method")
     return models.Case(changed, default="payment_method")

@@ -1,3 +1,5 @@
+"""The console's routes for customers."""
+
 from django.urls import path
 
 from customers import views

@@ -1,12 +1,14 @@
+"""The console's pages for customers."""
+
 from typing import Any
 
 from django.contrib import messages
 from django.shortcuts import get_object_or_404
 
 from common.errors import Refused
-from common.forms import Form, ParsedField
+from common.forms import Form
 from common.japanese import identifiers
-from customers.forms import CustomerForm, PaymentMethodForm
+from customers.forms import CustomerForm, EraseForm, PaymentMethodForm
 from customers.listings import CustomerListing
 from customers.models import Customer
 from customers.services import customers
@@ -17,11 +19,15 @@ from tenants.permissions import Permission
 
 
 class CustomersPage(ListPage):
+    """The page that lists customers."""
+
     listing = CustomerListing
     template = "customers/list.html"
 
 
-class _AboutCustomer(Page):
+class _ExistingCustomerPage(Page):
+    """A page about the customer whose ID is in the URL."""
+
     def load(self) -> None:
         self.customer = get_object_or_404(Customer, code=self.kwargs["code"])
 
@@ -29,7 +35,9 @@ class _AboutCustomer(Page):
         return console_url("customer", self.customer.code)
 
 
-class CustomerPage(_AboutCustomer):
+class CustomerPage(_ExistingCustomerPage):
+    """The page that shows one customer."""
+
     permissions = [Permission.CUSTOMER_VIEW]
     template = "customers/detail.html"
 
@@ -43,6 +51,8 @@ def _warn_of_unknown_postcode(page: Page, postcode: str) -> None:
 
 
 class RegisterCustomerPage(FormPage):
+    """The page that registers a customer."""
+
     permissions = [Permission.CUSTOMER_REGISTER]
     form_class = CustomerForm
     title = "顧客の登録"
@@ -66,7 +76,9 @@ class RegisterCustomerPage(FormPage):
         return console_url("customer", customer.code)
 
 
-class ChangeCustomerPage(_AboutCustomer, FormPage):
+class ChangeCustomerPage(_ExistingCustomerPage, FormPage):
+    """The page that changes a customer's details."""
+
     permissions = [Permission.CUSTOMER_CHANGE]
     form_class = CustomerForm
     title = "顧客情報の変更"
@@ -85,7 +97,9 @@ class ChangeCustomerPage(_AboutCustomer, FormPage):
         _warn_of_unknown_postcode(self, values["postcode"])
 
 
-class PaymentMethodPage(_AboutCustomer, FormPage):
+class PaymentMethodPage(_ExistingCustomerPage, FormPage):
+    """The page that changes a customer's payment method, now or from a later billing month."""
+
     permissions = [Permission.PAYMENT_METHOD_CHANGE]
     form_class = PaymentMethodForm
 
@@ -100,8 +114,11 @@ class PaymentMethodPage(_AboutCustomer, FormPage):
         customers.change_payment_method(actor=self.actor, customer=self.customer, **values)
 
 
-class ErasePage(_AboutCustomer, FormPage):
+class ErasePage(_ExistingCustomerPage, FormPage):
+    """The page that erases a customer's personal data, or shows what must be finished first."""
+
     permissions = [Permission.CUSTOMER_ERASE]
+    form_class = EraseForm
     template = "customers/erase.html"
     done = "個人情報を消去しました。"
 
@@ -110,8 +127,7 @@ class ErasePage(_AboutCustomer, FormPage):
         return {"obstacles": obstacles_to_erasure(self.tenant, self.customer)}
 
     def adapt(self, form: Form) -> None:
-        hint = f"確認のため、{self.customer.code} と入力してください。"
-        form.add({"code": ParsedField(identifiers.parse_code, label="顧客ID", help_text=hint)})
+        form.fields["code"].help_text = f"確認のため、{self.customer.code} と入力してください。"
 
     def save(self, values: dict[str, Any]) -> None:
         if values["code"] != self.customer.code:

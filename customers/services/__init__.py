@@ -1,0 +1,1 @@
+"""Operations that register, change and erase customers."""

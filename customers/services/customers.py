@@ -31,77 +31,102 @@ DETAILS = (
     "phone",
     "memo",
 )
-_AUDITED = (*DETAILS, "payment_method", "next_payment_method", "next_payment_month")
-_FIRST_PAYER = 10**10  # A leading 1, which no spreadsheet drops.
+_AUDITED_FIELDS = (*DETAILS, "payment_method", "next_payment_method", "next_payment_month")
+_PAYER_SERIAL_BASE = 10**10  # A leading 1, which no spreadsheet drops.
+# IDs from C90000000 up are left to tenants, so that one C99999999 does not use up the automatic range.
+_FIRST_RESERVED_SERIAL = 90_000_000
 
 
 def audit_values(customer: Customer) -> dict[str, object]:
-    return snapshot(customer, _AUDITED)
+    """Returns the customer's values that the audit log tracks, by label."""
+    return snapshot(customer, _AUDITED_FIELDS)
 
 
 def payment_choices(tenant: Tenant) -> list[tuple[str, str]]:
-    """Those that the operator has opened to the tenant."""
+    """Returns the payment methods that the operator allows the tenant, as a field's choices."""
     allowed = tenant.payment_methods or PaymentMethod.values
     return [(code, str(label)) for code, label in PaymentMethod.choices if code in allowed]
 
 
 def payment_method_error(tenant: Tenant, method: str) -> str:
+    """Returns why the tenant may not use a payment method, or "" if it may."""
     if not tenant.payment_methods or method in tenant.payment_methods:
         return ""
     return f"「{PaymentMethod(method).label}」は、このテナントでは使えません。運用事業者に依頼してください。"
 
 
 def require_not_erased(customer: Customer) -> None:
+    """Refuses if the customer's personal data has been erased."""
     if customer.erased_at:
         raise Refused(f"顧客 {customer.code} は、個人情報を消去済みです。")
 
 
 def validation_errors(customer: Customer) -> Iterator[Refused]:
+    """Yields an error for each detail that a company lacks, or that a person must not have."""
     if customer.kind == Customer.Kind.COMPANY:
-        yield from (
-            Refused("法人では必須です。", field=name) for name in COMPANY_DETAILS if not getattr(customer, name)
-        )
+        for name in COMPANY_DETAILS:
+            if not getattr(customer, name):
+                yield Refused("法人では必須です。", field=name)
     elif customer.corporate_number:
         yield Refused("個人のお客さまには登録できません。", field="corporate_number")
 
 
-def store_new(actor: Actor, customers: Sequence[Customer]) -> None:
-    """Gives each a payer ID, and a customer ID where it has none."""
+def insert_customers(actor: Actor, customers: Sequence[Customer]) -> None:
+    """Inserts and audits new customers, giving each a payer ID, and a customer ID if it has none.
+
+    Call it inside `tenant_transaction`, whose lock keeps two callers from assigning the same IDs.
+    """
     if not customers:
         return
-    last = Customer.objects.aggregate(last=Max("payer_id"))["last"]
     codes = _free_codes()
-    for serial, customer in enumerate(customers, start=(int(last[:-1]) if last else _FIRST_PAYER) + 1):
+    for serial, customer in enumerate(customers, start=_last_payer_serial() + 1):
         customer.payer_id = f"{serial}{luhn.calc_check_digit(str(serial))}"
         customer.code = customer.code or next(codes)
         customer.registered_date = actor.tenant.today()
         customer.index_for_search()
     insert_objects(customers)
-    record_all(actor, [Change("顧客の登録", f"顧客 {new.code}", {}, audit_values(new), new.pk) for new in customers])
+    changes = [
+        Change("顧客の登録", f"顧客 {customer.code}", after=audit_values(customer), customer_id=customer.pk)
+        for customer in customers
+    ]
+    record_all(actor, changes)
+
+
+def _last_payer_serial() -> int:
+    """Returns the highest payer ID so far, without its check digit."""
+    last_payer_id = Customer.objects.aggregate(last=Max("payer_id"))["last"]
+    return int(last_payer_id[:-1]) if last_payer_id else _PAYER_SERIAL_BASE
 
 
 def _free_codes() -> Iterator[str]:
+    """Yields unused customer IDs, from C00000001 or from after the highest one in the automatic range."""
     taken = Customer.objects.filter(code__gte="C00000000", code__lte="C89999999", code__regex="^C[0-9]{8}$")
-    last = taken.aggregate(last=Max("code"))["last"]
-    for serial in itertools.count(int(last[1:]) + 1 if last else 1):
-        # IDs from C9 up are left to tenants, so that one C99999999 does not use the range up.
-        if serial < 90_000_000 or not Customer.objects.filter(code=f"C{serial}").exists():
+    last_code = taken.aggregate(last=Max("code"))["last"]
+    last_serial = int(last_code[1:]) if last_code else 0
+    for serial in itertools.count(last_serial + 1):
+        if serial < _FIRST_RESERVED_SERIAL or not Customer.objects.filter(code=f"C{serial}").exists():
             yield f"C{serial:08}"
 
 
-def store_changed(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str, object]]]) -> None:
-    """Takes each customer with what `audited` said of it before."""
-    for customer, _ in changed:
+def update_customers(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str, object]]]) -> None:
+    """Saves and audits changed customers, and tells the other apps. Each comes with its earlier `audit_values`."""
+    customers = [customer for customer, _ in changed]
+    for customer in customers:
         customer.index_for_search()
-    update_objects([customer for customer, _ in changed])
-    record_all(
-        actor, [Change("顧客の変更", f"顧客 {now.code}", was, audit_values(now), now.pk) for now, was in changed]
+    update_objects(customers)
+    changes = [
+        Change("顧客の変更", f"顧客 {customer.code}", before, audit_values(customer), customer.pk)
+        for customer, before in changed
+    ]
+    record_all(actor, changes)
+    customers_changed([customer.pk for customer in customers])
+    customer_kinds_changed(
+        [customer.pk for customer, before in changed if before["お客さま種別"] != customer.get_kind_display()]
     )
-    customers_changed([customer.pk for customer, _ in changed])
-    customer_kinds_changed([now.pk for now, was in changed if was["お客さま種別"] != now.get_kind_display()])
 
 
 def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_method: str, code: str = "") -> Customer:
+    """Registers one customer. With no `code`, it assigns a customer ID."""
     with tenant_transaction(actor, Permission.CUSTOMER_REGISTER) as tenant:
         cause = payment_method_error(tenant, payment_method)
         if cause:
@@ -110,30 +135,31 @@ def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_metho
             raise Refused("この顧客IDはすでに使われています。", field="code")
         customer = Customer(code=code, payment_method=PaymentMethod(payment_method))
         _set_details(customer, details)
-        store_new(actor, [customer])
+        insert_customers(actor, [customer])
         return customer
 
 
 def change_customer(*, actor: Actor, customer: Customer, details: Mapping[str, Any]) -> None:
+    """Changes those of a customer's details that are given. The payment method has an operation of its own."""
     with tenant_transaction(actor, Permission.CUSTOMER_CHANGE):
         customer = Customer.objects.get(pk=customer.pk)
         before = audit_values(customer)
         _set_details(customer, details)
         if audit_values(customer) != before:
-            store_changed(actor, [(customer, before)])
+            update_customers(actor, [(customer, before)])
 
 
 def _set_details(customer: Customer, details: Mapping[str, Any]) -> None:
     require_not_erased(customer)
     for name in DETAILS:
         setattr(customer, name, details.get(name, getattr(customer, name)))
-    fault = next(validation_errors(customer), None)
-    if fault:
-        raise fault
+    error = next(validation_errors(customer), None)
+    if error:
+        raise error
 
 
 def change_payment_method(*, actor: Actor, customer: Customer, method: str, from_month: date) -> None:
-    """Replaces any change that has not yet taken effect."""
+    """Changes a customer's payment method from an open billing month on, replacing any scheduled change."""
     with tenant_transaction(actor, Permission.PAYMENT_METHOD_CHANGE) as tenant:
         if from_month < tenant.open_month:
             raise Refused(
@@ -145,18 +171,17 @@ def change_payment_method(*, actor: Actor, customer: Customer, method: str, from
         if cause:
             raise Refused(cause, field="method")
         before = audit_values(customer)
-        set_payment_method(
-            customer, method if from_month == tenant.open_month else customer.payment_method_in(tenant.open_month)
-        )
+        current_method = method if from_month == tenant.open_month else customer.payment_method_in(tenant.open_month)
+        set_payment_method(customer, current_method)
         if customer.payment_method != method:
             customer.next_payment_method = PaymentMethod(method)
             customer.next_payment_month = from_month
         if audit_values(customer) != before:
-            store_changed(actor, [(customer, before)])
+            update_customers(actor, [(customer, before)])
 
 
 def set_payment_method(customer: Customer, method: str) -> None:
-    """For every month that is still open."""
+    """Sets the method for every open month and drops any scheduled change, without saving."""
     customer.payment_method = PaymentMethod(method)
     customer.next_payment_method = ""
     customer.next_payment_month = None

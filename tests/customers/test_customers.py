@@ -82,7 +82,7 @@ def test_the_export_imports_again_unchanged(acme, encoding):
 
 def test_payer_ids_are_twelve_digits_and_differ(acme):
     ids = {customer.payer_id for customer in Customer.objects.all()}
-    assert [(len(one), luhn.is_valid(one)) for one in ids] == [(12, True)] * 2
+    assert [(len(payer_id), luhn.is_valid(payer_id)) for payer_id in ids] == [(12, True)] * 2
 
 
 def test_registering_finding_and_changing_on_the_pages(acme):
@@ -91,8 +91,8 @@ def test_registering_finding_and_changing_on_the_pages(acme):
     assert "&lt;script&gt;𠮷田" in page.text
     assert "<script>𠮷" not in page.text
     for words in ("ﾖｼﾀﾞ", "吉田", "09000000001", "よしだ 丸の内"):
-        found = client.get(f"{acme.root}customers/", {"q": words}).context["table"].data
-        assert [customer.code for customer in found] == ["C00000001"]
+        results = client.get(f"{acme.root}customers/", {"q": words}).context["table"].data
+        assert [customer.code for customer in results] == ["C00000001"]
 
     client.post(f"{acme.root}customers/C00000001/edit/", FORM | {"memo": "転居予定", "payment_method": "none"})
     assert (acme.customer("C00000001").memo, acme.customer("C00000001").payment_method) == ("転居予定", "card")

@@ -33,14 +33,13 @@ def test_a_former_customer_is_erased_but_for_what_the_law_keeps(acme):
     set_payment_status(actor=acme.actor, invoices=[acme.invoice("2026-02", "C3")], status="paid")
     billed = acme.tsv("2026-02")
     erase()
-    assert {
-        table for trace in ("髙橋", "ハナコ", "秘密町", "hanako@", "0355550002") for table in tables_holding(trace)
-    } == {"invoices_invoice"}
-    assert (acme.tsv("2026-02"), "髙橋" in acme.csv("audit").decode(), b"C3" in acme.csv("customers")) == (
-        billed,
-        False,
-        False,
-    )
+    tables = set()
+    for trace in ("髙橋", "ハナコ", "秘密町", "hanako@", "0355550002"):
+        tables.update(tables_holding(trace))
+    assert tables == {"invoices_invoice"}
+    assert acme.tsv("2026-02") == billed
+    assert "髙橋" not in acme.csv("audit").decode()
+    assert b"C3" not in acme.csv("customers")
     assert try_signing_in(acme, "C3").status_code == 200
     assert acme.staff().get(f"{acme.root}customers/C3/").status_code == 200
     assert "消去済み" in str(acme.check("contracts", "契約ID,顧客ID,プランコード,開始日\nK9,C3,home,2026-05-01").errors)
