@@ -24,6 +24,7 @@ class LongListPaginator(Paginator):
 
     @cached_property
     def count(self) -> int:
+        """Returns the number of rows, or the limit at which counting stops."""
         if self._count_limit and isinstance(self._rows, QuerySet):
             return self._rows.order_by()[: self._count_limit].count()
         return len(self.object_list)

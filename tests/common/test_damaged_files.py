@@ -3,7 +3,6 @@
 import io
 import os
 import random
-from contextlib import suppress
 
 import openpyxl
 import pytest
@@ -36,33 +35,33 @@ PIECES = [
 ]
 
 
-def damaged(content):
-    chance = random.Random(len(content))
+def damaged_copies(content):
+    rng = random.Random(len(content))
     for _ in range(ROUNDS):
-        at = chance.randrange(len(content))
-        piece = chance.choice([*PIECES, chance.randbytes(1), b""])
-        yield chance.choice(
-            [content[:at] + piece + content[at + len(piece) :]] * 4
-            + [content[:at] + piece + content[at + chance.randrange(9) :], content[:at]]
-        )
+        position = rng.randrange(len(content))
+        piece = rng.choice([*PIECES, rng.randbytes(1), b""])
+        overwritten = content[:position] + piece + content[position + len(piece) :]
+        spliced = content[:position] + piece + content[position + rng.randrange(9) :]
+        truncated = content[:position]
+        yield rng.choice([overwritten] * 4 + [spliced, truncated])
 
 
 def test_a_catalog():
     refused = 0
-    for content in damaged((SHIPPED / "catalogs" / "ipoe.yaml").read_bytes()):
-        refused += 1
-        with suppress(Refused):
+    for content in damaged_copies((SHIPPED / "catalogs" / "ipoe.yaml").read_bytes()):
+        try:
             assert read_catalog(content).format == 1
-            refused -= 1
+        except Refused:
+            refused += 1
     assert refused > ROUNDS // 4
 
 
 def workbook(text):
-    book = openpyxl.Workbook()
+    excel = openpyxl.Workbook()
     file = io.BytesIO()
     for line in text.splitlines():
-        book.active.append(line.split(","))
-    book.save(file)
+        excel.active.append(line.split(","))
+    excel.save(file)
     return file.getvalue()
 
 
@@ -81,5 +80,8 @@ def test_an_import(shop, form):
         kind = "customers"
         content = workbook(text) if form == "xlsx" else text.encode(form)
     assert reseller.check(kind, content, dry_run=True).errors == []
-    causes = [error.cause for each in damaged(content) for error in reseller.check(kind, each, dry_run=True).errors]
-    assert (len(causes) > ROUNDS // 8, all(causes)) == (True, True)
+    causes = []
+    for copy in damaged_copies(content):
+        causes += [error.cause for error in reseller.check(kind, copy, dry_run=True).errors]
+    assert len(causes) > ROUNDS // 8
+    assert all(causes)
