@@ -1,7 +1,11 @@
+"""The app's configuration."""
+
 from django.apps import AppConfig
 
 
 class OrdersConfig(AppConfig):
+    """Registers the app's importers, lists, feeds, alarms, jobs and hook receivers."""
+
     name = "orders"
 
     def ready(self) -> None:
@@ -11,19 +15,18 @@ class OrdersConfig(AppConfig):
         from orders.alarm_events import FIBRE_EVENTS
         from orders.carrier import feeds
         from orders.carrier.exchange import next_exchange
-        from orders.carrier.folders import tidy_folders
+        from orders.carrier.folders import sync_folders
         from orders.carrier.importers import EventImporter, RecordImporter
         from orders.carrier.listings import CARRIER_LISTINGS
         from orders.carrier.simulator import CARRIER_SIMULATOR
         from orders.fibre.importers import TransferOrderImporter
         from orders.isp.services.addresses import next_assignment
         from orders.jobs import EXCHANGE_JOB, NOTICES_JOB
-        from orders.listings import OrderListing, QueueListing
+        from orders.listings import LINE_LISTINGS, OrderListing, QueueListing
         from orders.notices.listings import OpeningNoticeListing
         from orders.services import erasure
         from orders.services.place import codes_on_open_orders
         from orders.services.reminders import next_reminder
-        from orders.views.line import LINE_LISTINGS
         from tenants.feeds.mappings import register_feeds
         from tenants.hooks import each_minute, next_work
         from tenants.imports.uploads import register_importer
@@ -43,6 +46,6 @@ class OrdersConfig(AppConfig):
         next_work.register(next_reminder)
         next_work.register(next_assignment)
         pending_order_codes.register(codes_on_open_orders)
-        each_minute.register(tidy_folders)
-        reasons_to_keep.register(erasure.open_orders)
+        each_minute.register(sync_folders)
+        reasons_to_keep.register(erasure.open_order_reasons)
         erase_personal_data.register(erasure.erase_orders)

@@ -1,3 +1,5 @@
+"""The lists of orders and of fibre lines."""
+
 from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any
@@ -12,9 +14,10 @@ from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import REMARKS
 from contracts.models import Contract
 from customers.models import Customer
-from orders.display import CONTENT_LABELS, content_of
-from orders.fibre.order_fields import LASTING, ORDER_FIELDS
+from orders.display import CONTENT_LABELS, order_content
+from orders.fibre.order_fields import LINE_FIELD_NAMES, ORDER_FIELDS
 from orders.fulfilment.needs_attention import REASON_COLOURS, reason_for_attention
+from orders.isp.listings import AddressListing, ProvisioningListing
 from orders.models import Area, FibreLine, Order
 from orders.states import OPEN, OPENINGS, Kind, State
 from orders.works import Works
@@ -28,13 +31,20 @@ STATE_COLOURS = {str(state.label): "blue" for state in OPEN} | {
     "反映エラー": "red",
     "完了": "green",
 }
+_MAIN_LINE_FIELDS = ("holder", "holder_kana", "site_address")
+_CONTRACT_COLUMN = Column(
+    "契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code)
+)
 
 
-def _entry(attribute: Callable[[Any], dict[str, str]], key: str) -> Callable[[Any], str]:
-    return lambda row: attribute(row).get(key, "")
+def _dict_value(get_dict: Callable[[Any], dict[str, str]], key: str) -> Callable[[Any], str]:
+    """Returns a column accessor that reads one key of a dictionary on the row."""
+    return lambda row: get_dict(row).get(key, "")
 
 
-_CONTRACT = Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code))
+def _channel_name(order: Order) -> str | None:
+    channel = order.contract.channel
+    return channel.name if channel else None
 
 
 def _opened_in(rows: QuerySet[Order], _name: str, month: date) -> QuerySet[Order]:
@@ -42,6 +52,8 @@ def _opened_in(rows: QuerySet[Order], _name: str, month: date) -> QuerySet[Order
 
 
 class OrderListing(TenantListing):
+    """The list of all orders, newest first."""
+
     kind = "orders"
     title = "オーダー"
     permissions = [Permission.ORDER_VIEW]
@@ -54,7 +66,7 @@ class OrderListing(TenantListing):
         Column("要対応", "reason", "badge", colours=REASON_COLOURS),
         Column("顧客ID", "customer.code", on_page=False),
         Column("お名前", "customer.display_name", link=lambda row: console_url("customer", row.customer.code)),
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("プランコード", "plan.code", on_page=False),
         Column("プラン", "plan.name", on_page=False),
         Column("エリア", lambda row: row.get_area_display(), on_page=False),
@@ -72,11 +84,11 @@ class OrderListing(TenantListing):
         Column("完了日", "completed_date", "code", sort="completed_date"),
         Column("取下げ日時", "withdrawn_at", on_page=False),
         Column("回線ID", lambda row: row.line_id or row.contract.line_id, on_page=False),
-        Column("販売チャネル", lambda row: row.contract.channel and row.contract.channel.name, on_page=False),
+        Column("販売チャネル", _channel_name, on_page=False),
         Column("拠点名", "contract.site", on_page=False),
-        *(Column(label, _entry(lambda row: row.content, label), on_page=False) for label in CONTENT_LABELS),
+        *(Column(label, _dict_value(lambda row: row.content, label), on_page=False) for label in CONTENT_LABELS),
         *(
-            Column(label, _entry(lambda row: row.contract.remarks, name), on_page=False)
+            Column(label, _dict_value(lambda row: row.contract.remarks, name), on_page=False)
             for name, (label, _) in REMARKS.items()
         ),
         Column("工事費", "works_text", on_page=False),
@@ -92,7 +104,8 @@ class OrderListing(TenantListing):
     def prepare(self, batch: Sequence[Any]) -> None:
         tariff = load_tariff()
         for order in batch:
-            order.content, order.works_text = content_of(order, tariff), Works(**order.works).text(tariff)
+            order.content = order_content(order, tariff)
+            order.works_text = Works(**order.works).text(tariff)
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
@@ -113,6 +126,8 @@ class OrderListing(TenantListing):
 
 
 class QueueListing(OrderListing):
+    """The list of orders that need attention, with the earliest consent expiry first."""
+
     kind = "order_queue"
     title = "要対応のオーダー"
     empty_text = "対応の必要なオーダーはありません。止まったもの、不備のあるもの、承諾番号の期限が近いものが並びます。"
@@ -125,22 +140,24 @@ class QueueListing(OrderListing):
 
 
 class FibreLineListing(TenantListing):
+    """The list of fibre lines, with their holders and sites."""
+
     kind = "lines"
     title = "回線情報"
     permissions = [Permission.FIBRE_VIEW]
     search_hint = "契約ID・回線ID・契約者名・住所"
     empty_text = "回線情報はまだありません。"
     columns = [
-        _CONTRACT,
+        _CONTRACT_COLUMN,
         Column("回線ID", "contract.line_id", "code"),
         Column("エリア", lambda row: row.get_area_display(), "code", sort="area"),
         *(
             Column(
                 ORDER_FIELDS[name].label,
-                _entry(lambda row: row.particulars, name),
-                on_page=name in ("holder", "holder_kana", "site_address"),
+                _dict_value(lambda row: row.particulars, name),
+                on_page=name in _MAIN_LINE_FIELDS,
             )
-            for name in LASTING
+            for name in LINE_FIELD_NAMES
         ),
     ]
 
@@ -151,5 +168,8 @@ class FibreLineListing(TenantListing):
         return {"area": choice_filter("area", "エリア", Area.choices)}
 
     def matching(self, word: str) -> Q:
-        texts = [Q(**{f"particulars__{name}__icontains": word}) for name in ("holder", "holder_kana", "site_address")]
+        texts = [Q(**{f"particulars__{name}__icontains": word}) for name in _MAIN_LINE_FIELDS]
         return Q(*texts, contract__search_text__holds=search_key(word), _connector=Q.OR)
+
+
+LINE_LISTINGS = (FibreLineListing, ProvisioningListing, AddressListing)

@@ -7,6 +7,8 @@ from common.errors import Refused
 
 
 class Kind(models.TextChoices):
+    """What an order asks the carrier to do: open a line, change it or close it."""
+
     NEW = "new", "新規"
     TRANSFER = "transfer", "転用"
     MOVE_IN = "move_in", "事業者変更(転入)"
@@ -23,6 +25,8 @@ CLOSINGS = (Kind.CANCEL, Kind.MOVE_OUT)
 
 
 class State(models.TextChoices):
+    """How far an order has come."""
+
     PLACED = "placed", "申込受付"
     SENT = "sent", "送信済み"
     ACCEPTED = "accepted", "回線事業者受付"
@@ -42,6 +46,8 @@ DROPPED = (State.CANCELLED, State.WITHDRAWN)
 
 
 class Action(models.TextChoices):
+    """What staff can do to an order in some states only."""
+
     WITHDRAW = "withdraw", "取下げ"
     REINSTATE = "reinstate", "取下げの取消"
     CHANGE_MEMO = "change_memo", "オーダーメモの変更"
@@ -57,16 +63,21 @@ _ALLOWED_IN = {
 
 
 def allowed_actions(state: str) -> set[Action]:
+    """Returns the actions that staff may take on an order in this state."""
     return {action for action, states in _ALLOWED_IN.items() if state in states}
 
 
 def require_allowed(action: Action, state: str) -> None:
+    """Refuses an action that the order's state does not allow."""
     if action not in allowed_actions(state):
         raise Refused(f"状態が「{State(state).label}」のオーダーでは、{action.label}はできません。")
 
 
 class CarrierEventType(models.TextChoices):
-    """What a row from the carrier says, in the order in which it happens."""
+    """What a row from the carrier reports.
+
+    The members are in the order in which they happen, which ranks rows with the same notification time.
+    """
 
     ACCEPTED = "accepted", "受付"
     DEFECT = "defect", "不備"

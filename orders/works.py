@@ -1,4 +1,4 @@
-"""The works that an order will be charged for, as a job on the day that it completes."""
+"""The installation works that an order is charged for. They become a `WorkJob` on the day that it completes."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -8,37 +8,52 @@ from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
 from contracts.forms.works import WorkFields
 from contracts.services.works import require_works
-from orders.fibre.options import PORTED, Options
+from orders.fibre.options import Options
 
 
 @dataclass
 class Works:
+    """An order's works: quantities by work code, the start time and the number of instalments."""
+
     rows: dict[str, int] = field(default_factory=dict)
     time: str = "10:00"
     instalments: int = 1
 
     @classmethod
     def suggested(cls, catalog: CatalogSpec, kind: str, plan: str) -> "Works":
-        occasions = ((code, dict[str, tuple[str, ...]](work.suggested)) for code, work in catalog.works.items())  # type: ignore[arg-type]
-        return cls({code: 1 for code, plans in occasions if kind in plans and catalog.selects(plans[kind], plan)})
+        """Returns the works that the catalog suggests for this kind of order and this plan."""
+        rows = {}
+        for code, work in catalog.works.items():
+            plans_by_kind = dict[str, tuple[str, ...]](work.suggested)  # type: ignore[arg-type]
+            if kind in plans_by_kind and catalog.selects(plans_by_kind[kind], plan):
+                rows[code] = 1
+        return cls(rows)
 
     @classmethod
-    def of_form(cls, fields: WorkFields, values: Mapping[str, Any]) -> "Works":
+    def from_form(cls, fields: WorkFields, values: Mapping[str, Any]) -> "Works":
+        """Reads the works from a form's cleaned data."""
         time = f"{values['work_time']:%H:%M}" if values.get("work_time") else cls.time
         return cls(fields.rows(values), time, values.get("instalments") or 1)
 
     def with_porting(self, catalog: CatalogSpec, options: Options) -> "Works":
-        ported = sum(ordered.source == PORTED for ordered in options.numbers)
-        due = {code: ported for code, work in catalog.works.items() if work.per_ported_number and ported}
-        return replace(self, rows=due | self.rows)
+        """Returns a copy that adds the works charged per ported number. A quantity that is already given stays."""
+        ported = options.ported_count()
+        porting_rows = {code: ported for code, work in catalog.works.items() if work.per_ported_number and ported}
+        return replace(self, rows=porting_rows | self.rows)
 
-    def checked(self, catalog: CatalogSpec) -> dict[str, Any]:
-        """As an order stores them: nothing at all for no works."""
+    def validated_json(self, catalog: CatalogSpec) -> dict[str, Any]:
+        """Checks the works against the catalog, and returns the value for `Order.works`, empty if there are none."""
         require_works(catalog, self.rows, self.instalments)
         return asdict(self) if self.rows else {}
 
     def text(self, tariff: Tariff) -> str:
+        """Returns a line for each work, then one for the start time and the instalments."""
+        if not self.rows:
+            return ""
         names = {code: catalog.works[code].name for code, catalog in tariff.work_catalog.items()}
-        rows = [names.get(code, code) + f" × {count}" * (count > 1) for code, count in self.rows.items()]
-        paying = f"、{self.instalments}回の分割" * (self.instalments > 1)
-        return "\n".join([*rows, f"({self.time} 開始{paying})"]) if rows else ""
+        lines = []
+        for code, count in self.rows.items():
+            name = names.get(code, code)
+            lines.append(f"{name} × {count}" if count > 1 else name)
+        instalments = f"、{self.instalments}回の分割" if self.instalments > 1 else ""
+        return "\n".join([*lines, f"({self.time} 開始{instalments})"])

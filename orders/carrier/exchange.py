@@ -1,4 +1,4 @@
-"""The daily exchange: read what the carrier has sent, then send it what is new."""
+"""The daily file exchange: imports what the carrier has sent, then sends it the new orders."""
 
 import logging
 from dataclasses import dataclass, field, replace
@@ -25,66 +25,91 @@ from tenants.permissions import Actor, Permission
 
 logger = logging.getLogger(__name__)
 
-_ERRORS_KEPT = 20
+_MAX_ERRORS_STORED = 20
 
 
 @dataclass
-class Exchanged:
+class ExchangeResult:
+    """The counts of files that an exchange imported or failed to import, and the files that it sent."""
+
     imported: int = 0
     failed: int = 0
     sent: list[CarrierFile] = field(default_factory=list)
 
     def __str__(self) -> str:
         failed = f"、取込エラー {self.failed} ファイル" if self.failed else ""
-        return f"受信 {self.imported} ファイル{failed}、送信 {'と'.join(file.result for file in self.sent) or '0 件'}"
+        sent = "と".join(file.result for file in self.sent) or "0 件"
+        return f"受信 {self.imported} ファイル{failed}、送信 {sent}"
 
 
 def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
-    """At the first daily time after there was something to do. One run catches up any number of days."""
+    """Returns the next exchange, if it is due by `until`.
+
+    It is due at the first daily exchange time after there was something to do. One run catches up any number of days.
+    """
     settings = FibreSettings.current()
-    last = settings.exchanged_at or tenant.now() - DAY
-    reasons = [unsent_orders().aggregate(first=Min("unsent_since"))["first"], simulator.next_reply(tenant)]
-    reasons += partner_waiting_since(tenant)
-    if any(not arrival.obstacle for arrival in folders.unread(tenant)):
-        reasons.append(last)
-    since = min(filter(None, reasons), default=None)
+    last_exchange = settings.exchanged_at or tenant.now() - DAY
+    since = _waiting_since(tenant, last_exchange)
     if not since:
         return None
-    since = max(since, last).astimezone(JST)
+    since = max(since, last_exchange).astimezone(JST)
     due_at = at_jst(since.date(), settings.exchange_time)
-    due_at += DAY * (due_at <= since)
-    return (
-        DueWork(due_at, "回線事業者とのファイル連携", lambda actor: exchange_files(actor=actor))
-        if due_at <= until
-        else None
-    )
+    if due_at <= since:
+        due_at += DAY
+    if due_at > until:
+        return None
+    return DueWork(due_at, "回線事業者とのファイル連携", lambda actor: exchange_files(actor=actor))
 
 
-def exchange_files(*, actor: Actor) -> Exchanged:
+def _waiting_since(tenant: Tenant, last_exchange: datetime) -> datetime | None:
+    """Returns since when there has been something to send or to read."""
+    times = [
+        unsent_orders().aggregate(first=Min("unsent_since"))["first"],
+        simulator.next_reply_at(tenant),
+        *partner_waiting_since(tenant),
+    ]
+    if any(not inbox_file.obstacle for inbox_file in folders.unread_files(tenant)):
+        times.append(last_exchange)
+    return min(filter(None, times), default=None)
+
+
+def exchange_files(*, actor: Actor) -> ExchangeResult:
+    """Imports the inbox, then queues the order files. The folders catch up once the transaction commits."""
     with tenant_transaction(actor, Permission.LINE_EXCHANGE) as tenant:
-        done = Exchanged()
+        result = ExchangeResult()
         settings = FibreSettings.current()
         settings.exchanged_at = tenant.now()
         settings.save()
         before_reading_inbox(tenant)
         with simulator.replies_in_inbox(tenant):
-            for arrival in folders.unread(tenant):
-                if arrival.obstacle or (content := folders.read(arrival)) is None:
-                    continue
-                file = keep_file(tenant, arrival.kind, arrival.name, content)
-                CarrierFile.objects.filter(pk=file.pk).update(inbox_key=arrival.key)
-                is_imported = _import(actor, file, content)
-                done.imported, done.failed = done.imported + is_imported, done.failed + (not is_imported)
-        sent = send_orders(actor)
-        if sent:
-            simulator.read_orders(tenant, bytes(sent.content))
-        done.sent = list(filter(None, [sent, *send_to_partner(actor)]))
-        after_commit(lambda: folders.tidy_folders(tenant))
-        return done
+            _import_inbox(actor, tenant, result)
+        order_file = send_orders(actor)
+        if order_file:
+            simulator.schedule_replies(tenant, bytes(order_file.content))
+        partner_files = send_to_partner(actor)
+        result.sent = [file for file in (order_file, *partner_files) if file]
+        after_commit(lambda: folders.sync_folders(tenant))
+        return result
 
 
-def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
-    if not content.strip():  # Some partners send one on a day with no news.
+def _import_inbox(actor: Actor, tenant: Tenant, result: ExchangeResult) -> None:
+    for inbox_file in folders.unread_files(tenant):
+        if inbox_file.obstacle:
+            continue
+        content = folders.read_file(inbox_file)
+        if content is None:
+            continue
+        file = keep_file(tenant, inbox_file.kind, inbox_file.name, content)
+        CarrierFile.objects.filter(pk=file.pk).update(inbox_key=inbox_file.key)
+        if _import_carrier_file(actor, file, content):
+            result.imported += 1
+        else:
+            result.failed += 1
+
+
+def _import_carrier_file(actor: Actor, file: CarrierFile, content: bytes) -> bool:
+    """Imports a stored file and records the outcome on it. Returns whether it had no errors."""
+    if not content.strip():  # Some partners send one on a day with no events.
         CarrierFile.objects.filter(pk=file.pk).update(state=CarrierFile.State.IMPORTED, result="空のファイル")
         return True
     try:
@@ -96,9 +121,9 @@ def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
         logger.exception("Carrier file %s of %s failed.", file.pk, actor.tenant.slug)
         errors = ["予期しないエラーで中止しました。原因はサーバーのログにあります。"]
     if errors:
-        more = [f"ほか {len(errors) - _ERRORS_KEPT:,} 件"] if len(errors) > _ERRORS_KEPT else []
-        CarrierFile.objects.filter(pk=file.pk).update(result="\n".join([*errors[:_ERRORS_KEPT], *more]))
+        CarrierFile.objects.filter(pk=file.pk).update(result=_error_summary(errors))
     else:
+        # The carrier's own importers have marked the file already, with their own result.
         unmarked = CarrierFile.objects.filter(pk=file.pk).exclude(state=CarrierFile.State.IMPORTED)
         unmarked.update(
             state=CarrierFile.State.IMPORTED, result=f"新規 {report.created:,} 行、更新 {report.updated:,} 行"
@@ -106,18 +131,25 @@ def _import(actor: Actor, file: CarrierFile, content: bytes) -> bool:
     return not errors
 
 
+def _error_summary(errors: list[str]) -> str:
+    lines = errors[:_MAX_ERRORS_STORED]
+    if len(errors) > _MAX_ERRORS_STORED:
+        lines.append(f"ほか {len(errors) - _MAX_ERRORS_STORED:,} 件")
+    return "\n".join(lines)
+
+
 def import_again(*, actor: Actor, file: CarrierFile) -> bool:
-    """Once the mapping has been mended."""
+    """Imports a stored file again, as after its mapping has been fixed. Returns whether it had no errors."""
     with tenant_transaction(actor, Permission.LINE_EXCHANGE):
         if FEEDS[file.kind].is_outgoing:
             raise Refused("送信したファイルは取り込めません。")
-        return _import(actor, file, bytes(file.content))
+        return _import_carrier_file(actor, file, bytes(file.content))
 
 
 def dismiss_file(*, actor: Actor, file: CarrierFile) -> None:
-    """For a bad file that the carrier has replaced. It is still kept."""
+    """Marks a failed file as needing no import, as when the carrier has replaced it. The file stays stored."""
     with tenant_transaction(actor, Permission.LINE_EXCHANGE):
-        if CarrierFile.objects.filter(pk=file.pk, state=CarrierFile.State.FAILED).update(
-            state=CarrierFile.State.DISMISSED
-        ):
+        failed = CarrierFile.objects.filter(pk=file.pk, state=CarrierFile.State.FAILED)
+        dismissed = failed.update(state=CarrierFile.State.DISMISSED)
+        if dismissed:
             record(actor, "取込エラーのファイルを対象外にする", file.name)

@@ -1,4 +1,7 @@
-"""A tenant's inbox and outbox. Neither is touched until the database has committed what the change stands for."""
+"""A tenant's inbox and outbox folders.
+
+A file is sent or cleared away only after the database has committed its record.
+"""
 
 import hashlib
 import logging
@@ -12,109 +15,138 @@ from django.conf import settings
 from django.db import transaction
 
 from orders.carrier.feeds import inbox_feeds
-from orders.carrier.importers import MAX_FILE_BYTES
+from orders.carrier.importers import MAX_FILE_BYTES, MAX_FILE_MB
 from orders.models import CarrierFile
 from tenants.feeds.mappings import mapping_of, matches
 from tenants.models import Tenant
 
 logger = logging.getLogger(__name__)
 
-_STILL_ARRIVING = (".tmp", ".part", ".filepart", ".crdownload")
+_PARTIAL_SUFFIXES = (".tmp", ".part", ".filepart", ".crdownload")
+_FILE_MODE = 0o640
 
 
-class Arrival(NamedTuple):
+class InboxFile(NamedTuple):
+    """A complete file that lies in the inbox."""
+
     path: Path
     name: str
     key: str
-    """Differs once the file has been written to, or put there anew."""
+    """Identifies this version of the file. It changes when the file is written to or replaced."""
     kind: str
     obstacle: str
+    """Why the file cannot be imported, or an empty string."""
 
 
 def folder(tenant: Tenant, name: str) -> Path:
+    """Returns the path of the tenant's `inbox` or `outbox`."""
     return Path(settings.CARRIER_DIR) / tenant.slug / name
 
 
 def make_folders(tenant: Tenant) -> None:
+    """Creates the tenant's inbox and outbox if they are missing."""
     for name in ("inbox", "outbox"):
         folder(tenant, name).mkdir(parents=True, exist_ok=True)
 
 
-def _readable(name: str) -> str:
-    """Windows clients send names in cp932."""
+def _decode_name(name: str) -> str:
+    """Decodes a file name as UTF-8, or else as cp932, which Windows clients send."""
     try:
         return os.fsencode(name).decode()
     except UnicodeDecodeError:
         return os.fsencode(name).decode("cp932", errors="replace")
 
 
-def _inbox(tenant: Tenant) -> list[Arrival]:
-    """Oldest first. A link is not followed, as whoever fills the folder could aim it at any file of ours."""
-    found = []
+def _scan_inbox(tenant: Tenant) -> list[tuple[str, os.stat_result]]:
+    """Returns the name and status of each complete file, oldest first."""
+    files = []
     with suppress(FileNotFoundError), os.scandir(folder(tenant, "inbox")) as entries:
         for entry in entries:
-            is_whole = not (entry.name.startswith(".") or entry.name.lower().endswith(_STILL_ARRIVING))
+            if entry.name.startswith(".") or entry.name.lower().endswith(_PARTIAL_SUFFIXES):
+                continue
             with suppress(FileNotFoundError):
-                if is_whole and entry.is_file(follow_symlinks=False):
-                    found.append((entry.stat().st_mtime_ns, entry.name, entry.stat()))
-    mappings = [mapping_of(feed.kind) for feed in inbox_feeds() if found]
-    arrivals = []
-    for _, name, stat in sorted(found):
-        path = folder(tenant, "inbox") / name
-        shown = _readable(name)
-        key = hashlib.sha256(f"{shown}/{stat.st_size}/{stat.st_ctime_ns}".encode()).hexdigest()
-        kinds = [mapping.kind for mapping in mappings if matches(mapping, shown)]
-        obstacles = {
-            "どのファイル名の設定にも合いません。": not kinds,
-            "2つのファイル名の設定に合います。": len(kinds) > 1,
-            f"{MAX_FILE_BYTES >> 20}MB を超えています。": stat.st_size > MAX_FILE_BYTES,
-            "読む権限がありません。": not os.access(path, os.R_OK),
-        }
-        obstacle = "".join(text for text, applies in obstacles.items() if applies)
-        arrivals.append(Arrival(path, shown, key, "".join(kinds[:1]), obstacle))
-    return arrivals
+                # Whoever fills the folder could point a link at any file of ours.
+                if entry.is_file(follow_symlinks=False):
+                    files.append((entry.name, entry.stat()))
+    return sorted(files, key=lambda file: (file[1].st_mtime_ns, file[0]))
 
 
-def _already_read(arrivals: list[Arrival]) -> set[str]:
-    keys = [arrival.key for arrival in arrivals]
+def _inbox_files(tenant: Tenant) -> list[InboxFile]:
+    files = _scan_inbox(tenant)
+    if not files:
+        return []
+    mappings = [mapping_of(feed.kind) for feed in inbox_feeds()]
+    inbox_files = []
+    for raw_name, stat in files:
+        path = folder(tenant, "inbox") / raw_name
+        name = _decode_name(raw_name)
+        key = hashlib.sha256(f"{name}/{stat.st_size}/{stat.st_ctime_ns}".encode()).hexdigest()
+        kinds = [mapping.kind for mapping in mappings if matches(mapping, name)]
+        kind = kinds[0] if kinds else ""
+        inbox_files.append(InboxFile(path, name, key, kind, _obstacle(path, stat.st_size, kinds)))
+    return inbox_files
+
+
+def _obstacle(path: Path, size: int, kinds: list[str]) -> str:
+    reasons = []
+    if not kinds:
+        reasons.append("どのファイル名の設定にも合いません。")
+    if len(kinds) > 1:
+        reasons.append("2つのファイル名の設定に合います。")
+    if size > MAX_FILE_BYTES:
+        reasons.append(f"{MAX_FILE_MB}MB を超えています。")
+    if not os.access(path, os.R_OK):
+        reasons.append("読む権限がありません。")
+    return "".join(reasons)
+
+
+def _read_keys(inbox_files: list[InboxFile]) -> set[str]:
+    keys = [inbox_file.key for inbox_file in inbox_files]
     return set(CarrierFile.objects.filter(inbox_key__in=keys).values_list("inbox_key", flat=True))
 
 
-def unread(tenant: Tenant) -> list[Arrival]:
-    arrivals = _inbox(tenant)
-    read = _already_read(arrivals)
-    return [arrival for arrival in arrivals if arrival.key not in read]
+def unread_files(tenant: Tenant) -> list[InboxFile]:
+    """Returns the inbox files that have not been read into the database, oldest first."""
+    inbox_files = _inbox_files(tenant)
+    read_keys = _read_keys(inbox_files)
+    return [inbox_file for inbox_file in inbox_files if inbox_file.key not in read_keys]
 
 
-def read(arrival: Arrival) -> bytes | None:
-    """None if it has gone, or been swapped for a link."""
-    with suppress(OSError), open(os.open(arrival.path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as file:
+def read_file(inbox_file: InboxFile) -> bytes | None:
+    """Returns the file's bytes, or None if it has gone or been swapped for a link.
+
+    It reads one byte past the limit, so that the importer can tell that a file is too large.
+    """
+    # The file may have been replaced since the scan: follow no link, and do not wait on a pipe.
+    flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+    with suppress(OSError), open(os.open(inbox_file.path, flags), "rb") as file:
         return file.read(MAX_FILE_BYTES + 1)
     return None
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
+    """Writes a file under a temporary name and renames it, so that nobody reads half of it."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as draft:
-        draft.write(content)
-        draft.flush()
-        os.fchmod(draft.fileno(), 0o640)
-        os.fsync(draft.fileno())
-    os.replace(draft.name, path)
+    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as temp_file:
+        temp_file.write(content)
+        temp_file.flush()
+        os.fchmod(temp_file.fileno(), _FILE_MODE)
+        os.fsync(temp_file.fileno())
+    os.replace(temp_file.name, path)
 
 
-def tidy_folders(tenant: Tenant) -> None:
-    """Writes the files that are due to go, and clears away those that have been read."""
+def sync_folders(tenant: Tenant) -> None:
+    """Writes the queued files to the outbox, and deletes the inbox files that have been read."""
     try:
         with transaction.atomic():
             waiting = CarrierFile.objects.filter(state=CarrierFile.State.TO_WRITE)
             for file in waiting.select_for_update(skip_locked=True).order_by("pk"):
-                write_whole(folder(tenant, "outbox") / file.name, bytes(file.content))
+                write_atomically(folder(tenant, "outbox") / file.name, bytes(file.content))
                 CarrierFile.objects.filter(pk=file.pk).update(state=CarrierFile.State.WRITTEN)
-        arrivals = _inbox(tenant)
-        read = _already_read(arrivals)
-        for arrival in arrivals:
-            if arrival.key in read:
-                arrival.path.unlink(missing_ok=True)
+        inbox_files = _inbox_files(tenant)
+        read_keys = _read_keys(inbox_files)
+        for inbox_file in inbox_files:
+            if inbox_file.key in read_keys:
+                inbox_file.path.unlink(missing_ok=True)
     except OSError as error:
         logger.error("The carrier folders of %s cannot be used: %s", tenant.slug, error)

@@ -1,3 +1,5 @@
+"""The form that links unmatched carrier rows to an order."""
+
 from django import forms
 
 from common.errors import Refused
@@ -8,12 +10,14 @@ from orders.models import Order
 
 def _find_order(text: str) -> Order:
     order = Order.objects.filter(number=parse_identifier(text)).first()
-    if order:
-        return order
-    raise Refused("この事業者受付番号のオーダーはありません。")
+    if not order:
+        raise Refused("この事業者受付番号のオーダーはありません。")
+    return order
 
 
 class LinkForm(Form):
+    """Asks for the number of the order that the unmatched rows belong to."""
+
     order = ParsedField(
         _find_order,
         label="紐付けるオーダー",

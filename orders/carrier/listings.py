@@ -1,4 +1,4 @@
-"""The line database, and the files that it came from."""
+"""The lists of the line database (the carrier's rows), and of the files exchanged with the carrier."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,22 +21,26 @@ FILE_COLOURS = {"取込済み": "green", "取込エラー": "red", "書出し待
 
 
 def _row_url(row: Any) -> str:
-    return (
-        console_url("order", row.order_number) if row.order_number == row.linked else console_url("carrier_row", row.pk)
-    )
+    """Returns the order's page for a row under an order's own number, or else the page that links the row."""
+    if row.order_number == row.linked:
+        return console_url("order", row.order_number)
+    return console_url("carrier_row", row.pk)
 
 
-def _detail(name: str) -> Callable[[CarrierRow], str]:
+def _detail_accessor(name: str) -> Callable[[CarrierRow], str]:
     return lambda row: row.details.get(name, "")
 
 
-_NUMBER = Column("事業者受付番号", "order_number", "code", sort="order_number", link=_row_url)
-_NEWS = Column(
+_ORDER_NUMBER = Column("事業者受付番号", "order_number", "code", sort="order_number", link=_row_url)
+_EVENT_TYPE = Column(
     "異動区分", lambda row: row.get_news_display(), "badge", colours={"開通": "green", "不備": "red", "取消": "red"}
 )
-_DATED = [Column("日付", "day", "code", sort="day"), Column("通知日時", "notified_at", "code", sort="notified_at")]
-_LINE = Column("回線ID", "line_id", "code", sort="line_id")
-_SOURCE = [
+_DATE_COLUMNS = [
+    Column("日付", "day", "code", sort="day"),
+    Column("通知日時", "notified_at", "code", sort="notified_at"),
+]
+_LINE_ID = Column("回線ID", "line_id", "code", sort="line_id")
+_SOURCE_COLUMNS = [
     Column("備考", "note"),
     Column("契約ID", "contract_code", "code", link=lambda row: console_url("contract", row.contract_code)),
     Column("紐付けたオーダー", "linked", on_page=False),
@@ -70,10 +74,12 @@ class _RowListing(TenantListing):
 
 
 class EventListing(_RowListing):
+    """The list of carrier events (異動情報)."""
+
     kind = "carrier_events"
     title = "異動情報"
     empty_text = "異動情報はまだありません。受信フォルダに届いたファイルを毎日取り込みます。"
-    columns = [_NUMBER, _NEWS, *_DATED, _LINE, Column("責任者", "lead"), *_SOURCE]
+    columns = [_ORDER_NUMBER, _EVENT_TYPE, *_DATE_COLUMNS, _LINE_ID, Column("責任者", "lead"), *_SOURCE_COLUMNS]
 
     def rows(self) -> QuerySet[CarrierRow]:
         return super().rows().exclude(news=CarrierEventType.RECORD)
@@ -83,19 +89,21 @@ class EventListing(_RowListing):
 
 
 class RecordListing(_RowListing):
+    """The list of line records (開通案内情報)."""
+
     kind = "line_records"
     title = "開通案内情報"
     empty_text = "開通案内情報はまだありません。受信フォルダに届いたファイルを毎日取り込みます。"
     columns = [
-        _NUMBER,
-        _LINE,
-        *_DATED,
+        _ORDER_NUMBER,
+        _LINE_ID,
+        *_DATE_COLUMNS,
         Column("電話番号", lambda row: " ".join(map(phone_text, row.numbers))),
         *(
-            Column(label, _detail(name), on_page=name in ("holder", "address"))
+            Column(label, _detail_accessor(name), on_page=name in ("holder", "address"))
             for name, label in RECORD_DETAILS.items()
         ),
-        *_SOURCE,
+        *_SOURCE_COLUMNS,
     ]
 
     def rows(self) -> QuerySet[CarrierRow]:
@@ -103,16 +111,27 @@ class RecordListing(_RowListing):
 
 
 class UnmatchedListing(_RowListing):
+    """The list of the carrier's rows that match no order and have not been set aside."""
+
     kind = "unmatched_rows"
     title = "未照合"
     empty_text = "オーダーの見つからない行はありません。"
-    columns = [_NUMBER, _NEWS, *_DATED, _LINE, Column("備考", "note"), Column("ファイル名", "file_name")]
+    columns = [
+        _ORDER_NUMBER,
+        _EVENT_TYPE,
+        *_DATE_COLUMNS,
+        _LINE_ID,
+        Column("備考", "note"),
+        Column("ファイル名", "file_name"),
+    ]
 
     def rows(self) -> QuerySet[CarrierRow]:
         return super().rows().filter(order=None, set_aside=False)
 
 
 class CarrierFileListing(TenantListing):
+    """The list of the files that were received and sent."""
+
     kind = "carrier_files"
     title = "ファイル連携"
     permissions = [Permission.LINE_VIEW]

@@ -1,3 +1,5 @@
+"""The pages of the line database and of the file exchange."""
+
 import io
 from contextlib import suppress
 from typing import Any
@@ -25,13 +27,21 @@ from tenants.imports.declaration import IMPORTERS
 from tenants.jobs.runner import start_job
 from tenants.permissions import Permission
 
+_MAX_CANDIDATES = 5
+_SIMILAR_DIGITS = 6
+"""An order whose number ends in this many of the same digits is suggested for an unmatched row."""
+
 
 class LineDatabasePage(ListPage):
+    """The page that shows one list of the carrier's rows or files, with tabs for the others."""
+
     def context(self) -> dict[str, Any]:
         return {"tabs": [(listing.kind, listing.title) for listing in CARRIER_LISTINGS]}
 
 
 class CarrierFilesPage(LineDatabasePage):
+    """The page that lists the exchanged files. Posting to it starts an exchange at once."""
+
     listing = CarrierFileListing
     template = "orders/carrier_files.html"
 
@@ -41,7 +51,7 @@ class CarrierFilesPage(LineDatabasePage):
         return super().context() | {
             "settings": FibreSettings.current(),
             "unsent": unsent_orders().count(),
-            "arrivals": folders.unread(self.tenant),
+            "arrivals": folders.unread_files(self.tenant),
             "feeds": exchanged_feeds(),
             "is_simulated": self.tenant.simulates(CARRIER_SIMULATOR),
         }
@@ -56,6 +66,8 @@ class CarrierFilesPage(LineDatabasePage):
 
 
 class CarrierFilePage(Page):
+    """The page of one exchanged file, where staff download it, import it again or dismiss it."""
+
     permissions = [Permission.LINE_VIEW]
     template = "orders/carrier_file.html"
 
@@ -64,10 +76,11 @@ class CarrierFilePage(Page):
 
     def context(self) -> dict[str, Any]:
         importer = IMPORTERS.get(self.file.kind)
+        rows_page = (importer.list_page or importer.kind) if importer else None
         return {
             "file": self.file,
             "feed": FEEDS[self.file.kind],
-            "rows_page": importer and (importer.list_page or importer.kind),
+            "rows_page": rows_page,
             "colour": FILE_COLOURS.get(self.file.get_state_display()),
         }
 
@@ -89,6 +102,8 @@ class CarrierFilePage(Page):
 
 
 class CarrierRowPage(FormPage):
+    """The page where staff link the rows under an unknown number to an order, unlink them or set them aside."""
+
     permissions = [Permission.LINE_VIEW]
     form_class = LinkForm
     template = "orders/carrier_row.html"
@@ -100,13 +115,15 @@ class CarrierRowPage(FormPage):
         self.title = f"事業者受付番号 {self.row.order_number} の行"
 
     def context(self) -> dict[str, Any]:
-        rows = list(CarrierRow.objects.filter(order_number=self.row.order_number).order_by("pk"))
-        lines = {row.line_id for row in rows} - {""}
-        alike = Q(line_id__in=lines) | Q(contract__line_id__in=lines) | Q(number__endswith=self.row.order_number[-6:])
-        candidates = Order.objects.filter(alike, state__in=OPEN).select_related("customer").order_by("-pk")[:5]
+        carrier_rows = list(CarrierRow.objects.filter(order_number=self.row.order_number).order_by("pk"))
+        line_ids = {row.line_id for row in carrier_rows} - {""}
+        same_line = Q(line_id__in=line_ids) | Q(contract__line_id__in=line_ids)
+        similar_number = Q(number__endswith=self.row.order_number[-_SIMILAR_DIGITS:])
+        similar = Order.objects.filter(same_line | similar_number, state__in=OPEN)
+        candidates = similar.select_related("customer").order_by("-pk")[:_MAX_CANDIDATES]
         return {
             "row": self.row,
-            "rows": rows,
+            "rows": carrier_rows,
             "candidates": candidates if self.actor.can(Permission.ORDER_VIEW) else (),
         }
 

@@ -1,4 +1,4 @@
-"""転用承諾番号 and 事業者変更承諾番号: their form, and their 15 days."""
+"""Parses and checks consent numbers (転用承諾番号 and 事業者変更承諾番号), which are valid for 15 days."""
 
 import re
 from contextlib import suppress
@@ -11,25 +11,29 @@ from common.japanese.text import fold
 from orders.models import Area
 from orders.states import Kind
 
-LATER_DAYS = timedelta(days=14)
-"""The day of issue is the first of the 15."""
-_AREAS = {Kind.TRANSFER: {"E": Area.EAST, "W": Area.WEST}, Kind.MOVE_IN: {"F": Area.EAST, "T": Area.WEST}}
+VALID_AFTER_ISSUE = timedelta(days=14)
+"""From the day of issue to the last valid day. The day of issue is the first of the 15."""
+_AREA_BY_LETTER = {Kind.TRANSFER: {"E": Area.EAST, "W": Area.WEST}, Kind.MOVE_IN: {"F": Area.EAST, "T": Area.WEST}}
 
 
 class Consent(NamedTuple):
+    """What a checked consent number says: its last valid day, its area if known, and any warnings."""
+
     expiry: date
     area: Area | None
     warnings: list[str]
 
 
 def parse_consent_number(text: str) -> str:
-    if not re.fullmatch("[A-Z][0-9]{10}", number := re.sub(r"[-\s]", "", fold(text)).upper()):
+    """Returns a consent number as one capital letter and ten digits, without hyphens or spaces."""
+    number = re.sub(r"[-\s]", "", fold(text)).upper()
+    if not re.fullmatch("[A-Z][0-9]{10}", number):
         raise Refused("承諾番号は、英字1文字と数字10桁です。")
     return number
 
 
 def printed_expiry(number: str, today: date) -> date | None:
-    """The date nearest to today that its first four digits can be the month and day of."""
+    """Reads the number's first four digits as a month and day, in the year that puts them nearest to today."""
     days = []
     for year in (today.year - 1, today.year, today.year + 1):
         with suppress(ValueError):
@@ -38,35 +42,48 @@ def printed_expiry(number: str, today: date) -> date | None:
 
 
 def check_consent(kind: Kind, number: str, issued: date | None, today: date) -> Consent:
-    """No source confirms what a 転用 number's letter and digits mean beyond W, so those only ever warn."""
-    area = _AREAS[kind].get(number[0])
-    printed = printed_expiry(number, today)
-    warnings = []
-    is_current = printed is not None and today <= printed <= today + LATER_DAYS
+    """Returns the expiry and area of a 転用 or 事業者変更 consent number, and refuses one that has expired."""
     if issued and issued > today:
         raise Refused(f"取得日({date_text(issued)})が今日({date_text(today)})より後です。", field="consent_date")
-    if issued and issued + LATER_DAYS < today:
-        raise _expired(number, issued + LATER_DAYS)
+    if issued and issued + VALID_AFTER_ISSUE < today:
+        raise _expired_error(number, issued + VALID_AFTER_ISSUE)
+    area = _AREA_BY_LETTER[kind].get(number[0])
     if kind == Kind.MOVE_IN:
-        if not (area and printed):
-            message = "事業者変更承諾番号は、F(東日本)か T(西日本)、有効期限の月日4桁、数字6桁です。"
-            raise Refused(message, field="consent_number")
-        if printed < today:
-            raise _expired(number, printed)
-        if not is_current:
-            message = f"番号が示す有効期限({printed.month}月{printed.day}日)が、今日から15日以内ではありません。"
-            raise Refused(message, field="consent_number")
-        return Consent(min(printed, issued + LATER_DAYS) if issued else printed, area, [])
+        return _check_move_in_number(number, area, issued, today)
+    return _check_transfer_number(number, area, issued, today)
+
+
+def _check_move_in_number(number: str, area: Area | None, issued: date | None, today: date) -> Consent:
+    printed = printed_expiry(number, today)
+    if not (area and printed):
+        message = "事業者変更承諾番号は、F(東日本)か T(西日本)、有効期限の月日4桁、数字6桁です。"
+        raise Refused(message, field="consent_number")
+    if printed < today:
+        raise _expired_error(number, printed)
+    if printed > today + VALID_AFTER_ISSUE:
+        message = f"番号が示す有効期限({printed.month}月{printed.day}日)が、今日から15日以内ではありません。"
+        raise Refused(message, field="consent_number")
+    expiry = min(printed, issued + VALID_AFTER_ISSUE) if issued else printed
+    return Consent(expiry, area, [])
+
+
+def _check_transfer_number(number: str, area: Area | None, issued: date | None, today: date) -> Consent:
+    """Checks a 転用 number's letter and digits. They only ever warn, as no source confirms their meaning beyond W."""
+    warnings = []
     if not area:
         warnings.append(f"{number} は E でも W でも始まりません。エリアはお客さまの住所から判定します。")
     if issued:
-        return Consent(issued + LATER_DAYS, area, warnings)
-    if printed and not is_current:
+        return Consent(issued + VALID_AFTER_ISSUE, area, warnings)
+    latest_expiry = today + VALID_AFTER_ISSUE
+    printed = printed_expiry(number, today)
+    if printed and today <= printed <= latest_expiry:
+        return Consent(printed, area, warnings)
+    if printed:
         day = f"{printed.month}月{printed.day}日"
         warnings.append(f"{number} は有効期限が{day}で、切れている可能性があります。取得日を確認してください。")
-    return Consent(printed if printed and is_current else today + LATER_DAYS, area, warnings)
+    return Consent(latest_expiry, area, warnings)
 
 
-def _expired(number: str, expiry: date) -> Refused:
+def _expired_error(number: str, expiry: date) -> Refused:
     message = f"{number} は有効期限({date_text(expiry)}、取得日を含む15日間)を過ぎています。取り直してください。"
     return Refused(message, field="consent_number")

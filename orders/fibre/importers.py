@@ -1,3 +1,5 @@
+"""The importer that places 転用 orders in bulk."""
+
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -22,11 +24,13 @@ from orders.works import Works
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
 from tenants.permissions import Permission
 
-_GENERATED = "空欄なら自動で作ります。"
-_PASSWORD = f"6〜16文字で、英大文字・数字・記号を含めます。{_GENERATED}"
+_GENERATED_NOTE = "空欄なら自動で作ります。"
+_PASSWORD_NOTE = f"6〜16文字で、英大文字・数字・記号を含めます。{_GENERATED_NOTE}"
 
 
 class TransferOrderImporter(Importer):
+    """Places a 転用 order for each row, or updates the order that already has the row's consent number."""
+
     kind = "transfer_orders"
     title = "転用オーダー"
     description = "光コラボの転用をまとめて申し込みます。申込済みの転用承諾番号は、重ねて申し込みません。"
@@ -42,47 +46,53 @@ class TransferOrderImporter(Importer):
         Field("転用承諾番号取得日", "consent_date", parse_date, empty=None, note="この日を含む15日間有効です。"),
         Field("販売チャネル", "channel", partial(parse_text, limit=100), note="未登録の名前は新しく登録します。"),
         Field("拠点名", "site", partial(parse_text, limit=100)),
-        Field("ネットワークパスワード", "network_password", parse_password, note=_PASSWORD, secret=True),
-        Field("メールアドレス", "mail_address", parse_mailbox, note=f"@ より前だけでも構いません。{_GENERATED}"),
-        Field("メールパスワード", "mail_password", parse_password, note=_PASSWORD, secret=True),
+        Field("ネットワークパスワード", "network_password", parse_password, note=_PASSWORD_NOTE, secret=True),
+        Field("メールアドレス", "mail_address", parse_mailbox, note=f"@ より前だけでも構いません。{_GENERATED_NOTE}"),
+        Field("メールパスワード", "mail_password", parse_password, note=_PASSWORD_NOTE, secret=True),
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        self._plans, self._channels = {plan.code: plan for plan in Plan.objects.all()}, ChannelResolver(self)
-        self._catalogs, warnings = load_tariff().plan_catalog, dict[str, None]()
+        self._plans = {plan.code: plan for plan in Plan.objects.all()}
+        self._channels = ChannelResolver(self)
+        self._catalogs = load_tariff().plan_catalog
+        warnings: list[str] = []
         for batch in batches(rows, ROWS_PER_BATCH):
-            fresh = [row for row in batch if not self.is_repeat(row, row.values["consent_number"], "consent_number")]
-            warnings |= dict.fromkeys(self._apply_batch(fresh))
-        for warning in warnings:
+            distinct = [row for row in batch if not self.is_repeat(row, row.values["consent_number"], "consent_number")]
+            warnings += self._apply_batch(distinct)
+        for warning in dict.fromkeys(warnings):  # Each once, however many batches gave it.
             self.report.warn(None, "", warning)
 
     def _apply_batch(self, rows: Sequence[Row]) -> list[str]:
-        named = Customer.objects.filter(code__in={row.values["customer"] for row in rows})
-        customers = {customer.code: customer for customer in named}
-        known = Order.objects.filter(
-            kind=Kind.TRANSFER, consent_number__in=[row.values["consent_number"] for row in rows]
-        )
-        ordered = known.select_related("contract", "customer", "plan").prefetch_related("contract__accounts")
-        stored = {order.consent_number: order for order in ordered.order_by("pk")}
-        applications = [(row, found) for row in rows if (found := self._application(row, customers))]
-        intake = OrderBatch(self.actor, [application for _, application in applications])
+        """Places or updates the rows' orders, and returns the warnings that concern the whole file."""
+        customers = _customers_by_code(rows)
+        existing_orders = _orders_by_consent_number(rows)
+        applications = []
+        for row in rows:
+            application = self._build_application(row, customers)
+            if application:
+                applications.append((row, application))
+
+        order_batch = OrderBatch(self.actor, [application for _, application in applications])
         results = []
         for row, application in applications:
+            existing = existing_orders.get(application.consent_number)
             try:
-                order = stored.get(application.consent_number)
-                results.append(
-                    (row, *(self._revise(row, order, application) if order else self._take(row, intake, application)))
-                )
+                if existing:
+                    outcome = self._update_order(row, existing, application)
+                    results.append((row, existing, outcome))
+                else:
+                    order = self._add_order(row, order_batch, application)
+                    results.append((row, order, "新規"))
             except Refused as refusal:
                 self.reject(row, refusal.field, str(refusal))
         if self.report.errors:
             return []
-        warnings = intake.place()
+        warnings = order_batch.place()
         for row, order, outcome in results:
-            self._show(row, order, outcome)
+            self._show_result(row, order, outcome)
         return warnings
 
-    def _application(self, row: Row, customers: dict[str, Customer]) -> Application | None:
+    def _build_application(self, row: Row, customers: dict[str, Customer]) -> Application | None:
         values = row.values
         customer = customers.get(values["customer"])
         if not customer:
@@ -95,28 +105,27 @@ class TransferOrderImporter(Importer):
         if not (customer and plan):
             return None
         return Application(
-            Kind.TRANSFER,
-            customer,
-            plan,
-            {"holder_kana": values["holder_kana"]},
+            kind=Kind.TRANSFER,
+            customer=customer,
+            plan=plan,
+            particulars={"holder_kana": values["holder_kana"]},
             works=Works.suggested(self._catalogs[plan.code], Kind.TRANSFER, plan.code),
-            credentials=Credentials(
-                *(values.get(name, "") for name in ("network_password", "mail_address", "mail_password"))
-            ),
+            credentials=Credentials.from_values(values),
             consent_number=values["consent_number"],
             consent_date=values.get("consent_date"),
             channel_id=self._channels.id_of(row),
             site=values.get("site", ""),
         )
 
-    def _take(self, row: Row, intake: OrderBatch, application: Application) -> tuple[Order, str]:
-        order, warnings = intake.take(application)
+    def _add_order(self, row: Row, order_batch: OrderBatch, application: Application) -> Order:
+        order, warnings = order_batch.add(application)
         for warning in warnings:
             self.warn(row, "consent_number", warning)
         self.report.created += 1
-        return order, "新規"
+        return order
 
-    def _revise(self, row: Row, order: Order, application: Application) -> tuple[Order, str]:
+    def _update_order(self, row: Row, order: Order, application: Application) -> str:
+        """Updates an order that was placed earlier, and returns the outcome to show."""
         if order.is_dropped:
             state = order.get_state_display()
             self.warn(
@@ -124,11 +133,11 @@ class TransferOrderImporter(Importer):
             )
         elif update_transfer(self.actor, order, application, given=row.values.keys()):
             self.report.updated += 1
-            return order, "更新"
+            return "更新"
         self.report.unchanged += 1
-        return order, "変更なし"
+        return "変更なし"
 
-    def _show(self, row: Row, order: Order, outcome: str) -> None:
+    def _show_result(self, row: Row, order: Order, outcome: str) -> None:
         self.report.show(
             {
                 "行": str(row.number),
@@ -141,3 +150,16 @@ class TransferOrderImporter(Importer):
                 "エリア": order.get_area_display(),
             }
         )
+
+
+def _customers_by_code(rows: Sequence[Row]) -> dict[str, Customer]:
+    customers = Customer.objects.filter(code__in={row.values["customer"] for row in rows})
+    return {customer.code: customer for customer in customers}
+
+
+def _orders_by_consent_number(rows: Sequence[Row]) -> dict[str, Order]:
+    """Returns the latest 転用 order for each of the rows' consent numbers."""
+    numbers = [row.values["consent_number"] for row in rows]
+    orders = Order.objects.filter(kind=Kind.TRANSFER, consent_number__in=numbers).order_by("pk")
+    orders = orders.select_related("contract", "customer", "plan").prefetch_related("contract__accounts")
+    return {order.consent_number: order for order in orders}

@@ -1,12 +1,15 @@
+"""The forms for what staff do on an order that has been placed."""
+
 from django import forms
 
 from common.forms import Form, ParsedField, date_field, text_field
-from customers.forms import customer_field
 from orders.carrier.importers import EVENT_TYPES, parse_identifier
-from orders.states import OPENINGS, CarrierEventType
+from orders.states import CarrierEventType
 
 
 class CarrierEventForm(Form):
+    """Asks for an event that the carrier reported by telephone or on its portal."""
+
     conditions = {"lead": ("news", [CarrierEventType.SURVEY.value, CarrierEventType.WORKS.value])}
 
     news = forms.ChoiceField(label="異動区分", choices=[("", "選択してください"), *EVENT_TYPES])
@@ -16,9 +19,25 @@ class CarrierEventForm(Form):
     note = text_field("根拠", limit=1000, rows=2, help_text="いつ、どこで確認したかを残します。")
 
 
-class ChooseOrderForm(Form):
-    customer = customer_field("顧客ID", help_text="顧客の画面の「回線・電話を申し込む」からも始められます。")
-    kind = forms.ChoiceField(
-        label="種別", choices=[(kind.value, kind.label) for kind in OPENINGS], widget=forms.RadioSelect
-    )
-    plan = forms.ChoiceField(label="ブランド・プラン")
+class WithdrawOrderForm(Form):
+    """Asks why an order is withdrawn."""
+
+    text = text_field("理由", limit=2000, rows=4)
+
+
+class OrderMemoForm(Form):
+    """Asks for an order's memo. An empty one clears it."""
+
+    text = text_field("オーダーメモ", limit=2000, rows=4, required=False)
+
+
+class InquiryForm(Form):
+    """Asks for the text of an inquiry (確認依頼)."""
+
+    text = text_field("依頼・確認の内容", limit=2000, rows=4)
+
+
+class AnswerForm(Form):
+    """Asks for the answer to an inquiry."""
+
+    text = text_field("回答", limit=2000, rows=4)

@@ -1,7 +1,14 @@
+"""The form of the fibre settings."""
+
 from django import forms
 
 from common.forms import Form, ParsedField, text_field
 from orders.isp.validation import parse_domain
+
+
+def _parse_domains(text: str) -> list[str]:
+    domains = [parse_domain(word) for word in text.split()]
+    return list(dict.fromkeys(domains))  # Without repeats, and in order, as the first is the default.
 
 
 def _domain_field(label: str, hint: str) -> ParsedField:
@@ -9,6 +16,8 @@ def _domain_field(label: str, hint: str) -> ParsedField:
 
 
 class FibreSettingsForm(Form):
+    """Asks for the tenant's domains, the note on its opening notices and the timing of its orders."""
+
     sections = {"isp_domain": "ISP とメール", "notice_note": "開通案内", "exchange_time": "オーダー"}
 
     isp_domain = _domain_field(
@@ -16,7 +25,7 @@ class FibreSettingsForm(Form):
     )
     fixed_isp_domain = _domain_field("ISP のドメイン(固定IP)", "空欄なら動的IPと同じです。")
     mail_domains = ParsedField(
-        lambda text: list(dict.fromkeys(map(parse_domain, text.split()))),
+        _parse_domains,
         label="メールのドメイン",
         empty=[],
         required=False,

@@ -1,9 +1,13 @@
-"""What a completed order does to its contract."""
+"""What a completed order does to its contract.
+
+Each effect is stored under its name in `Order.effects`, as the input that it was written from and its undo log.
+The names and the inputs are therefore stored data, which existing orders depend on.
+"""
 
 from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Q
 
@@ -24,77 +28,113 @@ from orders.models import FibreLine, Order
 from orders.states import CLOSINGS, OPENINGS, Kind
 from orders.works import Works
 
-_PARTS = ("completion", "works", "line_id", "details", "numbers", "ending")
-_FURTHEST = timedelta(days=366)
+_EFFECT_NAMES = ("completion", "works", "line_id", "details", "numbers", "ending")
+"""In the order in which they are written. They are undone in reverse."""
+_MOVABLE_EFFECTS = ("completion", "works")
+"""Their input is the completion date, so a corrected date moves their rows instead of writing them again."""
+_LINE_FIELD_BY_RECORD_KEY = {"holder": "holder", "address": "site_address"}
+_MAX_BEFORE_PLACING = timedelta(days=366)
+_MAX_AFTER_REQUESTED_DATE = timedelta(days=2 * 366)
+
+
+class _Effect(NamedTuple):
+    input: Any
+    """What the effect is written from, as JSON. It is empty where the effect does not apply."""
+    write: Callable[[UndoLog, Contract], None]
 
 
 def apply_progress(order: Order, progress: Progress) -> None:
-    """Brings the contract into step, inside a `Rewrite`. Each part is written again only if its input has changed."""
+    """Brings the order's contract into step with its progress.
+
+    Call it within a `ContractChangeSet`. An effect is written again only if its input has changed.
+    """
     day = progress.completed_date
-    parts = _parts(order, progress, day) if day else {}
-    for name in reversed(_PARTS):
-        value = parts[name][0] if name in parts else None
-        done = order.effects.get(name)
-        if done and done["input"] != value:
-            if name in ("completion", "works") and day and value:
-                _require_possible(Contract.objects.get(pk=order.contract_id), order, day)
-                UndoLog(done["writes"]).move(done["input"], value)
-                done["input"] = value
-            else:
-                UndoLog(order.effects.pop(name)["writes"]).undo()
+    effects = _due_effects(order, progress, day) if day else {}
+    _move_or_undo_stale_effects(order, effects, day)
     contract = Contract.objects.get(pk=order.contract_id)
-    for name, (value, write) in parts.items():
-        if value and name not in order.effects:
-            order.effects[name] = {"input": value, "writes": (entries := list[dict[str, Any]]())}
-            write(UndoLog(entries), contract)
+    for name, effect in effects.items():
+        if effect.input and name not in order.effects:
+            writes: list[dict[str, Any]] = []
+            order.effects[name] = {"input": effect.input, "writes": writes}
+            effect.write(UndoLog(writes), contract)
     contract.index_for_search()
     contract.save(update_fields=["search_text"])
 
 
-def _parts(order: Order, progress: Progress, day: date) -> dict[str, tuple[Any, Callable[[UndoLog, Contract], None]]]:
-    """Each one's input, which is empty where it does not apply, and how to write it."""
-    numbers = list(progress.numbers) if order.kind in (*OPENINGS, Kind.OPTIONS) else []
-    told = progress.record.details if progress.record and order.is_opening else {}
-    details = {
-        name: told[theirs] for theirs, name in (("holder", "holder"), ("address", "site_address")) if theirs in told
-    }
-    ended = ending_of(order, progress)
-    return {
-        "completion": (str(day), partial(_complete, order=order, day=day)),
-        "works": (order.works and str(day), partial(_add_job, order=order, day=day)),
-        "line_id": (progress.line_id, lambda journal, to: journal.change(to, "line_id", progress.line_id)),
-        "details": (details, partial(_fill_line, details=details)),
-        "numbers": (numbers and [str(day), *numbers], partial(_add_numbers, order=order, numbers=numbers, day=day)),
-        "ending": (ended and str(ended), partial(_end, day=ended or date.min)),
-    }
+def applied_date(order: Order) -> date:
+    """Returns the completion date with which an applied order was written to its contract."""
+    return date.fromisoformat(order.effects["completion"]["input"])
 
 
-def ending_of(order: Order, progress: Progress) -> date | None:
-    """The end of the line that an opening's number may report, if it can be true."""
-    day = progress.completed_date
+def reported_end_date(order: Order, progress: Progress) -> date | None:
+    """Returns the end of the line that the carrier reported under an opening order, unless it precedes the opening."""
+    opened = progress.completed_date
     ended = progress.ended_date
-    return ended if order.is_opening and day and ended and day <= ended else None
+    if order.is_opening and opened and ended and opened <= ended:
+        return ended
+    return None
 
 
-def _add_job(journal: UndoLog, contract: Contract, order: Order, day: date) -> None:
+def _move_or_undo_stale_effects(order: Order, effects: dict[str, _Effect], day: date | None) -> None:
+    for name in reversed(_EFFECT_NAMES):
+        new_input = effects[name].input if name in effects else None
+        applied = order.effects.get(name)
+        if not applied or applied["input"] == new_input:
+            continue
+        undo_log = UndoLog(applied["writes"])
+        if name in _MOVABLE_EFFECTS and day and new_input:
+            _require_possible_date(Contract.objects.get(pk=order.contract_id), order, day)
+            undo_log.move(applied["input"], new_input)
+            applied["input"] = new_input
+        else:
+            del order.effects[name]
+            undo_log.undo()
+
+
+def _due_effects(order: Order, progress: Progress, day: date) -> dict[str, _Effect]:
+    """Returns the effects of an order that completed on `day`, by name."""
+    numbers = list(progress.numbers) if order.kind in (*OPENINGS, Kind.OPTIONS) else []
+    reported = progress.record.details if progress.record and order.is_opening else {}
+    details = {name: reported[key] for key, name in _LINE_FIELD_BY_RECORD_KEY.items() if key in reported}
+    ended = reported_end_date(order, progress)
+    return {
+        "completion": _Effect(str(day), partial(_complete, order=order, day=day)),
+        "works": _Effect(str(day) if order.works else None, partial(_add_work_job, order=order, day=day)),
+        "line_id": _Effect(progress.line_id, partial(_set_line_id, line_id=progress.line_id)),
+        "details": _Effect(details, partial(_fill_in_line, details=details)),
+        "numbers": _Effect(
+            [str(day), *numbers] if numbers else None, partial(_add_numbers, order=order, numbers=numbers, day=day)
+        ),
+        "ending": _Effect(str(ended) if ended else None, partial(_end_contract, day=ended or date.min)),
+    }
+
+
+def _set_line_id(undo_log: UndoLog, contract: Contract, line_id: str) -> None:
+    undo_log.change(contract, "line_id", line_id)
+
+
+def _add_work_job(undo_log: UndoLog, contract: Contract, order: Order, day: date) -> None:
     works = Works(**order.works)
     if WorkJob.objects.filter(number=order.number).exists():
         raise Refused(f"工事番号 {order.number} の工事が、すでにあります。")
     job = WorkJob(number=order.number, contract=contract, day=day, time=works.time, instalments=works.instalments)
-    journal.create(job, "day")
+    undo_log.create(job, "day")
     WorkRow.objects.bulk_create(WorkRow(job=job, code=code, quantity=count) for code, count in works.rows.items())
 
 
-def _fill_line(journal: UndoLog, contract: Contract, details: dict[str, str]) -> None:
-    """Only what the order did not say."""
+def _fill_in_line(undo_log: UndoLog, contract: Contract, details: dict[str, str]) -> None:
+    """Adds the carrier's details to the line's record, only where the order did not state them."""
     line = FibreLine.objects.filter(contract=contract).first()
     if line and details.keys() - line.particulars.keys():
-        journal.change(line, "particulars", details | line.particulars)
+        undo_log.change(line, "particulars", details | line.particulars)
 
 
-def _require_possible(contract: Contract, order: Order, day: date) -> None:
+def _require_possible_date(contract: Contract, order: Order, day: date) -> None:
     placed = day_in_japan(order.placed_at)
-    if not placed - _FURTHEST <= day <= max(placed, order.wished_date or placed) + 2 * _FURTHEST:
+    earliest = placed - _MAX_BEFORE_PLACING
+    latest = max(placed, order.wished_date or placed) + _MAX_AFTER_REQUESTED_DATE
+    # A mistyped year would otherwise bill years that were never served, or put billing off for years.
+    if not earliest <= day <= latest:
         raise Refused(f"完了日({date_text(day)})が申請日から離れすぎています。正しい日付を手入力してください。")
     if not order.is_opening and (contract.start_date is None or day < contract.start_date):
         raise Refused(f"完了日({date_text(day)})の時点で、契約が開始していません。")
@@ -102,88 +142,95 @@ def _require_possible(contract: Contract, order: Order, day: date) -> None:
         raise Refused(f"完了日({date_text(day)})が、契約の終了日({date_text(contract.end_date)})より後です。")
 
 
-def _complete(journal: UndoLog, contract: Contract, order: Order, day: date) -> None:
-    _require_possible(contract, order, day)
+def _complete(undo_log: UndoLog, contract: Contract, order: Order, day: date) -> None:
+    _require_possible_date(contract, order, day)
     if order.is_opening:
-        journal.change(contract, "start_date", day)
+        undo_log.change(contract, "start_date", day)
     elif order.kind in CLOSINGS:
-        _end(journal, contract, day)
+        _end_contract(undo_log, contract, day)
         if order.kind == Kind.MOVE_OUT or "document_date" in order.particulars:
             reason = EndReason.MOVE_OUT if order.kind == Kind.MOVE_OUT else EndReason.COOLING_OFF
-            journal.change(contract, "end_reason", reason.value)
+            undo_log.change(contract, "end_reason", reason.value)
     elif order.kind == Kind.PLAN:
-        require_same_addressing(load_timeline(contract.pk).plan_on(day), order.plan.code)
-        same_day = contract.plan_changes.filter(change_date=day).first()
-        if same_day:
-            journal.change(same_day, "plan_id", order.plan_id)
-        else:
-            journal.create(PlanChange(contract=contract, change_date=day, plan=order.plan), "change_date")
+        _change_plan(undo_log, contract, order, day)
     else:
-        _change_options(journal, contract, order, day)
-        _change_particulars(journal, contract, order)
+        _change_options(undo_log, contract, order, day)
+        _change_particulars(undo_log, contract, order)
 
 
-def _end(journal: UndoLog, contract: Contract, day: date) -> None:
-    """Its items and numbers end with it."""
-    journal.change(contract, "end_date", day)
+def _end_contract(undo_log: UndoLog, contract: Contract, day: date) -> None:
+    """Sets the contract's end date. Its items and numbers end with it, so they need no write."""
+    undo_log.change(contract, "end_date", day)
 
 
-def _change_options(journal: UndoLog, contract: Contract, order: Order, day: date) -> None:
-    options = Options.of(order.options)
-    lasting = Q(end_date=None) | Q(end_date__gt=day)
+def _change_plan(undo_log: UndoLog, contract: Contract, order: Order, day: date) -> None:
+    require_same_addressing(load_timeline(contract.pk).plan_on(day), order.plan.code)
+    same_day = contract.plan_changes.filter(change_date=day).first()
+    if same_day:
+        undo_log.change(same_day, "plan_id", order.plan_id)
+    else:
+        undo_log.create(PlanChange(contract=contract, change_date=day, plan=order.plan), "change_date")
+
+
+def _change_options(undo_log: UndoLog, contract: Contract, order: Order, day: date) -> None:
+    options = Options.from_json(order.options)
     for code, quantity in options.items.items():
-        is_one_off = load_tariff().items[code].kind == ItemKind.ONE_OFF
-        held = [] if is_one_off else list(contract.items.filter(lasting, item__code=code).order_by("pk"))
-        for ending in held[1 if quantity else 0 :]:
-            journal.change(ending, "end_date", max(day, ending.start_date or day))
+        held = _items_held_after(contract, code, day)
+        # The first row takes the whole quantity, and any other rows of the item end.
+        to_end = held[1:] if quantity else held
+        for contract_item in to_end:
+            undo_log.change(contract_item, "end_date", max(day, contract_item.start_date or day))
         if quantity and held:
-            _change_quantity(journal, held[0], quantity, day)
+            _change_quantity(undo_log, held[0], quantity, day)
         elif quantity:
-            item = Item.objects.get(code=code)
-            if contract.items.filter(item=item, start_date=day).exists():
-                raise Refused(f"{item.name}は、同じ日({date_text(day)})に開始したものがすでにあります。")
-            journal.create(
-                ContractItem(
-                    contract=contract,
-                    item=item,
-                    start_date=day,
-                    quantity=quantity,
-                    special_price=options.prices.get(code),
-                ),
-                "start_date",
-            )
+            _start_item(undo_log, contract, code, quantity, options.prices.get(code), day)
     for number in contract.numbers.filter(number__in=options.ended_numbers, end_date=None):
-        journal.change(number, "end_date", max(day, number.start_date or day))
-    _add_numbers(journal, contract, order, options.known_numbers(), day)
+        undo_log.change(number, "end_date", max(day, number.start_date or day))
+    _add_numbers(undo_log, contract, order, options.known_numbers(), day)
 
 
-def _change_quantity(journal: UndoLog, held: ContractItem, quantity: int, day: date) -> None:
+def _items_held_after(contract: Contract, code: str, day: date) -> list[ContractItem]:
+    if load_tariff().items[code].kind == ItemKind.ONE_OFF:
+        return []
+    continues = Q(end_date=None) | Q(end_date__gt=day)
+    return list(contract.items.filter(continues, item__code=code).order_by("pk"))
+
+
+def _start_item(undo_log: UndoLog, contract: Contract, code: str, quantity: int, price: int | None, day: date) -> None:
+    item = Item.objects.get(code=code)
+    if contract.items.filter(item=item, start_date=day).exists():
+        raise Refused(f"{item.name}は、同じ日({date_text(day)})に開始したものがすでにあります。")
+    row = ContractItem(contract=contract, item=item, start_date=day, quantity=quantity, special_price=price)
+    undo_log.create(row, "start_date")
+
+
+def _change_quantity(undo_log: UndoLog, held: ContractItem, quantity: int, day: date) -> None:
     latest = held.changes.filter(change_date__lte=day).order_by("change_date").last()
     if (latest or held).quantity == quantity:
         return
     if latest and latest.change_date == day:
-        journal.change(latest, "quantity", quantity)
+        undo_log.change(latest, "quantity", quantity)
     else:
         price = (latest or held).special_price
         change = ItemChange(contract_item=held, change_date=day, quantity=quantity, special_price=price)
-        journal.create(change, "change_date")
+        undo_log.create(change, "change_date")
 
 
-def _add_numbers(journal: UndoLog, contract: Contract, order: Order, numbers: list[str], day: date | None) -> None:
-    known = {*contract.numbers.filter(end_date=None).values_list("number", flat=True)}
+def _add_numbers(undo_log: UndoLog, contract: Contract, order: Order, numbers: list[str], day: date | None) -> None:
+    known = set(contract.numbers.filter(end_date=None).values_list("number", flat=True))
     for number in numbers:
-        if number not in known and number not in Options.of(order.options).ended_numbers:
+        if number not in known and number not in Options.from_json(order.options).ended_numbers:
             row = ContractNumber(contract=contract, number=number, start_date=None if order.is_opening else day)
-            journal.create(row, "start_date")
+            undo_log.create(row, "start_date")
 
 
-def _change_particulars(journal: UndoLog, contract: Contract, order: Order) -> None:
-    """What the order's form asked for replaces what was known, also where it was left empty."""
-    sections = [*order_fields.SECTIONS[order.kind], *Options.of(order.options).sections(load_tariff())]
-    asked = {each.name for section in sections for each in section.particulars}.intersection(order_fields.LASTING)
-    if asked:
+def _change_particulars(undo_log: UndoLog, contract: Contract, order: Order) -> None:
+    """Replaces the line's fields that the order's form asked for, including those that were left empty."""
+    sections = [*order_fields.SECTIONS[order.kind], *Options.from_json(order.options).sections(load_tariff())]
+    on_form = {order_field.name for order_field in order_fields.fields_of(sections)}
+    replaced = on_form.intersection(order_fields.LINE_FIELD_NAMES)
+    if replaced:
         line, _ = FibreLine.objects.get_or_create(contract=contract, defaults={"area": order.area})
-        kept = {name: value for name, value in line.particulars.items() if name not in asked}
-        journal.change(
-            line, "particulars", kept | {name: order.particulars[name] for name in asked & order.particulars.keys()}
-        )
+        untouched = {name: value for name, value in line.particulars.items() if name not in replaced}
+        new_values = {name: order.particulars[name] for name in replaced & order.particulars.keys()}
+        undo_log.change(line, "particulars", untouched | new_values)

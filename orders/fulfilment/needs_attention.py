@@ -5,7 +5,7 @@ from datetime import timedelta
 from django.db.models import Case, Exists, OuterRef, Q, Value, When
 
 from common.dates import DAY
-from orders.isp.services.addresses import awaiting_address
+from orders.isp.services.addresses import accounts_awaiting_address
 from orders.models import FibreSettings, OrderNote
 from orders.states import OPENINGS, UNDER_WAY, Kind, State
 from tenants.models import Tenant
@@ -21,26 +21,27 @@ REASON_COLOURS = {
     "固定IP未割当": "yellow",
     "停滞": "yellow",
 }
+"""The reasons and their badge colours, the most urgent first."""
 
 
 def reason_for_attention(tenant: Tenant) -> Case:
-    """The most pressing one, or an empty text."""
+    """Returns an SQL expression for an order's most urgent reason, or an empty string if it has none."""
     today = tenant.today()
     under_way = Q(state__in=UNDER_WAY)
-    # The number has done its work once the carrier has accepted the order. In a 転出 the next provider needs it.
+    # A consent number is spent once the carrier has accepted the order. In a 転出 the next provider needs it.
     needs_consent = Q(state__in=[State.PLACED, State.SENT, State.DEFECTIVE]) | under_way & Q(kind=Kind.MOVE_OUT)
-    is_quiet = Q(progressed_at__lte=tenant.now() - timedelta(days=FibreSettings.current().stuck_days))
-    # The carrier reports a day's work on the next.
+    is_stalled = Q(progressed_at__lte=tenant.now() - timedelta(days=FibreSettings.current().stuck_days))
+    # The carrier reports a day's work on the next day.
     has_date_ahead = Q(works_date__gte=today - DAY) | Q(survey_date__gte=today - DAY)
-    conditions = [
-        ~Q(problem=""),
-        needs_consent & Q(consent_expiry__lt=today),
-        Q(state=State.DEFECTIVE),
-        needs_consent & Q(consent_expiry__lte=today + _EXPIRY_WARNING),
-        under_way & Q(works_date__lt=today - DAY),
-        Q(Exists(OrderNote.objects.filter(order=OuterRef("pk"), awaits_answer=True))),
-        Q(kind__in=OPENINGS, contract__in=awaiting_address(today).values("contract")),
-        under_way & is_quiet & ~has_date_ahead,
-    ]
-    cases = [When(condition, then=Value(reason)) for condition, reason in zip(conditions, REASON_COLOURS, strict=True)]
+    conditions = {
+        "要確認": ~Q(problem=""),
+        "承諾番号の期限切れ": needs_consent & Q(consent_expiry__lt=today),
+        "不備": Q(state=State.DEFECTIVE),
+        "承諾番号の期限間近": needs_consent & Q(consent_expiry__lte=today + _EXPIRY_WARNING),
+        "工事日超過": under_way & Q(works_date__lt=today - DAY),
+        "確認依頼あり": Q(Exists(OrderNote.objects.filter(order=OuterRef("pk"), awaits_answer=True))),
+        "固定IP未割当": Q(kind__in=OPENINGS, contract__in=accounts_awaiting_address(today).values("contract")),
+        "停滞": under_way & is_stalled & ~has_date_ahead,
+    }
+    cases = [When(conditions[reason], then=Value(reason)) for reason in REASON_COLOURS]
     return Case(*cases, default=Value(""))

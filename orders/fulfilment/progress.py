@@ -1,4 +1,7 @@
-"""How far an order has come. It follows from the set of the carrier's rows, however often and late they arrive."""
+"""Works out how far an order has come from the carrier's rows.
+
+The result is the same however often or late a row arrives.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,11 +15,14 @@ _MILESTONES: dict[str, State] = {
     CarrierEventType.SURVEY: State.SURVEY_SET,
     CarrierEventType.ACCEPTED: State.ACCEPTED,
 }
-_RANKS = {news: rank for rank, news in enumerate(CarrierEventType.values)}
+"""The states of an unfinished order by the event that leads to them, the furthest first."""
+_RANKS = {event_type: rank for rank, event_type in enumerate(CarrierEventType.values)}
 
 
 @dataclass
 class Progress:
+    """What the carrier has reported about an order so far."""
+
     state: State | None = None
     """None until the carrier has said anything."""
     survey_date: date | None = None
@@ -30,70 +36,88 @@ class Progress:
     record: CarrierRow | None = None
     """The 開通案内情報 that describes the line at completion."""
     later_record: CarrierRow | None = None
+    """The latest 開通案内情報 dated after completion, unless that is `record`."""
 
     @property
     def numbers(self) -> Sequence[str]:
+        """Returns the phone numbers in the line record."""
         return self.record.numbers if self.record else ()
 
 
 def in_order(rows: Iterable[CarrierRow]) -> list[CarrierRow]:
-    """By 通知日時. A row without one follows all that arrived before it."""
+    """Sorts rows by their notification time (通知日時). A row without one follows all that arrived before it."""
     latest = datetime.min.replace(tzinfo=UTC)
-    keyed = []
+    keyed_rows = []
     for row in sorted(rows, key=lambda row: row.pk):
         if row.notified_at:
             latest = max(latest, row.notified_at)
-            keyed.append(((row.notified_at, 0, _RANKS[row.news], row.day or date.min, row.fingerprint), row))
+            # Ties are broken by content, so that the order of arrival makes no difference.
+            key = (row.notified_at, 0, _RANKS[row.news], row.day or date.min, row.fingerprint)
         else:
-            keyed.append(((latest, row.pk, 0, date.min, ""), row))
-    return [row for _, row in sorted(keyed, key=lambda pair: pair[0])]
+            key = (latest, row.pk, 0, date.min, "")
+        keyed_rows.append((key, row))
+    return [row for _, row in sorted(keyed_rows, key=lambda pair: pair[0])]
 
 
-def _completing(kind: str) -> tuple[CarrierEventType, ...]:
+def _completing_events(kind: str) -> tuple[CarrierEventType, ...]:
     if kind in CLOSINGS:
         return (CarrierEventType.ENDED,)
     if kind == Kind.OPTIONS:  # The carrier reports the end of an option as 廃止 too.
         return CarrierEventType.OPENED, CarrierEventType.CHANGED, CarrierEventType.ENDED
-    return (CarrierEventType.OPENED,) if kind in OPENINGS else (CarrierEventType.OPENED, CarrierEventType.CHANGED)
+    if kind in OPENINGS:
+        return (CarrierEventType.OPENED,)
+    return CarrierEventType.OPENED, CarrierEventType.CHANGED
 
 
 def progress_of(kind: Kind | str, rows: Sequence[CarrierRow]) -> Progress:
-    """Takes the rows `in_order`. No step undoes a completion or a cancellation; only the other of the two does."""
-    found = Progress()
-    seen = set()
+    """Returns an order's progress, given its rows as `in_order` sorts them.
+
+    The last completion or cancellation decides the outcome, and no other event undoes it.
+    """
+    progress = Progress()
+    seen_events = set()
     outcome = None
     is_defective = False
     for row in rows:
-        seen.add(row.news)
-        found.line_id = row.line_id or found.line_id
+        seen_events.add(row.news)
+        progress.line_id = row.line_id or progress.line_id
         if row.news in _MILESTONES or row.news == CarrierEventType.DEFECT:
             is_defective = row.news == CarrierEventType.DEFECT
         if row.news == CarrierEventType.SURVEY:
-            found.survey_date, found.survey_lead = row.day, row.lead or found.survey_lead
+            progress.survey_date = row.day
+            progress.survey_lead = row.lead or progress.survey_lead
         elif row.news == CarrierEventType.WORKS:
-            found.works_date, found.works_lead = row.day, row.lead or found.works_lead
-        elif row.news == CarrierEventType.CANCELLED or row.news in _completing(kind):
+            progress.works_date = row.day
+            progress.works_lead = row.lead or progress.works_lead
+        elif row.news == CarrierEventType.CANCELLED or row.news in _completing_events(kind):
             outcome = row
         elif row.news == CarrierEventType.ENDED:
-            found.ended_date = row.day
+            progress.ended_date = row.day
     if outcome and outcome.news == CarrierEventType.CANCELLED:
-        found.state = State.CANCELLED
+        progress.state = State.CANCELLED
     elif outcome:
-        found.state = State.COMPLETED
-        found.completed_date = outcome.day
+        progress.state = State.COMPLETED
+        progress.completed_date = outcome.day
     elif is_defective:
-        found.state = State.DEFECTIVE
+        progress.state = State.DEFECTIVE
     else:
-        found.state = next((state for news, state in _MILESTONES.items() if news in seen), None)
-    _find_records(found, [row for row in rows if row.news == CarrierEventType.RECORD])
-    return found
+        progress.state = next((state for event, state in _MILESTONES.items() if event in seen_events), None)
+    _choose_records(progress, [row for row in rows if row.news == CarrierEventType.RECORD])
+    return progress
 
 
-def _find_records(found: Progress, records: Sequence[CarrierRow]) -> None:
-    """The latest of the day of completion or before, or else the first after it. One with numbers goes first."""
-    last = found.completed_date or date.max
-    early = [row for row in records if (row.day or last) <= last]
-    late = sorted((row for row in records if row not in early), key=lambda row: row.day or last)
+def _choose_records(progress: Progress, records: Sequence[CarrierRow]) -> None:
+    """Sets `record` and `later_record` from the order's line records.
+
+    `record` is the latest one up to the day of completion, or else the first after it. One with phone numbers is
+    preferred.
+    """
+    if not records:
+        return
+    cutoff = progress.completed_date or date.max
+    early = [row for row in records if (row.day or cutoff) <= cutoff]
+    late = sorted((row for row in records if row not in early), key=lambda row: row.day or cutoff)
     candidates = [*reversed(early), *late]
-    found.record = next((row for row in candidates if row.numbers), candidates[0] if candidates else None)
-    found.later_record = late[-1] if late and late[-1] != found.record else None
+    progress.record = next((row for row in candidates if row.numbers), candidates[0])
+    if late and late[-1] != progress.record:
+        progress.later_record = late[-1]

@@ -1,4 +1,4 @@
-"""Writes that can be taken back or moved to another day, because the carrier may correct itself."""
+"""Records an order's writes, so that they can be undone or moved to another day when the carrier corrects itself."""
 
 from datetime import date
 from typing import Any
@@ -9,48 +9,62 @@ from django.db import models
 from contracts.models import ContractItem, ItemChange, WorkJob, WorkRow
 
 
-def _plain(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
 class UndoLog:
-    """Its entries are JSON. A value that someone has changed since is left as they made it."""
+    """Makes writes and logs them in `entries`, the JSON list that `Order.effects` stores.
+
+    A value that someone has changed since is left as they made it.
+    """
 
     def __init__(self, entries: list[dict[str, Any]]) -> None:
         self.entries = entries
 
-    def create(self, row: models.Model, dated_by: str) -> None:
+    def create(self, row: models.Model, date_field: str) -> None:
+        """Inserts a row. `date_field` names the field that `move` updates."""
         row.save(force_insert=True)
-        self._add(row, dated_by, {"created": True})
+        self._append(row, date_field, {"created": True})
 
     def change(self, row: models.Model, name: str, value: Any) -> None:
-        before = _plain(getattr(row, name))
+        """Sets and saves one field of a row, and logs the value that it had."""
+        before = _json_value(getattr(row, name))
         setattr(row, name, value)
         row.save(update_fields=[name])
-        self._add(row, name, {"before": before})
+        self._append(row, name, {"before": before})
 
-    def _add(self, row: models.Model, name: str, more: dict[str, Any]) -> None:
+    def _append(self, row: models.Model, name: str, extra: dict[str, Any]) -> None:
         self.entries.append(
-            {"model": row._meta.label, "id": row.pk, "field": name, "value": _plain(getattr(row, name)), **more}
+            {"model": row._meta.label, "id": row.pk, "field": name, "value": _json_value(getattr(row, name)), **extra}
         )
 
     def move(self, old: str, new: str) -> None:
+        """Changes each logged value that is the ISO date `old` to `new`."""
         for entry in self.entries:
             if entry["value"] == old:
-                self._row(entry).filter(**{entry["field"]: old}).update(**{entry["field"]: new})
+                self._replace_if_unchanged(entry, new)
                 entry["value"] = new
 
     def undo(self) -> None:
+        """Reverts every write, the latest first, and empties the log."""
         while self.entries:
             entry = self.entries.pop()
-            if "created" not in entry:
-                self._row(entry).filter(**{entry["field"]: entry["value"]}).update(**{entry["field"]: entry["before"]})
-                continue
-            if entry["model"] == ContractItem._meta.label:
-                ItemChange.objects.filter(contract_item=entry["id"]).delete()
-            elif entry["model"] == WorkJob._meta.label:
-                WorkRow.objects.filter(job=entry["id"]).delete()
-            self._row(entry).delete()
+            if "created" in entry:
+                self._delete_created(entry)
+            else:
+                self._replace_if_unchanged(entry, entry["before"])
 
-    def _row(self, entry: dict[str, Any]) -> models.QuerySet[Any]:
+    def _replace_if_unchanged(self, entry: dict[str, Any], value: Any) -> None:
+        field = entry["field"]
+        self._queryset(entry).filter(**{field: entry["value"]}).update(**{field: value})
+
+    def _delete_created(self, entry: dict[str, Any]) -> None:
+        if entry["model"] == ContractItem._meta.label:
+            ItemChange.objects.filter(contract_item=entry["id"]).delete()
+        elif entry["model"] == WorkJob._meta.label:
+            WorkRow.objects.filter(job=entry["id"]).delete()
+        self._queryset(entry).delete()
+
+    def _queryset(self, entry: dict[str, Any]) -> models.QuerySet[Any]:
         return apps.get_model(entry["model"])._default_manager.filter(pk=entry["id"])

@@ -1,3 +1,5 @@
+"""The lists of ISP and mail accounts, and of fixed IP addresses."""
+
 from typing import Any
 
 import django_filters
@@ -7,17 +9,20 @@ from common.japanese.text import fold, search_key
 from common.listing import Column, choice_filter
 from contracts.services.suspensions import suspended_on
 from orders.isp.services.accounts import decrypt_password
-from orders.isp.services.addresses import is_over
+from orders.isp.services.addresses import contract_is_over
 from orders.models import FixedAddress, ServiceAccount
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
 
-_STATES = {"開通待ち": "azure", "利用中": "green", "停止": "muted"}
+_STATE_COLOURS = {"開通待ち": "azure", "利用中": "green", "停止": "muted"}
 
 
 class ProvisioningListing(TenantListing):
-    """Every account, as the wholesaler's RADIUS and mail servers should have it. Only the CSV has the passwords."""
+    """The list of accounts as the wholesaler's RADIUS and mail servers should have them.
+
+    Only the CSV has the passwords.
+    """
 
     kind = "provisioning"
     title = "ISP・メールのアカウント"
@@ -29,7 +34,7 @@ class ProvisioningListing(TenantListing):
         Column("アカウント", "address", "code", sort="name"),
         Column("パスワード", lambda row: decrypt_password(row.sealed_password), on_page=False, secret=True),
         Column("IPアドレス", lambda row: row.ip if row.needs_fixed_ip else "", "code"),
-        Column("状態", "state", "badge", sort="state", colours=_STATES),
+        Column("状態", "state", "badge", sort="state", colours=_STATE_COLOURS),
         Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code)),
         Column("開始日", "contract.start_date", "code"),
         Column("終了日", "contract.end_date", "code"),
@@ -38,8 +43,9 @@ class ProvisioningListing(TenantListing):
 
     def rows(self) -> QuerySet[Any]:
         today = self.actor.tenant.today()
+        is_stopped = contract_is_over(today) | Q(contract__in=suspended_on(today).values("contract"))
         state = Case(
-            When(is_over(today) | Q(contract__in=suspended_on(today).values("contract")), then=Value("停止")),
+            When(is_stopped, then=Value("停止")),
             When(contract__start_date__lte=today, then=Value("利用中")),
             default=Value("開通待ち"),
         )
@@ -49,7 +55,7 @@ class ProvisioningListing(TenantListing):
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
             "kind": choice_filter("kind", "種別", ServiceAccount.Kind.choices),
-            "state": choice_filter("state", "状態", [(state, state) for state in _STATES]),
+            "state": choice_filter("state", "状態", [(state, state) for state in _STATE_COLOURS]),
         }
 
     def matching(self, word: str) -> Q:
@@ -58,6 +64,8 @@ class ProvisioningListing(TenantListing):
 
 
 class AddressListing(TenantListing):
+    """The list of the pool's fixed IP addresses, and the contracts that hold them."""
+
     kind = "fixed_addresses"
     title = "固定IPアドレス"
     permissions = [Permission.FIBRE_VIEW]
@@ -69,7 +77,7 @@ class AddressListing(TenantListing):
     ]
 
     def rows(self) -> QuerySet[Any]:
-        is_free = Q(contract=None) | is_over(self.actor.tenant.today())
+        is_free = Q(contract=None) | contract_is_over(self.actor.tenant.today())
         state = Case(When(is_free, then=Value("空き")), default=Value("割当済み"))
         return FixedAddress.objects.annotate(state=state, contract_code=F("contract__code")).order_by("address")
 

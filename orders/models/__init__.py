@@ -1,3 +1,5 @@
+"""The models of orders, of the carrier's files and rows, and of fibre lines and their accounts."""
+
 from orders.models.carrier import CarrierFile, CarrierRow, SimulatedReply
 from orders.models.fibre import FibreLine, FibreSettings, FixedAddress, OpeningNotice, ServiceAccount
 from orders.models.orders import Area, Order, OrderNote

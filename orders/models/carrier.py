@@ -1,3 +1,5 @@
+"""The files exchanged with the carrier, their rows, and the simulated carrier's pending replies."""
+
 from django.db import models
 
 from common.japanese.text import search_text
@@ -7,9 +9,11 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class CarrierFile(TenantModel):
-    """A file as it came from the carrier, or as it went."""
+    """A file that was received from the carrier or sent to it, with its exact bytes."""
 
     class State(models.TextChoices):
+        """Whether an incoming file has been imported, or an outgoing one written to the outbox."""
+
         IMPORTED = "imported", "取込済み"
         FAILED = "failed", "取込エラー"
         DISMISSED = "dismissed", "対象外"
@@ -24,7 +28,7 @@ class CarrierFile(TenantModel):
     state = models.CharField(max_length=10, choices=State)
     result = models.TextField(default="")
     inbox_key = models.CharField(max_length=64, default="")
-    """Tells the file in the inbox that this one was read from, until that has been cleared away."""
+    """Identifies the inbox file that this was read from, so that it is not read again before it is deleted."""
 
     class Meta:
         indexes = [
@@ -35,12 +39,14 @@ class CarrierFile(TenantModel):
 
 
 class CarrierRow(TenantModel):
-    """A row of 異動情報 or of 開通案内情報. Together they are the line database."""
+    """A carrier event (異動情報) or a line record (開通案内情報). Together these rows are the line database."""
 
     order_number = models.CharField(max_length=30)
     order = models.ForeignKey(Order, null=True, related_name="rows", **WITHIN_TENANT)
     set_aside = models.BooleanField(default=False)
+    """Staff have marked this unmatched row as being about a line that is not ours."""
     news = models.CharField(max_length=10, choices=CarrierEventType)
+    """The type of the carrier event."""
     day = models.DateField(null=True)
     notified_at = models.DateTimeField(null=True)
     line_id = models.CharField(max_length=30, default="")
@@ -51,7 +57,7 @@ class CarrierRow(TenantModel):
     fingerprint = models.CharField(max_length=64)
     file = models.ForeignKey(CarrierFile, null=True, related_name="+", **WITHIN_TENANT)
     entered_by = models.CharField(max_length=60, default="")
-    """Where staff typed it in."""
+    """The staff member who typed the row in. It is empty for a row from a file."""
     received_at = models.DateTimeField()
     search_text = models.TextField(default="")
 
@@ -63,6 +69,7 @@ class CarrierRow(TenantModel):
         ]
 
     def index_for_search(self) -> None:
+        """Rebuilds `search_text`, without saving."""
         self.search_text = search_text(
             self.order_number, self.line_id, self.lead, self.note, *self.numbers, *self.details.values()
         )

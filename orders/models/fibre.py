@@ -1,3 +1,5 @@
+"""The fibre settings, and what belongs to a line: its record, accounts, fixed IP address and opening notice."""
+
 from datetime import time
 
 from django.db import models
@@ -8,6 +10,8 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class FibreSettings(TenantModel):
+    """A tenant's settings for ISP accounts, opening notices and the file exchange."""
+
     isp_domain = models.CharField("ISP のドメイン(動的IP)", max_length=100, default="")
     fixed_isp_domain = models.CharField("ISP のドメイン(固定IP)", max_length=100, default="")
     mail_domains = models.JSONField("メールのドメイン", default=list)
@@ -22,11 +26,12 @@ class FibreSettings(TenantModel):
 
     @classmethod
     def current(cls) -> "FibreSettings":
+        """Returns the tenant's settings, or unsaved defaults if it has none."""
         return cls.objects.first() or cls()
 
 
 class FibreLine(TenantModel):
-    """What is known of a contract's line today. One that was moved in has none until staff enter it."""
+    """The current area, holder and site of a contract's line. An imported contract has none until staff enter it."""
 
     contract = models.OneToOneField(Contract, related_name="line", **WITHIN_TENANT)
     area = models.CharField(max_length=4, choices=Area)
@@ -34,7 +39,11 @@ class FibreLine(TenantModel):
 
 
 class ServiceAccount(TenantModel):
+    """A contract's ISP login or mailbox, with its encrypted password."""
+
     class Kind(models.TextChoices):
+        """Whether the account connects to the ISP or is a mailbox."""
+
         NETWORK = "network", "ISP"
         MAIL = "mail", "メール"
 
@@ -53,10 +62,13 @@ class ServiceAccount(TenantModel):
 
     @property
     def address(self) -> str:
+        """Returns `name@domain` for display, with a placeholder while the domain is not set."""
         return f"{self.name}@{self.domain or '(ドメイン未設定)'}"
 
 
 class FixedAddress(TenantModel):
+    """A fixed IP address in the tenant's pool."""
+
     address = models.GenericIPAddressField(protocol="IPv4")
     contract = models.OneToOneField(Contract, null=True, related_name="fixed_address", **WITHIN_TENANT)
     """It stays after the contract's end, until the address is given to another."""
@@ -66,12 +78,14 @@ class FixedAddress(TenantModel):
 
 
 class OpeningNotice(TenantModel):
+    """The snapshot from which a completed opening order's notice (開通案内) is printed."""
+
     order = models.OneToOneField(Order, related_name="notice", **WITHIN_TENANT)
     sealed_content = models.BinaryField()
-    """JSON of the customer, services and passwords as they were at opening."""
+    """Encrypted JSON of the customer, services and passwords as they were at opening."""
     opened_date = models.DateField()
     line_id = models.CharField(max_length=30)
     numbers = models.JSONField(default=list)
     details = models.JSONField(default=dict)
-    """Of the carrier's record, for what a 転用 does not state."""
+    """The details in the carrier's line record, which fill in what a 転用 order does not state."""
     downloaded_at = models.DateTimeField(null=True)

@@ -1,3 +1,5 @@
+"""The list of opening notices."""
+
 import django_filters
 from django.db.models import Q, QuerySet
 
@@ -10,6 +12,8 @@ from tenants.permissions import Permission
 
 
 class OpeningNoticeListing(TenantListing):
+    """The list of opening notices, with when each was last printed."""
+
     kind = "notices"
     title = "開通案内"
     permissions = [Permission.NOTICE_DOWNLOAD]

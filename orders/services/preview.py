@@ -1,4 +1,4 @@
-"""What an order would do and cost, found by doing it and rolling back."""
+"""Previews what an order would do and cost, by applying it and rolling back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,52 +28,74 @@ from tenants.permissions import Actor
 
 @dataclass(frozen=True)
 class Preview:
+    """What the confirmation page shows of an order that has not been placed yet."""
+
     customer: Customer
     facts: dict[str, str]
     warnings: list[str]
     assumed_date: date
     months: list[tuple[MonthEstimate, int | None]]
-    """Each with what it would have cost without the order."""
+    """Each month's estimate, and its total without the order. That total is None for an opening."""
 
 
 def assumed_date(actor: Actor, order: Order) -> date:
+    """Returns the day on which a preview assumes that the order completes: its requested date, if it has one."""
     return order.wished_date or max(actor.tenant.today(), order.contract.start_date or date.min)
 
 
-def outcome_of(actor: Actor, order: Order, *others: Order) -> Timeline:
-    """The contract if its orders complete on their wished days. Refuses what could not take effect."""
+def timeline_after_orders(actor: Actor, order: Order, *others: Order) -> Timeline:
+    """Returns the contract's timeline as it would be if the orders completed on their requested dates.
+
+    It saves nothing, and refuses orders that could not take effect.
+    """
     with transaction.atomic():
-        for rehearsed in Order.objects.filter(id__any=[each.pk for each in (order, *others)]).order_by(
-            "wished_date", "pk"
-        ):
-            apply_progress(rehearsed, Progress(completed_date=assumed_date(actor, rehearsed)))
+        # Fresh copies, so that the caller's orders do not keep effects that are rolled back.
+        order_ids = [order.pk, *(other.pk for other in others)]
+        for copy in Order.objects.filter(id__any=order_ids).order_by("wished_date", "pk"):
+            apply_progress(copy, Progress(completed_date=assumed_date(actor, copy)))
         clip_numbers_to_contracts([order.contract_id])
         after = load_timeline(order.contract_id)
-        for breach in (*violations(actor.tenant, load_tariff(), after), *numbers_held_twice([after.id])):
-            raise Refused(breach.message, field=breach.field)
+        problems = [*violations(actor.tenant, load_tariff(), after), *numbers_held_twice([after.id])]
+        if problems:
+            raise Refused(problems[0].message, field=problems[0].field)
         transaction.set_rollback(True)
     return after
 
 
 def preview_order(actor: Actor, place: Callable[[], Placed]) -> Preview:
+    """Calls `place`, estimates the months that its order affects, and rolls everything back."""
     with transaction.atomic():
         order, warnings = place()
         before = load_timeline(order.contract_id)
-        after = outcome_of(actor, order)
+        after = timeline_after_orders(actor, order)
         day = assumed_date(actor, order)
         # The carrier has yet to choose the new numbers, but each bears levies.
-        after.numbers += [HeldNumber("", day) for each in Options.of(order.options).numbers if not each.number]
-        first = first_month_affected(before, after, load_tariff().term_waivers)
-        last = (
-            month_of(day) if order.kind in CLOSINGS else add_months(day, MONTHS_QUOTED - 1 if order.is_opening else 1)
-        )
-        months = list(months_between(first, last)) if first else []
-        ((new,), (old,)) = (estimate_months(actor.tenant, contract, months) for contract in (after, before))
-        shown = [
-            (now, None if order.is_opening else was.total)
-            for now, was in zip(new, old, strict=True)
-            if now != was or now.usage_month >= month_of(day)
-        ]
-        found = Preview(order.customer, audit_values(order, load_tariff()), list(warnings), day, shown)
+        ordered_numbers = Options.from_json(order.options).numbers
+        after.numbers += [HeldNumber("", day) for ordered in ordered_numbers if not ordered.number]
+        months = _compare_months(actor, order, before, after, day)
+        preview = Preview(order.customer, audit_values(order, load_tariff()), list(warnings), day, months)
         transaction.set_rollback(True)
-    return found
+    return preview
+
+
+def _compare_months(
+    actor: Actor, order: Order, before: Timeline, after: Timeline, day: date
+) -> list[tuple[MonthEstimate, int | None]]:
+    """Returns the value of `Preview.months`. A month before the completion is included only if the order changes it."""
+    first = first_month_affected(before, after, load_tariff().term_waivers)
+    months = list(months_between(first, _last_month_shown(order, day))) if first else []
+    (with_order,) = estimate_months(actor.tenant, after, months)
+    (without_order,) = estimate_months(actor.tenant, before, months)
+    return [
+        (new, None if order.is_opening else old.total)
+        for new, old in zip(with_order, without_order, strict=True)
+        if new != old or new.usage_month >= month_of(day)
+    ]
+
+
+def _last_month_shown(order: Order, day: date) -> date:
+    if order.kind in CLOSINGS:
+        return month_of(day)
+    if order.is_opening:
+        return add_months(day, MONTHS_QUOTED - 1)
+    return add_months(day, 1)

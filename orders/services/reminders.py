@@ -1,4 +1,4 @@
-"""The notice before the works."""
+"""Raises the reminder alarm (工事前通知) a few days before an order's works."""
 
 from datetime import datetime
 
@@ -13,14 +13,15 @@ from tenants.permissions import Actor
 
 
 def next_reminder(tenant: Tenant, until: datetime) -> DueWork | None:
+    """Returns the earliest reminder that is due by `until`, as work for the tenant's clock."""
     due_at = Order.objects.filter(reminder_at__lte=until).aggregate(first=Min("reminder_at"))["first"]
-    return DueWork(due_at, "工事前通知", _remind) if due_at else None
+    return DueWork(due_at, "工事前通知", _raise_due_reminders) if due_at else None
 
 
-def _remind(actor: Actor) -> None:
+def _raise_due_reminders(actor: Actor) -> None:
     due = Order.objects.filter(reminder_at__lte=actor.tenant.now())
     alarms = [
-        alarm_events.alarm(alarm_events.REMINDER, order, 工事日=order.works_date, 工事責任者=order.works_lead)
+        alarm_events.order_alarm(alarm_events.REMINDER, order, 工事日=order.works_date, 工事責任者=order.works_lead)
         for order in due.select_related("customer", "contract", "plan").order_by("pk")
     ]
     due.update(reminder_at=None)

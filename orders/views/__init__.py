@@ -1,0 +1,1 @@
+"""The console pages for orders, quotes, lines and the fibre settings."""

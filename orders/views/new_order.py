@@ -1,41 +1,45 @@
-"""Order forms. Each shows what it will order, and what that costs, before it does."""
+"""The pages that place orders. Each shows what it will order, and what that costs, before it does."""
 
 import io
-import secrets
-from typing import Any
+from typing import Any, NamedTuple
 
-from django import forms
 from django.contrib import messages
 from django.core import signing
 from django.http import Http404, HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 
 from common.errors import Refused
-from common.forms import Form, ParsedField, RowField, date_field, text_field
+from common.forms import Form
 from common.web.downloads import download
-from contracts.attachments import services
-from contracts.attachments.forms import files_field
+from contracts.attachments.services import NewFile, new_file, require_room
 from contracts.catalog.enums import Service
-from contracts.catalog.models import Plan, SalesChannel
+from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
-from contracts.catalog.tariff import Tariff
 from contracts.custom_fields import labelled, remark_fields, remarks_in
 from contracts.forms.works import WorkFields
 from contracts.permissions import ORDERED_SERVICES
-from contracts.validation.contract import plan_error
-from contracts.validation.dependent_services import lines_of
 from customers.models import Customer
 from orders.fibre import options, order_fields
-from orders.fibre.consent import parse_consent_number
 from orders.fibre.services import changes, new_lines
 from orders.fibre.services.lines import line_of
+from orders.forms.new_order import (
+    ChooseOrderForm,
+    add_attachment_fields,
+    add_consent_fields,
+    add_contract_fields,
+    add_contract_memo,
+    add_credential_fields,
+    add_line_choice,
+    add_memo_and_request_key,
+    add_new_plan_choice,
+    add_requested_date,
+    plan_choices,
+)
 from orders.forms.options import OptionFields
-from orders.forms.orders import ChooseOrderForm
-from orders.forms.sections import add_area, add_sections
-from orders.isp.forms import mailbox_field, password_field
+from orders.forms.sections import add_order_sections
 from orders.isp.services.accounts import Credentials
-from orders.services.place import Placed, placed_under
-from orders.services.preview import preview_order
+from orders.services.place import Placed, find_by_request_key
+from orders.services.preview import Preview, preview_order
 from orders.services.quotes import quote_pdf
 from orders.states import OPENINGS, Kind
 from orders.views.line import AboutLine
@@ -43,71 +47,78 @@ from orders.works import Works
 from tenants import temp_files
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
-from tenants.models import Tenant
 from tenants.permissions import Permission
 
-_BUTTONS = ("csrfmiddlewaretoken", "place", "edit", "quote")
+_NOT_CARRIED = ("csrfmiddlewaretoken", "place", "edit", "quote")
+"""The posted names that the confirmation page does not post again: the CSRF token and the buttons."""
+
+
+class _Upload(NamedTuple):
+    name: str
+    temp_name: str
 
 
 class _OrderFormPage(FormPage):
+    """The base of the order forms, which go from the form to a confirmation page and then place the order."""
+
     button = "確認へ進む"
 
     def place(self, values: dict[str, Any], *, is_preview: bool) -> Placed:
+        """Places the order. For a preview, the caller rolls it back."""
         raise NotImplementedError
 
-    def more_facts(self, values: dict[str, Any]) -> dict[str, str]:
+    def extra_facts(self, values: dict[str, Any]) -> dict[str, str]:
+        """Returns what the confirmation page shows besides the order's own content, by label."""
         return {}
 
-    def offer_works(self, kind: Kind, plan: str) -> None:
+    def load_work_fields(self, kind: Kind, plan: str) -> None:
+        """Sets `work_fields`, filled in with the works that the catalog suggests."""
         catalog = load_tariff().plan_catalog[plan]
         self.work_fields = WorkFields(catalog, self.tenant.today(), Works.suggested(catalog, kind, plan).rows)
 
-    def add_parts(self, form: Form, kind: Kind, service: str) -> None:
-        for section in order_fields.sections_of(kind, service):
-            add_sections(form, [section])
-            if section is order_fields.SITE:
-                add_area(form)
-
-    def add_memo(self, form: Form, section: str = "") -> None:
-        memo = text_field(
-            "オーダーメモ", limit=2000, rows=3, required=False, help_text="オーダーの完了後は変更できません。"
-        )
-        key = forms.CharField(max_length=64, widget=forms.HiddenInput, initial=secrets.token_hex(16))
-        form.add({"memo": memo, "request_key": key}, section=section)
-
     def posted_form(self) -> Form:
+        """Returns the form, bound to the request's data."""
         return self.form(self.request.POST)
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        earlier = placed_under(request.POST.get("request_key", ""))
+        earlier = find_by_request_key(request.POST.get("request_key", ""))
         if earlier:
             return redirect(console_url("order", earlier.number))
         form = self.posted_form()
         if form.is_valid() and "edit" not in request.POST:
             with form.showing_refusals():
-                return self._place(form) if "place" in request.POST else self._confirm(form)
+                return self._place_and_redirect(form) if "place" in request.POST else self._confirm(form)
         return self.render(self.template, form=form)
 
     def _confirm(self, form: Form) -> HttpResponseBase:
         assert isinstance(form.data, QueryDict)
         values = form.cleaned_data
-        found = preview_order(self.actor, lambda: self.place(values, is_preview=True))
+        preview = preview_order(self.actor, lambda: self.place(values, is_preview=True))
         if "quote" in self.request.POST:
-            months = [month for month, _ in found.months]
-            name = found.customer.display_name
-            pdf = quote_pdf(
-                actor=self.actor, recipient=name, plan=found.facts["プラン"], start=found.assumed_date, months=months
-            )
-            return download(io.BytesIO(pdf), name="quote.pdf", content_type="application/pdf")
-        facts = found.facts | self.more_facts(values) | {"オーダーメモ": values["memo"]}
+            return self._download_quote(preview)
+        facts = preview.facts | self.extra_facts(values) | {"オーダーメモ": values["memo"]}
+        carried = []
+        for name, posted in form.data.lists():
+            if name not in _NOT_CARRIED:
+                carried += [(name, value) for value in posted]
         return self.render(
             "orders/confirm.html",
-            preview=found,
+            preview=preview,
             facts=[(label, value) for label, value in facts.items() if value],
-            carried=[(name, value) for name, sent in form.data.lists() if name not in _BUTTONS for value in sent],
+            carried=carried,
         )
 
-    def _place(self, form: Form) -> HttpResponseBase:
+    def _download_quote(self, preview: Preview) -> HttpResponseBase:
+        pdf = quote_pdf(
+            actor=self.actor,
+            recipient=preview.customer.display_name,
+            plan=preview.facts["プラン"],
+            start=preview.assumed_date,
+            months=[month for month, _ in preview.months],
+        )
+        return download(io.BytesIO(pdf), name="quote.pdf", content_type="application/pdf")
+
+    def _place_and_redirect(self, form: Form) -> HttpResponseBase:
         order, warnings = self.place(form.cleaned_data, is_preview=False)
         messages.success(self.request, f"オーダー {order.number} を申し込みました。")
         for warning in warnings:
@@ -117,16 +128,9 @@ class _OrderFormPage(FormPage):
         return redirect(console_url("contract", order.contract.code))
 
 
-def plan_choices(tenant: Tenant, tariff: Tariff) -> list[tuple[str, Any]]:
-    """By brand."""
-    brands: dict[str, list[tuple[str, str]]] = {}
-    for code, plan in tariff.plans.items():
-        if plan.service in ORDERED_SERVICES and not plan_error(tenant, tariff, code):
-            brands.setdefault(tariff.brand(code) or tariff.plan_catalog[code].name, []).append((code, plan.name))
-    return [("", "選択してください"), *brands.items()]
-
-
 class ChooseOrderPage(FormPage):
+    """The page that asks for the customer, the kind of order and the plan, and leads on to the order form."""
+
     permissions = [Permission.FIBRE_REGISTER]
     form_class = ChooseOrderForm
     title = "回線・電話の申込"
@@ -149,6 +153,8 @@ class ChooseOrderPage(FormPage):
 
 
 class OrderLinePage(_OrderFormPage):
+    """The order form that opens a line: 新規, 転用 or 事業者変更(転入)."""
+
     permissions = [Permission.FIBRE_REGISTER]
 
     def load(self) -> None:
@@ -159,14 +165,16 @@ class OrderLinePage(_OrderFormPage):
         self.kind = Kind(self.request.GET["kind"])
         self.title = f"{self.kind.label}の申込: {self.customer.display_name}"
         self.introduction = f"プランは {self.plan.name} です。"
-        is_carried = self.kind != Kind.NEW
-        if is_carried:
+        is_carried_over = self.kind != Kind.NEW
+        if is_carried_over:
             self.introduction += (
                 "いま使っている電話・テレビ・リモートサポートは引き継ぎます。追加は完了後に申し込みます。"
             )
-        self.option_fields = OptionFields(load_tariff(), self.plan.code, self.tenant.today(), carried_over=is_carried)
+        self.option_fields = OptionFields(
+            load_tariff(), self.plan.code, self.tenant.today(), carried_over=is_carried_over
+        )
         self.spec = load_tariff().plans[self.plan.code]
-        self.offer_works(self.kind, self.plan.code)
+        self.load_work_fields(self.kind, self.plan.code)
         self.salt = f"order files {self.tenant.pk}"
 
     def back(self) -> str:
@@ -179,56 +187,42 @@ class OrderLinePage(_OrderFormPage):
         return {"holder": customer.display_name, "holder_kana": kana, **site}
 
     def adapt(self, form: Form) -> None:
-        channels = SalesChannel.objects.order_by("pk")
-        channel = RowField("販売チャネル", required=channels.exists())
-        site = text_field("拠点名", limit=100, required=False)
-        form.add({"channel": channel, "site": site}, section="契約")
-        form.set_rows("channel", channels)
+        add_contract_fields(form)
         if self.spec.needs_line:
-            hint = "このお客さまの光回線です。なければ、先に光コラボを申し込みます。"
-            form.add({"line": RowField("利用する光回線", shown="label", help_text=hint)})
-            form.set_rows("line", lines_of(self.customer.pk, self.tenant.today()))
+            add_line_choice(form, self.customer.pk, self.tenant.today())
         if self.kind != Kind.NEW:
-            name = "転用承諾番号" if self.kind == Kind.TRANSFER else "事業者変更承諾番号"
-            number = ParsedField(parse_consent_number, label=name, widget=forms.TextInput({"class": "short"}))
-            issued = date_field("承諾番号取得日", required=False, help_text="この日を含む15日間有効です。")
-            form.add({"consent_number": number, "consent_date": issued}, section="承諾番号")
-        self.add_parts(form, self.kind, self.plan.service)
+            add_consent_fields(form, self.kind)
+        add_order_sections(form, self.kind, self.plan.service)
         self.option_fields.add_to(form)
         self.work_fields.add_to(form, section="工事費")
-        credentials = {
-            "network_password": password_field("ネットワークパスワード"),
-            "mail_address": mailbox_field(),
-            "mail_password": password_field("メールパスワード"),
-        }
-        form.add(credentials if self.spec.has_accounts else {}, section="ISP とメール")
-        form.add(
-            {"contract_memo": text_field("契約メモ", limit=2000, rows=3, required=False)}, section="メモと添付ファイル"
-        )
-        self.add_memo(form)
-        kept = [(token, self._kept(token)[0]) for token in form.data.getlist("kept")] if form.is_bound else []  # type: ignore[attr-defined]
-        if kept:
-            widget = forms.CheckboxSelectMultiple
-            form.add({"kept": forms.MultipleChoiceField(label="添付済み", choices=kept, required=False, widget=widget)})
-        form.add({"uploads": files_field(required=False)})
+        add_credential_fields(form, has_accounts=self.spec.has_accounts)
+        add_contract_memo(form)
+        add_memo_and_request_key(form)
+        tokens = form.data.getlist("kept") if form.is_bound else []  # type: ignore[attr-defined]
+        add_attachment_fields(form, [(token, self._read_token(token).name) for token in tokens])
         form.add(remark_fields(), section="備考(検索できます)")
 
-    def _kept(self, token: str) -> list[str]:
-        """The file's own name, and the one that it is kept under."""
+    def _read_token(self, token: str) -> _Upload:
+        """Returns the upload that a token stands for. Tokens are signed, so that none can name another stored file."""
         try:
-            return list(signing.loads(token, salt=self.salt))
+            name, temp_name = signing.loads(token, salt=self.salt)
         except signing.BadSignature:
             raise Refused("添付ファイルの情報を読めません。はじめからやり直してください。") from None
+        return _Upload(name, temp_name)
 
     def posted_form(self) -> Form:
-        """Uploads are put aside at once, so that neither an error nor the confirmation loses them."""
+        """Returns the bound form, with each upload saved as a temporary file and replaced by a token.
+
+        That way neither an error nor the confirmation page loses the uploads.
+        """
         data = self.request.POST.copy()
         refusals = []
         for upload in self.request.FILES.getlist("uploads"):
             try:
-                services.require_room(len(data.getlist("kept")) + 1)
-                name, content = services.new_file(upload)
-                data.appendlist("kept", signing.dumps([name, temp_files.save(content)], salt=self.salt))
+                require_room(len(data.getlist("kept")) + 1)
+                name, content = new_file(upload)
+                temp_name = temp_files.save(content)
+                data.appendlist("kept", signing.dumps([name, temp_name], salt=self.salt))
             except Refused as refusal:
                 refusals.append(str(refusal))
         form = self.form(data)
@@ -236,54 +230,60 @@ class OrderLinePage(_OrderFormPage):
             form.add_error("uploads", message)
         return form
 
-    def more_facts(self, values: dict[str, Any]) -> dict[str, str]:
+    def extra_facts(self, values: dict[str, Any]) -> dict[str, str]:
+        mail_placeholder = "(自動で作ります)" if self.spec.has_accounts else ""
         return {
-            "販売チャネル": values["channel"] and values["channel"].name,
+            "販売チャネル": values["channel"].name if values["channel"] else "",
             "拠点名": values["site"],
-            "メールアドレス": values.get("mail_address") or "(自動で作ります)" * self.spec.has_accounts,
+            "メールアドレス": values.get("mail_address") or mail_placeholder,
             "利用する光回線": values["line"].label if "line" in values else "",
             **labelled(remarks_in(values)),
-            "添付ファイル": "\n".join(self._kept(token)[0] for token in values.get("kept", ())),
+            "添付ファイル": "\n".join(self._read_token(token).name for token in values.get("kept", ())),
             "契約メモ": values["contract_memo"],
         }
 
     def place(self, values: dict[str, Any], *, is_preview: bool) -> Placed:
         application = new_lines.Application(
-            self.kind,
-            self.customer,
-            self.plan,
-            values,
-            self.option_fields.read(values),
-            Credentials(*(values.get(name, "") for name in ("network_password", "mail_address", "mail_password"))),
-            Works.of_form(self.work_fields, values),
-            values.get("line"),
+            kind=self.kind,
+            customer=self.customer,
+            plan=self.plan,
+            particulars=values,
+            options=self.option_fields.read(values),
+            credentials=Credentials.from_values(values),
+            works=Works.from_form(self.work_fields, values),
+            line=values.get("line"),
             area=values.get("area", ""),
             consent_number=values.get("consent_number", ""),
             consent_date=values.get("consent_date"),
-            channel_id=values["channel"] and values["channel"].pk,
+            channel_id=values["channel"].pk if values["channel"] else None,
+            site=values["site"],
+            contract_memo=values["contract_memo"],
             remarks=remarks_in(values),
-            **{name: values[name] for name in ("site", "contract_memo", "memo", "request_key")},
+            memo=values["memo"],
+            request_key=values["request_key"],
         )
-        kept = [] if is_preview else [self._kept(token) for token in values.get("kept", ())]
-        files = [services.NewFile(name, temp_files.read(stored)) for name, stored in kept]
+        uploads = [] if is_preview else [self._read_token(token) for token in values.get("kept", ())]
+        files = [NewFile(upload.name, temp_files.read(upload.temp_name)) for upload in uploads]
         return new_lines.order_line(actor=self.actor, application=application, files=files)
 
 
 class OrderChangePage(AboutLine, _OrderFormPage):
+    """The order form that changes or ends a running line."""
+
     permissions = [Permission.FIBRE_CHANGE]
 
     def load(self) -> None:
         super().load()
-        if self.kwargs["kind"] not in changes.CHANGES[self.service]:
+        if self.kwargs["kind"] not in changes.CHANGE_KINDS[self.service]:
             raise Http404
-        self.kind, today = Kind(self.kwargs["kind"]), self.tenant.today()
+        self.kind = Kind(self.kwargs["kind"])
+        today = self.tenant.today()
         self.title = f"{self.kind.label}の申込: 契約 {self.contract.code}"
-        self.offer_works(self.kind, self.timeline.plan_on(self.day))
-        held = options.held_on(self.tariff, self.timeline, today)
-        numbers = options.lasting_numbers(self.timeline)
-        self.option_fields = OptionFields(
-            self.tariff, self.timeline.plan_on(self.day), today, held=held, numbers=numbers
-        )
+        self.current_plan = self.timeline.plan_on(self.day)
+        self.load_work_fields(self.kind, self.current_plan)
+        held = options.held_quantities(self.tariff, self.timeline, today)
+        numbers = options.active_numbers(self.timeline)
+        self.option_fields = OptionFields(self.tariff, self.current_plan, today, held=held, numbers=numbers)
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         try:
@@ -297,38 +297,28 @@ class OrderChangePage(AboutLine, _OrderFormPage):
 
     def adapt(self, form: Form) -> None:
         if self.kind == Kind.PLAN:
-            now = self.timeline.plan_on(self.day)
-            alike = [
-                code for code, plan in self.tariff.plans.items() if plan.fixed_ip == self.tariff.plans[now].fixed_ip
-            ]
-            family = Plan.objects.filter(
-                catalog=self.contract.first_plan.catalog_id, service=self.service, code__in=alike
-            )
-            hint = f"いまは {self.tariff.plans[now].name} です。"
-            hint += "固定IPと動的IPの間では変更できません。" * self.tariff.plans[now].has_accounts
-            form.add({"plan": RowField("変更後のプラン", help_text=hint)})
-            form.set_rows("plan", family.exclude(code=now).order_by("pk"))
+            catalog_id = self.contract.first_plan.catalog_id
+            add_new_plan_choice(form, self.tariff, self.current_plan, catalog_id=catalog_id, service=self.service)
         if order_fields.WORKS not in order_fields.SECTIONS[self.kind]:
-            hint = "オプションと電話番号も、同じ日に終了します。" if self.kind in (Kind.CANCEL, Kind.MOVE_OUT) else ""
-            form.add({"wished_date": date_field("希望日", help_text=hint)})
+            add_requested_date(form, self.kind)
         if self.kind == Kind.OPTIONS:
             self.option_fields.add_to(form)
-        self.add_parts(form, self.kind, self.service)
-        if not self.timeline.consumers:
+        add_order_sections(form, self.kind, self.service)
+        if not self.timeline.consumers:  # Only a consumer has the right of cooling-off.
             form.fields.pop("document_date", None)
         self.work_fields.add_to(form, section="工事費")
-        self.add_memo(form, "メモ")
+        add_memo_and_request_key(form, section="メモ")
 
     def place(self, values: dict[str, Any], *, is_preview: bool) -> Placed:
         request = changes.ChangeRequest(
-            self.kind,
-            values.get("wished_date"),
-            values.get("plan"),
-            values,
-            self.option_fields.read(values),
-            Works.of_form(self.work_fields, values),
-            values.get("area", ""),
-            values["memo"],
-            values["request_key"],
+            kind=self.kind,
+            wished_date=values.get("wished_date"),
+            plan=values.get("plan"),
+            particulars=values,
+            options=self.option_fields.read(values),
+            works=Works.from_form(self.work_fields, values),
+            area=values.get("area", ""),
+            memo=values["memo"],
+            request_key=values["request_key"],
         )
         return changes.order_change(actor=self.actor, contract=self.contract, request=request)

@@ -51,8 +51,8 @@ def test_a_refusal_names_the_rule(business, plan, items, numbers, rule):
 
 
 def test_a_pbx_needs_the_customers_own_line(business):
-    theirs = running_line(business, plan=FIBRE, customer="C2")
-    for line in (None, theirs):
+    other_customers_line = running_line(business, plan=FIBRE, customer="C2")
+    for line in (None, other_customers_line):
         with pytest.raises(Refused, match="光回線"):
             new_line(business, "pbx1-10", line=line)
 
@@ -75,7 +75,8 @@ def test_a_phone_service_is_quoted_ordered_and_cancelled_on_its_pages(business):
     )
     placing = {**PARTICULARS, **chosen, "request_key": "key", "place": ""}
     assert client.post(f"{business.root}new-order/C1/?kind=new&plan=voice-a", placing).status_code == 302
-    tell(business, order := Order.objects.get(), "開通,2026-01-20")
+    order = Order.objects.get()
+    tell(business, order, "開通,2026-01-20")
     # The fees for 11 days, the number's initial fee, its levies, and the porting.
     assert sorted(business.billed("2026-02")) == [1, 2, 35, 141, 700, 2000]
     assert f"¥{business.invoice('2026-02').total:,}" in pdf_text(io.BytesIO(pdf.getvalue()))
@@ -85,39 +86,40 @@ def test_a_phone_service_is_quoted_ordered_and_cancelled_on_its_pages(business):
     assert business.billed("2026-03") == [200, 50]
 
 
-def some_order(chance):
-    plan, items, numbers = chance.choice(
+def random_order(rng):
+    plan, items, numbers = rng.choice(
         [
-            ("ipoe-ip1-family-wide", {"ipoe-two-year": 1, "ipoe-repair-24h": chance.randint(0, 1)}, []),
-            ("ipoe-dynamic-mansion-standard", {"ipoe-domain-jp": 1, "ipoe-router": chance.randint(0, 2)}, []),
-            ("voice-b", HOME_OFFICE | {"voice-channel": chance.randint(0, 5), "voice-caller-id": 1}, NUMBER),
+            ("ipoe-ip1-family-wide", {"ipoe-two-year": 1, "ipoe-repair-24h": rng.randint(0, 1)}, []),
+            ("ipoe-dynamic-mansion-standard", {"ipoe-domain-jp": 1, "ipoe-router": rng.randint(0, 2)}, []),
+            ("voice-b", HOME_OFFICE | {"voice-channel": rng.randint(0, 5), "voice-caller-id": 1}, NUMBER),
             ("home", {"repair-24h": 1}, []),
         ]
     )
     catalog = load_tariff().plan_catalog[plan]
-    rows = {code: chance.randint(1, 2) for code in chance.sample(sorted(catalog.works), 2)}
-    works = Works(rows, f"{chance.randrange(24):02}:00", chance.choice([1, *catalog.instalments]))
+    rows = {code: rng.randint(1, 2) for code in rng.sample(sorted(catalog.works), 2)}
+    works = Works(rows, f"{rng.randrange(24):02}:00", rng.choice([1, *catalog.instalments]))
     return plan, Options(items, numbers), works
 
 
 @pytest.mark.parametrize("seed", seeds(16, quick=6))
 def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_reseller, seed):
-    chance = random.Random(seed)
-    reseller = new_reseller(catalogs=("standard", "voice", "ipoe"), cycle=chance.choice([1, 2]))
+    rng = random.Random(seed)
+    reseller = new_reseller(catalogs=("standard", "voice", "ipoe"), cycle=rng.choice([1, 2]))
     reseller.add_customers("C1")
-    (plan, options, works) = some_order(chance)
-    start = day("2026-01-05") + timedelta(chance.randrange(50))
+    plan, options, works = random_order(rng)
+    start = day("2026-01-05") + timedelta(rng.randrange(50))
     expected = {
-        each.billing_month: each.total
-        for each in quote(actor=reseller.actor, plan=plan, options=options, works=works, start=start)
+        estimate.billing_month: estimate.total
+        for estimate in quote(actor=reseller.actor, plan=plan, options=options, works=works, start=start)
     }
-    tell(reseller, order := new_line(reseller, plan, options=options, works=works), f"開通,{start}")
+    order = new_line(reseller, plan, options=options, works=works)
+    tell(reseller, order, f"開通,{start}")
 
-    end = start + timedelta(chance.choice([chance.randrange(30), chance.randrange(55, 85)]))
+    end = start + timedelta(rng.choice([rng.randrange(30), rng.randrange(55, 85)]))
     (leaving,) = quote_cancellation(reseller.tenant, order.contract, end)
     last = leaving.months[-1][0].billing_month
     expected = {month: total for month, total in expected.items() if month < last} | {add_months(last, 1): 0}
-    expected |= {each.billing_month: each.total for each, _ in leaving.months}
+    expected |= {estimate.billing_month: estimate.total for estimate, _ in leaving.months}
     lifecycle.end_contract(actor=reseller.actor, contract=order.contract, end_date=end)
 
     invoiced = {}
@@ -131,6 +133,6 @@ def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_rese
 def test_two_open_orders_are_held_to_the_rules_together(business):
     order = new_line(business, "pbx1-20", options=Options({"pbx-ip-phone": 5}), line=running_line(business, plan=FIBRE))
     tell(business, order, "開通,2026-01-20")
-    more = change(business, order.contract, Kind.OPTIONS, "2026-03-12", options=Options({"pbx-ip-phone": 18}))
-    with pytest.raises(Refused, match=f"(?s){more.number}.*ip-phones"):
+    more_phones = change(business, order.contract, Kind.OPTIONS, "2026-03-12", options=Options({"pbx-ip-phone": 18}))
+    with pytest.raises(Refused, match=f"(?s){more_phones.number}.*ip-phones"):
         change(business, order.contract, Kind.PLAN, "2026-03-08", plan="pbx1-10")

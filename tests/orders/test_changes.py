@@ -1,3 +1,5 @@
+"""Orders that change or end a running line."""
+
 import pytest
 
 from billing.payments.services.manual_status import set_payment_status
@@ -7,7 +9,7 @@ from contracts.catalog.services.store import load_tariff
 from contracts.services.lifecycle import change_plan
 from contracts.timeline_loader import load_timeline
 from orders.carrier.feeds import order_row
-from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber, held_on
+from orders.fibre.options import NEW_NUMBER, PORTED, Options, OrderedNumber, held_quantities
 from orders.models import FibreLine
 from orders.services import actions
 from orders.states import Kind
@@ -41,8 +43,11 @@ def test_a_plan_never_changes_between_fixed_and_dynamic_ip(acme, old, new):
 def test_options_change_together_and_can_be_taken_back(acme):
     contract = running_line(acme, options=WITH_PHONE)
     before = load_timeline(contract.pk)
-    wanted = Options({"tv": 0, "remote-support": 1}, [OrderedNumber(PORTED, "0355550101"), OrderedNumber(NEW_NUMBER)])
-    tell(acme, order := change(acme, contract, Kind.OPTIONS, options=wanted), "変更,2026-03-10")
+    requested = Options(
+        {"tv": 0, "remote-support": 1}, [OrderedNumber(PORTED, "0355550101"), OrderedNumber(NEW_NUMBER)]
+    )
+    order = change(acme, contract, Kind.OPTIONS, options=requested)
+    tell(acme, order, "変更,2026-03-10")
     acme.bill("2026-04")
     # 10 of March's 31 days for the TV, and 22 for what begins.
     assert {line.name: line.amount for line in acme.lines("2026-04")}.items() >= {
@@ -94,7 +99,7 @@ def test_a_line_moves_only_within_its_area(acme):
     assert order.contract.line_id == "CAF0000000002"
 
 
-def test_a_line_that_was_moved_in_takes_orders_too(acme):
+def test_an_imported_line_takes_orders_too(acme):
     acme.contracts("K1,C1,home,2025-01-01")
     details = PARTICULARS | {"holder": "山田 花子"}
     tell(acme, change(acme, acme.contract(), Kind.LINE, particulars=details), "変更,2026-01-20")
@@ -150,14 +155,16 @@ def test_a_line_that_has_not_opened_takes_no_change(acme):
 
 def test_an_ending_under_an_option_order_ends_the_option_and_not_the_line(acme):
     contract = running_line(acme, options=WITH_PHONE)
-    tell(acme, order := change(acme, contract, Kind.OPTIONS, options=Options({"tv": 0})), "廃止,2026-03-10")
+    order = change(acme, contract, Kind.OPTIONS, options=Options({"tv": 0}))
+    tell(acme, order, "廃止,2026-03-10")
     assert (state(order), order.contract.end_date) == ("完了", None)
     assert contract.items.get(item__code="tv").end_date == day("2026-03-10")
 
 
 def test_a_corrected_date_that_overtakes_a_later_change_puts_them_in_order(acme):
     contract = running_line(acme)
-    tell(acme, first := change(acme, contract, Kind.PLAN, plan="apartment-daily"), "変更,2026-03-10")
+    first = change(acme, contract, Kind.PLAN, plan="apartment-daily")
+    tell(acme, first, "変更,2026-03-10")
     tell(acme, change(acme, contract, Kind.PLAN, "2026-03-20", plan="home-mixed"), "変更,2026-03-20")
     tell(acme, first, "変更,2026-03-25")
     assert load_timeline(contract.pk).plan_changes == [
@@ -179,13 +186,13 @@ def test_each_number_may_rent_one_device(acme):
     with pytest.raises(Refused, match="電話番号1つにつき1台"):
         running_line(acme, options=Options({"phone": 1}, numbers(["phone-router", "phone-router-wifi"], [])))
     contract = running_line(acme, options=Options({"phone": 1}, numbers(["phone-router"], ["phone-router"])))
-    for wanted in (Options({"phone-router-wifi": 1}), Options(ended_numbers=["0355550101"])):
+    for requested in (Options({"phone-router-wifi": 1}), Options(ended_numbers=["0355550101"])):
         with pytest.raises(Refused, match="電話番号1つにつき1台"):
-            change(acme, contract, Kind.OPTIONS, options=wanted)
+            change(acme, contract, Kind.OPTIONS, options=requested)
     swap = {"phone-router": 1, "phone-router-wifi": 1}
     with pytest.raises(Refused, match="対象の電話番号"):
         change(acme, contract, Kind.OPTIONS, options=Options(swap))
     order = change(acme, contract, Kind.OPTIONS, options=Options(swap, addon_numbers=["0355550101"]))
     assert order_row(order, load_tariff())["付加サービスの対象番号"] == "03-5555-0101"
     tell(acme, order, "変更,2026-03-10")
-    assert swap.items() <= held_on(load_tariff(), load_timeline(contract.pk), day("2026-03-11")).items()
+    assert swap.items() <= held_quantities(load_tariff(), load_timeline(contract.pk), day("2026-03-11")).items()

@@ -1,3 +1,5 @@
+"""The file exchange with the carrier: the inbox, the outbox, mappings and the simulator."""
+
 import csv
 import io
 
@@ -21,7 +23,7 @@ from tests.support.orders import change, new_line, state, tell
 from tests.support.reseller import day
 from tests.support.web.crawler import body
 
-THEIRS = {
+CARRIER_MAPPING = {
     "file_pattern": "IDO_*.txt",
     "encoding": "euc_jp",
     "has_header": False,
@@ -30,15 +32,15 @@ THEIRS = {
 }
 
 
-def drop(acme, name, text, encoding="cp932"):
-    folders.write_whole(folders.folder(acme.tenant, "inbox") / name, text.encode(encoding))
+def put_in_inbox(acme, name, text, encoding="cp932"):
+    folders.write_atomically(folders.folder(acme.tenant, "inbox") / name, text.encode(encoding))
 
 
-def names(acme, box):
+def file_names(acme, box):
     return sorted(path.name for path in folders.folder(acme.tenant, box).iterdir())
 
 
-def sent(acme, name):
+def sent_rows(acme, name):
     return list(csv.DictReader(io.StringIO((folders.folder(acme.tenant, "outbox") / name).read_text())))
 
 
@@ -49,8 +51,8 @@ def test_an_order_and_its_withdrawal_each_go_out_once(acme):
     acme.advance("2026-01-05")
     actions.withdraw_order(actor=acme.actor, order=order, reason="中止")
     acme.advance("2026-01-09")
-    (placed,), (withdrawn,) = (sent(acme, name) for name in names(acme, "outbox"))
-    assert names(acme, "outbox") == ["orders_20260101_00001.csv", "orders_20260105_00002.csv"]
+    (placed,), (withdrawn,) = (sent_rows(acme, name) for name in file_names(acme, "outbox"))
+    assert file_names(acme, "outbox") == ["orders_20260101_00001.csv", "orders_20260105_00002.csv"]
     assert [placed[name] for name in ("事業者受付番号", "送信区分", "エリア", "オプション")] == [
         order.number,
         "申込",
@@ -64,7 +66,7 @@ def test_an_order_that_the_encoding_cannot_hold_stays_behind_and_says_why(acme):
     save_mapping(
         actor=acme.actor,
         feed=ORDERS,
-        values=THEIRS
+        values=CARRIER_MAPPING
         | {"file_pattern": "o{serial}", "encoding": "cp932", "has_header": True, "columns": {}, "codes": {}},
     )
     odd = new_line(acme, particulars={"holder": "𠮷田 髙志"})
@@ -78,37 +80,37 @@ def test_days_on_which_the_scheduler_was_down_are_caught_up(acme):
     order = new_line(acme)
     waiting = new_line(acme)
     for number, row in enumerate(["受付,2026/1/2", "工事日,2026/1/20", "工事日,2026/1/18", "開通,2026/1/18"]):
-        drop(acme, f"異動情報_{number}.csv", f"事業者受付番号,異動区分,日付\n{order.number},{row}")
+        put_in_inbox(acme, f"異動情報_{number}.csv", f"事業者受付番号,異動区分,日付\n{order.number},{row}")
     Tenant.objects.update(sandbox_time=parse_moment("2026-01-19 12:00"))
     catch_up(acme.tenant.slug)
     catch_up(acme.tenant.slug)
     order.refresh_from_db()
     assert (state(order), order.works_date, state(waiting)) == ("完了", day("2026-01-18"), "送信済み")
-    assert (names(acme, "inbox"), len(names(acme, "outbox")), CarrierFile.objects.count()) == ([], 1, 5)
+    assert (file_names(acme, "inbox"), len(file_names(acme, "outbox")), CarrierFile.objects.count()) == ([], 1, 5)
 
 
-def test_a_bad_file_is_kept_and_reads_once_the_mapping_is_mended(acme):
+def test_a_bad_file_is_kept_and_imports_once_the_mapping_is_fixed(acme):
     order = new_line(acme)
     client = acme.staff()
     text = f"40\t20260120\t{order.number}\t髙\tCAF0000000001\t\n".replace("髙", "高")
-    drop(acme, "carrier_events.txt", text, "euc_jp")
-    drop(acme, "carrier_events_2.csv", f"事業者受付番号,異動区分,日付\n{order.number},受付,2026/1/2")
+    put_in_inbox(acme, "carrier_events.txt", text, "euc_jp")
+    put_in_inbox(acme, "carrier_events_2.csv", f"事業者受付番号,異動区分,日付\n{order.number},受付,2026/1/2")
     assert str(exchange_files(actor=acme.actor)) == "受信 1 ファイル、取込エラー 1 ファイル、送信 0 件"
     file = CarrierFile.objects.get(state="failed")
     assert body(client.get(f"{acme.root}carrier-files/{file.pk}/?raw")) == text.encode("euc_jp")
 
-    save_mapping(actor=acme.actor, feed=EVENTS, values=THEIRS)
+    save_mapping(actor=acme.actor, feed=EVENTS, values=CARRIER_MAPPING)
     assert import_again(actor=acme.actor, file=file)
     assert (state(order), CarrierFile.objects.get(pk=file.pk).state) == ("完了", "imported")
 
 
 def test_what_is_not_a_whole_known_file_stays_in_the_inbox(acme, tmp_path):
     for name in ("carrier_events.csv.part", "notes.txt"):
-        drop(acme, name, "x")
+        put_in_inbox(acme, name, "x")
     (tmp_path / "other").write_text("not theirs")
     (folders.folder(acme.tenant, "inbox") / "carrier_events.csv").symlink_to(tmp_path / "other")
     exchange_files(actor=acme.actor)
-    assert (len(names(acme, "inbox")), CarrierFile.objects.count()) == (3, 0)
+    assert (len(file_names(acme, "inbox")), CarrierFile.objects.count()) == (3, 0)
     assert "notes.txt は取り込めません" in acme.staff().get(f"{acme.root}carrier-files/").text
 
 
@@ -140,14 +142,14 @@ def test_a_mapping_is_previewed_before_it_is_saved(acme):
 def test_the_simulated_carrier_sees_each_kind_of_order_through(acme, is_mapped):
     change_tenant_settings(actor=acme.actor, values={"simulators": ["carrier"]})
     if is_mapped:
-        save_mapping(actor=acme.actor, feed=EVENTS, values=THEIRS)
+        save_mapping(actor=acme.actor, feed=EVENTS, values=CARRIER_MAPPING)
     osaka = {"site_postcode": "530-0001", "site_address": "大阪府大阪市北区"}
     order = new_line(acme, particulars=osaka, options=Options({"phone": 1}, [OrderedNumber(NEW_NUMBER)]))
     acme.advance("2026-01-22")
     contract = acme.contract(order.contract.code)
     assert (contract.start_date, contract.numbers.get().number[:2]) == (day("2026-01-20"), "06")
-    for kind, more in ((Kind.PLAN, {"plan": "home"}), (Kind.MOVE_OUT, {})):
-        later = change(acme, contract, kind, wished=str(acme.tenant.today()), **more)
+    for kind, extra in ((Kind.PLAN, {"plan": "home"}), (Kind.MOVE_OUT, {})):
+        later = change(acme, contract, kind, wished=str(acme.tenant.today()), **extra)
         acme.advance(str(acme.tenant.today().replace(day=acme.tenant.today().day + 4)))
         assert state(later) == "完了"
     assert Order.objects.get(pk=later.pk).consent_number[0] == "T"

@@ -1,3 +1,5 @@
+"""The order forms and an order's page, as staff use them."""
+
 import re
 from html import unescape
 
@@ -17,25 +19,25 @@ def client(acme):
     return acme.staff()
 
 
-def carried(page):
+def hidden_values(page):
     values = {}
     for name, value in re.findall(r'<input type="hidden" name="([^"]+)" value="([^"]*)">', page.text):
         values.setdefault(name, []).append(unescape(value))
     return values
 
 
-def filled(**values):
+def form_data(**values):
     return {"channel": SalesChannel.objects.first().pk, "request_key": "key", **PARTICULARS, **values}
 
 
 def test_the_confirmation_shows_what_is_later_billed_and_places_nothing(acme, client):
     url = f"{acme.root}new-order/C1/?kind=new&plan=home-daily"
     upload = SimpleUploadedFile("申込書.pdf", b"%PDF")
-    page = client.post(url, filled(phone_plan="phone", number1=NEW_NUMBER, code3="代理店ＡＢ-1", uploads=upload))
+    page = client.post(url, form_data(phone_plan="phone", number1=NEW_NUMBER, code3="代理店ＡＢ-1", uploads=upload))
     assert Order.objects.count() == 0
-    assert "申込書.pdf" in client.post(url, carried(page) | {"edit": ""}).text
+    assert "申込書.pdf" in client.post(url, hidden_values(page) | {"edit": ""}).text
 
-    first, second = (client.post(url, carried(page) | {"place": ""}).url for _ in range(2))
+    first, second = (client.post(url, hidden_values(page) | {"place": ""}).url for _ in range(2))
     order = Order.objects.get()
     assert (first, order.contract.attachments.get().name) == (second, "申込書.pdf")
     acme.load("line_records", f"事業者受付番号,回線ID,電話番号\n{order.number},CAF0000000001,0355550100")
@@ -50,7 +52,7 @@ def test_the_confirmation_shows_what_is_later_billed_and_places_nothing(acme, cl
 def test_fields_that_do_not_apply_are_neither_asked_for_nor_kept(acme, client):
     url = f"{acme.root}new-order/C1/?kind=new&plan=home"
     stale = {"number1": PORTED, "number1:number": "bad", "phone_addons": "caller-id", "tv_birth_date": "1980-01-01"}
-    assert client.post(url, filled(**stale, place="")).status_code == 302
+    assert client.post(url, form_data(**stale, place="")).status_code == 302
     order = Order.objects.get()
     assert (order.options["items"], "tv_birth_date" in order.particulars) == ({}, False)
 
@@ -60,7 +62,7 @@ def test_fields_that_do_not_apply_are_neither_asked_for_nor_kept(acme, client):
 
 
 def test_a_refusal_stands_beside_its_field_and_keeps_the_input(acme, client):
-    form = filled(consent_number="ｅ０１１０-000001", consent_date="2025-12-01", site="本社<b>")
+    form = form_data(consent_number="ｅ０１１０-000001", consent_date="2025-12-01", site="本社<b>")
     page = client.post(f"{acme.root}new-order/C1/?kind=transfer&plan=home", form).text
     assert re.search(r'id="id_consent_number_error"[^>]*>E0110000001 は有効期限', page)
     assert 'value="本社&lt;b&gt;"' in page
@@ -104,7 +106,7 @@ def test_reading_an_order_allows_no_change_to_it(acme):
 
 def test_a_rented_device_goes_to_the_carrier_with_its_number(acme, client):
     numbers = {"number1": NEW_NUMBER, "number2": NEW_NUMBER, "number2:rental": "phone-router-wifi"}
-    client.post(f"{acme.root}new-order/C1/?kind=new&plan=home", filled(phone_plan="phone", place="", **numbers))
-    ordered = Options.of(Order.objects.get().options)
+    client.post(f"{acme.root}new-order/C1/?kind=new&plan=home", form_data(phone_plan="phone", place="", **numbers))
+    ordered = Options.from_json(Order.objects.get().options)
     assert ordered.items["phone-router-wifi"] == 1
     assert ["電話対応型ルータ" in number.text(load_tariff()) for number in ordered.numbers] == [False, True]

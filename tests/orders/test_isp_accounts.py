@@ -1,3 +1,5 @@
+"""ISP accounts, mailboxes and the pool of fixed IP addresses."""
+
 import csv
 import io
 
@@ -22,8 +24,12 @@ from tests.support.orders import TRANSFER_HEADER, change, new_line, running_line
 DOMAINS = {"isp_domain": "isp.example.jp", "fixed_isp_domain": "ip1.example.jp", "mail_domains": ["example.jp"]}
 
 
-def provisioned(acme):
+def provisioning_rows(acme):
     return list(csv.DictReader(io.StringIO(acme.csv("provisioning", "utf-8").decode())))[::-1]
+
+
+def isp_ip_addresses(acme):
+    return [row["IPアドレス"] for row in provisioning_rows(acme)[::2]]  # Each ISP account is followed by its mailbox.
 
 
 @pytest.mark.parametrize("name", ["a", ".ab", "a..b", "a+b", "catchall", "x-CatchAll", "a" * 65, "あい", "ab@bad"])
@@ -53,7 +59,7 @@ def test_a_password_may_not_be_the_address(acme):
 def test_the_wholesaler_gets_each_account_with_its_state(acme):
     order = new_line(acme, credentials=Credentials("Net123!", "taro", "Mail12!"))
     change_fibre_settings(actor=acme.actor, values=DOMAINS)
-    network, mail = provisioned(acme)
+    network, mail = provisioning_rows(acme)
     assert (network["アカウント"][10:], network["パスワード"], network["状態"]) == (
         "@isp.example.jp",
         "Net123!",
@@ -61,9 +67,9 @@ def test_the_wholesaler_gets_each_account_with_its_state(acme):
     )
     assert (mail["アカウント"], mail["パスワード"]) == ("taro@example.jp", "Mail12!")
     tell(acme, order, "開通,2026-01-01", "廃止,2026-01-02")
-    assert provisioned(acme)[0]["状態"] == "利用中"
+    assert provisioning_rows(acme)[0]["状態"] == "利用中"
     acme.advance("2026-01-03")
-    assert provisioned(acme)[0]["状態"] == "停止"
+    assert provisioning_rows(acme)[0]["状態"] == "停止"
     with pytest.raises(Refused, match="使えるドメイン"):
         new_line(acme, credentials=Credentials(mail_address="jiro@example.com"))
 
@@ -72,8 +78,8 @@ def test_passwords_are_nowhere_in_the_clear(acme, caplog):
     file = SimpleUploadedFile("t.csv", f"{TRANSFER_HEADER}\nC1,home,E0110000001,ヤマダ,,,Secret1!,,Secret2!".encode())
     client = acme.staff()
     preview = client.post(f"{acme.root}imports/transfer_orders/", {"file": file}).url
-    kept = b"".join(path.read_bytes() for path in (settings.MEDIA_ROOT / str(acme.tenant.pk)).rglob("*/*"))
-    assert (len(kept) > 100, b"Secret" in kept) == (True, False)
+    stored_files = b"".join(path.read_bytes() for path in (settings.MEDIA_ROOT / str(acme.tenant.pk)).rglob("*/*"))
+    assert (len(stored_files) > 100, b"Secret" in stored_files) == (True, False)
     client.post(f"{preview}import/")
     contract = acme.contract("K00000001")
     tell(acme, contract.orders.get(), "開通,2026-01-01")
@@ -115,13 +121,13 @@ def test_each_fixed_line_gets_one_address_of_the_pool_once_there_is_one(acme):
     change_fibre_settings(actor=acme.actor, values=DOMAINS)
     add_addresses(actor=acme.actor, addresses=parse_addresses("192.0.2.0/30"))
     first, _, third = (new_line(acme, plan="home-fixed-ip") for _ in range(3))
-    assert [row["IPアドレス"] for row in provisioned(acme)[::2]] == ["192.0.2.1", "192.0.2.2", ""]
-    assert provisioned(acme)[0]["アカウント"].endswith("@ip1.example.jp")
+    assert isp_ip_addresses(acme) == ["192.0.2.1", "192.0.2.2", ""]
+    assert provisioning_rows(acme)[0]["アカウント"].endswith("@ip1.example.jp")
     assert [(order.pk, order.reason) for order in QueueListing(acme.actor).rows()] == [(third.pk, "固定IP未割当")]
     with pytest.raises(Refused, match="割り当てられています"):
         remove_addresses(actor=acme.actor, addresses=["192.0.2.1"])
     actions.withdraw_order(actor=acme.actor, order=first, reason="中止")
-    assert [row["IPアドレス"] for row in provisioned(acme)[::2]] == ["", "192.0.2.2", "192.0.2.1"]
+    assert isp_ip_addresses(acme) == ["", "192.0.2.2", "192.0.2.1"]
 
 
 @pytest.mark.parametrize("text", ["192.0.2.1/24", "192.0.2.9-192.0.2.1", "10.0.0.0/8", "127.0.0.1", "::1", "x"])

@@ -1,3 +1,5 @@
+"""Opening notices: their sheets, their snapshot and printing in bulk."""
+
 import io
 
 from pypdf import PdfReader
@@ -11,7 +13,7 @@ from tests.support.orders import change, new_line, running_line, tell
 from tests.support.web.crawler import body
 
 
-def pages(response):
+def page_texts(response):
     return ["".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(body(response))).pages]
 
 
@@ -21,7 +23,7 @@ def test_a_notice_has_a_sheet_for_each_service_and_stays_as_at_opening(acme):
     order = contract.orders.get()
     client = acme.staff()
     url = f"{acme.root}orders/{order.number}/notice/"
-    before = pages(client.get(url))
+    before = page_texts(client.get(url))
     for sheet, words in zip(
         before, ["折り線", "CAF0000000001", "03-5555-0100", "リモートサポート", "テレビ", "Net<b>1!"], strict=True
     ):
@@ -32,8 +34,8 @@ def test_a_notice_has_a_sheet_for_each_service_and_stays_as_at_opening(acme):
     change_account(actor=acme.actor, account=contract.accounts.first(), password="Other1!")
     tell(acme, change(acme, contract, Kind.OPTIONS, options=Options({"tv": 0})), "変更,2026-03-10")
     tell(acme, order, "変更,2026-03-11,,CAF0000000002")
-    assert pages(client.get(url)) == before
-    assert pages(client.get(f"{url}?part=phone")) == [before[2]]
+    assert page_texts(client.get(url)) == before
+    assert page_texts(client.get(f"{url}?part=phone")) == [before[2]]
 
 
 def test_notices_print_in_bulk_for_those_allowed(acme):
@@ -42,7 +44,7 @@ def test_notices_print_in_bulk_for_those_allowed(acme):
     waiting = new_line(acme)
     client = acme.staff()
     job = client.post(f"{acme.root}notices/?printed=no").url
-    assert len(pages(client.get(f"{job}file/"))) == 2 * 3
+    assert len(page_texts(client.get(f"{job}file/"))) == 2 * 3
     assert client.post(f"{acme.root}notices/?printed=no").status_code == 400
     assert client.get(f"{acme.root}orders/{waiting.number}/notice/").status_code == 404
     assert acme.staff(set(Permission) - {Permission.NOTICE_DOWNLOAD}).get(f"{job}file/").status_code == 404

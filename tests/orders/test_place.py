@@ -1,8 +1,10 @@
+"""Placing the orders that open a line: options, areas and consent numbers."""
+
 import pytest
 
 from common.errors import Refused
 from contracts.models import Contract
-from orders.fibre.areas import area_of
+from orders.fibre.areas import resolve_area
 from orders.fibre.consent import check_consent
 from orders.fibre.options import CARRIED_OVER, NEW_NUMBER, PORTED, Options, OrderedNumber
 from orders.models import Order
@@ -120,12 +122,12 @@ def test_a_tenant_of_nttpc_cannot_order_a_prorated_plan(new_reseller):
     ],
 )
 def test_the_area_follows_from_the_address(postcode, address, chosen, area):
-    assert area_of(postcode, address, chosen) == area
+    assert resolve_area(postcode, address, chosen) == area
 
 
 def test_only_a_border_prefecture_can_be_overridden():
     with pytest.raises(Refused, match="境にある県だけ"):
-        area_of("530-0001", "大阪府大阪市", "east")
+        resolve_area("530-0001", "大阪府大阪市", "east")
 
 
 @pytest.mark.parametrize(

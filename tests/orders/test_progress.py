@@ -1,3 +1,5 @@
+"""How the carrier's rows move an order and its contract on, in whatever order they arrive."""
+
 import random
 
 import pytest
@@ -14,7 +16,7 @@ from tests.support.orders import EVENT_HEADER, new_line, running_line, state, te
 from tests.support.reseller import day, padded
 from tests.support.seeds import seeds
 
-STORY = [
+EVENT_ROWS = [
     "受付,2026-01-02,2026-01-02 09:00",
     "不備,2026-01-03,2026-01-03 09:00",
     "現調日,2026-01-10,2026-01-04 09:00,,現調A",
@@ -40,14 +42,14 @@ def outcome(order):
 
 @pytest.mark.parametrize("seed", seeds(10, quick=3))
 def test_repeated_late_and_shuffled_rows_end_in_the_same_state(acme, seed):
-    chance = random.Random(seed)
-    rows = STORY if seed == 0 else [row for row in STORY if chance.random() < 0.7]
+    rng = random.Random(seed)
+    rows = EVENT_ROWS if seed == 0 else [row for row in EVENT_ROWS if rng.random() < 0.7]
     timely = new_line(acme)
     chaotic = new_line(acme)
     tell(acme, timely, *rows)
     expected = outcome(timely)
     Contract.objects.update(line_id="")  # Or the second would be flagged for sharing it.
-    for row in chance.sample(rows * 2, 2 * len(rows)):
+    for row in rng.sample(rows * 2, 2 * len(rows)):
         tell(acme, chaotic, row)
     assert outcome(chaotic) == expected
     if seed == 0:
@@ -83,7 +85,9 @@ def test_new_numbers_reach_the_contract_and_the_notice_in_either_order(acme, rec
         lambda: tell(acme, order, "開通,2026-01-20"),
         lambda: acme.load("line_records", f"事業者受付番号,回線ID,電話番号\n{order.number},caf0000000001,355550100"),
     ]
-    for step in steps[::-1] if record_first else steps:
+    if record_first:
+        steps.reverse()
+    for step in steps:
         step()
     notice = OpeningNotice.objects.get()
     assert (notice.line_id, notice.numbers) == ("CAF0000000001", ["0355550100"])
@@ -110,7 +114,8 @@ def test_a_row_with_no_order_waits_until_staff_link_it(acme):
     assert (report.created, len(report.warnings), acme.csv("unmatched_rows").count(b"\nX")) == (2, 2, 2)
 
     set_rows_aside(actor=acme.actor, row=CarrierRow.objects.get(order_number="X2"))
-    link_rows(actor=acme.actor, row=(row := CarrierRow.objects.get(order_number="X1")), order=order)
+    row = CarrierRow.objects.get(order_number="X1")
+    link_rows(actor=acme.actor, row=row, order=order)
     assert (state(order), acme.csv("unmatched_rows").count(b"\nX")) == ("工事日確定", 0)
     acme.load("carrier_events", padded(EVENT_HEADER, ["X1,開通,2026-01-20"]))
     assert state(order) == "完了"
@@ -167,17 +172,20 @@ def test_the_queue_shows_what_is_stuck_or_about_to_expire(acme):
         ("開通,2026-01-20,,CAF0000000001", "にも登録"),
     ],
 )
-def test_news_that_is_followed_but_odd_is_put_before_staff(acme, row, words):
+def test_an_odd_carrier_event_is_applied_with_a_warning(acme, row, words):
     running_line(acme)
-    tell(acme, order := new_line(acme, customer="C2"), row)
+    order = new_line(acme, customer="C2")
+    tell(acme, order, row)
     assert (state(order), words in order.problem) == ("完了", True)
 
 
 def test_a_date_years_away_starts_no_billing(acme):
-    tell(acme, order := new_line(acme), "開通,2016-01-20")
+    order = new_line(acme)
+    tell(acme, order, "開通,2016-01-20")
     assert (state(order), order.contract.start_date) == ("反映エラー", None)
 
 
-def test_news_of_another_kind_is_kept_and_moves_nothing(acme):
-    report = tell(acme, order := new_line(acme), "その他,2026-01-05,,-")
+def test_a_carrier_event_of_another_kind_is_kept_and_moves_nothing(acme):
+    order = new_line(acme)
+    report = tell(acme, order, "その他,2026-01-05,,-")
     assert (report.created, order.contract.start_date, order.contract.line_id) == (1, None, "")

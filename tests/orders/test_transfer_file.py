@@ -1,3 +1,5 @@
+"""The file that places 転用 orders in bulk."""
+
 import csv
 import io
 
@@ -43,7 +45,7 @@ def test_a_row_updates_its_order_until_the_carrier_has_it(acme):
     check(acme, "C1,home,E0110000001,ヤマダ,,本社,Abc123!")
     assert check(acme, "C1,apartment,E0110000001,ヤマダ,,支社,,taro").updated == 1
     order = Order.objects.get()
-    (network, mail) = ServiceAccount.objects.order_by("pk")
+    network, mail = ServiceAccount.objects.order_by("pk")
     assert (order.contract.first_plan.code, order.contract.site) == ("apartment", "支社")
     assert (decrypt_password(network.sealed_password), mail.name) == ("Abc123!", "taro")
 

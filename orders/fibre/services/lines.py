@@ -1,4 +1,4 @@
-"""What is known of a contract's line."""
+"""Reads and corrects the record of a contract's line."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ from tenants.permissions import Actor, Permission
 
 
 def line_of(actor: Actor, contract: Contract) -> FibreLine:
-    """For one that was moved in and never entered, an unsaved line in its owner's area."""
+    """Returns the contract's line. An imported contract that has none gets an unsaved one, in its owner's area."""
     line = FibreLine.objects.filter(contract=contract).first()
     if line:
         return line
@@ -21,21 +21,22 @@ def line_of(actor: Actor, contract: Contract) -> FibreLine:
     return FibreLine(contract_id=contract.pk, area=areas.likely_area(owner.postcode, owner.address) or Area.EAST)
 
 
-def described_line(line: FibreLine) -> dict[str, str]:
-    return {"エリア": line.get_area_display(), **order_fields.labelled(line.particulars)}
+def line_facts(line: FibreLine) -> dict[str, str]:
+    """Returns the line's area and fields as text by label, for its page and the audit log."""
+    return {"エリア": line.get_area_display(), **order_fields.values_by_label(line.particulars)}
 
 
 def correct_line(*, actor: Actor, contract: Contract, values: Mapping[str, str], area: str) -> None:
-    """Mends the record, and tells the carrier nothing."""
+    """Corrects the record of a line. The carrier is not told."""
     with tenant_transaction(actor, Permission.FIBRE_CHANGE):
         line = line_of(actor, contract)
-        before = described_line(line)
-        line.particulars = {name: values[name] for name in order_fields.LASTING if values.get(name)}
+        before = line_facts(line)
+        line.particulars = {name: values[name] for name in order_fields.LINE_FIELD_NAMES if values.get(name)}
         address = values.get("site_address")
         if address:
-            area = areas.area_of(values.get("site_postcode", ""), address, area)
+            area = areas.resolve_area(values.get("site_postcode", ""), address, area)
         line.area = area or line.area
         line.save()
         subject = f"契約 {contract.code}"
-        after = described_line(line)
+        after = line_facts(line)
         record(actor, "回線情報の訂正", subject, before=before, after=after, customer_id=contract.first_customer_id)

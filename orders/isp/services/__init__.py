@@ -1,0 +1,1 @@
+"""The operations on ISP accounts, mailboxes and the pool of fixed IP addresses."""
