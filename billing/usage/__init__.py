@@ -1,0 +1,1 @@
+"""Usage that is billed by quantity: phone calls and meter readings. It imports, rates and totals them."""

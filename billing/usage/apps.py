@@ -1,7 +1,11 @@
+"""Registers the app's importers, lists and hook receivers."""
+
 from django.apps import AppConfig
 
 
 class UsageConfig(AppConfig):
+    """The Django app for calls and meters."""
+
     name = "billing.usage"
 
     def ready(self) -> None:

@@ -1,3 +1,5 @@
+"""The hooks by which usage totals reach the packages above them."""
+
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
@@ -9,5 +11,5 @@ from common.hooks import Hook
 def pass_through_totals(
     contract_ids: Collection[int], first: date, last: date
 ) -> Mapping[tuple[int, date], Sequence[PassThroughTotal]]:
-    """The carriers' charges that customers pay, by contract and usage month."""
+    """Asks for the carriers' charges that are passed on to customers, by contract and usage month."""
     return {}

@@ -1,3 +1,5 @@
+"""Phone calls, meters and meter readings."""
+
 from django.db import models
 from django.db.models import Q
 
@@ -6,6 +8,8 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class Call(TenantModel):
+    """One phone call or SMS, as imported, with the contract and price that rating gave it."""
+
     has_tenant_key = False
 
     caller = models.CharField(max_length=14, db_collation="C")
@@ -26,7 +30,7 @@ class Call(TenantModel):
     contract = models.ForeignKey(Contract, null=True, related_name="+", **WITHIN_TENANT)
     kind = models.CharField(max_length=10, default="")
     price = models.DecimalField(max_digits=20, decimal_places=6, null=True)
-    """Without one the call is in suspense."""
+    """None while the call is in suspense, for lack of a contract or a rate."""
     basis = models.CharField(max_length=300, default="")
 
     class Meta:
@@ -72,4 +76,5 @@ class Reading(TenantModel):
 
     @property
     def held(self) -> ContractItem:
+        """The contract item that the reading is billed under."""
         return self.meter.held

@@ -1,4 +1,4 @@
-"""What contracts have used, added up by month for the engine."""
+"""Adds up what contracts have used, by month, for the billing engine."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -18,16 +18,27 @@ from contracts.catalog.tariff import Tariff
 
 
 def usage_totals(tariff: Tariff, contract_ids: Collection[int], first: date, last: date) -> UsageTotals:
-    calls = defaultdict(list)
-    meters = defaultdict(list)
+    """Returns the contracts' calls, readings and pass-through charges in the usage months `first` to `last`."""
+    calls = _call_totals(contract_ids, first, last)
+    has_metered_items = any(item.metering for item in tariff.items.values())
+    meters = _meter_totals(contract_ids, first, last) if has_metered_items else {}
+    return UsageTotals(calls, meters, *pass_through_totals(contract_ids, first, last))
+
+
+def _call_totals(contract_ids: Collection[int], first: date, last: date) -> dict[tuple[int, date], list[CallTotal]]:
     priced = Call.objects.filter(contract__any=contract_ids, usage_month__range=(first, last)).exclude(price=None)
     groups = priced.annotate(abroad=Q(kind=CallKind.INTERNATIONAL)).values_list("contract", "usage_month", "abroad")
-    for contract, month, abroad, count, price in groups.annotate(Count("pk"), Sum("price")):
-        calls[contract, month].append(CallTotal(abroad, count, price))
-    if any(item.metering for item in tariff.items.values()):
-        read = Reading.objects.filter(meter__held__contract__any=contract_ids, day__range=(first, month_end(last)))
-        by_item = read.values_list("meter__held__contract", TruncMonth("day"), "meter__held")
-        sums = {"count": Count("pk"), "used": Sum("quantity", default=0), "given": Sum("yen", default=0)}
-        for contract, month, *total in by_item.annotate(**sums):
-            meters[contract, month].append(MeterTotal(*total))
-    return UsageTotals(calls, meters, *pass_through_totals(contract_ids, first, last))
+    totals = defaultdict(list)
+    for contract_id, month, is_international, count, price in groups.annotate(Count("pk"), Sum("price")):
+        totals[contract_id, month].append(CallTotal(is_international, count, price))
+    return totals
+
+
+def _meter_totals(contract_ids: Collection[int], first: date, last: date) -> dict[tuple[int, date], list[MeterTotal]]:
+    readings = Reading.objects.filter(meter__held__contract__any=contract_ids, day__range=(first, month_end(last)))
+    groups = readings.values_list("meter__held__contract", TruncMonth("day"), "meter__held")
+    rows = groups.annotate(count=Count("pk"), used=Sum("quantity", default=0), given=Sum("yen", default=0))
+    totals = defaultdict(list)
+    for contract_id, month, item_id, count, quantity, yen in rows:
+        totals[contract_id, month].append(MeterTotal(item_id, count, quantity, yen))
+    return totals

@@ -1,3 +1,5 @@
+"""The console's routes for the lists of calls and meters."""
+
 from billing.usage.listings import USAGE_LISTINGS
 from billing.usage.views import UsagePage
 

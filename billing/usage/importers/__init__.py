@@ -1,0 +1,1 @@
+"""The bulk imports of calls, meters and meter readings."""

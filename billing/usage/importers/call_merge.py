@@ -1,4 +1,8 @@
-"""Stores a file's calls. Those with a stored lookalike wait until the whole file is known, and are then merged."""
+"""Stores a file's calls without duplicating those that were imported before.
+
+A call that resembles a stored one (same numbers, length and minute) is held back until the whole file is known, and
+is then matched against the stored calls. The rest are inserted at once.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -14,13 +18,14 @@ from tenants.isolation.context import current_tenant_id
 
 KEY_COLUMNS = ("caller", "called", "started_at", "seconds")
 OPTIONAL_COLUMNS = ("given_kind", "distance_km", "network", "wholesale_price")
-_STORED = (*KEY_COLUMNS, "to_the_second", "usage_month", *OPTIONAL_COLUMNS, *RATED_COLUMNS)
-_NAMES = ", ".join(_STORED)
-_KEY = ", ".join(KEY_COLUMNS)
+_STORED_COLUMNS = (*KEY_COLUMNS, "to_the_second", "usage_month", *OPTIONAL_COLUMNS, *RATED_COLUMNS)
+_COLUMNS_SQL = ", ".join(_STORED_COLUMNS)
+_KEY_SQL = ", ".join(KEY_COLUMNS)
 
+# Inserts a batch's calls, except those that resemble a call of an earlier import, which go to `incoming_calls`.
 _STORE_OR_HOLD = f"""
     WITH placed AS (
-        SELECT file.*, near.older, near.same + row_number() OVER (PARTITION BY {_KEY} ORDER BY line) AS occurrence
+        SELECT file.*, near.older, near.same + row_number() OVER (PARTITION BY {_KEY_SQL} ORDER BY line) AS occurrence
         FROM batch_calls file, LATERAL (
             SELECT count(*) FILTER (WHERE id < %(first_id)s) AS older,
                    count(*) FILTER (WHERE started_at = file.started_at) AS same
@@ -28,17 +33,18 @@ _STORE_OR_HOLD = f"""
              AND started_at >= date_trunc('minute', file.started_at)
              AND started_at < date_trunc('minute', file.started_at) + interval '1 minute'
         ) near
-    ), held AS (INSERT INTO incoming_calls SELECT line, {_NAMES} FROM placed WHERE older > 0)
-    INSERT INTO usage_call (tenant_id, occurrence, {_NAMES})
-    SELECT %(tenant)s, occurrence, {_NAMES} FROM placed WHERE older = 0
+    ), held AS (INSERT INTO incoming_calls SELECT line, {_COLUMNS_SQL} FROM placed WHERE older > 0)
+    INSERT INTO usage_call (tenant_id, occurrence, {_COLUMNS_SQL})
+    SELECT %(tenant)s, occurrence, {_COLUMNS_SQL} FROM placed WHERE older = 0
 """
+# Pairs the nth held copy of a call with the nth stored copy.
 _MATCH_EXACTLY = f"""
     CREATE TEMPORARY TABLE matched_calls AS
     SELECT numbered.*, stored.id AS stored_id
     FROM (
-        SELECT *, row_number() OVER (PARTITION BY {_KEY} ORDER BY line)::int AS occurrence FROM incoming_calls
+        SELECT *, row_number() OVER (PARTITION BY {_KEY_SQL} ORDER BY line)::int AS occurrence FROM incoming_calls
     ) numbered
-    LEFT JOIN usage_call stored USING ({_KEY}, occurrence)
+    LEFT JOIN usage_call stored USING ({_KEY_SQL}, occurrence)
 """
 # Excel drops the seconds when it saves a CSV. Such a row is the same call as one within its minute.
 _MATCH_BY_MINUTE = """
@@ -60,68 +66,95 @@ _MATCH_BY_MINUTE = """
 
 
 @dataclass
-class Merged:
+class MergeResult:
+    """What a file's calls did to the stored ones."""
+
     created: int
     updated_ids: list[int]
     from_months: dict[int, date]
-    """The earliest month with a new call, by contract."""
+    """The earliest month with a new priced call, by contract ID."""
     in_suspense: int
 
 
-class Merger:
+class CallMerger:
+    """Stores one file's calls through temporary tables. Call `add` for each batch, and then `finish`."""
+
     def __init__(self) -> None:
-        (self._first_id,), self._held, self._has_statistics = reserve_ids(Call, 1), 0, False
+        # Calls with a lower ID were stored before this file, and those with a higher one come from it.
+        (self._first_id,) = reserve_ids(Call, 1)
+        self._held_count = 0
+        self._has_statistics = False
         with connection.cursor() as cursor:
             cursor.execute(
-                f"""CREATE TEMPORARY TABLE incoming_calls AS SELECT 0 AS line, {_NAMES} FROM usage_call WITH NO DATA;
+                f"""CREATE TEMPORARY TABLE incoming_calls AS
+                        SELECT 0 AS line, {_COLUMNS_SQL} FROM usage_call WITH NO DATA;
                     CREATE TEMPORARY TABLE batch_calls (LIKE incoming_calls, alike boolean)"""
             )
 
     def add(self, lines: bytes, count: int) -> None:
-        """Each has its row number, whether a call like it may have come before, and the stored columns."""
-        copy_lines("batch_calls", ("line", "alike", *_STORED), lines)
+        """Stores or holds back a batch of `count` calls, given as COPY text.
+
+        Each line has its row number, whether a similar call may have come before, and then the stored columns.
+        """
+        copy_lines("batch_calls", ("line", "alike", *_STORED_COLUMNS), lines)
         with connection.cursor() as cursor:
             cursor.execute(_STORE_OR_HOLD, {"first_id": self._first_id, "tenant": current_tenant_id()})
             stored = cursor.rowcount
             cursor.execute("TRUNCATE batch_calls")
-        self._held += count - stored
+        self._held_count += count - stored
         if stored >= ROWS_FOR_STATISTICS and not self._has_statistics:
             refresh_statistics(Call)
             self._has_statistics = True
 
-    def finish(self, given_columns: Collection[str]) -> Merged:
-        updated = _merge_held(given_columns) if self._held else []
+    def finish(self, given_columns: Collection[str]) -> MergeResult:
+        """Merges the calls that were held back, and returns the result. `given_columns` are those in the file."""
+        updated_ids = _merge_held(given_columns) if self._held_count else []
         with connection.cursor() as cursor:
             cursor.execute("DROP TABLE batch_calls, incoming_calls")
-        fresh = Call.objects.filter(id__gt=self._first_id).values_list("contract")
-        priced = Q(price__isnull=False)
-        found = list(fresh.annotate(Count("pk"), Count("price"), since=Min("usage_month", filter=priced)))
-        created, with_price = (sum(row[index] for row in found) for index in (1, 2))
+
+        new_calls = Call.objects.filter(id__gt=self._first_id).values_list("contract")
+        earliest_priced_month = Min("usage_month", filter=Q(price__isnull=False))
+        by_contract = new_calls.annotate(Count("pk"), Count("price"), since=earliest_priced_month)
+        created = 0
+        in_suspense = 0
+        from_months = {}
+        for contract_id, count, priced_count, since in by_contract:
+            created += count
+            in_suspense += count - priced_count
+            if since:
+                from_months[contract_id] = since
         if created >= ROWS_FOR_STATISTICS:
             refresh_statistics(Call)
-        return Merged(created, updated, {row[0]: row[3] for row in found if row[3]}, created - with_price)
+        return MergeResult(created, updated_ids, from_months, in_suspense)
 
 
 def _merge_held(given_columns: Collection[str]) -> list[int]:
-    """Of the optional columns, only those that the file has update a stored call. Returns those calls."""
+    """Updates the stored calls that held ones match, inserts the rest, and returns the IDs of those updated.
+
+    Of the optional columns, only those that the file has are updated.
+    """
     with connection.cursor() as cursor:
-        cursor.execute(f"ANALYZE incoming_calls ({_KEY}); {_MATCH_EXACTLY}; ANALYZE matched_calls (stored_id, line)")
+        cursor.execute(
+            f"ANALYZE incoming_calls ({_KEY_SQL}); {_MATCH_EXACTLY}; ANALYZE matched_calls (stored_id, line)"
+        )
         cursor.execute("SELECT FROM matched_calls WHERE stored_id IS NULL LIMIT 1")
         if cursor.rowcount:
             cursor.execute(_MATCH_BY_MINUTE)
 
-        updated = []
+        updated_ids = []
         columns = [name for name in OPTIONAL_COLUMNS if name in given_columns]
         if columns:
-            old, new = (", ".join(f"{table}.{name}" for name in columns) for table in ("stored", "file"))
+            old = ", ".join(f"stored.{name}" for name in columns)
+            new = ", ".join(f"file.{name}" for name in columns)
             cursor.execute(
                 f"""UPDATE usage_call stored SET ({", ".join(columns)}) = ROW({new}) FROM matched_calls file
                     WHERE stored.id = file.stored_id AND ROW({old}) IS DISTINCT FROM ROW({new}) RETURNING stored.id"""
             )
-            updated = [key for (key,) in cursor.fetchall()]
+            updated_ids = [call_id for (call_id,) in cursor.fetchall()]
         cursor.execute(
-            f"""INSERT INTO usage_call (tenant_id, occurrence, {_NAMES})
-                SELECT %s, occurrence, {_NAMES} FROM matched_calls WHERE stored_id IS NULL; DROP TABLE matched_calls""",
+            f"""INSERT INTO usage_call (tenant_id, occurrence, {_COLUMNS_SQL})
+                SELECT %s, occurrence, {_COLUMNS_SQL} FROM matched_calls WHERE stored_id IS NULL;
+                DROP TABLE matched_calls""",
             [current_tenant_id()],
         )
-    return updated
+    return updated_ids

@@ -1,9 +1,11 @@
+"""Imports call detail files, and rates each call as it arrives."""
+
 from collections.abc import Collection, Iterator
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache, lru_cache, partial
 
-from billing.usage.importers.call_merge import Merger
+from billing.usage.importers.call_merge import CallMerger
 from billing.usage.models import Call
 from billing.usage.services.rating import Rater, rerate_calls
 from common.bulk import NULL, batches, copy_line
@@ -22,13 +24,20 @@ from tenants.permissions import Permission
 _ROWS_PER_BATCH = 10_000
 _HASH_SLOTS = 1 << 24
 _MAX_SECONDS = 31 * 24 * 60 * 60
-_remembered = lru_cache(20_000)
-_day_text = _remembered(str)
-_Call = tuple[int, int, str, str, datetime, int, bool, tuple[str, Decimal | None, str, Decimal | None]]
+_cached = lru_cache(20_000)
+_day_text = _cached(str)
 _NETWORKS = [network.value for network in Network]
+
+# These are plain tuples because a file has up to two million, and they are pickled for workers.
+_OptionalValues = tuple[str, Decimal | None, str, Decimal | None]
+"""A call's kind, distance, network and wholesale price, as the file gives them."""
+_ParsedCall = tuple[int, int, str, str, datetime, int, bool, _OptionalValues]
+"""The row number, whether it may repeat a call, caller, called, start, seconds, `to_the_second`, and the rest."""
 
 
 class CallImporter(Importer):
+    """Imports and rates calls. Importing one again does not duplicate it."""
+
     kind = "calls"
     title = "通話明細"
     description = (
@@ -42,19 +51,19 @@ class CallImporter(Importer):
         Field("発信番号", "caller", parse_phone, required=True),
         Field("着信番号", "called", parse_dialled, required=True, note="国際電話は 010 と国番号から"),
         Field("開始日時", "started", parse_timestamp, required=True, note="日本時間。2026/4/1 9:30:00 など"),
-        Field("通話秒数", "seconds", _remembered(partial(parse_integer, low=0, high=_MAX_SECONDS)), required=True),
+        Field("通話秒数", "seconds", _cached(partial(parse_integer, low=0, high=_MAX_SECONDS)), required=True),
         Field(
             "通話種別",
             "given_kind",
             choice_parser((kind.value, kind.value) for kind in CallKind),
             note=f"{'、'.join(CallKind)}。空欄なら着信番号から判定します。",
         ),
-        Field("距離km", "distance_km", _remembered(partial(parse_measure, low=0, high=50_000, places=3)), empty=None),
+        Field("距離km", "distance_km", _cached(partial(parse_measure, low=0, high=50_000, places=3)), empty=None),
         Field("着信網", "network", choice_parser(zip(_NETWORKS, _NETWORKS, strict=True)), note="、".join(_NETWORKS)),
         Field(
             "卸金額",
             "wholesale_price",
-            _remembered(partial(parse_measure, low=-(10**9), high=10**9, places=4)),
+            _cached(partial(parse_measure, low=-(10**9), high=10**9, places=4)),
             empty=None,
             note="請求額には影響しません。",
         ),
@@ -62,10 +71,11 @@ class CallImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         is_committed = nothing_is_written()
-        merger = Merger()
+        merger = CallMerger()
         count = 0
-        with parallel_map(self.actor.tenant, _Stager, self._chunks(rows), is_committed=is_committed) as staged:
-            for lines, size in staged:
+        chunks = self._parse_batches(rows)
+        with parallel_map(self.actor.tenant, _BatchRater, chunks, is_committed=is_committed) as rated_batches:
+            for lines, size in rated_batches:
                 count += size
                 merger.add(lines, size)
         if self.report.errors:
@@ -73,30 +83,36 @@ class CallImporter(Importer):
         merged = merger.finish(self._columns)
         mark_contracts(merged.from_months)
         rerate_calls(self.actor.tenant, Call.objects.filter(id__any=merged.updated_ids))
-        self.report.created, self.report.updated = merged.created, len(merged.updated_ids)
+        self.report.created = merged.created
+        self.report.updated = len(merged.updated_ids)
         self.report.unchanged = count - self.report.created - self.report.updated
         if merged.in_suspense:
             self.report.warn(None, "", f"{merged.in_suspense:,} 件は契約または料金がないため、保留の通話になります。")
 
-    def _chunks(self, rows: Iterator[Row]) -> Iterator[list[_Call]]:
-        """After an error, the rest is only checked."""
-        # Tells that most rows repeat no earlier one, which spares the database a search for each.
+    def _parse_batches(self, rows: Iterator[Row]) -> Iterator[list[_ParsedCall]]:
+        """Yields the rows in batches for `_BatchRater`. After an error, the rest are only checked."""
+        # An unset slot proves that a row repeats no earlier one, which spares the database a search for most rows.
         hashes_seen = bytearray(_HASH_SLOTS)
-        has_stored = cache(_has_calls)
+        month_has_calls = cache(_has_calls)
         for batch in batches(rows, _ROWS_PER_BATCH):
             self._columns = set(batch[0].values)
             chunk = []
             for row in batch:
-                value = row.values.get
-                caller = row.values["caller"]
-                called = row.values["called"]
-                seconds = row.values["seconds"]
-                moment, to_the_second = row.values["started"]
+                values = row.values
+                caller = values["caller"]
+                called = values["called"]
+                seconds = values["seconds"]
+                moment, to_the_second = values["started"]
                 slot = hash((caller, called, seconds, moment.day, moment.hour, moment.minute)) % _HASH_SLOTS
-                alike = hashes_seen[slot] or has_stored(moment.year, moment.month)
+                may_repeat = hashes_seen[slot] or month_has_calls(moment.year, moment.month)
                 hashes_seen[slot] = 1
-                given = (value("given_kind", ""), value("distance_km"), value("network", ""), value("wholesale_price"))
-                chunk.append((row.number, alike, caller, called, moment, seconds, to_the_second, given))
+                optional = (
+                    values.get("given_kind", ""),
+                    values.get("distance_km"),
+                    values.get("network", ""),
+                    values.get("wholesale_price"),
+                )
+                chunk.append((row.number, may_repeat, caller, called, moment, seconds, to_the_second, optional))
             if not self.report.errors:
                 yield chunk
 
@@ -105,31 +121,35 @@ def _has_calls(year: int, month: int) -> bool:
     return Call.objects.filter(usage_month=date(year, month, 1)).exists()
 
 
-class _Stager:
-    """Rates calls, and writes them as `Merger.add` takes them."""
+class _BatchRater:
+    """Rates a batch of calls, and returns the COPY text and the count that `CallMerger.add` takes."""
 
     def __init__(self, tenant: Tenant) -> None:
         self._rater = Rater(tenant)
-        self._text = _remembered(copy_line)
+        self._copy_text = _cached(copy_line)
 
-    def __call__(self, calls: list[_Call]) -> tuple[bytes, int]:
-        self._rater.load({call[2] for call in calls})
+    def __call__(self, calls: list[_ParsedCall]) -> tuple[bytes, int]:
+        self._rater.load({caller for _, _, caller, _, _, _, _, _ in calls})
         rate = self._rater.rate
-        text = self._text
+        copy_text = self._copy_text
         lines = []
-        for number, alike, caller, called, moment, seconds, to_the_second, given in calls:
-            rated = rate(caller, called, moment, seconds, given[0], given[1], given[2])
-            # The moment is in JST. This takes a third of the time of isoformat.
+        for number, may_repeat, caller, called, moment, seconds, to_the_second, optional in calls:
+            given_kind, distance_km, network, _ = optional
+            contract_id, kind, price, basis = rate(caller, called, moment, seconds, given_kind, distance_km, network)
+            day = _day_text(moment.date())
+            year_and_month = day[:7]
+            # The moment is in JST. Writing it out by hand takes a third of the time of isoformat.
             lines.append(
-                f"{number}\t{alike}\t{caller}\t{called}\t{(day := _day_text(moment.date()))}"
-                f" {moment.hour}:{moment.minute}:{moment.second}+09\t{seconds}\t{to_the_second}"
-                f"\t{day[:8]}01\t{text(given)}\t{rated[0] or NULL}\t{text(rated[1:])}"
+                f"{number}\t{may_repeat}\t{caller}\t{called}"
+                f"\t{day} {moment.hour}:{moment.minute}:{moment.second}+09\t{seconds}\t{to_the_second}"
+                f"\t{year_and_month}-01\t{copy_text(optional)}"
+                f"\t{contract_id or NULL}\t{copy_text((kind, price, basis))}"
             )
         return "\n".join(lines).encode(), len(lines)
 
 
 class MobileCallImporter(CallImporter):
-    """The same calls, under a mapping and a file name of the wholesaler's."""
+    """Imports the mobile wholesaler's calls and SMS, which have their own column mapping and file name."""
 
     kind = "mobile_calls"
     title = "モバイルの通話・SMS"

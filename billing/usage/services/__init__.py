@@ -1,0 +1,1 @@
+"""Operations on stored usage, such as rating calls."""

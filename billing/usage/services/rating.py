@@ -1,8 +1,10 @@
-"""Calls are priced as they arrive, and again whenever a contract or a price changes under them."""
+"""Rates calls as they arrive, and again whenever a contract or a price changes under them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import chain
 
 from django.db.models import Q, QuerySet
 
@@ -24,89 +26,120 @@ from tenants.permissions import Actor
 RATING_COLUMNS = ("caller", "called", "started_at", "seconds", "given_kind", "distance_km", "network")
 """The arguments of `Rater.rate`."""
 RATED_COLUMNS = ("contract_id", "kind", "price", "basis")
+"""The results of `Rater.rate`."""
 NO_CONTRACT = "通話日にこの発信番号を持つ契約がありません"
 _JST_OFFSET = JST.utcoffset(None)
 _CALLS_PER_BATCH = 20_000
-_Stretch = tuple[date, date, int, MonthOfCalls]
-"""The first and last day, within one month, on which a number belongs to a contract; that contract; and its prices."""
+_CONTRACTS_PER_BATCH = 5000
+# Where RATING_COLUMNS and RATED_COLUMNS start in the rows that `rerate_calls` reads.
+_CALLER_INDEX = 2
+_RATED_INDEX = _CALLER_INDEX + len(RATING_COLUMNS)
+
+
+@dataclass(slots=True)
+class _NumberPeriod:
+    """The days, within one month, on which a phone number belongs to a contract, and that contract's call prices."""
+
+    first_day: date
+    last_day: date
+    contract_id: int
+    prices: MonthOfCalls
 
 
 class Rater:
+    """Finds each call's contract and price. It caches what it loads, so use a new one after either changes."""
+
     def __init__(self, tenant: Tenant, tariff: Tariff | None = None) -> None:
         self._tenant = tenant
         self._tariff = tariff or load_tariff()
         self._tables = CallTables()
         self._months: dict[tuple[int, date], MonthOfCalls] = {}
-        self._latest: dict[str, _Stretch] = {}
+        self._latest_periods: dict[str, _NumberPeriod] = {}
         self._holdings: dict[str, list[Holding]] = {}
         self._timelines: dict[int, Timeline] = {}
 
     def load(self, callers: set[str]) -> None:
-        """Call it for each batch, before `rate`."""
-        unknown = callers - self._holdings.keys()
-        found = holdings(unknown)
-        self._holdings |= {number: found.get(number, []) for number in unknown}
-        contracts = {holding.contract_id for held in found.values() for holding in held}
-        self._timelines |= load_timelines(contracts - self._timelines.keys())
+        """Loads the contracts that hold these numbers. Call it for each batch, before `rate`."""
+        new_numbers = callers - self._holdings.keys()
+        new_holdings = holdings(new_numbers)
+        self._holdings |= {number: new_holdings.get(number, []) for number in new_numbers}
+        contract_ids = {holding.contract_id for holding in chain.from_iterable(new_holdings.values())}
+        self._timelines |= load_timelines(contract_ids - self._timelines.keys())
 
     def rate(
         self, caller: str, called: str, started_at: datetime, seconds: int, kind: str, km: Decimal | None, network: str
     ) -> tuple[int | None, str, Decimal | None, str]:
-        """The values of RATED_COLUMNS."""
+        """Returns a call's contract ID, kind, price and basis. The price is None for a call in suspense."""
         moment = started_at if started_at.utcoffset() == _JST_OFFSET else started_at.astimezone(JST)
         day = moment.date()
-        stretch = self._latest.get(caller)
-        if not (stretch and stretch[0] <= day <= stretch[1]) and not (stretch := self._stretch(caller, day)):
+        period = self._latest_periods.get(caller)
+        if period is None or not period.first_day <= day <= period.last_day:
+            period = self._find_period(caller, day)
+        if period is None:
             return None, kind or kind_of_number(called), None, NO_CONTRACT
-        return stretch[2], *stretch[3].rate(called, moment, seconds, kind, network, km)
+        return period.contract_id, *period.prices.rate(called, moment, seconds, kind, network, km)
 
-    def _stretch(self, caller: str, day: date) -> _Stretch | None:
-        for first_day, last_day, contract in self._holdings[caller]:
+    def _find_period(self, caller: str, day: date) -> _NumberPeriod | None:
+        """Returns the period that includes the day, and remembers it, as the number's next call is likely in it."""
+        for first_day, last_day, contract_id in self._holdings[caller]:
             if first_day <= day <= last_day:
-                key = (contract, month := month_of(day))
-                calls = self._months.get(key)
-                if calls is None:
-                    usage = UsageMonth(self._tariff, self._timelines[contract], month, self._tenant.cycle)
-                    calls = self._months[key] = MonthOfCalls(usage, self._tables)
-                self._latest[caller] = (max(first_day, month), min(last_day, month_end(month)), contract, calls)
-                return self._latest[caller]
+                month = month_of(day)
+                prices = self._prices(contract_id, month)
+                period = _NumberPeriod(max(first_day, month), min(last_day, month_end(month)), contract_id, prices)
+                self._latest_periods[caller] = period
+                return period
         return None
+
+    def _prices(self, contract_id: int, month: date) -> MonthOfCalls:
+        prices = self._months.get((contract_id, month))
+        if prices is None:
+            usage = UsageMonth(self._tariff, self._timelines[contract_id], month, self._tenant.cycle)
+            prices = MonthOfCalls(usage, self._tables)
+            self._months[contract_id, month] = prices
+        return prices
 
 
 def rerate_calls(tenant: Tenant, calls: QuerySet[Call]) -> None:
+    """Rates stored calls again, saves those that changed, and marks their old and new contracts for recomputing."""
     rater = Rater(tenant)
-    from_months = dict[int, date]()
-    columns = ("pk", "usage_month", *RATING_COLUMNS, *RATED_COLUMNS)
-    for batch in batches(calls.values_list(*columns).iterator(chunk_size=_CALLS_PER_BATCH), _CALLS_PER_BATCH):
-        rater.load({row[2] for row in batch})
+    from_months: dict[int, date] = {}
+    rows = calls.values_list("pk", "usage_month", *RATING_COLUMNS, *RATED_COLUMNS)
+    for batch in batches(rows.iterator(chunk_size=_CALLS_PER_BATCH), _CALLS_PER_BATCH):
+        rater.load({row[_CALLER_INDEX] for row in batch})
         changed = []
         for row in batch:
-            rated = rater.rate(*row[2:9])
-            if rated != row[9:]:
-                changed.append((row[0], *rated))
-                for contract in filter(None, (rated[0], row[9])):
-                    from_months[contract] = min(row[1], from_months.get(contract, row[1]))
+            old_rating = row[_RATED_INDEX:]
+            new_rating = rater.rate(*row[_CALLER_INDEX:_RATED_INDEX])
+            if new_rating == old_rating:
+                continue
+            call_id, month = row[:_CALLER_INDEX]
+            changed.append((call_id, *new_rating))
+            for contract_id in (new_rating[0], old_rating[0]):
+                if contract_id:
+                    from_months[contract_id] = min(month, from_months.get(contract_id, month))
         if changed:
             update_rows(Call, ("id", *RATED_COLUMNS), changed)
     mark_contracts(from_months)
 
 
 def after_contract_change(actor: Actor, from_months: Mapping[int, date]) -> None:
+    """Rerates the calls of changed contracts, and those made from their numbers."""
     if not Call.objects.exists():
         return
-    for contracts in batches(from_months, 5000):
-        numbers = list(ContractNumber.objects.filter(contract__any=contracts).values_list("number", flat=True))
-        theirs = Q(contract__any=contracts) | Q(caller__in=numbers)
-        rerate_calls(
-            actor.tenant, Call.objects.filter(theirs, usage_month__gte=min(from_months[key] for key in contracts))
-        )
+    for contract_ids in batches(from_months, _CONTRACTS_PER_BATCH):
+        numbers = list(ContractNumber.objects.filter(contract__any=contract_ids).values_list("number", flat=True))
+        since = min(from_months[contract_id] for contract_id in contract_ids)
+        affected = Q(contract__any=contract_ids) | Q(caller__in=numbers)
+        rerate_calls(actor.tenant, Call.objects.filter(affected, usage_month__gte=since))
 
 
 def after_tariff_change(actor: Actor, since: date | None) -> None:
+    """Rerates every call from the month in which prices changed."""
     if since:
         rerate_calls(actor.tenant, Call.objects.filter(usage_month__gte=month_of(since)))
 
 
 def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:
+    """Rerates every call when the billing cycle changes."""
     if "cycle" in changed:  # The billing month can decide the plan.
         rerate_calls(tenant, Call.objects.all())

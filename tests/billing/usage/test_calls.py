@@ -44,12 +44,8 @@ def test_a_later_file_updates_only_the_columns_that_it_has(acme):
     acme.calls(CALL + ",IP")
     report = acme.load("calls", f"発信番号,着信番号,開始日時,通話秒数,卸金額\n{CALL},7.25")
     call = Call.objects.get()
-    assert (report.updated, call.given_kind, call.wholesale_price, call.price) == (
-        1,
-        "IP",
-        Decimal("7.25"),
-        Decimal("10.5"),
-    )
+    assert report.updated == 1
+    assert (call.given_kind, call.wholesale_price, call.price) == ("IP", Decimal("7.25"), Decimal("10.5"))
     acme.calls(CALL + ",携帯")
     assert Call.objects.get().price == 32
 
