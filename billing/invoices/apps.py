@@ -1,7 +1,11 @@
+"""Registers the app's lists, jobs, hook receivers and webhook topics."""
+
 from django.apps import AppConfig
 
 
 class InvoicesConfig(AppConfig):
+    """The Django app for invoices."""
+
     name = "billing.invoices"
 
     def ready(self) -> None:

@@ -1,3 +1,5 @@
+"""The hooks by which invoices reach the packages above them, such as payments."""
+
 from datetime import date
 from typing import Any
 
@@ -9,16 +11,16 @@ from tenants.permissions import Actor
 
 @Hook
 def month_closed(actor: Actor, month: date) -> None:
-    """Called inside the closing, once its invoices are final."""
+    """Called inside the closing's transaction, once the month's invoices are final."""
 
 
 @Hook
 def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
-    """By payment method."""
+    """Asks for a billing month's due dates, by payment method. It must have exactly one receiver."""
     return {}
 
 
 @Hook
 def payment_instructions(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
-    """More for the PDF of a closed invoice: how to pay it."""
+    """Asks for extra template context for a closed invoice's PDF, which says how to pay it."""
     return {}

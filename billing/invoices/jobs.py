@@ -1,7 +1,9 @@
+"""The background jobs that refresh or close a month, print invoices in bulk, and simulate a price change."""
+
 from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from billing.invoices.drafts.refresh import refresh_drafts
 from billing.invoices.models import BillingMonth, Invoice
@@ -22,8 +24,13 @@ from tenants.jobs.parallel import nothing_is_written, parallel_map
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
+INVOICES_PER_CHUNK = 25
+_CUSTOMERS_SHOWN = 100
+
 
 def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
+    """Returns a job kind that runs an operation on one billing month."""
+
     def run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
         billing_month = operation(actor=actor, month=date.fromisoformat(arguments["month"]), progress=progress)
         return {
@@ -38,77 +45,92 @@ def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
 REFRESH_JOB = _month_job("refresh", refresh_drafts)
 CLOSE_JOB = _month_job("close", close_month)
 
-INVOICES_PER_CHUNK = 25
+
+def _pdf_renderer(tenant: Tenant) -> Callable[[list[int]], bytes]:
+    """Returns the function that `parallel_map` calls to render a chunk of invoices."""
+
+    def render(invoice_ids: list[int]) -> bytes:
+        return render_invoices(tenant, *Invoice.objects.filter(id__any=invoice_ids).order_by("number"))
+
+    return render
 
 
-def _printer(tenant: Tenant) -> Callable[[list[int]], bytes]:
-    return lambda ids: render_invoices(tenant, *Invoice.objects.filter(id__any=ids).order_by("number"))
-
-
-def _print_all(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+def _print_invoices(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    """Renders the invoices into one PDF, kept as a temporary file."""
     actor.require(Permission.INVOICE_VIEW)
     ids = arguments["ids"]
 
-    def counted(parts: Iterator[bytes]) -> Iterator[bytes]:
+    def with_progress(parts: Iterator[bytes]) -> Iterator[bytes]:
         for index, part in enumerate(parts):
             progress(f"請求書を作成しています({index * INVOICES_PER_CHUNK:,} / {len(ids):,} 件)")
             yield part
 
-    with parallel_map(
-        actor.tenant, _printer, batches(ids, INVOICES_PER_CHUNK), is_committed=nothing_is_written()
-    ) as parts:
-        stored = temp_files.save(merge_pdfs(counted(parts), title="請求書"))
+    chunks = batches(ids, INVOICES_PER_CHUNK)
+    with parallel_map(actor.tenant, _pdf_renderer, chunks, is_committed=nothing_is_written()) as parts:
+        stored = temp_files.save(merge_pdfs(with_progress(parts), title="請求書"))
     record_downloads(actor, Invoice.objects.filter(id__any=ids).only("month", "customer", "customer_code"))
     file = {"stored": stored, "name": f"invoices-{actor.tenant.today():%Y%m%d}.pdf", "type": "application/pdf"}
     return {"message": f"{len(ids):,} 件の請求書を作成しました。24時間ダウンロードできます。", "file": file}
 
 
-PRINT_JOB = JobKind("print_invoices", Permission.INVOICE_VIEW, _print_all)
-
-_CUSTOMERS_SHOWN = 100
+PRINT_JOB = JobKind("print_invoices", Permission.INVOICE_VIEW, _print_invoices)
 
 
-def _run(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+class _AffectedCustomer(NamedTuple):
+    """A row of the simulation's CSV."""
+
+    code: str
+    name: str
+    before: int
+    after: int
+    difference: int
+
+
+def _simulate_price_change(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    """Totals what one new price would change, and keeps a CSV of the customers it affects."""
     actor.require(Permission.INVOICE_VIEW)
-    place = price_paths(load_tariff()).get(arguments["key"])
-    if not place:
+    price_path = price_paths(load_tariff()).get(arguments["key"])
+    if not price_path:
         raise Refused("この料金は料金表にありません。")
     month = date.fromisoformat(arguments["month"])
-    catalog = with_price(place, month, Decimal(arguments["yen"]))
+    catalog = with_price(price_path, month, Decimal(arguments["yen"]))
+
     rows = []
-    before = 0
-    after = 0
-    billed = 0
-    unknown = 0
+    total_before = 0
+    total_after = 0
+    billed_count = 0
+    unknown_count = 0
     for impact in simulate(actor.tenant, catalog, month, progress):
         if impact.before is None or impact.after is None:
-            unknown += 1
+            unknown_count += 1
             continue
-        before = before + impact.before
-        after = after + impact.after
-        billed = billed + 1
+        total_before += impact.before
+        total_after += impact.after
+        billed_count += 1
         if impact.difference:
+            customer = impact.customer
             rows.append(
-                [impact.customer.code, impact.customer.display_name, impact.before, impact.after, impact.difference]
+                _AffectedCustomer(customer.code, customer.display_name, impact.before, impact.after, impact.difference)
             )
-    rows.sort(key=lambda row: -abs(row[-1]))  # type: ignore[arg-type]
+    rows.sort(key=lambda row: -abs(row.difference))
+
     table = b"".join(csv_chunks(["顧客ID", "お名前", "いまの料金", "変更後の料金", "差額"], rows, encoding="utf-8-sig"))
     return {
-        "before": before,
-        "after": after,
-        "difference": after - before,
-        "billed": billed,
-        "unknown": unknown,
+        "before": total_before,
+        "after": total_after,
+        "difference": total_after - total_before,
+        "billed": billed_count,
+        "unknown": unknown_count,
         "affected": len(rows),
         # Names stay out of the job's row, which outlives a customer's erasure.
-        "rows": [[code, *amounts] for code, _, *amounts in rows[:_CUSTOMERS_SHOWN]],
+        "rows": [[row.code, row.before, row.after, row.difference] for row in rows[:_CUSTOMERS_SHOWN]],
         "file": {
             "stored": temp_files.save(table),
             "name": f"simulation-{month:%Y%m}.csv",
             "type": "text/csv; charset=utf-8",
         },
-        "key": place.key,
+        "key": price_path.key,
     }
 
 
-SIMULATION_JOB = JobKind("simulation", Permission.INVOICE_VIEW, _run, "invoices/simulation.html")
+SIMULATION_JOB = JobKind("simulation", Permission.INVOICE_VIEW, _simulate_price_change, "invoices/simulation.html")

@@ -1,3 +1,5 @@
+"""Billing months, invoices and their lines, staff's edits, and each invoice's payment state."""
+
 from datetime import date
 
 from django.db import models
@@ -10,12 +12,12 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class BillingMonth(TenantModel):
-    """Triggers refuse any change to it, its invoices and their lines once it is closed."""
+    """A billing month and its totals. Once it is closed, triggers refuse any change to it, its invoices and lines."""
 
     month = models.DateField()
     refreshed_at = models.DateTimeField(null=True)
     refreshed_mark = models.BigIntegerField(null=True)
-    """The last change mark that the drafts reflect. Without one, every draft is due to be made."""
+    """The last change mark that the drafts reflect. None means that every draft must be recomputed."""
     closed_at = models.DateTimeField(null=True)
     closed_by = models.CharField(max_length=60, default="")
     issuer = models.JSONField(default=dict)
@@ -31,6 +33,8 @@ class BillingMonth(TenantModel):
 
 
 class Invoice(TenantModel):
+    """One customer's invoice for a billing month. It is a draft, with no number, until the month closes."""
+
     month = models.DateField()
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
     customer_code = models.CharField(max_length=30, db_collation="C")
@@ -51,7 +55,7 @@ class Invoice(TenantModel):
     has_edits = models.BooleanField()
     recipient = models.JSONField()
     contracts = models.JSONField()
-    """What the lines' contracts were called, by ID."""
+    """A snapshot of the details of the lines' contracts, such as code and plan name, by contract ID."""
 
     class Meta:
         constraints = [
@@ -74,11 +78,16 @@ class Invoice(TenantModel):
 
     @property
     def recipient_name(self) -> str:
+        """The company's name, or else the person's."""
         return str(self.recipient["company"] or self.recipient["name"])
 
 
 class InvoiceLine(TenantModel):
-    """The lines of closed invoices are also the ledger of what has been computed for each usage month."""
+    """One charge on an invoice.
+
+    The lines of closed invoices are also the record of what has been computed for each usage month, from which
+    corrections are worked out.
+    """
 
     invoice = models.ForeignKey(Invoice, related_name="lines", **WITHIN_TENANT)
     customer_id = models.BigIntegerField()
@@ -97,7 +106,7 @@ class InvoiceLine(TenantModel):
     last_day = models.DateField(null=True)
     computed_amount = models.BigIntegerField()
     amount = models.BigIntegerField()
-    """After any edit by staff."""
+    """The amount billed, after any edit by staff."""
     removed = models.BooleanField()
     tax = models.CharField(max_length=10)
     tax_percent = models.PositiveSmallIntegerField()
@@ -119,22 +128,26 @@ class InvoiceLine(TenantModel):
 
     @property
     def net(self) -> int:
+        """The amount before tax."""
         return self.amount - self.tax_amount if self.tax == Tax.INCLUDED else self.amount
 
     @property
     def handle(self) -> str:
-        """Names the line in a way that outlasts each refresh of the draft."""
+        """An identifier for the line that, unlike its ID, survives a refresh of the draft."""
         return line_handle(self.contract_id, self.usage_month, self.key, self.part)
 
 
 def line_handle(contract_id: int | None, usage_month: date, key: str, part: int) -> str:
+    """Returns the `InvoiceLine.handle` of the line with these values."""
     return f"{contract_id or 0}-{usage_month:%Y%m}-{key}-{part}"
 
 
 class LineEdit(TenantModel):
-    """What staff did to a draft. Each refresh applies it again."""
+    """A change that staff made to a draft's line. Each refresh applies it again."""
 
     class Action(models.TextChoices):
+        """What the edit does to its line."""
+
         CHANGE = "change", "金額変更"
         REMOVE = "remove", "削除"
         ADD = "add", "追加"
@@ -157,6 +170,8 @@ class LineEdit(TenantModel):
 
 
 class ParkedCustomer(TenantModel):
+    """A customer whose invoice could not be computed. The month closes without it, and a later one bills it."""
+
     month = models.DateField()
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
     cause = models.TextField()
@@ -169,9 +184,14 @@ UNSETTLED = Q(balance__gt=0) | Q(interest__gt=0) | Q(written_off__gt=0)
 
 
 class PaymentState(TenantModel):
-    """Beside the invoice, which never changes. A draft has none, and is 未請求. Its amounts follow the ledger."""
+    """A closed invoice's payment status and balance, kept apart because the invoice itself never changes.
+
+    A draft has none, and counts as 未請求. The amounts follow the ledger.
+    """
 
     class Status(models.TextChoices):
+        """How far the invoice's collection has come (入金状況)."""
+
         UNBILLED = "unbilled", "未請求"
         CARRIED = "carried", "繰越請求"
         BILLED = "billed", "請求済み"
@@ -198,7 +218,7 @@ class PaymentState(TenantModel):
     collect_month = models.DateField(null=True)
     """The billing month that collects it. None while staff must decide."""
     held_by = models.BigIntegerField(null=True)
-    """The request that is out for it. No other can take it."""
+    """The ID of the collection request that is out for it. No other request can take it meanwhile."""
     mailed_at = models.DateTimeField(null=True)
 
     class Meta:
@@ -218,17 +238,18 @@ class PaymentState(TenantModel):
 
     @property
     def owed(self) -> int:
+        """The unpaid balance plus unpaid late interest."""
         return self.balance + self.interest
 
 
 class Carry(TenantModel):
-    """An invoice that a later billing month collects."""
+    """The carry-over (繰越) of an invoice to a later billing month, which collects it."""
 
     invoice = models.ForeignKey(Invoice, related_name="carries", **WITHIN_TENANT)
     customer_id = models.BigIntegerField()
     month = models.DateField()
     amount = models.BigIntegerField(null=True)
-    """As that month's invoice states it. None if it was not known at the closing."""
+    """The amount that the later month's invoice states. None if it was not known at the closing."""
     interest = models.BigIntegerField(default=0)
 
     class Meta:

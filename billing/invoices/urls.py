@@ -1,3 +1,5 @@
+"""The console's routes for invoices, billing months and simulations."""
+
 from django.urls import include, path
 
 from billing.invoices.listings.invoices import InvoiceLineListing, ParkedListing
@@ -5,7 +7,7 @@ from billing.invoices.listings.variances import VarianceListing
 from billing.invoices.views import invoice_list, invoices, months, simulation
 from tenants.console.pages import ListPage
 
-_one_invoice = [
+_invoice_patterns = [
     path("", invoices.InvoicePage.as_view(), name="invoice"),
     path("pdf/", invoices.InvoicePdfPage.as_view(), name="invoice_pdf"),
     path("lines/", invoices.AddLinePage.as_view(), name="add_line"),
@@ -15,9 +17,10 @@ _one_invoice = [
 ]
 urlpatterns = [
     ListPage.route(VarianceListing),
-    *map(ListPage.route, (InvoiceLineListing, ParkedListing)),
+    ListPage.route(InvoiceLineListing),
+    ListPage.route(ParkedListing),
     path("invoices/", invoice_list.InvoicesPage.as_view(), name="invoices"),
-    path("invoices/<month:month>/<code:code>/", include(_one_invoice)),
+    path("invoices/<month:month>/<code:code>/", include(_invoice_patterns)),
     path("simulation/", simulation.SimulationPage.as_view(), name="simulation"),
     path("months/", months.MonthsPage.as_view(), name="months"),
     path("months/<month:month>/refresh/", months.RefreshPage.as_view(), name="refresh_month"),

@@ -1,4 +1,4 @@
-"""What the open month would correct, computed without writing anything."""
+"""Computes the corrections that the open month would carry, without writing anything."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -19,32 +19,37 @@ from tenants.models import Tenant
 
 
 def corrections_pending(tenant: Tenant, contract_id: int | None) -> Corrections:
+    """Returns the yen to be corrected, by closed billing month, customer and contract.
+
+    It covers one contract, or all if `contract_id` is None.
+    """
     if not tenant.has_closed_a_month:
         return {}
     tariff = load_tariff()
-    found = defaultdict[tuple[date, int, int], int](int)
+    amounts: dict[tuple[date, int, int], int] = defaultdict(int)
     for batch in batches(_marked_customers(tenant, contract_id), CUSTOMERS_PER_BATCH):
         computation = ChargeComputation(tenant, tariff, tenant.open_month, batch)
-        for customer in batch:
+        for customer_id in batch:
             with suppress(Refused):  # Billing will park this customer, and say why.
-                for charge in computation.charges(customer):
-                    if (
-                        charge.origin != Origin.REGULAR
-                        and charge.contract_id
-                        and contract_id in (None, charge.contract_id)
-                    ):
-                        plan = computation.timelines[charge.contract_id].first_plan
-                        month = add_months(charge.usage_month, tariff.months_until_billed(plan, tenant.cycle))
-                        found[month, customer, charge.contract_id] += charge.amount
-    return found
+                for charge in computation.charges(customer_id):
+                    if charge.origin == Origin.REGULAR or not charge.contract_id:
+                        continue
+                    if contract_id is not None and charge.contract_id != contract_id:
+                        continue
+                    plan = computation.timelines[charge.contract_id].first_plan
+                    month = add_months(charge.usage_month, tariff.months_until_billed(plan, tenant.cycle))
+                    amounts[month, customer_id, charge.contract_id] += charge.amount
+    return amounts
 
 
 def _marked_customers(tenant: Tenant, contract_id: int | None) -> list[int]:
+    """Returns the IDs of the customers whose closed months may have changed."""
     marks = ChangeMark.objects.filter(from_month__lt=add_months(tenant.open_month, -tenant.cycle))
     if contract_id:
-        holders = load_timeline(contract_id).customers()
-        return list(
-            {*holders, *filter(None, marks.filter(contract_id=contract_id).values_list("customer_id", flat=True))}
-        )
-    marked = set(marks.values_list("customer_id", flat=True).distinct())
-    return list(Customer.objects.values_list("pk", flat=True) if None in marked else filter(None, marked))
+        owner_ids = load_timeline(contract_id).customers()
+        marked_for_contract = marks.filter(contract_id=contract_id).values_list("customer_id", flat=True)
+        return list({*owner_ids, *filter(None, marked_for_contract)})
+    marked_ids = set(marks.values_list("customer_id", flat=True).distinct())
+    if None in marked_ids:  # A mark with no customer applies to everyone.
+        return list(Customer.objects.values_list("pk", flat=True))
+    return list(filter(None, marked_ids))

@@ -1,4 +1,4 @@
-"""Keeping a billing month's draft invoices up to date."""
+"""Keeps a billing month's draft invoices up to date."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -38,12 +38,13 @@ _DELETE_DRAFTS = """
 
 
 def require_billable_month(tenant: Tenant, month: date) -> None:
+    """Refuses a month before the tenant's first billing month."""
     if month < tenant.first_month:
         raise Refused(f"{month_text(month)}は、最初の請求月({month_text(tenant.first_month)})より前です。")
 
 
 def refresh_drafts(*, actor: Actor, month: date, progress: Progress = lambda _: None) -> BillingMonth:
-    """Leaves a closed month as it is."""
+    """Recomputes the drafts of the customers that changed since the last refresh. A closed month is left as it is."""
     with tenant_transaction(actor, Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE) as tenant:
         require_billable_month(tenant, month)
         is_committed = nothing_is_written()
@@ -51,11 +52,11 @@ def refresh_drafts(*, actor: Actor, month: date, progress: Progress = lambda _: 
         if billing_month.closed_at:
             return billing_month
         last_mark = ChangeMark.objects.aggregate(last=Max("pk"))["last"] or 0
-        stale = _stale_customers(billing_month)
-        if stale:
+        stale_ids = _stale_customers(billing_month)
+        if stale_ids:
             before = billing_month.total
-            redraft(tenant, billing_month, stale, progress, is_committed=is_committed)
-            after = {"再計算した顧客数": len(stale), "請求額の合計": billing_month.total}
+            redraft(tenant, billing_month, stale_ids, progress, is_committed=is_committed)
+            after = {"再計算した顧客数": len(stale_ids), "請求額の合計": billing_month.total}
             record(actor, "請求の更新", f"{month_text(month)}請求分", before={"請求額の合計": before}, after=after)
         billing_month.refreshed_mark = last_mark
         billing_month.refreshed_at = tenant.now()
@@ -64,17 +65,19 @@ def refresh_drafts(*, actor: Actor, month: date, progress: Progress = lambda _: 
 
 
 def needs_refresh(billing_month: BillingMonth) -> bool:
-    since = billing_month.refreshed_mark
-    return since is None or ChangeMark.objects.filter(pk__gt=since).exists()
+    """Returns whether there are changes that the month's drafts do not reflect yet."""
+    last_mark = billing_month.refreshed_mark
+    return last_mark is None or ChangeMark.objects.filter(pk__gt=last_mark).exists()
 
 
 def _stale_customers(billing_month: BillingMonth) -> list[int]:
+    """Returns the IDs of the customers to recompute: the newly marked and the parked, or else everyone."""
     if billing_month.refreshed_mark is not None:
-        news = ChangeMark.objects.filter(pk__gt=billing_month.refreshed_mark)
-        marked = set(news.values_list("customer_id", flat=True).distinct())
-        if None not in marked:
-            parked = ParkedCustomer.objects.filter(month=billing_month.month).values_list("customer", flat=True)
-            return sorted({*filter(None, marked), *parked})
+        new_marks = ChangeMark.objects.filter(pk__gt=billing_month.refreshed_mark)
+        marked_ids = set(new_marks.values_list("customer_id", flat=True).distinct())
+        if None not in marked_ids:  # A mark with no customer applies to everyone.
+            parked_ids = ParkedCustomer.objects.filter(month=billing_month.month).values_list("customer", flat=True)
+            return sorted({*filter(None, marked_ids), *parked_ids})
     return list(Customer.objects.order_by("pk").values_list("pk", flat=True))
 
 
@@ -86,36 +89,46 @@ def redraft(
     *,
     is_committed: bool = False,
 ) -> None:
-    """Call it while `changing` the tenant."""
+    """Replaces these customers' drafts and updates the month's totals. Call it inside `tenant_transaction`.
+
+    `is_committed` says that the transaction has written nothing that billing reads, so workers may share the work.
+    """
     month = billing_month.month
     chunks = batches(customer_ids, CUSTOMERS_PER_BATCH)
-    is_new_to_the_planner = len(customer_ids) >= billing_month.invoice_count + ROWS_FOR_STATISTICS
+    # With many more rows than its statistics know of, PostgreSQL plans the later batches badly.
+    outgrows_statistics = len(customer_ids) >= billing_month.invoice_count + ROWS_FOR_STATISTICS
     with parallel_map(tenant, partial(DraftBatchBuilder, month=month), chunks, is_committed=is_committed) as results:
-        for index, drafted in enumerate(results):
+        for index, batch in enumerate(results):
             progress(f"請求を計算しています({index * CUSTOMERS_PER_BATCH:,} / {len(customer_ids):,} 件)")
-            _store(billing_month, drafted)
-            if is_new_to_the_planner:
+            _replace_drafts(billing_month, batch)
+            if outgrows_statistics:
                 refresh_statistics(Invoice)
                 refresh_outgrown_statistics(InvoiceLine)
     billing_month.save()
 
 
-def _store(billing_month: BillingMonth, drafted: DraftBatch) -> None:
+def _replace_drafts(billing_month: BillingMonth, batch: DraftBatch) -> None:
     month = billing_month.month
     with connection.cursor() as cursor:
-        cursor.execute(_DELETE_DRAFTS, [month, list(drafted.customer_ids)])
-        count, net, tax = cursor.fetchone()
-    billing_month.invoice_count += drafted.count - count
-    billing_month.net += drafted.net - net
-    billing_month.tax += drafted.tax - tax
+        cursor.execute(_DELETE_DRAFTS, [month, list(batch.customer_ids)])
+        deleted_count, deleted_net, deleted_tax = cursor.fetchone()
+    billing_month.invoice_count += batch.count - deleted_count
+    billing_month.net += batch.net - deleted_net
+    billing_month.tax += batch.tax - deleted_tax
     billing_month.total = billing_month.net + billing_month.tax
-    ParkedCustomer.objects.filter(month=month, customer__any=drafted.customer_ids).delete()
-    insert_objects([ParkedCustomer(month=month, customer_id=key, cause=cause) for key, cause in drafted.parked.items()])
-    if drafted.invoices:
-        insert_lines(Invoice, drafted.invoice_columns, drafted.invoices)
-        insert_lines(InvoiceLine, LINE_COLUMNS, drafted.lines)
+    ParkedCustomer.objects.filter(month=month, customer__any=batch.customer_ids).delete()
+    insert_objects(
+        [
+            ParkedCustomer(month=month, customer_id=customer_id, cause=cause)
+            for customer_id, cause in batch.parked.items()
+        ]
+    )
+    if batch.invoices:
+        insert_lines(Invoice, batch.invoice_columns, batch.invoices)
+        insert_lines(InvoiceLine, LINE_COLUMNS, batch.lines)
 
 
 def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:
+    """Makes every draft stale when the billing cycle or the tax rounding changes."""
     if changed & {"cycle", "tax_rounding"}:
         BillingMonth.objects.filter(closed_at=None).update(refreshed_mark=None)

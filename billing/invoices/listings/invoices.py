@@ -1,3 +1,5 @@
+"""The lists of invoices, invoice lines and parked customers."""
+
 from collections.abc import Callable
 from datetime import date
 from typing import Any
@@ -25,11 +27,12 @@ STATUS_COLOURS = {
     "繰越請求": "orange",
     "請求済み(繰越分)": "purple",
 }
-_TRAITS = {"corrections": "訂正あり", "edits": "手修正あり", "credit": "マイナスの請求"}
-_HAS_TRAIT = {"corrections": Q(has_corrections=True), "edits": Q(has_edits=True), "credit": Q(total__lt=0)}
+_TRAIT_LABELS = {"corrections": "訂正あり", "edits": "手修正あり", "credit": "マイナスの請求"}
+_TRAIT_CONDITIONS = {"corrections": Q(has_corrections=True), "edits": Q(has_edits=True), "credit": Q(total__lt=0)}
 
 
 def with_status(invoices: QuerySet[Invoice]) -> QuerySet[Any]:
+    """Annotates invoices with their payment `status`, `status_at` and `balance`. A draft counts as unbilled."""
     status = Coalesce("payment__status", Value(PaymentState.Status.UNBILLED.value))
     return invoices.annotate(status=status, status_at=F("payment__updated_at"), balance=F("payment__balance"))
 
@@ -38,23 +41,36 @@ def _invoice_url(invoice: Invoice) -> str:
     return console_url("invoice", invoice.month, invoice.customer_code)
 
 
-def _traits(invoice: Invoice) -> str:
+def _traits_text(invoice: Invoice) -> str:
     if not invoice.billable:
         return "請求なし"
-    return "・".join(label for label, has in (("訂正", invoice.has_corrections), ("手修正", invoice.has_edits)) if has)
+    labels = []
+    if invoice.has_corrections:
+        labels.append("訂正")
+    if invoice.has_edits:
+        labels.append("手修正")
+    return "・".join(labels)
 
 
-def _issued(invoices: QuerySet[Invoice], bound: str, day: date) -> QuerySet[Invoice]:
-    return invoices.filter(month__in=BillingMonth.objects.filter(**{f"closed_at__date__{bound}": day}).values("month"))
+def _filter_by_issue_date(invoices: QuerySet[Invoice], lookup: str, day: date) -> QuerySet[Invoice]:
+    """Filters by the day of the closing. `lookup` is "gte" or "lte"."""
+    months = BillingMonth.objects.filter(**{f"closed_at__date__{lookup}": day})
+    return invoices.filter(month__in=months.values("month"))
 
 
-def _in_status(invoices: QuerySet[Any], _name: str, status: str) -> QuerySet[Invoice]:
-    """Only a draft lacks a stored status. The stored one has an index."""
-    is_unbilled = status == PaymentState.Status.UNBILLED
-    return invoices.filter(status=status) if is_unbilled else invoices.filter(payment__status=status)
+def _filter_by_status(invoices: QuerySet[Any], _name: str, status: str) -> QuerySet[Invoice]:
+    if status == PaymentState.Status.UNBILLED:
+        return invoices.filter(status=status)  # The annotation, because a draft has no stored status.
+    return invoices.filter(payment__status=status)  # The stored one, because it has an index.
+
+
+def _filter_by_trait(invoices: QuerySet[Invoice], _name: str, trait: str) -> QuerySet[Invoice]:
+    return invoices.filter(_TRAIT_CONDITIONS[trait])
 
 
 class InvoiceListing(TenantListing):
+    """The list of invoices, both drafts and closed."""
+
     kind = "invoices"
     title = "請求"
     permissions = [Permission.INVOICE_VIEW]
@@ -77,39 +93,49 @@ class InvoiceListing(TenantListing):
         Column("入金状況", lambda row: PaymentState.Status(row.status).label, "badge", colours=STATUS_COLOURS),
         Column("入金状況更新日", "status_at", on_page=False),
         Column("請求確定", "closed", on_page=False),
-        Column("備考", _traits, "badge", colours={"訂正": "purple", "手修正": "orange", "訂正・手修正": "orange"}),
+        Column("備考", _traits_text, "badge", colours={"訂正": "purple", "手修正": "orange", "訂正・手修正": "orange"}),
     ]
 
     def rows(self) -> QuerySet[Invoice]:
         # A draft whose lines were all removed stays in reach, so that the removal can be undone.
-        shown = Invoice.objects.filter(Q(billable=True) | Q(closed=False, has_edits=True)).defer("contracts")
-        return with_status(shown).order_by("-month", "customer_code")
+        invoices = Invoice.objects.filter(Q(billable=True) | Q(closed=False, has_edits=True)).defer("contracts")
+        return with_status(invoices).order_by("-month", "customer_code")
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
             "month": MonthFilter("month", label="請求月"),
-            "since": DateFilter("gte", label="発行日(から)", method=_issued),
-            "until": DateFilter("lte", label="発行日(まで)", method=_issued),
+            "since": DateFilter("gte", label="発行日(から)", method=_filter_by_issue_date),
+            "until": DateFilter("lte", label="発行日(まで)", method=_filter_by_issue_date),
             "least": YenFilter("total", "gte", label="請求額(以上)"),
             "most": YenFilter("total", "lte", label="請求額(以下)"),
-            "status": choice_filter("status", "入金状況", PaymentState.Status.choices, method=_in_status),
+            "status": choice_filter("status", "入金状況", PaymentState.Status.choices, method=_filter_by_status),
             "method": choice_filter("payment_method", "支払方法", PaymentMethod.choices[:-1]),
-            "trait": choice_filter(
-                "trait", "備考", _TRAITS.items(), method=lambda rows, _, key: rows.filter(_HAS_TRAIT[key])
-            ),
+            "trait": choice_filter("trait", "備考", _TRAIT_LABELS.items(), method=_filter_by_trait),
             "customer": IdFilter("customer"),
         }
 
     def matching(self, word: str) -> Q:
-        numbered = Q(number=search_key(word)) & ~Q(number="")
-        return numbered | self.named("customer", Customer, word)
+        has_number = Q(number=search_key(word)) & ~Q(number="")
+        return has_number | self.named("customer", Customer, word)
 
 
-def _of_contract(name: str) -> Callable[[InvoiceLine], str]:
-    return lambda line: str(line.invoice.contracts.get(str(line.contract_id), {}).get(name, ""))
+def _contract_detail(name: str) -> Callable[[InvoiceLine], str]:
+    """Returns a column's getter for a detail of the line's contract, as the invoice recorded it."""
+
+    def get_detail(line: InvoiceLine) -> str:
+        details = line.invoice.contracts.get(str(line.contract_id), {})
+        return str(details.get(name, ""))
+
+    return get_detail
+
+
+def _explanation_text(line: InvoiceLine) -> str:
+    return " / ".join(": ".join(step) for step in explanations.explanation(line))
 
 
 class InvoiceLineListing(TenantListing):
+    """The list of billable invoices' lines, without those that staff removed."""
+
     kind = "invoice_lines"
     title = "請求明細"
     permissions = [Permission.INVOICE_VIEW]
@@ -118,9 +144,9 @@ class InvoiceLineListing(TenantListing):
         Column("請求月", "invoice.month", "month"),
         Column("請求番号", "invoice.number", on_page=False),
         Column("顧客ID", "invoice.customer_code", "code", link=lambda line: _invoice_url(line.invoice)),
-        Column("契約ID", _of_contract("code"), "code"),
-        Column("販売チャネル", _of_contract("channel"), on_page=False),
-        Column("拠点名", _of_contract("site"), on_page=False),
+        Column("契約ID", _contract_detail("code"), "code"),
+        Column("販売チャネル", _contract_detail("channel"), on_page=False),
+        Column("拠点名", _contract_detail("site"), on_page=False),
         Column("ご利用月", "usage_month", "month"),
         Column("明細項目名", explanations.title_of),
         Column("適用開始日", "first_day", on_page=False),
@@ -132,7 +158,7 @@ class InvoiceLineListing(TenantListing):
         Column("税率", explanations.tax_text, "code"),
         Column("手修正前の金額", "computed_amount", on_page=False),
         Column("付記", explanations.note_of, on_page=False),
-        Column("計算根拠", lambda line: " / ".join(map(": ".join, explanations.explanation(line))), on_page=False),
+        Column("計算根拠", _explanation_text, on_page=False),
     ]
 
     def rows(self) -> QuerySet[InvoiceLine]:
@@ -151,6 +177,8 @@ class InvoiceLineListing(TenantListing):
 
 
 class ParkedListing(TenantListing):
+    """The list of customers whose invoice could not be computed, with the cause."""
+
     kind = "parked"
     title = "保留の顧客"
     permissions = [Permission.INVOICE_VIEW]

@@ -1,4 +1,4 @@
-"""Drafts that moved sharply from the month before, with the reason."""
+"""The list of drafts whose total differs sharply from the month before."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -17,17 +17,33 @@ from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
 
-_LEAST_YEN = 3000
-_LEAST_PERCENT = 30
+_MIN_CHANGE_YEN = 3000
+_MIN_CHANGE_PERCENT = 30
 _REASONS_SHOWN = 3
 
 
+def _reasons_text(yen_by_title: Counter[str]) -> str:
+    """Returns the largest changes, one to a line."""
+    largest_first = sorted(yen_by_title, key=lambda title: -abs(yen_by_title[title]))
+    reasons = []
+    for title in largest_first[:_REASONS_SHOWN]:
+        yen = yen_by_title[title]
+        if yen:
+            sign = "+" if yen > 0 else ""
+            reasons.append(f"{title} {sign}{yen_text(yen)}")
+    return "\n".join(reasons)
+
+
 class VarianceListing(TenantListing):
+    """The open month's drafts that changed sharply, each with the lines that changed most."""
+
     kind = "invoice_swings"
     title = "前月から大きく変わった請求"
     permissions = [Permission.INVOICE_VIEW]
     search_hint = "顧客"
-    empty_text = f"前月から {yen_text(_LEAST_YEN)} 以上、かつ {_LEAST_PERCENT}% 以上変わった下書きはありません。"
+    empty_text = (
+        f"前月から {yen_text(_MIN_CHANGE_YEN)} 以上、かつ {_MIN_CHANGE_PERCENT}% 以上変わった下書きはありません。"
+    )
     columns = [
         Column("顧客ID", "customer_code", "code"),
         Column("請求先", "recipient_name", link=lambda row: console_url("invoice", row.month, row.customer_code)),
@@ -44,30 +60,32 @@ class VarianceListing(TenantListing):
 
     def rows(self) -> QuerySet[Any]:
         month = self.actor.tenant.open_month
-        earlier = Invoice.objects.filter(customer=OuterRef("customer"), month=add_months(month, -1), billable=True)
+        previous_invoice = Invoice.objects.filter(
+            customer=OuterRef("customer"), month=add_months(month, -1), billable=True
+        )
         drafts = Invoice.objects.filter(month=month, billable=True).defer("contracts")
-        moved = drafts.annotate(
-            before=Subquery(earlier.values("total")), change=F("total") - F("before"), size=Abs("change")
+        compared = drafts.annotate(
+            before=Subquery(previous_invoice.values("total")), change=F("total") - F("before"), size=Abs("change")
         )
         return (
-            moved.filter(size__gte=_LEAST_YEN)
-            .filter(size__gte=Abs("before") * _LEAST_PERCENT / 100)
+            compared.filter(size__gte=_MIN_CHANGE_YEN)
+            .filter(size__gte=Abs("before") * _MIN_CHANGE_PERCENT / 100)
             .order_by("-size", "pk")
         )
 
     def prepare(self, batch: Sequence[Any]) -> None:
         month = self.actor.tenant.open_month
-        changes = defaultdict[int, Counter[str]](Counter)
-        both = Q(
-            invoice__month__in=[month, add_months(month, -1)], invoice__customer__any=[row.customer_id for row in batch]
+        lines = InvoiceLine.objects.filter(
+            invoice__month__in=[month, add_months(month, -1)],
+            invoice__customer__any=[row.customer_id for row in batch],
+            removed=False,
         )
-        for line in (
-            InvoiceLine.objects.filter(both, removed=False).annotate(billed_in=F("invoice__month")).defer("facts")
-        ):
-            changes[line.customer_id][title_of(line)] += line.net if line.billed_in == month else -line.net
+        changes_by_customer: dict[int, Counter[str]] = defaultdict(Counter)
+        for line in lines.annotate(billed_in=F("invoice__month")).defer("facts"):
+            change = line.net if line.billed_in == month else -line.net
+            changes_by_customer[line.customer_id][title_of(line)] += change
         for row in batch:
-            largest = sorted(changes[row.customer_id].items(), key=lambda pair: -abs(pair[1]))[:_REASONS_SHOWN]
-            row.reasons = "\n".join(f"{name} {'+' * (yen > 0)}{yen_text(yen)}" for name, yen in largest if yen)
+            row.reasons = _reasons_text(changes_by_customer[row.customer_id])
 
     def matching(self, word: str) -> Q:
         return self.named("customer", Customer, word)

@@ -1,4 +1,4 @@
-"""An invoice arranged for its page and its PDF."""
+"""Renders invoices as PDF, and builds the template context that an invoice's pages share with it."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -25,6 +25,9 @@ from tenants.permissions import Actor, Permission
 from tenants.services.settings import logo_url
 
 Settlement = list[tuple[str, int]]
+"""Labelled amounts that change what is payable with an invoice: carry-overs, late interest and credit."""
+
+# The due date's label and the instructions, by payment method.
 _HOW_TO_PAY = {
     PaymentMethod.CARD: ("決済日", "ご登録のクレジットカードでお支払いいただきます。"),
     PaymentMethod.DIRECT_DEBIT: ("振替日", "ご登録の口座から振り替えます。"),
@@ -35,77 +38,105 @@ _HOW_TO_PAY = {
 
 
 @dataclass
-class ShownLine:
+class DisplayLine:
+    """An invoice line with the texts that templates show for it."""
+
     line: InvoiceLine
 
     def title(self) -> str:
+        """Returns the line's name, which for a correction also names the usage month."""
         return explanations.title_of(self.line)
 
     def note(self) -> str:
+        """Returns the short note for the customer, such as the days prorated."""
         return explanations.note_of(self.line)
 
     def tax(self) -> str:
+        """Returns the tax rate as text."""
         return explanations.tax_text(self.line)
 
     def steps(self) -> list[explanations.Step]:
+        """Returns the steps that explain the amount."""
         return explanations.explanation(self.line)
 
     def is_reduced(self) -> bool:
+        """Returns whether the reduced tax rate applies."""
         return self.line.tax == Tax.REDUCED
 
     def period(self) -> str:
+        """Returns the days charged for, or just the month if the line covers all of it."""
         first = self.line.first_day
         last = self.line.last_day
         if not (first and last) or (first, last) == (self.line.usage_month, month_end(first)):
             return month_text(self.line.usage_month)
-        return f"{first.year}/{first.month}/{first.day}" + (f"〜{last.month}/{last.day}" if last > first else "")
+        text = f"{first.year}/{first.month}/{first.day}"
+        if last > first:
+            text += f"〜{last.month}/{last.day}"
+        return text
 
 
 def usage_text(invoice: Invoice) -> str:
+    """Returns the usage month that the invoice covers, or the range of them."""
     return "〜".join(month_text(month) for month in sorted({invoice.usage_from, invoice.usage_to}))
 
 
 def invoice_context(invoice: Invoice, *, with_removed: bool) -> dict[str, Any]:
-    groups: dict[int | None, list[ShownLine]] = {}
+    """Returns the template context for an invoice: its lines grouped by contract, and its totals by tax rate."""
+    lines_by_contract: dict[int | None, list[DisplayLine]] = defaultdict(list)
+    has_reduced = False
     for line in sorted(invoice.lines.all(), key=attrgetter("pk")):
         if with_removed or not line.removed:
-            groups.setdefault(line.contract_id, []).append(ShownLine(line))
+            display_line = DisplayLine(line)
+            lines_by_contract[line.contract_id].append(display_line)
+            if display_line.is_reduced():
+                has_reduced = True
+    groups = [
+        {"id": contract_id, "contract": invoice.contracts.get(str(contract_id)), "lines": lines}
+        for contract_id, lines in lines_by_contract.items()
+    ]
+    rates = [RateTotal(*rate) for rate in invoice.by_rate]
+    if len(rates) > 1:
+        rates = [rate for rate in rates if rate.net or rate.tax]
     return {
         "invoice": invoice,
         "usage": usage_text(invoice),
-        "groups": [
-            {"id": key, "contract": invoice.contracts.get(str(key)), "lines": lines} for key, lines in groups.items()
-        ],
-        "rates": [RateTotal(*rate) for rate in invoice.by_rate if any(rate[1:]) or len(invoice.by_rate) == 1],
-        "has_reduced": any(shown.is_reduced() for lines in groups.values() for shown in lines),
+        "groups": groups,
+        "rates": rates,
+        "has_reduced": has_reduced,
     }
 
 
 def settlements_of(invoices: Sequence[Invoice]) -> list[Settlement]:
-    """What else is collected with each, as known at its closing."""
-    carried: dict[tuple[date, int], list[Carry]] = defaultdict(list)
-    stated = Carry.objects.filter(
-        month__in={each.month for each in invoices}, customer_id__any=[each.customer_id for each in invoices]
+    """Returns each invoice's carry-overs, late interest and credit, as they were known at its closing."""
+    carries = Carry.objects.filter(
+        month__in={invoice.month for invoice in invoices},
+        customer_id__any=[invoice.customer_id for invoice in invoices],
     )
-    for carry in stated.exclude(amount=None).select_related("invoice").order_by("invoice__month"):
+    carried: dict[tuple[date, int], list[Carry]] = defaultdict(list)
+    for carry in carries.exclude(amount=None).select_related("invoice").order_by("invoice__month"):
         carried[carry.month, carry.customer_id].append(carry)
-    states = PaymentState.objects.filter(invoice__any=[each.pk for each in invoices])
+    states = PaymentState.objects.filter(invoice__any=[invoice.pk for invoice in invoices])
     offsets = dict(states.values_list("invoice", "offset"))
-    return [_settlement(carried[each.month, each.customer_id], offsets.get(each.pk, 0)) for each in invoices]
+    return [
+        _settlement_rows(carried[invoice.month, invoice.customer_id], offsets.get(invoice.pk, 0))
+        for invoice in invoices
+    ]
 
 
-def _settlement(carries: list[Carry], offset: int) -> Settlement:
+def _settlement_rows(carries: list[Carry], offset: int) -> Settlement:
     rows = [(f"{month_text(carry.invoice.month)}請求分の繰越", carry.amount or 0) for carry in carries]
-    rows += [("延滞利息(消費税の対象外)", sum(carry.interest for carry in carries)), ("お預り金の充当", -offset)]
-    return [row for row in rows if row[1]]
+    rows.append(("延滞利息(消費税の対象外)", sum(carry.interest for carry in carries)))
+    rows.append(("お預り金の充当", -offset))
+    return [(label, yen) for label, yen in rows if yen]
 
 
 def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
-    """A draft among them marks every page as one."""
+    """Renders the invoices as one PDF. If any is a draft, every page is marked as a draft."""
     prefetch_related_objects(invoices, "lines")
-    months = {each.month: each for each in BillingMonth.objects.filter(month__in={each.month for each in invoices})}
+    billing_months = BillingMonth.objects.filter(month__in={invoice.month for invoice in invoices})
+    months = {billing_month.month: billing_month for billing_month in billing_months}
     contexts = [
-        _printed(tenant, months[invoice.month], invoice, settlement)
+        _sheet_context(tenant, months[invoice.month], invoice, settlement)
         for invoice, settlement in zip(invoices, settlements_of(invoices), strict=True)
     ]
     sheets = [render_to_string("invoices/sheet.html", context) for context in contexts]
@@ -113,8 +144,8 @@ def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
     return render_pdf("invoices/pdf.html", contexts[0] | {"sheets": sheets, "has_draft": has_draft})
 
 
-def _printed(tenant: Tenant, month: BillingMonth, invoice: Invoice, settlement: Settlement) -> dict[str, Any]:
-    """A closed invoice shows the issuer as it was at closing."""
+def _sheet_context(tenant: Tenant, month: BillingMonth, invoice: Invoice, settlement: Settlement) -> dict[str, Any]:
+    """Returns the context for one printed invoice. A closed one shows the issuer as it was at closing."""
     issuer = month.issuer or issuer_of(tenant)
     payable = max(invoice.total, 0) + sum(yen for _, yen in settlement)
     due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
@@ -129,12 +160,14 @@ def _printed(tenant: Tenant, month: BillingMonth, invoice: Invoice, settlement: 
         "how_to_pay": how_to_pay if payable > 0 else "",
         "shows_bank": invoice.payment_method == PaymentMethod.BANK_TRANSFER and payable > 0,
     }
-    for part in payment_instructions(tenant, invoice) if invoice.closed else ():
-        context |= part
+    if invoice.closed:
+        for instructions in payment_instructions(tenant, invoice):
+            context |= instructions
     return invoice_context(invoice, with_removed=False) | context
 
 
 def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:
+    """Returns one invoice's PDF for staff, and records the download in the audit log."""
     actor.require(Permission.INVOICE_VIEW)
     pdf = render_invoices(actor.tenant, invoice)
     record_downloads(actor, [invoice])
@@ -142,5 +175,9 @@ def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:
 
 
 def record_downloads(actor: Actor, invoices: Iterable[Invoice]) -> None:
-    subjects = ((f"{month_text(each.month)}請求分 顧客 {each.customer_code}", each.customer_id) for each in invoices)
-    record_all(actor, [Change("請求書 PDF ダウンロード", subject, customer_id=whose) for subject, whose in subjects])
+    """Writes an audit entry for each invoice whose PDF was downloaded."""
+    changes = []
+    for invoice in invoices:
+        subject = f"{month_text(invoice.month)}請求分 顧客 {invoice.customer_code}"
+        changes.append(Change("請求書 PDF ダウンロード", subject, customer_id=invoice.customer_id))
+    record_all(actor, changes)

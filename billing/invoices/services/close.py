@@ -1,4 +1,4 @@
-"""Closing a billing month."""
+"""Closes a billing month, which makes its invoices final."""
 
 from datetime import date
 
@@ -39,19 +39,27 @@ _FINALISE = """
 
 
 def issuer_of(tenant: Tenant) -> dict[str, str]:
-    return {name: getattr(tenant, name) for name in ISSUER_FIELDS} | {"issuer_name": tenant.issuer_name or tenant.name}
+    """Returns the tenant's current details as the issuer of invoices."""
+    issuer = {name: getattr(tenant, name) for name in ISSUER_FIELDS}
+    issuer["issuer_name"] = tenant.issuer_name or tenant.name
+    return issuer
 
 
 def obstacle_to_closing(tenant: Tenant, month: date) -> str:
+    """Returns why the month cannot be closed yet, or "" if it can."""
     if month > tenant.open_month:
         return f"月は順に締めます。先に{month_text(tenant.open_month)}請求分を締めてください。"
-    if tenant.now() < (end := tenant.correction_window(month)[1]):
+    _, end = tenant.correction_window(month)
+    if tenant.now() < end:
         return f"{month_text(month)}請求分は、修正期間が終わる {moment_text(end)} から締められます。"
     return ""
 
 
 def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: None) -> BillingMonth:
-    """One transaction, so the numbers have no gaps. For a month that is already closed it changes nothing."""
+    """Refreshes the month's drafts, numbers them, makes them final and opens the next month.
+
+    It is one transaction, so the numbers have no gaps. For a month that is already closed it changes nothing.
+    """
     with tenant_transaction(actor, Permission.MONTH_CLOSE) as tenant:
         require_billable_month(tenant, month)
         if month < tenant.open_month:
@@ -63,12 +71,11 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
         progress("請求番号を付けています")
         _finalise_invoices(tenant, month)
         _carry_parked_forward(month)
-        billing_month.closed_at, billing_month.closed_by, billing_month.issuer = (
-            tenant.now(),
-            actor.name,
-            issuer_of(tenant),
-        )
+        billing_month.closed_at = tenant.now()
+        billing_month.closed_by = actor.name
+        billing_month.issuer = issuer_of(tenant)
         billing_month.save()
+        # Later months' drafts were previews without corrections, so all of them must be recomputed.
         BillingMonth.objects.filter(closed_at=None).update(refreshed_mark=None)
         tenant.open_month = add_months(month, 1)
         tenant.save(update_fields=["open_month"])
@@ -79,17 +86,27 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
 
 
 def _finalise_invoices(tenant: Tenant, month: date) -> None:
-    statuses = {"unbilled": PaymentState.Status.UNBILLED.value, "billed": PaymentState.Status.BILLED.value}
-    values: dict[str, date | str] = {"month": month, "prefix": f"{month:%Y%m}", "now": tenant.now()}
+    """Marks the drafts as closed, and gives each billable one its number and its `PaymentState`."""
+    parameters: dict[str, date | str] = {
+        "month": month,
+        "prefix": f"{month:%Y%m}",
+        "now": tenant.now(),
+        "unbilled": PaymentState.Status.UNBILLED.value,
+        "billed": PaymentState.Status.BILLED.value,
+        "untracked": PaymentMethod.DATA_ONLY_UNTRACKED.value,
+    }
     with connection.cursor() as cursor:
-        cursor.execute(_FINALISE, {**values, **statuses, "untracked": PaymentMethod.DATA_ONLY_UNTRACKED.value})
+        cursor.execute(_FINALISE, parameters)
 
 
 def _carry_parked_forward(month: date) -> None:
-    """Every mark is now settled, except those of parked customers. They also still owe this month."""
-    parked = list(ParkedCustomer.objects.filter(month=month).values_list("customer", flat=True))
-    everyone = ChangeMark.objects.filter(customer_id=None).aggregate(since=Min("from_month"))["since"]
-    ChangeMark.objects.filter(Q(customer_id=None) | ~Q(customer_id__any=parked)).delete()
-    since = min(add_months(month, -LONGEST_CYCLE), everyone or date.max)
-    mark((customer, None, since) for customer in parked)
-    LineEdit.objects.filter(month=month, customer__any=parked).update(month=add_months(month, 1))
+    """Clears the change marks that this closing has billed, and leaves parked customers to the next month.
+
+    A parked customer keeps its marks and edits, and gains a mark for the usage that this month failed to bill.
+    """
+    parked_ids = list(ParkedCustomer.objects.filter(month=month).values_list("customer", flat=True))
+    tenant_wide_since = ChangeMark.objects.filter(customer_id=None).aggregate(since=Min("from_month"))["since"]
+    ChangeMark.objects.filter(Q(customer_id=None) | ~Q(customer_id__any=parked_ids)).delete()
+    since = min(add_months(month, -LONGEST_CYCLE), tenant_wide_since or date.max)
+    mark((customer_id, None, since) for customer_id in parked_ids)
+    LineEdit.objects.filter(month=month, customer__any=parked_ids).update(month=add_months(month, 1))

@@ -1,10 +1,11 @@
-"""What every customer would pay for a month of use under another tariff. Nothing is changed."""
+"""Computes what every customer would pay for a usage month under another tariff. It changes nothing."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from itertools import chain
 
 from billing.engine.month import UsageTotals, charges_together
 from billing.engine.rules.calls import CallTotal
@@ -26,10 +27,12 @@ from customers.models import Customer, PaymentMethod
 from tenants.jobs.kinds import Progress
 from tenants.models import Tenant
 
+_CALLS_PER_BATCH = 20_000
+
 
 @dataclass(frozen=True)
 class Impact:
-    """Yen with tax. None for a customer who cannot be computed."""
+    """One customer's total with tax, before and after a price change. None means that it cannot be computed."""
 
     customer: Customer
     before: int | None
@@ -37,52 +40,63 @@ class Impact:
 
     @property
     def difference(self) -> int:
+        """The increase in yen, or 0 if either total is unknown."""
         return 0 if self.before is None or self.after is None else self.after - self.before
 
 
 def simulate(
     tenant: Tenant, catalog: CatalogSpec, month: date, progress: Progress = lambda _: None
 ) -> Iterator[Impact]:
-    """For each customer who is billed for that month of use, before or after."""
-    old = load_tariff()
-    new = Tariff((old.catalogs | {catalog.code: catalog}).values(), old.national)
-    ids = list(Customer.objects.order_by("pk").values_list("pk", flat=True))
-    for index, batch in enumerate(batches(ids, CUSTOMERS_PER_BATCH)):
-        progress(f"試算しています({index * CUSTOMERS_PER_BATCH:,} / {len(ids):,} 件)")
+    """Yields the impact of a changed catalog on each customer who is billed for the usage month, before or after."""
+    old_tariff = load_tariff()
+    new_tariff = Tariff((old_tariff.catalogs | {catalog.code: catalog}).values(), old_tariff.national)
+    customer_ids = list(Customer.objects.order_by("pk").values_list("pk", flat=True))
+    for index, batch in enumerate(batches(customer_ids, CUSTOMERS_PER_BATCH)):
+        progress(f"試算しています({index * CUSTOMERS_PER_BATCH:,} / {len(customer_ids):,} 件)")
         timelines = load_timelines(contracts_of(batch))
-        paying = defaultdict(list)
+        contracts_by_payer = defaultdict(list)
         for timeline in timelines.values():
-            paying[timeline.payer_of(month)].append(timeline)
-        use = changed = usage_totals(old, timelines, month, month)
-        if catalog.call_tables != old.catalogs[catalog.code].call_tables:
-            changed = replace(use, calls=_rated_again(Rater(tenant, new), list(timelines), month))
+            contracts_by_payer[timeline.payer_of(month)].append(timeline)
+
+        old_usage = usage_totals(old_tariff, timelines, month, month)
+        new_usage = old_usage
+        if catalog.call_tables != old_tariff.catalogs[catalog.code].call_tables:
+            new_usage = replace(old_usage, calls=_rerated_totals(Rater(tenant, new_tariff), list(timelines), month))
+
         for customer in Customer.objects.filter(id__any=batch).order_by("pk"):
-            totals = [
-                _total(tenant, tariff, paying[customer.pk], month, used)
-                for tariff, used in ((old, use), (new, changed))
-            ]
-            if totals != [0, 0] and customer.payment_method_in(max(month, tenant.open_month)) != PaymentMethod.NONE:
-                yield Impact(customer, *totals)
+            contracts = contracts_by_payer[customer.pk]
+            before = _total_with_tax(tenant, old_tariff, contracts, month, old_usage)
+            after = _total_with_tax(tenant, new_tariff, contracts, month, new_usage)
+            if before == 0 and after == 0:
+                continue
+            if customer.payment_method_in(max(month, tenant.open_month)) != PaymentMethod.NONE:
+                yield Impact(customer, before, after)
 
 
-def _total(tenant: Tenant, tariff: Tariff, contracts: Sequence[Timeline], month: date, use: UsageTotals) -> int | None:
+def _total_with_tax(
+    tenant: Tenant, tariff: Tariff, contracts: Sequence[Timeline], month: date, usage: UsageTotals
+) -> int | None:
     try:
-        charges = charges_together([UsageMonth(tariff, contract, month, tenant.cycle) for contract in contracts], use)
+        usage_months = [UsageMonth(tariff, contract, month, tenant.cycle) for contract in contracts]
+        charges_by_contract = charges_together(usage_months, usage)
     except Refused:
         return None
-    lines = [Taxable(each.amount, each.tax, each.tax_percent) for theirs in charges.values() for each in theirs]
-    return apply_tax(lines, tenant.tax_rounding).total
+    charges = chain.from_iterable(charges_by_contract.values())
+    taxables = [Taxable(charge.amount, charge.tax, charge.tax_percent) for charge in charges]
+    return apply_tax(taxables, tenant.tax_rounding).total
 
 
-def _rated_again(rater: Rater, contract_ids: list[int], month: date) -> dict[tuple[int, date], list[CallTotal]]:
+def _rerated_totals(rater: Rater, contract_ids: list[int], month: date) -> dict[tuple[int, date], list[CallTotal]]:
+    """Returns the contracts' call totals at the rater's prices, without storing those."""
     sums: dict[tuple[int, bool], Decimal] = defaultdict(Decimal)
     calls = Call.objects.filter(contract__any=contract_ids, usage_month=month).values_list(*RATING_COLUMNS)
-    for rows in batches(calls.iterator(chunk_size=20_000), 20_000):
-        rater.load({row[0] for row in rows})
-        for contract, kind, price, _ in (rater.rate(*row) for row in rows):
-            if contract and price is not None:
-                sums[contract, kind == CallKind.INTERNATIONAL] += price
+    for rows in batches(calls.iterator(chunk_size=_CALLS_PER_BATCH), _CALLS_PER_BATCH):
+        rater.load({caller for caller, *_ in rows})
+        for row in rows:
+            contract_id, kind, price, _ = rater.rate(*row)
+            if contract_id and price is not None:
+                sums[contract_id, kind == CallKind.INTERNATIONAL] += price
     totals = defaultdict(list)
-    for (contract, abroad), price in sums.items():
-        totals[contract, month].append(CallTotal(abroad, 0, price))
+    for (contract_id, is_international), price in sums.items():
+        totals[contract_id, month].append(CallTotal(is_international, 0, price))
     return totals

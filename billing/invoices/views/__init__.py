@@ -1,0 +1,1 @@
+"""The console's pages for invoices, billing months and price simulations."""

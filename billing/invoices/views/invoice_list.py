@@ -1,4 +1,4 @@
-"""The list of invoices, which prints as one PDF."""
+"""The page that lists invoices and prints them in bulk."""
 
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
@@ -10,10 +10,12 @@ from tenants.console.pages import ListPage
 from tenants.console.routing import console_url
 from tenants.jobs.runner import start_job
 
-MAX_AT_ONCE = 5000
+INVOICES_PER_JOB = 5000
 
 
 class InvoicesPage(ListPage):
+    """The list of invoices. A POST starts jobs that print the closed ones that match its filters."""
+
     listing = InvoiceListing
     template = "invoices/list.html"
 
@@ -22,8 +24,10 @@ class InvoicesPage(ListPage):
         ids = list(closed.values_list("pk", flat=True))
         if not ids:
             raise Refused("この条件には、締め済みの請求がありません。")
-        for start in range(0, len(ids), MAX_AT_ONCE):
-            part = ids[start : start + MAX_AT_ONCE]
+        for start in range(0, len(ids), INVOICES_PER_JOB):
+            part = ids[start : start + INVOICES_PER_JOB]
             title = f"請求書の一括出力({start + 1:,}〜{start + len(part):,} 件目)"
             job = start_job(actor=self.actor, kind=PRINT_JOB.name, title=title, arguments={"ids": part})
-        return redirect(console_url("jobs") if start else console_url("job", job.pk))
+        if len(ids) > INVOICES_PER_JOB:
+            return redirect(console_url("jobs"))
+        return redirect(console_url("job", job.pk))

@@ -1,3 +1,5 @@
+"""The pages of one invoice: its detail, its PDF, and the edits to its lines."""
+
 import io
 from datetime import date
 from typing import Any
@@ -28,8 +30,8 @@ from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
-class _AboutInvoice(Page):
-    """A draft is replaced at each refresh, so the URL names the month and the customer."""
+class _InvoiceBasePage(Page):
+    """Loads an invoice by month and customer, since each refresh gives a draft a new ID."""
 
     def load(self) -> None:
         self.month: date = self.kwargs["month"]
@@ -42,39 +44,48 @@ class _AboutInvoice(Page):
         return console_url("invoice", self.month, self.customer.code)
 
 
-class InvoicePage(_AboutInvoice):
+class InvoicePage(_InvoiceBasePage):
+    """The page that shows an invoice with its lines' explanations, or why the customer has none."""
+
     permissions = [Permission.INVOICE_VIEW]
     template = "invoices/detail.html"
 
     def context(self) -> dict[str, Any]:
-        theirs = {"month": self.month, "customer": self.customer}
         obstacle = line_edits.obstacle_to_editing(self.tenant, self.month)
-        context = {
-            **theirs,
+        context: dict[str, Any] = {
+            "month": self.month,
+            "customer": self.customer,
             "obstacle": obstacle,
             "may_edit": self.actor.can(Permission.INVOICE_CHANGE) and not obstacle,
-            "parked": ParkedCustomer.objects.filter(**theirs).first(),
+            "parked": ParkedCustomer.objects.filter(month=self.month, customer=self.customer).first(),
         }
         handles = []
         if self.invoice:
-            context |= invoice_context(self.invoice, with_removed=True) | {"numbers": self._numbers(self.invoice)}
+            context |= invoice_context(self.invoice, with_removed=True)
+            context["numbers"] = self._call_counts(self.invoice)
             status = PaymentState.Status(self.invoice.status).label
-            context |= {"status": status, "colour": STATUS_COLOURS.get(status, "muted")}
+            context["status"] = status
+            context["colour"] = STATUS_COLOURS.get(status, "muted")
             handles = [line.handle for line in self.invoice.lines.all()]
-        return context | {"idle_edits": LineEdit.objects.filter(**theirs).exclude(handle__in=handles)}
+        edits = LineEdit.objects.filter(month=self.month, customer=self.customer)
+        context["idle_edits"] = edits.exclude(handle__in=handles)  # Their lines are no longer in the draft.
+        return context
 
-    def _numbers(self, invoice: Invoice) -> list[dict[str, Any]]:
+    def _call_counts(self, invoice: Invoice) -> list[dict[str, Any]]:
+        """Returns the number of calls from each phone number, in the contracts and usage months that are billed."""
         billed = set(invoice.lines.exclude(contract=None).values_list("contract", "usage_month"))
         calls = Call.objects.filter(
-            contract__any={key for key, _ in billed}, usage_month__in={month for _, month in billed}
+            contract__any={contract_id for contract_id, _ in billed}, usage_month__in={month for _, month in billed}
         )
-        grouped = calls.values("contract", "usage_month", "caller").annotate(count=Count("pk"))
+        counts = calls.values("contract", "usage_month", "caller").annotate(count=Count("pk"))
         return [
-            row for row in grouped.order_by("caller", "usage_month") if (row["contract"], row["usage_month"]) in billed
+            row for row in counts.order_by("caller", "usage_month") if (row["contract"], row["usage_month"]) in billed
         ]
 
 
-class InvoicePdfPage(_AboutInvoice):
+class InvoicePdfPage(_InvoiceBasePage):
+    """Downloads an invoice as a PDF."""
+
     permissions = [Permission.INVOICE_VIEW]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
@@ -85,7 +96,9 @@ class InvoicePdfPage(_AboutInvoice):
         return download(io.BytesIO(pdf), name=name, content_type="application/pdf")
 
 
-class _EditPage(_AboutInvoice, FormPage):
+class _EditPage(_InvoiceBasePage, FormPage):
+    """The base of the pages that edit a draft. It refuses outside the correction window."""
+
     permissions = [Permission.INVOICE_CHANGE]
 
     def load(self) -> None:
@@ -93,11 +106,13 @@ class _EditPage(_AboutInvoice, FormPage):
         obstacle = line_edits.obstacle_to_editing(self.tenant, self.month)
         if obstacle:
             raise Refused(obstacle)
-        self.subject: dict[str, Any] = {"actor": self.actor, "month": self.month, "customer": self.customer}
+        self.edit_arguments: dict[str, Any] = {"actor": self.actor, "month": self.month, "customer": self.customer}
         self.introduction = f"{month_text(self.month)}請求分、{self.customer.display_name}。"
 
 
 class ChangeLinePage(_EditPage):
+    """The page that changes a line's amount."""
+
     form_class = AmountForm
     title = "明細の金額変更"
 
@@ -108,11 +123,13 @@ class ChangeLinePage(_EditPage):
 
     def save(self, values: dict[str, Any]) -> None:
         line_edits.edit_line(
-            **self.subject, handle=self.kwargs["handle"], amount=values.get("amount"), reason=values["reason"]
+            **self.edit_arguments, handle=self.kwargs["handle"], amount=values.get("amount"), reason=values["reason"]
         )
 
 
 class RemoveLinePage(ChangeLinePage):
+    """The page that removes a line. Its form has no amount, which `edit_line` takes as a removal."""
+
     form_class = EditReasonForm  # type: ignore[assignment]
     title = "明細の削除"
     button = "削除する"
@@ -120,15 +137,19 @@ class RemoveLinePage(ChangeLinePage):
 
 
 class UndoEditPage(_EditPage):
+    """Undoes the edit of a line."""
+
     http_method_names = ["post"]
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        line_edits.undo_edit(**self.subject, handle=self.kwargs["handle"])
+        line_edits.undo_edit(**self.edit_arguments, handle=self.kwargs["handle"])
         messages.success(request, "手修正を取り消しました。")
         return redirect(self.back())
 
 
 class AddLinePage(_EditPage):
+    """The page that adds a line to a draft."""
+
     form_class = AddLineForm
     title = "明細の追加"
     button = "追加する"
@@ -140,4 +161,4 @@ class AddLinePage(_EditPage):
         form.set_rows("contract", Contract.objects.filter(id__any=contracts_of([self.customer.pk])).order_by("code"))
 
     def save(self, values: dict[str, Any]) -> None:
-        line_edits.add_line(**self.subject, **values)
+        line_edits.add_line(**self.edit_arguments, **values)

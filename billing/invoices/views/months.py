@@ -1,3 +1,5 @@
+"""The pages of billing months: the overview, refreshing, closing and the TSV download."""
+
 from datetime import date
 from typing import Any
 
@@ -23,6 +25,7 @@ from tenants.permissions import Permission
 
 
 def open_month_overview(tenant: Tenant) -> dict[str, Any]:
+    """Returns the template context that sums up the open month's drafts and whether it can be closed."""
     month = tenant.open_month
     current = BillingMonth.objects.filter(month=month).first() or BillingMonth(month=month)
     drafts = Invoice.objects.filter(month=month)
@@ -39,37 +42,43 @@ def open_month_overview(tenant: Tenant) -> dict[str, Any]:
 
 
 class MonthsPage(Page):
+    """The page that shows the open month and lists every month that has been computed."""
+
     permissions = [Permission.INVOICE_VIEW, Permission.BILLING_DOWNLOAD]
     template = "invoices/months.html"
 
     def context(self) -> dict[str, Any]:
-        return open_month_overview(self.tenant) | {
-            "months": BillingMonth.objects.exclude(refreshed_at=None).order_by("-month")
-        }
+        months = BillingMonth.objects.exclude(refreshed_at=None).order_by("-month")
+        return open_month_overview(self.tenant) | {"months": months}
 
 
-class _AboutMonth(Page):
+class _MonthBasePage(Page):
     def load(self) -> None:
         self.month: date = self.kwargs["month"]
         if self.month < self.tenant.first_month:
             raise Http404
 
-    def start(self, kind: JobKind, title: str) -> str:
+    def start_month_job(self, kind: JobKind, title: str) -> str:
+        """Starts a job for the month, and returns the URL of the job's page."""
         title = f"{month_text(self.month)}請求分の{title}"
         arguments = {"month": self.month.isoformat(), "next": wanted_next(self.request)}
         job = start_job(actor=self.actor, kind=kind.name, title=title, arguments=arguments)
         return console_url("job", job.pk)
 
 
-class RefreshPage(_AboutMonth):
+class RefreshPage(_MonthBasePage):
+    """Starts the job that refreshes a month's drafts."""
+
     permissions = [Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE]
     http_method_names = ["post"]
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        return redirect(self.start(REFRESH_JOB, "更新"))
+        return redirect(self.start_month_job(REFRESH_JOB, "更新"))
 
 
-class ClosePage(_AboutMonth, FormPage):
+class ClosePage(_MonthBasePage, FormPage):
+    """The page that confirms a closing and starts its job."""
+
     permissions = [Permission.MONTH_CLOSE]
     template = "invoices/close.html"
     button = "締める"
@@ -91,10 +100,12 @@ class ClosePage(_AboutMonth, FormPage):
         return console_url("months")
 
     def save(self, values: dict[str, Any]) -> str:
-        return self.start(CLOSE_JOB, "締め処理")
+        return self.start_month_job(CLOSE_JOB, "締め処理")
 
 
-class BillingDataPage(_AboutMonth):
+class BillingDataPage(_MonthBasePage):
+    """Downloads a month's billing TSV."""
+
     permissions = [Permission.BILLING_DOWNLOAD]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:

@@ -1,3 +1,5 @@
+"""The page that starts a price simulation."""
+
 from datetime import date
 from typing import Any
 
@@ -20,6 +22,8 @@ from tenants.permissions import Permission
 
 
 class SimulationPage(FormPage):
+    """The page that asks for a new price and a usage month, and starts the simulation's job."""
+
     permissions = [Permission.INVOICE_VIEW]
     form_class = SimulationForm
     introduction = "料金表も請求も変えません。"
@@ -27,30 +31,34 @@ class SimulationPage(FormPage):
     done = ""
 
     def load(self) -> None:
-        place = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
-        if not place:
+        price_path = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
+        if not price_path:
             raise Http404
-        self.place = place
-        self.title = f"料金変更の試算: {place.label}"
+        self.price_path = price_path
+        self.title = f"料金変更の試算: {price_path.label}"
 
     def _typical_month(self, since: date) -> date:
-        """Use is known only for the past, and a fee shows in full from its first whole month."""
-        if self.place.path[0] == "call_tables" or "call_allowance" in self.place.path:
-            latest = Call.objects.filter(usage_month__lt=month_of(self.tenant.today())).aggregate(
-                last=Max("usage_month")
-            )
-        elif "metering" in self.place.path:
-            latest = Reading.objects.filter(day__lt=month_of(self.tenant.today())).aggregate(last=Max("day"))
+        """Returns the usage month that best shows the effect of a price that starts on `since`.
+
+        For calls and meters it is the latest past month with usage. For a fee it is the first whole month.
+        """
+        path = self.price_path.path
+        if path[0] == "call_tables" or "call_allowance" in path:
+            past_calls = Call.objects.filter(usage_month__lt=month_of(self.tenant.today()))
+            latest = past_calls.aggregate(last=Max("usage_month"))["last"]
+        elif "metering" in path:
+            past_readings = Reading.objects.filter(day__lt=month_of(self.tenant.today()))
+            latest = past_readings.aggregate(last=Max("day"))["last"]
         else:
             return add_months(since - DAY, 1)
-        return month_of(latest["last"] or self.tenant.today())
+        return month_of(latest or self.tenant.today())
 
     def initial(self) -> dict[str, Any]:
         today = self.tenant.today()
-        return {"yen": self.place.price.on(today), "month": self._typical_month(today)}
+        return {"yen": self.price_path.price.on(today), "month": self._typical_month(today)}
 
     def back(self) -> str:
-        return console_url("catalog", code=self.place.catalog.code)
+        return console_url("catalog", code=self.price_path.catalog.code)
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         since = request.POST.get("since")
@@ -62,10 +70,9 @@ class SimulationPage(FormPage):
     def save(self, values: dict[str, Any]) -> str:
         month = values["month"]
         yen = values["yen"]
-        with_price(self.place, month, yen)
-        change = f"{yen_text(self.place.price.on(month))} から {yen_text(yen)} に"
-        title = f"試算: {self.place.label} を {change}({month_text(month)}利用分)"
-        arguments = {"key": self.place.key, "yen": str(yen), "month": month.isoformat()}
-        return console_url(
-            "job", start_job(actor=self.actor, kind=SIMULATION_JOB.name, title=title, arguments=arguments).pk
-        )
+        with_price(self.price_path, month, yen)  # Refuses an invalid price here, before the job starts.
+        change = f"{yen_text(self.price_path.price.on(month))} から {yen_text(yen)} に"
+        title = f"試算: {self.price_path.label} を {change}({month_text(month)}利用分)"
+        arguments = {"key": self.price_path.key, "yen": str(yen), "month": month.isoformat()}
+        job = start_job(actor=self.actor, kind=SIMULATION_JOB.name, title=title, arguments=arguments)
+        return console_url("job", job.pk)

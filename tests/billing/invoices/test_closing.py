@@ -127,17 +127,18 @@ def test_the_database_refuses_new_rows_under_what_is_closed_and_a_second_first_b
     line.part = 1
     with pytest.raises(IntegrityError, match="invoice is closed"):
         line.save()
-    line.part, line.invoice = 0, acme.invoice("2026-02")
+    line.part = 0
+    line.invoice = acme.invoice("2026-02")
     with pytest.raises(IntegrityError, match="charged_once"):
         line.save()
 
 
-def test_a_customer_whose_billing_fails_is_parked_and_billed_once_mended(acme):
+def test_a_customer_whose_billing_fails_is_parked_and_billed_once_fixed(acme):
     acme.items("K1,router,2,,,9999999999")
     acme.close("2026-01", "2026-02")
     assert (acme.amounts("2026-01"), acme.amounts("2026-01", "C2")) == ([], [4000])
     assert "10桁" in ParkedCustomer.objects.get(month=JANUARY).cause
-    assert any(caution.page == "parked" for caution in preclose_warnings(acme.tenant, JANUARY))
+    assert any(warning.page == "parked" for warning in preclose_warnings(acme.tenant, JANUARY))
 
     acme.items("K1,router,2,,,100")
     acme.close("2026-03", "2026-04")
@@ -149,11 +150,13 @@ def test_a_customer_whose_billing_fails_is_parked_and_billed_once_mended(acme):
 
 def test_an_unforeseen_error_parks_only_its_customer(acme, monkeypatch):
     draft = build_invoice.InvoiceBuilder.draft
-    monkeypatch.setattr(
-        build_invoice.InvoiceBuilder,
-        "draft",
-        lambda self, payer, *rest: draft(self, payer.code != "C1" and payer, *rest),
-    )
+
+    def fail_for_c1(self, payer, *rest):
+        if payer.code == "C1":
+            raise AttributeError("unforeseen")
+        return draft(self, payer, *rest)
+
+    monkeypatch.setattr(build_invoice.InvoiceBuilder, "draft", fail_for_c1)
     acme.close("2026-01")
     assert [parked.customer.code for parked in ParkedCustomer.objects.all()] == ["C1"]
     monkeypatch.undo()
@@ -169,10 +172,10 @@ def test_missing_issuer_details_warn_and_do_not_stop_a_closing(new_reseller):
 
 
 def test_billing_past_a_levys_last_known_month_warns(acme):
-    def warned(month):
-        return [caution.text.split("は")[0] for caution in preclose_warnings(acme.tenant, day(month))]
+    def levies_warned_of(month):
+        return [warning.text.split("は")[0] for warning in preclose_warnings(acme.tenant, day(month))]
 
-    assert (warned("2026-04-01"), warned("2026-05-01")) == ([], ["電話リレーサービス料"])
+    assert (levies_warned_of("2026-04-01"), levies_warned_of("2026-05-01")) == ([], ["電話リレーサービス料"])
 
 
 def test_drafts_refresh_at_ten_past_and_months_close_by_themselves_only_once_asked(acme):
@@ -234,15 +237,15 @@ def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
     acme.add_customers("C3")
     acme.contracts(*(f"K{number},C{number},home,2025-10-01" for number in (1, 2, 3)))
     monkeypatch.setattr(refresh, "CUSTOMERS_PER_BATCH", 1)
-    store = refresh._store
+    store = refresh._replace_drafts
 
-    def later_ones_twice(month, drafted):
+    def store_later_lines_twice(month, batch):
         if Invoice.objects.exists():
-            drafted.lines += b"\n" + drafted.lines
-        store(month, drafted)
+            batch.lines += b"\n" + batch.lines
+        store(month, batch)
 
     with monkeypatch.context() as patch:
-        patch.setattr(refresh, "_store", later_ones_twice)
+        patch.setattr(refresh, "_replace_drafts", store_later_lines_twice)
         with pytest.raises(IntegrityError):
             acme.bill("2026-01")
     assert not Invoice.objects.exists()

@@ -41,9 +41,8 @@ def test_a_late_call_is_added_to_the_months_exact_sum_before_truncating(acme):
     acme.close("2026-01")
     acme.calls("0355550001,05055550001,2025-12-02 10:00:00,60")
     acme.close("2026-02")
-    before, after = (
-        [line for line in acme.lines(month) if line.key == "calls.domestic"] for month in ("2026-01", "2026-02")
-    )
+    before = [line for line in acme.lines("2026-01") if line.key == "calls.domestic"]
+    after = [line for line in acme.lines("2026-02") if line.key == "calls.domestic"]
     assert [line.amount for line in before + after] == [10, 11]
     assert ("計算", "正しい金額 ¥21 − 計算済みの金額 ¥10 = ¥11") in explanation(after[0])
 
@@ -68,12 +67,8 @@ def test_a_new_owner_pays_from_the_next_month_with_no_free_month_or_initial_fee(
     owner = {"contract": acme.contract(), "customer": acme.customer("C2")}
     lifecycle.change_owner(actor=acme.actor, change_date=day("2025-12-10"), **owner)
     acme.close("2026-01", "2026-02")
-    assert [acme.amounts(month, who) for month in ("2026-01", "2026-02") for who in ("C1", "C2")] == [
-        [5200],
-        [],
-        [],
-        [5200],
-    ]
+    assert (acme.amounts("2026-01", "C1"), acme.amounts("2026-01", "C2")) == ([5200], [])
+    assert (acme.amounts("2026-02", "C1"), acme.amounts("2026-02", "C2")) == ([], [5200])
 
 
 def test_a_contract_imported_for_the_wrong_customer_is_credited_and_billed_to_the_right_one(acme):

@@ -31,15 +31,15 @@ def pdf_of(acme, month):
 
 def test_every_field_of_the_tsv(acme):
     acme.close("2026-01")
-    who = ["C1", acme.customer().payer_id, "1", "20260100000000001"]
+    leading_fields = ["C1", acme.customer().payer_id, "1", "20260100000000001"]
     plan = "ファイバーライン 戸建向け(日割り)"
 
     def line(name, *figures, first="20251220", last="20251220", note=""):
-        return ["30", *who, "K1", plan, name, *map(str, figures), first, last, "直販", note, "本社", "a b c"]
+        return ["30", *leading_fields, "K1", plan, name, *map(str, figures), first, last, "直販", note, "本社", "a b c"]
 
     assert acme.tsv("2026-01") == [
         ["10"],
-        ["20", *who, "202601", "20260131", "21312", "2101", "23413", "1", "1", ""],
+        ["20", *leading_fields, "202601", "20260131", "21312", "2101", "23413", "1", "1", ""],
         line(f"{plan} 初期費用", 3000, 1, 3000, 300, 3300),
         line(plan, 2012, 1, 2012, 201, 2213, last="20251231", note="日割り 12日/31日"),
         line("訪問設定", 8000, 2, 16000, 1600, 17600),
@@ -77,7 +77,7 @@ def test_payment_methods(new_reseller, method, code, due, status):
     assert (record[3], record[6], record[10]) == (code, due, status)
 
 
-def test_a_long_export_is_cut_between_invoices(acme, monkeypatch):
+def test_a_long_export_is_split_between_invoices(acme, monkeypatch):
     acme.contracts("K2,C2,home,2025-01-01")
     acme.close("2026-01")
     monkeypatch.setattr(tsv, "MAX_RECORDS", 8)

@@ -16,17 +16,19 @@ def acme(acme):
     return acme
 
 
-def about(acme, customer="C1"):
+def edit_arguments(acme, customer="C1"):
     return {"actor": acme.actor, "month": day("2026-01-01"), "customer": acme.customer(customer)}
 
 
 def edit(acme, index, amount, reason="お詫び"):
-    line_edits.edit_line(**about(acme), handle=acme.lines("2026-01")[index].handle, amount=amount, reason=reason)
+    line_edits.edit_line(
+        **edit_arguments(acme), handle=acme.lines("2026-01")[index].handle, amount=amount, reason=reason
+    )
 
 
 def add(acme, amount, customer="C1", **options):
     line = {"name": "値引き", "tax": Tax.STANDARD, "usage_month": day("2025-12-01"), "reason": "お詫び"}
-    line_edits.add_line(**about(acme, customer), amount=amount, **line | options)
+    line_edits.add_line(**edit_arguments(acme, customer), amount=amount, **line | options)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +81,7 @@ def test_removing_every_line_leaves_no_invoice_and_can_be_undone(acme):
     edit(acme, 0, None)
     edit(acme, 0, None)
     assert acme.tsv("2026-01") == [["10"], ["80", "2"]]
-    line_edits.undo_edit(**about(acme), handle=handle)
+    line_edits.undo_edit(**edit_arguments(acme), handle=handle)
     assert acme.amounts("2026-01") == [5200]
 
 
@@ -87,10 +89,10 @@ def test_an_added_line_makes_an_invoice_for_a_customer_without_one_and_can_be_ch
     acme.advance("2026-01-06")
     add(acme, 1100, "C2", tax=Tax.INCLUDED)
     handle = acme.lines("2026-01", "C2")[0].handle
-    line_edits.edit_line(**about(acme, "C2"), handle=handle, amount=2200, reason="誤り")
+    line_edits.edit_line(**edit_arguments(acme, "C2"), handle=handle, amount=2200, reason="誤り")
     invoice = acme.invoice("2026-01", "C2")
     assert (invoice.net, invoice.tax, invoice.total) == (2000, 200, 2200)
-    line_edits.edit_line(**about(acme, "C2"), handle=handle, amount=None, reason="誤り")
+    line_edits.edit_line(**edit_arguments(acme, "C2"), handle=handle, amount=None, reason="誤り")
     assert acme.invoice("2026-01", "C2") is None
 
 
