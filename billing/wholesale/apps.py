@@ -1,7 +1,11 @@
+"""Registers the app's importers, feeds, lists, alarm, job and hook receivers."""
+
 from django.apps import AppConfig
 
 
 class WholesaleConfig(AppConfig):
+    """The Django app for the carriers' bills."""
+
     name = "billing.wholesale"
 
     def ready(self) -> None:
@@ -17,12 +21,12 @@ class WholesaleConfig(AppConfig):
         from tenants.jobs.kinds import register_job
         from tenants.listings import register_listings
 
-        for importer in importers.PATTERNS:
+        for importer in importers.FILE_PATTERNS:
             register_importer(importer)
         register_feeds(*importers.FEEDS)
         register_listings(*listings.LISTINGS)
         register_events(reconciliation.LEAKS)
         register_job(RECONCILE_JOB)
-        pass_through_totals.register(pass_through.totals)
+        pass_through_totals.register(pass_through.charges_to_pass_on)
         month_closed.register(margins.add_revenue)
         next_work.register(reconciliation.next_reconciliation)

@@ -1,3 +1,5 @@
+"""The carriers' bills, the findings from reconciling them, and the margins that result."""
+
 from django.db import models
 
 from contracts.models import Contract
@@ -6,11 +8,11 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class Bill(TenantModel):
-    """One file's rows for one usage month."""
+    """One sender's charges for one usage month, from one imported file."""
 
     kind = models.CharField(max_length=60)
     source = models.CharField(max_length=60)
-    """請求元."""
+    """The sender (請求元)."""
     month = models.DateField()
     file = models.ForeignKey(CarrierFile, related_name="+", **WITHIN_TENANT)
     rows = models.PositiveIntegerField()
@@ -19,18 +21,20 @@ class Bill(TenantModel):
 
 
 class CarrierItem(TenantModel):
-    """A row of the 外部課金マスタ."""
+    """An item name that appears on the carriers' bills: a row of the item master (外部課金マスタ)."""
 
     key = models.CharField(max_length=400)
     name = models.CharField(max_length=200)
     rules = models.JSONField(default=list)
-    """What staff decided, each from a usage month on, oldest first. See `rules.Rule`."""
+    """What staff decided, each from a usage month on, oldest first. See `item_rules.ItemRule`."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "key"], name="carrier_item_key")]
 
 
 class WholesaleCharge(TenantModel):
+    """One row of a carrier's bill."""
+
     bill = models.ForeignKey(Bill, related_name="charges", **WITHIN_TENANT)
     row = models.PositiveIntegerField()
     month = models.DateField()
@@ -38,7 +42,7 @@ class WholesaleCharge(TenantModel):
     item = models.ForeignKey(CarrierItem, related_name="charges", **WITHIN_TENANT)
     amount = models.BigIntegerField()
     contract = models.ForeignKey(Contract, null=True, related_name="+", **WITHIN_TENANT)
-    """As the last reconciliation of its month found it."""
+    """The contract that its line ID matched when its month was last reconciled."""
 
     class Meta:
         indexes = [
@@ -50,7 +54,7 @@ class WholesaleCharge(TenantModel):
 
 
 class LineLink(TenantModel):
-    """Staff's word that the carrier means this contract by a line ID."""
+    """A link, made by staff, from a carrier's line ID to a contract. It overrides the automatic match."""
 
     line_id = models.CharField(max_length=30)
     contract = models.ForeignKey(Contract, related_name="+", **WITHIN_TENANT)
@@ -60,6 +64,8 @@ class LineLink(TenantModel):
 
 
 class Reconciliation(TenantModel):
+    """When a usage month was last reconciled as a whole."""
+
     month = models.DateField()
     ran_at = models.DateTimeField()
 
@@ -68,7 +74,11 @@ class Reconciliation(TenantModel):
 
 
 class Finding(TenantModel):
+    """A discrepancy between a carrier's bill and the contracts, and what staff did about it."""
+
     class Kind(models.TextChoices):
+        """What kind of discrepancy it is."""
+
         NO_CONTRACT = "no_contract", "契約のない回線"
         OPEN_ORDER = "open_order", "オーダーが未完了"
         AFTER_END = "after_end", "解約後の請求"
@@ -81,6 +91,8 @@ class Finding(TenantModel):
         MARGIN = "margin", "赤字の回線"
 
     class State(models.TextChoices):
+        """How far it has been dealt with. `MENDED` means resolved: its cause is gone."""
+
         OPEN = "open", "未対応"
         QUERIED = "queried", "照会中"
         ACCEPTED = "accepted", "了承済み"
@@ -111,6 +123,7 @@ class Finding(TenantModel):
 
     @property
     def identity(self) -> tuple[object, ...]:
+        """The values by which the next reconciliation of its month recognises the same finding."""
         return self.kind, self.line_id, self.contract_id, self.item_id
 
 

@@ -1,0 +1,1 @@
+"""Finds the discrepancies between a month's wholesale charges and the contracts."""

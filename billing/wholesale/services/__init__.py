@@ -1,0 +1,1 @@
+"""Operations on wholesale bills: reconciling, resolving findings, mapping carrier items and keeping margins."""

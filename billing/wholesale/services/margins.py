@@ -1,4 +1,4 @@
-"""Keeping each line's revenue and cost by usage month."""
+"""Keeps each line's revenue and cost by usage month."""
 
 from datetime import date
 
@@ -10,7 +10,7 @@ from common.bulk import ROWS_FOR_STATISTICS, refresh_statistics
 from tenants.permissions import Actor
 
 # A line counts under the plan that it had as the month ended, and the channel that it had when it was last counted.
-_STORE = """
+_UPSERT = """
     WITH stored AS (INSERT INTO wholesale_linemargin AS margin
         (tenant_id, month, contract_id, line_id, plan_id, channel_id, revenue, cost)
     SELECT sums.tenant_id, sums.month, sums.contract_id, sums.line_id, coalesce((
@@ -36,17 +36,17 @@ _COSTS = """
 """
 
 
-def _store(month: date, sums: str, update: str) -> set[date]:
-    """Returns the usage months that it wrote to."""
+def _upsert_margins(month: date, sums: str, update: str) -> set[date]:
+    """Writes the rows of the query `sums`, applying `update` to existing ones. Returns their usage months."""
     with connection.cursor() as cursor:
-        cursor.execute(_STORE.format(sums=sums, update=update), {"month": month})
+        cursor.execute(_UPSERT.format(sums=sums, update=update), {"month": month})
         stored = dict(cursor.fetchall())
     if sum(stored.values()) >= ROWS_FOR_STATISTICS:
         refresh_statistics(LineMargin)
     return set(stored)
 
 
-def _total_up(months: set[date]) -> None:
+def _rebuild_totals(months: set[date]) -> None:
     groups = LineMargin.objects.filter(month__in=months).values("month", "plan_id", "channel_id")
     MarginTotal.objects.filter(month__in=months).delete()
     MarginTotal.objects.bulk_create(
@@ -55,13 +55,14 @@ def _total_up(months: set[date]) -> None:
 
 
 def add_revenue(actor: Actor, month: date) -> None:
-    """Of a billing month that is closing. A correction counts in the usage month that it corrects."""
-    _total_up(_store(month, _REVENUE, "revenue = margin.revenue + excluded.revenue"))
+    """Adds a closing month's invoice lines to revenue. A correction counts in the usage month that it corrects."""
+    _rebuild_totals(_upsert_margins(month, _REVENUE, "revenue = margin.revenue + excluded.revenue"))
 
 
 def restate_costs(month: date) -> None:
+    """Replaces a usage month's costs with the sums of its current wholesale charges."""
     rows = LineMargin.objects.filter(month=month)
     rows.filter(revenue=0).delete()
     rows.exclude(cost=0).update(cost=0)
-    _store(month, _COSTS, "cost = excluded.cost")
-    _total_up({month})
+    _upsert_margins(month, _COSTS, "cost = excluded.cost")
+    _rebuild_totals({month})

@@ -1,4 +1,4 @@
-"""Reconciling a usage month, and keeping its findings' states."""
+"""Reconciles a usage month, and keeps its stored findings in step with the result."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -11,7 +11,7 @@ from alarms.events import Alarm, Event, raise_alarms
 from billing.wholesale.findings.scan import FindingScan, Scope
 from billing.wholesale.models import UNSETTLED, Bill, Finding, Reconciliation, WholesaleCharge
 from billing.wholesale.services import margins
-from billing.wholesale.services.line_links import relink
+from billing.wholesale.services.line_links import relink_charges
 from common.bulk import insert_objects, update_objects
 from common.dates import DAY, at_jst, day_in_japan, month_text
 from common.errors import Refused
@@ -25,102 +25,130 @@ from tenants.permissions import Actor, Permission
 LEAKS = Event("billing.leaks", "卸請求との差異のお知らせ", "照合で、新しい差異が見つかった", "請求")
 _DAILY_AT = time(5)
 _RECENT_MONTHS = 3
-_BY_ABSENCE = (Finding.Kind.NOT_BILLED, Finding.Kind.OUR_OPTION)
-State = Finding.State
+_MISSING_CHARGE_KINDS = (Finding.Kind.NOT_BILLED, Finding.Kind.OUR_OPTION)
 
 
 def billed_months() -> list[date]:
+    """Returns the usage months for which a carrier's bill has been imported, oldest first."""
     return list(Bill.objects.values_list("month", flat=True).distinct().order_by("month"))
 
 
 def reconcile(*, actor: Actor, month: date) -> int:
-    """Returns how many findings are unsettled."""
+    """Reconciles a usage month at staff's request, and returns how many of its findings are unsettled."""
     with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
         if not Reconciliation.objects.filter(month=month).exists():
             raise Refused(f"{month_text(month)}利用分の卸請求は、まだ取り込んでいません。")
-        reconcile_whole(actor, month)
+        reconcile_whole_month(actor, month)
         return Finding.objects.filter(month=month, state__in=UNSETTLED).count()
 
 
-def reconcile_whole(actor: Actor, month: date, *, has_new_rows: bool = False) -> None:
-    """Call this and `reconcile_lines` while `changing` the tenant."""
-    if relink(month, None) or has_new_rows:
+def reconcile_whole_month(actor: Actor, month: date, *, has_new_rows: bool = False) -> None:
+    """Reconciles every line of a usage month. Call it inside `tenant_transaction`."""
+    if relink_charges(month, None) or has_new_rows:
         margins.restate_costs(month)
-    _settle(actor, month, None)
+    _sync_findings(actor, month, None)
     Reconciliation.objects.update_or_create(month=month, defaults={"ran_at": actor.tenant.now()})
 
 
 def reconcile_lines(actor: Actor, line_ids: Collection[str], contract_ids: Collection[int]) -> None:
-    """In every month, since one mend often puts several right."""
+    """Reconciles some lines in every month, as one fix often resolves several. Call it inside `tenant_transaction`."""
     for month in billed_months():
-        moved = relink(month, line_ids)
-        if moved:
+        relinked_ids = relink_charges(month, line_ids)
+        if relinked_ids:
             margins.restate_costs(month)
-        theirs = WholesaleCharge.objects.filter(month=month, line_id__in=line_ids).values_list("contract", flat=True)
-        _settle(actor, month, Scope(line_ids, {*contract_ids, *moved, *filter(None, theirs)}))
+        charges = WholesaleCharge.objects.filter(month=month, line_id__in=line_ids)
+        holder_ids = charges.values_list("contract", flat=True)
+        _sync_findings(actor, month, Scope(line_ids, {*contract_ids, *relinked_ids, *filter(None, holder_ids)}))
 
 
-def _settle(actor: Actor, month: date, scope: Scope | None) -> None:
+def _sync_findings(actor: Actor, month: date, scope: Scope | None) -> None:
+    """Scans the scope, then adds, updates and resolves its stored findings to match, with an alarm for new ones."""
     tenant = actor.tenant
-    stored = {each.identity: each for each in Finding.objects.filter(scope.rows if scope else Q(), month=month)}
+    in_scope = Finding.objects.filter(scope.rows if scope else Q(), month=month)
+    unmatched = {finding.identity: finding for finding in in_scope}
     new = []
     changed = []
     reopened = []
-    for found in FindingScan(tenant, month).findings(scope):
-        known = stored.pop(found.identity, None)
-        if not known:
-            new.append(found)
-        elif known.state == State.MENDED or (known.yen, known.evidence) != (found.yen, found.evidence):
-            # What was accepted was an amount.
-            if known.state == State.MENDED or (known.state == State.ACCEPTED and known.yen != found.yen):
-                known.state = State.OPEN
-                known.settled_at = None
-                known.settled_by = ""
-                known.note = ""
-                reopened.append(known)
-            known.yen = found.yen
-            known.evidence = found.evidence
-            known.order_id = found.order_id
-            changed.append(known)
-    # One that staff never touched and that a later file explains was no leak, and leaves no trace.
-    gone = [each for each in stored.values() if each.state != State.MENDED]
-    premature = {each.pk for each in gone if each.state == State.OPEN and each.kind in _BY_ABSENCE and not scope}
-    mended = [each for each in gone if each.pk not in premature]
-    for each in mended:
-        each.state = State.MENDED
-        each.settled_at = tenant.now()
-        each.settled_by = actor.name
-    Finding.objects.filter(id__any=premature).delete()
+    for scanned in FindingScan(tenant, month).findings(scope):
+        stored = unmatched.pop(scanned.identity, None)
+        if not stored:
+            new.append(scanned)
+            continue
+        if _must_reopen(stored, scanned):
+            _reopen(stored)
+            reopened.append(stored)
+        elif stored.yen == scanned.yen and stored.evidence == scanned.evidence:
+            continue
+        stored.yen = scanned.yen
+        stored.evidence = scanned.evidence
+        stored.order_id = scanned.order_id
+        changed.append(stored)
+
+    gone = [finding for finding in unmatched.values() if finding.state != Finding.State.MENDED]
+    premature_ids = {finding.pk for finding in gone if _was_premature(finding, scope)}
+    resolved = [finding for finding in gone if finding.pk not in premature_ids]
+    for finding in resolved:
+        finding.state = Finding.State.MENDED
+        finding.settled_at = tenant.now()
+        finding.settled_by = actor.name
+
+    Finding.objects.filter(id__any=premature_ids).delete()
     insert_objects(new)
-    update_objects([*changed, *mended])
-    fresh = [*new, *reopened]
-    if fresh:
-        raise_alarms(tenant, [_alarm(month, fresh)])
-    if fresh or gone:
-        record(actor, "卸請求の照合", f"{month_text(month)}利用分", after={"新しい差異": len(fresh), "解消": len(gone)})
+    update_objects([*changed, *resolved])
+    opened = [*new, *reopened]
+    if opened:
+        raise_alarms(tenant, [_alarm(month, opened)])
+    if opened or gone:
+        after = {"新しい差異": len(opened), "解消": len(gone)}
+        record(actor, "卸請求の照合", f"{month_text(month)}利用分", after=after)
+
+
+def _must_reopen(stored: Finding, scanned: Finding) -> bool:
+    """Returns whether a resolved finding has come back, or an accepted one has another amount than staff accepted."""
+    if stored.state == Finding.State.ACCEPTED:
+        return stored.yen != scanned.yen
+    return stored.state == Finding.State.MENDED
+
+
+def _reopen(finding: Finding) -> None:
+    finding.state = Finding.State.OPEN
+    finding.settled_at = None
+    finding.settled_by = ""
+    finding.note = ""
+
+
+def _was_premature(finding: Finding, scope: Scope | None) -> bool:
+    """Returns whether a vanished finding was a missing charge that a later file supplied before staff touched it.
+
+    Such a one was never a leak, so it is deleted instead of being kept as resolved.
+    """
+    return scope is None and finding.state == Finding.State.OPEN and finding.kind in _MISSING_CHARGE_KINDS
 
 
 def _alarm(month: date, findings: list[Finding]) -> Alarm:
-    counts = Counter(each.get_kind_display() for each in findings)
-    total = sum(abs(each.yen) for each in findings)
+    counts = Counter(finding.get_kind_display() for finding in findings)
+    total = sum(abs(finding.yen) for finding in findings)
     lines = [f"{month_text(month)}利用分に、{len(findings):,} 件、{yen_text(total)} の差異があります。", ""]
-    body = "\n".join([*lines, *(f"{label}: {count:,} 件" for label, count in counts.items())])
-    return Alarm(
-        LEAKS, f"{month_text(month)}利用分", body, {"month": f"{month:%Y-%m}", "count": len(findings), "yen": total}
-    )
+    lines += [f"{label}: {count:,} 件" for label, count in counts.items()]
+    references = {"month": f"{month:%Y-%m}", "count": len(findings), "yen": total}
+    return Alarm(LEAKS, f"{month_text(month)}利用分", "\n".join(lines), references)
 
 
 def next_reconciliation(tenant: Tenant, until: datetime) -> DueWork | None:
-    """Each morning, the latest months and any with a finding that is unsettled. A run of mornings counts as one."""
+    """Returns the next month that is due its morning reconciliation. Several missed mornings count as one.
+
+    The latest months are reconciled daily, and so is any with an unsettled finding.
+    """
     due_at = at_jst(day_in_japan(until), _DAILY_AT)
-    due_at -= DAY * (due_at > until)
-    ran = dict(Reconciliation.objects.order_by("month").values_list("month", "ran_at"))
-    stale = [month for month, at in ran.items() if at < due_at]
-    if not stale:
+    if due_at > until:
+        due_at -= DAY
+    last_runs = dict(Reconciliation.objects.order_by("month").values_list("month", "ran_at"))
+    stale_months = [month for month, ran_at in last_runs.items() if ran_at < due_at]
+    if not stale_months:
         return None
-    wanted = {
-        *list(ran)[-_RECENT_MONTHS:],
-        *Finding.objects.filter(state__in=UNSETTLED).values_list("month", flat=True).distinct(),
-    }
-    month = next((month for month in stale if month in wanted), None)
-    return DueWork(due_at, f"{month_text(month)}利用分の照合", partial(reconcile_whole, month=month)) if month else None
+    recent_months = list(last_runs)[-_RECENT_MONTHS:]
+    unsettled_months = set(Finding.objects.filter(state__in=UNSETTLED).values_list("month", flat=True).distinct())
+    for month in stale_months:
+        if month in recent_months or month in unsettled_months:
+            return DueWork(due_at, f"{month_text(month)}利用分の照合", partial(reconcile_whole_month, month=month))
+    return None

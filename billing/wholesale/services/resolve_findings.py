@@ -1,4 +1,4 @@
-"""What staff do about a finding. Each mend goes through the operation that staff would otherwise use."""
+"""What staff can do about a finding. Each fix goes through the operation that staff would otherwise use."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,47 +16,50 @@ from tenants.audit.log import Change, record, record_all
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
-State = Finding.State
 
-
-def _subject(finding: Finding) -> str:
+def _audit_subject(finding: Finding) -> str:
     return f"{month_text(finding.month)}利用分 {finding.get_kind_display()} {finding.line_id}"
 
 
 @contextmanager
-def _mending(actor: Actor, finding: Finding, note: str, *contract_ids: int) -> Iterator[None]:
+def _resolving(actor: Actor, finding: Finding, note: str, *contract_ids: int) -> Iterator[None]:
+    """Wraps a fix in a transaction, then reconciles the line again and notes the fix if it worked."""
     with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
         finding.refresh_from_db()
-        if finding.state == State.MENDED:
+        if finding.state == Finding.State.MENDED:
             raise Refused("この差異は、すでに解消しています。")
         yield
-        reconcile_lines(actor, [finding.line_id], [*contract_ids, *filter(None, [finding.contract_id])])
-        Finding.objects.filter(pk=finding.pk, state=State.MENDED).update(note=note)
+        affected_ids = list(contract_ids)
+        if finding.contract_id:
+            affected_ids.append(finding.contract_id)
+        reconcile_lines(actor, [finding.line_id], affected_ids)
+        Finding.objects.filter(pk=finding.pk, state=Finding.State.MENDED).update(note=note)
         finding.refresh_from_db()
 
 
 def check_again(*, actor: Actor, finding: Finding) -> None:
-    """Once the contract has been put right on its own page."""
-    with _mending(actor, finding, ""):
+    """Reconciles the finding's line again, after staff have fixed the contract on its own page."""
+    with _resolving(actor, finding, ""):
         pass
 
 
 def link_line(*, actor: Actor, finding: Finding, contract: Contract) -> None:
-    """For every month. A contract with no line ID takes this one."""
-    with _mending(actor, finding, f"契約 {contract.code} に紐付けました。", contract.pk):
+    """Links the finding's line ID to a contract, for every month. A contract with no line ID takes this one."""
+    with _resolving(actor, finding, f"契約 {contract.code} に紐付けました。", contract.pk):
         if not finding.line_id:
             raise Refused("この差異には、回線IDがありません。")
         contract.refresh_from_db()
         if contract.line_id or finding.line_id.isdigit() or finding.contract_id:
             LineLink.objects.update_or_create(line_id=finding.line_id, defaults={"contract": contract})
         else:
-            rest = {"channel": contract.channel, "site": contract.site, "memo": contract.memo}
-            lifecycle.change_details(actor=actor, contract=contract, line_id=finding.line_id, **rest)  # type: ignore[arg-type]
-        record(actor, "卸請求の回線の紐付け", _subject(finding), after={"契約ID": contract.code})
+            unchanged = {"channel": contract.channel, "site": contract.site, "memo": contract.memo}
+            lifecycle.change_details(actor=actor, contract=contract, line_id=finding.line_id, **unchanged)  # type: ignore[arg-type]
+        record(actor, "卸請求の回線の紐付け", _audit_subject(finding), after={"契約ID": contract.code})
 
 
 def complete_order(*, actor: Actor, finding: Finding, day: date) -> None:
-    with _mending(actor, finding, "オーダーを完了にしました。"):
+    """Completes the finding's open order as of the real opening date, so that billing starts from it."""
+    with _resolving(actor, finding, "オーダーを完了にしました。"):
         order = finding.order
         if not order:
             raise Refused("この差異には、オーダーがありません。")
@@ -70,24 +73,26 @@ def complete_order(*, actor: Actor, finding: Finding, day: date) -> None:
 
 
 def add_missing_item(*, actor: Actor, finding: Finding, code: str, start_date: date, quantity: int = 1) -> None:
-    with _mending(actor, finding, "契約に品目を追加しました。"):
+    """Adds to the contract the item that the carrier bills and the contract lacks."""
+    with _resolving(actor, finding, "契約に品目を追加しました。"):
         if not finding.contract:
             raise Refused("この差異には、契約がありません。")
         items.add_item(actor=actor, contract=finding.contract, code=code, start_date=start_date, quantity=quantity)
 
 
 def set_state(*, actor: Actor, findings: Sequence[int], state: Finding.State, note: str = "") -> int:
-    """Accepts them, marks them as queried, or opens them again. Returns how many changed."""
+    """Accepts findings, marks them as queried, or reopens them. Returns how many changed."""
     with tenant_transaction(actor, Permission.WHOLESALE_CHANGE) as tenant:
-        if state == State.ACCEPTED and not note:
+        if state == Finding.State.ACCEPTED and not note:
             raise Refused("理由を入力してください。", field="note")
-        chosen = Finding.objects.filter(id__any=findings).exclude(state__in=[State.MENDED, state])
+        chosen = Finding.objects.filter(id__any=findings).exclude(state__in=[Finding.State.MENDED, state])
         after = {"状態": state.label, "メモ": note}
-        record_all(
-            actor,
-            [Change("差異の状態の変更", _subject(each), {"状態": each.get_state_display()}, after) for each in chosen],
-        )
-        is_open = state == State.OPEN
+        changes = [
+            Change("差異の状態の変更", _audit_subject(finding), {"状態": finding.get_state_display()}, after)
+            for finding in chosen
+        ]
+        record_all(actor, changes)
+        is_open = state == Finding.State.OPEN
         return chosen.update(
             state=state,
             note=note,

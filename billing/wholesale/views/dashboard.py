@@ -1,4 +1,7 @@
+"""The margin dashboard, with its charts and CSV downloads."""
+
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponseBase
@@ -16,95 +19,113 @@ from tenants.console.routing import console_url
 from tenants.listings import LISTINGS
 from tenants.permissions import Permission
 
+# The plot area of a chart, in SVG units.
 _WIDTH = 480
 _HEIGHT = 130
 _TOP = 18
+_MIN_SLOTS = 6
+"""A chart of fewer months leaves room for this many, so that its bars stay narrow."""
 
 
 def _chart(table: MetricTable, columns: Sequence[int]) -> dict[str, Any]:
-    """Bars side by side for each month. The table beside it has the figures, for those who cannot see it."""
-    values = [[int(cells[column].value or 0) for column in columns] for _, cells in table.rows]
-    high = max([1, *map(max, values)])
-    low = min([0, *map(min, values)])
-    step = _WIDTH // max(len(values), 6)
-    zero = _TOP + high * _HEIGHT // (high - low)
-    width = step * 3 // 4 // len(columns)
+    """Lays out a bar chart of some of the table's columns, with their bars side by side for each month.
+
+    The table beside it has the same figures, for those who cannot see it.
+    """
+    legend = [table.header[column + 1] for column in columns]  # The header starts with the month's column.
+    values_by_month = []
+    for _, figures in table.rows:
+        values_by_month.append([int(figures[column].value or 0) for column in columns])
+    high = max([1, *map(max, values_by_month)])
+    low = min([0, *map(min, values_by_month)])
+    zero_y = _TOP + high * _HEIGHT // (high - low)
+    slot_width = _WIDTH // max(len(values_by_month), _MIN_SLOTS)
+    bar_width = slot_width * 3 // 4 // len(columns)
+
     bars = []
-    for index, group in enumerate(values):
-        for series, value in enumerate(group):
+    labels = []
+    for index, (month_label, _) in enumerate(table.rows):
+        slot_x = index * slot_width
+        _, _, month_without_year = month_label.partition("年")
+        labels.append((slot_x + slot_width // 2, month_without_year))
+        for series, value in enumerate(values_by_month[index]):
             height = abs(value) * _HEIGHT // (high - low)
-            x = index * step + step // 8 + series * width
-            tip = f"{table.rows[index][0]} {table.header[columns[series] + 1]} {value:,}"
-            bars.append(
-                {
-                    "x": x,
-                    "y": zero - height * (value > 0),
-                    "width": width - 1,
-                    "height": height,
-                    "series": series,
-                    "tip": tip,
-                }
-            )
-    labels = [(index * step + step // 2, label.partition("年")[2]) for index, (label, _) in enumerate(table.rows)]
-    peak = _text(table.rows[0][1][columns[0]]._replace(value=high))
-    return {
-        "bars": bars,
-        "labels": labels,
-        "zero": zero,
-        "peak": peak,
-        "legend": [table.header[column + 1] for column in columns],
-    }
+            bar = {
+                "x": slot_x + slot_width // 8 + series * bar_width,
+                "y": zero_y - height if value > 0 else zero_y,
+                "width": bar_width - 1,
+                "height": height,
+                "series": series,
+                "tip": f"{month_label} {legend[series]} {value:,}",
+            }
+            bars.append(bar)
+
+    _, first_figures = table.rows[0]
+    peak = first_figures[columns[0]]._replace(value=high)  # For its unit.
+    return {"bars": bars, "labels": labels, "zero": zero_y, "peak": _figure_text(peak), "legend": legend}
 
 
-def _text(figure: Figure) -> str:
+def _figure_text(figure: Figure) -> str:
     if figure.value is None:
         return "—"
     return yen_text(figure.value) if figure.unit == "円" else f"{figure.value:,}{figure.unit}"
 
 
 class DashboardPage(Page):
+    """The page of margins and business figures. With `?table=NAME` it downloads that table as CSV."""
+
     permissions = [Permission.WHOLESALE_VIEW]
     template = "wholesale/dashboard.html"
 
     def load(self) -> None:
-        self.months = dashboard_metrics.shown_months(self.tenant)
-        wanted = self.request.GET.get("month")
-        self.month = parse_month(wanted) if wanted else max(dashboard_metrics.last_billed(self.tenant), self.months[0])
-        self.tables = [
-            *dashboard_metrics.monthly_tables(self.tenant),
-            dashboard_metrics.breakdown(
-                self.tenant, self.month, "plan", "プラン", dict(Plan.objects.values_list("pk", "name"))
-            ),
-            dashboard_metrics.breakdown(
-                self.tenant, self.month, "channel", "販売チャネル", dict(SalesChannel.objects.values_list("pk", "name"))
-            ),
+        self.months = dashboard_metrics.dashboard_months(self.tenant)
+        requested_month = self.request.GET.get("month")
+        if requested_month:
+            self.month = parse_month(requested_month)
+        else:
+            self.month = max(dashboard_metrics.last_billed_month(self.tenant), self.months[0])
+        self.monthly = dashboard_metrics.monthly_tables(self.tenant)
+        plan_names = dict(Plan.objects.values_list("pk", "name"))
+        channel_names = dict(SalesChannel.objects.values_list("pk", "name"))
+        self.breakdowns = [
+            dashboard_metrics.breakdown_table(self.tenant, self.month, "plan", "プラン", plan_names),
+            dashboard_metrics.breakdown_table(self.tenant, self.month, "channel", "販売チャネル", channel_names),
         ]
 
-    def _shown(self, table: MetricTable) -> dict[str, Any]:
-        def cell(figure: Figure) -> tuple[str, str]:
-            may_open = figure.value is not None and any(map(self.actor.can, LISTINGS[figure.listing].permissions))
-            return _text(figure), console_url(figure.listing, **figure.filters) if may_open else ""
+    def _cell(self, figure: Figure) -> tuple[str, str]:
+        """Returns a figure's text, and the URL of its rows if the user may open that list."""
+        url = ""
+        if figure.value is not None and any(map(self.actor.can, LISTINGS[figure.listing].permissions)):
+            url = console_url(figure.listing, **figure.filters)
+        return _figure_text(figure), url
 
-        rows = [
-            {"label": label, "cells": list(map(cell, cells)), "first": cells[0].value or 0}
-            for label, cells in table.rows
-        ]
-        return table._asdict() | {"rows": rows, "peak": max([1, *(cells[0].value or 0 for _, cells in table.rows)])}
+    def _table_context(self, table: MetricTable) -> dict[str, Any]:
+        rows = []
+        peak: Decimal | int = 1
+        for label, figures in table.rows:
+            first_value = figures[0].value or 0
+            peak = max(peak, first_value)
+            rows.append({"label": label, "cells": [self._cell(figure) for figure in figures], "first": first_value})
+        return table._asdict() | {"rows": rows, "peak": peak}
 
     def context(self) -> dict[str, Any]:
-        money, business = self.tables[:2]
+        margins, business = self.monthly
         charts = {
-            "売上・原価・粗利": _chart(money, (0, 1, 2)),
+            "売上・原価・粗利": _chart(margins, (0, 1, 2)),
             "回線の増減": _chart(business, (0, 1)),
             "差異": _chart(business, (5, 6)),
         }
-        shown = list(map(self._shown, self.tables))
-        return {"monthly": shown[:2], "breakdowns": shown[2:], "charts": charts}
+        return {
+            "monthly": [self._table_context(table) for table in self.monthly],
+            "breakdowns": [self._table_context(table) for table in self.breakdowns],
+            "charts": charts,
+        }
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         if "table" not in request.GET:
             return super().get(request)
-        table = next((each for each in self.tables if each.name == request.GET["table"]), None)
+        tables = {table.name: table for table in (*self.monthly, *self.breakdowns)}
+        table = tables.get(request.GET["table"])
         if not table:
             raise Http404
         rows = ([label, *(cell.value for cell in cells)] for label, cells in table.rows)

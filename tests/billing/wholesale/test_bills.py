@@ -23,22 +23,21 @@ def totals():
 def test_a_file_replaces_its_senders_month_and_keeps_identical_rows(acme):
     bill(acme, "CAF1,回線利用料,3000,東", "CAF1,回線利用料,3000,東", "CAF2,回線利用料,2200,西")
     bill(acme, "CAF1,回線利用料,3000,東", month="2025-11")
-    assert (WholesaleCharge.objects.count(), ("duplicate", "CAF1", 3000) in findings()) == (4, True)
+    assert WholesaleCharge.objects.count() == 4
+    assert ("duplicate", "CAF1", 3000) in findings()
     report = bill(acme, 'ＣＡＦ１,回線利用料,"3,000",東')
-    assert (report.updated, "置き換えます" in str(report.warnings)) == (1, True)
-    assert (totals(), Finding.objects.get(kind="duplicate").state) == (
-        [("東", 3000), ("東", 3000), ("西", 2200)],
-        "mended",
-    )
+    assert report.updated == 1
+    assert "置き換えます" in str(report.warnings)
+    assert totals() == [("東", 3000), ("東", 3000), ("西", 2200)]
+    assert Finding.objects.get(kind="duplicate").state == "mended"
     assert bill(acme, "CAF1,回線利用料,3000,東").unchanged == 1
     assert CarrierFile.objects.filter(state="imported").count() == 4
 
 
 def test_a_bad_row_or_a_dry_run_changes_nothing(acme):
     bill(acme, "CAF1,回線利用料,3000", dry_run=True)
-    assert [
-        error.column for error in acme.check("wholesale_charges", f"{HEADER}\n2025-12,CAF1,回線利用料,30.5,").errors
-    ] == ["金額"]
+    report = acme.check("wholesale_charges", f"{HEADER}\n2025-12,CAF1,回線利用料,30.5,")
+    assert [error.column for error in report.errors] == ["金額"]
     assert (totals(), findings(), CarrierFile.objects.count()) == ([], [], 0)
 
 
@@ -117,9 +116,11 @@ def test_staff_see_the_cost_of_what_is_passed_on_and_customers_do_not(acme):
     bill(acme, "CAF1,修理,1234")
     treat(acme, "修理", "at_cost", markup_percent=20)
     acme.close("2026-01")
-    theirs = my_page(acme).get(f"{acme.root}mypage/bills/2026-01/").text
-    ours = acme.staff().get(f"{acme.root}invoices/2026-01/C1/").text
-    assert ("1,480" in theirs, "1,234" in theirs, "卸料金 ¥1,234 × 120% → ¥1,480" in ours) == (True, False, True)
+    customer_page = my_page(acme).get(f"{acme.root}mypage/bills/2026-01/").text
+    staff_page = acme.staff().get(f"{acme.root}invoices/2026-01/C1/").text
+    assert "1,480" in customer_page
+    assert "1,234" not in customer_page
+    assert "卸料金 ¥1,234 × 120% → ¥1,480" in staff_page
 
 
 def test_the_master_takes_a_new_price_from_a_month_on(acme):
@@ -128,8 +129,8 @@ def test_the_master_takes_a_new_price_from_a_month_on(acme):
     url = f"{acme.root}carrier-items/{WholesaleCharge.objects.first().item_id}/"
     staff = acme.staff()
     form = staff.get(url).context["form"].initial
-    kept = {name: value for name, value in form.items() if name.startswith(("target", "price"))}
-    staff.post(url, kept | {"treatment": "cost", "since": "2025-12", "price0": "2,900"})
+    targets = {name: value for name, value in form.items() if name.startswith(("target", "price"))}
+    staff.post(url, targets | {"treatment": "cost", "since": "2025-12", "price0": "2,900"})
     assert (findings(), str(Finding.objects.get(state="open").month)) == ([("price", "CAF1", -100)], "2025-11-01")
 
 

@@ -30,10 +30,10 @@ def test_revenue_is_the_ledgers_and_cost_is_the_files(demo):
 def test_each_figure_opens_rows_that_add_up_to_it(demo):
     page = demo.client.get(f"{demo.root}dashboard/").context
     money, business = page["monthly"]
-    for shown in (money, *page["breakdowns"]):
-        for row in shown["rows"][:4]:
+    for metric_table in (money, *page["breakdowns"]):
+        for row in metric_table["rows"][:4]:
             rows = table(demo.client, f"{row['cells'][0][1]}&format=csv")
-            sums = [sum(int(each[name]) for each in rows) for name in ("売上", "原価")]
+            sums = [sum(int(margin[name]) for margin in rows) for name in ("売上", "原価")]
             assert sums == [int(text.replace("¥", "").replace(",", "")) for text, _ in row["cells"][:2]]
     for row in business["rows"]:
         for text, url in row["cells"][:2]:
@@ -47,9 +47,8 @@ def test_the_figures_of_a_small_business(acme):
     acme.close("2026-01")
     set_payment_status(actor=acme.actor, invoices=[acme.invoice("2026-01")], status="paid")
     staff = acme.staff()
-    (earned, unclosed), (december, january) = (
-        table(staff, f"{acme.root}dashboard/?table={name}") for name in ("months", "business")
-    )
+    earned, unclosed = table(staff, f"{acme.root}dashboard/?table=months")
+    december, january = table(staff, f"{acme.root}dashboard/?table=business")
     assert (list(earned.values()), unclosed["粗利"]) == (["2025年12月", "9200", "6200", "3000", "32.6"], "")
     assert list(december.values())[1:] == ["0", "1", "4600", "", "56.5", "1000", "0"]
     assert (january["獲得"], Decimal(january["開通までの日数"])) == ("1", 19)

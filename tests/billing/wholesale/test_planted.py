@@ -11,7 +11,7 @@ CALLS = "発信番号,着信番号,開始日時,通話秒数,通話種別,卸金
 
 
 def test_every_kind_is_found_among_ten_thousand_clean_lines_and_nothing_else(acme):
-    chance = random.Random(8)
+    rng = random.Random(8)
     contracts = []
     items = []
     changes = []
@@ -22,28 +22,30 @@ def test_every_kind_is_found_among_ten_thousand_clean_lines_and_nothing_else(acm
         contracts.append(f"K{name},C{len(contracts) % 2 + 1},{plan},{start},L{name},{end},{phone}")
 
     for n in range(CLEAN):
-        plan = chance.choice(list(PLANS))
-        day = f"2025-12-{chance.randint(1, 31):02}"
-        life = chance.choices(["steady", "starts", "ends", "ended", "later", "moves"], [80, 5, 5, 4, 3, 3])[0]
+        plan = rng.choice(list(PLANS))
+        day = f"2025-12-{rng.randint(1, 31):02}"
+        life = rng.choices(["steady", "starts", "ends", "ended", "later", "moves"], [80, 5, 5, 4, 3, 3])[0]
         start = {"starts": day, "later": "2026-02-01"}.get(life, "2025-01-01")
-        phone = f"035{n:07}" if life == "steady" and chance.random() < 0.05 else ""
+        phone = f"035{n:07}" if life == "steady" and rng.random() < 0.05 else ""
         line(n, plan, start, {"ends": day, "ended": "2025-11-30"}.get(life, ""), phone)
         if life == "steady":
             rows.append(f"L{n},回線利用料,{PLANS[plan]}")
-            quantity = chance.choice([0, 0, 0, 0, 1, 2])
+            quantity = rng.choice([0, 0, 0, 0, 1, 2])
             if quantity:
                 items.append(f"K{n},tv,{quantity}")
                 rows += [f"L{n},テレビ,450"] * quantity
-            if chance.random() < 0.01:
+            if rng.random() < 0.01:
                 rows += [f"L{n},回線利用料,{sign}{PLANS[plan]}" for sign in ("", "-")]
         elif life == "moves":
             changes.append(f"K{n},2025-12-15,{'home' if plan.startswith('apartment') else 'apartment'}")
-            rows.append(f"L{n},回線利用料,{chance.randint(2200, 3000)}")
-        elif life in ("starts", "ends") and (yen := chance.choice([0, PLANS[plan], chance.randint(1, PLANS[plan])])):
-            rows.append(f"L{n},回線利用料,{yen}")
+            rows.append(f"L{n},回線利用料,{rng.randint(2200, 3000)}")
+        elif life in ("starts", "ends"):
+            yen = rng.choice([0, PLANS[plan], rng.randint(1, PLANS[plan])])
+            if yen:
+                rows.append(f"L{n},回線利用料,{yen}")
         if phone:
             calls += [f"{phone},0355550000,2025-12-0{day} 10:00:00,60,市内,6.25" for day in (1, 2, 3)]
-            rows.append(f"{phone},通話料,{chance.choice([18, 19])}")
+            rows.append(f"{phone},通話料,{rng.choice([18, 19])}")
 
     line("END", end="2025-11-30")
     for name in ("MISSING", "THEIRS", "OURS", "TWICE", "DEAR", "LOSS"):
@@ -56,7 +58,7 @@ def test_every_kind_is_found_among_ten_thousand_clean_lines_and_nothing_else(acm
         for name in ("NOBODY", "ORDER", "END", "THEIRS", "OURS", "TWICE", "TWICE", "LOSS", "CALLS")
     ]
     rows += ["LTHEIRS,テレビ,450", "LDEAR,回線利用料,3100", "LLOSS,保守,2500", "LCALLS,通話料,106"]
-    chance.shuffle(rows)
+    rng.shuffle(rows)
 
     lines(acme, *contracts)
     acme.items(*items)

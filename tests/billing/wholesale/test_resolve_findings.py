@@ -13,12 +13,12 @@ from tests.support.web.crawler import body
 from tests.support.wholesale import bill, findings, lines, treat
 
 
-def finding(kind, **more):
-    return Finding.objects.get(kind=kind, **more)
+def finding(kind, **filters):
+    return Finding.objects.get(kind=kind, **filters)
 
 
 @pytest.mark.parametrize("known_as", ["", "CAF7"])
-def test_linking_a_line_mends_both_sides_in_every_month_and_bills_what_it_passes_on(acme, known_as):
+def test_linking_a_line_resolves_both_sides_in_every_month_and_bills_what_it_passes_on(acme, known_as):
     lines(acme, f"K1,C1,home,2025-01-01,{known_as}")
     for month in ("2025-11", "2025-12"):
         bill(acme, "CAF1,回線利用料,3000", "CAF1,修理,700", month=month)
@@ -31,7 +31,8 @@ def test_linking_a_line_mends_both_sides_in_every_month_and_bills_what_it_passes
 
 
 def test_an_order_is_completed_from_its_real_date(acme):
-    tell(acme, order := new_line(acme), "受付,2026-01-01,,CAF1")
+    order = new_line(acme)
+    tell(acme, order, "受付,2026-01-01,,CAF1")
     acme.close("2026-01", "2026-02")
     bill(acme, "CAF1,回線利用料,1000", month="2026-01")
     with pytest.raises(Refused, match="今日まで"):
@@ -41,7 +42,7 @@ def test_an_order_is_completed_from_its_real_date(acme):
     assert 1677 in acme.billed("2026-03")
 
 
-def test_a_mend_needs_the_permission_of_what_it_changes(acme):
+def test_a_fix_needs_the_permission_of_what_it_changes(acme):
     lines(acme, "K1,C1,home,2025-01-01,CAF1")
     bill(acme, "CAF1,回線利用料,3000", "CAF1,テレビ,450")
     treat(acme, "テレビ", "cost", items={"tv": 450})
@@ -64,15 +65,14 @@ def test_what_is_accepted_stays_so_until_its_amount_changes_and_alarms_once(acme
         )
 
     bill(acme, "CAF9,回線利用料,3000")
-    assert (open_in_checklist(), "契約のない回線: 1 件" in Mail.objects.get().body) == (1, True)
+    assert open_in_checklist() == 1
+    assert "契約のない回線: 1 件" in Mail.objects.get().body
     url = f"{acme.root}reconciliation/{Finding.objects.get().pk}/accept/"
     assert staff.post(url, {"note": " "}).status_code == 200
     staff.post(url, {"note": "社内の検証回線"})
-    assert (reconcile(actor=acme.actor, month=day("2025-12-01")), open_in_checklist(), Mail.objects.count()) == (
-        0,
-        0,
-        1,
-    )
+    assert reconcile(actor=acme.actor, month=day("2025-12-01")) == 0
+    assert open_in_checklist() == 0
+    assert Mail.objects.count() == 1
     bill(acme, "CAF9,回線利用料,6000")
     assert (Finding.objects.get().state, Mail.objects.count()) == ("open", 2)
 
@@ -106,8 +106,6 @@ def test_a_moved_line_keeps_its_old_id_for_the_months_before(acme):
     bill(acme, "CAF1,回線利用料,3000")
     tell(acme, change(acme, acme.contract(), Kind.RELOCATE, particulars=PARTICULARS), "変更,2026-01-20,,CAF2")
     bill(acme, "CAF1,回線利用料,3000", "CAF2,回線利用料,1000", month="2026-01")
-    assert (reconcile(actor=acme.actor, month=day("2025-12-01")), findings(), acme.contract().line_id) == (
-        0,
-        [],
-        "CAF2",
-    )
+    assert reconcile(actor=acme.actor, month=day("2025-12-01")) == 0
+    assert findings() == []
+    assert acme.contract().line_id == "CAF2"
