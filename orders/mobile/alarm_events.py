@@ -7,19 +7,21 @@ from tenants.models import Tenant
 _GROUP = "オーダー(モバイル)"
 
 
-def _error(code: str, name: str) -> Event:
+def _error_event(code: str, name: str) -> Event:
     return Event(f"mobile.{code}", name, "オーダーがエラーになりました。", _GROUP)
 
 
-_OPENING = _error("opening", "新規利用・転入")
-_CLOSING = _error("closing", "解約・転出")
-_CHANGE = _error("options", "オプション追加・解約")
-_ERRORS: dict[str, Event] = {
-    **dict.fromkeys((Kind.NEW, Kind.MNP_IN), _OPENING),
-    **dict.fromkeys((Kind.CANCEL, Kind.MNP_OUT), _CLOSING),
+_OPENING = _error_event("opening", "新規利用・転入")
+_CLOSING = _error_event("closing", "解約・転出")
+_CHANGE = _error_event("options", "オプション追加・解約")
+_ERROR_EVENTS: dict[str, Event] = {
+    Kind.NEW: _OPENING,
+    Kind.MNP_IN: _OPENING,
+    Kind.CANCEL: _CLOSING,
+    Kind.MNP_OUT: _CLOSING,
     Kind.OPTIONS: _CHANGE,
-    Kind.ACTIVATE: _error("activation", "切替(黒化)"),
-    Kind.SIM: _error("sim", "SIM 交換"),
+    Kind.ACTIVATE: _error_event("activation", "切替(黒化)"),
+    Kind.SIM: _error_event("sim", "SIM 交換"),
 }
 AUTO_CANCELLED = Event(
     "mobile.auto_cancelled",
@@ -27,12 +29,15 @@ AUTO_CANCELLED = Event(
     "黒化できなかった SIM の解約が完了しました。",
     _GROUP,
 )
-EVENTS = (*dict.fromkeys(_ERRORS.values()), AUTO_CANCELLED)
+EVENTS = (*dict.fromkeys(_ERROR_EVENTS.values()), AUTO_CANCELLED)  # Each once, in order.
 
 
 def raise_order_alarm(tenant: Tenant, order: MobileOrder, event: Event | None = None) -> None:
-    """By default, of its error. Kinds with no alarm of their own use that of options."""
-    event = event or _ERRORS.get(order.kind, _CHANGE)
+    """Raises an alarm about an order, by default the error alarm of its kind.
+
+    Kinds with no alarm of their own use that of option changes.
+    """
+    event = event or _ERROR_EVENTS.get(order.kind, _CHANGE)
     facts = {
         "オーダー受付番号": order.number,
         "種別": order.get_kind_display(),
@@ -40,6 +45,7 @@ def raise_order_alarm(tenant: Tenant, order: MobileOrder, event: Event | None = 
         "契約ID": order.contract.code,
         "内容": order.problem,
     }
-    body = "\n".join([event.cause, "", *(f"{label}: {value}" for label, value in facts.items() if value)])
+    fact_lines = [f"{label}: {value}" for label, value in facts.items() if value]
+    body = "\n".join([event.cause, "", *fact_lines])
     references = {"order": order.number, "customer": order.customer.code, "contract": order.contract.code}
     raise_alarms(tenant, [Alarm(event, order.number, body, references, order.customer_id)])

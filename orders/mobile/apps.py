@@ -1,7 +1,11 @@
+"""Registers the app's importers, feeds, lists, alarms and hook receivers."""
+
 from django.apps import AppConfig
 
 
 class MobileConfig(AppConfig):
+    """The Django app for mobile orders."""
+
     name = "orders.mobile"
 
     def ready(self) -> None:
@@ -23,10 +27,10 @@ class MobileConfig(AppConfig):
         register_events(*alarm_events.EVENTS)
         MAIL_KINDS[identity.IDENTITY_MAIL] = "本人性確認(お客さま宛)"
         partner_waiting_since.register(exchange.waiting_since)
-        before_reading_inbox.register(simulator.report_use)
+        before_reading_inbox.register(simulator.report_usage)
         send_to_partner.register(exchange.send_orders)
-        next_work.register(identity.next_step)
+        next_work.register(identity.next_due_work)
         next_work.register(identity_documents.next_erasure)
         each_minute.register(identity.cancel_undeliverable)
-        reasons_to_keep.register(erasure.open_orders)
+        reasons_to_keep.register(erasure.open_order_reasons)
         erase_personal_data.register(erasure.erase_orders)

@@ -1,4 +1,4 @@
-"""The wholesaler's part of the daily exchange."""
+"""The mobile wholesaler's part of the daily file exchange: its feeds, and the order file that goes out."""
 
 from datetime import datetime
 
@@ -20,34 +20,38 @@ from tenants.feeds.mappings import Feed, mapping_of
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-_HEAD = ("オーダー受付番号", "送信区分", "オーダー種別", "希望日", "サービス番号", "プランコード", "オプション")
+_REQUIRED_HEADERS = ("オーダー受付番号", "送信区分", "オーダー種別")
+_COMMON_HEADERS = (*_REQUIRED_HEADERS, "希望日", "サービス番号", "プランコード", "オプション")
+_SAMPLE_ROWS = 5
 
 
-def _head(order: MobileOrder) -> dict[str, object]:
-    options = " ".join(f"{code}:{wanted}" for code, wanted in sorted(order.items.items()))
-    action = WITHDRAWING if order.is_withdrawn else PLACING
-    return dict(
-        zip(
-            _HEAD,
-            (
-                order.number,
-                action,
-                order.get_kind_display(),
-                order.wished_date,
-                order.contract.code,
-                order.plan.code,
-                options,
-            ),
-            strict=True,
-        )
-    )
+def _common_cells(order: MobileOrder) -> dict[str, object]:
+    """Returns the cells under `_COMMON_HEADERS`, which every kind of order has."""
+    return {
+        "オーダー受付番号": order.number,
+        "送信区分": WITHDRAWING if order.is_withdrawn else PLACING,
+        "オーダー種別": order.get_kind_display(),
+        "希望日": order.wished_date,
+        "サービス番号": order.contract.code,
+        "プランコード": order.plan.code,
+        "オプション": " ".join(f"{code}:{action}" for code, action in sorted(order.items.items())),
+    }
+
+
+def _sample_rows() -> list[dict[str, object]]:
+    return [_common_cells(order) for order in MobileOrder.objects.order_by("-pk")[:_SAMPLE_ROWS]]
 
 
 def order_row(order: MobileOrder) -> dict[str, object]:
+    """Returns the order's row of the order file, by column header."""
     line = line_of(order.contract)
     numbers = load_timeline(order.contract_id).numbers_on(order.wished_date)
-    known = {"電話番号": numbers[0] if numbers else line.waiting_number, LABELS["iccid"]: line.iccid}
-    return _head(order) | known | {LABELS[name]: value for name, value in order.details.items()}
+    row = _common_cells(order)
+    row["電話番号"] = numbers[0] if numbers else line.waiting_number
+    row[LABELS["iccid"]] = line.iccid
+    for name, value in order.details.items():
+        row[LABELS[name]] = value
+    return row
 
 
 RESULTS = incoming(MobileResultImporter, "mobile_results*", {"結果": list(map(str, MobileResult.News.labels))})
@@ -57,37 +61,45 @@ ORDERS = Feed(
     "モバイルのオーダーファイル",
     Permission.LINE_EXCHANGE,
     "mobile_orders_{date}_{serial}.csv",
-    [*_HEAD, "電話番号", *LABELS.values()],
-    _HEAD[:3],
+    [*_COMMON_HEADERS, "電話番号", *LABELS.values()],
+    _REQUIRED_HEADERS,
     {"送信区分": [PLACING, WITHDRAWING], "オーダー種別": list(map(str, Kind.labels))},
-    lambda: list(map(_head, MobileOrder.objects.order_by("-pk")[:5])),
+    _sample_rows,
 )
 
 
 def waiting_since(tenant: Tenant) -> datetime | None:
-    first = MobileOrder.objects.aggregate(first=Min("unsent_since"))["first"]
-    return min(filter(None, [first, simulator.next_report(tenant)]), default=None)
+    """Returns since when an exchange has been needed, for an unsent order or the simulator's report."""
+    oldest_unsent = MobileOrder.objects.aggregate(first=Min("unsent_since"))["first"]
+    return min(filter(None, [oldest_unsent, simulator.next_report(tenant)]), default=None)
 
 
 def send_orders(actor: Actor) -> CarrierFile | None:
-    """One that the chosen encoding cannot hold stays behind with the cause."""
+    """Queues one order file with every unsent order and withdrawal.
+
+    An order that the file's encoding cannot hold stays unsent, with the cause as its problem.
+    """
     tenant = actor.tenant
-    rows = []
     orders = list(MobileOrder.objects.exclude(unsent_since=None).select_related("contract", "plan").order_by("pk"))
-    if not (orders):
+    if not orders:
         return None
-    name = file_name(tenant, mapping := mapping_of(ORDERS.kind))
+    mapping = mapping_of(ORDERS.kind)
+    name = file_name(tenant, mapping)
+    rows = []
     for order in orders:
         try:
-            write_mapped(mapping, [row := order_row(order)])
+            row = order_row(order)
+            write_mapped(mapping, [row])  # A trial, so that one bad order does not hold up the file.
         except Refused as refusal:
-            MobileOrder.objects.filter(pk=order.pk).update(
-                problem=f"オーダーファイルに入れられません。{str(refusal).removeprefix('2行目')}"
-            )
+            cause = str(refusal).removeprefix("2行目")  # The row number is that of the trial file.
+            MobileOrder.objects.filter(pk=order.pk).update(problem=f"オーダーファイルに入れられません。{cause}")
             continue
         rows.append(row)
-        order.unsent_since, order.sent_at, order.problem = None, order.sent_at or tenant.now(), ""
-        order.state = State.SENT if order.state == State.PLACED else order.state
+        order.unsent_since = None
+        order.sent_at = order.sent_at or tenant.now()
+        order.problem = ""
+        if order.state == State.PLACED:
+            order.state = State.SENT
         record_step(actor, order, f"{row['送信区分']}を卸元に送信しました({name})")
-        simulator.read_order(tenant, order)
+        simulator.schedule_replies(tenant, order)
     return queue_file(actor, mapping, name, rows)

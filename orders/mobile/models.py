@@ -1,3 +1,5 @@
+"""Mobile orders and their results, SIM records, data usage and identity checks."""
+
 from django.db import models
 from django.db.models import Q
 
@@ -9,6 +11,8 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class Kind(models.TextChoices):
+    """What a mobile order asks for."""
+
     NEW = "new", "新規"
     MNP_IN = "mnp_in", "MNP 転入"
     ACTIVATE = "activate", "黒化"
@@ -23,6 +27,8 @@ class Kind(models.TextChoices):
 
 
 class State(models.TextChoices):
+    """How far a mobile order has come."""
+
     IDENTITY = "identity", "本人性確認待ち"
     PLACED = "placed", "申込受付"
     SENT = "sent", "送信済み"
@@ -38,8 +44,14 @@ OPENINGS = (Kind.NEW, Kind.MNP_IN)
 CLOSINGS = (Kind.CANCEL, Kind.MNP_OUT)
 OPEN = (State.IDENTITY, State.PLACED, State.SENT, State.ACCEPTED, State.SHIPPED, State.BLOCKED)
 
+# The values of `MobileOrder.items`.
+ADD_OPTION = 1
+END_OPTION = 0
+
 
 class MobileOrder(TenantModel):
+    """An order to the mobile wholesaler, to open, change or close a SIM."""
+
     number = models.CharField(max_length=20, db_collation="C")
     kind = models.CharField(max_length=10, choices=Kind)
     state = models.CharField(max_length=10, choices=State)
@@ -48,8 +60,9 @@ class MobileOrder(TenantModel):
     plan = models.ForeignKey(Plan, related_name="+", **WITHIN_TENANT)
     details = models.JSONField(default=dict)
     items = models.JSONField(default=dict)
-    """1 for an option to begin, and 0 for one to end."""
+    """`ADD_OPTION` or `END_OPTION`, by item code."""
     wished_date = models.DateField()
+    """The requested date (希望日)."""
     mnp_expiry = models.DateField(null=True)
     memo = models.TextField(default="")
     request_key = models.CharField(max_length=64, default="")
@@ -79,11 +92,12 @@ class MobileOrder(TenantModel):
 
     @property
     def is_open(self) -> bool:
+        """Whether the order is still in progress."""
         return self.state in OPEN
 
 
 class MobileLine(TenantModel):
-    """One that was moved in has none until something is known of it."""
+    """The record of a contract's SIM and its holder. An imported contract has none until something is entered."""
 
     contract = models.OneToOneField(Contract, related_name="mobile_line", **WITHIN_TENANT)
     holder = models.JSONField(default=dict)
@@ -97,6 +111,8 @@ class MobileResult(TenantModel):
     """A row of the wholesaler's results."""
 
     class News(models.TextChoices):
+        """The kinds of result, in order of precedence: a later one outranks an earlier one."""
+
         ACCEPTED = "accepted", "受付"
         SHIPPED = "shipped", "発送"
         ERROR = "error", "エラー"
@@ -119,6 +135,8 @@ class MobileResult(TenantModel):
 
 
 class DataUse(TenantModel):
+    """A contract's data usage on one day, and whether its speed was limited."""
+
     contract = models.ForeignKey(Contract, related_name="data_use", **WITHIN_TENANT)
     day = models.DateField()
     megabytes = models.DecimalField(max_digits=12, decimal_places=3)
@@ -129,7 +147,11 @@ class DataUse(TenantModel):
 
 
 class IdentityCheck(TenantModel):
+    """The check of a holder's identity (本人性確認), which a voice SIM needs before it is ordered."""
+
     class State(models.TextChoices):
+        """How far the check has come."""
+
         TO_ASK = "to_ask", "依頼の送信待ち"
         ASKED = "asked", "書類待ち"
         SUBMITTED = "submitted", "判定待ち"
@@ -140,7 +162,7 @@ class IdentityCheck(TenantModel):
     order = models.OneToOneField(MobileOrder, null=True, related_name="identity", **WITHIN_TENANT)
     state = models.CharField(max_length=10, choices=State)
     next_at = models.DateTimeField(null=True)
-    """When its mail is due, or a reminder."""
+    """When the request or the next reminder is due to be mailed."""
     token_hash = models.CharField(max_length=64, default="")
     link_expires_at = models.DateTimeField(null=True)
     mail = models.ForeignKey(Mail, null=True, related_name="+", **WITHIN_TENANT)
@@ -161,9 +183,12 @@ class IdentityCheck(TenantModel):
 
 
 class IdentityDocument(TenantModel):
+    """An uploaded identity document."""
+
     identity = models.ForeignKey(IdentityCheck, related_name="documents", **WITHIN_TENANT)
     extension = models.CharField(max_length=5)
     sealed = models.BinaryField()
+    """The file, encrypted under the data key."""
     uploaded_at = models.DateTimeField()
 
     class Meta:

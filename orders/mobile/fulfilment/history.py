@@ -1,4 +1,4 @@
-"""What every step of a mobile order leaves behind, and the ending of one that will not complete."""
+"""Numbers mobile orders, records their steps, and ends those that will not complete."""
 
 from django.db.models import Max
 
@@ -8,9 +8,11 @@ from orders.mobile.models import OPENINGS, IdentityCheck, MobileOrder, State
 from tenants.audit.log import record
 from tenants.permissions import Actor
 
+SERIAL_DIGITS = 8
+
 
 def record_step(actor: Actor, order: MobileOrder, text: str, **after: object) -> None:
-    """Stores the order too."""
+    """Adds a step to the order's history and to the audit log, and saves the order."""
     order.history.append([moment_text(actor.tenant.now()), actor.name, text])
     order.save()
     record(
@@ -22,12 +24,15 @@ def record_step(actor: Actor, order: MobileOrder, text: str, **after: object) ->
     )
 
 
-def next_number(actor: Actor) -> str:
+def next_order_number(actor: Actor) -> str:
+    """Returns the next order's number: M, the tenant's ID and a serial. Call it inside `tenant_transaction`."""
     last = MobileOrder.objects.aggregate(last=Max("number"))["last"]
-    return f"M{actor.tenant.pk:04}{int(last[-8:]) + 1 if last else 1:08}"
+    serial = int(last[-SERIAL_DIGITS:]) + 1 if last else 1
+    return f"M{actor.tenant.pk:04}{serial:0{SERIAL_DIGITS}}"
 
 
 def drop_order(actor: Actor, order: MobileOrder, state: State, text: str) -> None:
+    """Ends an order as failed or cancelled. An opening also abandons its contract and unfinished identity check."""
     order.state = state
     if order.kind in OPENINGS:
         Contract.objects.filter(pk=order.contract_id, start_date=None).update(abandoned=True)

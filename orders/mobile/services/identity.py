@@ -29,151 +29,154 @@ METHODS = (
     "対面での書類の提示",
     "その他(備考に記載)",
 )
-VERDICTS = PASSED, DEFECTIVE, MISMATCHED = ("完備", "不備", "判定不可")
-Check = IdentityCheck.State
-_OPENS = time(9)
-_CLOSES = time(18)
-_LINK_LASTS = timedelta(days=7)
+PASSED = "完備"
+DEFECTIVE = "不備"
+MISMATCHED = "判定不可"
+VERDICTS = (PASSED, DEFECTIVE, MISMATCHED)
+_MAIL_FROM = time(9)
+_MAIL_UNTIL = time(18)
+_LINK_LIFETIME = timedelta(days=7)
 _REMINDER_AFTER = timedelta(days=3)
-_MOST = 2
-_WAITING = (Check.TO_ASK, Check.ASKED, Check.SUBMITTED)
+_REMINDERS_TO_CANCEL = 2
+_DEFECTS_TO_CANCEL = 2
+_WAITING = (IdentityCheck.State.TO_ASK, IdentityCheck.State.ASKED, IdentityCheck.State.SUBMITTED)
 
 
-def _in_hours(moment: datetime) -> datetime:
-    return (
-        max(moment, at_jst(moment.date(), _OPENS)) if moment.time() < _CLOSES else at_jst(moment.date() + DAY, _OPENS)
-    )
+def _next_mail_time(moment: datetime) -> datetime:
+    """Returns the moment itself if customers may be mailed then, or else the next time that they may."""
+    if moment.time() < _MAIL_UNTIL:
+        return max(moment, at_jst(moment.date(), _MAIL_FROM))
+    return at_jst(moment.date() + DAY, _MAIL_FROM)
 
 
-def begin(actor: Actor, order: MobileOrder) -> None:
-    _ask_soon(actor, IdentityCheck(contract=order.contract, order=order))
+def start_check(actor: Actor, order: MobileOrder) -> None:
+    """Starts the identity check of a voice order, by asking the customer for documents."""
+    _request_documents(actor, IdentityCheck(contract=order.contract, order=order))
 
 
-def _ask_soon(actor: Actor, check: IdentityCheck) -> None:
-    check.state, check.next_at = Check.TO_ASK, actor.tenant.now()
-    _write(actor, check)
+def _request_documents(actor: Actor, check: IdentityCheck) -> None:
+    check.state = IdentityCheck.State.TO_ASK
+    check.next_at = actor.tenant.now()
+    _mail_link(actor, check)
 
 
-def _write(actor: Actor, check: IdentityCheck) -> None:
-    """The request, or a reminder. Out of hours it waits for the morning."""
+def _mail_link(actor: Actor, check: IdentityCheck) -> None:
+    """Mails a new upload link, as the request or as a reminder. Out of hours it waits for the morning."""
     tenant = actor.tenant
     order = check.order
-    now = actor.tenant.now()
+    now = tenant.now()
     assert order
-    due = _in_hours(now)
-    if due > now:
-        check.next_at = due
+    send_at = _next_mail_time(now)
+    if send_at > now:
+        check.next_at = send_at
         check.save()
         return
-    is_reminder = check.state == Check.ASKED
+    is_reminder = check.state == IdentityCheck.State.ASKED
     if is_reminder:
         check.reminders += 1
-        if check.reminders >= _MOST:
+        if check.reminders >= _REMINDERS_TO_CANCEL:
             check.save()
-            cancel(actor, order, "本人性確認書類の督促が2回になったため")
+            auto_cancel_order(actor, order, "本人性確認書類の督促が2回になったため")
             return
-    token, check.token_hash = new_token()
-    check.state, check.link_expires_at, check.next_at = Check.ASKED, now + _LINK_LASTS, _in_hours(now + _REMINDER_AFTER)
-    why = (
-        "本人確認書類がまだ届いていません。"
-        if is_reminder
-        else f"お送りいただいた書類に不備がありました({check.note})。"
-        if check.defects
-        else ""
+
+    token, token_hash = new_token()
+    check.token_hash = token_hash  # Replacing it voids any earlier link.
+    check.state = IdentityCheck.State.ASKED
+    check.link_expires_at = now + _LINK_LIFETIME
+    check.next_at = _next_mail_time(now + _REMINDER_AFTER)
+    mail = OutgoingMail(
+        IDENTITY_MAIL,
+        f"【{tenant.name}】本人確認書類のお願い",
+        _request_body(order, _why_asking_again(check, is_reminder=is_reminder), check.link_expires_at),
+        [order.details["holder_email"]],
+        secret=public_url(tenant, "my_identity", token),
+        customer_id=order.customer_id,
     )
-    body = (
-        f"{order.details['holder']} 様\n\n{why}音声 SIM "
-        f"のお申込み({order.number})には、法令により本人確認が必要です。\n"
-        f"次のページから、運転免許証などの画像をお送りください({moment_text(check.link_expires_at)} まで有効)。\n"
-        "Please upload your identity document here.\n\n{secret}\n\n書類が届かない場合、お申込みはキャンセルになります。"
-    )
-    link = public_url(tenant, "my_identity", token)
-    (check.mail,) = queue_mail(
-        tenant,
-        [
-            OutgoingMail(
-                IDENTITY_MAIL,
-                f"【{tenant.name}】本人確認書類のお願い",
-                body,
-                [order.details["holder_email"]],
-                secret=link,
-                customer_id=order.customer_id,
-            )
-        ],
-    )
+    (check.mail,) = queue_mail(tenant, [mail])
     check.save()
     record_step(actor, order, "本人性確認の督促を送りました" if is_reminder else "本人性確認の依頼を送りました")
 
 
-def cancel(actor: Actor, order: MobileOrder, reason: str, *, tells: bool = True) -> None:
+def _why_asking_again(check: IdentityCheck, *, is_reminder: bool) -> str:
+    if is_reminder:
+        return "本人確認書類がまだ届いていません。"
+    if check.defects:
+        return f"お送りいただいた書類に不備がありました({check.note})。"
+    return ""
+
+
+def _request_body(order: MobileOrder, preface: str, expires_at: datetime) -> str:
+    """Returns the mail's text. The outbox puts the link in place of `{secret}`, so that staff cannot read it."""
+    return (
+        f"{order.details['holder']} 様\n\n{preface}音声 SIM "
+        f"のお申込み({order.number})には、法令により本人確認が必要です。\n"
+        f"次のページから、運転免許証などの画像をお送りください({moment_text(expires_at)} まで有効)。\n"
+        "Please upload your identity document here.\n\n{secret}\n\n書類が届かない場合、お申込みはキャンセルになります。"
+    )
+
+
+def auto_cancel_order(actor: Actor, order: MobileOrder, reason: str, *, notify_customer: bool = True) -> None:
+    """Cancels an order automatically, before it is sent, and mails the customer the reason."""
     order.unsent_since = None
     drop_order(actor, order, State.CANCELLED, f"{reason}、自動でキャンセルしました")
-    if tells and (address := order.details.get("holder_email")):
+    address = order.details.get("holder_email")
+    if notify_customer and address:
+        subject = f"【{actor.tenant.name}】お申込みのキャンセル"
         body = (
             f"{order.details['holder']} 様\n\n{reason}、お申込み({order.number})をキャンセルしました。"
             "\nお手数ですが、あらためてお申し込みください。\nYour order has been cancelled. Please order again."
         )
-        queue_mail(
-            actor.tenant,
-            [
-                OutgoingMail(
-                    IDENTITY_MAIL,
-                    f"【{actor.tenant.name}】お申込みのキャンセル",
-                    body,
-                    [address],
-                    customer_id=order.customer_id,
-                )
-            ],
-        )
+        queue_mail(actor.tenant, [OutgoingMail(IDENTITY_MAIL, subject, body, [address], customer_id=order.customer_id)])
 
 
-def _unsent_ports() -> QuerySet[MobileOrder]:
+def _unsent_mnp_orders() -> QuerySet[MobileOrder]:
     return MobileOrder.objects.filter(state__in=[State.IDENTITY, State.PLACED]).exclude(mnp_expiry=None)
 
 
-def next_step(tenant: Tenant, until: datetime) -> DueWork | None:
-    steps = []
+def next_due_work(tenant: Tenant, until: datetime) -> DueWork | None:
+    """Returns the earliest due work: mailing a link, or cancelling an unsent order whose MNP number has expired."""
+    due = []
     check = IdentityCheck.objects.filter(state__in=_WAITING, next_at__lte=until).order_by("next_at").first()
-    if (check) and check.next_at:
-        steps.append(DueWork(check.next_at, "本人性確認のメール", lambda actor: _write(actor, check)))
-    order = _unsent_ports().filter(mnp_expiry__lt=until.date()).order_by("mnp_expiry").first()
-    if (order) and order.mnp_expiry:
+    if check and check.next_at:
+        due.append(DueWork(check.next_at, "本人性確認のメール", lambda actor: _mail_link(actor, check)))
+    order = _unsent_mnp_orders().filter(mnp_expiry__lt=until.date()).order_by("mnp_expiry").first()
+    if order and order.mnp_expiry:
+        expired_at = at_jst(order.mnp_expiry + DAY)
         reason = "SIM の発送の前に MNP 予約番号の有効期限が切れたため"
-        steps.append(
-            DueWork(
-                at_jst(order.mnp_expiry + DAY), "MNP 予約番号の期限切れ", lambda actor: cancel(actor, order, reason)
-            )
-        )
-    return min(steps, key=lambda step: step.due_at, default=None)
+        due.append(DueWork(expired_at, "MNP 予約番号の期限切れ", lambda actor: auto_cancel_order(actor, order, reason)))
+    return min(due, key=lambda work: work.due_at, default=None)
 
 
 def cancel_undeliverable(tenant: Tenant) -> None:
-    """Only where the address was refused. A mail server that is down is no fault of the customer's."""
-    bounced = IdentityCheck.objects.filter(state=Check.ASKED, mail__state=Mail.State.FAILED).exclude(
-        mail__error__startswith=UNREACHABLE
-    )
+    """Cancels the orders whose identity mail was refused for its address.
+
+    A mail server that is down is no fault of the customer's, and cancels nothing.
+    """
+    failed = IdentityCheck.objects.filter(state=IdentityCheck.State.ASKED, mail__state=Mail.State.FAILED)
+    bounced = failed.exclude(mail__error__startswith=UNREACHABLE)
     if bounced.exists():
         actor = Actor.scheduler(tenant)
         with tenant_transaction(actor, Permission.MOBILE_CHANGE):
             for order in MobileOrder.objects.filter(identity__in=bounced):
-                cancel(actor, order, "本人性確認のメールを送れないため", tells=False)
+                auto_cancel_order(actor, order, "本人性確認のメールを送れないため", notify_customer=False)
 
 
 def check_of(tenant: Tenant, token: str) -> IdentityCheck | None:
+    """Returns the check that an upload link's token belongs to, unless the link is used or expired."""
     return IdentityCheck.objects.filter(
-        token_hash=hash_token(token), state=Check.ASKED, link_expires_at__gt=tenant.now()
+        token_hash=hash_token(token), state=IdentityCheck.State.ASKED, link_expires_at__gt=tenant.now()
     ).first()
 
 
 def submit(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
-    """The link works once."""
+    """Stores the documents that a customer uploaded through a link, and voids the link."""
     actor = Actor.customer(tenant, Permission.MOBILE_CHANGE)
     with tenant_transaction(actor, Permission.MOBILE_CHANGE):
         check = check_of(tenant, token)
         if not check or not check.order:
             raise Refused("このリンクは、使用済みか期限切れです。")
-        identity_documents.store(tenant, check, files)
-        check.state = Check.SUBMITTED
+        identity_documents.store_documents(tenant, check, files)
+        check.state = IdentityCheck.State.SUBMITTED
         check.token_hash = ""
         check.next_at = None
         check.save()
@@ -181,29 +184,35 @@ def submit(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
 
 
 def decide(*, actor: Actor, check: IdentityCheck, verdict: str, method: str = "", note: str = "") -> None:
+    """Records staff's verdict on the documents, which releases the order, cancels it, or asks again."""
     with tenant_transaction(actor, Permission.IDENTITY_REVIEW) as tenant:
         check.refresh_from_db()
-        if check.state != Check.SUBMITTED or not (order := check.order):
+        if check.state != IdentityCheck.State.SUBMITTED or not check.order:
             raise Refused(f"この本人性確認は「{check.get_state_display()}」です。")
         if verdict != PASSED and not note:
             raise Refused("理由を入力してください。", field="note")
-        check.checker, check.note, check.defects = actor.name, note, check.defects + (verdict == DEFECTIVE)
+        order = check.order
+        check.checker = actor.name
+        check.note = note
+        if verdict == DEFECTIVE:
+            check.defects += 1
         check.save()
         record_step(actor, order, f"本人性確認を「{verdict}」と判定しました", 備考=note)
         if verdict == PASSED:
-            _pass(actor, check, method, tenant.now())
+            _mark_passed(actor, check, method, tenant.now())
         elif verdict == MISMATCHED:
-            cancel(actor, order, "お申込みの内容と本人確認書類の情報が異なるため")
-        elif check.defects >= _MOST:
-            cancel(actor, order, "本人確認書類の不備が2回になったため")
+            auto_cancel_order(actor, order, "お申込みの内容と本人確認書類の情報が異なるため")
+        elif check.defects >= _DEFECTS_TO_CANCEL:
+            auto_cancel_order(actor, order, "本人確認書類の不備が2回になったため")
         else:
-            _ask_soon(actor, check)
+            _request_documents(actor, check)
 
 
-def _pass(actor: Actor, check: IdentityCheck, method: str, at: datetime) -> None:
+def _mark_passed(actor: Actor, check: IdentityCheck, method: str, at: datetime) -> None:
+    """Passes the check, and releases any order that waits for it to the wholesaler."""
     if method not in METHODS:
         raise Refused("確認の方法を選んでください。", field="method")
-    check.state = Check.PASSED
+    check.state = IdentityCheck.State.PASSED
     check.method = method
     check.decided_at = at
     check.next_at = None
@@ -211,7 +220,8 @@ def _pass(actor: Actor, check: IdentityCheck, method: str, at: datetime) -> None
     check.save()
     order = check.order
     if order and order.state == State.IDENTITY:
-        order.state, order.unsent_since = State.PLACED, actor.tenant.now()
+        order.state = State.PLACED
+        order.unsent_since = actor.tenant.now()
         order.save()
 
 
@@ -225,16 +235,16 @@ def record_elsewhere(
     note: str = "",
     files: Sequence[bytes] = (),
 ) -> None:
-    """A check made in a shop or by another system. It settles the one that an order is waiting for."""
+    """Records a check that was made in a shop or by another system. It passes any check that is waiting."""
     with tenant_transaction(actor, Permission.IDENTITY_REVIEW) as tenant:
         if at > tenant.now():
             raise Refused("いまより前の日時にしてください。", field="at")
         check = contract.identity_checks.filter(state__in=_WAITING).first() or IdentityCheck(contract=contract)
         check.checker = checker
         check.note = note
-        _pass(actor, check, method, at)
+        _mark_passed(actor, check, method, at)
         if files:
-            identity_documents.store(tenant, check, files)
+            identity_documents.store_documents(tenant, check, files)
         if check.order:
             record_step(actor, check.order, "別に行った本人性確認を記録しました")
         after = {"方法": method, "確認者": checker, "日時": at, "備考": note}

@@ -1,4 +1,4 @@
-"""Placing mobile orders, seeing their cost first, and withdrawing them."""
+"""Places mobile orders, previews their cost, and withdraws them."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
@@ -22,52 +22,56 @@ from customers.models import Customer
 from orders.fibre.order_fields import check_requested_date
 from orders.mobile import order_fields, selectors
 from orders.mobile.fulfilment.contract_effects import apply_to_contract
-from orders.mobile.fulfilment.history import drop_order, next_number, record_step
-from orders.mobile.models import CLOSINGS, OPEN, OPENINGS, Kind, MobileLine, MobileOrder, State
+from orders.mobile.fulfilment.history import drop_order, next_order_number, record_step
+from orders.mobile.models import ADD_OPTION, CLOSINGS, END_OPTION, OPEN, OPENINGS, Kind, MobileLine, MobileOrder, State
 from orders.mobile.services import identity
 from orders.services.quotes import MONTHS_QUOTED, require_rules_kept
 from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-_ANY_NUMBER = "09000000000"
+# Stand-ins for a new SIM's number in a preview. Only the kind of number matters to the levies, and no SIM has these.
+_PLACEHOLDER_VOICE_NUMBER = "09000000000"
+_PLACEHOLDER_DATA_NUMBER = "02000000000"
 
 
 @dataclass
 class MobileOrderRequest:
+    """What staff, a customer or the API asks for in a mobile order, before validation."""
+
     kind: Kind
     details: Mapping[str, object] = field(default_factory=dict)
     plan: Plan | None = None
     options: Collection[str] = ()
-    """All that the line is to have."""
+    """The codes of all the options that the line is to have, including those that it keeps."""
     wished_date: date | None = None
     memo: str = ""
     request_key: str = ""
+    """Repeating a request with the same key returns the first order instead of placing another."""
 
 
-def _earlier(request: MobileOrderRequest, customer_id: int) -> MobileOrder | None:
-    found = MobileOrder.objects.filter(request_key=request.request_key).first() if request.request_key else None
-    if not (found):
+def _order_already_placed(request: MobileOrderRequest, customer_id: int) -> MobileOrder | None:
+    if not request.request_key:
         return None
-    if found.customer_id != customer_id:
+    order = MobileOrder.objects.filter(request_key=request.request_key).first()
+    if order and order.customer_id != customer_id:  # A reused key must not reveal another customer's order.
         raise Refused("この申込は使えません。はじめからやり直してください。")
-    return found
+    return order
 
 
-def _place(actor: Actor, request: MobileOrderRequest, order: MobileOrder) -> MobileOrder:
+def _save_new_order(actor: Actor, request: MobileOrderRequest, order: MobileOrder) -> None:
     tenant = actor.tenant
     order.wished_date = request.wished_date or tenant.today()
     check_requested_date(order.wished_date, tenant.today(), "wished_date")
-    order.number = next_number(actor)
+    order.number = next_order_number(actor)
     order.kind = request.kind
     order.memo = request.memo
     order.request_key = request.request_key
     order.placed_at = tenant.now()
     order.placed_by = actor.name
     order.unsent_since = tenant.now() if order.state == State.PLACED else None
-    stated = {order_fields.LABELS[name]: value for name, value in order.details.items()}
-    record_step(actor, order, f"{request.kind.label}の申込を受け付けました", **stated)
-    return order
+    details_by_label = {order_fields.LABELS[name]: value for name, value in order.details.items()}
+    record_step(actor, order, f"{request.kind.label}の申込を受け付けました", **details_by_label)
 
 
 def _require_offered(plan: str, options: Collection[str]) -> None:
@@ -86,8 +90,12 @@ def order_sim(
     contract_memo: str = "",
     remarks: Mapping[str, str] | None = None,
 ) -> MobileOrder:
-    with contract_change(actor, Permission.MOBILE_REGISTER, "契約の申込", None) as rewrite:
-        earlier = _earlier(request, customer.pk)
+    """Orders a new or ported SIM, and creates its contract, which starts once the SIM is opened.
+
+    A voice order waits for its identity check before it goes to the wholesaler.
+    """
+    with contract_change(actor, Permission.MOBILE_REGISTER, "契約の申込", None) as change_set:
+        earlier = _order_already_placed(request, customer.pk)
         if earlier:
             return earlier
         plan = request.plan
@@ -95,13 +103,13 @@ def order_sim(
         today = actor.tenant.today()
         if not plan or plan.service != Service.MOBILE or request.kind not in OPENINGS:
             raise Refused("モバイルのプランを選んでください。", field="plan")
-        stated = order_fields.checked(request.kind, request.details, today)
+        details = order_fields.clean_details(request.kind, request.details, today)
         is_voice = selectors.has_voice(tariff, plan.code)
         _require_offered(plan.code, request.options)
-        if is_voice and "holder_email" not in stated:
+        if is_voice and "holder_email" not in details:
             raise Refused("音声プランでは、本人性確認のために必須です。", field="holder_email")
         if request.kind == Kind.MNP_IN:
-            _require_portable(stated, is_voice=is_voice)
+            _require_portable(details, is_voice=is_voice)
         contract = Contract(
             code=next(free_contract_codes()),
             first_customer=customer,
@@ -117,43 +125,49 @@ def order_sim(
         ContractItem.objects.bulk_create(
             ContractItem(contract=contract, item=item) for item in Item.objects.filter(code__in=request.options)
         )
-        rewrite.added([contract.pk])
+        change_set.added([contract.pk])
         require_rules_kept(tariff, None, load_timeline(contract.pk), today)
-        holder = {each.name: stated[each.name] for each in order_fields.HOLDER.particulars if each.name in stated}
-        MobileLine.objects.create(contract=contract, holder=holder, sim_size=stated["sim_size"])
+        holder_names = [order_field.name for order_field in order_fields.HOLDER.particulars]
+        holder = {name: details[name] for name in holder_names if name in details}
+        MobileLine.objects.create(contract=contract, holder=holder, sim_size=details["sim_size"])
         order = MobileOrder(
-            contract=contract, customer=customer, plan=plan, details=stated, items=dict.fromkeys(request.options, 1)
+            contract=contract,
+            customer=customer,
+            plan=plan,
+            details=details,
+            items=dict.fromkeys(request.options, ADD_OPTION),
+            state=State.IDENTITY if is_voice else State.PLACED,
         )
-        order.state, order.mnp_expiry = (
-            State.IDENTITY if is_voice else State.PLACED,
-            date.fromisoformat(stated["mnp_expiry"]) if "mnp_expiry" in stated else None,
-        )
-        _place(actor, request, order)
+        if "mnp_expiry" in details:
+            order.mnp_expiry = date.fromisoformat(details["mnp_expiry"])
+        _save_new_order(actor, request, order)
         if is_voice:
-            identity.begin(actor, order)
+            identity.start_check(actor, order)
         return order
 
 
-def _require_portable(stated: Mapping[str, str], *, is_voice: bool) -> None:
+def _require_portable(details: Mapping[str, str], *, is_voice: bool) -> None:
     if not is_voice:
         raise Refused("MNP 転入ができるのは、音声プランだけです。", field="mnp_phone")
     for name in ("mnp_number", "mnp_phone"):
-        if MobileOrder.objects.filter(state__in=OPEN, **{f"details__{name}": stated[name]}).exists():
+        if MobileOrder.objects.filter(state__in=OPEN, **{f"details__{name}": details[name]}).exists():
             raise Refused("この番号は、進行中のほかの申込で使われています。", field=name)
 
 
 def possible_changes(contract: Contract, today: date) -> list[Kind]:
-    under_way = set(contract.mobile_orders.filter(state__in=OPEN).values_list("kind", flat=True))
-    if contract.abandoned or contract.end_date or not under_way.isdisjoint((*CLOSINGS, *OPENINGS, Kind.ACTIVATE)):
+    """Returns the kinds of order that can be placed for the line now."""
+    in_progress = set(contract.mobile_orders.filter(state__in=OPEN).values_list("kind", flat=True))
+    is_opening_or_closing = not in_progress.isdisjoint((*CLOSINGS, *OPENINGS, Kind.ACTIVATE))
+    if contract.abandoned or contract.end_date or is_opening_or_closing:
         return []
     if not contract.start_date:
         return [Kind.ACTIVATE, Kind.CANCEL] if selectors.line_of(contract).waiting_number else []
     tariff = load_tariff()
     plan = load_timeline(contract.pk).plan_on(today)
     is_suspended = suspended_on(today).filter(contract=contract).exists()
-    wanted = {
-        Kind.OPTIONS: selectors.options_of(tariff, plan),
-        Kind.PLAN: selectors.other_plans(tariff, plan),
+    applies = {
+        Kind.OPTIONS: bool(selectors.options_of(tariff, plan)),
+        Kind.PLAN: bool(selectors.other_plans(tariff, plan)),
         Kind.SIM: True,
         Kind.HOLDER: True,
         Kind.SUSPEND: not is_suspended,
@@ -161,59 +175,67 @@ def possible_changes(contract: Contract, today: date) -> list[Kind]:
         Kind.CANCEL: True,
         Kind.MNP_OUT: selectors.has_voice(tariff, plan),
     }
-    return [kind for kind, applies in wanted.items() if applies and kind not in under_way]
+    return [kind for kind in applies if applies[kind] and kind not in in_progress]
+
+
+def _require_possible(contract: Contract, kind: Kind, today: date) -> None:
+    if contract.first_plan.service == Service.MOBILE and kind in possible_changes(contract, today):
+        return
+    if contract.end_date:
+        reason = f"{date_text(contract.end_date)}が終了日です。"
+    else:
+        reason = "進行中のオーダーと、回線の状態を確認してください。"
+    raise Refused(f"いまは{kind.label}を申し込めません。{reason}")
+
+
+def _option_changes(current: set[str], requested: Collection[str]) -> dict[str, int]:
+    """Returns the `MobileOrder.items` that turn the current options into the requested ones."""
+    changed = sorted(current.symmetric_difference(requested))
+    if not changed:
+        raise Refused("いまの契約から変わるものがありません。", field="options")
+    return {code: END_OPTION if code in current else ADD_OPTION for code in changed}
 
 
 def order_change(*, actor: Actor, contract: Contract, request: MobileOrderRequest) -> MobileOrder:
+    """Orders a change to an existing line, or its closing. Refuses a change that would break the catalog's rules."""
     with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
         contract.refresh_from_db()
         tariff = load_tariff()
         today = tenant.today()
         before = load_timeline(contract.pk)
-        earlier = _earlier(request, before.owner_on(today))
+        earlier = _order_already_placed(request, before.owner_on(today))
         if earlier:
             return earlier
-        if contract.first_plan.service != Service.MOBILE or request.kind not in possible_changes(contract, today):
-            ended = (
-                f"{date_text(contract.end_date)}が終了日です。"
-                if contract.end_date
-                else "進行中のオーダーと、回線の状態を確認してください。"
-            )
-            raise Refused(f"いまは{request.kind.label}を申し込めません。{ended}")
+        _require_possible(contract, request.kind, today)
         plan = before.plan_on(request.wished_date or today)
         order = MobileOrder(
             contract=contract, customer_id=before.owner_on(today), plan=Plan.objects.get(code=plan), state=State.PLACED
         )
-        order.details = order_fields.checked(request.kind, request.details, today)
+        order.details = order_fields.clean_details(request.kind, request.details, today)
         if request.kind == Kind.PLAN:
             if not request.plan or request.plan.code not in selectors.other_plans(tariff, plan):
                 raise Refused("いまと異なる、同じ種類(音声・データ)のプランを選んでください。", field="plan")
             order.plan = request.plan
         elif request.kind == Kind.OPTIONS:
             _require_offered(plan, request.options)
-            held = selectors.held_options(tariff, before, today) & selectors.options_of(tariff, plan).keys()
-            order.items = {code: int(code not in held) for code in sorted(held ^ set(request.options))}
-            if not order.items:
-                raise Refused("いまの契約から変わるものがありません。", field="options")
-        after = _rehearsed(actor.tenant, _place(actor, request, order))
+            current = selectors.held_options(tariff, before, today) & selectors.options_of(tariff, plan).keys()
+            order.items = _option_changes(current, request.options)
+        _save_new_order(actor, request, order)
+        after = _timeline_if_completed(actor.tenant, order)
         if request.kind not in CLOSINGS:
             require_rules_kept(tariff, before, after, order.wished_date)
         return order
 
 
-def _rehearsed(tenant: Tenant, order: MobileOrder) -> Timeline:
-    """The contract if the order completes on its wished day, with any 黒化."""
+def _timeline_if_completed(tenant: Tenant, order: MobileOrder) -> Timeline:
+    """Returns the contract as it would be if the order, and any activation, completed on its requested date."""
     with transaction.atomic():
         copy = MobileOrder.objects.get(pk=order.pk)
         copy.details["sim_state"] = order_fields.BLACK
-        # Only its kind of number matters to the levies, and no SIM has this one.
-        number = (
-            ""
-            if order.kind not in OPENINGS
-            else _ANY_NUMBER
-            if selectors.has_voice(load_tariff(), order.plan.code)
-            else "02000000000"
-        )
+        number = ""
+        if order.kind in OPENINGS:
+            is_voice = selectors.has_voice(load_tariff(), order.plan.code)
+            number = _PLACEHOLDER_VOICE_NUMBER if is_voice else _PLACEHOLDER_DATA_NUMBER
         apply_to_contract(Actor.scheduler(tenant), copy, order.wished_date, phone=number)
         after = load_timeline(order.contract_id)
         transaction.set_rollback(True)
@@ -223,35 +245,50 @@ def _rehearsed(tenant: Tenant, order: MobileOrder) -> Timeline:
 def preview_order(
     actor: Actor, place: Callable[[], MobileOrder]
 ) -> tuple[MobileOrder, list[tuple[MonthEstimate, int | None]]]:
-    """Places it and rolls back. Each month comes with what it would cost without the order."""
+    """Places an order by calling `place`, estimates its months, and rolls everything back.
+
+    Each estimate comes with the month's total without the order, or None if the contract has not started.
+    """
     with transaction.atomic():
         order = place()
         before = load_timeline(order.contract_id)
-        after = _rehearsed(actor.tenant, order)
+        after = _timeline_if_completed(actor.tenant, order)
         first = first_month_affected(before, after, load_tariff().term_waivers)
-        day = order.wished_date
-        last = add_months(day, 0 if order.kind in CLOSINGS else 1 if before.start else MONTHS_QUOTED - 1)
-        months = list(months_between(first, last)) if first else []
-        (new,), (old,) = (estimate_months(actor.tenant, each, months) for each in (after, before))
+        months = list(months_between(first, _last_month_quoted(order, before))) if first else []
+        (with_order,) = estimate_months(actor.tenant, after, months)
+        (without_order,) = estimate_months(actor.tenant, before, months)
         transaction.set_rollback(True)
-    pairs = zip(new, old, strict=True)
-    return order, [
-        (now, was.total if before.start else None)
-        for now, was in pairs
-        if now != was or now.usage_month >= month_of(day)
-    ]
+    estimates = []
+    for new, old in zip(with_order, without_order, strict=True):
+        if new != old or new.usage_month >= month_of(order.wished_date):
+            estimates.append((new, old.total if before.start else None))
+    return order, estimates
+
+
+def _last_month_quoted(order: MobileOrder, before: Timeline) -> date:
+    if order.kind in CLOSINGS:
+        months_ahead = 0
+    elif before.start:
+        months_ahead = 1
+    else:
+        months_ahead = MONTHS_QUOTED - 1
+    return add_months(order.wished_date, months_ahead)
 
 
 def withdraw(*, actor: Actor, order: MobileOrder, reason: str) -> None:
+    """Withdraws an open order. The wholesaler is told only if the order was already sent."""
     with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
         order.refresh_from_db()
         if not order.is_open:
             raise Refused(f"状態が「{order.get_state_display()}」のオーダーは取り下げられません。")
-        order.is_withdrawn, order.problem, order.unsent_since = True, "", tenant.now() if order.sent_at else None
+        order.is_withdrawn = True
+        order.problem = ""
+        order.unsent_since = tenant.now() if order.sent_at else None
         drop_order(actor, order, State.CANCELLED, f"取り下げました: {reason}")
 
 
 def change_memo(*, actor: Actor, order: MobileOrder, memo: str) -> None:
+    """Changes the memo of an order that has not completed."""
     with tenant_transaction(actor, Permission.MOBILE_CHANGE):
         order.refresh_from_db()
         if order.state == State.COMPLETED:

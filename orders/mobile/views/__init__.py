@@ -1,0 +1,1 @@
+"""The console's pages for mobile orders, SIMs and identity checks."""

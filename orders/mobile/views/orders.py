@@ -1,20 +1,19 @@
-"""Mobile orders and lines, once placed."""
+"""The pages of placed mobile orders, and of a contract's SIM."""
 
 from typing import Any
 
-from django import forms
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
-from common.forms import Form, ParsedField, date_field, text_field
+from common.forms import Form
 from contracts.catalog.enums import Service
 from contracts.models import Contract
 from orders.forms.sections import add_sections
 from orders.mobile import order_fields, selectors
-from orders.mobile.display import audit_values
+from orders.mobile.display import order_facts
+from orders.mobile.forms import MobileMemoForm, MobileResultForm, WithdrawMobileOrderForm
 from orders.mobile.fulfilment import state_machine
-from orders.mobile.importers import MobileResultImporter
-from orders.mobile.listings import COLOURS, LISTINGS
+from orders.mobile.listings import LISTINGS, STATE_COLOURS
 from orders.mobile.models import IdentityCheck, MobileOrder, MobileResult
 from orders.mobile.services import place, sim_record
 from tenants.console.pages import FormPage, ListPage, Page
@@ -23,13 +22,16 @@ from tenants.permissions import Permission
 
 
 class MobileListPage(ListPage):
+    """One of the mobile lists, with tabs for those that the user may open."""
+
     template = "mobile/list.html"
 
     def context(self) -> dict[str, Any]:
-        return {"tabs": [(each.kind, each.title) for each in LISTINGS if self.actor.can(each.permissions[0])]}
+        allowed = [listing for listing in LISTINGS if self.actor.can(listing.permissions[0])]
+        return {"tabs": [(listing.kind, listing.title) for listing in allowed]}
 
 
-class _AboutMobileOrder(Page):
+class _OrderBasePage(Page):
     permissions = [Permission.MOBILE_CHANGE]
 
     def load(self) -> None:
@@ -39,7 +41,9 @@ class _AboutMobileOrder(Page):
         return console_url("mobile_order", self.order.number)
 
 
-class MobileOrderPage(_AboutMobileOrder):
+class MobileOrderPage(_OrderBasePage):
+    """The page that shows an order and its history. A POST acknowledges its problem."""
+
     permissions = [Permission.MOBILE_VIEW, Permission.MOBILE_REGISTER, Permission.MOBILE_CHANGE]
     template = "mobile/order.html"
 
@@ -48,68 +52,69 @@ class MobileOrderPage(_AboutMobileOrder):
         check = IdentityCheck.objects.filter(order=order).first()
         return {
             "order": order,
-            "facts": audit_values(order),
-            "colour": COLOURS.get(order.get_state_display(), "muted"),
+            "facts": order_facts(order),
+            "colour": STATE_COLOURS.get(order.get_state_display(), "muted"),
             "check": check,
         }
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        state_machine.acknowledge(actor=self.actor, order=self.order)
+        state_machine.acknowledge_problem(actor=self.actor, order=self.order)
         return redirect(self.back())
 
 
-class WithdrawMobileOrderPage(_AboutMobileOrder, FormPage):
+class WithdrawMobileOrderPage(_OrderBasePage, FormPage):
+    """The page that withdraws an order."""
+
+    form_class = WithdrawMobileOrderForm
     title = "オーダーの取下げ"
     introduction = "送信済みなら、卸元にも取下げを送ります。元には戻せません。"
     button = "取り下げる"
-
-    def adapt(self, form: Form) -> None:
-        form.add({"reason": text_field("理由", limit=200)})
 
     def save(self, values: dict[str, Any]) -> None:
         place.withdraw(actor=self.actor, order=self.order, **values)
 
 
-class MobileMemoPage(_AboutMobileOrder, FormPage):
+class MobileMemoPage(_OrderBasePage, FormPage):
+    """The page that edits an order's memo."""
+
+    form_class = MobileMemoForm
     title = "オーダーメモ"
 
-    def adapt(self, form: Form) -> None:
-        form.add({"memo": text_field("オーダーメモ", limit=2000, rows=4, required=False, initial=self.order.memo)})
+    def initial(self) -> dict[str, Any]:
+        return {"memo": self.order.memo}
 
     def save(self, values: dict[str, Any]) -> None:
         place.change_memo(actor=self.actor, order=self.order, **values)
 
 
-class ResultPage(_AboutMobileOrder, FormPage):
+class ResultPage(_OrderBasePage, FormPage):
+    """The page on which staff enter one of the wholesaler's results by hand."""
+
+    form_class = MobileResultForm
     title = "結果の手入力"
     introduction = "卸元のファイルの1行と同じ働きをします。反映エラーは、契約を直してから「完了」を入力し直します。"
 
-    def adapt(self, form: Form) -> None:
-        news = forms.ChoiceField(label="結果", choices=MobileResult.News.choices)
-        form.add({"news": news, "day": date_field("日付", initial=self.tenant.today())})
-        form.add(
-            {
-                each.name: ParsedField(each.parse, label=each.header, required=False)
-                for each in MobileResultImporter.fields[3:]
-            }
-        )
+    def initial(self) -> dict[str, Any]:
+        return {"day": self.tenant.today()}
 
     def save(self, values: dict[str, Any]) -> None:
         state_machine.enter_result(actor=self.actor, order=self.order, row=MobileResult(**values))
 
 
-class _AboutLine(Page):
+class _LineBasePage(Page):
     def load(self) -> None:
         self.contract = get_object_or_404(Contract, code=self.kwargs["code"], first_plan__service=Service.MOBILE)
 
 
-class CorrectRecordPage(_AboutLine, FormPage):
+class CorrectRecordPage(_LineBasePage, FormPage):
+    """The page that fills in or corrects a SIM's record."""
+
     permissions = [Permission.MOBILE_CHANGE]
     title = "SIM の記録の訂正"
     introduction = "移行した SIM の記録を補うときや、誤りを直すときに使います。卸元には何も送りません。"
 
     def initial(self) -> dict[str, Any]:
-        return sim_record.recorded(selectors.line_of(self.contract))
+        return sim_record.record_values(selectors.line_of(self.contract))
 
     def adapt(self, form: Form) -> None:
         add_sections(form, sim_record.SECTIONS)
@@ -121,7 +126,9 @@ class CorrectRecordPage(_AboutLine, FormPage):
         sim_record.correct_record(actor=self.actor, contract=self.contract, values=values)
 
 
-class SimPanel(_AboutLine):
+class SimPanel(_LineBasePage):
+    """The panel on a contract's page that shows its SIM, its data usage and the orders that can be placed."""
+
     permissions = [Permission.MOBILE_VIEW]
     template = "mobile/line.html"
 
@@ -133,7 +140,7 @@ class SimPanel(_AboutLine):
             "frame": "kit/bare.html" if self.is_panel else "console.html",
             "contract": contract,
             "line": line,
-            "facts": [(each.label, line.holder.get(each.name, "")) for each in order_fields.HOLDER.particulars],
+            "facts": [(field.label, line.holder.get(field.name, "")) for field in order_fields.HOLDER.particulars],
             "use": selectors.data_usage_of(contract, today),
             "pause": contract.suspensions.order_by("stopped_date").last(),
             "check": contract.identity_checks.order_by("pk").last(),

@@ -64,7 +64,8 @@ def test_the_link_works_once_and_staff_cannot_read_it(acme, order):
 def test_a_first_defect_asks_again_and_the_second_cancels(acme, order):
     upload(acme)
     decide(acme, "不備")
-    assert (outcome()[0], "住所が読めません" in Mail.objects.latest("pk").body) == ("identity", True)
+    assert outcome()[0] == "identity"
+    assert "住所が読めません" in Mail.objects.latest("pk").body
     upload(acme)
     decide(acme, "不備")
     assert outcome() == ("cancelled", "本人確認書類の不備が2回になったため、自動でキャンセルしました")
@@ -82,7 +83,8 @@ def test_the_second_reminder_cancels_and_voids_the_link(acme, order):
     second = mailed_link("identity")
     assert (outcome()[0], Client().get(first).status_code, Client().get(second).status_code) == ("identity", 404, 200)
     acme.advance("2026-01-07T10:00")
-    assert ("督促が2回" in outcome()[1], Client().get(second).status_code) == (True, 404)
+    assert "督促が2回" in outcome()[1]
+    assert Client().get(second).status_code == 404
 
 
 def test_an_mnp_number_that_expires_first_cancels(acme):
@@ -106,7 +108,7 @@ def test_a_refused_address_cancels_but_a_server_that_is_down_does_not(acme, mail
     assert "メールを送れない" in outcome()[1]
 
 
-def test_a_document_is_sealed_needs_its_own_permission_and_logs_each_view(acme, order):
+def test_a_document_is_encrypted_needs_its_own_permission_and_logs_each_view(acme, order):
     upload(acme)
     document = IdentityDocument.objects.get()
     url = f"{acme.root}identity-checks/documents/{document.pk}/"
@@ -120,9 +122,8 @@ def test_a_document_is_sealed_needs_its_own_permission_and_logs_each_view(acme, 
 def test_the_months_archive_holds_the_checks_that_passed_in_it(acme, order):
     upload(acme)
     decide(acme, "完備")
-    january, february = (
-        zipfile.ZipFile(identity_documents.archive(actor=acme.actor, month=day(f"2026-0{n}-01"))) for n in (1, 2)
-    )
+    january = zipfile.ZipFile(identity_documents.build_archive(actor=acme.actor, month=day("2026-01-01")))
+    february = zipfile.ZipFile(identity_documents.build_archive(actor=acme.actor, month=day("2026-02-01")))
     assert (january.read(january.namelist()[0]), february.namelist()) == (PNG, ["results.csv"])
     assert "山田 太郎,1990-04-01" in january.read("results.csv").decode()
 

@@ -28,7 +28,7 @@ def acme(acme):
     return acme
 
 
-def names(reseller, month):
+def amounts_by_name(reseller, month):
     reseller.bill(month)
     return {line.name: line.amount for line in reseller.lines(month) if line.facts["rule"] != "levy"}
 
@@ -37,9 +37,9 @@ def test_a_sim_is_billed_two_months_after_its_use_though_the_tenant_is_on_n_plus
     running_sim(acme, options=["voicemail"])
     acme.close("2026-01", "2026-02")
     assert acme.invoice("2026-02") is None
-    assert sum(names(acme, "2026-03").values()) == 3000  # The first month is free.
+    assert sum(amounts_by_name(acme, "2026-03").values()) == 3000  # The first month is free.
     acme.close("2026-03")
-    assert sorted(names(acme, "2026-04").values()) == [300, 1600]
+    assert sorted(amounts_by_name(acme, "2026-04").values()) == [300, 1600]
 
 
 @pytest.mark.parametrize(("expiry", "is_taken"), [("2026-01-07", False), ("2026-01-08", True), ("2026-01-16", False)])
@@ -69,17 +69,21 @@ def test_a_wrong_order_names_its_field_and_leaves_nothing(acme, order, field):
 
 
 def test_a_half_black_sim_starts_only_with_its_activation(acme):
-    tell(acme, order := new_sim(acme, sim_state="半黒 SIM"), "完了,2026-01-03,02001234567")
+    order = new_sim(acme, sim_state="半黒 SIM")
+    tell(acme, order, "完了,2026-01-03,02001234567")
     assert order.contract.start_date is None
-    tell(acme, activation := change(acme, order.contract, Kind.ACTIVATE), "完了,2026-01-09")
+    activation = change(acme, order.contract, Kind.ACTIVATE)
+    tell(acme, activation, "完了,2026-01-09")
     assert activation.contract.start_date == day("2026-01-09")
     assert list(load_timeline(order.contract_id).numbers_on(day("2026-01-09"))) == ["02001234567"]
 
 
 def test_a_failed_activation_cancels_the_sim_and_nothing_is_billed(acme):
-    tell(acme, order := new_sim(acme, sim_state="半黒 SIM"), "完了,2026-01-03,02001234567")
+    order = new_sim(acme, sim_state="半黒 SIM")
+    tell(acme, order, "完了,2026-01-03,02001234567")
     tell(acme, change(acme, order.contract, Kind.ACTIVATE), "エラー,2026-01-05,,,,切替に失敗")
-    tell(acme, cancellation := MobileOrder.objects.get(kind=Kind.CANCEL), "完了,2026-01-06")
+    cancellation = MobileOrder.objects.get(kind=Kind.CANCEL)
+    tell(acme, cancellation, "完了,2026-01-06")
     assert (cancellation.contract.abandoned, alarms()) == (True, ["mobile.activation", "mobile.auto_cancelled"])
     acme.close("2026-01", "2026-02", "2026-03")
     assert acme.invoice("2026-03") is None
@@ -88,8 +92,8 @@ def test_a_failed_activation_cancels_the_sim_and_nothing_is_billed(acme):
 def test_each_kind_of_error_raises_its_own_alarm_once(acme):
     tell(acme, new_sim(acme), "エラー,2026-01-02")
     contract = running_sim(acme)
-    for kind, more in ((Kind.OPTIONS, {"options": ["voicemail"]}), (Kind.SIM, EXCHANGE), (Kind.MNP_OUT, {})):
-        order = change(acme, contract, kind, **more)
+    for kind, details in ((Kind.OPTIONS, {"options": ["voicemail"]}), (Kind.SIM, EXCHANGE), (Kind.MNP_OUT, {})):
+        order = change(acme, contract, kind, **details)
         tell(acme, order, "エラー,2026-01-02")
         tell(acme, order, "エラー,2026-01-02", "受付,2026-01-01")
     assert alarms() == ["mobile.opening", "mobile.options", "mobile.sim", "mobile.closing"]
@@ -106,23 +110,23 @@ def test_every_change_reaches_the_contract_and_the_bill(acme):
         (Kind.RESUME, {"pause_reason": "お客さまの申出"}),
         (Kind.PLAN, {"plan": "mobile-voice-10gb"}),
     ]
-    for date, (kind, more) in enumerate(changes, start=10):
+    for date, (kind, details) in enumerate(changes, start=10):
         acme.advance(f"2026-02-{date}")
-        tell(acme, order := change(acme, contract, kind, **more), f"完了,2026-02-{date}")
+        order = change(acme, contract, kind, **details)
+        tell(acme, order, f"完了,2026-02-{date}")
         assert (order.state, order.problem) == ("completed", "")
     line = selectors.line_of(contract)
-    assert (line.sim_size, line.holder["holder_address"][:3], line.holder["holder"]) == (
-        "MicroSIM",
-        "大阪府",
-        "山田 太郎",
-    )
+    assert line.sim_size == "MicroSIM"
+    assert line.holder["holder_address"].startswith("大阪府")
+    assert line.holder["holder"] == "山田 太郎"
     acme.advance("2026-03-10")
-    tell(acme, out := change(acme, contract, Kind.MNP_OUT), "受付,2026-03-10,,,1098765432", "完了,2026-03-15")
+    out = change(acme, contract, Kind.MNP_OUT)
+    tell(acme, out, "受付,2026-03-10,,,1098765432", "完了,2026-03-15")
     assert (out.details["mnp_number"], out.contract.end_date) == ("1098765432", day("2026-03-15"))
     acme.close("2026-01", "2026-02", "2026-03")
-    assert names(acme, "2026-04")["SIM 有償交換"] == 3000
+    assert amounts_by_name(acme, "2026-04")["SIM 有償交換"] == 3000
     acme.close("2026-04")
-    assert sorted(names(acme, "2026-05").values()) == [200, 2900]
+    assert sorted(amounts_by_name(acme, "2026-05").values()) == [200, 2900]
     with pytest.raises(Refused, match="終了日"):
         change(acme, contract, Kind.CANCEL)
 
@@ -137,10 +141,14 @@ def test_results_give_the_same_state_in_any_order_and_a_stray_one_is_kept(acme):
 
 
 def test_a_completion_that_cannot_apply_waits_with_its_cause(acme):
-    tell(acme, unchecked := new_sim(acme, "mobile-voice-3gb"), "完了,2026-01-04,09001234567")
-    tell(acme, numberless := new_sim(acme), "完了,2026-01-04")
-    assert ("本人性確認" in unchecked.problem, unchecked.contract.start_date) == (True, None)
-    assert (numberless.state, "電話番号" in numberless.problem) == ("blocked", True)
+    unchecked = new_sim(acme, "mobile-voice-3gb")
+    tell(acme, unchecked, "完了,2026-01-04,09001234567")
+    numberless = new_sim(acme)
+    tell(acme, numberless, "完了,2026-01-04")
+    assert "本人性確認" in unchecked.problem
+    assert unchecked.contract.start_date is None
+    assert numberless.state == "blocked"
+    assert "電話番号" in numberless.problem
     tell(acme, numberless, "発送,2026-01-03,02001234567")
     assert (numberless.state, numberless.problem) == ("completed", "")
 
@@ -159,9 +167,11 @@ def test_the_simulated_wholesaler_opens_a_sim_through_files_and_reports_its_use(
 def test_a_withdrawal_is_sent_only_if_the_order_was(acme):
     sent = new_sim(acme)
     acme.advance("2026-01-02T09:00")
-    for order in (sent, unsent := new_sim(acme)):
+    unsent = new_sim(acme)
+    for order in (sent, unsent):
         place.withdraw(actor=acme.actor, order=order, reason="お客さまの都合")
-    assert (sent.unsent_since is None, unsent.unsent_since is None) == (False, True)
+    assert sent.unsent_since is not None
+    assert unsent.unsent_since is None
 
 
 def test_data_use_is_replaced_by_a_later_file(acme):
@@ -171,13 +181,8 @@ def test_data_use_is_replaced_by_a_later_file(acme):
         "data_use", "電話番号,日付,通信量MB,制御状態\n9001234567,2026/1/5,20,制限中\n09000000001,2026/1/5,1,"
     )
     use = selectors.data_usage_of(contract, day("2026-01-06"))
-    assert (report.updated, len(report.warnings), use.three_days, str(use.this_month), use.is_throttled) == (
-        1,
-        1,
-        20,
-        "120.500",
-        True,
-    )
+    assert (report.updated, len(report.warnings)) == (1, 1)
+    assert (use.three_days, str(use.this_month), use.is_throttled) == (20, "120.500", True)
 
 
 def test_staff_see_the_cost_first_and_a_second_click_orders_once(acme):
