@@ -1,26 +1,24 @@
-"""Customers' passwords: invitation, reset, change, and signing in. No answer tells whether an account exists."""
+"""Customers' logins to My Page: signing in, invitations and passwords. No answer tells whether a login exists."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from datetime import timedelta
 
-from django.conf import settings
-from django.contrib.auth.hashers import check_password, make_password
-from django.contrib.auth.password_validation import validate_password
-from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpRequest
-from django.middleware.csrf import rotate_token
 from django.utils import timezone
 
 from alarms.services.outbox import OutgoingMail, queue_mail
 from common.errors import Refused
 from common.japanese.text import fold
 from common.tokens import hash_token, new_token
+from common.web.i18n import t
 from customers.models import Customer
-from enduser_portal.i18n import t
 from enduser_portal.models import Login, Visit
 from tenants.audit.log import Change, record, record_all
+from tenants.auth.backend import SignInBackend
+from tenants.auth.passwords import hash_chosen_password
 from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import public_url
 from tenants.locking import tenant_transaction
@@ -32,123 +30,126 @@ MAX_FAILURES = 10
 LOCK_LASTS = timedelta(minutes=60)
 _INVITATION_LASTS = timedelta(days=7)
 _RESET_LASTS = timedelta(hours=1)
+_RESETS_PER_ADDRESS = 20
+_RESETS_PER_LOGIN = 3
+_LOGINS_PER_RESET = 5
+
+
+class CustomerBackend(SignInBackend[Login, Visit]):
+    """Signs in one tenant's customers. It counts failures on the login's own row, and locks it after too many."""
+
+    session_model = Visit
+    user_field = "login"
+
+    def __init__(self, tenant: Tenant) -> None:
+        self.tenant = tenant
+        self.cookie_key = f"customer.{tenant.pk}"
+
+    def current_login(self, request: HttpRequest) -> Login | None:
+        """Returns the login that the browser is signed in to."""
+        visit = self.live_sessions(request).select_related("login__customer").first()
+        return visit.login if visit else None
+
+    def normalise_username(self, username: str) -> str:
+        return username  # A customer ID keeps its case, and `logins_named` does the rest.
+
+    def users_named(self, username: str) -> QuerySet[Login]:
+        return logins_named(username)
+
+    def choose_user(self, candidates: QuerySet[Login]) -> Login | None:
+        # The row stays locked during the check, so that parallel attempts are counted one by one.
+        login = super().choose_user(candidates.exclude(password_hash="").select_for_update(of=["self"]))
+        if login and is_locked(self.tenant, login):
+            return None
+        return login
+
+    def admit(self, request: HttpRequest, user: Login) -> None:
+        self.start_session(request, user)
+        _log(self.tenant, user, "マイページのログイン")
+
+    def limit_attempts(self, request: HttpRequest, username: str) -> AbstractContextManager[None]:
+        return nullcontext()  # `record_attempt` and `choose_user` do the limiting.
+
+    def record_attempt(self, user: Login, *, is_accepted: bool) -> None:
+        if user.locked_at:  # The lock has run out, so counting starts again.
+            user.failures = 0
+            user.locked_at = None
+            user.locked_by_clock = None
+        user.failures = 0 if is_accepted else user.failures + 1
+        if user.failures >= MAX_FAILURES:
+            user.locked_at = timezone.now()
+            user.locked_by_clock = self.tenant.now()
+            _log(self.tenant, user, "マイページのロック")
+        user.save()
+
+    def reset_attempts(self, user: Login) -> None:
+        user.failures = 0
+        user.locked_at = None
+        user.save(update_fields=["failures", "locked_at"])
+
+    def failure_message(self) -> str:
+        return t(
+            "ログインできません。ID とパスワードをご確認ください。10回続けて間違えると、60分間はログインできません。",
+            "We could not sign you in. Check your ID and password. After ten failures you must wait 60 minutes.",
+        )
 
 
 def logins_named(name: str) -> QuerySet[Login]:
-    """By customer ID, or by a mail address, which several customers may share."""
+    """Returns the logins with a customer ID, or with a mail address, which several customers may share."""
     name = fold(name).replace("\0", "")
-    return Login.objects.filter(**{"customer__email__iexact" if "@" in name else "customer__code": name})
+    if "@" in name:
+        return Login.objects.filter(customer__email__iexact=name)
+    return Login.objects.filter(customer__code=name)
 
 
 def is_locked(tenant: Tenant, login: Login) -> bool:
+    """Tells whether a login is locked. A lock runs out by real time or by a sandbox's clock, whichever comes first."""
     if not (login.locked_at and login.locked_by_clock):
         return False
     return timezone.now() < login.locked_at + LOCK_LASTS and tenant.now() < login.locked_by_clock + LOCK_LASTS
 
 
 def state_of(tenant: Tenant, login: Login | None) -> str:
+    """Returns the state of a customer's login, as staff see it."""
     if not login:
         return "未招待"
-    return "ロック中" if is_locked(tenant, login) else "利用中" if login.password_hash else "招待済み"
+    if is_locked(tenant, login):
+        return "ロック中"
+    return "利用中" if login.password_hash else "招待済み"
 
 
 def _log(tenant: Tenant, login: Login, action: str) -> None:
     record(Actor.customer(tenant), action, f"顧客 {login.customer.code}", customer_id=login.customer_id)
 
 
-def verified(tenant: Tenant, candidates: QuerySet[Login], password: str) -> Login | None:
-    """The row stays locked during the check, so parallel attempts are counted one by one."""
-    with transaction.atomic():
-        found = list(candidates.exclude(password_hash="").select_for_update(of=["self"])[:2])
-        if len(found) != 1 or is_locked(tenant, found[0]):
-            make_password(password)  # Takes as long as a check.
-            return None
-        (login,) = found
-        if login.locked_at:
-            login.failures = 0
-            login.locked_at = None
-            login.locked_by_clock = None
-        is_right = check_password(password, login.password_hash)
-        login.failures = 0 if is_right else login.failures + 1
-        if login.failures >= MAX_FAILURES:
-            login.locked_at = timezone.now()
-            login.locked_by_clock = tenant.now()
-            _log(tenant, login, "マイページのロック")
-        login.save()
-        return login if is_right else None
-
-
 def require_password(tenant: Tenant, login: Login, password: str) -> None:
-    if not verified(tenant, Login.objects.filter(pk=login.pk), password):
+    """Refuses unless the password is the login's. A wrong one counts towards the lock."""
+    if not CustomerBackend(tenant).authenticate(Login.objects.filter(pk=login.pk), password):
         raise Refused(t("パスワードが違います。", "That is not your password."), field="current")
 
 
-def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: str) -> None:
-    login = verified(tenant, logins_named(username), password)
-    if not login:
-        raise Refused(
-            t(
-                (
-                    "ログインできません。ID とパスワードをご確認ください。"
-                    "10回続けて間違えると、60分間はログインできません。"
-                ),
-                "We could not sign you in. Check your ID and password. After ten failures you must wait 60 minutes.",
-            )
-        )
-    start_visit(request, tenant, login)
-
-
-def start_visit(request: HttpRequest, tenant: Tenant, login: Login) -> None:
-    Visit.objects.filter(expires_at__lt=timezone.now()).delete()
-    request.session[f"customer.{tenant.pk}"], token_hash = new_token()
-    Visit.objects.create(
-        login=login, token_hash=token_hash, expires_at=timezone.now() + timedelta(seconds=settings.SESSION_COOKIE_AGE)
-    )
-    rotate_token(request)
-    _log(tenant, login, "マイページのログイン")
-
-
-def _visits(request: HttpRequest, tenant: Tenant) -> QuerySet[Visit]:
-    return Visit.objects.filter(token_hash=hash_token(request.session.get(f"customer.{tenant.pk}", "")))
-
-
-def signed_in(request: HttpRequest, tenant: Tenant) -> Login | None:
-    visit = _visits(request, tenant).filter(expires_at__gt=timezone.now()).select_related("login__customer").first()
-    return visit.login if visit else None
-
-
-def sign_out(request: HttpRequest, tenant: Tenant) -> None:
-    _visits(request, tenant).delete()
-    request.session.pop(f"customer.{tenant.pk}", None)
-
-
 def set_password(tenant: Tenant, login: Login, password: str) -> None:
-    """Signs the customer out everywhere, lifts any lock, and voids any link."""
-    try:
-        validate_password(password)
-    except ValidationError as error:
-        raise Refused(" ".join(error.messages), field="password") from None
+    """Sets a password that the customer chose. It signs them out everywhere, lifts any lock, and voids any link."""
+    password_hash = hash_chosen_password(password, field="password")
     with transaction.atomic():
-        login.password_hash = make_password(password)
-        login.token_hash = ""
-        login.failures = 0
-        login.locked_at = None
-        login.save()
-        login.visits.all().delete()
+        CustomerBackend(tenant).store_password(login, password_hash, token_hash="")
         _log(tenant, login, "マイページのパスワードの設定")
 
 
 def login_of_link(token: str) -> Login | None:
+    """Returns the login that a mailed link is for, unless the link has expired or been used."""
     return Login.objects.filter(token_hash=hash_token(token), token_expires_at__gt=timezone.now()).first()
 
 
-def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedelta) -> OutgoingMail:
-    token, login.token_hash = new_token()
+def _mail_with_link(tenant: Tenant, login: Login, subject: str, text: str, lasts: timedelta) -> OutgoingMail:
+    """Issues a new link for setting the password, which voids any earlier one, and returns the mail that has it."""
+    token, token_hash = new_token()
+    login.token_hash = token_hash
     login.token_expires_at = timezone.now() + lasts
     login.save(update_fields=["token_hash", "token_expires_at"])
     customer = login.customer
     body = (
-        f"{customer.display_name} 様\n\n{why}\n\nお客さま番号 / "
+        f"{customer.display_name} 様\n\n{text}\n\nお客さま番号 / "
         f"Customer ID: {customer.code}\n\n{{secret}}\n\n{tenant.name}"
     )
     return OutgoingMail(
@@ -162,31 +163,36 @@ def _letter(tenant: Tenant, login: Login, subject: str, why: str, lasts: timedel
 
 
 def invite(*, actor: Actor, customers: Sequence[Customer]) -> None:
-    """It lifts a lock too. The password stays until the link is used."""
+    """Mails each customer a link for setting a password, and lifts any lock. An old password works until then."""
     with tenant_transaction(actor, Permission.CUSTOMER_CHANGE) as tenant:
-        why = (
+        text = (
             "マイページで、ご契約やご請求をご確認いただけます。"
             "次のリンクから、7日以内にパスワードをお決めください。\nSet your My Page password within 7 days."
         )
-        logins = [
-            Login.objects.update_or_create(customer=each, defaults={"failures": 0, "locked_at": None})[0]
-            for each in customers
+        mails = []
+        for customer in customers:
+            login, _ = Login.objects.update_or_create(customer=customer, defaults={"failures": 0, "locked_at": None})
+            mails.append(_mail_with_link(tenant, login, "マイページのご案内", text, _INVITATION_LASTS))
+        queue_mail(tenant, mails)
+        changes = [
+            Change("マイページへの招待", f"顧客 {customer.code}", customer_id=customer.pk) for customer in customers
         ]
-        queue_mail(tenant, [_letter(tenant, login, "マイページのご案内", why, _INVITATION_LASTS) for login in logins])
-        record_all(
-            actor, [Change("マイページへの招待", f"顧客 {each.code}", customer_id=each.pk) for each in customers]
-        )
+        record_all(actor, changes)
 
 
 def send_reset(tenant: Tenant, name: str, visitor: str) -> None:
-    if not allow_attempt({f"reset from {visitor}": 20}):
+    """Mails a link for a new password to each login with this name. `visitor` is the IP address that asked.
+
+    Past the hourly limits it silently sends nothing, as it does for an unknown name.
+    """
+    if not allow_attempt({f"reset from {visitor}": _RESETS_PER_ADDRESS}):
         return
-    why = (
+    text = (
         "次のリンクから、1時間以内に新しいパスワードをお決めください。お心当たりがなければ、このままで構いません。"
         "\nSet a new password within an hour. If you did not ask for this, ignore it."
     )
     with transaction.atomic():
-        logins = [
-            login for login in logins_named(name).order_by("pk")[:5] if allow_attempt({f"reset of {login.pk}": 3})
-        ]
-        queue_mail(tenant, [_letter(tenant, login, "パスワードの再設定", why, _RESET_LASTS) for login in logins])
+        candidates = logins_named(name).order_by("pk")[:_LOGINS_PER_RESET]
+        logins = [login for login in candidates if allow_attempt({f"reset of {login.pk}": _RESETS_PER_LOGIN})]
+        mails = [_mail_with_link(tenant, login, "パスワードの再設定", text, _RESET_LASTS) for login in logins]
+        queue_mail(tenant, mails)

@@ -10,9 +10,9 @@ from django.utils import timezone
 from alarms.services.outbox import OutgoingMail, queue_mail
 from common.errors import Refused
 from common.tokens import hash_token, new_token
+from common.web.i18n import t
 from customers.models import Customer, PaymentMethod
 from customers.services.customers import register_customer
-from enduser_portal.i18n import t
 from enduser_portal.models import Login, PortalSettings, SignUp
 from enduser_portal.offers import orderable_plans
 from enduser_portal.services import logins

@@ -8,10 +8,10 @@ from django.shortcuts import redirect
 
 from billing.payments.cards import registration
 from common.errors import Refused
+from common.web.i18n import t
 from customers.models import PaymentMethod
 from enduser_portal.forms.auth import current_password_field, new_password_field
 from enduser_portal.forms.fields import contact_fields
-from enduser_portal.i18n import t
 from enduser_portal.offers import card_of, pays_by_card
 from enduser_portal.services import logins
 from enduser_portal.services.contact import change_contact_details
@@ -89,7 +89,7 @@ class MyPasswordPage(PortalFormPage):
         logins.require_password(self.tenant, self.login, values["current"])
         logins.set_password(self.tenant, self.login, values["password"])
         # Setting a password ends every session, including this one.
-        logins.start_visit(self.request, self.tenant, self.login)
+        logins.CustomerBackend(self.tenant).admit(self.request, self.login)
         return self.done(t("パスワードを変更しました。", "Your password is changed."), "my_account")
 
 

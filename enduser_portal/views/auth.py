@@ -6,8 +6,8 @@ from django import forms
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
+from common.web.i18n import t
 from enduser_portal.forms.auth import new_password_field, password_field, username_field
-from enduser_portal.i18n import t
 from enduser_portal.services import logins, sign_up
 from enduser_portal.views.base import PortalFormPage, PortalPage
 from tenants.auth.rate_limits import client_address
@@ -31,7 +31,7 @@ class SignInPage(PortalFormPage):
         return {"takes_sign_ups": sign_up.is_open(self.tenant)}
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
-        logins.sign_in(self.request, self.tenant, **values)
+        logins.CustomerBackend(self.tenant).sign_in(self.request, **values)
         return redirect(self.next_url() or console_url("my_home"))
 
 
@@ -42,7 +42,7 @@ class SignOutPage(PortalPage):
     http_method_names = ["post"]
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        logins.sign_out(request, self.tenant)
+        logins.CustomerBackend(self.tenant).sign_out(request)
         return redirect(console_url("my_sign_in"))
 
 
@@ -87,5 +87,5 @@ class SetPasswordPage(PortalFormPage):
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         logins.set_password(self.tenant, self.link_login, values["password"])
-        logins.start_visit(self.request, self.tenant, self.link_login)
+        logins.CustomerBackend(self.tenant).admit(self.request, self.link_login)
         return self.done(t("パスワードを設定しました。", "Your password is set."), "my_home")

@@ -12,8 +12,8 @@ from django.views import View
 
 from common.errors import Refused
 from common.forms import Form
+from common.web.i18n import LANGUAGES, is_english, t
 from enduser_portal.forms.base import PortalForm
-from enduser_portal.i18n import LANGUAGES, is_english, t
 from enduser_portal.models import Login, PortalSettings
 from enduser_portal.services import logins
 from tenants.console.routing import console_url, requested_tenant
@@ -46,7 +46,7 @@ class PortalPage(View):
         """Finds the signed-in customer and runs the page in their language. A 404 or a refusal becomes a notice."""
         self.tenant = requested_tenant()
         self.settings = PortalSettings.current()
-        login = logins.signed_in(request, self.tenant)
+        login = logins.CustomerBackend(self.tenant).current_login(request)
         if login:
             self.login = login
             self.customer = login.customer

@@ -6,9 +6,9 @@ from django import forms
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import redirect
 
+from common.web.i18n import t
 from enduser_portal.forms.auth import new_password_field
 from enduser_portal.forms.fields import contact_fields, name_fields
-from enduser_portal.i18n import t
 from enduser_portal.offers import orderable_plans
 from enduser_portal.services import logins, sign_up
 from enduser_portal.views.base import PortalFormPage, PortalPage
@@ -82,5 +82,5 @@ class ConfirmPage(_SignUpStep, PortalFormPage):
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         login, plan = sign_up.confirm(self.tenant, self.kwargs["token"], values["password"])
-        logins.start_visit(self.request, self.tenant, login)
+        logins.CustomerBackend(self.tenant).admit(self.request, login)
         return redirect(console_url("my_order", plan))

@@ -19,7 +19,7 @@ from common.tabular.writer import parse_encoding
 from common.web.downloads import download
 from common.web.error_pages import error_page
 from common.web.pagination import LongListPaginator
-from tenants.accounts.services.sessions import actor_of, current_sign_in
+from tenants.accounts.services.sessions import StaffBackend, actor_of
 from tenants.console.routing import console_url, requested_tenant
 from tenants.listings import TenantListing
 from tenants.locking import tenant_transaction
@@ -46,7 +46,7 @@ class Page(View):
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         """Checks the sign-in, any pending credential setup and the permissions, and then handles the request."""
         self.tenant = requested_tenant()
-        signed_in = current_sign_in(request, self.tenant)
+        signed_in = StaffBackend(self.tenant).current_session(request)
         if signed_in is None:
             return self._redirect_to_sign_in()
         self.account = signed_in.account

@@ -11,6 +11,7 @@ from customers.models import Customer
 from enduser_portal.models import Login
 from enduser_portal.services import logins
 from enduser_portal.services.settings import change_portal_settings
+from tenants.auth import passwords
 from tests.support.mobile import PASSWORD, PLACE, give_password, mailed_link, my_page, open_shop, try_signing_in
 
 NEWCOMER = PLACE | {"name": "新井 一郎", "name_kana": "あらい いちろう", "email": "new@example.com"}
@@ -42,8 +43,8 @@ def test_no_answer_tells_whether_an_account_exists_or_is_locked(acme):
 def test_the_lock_holds_under_parallel_attempts_and_lifts_after_sixty_minutes(acme, monkeypatch):
     give_password(acme)
     checked = []
-    check = logins.check_password
-    monkeypatch.setattr(logins, "check_password", lambda *given: checked.append(1) or check(*given))
+    check = passwords.check_password
+    monkeypatch.setattr(passwords, "check_password", lambda *given: checked.append(1) or check(*given))
 
     def guess(number):
         try:

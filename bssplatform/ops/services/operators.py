@@ -1,91 +1,121 @@
 """Operators' accounts and sessions. Everything here runs in `directory_scope`."""
 
-from datetime import timedelta
+from typing import Any
 
-from django.conf import settings
 from django.contrib.auth.hashers import make_password
 from django.db import transaction
+from django.db.models import QuerySet
 from django.http import HttpRequest
-from django.middleware.csrf import rotate_token
-from django.utils import timezone
 
 from bssplatform.ops.models import LogEntry, Operator, OperatorSignIn
 from common.errors import Refused
 from common.japanese.identifiers import parse_code
-from common.japanese.text import fold
-from common.tokens import hash_token, new_token
-from tenants.accounts.services.passwords import generate_password, hash_of_chosen
-from tenants.accounts.services.sessions import is_password
-from tenants.auth.rate_limits import reset_login_throttle, throttle_login
+from tenants.auth.backend import SignInBackend
+from tenants.auth.passwords import generate_password, hash_chosen_password, password_matches
+from tenants.auth.rate_limits import reset_login_throttle
 from tenants.isolation.context import tenant_scope
 from tenants.models import SignIn
 from tenants.services.directory import all_tenants
 
 COMMAND_LINE = "(コマンド)"
-_SESSION_KEY = "operator"
+
+
+class OperatorBackend(SignInBackend[Operator, OperatorSignIn]):
+    """Signs in the platform's operators. Ending an operator's session also ends those in the tenants they entered."""
+
+    session_model = OperatorSignIn
+    user_field = "operator"
+    cookie_key = "operator"
+
+    def current_operator(self, request: HttpRequest) -> Operator | None:
+        """Returns the operator that the browser is signed in as."""
+        session = self.live_sessions(request).select_related("operator").first()
+        return session.operator if session else None
+
+    def sign_out(self, request: HttpRequest) -> None:
+        operator = self.current_operator(request)
+        if operator:
+            _leave_tenants(operator)
+        super().sign_out(request)
+
+    def store_password(self, user: Operator, password_hash: str, **fields: Any) -> None:
+        super().store_password(user, password_hash, **fields)
+        _leave_tenants(user)
+
+    def users_named(self, username: str) -> QuerySet[Operator]:
+        return Operator.objects.filter(username=username, is_disabled=False)
+
+    def admit(self, request: HttpRequest, user: Operator) -> None:
+        self.start_session(request, user)
+        log(user.username, "ログイン")
+
+    def record_attempt(self, user: Operator, *, is_accepted: bool) -> None:
+        if not is_accepted:
+            log(user.username, "ログインの失敗")
+
+    def reset_attempts(self, user: Operator) -> None:
+        reset_login_throttle(user.username)
 
 
 def log(by: str, action: str, subject: str = "") -> None:
+    """Adds an entry to the operators' log."""
     LogEntry.objects.create(operator=by, action=action, subject=subject[:300])
 
 
 def parse_username(text: str) -> str:
+    """Reads an operator's username, which is stored in lower case."""
     return parse_code(text, limit=30).lower()
 
 
 @transaction.atomic
 def create_operator(*, by: str, username: str, one_time: bool = True) -> str:
-    """Returns the generated password."""
+    """Adds an operator, and returns the generated password."""
     operator, is_new = Operator.objects.get_or_create(username=username)
     if not is_new:
         raise Refused(f"運用者「{username}」はすでにいます。", field="username")
     log(by, "運用者の登録", username)
-    _store(operator, make_password(password := generate_password()), one_time=one_time)
-    return password
+    return _issue_password(operator, one_time=one_time)
 
 
 @transaction.atomic
 def reset_operator(*, by: str, username: str, one_time: bool = True) -> str:
-    """It also enables a disabled one again."""
+    """Gives an operator a new generated password, and returns it. A disabled operator is enabled again."""
     operator = Operator.objects.filter(username=username).first()
     if not operator:
         raise Refused(f"運用者「{username}」はいません。")
     operator.is_disabled = False
     log(by, "運用者のパスワードの再発行", username)
-    _store(operator, make_password(password := generate_password()), one_time=one_time)
-    return password
+    return _issue_password(operator, one_time=one_time)
 
 
 @transaction.atomic
 def disable_operator(*, by: str, operator: Operator) -> None:
+    """Disables another operator, and signs them out everywhere."""
+    # The lock keeps two operators from disabling each other at once, which could leave nobody.
     enabled = Operator.objects.select_for_update().filter(is_disabled=False).order_by("pk")
-    if operator.username == by or by not in [each.username for each in enabled]:
+    if operator.username == by or by not in [colleague.username for colleague in enabled]:
         raise Refused("自分自身は無効にできません。")
-    operator.is_disabled = True
     log(by, "運用者の無効化", operator.username)
-    _store(operator, "", one_time=True)
+    OperatorBackend().store_password(operator, "", is_disabled=True, must_change_password=True)
 
 
 def change_own_password(request: HttpRequest, operator: Operator, *, current: str, new: str) -> None:
-    with throttle_login(operator.username, request):
-        if not is_password(current, operator.password_hash):
+    """Changes an operator's password. Only this browser stays signed in."""
+    backend = OperatorBackend()
+    with backend.limit_attempts(request, operator.username):
+        if not password_matches(current, operator.password_hash):
             raise Refused("現在のパスワードが違います。", field="current")
-    if new == current:
-        raise Refused("現在と異なるパスワードにしてください。", field="new")
+    password_hash = hash_chosen_password(new, field="new", current=current)
     with transaction.atomic():
-        _store(operator, hash_of_chosen(new), one_time=False)
+        backend.store_password(operator, password_hash, must_change_password=False)
         log(operator.username, "パスワードの変更")
-        _start_session(request, operator)
+        backend.start_session(request, operator)
 
 
-def _store(operator: Operator, password_hash: str, *, one_time: bool) -> None:
-    """Signs the operator out here, and out of every tenant that they had entered."""
-    operator.password_hash = password_hash
-    operator.must_change_password = one_time
-    operator.save()
-    operator.sign_ins.all().delete()
-    reset_login_throttle(operator.username)
-    _leave_tenants(operator)
+def _issue_password(operator: Operator, *, one_time: bool) -> str:
+    password = generate_password()
+    OperatorBackend().store_password(operator, make_password(password), must_change_password=one_time)
+    return password
 
 
 def _leave_tenants(operator: Operator) -> None:
@@ -95,32 +125,12 @@ def _leave_tenants(operator: Operator) -> None:
 
 
 def sign_in(request: HttpRequest, *, username: str, password: str) -> None:
-    username = fold(username).lower()
-    with throttle_login(username, request):
-        operator = Operator.objects.filter(username=username, is_disabled=False).first()
-        if not is_password(password, operator.password_hash if operator else "") or not operator:
-            if operator:
-                log(username, "ログインの失敗")
-            raise Refused("ユーザー名またはパスワードが違います。")
-    _start_session(request, operator)
-    log(username, "ログイン")
-
-
-def _start_session(request: HttpRequest, operator: Operator) -> None:
-    now = timezone.now()
-    OperatorSignIn.objects.filter(expires_at__lt=now).delete()
-    request.session[_SESSION_KEY], token_hash = new_token()
-    operator.sign_ins.create(token_hash=token_hash, expires_at=now + timedelta(seconds=settings.SESSION_COOKIE_AGE))
-    rotate_token(request)
+    OperatorBackend().sign_in(request, username=username, password=password)
 
 
 def current_operator(request: HttpRequest) -> Operator | None:
-    token_hash = hash_token(request.session.get(_SESSION_KEY, ""))
-    return Operator.objects.filter(sign_ins__token_hash=token_hash, sign_ins__expires_at__gt=timezone.now()).first()
+    return OperatorBackend().current_operator(request)
 
 
 def sign_out(request: HttpRequest) -> None:
-    operator = current_operator(request)
-    if operator:
-        _leave_tenants(operator)
-    OperatorSignIn.objects.filter(token_hash=hash_token(request.session.pop(_SESSION_KEY, ""))).delete()
+    OperatorBackend().sign_out(request)

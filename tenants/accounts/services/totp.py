@@ -3,12 +3,12 @@
 import base64
 from urllib.parse import quote, urlencode
 
-from django.contrib.auth.hashers import check_password
 from django_otp.oath import TOTP
 
 from common.errors import Refused
 from common.japanese.text import fold
 from tenants.audit.log import record
+from tenants.auth.passwords import password_matches
 from tenants.crypto import data_key, decrypt, encrypt
 from tenants.locking import tenant_transaction
 from tenants.models import Account
@@ -19,41 +19,49 @@ _WRONG = "確認コードが違うか、使用済みです。認証アプリの�
 
 
 def key_text(key: bytes) -> str:
+    """Writes a key as an authenticator app takes it by hand."""
     return base64.b32encode(key).decode()
 
 
 def app_link(actor: Actor, key: bytes) -> str:
+    """Returns the link that sets up an authenticator app, for a QR code."""
     issuer = actor.tenant.slug
     return f"otpauth://totp/{quote(f'{issuer}:{actor.name}')}?" + urlencode({"secret": key_text(key), "issuer": issuer})
 
 
-def _step_of(key: bytes, code: str, after: int) -> int:
+def _time_step_of(key: bytes, code: str, *, last_used: int) -> int:
+    """Returns the 30-second step that a code is valid for. It must come after the last one that was used."""
     digits = "".join(fold(code).split())
+    is_six_digits = len(digits) == 6 and digits.isascii() and digits.isdigit()
     totp = TOTP(key)
-    if not (len(digits) == 6 and digits.isascii() and digits.isdigit() and totp.verify(int(digits), 1, after + 1)):
+    if not (is_six_digits and totp.verify(int(digits), tolerance=1, min_t=last_used + 1)):
         raise Refused(_WRONG, field="code")
     return int(totp.t())
 
 
 def use_code(account: Account, code: str) -> None:
+    """Checks a code from the account's authenticator app, and uses it up."""
     key = decrypt(data_key(), bytes(account.sealed_totp))
     if key is None:
         raise Refused("2段階認証の設定を読めません。管理者にパスワードの再発行を依頼してください。")
-    step = _step_of(key, code, account.totp_step)
-    if not Account.objects.filter(pk=account.pk, totp_step__lt=step).update(totp_step=step):
+    step = _time_step_of(key, code, last_used=account.totp_step)
+    # The condition lets only one of two parallel requests with the same code succeed.
+    updated = Account.objects.filter(pk=account.pk, totp_step__lt=step).update(totp_step=step)
+    if not updated:
         raise Refused(_WRONG, field="code")
 
 
 def set_totp(*, actor: Actor, password: str, key: bytes | None, code: str = "") -> None:
-    """For the actor's own account. No key takes it off."""
+    """Sets up the second factor of the actor's own account, or removes it if there is no key."""
     account = actor.account
     assert account
     with tenant_transaction(actor, *Permission) as tenant:
         account.refresh_from_db()
-        if not check_password(password, account.password_hash):
+        if not password_matches(password, account.password_hash):
             raise Refused("パスワードが違います。", field="password")
         if key:
-            account.sealed_totp, account.totp_step = encrypt(data_key(), key), _step_of(key, code, 0)
+            account.totp_step = _time_step_of(key, code, last_used=0)
+            account.sealed_totp = encrypt(data_key(), key)
         elif tenant.requires_totp:
             raise Refused("このテナントでは2段階認証が必須のため、解除できません。")
         else:

@@ -8,7 +8,8 @@ from django.views import View
 
 from common.forms import Form
 from tenants.accounts.forms import CodeForm, NewPasswordForm, SignInForm
-from tenants.accounts.services import passwords, sessions
+from tenants.accounts.services import passwords
+from tenants.accounts.services.sessions import StaffBackend
 from tenants.console.routing import console_url, requested_tenant, wanted_next
 
 
@@ -45,7 +46,7 @@ class SignInView(AnonymousView):
     """The page that asks for a username and a password."""
 
     def submit(self, values: dict[str, Any]) -> str:
-        account = sessions.sign_in(self.request, requested_tenant(), **values)
+        account = StaffBackend(requested_tenant()).sign_in(self.request, **values)
         if account.has_totp:
             return console_url("sign_in_code", next=wanted_next(self.request))
         return wanted_next(self.request) or console_url("home")
@@ -58,7 +59,7 @@ class CodeView(AnonymousView):
     caption = "2段階認証"
 
     def submit(self, values: dict[str, Any]) -> str:
-        sessions.confirm_code(self.request, requested_tenant(), values["code"])
+        StaffBackend(requested_tenant()).confirm_code(self.request, values["code"])
         return wanted_next(self.request) or console_url("home")
 
 
@@ -89,5 +90,5 @@ class SignOutView(View):
     """Signs the browser out of this tenant's console."""
 
     def post(self, request: HttpRequest, slug: str) -> HttpResponse:
-        sessions.sign_out(request, requested_tenant())
+        StaffBackend(requested_tenant()).sign_out(request)
         return redirect(console_url("sign_in"))

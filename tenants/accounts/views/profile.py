@@ -9,7 +9,7 @@ from common.forms import Form
 from tenants.accounts.forms import PasswordForm, TotpForm
 from tenants.accounts.services import totp
 from tenants.accounts.services.passwords import change_password
-from tenants.accounts.services.sessions import start_session
+from tenants.accounts.services.sessions import StaffBackend
 from tenants.auth.rate_limits import throttle_login
 from tenants.console.pages import ANY_PERMISSION, FormPage
 from tenants.permissions import Permission
@@ -34,7 +34,7 @@ class PasswordPage(FormPage):
     def save(self, values: dict[str, Any]) -> None:
         with throttle_login(self.account.username, self.request):
             change_password(actor=self.actor, current=values["current"], new=values["new"])
-        start_session(self.request, self.tenant, self.account)
+        StaffBackend(self.tenant).complete_sign_in(self.request, self.account)
 
 
 class TotpPage(FormPage):
