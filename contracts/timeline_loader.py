@@ -1,7 +1,8 @@
-"""Contracts as timelines, in a fixed number of queries."""
+"""Loads contracts as timelines, in a fixed number of queries."""
 
 import itertools
 from collections.abc import Collection
+from typing import Any
 
 from django.db.models import Value
 from django.db.models.functions import Coalesce
@@ -25,81 +26,117 @@ from contracts.timeline import Cause, Evasion, HeldNumber, ItemTimeline, Pause, 
 from customers.models import Customer
 
 _PERSON = Customer.Kind.PERSON.value
+# Where each of these fields of a timeline is read from.
+_COLUMNS: dict[str, Any] = {
+    "id": "pk",
+    "code": "code",
+    "first_customer": "first_customer",
+    "first_plan": "first_plan__code",
+    "start": "start_date",
+    "end": "end_date",
+    "line_id": "line_id",
+    "channel": Coalesce("channel__name", Value("")),
+    "site": "site",
+    "memo": "memo",
+    "remarks": "remarks",
+    "applied": "applied_date",
+    "end_reason": "end_reason",
+    "line": "line_contract",
+}
 
 
 def contracts_of(customer_ids: Collection[int]) -> set[int]:
-    """Every contract that one of the customers holds, has held or will hold."""
-    these = IdArray.of(customer_ids)
-    first = Contract.objects.filter(first_customer__any=these).values_list("pk", flat=True)
-    later = OwnerChange.objects.filter(customer__any=these).values_list("contract", flat=True)
+    """Returns the ID of every contract that one of the customers holds, has held or will hold."""
+    customers = IdArray.of(customer_ids)
+    first = Contract.objects.filter(first_customer__any=customers).values_list("pk", flat=True)
+    later = OwnerChange.objects.filter(customer__any=customers).values_list("contract", flat=True)
     return {*first, *later}
 
 
 def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
+    """Returns the timelines of some contracts, by ID."""
     if not ids:
         return {}
-    these = IdArray.of(ids)
-    own = ("pk", "code", "first_customer", "first_plan__code", "start_date", "end_date", "line_id")
-    notes = (
-        Coalesce("channel__name", Value("")),
-        "site",
-        "memo",
-        "remarks",
-        "applied_date",
-        "end_reason",
-        "line_contract",
-    )
-    rows = list(Contract.objects.filter(id__any=these).values_list(*own, *notes))
-    # Apart, as a join would read every customer for each batch.
-    first_customers = Customer.objects.filter(id__any=IdArray.of(row[2] for row in rows))
-    people = set(first_customers.filter(kind=_PERSON).values_list("pk", flat=True))
-    timelines = {row[0]: Timeline(*row, row[2:3] if row[2] in people else ()) for row in rows}  # type: ignore[call-arg]
-
-    plans = PlanChange.objects.filter(contract__any=these).order_by("change_date")
-    for contract, day, plan in plans.values_list("contract", "change_date", "plan__code"):
-        timelines[contract].plan_changes.append((day, plan))
-    owners = OwnerChange.objects.filter(contract__any=these).order_by("change_date")
-    for contract, day, customer, kind in owners.values_list("contract", "change_date", "customer", "customer__kind"):
-        timelines[contract].owner_changes.append((day, customer))
-        timelines[contract].consumers += (customer,) if kind == _PERSON else ()
-    numbers = ContractNumber.objects.filter(contract__any=these).order_by("pk")
-    for contract, number, start, end in numbers.values_list("contract", "number", "start_date", "end_date"):
-        timelines[contract].numbers.append(HeldNumber(number, start, end))
-
-    items: dict[int, ItemTimeline] = {}
-    columns = ("contract", "pk", "item", "start_date", "end_date", "quantity", "special_price")
-    held = ContractItem.objects.filter(contract__any=these).values_list(*columns)
-    # Apart, as the planner takes so small a table for one row, and would search the others once for each of its rows.
-    codes = dict(Item.objects.values_list("pk", "code")) if held else {}
-    for contract, key, item, start, end, quantity, price in sorted(held):
-        items[key] = ItemTimeline(key, codes[item], start, end, Terms(quantity, price))
-        timelines[contract].items.append(items[key])
-    changes = ItemChange.objects.filter(contract_item__any=IdArray.of(items)).order_by("change_date")
-    for item, day, quantity, price in changes.values_list("contract_item", "change_date", "quantity", "special_price"):
-        items[item].changes.append((day, Terms(quantity, price)))
-    _load_happenings(timelines, these)
+    contract_ids = IdArray.of(ids)
+    timelines = _load_contracts(contract_ids)
+    _add_plan_and_owner_changes(timelines, contract_ids)
+    _add_numbers(timelines, contract_ids)
+    _add_items(timelines, contract_ids)
+    _add_works(timelines, contract_ids)
+    _add_pauses(timelines, contract_ids)
+    _add_evasions(timelines, contract_ids)
     return timelines
 
 
-def _load_happenings(timelines: dict[int, Timeline], these: IdArray) -> None:
-    rows = WorkRow.objects.filter(job__contract__any=these).select_related("job").order_by("job", "pk")
-    for job, theirs in itertools.groupby(rows, lambda row: row.job):
-        works = tuple((row.code, row.quantity) for row in theirs)
-        timelines[job.contract_id].works += (
-            WorkJobTimeline(job.pk, job.number, at_jst(job.day, job.time), works, job.instalments),
-        )
-    for link in ReliefLink.objects.filter(contract__any=these).select_related("relief").order_by("relief"):
-        relief = link.relief
-        times = relief.since.astimezone(JST), relief.until.astimezone(JST)
-        timelines[link.contract_id].pauses += (
-            Pause(Cause(relief.cause), relief.pk, *times, relief.title, relief.percent),
-        )
-    for stop in Suspension.objects.filter(contract__any=these).order_by("pk"):
-        until = at_jst(stop.resumed_date) if stop.resumed_date else None
-        timelines[stop.contract_id].pauses += (Pause(Cause(stop.cause), stop.pk, at_jst(stop.stopped_date), until),)
-    for found in EvadedCharge.objects.filter(contract__any=these).order_by("pk"):
-        timelines[found.contract_id].evasions += (Evasion(found.pk, found.day, found.amount, found.tax),)
-
-
 def load_timeline(contract_id: int) -> Timeline:
+    """Returns one contract's timeline."""
     return load_timelines([contract_id])[contract_id]
+
+
+def _load_contracts(contract_ids: IdArray) -> dict[int, Timeline]:
+    contracts = Contract.objects.filter(id__any=contract_ids).values_list(*_COLUMNS.values())
+    timelines = [Timeline(**dict(zip(_COLUMNS, row, strict=True))) for row in contracts]
+    # A query of its own, as a join would read every customer for each batch.
+    first_customers = Customer.objects.filter(id__any=IdArray.of(timeline.first_customer for timeline in timelines))
+    people = set(first_customers.filter(kind=_PERSON).values_list("pk", flat=True))
+    for timeline in timelines:
+        if timeline.first_customer in people:
+            timeline.consumers = (timeline.first_customer,)
+    return {timeline.id: timeline for timeline in timelines}
+
+
+def _add_plan_and_owner_changes(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
+    plans = PlanChange.objects.filter(contract__any=contract_ids).order_by("change_date")
+    for contract, day, plan in plans.values_list("contract", "change_date", "plan__code"):
+        timelines[contract].plan_changes.append((day, plan))
+    owners = OwnerChange.objects.filter(contract__any=contract_ids).order_by("change_date")
+    for contract, day, customer, kind in owners.values_list("contract", "change_date", "customer", "customer__kind"):
+        timelines[contract].owner_changes.append((day, customer))
+        if kind == _PERSON:
+            timelines[contract].consumers += (customer,)
+
+
+def _add_numbers(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
+    numbers = ContractNumber.objects.filter(contract__any=contract_ids).order_by("pk")
+    for contract, number, start, end in numbers.values_list("contract", "number", "start_date", "end_date"):
+        timelines[contract].numbers.append(HeldNumber(number, start, end))
+
+
+def _add_items(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
+    columns = ("contract", "pk", "item", "start_date", "end_date", "quantity", "special_price")
+    rows = ContractItem.objects.filter(contract__any=contract_ids).values_list(*columns)
+    # Not joined: the planner takes so small a table for one row, and would search the others once for each of its rows.
+    codes = dict(Item.objects.values_list("pk", "code")) if rows else {}
+    items: dict[int, ItemTimeline] = {}
+    for contract, pk, item, start, end, quantity, price in sorted(rows):
+        items[pk] = ItemTimeline(pk, codes[item], start, end, Terms(quantity, price))
+        timelines[contract].items.append(items[pk])
+    changes = ItemChange.objects.filter(contract_item__any=IdArray.of(items)).order_by("change_date")
+    for pk, day, quantity, price in changes.values_list("contract_item", "change_date", "quantity", "special_price"):
+        items[pk].changes.append((day, Terms(quantity, price)))
+
+
+def _add_works(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
+    rows = WorkRow.objects.filter(job__contract__any=contract_ids).select_related("job").order_by("job", "pk")
+    for job, job_rows in itertools.groupby(rows, lambda row: row.job):
+        works = tuple((row.code, row.quantity) for row in job_rows)
+        job_timeline = WorkJobTimeline(job.pk, job.number, at_jst(job.day, job.time), works, job.instalments)
+        timelines[job.contract_id].works += (job_timeline,)
+
+
+def _add_pauses(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
+    for link in ReliefLink.objects.filter(contract__any=contract_ids).select_related("relief").order_by("relief"):
+        relief = link.relief
+        since = relief.since.astimezone(JST)
+        until = relief.until.astimezone(JST)
+        pause = Pause(Cause(relief.cause), relief.pk, since, until, relief.title, relief.percent)
+        timelines[link.contract_id].pauses += (pause,)
+    for suspension in Suspension.objects.filter(contract__any=contract_ids).order_by("pk"):
+        resumed = at_jst(suspension.resumed_date) if suspension.resumed_date else None
+        pause = Pause(Cause(suspension.cause), suspension.pk, at_jst(suspension.stopped_date), resumed)
+        timelines[suspension.contract_id].pauses += (pause,)
+
+
+def _add_evasions(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
+    for evaded in EvadedCharge.objects.filter(contract__any=contract_ids).order_by("pk"):
+        timelines[evaded.contract_id].evasions += (Evasion(evaded.pk, evaded.day, evaded.amount, evaded.tax),)

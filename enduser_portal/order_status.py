@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from common.dates import day_in_japan
+from common.web.i18n import day_name, t
 from customers.models import Customer
-from enduser_portal.i18n import day_name, t
 from orders.mobile.models import MobileOrder
 from orders.models import Order
 from orders.states import OPEN

@@ -1,8 +1,8 @@
 """The terms and warnings that a customer reads before placing an order on My Page."""
 
+from common.web.i18n import is_english, t
 from contracts.catalog.enums import EndRule, Service, StartRule
 from contracts.catalog.spec.offers import PlanSpec
-from enduser_portal.i18n import is_english, t
 from enduser_portal.models import PortalSettings
 from orders.mobile.models import CLOSINGS, Kind
 

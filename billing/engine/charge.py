@@ -1,3 +1,6 @@
+"""A charge, which becomes one line of an invoice, and the facts that explain it."""
+
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
@@ -7,21 +10,41 @@ from contracts.catalog.enums import Tax
 
 
 class Origin(StrEnum):
+    """Why a line is on this invoice."""
+
     REGULAR = "regular"
     LATE = "late"
-    """Of a closed month in which this customer was billed nothing for the contract."""
+    """It belongs to a closed month in which this customer was billed nothing for the contract."""
+    CORRECTION = "correction"
+    STAFF = "staff"
+
+
+class LineRule(StrEnum):
+    """The values of `facts["rule"]`. Each says which other facts a line has, and so how it is explained."""
+
+    MONTHLY = "monthly"
+    INITIAL = "initial"
+    ADDED = "added"
+    """The initial fee for units that were added later."""
+    ONE_OFF = "one_off"
+    ANNUAL = "annual"
+    PLAN_CHANGE_FEE = "plan_change_fee"
+    LEVY = "levy"
+    CALLS = "calls"
+    SELF_EXPLAINED = "worded"
+    """The line carries its own explanation. See `explanation_facts`."""
     CORRECTION = "correction"
     STAFF = "staff"
 
 
 @dataclass(slots=True)
 class Charge:
-    """One line of an invoice."""
+    """An amount that a rule computed. It becomes one line of an invoice."""
 
     contract_id: int | None
     usage_month: date
     key: str
-    """What is charged for. It stays the same when the month is computed again."""
+    """What is charged for. It must stay the same when the month is computed again, as corrections match by it."""
     name: str
     amount: int
     tax: Tax
@@ -36,19 +59,36 @@ class Charge:
     """Tells apart the lines of one key, as when a price changes within the month."""
     origin: Origin = Origin.REGULAR
     corrects: str = ""
-    """An invoice's number."""
+    """The number of the invoice that it corrects."""
 
-    def copy_for(self, contract_id: int, key: str) -> "Charge":
-        """The two share their facts."""
-        what = (self.name, self.amount, self.tax, self.tax_percent, self.facts, self.unit_price, self.quantity)
-        return Charge(contract_id, self.usage_month, key, *what, self.first_day, self.last_day, self.part)
+    @property
+    def rule(self) -> LineRule:
+        """The kind of rule that made it."""
+        rule: LineRule = self.facts["rule"]
+        return rule
+
+    @property
+    def reference(self) -> str:
+        """Names this line among its contract's lines of the month. A reduction's `reduces` fact is keyed by it."""
+        return f"{self.key}/{self.part}"
+
+    def amount_after(self, charges: Iterable["Charge"]) -> int:
+        """Returns what is left of this amount after the reductions among `charges`."""
+        reduced = sum(other.facts.get("reduces", {}).get(self.reference, 0) for other in charges)
+        return self.amount - reduced
 
 
 def truncated(numerator: int, denominator: int) -> int:
-    """Toward zero."""
-    return numerator // denominator if numerator >= 0 else -(-numerator // denominator)
+    """Divides, and drops the fraction toward zero, so that a credit is rounded as a charge of the same size is."""
+    if numerator >= 0:
+        return numerator // denominator
+    return -(-numerator // denominator)
 
 
-def explanation_facts(how: str, why: str, **more: Any) -> dict[str, Any]:
-    """The facts of a line that states its own arithmetic and rule."""
-    return {"rule": "worded", "how": how, "why": why, **more}
+def explanation_facts(how: str, why: str, **other_facts: Any) -> dict[str, Any]:
+    """Returns the facts of a line that explains itself. Staff and customers both read the two texts, in Japanese.
+
+    `how` is the arithmetic, and `why` the reason. A discount on fees also passes `reduces`, the yen that it takes off
+    each fee by the fee's `reference`, so that later discounts work on what is left.
+    """
+    return {"rule": LineRule.SELF_EXPLAINED, "how": how, "why": why, **other_facts}

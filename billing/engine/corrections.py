@@ -1,4 +1,4 @@
-"""What a closed month should have cost, less what was computed for it."""
+"""Corrects a closed month: what it should have cost, less what was computed for it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
 
-from billing.engine.charge import Charge, Origin
+from billing.engine.charge import Charge, LineRule, Origin
 from contracts.catalog.enums import Tax
 
 
@@ -18,7 +18,7 @@ class Billed(NamedTuple):
     tax_percent: int
     name: str
     computed: int
-    """Before any edit by staff, which is therefore never corrected back."""
+    """The amount before any edit by staff. An edit is therefore never corrected back."""
     invoice_number: str
     """Empty if the customer was sent no invoice."""
     was_edited: bool = False
@@ -27,39 +27,62 @@ class Billed(NamedTuple):
 def corrections(
     contract_id: int, month: date, owed: Sequence[Charge], billed: Sequence[Billed], invoice_number: str
 ) -> list[Charge]:
-    """`billed` is oldest first. `invoice_number` is of the invoice that the month first belonged on, if any."""
+    """Returns the lines that bring what was billed for a contract's month up or down to what is owed.
+
+    `billed` is oldest first. `invoice_number` names the invoice that the month first belonged on, if there was one.
+    """
     if not billed:
         return [replace(charge, origin=Origin.LATE, corrects=invoice_number) for charge in owed]
-    groups: dict[tuple[str, Tax, int], tuple[list[Charge], list[Billed]]] = defaultdict(lambda: ([], []))
+    billed_by_key: dict[tuple[str, Tax, int], list[Billed]] = defaultdict(list)
     for line in billed:
-        groups[line.key, line.tax, line.tax_percent][1].append(line)
+        billed_by_key[line.key, line.tax, line.tax_percent].append(line)
+    owed_by_key: dict[tuple[str, Tax, int], list[Charge]] = defaultdict(list)
     for charge in owed:
-        groups[charge.key, charge.tax, charge.tax_percent][0].append(charge)
+        owed_by_key[charge.key, charge.tax, charge.tax_percent].append(charge)
 
     lines: list[Charge] = []
-    for (key, tax, percent), (now, before) in groups.items():
-        due = sum(charge.amount for charge in now)
-        computed = sum(line.computed for line in before)
-        if due == computed:
+    for key, tax, percent in dict.fromkeys([*billed_by_key, *owed_by_key]):
+        before = billed_by_key[key, tax, percent]
+        now = owed_by_key[key, tax, percent]
+        difference = sum(charge.amount for charge in now) - sum(line.computed for line in before)
+        if not difference:
             continue
-        facts: dict[str, Any] = {"rule": "correction", "owed": due, "billed": computed, "now": list(map(_working, now))}
-        if before and now and before[-1].name != now[-1].name:
-            facts["was"] = before[-1].name
-        if any(line.was_edited for line in before):
-            facts["was_edited"] = True
-        line_of = Charge(contract_id, month, key, (now or before)[-1].name, due - computed, tax, percent, facts)
-        line_of.origin, line_of.part = Origin.CORRECTION, sum(other.key == key for other in lines)
-        line_of.corrects = next((line.invoice_number for line in before if line.invoice_number), invoice_number)
-        lines.append(line_of)
+        correction = Charge(
+            contract_id=contract_id,
+            usage_month=month,
+            key=key,
+            name=now[-1].name if now else before[-1].name,
+            amount=difference,
+            tax=tax,
+            tax_percent=percent,
+            facts=_correction_facts(before, now),
+            part=sum(1 for line in lines if line.key == key),
+            origin=Origin.CORRECTION,
+            corrects=next((line.invoice_number for line in before if line.invoice_number), invoice_number),
+        )
+        lines.append(correction)
     return lines
 
 
-def _working(charge: Charge) -> dict[str, Any]:
-    days = [day and day.isoformat() for day in (charge.first_day, charge.last_day)]
+def _correction_facts(before: Sequence[Billed], now: Sequence[Charge]) -> dict[str, Any]:
+    facts: dict[str, Any] = {
+        "rule": LineRule.CORRECTION,
+        "owed": sum(charge.amount for charge in now),
+        "billed": sum(line.computed for line in before),
+        "now": [_arithmetic_of(charge) for charge in now],
+    }
+    if before and now and before[-1].name != now[-1].name:
+        facts["was"] = before[-1].name
+    if any(line.was_edited for line in before):
+        facts["was_edited"] = True
+    return facts
+
+
+def _arithmetic_of(charge: Charge) -> dict[str, Any]:
     return {
         "amount": charge.amount,
         "unit_price": charge.unit_price,
         "quantity": charge.quantity,
-        "days": days,
+        "days": [day.isoformat() if day else None for day in (charge.first_day, charge.last_day)],
         "facts": charge.facts,
     }

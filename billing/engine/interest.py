@@ -1,14 +1,24 @@
+"""Interest on a late payment."""
+
 from datetime import date
 from decimal import Decimal
 
 from contracts.catalog.spec.terms import LateInterest
 
-_MOST_FOR_CONSUMERS = Decimal("14.6")
+_MAX_PERCENT_FOR_CONSUMERS = Decimal("14.6")
+_DAYS_PER_YEAR = 365
 
 
 def late_interest(terms: LateInterest, *, principal: int, due: date, paid: date, is_consumer: bool) -> int:
-    """For the days after the due date and before the payment, unless that came within the grace days."""
-    if (paid - due).days <= terms.grace_days:
+    """Returns the interest for the days after the due date and before the payment, truncated to a yen.
+
+    A payment within the grace days bears none.
+    """
+    days_late = (paid - due).days
+    if days_late <= terms.grace_days:
         return 0
-    percent = min(terms.percent, _MOST_FOR_CONSUMERS) if is_consumer else terms.percent
-    return int(principal * percent * ((paid - due).days - 1) // (100 * 365))
+    percent = terms.percent
+    if is_consumer:
+        percent = min(percent, _MAX_PERCENT_FOR_CONSUMERS)
+    days_with_interest = days_late - 1
+    return int(principal * percent * days_with_interest // (100 * _DAYS_PER_YEAR))

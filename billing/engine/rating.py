@@ -1,4 +1,4 @@
-"""The price of one call."""
+"""Finds the price of one call."""
 
 import functools
 from collections.abc import Sequence
@@ -10,34 +10,39 @@ from billing.engine.rules.fees import item_days
 from billing.engine.usage_month import UsageMonth
 from contracts.catalog.enums import CallKind
 from contracts.catalog.schema import CatalogSpec
-from contracts.catalog.spec.calls import CallRate
+from contracts.catalog.spec.calls import CallMatch, CallRate
 from contracts.catalog.spec.timing import any_holds
 
 FIXED_LINE = "固定"
 """Stands for 市内, 県内 and 県外, between which the number alone cannot decide."""
 _FIXED_KINDS = (CallKind.LOCAL, CallKind.IN_PREFECTURE, CallKind.LONG_DISTANCE)
-_EMERGENCY = ("110", "118", "119")
-_NOTHING = Decimal(0)
+_EMERGENCY_NUMBERS = ("110", "118", "119")
+_INTERNATIONAL_PREFIX = "010"
+_ZERO_YEN = Decimal(0)
+# Plain strings, as they are compared for every call and an enum's member is slower to look up.
 _FREE = CallKind.FREE.value
 _SMS = CallKind.SMS.value
 _INTERNATIONAL = CallKind.INTERNATIONAL.value
 _UNDECIDED = "着信番号からは料金を決められません。通話種別を付けて取り込み直してください"
-_REMEMBERED = 50_000
+_CACHE_SIZE = 50_000
+_MAX_BASIS_LENGTH = 300
 
 
 class Rating(NamedTuple):
+    """A call's kind and price."""
+
     kind: str
     price: Decimal | None
-    """Exact. None where the tariff has no price for the call."""
+    """The exact price, or None where the tariff has none for the call."""
     basis: str
     """How the price came about, or why there is none."""
 
 
 def kind_of_number(called: str) -> str:
-    """Empty for special numbers such as 0570 and 117."""
-    if called.startswith("010"):
+    """Returns the kind of call that a number implies. It is empty for special numbers such as 0570 and 117."""
+    if called.startswith(_INTERNATIONAL_PREFIX):
         return _INTERNATIONAL
-    if called.startswith(("0120", "0800")) or called in _EMERGENCY:
+    if called.startswith(("0120", "0800")) or called in _EMERGENCY_NUMBERS:
         return _FREE
     if len(called) == 11 and called.startswith("050"):
         return CallKind.IP.value
@@ -48,47 +53,75 @@ def kind_of_number(called: str) -> str:
     return ""
 
 
+class _Units(NamedTuple):
+    """How a rate divides a call, in tenths of a second. A length of 0 means that it has no such unit."""
+
+    first_length: int
+    length: int
+    has_bands: bool
+
+
 class CallTable:
-    """One table of a catalog. It remembers its answers, as a file repeats a few thousand questions."""
+    """One table of call rates. It caches its answers, as a file of calls repeats a few thousand questions."""
 
     def __init__(self, catalog: CatalogSpec, rates: Sequence[CallRate]) -> None:
         self._bands = catalog.time_bands
         self._rates = rates
-        # In tenths of a second.
-        self._shapes = [
-            (int(rate.first.seconds * 10) if rate.first else 0, int((rate.seconds or 0) * 10), bool(rate.by_band))
+        self._units = [
+            _Units(
+                first_length=int(rate.first.seconds * 10) if rate.first else 0,
+                length=int((rate.seconds or 0) * 10),
+                has_bands=bool(rate.by_band),
+            )
             for rate in rates
         ]
-        self._countries = {f"010{country}" for rate in rates for country in rate.countries}
-        self._lengths = sorted(set(map(len, self._countries)), reverse=True)
-        self._choose = functools.lru_cache(_REMEMBERED)(self._find_rate)
-        self._band = functools.lru_cache(_REMEMBERED)(self._find_band)
-        self._price = functools.lru_cache(_REMEMBERED)(self._find_price)
+        self._prefixes = {_INTERNATIONAL_PREFIX + country for rate in rates for country in rate.countries}
+        self._prefix_lengths = sorted({len(prefix) for prefix in self._prefixes}, reverse=True)
+        self._cached_rate = functools.lru_cache(_CACHE_SIZE)(self._find_rate)
+        self._cached_band = functools.lru_cache(_CACHE_SIZE)(self._find_band)
+        self._cached_price = functools.lru_cache(_CACHE_SIZE)(self._find_price)
 
     def rate(self, kind: str, called: str, moment: datetime, seconds: int, network: str, km: Decimal | None) -> Rating:
-        prefix = ""
-        if called.startswith("010"):
-            prefix = next((called[:length] for length in self._lengths if called[:length] in self._countries), "")
-        index = self._choose(kind, prefix, network, km)
+        """Prices a call by the rate that fits it best."""
+        prefix = self._longest_prefix(called) if called.startswith(_INTERNATIONAL_PREFIX) else ""
+        index = self._cached_rate(kind, prefix, network, km)
         if isinstance(index, str):
             return Rating(kind, None, index)
-        (first, length, has_bands) = self._shapes[index]
+        first_length, length, has_bands = self._units[index]
         day = moment.date()
-        band = self._band(day, moment.hour, moment.minute) if has_bands else ""
-        units = (-((first - seconds * 10) // length) if seconds * 10 > first else 0) if length else 1
-        return self._price(kind, index, day, band, units)
+        band = self._cached_band(day, moment.hour, moment.minute) if has_bands else ""
+        after_first_unit = seconds * 10 - first_length
+        if not length:
+            units = 1
+        elif after_first_unit > 0:
+            units = (after_first_unit + length - 1) // length  # A unit that has begun counts whole.
+        else:
+            units = 0
+        return self._cached_price(kind, index, day, band, units)
+
+    def _longest_prefix(self, called: str) -> str:
+        for length in self._prefix_lengths:
+            if called[:length] in self._prefixes:
+                return called[:length]
+        return ""
 
     def _find_rate(self, kind: str, prefix: str, network: str, km: Decimal | None) -> int | str:
-        """Its position, or why there is none."""
-        ranked = []
+        """Returns the position of the best rate, or the reason why there is none."""
+        candidates = []
         for index, rate in enumerate(self._rates):
-            lengths = [len(country) for country in rate.countries if prefix.startswith(f"010{country}")]
-            is_near = rate.up_to_km is None or km is None or km <= rate.up_to_km
-            if rate.fits(kind, network) and (lengths or not rate.countries) and is_near:
-                ranked.append((not rate.networks, -max(lengths, default=0), index))
-        if not ranked:
-            return f"料金表に{'この国へ' if kind == _INTERNATIONAL else kind}の料金がありません" if kind else _UNDECIDED
-        if self._rates[best := min(ranked)[-1]].up_to_km is not None and km is None:
+            countries = [country for country in rate.countries if prefix.startswith(_INTERNATIONAL_PREFIX + country)]
+            fits_country = bool(countries) or not rate.countries
+            fits_distance = rate.up_to_km is None or km is None or km <= rate.up_to_km
+            if rate.fits(kind, network) and fits_country and fits_distance:
+                # A rate that names the network wins, then the longest country code, then the first.
+                longest_country = max(map(len, countries), default=0)
+                candidates.append((not rate.networks, -longest_country, index))
+        if not candidates:
+            if not kind:
+                return _UNDECIDED
+            return f"料金表に{'この国へ' if kind == _INTERNATIONAL else kind}の料金がありません"
+        *_rank, best = min(candidates)
+        if self._rates[best].up_to_km is not None and km is None:
             return "料金が距離で決まります。距離km を付けて取り込み直してください"
         return best
 
@@ -98,72 +131,105 @@ class CallTable:
 
     def _find_price(self, kind: str, index: int, day: date, band: str, units: int) -> Rating:
         rate = self._rates[index]
-        each = rate.by_band.get(band, rate.price).on(day)
-        price = each * units
-        terms = [f"{each}円/{rate.seconds}秒 × {units}" if rate.seconds else f"{each}円/件"]
+        unit_price = rate.by_band.get(band, rate.price).on(day)
+        price = unit_price * units
+        terms = []
         if rate.first:
-            price += (first := rate.first.price.on(day))
-            terms = [f"最初の{rate.first.seconds}秒 {first}円", *(terms if units else ())]
+            first_price = rate.first.price.on(day)
+            price += first_price
+            terms.append(f"最初の{rate.first.seconds}秒 {first_price}円")
+        if units or not rate.first:
+            terms.append(f"{unit_price}円/{rate.seconds}秒 × {units}" if rate.seconds else f"{unit_price}円/件")
         if rate.per_call:
-            price += (fee := rate.per_call.on(day))
+            fee = rate.per_call.on(day)
+            price += fee
             terms.append(f"1通話 {fee}円")
-        notes = [
-            "・".join(rate.networks) + "宛" if rate.networks else "",
-            f"{rate.up_to_km}kmまで" if rate.up_to_km is not None else "",
-            self._bands[band].name if band else "",
-            f"{rate.percent_off}%割引" if rate.percent_off else "",
-        ]
-        basis = (" + ".join(terms) if price else "無料") + (f"({'、'.join(filter(None, notes))})" if any(notes) else "")
-        return Rating(kind, price * (100 - rate.percent_off) / 100, basis[:300])
+        basis = " + ".join(terms) if price else "無料"
+        notes = self._notes(rate, band)
+        if notes:
+            basis += f"({'、'.join(notes)})"
+        return Rating(kind, price * (100 - rate.percent_off) / 100, basis[:_MAX_BASIS_LENGTH])
+
+    def _notes(self, rate: CallRate, band: str) -> list[str]:
+        notes = []
+        if rate.networks:
+            notes.append("・".join(rate.networks) + "宛")
+        if rate.up_to_km is not None:
+            notes.append(f"{rate.up_to_km}kmまで")
+        if band:
+            notes.append(self._bands[band].name)
+        if rate.percent_off:
+            notes.append(f"{rate.percent_off}%割引")
+        return notes
 
 
 class CallTables:
+    """Keeps one `CallTable` for each table in use, so that plans with the same table share its cache."""
+
     def __init__(self) -> None:
         self._tables: dict[tuple[str, str | None], CallTable] = {}
 
     def of(self, catalog: CatalogSpec, plan: str) -> CallTable:
-        key = (catalog.code, catalog.plans[plan].calls)
+        """Returns a plan's table. A plan that names none gets an empty one."""
+        name = catalog.plans[plan].calls
+        key = (catalog.code, name)
         if key not in self._tables:
-            self._tables[key] = CallTable(catalog, catalog.call_tables.get(key[1] or "", ()))
+            self._tables[key] = CallTable(catalog, catalog.call_tables.get(name or "", ()))
         return self._tables[key]
+
+
+class _FlatRate(NamedTuple):
+    """An item that makes some calls free on its charged days."""
+
+    name: str
+    first_day: date
+    last_day: date
+    calls: CallMatch
 
 
 class MonthOfCalls:
     """Prices the calls of one contract in one month."""
 
-    __slots__ = ("_flats", "_free_days", "_table", "_tables", "_usage")
+    __slots__ = ("_flat_rates", "_free_days", "_table", "_tables", "_usage")
 
     def __init__(self, usage: UsageMonth, tables: CallTables) -> None:
         contract = usage.contract
         self._usage = usage
         self._tables = tables
+        # In a month with a plan change, the table is looked up for each call.
         self._table = None if usage.plan_change_days() else tables.of(usage.catalog, usage.plan_on(usage.first_day))
-        days = {"start_date": (contract.start, "開始日"), "end_date": (contract.end, "終了日")}
-        self._free_days = {
-            day: word for day, word in map(days.__getitem__, usage.catalog.calls_free_on) if day and day in usage
-        }
-        self._flats = [
-            (*item_days(usage, item), spec)
-            for item in contract.items
-            if (spec := usage.tariff.items[item.code]).free_calls and contract.period_of(item)
-        ]
+        self._free_days: dict[date, str] = {}
+        for name in usage.catalog.calls_free_on:
+            day, label = (contract.start, "開始日") if name == "start_date" else (contract.end, "終了日")
+            if day and day in usage:
+                self._free_days[day] = label
+        self._flat_rates: list[_FlatRate] = []
+        for item in contract.items:
+            spec = usage.tariff.items[item.code]
+            if spec.free_calls and contract.period_of(item):
+                first_day, last_day = item_days(usage, item)
+                self._flat_rates.append(_FlatRate(spec.name, first_day, last_day, spec.free_calls))
 
     def rate(
         self, called: str, moment: datetime, seconds: int, kind: str = "", network: str = "", km: Decimal | None = None
     ) -> Rating:
-        """`moment` is in JST."""
+        """Prices one call. `moment` is its start, in JST."""
         kind = kind or kind_of_number(called)
         day = moment.date()
-        if kind == _FREE or (seconds == 0 and kind != _SMS):
-            return Rating(kind, _NOTHING, "無料通話" if kind == _FREE else "0秒のため無料")
+        if kind == _FREE:
+            return Rating(kind, _ZERO_YEN, "無料通話")
+        if seconds == 0 and kind != _SMS:
+            return Rating(kind, _ZERO_YEN, "0秒のため無料")
         if self._free_days and day in self._free_days:
-            return Rating(kind, _NOTHING, f"契約の{self._free_days[day]}のため無料")
+            return Rating(kind, _ZERO_YEN, f"契約の{self._free_days[day]}のため無料")
         if kind == FIXED_LINE:
-            first, *others = (self.rate(called, moment, seconds, one, network, km) for one in _FIXED_KINDS)
-            is_decided = all(other.price == first.price for other in others)
-            return Rating(kind, first.price, first.basis) if is_decided else Rating(kind, None, _UNDECIDED)
-        for since, until, spec in self._flats:
-            if since <= day <= until and spec.free_calls and spec.free_calls.fits(kind, network):
-                return Rating(kind, _NOTHING, f"{spec.name}の対象のため無料")
+            # It has a price only if all the kinds that it could be cost the same.
+            first, *others = (self.rate(called, moment, seconds, fixed, network, km) for fixed in _FIXED_KINDS)
+            if all(other.price == first.price for other in others):
+                return Rating(kind, first.price, first.basis)
+            return Rating(kind, None, _UNDECIDED)
+        for flat in self._flat_rates:
+            if flat.first_day <= day <= flat.last_day and flat.calls.fits(kind, network):
+                return Rating(kind, _ZERO_YEN, f"{flat.name}の対象のため無料")
         table = self._table or self._tables.of(self._usage.catalog, self._usage.plan_on(day))
         return table.rate(kind, called, moment, seconds, network, km)

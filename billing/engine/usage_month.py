@@ -1,15 +1,20 @@
+"""One contract in one month of use: what every tariff rule is given."""
+
+from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
-from billing.engine.charge import Charge
+from billing.engine.charge import Charge, LineRule
 from common.dates import DAY, add_months, month_end
 from contracts.catalog.enums import PlanChangeRule, Tax
 from contracts.catalog.tariff import Tariff
 from contracts.timeline import Timeline
 
+MAX_NAME_LENGTH = 256
+
 
 class UsageMonth:
-    """One contract in one month of use."""
+    """One contract in one month of use, with the tariff that prices it. `day in usage` tests a day of the month."""
 
     def __init__(self, tariff: Tariff, contract: Timeline, month: date, cycle: int) -> None:
         self.tariff = tariff
@@ -23,8 +28,14 @@ class UsageMonth:
     def __contains__(self, day: date) -> bool:
         return self.first_day <= day <= self.last_day
 
+    @property
+    def contract_start(self) -> date:
+        """The contract's first day. Rules run only for contracts that have one."""
+        assert self.contract.start
+        return self.contract.start
+
     def plan_on(self, day: date) -> str:
-        """The plan that this day is paid by, which need not be the one in force on it."""
+        """Returns the plan whose price applies to a day. By the catalog's rule, it may not be the one in force."""
         if not self.contract.plan_changes:
             return self.contract.first_plan
         if self.catalog.plan_change == PlanChangeRule.BILLING_MONTH_END:
@@ -34,25 +45,34 @@ class UsageMonth:
         return self.contract.plan_on(min(max(day, self.first_day), self.last_day))
 
     def plan_change_days(self) -> list[date]:
-        return [day for day, _ in self.contract.plan_changes if day in self]
+        """Returns the days of this month on which the plan changes."""
+        return [day for day, _plan in self.contract.plan_changes if day in self]
 
     def plan_facts(self, day: date) -> dict[str, Any]:
-        """Names the plan-change rule where it made a difference."""
-        facts = {"plan": self.tariff.plans[plan := self.plan_on(day)].name}
+        """Returns facts that name a day's plan, and the plan-change rule if that made a difference."""
+        plan = self.plan_on(day)
+        facts = {"plan": self.tariff.plans[plan].name}
         if self.plan_change_days() or plan != self.contract.plan_on(day):
             facts["plan_change"] = self.catalog.plan_change
         return facts
 
-    def names_of(self, fee: Charge) -> set[str]:
-        """Those by which a catalog selects a plan's or an item's fee."""
-        return self.catalog.selectors(fee.facts["code"]) if fee.key.startswith("plan") else {fee.facts["code"]}
+    def selectors_of(self, fee: Charge) -> set[str]:
+        """Returns the names by which a catalog can select a plan's or an item's fee."""
+        code = fee.facts["code"]
+        return self.catalog.selectors(code) if fee.key.startswith("plan") else {code}
 
     def is_covered(self, fee: Charge, selectors: tuple[str, ...]) -> bool:
-        """None at all cover the plan, and every item but own products."""
+        """Tells whether selectors cover a fee. No selectors cover the plan, and every item except own products."""
         if selectors:
-            return not self.names_of(fee).isdisjoint(selectors)
+            return not self.selectors_of(fee).isdisjoint(selectors)
         return fee.key.startswith("plan") or not self.tariff.items[fee.facts["code"]].own_product
 
+    def monthly_fees(self, charges: Iterable[Charge], selectors: tuple[str, ...]) -> list[Charge]:
+        """Returns the monthly fees among `charges` that the selectors cover."""
+        return [charge for charge in charges if charge.rule == LineRule.MONTHLY and self.is_covered(charge, selectors)]
+
     def charge(self, key: str, name: str, amount: int, tax: Tax, facts: dict[str, Any], **details: Any) -> Charge:
+        """Makes a charge for this contract and month, at the month's tax rate. `details` are `Charge`'s fields."""
         percent = self.tariff.tax_percent(tax, self.first_day)
-        return Charge(self.contract.id, self.first_day, key, name[:256], amount, tax, percent, facts, **details)
+        name = name[:MAX_NAME_LENGTH]
+        return Charge(self.contract.id, self.first_day, key, name, amount, tax, percent, facts, **details)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
-from billing.engine.rules.pass_through import PassThroughTotal
+from billing.engine.totals import PassThroughTotal
 from common.hooks import Hook
 
 

@@ -7,9 +7,7 @@ from datetime import date
 from django.db.models import Count, Q, Sum
 from django.db.models.functions import TruncMonth
 
-from billing.engine.month import UsageTotals
-from billing.engine.rules.calls import CallTotal
-from billing.engine.rules.metering import MeterTotal
+from billing.engine.totals import CallTotal, MeterTotal, UsageTotals
 from billing.usage.hooks import pass_through_totals
 from billing.usage.models import Call, Reading
 from common.dates import month_end

@@ -7,7 +7,7 @@ from datetime import date
 from django.db.models import Min, QuerySet, Sum
 from django.db.models.functions import Sign
 
-from billing.engine.rules.pass_through import PassThroughTotal
+from billing.engine.totals import PassThroughTotal
 from billing.wholesale.item_rules import PASSED_ON, ever_passed_on, staff_rule_of
 from billing.wholesale.models import CarrierItem, WholesaleCharge
 from contracts.catalog.enums import Tax

@@ -1,4 +1,4 @@
-"""The words that a catalog is written in."""
+"""The enums and constrained types that a catalog is written in."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -17,6 +17,8 @@ CatalogPath = tuple[str | int, ...]
 
 
 class Service(StrEnum):
+    """The kind of service that a plan provides."""
+
     FIBRE = "fibre"
     MOBILE = "mobile"
     VOICE = "voice"
@@ -24,6 +26,8 @@ class Service(StrEnum):
 
 
 class StartRule(StrEnum):
+    """How the month in which a service starts is charged."""
+
     FREE_MONTH = "free_month"
     FROM_DAY = "from_day"
     FROM_NEXT_DAY = "from_next_day"
@@ -31,6 +35,8 @@ class StartRule(StrEnum):
 
 
 class EndRule(StrEnum):
+    """How the month in which a service ends is charged."""
+
     FULL_MONTH = "full_month"
     THROUGH_DAY = "through_day"
     UNTIL_DAY_BEFORE = "until_day_before"
@@ -38,12 +44,16 @@ class EndRule(StrEnum):
 
 
 class PlanChangeRule(StrEnum):
+    """From when a new plan is charged."""
+
     BILLING_MONTH_END = "billing_month_end"
     NEXT_MONTH = "next_month"
     SPLIT_BY_DAY = "split_by_day"
 
 
 class ItemKind(StrEnum):
+    """How often an item is charged."""
+
     MONTHLY = "monthly"
     ANNUAL = "annual"
     ONE_OFF = "one_off"
@@ -68,6 +78,8 @@ class Role(StrEnum):
 
 
 class Tax(StrEnum):
+    """How consumption tax applies to a price."""
+
     STANDARD = "standard"
     REDUCED = "reduced"
     INCLUDED = "included"
@@ -75,6 +87,8 @@ class Tax(StrEnum):
 
 
 class CallKind(StrEnum):
+    """The values of 通話種別."""
+
     LOCAL = "市内"
     IN_PREFECTURE = "県内"
     LONG_DISTANCE = "県外"
@@ -87,5 +101,7 @@ class CallKind(StrEnum):
 
 
 class Network(StrEnum):
+    """The values of 着信網: the network that a call reaches."""
+
     SAME_SERVICE = "同一サービス"
     GROUP = "グループ"

@@ -1,6 +1,5 @@
 """Every dated price of a catalog, wherever in the document it stands."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,8 @@ from contracts.catalog.enums import CatalogPath
 from contracts.catalog.prices import Dated
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.calls import CallRate
+from contracts.catalog.spec.markers import walk
+from contracts.catalog.spec.offers import Metering
 from contracts.catalog.tariff import Tariff
 from tenants.permissions import Permission
 
@@ -28,54 +29,73 @@ _PARTS = {
 
 @dataclass(frozen=True)
 class PricePath:
+    """One dated price, and where it stands in its catalog."""
+
     catalog: CatalogSpec
     path: CatalogPath
     price: Dated[Any]
 
     @property
     def key(self) -> str:
+        """Names the price in a URL."""
         return ":".join(map(str, (self.catalog.code, *self.path)))
 
     @property
     def _owner(self) -> Any:
-        return getattr(self.catalog, str(self.path[0]))[self.path[1]] if len(self.path) > 1 else None
+        """The plan, item, work, call table or rule whose price it is. None for a price of the catalog itself."""
+        if len(self.path) == 1:
+            return None
+        section = getattr(self.catalog, str(self.path[0]))
+        return section if isinstance(section, BaseModel) else section[self.path[1]]
 
     @property
     def permission(self) -> Permission:
-        is_own = self.path[0] == "items" and self._owner.own_product
-        return Permission.PRODUCT_EDIT if is_own else Permission.CATALOG_CHANGE
+        """The permission that is needed to change it."""
+        is_own_product = self.path[0] == "items" and self._owner.own_product
+        return Permission.PRODUCT_EDIT if is_own_product else Permission.CATALOG_CHANGE
 
     @property
     def part(self) -> str:
-        """Which of its owner's prices it is."""
-        path = self.path[2:]
+        """Says which of its owner's prices it is, such as 初期費用."""
+        inner = self.path[2:]
         owner = self._owner
-        if "tiers" in path:
-            limit = owner.metering.tiers[path[2]].up_to
-            return (
-                f"{limit:,f}{owner.metering.unit}まで"
-                if limit
-                else "それ以上"
-                if path[2]
-                else f"1{owner.metering.unit}"
-            )
-        if "by_time" in path:
-            return labels.times_text(owner.by_time[path[1]].when)
-        if "by_band" in path:
-            return self.catalog.time_bands[str(path[-1])].name
-        selector = f"({path[1]})" if path[:1] == ("by_plan",) else ""
-        names = [_PARTS[str(step)] for step in (path[2:] if selector else path) if step in _PARTS]
-        own = labels.PRICE_NAMES[owner.kind] if self.path[0] == "items" else ""
-        return (names[0] if names else own) + selector
+        if "tiers" in inner and self.path[0] == "items":
+            return _tier_label(owner.metering, int(inner[2]))
+        if "by_time" in inner:
+            return labels.times_text(owner.by_time[inner[1]].when)
+        if "by_band" in inner:
+            return self.catalog.time_bands[str(inner[-1])].name
+        selector = ""
+        if inner[:1] == ("by_plan",):
+            selector = f"({inner[1]})"
+            inner = inner[2:]
+        for step in inner:
+            if step in _PARTS:
+                return _PARTS[str(step)] + selector
+        if self.path[0] == "items":
+            return labels.PRICE_NAMES[owner.kind] + selector
+        return selector
 
     @property
     def label(self) -> str:
+        """Names the price for staff."""
+        if self.path == ("plan_change_fee",):
+            return "プラン変更手数料"
         if self.path[0] == "call_tables":
             return f"通話料 {self.path[1]} {rate_label(self._owner[self.path[2]])} {self.part}".strip()
-        return f"{self._owner.name} {self.part}".strip() if self._owner else "プラン変更手数料"
+        name = getattr(self._owner, "name", self.path[0])
+        return f"{name} {self.part}".strip()
+
+
+def _tier_label(metering: Metering, index: int) -> str:
+    limit = metering.tiers[index].up_to
+    if limit:
+        return f"{limit:,f}{metering.unit}まで"
+    return "それ以上" if index else f"1{metering.unit}"
 
 
 def rate_label(rate: CallRate) -> str:
+    """Says which calls a rate prices, and by what unit."""
     parts = [
         "・".join(rate.kinds) or "すべて",
         f"(国番号 {'、'.join(rate.countries)})" if rate.countries else "",
@@ -88,24 +108,12 @@ def rate_label(rate: CallRate) -> str:
     return "".join(parts)
 
 
-def leaves(value: Any, path: CatalogPath = ()) -> Iterator[tuple[CatalogPath, Any]]:
-    """Each price and each plain value."""
-    if isinstance(value, BaseModel) and not isinstance(value, Dated):
-        value = dict(value)
-    if isinstance(value, tuple) and any(isinstance(each, BaseModel) for each in value):
-        value = dict(enumerate(value))
-    if not isinstance(value, dict):
-        yield path, value
-        return
-    for key, inner in value.items():
-        yield from leaves(inner, (*path, key))
-
-
 def price_paths(tariff: Tariff) -> dict[str, PricePath]:
-    places = (
-        PricePath(catalog, path, value)
+    """Returns every dated price of a tenant's catalogs, by its key."""
+    prices = [
+        PricePath(catalog, node.path, node.value)
         for catalog in tariff.catalogs.values()
-        for path, value in leaves(catalog)
-        if isinstance(value, Dated)
-    )
-    return {place.key: place for place in places}
+        for node in walk(catalog)
+        if isinstance(node.value, Dated)
+    ]
+    return {price.key: price for price in prices}

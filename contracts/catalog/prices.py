@@ -15,10 +15,14 @@ V = TypeVar("V", int, Decimal)
 
 
 class Strict(BaseModel):
+    """The base of every part of a catalog. It is immutable, and refuses keys that it does not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, validate_by_name=True, use_attribute_docstrings=True)
 
 
 class Step(Strict, Generic[V]):
+    """An amount, and the day from which it applies."""
+
     since: date | None = Field(None, alias="from")
     yen: V
 
@@ -51,21 +55,28 @@ class Dated(RootModel[tuple[Step[V], ...]], Generic[V]):
         return found
 
     def on(self, day: date) -> V:
+        """Returns the amount that applies on a day."""
         for step in reversed(self.root):
             if step.since is None or step.since <= day:
                 break
         return step.yen
 
     def change_days(self) -> list[date]:
+        """Returns the days on which the amount changes, in order."""
         return [step.since for step in self.root if step.since]
 
     def changed(self, since: date, yen: V) -> list[dict[str, Any]]:
-        """In the document's form. Changes after `since` stay, and a step that changes nothing goes."""
+        """Returns the steps, in the document's form, with a new amount from a day on.
+
+        Changes after `since` stay, and a step that changes nothing is dropped.
+        """
         amounts = {step.since or date.min: step.yen for step in self.root} | {since: yen}
         steps: list[dict[str, Any]] = []
         for day, amount in sorted(amounts.items()):
-            if not steps or steps[-1]["yen"] != amount:
-                steps.append({"from": day, "yen": amount} if steps else {"yen": amount})
+            if not steps:
+                steps.append({"yen": amount})
+            elif steps[-1]["yen"] != amount:
+                steps.append({"from": day, "yen": amount})
         return steps
 
 

@@ -9,9 +9,12 @@ from contracts.catalog.enums import Code, Months, Name, PlanChangeRule
 from contracts.catalog.prices import Price, Strict
 from contracts.catalog.spec import terms
 from contracts.catalog.spec.calls import CallRate, TimeBand
+from contracts.catalog.spec.markers import Harmless, Label
 from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.spec.rules import CountSpec, Rule
 from contracts.catalog.spec.works import WorkFee, WorkSpec, WorkSurcharge
+
+ChannelName = Annotated[Name, StringConstraints(max_length=100)]
 
 
 class CatalogSpec(Strict):
@@ -19,21 +22,21 @@ class CatalogSpec(Strict):
 
     format: Literal[1]
     code: Code
-    name: Name
+    name: Label
     plan_change: PlanChangeRule = PlanChangeRule.NEXT_MONTH
     plan_change_fee: Price | None = None
-    brands: dict[Code, Name] = {}
-    channels: tuple[Annotated[Name, StringConstraints(max_length=100)], ...] = ()
-    plans: dict[Code, PlanSpec] = {}
-    items: dict[Code, ItemSpec] = {}
+    brands: Annotated[dict[Code, Name], Harmless.ANY_CHANGE] = {}
+    channels: Annotated[tuple[ChannelName, ...], Harmless.ANY_CHANGE] = ()
+    plans: Annotated[dict[Code, PlanSpec], Harmless.ADDING_OR_REMOVING, Harmless.REORDERING] = {}
+    items: Annotated[dict[Code, ItemSpec], Harmless.ADDING_OR_REMOVING, Harmless.REORDERING] = {}
     """In a catalog with no plans, these are offered on every plan of the tenant."""
 
     time_bands: dict[Code, TimeBand] = {}
-    call_tables: dict[Code, tuple[CallRate, ...]] = {}
+    call_tables: Annotated[dict[Code, tuple[CallRate, ...]], Harmless.REORDERING] = {}
     calls_free_on: tuple[Literal["start_date", "end_date"], ...] = ()
     """Days of the contract on which every call is free."""
 
-    works: dict[Code, WorkSpec] = {}
+    works: Annotated[dict[Code, WorkSpec], Harmless.ADDING_OR_REMOVING, Harmless.REORDERING] = {}
     work_fees: dict[Code, WorkFee] = {}
     work_surcharges: dict[Code, WorkSurcharge] = {}
     instalments: tuple[Months, ...] = ()
@@ -53,12 +56,13 @@ class CatalogSpec(Strict):
     assignable: bool = True
     """Whether a contract may be passed on by 譲渡. 承継 is always possible."""
 
-    counts: dict[Code, CountSpec] = {}
-    rules: dict[Code, Rule] = {}
+    counts: Annotated[dict[Code, CountSpec], Harmless.ANY_CHANGE] = {}
+    rules: Annotated[dict[Code, Rule], Harmless.ANY_CHANGE, Harmless.ADDING_OR_REMOVING] = {}
 
     def selectors(self, plan: str) -> set[str]:
+        """Returns the names that select a plan: its code, its service and its groups."""
         return {plan, self.plans[plan].service, *self.plans[plan].groups}
 
     def selects(self, selectors: tuple[str, ...], plan: str) -> bool:
-        """None at all select every plan."""
+        """Tells whether any of the selectors names a plan. An empty list selects every plan."""
         return not selectors or not self.selectors(plan).isdisjoint(selectors)

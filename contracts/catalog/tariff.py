@@ -16,7 +16,7 @@ from contracts.catalog.spec.offers import ItemSpec
 
 @dataclass(frozen=True, slots=True)
 class Offer:
-    """An item's terms on one plan."""
+    """An item's prices and proration rules on one plan."""
 
     item: ItemSpec
     price: Price
@@ -27,9 +27,9 @@ class Offer:
 
 
 class Tariff:
+    """All of a tenant's catalogs and the national rates, with their plans, items and works indexed by code."""
+
     def __init__(self, catalogs: Iterable[CatalogSpec], national: NationalSpec) -> None:
-        self.fee_cache: dict[object, list[Any]] = {}
-        """The engine's memory of fees that are the same for many contracts."""
         self.catalogs = {catalog.code: catalog for catalog in catalogs}
         self.national = national
         self.plan_catalog = {code: catalog for catalog in self.catalogs.values() for code in catalog.plans}
@@ -37,14 +37,16 @@ class Tariff:
         self.plans = {code: catalog.plans[code] for code, catalog in self.plan_catalog.items()}
         self.items = {code: catalog.items[code] for code, catalog in self.item_catalog.items()}
         self.work_catalog = {code: catalog for catalog in self.catalogs.values() for code in catalog.works}
-        minimums = [term for catalog in self.catalogs.values() for term in catalog.minimum_terms]
-        self.has_terms = bool(minimums) or any(item.term for item in self.items.values())
-        self.term_waivers = {code for term in minimums for code in term.waived_by}
-        self.has_volume_discounts = any(catalog.volume_discount for catalog in self.catalogs.values())
+        self.term_waivers = {
+            code for catalog in self.catalogs.values() for term in catalog.minimum_terms for code in term.waived_by
+        }
+        """The items that free a contract from its minimum term."""
+        self.fee_cache: dict[Any, Any] = {}
+        """Belongs to `billing.engine.fee_cache`. It is kept here so that it ends when the tariff changes."""
         self._offers: dict[tuple[str, str], Offer | None] = {}
 
     def offer(self, item: str, plan: str) -> Offer | None:
-        """None where the plan does not offer the item."""
+        """Returns an item's prices on a plan, or None if the plan does not offer it."""
         if (item, plan) not in self._offers:
             self._offers[item, plan] = self._find_offer(item, plan)
         return self._offers[item, plan]
@@ -54,7 +56,10 @@ class Tariff:
         plan = self.plans[plan_code]
         catalog = self.item_catalog[item_code]
         selectors = self.plan_catalog[plan_code].selectors(plan_code)
-        if (catalog.plans and plan_code not in catalog.plans) or (item.plans and selectors.isdisjoint(item.plans)):
+        # The items of a catalog with no plans are offered on the plans of every catalog.
+        if catalog.plans and plan_code not in catalog.plans:
+            return None
+        if item.plans and selectors.isdisjoint(item.plans):
             return None
         special = [prices for selector, prices in item.by_plan.items() if selector in selectors]
         price = next((prices.price for prices in special if prices.price), item.price)
@@ -63,12 +68,15 @@ class Tariff:
         return Offer(item, price, initial, item.start or plan.start, item.end or plan.end, penalty)
 
     def brand(self, plan: str) -> str:
+        """Returns the name of a plan's brand, or an empty string."""
         return self.plan_catalog[plan].brands.get(self.plans[plan].brand or "", "")
 
     def months_until_billed(self, plan: str, cycle: int) -> int:
+        """Returns the months from use to billing: the tenant's cycle, but always 2 for mobile."""
         return 2 if self.plans[plan].service == Service.MOBILE else cycle
 
     def tax_percent(self, tax: Tax, month: date) -> int:
+        """Returns the rate of consumption tax for a usage month."""
         if tax == Tax.NONE:
             return 0
         for rates in reversed(self.national.tax_rates):

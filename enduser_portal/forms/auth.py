@@ -2,7 +2,7 @@
 
 from django import forms
 
-from enduser_portal.i18n import t
+from common.web.i18n import t
 
 
 def username_field() -> forms.CharField:

@@ -7,7 +7,7 @@ from django import forms
 
 from common.errors import Refused
 from common.forms import Form, ParsedField
-from enduser_portal.i18n import t
+from common.web.i18n import t
 
 
 class PortalForm(Form):

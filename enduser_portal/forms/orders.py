@@ -9,10 +9,10 @@ from django import forms
 from common.errors import Refused
 from common.forms import Form
 from common.japanese.numbers import yen_text
+from common.web.i18n import t
 from contracts.catalog.services.store import load_tariff
 from enduser_portal.forms.base import parsed_field
 from enduser_portal.forms.fields import address_fields, date_field
-from enduser_portal.i18n import t
 from orders.mobile import order_fields, selectors
 from orders.mobile.models import Kind
 

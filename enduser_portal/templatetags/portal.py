@@ -2,7 +2,7 @@
 
 from django import template
 
-from enduser_portal import i18n
+from common.web import i18n
 
 register = template.Library()
 register.simple_tag(i18n.t)

@@ -8,16 +8,17 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from billing.invoices.models import Invoice, PaymentState
+from billing.invoices.output.explanations import customer_explanation
 from billing.invoices.output.pdf import invoice_context, invoice_pdf, settlements_of
 from billing.payments.ledger.balances import ON_THEIR_OWN
 from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
 from common.web.downloads import download, spool
+from common.web.i18n import day_name, month_name, t
 from enduser_portal import selectors
 from enduser_portal.charts import bar_chart
-from enduser_portal.explanations import bill_differences, explain_line
-from enduser_portal.i18n import day_name, month_name, t
+from enduser_portal.explanations import bill_differences
 from enduser_portal.views.base import PortalPage
 from tenants.permissions import Permission
 
@@ -77,7 +78,7 @@ class BillPage(_AboutBill):
         earlier = selectors.bills(self.customer).filter(month__lt=bill.month).first()
         groups = []
         for group in invoice_context(bill, with_removed=False)["groups"]:
-            lines = [(row.line, explain_line(row.line)) for row in group["lines"]]
+            lines = [(row.line, customer_explanation(row.line)) for row in group["lines"]]
             groups.append((group["contract"], lines))
         return {
             "bill": bill,

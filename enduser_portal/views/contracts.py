@@ -9,6 +9,7 @@ from django.shortcuts import get_object_or_404
 
 from common.japanese.identifiers import phone_text
 from common.web.downloads import download
+from common.web.i18n import day_name, t
 from contracts.catalog.enums import ItemKind, Role, Service
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.spec.offers import ItemSpec
@@ -17,7 +18,6 @@ from contracts.services.suspensions import suspended_on
 from contracts.timeline import Timeline
 from enduser_portal import selectors
 from enduser_portal.charts import bar_chart
-from enduser_portal.i18n import day_name, t
 from enduser_portal.offers import orderable_plans
 from enduser_portal.order_status import orders_of
 from enduser_portal.views.base import PortalPage

@@ -7,7 +7,7 @@ from django.http import Http404, HttpResponseBase
 
 from common.errors import Refused
 from common.forms import FilesField
-from enduser_portal.i18n import t
+from common.web.i18n import t
 from enduser_portal.views.base import PortalFormPage
 from orders.mobile.services import identity, identity_documents
 

@@ -10,6 +10,7 @@ from django.shortcuts import redirect
 from common.errors import Refused
 from common.forms import Form
 from common.japanese.identifiers import phone_text
+from common.web.i18n import t
 from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
@@ -17,7 +18,6 @@ from contracts.catalog.tariff import Tariff
 from contracts.hooks import MonthEstimate
 from enduser_portal import order_terms
 from enduser_portal.forms import orders as order_forms
-from enduser_portal.i18n import t
 from enduser_portal.offers import card_of, orderable_plans, pays_by_card
 from enduser_portal.views.base import PortalFormPage, PortalPage
 from enduser_portal.views.contracts import SELF_SERVICE, AboutMyContract

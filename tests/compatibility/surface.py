@@ -19,6 +19,7 @@ import bssplatform
 from alarms.events import EVENTS
 from alarms.services.outbox import MAIL_KINDS
 from alarms.webhooks.publish import TOPICS
+from billing.engine.charge import LineRule
 from billing.payments.providers.base import PROVIDERS
 from bssplatform.api.openapi import document
 from bssplatform.celery import app as celery_app
@@ -144,6 +145,7 @@ def codes():
         "job_kinds": sorted(JOB_KINDS),
         "providers": sorted(PROVIDERS),
         "simulators": sorted(SIMULATORS),
+        "line_rules": sorted(LineRule),
     }
 
 

@@ -1,28 +1,29 @@
-"""The lines that a month's calls make."""
+"""The lines for a month's calls, which were priced one by one when they were imported."""
 
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
-from billing.engine.charge import Charge
+from billing.engine.charge import Charge, LineRule
+from billing.engine.registry import Stage, contract_rule
+from billing.engine.totals import CallTotal, UsageTotals
 from billing.engine.usage_month import UsageMonth
 from contracts.catalog.enums import Tax
 
 
-class CallTotal(NamedTuple):
-    international: bool
-    calls: int
-    price: Decimal
+@contract_rule(Stage.CALLS)
+def calls(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> Iterator[Charge]:
+    """Charges domestic calls, less the plan's allowance, and international calls. Each sum is truncated once."""
+    for total in sorted(totals.calls.get((usage.contract.id, usage.first_day), ())):
+        yield _charge(usage, total)
 
 
-def call_charges(usage: UsageMonth, totals: Sequence[CallTotal]) -> Iterator[Charge]:
-    for total in sorted(totals):
-        facts: dict[str, Any] = {"rule": "calls", "count": total.calls, "exact": f"{total.price.normalize():f}"}
-        if total.international:
-            yield usage.charge("calls.international", "国際通話料", int(total.price), Tax.NONE, facts)
-            continue
-        allowance = usage.tariff.plans[usage.plan_on(usage.last_day)].call_allowance
-        if allowance:
-            facts["allowance"] = allowance.on(usage.first_day)
-        amount = int(max(total.price - facts.get("allowance", 0), 0))
-        yield usage.charge("calls.domestic", "国内通話料", amount, Tax.STANDARD, facts)
+def _charge(usage: UsageMonth, total: CallTotal) -> Charge:
+    facts: dict[str, Any] = {"rule": LineRule.CALLS, "count": total.calls, "exact": f"{total.price.normalize():f}"}
+    if total.international:
+        return usage.charge("calls.international", "国際通話料", int(total.price), Tax.NONE, facts)
+    price = total.price
+    allowance = usage.tariff.plans[usage.plan_on(usage.last_day)].call_allowance
+    if allowance:
+        facts["allowance"] = allowance.on(usage.first_day)
+        price -= facts["allowance"]
+    return usage.charge("calls.domestic", "国内通話料", max(int(price), 0), Tax.STANDARD, facts)

@@ -1,63 +1,98 @@
-"""Campaigns: for applications of one period, some charges are reduced in another."""
+"""Campaigns, which reduce some charges for contracts that were applied for in a period.
 
-from collections.abc import Iterator, Sequence
+This module discounts one-time fees and works. `waivers` discounts monthly fees, day by day.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
+from typing import NamedTuple
 
-from billing.engine.charge import Charge, explanation_facts, truncated
+from billing.engine.charge import Charge, LineRule, explanation_facts, truncated
+from billing.engine.registry import Stage, contract_rule
+from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
 from common.dates import date_text
 from common.japanese.numbers import yen_text
+from contracts.catalog.enums import Tax
 from contracts.catalog.spec.terms import Campaign
 from contracts.terms import term_end
 from contracts.timeline import WorkJobTimeline
 
-_ONCE = ("initial", "added", "one_off", "annual")
+_ONE_TIME_FEES = (LineRule.INITIAL, LineRule.ADDED, LineRule.ONE_OFF, LineRule.ANNUAL)
 
 
-def campaigns_of(usage: UsageMonth) -> Iterator[tuple[str, Campaign, date, date]]:
-    """Those that the contract qualifies for, each with its first and last day."""
-    contract = usage.contract
+class Selectable(NamedTuple):
+    """A charge, with the names by which a catalog can select it."""
+
+    selectors: set[str]
+    charge: Charge
+
+
+class QualifyingCampaign(NamedTuple):
+    """A campaign that a contract qualifies for, with the days whose charges it reduces."""
+
+    code: str
+    spec: Campaign
+    first_day: date
+    last_day: date
+
+
+@contract_rule(Stage.ONE_TIME_DISCOUNTS)
+def one_time_discounts(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> Iterator[Charge]:
+    """Discounts the month's initial, one-off and annual fees."""
+    if usage.catalog.campaigns:
+        fees = [Selectable(usage.selectors_of(charge), charge) for charge in earlier if charge.rule in _ONE_TIME_FEES]
+        yield from _discounts(usage, "off.once", fees, lambda campaign: campaign.once)
+
+
+def works_discounts(usage: UsageMonth, job: WorkJobTimeline, lines: Sequence[Selectable]) -> Iterator[Charge]:
+    """Discounts the lines of one job of works."""
+    return _discounts(usage, f"off.{job.id}", lines, lambda campaign: campaign.works)
+
+
+def qualifying_campaigns(usage: UsageMonth) -> Iterator[QualifyingCampaign]:
+    """Yields the campaigns that the contract's application date qualifies for, in the catalog's order."""
     for code, campaign in usage.catalog.campaigns.items():
-        if contract.start and (contract.applied or contract.start) in campaign.applied:
-            first, last = (campaign.during.since, campaign.during.until) if campaign.during else (date.min, date.max)
-            if campaign.first_months:
-                last = min(last, term_end(contract.start, campaign.first_months))
-            yield code, campaign, first, last
+        if _application_date(usage) not in campaign.applied:
+            continue
+        first_day = campaign.during.since if campaign.during else date.min
+        last_day = campaign.during.until if campaign.during else date.max
+        if campaign.first_months:
+            last_day = min(last_day, term_end(usage.contract_start, campaign.first_months))
+        yield QualifyingCampaign(code, campaign, first_day, last_day)
 
 
-def reason(usage: UsageMonth, campaign: Campaign) -> str:
-    applied = usage.contract.applied or usage.contract.start or date.min
+def campaign_reason(usage: UsageMonth, campaign: Campaign) -> str:
+    """Returns the sentence that tells why a contract gets a campaign's discount."""
     off = f"{campaign.percent_off}%" if campaign.yen_off is None else yen_text(campaign.yen_off)
-    return f"{date_text(applied)}の申込が対象のキャンペーンで、{off} を割り引きます。"
+    return f"{date_text(_application_date(usage))}の申込が対象のキャンペーンで、{off} を割り引きます。"
 
 
-def _discounts(usage: UsageMonth, key: str, lines: Sequence[tuple[set[str], Charge]], part: str) -> Iterator[Charge]:
-    left = [charge.amount for _, charge in lines]
-    for code, campaign, first, last in campaigns_of(usage):
-        by_tax: dict[str, list[tuple[Charge, int]]] = {}
-        for index, (names, charge) in enumerate(lines):
-            if not names.isdisjoint(getattr(campaign, part)) and first <= (charge.first_day or first) <= last:
-                wanted = (
-                    campaign.yen_off * charge.quantity
-                    if campaign.yen_off
-                    else truncated(left[index] * (campaign.percent_off or 0), 100)
-                )
-                left[index] -= (off := max(min(wanted, left[index]), 0))
-                by_tax.setdefault(charge.tax, []).append((charge, off))
-        for index, found in enumerate(by_tax.values()):
-            how = "、".join(f"{charge.name} {yen_text(-off)}" for charge, off in found)
-            facts = explanation_facts(how, reason(usage, campaign), catalog=usage.catalog.name, code=code)
-            yield usage.charge(
-                f"{key}.{code}", campaign.name, -sum(off for _, off in found), found[0][0].tax, facts, part=index
-            )
+def _application_date(usage: UsageMonth) -> date:
+    return usage.contract.applied or usage.contract_start
 
 
-def works_discounts(
-    usage: UsageMonth, job: WorkJobTimeline, lines: Sequence[tuple[set[str], Charge]]
+def _discounts(
+    usage: UsageMonth, key: str, lines: Sequence[Selectable], targets_of: Callable[[Campaign], tuple[str, ...]]
 ) -> Iterator[Charge]:
-    return _discounts(usage, f"off.{job.id}", lines, "works")
-
-
-def once_discounts(usage: UsageMonth, charges: Sequence[Charge]) -> Iterator[Charge]:
-    lines = [(usage.names_of(charge), charge) for charge in charges if charge.facts["rule"] in _ONCE]
-    return _discounts(usage, "off.once", lines, "once")
+    """Yields a line for each campaign and kind of tax. Each campaign works on what the ones before it have left."""
+    remaining = [line.charge.amount for line in lines]
+    for code, campaign, first_day, last_day in qualifying_campaigns(usage):
+        discounts_by_tax: dict[Tax, list[tuple[str, int]]] = defaultdict(list)
+        for index, (selectors, charge) in enumerate(lines):
+            is_in_period = first_day <= (charge.first_day or first_day) <= last_day
+            if selectors.isdisjoint(targets_of(campaign)) or not is_in_period:
+                continue
+            if campaign.yen_off:
+                off = campaign.yen_off * charge.quantity
+            else:
+                off = truncated(remaining[index] * (campaign.percent_off or 0), 100)
+            off = max(min(off, remaining[index]), 0)
+            remaining[index] -= off
+            discounts_by_tax[charge.tax].append((charge.name, off))
+        for part, (tax, discounts) in enumerate(discounts_by_tax.items()):
+            how = "、".join(f"{name} {yen_text(-off)}" for name, off in discounts)
+            facts = explanation_facts(how, campaign_reason(usage, campaign), catalog=usage.catalog.name, code=code)
+            amount = -sum(off for _name, off in discounts)
+            yield usage.charge(f"{key}.{code}", campaign.name, amount, tax, facts, part=part)

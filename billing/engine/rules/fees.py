@@ -1,157 +1,150 @@
-"""Monthly, initial, one-off and annual fees, of a plan and of items."""
+"""The monthly, initial, one-off and annual fees of a plan and of its items."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from typing import Any, NamedTuple
 
-from billing.engine.charge import Charge, truncated
-from billing.engine.periods import anniversary_in, charged_days, stretches
+from billing.engine.charge import Charge, LineRule
+from billing.engine.fee_cache import cached_fees
+from billing.engine.periods import anniversary_in, charged_days, split_period
+from billing.engine.rates import Rate, RatedDays, item_rate, monthly_charges, plan_rate
+from billing.engine.registry import Stage, contract_rule
+from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
 from common.errors import Refused
-from contracts.catalog.enums import EndRule, ItemKind, StartRule, Tax
-from contracts.catalog.prices import Price
+from contracts.catalog.enums import EndRule, ItemKind, StartRule
 from contracts.catalog.tariff import Offer
 from contracts.timeline import EndReason, ItemTimeline, Terms
 
 
-class _Rate(NamedTuple):
-    """What a plan or item costs on some day."""
-
-    name: str
-    code: str
-    price: Price
-    terms: Terms
-    free_units: int = 0
-
-    def unit_price(self, day: date) -> int:
-        return self.price.on(day) if self.terms.special_price is None else self.terms.special_price
-
-    def facts(self, day: date) -> dict[str, Any]:
-        facts: dict[str, Any] = {"code": self.code}
-        if self.terms.special_price is not None:
-            facts["list_price"] = self.price.on(day)
-        if self.free_units:
-            facts["free_units"] = [self.terms.quantity, self.free_units]
-        return facts
+@contract_rule(Stage.FEES)
+def fees(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> Iterator[Charge]:
+    """Charges the plan's fees, then each item's."""
+    cached = cached_fees(usage, None, "plan")
+    yield from _plan_fees(usage) if cached is None else cached
+    for item in usage.contract.items:
+        key = f"item.{item.id}"
+        cached = cached_fees(usage, item, key)
+        yield from _item_fees(usage, item, key) if cached is None else cached
 
 
-def fees_of(usage: UsageMonth, start: date) -> Iterator[Charge]:
-    """The plan's and each item's. Those with nothing happening in the month are computed once for all contracts."""
-    contract = usage.contract
-    known = usage.tariff.fee_cache
-    is_quiet = not contract.plan_changes and start < usage.first_day and usage.last_day < (contract.end or date.max)
-    for item in (None, *contract.items):
-        fees = _item_fees(usage, item) if item else _plan_fees(usage, start)
-        if not is_quiet or (item and not _is_quiet(usage, item)):
-            yield from fees
-            continue
-        alike = (usage.first_day, contract.first_plan, item and (item.code, item.first_terms))
-        if alike not in known:
-            known[alike] = list(fees)
-        for fee in known[alike]:
-            yield fee.copy_for(contract.id, f"item.{item.id}" if item else "plan")
-
-
-def _is_quiet(usage: UsageMonth, item: ItemTimeline) -> bool:
-    lasts = (item.start or date.min) < usage.first_day and usage.last_day < (item.end or date.max)
-    return lasts and not item.changes and usage.tariff.items[item.code].kind == ItemKind.MONTHLY
-
-
-def _plan_fees(usage: UsageMonth, start: date) -> Iterator[Charge]:
-    contract = usage.contract
-    plans = usage.tariff.plans
-
-    def rate_on(day: date) -> _Rate:
-        plan = plans[code := usage.plan_on(day)]
-        return _Rate(plan.name, code, plan.monthly, Terms())
-
-    if start in usage:
-        first = plans[contract.first_plan]
-        rate = _Rate(f"{first.name} 初期費用", contract.first_plan, first.initial, Terms())
-        yield _once(usage, "plan.initial", "initial", rate, Tax.STANDARD, start)
-    yield from _monthly(usage, "plan", Tax.STANDARD, (start, contract.end), _plan_rules(usage, start), rate_on, [])
-    fee = usage.catalog.plan_change_fee
-    if fee:
-        for day, plan in contract.plan_changes:
-            if day in usage and start <= day <= (contract.end or day):
-                rate = _Rate(f"プラン変更手数料({plans[plan].name})", plan, fee, Terms())
-                yield _once(usage, f"plan.change.{day.day}", "plan_change_fee", rate, Tax.STANDARD, day)
-
-
-def _after_cooling_off(usage: UsageMonth, rule: EndRule, end: date | None) -> EndRule:
-    """Only the days that were used may then be charged."""
-    is_cut = usage.contract.end_reason == EndReason.COOLING_OFF and end == usage.contract.end
-    return EndRule.THROUGH_DAY if is_cut and rule == EndRule.FULL_MONTH else rule
-
-
-def _plan_rules(usage: UsageMonth, start: date) -> tuple[StartRule, EndRule]:
-    plans = usage.tariff.plans
-    end = usage.contract.end
-    return plans[usage.plan_on(start)].start, _after_cooling_off(usage, plans[usage.plan_on(end or date.max)].end, end)
-
-
-def plan_days(usage: UsageMonth, start: date) -> tuple[date, date]:
-    return charged_days(start, usage.contract.end, *_plan_rules(usage, start))
-
-
-def _item_rules(usage: UsageMonth, item: ItemTimeline, start: date, end: date | None) -> tuple[StartRule, EndRule]:
-    spec = usage.tariff.items[item.code]
-    contract = usage.contract
-    later = spec.start_if_later if start != contract.start else None
-    earlier = spec.end_if_earlier if end != contract.end else None
-    end_rule = earlier or _offer(usage, item, start, end or date.max).end
-    return later or _offer(usage, item, start, start).start, _after_cooling_off(usage, end_rule, end)
+def plan_days(usage: UsageMonth) -> tuple[date, date]:
+    """Returns the first and last day on which the contract's plan is charged."""
+    start_rule, end_rule = _plan_proration(usage)
+    return charged_days(usage.contract_start, usage.contract.end, start_rule, end_rule)
 
 
 def item_days(usage: UsageMonth, item: ItemTimeline) -> tuple[date, date]:
-    """The first and last charged day of a monthly item that has any day in service."""
+    """Returns the first and last charged day of a monthly item. The item must have a day in service."""
     period = usage.contract.period_of(item)
     assert period
-    return charged_days(*period, *_item_rules(usage, item, *period))
+    start, end = period
+    start_rule, end_rule = _item_proration(usage, item, start, end)
+    return charged_days(start, end, start_rule, end_rule)
 
 
-def _item_fees(usage: UsageMonth, item: ItemTimeline) -> Iterator[Charge]:
+def _plan_fees(usage: UsageMonth) -> Iterator[Charge]:
+    contract = usage.contract
+    plans = usage.tariff.plans
+    start = usage.contract_start
+    if start in usage:
+        first_plan = plans[contract.first_plan]
+        rate = Rate(f"{first_plan.name} 初期費用", contract.first_plan, first_plan.initial, Terms())
+        yield _one_time_fee(usage, "plan.initial", LineRule.INITIAL, rate, start)
+
+    def rate_on(day: date) -> Rate:
+        return plan_rate(usage.tariff, usage.plan_on(day))
+
+    yield from _monthly_fees(usage, "plan", (start, contract.end), _plan_proration(usage), rate_on, [])
+
+    change_fee = usage.catalog.plan_change_fee
+    if change_fee:
+        for day, plan in contract.plan_changes:
+            if day in usage and start <= day <= (contract.end or day):
+                rate = Rate(f"プラン変更手数料({plans[plan].name})", plan, change_fee, Terms())
+                yield _one_time_fee(usage, f"plan.change.{day.day}", LineRule.PLAN_CHANGE_FEE, rate, day)
+
+
+def _item_fees(usage: UsageMonth, item: ItemTimeline, key: str) -> Iterator[Charge]:
     period = usage.contract.period_of(item)
     if period is None:
         return
-    (start, end) = period
-    key = f"item.{item.id}"
+    start, end = period
     if start > usage.last_day or (end and end < usage.first_day):
         return
     spec = usage.tariff.items[item.code]
 
-    def rate_on(day: date) -> _Rate:
-        if spec.quoted and item.terms_on(day).special_price is None:
+    def rate_on(day: date) -> Rate:
+        terms = item.terms_on(day)
+        if spec.quoted and terms.special_price is None:
             raise Refused(f"契約 {usage.contract.code} の「{spec.name}」は個別見積です。特価を設定してください。")
-        return _Rate(spec.name, item.code, _offer(usage, item, start, day).price, item.terms_on(day), spec.free_units)
+        return item_rate(item.code, _offer_on(usage, item, start, day), terms)
 
     for day, units in _added_units(item, start, end):
         if day in usage:
-            rate = _Rate(f"{spec.name} 初期費用", item.code, _offer(usage, item, start, day).initial, Terms(units))
-            charge = _once(usage, f"{key}.initial", "initial" if day == start else "added", rate, spec.tax, day)
-            charge.part = 0 if day == start else day.day
-            yield charge
+            price = _offer_on(usage, item, start, day).initial
+            rate = Rate(f"{spec.name} 初期費用", item.code, price, Terms(units), spec.tax)
+            if day == start:
+                yield _one_time_fee(usage, f"{key}.initial", LineRule.INITIAL, rate, day)
+            else:
+                yield _one_time_fee(usage, f"{key}.initial", LineRule.ADDED, rate, day, part=day.day)
+
     if spec.kind == ItemKind.MONTHLY:
-        rules = _item_rules(usage, item, start, end)
-        changes = [day for day, _ in item.changes if day <= (end or day)]
-        yield from _monthly(usage, key, spec.tax, period, rules, rate_on, changes)
-    elif spec.kind != ItemKind.METERED:
-        due = start if spec.kind == ItemKind.ONE_OFF else anniversary_in(usage.first_day, start)
-        if due and due in usage and due <= (end or due):
-            yield _once(usage, key, spec.kind, rate_on(due), spec.tax, due)
+        change_days = [day for day, _terms in item.changes if day <= (end or day)]
+        yield from _monthly_fees(usage, key, period, _item_proration(usage, item, start, end), rate_on, change_days)
+    elif spec.kind == ItemKind.ONE_OFF:
+        if start in usage:
+            yield _one_time_fee(usage, key, LineRule.ONE_OFF, rate_on(start), start)
+    elif spec.kind == ItemKind.ANNUAL:
+        due = anniversary_in(usage.first_day, start)
+        if due and due <= (end or due):
+            yield _one_time_fee(usage, key, LineRule.ANNUAL, rate_on(due), due)
 
 
-def _offer(usage: UsageMonth, item: ItemTimeline, start: date, day: date) -> Offer:
-    """A month may pay for a plan that came after the item ended, or before it began. The item's own plan stands in."""
-    tariff = usage.tariff
+def _plan_proration(usage: UsageMonth) -> tuple[StartRule, EndRule]:
+    """Returns the start rule of the first month's plan, and the end rule of the last month's."""
+    plans = usage.tariff.plans
+    end = usage.contract.end
+    start_rule = plans[usage.plan_on(usage.contract_start)].start
+    end_rule = plans[usage.plan_on(end or date.max)].end
+    return start_rule, _allow_for_cooling_off(usage, end_rule, end)
+
+
+def _item_proration(usage: UsageMonth, item: ItemTimeline, start: date, end: date | None) -> tuple[StartRule, EndRule]:
+    spec = usage.tariff.items[item.code]
+    if spec.end_if_earlier and end != usage.contract.end:
+        end_rule = spec.end_if_earlier
+    else:
+        end_rule = _offer_on(usage, item, start, end or date.max).end
+    if spec.start_if_later and start != usage.contract.start:
+        start_rule = spec.start_if_later
+    else:
+        start_rule = _offer_on(usage, item, start, start).start
+    return start_rule, _allow_for_cooling_off(usage, end_rule, end)
+
+
+def _allow_for_cooling_off(usage: UsageMonth, rule: EndRule, end: date | None) -> EndRule:
+    """Returns the end rule that applies. After a cooling-off, only the days that were used may be charged."""
+    ends_by_cooling_off = usage.contract.end_reason == EndReason.COOLING_OFF and end == usage.contract.end
+    if ends_by_cooling_off and rule == EndRule.FULL_MONTH:
+        return EndRule.THROUGH_DAY
+    return rule
+
+
+def _offer_on(usage: UsageMonth, item: ItemTimeline, start: date, day: date) -> Offer:
+    """Returns the item's prices on the plan that prices a day.
+
+    That plan may have come after the item ended, or before it began. If it does not offer the item, the plan on which
+    the item started is used.
+    """
     plan = usage.plan_on(day)
-    offer = tariff.offer(item.code, plan) or tariff.offer(item.code, usage.contract.plan_on(start))
-    if offer:
-        return offer
-    raise Refused(f"契約 {usage.contract.code} の品目 {item.code} は、プラン {plan} での料金が料金表にありません。")
+    offer = usage.tariff.offer(item.code, plan) or usage.tariff.offer(item.code, usage.contract.plan_on(start))
+    if offer is None:
+        raise Refused(f"契約 {usage.contract.code} の品目 {item.code} は、プラン {plan} での料金が料金表にありません。")
+    return offer
 
 
 def _added_units(item: ItemTimeline, start: date, end: date | None) -> Iterator[tuple[date, int]]:
+    """Yields each day on which the quantity rose, the first day included, with the units that were added."""
     held = item.terms_on(start).quantity
     yield start, held
     for day, terms in item.changes:
@@ -161,49 +154,45 @@ def _added_units(item: ItemTimeline, start: date, end: date | None) -> Iterator[
             held = terms.quantity
 
 
-def _once(usage: UsageMonth, key: str, rule: str, rate: _Rate, tax: Tax, day: date) -> Charge:
-    price = rate.unit_price(day)
+def _one_time_fee(usage: UsageMonth, key: str, rule: LineRule, rate: Rate, day: date, *, part: int = 0) -> Charge:
+    unit_price = rate.unit_price(day)
     quantity = rate.terms.quantity
-    facts = {"rule": rule, "catalog": usage.catalog.name, **rate.facts(day)}
-    details = {"unit_price": price, "quantity": quantity, "first_day": day, "last_day": day}
-    return usage.charge(key, rate.name, price * quantity, tax, facts, **details)
+    return usage.charge(
+        key,
+        rate.name,
+        unit_price * quantity,
+        rate.tax,
+        {"rule": rule, "catalog": usage.catalog.name, **rate.facts(day)},
+        unit_price=unit_price,
+        quantity=quantity,
+        first_day=day,
+        last_day=day,
+        part=part,
+    )
 
 
-def _monthly(
+def _monthly_fees(
     usage: UsageMonth,
     key: str,
-    tax: Tax,
     period: tuple[date, date | None],
-    rules: tuple[StartRule, EndRule],
-    rate_on: Callable[[date], _Rate],
-    term_changes: list[date],
-) -> Iterator[Charge]:
-    (start, end) = period
-    (first, last) = charged_days(*period, *rules)
-    runs: list[tuple[date, date, _Rate]] = []
-    outer = stretches(max(first, usage.first_day), min(last, usage.last_day), usage.plan_change_days() + term_changes)
-    for since, until in outer:
-        rate = rate_on(max(since, start))
-        for first, last in stretches(since, until, rate.price.change_days()):
-            if runs and _costs(*runs[-1][::2]) == _costs(first, rate):
-                runs[-1] = (runs[-1][0], last, runs[-1][2])
-            else:
-                runs.append((first, last, rate))
-
-    for part, (first, last, rate) in enumerate(runs):
-        (price, quantity) = _costs(first, rate)
-        days = (last - first).days + 1
-        facts = {"rule": "monthly", "catalog": usage.catalog.name, **rate.facts(first)}
-        if usage.contract.plan_changes:
-            facts |= usage.plan_facts(first)
+    proration: tuple[StartRule, EndRule],
+    rate_on: Callable[[date], Rate],
+    change_days: list[date],
+) -> list[Charge]:
+    """Charges the days of a period in service that fall in this month, with facts that say how it was prorated."""
+    start, end = period
+    start_rule, end_rule = proration
+    first_charged, last_charged = charged_days(start, end, start_rule, end_rule)
+    spans = split_period(
+        max(first_charged, usage.first_day), min(last_charged, usage.last_day), usage.plan_change_days() + change_days
+    )
+    periods = [RatedDays(first, last, rate_on(max(first, start))) for first, last in spans]
+    charges = monthly_charges(usage.tariff, usage.catalog.name, usage.contract.id, key, periods)
+    for charge in charges:
+        if usage.contract.plan_changes and charge.first_day:
+            charge.facts |= usage.plan_facts(charge.first_day)
         if start in usage:
-            facts["start"] = [start.isoformat(), rules[0]]
+            charge.facts["start"] = [start.isoformat(), start_rule]
         if end and end in usage:
-            facts["end"] = [end.isoformat(), rules[1]]
-        amount = truncated(price * quantity * days, usage.last_day.day)
-        details = {"unit_price": price, "quantity": quantity, "first_day": first, "last_day": last, "part": part}
-        yield usage.charge(key, rate.name, amount, tax, facts, **details)
-
-
-def _costs(day: date, rate: _Rate) -> tuple[int, int]:
-    return rate.unit_price(day), max(rate.terms.quantity - rate.free_units, 0)
+            charge.facts["end"] = [end.isoformat(), end_rule]
+    return charges

@@ -1,10 +1,12 @@
-"""What leaving a term early costs, and the surcharge on evaded fees."""
+"""What it costs to leave a minimum or renewing term early."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from billing.engine.charge import Charge, explanation_facts, truncated
+from billing.engine.registry import Stage, contract_rule
 from billing.engine.rules.fees import plan_days
+from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
 from common.dates import DAY, add_months, date_text, month_end, months_between
 from common.japanese.numbers import yen_text
@@ -13,124 +15,128 @@ from contracts.terms import free_window, minimum_term, term_end
 from contracts.timeline import EndReason
 
 
-def penalties(usage: UsageMonth, start: date) -> Iterator[Charge]:
+@contract_rule(Stage.PENALTIES, english={"term": "Due because the minimum term had not ended."})
+def penalties(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> Iterator[Charge]:
+    """Charges for terms that were left in this month, up to the cap for consumers. A cooling-off costs nothing."""
     if usage.contract.end_reason == EndReason.COOLING_OFF:
         return
-    charges = list(_term_penalties(usage))
-    term = minimum_term(usage.tariff, usage.contract)
+    capped = list(_renewing_term_penalties(usage))
+    term = minimum_term(usage.tariff, usage.contract) if usage.catalog.minimum_terms else None
     if term:
-        rest = list(_minimum_term(usage, start, term_end(start, term.months)))
-        # A term of one month is itself one month's fee, whatever the lengths of the two months that it spans.
+        rest = _minimum_term_penalties(usage, term_end(usage.contract_start, term.months))
         if term.months == 1:
+            # A term of one month is itself one month's fee, whatever the lengths of the two months that it spans.
             yield from rest
         else:
-            charges += rest
-    yield from _capped(usage, charges)
+            capped += rest
+    if capped:
+        yield from _cap_for_consumers(usage, capped)
 
 
-def _term_penalties(usage: UsageMonth) -> Iterator[Charge]:
+def _renewing_term_penalties(usage: UsageMonth) -> Iterator[Charge]:
     contract = usage.contract
-    tariff = usage.tariff
     for item in contract.items:
-        spec = tariff.items[item.code]
-        if not (spec.term and (period := contract.period_of(item)) and (end := period[1]) and end in usage):
+        spec = usage.tariff.items[item.code]
+        if not spec.term:
             continue
-        first, _ = free_window(spec.term, period[0], end)
-        offer = tariff.offer(item.code, contract.plan_on(end))
-        if end < first:
-            amount = ((offer and offer.penalty) or spec.term.penalty).on(end)
-            why = (
-                f"{date_text(period[0])}からの{spec.term.months}か月ごとの期間の途中({date_text(end)})で終了しました。"
-            )
-            facts = explanation_facts(yen_text(amount), f"{why}次に無料で終了できるのは{date_text(first)}からでした。")
-            facts |= {"catalog": usage.catalog.name, "code": item.code}
-            yield usage.charge(
-                f"item.{item.id}.penalty",
-                f"{spec.name} 違約金",
-                amount,
-                spec.term.tax,
-                facts,
-                first_day=end,
-                last_day=end,
-            )
+        period = contract.period_of(item)
+        if period is None:
+            continue
+        start, end = period
+        if end is None or end not in usage:
+            continue
+        free_from, _free_until = free_window(spec.term, start, end)
+        if end >= free_from:
+            continue
+        offer = usage.tariff.offer(item.code, contract.plan_on(end))
+        penalty = offer.penalty if offer and offer.penalty else spec.term.penalty
+        amount = penalty.on(end)
+        why = (
+            f"{date_text(start)}からの{spec.term.months}か月ごとの期間の途中({date_text(end)})で終了しました。"
+            f"次に無料で終了できるのは{date_text(free_from)}からでした。"
+        )
+        facts = explanation_facts(yen_text(amount), why, catalog=usage.catalog.name, code=item.code)
+        yield usage.charge(
+            f"item.{item.id}.penalty", f"{spec.name} 違約金", amount, spec.term.tax, facts, first_day=end, last_day=end
+        )
 
 
-def _minimum_term(usage: UsageMonth, start: date, last: date) -> Iterator[Charge]:
+def _minimum_term_penalties(usage: UsageMonth, term_last_day: date) -> Iterator[Charge]:
+    """Charges the rest of the term: the difference after a move to a cheaper plan, and the fee after an ending."""
     contract = usage.contract
     plans = usage.tariff.plans
-    for day, plan in contract.plan_changes:
-        if day in usage and start <= day <= min(last, contract.end or last):
-            cut = plans[contract.plan_on(day - DAY)].monthly.on(day) - plans[plan].monthly.on(day)
+    for day, new_plan in contract.plan_changes:
+        if day in usage and usage.contract_start <= day <= min(term_last_day, contract.end or term_last_day):
+            old_plan = contract.plan_on(day - DAY)
+            saving = plans[old_plan].monthly.on(day) - plans[new_plan].monthly.on(day)
             since = add_months(day, 1) if usage.catalog.plan_change == PlanChangeRule.NEXT_MONTH else day
-            if cut > 0:
-                yield from _rest_of_term(
-                    usage, f"term.cheaper.{day.day}", "最低利用期間内のプラン変更の差額", cut, since, last, day
-                )
+            if saving > 0:
+                name = "最低利用期間内のプラン変更の差額"
+                yield from _rest_of_term(usage, f"term.cheaper.{day.day}", name, saving, since, term_last_day, day)
     end = contract.end
-    if end and end in usage and end <= last:
+    if end and end in usage and end <= term_last_day:
         price = plans[contract.plan_on(end)].monthly.on(end)
-        (first, charged) = plan_days(usage, start)
-        yield from _rest_of_term(
-            usage, "term.rest", "最低利用期間の残りの料金", price, max(charged + DAY, min(first, end + DAY)), last, end
-        )
+        first_charged, last_charged = plan_days(usage)
+        # It starts after the days that the monthly fee paid for. Free days before the ending stay free.
+        since = max(last_charged + DAY, min(first_charged, end + DAY))
+        yield from _rest_of_term(usage, "term.rest", "最低利用期間の残りの料金", price, since, term_last_day, end)
 
 
 def _rest_of_term(
-    usage: UsageMonth, key: str, name: str, price: int, since: date, last: date, day: date
+    usage: UsageMonth, key: str, name: str, price: int, since: date, until: date, cause_day: date
 ) -> Iterator[Charge]:
-    for part, month in enumerate(months_between(since, last) if since <= last else ()):
+    """Prorates a monthly price over the days from `since` to `until`, in one line for each month."""
+    if since > until:
+        return
+    why = f"最低利用期間は{date_text(until)}までです。その残りの日数分がかかります。"
+    for part, month in enumerate(months_between(since, until)):
         first = max(since, month)
-        until = min(last, month_end(month))
-        whole = month_end(month).day
-        amount = truncated(price * (days := (until - first).days + 1), whole)
-        how = f"{yen_text(price)} × {days}日 ÷ {whole}日 = {yen_text(amount)}"
-        facts = explanation_facts(
-            how, f"最低利用期間は{date_text(last)}までです。その残りの日数分がかかります。", day=day.isoformat()
-        )
-        yield usage.charge(key, name, amount, Tax.STANDARD, facts, first_day=first, last_day=until, part=part)
+        last = min(until, month_end(month))
+        days = (last - first).days + 1
+        days_in_month = month_end(month).day
+        amount = truncated(price * days, days_in_month)
+        how = f"{yen_text(price)} × {days}日 ÷ {days_in_month}日 = {yen_text(amount)}"
+        facts = explanation_facts(how, why, day=cause_day.isoformat())
+        yield usage.charge(key, name, amount, Tax.STANDARD, facts, first_day=first, last_day=last, part=part)
 
 
-def _months_fee(usage: UsageMonth, day: date) -> int:
-    """The plan's, after its lasting discounts."""
+def _cap_for_consumers(usage: UsageMonth, charges: list[Charge]) -> Iterator[Charge]:
+    """Limits what a 個人 pays for all of these penalties together to one month's fee."""
     contract = usage.contract
-    plan = usage.contract.plan_on(day)
+    cap_is_in_force = (contract.applied or usage.contract_start) >= usage.catalog.penalty_cap_from
+    room = None
+    for charge in charges:
+        day = _cause_day(usage, charge)
+        if cap_is_in_force and contract.owner_on(day) in contract.consumers:
+            cap = _one_months_fee(usage, day)
+            if room is None:
+                room = cap
+            if charge.amount > room:
+                charge.facts["how"] += f" → {yen_text(room)}"
+                charge.facts["why"] += f"個人のお客さまは、月額料金1か月分({yen_text(cap)})が上限です。"
+                charge.amount = room
+            room -= charge.amount
+        yield charge
+
+
+def _cause_day(usage: UsageMonth, penalty: Charge) -> date:
+    """Returns the day of the ending or the plan change that a penalty is for."""
+    if "day" in penalty.facts:
+        return date.fromisoformat(penalty.facts["day"])
+    return penalty.first_day or usage.last_day
+
+
+def _one_months_fee(usage: UsageMonth, day: date) -> int:
+    """Returns the plan's monthly fee on a day, less the monthly items with a negative price."""
+    contract = usage.contract
+    plan = contract.plan_on(day)
     fee = usage.tariff.plans[plan].monthly.on(day)
     for item in contract.items:
         offer = usage.tariff.offer(item.code, plan)
         period = contract.period_of(item)
-        terms = item.terms_on(day)
-        if offer and offer.item.kind == ItemKind.MONTHLY and period and period[0] <= day <= (period[1] or day):
-            fee += min(offer.price.on(day) if terms.special_price is None else terms.special_price, 0) * terms.quantity
+        is_held = period is not None and period[0] <= day <= (period[1] or day)
+        if offer and offer.item.kind == ItemKind.MONTHLY and is_held:
+            terms = item.terms_on(day)
+            unit_price = offer.price.on(day) if terms.special_price is None else terms.special_price
+            fee += min(unit_price, 0) * terms.quantity
     return max(fee, 0)
-
-
-def _capped(usage: UsageMonth, charges: list[Charge]) -> Iterator[Charge]:
-    contract = usage.contract
-    left = None
-    for charge in charges:
-        day = date.fromisoformat(charge.facts["day"]) if "day" in charge.facts else charge.first_day or usage.last_day
-        is_recent = (contract.applied or contract.start or date.min) >= usage.catalog.penalty_cap_from
-        if is_recent and contract.owner_on(day) in contract.consumers:
-            left = _months_fee(usage, day) if left is None else left
-            if charge.amount > left:
-                charge.facts["how"] += f" → {yen_text(left)}"
-                charge.facts["why"] += (
-                    f"個人のお客さまは、月額料金1か月分({yen_text(_months_fee(usage, day))})が上限です。"
-                )
-                charge.amount = left
-            left -= charge.amount
-        yield charge
-
-
-def evasion_surcharges(usage: UsageMonth) -> Iterator[Charge]:
-    for evasion in usage.contract.evasions:
-        if evasion.day in usage:
-            terms = usage.catalog.evasion_surcharge
-            times = terms.times if terms else 0
-            amount = evasion.amount * (1 + times)
-            evaded = yen_text(evasion.amount)
-            facts = explanation_facts(
-                f"{evaded} + {evaded} × {times} = {yen_text(amount)}", f"免れた額と、その{times}倍の割増金です。"
-            )
-            days = {"first_day": evasion.day, "last_day": evasion.day}
-            yield usage.charge(f"evasion.{evasion.id}", "免れた料金と割増金", amount, Tax(evasion.tax), facts, **days)

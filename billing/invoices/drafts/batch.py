@@ -123,7 +123,7 @@ class DraftBatchBuilder:
                 cache_key = (id(line.facts), values)
                 text = text_cache.get(cache_key)
                 if text is None:
-                    text = copy_line((*values, line.facts))
+                    text = copy_line((*values, dict(line.facts)))
                     text_cache[cache_key] = text
                 yield f"{owner}\t{line.charge.contract_id or NULL}\t{copy_line((line.charge.key,))}\t{text}"
 

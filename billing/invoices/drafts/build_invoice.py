@@ -1,4 +1,4 @@
-"""From a customer's charges and the staff's edits to the rows of a draft invoice."""
+"""Turns a customer's charges and the staff's edits into the rows of a draft invoice."""
 
 import functools
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
-from billing.engine.charge import Charge, Origin
+from billing.engine.charge import Charge, LineRule, Origin
 from billing.engine.tax import Taxable, Taxed, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.hooks import due_dates
@@ -27,6 +27,8 @@ _CORRECTING = (Origin.LATE, Origin.CORRECTION)
 
 
 class Payer(NamedTuple):
+    """A customer as the invoice names them."""
+
     id: int
     code: str
     method: str
@@ -35,9 +37,11 @@ class Payer(NamedTuple):
 
 @dataclass(slots=True)
 class Line:
+    """A charge after the staff's edits, with its share of the tax."""
+
     charge: Charge
     is_first: bool
-    """The first billing of what it charges for."""
+    """Whether this is the first billing of what it charges for. The database refuses a second."""
     amount: int
     facts: dict[str, Any]
     removed: bool = False
@@ -46,16 +50,21 @@ class Line:
 
 @dataclass(slots=True)
 class Draft:
+    """A draft invoice that is ready to be stored."""
+
     invoice: dict[str, Any]
-    """Values by column."""
+    """The invoice's values, by column."""
     lines: list[Line]
 
 
 def added_line_handle(edit: LineEdit) -> str:
+    """Returns the handle of the line that an edit adds."""
     return line_handle(edit.contract_id, edit.usage_month, f"{_STAFF_KEY}.{edit.pk}", 0)
 
 
 class InvoiceBuilder:
+    """Builds the drafts of one billing month."""
+
     def __init__(self, tenant: Tenant, tariff: Tariff, month: date, timelines: Mapping[int, Timeline]) -> None:
         self._tenant = tenant
         self._tariff = tariff
@@ -64,11 +73,14 @@ class InvoiceBuilder:
         (self._due_dates,) = due_dates(tenant, month)
 
     def draft(self, payer: Payer, charges: list[Charge], edits: Sequence[LineEdit]) -> Draft | None:
+        """Returns a customer's draft, or None if there is nothing to put on it."""
         charges = charges + [self._added(edit) for edit in edits if edit.action == LineEdit.Action.ADD]
         if not charges:
             return None
         is_open = self._month == self._tenant.open_month
-        lines = [Line(each, is_open and each.origin in _FIRST_ORIGINS, each.amount, each.facts) for each in charges]
+        lines = [
+            Line(charge, is_open and charge.origin in _FIRST_ORIGINS, charge.amount, charge.facts) for charge in charges
+        ]
         if edits:
             _apply_edits(lines, edits)
         taxables = tuple([(line.amount, line.charge.tax, line.charge.tax_percent) for line in lines])
@@ -103,17 +115,17 @@ class InvoiceBuilder:
         tax = Tax(edit.tax)
         key = f"{_STAFF_KEY}.{edit.pk}"
         percent = self._tariff.tax_percent(tax, edit.usage_month)
-        return Charge(
-            edit.contract_id, edit.usage_month, key, edit.name, 0, tax, percent, {"rule": "staff"}, origin=Origin.STAFF
-        )
+        facts = {"rule": LineRule.STAFF}
+        # The engine computed nothing for it. Applying the edit gives it its amount.
+        return Charge(edit.contract_id, edit.usage_month, key, edit.name, 0, tax, percent, facts, origin=Origin.STAFF)
 
     def _contracts(self, charges: list[Charge]) -> dict[str, dict[str, str]]:
-        described = {}
+        details = {}
         for charge in charges:
-            if charge.contract_id and str(charge.contract_id) not in described:
+            if charge.contract_id and str(charge.contract_id) not in details:
                 contract = self._timelines[charge.contract_id]
                 usage = UsageMonth(self._tariff, contract, charge.usage_month, self._tenant.cycle)
-                described[str(contract.id)] = {
+                details[str(contract.id)] = {
                     "code": contract.code,
                     "plan": self._tariff.plans[usage.plan_on(usage.last_day)].name,
                     "line_id": contract.line_id,
@@ -121,14 +133,15 @@ class InvoiceBuilder:
                     "site": contract.site,
                     "memo": contract.memo,
                 }
-        return described
+        return details
 
 
 @functools.lru_cache(4096)
 def _taxed(lines: tuple[tuple[int, Tax, int], ...], rounding: str) -> Taxed:
+    """Computes the tax, and refuses amounts that the billing TSV cannot hold. Cached, as many invoices are alike."""
     taxed = apply_tax([Taxable(*line) for line in lines], rounding)
-    gross = (line[0] + share for line, share in zip(lines, taxed.shares, strict=True))
-    if max(map(abs, (taxed.total, taxed.net, *gross))) > MAX_YEN:
+    with_tax = [amount + share for (amount, _tax, _percent), share in zip(lines, taxed.shares, strict=True)]
+    if any(abs(amount) > MAX_YEN for amount in (taxed.total, taxed.net, *with_tax)):
         raise Refused("金額が請求データの上限(10桁)を超えています。数量と単価を確認してください。")
     return taxed
 
@@ -146,11 +159,11 @@ def _apply_edits(lines: list[Line], edits: Sequence[LineEdit]) -> None:
 
 
 def payers(customer_ids: Collection[int], month: date) -> Iterator[Payer]:
-    """Plain rows, as making a model of each takes longer than billing it."""
-    shown = ("payer_id", "company_name", "department", "name", "postcode", "address", "memo")
-    found = Customer.objects.filter(id__any=customer_ids).order_by("pk")
-    rows = found.values_list("pk", "code", payment_method_in(month), "kind", *shown)
-    for key, code, method, kind, payer_id, company, department, name, postcode, address, memo in rows:
+    """Yields the customers with their payment method of the month. Making a model of each would outlast billing it."""
+    printed = ("payer_id", "company_name", "department", "name", "postcode", "address", "memo")
+    customers = Customer.objects.filter(id__any=customer_ids).order_by("pk")
+    rows = customers.values_list("pk", "code", payment_method_in(month), "kind", *printed)
+    for pk, code, method, kind, payer_id, company, department, name, postcode, address, memo in rows:
         recipient = {
             "payer_id": payer_id,
             "company": company if kind == _COMPANY else "",
@@ -160,4 +173,4 @@ def payers(customer_ids: Collection[int], month: date) -> Iterator[Payer]:
             "address": address,
             "memo": memo,
         }
-        yield Payer(key, code, method, recipient)
+        yield Payer(pk, code, method, recipient)

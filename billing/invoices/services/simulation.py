@@ -7,9 +7,9 @@ from datetime import date
 from decimal import Decimal
 from itertools import chain
 
-from billing.engine.month import UsageTotals, charges_together
-from billing.engine.rules.calls import CallTotal
+from billing.engine.month import charges_together
 from billing.engine.tax import Taxable, apply_tax
+from billing.engine.totals import CallTotal, UsageTotals
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.drafts.refresh import CUSTOMERS_PER_BATCH
 from billing.usage.models import Call

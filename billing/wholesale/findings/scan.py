@@ -9,7 +9,8 @@ from typing import NamedTuple
 from django.db.models import Count, Q, Sum
 
 from billing.engine.charge import Charge
-from billing.engine.month import UsageTotals, charges_of
+from billing.engine.month import charges_of
+from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
 from billing.usage.models import Call
 from billing.usage.selectors import usage_totals

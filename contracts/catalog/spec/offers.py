@@ -8,11 +8,14 @@ from pydantic import Field, model_validator
 from contracts.catalog.enums import Code, Count, EndRule, ItemKind, Months, Name, Role, Service, StartRule, Tax
 from contracts.catalog.prices import FREE, CallPrice, Price, Strict
 from contracts.catalog.spec.calls import CallMatch
+from contracts.catalog.spec.markers import Harmless, Label, PlanSelectors, RefersTo
 
 
 class PlanSpec(Strict):
-    name: Name
-    brand: Code | None = None
+    """A plan that a contract can be on."""
+
+    name: Label
+    brand: Annotated[Code | None, RefersTo.BRANDS, Harmless.ANY_CHANGE] = None
     service: Service
     groups: tuple[Code, ...] = ()
     """Names by which other parts select this plan, besides its code and its service."""
@@ -20,7 +23,7 @@ class PlanSpec(Strict):
     initial: Price = FREE
     start: StartRule = StartRule.FREE_MONTH
     end: EndRule = EndRule.FULL_MONTH
-    calls: Code | None = None
+    calls: Annotated[Code | None, RefersTo.CALL_TABLES] = None
     """A key of `call_tables`."""
     call_allowance: Price | None = None
     """Yen of domestic calls that each month includes. It is neither prorated nor carried over."""
@@ -31,22 +34,24 @@ class PlanSpec(Strict):
     """Whether that network ID has an address from the tenant's pool."""
     needs_line: bool = False
     """It runs on a fibre contract of the same customer, and ends and changes hands with that."""
-    area: Literal["east", "west"] | None = None
+    area: Annotated[Literal["east", "west"] | None, Harmless.ANY_CHANGE] = None
     """The only NTT area in which it can be ordered."""
-    wholesale: dict[Name, Count] = {}
+    wholesale: Annotated[dict[Name, Count], Harmless.ANY_CHANGE] = {}
     """The carriers' items that are its cost, each with the agreed monthly price."""
 
     @property
     def has_accounts(self) -> bool:
+        """Whether an order for it issues a network ID and a mailbox."""
         return self.accounts and self.service == Service.FIBRE
 
     @property
     def is_prorated(self) -> bool:
+        """Whether it has any other rule than a free first month and a full last month."""
         return (self.start, self.end) != (StartRule.FREE_MONTH, EndRule.FULL_MONTH)
 
 
 class RenewingTerm(Strict):
-    """It runs from the item's start. Ending the item, alone or with its contract, costs the penalty."""
+    """A term that runs from the item's start. Ending the item, alone or with its contract, costs the penalty."""
 
     months: Months
     renews: bool = True
@@ -57,12 +62,16 @@ class RenewingTerm(Strict):
 
 
 class Tier(Strict):
+    """A unit price for metered use up to some quantity."""
+
     up_to: Annotated[Decimal, Field(gt=0)] | None = None
     """The month's quantity, this one included. The last tier has none."""
     price: CallPrice
 
 
 class Metering(Strict):
+    """How a metered item is priced."""
+
     unit: Name
     tiers: tuple[Tier, ...] = Field(min_length=1)
     whole: bool = False
@@ -77,25 +86,29 @@ class Metering(Strict):
 
 
 class ItemPrices(Strict):
+    """Prices that replace an item's own on some plans."""
+
     price: Price | None = None
     initial: Price | None = None
     penalty: Price | None = None
 
 
 class ItemSpec(Strict):
-    name: Name
-    plans: tuple[Code, ...] = ()
-    """Codes, groups or services. None at all means every plan of the catalog."""
+    """An option or a product that can be added to a contract."""
+
+    name: Label
+    plans: PlanSelectors = ()
+    """Codes, groups or services. An empty list means every plan of the catalog."""
     kind: ItemKind = ItemKind.MONTHLY
     price: Price = FREE
-    """A negative one is a discount."""
+    """A negative price is a discount."""
     initial: Price = FREE
-    by_plan: dict[Code, ItemPrices] = {}
-    """The first that selects the plan wins."""
+    by_plan: Annotated[dict[Code, ItemPrices], RefersTo.PLANS] = {}
+    """Other prices on some plans. The first entry that selects the plan wins."""
     quoted: bool = False
     """It has no list price, so each contract needs a 特価."""
     free_units: Count = 0
-    """So many of a monthly item cost nothing."""
+    """The number of units of a monthly item that cost nothing."""
     start: StartRule | None = None
     end: EndRule | None = None
     start_if_later: StartRule | None = None
@@ -108,11 +121,11 @@ class ItemSpec(Strict):
     term: RenewingTerm | None = None
     metering: Metering | None = None
     own_product: bool = False
-    role: Role | None = None
-    choice: Name | None = None
+    role: Annotated[Role | None, Harmless.ANY_CHANGE] = None
+    choice: Annotated[Name | None, Harmless.ANY_CHANGE] = None
     """Items with the same one are alternatives on the order form, under that label."""
-    area: Literal["east", "west"] | None = None
-    wholesale: dict[Name, Count] = {}
+    area: Annotated[Literal["east", "west"] | None, Harmless.ANY_CHANGE] = None
+    wholesale: Annotated[dict[Name, Count], Harmless.ANY_CHANGE] = {}
 
     @model_validator(mode="after")
     def _has_a_price(self) -> Self:

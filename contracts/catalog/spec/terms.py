@@ -1,33 +1,54 @@
 """Charges and credits that a service's terms provide for."""
 
+from abc import abstractmethod
 from datetime import date
 from decimal import Decimal
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from contracts.catalog.enums import Code, Count, Months, Name, Percent, Positive
+from common.dates import date_text
+from common.japanese.numbers import yen_text
+from contracts.catalog.enums import Code, Count, Months, Percent, Positive
 from contracts.catalog.prices import Strict
+from contracts.catalog.spec.markers import FeeSelectors, Label, PlanSelectors, RefersTo
 
 ExactPercent = Annotated[Decimal, Field(ge=0, le=100, decimal_places=4)]
 
 
+class RuleSpec(Strict):
+    """The base of a named rule's settings. The catalog's page lists each one that a catalog has."""
+
+    name: Label
+
+    @abstractmethod
+    def summary(self) -> str:
+        """Returns the settings in a few words of Japanese, for the catalog's page."""
+
+
 class MinimumTerm(Strict):
-    """Ending within it pays for its remaining days, and moving to a cheaper plan pays the difference for them."""
+    """A term from the contract's start.
+
+    Ending within it pays for its remaining days, and moving to a cheaper plan pays the difference for them.
+    """
 
     months: Months
-    plans: tuple[Code, ...] = ()
-    """Selects by the contract's first plan. None at all means any."""
-    waived_by: tuple[Code, ...] = ()
+    plans: PlanSelectors = ()
+    """Selects by the contract's first plan. An empty list means any."""
+    waived_by: Annotated[tuple[Code, ...], RefersTo.ITEMS] = ()
     """A contract that has ever had one of these items has no minimum term."""
 
 
 class Waiver(Strict):
-    monthly: tuple[Code, ...] = ()
-    """The plans and items whose fees it covers. None at all means the plan and all but own products."""
+    """A reduction of some monthly fees."""
+
+    monthly: FeeSelectors = ()
+    """The plans and items whose fees it covers. An empty list means the plan and every item but own products."""
 
 
 class OutageCredit(Waiver):
+    """The monthly fees that are given back after an outage."""
+
     hours: Positive = 24
     """Each whole stretch of this length is one day of the monthly fees."""
 
@@ -40,17 +61,23 @@ class SuspensionTerms(Waiver):
 
 
 class EvasionSurcharge(Strict):
+    """The surcharge on fees that a customer evaded."""
+
     times: Count = 2
     """The evaded amount is due, and this many times as much again."""
 
 
 class LateInterest(Strict):
+    """The interest on a late payment."""
+
     percent: ExactPercent
-    """A year of 365 days."""
+    """The rate for a year of 365 days."""
     grace_days: Count = 0
 
 
 class Period(Strict):
+    """The days from one date to another, both included."""
+
     since: date = Field(alias="from")
     until: date = Field(alias="to")
 
@@ -64,22 +91,23 @@ class Period(Strict):
         return self.since <= day <= self.until
 
 
-class Campaign(Strict):
-    name: Name
+class Campaign(RuleSpec):
+    """A discount for contracts that were applied for in a period."""
+
     applied: Period
     """The application dates that qualify."""
     during: Period | None = None
     """The days whose charges are reduced."""
     first_months: Months | None = None
     """Limits it to a term of so many months from the contract's start."""
-    monthly: tuple[Code, ...] = ()
+    monthly: FeeSelectors = ()
     """The plans and items whose monthly fees are reduced."""
-    once: tuple[Code, ...] = ()
-    """Those whose initial, one-off and annual fees are."""
-    works: tuple[Code, ...] = ()
+    once: FeeSelectors = ()
+    """The plans and items whose initial, one-off and annual fees are reduced."""
+    works: Annotated[tuple[Code, ...], RefersTo.WORKS_FEES_OR_SURCHARGES] = ()
     percent_off: Percent | None = None
     yen_off: Positive | None = None
-    """For each unit; a month's worth, on a monthly fee."""
+    """Yen off each unit. On a monthly fee, it is the amount for a whole month."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -89,16 +117,27 @@ class Campaign(Strict):
             raise ValueError("monthly、once、works の、少なくとも1つを書いてください")
         return self
 
+    def summary(self) -> str:
+        parts = [f"申込 {date_text(self.applied.since)}〜{date_text(self.applied.until)}"]
+        if self.during:
+            parts.append(f"割引 {date_text(self.during.since)}〜{date_text(self.during.until)}")
+        if self.first_months:
+            parts.append(f"最初の{self.first_months}か月")
+        off = yen_text(self.yen_off) if self.yen_off else f"{self.percent_off}%"
+        parts.append(f"{'・'.join((*self.monthly, *self.once, *self.works))} を {off} 引き")
+        return "、".join(parts)
+
 
 class VolumeTier(Strict):
+    """The percentage off the part of a sum that lies above an amount."""
+
     above: Count
     percent: ExactPercent
 
 
-class VolumeDiscount(Waiver):
-    """On a customer's monthly fees in this catalog. Each tier takes its percentage of its own part."""
+class VolumeDiscount(RuleSpec, Waiver):
+    """A discount on a customer's monthly fees in this catalog. Each tier takes its percentage of its own part."""
 
-    name: Name
     tiers: tuple[VolumeTier, ...] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -107,3 +146,6 @@ class VolumeDiscount(Waiver):
         if limits != sorted(set(limits)):
             raise ValueError("tiers は above の昇順にしてください")
         return self
+
+    def summary(self) -> str:
+        return "、".join(f"{yen_text(tier.above)} 超の部分 {tier.percent}%" for tier in self.tiers)

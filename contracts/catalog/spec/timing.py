@@ -17,6 +17,8 @@ _DATES = r"^([0-9]{1,2})/([0-9]{1,2})-([0-9]{1,2})/([0-9]{1,2})$"
 
 
 class Day(StrEnum):
+    """A day of the week, or a kind of day."""
+
     MONDAY = "monday"
     TUESDAY = "tuesday"
     WEDNESDAY = "wednesday"
@@ -29,56 +31,83 @@ class Day(StrEnum):
 
 
 @functools.cache
-def _ends(pattern: str, text: str) -> tuple[tuple[int, int], tuple[int, int]] | None:
-    found = re.fullmatch(pattern, text)
-    return ((int(found[1]), int(found[2])), (int(found[3]), int(found[4]))) if found else None
+def _parse_range(pattern: str, text: str) -> tuple[tuple[int, int], tuple[int, int]] | None:
+    """Returns a range's start and end, each as (hour, minute) or (month, day)."""
+    match = re.fullmatch(pattern, text)
+    if match is None:
+        return None
+    return (int(match[1]), int(match[2])), (int(match[3]), int(match[4]))
 
 
-def _hours(text: str) -> str:
-    ends = _ends(_HOURS, text)
-    if not ends or ends[0] == ends[1]:
+def _check_hours(text: str) -> str:
+    hours = _parse_range(_HOURS, text)
+    if not hours or hours[0] == hours[1]:
         raise ValueError("8:30-17:00 のように、始まりと終わりの時刻を書いてください")
     return text
 
 
-def _dates(text: str) -> str:
-    try:
-        for month, day in _ends(_DATES, text) or [(0, 0)]:
-            date(2000, month, day)
-    except ValueError:
-        raise ValueError("12/29-1/3 のように、始まりと終わりの月日を書いてください") from None
+def _check_dates(text: str) -> str:
+    dates = _parse_range(_DATES, text)
+    if not dates or not all(_is_day_of_year(month, day) for month, day in dates):
+        raise ValueError("12/29-1/3 のように、始まりと終わりの月日を書いてください")
     return text
 
 
-def _names_of(day: date) -> set[Day]:
-    names = {list(Day)[day.weekday()]}
+def _is_day_of_year(month: int, day: int) -> bool:
+    try:
+        date(2000, month, day)  # A leap year.
+    except ValueError:
+        return False
+    return True
+
+
+def _kinds_of(day: date) -> set[Day]:
+    kinds = {list(Day)[day.weekday()]}
     if is_national_holiday(day):
-        return names | {Day.HOLIDAY}
-    return names | {Day.WEEKDAY} if day.weekday() < 5 else names
+        kinds.add(Day.HOLIDAY)
+    elif kinds.isdisjoint((Day.SATURDAY, Day.SUNDAY)):
+        kinds.add(Day.WEEKDAY)
+    return kinds
 
 
 class When(Strict):
-    """All that it names must hold."""
+    """Some days, dates and hours. A moment must fit all that are given."""
 
     days: tuple[Day, ...] = ()
     """Any of them. `holiday` is a national holiday, and `weekday` is Monday to Friday less those."""
-    dates: Annotated[str, AfterValidator(_dates), Field(json_schema_extra={"pattern": _DATES})] | None = None
+    dates: Annotated[str, AfterValidator(_check_dates), Field(json_schema_extra={"pattern": _DATES})] | None = None
     """Such as 12/29-1/3. Both ends are included."""
-    hours: Annotated[str, AfterValidator(_hours), Field(json_schema_extra={"pattern": _HOURS})] | None = None
+    hours: Annotated[str, AfterValidator(_check_hours), Field(json_schema_extra={"pattern": _HOURS})] | None = None
     """Such as 22:00-8:30. The start is included, and the end is not."""
 
     def holds(self, moment: datetime) -> bool:
-        if self.hours and (ends := _ends(_HOURS, self.hours)):
-            now = moment.hour, moment.minute
-            if not (ends[0] <= now < ends[1] if ends[0] < ends[1] else not ends[1] <= now < ends[0]):
-                return False
-        if self.dates and (ends := _ends(_DATES, self.dates)):
-            now = moment.month, moment.day
-            if not (ends[0] <= now <= ends[1] if ends[0] <= ends[1] else not ends[1] < now < ends[0]):
-                return False
-        return not self.days or not _names_of(moment.date()).isdisjoint(self.days)
+        """Tells whether a moment in JST fits."""
+        return self._fits_hours(moment) and self._fits_dates(moment) and self._fits_days(moment)
+
+    def _fits_hours(self, moment: datetime) -> bool:
+        hours = _parse_range(_HOURS, self.hours or "")
+        if hours is None:
+            return True
+        start, end = hours
+        time = (moment.hour, moment.minute)
+        if start < end:
+            return start <= time < end
+        return time >= start or time < end  # It runs past midnight.
+
+    def _fits_dates(self, moment: datetime) -> bool:
+        dates = _parse_range(_DATES, self.dates or "")
+        if dates is None:
+            return True
+        start, end = dates
+        day = (moment.month, moment.day)
+        if start <= end:
+            return start <= day <= end
+        return day >= start or day <= end  # It runs past the new year.
+
+    def _fits_days(self, moment: datetime) -> bool:
+        return not self.days or not _kinds_of(moment.date()).isdisjoint(self.days)
 
 
 def any_holds(times: Sequence[When], moment: datetime) -> bool:
-    """None at all means always. `moment` is in JST."""
+    """Tells whether a moment in JST fits any of the times. An empty list means always."""
     return not times or any(when.holds(moment) for when in times)

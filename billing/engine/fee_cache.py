@@ -1,0 +1,101 @@
+"""Computes the fee of an uneventful month once, for all the contracts that pay the same.
+
+Most contracts neither start, end nor change in a given month. A cached fee is computed from its key alone and never
+sees a contract, so it cannot depend on something that the key leaves out. To price by something new, add it to
+`FeeKey`.
+"""
+
+from datetime import date
+from typing import Any, NamedTuple, NoReturn
+
+from billing.engine.charge import Charge
+from billing.engine.rates import RatedDays, item_rate, monthly_charges, plan_rate
+from billing.engine.usage_month import UsageMonth
+from common.dates import month_end
+from contracts.catalog.enums import ItemKind
+from contracts.catalog.tariff import Tariff
+from contracts.timeline import ItemTimeline, Terms
+
+
+class FeeKey(NamedTuple):
+    """Everything that the fee of a whole month without changes depends on."""
+
+    month: date
+    plan: str
+    item: str | None
+    """None for the plan's own fee."""
+    terms: Terms | None
+
+
+class _SharedFacts(dict[str, Any]):
+    """Facts that many contracts' charges share. Changing them in place would change every one of those invoices."""
+
+    def _refuse(self, *_args: Any, **_kwargs: Any) -> NoReturn:
+        raise TypeError("These facts are shared among contracts. Assign a copy: charge.facts = charge.facts | {...}")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+
+def cached_fees(usage: UsageMonth, item: ItemTimeline | None, line_key: str) -> list[Charge] | None:
+    """Returns the month's fee for an item, or for the plan. Returns None if it must be computed for this contract."""
+    if not _is_uneventful(usage, item):
+        return None
+    plan = usage.contract.first_plan
+    if item:
+        key = FeeKey(usage.first_day, plan, item.code, item.first_terms)
+    else:
+        key = FeeKey(usage.first_day, plan, None, None)
+    cache = usage.tariff.fee_cache
+    if key not in cache:
+        cache[key] = _compute(usage.tariff, key)
+    fees = cache[key]
+    if fees is None:
+        return None
+    return [_copy_for(fee, usage.contract.id, line_key) for fee in fees]
+
+
+def _is_uneventful(usage: UsageMonth, item: ItemTimeline | None) -> bool:
+    contract = usage.contract
+    if contract.plan_changes or not _spans_month(usage, contract.start, contract.end):
+        return False
+    return item is None or (not item.changes and _spans_month(usage, item.start, item.end))
+
+
+def _spans_month(usage: UsageMonth, start: date | None, end: date | None) -> bool:
+    return (start is None or start < usage.first_day) and (end is None or usage.last_day < end)
+
+
+def _compute(tariff: Tariff, key: FeeKey) -> list[Charge] | None:
+    if key.item is None or key.terms is None:
+        rate = plan_rate(tariff, key.plan)
+    else:
+        offer = tariff.offer(key.item, key.plan)
+        if offer is None or offer.item.kind != ItemKind.MONTHLY:
+            return None
+        if offer.item.quoted and key.terms.special_price is None:
+            return None  # It has no price, and the refusal names the contract.
+        rate = item_rate(key.item, offer, key.terms)
+    whole_month = RatedDays(key.month, month_end(key.month), rate)
+    fees = monthly_charges(tariff, tariff.plan_catalog[key.plan].name, None, "", [whole_month])
+    for fee in fees:
+        fee.facts = _SharedFacts(fee.facts)
+    return fees
+
+
+def _copy_for(fee: Charge, contract_id: int, line_key: str) -> Charge:
+    # Positional, as this runs for nearly every line of a closing, and `dataclasses.replace` is several times slower.
+    return Charge(
+        contract_id,
+        fee.usage_month,
+        line_key,
+        fee.name,
+        fee.amount,
+        fee.tax,
+        fee.tax_percent,
+        fee.facts,
+        fee.unit_price,
+        fee.quantity,
+        fee.first_day,
+        fee.last_day,
+        fee.part,
+    )
