@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Many tests start `bss`, which is much quicker with its bytecode kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install install-dev test test-all drill lint bench lock
+.PHONY: run install install-dev test test-all test-quick drill lint docs bench lock
 
 run: install
 	exec $(BIN)/bss demo $(if $(PORT),--port $(PORT))
@@ -14,12 +14,14 @@ install:
 install-dev:
 	@$(PYTHON) scripts/install.py --dev
 
-test: export BSS_FUZZ_EXAMPLES ?= 3
 test: install-dev
-	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
-
-test-all: install-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-all: test
+
+test-quick: export BSS_FUZZ_EXAMPLES ?= 2
+test-quick: install-dev
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
 
 drill: export BSS_TEST_SERVERS = debian
 drill: install-dev
@@ -31,6 +33,9 @@ lint: install-dev
 	$(BIN)/lint-imports
 	data=$$(mktemp -d) && trap 'rm -rf "$$data"' EXIT && export BSS_DATA_DIR="$$data" && \
 		$(BIN)/mypy && $(BIN)/bss makemigrations --check --dry-run
+
+docs: install
+	$(BIN)/python scripts/generate_docs.py
 
 bench: install
 	PYTHONPATH=scripts $(BIN)/python -m bench $(BENCH_ARGS)

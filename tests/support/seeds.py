@@ -2,5 +2,5 @@ import pytest
 
 
 def seeds(count, quick=1):
-    """`make test` takes the first `quick` of them, and `make test-all` every one."""
-    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(count)]
+    """Returns seeds as test parameters. `make test-quick` takes only the first `quick` of them."""
+    return [pytest.param(seed, marks=pytest.mark.slow if seed >= quick else ()) for seed in range(count)]
