@@ -82,13 +82,13 @@ def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undis
             "calm", f"print(start_job(actor=actor, kind=PRINT_JOB.name, title='t', arguments={{'ids': {ids}}}).pk)"
         )
         assert wait_until(lambda: answered, seconds=60)
-        site.shell(other, "post(tenant, [Letter('alarm', 'meanwhile', 'text', ['a@example.com'])])")
+        site.shell(other, "queue_mail(tenant, [OutgoingMail('alarm', 'meanwhile', 'text', ['a@example.com'])])")
         assert wait_until(lambda: "meanwhile" in mailbox.subjects(), seconds=20)
         assert site.sql("SELECT state FROM tenants_job WHERE id = %s", job) == [("running",)]
         assert finished(site, job)
     pdf = site.folder / "invoices.pdf"
     site.shell(
-        "calm", f"open({str(pdf)!r}, 'wb').write(scratch.fetch(Job.objects.get(pk={job}).result['file']['stored']))"
+        "calm", f"open({str(pdf)!r}, 'wb').write(temp_files.read(Job.objects.get(pk={job}).result['file']['stored']))"
     )
     numbers = [
         re.search(r"202601\d{11}", page.get_textpage().get_text_range())[0] for page in pypdfium2.PdfDocument(pdf)

@@ -38,17 +38,7 @@ SECRETS = (
 )
 HOST = "bss.example.jp"
 _IN_SCOPE = """
-from alarms.outbox import Letter, post
-from billing.invoices.views.printing import PRINT_JOB
-from billing.payments.configuration import change_collection_settings
-from django.core.files.base import ContentFile
-from django.core.files.storage import default_storage
-from tenants import scratch
-from tenants.directory import find_tenant
-from tenants.isolation.context import tenant_scope
-from tenants.jobs.running import start_job
-from tenants.models import Account
-from tenants.permissions import Actor
+from tests.support.drills.shell_names import *
 with tenant_scope((tenant := find_tenant({slug!r})).pk):
     actor = Actor.of_account(tenant, Account.objects.get(username="admin"))
     {code}
