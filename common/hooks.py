@@ -14,13 +14,14 @@ class Hook(Generic[P, R]):
     """
 
     def __init__(self, signature: Callable[P, R]) -> None:
+        self.signature = signature
         self.__doc__ = signature.__doc__
-        self._receivers: list[Callable[P, R]] = []
+        self.receivers: list[Callable[P, R]] = []
 
     def register(self, receiver: Callable[P, R]) -> None:
         """Adds a receiver, unless it is already registered."""
-        if receiver not in self._receivers:
-            self._receivers.append(receiver)
+        if receiver not in self.receivers:
+            self.receivers.append(receiver)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> list[R]:
-        return [receiver(*args, **kwargs) for receiver in self._receivers]
+        return [receiver(*args, **kwargs) for receiver in self.receivers]

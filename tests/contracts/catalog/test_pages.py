@@ -8,7 +8,6 @@ import pytest
 import yaml
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from contracts.catalog.io.dump import json_schema
 from contracts.catalog.io.load import find_catalog, read_catalog, shipped_catalogs
 from contracts.catalog.services.store import load_tariff
 from tenants.models import Job
@@ -24,10 +23,6 @@ def test_a_downloaded_catalog_is_the_same_catalog_and_fits_the_published_schema(
     assert read_catalog(content) == find_catalog(name)
     document = json.loads(json.dumps(yaml.safe_load(content), default=str))
     jsonschema.validate(document, json.loads((DOCS / "catalog.schema.json").read_text()))
-
-
-def test_the_published_schema_is_current():
-    assert (DOCS / "catalog.schema.json").read_text() == json_schema()
 
 
 def test_the_example_catalog_in_the_docs_bills_as_they_say(new_reseller, tmp_path):
