@@ -1,4 +1,4 @@
-"""Who is calling, and how often."""
+"""Bearer-token authentication and the rate limit of each token."""
 
 from django.conf import settings
 from django.db import connection
@@ -13,15 +13,17 @@ from bssplatform.api.models import ApiToken
 from bssplatform.api.tokens.services import find_token
 from tenants.console.routing import requested_tenant
 
-_COUNT_CALL = """
+_COUNT_REQUEST = """
     UPDATE api_apitoken SET calls = CASE WHEN used_at >= %s THEN calls + 1 ELSE 1 END, used_at = greatest(used_at, %s)
     WHERE id = %s RETURNING calls
 """
 
 
 class BearerAuthentication(BaseAuthentication):
+    """Finds the live API token that the Authorization header carries."""
+
     def authenticate(self, request: Request) -> tuple[None, ApiToken]:
-        requested_tenant()
+        requested_tenant()  # Raises a 404 for an unknown tenant.
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             raise AuthenticationFailed("Authorization: Bearer ヘッダーで API トークンを送ってください。")
@@ -35,14 +37,16 @@ class BearerAuthentication(BaseAuthentication):
 
 
 class TokenThrottle(BaseThrottle):
-    """Counted in the database, which every web process shares."""
+    """Limits each token's requests in a clock minute. The count is in the database, which every web process shares."""
 
     def allow_request(self, request: Request, view: APIView) -> bool:
         assert isinstance(request.auth, ApiToken)
         now = timezone.now()
+        minute_start = now.replace(second=0, microsecond=0)
         with connection.cursor() as cursor:
-            cursor.execute(_COUNT_CALL, [now.replace(second=0, microsecond=0), now, request.auth.pk])
-            return bool(cursor.fetchone()[0] <= settings.API_CALLS_PER_MINUTE)
+            cursor.execute(_COUNT_REQUEST, [minute_start, now, request.auth.pk])
+            request_count: int = cursor.fetchone()[0]
+        return request_count <= settings.API_CALLS_PER_MINUTE
 
     def wait(self) -> int:
         return 60 - timezone.now().second

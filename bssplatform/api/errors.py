@@ -1,4 +1,4 @@
-"""The one error format."""
+"""Turns every failure of an API request into the same JSON error format."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from common.errors import Refused, Unavailable
 
 logger = logging.getLogger(__name__)
 
-CODES = {
+ERROR_CODES = {
     400: "invalid",
     401: "unauthenticated",
     403: "forbidden",
@@ -29,30 +29,40 @@ CODES = {
 
 
 def error_response(status: int, message: str, fields: Mapping[str, str] | None = None) -> JsonResponse:
-    error = {"code": CODES.get(status, "invalid"), "message": message, "fields": fields or {}}
+    """Returns an error response. `fields` has the message for each field at fault."""
+    error = {"code": ERROR_CODES.get(status, "invalid"), "message": message, "fields": fields or {}}
     return JsonResponse({"error": error}, status=status, json_dumps_params={"ensure_ascii": False})
 
 
-def _causes(detail: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+def _flatten_errors(detail: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+    """Yields each message of DRF's nested errors with its field's dotted path, such as `options.numbers.0.source`."""
     if isinstance(detail, str):
         yield ".".join(path), detail
     elif isinstance(detail, dict):
-        for name, inner in detail.items():
-            yield from _causes(inner, path if name == "non_field_errors" else (*path, str(name)))
+        for name, nested in detail.items():
+            nested_path = path if name == "non_field_errors" else (*path, str(name))
+            yield from _flatten_errors(nested, nested_path)
     else:
-        for index, inner in enumerate(detail):
-            yield from _causes(inner, path if isinstance(inner, str) else (*path, str(index)))
+        for index, nested in enumerate(detail):
+            nested_path = path if isinstance(nested, str) else (*path, str(index))
+            yield from _flatten_errors(nested, nested_path)
+
+
+def _validation_response(error: exceptions.ValidationError) -> JsonResponse:
+    messages = dict(_flatten_errors(error.detail))
+    lines = [f"{field}: {message}" if field else message for field, message in messages.items()]
+    field_messages = {field: message for field, message in messages.items() if field}
+    return error_response(400, "\n".join(lines), field_messages)
 
 
 def exception_response(error: Exception) -> JsonResponse:
+    """Returns the error response for an exception. An unexpected one is logged, and its text is not sent."""
     if isinstance(error, Unavailable):
         return error_response(503, str(error))
     if isinstance(error, Refused):
         return error_response(422, str(error), {error.field: str(error)} if error.field else None)
     if isinstance(error, exceptions.ValidationError):
-        causes = dict(_causes(error.detail))
-        message = "\n".join(f"{name}: {cause}" if name else cause for name, cause in causes.items())
-        return error_response(400, message, {name: cause for name, cause in causes.items() if name})
+        return _validation_response(error)
     if isinstance(error, exceptions.APIException):
         response = error_response(error.status_code, str(error.detail))
         if isinstance(error, exceptions.Throttled):
@@ -72,4 +82,5 @@ def exception_response(error: Exception) -> JsonResponse:
 
 @csrf_exempt
 def no_such_path(request: HttpRequest, slug: str) -> JsonResponse:
+    """Answers an unknown path under the API with a JSON 404 instead of the HTML page."""
     return error_response(404, "この URL はありません。パスは / で終わります。一覧は schema/ にあります。")

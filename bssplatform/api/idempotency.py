@@ -1,4 +1,7 @@
-"""A write that is repeated under its Idempotency-Key is answered again, and not done again."""
+"""Idempotent writes.
+
+A request that is repeated under its Idempotency-Key gets the stored reply, and does not run again.
+"""
 
 import hashlib
 import json
@@ -21,11 +24,12 @@ from tenants.models import Tenant
 
 HEADER = "Idempotency-Key"
 KEY_PATTERN = "^[!-~]{1,255}$"
-KEPT_FOR = timedelta(hours=24)
-_KEY_LOCKS = 4
+REPLY_LIFETIME = timedelta(hours=24)
+_LOCK_NAMESPACE = 4  # The first of the advisory lock's two keys.
 
 
-def _content_of(value: object) -> str:
+def _json_fallback(value: object) -> str:
+    """Returns the text that stands for a value that JSON cannot hold. For an upload, it is the content's hash."""
     if not isinstance(value, UploadedFile):
         return str(value)
     digest = hashlib.sha256(value.read()).hexdigest()
@@ -33,27 +37,32 @@ def _content_of(value: object) -> str:
     return digest
 
 
-def _hash_of(request: Request) -> str:
-    """Of what it says, as a multipart boundary and the order of keys may differ on a retry."""
+def _hash_request(request: Request) -> str:
+    """Hashes the parsed request, because the multipart boundary and the order of keys may differ on a retry."""
     data = dict(request.data.items()) if isinstance(request.data, dict) else request.data
-    said = json.dumps([request.method, request.get_full_path(), data], sort_keys=True, default=_content_of)
-    return hashlib.sha256(said.encode()).hexdigest()
+    canonical = json.dumps([request.method, request.get_full_path(), data], sort_keys=True, default=_json_fallback)
+    return hashlib.sha256(canonical.encode()).hexdigest()
 
 
 def run_once(request: Request, token: ApiToken, write: Callable[[], HttpResponse]) -> HttpResponse:
-    """The answer is stored with the change. A refusal changes and stores nothing, so its key can be used again."""
+    """Runs a write in a transaction, or replays the reply that is stored under the request's Idempotency-Key.
+
+    The reply is stored in the same transaction as the change. A refused request changes and stores nothing, so its key
+    can be used again.
+    """
     key = request.headers.get(HEADER)
     if key is not None and not re.fullmatch(KEY_PATTERN, key):
         raise ValidationError({HEADER: "空白を除く、1〜255文字の半角英数字と記号にしてください。"})
     with transaction.atomic():
         if key is None:
             return write()
-        request_hash = _hash_of(request)
+        request_hash = _hash_request(request)
+        # A concurrent repeat waits here, and then finds the first request's reply.
         with connection.cursor() as cursor:
-            cursor.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", [_KEY_LOCKS, f"{token.pk} {key}"])
-        earlier = Reply.objects.filter(token=token, key=key).first()
-        if earlier:
-            return _replayed(earlier, request_hash)
+            cursor.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", [_LOCK_NAMESPACE, f"{token.pk} {key}"])
+        stored_reply = Reply.objects.filter(token=token, key=key).first()
+        if stored_reply:
+            return _replay(stored_reply, request_hash)
         response = write()
         body = encrypt(data_key(), response.content)
         Reply.objects.create(
@@ -62,22 +71,24 @@ def run_once(request: Request, token: ApiToken, write: Callable[[], HttpResponse
         return response
 
 
-def _body_of(reply: Reply) -> bytes:
+def _decrypt_body(reply: Reply) -> bytes:
     return decrypt(data_key(), bytes(reply.sealed_body)) or b""
 
 
-def _replayed(reply: Reply, request_hash: str) -> HttpResponse:
+def _replay(reply: Reply, request_hash: str) -> HttpResponse:
     if reply.request_hash != request_hash:
         return error_response(409, f"この {HEADER} は、内容の異なるリクエストで使われています。")
     headers = {"Idempotent-Replayed": "true"}
-    return HttpResponse(_body_of(reply), status=reply.status, content_type="application/json", headers=headers)
+    return HttpResponse(_decrypt_body(reply), status=reply.status, content_type="application/json", headers=headers)
 
 
 def discard_old_replies(tenant: Tenant) -> None:
-    Reply.objects.filter(created_at__lt=timezone.now() - KEPT_FOR).delete()
+    """Deletes the replies that have expired, which frees their keys."""
+    Reply.objects.filter(created_at__lt=timezone.now() - REPLY_LIFETIME).delete()
 
 
 def erase_replies(customer: Customer) -> None:
-    """Their keys stay used."""
-    theirs = [reply.pk for reply in Reply.objects.iterator() if f'"{customer.code}"'.encode() in _body_of(reply)]
-    Reply.objects.filter(id__any=theirs).update(status=204, sealed_body=encrypt(data_key(), b""))
+    """Empties the stored replies that mention a customer. The rows stay, so that a repeat still does not run."""
+    quoted_code = f'"{customer.code}"'.encode()
+    reply_ids = [reply.pk for reply in Reply.objects.iterator() if quoted_code in _decrypt_body(reply)]
+    Reply.objects.filter(id__any=reply_ids).update(status=204, sealed_body=encrypt(data_key(), b""))

@@ -1,4 +1,8 @@
-"""What the API takes. Values go through the console's parsers, and nothing unknown or mistyped is let pass."""
+"""Fields for request bodies and query strings. `outputs` has their counterparts for responses.
+
+Values go through the same parsers as the console's. An unknown field or a value of the wrong JSON type is refused.
+Every field but `file` is optional unless it is given `required=True`.
+"""
 
 import json
 import re
@@ -22,107 +26,121 @@ from common.japanese.numbers import MAX_YEN
 from common.japanese.text import parse_text, trim
 
 SerializerClass = type[serializers.Serializer[Any]]
+InputField = serializers.Field[Any, Any, Any, Any]
 MONTH_SCHEMA = {"type": "string", "pattern": "^20[0-9]{2}-(0[1-9]|1[0-2])$", "example": "2026-04"}
-INPUT_NAMES: set[str] = set()
-_MAX_JSON_BYTES = 4 << 20
+INPUT_SERIALIZER_NAMES: set[str] = set()
+_MAX_JSON_MB = 4
+_MAX_JSON_BYTES = _MAX_JSON_MB * 1024 * 1024
+_MAX_CODE_LENGTH = 60
+# PostgreSQL's text cannot hold NUL or a lone surrogate.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
-def _checked_pairs(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _build_json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Returns a JSON object's members as a dict, refusing a repeated name and text that cannot be stored."""
     for name, value in pairs:
-        if any(
-            isinstance(text, str) and _UNSTORABLE.search(text)
-            for text in (name, *(value if isinstance(value, list) else [value]))
-        ):
+        elements = value if isinstance(value, list) else [value]
+        if any(isinstance(element, str) and _UNSTORABLE.search(element) for element in (name, *elements)):
             raise ValueError("使えない文字があります")
-    found = dict(pairs)
-    if len(found) < len(pairs):
+    members = dict(pairs)
+    if len(members) < len(pairs):
         raise ValueError("同じ名前の項目が2つあります")
-    return found
+    return members
 
 
 class StrictJsonParser(BaseParser):
+    """Parses a JSON body of limited size. A number with a fraction becomes a `Decimal`, never a float."""
+
     media_type = "application/json"
 
     def parse(self, stream: IO[Any], media_type: str | None = None, parser_context: Any = None) -> Any:
         content = stream.read(_MAX_JSON_BYTES + 1)
         if len(content) > _MAX_JSON_BYTES:
-            raise ParseError(f"JSON は {_MAX_JSON_BYTES >> 20}MB 以内にしてください。")
+            raise ParseError(f"JSON は {_MAX_JSON_MB}MB 以内にしてください。")
         try:
-            return json.loads(content, object_pairs_hook=_checked_pairs, parse_float=Decimal, parse_constant=Decimal)
+            return json.loads(
+                content, object_pairs_hook=_build_json_object, parse_float=Decimal, parse_constant=Decimal
+            )
         except (ValueError, ArithmeticError, RecursionError) as error:
             raise ParseError(f"UTF-8 の JSON として読めません({error})。") from None
 
 
-class _Input(serializers.Serializer[Any]):
+class _StrictSerializer(serializers.Serializer[Any]):
+    # No docstring: it would become the description of every request component in the OpenAPI document.
+
     def to_internal_value(self, data: Any) -> Any:
-        if isinstance(data, Mapping) and (unknown := [name for name in data if name not in self.fields]):
-            raise ValidationError(dict.fromkeys(unknown, "この名前の項目はありません。"))
-        if isinstance(data, QueryDict) and (repeated := [name for name, values in data.lists() if len(values) > 1]):
-            raise ValidationError(dict.fromkeys(repeated, "1回だけ指定してください。"))
+        if isinstance(data, Mapping):
+            unknown = [name for name in data if name not in self.fields]
+            if unknown:
+                raise ValidationError(dict.fromkeys(unknown, "この名前の項目はありません。"))
+        if isinstance(data, QueryDict):
+            repeated = [name for name, values in data.lists() if len(values) > 1]
+            if repeated:
+                raise ValidationError(dict.fromkeys(repeated, "1回だけ指定してください。"))
         return super().to_internal_value(data)
 
 
 def input_serializer(name: str, /, **fields: Any) -> SerializerClass:
-    INPUT_NAMES.add(name)
-    return type(name, (_Input,), fields)
+    """Returns a serializer class that refuses unknown and repeated fields. `name` is its OpenAPI component."""
+    INPUT_SERIALIZER_NAMES.add(name)
+    return type(name, (_StrictSerializer,), fields)
 
 
-class Text(serializers.CharField):
-    """Optional unless said otherwise, as every field here is. An empty string clears a value that may be empty."""
+class _ParsedField(serializers.CharField):
+    """A string that a parser turns into its value. An empty string clears a value that may be empty."""
 
     def __init__(self, parse: Callable[[str], Any], help_text: str = "", **options: Any) -> None:
         self._parse = parse
         options = {"required": False} | options
         options.setdefault("allow_blank", not options["required"])
         super().__init__(help_text=help_text or None, **options)
-        self.validators = []
+        self.validators = []  # CharField's would be run on the parsed value, which may not be a string.
 
     def to_internal_value(self, data: Any) -> Any:
         if not isinstance(data, str):
             raise ValidationError("文字列にしてください。")
         if _UNSTORABLE.search(data):
             raise ValidationError("使えない文字があります。")
-        text = trim(data)
-        if not text:
-            return "" if self.allow_blank else self.fail("blank")
+        trimmed = trim(data)
+        if not trimmed:
+            if not self.allow_blank:
+                self.fail("blank")
+            return ""
         try:
-            return self._parse(text)
+            return self._parse(trimmed)
         except Refused as refusal:
             raise ValidationError(str(refusal)) from None
 
 
 @extend_schema_field(OpenApiTypes.DATE)
-class DateInput(Text):
-    def __init__(self, help_text: str = "", **options: Any) -> None:
-        super().__init__(parse_date, help_text, allow_blank=False, **options)
+class _DateField(_ParsedField):
+    pass
 
 
 @extend_schema_field(MONTH_SCHEMA)
-class Month(Text):
-    def __init__(self, help_text: str = "", **options: Any) -> None:
-        super().__init__(parse_month, help_text, allow_blank=False, **options)
+class _MonthField(_ParsedField):
+    pass
 
 
-class Whole(serializers.IntegerField):
+class _IntegerField(serializers.IntegerField):
+    """Takes only a JSON integer, except in a query string or multipart body, where every value is text."""
+
     def to_internal_value(self, data: Any) -> int:
         if type(data) is not int and not isinstance(self.root.initial_data, QueryDict):
             raise ValidationError("引用符も小数点もない整数にしてください。")
         return super().to_internal_value(data)
 
 
-class Flag(serializers.BooleanField):
+class _BooleanField(serializers.BooleanField):
+    """Takes only a JSON boolean, except in a query string or multipart body, where every value is text."""
+
     def to_internal_value(self, data: Any) -> bool:
         if type(data) is not bool and not isinstance(self.root.initial_data, QueryDict):
             raise ValidationError("true か false にしてください。")
         return super().to_internal_value(data)
 
 
-class Choice(serializers.ChoiceField):
-    def __init__(self, choices: Sequence[Any], help_text: str = "", **options: Any) -> None:
-        settled: dict[str, Any] = {"required": False, "help_text": help_text or None} | options
-        super().__init__(list(choices), **settled)
-
+class _ChoiceField(serializers.ChoiceField):
     def to_internal_value(self, data: Any) -> Any:
         if not isinstance(data, str) or data not in self.choices:
             raise ValidationError(f"{', '.join(self.choices)} のいずれかにしてください。")
@@ -130,38 +148,74 @@ class Choice(serializers.ChoiceField):
 
 
 @extend_schema_field(OpenApiTypes.BINARY)
-class Upload(serializers.FileField):
+class _FileField(serializers.FileField):
     pass
 
 
-def words(limit: int, help_text: str = "", *, multiline: bool = False, **options: Any) -> Text:
-    return Text(partial(parse_text, limit=limit, multiline=multiline), help_text, max_length=limit, **options)
+def parsed_text(parse: Callable[[str], Any], help_text: str = "", **options: Any) -> InputField:
+    """A string whose value is what `parse` returns. The parser raises `Refused` for bad input."""
+    return _ParsedField(parse, help_text, **options)
 
 
-def whole(low: int, high: int, help_text: str = "", **options: Any) -> Whole:
-    settled: dict[str, Any] = {"required": False} | options
-    return Whole(min_value=low, max_value=high, help_text=help_text or None, **settled)
+def text(limit: int, help_text: str = "", *, multiline: bool = False, **options: Any) -> InputField:
+    """Free text of at most `limit` characters."""
+    parse = partial(parse_text, limit=limit, multiline=multiline)
+    return _ParsedField(parse, help_text, max_length=limit, **options)
 
 
-def yen(help_text: str = "Yen.", **options: Any) -> Whole:
-    return whole(-MAX_YEN, MAX_YEN, help_text, **options)
+def date(help_text: str = "", **options: Any) -> InputField:
+    """A date, as YYYY-MM-DD."""
+    return _DateField(parse_date, help_text, allow_blank=False, **options)
 
 
-def several(child: Any, help_text: str = "", *, most: int = 100) -> serializers.ListField:
-    return serializers.ListField(child=child, max_length=most, required=False, help_text=help_text or None)
+def month(help_text: str = "", **options: Any) -> InputField:
+    """A month, as YYYY-MM. Its value is the month's first day."""
+    return _MonthField(parse_month, help_text, allow_blank=False, **options)
 
 
-def by_code(child: Any, help_text: str) -> serializers.DictField:
+def integer(low: int, high: int, help_text: str = "", *, required: bool = False, **options: Any) -> InputField:
+    """An integer from `low` to `high`, both included."""
+    return _IntegerField(min_value=low, max_value=high, help_text=help_text or None, required=required, **options)
+
+
+def yen(help_text: str = "Yen.", **options: Any) -> InputField:
+    """An amount in whole yen, which may be negative."""
+    return integer(-MAX_YEN, MAX_YEN, help_text, **options)
+
+
+def boolean(help_text: str = "") -> InputField:
+    """True or false."""
+    return _BooleanField(required=False, help_text=help_text or None)
+
+
+def choice(choices: Sequence[Any], help_text: str = "", *, required: bool = False) -> InputField:
+    """One of `choices`, which are strings or (value, label) pairs."""
+    return _ChoiceField(list(choices), required=required, help_text=help_text or None)
+
+
+def file(**options: Any) -> InputField:
+    """A required upload. It makes the operation's body multipart."""
+    return _FileField(**options)
+
+
+def list_of(child: Any, help_text: str = "", *, max_length: int = 100) -> InputField:
+    """An array whose elements `child` validates."""
+    return serializers.ListField(child=child, max_length=max_length, required=False, help_text=help_text or None)
+
+
+def dict_of(child: Any, help_text: str) -> InputField:
+    """An object with any keys, such as item codes, whose values `child` validates."""
     return serializers.DictField(child=child, required=False, help_text=help_text)
 
 
-def reference(model: type[Model], label: str, help_text: str, *, by: str = "code", **options: Any) -> Text:
-    """Names a row of the tenant's, and yields it."""
+def reference(model: type[Model], label: str, help_text: str, *, by: str = "code", **options: Any) -> InputField:
+    """A string that names one of the tenant's rows by the field `by`. Its value is the row."""
 
-    def find(text: str) -> Model:
-        row = model._default_manager.filter(**{by: parse_code(text, limit=60) if by == "code" else text}).first()
-        if row:
-            return row
-        raise Refused(f"この{label}はありません。")
+    def find_row(given: str) -> Model:
+        key = parse_code(given, limit=_MAX_CODE_LENGTH) if by == "code" else given
+        row = model._default_manager.filter(**{by: key}).first()
+        if not row:
+            raise Refused(f"この{label}はありません。")
+        return row
 
-    return Text(find, help_text, allow_blank=False, **options)
+    return _ParsedField(find_row, help_text, allow_blank=False, **options)

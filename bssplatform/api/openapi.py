@@ -16,8 +16,8 @@ from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_sche
 from bssplatform.api import idempotency
 from bssplatform.api.authentication import BearerAuthentication
 from bssplatform.api.endpoints import Operation
-from bssplatform.api.errors import CODES
-from bssplatform.api.inputs import INPUT_NAMES, MONTH_SCHEMA
+from bssplatform.api.errors import ERROR_CODES
+from bssplatform.api.inputs import INPUT_SERIALIZER_NAMES, MONTH_SCHEMA
 from bssplatform.api.outputs import ERROR
 from tenants.console.routing import CodeConverter, console_url, requested_tenant
 from tenants.permissions import Permission
@@ -27,7 +27,8 @@ _PATH_TYPES: dict[str, Any] = {
     "int": {"type": "integer", "minimum": 0},
     "month": MONTH_SCHEMA,
 }
-_ONLY_ON_WRITES = (409, 415)
+_WRITE_ONLY_STATUSES = (409, 415)
+_METHOD_NOT_ALLOWED = 405
 
 
 class _BearerScheme(OpenApiAuthenticationExtension):
@@ -38,64 +39,79 @@ class _BearerScheme(OpenApiAuthenticationExtension):
         return {"type": "http", "scheme": "bearer"}
 
 
-def _needs(operation: Operation) -> str:
+def _permission_note(operation: Operation) -> str:
     if set(operation.permissions) == set(Permission):
         return "Any permission lets it in."
-    return "Permission: " + " or ".join(f"`{each}`" for each in operation.permissions) + "."
+    return "Permission: " + " or ".join(f"`{permission}`" for permission in operation.permissions) + "."
 
 
-def documented(operation: Operation, handler: Callable[..., Any]) -> Callable[..., Any]:
-    writes = operation.method != "GET"
-    (summary, _, details) = operation.description.partition("\n\n")
+def _parameters(operation: Operation) -> list[Any]:
     parameters: list[Any] = [
-        OpenApiParameter(name, _PATH_TYPES[kind], "path") for kind, name in re.findall(r"<(\w+):(\w+)>", operation.path)
+        OpenApiParameter(name, _PATH_TYPES[converter], "path")
+        for converter, name in re.findall(r"<(\w+):(\w+)>", operation.path)
     ]
-    parameters += [operation.query] if operation.query else []
-    if writes:
-        repeat = "A repeat under the same key, within 24 hours, gets the first answer and changes nothing."
+    if operation.query:
+        parameters.append(operation.query)
+    if operation.method != "GET":
+        note = "A repeat under the same key, within 24 hours, gets the first answer and changes nothing."
         parameters.append(
-            OpenApiParameter(idempotency.HEADER, str, "header", pattern=idempotency.KEY_PATTERN, description=repeat)
+            OpenApiParameter(idempotency.HEADER, str, "header", pattern=idempotency.KEY_PATTERN, description=note)
         )
-    responses: dict[Any, Any] = {
+    return parameters
+
+
+def _responses(operation: Operation) -> dict[Any, OpenApiResponse]:
+    is_write = operation.method != "GET"
+    responses: dict[Any, OpenApiResponse] = {
         status: OpenApiResponse(ERROR, description=f"`{code}`")
-        for status, code in CODES.items()
-        if status != 405 and (writes or status not in _ONLY_ON_WRITES)
+        for status, code in ERROR_CODES.items()
+        if status != _METHOD_NOT_ALLOWED and (is_write or status not in _WRITE_ONLY_STATUSES)
     }
     if isinstance(operation.gives, str):
         content = OpenApiTypes.OBJECT if operation.gives.endswith("yaml") else OpenApiTypes.BINARY
         responses[operation.status, operation.gives] = OpenApiResponse(content, description="The file.")
     else:
         responses[operation.status] = OpenApiResponse(operation.gives, description="Done.")
-    return extend_schema(
+    return responses
+
+
+def attach_schema(operation: Operation, handler: Callable[..., Any]) -> Callable[..., Any]:
+    """Returns the view method, annotated with the operation's entry in the OpenAPI document."""
+    summary, _, details = operation.description.partition("\n\n")
+    module_name = operation.run.__module__.rpartition(".")[2]
+    annotate = extend_schema(
         operation_id=operation.run.__name__,
         summary=summary,
-        description=f"{details}\n\n{_needs(operation)}".strip(),
-        tags=[operation.run.__module__.rpartition(".")[2]],
-        parameters=parameters,
+        description=f"{details}\n\n{_permission_note(operation)}".strip(),
+        tags=[module_name],
+        parameters=_parameters(operation),
         request=operation.takes,
-        responses=responses,
-    )(handler)
+        responses=_responses(operation),
+    )
+    return annotate(handler)
 
 
 @functools.cache
 def document() -> dict[str, Any]:
-    """The same for every tenant. Its paths start after /api/v1."""
+    """Returns the OpenAPI document, which is the same for every tenant. Its paths start after /api/v1."""
     from bssplatform.api.urls import operation_patterns
 
     schema: dict[str, Any] = SchemaGenerator(patterns=operation_patterns).get_schema(public=True)
     for name, component in schema["components"]["schemas"].items():
-        if name in INPUT_NAMES:
+        if name in INPUT_SERIALIZER_NAMES:
             component["additionalProperties"] = False
     return schema
 
 
 @require_safe
 def schema_view(request: HttpRequest, slug: str) -> JsonResponse:
+    """Serves the OpenAPI document, with this tenant's API as its server."""
     servers = [{"url": console_url("api_schema").removesuffix("/schema/")}]
     return JsonResponse(document() | {"servers": servers}, json_dumps_params={"ensure_ascii": False, "indent": 1})
 
 
 @require_safe
 def reference_page(request: HttpRequest, slug: str) -> HttpResponse:
-    requested_tenant()
+    """Serves the API's reference for people to browse."""
+    requested_tenant()  # Raises a 404 for an unknown tenant.
     return render(request, "api/reference.html")

@@ -1,4 +1,4 @@
-"""What the API gives. Each field reads the attribute of its name, or the dotted path in `source`."""
+"""Fields for responses. Each reads the attribute or key of its own name, or the dotted path in `source`."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,6 +11,7 @@ from bssplatform.api.inputs import MONTH_SCHEMA, SerializerClass
 
 
 def output_serializer(name: str, /, **fields: Any) -> SerializerClass:
+    """Returns a serializer class for a response. `name` is its OpenAPI component."""
     return type(name, (serializers.Serializer,), fields)
 
 
@@ -19,50 +20,66 @@ def _options(help_text: str, source: str | None, null: bool) -> dict[str, Any]:
 
 
 def text(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.CharField:
+    """A string."""
     return serializers.CharField(**_options(help_text, source, null))
 
 
-def code(choices: Iterable[tuple[str, Any]], *, source: str | None = None) -> serializers.CharField:
-    """No enum, so that a client goes on working when a value is added."""
+def choice(choices: Iterable[tuple[str, Any]], *, source: str | None = None) -> serializers.CharField:
+    """A string whose description lists the choices.
+
+    It is no enum, so that clients go on working when a value is added.
+    """
     return text(", ".join(f"`{value}` {label}" for value, label in choices), source=source)
 
 
-def number(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.IntegerField:
+def integer(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.IntegerField:
+    """A whole number, such as a count or an amount in yen."""
     return serializers.IntegerField(**_options(help_text, source, null))
 
 
-def flag(help_text: str = "", *, source: str | None = None) -> serializers.BooleanField:
-    return serializers.BooleanField(**_options(help_text, source, False))
+def boolean(help_text: str = "", *, source: str | None = None) -> serializers.BooleanField:
+    """True or false."""
+    return serializers.BooleanField(**_options(help_text, source, null=False))
 
 
-def day(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.DateField:
+def date(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.DateField:
+    """A date, as YYYY-MM-DD."""
     return serializers.DateField(**_options(help_text, source, null))
 
 
-def moment(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.DateTimeField:
+def datetime(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.DateTimeField:
+    """A date and time, in ISO 8601 with the offset."""
     return serializers.DateTimeField(**_options(help_text, source, null))
 
 
 @extend_schema_field(MONTH_SCHEMA)
-class _Month(serializers.DateField):
+class _MonthField(serializers.DateField):
     pass
 
 
 def month(help_text: str = "", *, source: str | None = None, null: bool = False) -> serializers.DateField:
-    return _Month(format="%Y-%m", **_options(help_text, source, null))
+    """A date's month, as YYYY-MM."""
+    return _MonthField(format="%Y-%m", **_options(help_text, source, null))
 
 
-def texts(help_text: str = "", *, source: str | None = None) -> serializers.ListField:
-    return serializers.ListField(child=serializers.CharField(), **_options(help_text, source, False))
+def text_list(help_text: str = "", *, source: str | None = None) -> serializers.ListField:
+    """An array of strings."""
+    return serializers.ListField(child=serializers.CharField(), **_options(help_text, source, null=False))
 
 
-def text_map(help_text: str = "") -> serializers.DictField:
-    return serializers.DictField(child=serializers.CharField(), **_options(help_text, None, False))
+def text_dict(help_text: str = "") -> serializers.DictField:
+    """An object whose values are strings."""
+    return serializers.DictField(child=serializers.CharField(), **_options(help_text, None, null=False))
 
 
 @extend_schema_field(OpenApiTypes.OBJECT)
-class Document(serializers.JSONField):
+class _ObjectField(serializers.JSONField):
     pass
+
+
+def json_object(help_text: str = "", *, source: str | None = None) -> serializers.JSONField:
+    """An object whose members the schema does not describe."""
+    return _ObjectField(**_options(help_text, source, null=False))
 
 
 ERROR = output_serializer(
@@ -71,6 +88,6 @@ ERROR = output_serializer(
         "Error",
         code=text("Follows the status, and is meant for programs."),
         message=text("In Japanese, for people."),
-        fields=text_map("The cause for each field at fault."),
+        fields=text_dict("The cause for each field at fault."),
     )(),
 )

@@ -1,4 +1,4 @@
-"""Lists, a page at a time. They have the rows and filters of the console's."""
+"""Cursor pagination and filtering for the API's lists, which have the same rows and filters as the console's."""
 
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -9,13 +9,14 @@ from rest_framework.exceptions import NotFound, ValidationError
 from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 
-from bssplatform.api import outputs as out
+from bssplatform.api import inputs, outputs
 from bssplatform.api.endpoints import ApiRequest
-from bssplatform.api.inputs import SerializerClass, Text, input_serializer, whole, words
+from bssplatform.api.inputs import SerializerClass, input_serializer
+from bssplatform.api.outputs import output_serializer
 from tenants.listings import TenantListing
 
 
-class _Pages(CursorPagination):
+class _CursorPagination(CursorPagination):
     ordering = "id"
     page_size = 100
     max_page_size = 500
@@ -25,45 +26,62 @@ class _Pages(CursorPagination):
         try:
             cursor = super().decode_cursor(request)
             if cursor and cursor.position is not None:
-                int(cursor.position)
+                int(cursor.position)  # A position that is not an ID would fail later, in the query.
         except (NotFound, ValueError):
             raise ValidationError({"cursor": "前の応答の next を、そのまま使ってください。"}) from None
         return cursor
 
 
 def list_query(name: str, **filters: Any) -> SerializerClass:
-    cursor = Text(str, "From `next` or `previous`.")
+    """Returns the serializer of a list's query string: its filters, `cursor` and `limit`."""
     return input_serializer(
-        f"{name}Query", cursor=cursor, limit=whole(1, _Pages.max_page_size, "100 by default."), **filters
+        f"{name}Query",
+        cursor=inputs.parsed_text(str, "From `next` or `previous`."),
+        limit=inputs.integer(1, _CursorPagination.max_page_size, "100 by default."),
+        **filters,
     )
 
 
-def search(help_text: str) -> Text:
-    return words(200, f"Words to find in {help_text}, in any width or kana.")
+def search_field(searched: str) -> inputs.InputField:
+    """Returns a list's `q` filter. `searched` says, for its description, what it looks in."""
+    return inputs.text(200, f"Words to find in {searched}, in any width or kana.")
 
 
-def page_of(shape: SerializerClass) -> SerializerClass:
-    link = "A URL, or null at the end."
-    fields = {"results": shape(many=True), "next": out.text(link, null=True), "previous": out.text(link, null=True)}
-    return out.output_serializer(f"{shape.__name__}Page", **fields)
+def page_serializer(row_serializer: SerializerClass) -> SerializerClass:
+    """Returns the serializer of what `paginate` returns."""
+    link_help = "A URL, or null at the end."
+    return output_serializer(
+        f"{row_serializer.__name__}Page",
+        results=row_serializer(many=True),
+        next=outputs.text(link_help, null=True),
+        previous=outputs.text(link_help, null=True),
+    )
 
 
-def paged(
-    call: ApiRequest, rows: QuerySet[Any], prepare: Callable[[Sequence[Any]], None] | None = None
+def paginate(
+    request: ApiRequest, rows: QuerySet[Any], prepare: Callable[[Sequence[Any]], None] | None = None
 ) -> dict[str, Any]:
-    """In the order of creation, so that a row added meanwhile moves no other."""
-    batch: list[Any] = (pages := _Pages()).paginate_queryset(rows, call.request) or []
+    """Returns the requested page of the rows, after passing its rows to `prepare`.
+
+    They are in the order of creation, so a row that is added between two requests moves no other.
+    """
+    paginator = _CursorPagination()
+    page: list[Any] = paginator.paginate_queryset(rows, request.request) or []
     if prepare:
-        prepare(batch)
-    return {"results": batch, "next": pages.get_next_link(), "previous": pages.get_previous_link()}
+        prepare(page)
+    return {"results": page, "next": paginator.get_next_link(), "previous": paginator.get_previous_link()}
 
 
-def filtered(call: ApiRequest, listing: type[TenantListing], **overrides: Any) -> QuerySet[Any]:
-    def as_typed(name: str, value: Any) -> Any:
-        if isinstance(value, date):
-            return f"{value:%Y-%m}" if name == "month" else value.isoformat()
-        return value.pk if isinstance(value, Model) else value
+def filter_listing(request: ApiRequest, listing: type[TenantListing], **overrides: Any) -> QuerySet[Any]:
+    """Returns a console list's rows, filtered by the request's query parameters and `overrides`."""
+    filters = {name: _as_form_value(name, value) for name, value in request.values.items()}
+    return listing(request.actor).filtered(filters | overrides)
 
-    return listing(call.actor).filtered(
-        {name: as_typed(name, value) for name, value in call.values.items()} | overrides
-    )
+
+def _as_form_value(name: str, value: Any) -> Any:
+    """Turns a validated value back into what the list's filter form would be sent."""
+    if isinstance(value, date):
+        return f"{value:%Y-%m}" if name == "month" else value.isoformat()
+    if isinstance(value, Model):
+        return value.pk
+    return value

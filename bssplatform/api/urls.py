@@ -1,20 +1,28 @@
+"""The API's routes: one for each path that an `@endpoint` declares, and the OpenAPI document."""
+
 from typing import Any
 
 from django.urls import URLPattern, path, re_path
 
 import bssplatform.api.resources  # noqa: F401
 from bssplatform.api import errors, openapi
-from bssplatform.api.endpoints import OPERATIONS, OperationView, handler_of
+from bssplatform.api.endpoints import OPERATIONS, OperationView, build_handler
 
 
-def _pattern(route: str) -> URLPattern:
+def _build_pattern(route: str) -> URLPattern:
+    """Returns the URL pattern of a view with every operation on the route. It is named after the first of them."""
     operations = {operation.method: operation for operation in OPERATIONS if operation.path == route}
-    handlers = {method.lower(): openapi.documented(each, handler_of(each)) for method, each in operations.items()}
+    handlers = {
+        method.lower(): openapi.attach_schema(operation, build_handler(operation))
+        for method, operation in operations.items()
+    }
     view: Any = type("View", (OperationView,), {"operations": operations, **handlers})
-    return path(route, view.as_view(), name=f"api_{next(iter(operations.values())).run.__name__}")
+    first_operation = next(iter(operations.values()))
+    return path(route, view.as_view(), name=f"api_{first_operation.run.__name__}")
 
 
-operation_patterns = [_pattern(route) for route in dict.fromkeys(operation.path for operation in OPERATIONS)]
+_routes = dict.fromkeys(operation.path for operation in OPERATIONS)
+operation_patterns = [_build_pattern(route) for route in _routes]
 urlpatterns = [
     *operation_patterns,
     path("schema/", openapi.schema_view, name="api_schema"),

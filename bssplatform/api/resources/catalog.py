@@ -1,14 +1,16 @@
-"""Catalogs and quotes."""
+"""API operations on catalogs, and quotes."""
 
 import io
+from datetime import date
 from typing import Any
 
 from django.http import FileResponse, Http404
 
-from bssplatform.api import outputs as out
+from bssplatform.api import inputs, outputs
 from bssplatform.api.endpoints import ApiRequest, endpoint
-from bssplatform.api.inputs import DateInput, Flag, Upload, input_serializer
-from bssplatform.api.resources import order_parts as parts
+from bssplatform.api.inputs import input_serializer
+from bssplatform.api.outputs import output_serializer
+from bssplatform.api.resources import order_inputs
 from bssplatform.api.resources.contracts import plan_reference
 from common.web.downloads import download
 from contracts.catalog.display.labels import price_text
@@ -17,58 +19,58 @@ from contracts.catalog.io.load import MAX_CATALOG_BYTES, read_catalog
 from contracts.catalog.models import SERVICE_NAMES
 from contracts.catalog.services import install
 from contracts.catalog.services.store import load_tariff
+from contracts.catalog.tariff import Tariff
 from orders.services import quotes
 from orders.states import Kind
 from tenants.audit.log import record
 from tenants.permissions import Permission
 
-_PLAN = out.output_serializer(
+_PLAN = output_serializer(
     "Plan",
-    code=out.text(),
-    name=out.text(),
-    service=out.code(SERVICE_NAMES.items()),
-    monthly=out.number("Today's list price in yen, before tax."),
-    items=out.output_serializer(
-        "Offer", code=out.text(), name=out.text(), kind=out.text(), price=out.text("As staff read it.")
+    code=outputs.text(),
+    name=outputs.text(),
+    service=outputs.choice(SERVICE_NAMES.items()),
+    monthly=outputs.integer("Today's list price in yen, before tax."),
+    items=output_serializer(
+        "Offer", code=outputs.text(), name=outputs.text(), kind=outputs.text(), price=outputs.text("As staff read it.")
     )(many=True),
 )
-_CATALOG = out.output_serializer(
+_CATALOG = output_serializer(
     "Catalog",
-    code=out.text(),
-    name=out.text(),
+    code=outputs.text(),
+    name=outputs.text(),
     plans=_PLAN(many=True),
-    works=out.output_serializer("Work", code=out.text(), name=out.text())(many=True),
+    works=output_serializer("Work", code=outputs.text(), name=outputs.text())(many=True),
 )
 
 
-@endpoint(
-    "GET catalogs/", Permission.CATALOG_VIEW, gives=out.output_serializer("Catalogs", results=_CATALOG(many=True))
-)
-def list_catalogs(call: ApiRequest) -> dict[str, Any]:
+def _plan_data(tariff: Tariff, plan_code: str, today: date) -> dict[str, Any]:
+    plan = tariff.plans[plan_code]
+    offers = []
+    for item_code in tariff.items:
+        offer = tariff.offer(item_code, plan_code)
+        if offer:
+            price = price_text(offer, today)
+            offers.append({"code": item_code, "name": offer.item.name, "kind": offer.item.kind, "price": price})
+    return {
+        "code": plan_code,
+        "name": plan.name,
+        "service": plan.service,
+        "monthly": plan.monthly.on(today),
+        "items": offers,
+    }
+
+
+@endpoint("GET catalogs/", Permission.CATALOG_VIEW, gives=output_serializer("Catalogs", results=_CATALOG(many=True)))
+def list_catalogs(request: ApiRequest) -> dict[str, Any]:
     """List the catalogs, with their plans and what each offers"""
     tariff = load_tariff()
-    today = call.actor.tenant.today()
-
-    def plan(code: str) -> dict[str, Any]:
-        spec = tariff.plans[code]
-        offers = [
-            {"code": item, "name": offer.item.name, "kind": offer.item.kind, "price": price_text(offer, today)}
-            for item in tariff.items
-            if (offer := tariff.offer(item, code))
-        ]
-        return {
-            "code": code,
-            "name": spec.name,
-            "service": spec.service,
-            "monthly": spec.monthly.on(today),
-            "items": offers,
-        }
-
+    today = request.actor.tenant.today()
     catalogs = [
         {
             "code": catalog.code,
             "name": catalog.name,
-            "plans": list(map(plan, catalog.plans)),
+            "plans": [_plan_data(tariff, plan_code, today) for plan_code in catalog.plans],
             "works": [{"code": code, "name": work.name} for code, work in catalog.works.items()],
         }
         for catalog in tariff.catalogs.values()
@@ -77,70 +79,77 @@ def list_catalogs(call: ApiRequest) -> dict[str, Any]:
 
 
 @endpoint("GET catalogs/<code:code>/yaml/", Permission.CATALOG_VIEW, gives="application/yaml")
-def download_catalog(call: ApiRequest, code: str) -> FileResponse:
+def download_catalog(request: ApiRequest, code: str) -> FileResponse:
     """Download a catalog's file, with every price and rule"""
     catalog = load_tariff().catalogs.get(code)
     if not catalog:
         raise Http404
-    record(call.actor, "料金表のダウンロード", f"料金表 {code}")
+    record(request.actor, "料金表のダウンロード", f"料金表 {code}")
     return download(io.BytesIO(as_yaml(catalog).encode()), name=f"{code}.yaml", content_type="application/yaml")
 
 
-_REPLACEMENT = out.output_serializer(
+_REPLACEMENT = output_serializer(
     "Replacement",
-    is_new=out.flag(),
-    differences=out.output_serializer("Difference", place=out.text(), before=out.text(), after=out.text())(many=True),
-    corrections=out.texts("The closed months that it corrects."),
+    is_new=outputs.boolean(),
+    differences=output_serializer("Difference", place=outputs.text(), before=outputs.text(), after=outputs.text())(
+        many=True
+    ),
+    corrections=outputs.text_list("The closed months that it corrects."),
 )
 
 
 @endpoint(
     "POST catalogs/",
     Permission.CATALOG_CHANGE,
-    takes=input_serializer("CatalogFile", file=Upload(), dry_run=Flag(required=False)),
+    takes=input_serializer("CatalogFile", file=inputs.file(), dry_run=inputs.boolean()),
     gives=_REPLACEMENT,
 )
-def upload_catalog(call: ApiRequest) -> install.Replacement:
-    """Install a catalog file, over the one with its code"""
-    catalog = read_catalog(call.values["file"].read(MAX_CATALOG_BYTES + 1))
-    return install.replace_catalog(actor=call.actor, catalog=catalog, dry_run=call.values.get("dry_run", False))
+def upload_catalog(request: ApiRequest) -> install.Replacement:
+    """Install a catalog file, replacing the catalog that has the same code"""
+    catalog = read_catalog(request.values["file"].read(MAX_CATALOG_BYTES + 1))
+    return install.replace_catalog(actor=request.actor, catalog=catalog, dry_run=request.values.get("dry_run", False))
 
 
-_WANTED = input_serializer(
+_QUOTE_REQUEST = input_serializer(
     "QuoteRequest",
     plan=plan_reference(required=True),
-    start_date=DateInput("By default today."),
-    options=parts.OPTIONS(required=False),
-    works=parts.WORKS(required=False),
+    start_date=inputs.date("By default today."),
+    options=order_inputs.OPTIONS(required=False),
+    works=order_inputs.WORKS(required=False),
 )
-_MONTH = out.output_serializer(
+_QUOTED_MONTH = output_serializer(
     "QuotedMonth",
-    usage_month=out.month(),
-    billing_month=out.month(),
-    lines=out.output_serializer("QuotedLine", name=out.text(), amount=out.number())(many=True),
-    **{name: out.number() for name in ("net", "tax", "total")},
+    usage_month=outputs.month(),
+    billing_month=outputs.month(),
+    lines=output_serializer("QuotedLine", name=outputs.text(), amount=outputs.integer())(many=True),
+    net=outputs.integer(),
+    tax=outputs.integer(),
+    total=outputs.integer(),
 )
 
 
 @endpoint(
-    "POST quotes/", *quotes.QUOTING, takes=_WANTED, gives=out.output_serializer("Quote", months=_MONTH(many=True))
+    "POST quotes/",
+    *quotes.QUOTING,
+    takes=_QUOTE_REQUEST,
+    gives=output_serializer("Quote", months=_QUOTED_MONTH(many=True)),
 )
-def quote(call: ApiRequest) -> dict[str, Any]:
+def quote(request: ApiRequest) -> dict[str, Any]:
     """Quote a new contract's first three months
 
-    The engine that makes the invoices computes it. Nothing is stored.
+    It is computed by the same engine as the invoices. Nothing is stored.
     """
-    values = call.values
-    plan = call.values["plan"].code
+    values = request.values
+    plan = values["plan"].code
     months = quotes.quote(
-        actor=call.actor,
+        actor=request.actor,
         plan=plan,
-        options=parts.options_in(values, plan),
-        works=parts.works_in(values, Kind.NEW, plan),
-        start=values.get("start_date") or call.actor.tenant.today(),
+        options=order_inputs.build_options(values, plan),
+        works=order_inputs.build_works(values, Kind.NEW, plan),
+        start=values.get("start_date") or request.actor.tenant.today(),
     )
-    return {
-        "months": [
-            vars(month) | {"lines": [{"name": name, "amount": yen} for name, yen in month.lines]} for month in months
-        ]
-    }
+    quoted_months = []
+    for month in months:
+        lines = [{"name": name, "amount": amount} for name, amount in month.lines]
+        quoted_months.append(vars(month) | {"lines": lines})
+    return {"months": quoted_months}

@@ -1,4 +1,4 @@
-"""Billing months and invoices."""
+"""API operations on billing months and invoices."""
 
 import io
 from datetime import date
@@ -15,10 +15,11 @@ from billing.invoices.output import explanations
 from billing.invoices.output.pdf import invoice_pdf
 from billing.invoices.output.tsv import export_billing
 from billing.invoices.services.close import obstacle_to_closing
-from bssplatform.api import outputs as out
+from bssplatform.api import inputs, outputs
 from bssplatform.api.endpoints import ApiRequest, endpoint
-from bssplatform.api.inputs import Choice, DateInput, Month, input_serializer, words, yen
-from bssplatform.api.pagination import filtered, list_query, page_of, paged, search
+from bssplatform.api.inputs import input_serializer
+from bssplatform.api.outputs import output_serializer
+from bssplatform.api.pagination import filter_listing, list_query, page_serializer, paginate, search_field
 from bssplatform.api.resources.contracts import contract_reference
 from bssplatform.api.resources.customers import customer_reference
 from bssplatform.api.resources.jobs import JOB, encoding_choice
@@ -33,84 +34,90 @@ from tenants.models import Job
 from tenants.permissions import Permission
 
 INVOICE_PATH = "invoices/<month:month>/<code:customer>/"
+_INVOICED_METHODS = [(method.value, method.label) for method in PaymentMethod if method != PaymentMethod.NONE]
 
 
-def _amounts() -> dict[str, Any]:
-    return {"net": out.number("Yen before tax."), "tax": out.number(), "total": out.number()}
+def _amount_fields() -> dict[str, Any]:
+    return {"net": outputs.integer("Yen before tax."), "tax": outputs.integer(), "total": outputs.integer()}
 
 
-def _summary() -> dict[str, Any]:
+def _summary_fields() -> dict[str, Any]:
     return {
-        "month": out.month("The billing month."),
-        "customer": out.text(source="customer_code"),
-        "number": out.text("Empty until the month is closed."),
-        "closed": out.flag(),
-        "recipient_name": out.text(),
-        **_amounts(),
-        "due_date": out.day(),
-        "payment_method": out.code(PaymentMethod.choices),
-        "status": out.code(PaymentState.Status.choices),
-        "balance": out.number("What is unpaid. Null on a draft.", null=True),
-        "has_corrections": out.flag(),
-        "has_edits": out.flag(),
+        "month": outputs.month("The billing month."),
+        "customer": outputs.text(source="customer_code"),
+        "number": outputs.text("Empty until the month is closed."),
+        "closed": outputs.boolean(),
+        "recipient_name": outputs.text(),
+        **_amount_fields(),
+        "due_date": outputs.date(),
+        "payment_method": outputs.choice(PaymentMethod.choices),
+        "status": outputs.choice(PaymentState.Status.choices),
+        "balance": outputs.integer("What is unpaid. Null on a draft.", null=True),
+        "has_corrections": outputs.boolean(),
+        "has_edits": outputs.boolean(),
     }
 
 
-_LINE = out.output_serializer(
+_LINE = output_serializer(
     "InvoiceLine",
-    handle=out.text("Names the line, and outlasts each refresh of a draft."),
-    contract=out.text(null=True),
-    usage_month=out.month(),
-    name=out.text(),
-    unit_price=out.number(null=True),
-    quantity=out.number(),
-    first_day=out.day(null=True),
-    last_day=out.day(null=True),
-    net=out.number(),
-    tax=out.number("Its share of the invoice's tax.", source="tax_amount"),
-    tax_percent=out.number(),
-    corrects=out.text("The number of the invoice that it corrects."),
-    explanation=out.texts("How the amount came about, step by step."),
+    handle=outputs.text("Names the line, and outlasts each refresh of a draft."),
+    contract=outputs.text(null=True),
+    usage_month=outputs.month(),
+    name=outputs.text(),
+    unit_price=outputs.integer(null=True),
+    quantity=outputs.integer(),
+    first_day=outputs.date(null=True),
+    last_day=outputs.date(null=True),
+    net=outputs.integer(),
+    tax=outputs.integer("Its share of the invoice's tax.", source="tax_amount"),
+    tax_percent=outputs.integer(),
+    corrects=outputs.text("The number of the invoice that it corrects."),
+    explanation=outputs.text_list("How the amount came about, step by step."),
 )
-_INVOICE = out.output_serializer(
+_INVOICE = output_serializer(
     "Invoice",
-    **_summary(),
-    rates=out.output_serializer("RateTotal", percent=out.number(), net=out.number(), tax=out.number())(many=True),
-    lines=_LINE(many=True, source="shown_lines"),
+    **_summary_fields(),
+    rates=output_serializer("RateTotal", percent=outputs.integer(), net=outputs.integer(), tax=outputs.integer())(
+        many=True
+    ),
+    lines=_LINE(many=True, source="line_data"),
 )
-_MONTH = out.output_serializer(
+_MONTH = output_serializer(
     "BillingMonth",
-    month=out.month(),
-    refreshed_at=out.moment(null=True),
-    closed_at=out.moment(null=True),
-    invoice_count=out.number(),
-    **_amounts(),
+    month=outputs.month(),
+    refreshed_at=outputs.datetime(null=True),
+    closed_at=outputs.datetime(null=True),
+    invoice_count=outputs.integer(),
+    **_amount_fields(),
 )
 _QUERY = list_query(
     "Invoice",
-    q=search("invoice numbers and customers"),
-    month=Month("The billing month."),
+    q=search_field("invoice numbers and customers"),
+    month=inputs.month("The billing month."),
     customer=customer_reference(),
-    status=Choice(PaymentState.Status.choices),
-    method=Choice(PaymentMethod.choices[:-1], "The payment method."),
-    since=DateInput("Issued on or after."),
-    until=DateInput("Issued on or before."),
-    least=yen("The least total."),
-    most=yen("The greatest total."),
+    status=inputs.choice(PaymentState.Status.choices),
+    method=inputs.choice(_INVOICED_METHODS, "The payment method."),
+    since=inputs.date("Issued on or after."),
+    until=inputs.date("Issued on or before."),
+    least=inputs.yen("The least total."),
+    most=inputs.yen("The greatest total."),
 )
 
 
 def find_invoice(month: date, customer: str, **conditions: bool) -> Invoice:
+    """Returns a customer's invoice or draft for a billing month, with its payment status, or raises a 404."""
     return get_object_or_404(
         with_status(Invoice.objects.all()), month=month, customer_code=customer, billable=True, **conditions
     )
 
 
-def _start(call: ApiRequest, kind: JobKind, month: date, title: str) -> Job:
-    if month < call.actor.tenant.first_month:
+def _start_month_job(request: ApiRequest, kind: JobKind, month: date, title: str) -> Job:
+    if month < request.actor.tenant.first_month:
         raise Http404
     arguments = {"month": month.isoformat(), "next": ""}
-    return start_job(actor=call.actor, kind=kind.name, title=f"{month_text(month)}請求分の{title}", arguments=arguments)
+    return start_job(
+        actor=request.actor, kind=kind.name, title=f"{month_text(month)}請求分の{title}", arguments=arguments
+    )
 
 
 @endpoint(
@@ -118,30 +125,33 @@ def _start(call: ApiRequest, kind: JobKind, month: date, title: str) -> Job:
     Permission.INVOICE_VIEW,
     Permission.BILLING_DOWNLOAD,
     query=list_query("Month"),
-    gives=page_of(_MONTH),
+    gives=page_serializer(_MONTH),
 )
-def list_months(call: ApiRequest) -> dict[str, Any]:
+def list_months(request: ApiRequest) -> dict[str, Any]:
     """List the billing months"""
-    return paged(call, BillingMonth.objects.exclude(refreshed_at=None))
+    return paginate(request, BillingMonth.objects.exclude(refreshed_at=None))
 
 
 @endpoint(
     "POST months/<month:month>/refresh/", Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE, gives=JOB, status=202
 )
-def refresh_month(call: ApiRequest, month: date) -> Job:
+def refresh_month(request: ApiRequest, month: date) -> Job:
     """Refresh a month's drafts"""
-    return _start(call, REFRESH_JOB, month, "更新")
+    return _start_month_job(request, REFRESH_JOB, month, "更新")
 
 
 @endpoint("POST months/<month:month>/close/", Permission.MONTH_CLOSE, gives=JOB, status=202)
-def close_month(call: ApiRequest, month: date) -> Job:
+def close_month(request: ApiRequest, month: date) -> Job:
     """Close a month
 
     Months close in order, after their correction window. A repeat changes nothing.
     """
-    if month >= call.actor.tenant.open_month and (obstacle := obstacle_to_closing(call.actor.tenant, month)):
-        raise Refused(obstacle)
-    return _start(call, CLOSE_JOB, month, "締め処理")
+    tenant = request.actor.tenant
+    if month >= tenant.open_month:
+        obstacle = obstacle_to_closing(tenant, month)
+        if obstacle:
+            raise Refused(obstacle)
+    return _start_month_job(request, CLOSE_JOB, month, "締め処理")
 
 
 @endpoint(
@@ -150,9 +160,10 @@ def close_month(call: ApiRequest, month: date) -> Job:
     query=input_serializer("BillingQuery", encoding=encoding_choice()),
     gives="text/tab-separated-values",
 )
-def download_billing_data(call: ApiRequest, month: date) -> FileResponse:
+def download_billing_data(request: ApiRequest, month: date) -> FileResponse:
     """Download a month's billing TSV"""
-    file = export_billing(actor=call.actor, month=month, encoding=(encoding := call.values.get("encoding", "utf-8")))
+    encoding = request.values.get("encoding", "utf-8")
+    file = export_billing(actor=request.actor, month=month, encoding=encoding)
     return download(file, name=f"billing-{month:%Y%m}.tsv", content_type="text/tab-separated-values", encoding=encoding)
 
 
@@ -160,14 +171,14 @@ def download_billing_data(call: ApiRequest, month: date) -> FileResponse:
     "GET invoices/",
     Permission.INVOICE_VIEW,
     query=_QUERY,
-    gives=page_of(out.output_serializer("InvoiceSummary", **_summary())),
+    gives=page_serializer(output_serializer("InvoiceSummary", **_summary_fields())),
 )
-def list_invoices(call: ApiRequest) -> dict[str, Any]:
+def list_invoices(request: ApiRequest) -> dict[str, Any]:
     """List invoices and drafts"""
-    return paged(call, filtered(call, InvoiceListing).filter(billable=True))
+    return paginate(request, filter_listing(request, InvoiceListing).filter(billable=True))
 
 
-def _line(invoice: Invoice, line: InvoiceLine) -> dict[str, Any]:
+def _line_data(invoice: Invoice, line: InvoiceLine) -> dict[str, Any]:
     return vars(line) | {
         "handle": line.handle,
         "net": line.net,
@@ -178,62 +189,63 @@ def _line(invoice: Invoice, line: InvoiceLine) -> dict[str, Any]:
 
 
 @endpoint(f"GET {INVOICE_PATH}", Permission.INVOICE_VIEW, gives=_INVOICE)
-def get_invoice(call: ApiRequest, month: date, customer: str) -> Invoice:
+def get_invoice(request: ApiRequest, month: date, customer: str) -> Invoice:
     """Get an invoice, with each line explained"""
     invoice: Any = find_invoice(month, customer)
-    invoice.shown_lines = [_line(invoice, line) for line in invoice.lines.filter(removed=False).order_by("pk")]
+    invoice.line_data = [_line_data(invoice, line) for line in invoice.lines.filter(removed=False).order_by("pk")]
     invoice.rates = [{"percent": percent, "net": net, "tax": tax} for percent, net, tax in invoice.by_rate]
     return invoice
 
 
 @endpoint(f"GET {INVOICE_PATH}pdf/", Permission.INVOICE_VIEW, gives="application/pdf")
-def download_invoice(call: ApiRequest, month: date, customer: str) -> FileResponse:
+def download_invoice(request: ApiRequest, month: date, customer: str) -> FileResponse:
     """Download an invoice as PDF"""
-    pdf = invoice_pdf(actor=call.actor, invoice=find_invoice(month, customer))
+    pdf = invoice_pdf(actor=request.actor, invoice=find_invoice(month, customer))
     return download(io.BytesIO(pdf), name=f"invoice-{month:%Y%m}-{customer}.pdf", content_type="application/pdf")
 
 
-def _draft(call: ApiRequest, month: date, customer: str) -> dict[str, Any]:
-    return {"actor": call.actor, "month": month, "customer": get_object_or_404(Customer, code=customer)}
+def _draft_arguments(request: ApiRequest, month: date, customer: str) -> dict[str, Any]:
+    return {"actor": request.actor, "month": month, "customer": get_object_or_404(Customer, code=customer)}
 
 
-_ADDED = input_serializer(
+_NEW_LINE = input_serializer(
     "NewLine",
-    name=words(256, required=True),
-    amount=yen(required=True),
-    tax=Choice([each.value for each in Tax], required=True),
-    usage_month=Month(required=True),
+    name=inputs.text(256, required=True),
+    amount=inputs.yen(required=True),
+    tax=inputs.choice([tax.value for tax in Tax], required=True),
+    usage_month=inputs.month(required=True),
     contract=contract_reference(),
-    reason=words(200, required=True),
+    reason=inputs.text(200, required=True),
 )
-_EDIT = input_serializer(
+_LINE_EDIT = input_serializer(
     "LineEdit",
-    handle=words(120, required=True),
-    amount=yen("Null removes the line.", required=True, allow_null=True),
-    reason=words(200, required=True),
+    handle=inputs.text(120, required=True),
+    amount=inputs.yen("Null removes the line.", required=True, allow_null=True),
+    reason=inputs.text(200, required=True),
 )
 
 
-@endpoint(f"POST {INVOICE_PATH}lines/", Permission.INVOICE_CHANGE, takes=_ADDED)
-def add_invoice_line(call: ApiRequest, month: date, customer: str) -> None:
+@endpoint(f"POST {INVOICE_PATH}lines/", Permission.INVOICE_CHANGE, takes=_NEW_LINE)
+def add_invoice_line(request: ApiRequest, month: date, customer: str) -> None:
     """Add a line to a draft
 
-    Drafts can be edited during the correction window alone.
+    Drafts can be edited only during the correction window.
     """
-    line_edits.add_line(**_draft(call, month, customer), **call.values | {"tax": Tax(call.values["tax"])})
+    values = request.values | {"tax": Tax(request.values["tax"])}
+    line_edits.add_line(**_draft_arguments(request, month, customer), **values)
 
 
-@endpoint(f"POST {INVOICE_PATH}edits/", Permission.INVOICE_CHANGE, takes=_EDIT)
-def edit_invoice_line(call: ApiRequest, month: date, customer: str) -> None:
+@endpoint(f"POST {INVOICE_PATH}edits/", Permission.INVOICE_CHANGE, takes=_LINE_EDIT)
+def edit_invoice_line(request: ApiRequest, month: date, customer: str) -> None:
     """Change or remove a draft's line"""
-    line_edits.edit_line(**_draft(call, month, customer), **call.values)
+    line_edits.edit_line(**_draft_arguments(request, month, customer), **request.values)
 
 
 @endpoint(
     f"POST {INVOICE_PATH}edits/undo/",
     Permission.INVOICE_CHANGE,
-    takes=input_serializer("EditUndo", handle=words(120, required=True)),
+    takes=input_serializer("EditUndo", handle=inputs.text(120, required=True)),
 )
-def undo_invoice_edit(call: ApiRequest, month: date, customer: str) -> None:
+def undo_invoice_edit(request: ApiRequest, month: date, customer: str) -> None:
     """Undo an edit"""
-    line_edits.undo_edit(**_draft(call, month, customer), **call.values)
+    line_edits.undo_edit(**_draft_arguments(request, month, customer), **request.values)

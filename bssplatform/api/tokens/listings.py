@@ -1,3 +1,5 @@
+"""The list of API tokens."""
+
 from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -10,12 +12,14 @@ from tenants.listings import TenantListing
 from tenants.permissions import Permission, permissions_in
 
 
-def _labels(token: ApiToken) -> str:
-    held = permissions_in(token.permissions)
-    return "\n".join(each.label for each in Permission if each in held)
+def _permission_labels(token: ApiToken) -> str:
+    granted = permissions_in(token.permissions)
+    return "\n".join(permission.label for permission in Permission if permission in granted)
 
 
 class TokenListing(TenantListing):
+    """Every API token, the newest first, including those that have expired or been revoked."""
+
     kind = "api_tokens"
     title = "API トークン"
     permissions = [Permission.API_TOKENS]
@@ -27,19 +31,23 @@ class TokenListing(TenantListing):
         Column("末尾", "ending", "code"),
         Column("アカウント", "account.username", "code"),
         Column(
-            "状態", lambda row: "有効" if row.is_live else "無効", "badge", sort="is_live", colours={"有効": "green"}
+            "状態",
+            lambda token: "有効" if token.is_live else "無効",
+            "badge",
+            sort="is_live",
+            colours={"有効": "green"},
         ),
-        Column("権限の数", lambda row: len(row.permissions), "number"),
-        Column("権限", _labels, "lines", on_page=False),
+        Column("権限の数", lambda token: len(token.permissions), "number"),
+        Column("権限", _permission_labels, "lines", on_page=False),
         Column("発行日時", "created_at", "code"),
         Column("有効期限", "last_day", "code"),
         Column("最終利用", "used_at", "code"),
         Column("失効日時", "revoked_at", "code", on_page=False),
         Column(
             "",
-            lambda row: "" if row.revoked_at else "失効させる",
+            lambda token: "" if token.revoked_at else "失効させる",
             "code",
-            link=lambda row: console_url("revoke_token", row.pk),
+            link=lambda token: console_url("revoke_token", token.pk),
             in_csv=False,
         ),
     ]

@@ -1,3 +1,5 @@
+"""The console's routes for API tokens."""
+
 from django.urls import path
 
 from bssplatform.api.tokens import views

@@ -25,12 +25,13 @@ def test_staff_issue_a_token_that_is_shown_once_and_can_be_revoked(acme):
     staff = acme.staff([Permission.API_TOKENS, Permission.CUSTOMER_VIEW])
     too_much = staff.post(f"{acme.root}api-tokens/new/", {"name": "CRM", "permissions": ["invoice.view"]})
     assert too_much.context["form"].errors.keys() == {"permissions"}
-    secret = staff.post(f"{acme.root}api-tokens/new/", {"name": "CRM", "permissions": ["customer.view"]}).context[
-        "secret"
-    ]
+    issued = staff.post(f"{acme.root}api-tokens/new/", {"name": "CRM", "permissions": ["customer.view"]})
+    secret = issued.context["secret"]
     system = Client(headers={"Authorization": f"Bearer {secret}"})
     url = f"{acme.root}api/v1/customers/"
-    assert (system.get(url).status_code, system.post(url).status_code, tables_holding(secret)) == (200, 403, set())
+    assert system.get(url).status_code == 200
+    assert system.post(url).status_code == 403
+    assert tables_holding(secret) == set()
     staff.post(f"{acme.root}api-tokens/{ApiToken.objects.get().pk}/revoke/")
     assert (system.get(url).status_code, system.get(url)["WWW-Authenticate"]) == (401, "Bearer")
 
@@ -60,13 +61,13 @@ def test_the_audit_log_names_the_account_and_the_token(acme, api):
     assert f"{api.account.username}(API {ApiToken.objects.get().pk}),顧客の登録" in acme.csv("audit").decode()
 
 
-def test_a_repeat_under_its_key_is_answered_again_and_not_done_again(acme, api):
-    first, again = (
-        api.send("POST", "customers/", data, "k1") for data in (NEW_CUSTOMER, dict(reversed(NEW_CUSTOMER.items())))
-    )
+def test_a_repeat_under_its_key_is_replayed_and_does_not_run_again(acme, api):
+    first = api.send("POST", "customers/", NEW_CUSTOMER, "k1")
+    again = api.send("POST", "customers/", dict(reversed(NEW_CUSTOMER.items())), "k1")
     assert (again.status_code, again.json(), again["Idempotent-Replayed"]) == (201, first.json(), "true")
     assert api.refusal("POST", "customers/", NEW_CUSTOMER | {"name": "別人"}, "k1") == (409, set())
-    assert (Customer.objects.count(), "api_reply" in tables_holding("髙橋")) == (3, False)
+    assert Customer.objects.count() == 3
+    assert "api_reply" not in tables_holding("髙橋")
     Reply.objects.update(created_at=timezone.now() - timedelta(hours=25))
     discard_old_replies(acme.tenant)
     assert api.post("customers/", NEW_CUSTOMER, "k1") != first.json()
@@ -77,7 +78,7 @@ def test_a_refused_write_leaves_its_key_free(api):
     assert api.post("customers/", NEW_CUSTOMER | {"code": "C3"}, "k")["code"] == "C3"
 
 
-def test_repeats_side_by_side_are_done_once(api):
+def test_concurrent_repeats_run_once(api):
     def send(_):
         try:
             return api.post("customers/", NEW_CUSTOMER, "same")["code"]
@@ -89,7 +90,7 @@ def test_repeats_side_by_side_are_done_once(api):
     assert Customer.objects.count() == 3
 
 
-def test_an_upload_is_known_again_by_its_content(api):
+def test_a_repeated_upload_is_recognised_by_its_content(api):
     content = f"{CUSTOMER_HEADER}\n{customer_row('')}".encode()
     assert len({api.upload("imports/customers/", content, "k")["id"] for _ in range(2)}) == 1
 
@@ -133,15 +134,16 @@ def test_bad_input_names_its_fields_and_changes_nothing(api, path, data, fields)
 
 
 def test_every_error_has_the_one_format(api):
-    answers = [
+    responses = [
         api.send("GET", "customers"),
         api.send("GET", "customers/C9/"),
         api.send("DELETE", "customers/C1/"),
         api.client.post(f"{api.root}customers/", NEW_CUSTOMER),
         api.client.get("/t/nobody/api/v1/customers/"),
     ]
-    assert [(each.status_code, each.json()["error"]["code"]) for each in answers] == [
-        *[(404, "not_found")] * 2,
+    assert [(response.status_code, response.json()["error"]["code"]) for response in responses] == [
+        (404, "not_found"),
+        (404, "not_found"),
         (405, "method_not_allowed"),
         (415, "unsupported_media_type"),
         (404, "not_found"),
@@ -150,11 +152,11 @@ def test_every_error_has_the_one_format(api):
 
 def test_each_token_has_its_own_rate_limit(acme, api, settings):
     settings.API_CALLS_PER_MINUTE = 2
-    ApiToken.objects.update(
-        used_at=timezone.now() + timedelta(minutes=1)
-    )  # So that no new minute starts the count again.
-    *_, last = answers = [api.send("GET", "customers/") for _ in range(3)]
-    assert ([each.status_code for each in answers], 0 < int(last["Retry-After"]) <= 60) == ([200, 200, 429], True)
+    # In the future, so that no new minute starts the count again.
+    ApiToken.objects.update(used_at=timezone.now() + timedelta(minutes=1))
+    responses = [api.send("GET", "customers/") for _ in range(3)]
+    assert [response.status_code for response in responses] == [200, 200, 429]
+    assert 0 < int(responses[-1]["Retry-After"]) <= 60
     assert Api(acme).send("GET", "customers/").status_code == 200
     ApiToken.objects.update(used_at=timezone.now() - timedelta(minutes=1))
     assert api.send("GET", "customers/").status_code == 200

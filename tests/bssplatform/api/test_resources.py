@@ -53,8 +53,8 @@ def test_a_contract_through_its_life(acme, api):
     api.post("contracts/K1/plan-changes/", {"plan": "apartment", "change_date": "2026-01-01"})
     api.post("contracts/K1/owner-changes/", {"customer": "C2", "change_date": "2026-01-01"})
     api.post("contracts/K1/suspend/", {"cause": "request", "day": "2026-01-01"})
-    (found,) = api.get("contracts/", customer="C2", plan="apartment", state="suspended")["results"]
-    assert (found["items"], found["numbers"][0]["end_date"], found["customer"]) == ([], "2026-01-31", "C2")
+    (contract,) = api.get("contracts/", customer="C2", plan="apartment", state="suspended")["results"]
+    assert (contract["items"], contract["numbers"][0]["end_date"], contract["customer"]) == ([], "2026-01-31", "C2")
     api.post("contracts/K1/resume/", {"day": "2026-01-01"})
     api.post("contracts/K1/end/", {"end_date": "2026-03-31"})
     assert api.get("contracts/K1/")["state"] == "ending"
@@ -91,7 +91,7 @@ def test_a_line_is_ordered_opened_and_cancelled(acme, api):
 
 
 @pytest.mark.parametrize(
-    ("more", "field"),
+    ("overrides", "field"),
     [
         ({"particulars": PARTICULARS | {"tv_sex": "男性"}}, "particulars.tv_sex"),
         ({"consent_number": "E1234567890"}, "consent_number"),
@@ -100,9 +100,11 @@ def test_a_line_is_ordered_opened_and_cancelled(acme, api):
         ({"options": {"numbers": [{"source": "new", "addons": ["nothing"]}]}}, "options.numbers"),
     ],
 )
-def test_what_an_order_cannot_use_is_refused_and_not_dropped(api, more, field):
-    status, fields = api.refusal("POST", "orders/", LINE | more)
-    assert (status in (400, 422), fields, Order.objects.count(), Contract.objects.count()) == (True, {field}, 0, 0)
+def test_what_an_order_cannot_use_is_refused_and_not_dropped(api, overrides, field):
+    status, fields = api.refusal("POST", "orders/", LINE | overrides)
+    assert status in (400, 422)
+    assert fields == {field}
+    assert (Order.objects.count(), Contract.objects.count()) == (0, 0)
 
 
 def test_a_sim_is_ordered_and_changed(acme, api):
@@ -119,15 +121,16 @@ def test_a_sim_is_ordered_and_changed(acme, api):
 
 
 def test_a_catalog_is_read_changed_and_quoted_from(api):
-    def quoted():
+    def quoted_month():
         return api.post("quotes/", {"plan": "home", "start_date": "2026-02-01", "works": {"rows": {}}})["months"][1]
 
     plans = {plan["code"]: plan for plan in api.get("catalogs/")["results"][0]["plans"]}
-    assert (plans["home"]["monthly"], quoted()["total"], quoted()["billing_month"]) == (5200, 5722, "2026-04")
-    dearer = api.get("catalogs/standard/yaml/").replace(b"5200", b"5300", 1)
-    assert (len(api.upload("catalogs/", dearer, dry_run="true")["differences"]), quoted()["total"]) == (1, 5722)
-    api.upload("catalogs/", dearer)
-    assert quoted()["total"] == 5832
+    assert plans["home"]["monthly"] == 5200
+    assert (quoted_month()["total"], quoted_month()["billing_month"]) == (5722, "2026-04")
+    repriced = api.get("catalogs/standard/yaml/").replace(b"5200", b"5300", 1)
+    assert (len(api.upload("catalogs/", repriced, dry_run="true")["differences"]), quoted_month()["total"]) == (1, 5722)
+    api.upload("catalogs/", repriced)
+    assert quoted_month()["total"] == 5832
 
 
 def test_an_import_runs_as_a_job_with_the_consoles_report(acme, api):
@@ -137,9 +140,8 @@ def test_an_import_runs_as_a_job_with_the_consoles_report(acme, api):
 
     assert "customers" in codes(api.get("imports/"), "kind")
     assert report(customer_row("C3"), dry_run="true")["applied"] is False
-    assert [(each["row"], each["column"]) for each in report(customer_row("C3", method="現金"))["errors"]] == [
-        (2, "支払方法")
-    ]
+    errors = report(customer_row("C3", method="現金"))["errors"]
+    assert [(error["row"], error["column"]) for error in errors] == [(2, "支払方法")]
     assert report(customer_row("C3"))["created"] == 1
     assert (len(api.get("jobs/", state="done")["results"]), api.get("exports/customers/")) == (3, acme.csv("customers"))
     assert api.refusal("GET", "exports/customers/?month=2026-01") == (422, {"month"})
@@ -162,34 +164,25 @@ def test_a_month_is_edited_closed_and_downloaded(acme, api):
     acme.advance("2026-01-09 10:00")
     assert "締め済み" in api.get(f"jobs/{api.post('months/2026-01/close/')['id']}/")["message"]
     invoice = api.get(path)
-    assert (invoice["rates"], invoice["balance"], line["contract"]) == (
-        [{"percent": 10, "net": 5000, "tax": 500}],
-        5500,
-        "K1",
-    )
+    assert invoice["rates"] == [{"percent": 10, "net": 5000, "tax": 500}]
+    assert (invoice["balance"], line["contract"]) == (5500, "K1")
     assert codes(api.get("invoices/", month="2026-01", least=5500, q=invoice["number"]), "customer") == ["C1"]
     assert codes(api.get("months/"), "total")[0] == 5500
-    assert (api.get(f"{path}pdf/")[:4], invoice["number"].encode() in api.get("months/2026-01/billing-data/")) == (
-        b"%PDF",
-        True,
-    )
+    assert api.get(f"{path}pdf/")[:4] == b"%PDF"
+    assert invoice["number"].encode() in api.get("months/2026-01/billing-data/")
 
 
-def test_money_is_received_matched_and_given_back(shop):
+def test_money_is_received_matched_and_refunded(shop):
     reseller = shop("請求書", "請求書")
     api = Api(reseller)
     paid = api.post("payments/", {"customer": "C1", "day": "2026-01-08", "amount": 5720})
     assert api.get("invoices/2026-01/C1/")["status"] == "paid"
     api.post(f"payments/{paid['id']}/reverse/", {"reason": "誤り"})
-    assert (api.get(f"payments/{paid['id']}/")["state"], api.get("customers/C1/balance/")["balance"]) == (
-        "reversed",
-        5720,
-    )
+    assert api.get(f"payments/{paid['id']}/")["state"] == "reversed"
+    assert api.get("customers/C1/balance/")["balance"] == 5720
     api.post("invoices/2026-01/C1/status/", {"status": "paid"})
-    assert (
-        api.post("invoices/2026-01/C1/credit-notes/", {"subject": "返還", "amount": 1100, "tax_percent": 10})["tax"]
-        == 100
-    )
+    note = api.post("invoices/2026-01/C1/credit-notes/", {"subject": "返還", "amount": 1100, "tax_percent": 10})
+    assert note["tax"] == 100
     assert api.refusal("POST", "customers/C1/refunds/", {"amount": 1101}) == (422, {"amount"})
     api.post("customers/C1/refunds/", {"amount": 1100})
     assert api.get("customers/C1/balance/")["balance"] == 0

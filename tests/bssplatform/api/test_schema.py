@@ -61,7 +61,7 @@ def target(database):
     return schema, api, real
 
 
-def realistic(values, real, random):
+def swap_in_real_values(values, real, random):
     if not isinstance(values, dict):
         return values
     return {
@@ -80,7 +80,7 @@ def test_no_input_causes_a_server_error_or_breaks_the_schema(target, operation, 
     @given(schema[path][operation.method].as_strategy(generation_mode=mode), strategies.randoms(use_true_random=False))
     def run(case, random):
         for part in ("path_parameters", "query", "body"):
-            setattr(case, part, realistic(getattr(case, part), real, random))
+            setattr(case, part, swap_in_real_values(getattr(case, part), real, random))
         case.call_and_validate(headers={"Authorization": f"Bearer {api.token}", "Host": "localhost"}, checks=CHECKS)
 
     run()
@@ -88,5 +88,7 @@ def test_no_input_causes_a_server_error_or_breaks_the_schema(target, operation, 
 
 def test_the_document_is_valid_openapi_and_describes_every_operation(database):
     validate_schema(document())
-    described = [each for methods in document()["paths"].values() for each in methods.values() if each["summary"]]
-    assert sorted(each["operationId"] for each in described) == sorted(each.run.__name__ for each in OPERATIONS)
+    operation_ids = []
+    for methods in document()["paths"].values():
+        operation_ids += [entry["operationId"] for entry in methods.values() if entry["summary"]]
+    assert sorted(operation_ids) == sorted(operation.run.__name__ for operation in OPERATIONS)
