@@ -27,6 +27,8 @@ from tenants.services.settings import change_tenant_settings
 
 
 class DemoOrders:
+    """Places the demo's fibre orders. Creating it makes the settings that they need."""
+
     def __init__(self, actor: Actor) -> None:
         self._actor = actor
         self._serials = itertools.count(100_001)
@@ -42,12 +44,14 @@ class DemoOrders:
         guide = NewFile("受付の手順.txt", "1. 顧客を登録する\n2. 回線・電話を申し込む\n".encode())
         attach(actor=actor, contract=None, files=[guide])
 
-    def open_lines(self, customers: list[Customer], *, days_ahead: int) -> None:
+    def order_lines(self, customers: list[Customer], *, days_ahead: int) -> None:
+        """Orders a line for each customer. A third of them add options, and another third are transfers."""
         channel = SalesChannel.objects.get(name="Web")
         today = self._actor.tenant.today()
         for index, customer in enumerate(customers):
             is_company = customer.kind == Customer.Kind.COMPANY
-            plan = Plan.objects.get(code="home-fixed-ip" if is_company else ("home", "apartment")[index % 2])
+            private_plan_code = "apartment" if index % 2 else "home"
+            plan = Plan.objects.get(code="home-fixed-ip" if is_company else private_plan_code)
             particulars = {
                 "line_type": "指定なし",
                 "holder": customer.display_name,
@@ -62,31 +66,44 @@ class DemoOrders:
                 items = {"phone": 1, "caller-id": 1, "tv": 1, "remote-support": 1}
                 application.options = Options(items, [OrderedNumber(options.NEW_NUMBER)])
             elif index % 3 == 2:
-                application.kind, application.consent_date = Kind.TRANSFER, today - timedelta(days=2)
-                application.consent_number = self._consent(12)
+                application.kind = Kind.TRANSFER
+                application.consent_date = today - timedelta(days=2)
+                application.consent_number = self._make_consent_number(days_left=12)
             order_line(actor=self._actor, application=application)
 
-    def _consent(self, days_left: int) -> str:
-        return f"E{self._actor.tenant.today() + timedelta(days=days_left):%m%d}{next(self._serials)}"
+    def _make_consent_number(self, days_left: int) -> str:
+        expiry = self._actor.tenant.today() + timedelta(days=days_left)
+        return f"E{expiry:%m%d}{next(self._serials)}"
 
-    def change_lines(self, adding: Contract, leaving: Contract) -> None:
+    def order_changes(self, *, adding_option: Contract, cancelling: Contract) -> None:
+        """Orders an option for one contract, and the cancellation of another."""
         day = self._actor.tenant.today() + timedelta(days=10)
-        more = ChangeRequest(Kind.OPTIONS, day, options=Options({"repair-24h": 1}))
-        order_change(actor=self._actor, contract=adding, request=more)
-        order_change(actor=self._actor, contract=leaving, request=ChangeRequest(Kind.CANCEL, day))
+        add_repair = ChangeRequest(Kind.OPTIONS, day, options=Options({"repair-24h": 1}))
+        order_change(actor=self._actor, contract=adding_option, request=add_repair)
+        order_change(actor=self._actor, contract=cancelling, request=ChangeRequest(Kind.CANCEL, day))
 
-    def leave_loose_ends(self, customer: Customer) -> None:
-        """Something for each of the queues."""
+    def fill_work_queues(self, customer: Customer) -> None:
+        """Leaves something for staff in each of the order queues."""
         actor = self._actor
         today = self._actor.tenant.today()
-        asked, faulty, given_up = Order.objects.filter(kind=Kind.NEW, state__in=UNDER_WAY).order_by("-pk")[:3]
-        actions.ask(actor=actor, order=asked, text="建物の管理会社の連絡先を教えてください。")
+        open_orders = Order.objects.filter(kind=Kind.NEW, state__in=UNDER_WAY).order_by("-pk")
+        with_inquiry, with_defect, withdrawn = open_orders[:3]
+        actions.ask(actor=actor, order=with_inquiry, text="建物の管理会社の連絡先を教えてください。")
         enter_carrier_event(
-            actor=actor, order=faulty, news=CarrierEventType.DEFECT, day=today, note="設置場所の部屋番号がありません。"
+            actor=actor,
+            order=with_defect,
+            news=CarrierEventType.DEFECT,
+            day=today,
+            note="設置場所の部屋番号がありません。",
         )
-        actions.withdraw_order(actor=actor, order=given_up, reason="引っ越しが中止になったため")
-        late = Application(Kind.TRANSFER, customer, Plan.objects.get(code="home"), {"holder_kana": customer.name_kana})
-        late.consent_number, late.consent_date = self._consent(2), today - timedelta(days=12)
-        order_line(actor=actor, application=late)
-        stray = csv_chunks(["事業者受付番号", "異動区分", "日付"], [["X00000001", "受付", today]], encoding="utf-8")
-        import_file(actor=actor, kind="carrier_events", content=b"".join(stray), name="carrier_events_sample.csv")
+        actions.withdraw_order(actor=actor, order=withdrawn, reason="引っ越しが中止になったため")
+        expiring = Application(
+            Kind.TRANSFER, customer, Plan.objects.get(code="home"), {"holder_kana": customer.name_kana}
+        )
+        expiring.consent_number = self._make_consent_number(days_left=2)
+        expiring.consent_date = today - timedelta(days=12)
+        order_line(actor=actor, application=expiring)
+        headers = ["事業者受付番号", "異動区分", "日付"]
+        unmatched_row = ["X00000001", "受付", today]
+        content = b"".join(csv_chunks(headers, [unmatched_row], encoding="utf-8"))
+        import_file(actor=actor, kind="carrier_events", content=content, name="carrier_events_sample.csv")

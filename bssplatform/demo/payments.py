@@ -1,6 +1,4 @@
-"""The demo's collections: a simulated provider answers, and staff tidy up after it."""
-
-from collections.abc import Callable, Iterable
+"""The demo's collections: a simulated provider pays, and staff handle what is left."""
 
 from alarms.events import set_recipients
 from billing.invoices.models import Invoice
@@ -8,9 +6,9 @@ from billing.payments import alarm_events
 from billing.payments.models import DunningStep, Payment
 from billing.payments.providers.base import SIMULATOR
 from billing.payments.services.credit_notes import issue_credit_note
-from billing.payments.services.dunning import Action, set_steps
+from billing.payments.services.dunning import set_steps
 from billing.payments.transfers.matching import match_by_hand, suggestions
-from bssplatform.demo.people import Row
+from bssplatform.demo.rows import Row, import_rows
 from customers.models import Customer, PaymentMethod
 from tenants.permissions import Actor
 from tenants.services.settings import change_tenant_settings
@@ -19,29 +17,46 @@ _BRANCHES = (("0001", "001"), ("0005", "001"), ("9900", "018"))
 
 
 class DemoPayments:
-    def __init__(self, actor: Actor, bring_in: Callable[[str, Iterable[Row]], None]) -> None:
+    """Does the staff's part of collecting. Creating it starts the simulator and imports the bank accounts."""
+
+    def __init__(self, actor: Actor) -> None:
         self._actor = actor
         change_tenant_settings(actor=actor, values={"simulators": [*actor.tenant.simulators, SIMULATOR]})
         set_recipients(
             actor=actor, events=list(alarm_events.EVENTS.values()), enabled=True, to=["billing@example.com"], cc=[]
         )
         debited = Customer.objects.filter(payment_method=PaymentMethod.DIRECT_DEBIT).order_by("pk")
-        bring_in("bank_accounts", (_account(index, customer) for index, customer in enumerate(debited)))
+        import_rows(
+            actor, "bank_accounts", (_bank_account_row(index, customer) for index, customer in enumerate(debited))
+        )
 
-    def tidy(self, *, is_last: bool) -> None:
-        """The transfers that come after the last month's tidying are left for the visitor."""
+    def match_waiting_transfers(self) -> None:
+        """Matches each waiting transfer to the likeliest customer who owes at least its amount.
+
+        Those that arrive after the last call are left for the visitor.
+        """
         for payment in Payment.objects.filter(state=Payment.State.WAITING):
-            owing = [customer for customer, owed, _ in suggestions(payment, []) if owed >= payment.amount]
-            if owing:
-                match_by_hand(actor=self._actor, payment=payment, customer=owing[0])
-        if is_last:
-            steps = ((5, Action.REMIND), (14, Action.SUSPEND), (180, Action.WRITE_OFF))
-            set_steps(actor=self._actor, steps=[DunningStep(days=days, action=action) for days, action in steps])
-        if is_last and (paid := Invoice.objects.filter(payment__status="paid", total__gt=3000).order_by("pk").last()):
+            candidates = [customer for customer, owed, _ in suggestions(payment, []) if owed >= payment.amount]
+            if candidates:
+                match_by_hand(actor=self._actor, payment=payment, customer=candidates[0])
+
+    def set_up_dunning(self) -> None:
+        """Sets a reminder, a suspension and a write-off for overdue invoices."""
+        steps = [
+            DunningStep(days=5, action=DunningStep.Action.REMIND),
+            DunningStep(days=14, action=DunningStep.Action.SUSPEND),
+            DunningStep(days=180, action=DunningStep.Action.WRITE_OFF),
+        ]
+        set_steps(actor=self._actor, steps=steps)
+
+    def credit_a_paid_invoice(self) -> None:
+        """Issues a credit note on the latest paid invoice that is large enough."""
+        paid = Invoice.objects.filter(payment__status="paid", total__gt=3000).order_by("pk").last()
+        if paid:
             issue_credit_note(actor=self._actor, invoice=paid, subject="速度低下のお詫び", amount=1100, tax_percent=10)
 
 
-def _account(index: int, customer: Customer) -> Row:
+def _bank_account_row(index: int, customer: Customer) -> Row:
     bank, branch = _BRANCHES[index % len(_BRANCHES)]
     holder = customer.company_kana or customer.name_kana
     return {

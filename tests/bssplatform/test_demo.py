@@ -18,7 +18,7 @@ def test_the_demo_has_closed_months_with_corrections_and_a_draft_to_edit(demo):
 
 def test_the_demo_has_a_few_leaks_and_an_item_to_decide(demo):
     with demo.scope():
-        found = Counter(Finding.objects.exclude(state="mended").values_list("kind", flat=True))
-        assert found == {"no_contract": 2, "their_option": 2, "duplicate": 1, "open_order": 1}
+        kinds = Counter(Finding.objects.exclude(state="mended").values_list("kind", flat=True))
+        assert kinds == {"no_contract": 2, "their_option": 2, "duplicate": 1, "open_order": 1}
         assert Finding.objects.filter(state="mended").count() == 0
         assert "故障修理費,未決定" in demo.csv("carrier_items").decode()
