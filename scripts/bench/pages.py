@@ -1,4 +1,4 @@
-"""Pages, asked for one after another through Django's whole stack, without a network."""
+"""Times pages, requested one after another through Django's whole stack, without a network."""
 
 import html
 import random
@@ -11,7 +11,7 @@ from django.contrib.auth.hashers import make_password
 from django.db import connections
 from django.test import Client
 
-from bench.driving import SLUG
+from bench.runner import SLUG
 from customers.models import Customer
 from enduser_portal.models import Login
 from tenants.models import Account
@@ -38,40 +38,46 @@ MY_PAGES = {"My Page": "mypage/", "My Page, a bill": "mypage/bills/2026-07/"}
 _VISITS = 30
 
 
-def _visit(client: Client, path: str) -> float:
-    """The milliseconds of the slowest request: the page's, or that of a panel that it loads."""
+def _time_visit(client: Client, path: str) -> float:
+    """Returns the milliseconds of the slowest request: the page's, or that of a panel that it loads."""
 
     def get(url: str, **headers: str) -> tuple[float, str]:
-        began = time.perf_counter()
+        started_at = time.perf_counter()
         response = client.get(url, headers=headers)
         assert response.status_code in (200, 204), f"{url}: {response.status_code}"
-        return 1000 * (time.perf_counter() - began), response.content.decode()
+        return 1000 * (time.perf_counter() - started_at), response.content.decode()
 
     milliseconds, page = get(ROOT + path)
     panels = re.findall(r'hx-get="([^"]+)"[^>]*hx-trigger="load', page)
-    return max([milliseconds, *(get(html.unescape(url), **{"HX-Request": "true"})[0] for url in panels)])
+    for url in panels:
+        panel_milliseconds, _ = get(html.unescape(url), **{"HX-Request": "true"})
+        milliseconds = max(milliseconds, panel_milliseconds)
+    return milliseconds
 
 
-def _signed_in(path: str, username: str, password: str) -> Client:
+def _sign_in(path: str, username: str, password: str) -> Client:
     client = Client(SERVER_NAME="localhost")
     assert client.post(ROOT + path, {"username": username, "password": password}).status_code == 302
     return client
 
 
-def pages(count: int) -> dict[str, float]:
+def time_pages(count: int) -> dict[str, float]:
+    """Returns each page's 95th percentile in milliseconds, in a tenant with `count` customers."""
     with connections["admin"].cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")  # As autovacuum would, had the database stayed up between the steps.
     password = secrets.token_hex(16)
     hashed = make_password(password)
     Account.objects.filter(username="admin").update(password_hash=hashed, must_change_password=False)
     Login.objects.update_or_create(customer=Customer.objects.get(code="C1"), defaults={"password_hash": hashed})
-    chance = random.Random(1)
-    found = {}
+    generator = random.Random(1)
+    p95_by_page = {}
     for client, paths in (
-        (_signed_in("login/", "admin", password), STAFF_PAGES),
-        (_signed_in("mypage/login/", "C1", password), MY_PAGES),
+        (_sign_in("login/", "admin", password), STAFF_PAGES),
+        (_sign_in("mypage/login/", "C1", password), MY_PAGES),
     ):
         for name, path in paths.items():
-            _, *times = (_visit(client, path.format(n=chance.randrange(count))) for _ in range(_VISITS + 1))
-            found[name] = statistics.quantiles(times, n=20, method="inclusive")[-1]
-    return found
+            _warm_up, *times = (
+                _time_visit(client, path.format(n=generator.randrange(count))) for _ in range(_VISITS + 1)
+            )
+            p95_by_page[name] = statistics.quantiles(times, n=20, method="inclusive")[-1]
+    return p95_by_page

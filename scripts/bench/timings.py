@@ -1,11 +1,11 @@
-"""Operations, timed without the start of their process."""
+"""Times operations, without the start of their process."""
 
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
 
-from bench.driving import BSS, SLUG
+from bench.runner import BSS, SLUG
 from billing.invoices.drafts.refresh import refresh_drafts
 from billing.invoices.jobs import INVOICES_PER_CHUNK
 from billing.invoices.models import BillingMonth, Invoice
@@ -16,37 +16,38 @@ from contracts.catalog.services.store import load_tariff
 from tenants.models import Tenant
 from tenants.permissions import Actor
 
-_PDFS = 200
+_PDF_COUNT = 200
 
 
-def _on_the_open_month(operation: Callable[..., BillingMonth]) -> dict[str, float]:
+def _time_on_open_month(operation: Callable[..., BillingMonth]) -> dict[str, float]:
     tenant = Tenant.objects.get()
     load_tariff()
-    began = time.perf_counter()
+    started_at = time.perf_counter()
     month = operation(actor=Actor.command_line(tenant), month=tenant.open_month)
-    return {"seconds": time.perf_counter() - began, "total": month.total, "month": int(f"{month.month:%Y%m}")}
+    return {"seconds": time.perf_counter() - started_at, "total": month.total, "month": int(f"{month.month:%Y%m}")}
 
 
-def refreshes(count: int) -> list[dict[str, float]]:
-    """Of every customer, and then of the one in a hundred who has since added a router."""
-    full = _on_the_open_month(refresh_drafts)
+def time_refreshes(count: int) -> list[dict[str, float]]:
+    """Times a full refresh, and another after 1% of the customers have added a router."""
+    full = _time_on_open_month(refresh_drafts)
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".csv") as file:
         rows = (f"K{n},router,2026-07-01" for n in range(0, count, 100))
         print("契約ID,品目コード,開始日", *rows, sep="\n", file=file, flush=True)
         subprocess.run([BSS, "import_file", SLUG, "contract_items", file.name], stdout=subprocess.DEVNULL, check=True)
-    return [full, _on_the_open_month(refresh_drafts)]
+    return [full, _time_on_open_month(refresh_drafts)]
 
 
-def closings(months: int) -> list[dict[str, float]]:
-    return [_on_the_open_month(close_month) for _ in range(months)]
+def time_closings(months: int) -> list[dict[str, float]]:
+    """Times the closing of this many months in a row."""
+    return [_time_on_open_month(close_month) for _ in range(months)]
 
 
-def pdfs() -> float:
-    """A second, after the first has loaded the fonts."""
+def pdfs_per_second() -> float:
+    """Returns how many invoices are rendered in a second, once the first has loaded the fonts."""
     tenant = Tenant.objects.get()
-    (first, *others) = Invoice.objects.filter(closed=True)[: _PDFS + 1]
+    first, *others = Invoice.objects.filter(closed=True)[: _PDF_COUNT + 1]
     render_invoices(tenant, first)
-    began = time.perf_counter()
+    started_at = time.perf_counter()
     for chunk in batches(others, INVOICES_PER_CHUNK):
         render_invoices(tenant, *chunk)
-    return len(others) / (time.perf_counter() - began)
+    return len(others) / (time.perf_counter() - started_at)

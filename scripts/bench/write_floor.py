@@ -26,29 +26,35 @@ _TABLES = """
 """
 
 
+def _as_copy_text(rows: Iterable[tuple[object, ...]]) -> str:
+    return "\n".join("\t".join(map(str, row)) for row in rows)
+
+
 def _seconds_to_store(payers: int, tables: dict[str, Iterable[tuple[object, ...]]]) -> float:
-    """Through a temporary table, as row-level security makes the product do."""
-    texts = {name: "\n".join("\t".join(map(str, row)) for row in rows) for name, rows in tables.items()}
+    """Returns the time to store the rows through a temporary table, as row-level security makes the product do."""
+    texts = {name: _as_copy_text(rows) for name, rows in tables.items()}
     with connections["admin"].cursor() as cursor:
         cursor.execute(_TABLES, [payers])
-        began = time.perf_counter()
+        started_at = time.perf_counter()
         with transaction.atomic("admin"):
             for name, text in texts.items():
                 cursor.execute(f"CREATE TEMPORARY TABLE incoming (LIKE floor.{name})")
                 cursor.copy_expert("COPY incoming FROM STDIN", io.StringIO(text))
                 cursor.execute(f"INSERT INTO floor.{name} TABLE incoming; DROP TABLE incoming")
-        seconds = time.perf_counter() - began
+        seconds = time.perf_counter() - started_at
         cursor.execute("DROP SCHEMA floor CASCADE")
     return seconds
 
 
 def invoice_floor(count: int) -> float:
+    """Returns the seconds to store this many invoices, with three lines each."""
     bills = ((n, 1, n, "2026-06-01", f"202606{n:011}", 6350, 635) for n in range(count))
     fees = ((n, 1, n // 3, "月額料金", 5200) for n in range(3 * count))
     return _seconds_to_store(count, {"bill": bills, "fee": fees})
 
 
 def call_floor(count: int) -> float:
+    """Returns the seconds to store this many calls."""
     calls = (
         (n, 1, f"062{n * 7919 % 100_000:07}", f"090{n:08}", f"2026-06-{n % 28 + 1:02} 10:00+09", 60, "7.9")
         for n in range(count)
