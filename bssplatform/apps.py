@@ -1,9 +1,13 @@
+"""Start-up of every process: loads the Celery app and tunes the garbage collector."""
+
 import gc
 
 from django.apps import AppConfig
 
 
 class PlatformConfig(AppConfig):
+    """The app that provides the `bss` commands."""
+
     name = "bssplatform"
 
     def ready(self) -> None:

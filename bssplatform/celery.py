@@ -1,3 +1,5 @@
+"""The Celery app that the workers and beat run."""
+
 import os
 
 from celery import Celery

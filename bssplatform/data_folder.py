@@ -10,6 +10,7 @@ from django.core.exceptions import ImproperlyConfigured
 
 
 def data_folder() -> Path:
+    """Returns the folder that holds the database, files and keys. It is created if it is missing."""
     folder = Path(os.environ.get("BSS_DATA_DIR") or platformdirs.user_data_dir("bssplatform")).expanduser().absolute()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -23,12 +24,12 @@ def data_folder() -> Path:
 def stored_secret(path: Path) -> str:
     """Reads a secret, generating it on first use. Processes that race get the same one."""
     if not path.exists():
-        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
-            draft.write(secrets.token_hex(32))
-            draft.flush()
-            os.fsync(draft.fileno())
+        with tempfile.NamedTemporaryFile("w", dir=path.parent) as temporary:
+            temporary.write(secrets.token_hex(32))
+            temporary.flush()
+            os.fsync(temporary.fileno())
             try:
-                os.link(draft.name, path)
+                os.link(temporary.name, path)  # Unlike a rename, it fails if another process came first.
             except FileExistsError:
                 return path.read_text().strip()
     return path.read_text().strip()
@@ -36,6 +37,6 @@ def stored_secret(path: Path) -> str:
 
 def write_private(path: Path, text: str) -> None:
     """Replaces a file with one that only its owner can read."""
-    with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=path.parent, delete=False) as draft:
-        draft.write(text)
-    os.replace(draft.name, path)
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=path.parent, delete=False) as temporary:
+        temporary.write(text)
+    os.replace(temporary.name, path)

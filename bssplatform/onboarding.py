@@ -1,3 +1,5 @@
+"""Creating a tenant that is ready to use."""
+
 from collections.abc import Sequence
 from datetime import date
 
@@ -24,7 +26,10 @@ def create_tenant(
     sandbox: bool = False,
     operator: str = "",
 ) -> tuple[Tenant, str]:
-    """Returns the tenant, and its first account's one-time password."""
+    """Creates a tenant with its catalogs and its first administrator, in one transaction.
+
+    Returns the tenant and that account's one-time password.
+    """
     specs = [find_catalog(catalog) for catalog in dict.fromkeys(catalogs)]
     with transaction.atomic():
         tenant = register_tenant(
@@ -33,4 +38,5 @@ def create_tenant(
         with tenant_scope(tenant.pk):
             actor = Actor.operator(tenant, operator) if operator else Actor.command_line(tenant)
             install_catalogs(actor=actor, catalogs=specs)
-            return tenant, create_account(actor=actor, username=FIRST_USERNAME, group=ADMINISTRATORS)
+            password = create_account(actor=actor, username=FIRST_USERNAME, group=ADMINISTRATORS)
+    return tenant, password

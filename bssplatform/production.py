@@ -1,31 +1,36 @@
-"""What BSS_PRODUCTION refuses to start with."""
+"""The check that stops a production installation (BSS_PRODUCTION) from starting with unsafe settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 
-_SHORTEST_KEY = 50
+_MIN_KEY_LENGTH = 50
+_MIN_DISTINCT_CHARACTERS = 8
 
 
 def require_safe(settings: Mapping[str, Any], environment: Mapping[str, str]) -> None:
-    hosts = settings["ALLOWED_HOSTS"]
-    faults = {
-        "BSS_DEBUG must be off": settings["DEBUG"],
-        "BSS_BEHIND_HTTPS_PROXY must be on": not settings["BEHIND_PROXY"],
-        "BSS_BASE_URL must start with https://": not settings["BASE_URL"].startswith("https://"),
-        "BSS_ALLOWED_HOSTS must name the hosts, without *": not environment.get("BSS_ALLOWED_HOSTS") or "*" in hosts,
-        "BSS_STRIPE_API_URL must not be set": settings["STRIPE_API_URL"],
-        **{f"{name} must be set": not environment.get(name) for name in ("DATABASE_URL", "REDIS_URL")},
-        **{
-            f"{name} must be at least {_SHORTEST_KEY} random characters": len(key := environment.get(name, ""))
-            < _SHORTEST_KEY
-            or len(set(key)) < 8
-            for name in ("SECRET_KEY", "BSS_DATA_KEY")
-        },
-    }
-    found = [fault for fault, applies in faults.items() if applies]
-    if found:
-        raise ImproperlyConfigured(
-            "These settings are not safe for production:\n" + "\n".join(f"  {fault}." for fault in found)
-        )
+    """Raises `ImproperlyConfigured`, naming every setting that is not safe for production."""
+    problems = [f"  {problem}." for problem in _find_problems(settings, environment)]
+    if problems:
+        raise ImproperlyConfigured("These settings are not safe for production:\n" + "\n".join(problems))
+
+
+def _find_problems(settings: Mapping[str, Any], environment: Mapping[str, str]) -> Iterator[str]:
+    if settings["DEBUG"]:
+        yield "BSS_DEBUG must be off"
+    if not settings["BEHIND_PROXY"]:
+        yield "BSS_BEHIND_HTTPS_PROXY must be on"
+    if not settings["BASE_URL"].startswith("https://"):
+        yield "BSS_BASE_URL must start with https://"
+    if not environment.get("BSS_ALLOWED_HOSTS") or "*" in settings["ALLOWED_HOSTS"]:
+        yield "BSS_ALLOWED_HOSTS must name the hosts, without *"
+    if settings["STRIPE_API_URL"]:
+        yield "BSS_STRIPE_API_URL must not be set"
+    for name in ("DATABASE_URL", "REDIS_URL"):
+        if not environment.get(name):
+            yield f"{name} must be set"
+    for name in ("SECRET_KEY", "BSS_DATA_KEY"):
+        key = environment.get(name, "")
+        if len(key) < _MIN_KEY_LENGTH or len(set(key)) < _MIN_DISTINCT_CHARACTERS:
+            yield f"{name} must be at least {_MIN_KEY_LENGTH} random characters"

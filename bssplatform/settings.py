@@ -1,3 +1,5 @@
+"""Django's settings, read from environment variables. docs/reference/commands.md lists the variables."""
+
 import os
 from pathlib import Path
 from typing import Any
@@ -5,6 +7,7 @@ from typing import Any
 import django_stubs_ext
 import environ
 from csp.constants import NONE, SELF
+from django.contrib.messages import constants as message_levels
 
 from bssplatform.data_folder import data_folder, stored_secret
 from bssplatform.production import require_safe
@@ -15,7 +18,7 @@ PACKAGE_DIR = Path(__file__).resolve().parent
 DATA_DIR = data_folder()
 
 SECRET_KEY = env.str("SECRET_KEY", "") or stored_secret(DATA_DIR / "secret.key")
-# Apart from SECRET_KEY, which may be rotated: stored data cannot be read without this one.
+# Encrypts stored data, which cannot be read without it. It is separate so that SECRET_KEY can be rotated.
 DATA_KEY = env.str("BSS_DATA_KEY", "") or stored_secret(DATA_DIR / "data.key")
 PRODUCTION = env.bool("BSS_PRODUCTION", False)
 DEBUG = env.bool("BSS_DEBUG", False)
@@ -71,11 +74,14 @@ MIDDLEWARE = [
 ]
 ROOT_URLCONF = "bssplatform.urls"
 WSGI_APPLICATION = "bssplatform.wsgi.application"
+# A wheel carries the templates inside the package. A checkout keeps them at the top.
+_template_dir = PACKAGE_DIR / "templates"
+if not _template_dir.is_dir():
+    _template_dir = PACKAGE_DIR.parent / "templates"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
-        # A checkout keeps its templates at the top; a wheel carries them inside the package.
-        "DIRS": [next(p for p in (PACKAGE_DIR / "templates", PACKAGE_DIR.parent / "templates") if p.is_dir())],
+        "DIRS": [_template_dir],
         "APP_DIRS": True,
         "OPTIONS": {
             "builtins": ["common.templatetags.kit", "tenants.templatetags.console"],
@@ -91,16 +97,19 @@ FORM_RENDERER = "django.forms.renderers.TemplatesSetting"
 
 
 def _database(url: str, *, admin: bool = False) -> dict[str, Any]:
+    """Returns a connection's settings. Without a URL, it connects to the embedded PostgreSQL."""
     server = env.db_url_config(url) if url else {"NAME": "bss", "EMBEDDED": True}
     return {**server, "ENGINE": "bssplatform.database", "ADMIN": admin, "CONN_MAX_AGE": 300, "CONN_HEALTH_CHECKS": True}
 
 
-_url = env.str("DATABASE_URL", "")
+_database_url = env.str("DATABASE_URL", "")
+_admin_url = (env.str("DATABASE_ADMIN_URL", "") or _database_url) if _database_url else ""
 DATABASES = {
-    "default": _database(_url),
+    "default": _database(_database_url),
     # A job reports its progress here, outside the transaction that does its work.
-    "progress": _database(_url),
-    "admin": _database(_url and (env.str("DATABASE_ADMIN_URL", "") or _url), admin=True),
+    "progress": _database(_database_url),
+    # The tables' owner, for migrations and backups.
+    "admin": _database(_admin_url, admin=True),
 }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
@@ -117,12 +126,18 @@ CELERY_BEAT_SCHEDULE = {
     for name in ("tenants.tasks.tick", "alarms.tasks.tick")
 }
 
-url = env.str("EMAIL_URL", "")
-_mail = env.email_url_config(url) if url else {}
+_mail_url = env.str("EMAIL_URL", "")
+_mail = env.email_url_config(_mail_url) if _mail_url else {}
 EMAIL_HOST = _mail.get("EMAIL_HOST") or ""
 EMAIL_USE_TLS = _mail.get("EMAIL_USE_TLS", False)
 EMAIL_USE_SSL = _mail.get("EMAIL_USE_SSL", False)
-EMAIL_PORT = _mail.get("EMAIL_PORT") or (465 if EMAIL_USE_SSL else 587 if EMAIL_USE_TLS else 25)
+if EMAIL_USE_SSL:
+    _default_mail_port = 465
+elif EMAIL_USE_TLS:
+    _default_mail_port = 587
+else:
+    _default_mail_port = 25
+EMAIL_PORT = _mail.get("EMAIL_PORT") or _default_mail_port
 EMAIL_HOST_USER = _mail.get("EMAIL_HOST_USER") or ""
 EMAIL_HOST_PASSWORD = _mail.get("EMAIL_HOST_PASSWORD") or ""
 EMAIL_TIMEOUT = 20
@@ -138,7 +153,7 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
     {"NAME": "django.contrib.auth.password_validation.NumericPasswordValidator"},
 ]
-# The cookie holds only tokens, which each tenant's own SignIn rows give meaning to.
+# The cookie holds only random tokens. They are looked up in each tenant's own SignIn rows.
 SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
 SESSION_COOKIE_AGE = 12 * 60 * 60
 CSRF_FAILURE_VIEW = "common.web.error_pages.expired_form"
@@ -152,7 +167,7 @@ CONTENT_SECURITY_POLICY = {
     }
 }
 MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
-MESSAGE_TAGS = {40: "danger"}
+MESSAGE_TAGS = {message_levels.ERROR: "danger"}
 
 API_CALLS_PER_MINUTE = env.int("BSS_API_CALLS_A_MINUTE", 1200)
 REST_FRAMEWORK: dict[str, Any] = {
@@ -186,11 +201,11 @@ _s3 = {
     "secret_key": env.str("BSS_S3_SECRET_KEY", ""),
 }
 STORAGES: dict[str, dict[str, Any]] = {
-    "default": {"BACKEND": "common.storage.s3.S3Files", "OPTIONS": _s3}
-    if _s3["bucket_name"]
-    else {"BACKEND": "common.storage.files.LocalFiles"},
+    "default": {"BACKEND": "common.storage.files.LocalFiles"},
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
+if _s3["bucket_name"]:
+    STORAGES["default"] = {"BACKEND": "common.storage.s3.S3Files", "OPTIONS": _s3}
 
 METRICS_TOKEN = env.str("BSS_METRICS_TOKEN", "")
 LOGGING = {

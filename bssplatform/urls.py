@@ -1,9 +1,11 @@
+"""The root URL configuration. Everything of a tenant's is under /t/<slug>/."""
+
 from django.urls import URLPattern, URLResolver, include, path
 
 from bssplatform import views
 from bssplatform.maintenance.metrics import metrics
 
-_console: list[URLPattern | URLResolver] = [
+_tenant_patterns: list[URLPattern | URLResolver] = [
     path("", views.HomePage.as_view(), name="home"),
     path("search/", views.SearchPage.as_view(), name="search"),
     path("month-end/", views.MonthEndPanel.as_view(), name="month_end"),
@@ -26,7 +28,7 @@ urlpatterns = [
     path("metrics", metrics, name="metrics"),
     path("ops/", include("bssplatform.ops.urls")),
     path("t/<slug:slug>/api/v1/", include("bssplatform.api.urls")),
-    path("t/<slug:slug>/", include(_console)),
+    path("t/<slug:slug>/", include(_tenant_patterns)),
 ]
 handler403 = "common.web.error_pages.forbidden"
 handler404 = "common.web.error_pages.not_found"

@@ -1,4 +1,4 @@
-"""Pages that draw on several packages."""
+"""The front page, the health check, and the console pages that draw on several packages."""
 
 import re
 from typing import Any
@@ -23,7 +23,7 @@ from tenants.permissions import Permission
 from tenants.services.directory import SLUG_PATTERN
 
 _MONTHS_IN_CHART = 12
-_SEARCHED = (
+_SEARCHED_LIST_KINDS = (
     "customers",
     "contracts",
     "orders",
@@ -38,12 +38,15 @@ _SEARCHED = (
 
 
 def front_door(request: HttpRequest) -> HttpResponse:
-    """Lists no tenants: who uses the platform is not public."""
+    """Asks for a tenant's ID and redirects to its console. It lists no tenants: who uses the platform is not public."""
     slug = fold(request.GET.get("tenant", "")).lower()
-    return redirect("home", slug) if re.fullmatch(SLUG_PATTERN, slug) else render(request, "front_door.html")
+    if re.fullmatch(SLUG_PATTERN, slug):
+        return redirect("home", slug)
+    return render(request, "front_door.html")
 
 
 def health(request: HttpRequest) -> JsonResponse:
+    """Answers 200 while the database is reachable, and 503 otherwise."""
     try:
         with connection.cursor() as cursor:
             cursor.execute("SELECT 1")
@@ -53,6 +56,8 @@ def health(request: HttpRequest) -> JsonResponse:
 
 
 class HomePage(Page):
+    """The console's home page: announcements, today's tasks and the headline figures."""
+
     permissions = ANY_PERMISSION
     template = "home.html"
 
@@ -61,39 +66,51 @@ class HomePage(Page):
         started = Contract.objects.filter(permissions.visible(self.actor), abandoned=False, start_date__lte=today)
         context: dict[str, Any] = {"contract_count": started.exclude(end_date__lt=today).count()}
         if self.actor.can(Permission.CUSTOMER_VIEW):
-            # Indexes answer both, where one count would read the table.
+            # Both counts can use an index, where counting the unerased customers would read the whole table.
             context["customer_count"] = Customer.objects.count() - Customer.objects.exclude(erased_at=None).count()
         if self.actor.can(Permission.INVOICE_VIEW):
-            shown = BillingMonth.objects.filter(month__lte=self.tenant.open_month).order_by("-month")
-            months = list(shown[:_MONTHS_IN_CHART])
+            newest_first = BillingMonth.objects.filter(month__lte=self.tenant.open_month).order_by("-month")
+            months = list(newest_first[:_MONTHS_IN_CHART])
             context |= open_month_overview(self.tenant)
-            context |= {"months": months, "peak": max([1, *(month.total for month in months)])}
+            context["months"] = months
+            context["peak"] = max([1, *(month.total for month in months)])
         with directory_scope():
             context["announcements"] = announcements(timezone.now())
-        return context | {"chores": checklists.today(self.actor), "first_steps": checklists.first_run(self.actor)}
+        context["chores"] = checklists.daily_checklist(self.actor)
+        context["first_steps"] = checklists.setup_checklist(self.actor)
+        return context
 
 
 class MonthEndPanel(Page):
+    """The checklist to go through before closing the open month, as a page or as a panel."""
+
     permissions = [Permission.INVOICE_VIEW, Permission.BILLING_DOWNLOAD, Permission.MONTH_CLOSE]
     template = "month_end.html"
 
     def context(self) -> dict[str, Any]:
         return {
             "frame": "kit/bare.html" if self.is_panel else "console.html",
-            "checks": checklists.month_end(self.actor),
+            "checks": checklists.month_end_checklist(self.actor),
         }
 
 
 class SearchPage(Page):
+    """The page that searches every list that the account may see, and shows those with a match."""
+
     permissions = ANY_PERMISSION
     template = "search.html"
 
     def context(self) -> dict[str, Any]:
-        words = self.request.GET.get("q", "").strip()
-        allowed = [
-            LISTINGS[kind](self.actor) for kind in _SEARCHED if any(map(self.actor.can, LISTINGS[kind].permissions))
+        query = self.request.GET.get("q", "").strip()
+        listings = [
+            LISTINGS[kind](self.actor)
+            for kind in _SEARCHED_LIST_KINDS
+            if any(map(self.actor.can, LISTINGS[kind].permissions))
         ]
-        for each in allowed:
-            each.looked_up = allowed[0].looked_up
-        found = [each.kind for each in allowed if search_key(words) and each.filtered({"q": words}).exists()]
-        return {"q": words, "kinds": found}
+        # The lists share one cache, so that a lookup that several of them need runs once.
+        for listing in listings:
+            listing.looked_up = listings[0].looked_up
+        matching_kinds = []
+        if search_key(query):
+            matching_kinds = [listing.kind for listing in listings if listing.filtered({"q": query}).exists()]
+        return {"q": query, "kinds": matching_kinds}

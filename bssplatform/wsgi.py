@@ -1,3 +1,5 @@
+"""The WSGI application that the web server runs."""
+
 import os
 
 from django.conf import settings
@@ -7,6 +9,7 @@ from django.db import connection
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "bssplatform.settings")
 application = get_wsgi_application()
 
-if settings.PRODUCTION:  # A role that is not safe stops the server here, and not at its first request.
+if settings.PRODUCTION:
+    # Connecting checks the database role, so an unsafe one stops the server now and not at its first request.
     connection.ensure_connection()
     connection.close()

@@ -1,4 +1,4 @@
-"""The database backend: PostgreSQL, embedded by default, under a role that row-level security binds."""
+"""The database backend: PostgreSQL, embedded by default, under a role to which row-level security applies."""
 
 from typing import Any
 
@@ -9,10 +9,15 @@ from bssplatform.embedded.postgres import ADMIN_ROLE, APP_ROLE, embedded_postgre
 from bssplatform.embedded.processes import LOOPBACK
 from tenants.isolation.connection import TenantAwareConnection
 
-BYPASSES_SECURITY = "SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = session_user"
+BYPASSES_ROW_SECURITY_SQL = "SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = session_user"
 
 
 class DatabaseWrapper(TenantAwareConnection):
+    """A connection that starts the embedded server if needed, and stays subject to row-level security.
+
+    Only the `admin` connection may bypass it.
+    """
+
     def get_connection_params(self) -> dict[str, Any]:
         params = super().get_connection_params()
         if self.settings_dict.get("EMBEDDED"):
@@ -25,18 +30,19 @@ class DatabaseWrapper(TenantAwareConnection):
         try:
             super().connect()
         except ImproperlyConfigured:
-            self.close()  # Or the next query would use it all the same.
+            self.close()  # Otherwise the next query would use the unsafe connection anyway.
             raise
 
     def init_connection_state(self) -> None:
         super().init_connection_state()
-        if not self.settings_dict["ADMIN"]:
-            with self.connection.cursor() as cursor:
-                cursor.execute(BYPASSES_SECURITY)
-                bypasses = cursor.fetchone()[0]
-                if bypasses and settings.PRODUCTION:
-                    raise ImproperlyConfigured(
-                        "The role of DATABASE_URL bypasses row-level security. Use a plain role."
-                    )
-                if bypasses:
-                    cursor.execute(f"SET ROLE {APP_ROLE}")
+        if self.settings_dict["ADMIN"]:
+            return
+        with self.connection.cursor() as cursor:
+            cursor.execute(BYPASSES_ROW_SECURITY_SQL)
+            bypasses_row_security = cursor.fetchone()[0]
+            if not bypasses_row_security:
+                return
+            # Such a role would see every tenant's rows. Production refuses it, and elsewhere it is swapped.
+            if settings.PRODUCTION:
+                raise ImproperlyConfigured("The role of DATABASE_URL bypasses row-level security. Use a plain role.")
+            cursor.execute(f"SET ROLE {APP_ROLE}")

@@ -15,6 +15,10 @@ _NO_SUCH_TENANT = 0
 
 
 def prepare_database() -> None:
+    """Applies pending migrations, adds any missing tenant isolation, and grants the app's role its rights.
+
+    Processes that start together take turns, under a lock that lasts until the connection closes.
+    """
     admin = connections["admin"]
     try:
         with tenant_scope(_NO_SUCH_TENANT), admin.cursor() as cursor:
@@ -25,24 +29,28 @@ def prepare_database() -> None:
             with transaction.atomic(using="admin"):
                 for statement in missing_guards(cursor):
                     cursor.execute(statement)
-                _grant_rights(cursor, _app_role(cursor))
+                _grant_rights(cursor, _ensure_app_role(cursor))
     except DatabaseError as error:
         raise ImproperlyConfigured(f"The database could not be prepared: {str(error).strip()}") from error
     finally:
         admin.close()
 
 
-def _app_role(cursor: CursorWrapper) -> str:
-    """The role of DATABASE_URL or, where that one bypasses row-level security, a plain role for it to assume."""
+def _ensure_app_role(cursor: CursorWrapper) -> str:
+    """Returns the role that the app's queries run as.
+
+    That is the role of DATABASE_URL or, if it bypasses row-level security, a plain role that is created for it to
+    assume.
+    """
     login = connections["default"].get_connection_params().get("user")
     cursor.execute(
         "SELECT rolname, rolsuper, rolbypassrls FROM pg_roles WHERE rolname = coalesce(%s, session_user)", [login]
     )
-    found = cursor.fetchone()
-    if found is None:
+    role_row = cursor.fetchone()
+    if role_row is None:
         raise ImproperlyConfigured(f"The role {login} of DATABASE_URL does not exist.")
-    name, is_superuser, bypasses = found
-    if not (is_superuser or bypasses):
+    name, is_superuser, bypasses_row_security = role_row
+    if not (is_superuser or bypasses_row_security):
         return str(name)
     cursor.execute("SELECT FROM pg_roles WHERE rolname = %s", [APP_ROLE])
     if not cursor.rowcount:
@@ -53,7 +61,7 @@ def _app_role(cursor: CursorWrapper) -> str:
 
 
 def _grant_rights(cursor: CursorWrapper, role: str) -> None:
-    """No TRUNCATE, which row-level security does not restrain."""
+    """Lets the role read and write every table. It gets no TRUNCATE, to which row-level security does not apply."""
     cursor.execute(
         """SELECT format('GRANT SELECT, INSERT, UPDATE, DELETE ON %%s TO %%I', oid::regclass, %(role)s)
            FROM pg_class WHERE relnamespace = current_schema()::regnamespace AND relkind = 'r'

@@ -1,4 +1,4 @@
-"""What the embedded servers and the supervisor share."""
+"""Helpers for ports, waiting and child processes, which the embedded servers and the supervisor share."""
 
 import ctypes
 import signal
@@ -18,6 +18,7 @@ class ServerError(ImproperlyConfigured):
 
 
 def free_port(wanted: int = 0) -> int:
+    """Returns a free loopback port: any one, or `wanted`. It raises `OSError` if that one is taken."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         probe.bind((LOOPBACK, wanted))
@@ -25,11 +26,13 @@ def free_port(wanted: int = 0) -> int:
 
 
 def is_listening(port: int) -> bool:
+    """Returns whether a server accepts connections on this loopback port."""
     with socket.socket() as probe:
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
 def wait_until(condition: Callable[[], object], *, seconds: int) -> bool:
+    """Polls until the condition holds, and returns False if the time runs out first."""
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:
@@ -39,6 +42,6 @@ def wait_until(condition: Callable[[], object], *, seconds: int) -> bool:
 
 
 def stop_with_parent() -> None:
-    """Runs in a new child, so that it does not outlive a parent that is killed outright."""
+    """Makes a new child process get SIGTERM when its parent dies, even by SIGKILL. It works on Linux only."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

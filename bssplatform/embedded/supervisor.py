@@ -21,6 +21,7 @@ _SECONDS_TO_STOP = 10
 
 
 def require_free_port(port: int) -> None:
+    """Raises `ServerError` if the web server could not listen on this port."""
     try:
         free_port(port)
     except (OSError, OverflowError) as error:
@@ -28,6 +29,8 @@ def require_free_port(port: int) -> None:
 
 
 class Supervisor:
+    """Runs the processes of `bss serve` as its children, and stops them together."""
+
     def __init__(self) -> None:
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._environment = dict(os.environ)
@@ -35,8 +38,8 @@ class Supervisor:
 
     def serve(self, *, port: int, when_ready: Callable[[], None]) -> None:
         """Runs until a signal arrives or a child dies, then stops everything that it started."""
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda *_: self._stopping.set())
+        for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(signal_number, lambda *_: self._stopping.set())
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="run-", dir=settings.DATA_DIR)))
             if not settings.REDIS_URL:
@@ -44,7 +47,7 @@ class Supervisor:
                 self._environment["REDIS_URL"] = self._start_redis(folder)
             stack.callback(self._stop, "web", "worker", "alarms", "beat")
             self._start_application(port, folder)
-            self._wait_for(port)
+            self._wait_for_port(port)
             if not self._stopping.is_set():
                 when_ready()
             while not self._stopping.wait(0.5):
@@ -57,13 +60,19 @@ class Supervisor:
         # Nothing is saved: the database says which work is due.
         write_private(config, f'bind {LOOPBACK}\nport {port}\nrequirepass {password}\nsave ""\nloglevel nothing\n')
         self._start("redis", str(get_binary_path()), str(config))
-        self._wait_for(port)
+        self._wait_for_port(port)
         return f"redis://:{password}@{LOOPBACK}:{port}/0"
 
     def _start_application(self, port: int, folder: Path) -> None:
         python = (sys.executable, "-P", "-m")
-        gunicorn = ("--workers=2", "--threads=4", "--graceful-timeout=3", "--no-control-socket", "--log-level=warning")
-        self._start("web", *python, "gunicorn", "bssplatform.wsgi", f"--bind={LOOPBACK}:{port}", *gunicorn)
+        web_options = (
+            "--workers=2",
+            "--threads=4",
+            "--graceful-timeout=3",
+            "--no-control-socket",
+            "--log-level=warning",
+        )
+        self._start("web", *python, "gunicorn", "bssplatform.wsgi", f"--bind={LOOPBACK}:{port}", *web_options)
         celery = (*python, "celery", "--quiet", "--app=bssplatform.celery")
         worker = (*celery, "worker", "--without-mingle", "--without-gossip")
         self._start("worker", *worker, "--concurrency=3")
@@ -80,7 +89,7 @@ class Supervisor:
             preexec_fn=stop_with_parent,
         )
 
-    def _wait_for(self, port: int) -> None:
+    def _wait_for_port(self, port: int) -> None:
         def is_up() -> bool:
             self._require_alive()
             return self._stopping.is_set() or is_listening(port)
@@ -99,7 +108,7 @@ class Supervisor:
             child.terminate()
         wait_until(lambda: all(child.poll() is not None for child in children), seconds=_SECONDS_TO_STOP)
         for child in children:
-            # A job cut off here is rolled back, and runs again at the next start.
+            # A job that is killed here is rolled back, and runs again at the next start.
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(child.pid, signal.SIGKILL)
             child.wait()

@@ -1,0 +1,1 @@
+"""What keeps an installation running: backups, diagnosis, verification of the books, logs and metrics."""

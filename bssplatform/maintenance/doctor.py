@@ -1,4 +1,4 @@
-"""What an installation lacks."""
+"""The checks of `bss doctor`. Each returns a line about what it found, or raises one of `FAILURES`."""
 
 import secrets
 import shutil
@@ -22,16 +22,18 @@ from tenants.isolation.context import tenant_scope
 from tenants.models import PersonalKey
 from tenants.services.directory import all_tenants
 
-_LEAST_POSTGRES = 15
-_LEAST_FREE_BYTES = 1 << 30
+_MIN_POSTGRES_VERSION = 15
+_MB = 1024 * 1024
+_GB = 1024 * _MB
+_MIN_FREE_BYTES = _GB
 FAILURES = (Refused, ImproperlyConfigured, Error, OSError, ValueError, redis.RedisError)
 
 
-def _disk() -> str:
+def _check_disk() -> str:
     free = shutil.disk_usage(settings.DATA_DIR).free
-    if free < _LEAST_FREE_BYTES:
-        raise Refused(f"Only {free >> 20} MB are free in {settings.DATA_DIR}.")
-    return f"{settings.DATA_DIR}, {free >> 30} GB free"
+    if free < _MIN_FREE_BYTES:
+        raise Refused(f"Only {free // _MB} MB are free in {settings.DATA_DIR}.")
+    return f"{settings.DATA_DIR}, {free // _GB} GB free"
 
 
 def _is_migrated() -> bool:
@@ -39,25 +41,28 @@ def _is_migrated() -> bool:
     return not executor.migration_plan(executor.loader.graph.leaf_nodes())
 
 
-def _database() -> str:
+def _check_database() -> str:
     version = server_version()
-    if version < _LEAST_POSTGRES:
-        raise Refused(f"PostgreSQL {version} is older than {_LEAST_POSTGRES}.")
+    if version < _MIN_POSTGRES_VERSION:
+        raise Refused(f"PostgreSQL {version} is older than {_MIN_POSTGRES_VERSION}.")
     if not _is_migrated():
         return f"PostgreSQL {version}. The next command, or `bss migrate`, will migrate it"
     connection.ensure_connection()
     return f"PostgreSQL {version}"
 
 
-def _data_key() -> str:
-    for tenant in all_tenants() if _is_migrated() else ():
+def _check_data_key() -> str:
+    """Decrypts one customer's key in each tenant."""
+    tenants = all_tenants() if _is_migrated() else ()
+    for tenant in tenants:
         with tenant_scope(tenant.pk):
-            if not all(personal_keys(list(PersonalKey.objects.values_list("customer_id", flat=True)[:1])).values()):
+            customer_ids = list(PersonalKey.objects.values_list("customer_id", flat=True)[:1])
+            if not all(personal_keys(customer_ids).values()):
                 raise Refused("BSS_DATA_KEY (data.key in the data folder) is not the key of this database.")
     return "It opens what is stored"
 
 
-def _broker() -> str:
+def _check_broker() -> str:
     if not settings.REDIS_URL:
         return "Embedded, while serving"
     with closing(redis.Redis.from_url(settings.REDIS_URL, socket_timeout=5, socket_connect_timeout=5)) as client:
@@ -65,33 +70,38 @@ def _broker() -> str:
     return "It answers"
 
 
-def _files() -> str:
+def _check_storage() -> str:
     try:
-        default_storage.delete(default_storage.save(f"doctor-{secrets.token_hex(8)}", ContentFile(b"test")))
+        name = default_storage.save(f"doctor-{secrets.token_hex(8)}", ContentFile(b"test"))
+        default_storage.delete(name)
     except Refused as refusal:
         raise Refused(f"A file cannot be stored: {refusal.__cause__}") from None
     return "One was written and deleted"
 
 
-def _pdf() -> str:
+def _check_pdf() -> str:
     require_renderer()
     return "Pango is installed"
 
 
-def _mail() -> str:
+def _check_mail() -> str:
     if not settings.EMAIL_HOST:
         return "EMAIL_URL is not set, so mail waits in the outbox"
     with get_connection():
         return f"{settings.EMAIL_HOST} answers"
 
 
+def _check_backup_program() -> str:
+    return str(find_program("pg_dump"))
+
+
 CHECKS: dict[str, Callable[[], str]] = {
-    "data folder": _disk,
-    "database": _database,
-    "data key": _data_key,
-    "broker": _broker,
-    "files": _files,
-    "PDF": _pdf,
-    "mail": _mail,
-    "backup": lambda: str(find_program("pg_dump")),
+    "data folder": _check_disk,
+    "database": _check_database,
+    "data key": _check_data_key,
+    "broker": _check_broker,
+    "files": _check_storage,
+    "PDF": _check_pdf,
+    "mail": _check_mail,
+    "backup": _check_backup_program,
 }

@@ -1,4 +1,4 @@
-"""Log lines that name their request and tenant, and hold no secret."""
+"""Log formatters that hide secrets, and the middleware that logs each request under an ID."""
 
 import json
 import logging
@@ -25,15 +25,20 @@ _SECRETS = re.compile(
 
 
 def redacted(text: str) -> str:
+    """Returns the text with passwords, keys, link tokens and quoted database rows hidden."""
     return _SECRETS.sub("[hidden]", text)
 
 
 class PlainFormatter(logging.Formatter):
+    """Formats a record as text, with secrets hidden."""
+
     def format(self, record: logging.LogRecord) -> str:
         return redacted(super().format(record))
 
 
 class JsonFormatter(logging.Formatter):
+    """Formats a record as one line of JSON, with its request and tenant, and with secrets hidden."""
+
     def format(self, record: logging.LogRecord) -> str:
         # Django logs an error response once the middleware has returned, and passes the request.
         request = getattr(record, "request", None)
@@ -50,29 +55,35 @@ class JsonFormatter(logging.Formatter):
         return json.dumps({name: value for name, value in line.items() if value}, ensure_ascii=False)
 
 
-def request_log_middleware(respond: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
-    """It logs the route and not the URL, which can hold a token or the name that someone searched for."""
+def _choose_request_id(request: HttpRequest) -> str:
+    """Returns the ID that the proxy sent, if it is safe to log, or else a new one."""
+    sent_id = request.headers.get("X-Request-ID", "")
+    return sent_id if re.fullmatch(r"[A-Za-z0-9-]{8,64}", sent_id) else secrets.token_hex(8)
+
+
+def request_log_middleware(
+    get_response: Callable[[HttpRequest], HttpResponse],
+) -> Callable[[HttpRequest], HttpResponse]:
+    """Gives each request an ID, and logs its route, status and duration.
+
+    It logs the route and not the URL, which can hold a token or the name that someone searched for.
+    """
 
     def middleware(request: HttpRequest) -> HttpResponse:
-        given = request.headers.get("X-Request-ID", "")
-        began = time.monotonic()
-        request.id = name = given if re.fullmatch(r"[A-Za-z0-9-]{8,64}", given) else secrets.token_hex(8)  # type: ignore[attr-defined]
-        token = _request_id.set(name)
+        started_at = time.monotonic()
+        request_id = _choose_request_id(request)
+        request.id = request_id  # type: ignore[attr-defined]
+        reset_token = _request_id.set(request_id)
         try:
-            response = respond(request)
+            response = get_response(request)
             route = request.resolver_match.route if request.resolver_match else "-"
-            elapsed = time.monotonic() - began
+            elapsed_ms = (time.monotonic() - started_at) * 1000
             logger.info(
-                "%s %s %s %.0f ms",
-                request.method,
-                route,
-                response.status_code,
-                elapsed * 1000,
-                extra={"request": request},
+                "%s %s %s %.0f ms", request.method, route, response.status_code, elapsed_ms, extra={"request": request}
             )
         finally:
-            _request_id.reset(token)
-        response["X-Request-ID"] = name
+            _request_id.reset(reset_token)
+        response["X-Request-ID"] = request_id
         return response
 
     return middleware

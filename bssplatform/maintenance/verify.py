@@ -1,4 +1,4 @@
-"""Checks a tenant's books against themselves, and against the engine."""
+"""Checks that a tenant's invoices, ledger and totals agree with each other, and with the billing engine."""
 
 from collections.abc import Iterator
 
@@ -13,8 +13,9 @@ from contracts.changes.marks import BEGINNING, mark
 from contracts.models import Contract
 from tenants.models import Tenant
 
-_EFFECT = "sum(CASE WHEN debit = '{0}' THEN amount WHEN credit = '{0}' THEN -amount ELSE 0 END)"
-# Each query names what is wrong.
+# The debits less the credits of the account {0}.
+_NET_DEBIT = "sum(CASE WHEN debit = '{0}' THEN amount WHEN credit = '{0}' THEN -amount ELSE 0 END)"
+# Each problem's message, and the query for the invoice numbers or months that have it.
 _CHECKS = {
     "請求番号が連番になっていません": """
         SELECT to_char(month, 'YYYY-MM') FROM invoices_invoice WHERE closed AND billable GROUP BY month
@@ -33,14 +34,14 @@ _CHECKS = {
                (sum(amount - CASE line.tax WHEN 'included' THEN tax_amount ELSE 0 END), sum(tax_amount))""",
     "売上の仕訳が、請求額と違います": f"""
         SELECT number FROM invoices_invoice invoice LEFT JOIN (
-            SELECT invoice_id, -{_EFFECT.format("sales")} AS sold
+            SELECT invoice_id, -{_NET_DEBIT.format("sales")} AS sold
             FROM payments_posting WHERE kind = 'invoice' GROUP BY 1
         ) posted ON posted.invoice_id = invoice.id
         WHERE closed AND billable AND total <> coalesce(sold, 0)""",
     "未入金の額が、仕訳と違います": f"""
         SELECT number FROM invoices_invoice invoice
         LEFT JOIN invoices_paymentstate state ON state.invoice_id = invoice.id LEFT JOIN (
-            SELECT invoice_id, {_EFFECT.format("receivable")} AS owed, {_EFFECT.format("interest_due")} AS accrued
+            SELECT invoice_id, {_NET_DEBIT.format("receivable")} AS owed, {_NET_DEBIT.format("interest_due")} AS accrued
             FROM payments_posting GROUP BY 1
         ) posted ON posted.invoice_id = invoice.id
         WHERE closed AND billable AND (balance, interest) IS DISTINCT FROM (coalesce(owed, 0), coalesce(accrued, 0))""",
@@ -53,33 +54,45 @@ _CHECKS = {
 
 
 def verify_tenant(tenant: Tenant) -> list[str]:
-    """It reads one snapshot, takes no lock and changes nothing."""
+    """Returns a message for each problem in a tenant's books.
+
+    It reads one snapshot, takes no lock and changes nothing.
+    """
     with transaction.atomic(), connection.cursor() as cursor:
-        # Past Django, which would first tell the database the tenant, and that must come after this.
+        # On the raw cursor, as this must be the first statement and Django's would first set the tenant.
         cursor.cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
         tenant.refresh_from_db()
-        faults = []
-        for fault, query in _CHECKS.items():
+        problems = []
+        for problem, query in _CHECKS.items():
             cursor.execute(f"{query} ORDER BY 1")
-            faults += [f"{fault}: {name}" for (name,) in cursor.fetchall()]
-        faults += stale_collected_totals()
-        faults += _unmarked_differences(tenant)
-        transaction.set_rollback(True)
-    return faults
+            problems += [f"{problem}: {name}" for (name,) in cursor.fetchall()]
+        problems += stale_collected_totals()
+        problems += _unmarked_differences(tenant)
+        transaction.set_rollback(True)  # Discards the change mark that the last check wrote.
+    return problems
 
 
 def stale_collected_totals() -> Iterator[str]:
+    """Yields a message for each month whose stored collection totals differ from the sum of its invoices."""
     for stored in CollectedTotal.objects.order_by("month"):
         if summed(stored.month) != {"billed": stored.billed, "unpaid": stored.unpaid}:
             yield f"回収率の集計が、請求ごとの合計と違います: {stored.month:%Y-%m}"
 
 
 def _unmarked_differences(tenant: Tenant) -> Iterator[str]:
-    """What computing every closed month again would correct, beyond what the next invoices already will."""
-    known = corrections_pending(tenant, None)
+    """Yields what recomputing every closed month would correct, beyond what the next invoices already will.
+
+    It marks everything as changed, so the caller must roll back.
+    """
+    pending = corrections_pending(tenant, None)
     mark([(None, None, BEGINNING)])
-    every = corrections_pending(tenant, None)
-    missed = {key: yen for key in known.keys() | every.keys() if (yen := every.get(key, 0) - known.get(key, 0))}
-    codes = dict(Contract.objects.filter(id__any={key[2] for key in missed}).values_list("pk", "code"))
-    for (month, _, contract), yen in sorted(missed.items()):
-        yield f"計算し直すと差額が出ます: {month_text(month)}請求分 契約 {codes[contract]} {yen_text(yen)}"
+    recomputed = corrections_pending(tenant, None)
+    differences = {}
+    for key in pending.keys() | recomputed.keys():
+        yen = recomputed.get(key, 0) - pending.get(key, 0)
+        if yen:
+            differences[key] = yen
+    contract_ids = {contract_id for _month, _customer_id, contract_id in differences}
+    codes = dict(Contract.objects.filter(id__any=contract_ids).values_list("pk", "code"))
+    for (month, _customer_id, contract_id), yen in sorted(differences.items()):
+        yield f"計算し直すと差額が出ます: {month_text(month)}請求分 契約 {codes[contract_id]} {yen_text(yen)}"

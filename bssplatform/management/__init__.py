@@ -1,0 +1,1 @@
+"""The `bss` commands, and their base classes."""

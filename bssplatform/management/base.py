@@ -1,3 +1,5 @@
+"""The base classes of the `bss` commands."""
+
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -18,18 +20,20 @@ from tenants.services.directory import find_tenant
 T = TypeVar("T")
 
 
-def argument(parse: Callable[[str], T]) -> Callable[[str], T]:
-    def parsed(text: str) -> T:
+def argument_type(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """Wraps a parser for argparse's `type`, so that a refusal becomes a usage error."""
+
+    def parse_argument(text: str) -> T:
         try:
             return parse(text)
         except Refused as refusal:
             raise ArgumentTypeError(f"{text}: {refusal}") from None
 
-    return parsed
+    return parse_argument
 
 
 class PlatformCommand(BaseCommand):
-    """Works on its own: it starts and migrates the database if need be."""
+    """A command that first starts and migrates the database if needed, and reports a refusal as an error."""
 
     requires_system_checks: list[str] = []
     prepares_database = True
@@ -45,11 +49,13 @@ class PlatformCommand(BaseCommand):
             raise CommandError(f"The database failed: {str(error).strip()}") from None
 
     def say(self, text: str) -> None:
-        """Progress and warnings, which stay out of the result."""
+        """Writes progress or a warning to standard error, so that it stays out of the result."""
         self.stderr.write(text, style_func=str)
 
 
 class TenantCommand(PlatformCommand):
+    """A command whose first argument names a tenant."""
+
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("slug")
 
@@ -61,15 +67,19 @@ class TenantCommand(PlatformCommand):
             self.run(Actor.command_line(tenant), options)
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
+        """Does the command's work, in the tenant's scope."""
         raise NotImplementedError
 
 
 class MonthCommand(TenantCommand):
+    """A command on one of a tenant's billing months."""
+
     def add_arguments(self, parser: CommandParser) -> None:
         super().add_arguments(parser)
-        parser.add_argument("month", type=argument(parse_month), metavar="YYYY-MM", help="the billing month")
+        parser.add_argument("month", type=argument_type(parse_month), metavar="YYYY-MM", help="the billing month")
 
     def report(self, actor: Actor, billing_month: BillingMonth) -> None:
-        for caution in preclose_warnings(actor.tenant, billing_month.month):
-            self.say(f"警告: {caution.text}")
+        """Prints the month's warnings and its summary."""
+        for warning in preclose_warnings(actor.tenant, billing_month.month):
+            self.say(f"警告: {warning.text}")
         self.stdout.write(month_summary(billing_month))

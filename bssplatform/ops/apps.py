@@ -1,7 +1,11 @@
+"""Registers the kind of mail that notices are sent as."""
+
 from django.apps import AppConfig
 
 
 class OpsConfig(AppConfig):
+    """The app that holds operators, their log and maintenance notices."""
+
     name = "bssplatform.ops"
 
     def ready(self) -> None:

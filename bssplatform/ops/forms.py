@@ -1,13 +1,16 @@
+"""The operator console's forms."""
+
 from typing import Any
 
 from django import forms
 
 from bssplatform.ops.models import WEEKDAYS, Notice
-from bssplatform.ops.services import tenants
-from common.forms import Form, ParsedField, date_field, text_field
+from bssplatform.ops.services import operators, tenants
+from common.forms import Form, ParsedField, date_field, month_field, text_field
 from common.japanese.eras import parse_moment
 from common.japanese.identifiers import parse_email
 from common.japanese.numbers import MAX_YEN, parse_integer
+from common.japanese.text import fold
 from customers.models import PaymentMethod
 from orders.isp.validation import parse_domain
 from tenants.models import Tenant
@@ -19,6 +22,8 @@ def _moment_field(label: str) -> ParsedField:
 
 
 class NoticeForm(Form):
+    """A new notice of maintenance or an outage."""
+
     conditions = {"ends_at": ("kind", [Notice.Kind.PLANNED.value, Notice.Kind.EMERGENCY.value])}
     kind = forms.ChoiceField(
         label="種別",
@@ -40,7 +45,9 @@ def _time_field(label: str) -> forms.TimeField:
     return forms.TimeField(label=label, widget=forms.TimeInput({"type": "time"}, format="%H:%M"))
 
 
-class WindowForm(Form):
+class RegularWindowForm(Form):
+    """The monthly maintenance window."""
+
     is_enabled = forms.BooleanField(label="実施する", required=False)
     week = forms.TypedChoiceField(label="週", coerce=int, choices=[(week, f"第{week}") for week in (1, 2, 3, 4)])
     weekday = forms.TypedChoiceField(label="曜日", coerce=int, choices=WEEKDAYS)
@@ -48,7 +55,7 @@ class WindowForm(Form):
     closes = _time_field("終了")
 
 
-def boxes(label: str, choices: Any, **options: Any) -> forms.MultipleChoiceField:
+def _checkboxes_field(label: str, choices: Any = (), **options: Any) -> forms.MultipleChoiceField:
     widget = forms.CheckboxSelectMultiple({"class": "wide"})
     return forms.MultipleChoiceField(label=label, choices=choices, widget=widget, **options)
 
@@ -58,13 +65,15 @@ def _parse_domains(text: str) -> list[str]:
 
 
 class TenantForm(Form):
+    """The fields that creating and changing a tenant share."""
+
     sections = {"isp_domain": "ドメイン", "term_start": "契約と連絡先"}
     name = text_field("テナント名", limit=100)
     kind = forms.ChoiceField(label="提供形態", choices=Tenant.Kind.choices, widget=forms.RadioSelect)
     cycle = forms.TypedChoiceField(
         label="請求サイクル", coerce=int, choices=[(1, "N+1"), (2, "N+2")], widget=forms.RadioSelect
     )
-    payment_methods = boxes(
+    payment_methods = _checkboxes_field(
         "使える支払方法", PaymentMethod.choices, help_text="外しても、すでに使っている顧客はそのままです。"
     )
     isp_domain = ParsedField(parse_domain, label="ISP ドメイン", required=False)
@@ -85,3 +94,38 @@ class TenantForm(Form):
         required=False,
         help_text="通常は空欄にします。例: 10.1.2.0/24",
     )
+
+
+class NewTenantForm(TenantForm):
+    """A new tenant. The page supplies the catalogs to choose from."""
+
+    field_order = ["slug", "name", "kind", "cycle", "first_month", "catalogs", "sandbox"]
+    slug = ParsedField(
+        lambda text: fold(text).lower(), label="テナントID", help_text="URL に使います。後から変更できません。"
+    )
+    first_month = month_field("最初の請求月")
+    catalogs = _checkboxes_field("料金表", initial=["standard"])
+    sandbox = forms.BooleanField(
+        label="サンドボックス", required=False, help_text="試用のためのテナントです。時計を進められます。"
+    )
+
+
+class ChangeTenantForm(TenantForm):
+    """An existing tenant. The page supplies the catalogs that can be added, or removes that field."""
+
+    field_order = ["name", "kind", "cycle", "catalogs"]
+    catalogs = _checkboxes_field("追加する料金表", required=False)
+
+
+class SuspendTenantForm(Form):
+    """The reason for suspending or resuming a tenant."""
+
+    reason = text_field("理由", limit=200)
+    # The state that is wanted, so that sending the form twice does not switch it back.
+    is_suspended = forms.BooleanField(required=False, widget=forms.HiddenInput)
+
+
+class NewOperatorForm(Form):
+    """A new operator's username."""
+
+    username = ParsedField(operators.parse_username, label="新しい運用者のユーザー名")

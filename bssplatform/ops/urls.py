@@ -1,3 +1,5 @@
+"""The operator console's routes, under /ops/."""
+
 from django.urls import path
 
 from bssplatform.ops.views import notices, operators, tenants

@@ -53,13 +53,14 @@ def test_the_deployment_checks_are_clean_behind_a_proxy_and_only_there(tmp_path)
 
 
 def test_the_first_operator_and_an_api_token_are_printed(database, acme):
-    def printed(*arguments):
-        call_command(*arguments, stdout=(output := io.StringIO()))
+    def last_word_printed(*arguments):
+        output = io.StringIO()
+        call_command(*arguments, stdout=output)
         return output.getvalue().split()[-1]
 
     for options in ((), ("--reset",)):
-        login = {"username": "first", "password": printed("create_operator", "First", *options)}
+        login = {"username": "first", "password": last_word_printed("create_operator", "First", *options)}
         assert Client().post("/ops/login/", login).status_code == 302
-    token = printed("create_token", acme.tenant.slug, "admin", "--name=CRM", "--permission=customer.view")
+    token = last_word_printed("create_token", acme.tenant.slug, "admin", "--name=CRM", "--permission=customer.view")
     system = Client(headers={"Authorization": f"Bearer {token}"})
     assert [system.get(f"{acme.root}api/v1/{path}/").status_code for path in ("customers", "invoices")] == [200, 403]

@@ -7,7 +7,7 @@ import sys
 from datetime import timedelta
 
 import pytest
-from django.conf import settings as running
+from django.conf import settings as django_settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandError, call_command
 from django.db import connections, transaction
@@ -36,13 +36,13 @@ ENVIRONMENT = dict.fromkeys(
 )
 
 
-def test_the_demos_books_are_whole(demo):
+def test_the_demos_books_pass_verification(demo):
     with demo.scope():
         assert verify_tenant(demo.tenant) == []
 
 
 @pytest.mark.parametrize(
-    ("damage", "fault"),
+    ("damage", "problem"),
     [
         ("UPDATE invoices_invoice SET number = '20260100000000009' WHERE customer_code = 'C2' AND closed", "連番"),
         ("UPDATE invoices_billingmonth SET total = total + 1 WHERE true", "締めた月の合計"),
@@ -53,13 +53,13 @@ def test_the_demos_books_are_whole(demo):
         ("UPDATE payments_collectedtotal SET unpaid = 0 WHERE true", "回収率の集計"),
     ],
 )
-def test_verify_names_what_was_changed_behind_its_back(shop, damage, fault):
+def test_verify_names_what_was_changed_directly_in_the_database(shop, damage, problem):
     reseller = shop("請求書", "請求書")
     with transaction.atomic("admin"), connections["admin"].cursor() as cursor:
         cursor.execute(
             f"SET LOCAL session_replication_role = replica; {damage} AND tenant_id = %s", [reseller.tenant.pk]
         )
-    assert fault in verify_tenant(reseller.tenant)[0]
+    assert problem in verify_tenant(reseller.tenant)[0]
     with pytest.raises(CommandError, match="問題が"):
         call_command("verify", reseller.tenant.slug)
 
@@ -75,9 +75,9 @@ def test_verify_tells_a_change_that_left_no_mark_from_a_correction_on_its_way(sh
 def test_a_backup_restores_into_an_empty_folder_with_the_same_exports(shop, tmp_path):
     reseller = shop("請求書")
     archive = tmp_path / "backup.tar"
-    kept = running.MEDIA_ROOT / "kept"
-    kept.parent.mkdir(exist_ok=True)
-    kept.write_text("a file")
+    stored_file = django_settings.MEDIA_ROOT / "kept"
+    stored_file.parent.mkdir(exist_ok=True)
+    stored_file.write_text("a file")
     call_command("backup", archive)
     assert stat.S_IMODE(archive.stat().st_mode) == 0o600
     for command, cause in (("backup", "already exists"), ("restore", "not empty")):
@@ -130,7 +130,8 @@ def test_productions_web_server_does_not_start_with_a_role_that_bypasses_row_sec
     started = subprocess.run(
         [sys.executable, "-c", "import bssplatform.wsgi"], env=environment, capture_output=True, text=True
     )
-    assert (started.returncode, "bypasses row-level security" in started.stderr) == (1, True)
+    assert started.returncode == 1
+    assert "bypasses row-level security" in started.stderr
 
 
 def test_a_log_line_has_its_request_and_tenant_and_no_secret(acme, caplog):
@@ -143,26 +144,25 @@ def test_a_log_line_has_its_request_and_tenant_and_no_secret(acme, caplog):
     )
     first, _ = map(json.loads, caplog.text.splitlines())
     assert (first["request_id"], first["tenant_id"]) == (response["X-Request-ID"], acme.tenant.pk)
-    assert (token in caplog.text, "山田" in caplog.text, "login/link/<code:token>/ 404" in first["message"]) == (
-        False,
-        False,
-        True,
-    )
+    assert token not in caplog.text
+    assert "山田" not in caplog.text
+    assert "login/link/<code:token>/ 404" in first["message"]
 
 
 def test_metrics_need_their_token_and_show_late_work(acme, settings, monkeypatch):
-    def scraped(token="t"):
+    def scrape(token="t"):
         return Client().get("/metrics", headers={"Authorization": f"Bearer {token}"})
 
     def value(name):
-        return float(scraped().text.partition(f'bss_{name}{{tenant="{acme.tenant.slug}"}} ')[2].split()[0])
+        return float(scrape().text.partition(f'bss_{name}{{tenant="{acme.tenant.slug}"}} ')[2].split()[0])
 
     monkeypatch.setattr("bssplatform.maintenance.metrics.all_tenants", lambda: [acme.tenant])
-    assert scraped().status_code == 404
+    assert scrape().status_code == 404
     settings.METRICS_TOKEN = "t"
-    assert scraped("wrong").status_code == 401
+    assert scrape("wrong").status_code == 401
     acme.advance("2026-01-01 00:10")
     assert value("scheduled_work_late_seconds") == 0
     acme.tenant.sandbox_time += timedelta(days=3)
     Job.objects.create(account=Account.objects.first(), created_at=timezone.now() - timedelta(hours=1))
-    assert (value("scheduled_work_late_seconds"), 3600 <= value("oldest_job_seconds") < 3700) == (71 * 3600, True)
+    assert value("scheduled_work_late_seconds") == 71 * 3600
+    assert 3600 <= value("oldest_job_seconds") < 3700

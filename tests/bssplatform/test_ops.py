@@ -43,16 +43,18 @@ def ops(database):
         RegularWindow.objects.all().delete()
 
 
-def announce(ops, kind, starts_in, lasts=timedelta(hours=2), **more):
+def publish_notice(ops, kind, starts_in, lasts=timedelta(hours=2), **fields):
     start = timezone.localtime() + starts_in
     times = {"starts_at": f"{start:%Y-%m-%dT%H:%M}", "ends_at": f"{start + lasts:%Y-%m-%dT%H:%M}"}
-    return ops.post("/ops/notices/new/", {"kind": kind, "text": "設備の<交換>", "stops_service": "on", **times, **more})
+    return ops.post(
+        "/ops/notices/new/", {"kind": kind, "text": "設備の<交換>", "stops_service": "on", **times, **fields}
+    )
 
 
-def finish(ops):
+def finish_latest_notice(ops):
     with directory_scope():
-        key = Notice.objects.latest("pk").pk
-    ops.post("/ops/notices/", {"finish": key})
+        notice_id = Notice.objects.latest("pk").pk
+    ops.post("/ops/notices/", {"finish": notice_id})
 
 
 def statuses(acme, staff, api):
@@ -62,21 +64,23 @@ def statuses(acme, staff, api):
 
 def test_no_route_opens_to_a_tenants_staff(acme):
     staff = acme.staff()
-    paths = [pattern for name, pattern in routes() if pattern.startswith("ops/") and name != "ops_sign_in"]
-    for path in (f"/{each}".replace("<slug:tenant>", acme.tenant.slug).replace("<int:pk>", "1") for each in paths):
+    patterns = [pattern for name, pattern in routes() if pattern.startswith("ops/") and name != "ops_sign_in"]
+    for pattern in patterns:
+        path = f"/{pattern}".replace("<slug:tenant>", acme.tenant.slug).replace("<int:pk>", "1")
         assert staff.post(path).url == "/ops/login/"
         assert path == "/ops/logout/" or staff.get(path).url == "/ops/login/"
 
 
-def test_the_first_password_must_be_changed_and_guessing_is_stopped(database):
+def test_the_first_password_must_be_changed_and_sign_in_is_throttled(database):
     client = new_operator(one_time=True)
     assert client.get("/ops/").url == "/ops/password/"
     client.post("/ops/password/", {"current": client.password, "new": PASSWORD, "again": PASSWORD})
     assert client.get("/ops/").status_code == 200
-    answers = [
-        Client().post("/ops/login/", {"username": client.name, "password": each}) for each in [*"0123456789", PASSWORD]
+    responses = [
+        Client().post("/ops/login/", {"username": client.name, "password": guess})
+        for guess in [*"0123456789", PASSWORD]
     ]
-    assert "受付を止めています" in answers[-1].text
+    assert "受付を止めています" in responses[-1].text
 
 
 def test_a_tenant_is_created_whole_or_not_at_all(ops):
@@ -88,10 +92,8 @@ def test_a_tenant_is_created_whole_or_not_at_all(ops):
     assert Client().post(f"/t/{slug}/login/", {"username": "admin", "password": password}).status_code == 302
     ops.post(f"/ops/tenants/{slug}/edit/", form | {"catalogs": ["voice"]})
     with tenant_scope(find_tenant(slug).pk):
-        assert (list(load_tariff().catalogs), FibreSettings.current().isp_domain) == (
-            ["standard", "voice"],
-            "isp.example.jp",
-        )
+        assert list(load_tariff().catalogs) == ["standard", "voice"]
+        assert FibreSettings.current().isp_domain == "isp.example.jp"
 
 
 def test_a_tenant_has_only_the_payment_methods_that_were_opened_to_it(ops, acme):
@@ -109,7 +111,7 @@ def test_the_remainder_is_the_fee_of_the_months_that_have_not_begun(today, month
     assert term == (day("2028-01-14"), months, months * 50_000)
 
 
-def test_a_suspended_tenant_is_shut_to_all_but_operators_until_it_is_resumed(ops, acme):
+def test_a_suspended_tenant_is_closed_to_all_but_operators_until_it_is_resumed(ops, acme):
     staff = acme.staff()
     api = Api(acme)
     page = f"/ops/tenants/{acme.tenant.slug}/"
@@ -153,12 +155,13 @@ def test_failures_show_at_a_glance_and_can_be_retried(ops, acme):
     Tenant.objects.filter(pk=acme.tenant.pk).update(work_error="中断")
 
     def state():
-        (found,) = ops.get("/ops/", {"q": acme.tenant.slug}).context["states"]
-        return found.failed_jobs, found.failed_files, found.is_closing_due, found.needs_attention
+        (health,) = ops.get("/ops/", {"q": acme.tenant.slug}).context["states"]
+        return health.failed_jobs, health.failed_files, health.is_closing_due, health.needs_attention
 
-    assert (state(), "a.csv" in ops.get(page).text) == ((1, 1, True, True), True)
-    for what in (f"job:{job.pk}", f"file:{file.pk}", "scheduled"):
-        assert ops.post(page, {"retry": what}).status_code == 302
+    assert state() == (1, 1, True, True)
+    assert "a.csv" in ops.get(page).text
+    for target in (f"job:{job.pk}", f"file:{file.pk}", "scheduled"):
+        assert ops.post(page, {"retry": target}).status_code == 302
     assert (state(), Job.objects.get().state) == ((0, 0, False, False), "done")
 
 
@@ -166,15 +169,13 @@ def test_an_outage_is_mailed_and_replaces_every_page_until_it_is_over(ops, acme)
     Tenant.objects.filter(pk=acme.tenant.pk).update(outage_email="noc@example.com", works_email="works@example.com")
     staff = acme.staff()
     api = Api(acme)
-    announce(ops, "outage", timedelta(minutes=-5))
+    publish_notice(ops, "outage", timedelta(minutes=-5))
     page = Client().get(f"{acme.root}mypage/signup/")
     assert (statuses(acme, staff, api), page.status_code, page["Retry-After"]) == ([503] * 3, 503, "600")
-    assert ("設備の&lt;交換&gt;" in page.text, api.send("GET", "jobs/").json()["error"]["code"]) == (
-        True,
-        "unavailable",
-    )
+    assert "設備の&lt;交換&gt;" in page.text
+    assert api.send("GET", "jobs/").json()["error"]["code"] == "unavailable"
     assert [ops.get(path).status_code for path in ("/ops/notices/", "/healthz")] == [200, 200]
-    finish(ops)
+    finish_latest_notice(ops)
     assert statuses(acme, staff, api) == [200] * 3
     assert [(mail.to, mail.subject.split("(")[0]) for mail in Mail.objects.order_by("pk")] == [
         (["noc@example.com"], "故障のお知らせ【発生】"),
@@ -185,12 +186,12 @@ def test_an_outage_is_mailed_and_replaces_every_page_until_it_is_over(ops, acme)
 def test_planned_work_needs_two_weeks_and_an_emergency_does_not(ops, acme):
     Tenant.objects.filter(pk=acme.tenant.pk).update(works_email="works@example.com")
     staff = acme.staff()
-    assert "2週間前" in announce(ops, "planned", timedelta(days=13)).text
-    announce(ops, "planned", timedelta(days=14, minutes=1))
+    assert "2週間前" in publish_notice(ops, "planned", timedelta(days=13)).text
+    publish_notice(ops, "planned", timedelta(days=14, minutes=1))
     assert "計画メンテナンス" in staff.get(acme.root).text
-    finish(ops)
+    finish_latest_notice(ops)
     assert "計画メンテナンス" not in staff.get(acme.root).text
-    announce(ops, "emergency", timedelta(0))
+    publish_notice(ops, "emergency", timedelta(0))
     assert 7000 < int(staff.get(acme.root)["Retry-After"]) <= 7201
     assert [mail.subject.partition("【")[2][:2] for mail in Mail.objects.order_by("pk")] == ["予定", "中止", "予定"]
 
@@ -207,10 +208,10 @@ def test_planned_work_needs_two_weeks_and_an_emergency_does_not(ops, acme):
     ],
 )
 def test_the_regular_window_is_the_third_thursday_once_switched_on(ops, opens, moment, is_stopped):
-    def stopped():
+    def is_service_stopped():
         with directory_scope():
             return bool(notices.stoppage_at(datetime.fromisoformat(f"{moment}+09:00")))
 
-    assert not stopped()
+    assert not is_service_stopped()
     ops.post("/ops/notices/regular/", {"is_enabled": "on", "week": 3, "weekday": 3, "opens": opens, "closes": "08:00"})
-    assert stopped() == is_stopped
+    assert is_service_stopped() == is_stopped

@@ -12,8 +12,11 @@ AS_A_WORKER_STARTS = "from bssplatform.celery import app; app.loader.import_defa
 def test_a_new_worker_knows_every_task_that_is_sent_by_name(tmp_path):
     packages = [init.parent for init in ROOT.glob("*/__init__.py") if init.parent.name != "tests"]
     sources = (path.read_text() for package in packages for path in package.rglob("*.py"))
-    sent = {name for source in sources for name in re.findall(r'"([\w.]+\.tasks\.\w+)"', source)}
+    sent = set()
+    for source in sources:
+        sent.update(re.findall(r'"([\w.]+\.tasks\.\w+)"', source))
     known = subprocess.check_output(
         [sys.executable, "-c", AS_A_WORKER_STARTS], env=Installation(tmp_path).environment, text=True
     )
-    assert "billing.payments.tasks.cards" in sent <= set(known.split())
+    assert "billing.payments.tasks.cards" in sent
+    assert sent <= set(known.split())

@@ -1,0 +1,1 @@
+"""One module for each `bss` command. Its `help` says what it does."""

@@ -1,3 +1,5 @@
+"""The `bss backup` command, which writes a backup."""
+
 from pathlib import Path
 from typing import Any
 

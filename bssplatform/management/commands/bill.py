@@ -1,3 +1,5 @@
+"""The `bss bill` command, which refreshes a month's draft invoices."""
+
 from typing import Any
 
 from billing.invoices.drafts.refresh import refresh_drafts

@@ -1,8 +1,10 @@
+"""The `bss clock` command, which shows or advances a tenant's clock."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
 
-from bssplatform.management.base import TenantCommand, argument
+from bssplatform.management.base import TenantCommand, argument_type
 from common.japanese.eras import parse_moment
 from tenants.clock import advance_clock
 from tenants.permissions import Actor
@@ -13,7 +15,9 @@ class Command(TenantCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         super().add_arguments(parser)
-        parser.add_argument("datetime", nargs="?", type=argument(parse_moment), help="JST, such as 2026-04-08T09:00")
+        parser.add_argument(
+            "datetime", nargs="?", type=argument_type(parse_moment), help="JST, such as 2026-04-08T09:00"
+        )
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
         if options["datetime"]:

@@ -1,3 +1,5 @@
+"""The `bss close` command, which closes a billing month."""
+
 from typing import Any
 
 from billing.invoices.services.close import close_month

@@ -1,3 +1,5 @@
+"""The `bss create_account` command, which creates a staff account."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser

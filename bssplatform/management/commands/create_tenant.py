@@ -1,8 +1,10 @@
+"""The `bss create_tenant` command, which creates a tenant."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
 
-from bssplatform.management.base import PlatformCommand, argument
+from bssplatform.management.base import PlatformCommand, argument_type
 from bssplatform.onboarding import FIRST_USERNAME, create_tenant
 from common.japanese.eras import parse_month
 
@@ -17,10 +19,16 @@ class Command(PlatformCommand):
             "--catalog", dest="catalogs", action="append", required=True, help="a shipped name, or a file"
         )
         parser.add_argument("--cycle", type=int, choices=(1, 2), required=True, help="months from use to billing")
-        parser.add_argument("--first-month", type=argument(parse_month), required=True, metavar="YYYY-MM")
+        parser.add_argument("--first-month", type=argument_type(parse_month), required=True, metavar="YYYY-MM")
         parser.add_argument("--sandbox", action="store_true", help="made-up issuer details, and a clock of its own")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        names = ("slug", "name", "catalogs", "cycle", "first_month", "sandbox")
-        tenant, password = create_tenant(**{name: options[name] for name in names})
+        tenant, password = create_tenant(
+            slug=options["slug"],
+            name=options["name"],
+            catalogs=options["catalogs"],
+            cycle=options["cycle"],
+            first_month=options["first_month"],
+            sandbox=options["sandbox"],
+        )
         self.stdout.write(f"console: /t/{tenant.slug}/\nusername: {FIRST_USERNAME}\npassword: {password}")

@@ -1,9 +1,11 @@
+"""The `bss create_token` command, which issues an API token."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
 
 from bssplatform.api.tokens.services import issue_token
-from bssplatform.management.base import TenantCommand, argument
+from bssplatform.management.base import TenantCommand, argument_type
 from common.errors import Refused
 from common.japanese.text import parse_text
 from tenants.models import Account
@@ -16,7 +18,7 @@ class Command(TenantCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         super().add_arguments(parser)
         parser.add_argument("username")
-        parser.add_argument("--name", required=True, type=argument(lambda text: parse_text(text, limit=100)))
+        parser.add_argument("--name", required=True, type=argument_type(lambda text: parse_text(text, limit=100)))
         parser.add_argument(
             "--permission",
             dest="permissions",

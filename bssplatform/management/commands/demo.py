@@ -1,3 +1,5 @@
+"""The `bss demo` command, which serves the demo tenant."""
+
 from django.conf import settings
 
 from bssplatform.demo.build import SLUG
@@ -11,15 +13,13 @@ class Command(serve.Command):
     def prepare(self, address: str) -> list[str]:
         logins = ensure_demo(progress=self.say)
         lines = []
-        for who, title, path in (
+        for role, title, path in (
             ("staff", "Staff console", f"t/{SLUG}/"),
             ("customer", "My Page", f"t/{SLUG}/mypage/"),
             ("operator", "Operator console", "ops/"),
         ):
-            lines += [
-                f"{title}: {address}/{path}",
-                *(f"  {name}: {value}" for name, value in logins[who].items()),
-            ]
+            lines.append(f"{title}: {address}/{path}")
+            lines += [f"  {name}: {value}" for name, value in logins[role].items()]
         return [
             *lines,
             f"API reference: {address}/t/{SLUG}/api/v1/",

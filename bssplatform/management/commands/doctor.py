@@ -1,3 +1,5 @@
+"""The `bss doctor` command, which checks the installation."""
+
 from typing import Any
 
 from bssplatform.maintenance.doctor import CHECKS, FAILURES

@@ -1,3 +1,5 @@
+"""The `bss export_catalog` command, which writes a catalog as YAML."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser

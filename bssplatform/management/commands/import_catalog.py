@@ -1,3 +1,5 @@
+"""The `bss import_catalog` command, which installs a catalog."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -17,11 +19,10 @@ class Command(TenantCommand):
         parser.add_argument("--dry-run", action="store_true", help="report what would happen, and change nothing")
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
-        found = replace_catalog(actor=actor, catalog=find_catalog(options["catalog"]), dry_run=options["dry_run"])
-        for each in found.differences:
-            self.stdout.write(f"{each.place}: {each.before or '(なし)'} → {each.after or '(なし)'}")
-        for notice in found.corrections:
+        replacement = replace_catalog(actor=actor, catalog=find_catalog(options["catalog"]), dry_run=options["dry_run"])
+        for difference in replacement.differences:
+            self.stdout.write(f"{difference.place}: {difference.before or '(なし)'} → {difference.after or '(なし)'}")
+        for notice in replacement.corrections:
             self.stdout.write(f"次の請求で訂正: {notice}")
-        self.stdout.write(
-            f"違い {len(found.differences):,} 件" + ("(確認のみ。何も変更していません)" * options["dry_run"])
-        )
+        dry_run_note = "(確認のみ。何も変更していません)" if options["dry_run"] else ""
+        self.stdout.write(f"違い {len(replacement.differences):,} 件{dry_run_note}")

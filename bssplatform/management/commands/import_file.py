@@ -1,3 +1,5 @@
+"""The `bss import_file` command, which imports a file."""
+
 import os
 from pathlib import Path
 from typing import Any
@@ -24,29 +26,27 @@ class Command(TenantCommand):
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
         path = options["file"]
         dry_run = options["dry_run"]
-        content = _read(path)
+        content = _read_file(path)
         name = os.fsencode(path.name).decode(errors="replace")
         report = import_file(
             actor=actor, kind=options["kind"], content=content, name=name, dry_run=dry_run, progress=self.say
         )
         for warning in report.warnings:
             self.say(f"警告: {warning}")
-        hidden = report.warning_count - len(report.warnings)
-        if hidden:
-            self.say(f"警告: ほか {hidden:,} 件")
+        unlisted_count = report.warning_count - len(report.warnings)
+        if unlisted_count:
+            self.say(f"警告: ほか {unlisted_count:,} 件")
         if report.errors:
-            raise Refused(
-                "\n".join(
-                    [f"エラーが {len(report.errors):,} 件あるため、何も変更していません。", *map(str, report.errors)]
-                )
-            )
+            heading = f"エラーが {len(report.errors):,} 件あるため、何も変更していません。"
+            raise Refused("\n".join([heading, *map(str, report.errors)]))
         counts = "、".join(f"{label} {count:,} 件" for label, count in report.counts().items())
         self.stdout.write(counts + ("(確認のみ。何も変更していません)" if dry_run else ""))
         for notice in report.corrections:
             self.stdout.write(f"次の請求で訂正: {notice}")
 
 
-def _read(path: Path) -> bytes:
+def _read_file(path: Path) -> bytes:
+    """Returns the content of a file, or of a pipe up to just over the size limit."""
     try:
         require_size(path.stat().st_size)
         if path.is_file():

@@ -1,3 +1,5 @@
+"""The `bss reset_password` command, which resets a staff account's password."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -15,4 +17,5 @@ class Command(TenantCommand):
         parser.add_argument("username")
 
     def run(self, actor: Actor, options: dict[str, Any]) -> None:
-        self.stdout.write(f"password: {reset_password(actor=actor, username=options['username'])}")
+        password = reset_password(actor=actor, username=options["username"])
+        self.stdout.write(f"password: {password}")

@@ -1,3 +1,5 @@
+"""The `bss restore` command, which loads a backup."""
+
 from pathlib import Path
 from typing import Any
 

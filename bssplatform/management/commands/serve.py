@@ -1,3 +1,5 @@
+"""The `bss serve` command, which runs the whole platform on this machine."""
+
 from typing import Any
 
 from django.conf import settings
@@ -19,7 +21,8 @@ class Command(PlatformCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         port = options["port"]
         require_free_port(port)
-        (settings.DATA_DIR / ADDRESS_FILE).write_text(address := f"http://{LOOPBACK}:{port}")
+        address = f"http://{LOOPBACK}:{port}"
+        (settings.DATA_DIR / ADDRESS_FILE).write_text(address)
         greeting = self.prepare(address)
 
         def greet() -> None:

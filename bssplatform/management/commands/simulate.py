@@ -1,3 +1,5 @@
+"""The `bss simulate` command, which switches a sandbox's simulators."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser

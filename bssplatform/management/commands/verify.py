@@ -1,3 +1,5 @@
+"""The `bss verify` command, which checks the tenants' books."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -16,14 +18,15 @@ class Command(PlatformCommand):
         parser.add_argument("slug", nargs="?", help="by default every tenant")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        tenants = [each for each in all_tenants() if options["slug"] in (None, each.slug)]
-        count = 0
+        tenants = [tenant for tenant in all_tenants() if options["slug"] in (None, tenant.slug)]
         if options["slug"] and not tenants:
             raise Refused(f"テナント「{options['slug']}」はありません。")
+        problem_count = 0
         for tenant in tenants:
             with tenant_scope(tenant.pk):
-                count += len(faults := verify_tenant(tenant))
-            for line in faults or ["問題はありません。"]:
+                problems = verify_tenant(tenant)
+            problem_count += len(problems)
+            for line in problems or ["問題はありません。"]:
                 self.stdout.write(f"{tenant.slug}: {line}")
-        if count:
-            raise Refused(f"問題が {count:,} 件あります。")
+        if problem_count:
+            raise Refused(f"問題が {problem_count:,} 件あります。")

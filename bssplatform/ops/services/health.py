@@ -1,4 +1,4 @@
-"""How a tenant's jobs, feeds and closings stand, and trying them again."""
+"""The state of a tenant's jobs, carrier files and closings, and retrying those that failed."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from alarms.models import Mail
 from billing.invoices.models import BillingMonth
-from bssplatform.ops.services.tenants import Term, acting_in, minimum_term
+from bssplatform.ops.services.tenants import MinimumTerm, acting_in, minimum_term
 from common.errors import Refused
 from orders.carrier.exchange import import_again
 from orders.models import CarrierFile, FibreSettings
@@ -26,8 +26,10 @@ _FAILURES_SHOWN_FOR = timedelta(days=7)
 
 @dataclass(frozen=True)
 class Health:
+    """What the operator console shows of a tenant's state."""
+
     tenant: Tenant
-    term: Term
+    term: MinimumTerm
     running_jobs: int
     failed_jobs: int
     failed_files: int
@@ -38,22 +40,26 @@ class Health:
 
     @property
     def needs_attention(self) -> bool:
+        """Whether anything has failed."""
         return bool(self.failed_jobs or self.failed_files or self.failed_mails or self.tenant.work_error)
 
 
 def failed_jobs() -> QuerySet[Job]:
+    """Returns the current tenant's jobs that failed in the last seven days, the newest first."""
     recent = Job.objects.filter(state=Job.State.FAILED, finished_at__gt=timezone.now() - _FAILURES_SHOWN_FOR)
     return recent.defer("result").order_by("-pk")
 
 
 def failed_files() -> QuerySet[CarrierFile]:
+    """Returns the current tenant's carrier files that could not be imported, the newest first."""
     return CarrierFile.objects.filter(state=CarrierFile.State.FAILED).defer("content").order_by("-pk")
 
 
 def health_of(tenant: Tenant) -> Health:
-    """One tenant at a time, as no query can read two."""
+    """Returns a tenant's state. It takes one tenant at a time, because no query can read two."""
     with tenant_scope(tenant.pk):
-        closed = BillingMonth.objects.exclude(closed_at=None).order_by("month").last()
+        last_closed = BillingMonth.objects.exclude(closed_at=None).order_by("month").last()
+        _, correction_window_end = tenant.correction_window(tenant.open_month)
         return Health(
             tenant,
             minimum_term(tenant, timezone.localdate()),
@@ -62,27 +68,29 @@ def health_of(tenant: Tenant) -> Health:
             failed_files=failed_files().count(),
             failed_mails=Mail.objects.filter(state=Mail.State.FAILED).exclude(to=[]).count(),
             exchanged_at=FibreSettings.current().exchanged_at,
-            closed_at=closed.closed_at if closed else None,
-            is_closing_due=tenant.correction_window(tenant.open_month)[1] <= tenant.now(),
+            closed_at=last_closed.closed_at if last_closed else None,
+            is_closing_due=correction_window_end <= tenant.now(),
         )
 
 
-def retry(*, by: str, tenant: Tenant, what: str) -> None:
-    """`what` is job:ID, file:ID, or scheduled."""
-    kind, _, key = what.partition(":")
+def retry(*, by: str, tenant: Tenant, target: str) -> None:
+    """Runs failed work again. `target` is "job:ID", "file:ID" or "scheduled"."""
+    kind, _, row_id = target.partition(":")
     with acting_in(tenant, by) as actor:
-        if kind == "job" and key.isdecimal():
-            retry_job(actor=actor, job=get_object_or_404(Job, pk=key))
-        elif kind == "file" and key.isdecimal():
-            if not import_again(actor=actor, file=get_object_or_404(failed_files(), pk=key)):
+        if kind == "job" and row_id.isdecimal():
+            retry_job(actor=actor, job=get_object_or_404(Job, pk=row_id))
+        elif kind == "file" and row_id.isdecimal():
+            file = get_object_or_404(failed_files(), pk=row_id)
+            is_imported = import_again(actor=actor, file=file)
+            if not is_imported:
                 raise Refused("まだ取り込めません。")
         elif kind == "scheduled" and not tenant.suspended_at:
             record(actor, "処理の再実行", "自動処理")
-            enqueue_task("tenants.tasks.catch_up", [tenant.slug], without_broker=lambda: _catch_up_here(tenant))
+            enqueue_task("tenants.tasks.catch_up", [tenant.slug], without_broker=lambda: _catch_up_in_process(tenant))
         else:
             raise Refused("再実行できません。")
 
 
-def _catch_up_here(tenant: Tenant) -> None:
+def _catch_up_in_process(tenant: Tenant) -> None:
     with suppress(Refused):  # The tenant's page shows the cause.
         catch_up(tenant.slug)

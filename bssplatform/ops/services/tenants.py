@@ -1,4 +1,4 @@
-"""What operators decide about a tenant. Each change is in that tenant's audit log."""
+"""What operators do to a tenant: create, change, suspend and enter it. Each change is in that tenant's audit log."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -27,24 +27,28 @@ from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission
 from tenants.services.settings import change_tenant_settings
 
-TERM_MONTHS = 24
-TERMS = ("payment_methods", "term_start", "monthly_fee", "outage_email", "works_email", "webhook_networks")
-DOMAINS = ("isp_domain", "fixed_isp_domain", "mail_domains")
+MINIMUM_TERM_MONTHS = 24
+_CONTRACT_FIELDS = ("payment_methods", "term_start", "monthly_fee", "outage_email", "works_email", "webhook_networks")
+_DOMAIN_FIELDS = ("isp_domain", "fixed_isp_domain", "mail_domains")
 
 
-class Term(NamedTuple):
+class MinimumTerm(NamedTuple):
+    """The minimum term of a tenant's own contract with the platform."""
+
     last_day: date
     months_left: int
     remainder: int
+    """The yen, before tax, that the tenant would owe on leaving today."""
 
 
-def minimum_term(tenant: Tenant, today: date) -> Term:
-    """Leaving today, the tenant would still owe each of its monthly periods that has not begun."""
-    left = sum(term_end(tenant.term_start, month) >= today for month in range(TERM_MONTHS))
-    return Term(term_end(tenant.term_start, TERM_MONTHS), left, left * tenant.monthly_fee)
+def minimum_term(tenant: Tenant, today: date) -> MinimumTerm:
+    """Returns a tenant's minimum term. Leaving today, it would still owe each monthly period that has not begun."""
+    months_left = sum(term_end(tenant.term_start, month) >= today for month in range(MINIMUM_TERM_MONTHS))
+    return MinimumTerm(term_end(tenant.term_start, MINIMUM_TERM_MONTHS), months_left, months_left * tenant.monthly_fee)
 
 
 def parse_networks(text: str) -> list[str]:
+    """Parses IP addresses and networks that are separated by spaces or commas."""
     try:
         return [str(ip_network(word)) for word in fold(text).replace(",", " ").split()]
     except ValueError:
@@ -53,49 +57,54 @@ def parse_networks(text: str) -> list[str]:
 
 @contextmanager
 def acting_in(tenant: Tenant, by: str) -> Iterator[Actor]:
+    """Enters a tenant's scope, and yields the actor that stands for the operator there."""
     with tenant_scope(tenant.pk):
         yield Actor.operator(tenant, by)
 
 
 @transaction.atomic
-def open_tenant(*, by: str, values: Mapping[str, Any]) -> tuple[Tenant, str]:
-    """Returns it with its first account's one-time password."""
+def onboard_tenant(*, by: str, values: Mapping[str, Any]) -> tuple[Tenant, str]:
+    """Creates a tenant with its contract terms and domains, and mails it the unfinished notices.
+
+    Returns the tenant and its first account's one-time password.
+    """
     basics = {name: values[name] for name in ("slug", "name", "catalogs", "cycle", "first_month", "sandbox")}
     tenant, password = create_tenant(**basics, operator=by)
     change_tenant(by=by, tenant=tenant, values={**values, "catalogs": []})
     log(by, "テナントの作成", tenant.slug)
-    for notice in notices.unfinished(timezone.now()):
+    for notice in notices.unfinished_notices(timezone.now()):
         notices.mail_notice(notice, [tenant])
     return tenant, password
 
 
 def change_tenant(*, by: str, tenant: Tenant, values: Mapping[str, Any]) -> None:
-    """`catalogs` names shipped ones to add."""
+    """Changes a tenant's settings, domains and contract terms. `values["catalogs"]` names shipped catalogs to add."""
     with acting_in(tenant, by) as actor, tenant_transaction(actor, Permission.TENANT_SETTINGS):
         change_tenant_settings(actor=actor, values={name: values[name] for name in ("name", "kind", "cycle")})
         install_catalogs(actor=actor, catalogs=[find_catalog(name) for name in values.get("catalogs", ())])
-        change_fibre_settings(actor=actor, values={name: values[name] for name in DOMAINS})
-        before = snapshot(tenant, TERMS)
-        Tenant.objects.filter(pk=tenant.pk).update(**{name: values[name] for name in TERMS})
+        change_fibre_settings(actor=actor, values={name: values[name] for name in _DOMAIN_FIELDS})
+        before = snapshot(tenant, _CONTRACT_FIELDS)
+        Tenant.objects.filter(pk=tenant.pk).update(**{name: values[name] for name in _CONTRACT_FIELDS})
         tenant.refresh_from_db()
-        after = snapshot(tenant, TERMS)
+        after = snapshot(tenant, _CONTRACT_FIELDS)
         if after != before:
             record(actor, "契約条件の変更", "テナント設定", before=before, after=after)
 
 
 @transaction.atomic
 def set_suspended(*, by: str, tenant: Tenant, is_suspended: bool, reason: str) -> None:
-    """Its scheduled work waits too, and catches up when it is resumed."""
-    action = "テナントの停止" if is_suspended else "テナントの再開"
+    """Suspends or resumes a tenant. Its scheduled work waits too, and catches up when it is resumed."""
+    verb = "停止" if is_suspended else "再開"
+    action = f"テナントの{verb}"
     with acting_in(tenant, by) as actor, tenant_transaction(actor, Permission.TENANT_SETTINGS):
         if bool(tenant.suspended_at) == is_suspended:
-            raise Refused(f"すでに{action[-2:]}しています。")
+            raise Refused(f"すでに{verb}しています。")
         Tenant.objects.filter(pk=tenant.pk).update(suspended_at=timezone.now() if is_suspended else None)
         record(actor, action, tenant.slug, after={"理由": reason})
     log(by, action, f"{tenant.slug}: {reason}")
 
 
-def enter(request: HttpRequest, *, by: str, tenant: Tenant, username: str) -> None:
+def enter_tenant(request: HttpRequest, *, by: str, tenant: Tenant, username: str) -> None:
     """Signs the operator's browser in to the tenant's console, as a built-in account."""
     with tenant_scope(tenant.pk):
         account = Account.objects.filter(username=username, is_built_in=True).first()

@@ -1,4 +1,4 @@
-"""The console's kinds of page, for a signed-in operator instead of a tenant's account."""
+"""The base classes of the operator console's pages."""
 
 from typing import Any
 
@@ -21,7 +21,9 @@ _MENU = [
 ]
 
 
-class InDirectory(View):
+class DirectoryScopeView(View):
+    """A view that runs in `directory_scope`, outside any tenant, and whose response is never cached."""
+
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         with directory_scope():
             response = self.admit(request)
@@ -29,12 +31,16 @@ class InDirectory(View):
         return response
 
     def admit(self, request: HttpRequest) -> HttpResponseBase:
+        """Handles the request, skipping the tenant console's own `dispatch`. Subclasses add their checks here."""
         return View.dispatch(self, request)
 
 
-class OpsPage(InDirectory, Page):
+class OpsPage(DirectoryScopeView, Page):
+    """A console page for a signed-in operator, instead of a tenant's account."""
+
     frame = "ops/base.html"
     section = "ops"
+    """The route name of the menu entry that the page belongs to."""
 
     def admit(self, request: HttpRequest) -> HttpResponseBase:
         operator = current_operator(request)

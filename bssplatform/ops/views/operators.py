@@ -1,4 +1,4 @@
-"""Operators' own sign-in, their colleagues, and the log."""
+"""The pages where operators sign in, manage each other and read the log."""
 
 from typing import Any
 
@@ -8,16 +8,20 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
+from bssplatform.ops.forms import NewOperatorForm
 from bssplatform.ops.models import LogEntry, Operator
 from bssplatform.ops.services import operators
-from bssplatform.ops.views.base import InDirectory, OpsPage
-from common.forms import Form, ParsedField
+from bssplatform.ops.views.base import DirectoryScopeView, OpsPage
 from tenants.accounts.forms import PasswordForm
 from tenants.accounts.views.auth import AnonymousView
 from tenants.console.pages import FormPage, SecretPage
 
+_LOG_ENTRIES_PER_PAGE = 100
 
-class OperatorSignInView(InDirectory, AnonymousView):
+
+class OperatorSignInView(DirectoryScopeView, AnonymousView):
+    """The page where an operator signs in."""
+
     caption = "bssplatform"
 
     def heading(self) -> str:
@@ -28,13 +32,17 @@ class OperatorSignInView(InDirectory, AnonymousView):
         return reverse("ops")
 
 
-class OperatorSignOutView(InDirectory):
+class OperatorSignOutView(DirectoryScopeView):
+    """Signs the operator out."""
+
     def post(self, request: HttpRequest) -> HttpResponse:
         operators.sign_out(request)
         return redirect("ops_sign_in")
 
 
 class OperatorPasswordPage(OpsPage, FormPage):
+    """The page where an operator changes their own password."""
+
     form_class = PasswordForm
     title = "パスワード変更"
     button = "変更する"
@@ -44,18 +52,18 @@ class OperatorPasswordPage(OpsPage, FormPage):
         operators.change_own_password(self.request, self.operator, current=values["current"], new=values["new"])
 
 
-class _IssuingPage(OpsPage, SecretPage):
+class _InitialPasswordPage(OpsPage, SecretPage):
     section = "ops_operators"
     secret_note = "初期パスワードです。ご本人に伝えてください。最初のログインで変更していただきます。"
 
 
-class OperatorsPage(_IssuingPage):
+class OperatorsPage(_InitialPasswordPage):
+    """The page that lists the operators, and creates one."""
+
+    form_class = NewOperatorForm
     template = "ops/operators.html"
     title = "運用者"
     button = "登録する"
-
-    def adapt(self, form: Form) -> None:
-        form.add({"username": ParsedField(operators.parse_username, label="新しい運用者のユーザー名")})
 
     def context(self) -> dict[str, Any]:
         return {"operators": Operator.objects.order_by("username")}
@@ -64,7 +72,9 @@ class OperatorsPage(_IssuingPage):
         return operators.create_operator(by=self.by, **values)
 
 
-class OperatorPage(_IssuingPage):
+class OperatorPage(_InitialPasswordPage):
+    """The page that resets an operator's password, or disables the operator."""
+
     template = "ops/operator.html"
     introduction = "どちらの操作でも、運用コンソールと、入っているすべてのテナントからログアウトします。"
 
@@ -84,8 +94,11 @@ class OperatorPage(_IssuingPage):
 
 
 class LogPage(OpsPage):
+    """The page that lists what operators have done, the newest first."""
+
     section = "ops_log"
     template = "ops/log.html"
 
     def context(self) -> dict[str, Any]:
-        return {"rows": Paginator(LogEntry.objects.order_by("-pk"), 100).get_page(self.request.GET.get("page"))}
+        paginator = Paginator(LogEntry.objects.order_by("-pk"), _LOG_ENTRIES_PER_PAGE)
+        return {"rows": paginator.get_page(self.request.GET.get("page"))}

@@ -1,6 +1,8 @@
+"""The pages where operators watch, create, change, suspend and enter tenants."""
+
+from collections.abc import Container
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponseBase
@@ -10,11 +12,11 @@ from django.utils import timezone
 
 from billing.invoices.models import BillingMonth
 from bssplatform.onboarding import FIRST_USERNAME
-from bssplatform.ops.forms import TenantForm, boxes
+from bssplatform.ops.forms import ChangeTenantForm, NewTenantForm, SuspendTenantForm
 from bssplatform.ops.services import health, tenants
 from bssplatform.ops.views.base import OpsPage
 from common.dates import add_months
-from common.forms import Form, ParsedField, month_field, text_field
+from common.forms import Form
 from common.japanese.text import fold
 from contracts.catalog.io.load import find_catalog, shipped_catalogs
 from contracts.catalog.services.store import load_tariff
@@ -25,23 +27,31 @@ from tenants.console.pages import FormPage, SecretPage
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant
 
+_TENANTS_PER_PAGE = 50
+_FAILURES_SHOWN = 20
+_MONTHS_SHOWN = 6
+
 
 class OverviewPage(OpsPage):
+    """The page that lists and searches the tenants, with the state of each."""
+
     template = "ops/overview.html"
 
     def context(self) -> dict[str, Any]:
-        word = self.request.GET.get("q", "").replace("\0", "").strip()
-        found = Tenant.objects.filter(slug__icontains=fold(word)) | Tenant.objects.filter(name__icontains=word)
-        rows = Paginator(found.order_by("slug"), 50).get_page(self.request.GET.get("page"))
-        return {"rows": rows, "q": word, "states": list(map(health.health_of, rows))}
+        query = self.request.GET.get("q", "").replace("\0", "").strip()
+        matching = Tenant.objects.filter(slug__icontains=fold(query)) | Tenant.objects.filter(name__icontains=query)
+        rows = Paginator(matching.order_by("slug"), _TENANTS_PER_PAGE).get_page(self.request.GET.get("page"))
+        return {"rows": rows, "q": query, "states": [health.health_of(tenant) for tenant in rows]}
 
 
-def _catalog_choices(installed: Any = ()) -> list[tuple[str, str]]:
+def _catalog_choices(installed: Container[str] = ()) -> list[tuple[str, str]]:
     return [(name, f"{find_catalog(name).name}({name})") for name in shipped_catalogs() if name not in installed]
 
 
 class NewTenantPage(OpsPage, SecretPage):
-    form_class = TenantForm
+    """The page that creates a tenant, and shows its first password once."""
+
+    form_class = NewTenantForm
     title = "テナントの作成"
     button = "作成する"
 
@@ -56,31 +66,17 @@ class NewTenantPage(OpsPage, SecretPage):
         }
 
     def adapt(self, form: Form) -> None:
-        form.add(
-            {
-                "slug": ParsedField(
-                    lambda text: fold(text).lower(),
-                    label="テナントID",
-                    help_text="URL に使います。後から変更できません。",
-                ),
-                "first_month": month_field("最初の請求月"),
-                "catalogs": boxes("料金表", _catalog_choices(), initial=["standard"]),
-                "sandbox": forms.BooleanField(
-                    label="サンドボックス", required=False, help_text="試用のためのテナントです。時計を進められます。"
-                ),
-            }
-        )
-        form.order_fields(["slug", "name", "kind", "cycle", "first_month", "catalogs", "sandbox"])
+        form.set_choices("catalogs", _catalog_choices())
 
     def issue(self, values: dict[str, Any]) -> str:
-        tenant, password = tenants.open_tenant(by=self.by, values=values)
+        tenant, password = tenants.onboard_tenant(by=self.by, values=values)
         self.secret_note = (
             f"{reverse('home', args=[tenant.slug])} の最初のアカウント {FIRST_USERNAME} の初期パスワードです。"
         )
         return password
 
 
-class _AboutTenant(OpsPage):
+class _SingleTenantPage(OpsPage):
     def load(self) -> None:
         self.subject = get_object_or_404(Tenant, slug=self.kwargs["tenant"])
 
@@ -88,7 +84,9 @@ class _AboutTenant(OpsPage):
         return reverse("ops_tenant", args=[self.subject.slug])
 
 
-class TenantPage(_AboutTenant):
+class TenantPage(_SingleTenantPage):
+    """The page of one tenant, from which an operator enters its console or retries failed work."""
+
     template = "ops/tenant.html"
 
     def context(self) -> dict[str, Any]:
@@ -100,23 +98,26 @@ class TenantPage(_AboutTenant):
                 "catalogs": [catalog.name for catalog in load_tariff().catalogs.values()],
                 "methods": [label for code, label in PaymentMethod.choices if code in allowed],
                 "domains": FibreSettings.current(),
-                "jobs": list(health.failed_jobs()[:20]),
-                "files": list(health.failed_files()[:20]),
-                "months": list(BillingMonth.objects.exclude(refreshed_at=None).order_by("-month")[:6]),
+                "jobs": list(health.failed_jobs()[:_FAILURES_SHOWN]),
+                "files": list(health.failed_files()[:_FAILURES_SHOWN]),
+                "months": list(BillingMonth.objects.exclude(refreshed_at=None).order_by("-month")[:_MONTHS_SHOWN]),
                 "accounts": [(name, role) for name, (role, _) in BUILT_IN_ACCOUNTS.items()],
             }
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         if "account" in request.POST:
-            tenants.enter(request, by=self.by, tenant=self.subject, username=request.POST["account"].replace("\0", ""))
+            username = request.POST["account"].replace("\0", "")
+            tenants.enter_tenant(request, by=self.by, tenant=self.subject, username=username)
             return redirect("home", self.subject.slug)
-        health.retry(by=self.by, tenant=self.subject, what=request.POST.get("retry", ""))
+        health.retry(by=self.by, tenant=self.subject, target=request.POST.get("retry", ""))
         messages.success(request, "再実行しました。")
         return redirect(request.path)
 
 
-class ChangeTenantPage(_AboutTenant, FormPage):
-    form_class = TenantForm
+class ChangeTenantPage(_SingleTenantPage, FormPage):
+    """The page that changes a tenant's settings and contract terms, and adds catalogs."""
+
+    form_class = ChangeTenantForm
 
     def initial(self) -> dict[str, Any]:
         self.title = f"テナントの変更: {self.subject.name}"
@@ -129,14 +130,19 @@ class ChangeTenantPage(_AboutTenant, FormPage):
     def adapt(self, form: Form) -> None:
         choices = _catalog_choices(self.installed)
         if choices:
-            form.add({"catalogs": boxes("追加する料金表", choices, required=False)})
-            form.order_fields(["name", "kind", "cycle", "catalogs"])
+            form.set_choices("catalogs", choices)
+        else:
+            del form.fields["catalogs"]
 
     def save(self, values: dict[str, Any]) -> None:
         tenants.change_tenant(by=self.by, tenant=self.subject, values=values)
 
 
-class SuspendTenantPage(_AboutTenant, FormPage):
+class SuspendTenantPage(_SingleTenantPage, FormPage):
+    """The page that suspends a tenant, or resumes a suspended one."""
+
+    form_class = SuspendTenantForm
+
     def load(self) -> None:
         super().load()
         verb = "再開" if self.subject.suspended_at else "停止"
@@ -145,9 +151,8 @@ class SuspendTenantPage(_AboutTenant, FormPage):
         self.done = f"{verb}しました。"
         self.introduction = "停止中は、画面・API・自動処理が止まります。データは残り、再開すると追いつきます。"
 
-    def adapt(self, form: Form) -> None:
-        wanted = forms.BooleanField(required=False, initial=not self.subject.suspended_at, widget=forms.HiddenInput)
-        form.add({"reason": text_field("理由", limit=200), "is_suspended": wanted})
+    def initial(self) -> dict[str, Any]:
+        return {"is_suspended": not self.subject.suspended_at}
 
     def save(self, values: dict[str, Any]) -> None:
         tenants.set_suspended(by=self.by, tenant=self.subject, **values)
