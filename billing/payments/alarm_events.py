@@ -1,4 +1,4 @@
-"""The billing alarms. One mail names all the customers of one cause."""
+"""The billing alarms, and how they are raised. One mail names all the customers with the same event."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -48,35 +48,31 @@ NO_ADVANCE_NOTICE = _event(
 UNBILLABLE = _event("unbillable", "請求不可ユーザのお知らせ", "指定の支払方法で請求できなかった")
 
 
-def notice(tenant: Tenant, event: Event, customer_id: int, key: str, note: str = "") -> Notice:
-    """Not yet stored. `key` tells one occurrence from another."""
+def build_notice(tenant: Tenant, event: Event, customer_id: int, key: str, note: str = "") -> Notice:
+    """Returns an unsaved notice. `key` tells one occurrence of the event from another."""
     return Notice(event=event.code, customer_id=customer_id, key=key[:200], day=tenant.today(), note=note[:300])
 
 
 def raise_billing_alarms(tenant: Tenant, notices: Sequence[Notice]) -> list[Notice]:
-    """Stores, mails and returns those that are new."""
+    """Stores the notices that are new, raises one alarm for each of their events, and returns them."""
     if not notices:
         return []
-    customers = {each.customer_id for each in notices}
-    known = set(Notice.objects.filter(customer__any=customers).values_list("customer", "event", "key"))
-    fresh = [
-        each
-        for key, each in {(each.customer_id, each.event, each.key): each for each in notices}.items()
-        if key not in known
-    ]
-    insert_objects(fresh)
-    codes = dict(Customer.objects.filter(id__any=customers).values_list("pk", "code"))
-    lines = defaultdict(list)
-    for each in fresh:
-        lines[EVENTS[each.event]].append(f"顧客ID {codes[each.customer_id]} {each.note}".strip())
-    alarms = [
-        Alarm(
-            event,
-            f"{len(theirs):,} 件",
-            "\n".join([f"{event.cause}お客さまです。", "", *sorted(theirs)]),
-            {"customers": sorted({codes[each.customer_id] for each in fresh if each.event == event.code})},
-        )
-        for event, theirs in lines.items()
-    ]
-    raise_alarms(tenant, alarms)
-    return fresh
+    customer_ids = {notice.customer_id for notice in notices}
+    stored = set(Notice.objects.filter(customer__any=customer_ids).values_list("customer", "event", "key"))
+    distinct = {(notice.customer_id, notice.event, notice.key): notice for notice in notices}
+    new_notices = [notice for identity, notice in distinct.items() if identity not in stored]
+    insert_objects(new_notices)
+
+    customer_codes = dict(Customer.objects.filter(id__any=customer_ids).values_list("pk", "code"))
+    by_event = defaultdict(list)
+    for notice in new_notices:
+        by_event[EVENTS[notice.event]].append(notice)
+    raise_alarms(tenant, [_build_alarm(event, group, customer_codes) for event, group in by_event.items()])
+    return new_notices
+
+
+def _build_alarm(event: Event, notices: list[Notice], customer_codes: dict[int, str]) -> Alarm:
+    lines = sorted(f"顧客ID {customer_codes[notice.customer_id]} {notice.note}".strip() for notice in notices)
+    body = "\n".join([f"{event.cause}お客さまです。", "", *lines])
+    codes = sorted({customer_codes[notice.customer_id] for notice in notices})
+    return Alarm(event, f"{len(notices):,} 件", body, {"customers": codes})

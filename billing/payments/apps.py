@@ -1,51 +1,77 @@
+"""Registers the app's providers, imports, lists, alarms, jobs and hook receivers when Django starts."""
+
 from django.apps import AppConfig
 
 
 class PaymentsConfig(AppConfig):
+    """The payments app. Its imports are inside the methods, because models cannot be imported before `ready`."""
+
     name = "billing.payments"
 
     def ready(self) -> None:
-        self._register_parts()
+        self._register_providers()
+        self._register_importers()
+        self._register_listings_and_jobs()
+        self._register_alarms_and_mail()
         self._register_hooks()
 
-    def _register_parts(self) -> None:
-        from alarms.events import register_events
-        from alarms.services.outbox import MAIL_KINDS
-        from billing.payments import alarm_events
+    def _register_providers(self) -> None:
+        from billing.payments.providers.agencies import AGENCIES
+        from billing.payments.providers.bank_debit import BankDebit
+        from billing.payments.providers.base import PROVIDERS, SIMULATOR
+        from billing.payments.providers.simulator import Simulator
+        from billing.payments.providers.slips import Slips
+        from billing.payments.providers.stripe.provider import StripeCards
+        from tenants.services.simulators import register_simulator
+
+        for provider in (StripeCards, BankDebit, Slips, *AGENCIES, Simulator):
+            PROVIDERS[provider.name] = provider
+        register_simulator(SIMULATOR, "模擬決済(お金を動かさず、入金・不能・繰越を再現)")
+
+    def _register_importers(self) -> None:
+        from billing.payments.importers.agencies import importers_for
         from billing.payments.importers.bank_accounts import BankAccountImporter
         from billing.payments.importers.bank_transfers import BankTransferImporter
         from billing.payments.importers.base import ResultImporter
+        from billing.payments.importers.debit_results import DebitResultImporter
+        from billing.payments.importers.slip_results import SlipResultImporter
         from billing.payments.importers.statuses import StatusImporter
-        from billing.payments.jobs import JOBS
-        from billing.payments.listings import collection, ledger, payments
-        from billing.payments.providers import agencies, bank_debit, base, simulator, slips
-        from billing.payments.providers.stripe.provider import StripeCards
-        from billing.payments.services import documents, dunning
+        from billing.payments.providers.agencies import AGENCIES
         from tenants.feeds.mappings import register_feeds
         from tenants.imports.declaration import Importer
         from tenants.imports.uploads import register_importer
-        from tenants.jobs.kinds import register_job
-        from tenants.listings import register_listings
-        from tenants.services.simulators import register_simulator
 
-        companies = (agencies.SmartTrade, agencies.NttFinance)
-        for provider in (StripeCards, bank_debit.BankDebit, slips.Slips, *companies, simulator.Simulator):
-            base.PROVIDERS[provider.name] = provider
-        mapped: list[type[ResultImporter]] = [
-            BankTransferImporter,
-            slips.SlipResultImporter,
-            *(each for company in companies for each in company.importers()),
-        ]
-        importers: list[type[Importer]] = [BankAccountImporter, bank_debit.DebitResultImporter, *mapped, StatusImporter]
+        # A tenant can map these imports to its sender's own layout.
+        mappable: list[type[ResultImporter]] = [BankTransferImporter, SlipResultImporter]
+        for agency in AGENCIES:
+            mappable += importers_for(agency)
+        importers: list[type[Importer]] = [BankAccountImporter, DebitResultImporter, *mappable, StatusImporter]
         for importer in importers:
             register_importer(importer)
-        register_feeds(*(each.feed() for each in mapped), *(company.request_feed() for company in companies))
-        register_listings(*collection.LISTINGS, *payments.LISTINGS, *ledger.LISTINGS)
-        register_events(*alarm_events.EVENTS.values())
-        register_simulator(base.SIMULATOR, "模擬決済(お金を動かさず、入金・不能・繰越を再現)")
-        MAIL_KINDS.update({documents.INVOICE_MAIL: "請求書(お客さま宛)", dunning.REMINDER: "督促(お客さま宛)"})
+        register_feeds(*(importer.feed() for importer in mappable))
+        register_feeds(*(agency.request_feed() for agency in AGENCIES))
+
+    def _register_listings_and_jobs(self) -> None:
+        from billing.payments.jobs import JOBS
+        from billing.payments.listings.collection import COLLECTION_LISTINGS
+        from billing.payments.listings.ledger import LEDGER_LISTINGS
+        from billing.payments.listings.payments import PAYMENT_LISTINGS
+        from tenants.jobs.kinds import register_job
+        from tenants.listings import register_listings
+
+        register_listings(*COLLECTION_LISTINGS, *PAYMENT_LISTINGS, *LEDGER_LISTINGS)
         for job in JOBS:
             register_job(job)
+
+    def _register_alarms_and_mail(self) -> None:
+        from alarms.events import register_events
+        from alarms.services.outbox import MAIL_KINDS
+        from billing.payments import alarm_events
+        from billing.payments.services.documents import INVOICE_MAIL
+        from billing.payments.services.dunning import REMINDER_MAIL
+
+        register_events(*alarm_events.EVENTS.values())
+        MAIL_KINDS.update({INVOICE_MAIL: "請求書(お客さま宛)", REMINDER_MAIL: "督促(お客さま宛)"})
 
     def _register_hooks(self) -> None:
         from alarms.hooks import make_attachment
@@ -63,9 +89,9 @@ class PaymentsConfig(AppConfig):
         month_closed.register(carry_over.open_collection)
         due_dates.register(base.due_dates)
         payment_instructions.register(documents.how_to_pay)
-        make_attachment.register(documents.attached_invoice)
+        make_attachment.register(documents.invoice_attachment)
         overdue_invoices.register(balances.overdue_numbers)
-        balances_changed.register(dunning.after_payment)
+        balances_changed.register(dunning.end_dunning_if_paid)
         next_work.register(schedule.next_step)
         next_work.register(schedule.next_simulated_answer)
         next_work.register(dunning.next_dunning)

@@ -1,3 +1,5 @@
+"""The hooks that payments offers."""
+
 from collections.abc import Collection
 
 from common.hooks import Hook
@@ -6,4 +8,7 @@ from tenants.models import Tenant
 
 @Hook
 def balances_changed(tenant: Tenant, customer_ids: Collection[int]) -> None:
-    """Called inside the change."""
+    """Called when a ledger session ends, with the customers whose balances it may have changed.
+
+    It runs inside the transaction that changed them.
+    """

@@ -1,3 +1,5 @@
+"""The background jobs of a month's collection: requesting it, printing its slips, and mailing its invoices."""
+
 from datetime import date
 from typing import Any
 
@@ -10,14 +12,13 @@ from tenants.jobs.kinds import JobKind, Progress
 from tenants.permissions import Actor, Permission
 
 
-def _request(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+def _request_collection(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
     month = date.fromisoformat(arguments["month"])
-    done = request_collection(actor=actor, month=month, method=PaymentMethod(arguments["method"]))
-    file = done.file and {"pk": done.file.pk, "name": done.file.name}
+    summary = request_collection(actor=actor, month=month, method=PaymentMethod(arguments["method"]))
     return {
-        "message": f"新たに {done.count:,} 件、{yen_text(done.amount)} を依頼しました。",
-        "warnings": done.warnings,
-        "kept": file,
+        "message": f"新たに {summary.count:,} 件、{yen_text(summary.amount)} を依頼しました。",
+        "warnings": summary.warnings,
+        "kept": {"pk": summary.file.pk, "name": summary.file.name} if summary.file else None,
         "month": f"{month:%Y-%m}",
     }
 
@@ -31,13 +32,13 @@ def _print_slips(actor: Actor, arguments: dict[str, Any], progress: Progress) ->
     }
 
 
-def _mail(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    count = documents.mail_invoices(actor=actor, invoices=documents.unmailed(date.fromisoformat(arguments["month"])))
+def _mail_invoices(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    invoices = documents.unmailed_invoices(date.fromisoformat(arguments["month"]))
+    count = documents.mail_invoices(actor=actor, invoices=invoices)
     return {"message": f"{count:,} 件の請求書を送信します。結果は送信履歴に残ります。"}
 
 
-JOBS = REQUEST_JOB, SLIPS_JOB, MAIL_JOB = (
-    JobKind("collect", Permission.PAYMENT_COLLECT, _request, "payments/requested.html"),
-    JobKind("print_slips", Permission.INVOICE_VIEW, _print_slips),
-    JobKind("mail_invoices", Permission.INVOICE_VIEW, _mail),
-)
+REQUEST_JOB = JobKind("collect", Permission.PAYMENT_COLLECT, _request_collection, "payments/requested.html")
+SLIPS_JOB = JobKind("print_slips", Permission.INVOICE_VIEW, _print_slips)
+MAIL_JOB = JobKind("mail_invoices", Permission.INVOICE_VIEW, _mail_invoices)
+JOBS = (REQUEST_JOB, SLIPS_JOB, MAIL_JOB)

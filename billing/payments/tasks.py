@@ -1,3 +1,5 @@
+"""The Celery task that talks to Stripe."""
+
 from celery import shared_task
 
 from billing.payments.cards.charge_runner import run_card_tasks
@@ -5,8 +7,9 @@ from tenants.isolation.context import tenant_scope
 from tenants.services.directory import find_tenant
 
 
-@shared_task
-def cards(slug: str) -> None:
+@shared_task(name="billing.payments.tasks.cards")
+def process_cards(slug: str) -> None:
+    """Sends a tenant's waiting card charges, refunds and validity checks to Stripe."""
     tenant = find_tenant(slug)
     if tenant:
         with tenant_scope(tenant.pk):

@@ -1,8 +1,22 @@
+"""The routes of the collection, payment and ledger pages."""
+
 from django.urls import include, path
 
-from billing.payments.listings import collection, ledger
-from billing.payments.listings import payments as listings_payments
-from billing.payments.views import customers, invoices, months, payments, public, settings
+from billing.payments.listings.collection import COLLECTION_LISTINGS
+from billing.payments.listings.ledger import LEDGER_LISTINGS
+from billing.payments.listings.payments import PAYMENT_LISTINGS
+from billing.payments.views import (
+    customers,
+    dunning,
+    files,
+    invoices,
+    ledger,
+    months,
+    payments,
+    public,
+    settings,
+    slips,
+)
 from billing.payments.views.base import TabbedListPage
 
 _one_month = [
@@ -34,20 +48,20 @@ _one_customer = [
     path("refunds/", customers.RefundPage.as_view(), name="refund"),
 ]
 urlpatterns = [
-    *map(TabbedListPage.route, (*collection.LISTINGS, *listings_payments.LISTINGS, *ledger.LISTINGS)),
+    *map(TabbedListPage.route, (*COLLECTION_LISTINGS, *PAYMENT_LISTINGS, *LEDGER_LISTINGS)),
     path("collecting/", months.CollectionPage.as_view(), name="collecting"),
     path("collecting/<month:month>/", include(_one_month)),
-    path("collections/<int:pk>/slip/", months.SlipPage.as_view(), name="slip"),
-    path("collection-files/<int:pk>/", months.KeptFilePage.as_view(), name="kept_file"),
+    path("collections/<int:pk>/slip/", slips.SlipPage.as_view(), name="slip"),
+    path("collection-files/<int:pk>/", files.ArchivedFilePage.as_view(), name="kept_file"),
     path("collection-settings/", settings.CollectionSettingsPage.as_view(), name="collection_settings"),
     path("invoices/<month:month>/<code:code>/", include(_one_invoice)),
     path("payments/<int:pk>/", include(_one_payment)),
     path("customers/<code:code>/", include(_one_customer)),
     path("credit-notes/<int:pk>/", invoices.CreditNotePdfPage.as_view(), name="credit_note"),
-    path("dunning/steps/", settings.DunningStepsPage.as_view(), name="dunning_steps"),
-    path("dunning/<int:pk>/", invoices.ProposalPage.as_view(), name="proposal"),
+    path("dunning/steps/", dunning.DunningStepsPage.as_view(), name="dunning_steps"),
+    path("dunning/<int:pk>/", dunning.ProposalPage.as_view(), name="proposal"),
     path("journal/accounts/", settings.AccountNamesPage.as_view(), name="account_names"),
-    path("trial-balance/", settings.TrialBalancePage.as_view(), name="trial_balance"),
+    path("trial-balance/", ledger.TrialBalancePage.as_view(), name="trial_balance"),
     path("card/<code:token>/", public.card_page, name="card_page"),
     path("stripe/", public.stripe_webhook, name="stripe_webhook"),
 ]

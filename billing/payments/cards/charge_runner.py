@@ -1,4 +1,9 @@
-"""The calls to Stripe. Each is made outside any transaction, between one that announces it and one that records it."""
+"""Sends waiting card charges and refunds to Stripe, so that each moves money exactly once.
+
+No call is made inside a transaction. Before the call, its row is committed as UNKNOWN; after it, the result is
+recorded. If the reply is lost or the worker dies in between, the next run finds the row UNKNOWN, and looks it up at
+Stripe before it sends anything again.
+"""
 
 import logging
 from collections.abc import Callable
@@ -6,12 +11,14 @@ from datetime import timedelta
 
 from django.utils import timezone
 
+from billing.invoices.models import PaymentState
 from billing.payments.cards import validity_check
 from billing.payments.collection import results
-from billing.payments.collection.carry_over import carry, release
-from billing.payments.ledger.session import LedgerSession, Status
+from billing.payments.collection.carry_over import carry_over, end_request
+from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Card, Collection, CollectionSettings, Refund
-from billing.payments.providers.stripe.events import gateway_transaction, record_charge, record_refund, settle_refund
+from billing.payments.providers.base import STRIPE
+from billing.payments.providers.stripe.events import finish_refund, gateway_transaction, record_charge, record_refund
 from billing.payments.providers.stripe.gateway import Declined, Gateway, GatewayUnavailable, OutcomeUnknown
 from billing.payments.services.allocation import use_credit
 from tenants.jobs.task_queue import after_commit, enqueue_task
@@ -19,129 +26,184 @@ from tenants.locking import try_advisory_lock
 from tenants.models import Tenant
 
 logger = logging.getLogger(__name__)
-LEAST_YEN = 50
-_IN_FLIGHT_FOR = timedelta(minutes=10)
-_MOST_SILENCES = 3
-State = Collection.State
+
+MIN_CHARGE_YEN = 50
+"""The smallest amount that Stripe charges."""
+_MAX_TIME_IN_FLIGHT = timedelta(minutes=10)
+_MAX_UNKNOWNS_IN_A_ROW = 3
+
+_CardTask = tuple[Callable[[Tenant, Gateway, int], None], int]
+"""A function that calls Stripe, and the ID of the row to call it for."""
 
 
 def enqueue_card_tasks(tenant: Tenant) -> None:
-    after_commit(
-        lambda: enqueue_task(
-            "billing.payments.tasks.cards", [tenant.slug], without_broker=lambda: run_card_tasks(tenant)
-        )
-    )
+    """Has a worker run the tenant's card tasks, once the current transaction has committed."""
+
+    def enqueue() -> None:
+        enqueue_task("billing.payments.tasks.cards", [tenant.slug], without_broker=lambda: run_card_tasks(tenant))
+
+    after_commit(enqueue)
 
 
 def run_card_tasks(tenant: Tenant) -> None:
-    """Every charge, refund and validity check that is waiting."""
-    unfinished = ("prepared", "unknown")
-    charges = Collection.objects.filter(provider="stripe", state__in=unfinished)
-    tasks: list[tuple[Callable[[Tenant, Gateway, int], None], int]] = [
-        *((_charge, key) for key in charges.order_by("state", "pk").values_list("pk", flat=True)),
-        *((_refund, key) for key in Refund.objects.filter(state__in=unfinished).values_list("pk", flat=True)),
-        *((validity_check.check_card, key) for key in Card.objects.filter(fault=None).values_list("pk", flat=True)),
-    ]
+    """Sends every charge, refund and validity check that is waiting."""
+    tasks = _waiting_tasks()
     if tasks:
-        # Whoever has the turn knows that an unknown outcome is nobody's work.
-        with try_advisory_lock(tenant, "cards") as is_mine:
-            if is_mine:
-                _run(tenant, tasks)
+        # Only one worker runs a tenant's tasks, so an UNKNOWN row is never one that another worker is sending now.
+        with try_advisory_lock(tenant, "cards") as has_lock:
+            if has_lock:
+                _run_tasks(tenant, tasks)
     validity_check.report_when_done(tenant)
 
 
-def _run(tenant: Tenant, tasks: list[tuple[Callable[[Tenant, Gateway, int], None], int]]) -> None:
-    silences = 0
+def _waiting_tasks() -> list[_CardTask]:
+    charges = Collection.objects.filter(
+        provider=STRIPE, state__in=(Collection.State.PREPARED, Collection.State.UNKNOWN)
+    ).order_by("state", "pk")
+    refunds = Refund.objects.filter(state__in=(Refund.State.PREPARED, Refund.State.UNKNOWN))
+    unchecked_cards = Card.objects.filter(fault=None)
+
+    tasks: list[_CardTask] = []
+    tasks += [(_send_charge, pk) for pk in charges.values_list("pk", flat=True)]
+    tasks += [(_send_refund, pk) for pk in refunds.values_list("pk", flat=True)]
+    tasks += [(validity_check.check_card, pk) for pk in unchecked_cards.values_list("pk", flat=True)]
+    return tasks
+
+
+def _run_tasks(tenant: Tenant, tasks: list[_CardTask]) -> None:
+    """Runs the tasks in turn. If Stripe is unavailable, or keeps failing to answer, the rest wait for the next run."""
+    unknowns_in_a_row = 0
     try:
         gateway = Gateway(CollectionSettings.of(tenant))
-        for task, key in tasks:
+        for task, pk in tasks:
             try:
-                task(tenant, gateway, key)
-                silences = 0
-            except OutcomeUnknown as silence:
-                silences = silences + 1
-                if silences >= _MOST_SILENCES:
-                    raise GatewayUnavailable(str(silence)) from None
-    except GatewayUnavailable as obstacle:
-        logger.warning("Card work for %s waits: %s", tenant.slug, obstacle)
-        Collection.objects.filter(provider="stripe", state=State.PREPARED).update(cause=str(obstacle))
+                task(tenant, gateway, pk)
+                unknowns_in_a_row = 0
+            except OutcomeUnknown as error:
+                unknowns_in_a_row += 1
+                if unknowns_in_a_row >= _MAX_UNKNOWNS_IN_A_ROW:
+                    raise GatewayUnavailable(str(error)) from None
+    except GatewayUnavailable as error:
+        logger.warning("Card work for %s waits: %s", tenant.slug, error)
+        Collection.objects.filter(provider=STRIPE, state=Collection.State.PREPARED).update(cause=str(error))
 
 
-def _charge(tenant: Tenant, gateway: Gateway, key: int) -> None:
+def _send_charge(tenant: Tenant, gateway: Gateway, collection_id: int) -> None:
+    """Charges a request, unless an earlier attempt has, and records the result."""
+    collection = Collection.objects.get(pk=collection_id)
     try:
-        collection = Collection.objects.get(pk=key)
-        found = (
-            gateway.find_charge(collection.key, collection.details["holder"])
-            if collection.state == State.UNKNOWN
-            else None
-        )
-        if not found:
-            with gateway_transaction(tenant) as book:
-                if not _announce(book, collection := Collection.objects.get(pk=key)):
-                    return
-            found = gateway.charge(
-                collection.key, collection.details["holder"], collection.details["card"], collection.amount
-            )
-        with gateway_transaction(tenant) as book:
-            record_charge(book, found)
+        intent = None
+        if collection.state == Collection.State.UNKNOWN:
+            # An earlier attempt may have charged the card, so ask before charging again.
+            intent = gateway.find_charge(collection.key, collection.details["holder"])
+        if not intent:
+            with gateway_transaction(tenant) as ledger:
+                # Read it again under the lock: a webhook or staff may have ended it.
+                collection = Collection.objects.get(pk=collection_id)
+                should_charge = _begin_attempt(ledger, collection)
+            if not should_charge:
+                return
+            details = collection.details
+            intent = gateway.charge(collection.key, details["holder"], details["card"], collection.amount)
+        with gateway_transaction(tenant) as ledger:
+            record_charge(ledger, intent)
     except Declined as refusal:
-        with gateway_transaction(tenant) as book:
-            book.include(collection.customer_id)
-            results.record_rejected(book, Collection.objects.get(pk=key), str(refusal))
-    except (OutcomeUnknown, GatewayUnavailable) as silence:
-        _mark_unknown(tenant, key, str(silence))
+        with gateway_transaction(tenant) as ledger:
+            ledger.include(collection.customer_id)
+            results.record_rejected(ledger, Collection.objects.get(pk=collection_id), str(refusal))
+    except (OutcomeUnknown, GatewayUnavailable) as error:
+        _record_unknown_outcome(tenant, collection_id, str(error))
         raise
 
 
-def _announce(book: LedgerSession, collection: Collection) -> bool:
-    """Returns whether to charge. What has been paid in another way since the request is not charged."""
+def _begin_attempt(ledger: LedgerSession, collection: Collection) -> bool:
+    """Marks a request as being charged. Returns False instead if it must not be charged now."""
     if not collection.is_pending:
         return False
-    book.include(collection.customer_id)
-    debts = book.debts(collection.invoice_ids)
-    was_sent = collection.state == State.UNKNOWN
-    if was_sent and sum(debt.owed for debt in debts) != collection.amount:
-        # Its key stands for the old amount, and the first call may still be on its way.
-        if collection.attempted_at and timezone.now() - collection.attempted_at > _IN_FLIGHT_FOR:
-            carry(book, release(book, collection, State.WITHDRAWN, "送信されないうちに金額が変わりました"))
+    ledger.include(collection.customer_id)
+    debts = ledger.debts(collection.invoice_ids)
+    if collection.state == Collection.State.UNKNOWN:
+        may_charge = _prepare_retry(ledger, collection, debts)
+    else:
+        may_charge = _prepare_first_attempt(ledger, collection, debts)
+    if not may_charge:
         return False
-    if not was_sent:
-        release(book, collection, State.WITHDRAWN)
-        use_credit(book, collection.customer_id)
-        amount = sum(debt.owed for debt in debts)
-        if amount < LEAST_YEN:
-            carry(book, debts)
-            return False
-        card = Card.objects.get(customer=collection.customer_id)
-        collection.amount = amount
-        collection.details = {"holder": card.holder_id, "card": card.card_id}
-        for debt in debts:
-            book.touch(debt).held_by = collection.pk
-    book.keep(collection).state = State.UNKNOWN
+
+    # This write prevents a double charge. It is committed before Stripe is called, so whatever happens next, the
+    # following run looks the charge up instead of making it again.
+    collection.state = Collection.State.UNKNOWN
     collection.attempted_at = timezone.now()
+    ledger.keep(collection)
     return True
 
 
-def _mark_unknown(tenant: Tenant, key: int, cause: str) -> None:
-    with gateway_transaction(tenant) as book:
-        collection = Collection.objects.filter(pk=key, state=State.UNKNOWN).first()
-        if collection:
-            book.keep(collection).cause = cause
-            for debt in (debt for debt in book.debts(collection.invoice_ids) if debt.balance):
-                book.touch(debt).status = Status.FAILED
+def _prepare_first_attempt(ledger: LedgerSession, collection: Collection, debts: list[PaymentState]) -> bool:
+    """Sets a request to what is owed now, and to the present card. Returns whether enough is left to charge.
+
+    What the customer has paid in another way since the request was made is not charged.
+    """
+    # Credit only pays invoices that no request holds, so they are freed first.
+    end_request(ledger, collection, Collection.State.WITHDRAWN)
+    use_credit(ledger, collection.customer_id)
+    amount = sum(debt.owed for debt in debts)
+    if amount < MIN_CHARGE_YEN:
+        carry_over(ledger, debts)
+        return False
+
+    card = Card.objects.get(customer=collection.customer_id)
+    collection.amount = amount
+    collection.details = {"holder": card.holder_id, "card": card.card_id}
+    for debt in debts:
+        ledger.touch(debt)
+        # Held again, so that no other request collects the invoice while the charge is under way.
+        debt.held_by = collection.pk
+    return True
 
 
-def _refund(tenant: Tenant, gateway: Gateway, key: int) -> None:
-    refund = Refund.objects.select_related("payment").get(pk=key)
+def _prepare_retry(ledger: LedgerSession, collection: Collection, debts: list[PaymentState]) -> bool:
+    """Returns whether a charge that Stripe has no record of can be sent again, under the same key."""
+    if sum(debt.owed for debt in debts) == collection.amount:
+        return True
+    # The key stands for the old amount, so it cannot be sent again. The first call may still be on its way, so the
+    # invoices stay held until it can no longer arrive.
+    if collection.attempted_at and timezone.now() - collection.attempted_at > _MAX_TIME_IN_FLIGHT:
+        freed = end_request(ledger, collection, Collection.State.WITHDRAWN, "送信されないうちに金額が変わりました")
+        carry_over(ledger, freed)
+    return False
+
+
+def _record_unknown_outcome(tenant: Tenant, collection_id: int, cause: str) -> None:
+    """Shows a charge that had no answer as 入金異常. Its invoices stay held, because it may have gone through."""
+    with gateway_transaction(tenant) as ledger:
+        collection = Collection.objects.filter(pk=collection_id, state=Collection.State.UNKNOWN).first()
+        if not collection:
+            return
+        collection.cause = cause
+        ledger.keep(collection)
+        for debt in ledger.debts(collection.invoice_ids):
+            if debt.balance:
+                ledger.touch(debt)
+                debt.status = PaymentState.Status.FAILED
+
+
+def _send_refund(tenant: Tenant, gateway: Gateway, refund_id: int) -> None:
+    """Refunds to a card, unless an earlier attempt has, and records the result."""
+    refund = Refund.objects.select_related("payment").get(pk=refund_id)
     assert refund.payment
     if refund.state not in (Refund.State.PREPARED, Refund.State.UNKNOWN):
         return
-    found = gateway.find_refund(refund.key, refund.payment.reference) if refund.state == Refund.State.UNKNOWN else None
-    Refund.objects.filter(pk=key, state=Refund.State.PREPARED).update(state=Refund.State.UNKNOWN)
+    stripe_refund = None
+    if refund.state == Refund.State.UNKNOWN:
+        # An earlier attempt may have paid it out, so ask before refunding again.
+        stripe_refund = gateway.find_refund(refund.key, refund.payment.reference)
+
+    # This write prevents a double refund: it is committed before Stripe is called, so a later run looks it up first.
+    Refund.objects.filter(pk=refund_id, state=Refund.State.PREPARED).update(state=Refund.State.UNKNOWN)
     try:
-        found = found or gateway.refund(refund.key, refund.payment.reference, refund.amount)
-        with gateway_transaction(tenant) as book:
-            record_refund(book, found)
+        if not stripe_refund:
+            stripe_refund = gateway.refund(refund.key, refund.payment.reference, refund.amount)
+        with gateway_transaction(tenant) as ledger:
+            record_refund(ledger, stripe_refund)
     except Declined as refusal:
-        with gateway_transaction(tenant) as book:
-            settle_refund(book, Refund.objects.get(pk=key), str(refusal))
+        with gateway_transaction(tenant) as ledger:
+            finish_refund(ledger, Refund.objects.get(pk=refund_id), failure=str(refusal))

@@ -1,11 +1,11 @@
-"""A customer registers a card on Stripe's own page, which a link of ours leads to."""
+"""Card registration. A signed link of ours leads the customer to Stripe's own page, where they enter the card."""
 
 from datetime import timedelta
 
 from django.core import signing
 
 from billing.payments.models import Card, CollectionSettings
-from billing.payments.providers.base import SIMULATOR, chosen_provider
+from billing.payments.providers.base import SIMULATOR, STRIPE, chosen_provider
 from billing.payments.providers.stripe.events import record_card
 from billing.payments.providers.stripe.gateway import Declined, Gateway, OutcomeUnknown
 from common.dates import add_months
@@ -16,14 +16,18 @@ from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 SIMULATED = "simulated"
-LINK_LASTS = timedelta(days=14)
+"""Stands for the provider, and for its customer and card IDs, in a sandbox that simulates payments."""
+LINK_LIFETIME = timedelta(days=14)
+_SIMULATED_CARD_MONTHS = 60
 
 
 def _signer(tenant: Tenant) -> signing.TimestampSigner:
+    # The salt makes one tenant's link useless at another.
     return signing.TimestampSigner(salt=f"card link {tenant.pk}", sep=".")
 
 
 def issue_link_token(*, actor: Actor, customer: Customer) -> str:
+    """Returns the signed token of a link with which a customer can register a card."""
     actor.require(Permission.PAYMENT_ACCOUNT)
     if not CollectionSettings.of(actor.tenant).stripe_key:
         raise Refused("「回収の設定」で、Stripe のシークレットキーを登録してください。")
@@ -31,58 +35,66 @@ def issue_link_token(*, actor: Actor, customer: Customer) -> str:
     return _signer(actor.tenant).sign(str(customer.pk))
 
 
-def customer_of(tenant: Tenant, token: str) -> Customer | None:
+def customer_for_token(tenant: Tenant, token: str) -> Customer | None:
+    """Returns the customer whom a link was issued for, or None if its token is forged or has expired."""
     try:
-        return Customer.objects.filter(pk=_signer(tenant).unsign(token, LINK_LASTS)).first()
+        customer_id = _signer(tenant).unsign(token, max_age=LINK_LIFETIME)
     except signing.BadSignature:
         return None
+    return Customer.objects.filter(pk=customer_id).first()
 
 
-def hosted_page(tenant: Tenant, customer: Customer, back: str) -> str:
+def hosted_page(tenant: Tenant, customer: Customer, return_url: str) -> str:
+    """Returns the URL of a new Stripe page on which the customer enters a card."""
     gateway = Gateway(CollectionSettings.of(tenant))
     try:
         Card.objects.filter(customer=customer, holder_id=SIMULATED).delete()
         card = Card.objects.filter(customer=customer).first()
         if not card:
-            card, _ = Card.objects.get_or_create(
-                customer=customer, defaults={"holder_id": gateway.new_holder(customer.code)}
-            )
-        return gateway.hosted_page(card.holder_id, back)
+            holder_id = gateway.create_customer(customer.code)
+            card, _ = Card.objects.get_or_create(customer=customer, defaults={"holder_id": holder_id})
+        return gateway.create_setup_page(card.holder_id, return_url)
     except Declined as refusal:
         raise OutcomeUnknown(f"Stripe が登録の画面を開けません({refusal})。") from None
 
 
 def card_provider(tenant: Tenant) -> str:
-    """Whose page takes a customer's card: Stripe's, the simulator's, or nobody's."""
-    setup = CollectionSettings.of(tenant)
+    """Returns whose page takes a customer's card: `STRIPE`, `SIMULATED`, or an empty string for nobody's."""
+    settings = CollectionSettings.of(tenant)
     if tenant.simulates(SIMULATOR):
         return SIMULATED
-    return "stripe" if setup.stripe_key and chosen_provider(setup, PaymentMethod.CARD) == "stripe" else ""
+    if settings.stripe_key and chosen_provider(settings, PaymentMethod.CARD) == STRIPE:
+        return STRIPE
+    return ""
 
 
 def register_simulated_card(tenant: Tenant, customer: Customer) -> None:
+    """Gives a customer a made-up card, in a sandbox that simulates payments."""
     if card_provider(tenant) != SIMULATED:
         raise Refused("模擬決済はオフです。")
-    made_up = {
+    values = {
         "holder_id": SIMULATED,
         "card_id": SIMULATED,
         "label": "模擬カード 0000",
-        "expires": add_months(tenant.today(), 60),
+        "expires": add_months(tenant.today(), _SIMULATED_CARD_MONTHS),
     }
-    Card.objects.update_or_create(customer=customer, defaults=made_up)
+    Card.objects.update_or_create(customer=customer, defaults=values)
     record(
         Actor.customer(tenant),
         "カードの登録",
         f"顧客 {customer.code}",
-        after={"カード": made_up["label"]},
+        after={"カード": values["label"]},
         customer_id=customer.pk,
     )
 
 
 def finish_registration(tenant: Tenant, session_id: str) -> None:
-    """On the customer's return, and on the webhook. Stripe is asked, so neither is taken at its word."""
+    """Stores the card that was entered on Stripe's page.
+
+    Both the customer's return and the webhook call it. It asks Stripe for the card, so it has to trust neither.
+    """
     try:
-        saved = Gateway(CollectionSettings.of(tenant)).registered(session_id)
+        saved = Gateway(CollectionSettings.of(tenant)).registered_card(session_id)
     except Declined:
         return
     if saved:

@@ -1,123 +1,143 @@
-"""What a month could not collect goes to the next, with no new tax."""
+"""Carries what a month could not collect over to the next month. The invoice stays as it is, so no new tax arises."""
 
 from collections.abc import Iterable
 from datetime import date
 
-from django.db import connection
 from django.db.models import Q
 
 from billing.invoices.models import Carry, PaymentState
 from billing.payments.ledger.balances import ON_THEIR_OWN, credits_of
-from billing.payments.ledger.session import Debt, LedgerSession, Status, ledger_session
-from billing.payments.ledger.totals import summed
-from billing.payments.models import CollectedTotal, Collection, Milestone, Posting
+from billing.payments.ledger.closing import post_invoices
+from billing.payments.ledger.session import CARRIES_PER_INSERT, LedgerSession, ledger_session
+from billing.payments.models import Collection, Milestone
+from billing.payments.providers.base import SLIPS
 from billing.payments.services.allocation import use_credit
-from common.bulk import refresh_outgrown_statistics
 from common.dates import add_months, month_end
 from customers.models import Customer, PaymentMethod
 from tenants.permissions import Actor
 
-_POST_INVOICES = """
-    INSERT INTO payments_posting
-        (tenant_id, day, kind, debit, credit, amount, tax, tax_percent, customer_id, invoice_id, memo)
-    SELECT tenant_id, %(day)s, 'invoice', CASE WHEN gross > 0 THEN theirs ELSE 'sales' END,
-           CASE WHEN gross > 0 THEN 'sales' ELSE theirs END, abs(gross), (rate->>2)::bigint * sign(gross)::int,
-           (rate->>0)::int, customer_id, id, ''
-    FROM invoices_invoice, jsonb_array_elements(by_rate) rate, LATERAL (
-        SELECT (rate->>1)::bigint + (rate->>2)::bigint AS gross,
-               CASE WHEN total < 0 THEN 'advance' ELSE 'receivable' END AS theirs
-    ) worked
-    WHERE month = %(month)s AND billable AND gross <> 0
-"""
+_MAX_CAUSE_LENGTH = 300
 
 
 def request_step(method: str) -> str:
+    """Returns the name of the milestone for requesting a payment method. It is also the kind of the request's file."""
     return f"request.{method}"
 
 
-def carry(book: LedgerSession, debts: Iterable[Debt]) -> None:
-    """Into the next month whose collection has yet to begin."""
-    tenant = book.tenant
-    if "requested" not in book.memory:
-        book.memory["requested"] = set(Milestone.objects.values_list("month", "step"))
-    for debt in (debt for debt in debts if debt.balance):
+def carry_over(ledger: LedgerSession, debts: Iterable[PaymentState]) -> None:
+    """Moves the invoices that have a balance into the next month whose collection has not begun."""
+    open_month = ledger.tenant.open_month
+    if "milestones" not in ledger.memory:
+        ledger.memory["milestones"] = set(Milestone.objects.values_list("month", "step"))
+    for debt in debts:
+        if not debt.balance:
+            continue
         month = add_months(debt.collect_month or debt.invoice.month, 1)
-        while month < tenant.open_month and (
-            month_end(month) < tenant.today()
-            or (month, request_step(debt.method)) in book.memory["requested"]
-            or Collection.objects.filter(customer=debt.customer_id, month=month).exists()
-        ):
+        while month < open_month and _is_too_late_to_join(ledger, debt, month):
             month = add_months(month, 1)
-        book.touch(debt).collect_month = min(month, tenant.open_month)
-        debt.status = book.unpaid_status(debt)
+        ledger.touch(debt)
+        debt.collect_month = min(month, open_month)
+        debt.status = ledger.unpaid_status(debt)
 
 
-def release(book: LedgerSession, collection: Collection, state: Collection.State, cause: str = "") -> list[Debt]:
-    """Ends a request. Returns the invoices that it held."""
-    book.keep(collection).state = state
-    collection.cause = cause[:300]
-    held = [debt for debt in book.debts(collection.invoice_ids) if debt.held_by == collection.pk]
+def _is_too_late_to_join(ledger: LedgerSession, debt: PaymentState, month: date) -> bool:
+    return (
+        month_end(month) < ledger.tenant.today()
+        or (month, request_step(debt.method)) in ledger.memory["milestones"]
+        or Collection.objects.filter(customer=debt.customer_id, month=month).exists()
+    )
+
+
+def end_request(
+    ledger: LedgerSession, collection: Collection, state: Collection.State, cause: str = ""
+) -> list[PaymentState]:
+    """Ends a request in the given state, and frees and returns the invoices that it held."""
+    collection.state = state
+    collection.cause = cause[:_MAX_CAUSE_LENGTH]
+    ledger.keep(collection)
+    # An invoice that a later request has taken stays with that one.
+    held = [debt for debt in ledger.debts(collection.invoice_ids) if debt.held_by == collection.pk]
     for debt in held:
-        book.touch(debt).held_by = None
+        ledger.touch(debt)
+        debt.held_by = None
     return held
 
 
 def open_collection(actor: Actor, month: date) -> None:
-    """At a closing: books its invoices, brings in what is carried over, and uses customers' credit."""
-    with connection.cursor() as cursor:
-        cursor.execute(_POST_INVOICES, {"day": actor.tenant.today(), "month": month})
-    refresh_outgrown_statistics(Posting, PaymentState)
-    CollectedTotal.objects.create(month=month, **summed(month))
-    slips = Collection.objects.filter(
-        provider="slips", state=Collection.State.REQUESTED, due_date__lt=actor.tenant.today()
-    )
-    expired = list(slips)
-    left_over = _left_over(month)
-    credited = [customer for customer, credit in credits_of().items() if credit > 0]
-    with ledger_session(actor, [*credited, *left_over.values(), *(slip.customer_id for slip in expired)]) as book:
-        lapsed = [debt for slip in expired for debt in release(book, slip, Collection.State.FAILED, "払込票の期限切れ")]
-        debts = list(dict.fromkeys(debt for debt in (*book.debts(left_over), *lapsed) if debt.owed))
-        _bring_in(book, debts, month)
-        for customer in credited:
-            before = book.credit[customer]
-            use_credit(book, customer)
-            for own in (debt for debt in book.debts_of(customer) if debt.invoice.month == month and before > 0):
-                book.touch(own).offset = own.invoice.total - own.balance
-    Carry.objects.filter(month=month).delete()
-    Carry.objects.bulk_create(
-        [
-            Carry(
-                invoice_id=debt.invoice_id,
-                customer_id=debt.customer_id,
-                month=month,
-                amount=debt.balance,
-                interest=debt.interest,
-            )
-            for debt in debts
-            if debt.owed
-        ],
-        batch_size=2000,
-    )
+    """Starts collecting a month that has just been closed.
+
+    It books the month's invoices, brings in what earlier months left unpaid, and applies customers' credit.
+    """
+    post_invoices(actor.tenant, month)
+    open_slips = Collection.objects.filter(provider=SLIPS, state=Collection.State.REQUESTED)
+    expired_slips = list(open_slips.filter(due_date__lt=actor.tenant.today()))
+    customers_by_invoice = _uncollected_before(month)
+    customers_in_credit = [customer_id for customer_id, credit in credits_of().items() if credit > 0]
+    customer_ids = [*customers_in_credit, *customers_by_invoice.values(), *(slip.customer_id for slip in expired_slips)]
+
+    with ledger_session(actor, customer_ids) as ledger:
+        on_expired_slips = []
+        for slip in expired_slips:
+            on_expired_slips += end_request(ledger, slip, Collection.State.FAILED, "払込票の期限切れ")
+        candidates = dict.fromkeys([*ledger.debts(customers_by_invoice), *on_expired_slips])
+        carried = [debt for debt in candidates if debt.owed]
+        _move_into_month(ledger, carried, month)
+        for customer_id in customers_in_credit:
+            _offset_at_closing(ledger, customer_id, month)
+    _record_carries(carried, month)
 
 
-def _left_over(month: date) -> dict[int, int]:
-    """Customers by invoice. An invoice that nobody tried to collect is not among them."""
-    tried = Q(status__in=[Status.CARRIED, Status.FAILED]) | Q(balance=0, interest__gt=0)
+def _uncollected_before(month: date) -> dict[int, int]:
+    """Returns the customer ID of each earlier invoice to carry over, leaving out those that nobody tried to collect."""
+    was_tried = Q(status__in=[PaymentState.Status.CARRIED, PaymentState.Status.FAILED]) | Q(balance=0, interest__gt=0)
     for method in PaymentMethod:
-        tried |= Q(method=method, collect_month__in=Milestone.objects.filter(step=request_step(method)).values("month"))
-    debts = Debt.objects.filter(Q(balance__gt=0) | Q(interest__gt=0), tried, held_by=None, invoice__month__lt=month)
-    return dict(
-        debts.exclude(method__in=ON_THEIR_OWN).exclude(collect_month=None).values_list("invoice", "customer_id")
+        requested_months = Milestone.objects.filter(step=request_step(method)).values("month")
+        was_tried |= Q(method=method, collect_month__in=requested_months)
+    is_unpaid = Q(balance__gt=0) | Q(interest__gt=0)
+    debts = (
+        PaymentState.objects.filter(is_unpaid, was_tried, held_by=None, invoice__month__lt=month)
+        .exclude(method__in=ON_THEIR_OWN)
+        .exclude(collect_month=None)
     )
+    return dict(debts.values_list("invoice", "customer_id"))
 
 
-def _bring_in(book: LedgerSession, debts: list[Debt], month: date) -> None:
+def _move_into_month(ledger: LedgerSession, debts: list[PaymentState], month: date) -> None:
+    """Has a month collect earlier invoices, by the payment method that each customer uses in that month."""
     customers = Customer.objects.filter(id__any={debt.customer_id for debt in debts})
     methods = {customer.pk: customer.payment_method_in(month) for customer in customers}
     for debt in debts:
-        book.touch(debt).collect_month = month
+        ledger.touch(debt)
+        debt.collect_month = month
         method = methods[debt.customer_id]
         if method not in (*ON_THEIR_OWN, PaymentMethod.NONE):
             debt.method = method
         if debt.balance:
-            debt.status = Status.BILLED_CARRIED
+            debt.status = PaymentState.Status.BILLED_CARRIED
+
+
+def _offset_at_closing(ledger: LedgerSession, customer_id: int, month: date) -> None:
+    """Spends a customer's credit, and notes how much of the month's invoice it paid."""
+    had_credit = ledger.credit[customer_id] > 0
+    use_credit(ledger, customer_id)
+    for debt in ledger.debts_of(customer_id):
+        if had_credit and debt.invoice.month == month:
+            ledger.touch(debt)
+            debt.offset = debt.invoice.total - debt.balance
+
+
+def _record_carries(debts: list[PaymentState], month: date) -> None:
+    """Records what is carried into a month, with the amounts as they are at its closing."""
+    Carry.objects.filter(month=month).delete()
+    carries = [
+        Carry(
+            invoice_id=debt.invoice_id,
+            customer_id=debt.customer_id,
+            month=month,
+            amount=debt.balance,
+            interest=debt.interest,
+        )
+        for debt in debts
+        if debt.owed
+    ]
+    Carry.objects.bulk_create(carries, batch_size=CARRIES_PER_INSERT)

@@ -1,43 +1,46 @@
-"""Files that went to a provider, came from one, or record a month. They name people and accounts, so are sealed."""
+"""Archives request files, result files and reports. They name people and accounts, so they are stored encrypted."""
 
 import hashlib
 import zlib
 from datetime import date
 
 from billing.payments.models import KeptFile
-from common.dates import month_text
 from common.errors import Refused
 from tenants.crypto import data_key, decrypt, encrypt
 from tenants.models import Tenant
 
-
-def require_closed(tenant: Tenant, month: date) -> None:
-    if not tenant.first_month <= month < tenant.open_month:
-        raise Refused(f"{month_text(month)}請求分は締めていません。回収できるのは、締めた月の請求です。")
+_COMPRESSION_LEVEL = 3
+_MAX_NAME_LENGTH = 255
 
 
 def digest_of(content: bytes) -> str:
+    """Returns the SHA-256 by which an archived file is recognised."""
     return hashlib.sha256(content).hexdigest()
 
 
-def is_kept(kind: str, content: bytes) -> bool:
+def is_archived(kind: str, content: bytes) -> bool:
+    """Returns whether a file of this kind, with exactly this content, is in the archive."""
     return KeptFile.objects.filter(kind=kind, digest=digest_of(content)).exists()
 
 
-def keep_file(tenant: Tenant, kind: str, title: str, name: str, content: bytes, month: date | None = None) -> KeptFile:
+def archive_file(
+    tenant: Tenant, kind: str, title: str, name: str, content: bytes, month: date | None = None
+) -> KeptFile:
+    """Stores a file, compressed and encrypted."""
     return KeptFile.objects.create(
         kind=kind,
         title=title,
         month=month,
-        name=name[:255] or kind,
+        name=name[:_MAX_NAME_LENGTH] or kind,
         digest=digest_of(content),
-        sealed=encrypt(data_key(), zlib.compress(content, 3)),
+        sealed=encrypt(data_key(), zlib.compress(content, _COMPRESSION_LEVEL)),
         made_at=tenant.now(),
     )
 
 
 def content_of(file: KeptFile) -> bytes:
-    packed = decrypt(data_key(), bytes(file.sealed))
-    if packed is None:
+    """Returns an archived file's original bytes."""
+    compressed = decrypt(data_key(), bytes(file.sealed))
+    if compressed is None:
         raise Refused("このファイルは、いまの BSS_DATA_KEY では開けません。")
-    return zlib.decompress(packed)
+    return zlib.decompress(compressed)

@@ -1,118 +1,149 @@
-"""What a provider answers about a request. Any answer may come twice, late, or after another."""
+"""Books a provider's answers to collection requests. Any answer may come twice, late, or out of order."""
 
 from collections.abc import Callable
 from datetime import date
 from typing import Any
 
+from billing.invoices.models import PaymentState
 from billing.payments import alarm_events
-from billing.payments.collection.carry_over import carry, release
-from billing.payments.ledger.session import Debt, LedgerSession, Status
-from billing.payments.models import Collection, Payment
-from billing.payments.models.ledger import STANDING
+from billing.payments.collection.carry_over import carry_over, end_request
+from billing.payments.ledger.session import LedgerSession
+from billing.payments.models import STANDING_STATES, Collection, Payment
 from billing.payments.providers.base import PROVIDERS
 from billing.payments.services.allocation import receive, reverse
 from common.japanese.numbers import yen_text
 from customers.models import PaymentMethod
 
-_CARRIED = {
+ENTERED_BY_HAND = "by_hand"
+"""The flag in a request's `details` which says that staff entered its money before its result came."""
+_CARRY_OVER_EVENTS = {
     PaymentMethod.CARD.value: alarm_events.CARD_CARRIED,
     PaymentMethod.DIRECT_DEBIT.value: alarm_events.DEBIT_CARRIED,
 }
 
 
-def payment_for(collection: Collection, key: str, day: date, amount: int, **more: Any) -> Payment:
-    """Not yet stored."""
+def payment_for(collection: Collection, key: str, day: date, amount: int, **fields: Any) -> Payment:
+    """Returns an unsaved payment for a request. Its source and account are the provider's, unless `fields` has them."""
     provider = PROVIDERS[collection.provider]
-    given = {"source": provider.source, "account": provider.account, "state": Payment.State.APPLIED} | more
-    return Payment(key=key, day=day, amount=amount, customer_id=collection.customer_id, collection=collection, **given)
+    fields = {"source": provider.source, "account": provider.account, "state": Payment.State.APPLIED} | fields
+    return Payment(key=key, day=day, amount=amount, customer_id=collection.customer_id, collection=collection, **fields)
 
 
-def record_paid(book: LedgerSession, payment: Payment) -> None:
-    """The caller has made sure that its key is new."""
+def record_paid(ledger: LedgerSession, payment: Payment) -> None:
+    """Books the payment of a request, and ends the request. The caller must have checked that its key is new."""
     collection = payment.collection
     assert collection
-    if collection.details.get("by_hand"):  # Staff entered this very money before its result came.
-        _drop_entered(book, collection)
-    # Another request may have taken a withdrawn one's place.
-    is_withdrawn = collection.state == Collection.State.WITHDRAWN
-    held = release(book, collection, Collection.State.WITHDRAWN if is_withdrawn else Collection.State.PAID)
-    receive(book, payment, book.debts(collection.invoice_ids))
-    for debt in held:
-        debt.status = book.unpaid_status(debt) if debt.status == Status.FAILED else debt.status
-
-
-def _failed(book: LedgerSession, collection: Collection, cause: str) -> list[Debt]:
-    """Returns the invoices that no later request or month has taken over."""
+    if collection.details.get(ENTERED_BY_HAND):
+        # Staff have entered this same money already, and it must not count twice.
+        _reverse_manual_payments(ledger, collection)
     if collection.state == Collection.State.WITHDRAWN:
-        return []
-    release(book, collection, Collection.State.FAILED, cause)
-    debts = book.debts(collection.invoice_ids)
-    return [book.touch(debt) for debt in debts if not debt.held_by and debt.collect_month == collection.month]
+        # It stays withdrawn, because another request may have taken its place in that month.
+        freed = end_request(ledger, collection, Collection.State.WITHDRAWN)
+    else:
+        freed = end_request(ledger, collection, Collection.State.PAID)
+    receive(ledger, payment, ledger.debts(collection.invoice_ids))
+    for debt in freed:
+        if debt.status == PaymentState.Status.FAILED:
+            debt.status = ledger.unpaid_status(debt)
 
 
-def record_declined(book: LedgerSession, collection: Collection, cause: str) -> None:
-    """The customer's card or account did not pay."""
-    carry(book, _failed(book, collection, cause))
-    event = _CARRIED.get(collection.method, alarm_events.UNBILLABLE)
-    book.notify(event, collection.customer_id, collection.number, f"{yen_text(collection.amount)} {cause}")
+def record_declined(ledger: LedgerSession, collection: Collection, cause: str) -> None:
+    """Records that the customer's card or account did not pay, and carries the invoices over."""
+    debts = _fail_request(ledger, collection, cause)
+    carry_over(ledger, debts)
+    event = _CARRY_OVER_EVENTS.get(collection.method, alarm_events.UNBILLABLE)
+    ledger.notify(event, collection.customer_id, collection.number, f"{yen_text(collection.amount)} {cause}")
 
 
-def record_provider_error(book: LedgerSession, collection: Collection, cause: str) -> None:
-    """The provider's own fault. It is 入金異常 until the next closing carries it."""
-    for debt in _failed(book, collection, cause):
-        debt.status = Status.FAILED if debt.balance else debt.status
+def record_provider_error(ledger: LedgerSession, collection: Collection, cause: str) -> None:
+    """Records that the provider could not process a request. Its invoices are 入金異常 until a closing carries them."""
+    for debt in _fail_request(ledger, collection, cause):
+        if debt.balance:
+            debt.status = PaymentState.Status.FAILED
 
 
-def record_rejected(book: LedgerSession, collection: Collection, cause: str, *, is_error: bool = False) -> bool:
-    """Returns whether it is news. What staff had entered as this request's money did not come after all."""
-    was_entered = collection.details.get("by_hand", False)
-    if was_entered:
-        _drop_entered(book, collection)
-    if not (collection.is_pending or was_entered):
+def record_rejected(ledger: LedgerSession, collection: Collection, cause: str, *, is_error: bool = False) -> bool:
+    """Records a decline, or with `is_error` a provider's error. Returns False if the request had its result already."""
+    was_entered_by_hand = collection.details.get(ENTERED_BY_HAND, False)
+    if was_entered_by_hand:
+        # The money that staff entered for this request did not come after all.
+        _reverse_manual_payments(ledger, collection)
+    elif not collection.is_pending:
         return False
     if is_error:
-        record_provider_error(book, collection, cause)
-        book.notify(alarm_events.UNBILLABLE, collection.customer_id, collection.number, cause)
+        record_provider_error(ledger, collection, cause)
+        ledger.notify(alarm_events.UNBILLABLE, collection.customer_id, collection.number, cause)
     else:
-        record_declined(book, collection, cause)
+        record_declined(ledger, collection, cause)
     return True
 
 
-def _drop_entered(book: LedgerSession, collection: Collection) -> None:
-    del book.keep(collection).details["by_hand"]
-    book.flush()
-    for entered in collection.payments.filter(source=Payment.Source.MANUAL, state__in=STANDING):
-        reverse(book, entered, "回収の結果に置き換え", announces=False)
+def _fail_request(ledger: LedgerSession, collection: Collection, cause: str) -> list[PaymentState]:
+    """Ends a request as failed. Returns its invoices that no later request or month has taken over, touched."""
+    if collection.state == Collection.State.WITHDRAWN:
+        return []
+    end_request(ledger, collection, Collection.State.FAILED, cause)
+    debts = [
+        debt
+        for debt in ledger.debts(collection.invoice_ids)
+        if not debt.held_by and debt.collect_month == collection.month
+    ]
+    for debt in debts:
+        ledger.touch(debt)
+    return debts
+
+
+def _reverse_manual_payments(ledger: LedgerSession, collection: Collection) -> None:
+    """Reverses what staff entered as a request's money, so that the provider's result can replace it."""
+    del collection.details[ENTERED_BY_HAND]
+    ledger.keep(collection)
+    ledger.flush()
+    for payment in collection.payments.filter(source=Payment.Source.MANUAL, state__in=STANDING_STATES):
+        reverse(ledger, payment, "回収の結果に置き換え", announces=False)
 
 
 def record_chargeback(
-    book: LedgerSession, payment: Payment, reason: str, *, day: date | None = None, is_disputed: bool = False
+    ledger: LedgerSession, payment: Payment, reason: str, *, day: date | None = None, is_disputed: bool = False
 ) -> None:
-    """What was requested becomes 入金異常. A disputed charge is not collected again until staff say so."""
-    for debt in reverse(book, payment, reason, day=day):
+    """Reverses a payment that was taken back. If a request had collected it, the invoices become 入金異常."""
+    reopened = reverse(ledger, payment, reason, day=day)
+    for debt in reopened:
         if payment.collection_id and not debt.held_by:
-            debt.status, debt.collect_month = Status.FAILED, None if is_disputed else debt.collect_month
+            debt.status = PaymentState.Status.FAILED
+            if is_disputed:
+                # With no month to collect it, a disputed charge is not made again until staff say so.
+                debt.collect_month = None
     collection = payment.collection
     if collection and collection.state == Collection.State.PAID:
-        book.flush()
-        if not collection.payments.filter(state__in=STANDING).exists():
-            release(book, collection, Collection.State.FAILED, reason)
+        ledger.flush()  # The query below must see this payment as reversed.
+        if not collection.payments.filter(state__in=STANDING_STATES).exists():
+            end_request(ledger, collection, Collection.State.FAILED, reason)
 
 
-def pair_cancellations(book: LedgerSession, source: str, *, alike: Callable[[Payment, Payment], bool]) -> None:
-    """Each notice of cancellation reverses one payment like it, whichever of the two came first."""
-    book.flush()
+def pair_cancellations(ledger: LedgerSession, source: str, *, alike: Callable[[Payment, Payment], bool]) -> None:
+    """Reverses one matching payment for each unpaired cancellation notice, whichever of the two arrived first.
+
+    `alike` says whether a payment and a notice, with the same amount and request, are about the same money.
+    """
+    ledger.flush()
     for notice in Payment.objects.filter(source=source, state=Payment.State.LONE_CANCELLATION).order_by("pk"):
-        standing = Payment.objects.filter(source=source, state__in=STANDING, amount=notice.amount, day__lte=notice.day)
-        found = [
-            each
-            for each in standing.filter(collection=notice.collection_id).order_by("-day", "-pk")
-            if alike(each, notice)
-        ]
-        original = min(found, key=lambda each: each.reference != notice.reference, default=None)
-        if original:
-            book.include(original.customer_id)
-            record_chargeback(book, original, "取消の通知", day=notice.day)
-            book.keep(notice).state = Payment.State.CANCELLATION
-            notice.customer_id = original.customer_id
-            book.flush()
+        original = _find_cancelled_payment(notice, alike)
+        if not original:
+            continue
+        ledger.include(original.customer_id)
+        record_chargeback(ledger, original, "取消の通知", day=notice.day)
+        # Once paired, the notice never reverses a second payment.
+        notice.state = Payment.State.CANCELLATION
+        notice.customer_id = original.customer_id
+        ledger.keep(notice)
+        ledger.flush()  # The next notice must not find the same payment.
+
+
+def _find_cancelled_payment(notice: Payment, alike: Callable[[Payment, Payment], bool]) -> Payment | None:
+    """Returns the latest payment that a notice can mean, preferring one with the same reference."""
+    standing = Payment.objects.filter(
+        source=notice.source, state__in=STANDING_STATES, amount=notice.amount, day__lte=notice.day
+    )
+    latest_first = standing.filter(collection=notice.collection_id).order_by("-day", "-pk")
+    candidates = [payment for payment in latest_first if alike(payment, notice)]
+    return min(candidates, key=lambda payment: payment.reference != notice.reference, default=None)

@@ -1,15 +1,19 @@
+"""The forms that change a closed invoice's payment status, and issue a credit note against it."""
+
 from django import forms
 
-from billing.payments.ledger.session import Status
+from billing.invoices.models import PaymentState
 from billing.payments.services import manual_status
 from common.forms import Form, date_field, text_field, yen_field
 
 
 class StatusForm(Form):
-    conditions = {"day": ("status", [Status.PAID.value])}
+    """An invoice's new payment status, with the day of payment if it is marked as paid."""
+
+    conditions = {"day": ("status", [PaymentState.Status.PAID.value])}
 
     status = forms.ChoiceField(
-        label="入金状況", choices=[(each.value, each.label) for each in manual_status.MANUAL_STATUSES]
+        label="入金状況", choices=[(status.value, status.label) for status in manual_status.MANUAL_STATUSES]
     )
     day = date_field(
         "入金日",
@@ -19,13 +23,10 @@ class StatusForm(Form):
 
 
 class CreditNoteForm(Form):
+    """What a credit note is for, and its amount at one tax rate."""
+
     subject = text_field("内容", limit=200, help_text="何を返すかです。返還請求書に載ります。")
     amount = yen_field("金額(税込)")
     tax_percent = forms.TypedChoiceField(label="税率", coerce=int)
     issued = forms.IntegerField(widget=forms.HiddenInput)
-
-
-class DecisionForm(Form):
-    approves = forms.TypedChoiceField(
-        label="判断", choices=[("yes", "実施する"), ("no", "見送る")], coerce="yes".__eq__, widget=forms.RadioSelect
-    )
+    """How many credit notes the invoice had when the form was opened, so that sending it twice issues one."""

@@ -1,22 +1,25 @@
+"""The forms for a tenant's collection settings, and for the names of its ledger accounts."""
+
 import re
 from functools import partial
 from typing import Any
 
 from django import forms
 
-from billing.payments.models import BankAccount
-from billing.payments.providers.base import MONTH_END
+from billing.payments.models import Account, BankAccount, CollectionSettings
+from billing.payments.providers.base import MONTH_END, PROVIDER_METHODS, PROVIDERS, SIMULATOR, chosen_provider
 from billing.payments.zengin.banks import parse_digits
 from billing.payments.zengin.text import parse_bank_name
-from common.forms import Form, ParsedField
+from common.forms import Form, ParsedField, text_field
 from common.japanese.numbers import parse_integer
 from common.japanese.text import fold
+from customers.models import PaymentMethod
 
-_DAYS = [*((day, f"{day}日") for day in range(1, MONTH_END)), (MONTH_END, "末日")]
-_MONTHS = [(0, "請求月"), (1, "翌月"), (2, "翌々月")]
+_DAY_CHOICES = [*((day, f"{day}日") for day in range(1, MONTH_END)), (MONTH_END, "末日")]
+_MONTH_CHOICES = [(0, "請求月"), (1, "翌月"), (2, "翌々月")]
 
 
-def _digits(label: str, length: int, hint: str = "") -> ParsedField:
+def _digits_field(label: str, length: int, hint: str = "") -> ParsedField:
     return ParsedField(
         partial(parse_digits, length=length),
         label=label,
@@ -26,16 +29,34 @@ def _digits(label: str, length: int, hint: str = "") -> ParsedField:
     )
 
 
-def _pick(label: str, choices: list[Any], **options: Any) -> forms.TypedChoiceField:
+def _number_choice_field(label: str, choices: list[Any], **options: Any) -> forms.TypedChoiceField:
     return forms.TypedChoiceField(
         label=label, choices=choices, coerce=int, widget=forms.Select({"class": "short"}), **options
     )
 
 
-def _secret(label: str) -> forms.CharField:
+def _secret_field(label: str) -> forms.CharField:
     return forms.CharField(
         label=label, required=False, max_length=500, widget=forms.PasswordInput({"autocomplete": "new-password"})
     )
+
+
+def provider_field_name(method: PaymentMethod) -> str:
+    """Returns the name of the field that chooses a payment method's provider."""
+    return f"provider:{method}"
+
+
+def _provider_field(method: PaymentMethod) -> forms.ChoiceField:
+    """Returns the choice of a payment method's provider. A method with no default provider may be left without one."""
+    choices = [
+        (name, provider.label)
+        for name, provider in PROVIDERS.items()
+        if method in provider.methods and name != SIMULATOR
+    ]
+    has_default = bool(chosen_provider(CollectionSettings(), method))
+    if not has_default:
+        choices.insert(0, ("", "依頼しない"))
+    return forms.ChoiceField(label=method.label, choices=choices, required=has_default)
 
 
 def _parse_fees(text: str) -> list[int]:
@@ -43,6 +64,8 @@ def _parse_fees(text: str) -> list[int]:
 
 
 class CollectionSettingsForm(Form):
+    """The provider of each payment method, and then the due dates and each provider's own settings."""
+
     sections = {
         "debit_day": "支払期限",
         "stripe_key": "Stripe",
@@ -51,29 +74,29 @@ class CollectionSettingsForm(Form):
         "transfer_fees": "銀行振込とメール",
     }
 
-    debit_day = _pick(
+    debit_day = _number_choice_field(
         "振替日",
-        [("", "依頼先の標準"), *_DAYS],
+        [("", "依頼先の標準"), *_DAY_CHOICES],
         required=False,
         empty_value=None,
         help_text="標準は27日、NTTファイナンスは末日です。銀行の休業日は翌営業日になります。",
     )
-    transfer_months = _pick("請求書の期限の月", _MONTHS)
-    transfer_day = _pick("請求書の期限の日", _DAYS)
-    phone_bill_months = _pick("電話料金合算の期限の月", _MONTHS)
-    phone_bill_day = _pick("電話料金合算の期限の日", _DAYS)
-    stripe_key = _secret("シークレットキー")
-    stripe_webhook_secret = _secret("Webhook の署名シークレット")
-    collector_code = _digits("委託者コード", 10)
+    transfer_months = _number_choice_field("請求書の期限の月", _MONTH_CHOICES)
+    transfer_day = _number_choice_field("請求書の期限の日", _DAY_CHOICES)
+    phone_bill_months = _number_choice_field("電話料金合算の期限の月", _MONTH_CHOICES)
+    phone_bill_day = _number_choice_field("電話料金合算の期限の日", _DAY_CHOICES)
+    stripe_key = _secret_field("シークレットキー")
+    stripe_webhook_secret = _secret_field("Webhook の署名シークレット")
+    collector_code = _digits_field("委託者コード", 10)
     collector_name = ParsedField(parse_bank_name, label="委託者名(カナ)", required=False)
-    collector_bank = _digits("入金先の銀行コード", 4)
-    collector_branch = _digits("入金先の支店コード", 3)
+    collector_bank = _digits_field("入金先の銀行コード", 4)
+    collector_branch = _digits_field("入金先の支店コード", 3)
     collector_kind = forms.ChoiceField(
         label="入金先の預金種目", choices=BankAccount.Kind.choices, widget=forms.Select({"class": "short"})
     )
-    collector_number = _digits("入金先の口座番号", 7)
+    collector_number = _digits_field("入金先の口座番号", 7)
     breaks_lines = forms.BooleanField(label="レコードごとに改行する", required=False)
-    slip_company = _digits("請求書発行企業コード", 6, "GS1 事業者コード7桁から、先頭の 4 を除いたもの")
+    slip_company = _digits_field("請求書発行企業コード", 6, "GS1 事業者コード7桁から、先頭の 4 を除いたもの")
     slip_limit = forms.IntegerField(label="1枚の上限額", min_value=1, max_value=999_999)
     stamp_from = forms.IntegerField(
         label="収入印紙が要る税抜額",
@@ -91,3 +114,17 @@ class CollectionSettingsForm(Form):
     mails_invoices = forms.BooleanField(
         label="請求書を自動でメールする", required=False, help_text="締めた月の10日9時に送ります。"
     )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        provider_fields = {provider_field_name(method): _provider_field(method) for method in PROVIDER_METHODS}
+        self.add(provider_fields, section="回収の依頼先")
+        self.order_fields(provider_fields)
+
+
+class AccountNamesForm(Form):
+    """A name for each of the ledger's accounts."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.add({account.value: text_field(str(account.label), limit=60) for account in Account})

@@ -1,0 +1,1 @@
+"""The file imports: results from banks, stores and agencies, customers' bank accounts, and payment statuses."""

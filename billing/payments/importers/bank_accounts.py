@@ -1,7 +1,9 @@
+"""Imports customers' bank accounts for direct debit."""
+
 from collections.abc import Iterator
 
 from billing.payments.models import BankAccount
-from billing.payments.services.bank_accounts import FIELDS, assign_account_values
+from billing.payments.services.bank_accounts import ACCOUNT_FIELDS, assign_account_values
 from common.bulk import batches, insert_objects, update_objects
 from common.errors import Refused
 from common.japanese.identifiers import parse_code
@@ -12,40 +14,50 @@ from tenants.permissions import Permission
 
 
 class BankAccountImporter(Importer):
+    """Adds or replaces the bank account of each customer in the file."""
+
     kind = "bank_accounts"
     title = "振替口座"
     description = "口座振替に使う口座を登録します。銀行と支店のコードは、金融機関コードの一覧で確かめます。"
     permission = Permission.PAYMENT_ACCOUNT
     result_permission = Permission.PAYMENT_ACCOUNT
-    fields = [Field("顧客ID", "customer", parse_code, required=True), *FIELDS]
+    fields = [Field("顧客ID", "customer", parse_code, required=True), *ACCOUNT_FIELDS]
 
     def apply(self, rows: Iterator[Row]) -> None:
         for batch in batches(rows, ROWS_PER_BATCH):
-            named = Customer.objects.filter(code__in=[row.values["customer"] for row in batch]).select_related(
-                "bank_account"
-            )
-            customers = {customer.code: customer for customer in named}
-            touched = []
-            changes = []
-            for row in (row for row in batch if not self.is_repeat(row, row.values["customer"], "customer")):
-                try:
-                    customer = customers.get(row.values["customer"])
-                    if not customer:
-                        raise Refused(f"「{row.values['customer']}」は登録されていません。", field="customer")
-                    account = getattr(customer, "bank_account", None) or BankAccount(customer=customer)
-                    change = assign_account_values(account, customer, row.values)
-                    if change:
-                        touched.append(account)
-                        changes.append(change)
-                    self.report.unchanged += not change
-                except Refused as refusal:
-                    self.reject(row, refusal.field, str(refusal))
-            new = [each for each in touched if not each.pk]
-            changed = [each for each in touched if each.pk]
-            insert_objects(new)
-            update_objects(changed)
-            record_all(self.actor, changes)
-            self.report.created, self.report.updated = (
-                self.report.created + len(new),
-                self.report.updated + len(changed),
-            )
+            self._apply_batch(batch)
+
+    def _apply_batch(self, rows: list[Row]) -> None:
+        named = Customer.objects.filter(code__in=[row.values["customer"] for row in rows])
+        customers = {customer.code: customer for customer in named.select_related("bank_account")}
+        new_accounts = []
+        changed_accounts = []
+        changes = []
+        for row in rows:
+            code = row.values["customer"]
+            if self.is_repeat(row, code, "customer"):
+                continue
+            customer = customers.get(code)
+            if not customer:
+                self.reject(row, "customer", f"「{code}」は登録されていません。")
+                continue
+            account = getattr(customer, "bank_account", None) or BankAccount(customer=customer)
+            try:
+                change = assign_account_values(account, customer, row.values)
+            except Refused as refusal:
+                self.reject(row, refusal.field, str(refusal))
+                continue
+            if not change:
+                self.report.unchanged += 1
+                continue
+            changes.append(change)
+            if account.pk:
+                changed_accounts.append(account)
+            else:
+                new_accounts.append(account)
+
+        insert_objects(new_accounts)
+        update_objects(changed_accounts)
+        record_all(self.actor, changes)
+        self.report.created += len(new_accounts)
+        self.report.updated += len(changed_accounts)

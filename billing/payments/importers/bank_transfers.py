@@ -1,17 +1,21 @@
+"""Imports incoming bank transfers, from a Zengin notice or a bank statement's CSV."""
+
+import operator
 import secrets
-from collections import defaultdict
-from collections.abc import Iterator
-from datetime import timedelta
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from datetime import date, timedelta
 from functools import partial
+from typing import Any
 
 from billing.payments.collection.results import pair_cancellations
 from billing.payments.importers.base import ResultImporter
 from billing.payments.models import Account, Payment
 from billing.payments.transfers.matching import match_transfers
 from billing.payments.zengin.banks import parse_digits
-from billing.payments.zengin.notices import notice_table
-from billing.payments.zengin.records import kind_of
+from billing.payments.zengin.records import type_code_of
 from billing.payments.zengin.text import name_key
+from billing.payments.zengin.transfer_notices import notice_table
 from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date
 from common.japanese.numbers import parse_integer, yen_text
@@ -20,15 +24,18 @@ from common.tabular.reader import Table
 from tenants.imports.declaration import Field, Row
 
 _CANCELLATIONS = (Payment.State.CANCELLATION, Payment.State.LONE_CANCELLATION)
-_FAR_AHEAD = timedelta(days=366)
-_LARGEST = 10**12
+_MAX_TIME_AHEAD = timedelta(days=366)
+_MAX_AMOUNT = 10**12
 
-
-def _is_alike(one: Payment, other: Payment) -> bool:
-    return name_key(one.payer_name) == name_key(other.payer_name)
+_Essentials = tuple[date, int, str, bool]
+"""What every report of a transfer states: its day, amount and payer name, and whether it is a cancellation."""
+_Identifiers = tuple[str, str]
+"""A transfer's reference and payer code, either of which a report may leave out."""
 
 
 class BankTransferImporter(ResultImporter):
+    """Books the transfers that are new, and matches them to customers. The unmatched ones wait for staff."""
+
     kind = "bank_transfers"
     title = "銀行振込の入金"
     description = (
@@ -41,7 +48,7 @@ class BankTransferImporter(ResultImporter):
         Field(
             "金額",
             "amount",
-            partial(parse_integer, low=-_LARGEST, high=_LARGEST),
+            partial(parse_integer, low=-_MAX_AMOUNT, high=_MAX_AMOUNT),
             empty=0,
             needs_column=True,
             note="入金の額。空欄、0、マイナスの行は、出金として読み飛ばします。",
@@ -55,84 +62,113 @@ class BankTransferImporter(ResultImporter):
 
     @classmethod
     def own_table(cls, content: bytes) -> Table | None:
-        return notice_table(content) if kind_of(content) else None
+        return notice_table(content) if type_code_of(content) else None
 
     def apply(self, rows: Iterator[Row]) -> None:
-        listed = list(rows)
-        told = [payment for row in listed if (payment := self._payment(row))]
-        skipped = sum(row.values["amount"] <= 0 for row in listed)
+        reported = self._read_transfers(list(rows))
+        new_transfers = sorted(_not_yet_stored(reported), key=lambda transfer: transfer.day)
+        with self.open_ledger([]) as ledger:
+            match_transfers(ledger, [transfer for transfer in new_transfers if transfer.state not in _CANCELLATIONS])
+            for transfer in new_transfers:
+                ledger.keep(transfer)
+            pair_cancellations(ledger, Payment.Source.TRANSFER, alike=_have_same_payer)
+        self._report_outcomes(new_transfers)
+        self.report.unchanged = len(reported) - len(new_transfers)
+
+    def _read_transfers(self, rows: list[Row]) -> list[Payment]:
+        """Returns an unsaved payment for each row of incoming money. The other rows are withdrawals."""
+        transfers = []
+        for row in rows:
+            day = row.values["day"]
+            if day > self.actor.tenant.today() + _MAX_TIME_AHEAD:
+                self.reject(row, "day", f"{day} は1年以上先です。全銀形式の日付は和暦です。")
+            if row.values["amount"] > 0:
+                transfers.append(_build_transfer(row.values))
+        skipped = len(rows) - len(transfers)
         if skipped:
             self.report.warn(None, "", f"入金でない {skipped:,} 行を読み飛ばします。")
-        fresh = sorted(_not_yet_stored(told), key=lambda payment: payment.day)
-        with self.booking([]) as book:
-            match_transfers(book, [each for each in fresh if each.state not in _CANCELLATIONS])
-            for each in fresh:
-                book.keep(each)
-            pair_cancellations(book, Payment.Source.TRANSFER, alike=_is_alike)
-        stored = Payment.objects.filter(id__any=[each.pk for each in fresh]).select_related("customer").order_by("pk")
-        for each in stored:
-            whose = f"{each.customer.code} {each.customer.display_name}" if each.customer else ""
-            self.count(
-                True,
-                日付=each.day,
-                振込依頼人名=each.payer_name,
-                金額=yen_text(each.amount),
-                状態=each.get_state_display(),
-                顧客=whose,
+        return transfers
+
+    def _report_outcomes(self, transfers: list[Payment]) -> None:
+        """Shows how each new transfer was stored, and warns of those that staff must look at."""
+        ids = [transfer.pk for transfer in transfers]
+        stored = Payment.objects.filter(id__any=ids).select_related("customer").order_by("pk")
+        for transfer in stored:
+            customer = transfer.customer
+            self.count_row(
+                is_new=True,
+                日付=transfer.day,
+                振込依頼人名=transfer.payer_name,
+                金額=yen_text(transfer.amount),
+                状態=transfer.get_state_display(),
+                顧客=f"{customer.code} {customer.display_name}" if customer else "",
             )
-        self.report.unchanged = len(told) - len(fresh)
+        counts = Counter(transfer.state for transfer in stored)
         for state in (Payment.State.WAITING, Payment.State.LONE_CANCELLATION):
-            count = sum(each.state == state for each in stored)
-            if count:
-                self.report.warn(None, "", f"{count:,} 件は「{state.label}」になります。")
-
-    def _payment(self, row: Row) -> Payment | None:
-        values = row.values
-        if values["day"] > self.actor.tenant.today() + _FAR_AHEAD:
-            self.reject(row, "day", f"{values['day']} は1年以上先です。全銀形式の日付は和暦です。")
-        if values["amount"] <= 0:
-            return None
-        return Payment(
-            source=Payment.Source.TRANSFER,
-            state=Payment.State.LONE_CANCELLATION if values.get("cancels") == "yes" else Payment.State.APPLIED,
-            key=f"transfer.{secrets.token_hex(16)}",
-            account=Account.BANK,
-            day=values["day"],
-            amount=values["amount"],
-            payer_name=values["name"],
-            payer_code=values.get("code", "").lstrip("0"),
-            reference=values.get("reference", ""),
-            note=values.get("note", ""),
-        )
+            if counts[state]:
+                self.report.warn(None, "", f"{counts[state]:,} 件は「{state.label}」になります。")
 
 
-def _not_yet_stored(told: list[Payment]) -> list[Payment]:
-    """Nothing identifies a transfer. One is the same as a stored one that differs in nothing that both state."""
+def _build_transfer(values: dict[str, Any]) -> Payment:
+    is_cancellation = values.get("cancels") == "yes"
+    return Payment(
+        source=Payment.Source.TRANSFER,
+        state=Payment.State.LONE_CANCELLATION if is_cancellation else Payment.State.APPLIED,
+        key=f"transfer.{secrets.token_hex(16)}",
+        account=Account.BANK,
+        day=values["day"],
+        amount=values["amount"],
+        payer_name=values["name"],
+        payer_code=values.get("code", "").lstrip("0"),
+        reference=values.get("reference", ""),
+        note=values.get("note", ""),
+    )
 
-    def likeness(each: Payment) -> tuple[object, ...]:
-        return each.day, each.amount, name_key(each.payer_name), each.state in _CANCELLATIONS
 
-    def marks(each: Payment) -> tuple[str, str]:
-        return each.reference, each.payer_code
+def _not_yet_stored(reported: list[Payment]) -> list[Payment]:
+    """Returns the transfers that no earlier import has stored, so that overlapping files book nothing twice.
 
+    Banks give a transfer no ID. It counts as stored if a stored one has its day, amount and payer name, and differs in
+    no reference or payer code that both state. Exact matches are paired first, so a vaguer row cannot take their place.
+    """
     stored = defaultdict(list)
-    for each in Payment.objects.filter(source=Payment.Source.TRANSFER, day__in={each.day for each in told}):
-        stored[likeness(each)].append(marks(each))
-    for is_exact in (True, False):
-        rest = []
-        for each in told:
-            twins = stored[likeness(each)]
-            agreeing = (
-                twin
-                for twin in twins
-                if all(
-                    old == new or not (is_exact or (old and new)) for old, new in zip(twin, marks(each), strict=True)
-                )
-            )
-            twin = next(agreeing, None)
-            if twin:
-                twins.remove(twin)
-            else:
-                rest.append(each)
-        told = rest
-    return told
+    days = {transfer.day for transfer in reported}
+    for transfer in Payment.objects.filter(source=Payment.Source.TRANSFER, day__in=days):
+        stored[_essentials(transfer)].append(_identifiers(transfer))
+    without_exact_match = _drop_matches(reported, stored, operator.eq)
+    return _drop_matches(without_exact_match, stored, _agree_where_stated)
+
+
+def _drop_matches(
+    transfers: list[Payment],
+    stored: defaultdict[_Essentials, list[_Identifiers]],
+    agree: Callable[[_Identifiers, _Identifiers], bool],
+) -> list[Payment]:
+    """Returns the transfers that agree with none in `stored`, and removes the ones that were matched from `stored`."""
+    unmatched = []
+    for transfer in transfers:
+        candidates = stored[_essentials(transfer)]
+        identifiers = _identifiers(transfer)
+        match = next((candidate for candidate in candidates if agree(candidate, identifiers)), None)
+        if match is None:
+            unmatched.append(transfer)
+        else:
+            # A stored transfer accounts for one row only, so a second identical row is a second payment.
+            candidates.remove(match)
+    return unmatched
+
+
+def _essentials(transfer: Payment) -> _Essentials:
+    return transfer.day, transfer.amount, name_key(transfer.payer_name), transfer.state in _CANCELLATIONS
+
+
+def _identifiers(transfer: Payment) -> _Identifiers:
+    return transfer.reference, transfer.payer_code
+
+
+def _agree_where_stated(stored: _Identifiers, reported: _Identifiers) -> bool:
+    return all(old == new for old, new in zip(stored, reported, strict=True) if old and new)
+
+
+def _have_same_payer(transfer: Payment, cancellation: Payment) -> bool:
+    return name_key(transfer.payer_name) == name_key(cancellation.payer_name)

@@ -1,11 +1,11 @@
-"""What the imports of providers' answers share."""
+"""The base class of the imports of providers' and banks' results."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import ClassVar
 
-from billing.payments.collection.files import is_kept, keep_file
+from billing.payments.collection.files import archive_file, is_archived
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from tenants.feeds.mappings import Feed
 from tenants.imports.declaration import Importer
@@ -13,34 +13,43 @@ from tenants.permissions import Permission
 
 
 class ResultImporter(Importer):
-    """Results apply in the correction window too."""
+    """An import that books payments, and archives its file. It is allowed during the correction window too."""
 
     permission = Permission.PAYMENT_COLLECT
     result_permission = Permission.PAYMENT_IMPORT_RESULT
     list_page = "payments"
     coded: ClassVar[Mapping[str, Sequence[str]]] = {}
+    """The columns whose values a tenant can map from the sender's own codes, and those values."""
 
     @classmethod
     def feed(cls) -> Feed:
+        """Returns the feed with which a tenant maps the sender's layout to this import's columns."""
         headers = [field.header for field in cls.fields]
         required = [field.header for field in cls.fields if field.required or field.needs_column]
         return Feed(cls.kind, cls.title, cls.permission, "", headers, required, cls.coded)
 
     @contextmanager
-    def booking(self, customer_ids: Iterable[int | None]) -> Iterator[LedgerSession]:
-        self._counts = Counter[str]()
-        with ledger_session(self.actor, customer_ids) as book:
-            yield book
-        if not is_kept(self.kind, self.source.content):
-            keep_file(self.actor.tenant, self.kind, self.title, self.source.name, self.source.content)
+    def open_ledger(self, customer_ids: Iterable[int | None]) -> Iterator[LedgerSession]:
+        """Opens a ledger session for the rows, and archives the file when the session ends."""
+        self._occurrences = Counter[str]()
+        with ledger_session(self.actor, customer_ids) as ledger:
+            yield ledger
+        if not is_archived(self.kind, self.source.content):
+            archive_file(self.actor.tenant, self.kind, self.title, self.source.name, self.source.content)
 
-    def numbered(self, key: str) -> str:
-        """Identical rows of one file are separate events, and the same ones in a later file."""
-        self._counts[key] += 1
-        return f"{key}.{self._counts[key]}"
+    def occurrence(self, content: str) -> int:
+        """Returns 1 for the first row with this content, 2 for the second, and so on.
 
-    def count(self, is_news: bool, **shown: object) -> None:
-        self.report.created += is_news
-        self.report.unchanged += not is_news
-        if is_news:
-            self.report.show({label: str(value) for label, value in shown.items()})
+        As part of a payment's key, it makes identical rows of one file separate payments, and the same rows in a later
+        file repeats of them.
+        """
+        self._occurrences[content] += 1
+        return self._occurrences[content]
+
+    def count_row(self, is_new: bool, **preview: object) -> None:
+        """Counts a row in the report. A new one is also shown there, with the columns in `preview`."""
+        if is_new:
+            self.report.created += 1
+            self.report.show({label: str(value) for label, value in preview.items()})
+        else:
+            self.report.unchanged += 1

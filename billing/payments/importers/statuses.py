@@ -1,9 +1,14 @@
+"""Imports changes to the payment statuses of closed invoices."""
+
 import re
 from collections.abc import Iterator
+from datetime import date
+from typing import Any, NamedTuple
 
-from billing.invoices.models import Invoice
-from billing.payments.ledger.session import Status, ledger_session
-from billing.payments.services.manual_status import MANUAL_STATUSES, move_status, require_outside_window
+from billing.invoices.models import Invoice, PaymentState
+from billing.payments.collection.guards import require_outside_window
+from billing.payments.ledger.session import LedgerSession, ledger_session
+from billing.payments.services.manual_status import MANUAL_STATUSES, change_status
 from common.errors import Refused
 from common.japanese.choices import choice_parser
 from common.japanese.eras import parse_date, parse_month
@@ -12,13 +17,26 @@ from tenants.imports.declaration import Field, Importer, Row
 from tenants.permissions import Permission
 
 
-def _parse_number(text: str) -> str:
-    if not re.fullmatch("[0-9]{17}", number := parse_code(text)):
+class _ClosedInvoice(NamedTuple):
+    """The columns of an invoice by which a row is matched to it."""
+
+    pk: int
+    customer_id: int
+    number: str
+    customer_code: str
+    month: date
+
+
+def _parse_invoice_number(text: str) -> str:
+    number = parse_code(text)
+    if not re.fullmatch("[0-9]{17}", number):
         raise Refused("請求番号は17桁の数字です。")
     return number
 
 
 class StatusImporter(Importer):
+    """Changes many invoices' payment statuses, as staff can for one on its page."""
+
     kind = "payment_statuses"
     title = "入金状況"
     description = (
@@ -32,7 +50,7 @@ class StatusImporter(Importer):
         Field(
             "請求番号",
             "number",
-            _parse_number,
+            _parse_invoice_number,
             note="Excel は17桁の末尾を 0 に変えます。顧客IDもあれば、食い違いを見つけられます。",
         ),
         Field("顧客ID", "customer", parse_code),
@@ -40,9 +58,9 @@ class StatusImporter(Importer):
         Field(
             "入金状況",
             "status",
-            choice_parser(Status.choices, {"入金済": "paid", "請求済": "billed", "貸倒": "written_off"}),
+            choice_parser(PaymentState.Status.choices, {"入金済": "paid", "請求済": "billed", "貸倒": "written_off"}),
             required=True,
-            note="、".join(each.label for each in MANUAL_STATUSES),
+            note="、".join(status.label for status in MANUAL_STATUSES),
         ),
         Field(
             "入金日",
@@ -55,54 +73,87 @@ class StatusImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         require_outside_window(self.actor.tenant)
-        found = self._invoices(list(rows))
-        with ledger_session(self.actor, (customer for _, _, customer in found)) as book:
-            for (row, _, _), debt in zip(found, book.debts(key for _, key, _ in found), strict=True):
-                was = debt.get_status_display()
-                try:
-                    changed = move_status(book, debt, row.values["status"], row.values.get("day"))
-                except Refused as refusal:
-                    self.reject(row, refusal.field, str(refusal))
-                    continue
-                self.report.updated, self.report.unchanged = (
-                    self.report.updated + changed,
-                    self.report.unchanged + (not changed),
-                )
-                shown = {"請求番号": debt.invoice.number, "顧客ID": debt.invoice.customer_code}
-                self.report.show(shown | {"変更前": was, "変更後": debt.get_status_display()})
+        matches = self._match_invoices(list(rows))
+        with ledger_session(self.actor, (invoice.customer_id for _, invoice in matches)) as ledger:
+            debts = ledger.debts(invoice.pk for _, invoice in matches)
+            for (row, _), debt in zip(matches, debts, strict=True):
+                self._apply_row(ledger, row, debt)
 
-    def _invoices(self, rows: list[Row]) -> list[tuple[Row, int, int]]:
-        """Each row with its invoice and its customer."""
-        closed = Invoice.objects.exclude(number="")
-        columns = ("pk", "customer", "number", "customer_code", "month")
-        numbered = closed.filter(number__in={row.values.get("number", "") for row in rows}).values_list(*columns)
-        named = closed.filter(
+    def _apply_row(self, ledger: LedgerSession, row: Row, debt: PaymentState) -> None:
+        old_status = debt.get_status_display()
+        try:
+            has_changed = change_status(ledger, debt, row.values["status"], row.values.get("day"))
+        except Refused as refusal:
+            self.reject(row, refusal.field, str(refusal))
+            return
+        if has_changed:
+            self.report.updated += 1
+        else:
+            self.report.unchanged += 1
+        self.report.show(
+            {
+                "請求番号": debt.invoice.number,
+                "顧客ID": debt.invoice.customer_code,
+                "変更前": old_status,
+                "変更後": debt.get_status_display(),
+            }
+        )
+
+    def _match_invoices(self, rows: list[Row]) -> list[tuple[Row, _ClosedInvoice]]:
+        """Pairs each row with the closed invoice that it names. A row that names none for certain is rejected."""
+        numbered = _closed_invoices(number__in={row.values.get("number", "") for row in rows})
+        by_number = {invoice.number: invoice for invoice in numbered}
+        named = _closed_invoices(
             month__in={row.values.get("month") for row in rows} - {None},
             customer_code__in={row.values.get("customer") for row in rows},
         )
-        known = {each[2]: each for each in numbered} | {each[3:]: each for each in named.values_list(*columns)}
-        found = []
+        by_customer_and_month = {(invoice.customer_code, invoice.month): invoice for invoice in named}
+
+        matches = []
         for row in rows:
-            number, code, month = (row.values.get(name) for name in ("number", "customer", "month"))
-            if not (number or (code and month)):
-                self.reject(row, "number", "請求番号か、顧客IDと請求月を入れてください。")
-            elif not (invoice := known.get(number or (code, month))):
-                self.reject(row, "number" if number else "customer", "締め済みの請求にありません。")
-            elif (code or invoice[3], month or invoice[4]) != invoice[3:]:
-                self.reject(
-                    row,
-                    "number",
-                    (
-                        f"顧客 {invoice[3]} の {invoice[4]:%Y-%m} の請求です。"
-                        "Excel が末尾の桁を変えていないか確認してください。"
-                    ),
-                )
-            elif number and number.endswith("00") and not code:
-                self.reject(
-                    row,
-                    "number",
-                    "末尾が 00 の請求番号は、Excel が桁を落としたものと区別できません。顧客IDも入れてください。",
-                )
-            elif not self.is_repeat(row, invoice[0], "number"):
-                found.append((row, invoice[0], invoice[1]))
-        return found
+            try:
+                invoice = _find_invoice(row.values, by_number, by_customer_and_month)
+            except Refused as refusal:
+                self.reject(row, refusal.field, str(refusal))
+                continue
+            if not self.is_repeat(row, invoice.pk, "number"):
+                matches.append((row, invoice))
+        return matches
+
+
+def _closed_invoices(**filters: object) -> list[_ClosedInvoice]:
+    invoices = Invoice.objects.exclude(number="").filter(**filters)
+    return [_ClosedInvoice(*values) for values in invoices.values_list(*_ClosedInvoice._fields)]
+
+
+def _find_invoice(
+    values: dict[str, Any],
+    by_number: dict[str, _ClosedInvoice],
+    by_customer_and_month: dict[tuple[str, date], _ClosedInvoice],
+) -> _ClosedInvoice:
+    """Returns the invoice that a row names, by its number or by its customer and month.
+
+    Excel turns the last digits of a 17-digit number into zeros, which can give the number of another invoice.
+    """
+    number = values.get("number")
+    code = values.get("customer")
+    month = values.get("month")
+    if number:
+        invoice = by_number.get(number)
+    elif code and month:
+        invoice = by_customer_and_month.get((code, month))
+    else:
+        raise Refused("請求番号か、顧客IDと請求月を入れてください。", field="number")
+    if not invoice:
+        raise Refused("締め済みの請求にありません。", field="number" if number else "customer")
+    if (code and code != invoice.customer_code) or (month and month != invoice.month):
+        raise Refused(
+            f"顧客 {invoice.customer_code} の {invoice.month:%Y-%m} の請求です。"
+            "Excel が末尾の桁を変えていないか確認してください。",
+            field="number",
+        )
+    if number and number.endswith("00") and not code:
+        raise Refused(
+            "末尾が 00 の請求番号は、Excel が桁を落としたものと区別できません。顧客IDも入れてください。", field="number"
+        )
+    return invoice

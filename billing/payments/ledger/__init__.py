@@ -1,0 +1,1 @@
+"""The append-only, double-entry ledger, and the balances and totals that follow from it."""

@@ -1,4 +1,4 @@
-"""What the ledger says is owed."""
+"""Queries for what customers owe, the credit that they hold, and the totals of each account."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -12,56 +12,58 @@ from billing.payments.models import Account, Posting
 from customers.models import PaymentMethod
 from tenants.models import Tenant
 
-CUSTOMERS_OWN = (Account.RECEIVABLE, Account.INTEREST_DUE, Account.ADVANCE)
-_BEARING_TAX = (Account.SALES, Account.RETURNS, Account.BAD_DEBT)
+CUSTOMER_ACCOUNTS = (Account.RECEIVABLE, Account.INTEREST_DUE, Account.ADVANCE)
+"""The accounts that make up a customer's balance."""
 COLLECTED_ELSEWHERE = (PaymentMethod.DATA_ONLY, PaymentMethod.DATA_ONLY_UNTRACKED)
+"""The payment methods for which we only produce the billing data."""
 ON_THEIR_OWN = (*COLLECTED_ELSEWHERE, PaymentMethod.TOP_CRUISE)
-"""Another system bills each invoice as it stands, so nothing is carried onto it or set against it."""
+"""The payment methods where another system bills each invoice as it is: nothing is carried onto it or offset."""
+_TAXED_ACCOUNTS = (Account.SALES, Account.RETURNS, Account.BAD_DEBT)
 
 
 def effect_on(*accounts: Account) -> Combinable:
-    """A posting's debit less its credit, within some accounts."""
+    """Returns the SQL expression for what a posting debits to these accounts, less what it credits to them."""
     zero = F("amount") * 0
-    debit, credit = (
-        Case(When(**{f"{side}__in": accounts}, then="amount"), default=zero) for side in ("debit", "credit")
-    )
-    return debit - credit
+    debited = Case(When(debit__in=accounts, then="amount"), default=zero)
+    credited = Case(When(credit__in=accounts, then="amount"), default=zero)
+    return debited - credited
 
 
 def balance_of(customer_id: int) -> int:
-    """Negative where we owe the customer."""
-    return int(
-        Posting.objects.filter(customer=customer_id).aggregate(owed=Sum(effect_on(*CUSTOMERS_OWN), default=0))["owed"]
-    )
+    """Returns what a customer owes. It is negative if we owe the customer."""
+    postings = Posting.objects.filter(customer=customer_id)
+    return int(postings.aggregate(owed=Sum(effect_on(*CUSTOMER_ACCOUNTS), default=0))["owed"])
 
 
 def credits_of(customer_ids: Collection[int] | None = None) -> Counter[int]:
+    """Returns the credit that each of these customers holds, or every customer's if no IDs are passed."""
     postings = Posting.objects.filter(Q(debit=Account.ADVANCE) | Q(credit=Account.ADVANCE))
-    theirs = postings if customer_ids is None else postings.filter(customer__any=customer_ids)
-    sums = theirs.values_list("customer").annotate(net=Sum(effect_on(Account.ADVANCE)))
-    return Counter({customer: -int(net) for customer, net in sums if net})
+    if customer_ids is not None:
+        postings = postings.filter(customer__any=customer_ids)
+    sums = postings.values_list("customer").annotate(net=Sum(effect_on(Account.ADVANCE)))
+    return Counter({customer_id: -int(net) for customer_id, net in sums if net})
 
 
 def trial_balance(postings: QuerySet[Posting]) -> dict[str, list[int]]:
-    """Each account's debits and credits."""
-    totals = {account.value: [0, 0] for account in Account}
-    for *accounts, amount, tax in (
-        postings.order_by().values_list("debit", "credit").annotate(Sum("amount"), Sum("tax"))
-    ):
-        for side, account in enumerate(accounts):
-            apart = tax if account in _BEARING_TAX else 0
-            totals[account][side] += amount - apart
-            totals[Account.TAX][side] += apart
-    return totals
+    """Returns each account's `[debits, credits]`, with the tax that postings include moved to the tax account."""
+    debits = Counter[str]()
+    credits = Counter[str]()
+    sums = postings.order_by().values_list("debit", "credit").annotate(Sum("amount"), Sum("tax"))
+    for debit_account, credit_account, amount, tax in sums:
+        for totals, account in ((debits, debit_account), (credits, credit_account)):
+            included_tax = tax if account in _TAXED_ACCOUNTS else 0
+            totals[account] += amount - included_tax
+            totals[Account.TAX] += included_tax
+    return {account: [debits[account], credits[account]] for account in Account.values}
 
 
 def overdue_on(day: date) -> QuerySet[PaymentState]:
+    """Returns the unpaid invoices that were due before a day, except those that are collected elsewhere."""
     return PaymentState.objects.filter(balance__gt=0, invoice__due_date__lt=day).exclude(method__in=COLLECTED_ELSEWHERE)
 
 
 def overdue_numbers(tenant: Tenant, customer_id: int) -> list[str]:
-    """A debt that was written off is still unpaid."""
+    """Returns the numbers of a customer's overdue invoices, oldest first. One that was written off still counts."""
     unpaid = overdue_on(tenant.today()) | PaymentState.objects.filter(written_off__gt=0)
-    return list(
-        unpaid.filter(customer_id=customer_id).order_by("invoice__month").values_list("invoice__number", flat=True)
-    )
+    oldest_first = unpaid.filter(customer_id=customer_id).order_by("invoice__month")
+    return list(oldest_first.values_list("invoice__number", flat=True))

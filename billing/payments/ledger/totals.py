@@ -1,8 +1,9 @@
 """Keeps each billing month's `CollectedTotal` in step with its invoices."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from datetime import date
+from typing import NamedTuple
 
 from django.db.models import F, Sum
 
@@ -10,30 +11,39 @@ from billing.invoices.models import PaymentState
 from billing.payments.ledger.balances import COLLECTED_ELSEWHERE
 from billing.payments.models import CollectedTotal
 
-Share = tuple[int, int]
-"""What one invoice adds to billed and to unpaid."""
+
+class Share(NamedTuple):
+    """What one invoice adds to its month's totals."""
+
+    billed: int
+    unpaid: int
 
 
 def share_of(debt: PaymentState) -> Share:
+    """Returns what an invoice adds to its month's totals, which is nothing unless it is collected here."""
     if debt.invoice.total <= 0 or debt.method in COLLECTED_ELSEWHERE or debt.status == PaymentState.Status.EXCLUDED:
-        return 0, 0
-    return debt.invoice.total, debt.balance + debt.written_off
+        return Share(billed=0, unpaid=0)
+    return Share(billed=debt.invoice.total, unpaid=debt.balance + debt.written_off)
 
 
 def summed(month: date) -> dict[str, int]:
-    """`share_of` over a whole month, by the database."""
+    """Returns a month's `billed` and `unpaid`, computed in the database. It must agree with `share_of`."""
     debts = PaymentState.objects.filter(invoice__month=month, invoice__total__gt=0)
-    counted = debts.exclude(method__in=COLLECTED_ELSEWHERE).exclude(status=PaymentState.Status.EXCLUDED)
-    return counted.aggregate(
+    collected_here = debts.exclude(method__in=COLLECTED_ELSEWHERE).exclude(status=PaymentState.Status.EXCLUDED)
+    return collected_here.aggregate(
         billed=Sum("invoice__total", default=0), unpaid=Sum(F("balance") + F("written_off"), default=0)
     )
 
 
-def move_totals(changes: Iterable[tuple[date, Share, Share]]) -> None:
-    """Takes each invoice's month, and its share before and after."""
-    moved = defaultdict[date, Share](lambda: (0, 0))
+def adjust_totals(changes: Iterable[tuple[date, Share, Share]]) -> None:
+    """Updates the stored totals, given each changed invoice's month and its share before and after."""
+    billed = Counter[date]()
+    unpaid = Counter[date]()
     for month, before, after in changes:
         if before != after:
-            moved[month] = moved[month][0] + after[0] - before[0], moved[month][1] + after[1] - before[1]
-    for month, (billed, unpaid) in moved.items():
-        CollectedTotal.objects.filter(month=month).update(billed=F("billed") + billed, unpaid=F("unpaid") + unpaid)
+            billed[month] += after.billed - before.billed
+            unpaid[month] += after.unpaid - before.unpaid
+    for month in billed:
+        CollectedTotal.objects.filter(month=month).update(
+            billed=F("billed") + billed[month], unpaid=F("unpaid") + unpaid[month]
+        )

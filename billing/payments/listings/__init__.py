@@ -1,0 +1,1 @@
+"""The lists of collection requests, payments and ledger entries."""

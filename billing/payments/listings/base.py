@@ -1,3 +1,5 @@
+"""The base class and the columns that the payment lists share."""
+
 from typing import Any
 
 from django.db.models import Q
@@ -8,7 +10,7 @@ from tenants.console.routing import console_url
 from tenants.listings import TenantListing
 from tenants.permissions import Permission
 
-COLOURS = {
+STATE_COLOURS = {
     **dict.fromkeys(("入金", "消込済み", "返金済み", "利用再開", "解消"), "green"),
     **dict.fromkeys(("不能", "失敗", "取消済み", "結果を確認中"), "red"),
     **dict.fromkeys(("未照合", "送信待ち", "承認待ち", "速報"), "yellow"),
@@ -17,20 +19,23 @@ COLOURS = {
 CUSTOMER_COLUMNS = (
     Column(
         "顧客ID",
-        lambda row: row.customer and row.customer.code,
+        lambda row: row.customer.code if row.customer else None,
         "code",
         link=lambda row: console_url("customer", row.customer.code),
     ),
-    Column("お名前", lambda row: row.customer and row.customer.display_name),
+    Column("お名前", lambda row: row.customer.display_name if row.customer else None),
 )
-STATE_COLUMN = Column("状態", lambda row: row.get_state_display(), "badge", colours=COLOURS)
+STATE_COLUMN = Column("状態", lambda row: row.get_state_display(), "badge", colours=STATE_COLOURS)
 
 
 def invoice_url(row: Any) -> str:
+    """Returns the URL of the invoice that a row refers to."""
     return console_url("invoice", row.invoice.month, row.invoice.customer_code)
 
 
 class MoneyListing(TenantListing):
+    """A list that those who may view invoices can open, and that is searched by customer."""
+
     permissions = [Permission.INVOICE_VIEW]
     search_hint = "顧客"
 

@@ -1,3 +1,5 @@
+"""The lists of collection requests, notices, bank accounts, cards, archived files and dunning."""
+
 import django_filters
 from django.db.models import Q, QuerySet
 
@@ -5,19 +7,16 @@ from billing.payments import alarm_events
 from billing.payments.collection.schedule import REPORTS
 from billing.payments.listings.base import CUSTOMER_COLUMNS, STATE_COLUMN, MoneyListing, invoice_url
 from billing.payments.models import BankAccount, Card, Collection, DunningRecord, KeptFile, Notice
-from billing.payments.providers.base import PROVIDERS
+from billing.payments.providers.base import PROVIDER_METHODS, PROVIDERS, SLIPS
 from billing.payments.zengin import banks
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
-from customers.models import PaymentMethod
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
-def _slip_url(row: Collection) -> str:
-    return console_url("slip", row.pk)
-
-
 class CollectionListing(MoneyListing):
+    """The requests that were made to providers, with their results."""
+
     kind = "collections"
     title = "回収の依頼"
     empty_text = "依頼はまだありません。月を締めたあと、「月ごとの回収」から依頼します。"
@@ -34,9 +33,9 @@ class CollectionListing(MoneyListing):
         Column("理由", "cause"),
         Column(
             "",
-            lambda row: "払込票" * (row.provider == "slips" and row.is_pending),
+            lambda row: "払込票" if row.provider == SLIPS and row.is_pending else "",
             "actions",
-            link=_slip_url,
+            link=lambda row: console_url("slip", row.pk),
             in_csv=False,
         ),
     ]
@@ -47,13 +46,17 @@ class CollectionListing(MoneyListing):
     def filters(self) -> dict[str, django_filters.Filter]:
         return {
             "month": MonthFilter("month", label="請求月"),
-            "method": choice_filter("method", "支払方法", PaymentMethod.choices[:5]),
+            "method": choice_filter(
+                "method", "支払方法", [(method.value, method.label) for method in PROVIDER_METHODS]
+            ),
             "state": choice_filter("state", "状態", Collection.State.choices),
             "customer": IdFilter("customer"),
         }
 
 
 class PaymentNoticeListing(MoneyListing):
+    """The customers and events that raised billing alarms."""
+
     kind = "payment_notices"
     title = "回収の通知"
     empty_text = "繰越や過払いなど、請求のイベントアラームの対象になったお客さまがここに並びます。"
@@ -74,6 +77,8 @@ class PaymentNoticeListing(MoneyListing):
 
 
 class BankAccountListing(MoneyListing):
+    """Customers' accounts for direct debit."""
+
     kind = "bank_accounts"
     title = "振替口座"
     permissions = [Permission.PAYMENT_ACCOUNT]
@@ -94,6 +99,8 @@ class BankAccountListing(MoneyListing):
 
 
 class CardListing(MoneyListing):
+    """The registered cards, with any fault that the validity check found."""
+
     kind = "cards"
     title = "カード"
     permissions = [Permission.PAYMENT_ACCOUNT]
@@ -112,6 +119,8 @@ class CardListing(MoneyListing):
 
 
 class CollectionFileListing(MoneyListing):
+    """The archived request and result files."""
+
     kind = "collection_files"
     title = "依頼・結果のファイル"
     permissions = [Permission.PAYMENT_COLLECT]
@@ -126,9 +135,9 @@ class CollectionFileListing(MoneyListing):
     ]
 
     def rows(self) -> QuerySet[KeptFile]:
-        return KeptFile.objects.filter(self._kinds()).defer("sealed").order_by("-pk")
+        return KeptFile.objects.filter(self._kind_filter()).defer("sealed").order_by("-pk")
 
-    def _kinds(self) -> Q:
+    def _kind_filter(self) -> Q:
         return ~Q(kind__in=REPORTS)
 
     def filters(self) -> dict[str, django_filters.Filter]:
@@ -136,6 +145,8 @@ class CollectionFileListing(MoneyListing):
 
 
 class ReportListing(CollectionFileListing):
+    """The billing data that is archived before and after each month's collection."""
+
     kind = "reports"
     title = "レポート"
     permissions = [Permission.BILLING_DOWNLOAD]
@@ -151,11 +162,13 @@ class ReportListing(CollectionFileListing):
         ),
     ]
 
-    def _kinds(self) -> Q:
+    def _kind_filter(self) -> Q:
         return Q(kind__in=REPORTS)
 
 
 class DunningListing(MoneyListing):
+    """The reminders that were sent, and the proposals to suspend or write off."""
+
     kind = "dunning"
     title = "督促"
     empty_text = "督促はまだありません。「督促の設定」で、支払期限の何日後に何をするかを決めます。"
@@ -169,7 +182,7 @@ class DunningListing(MoneyListing):
         STATE_COLUMN,
         Column(
             "",
-            lambda row: "判断する" * (row.state == DunningRecord.State.PROPOSED),
+            lambda row: "判断する" if row.state == DunningRecord.State.PROPOSED else "",
             "actions",
             link=lambda row: console_url("proposal", row.pk),
             in_csv=False,
@@ -183,7 +196,7 @@ class DunningListing(MoneyListing):
         return {"state": choice_filter("state", "状態", DunningRecord.State.choices)}
 
 
-LISTINGS = (
+COLLECTION_LISTINGS = (
     CollectionListing,
     PaymentNoticeListing,
     BankAccountListing,

@@ -1,3 +1,5 @@
+"""The lists of payments, credit notes and refunds."""
+
 from typing import Any
 
 import django_filters
@@ -12,7 +14,7 @@ from common.listing import Column, DateFilter, IdFilter, YenFilter, choice_filte
 from tenants.console.routing import console_url
 
 
-def _by_day_and_amount(label: str) -> dict[str, django_filters.Filter]:
+def _day_and_amount_filters(label: str) -> dict[str, django_filters.Filter]:
     return {
         "since": DateFilter("day", "gte", label=f"{label}(から)"),
         "until": DateFilter("day", "lte", label=f"{label}(まで)"),
@@ -22,6 +24,8 @@ def _by_day_and_amount(label: str) -> dict[str, django_filters.Filter]:
 
 
 class PaymentListing(MoneyListing):
+    """Every payment, searched by customer or by the name on a transfer."""
+
     kind = "payments"
     title = "入金"
     search_hint = "顧客・振込依頼人名"
@@ -43,31 +47,34 @@ class PaymentListing(MoneyListing):
         return Payment.objects.select_related("customer").order_by("-day", "-pk")
 
     def filters(self) -> dict[str, django_filters.Filter]:
-        return _by_day_and_amount("入金日") | {
+        return _day_and_amount_filters("入金日") | {
             "source": choice_filter("source", "方法", Payment.Source.choices),
             "state": choice_filter("state", "状態", Payment.State.choices),
             "customer": IdFilter("customer"),
         }
 
     def matching(self, word: str) -> Q:
-        written = Q(payer_name__contains=word) | Q(payer_name__contains=lenient_bank_name(word) or word)
-        by_name = Payment.objects.exclude(payer_name="").filter(written).values_list("pk", flat=True)
-        return super().matching(word) | self.among("id", by_name, if_many=written)
+        has_payer_name = Q(payer_name__contains=word) | Q(payer_name__contains=lenient_bank_name(word) or word)
+        payment_ids = Payment.objects.exclude(payer_name="").filter(has_payer_name).values_list("pk", flat=True)
+        return super().matching(word) | self.among("id", payment_ids, if_many=has_payer_name)
 
 
 class WaitingListing(PaymentListing):
+    """The payments that need staff: unmatched transfers and cancellations, and stores' reports never confirmed."""
+
     kind = "waiting_payments"
     title = "照合・要確認"
     empty_text = "確認の要る入金はありません。相手のわからない振込や、確報の来ない速報がここに並びます。"
 
     def rows(self) -> QuerySet[Payment]:
-        unconfirmed = Q(state=Payment.State.PROVISIONAL, day__lt=self.actor.tenant.today() - CONFIRMED_WITHIN)
-        return (
-            super().rows().filter(Q(state__in=[Payment.State.WAITING, Payment.State.LONE_CANCELLATION]) | unconfirmed)
-        )
+        is_unmatched = Q(state__in=[Payment.State.WAITING, Payment.State.LONE_CANCELLATION])
+        is_unconfirmed = Q(state=Payment.State.PROVISIONAL, day__lt=self.actor.tenant.today() - CONFIRMED_WITHIN)
+        return super().rows().filter(is_unmatched | is_unconfirmed)
 
 
 class CreditNoteListing(MoneyListing):
+    """The credit notes that have been issued."""
+
     kind = "credit_notes"
     title = "返還請求書"
     empty_text = "返還請求書はまだありません。締めた請求の画面から発行します。"
@@ -87,13 +94,15 @@ class CreditNoteListing(MoneyListing):
         return CreditNote.objects.select_related("invoice").order_by("-pk")
 
     def filters(self) -> dict[str, django_filters.Filter]:
-        return _by_day_and_amount("発行日")
+        return _day_and_amount_filters("発行日")
 
     def matching(self, word: str) -> Q:
         return Q(invoice__customer__search_text__holds=search_key(word))
 
 
 class RefundListing(MoneyListing):
+    """The payouts of customers' credit, with their states."""
+
     kind = "refunds"
     title = "返金"
     empty_text = "返金はまだありません。預り金のある顧客の画面から返金します。"
@@ -113,4 +122,4 @@ class RefundListing(MoneyListing):
         return {"state": choice_filter("state", "状態", Refund.State.choices)}
 
 
-LISTINGS = (PaymentListing, WaitingListing, CreditNoteListing, RefundListing)
+PAYMENT_LISTINGS = (PaymentListing, WaitingListing, CreditNoteListing, RefundListing)

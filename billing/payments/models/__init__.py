@@ -1,9 +1,30 @@
-from billing.payments.models.collecting import BankAccount, Card, Collection, KeptFile, Milestone, Notice
+"""The tables of the ledger, collection, dunning and the tenant's collection settings."""
+
+from billing.payments.models.collection import (
+    PENDING_STATES,
+    BankAccount,
+    Card,
+    Collection,
+    KeptFile,
+    Milestone,
+    Notice,
+)
 from billing.payments.models.dunning import DunningRecord, DunningStep
-from billing.payments.models.ledger import Account, CollectedTotal, CreditNote, PayerName, Payment, Posting, Refund
+from billing.payments.models.ledger import (
+    STANDING_STATES,
+    Account,
+    CollectedTotal,
+    CreditNote,
+    PayerName,
+    Payment,
+    Posting,
+    Refund,
+)
 from billing.payments.models.settings import CollectionSettings
 
 __all__ = [
+    "PENDING_STATES",
+    "STANDING_STATES",
     "Account",
     "BankAccount",
     "Card",

@@ -1,3 +1,5 @@
+"""The tenant's steps for overdue invoices, and the steps that each invoice has reached."""
+
 from django.db import models
 
 from billing.invoices.models import Invoice
@@ -6,7 +8,11 @@ from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class DunningStep(TenantModel):
+    """What to do about an invoice that is still unpaid a number of days after its due date."""
+
     class Action(models.TextChoices):
+        """What a step does. Only a reminder happens without staff's approval."""
+
         REMIND = "remind", "督促メール"
         SUSPEND = "suspend", "利用停止の提案"
         WRITE_OFF = "write_off", "貸し倒れの提案"
@@ -20,14 +26,17 @@ class DunningStep(TenantModel):
 
 
 class DunningRecord(TenantModel):
-    """A step that an invoice has reached."""
+    """A dunning step that an invoice has reached: a reminder that was sent, or a proposal for staff to decide."""
 
     class State(models.TextChoices):
+        """What became of a step."""
+
         SENT = "sent", "送信"
         PROPOSED = "proposed", "承認待ち"
         APPROVED = "approved", "実施"
         DECLINED = "declined", "見送り"
         LAPSED = "lapsed", "解消"
+        """The invoice was settled before staff decided."""
         RESUMED = "resumed", "利用再開"
 
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)

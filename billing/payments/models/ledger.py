@@ -1,18 +1,23 @@
+"""The ledger's accounts and postings, and the payments, credit notes and refunds that they record."""
+
 from django.db import models
 from django.db.models import F, Q
 
 from billing.invoices.models import Invoice
-from billing.payments.models.collecting import Collection
+from billing.payments.models.collection import Collection
 from customers.models import Customer
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
 class Account(models.TextChoices):
+    """The ledger's chart of accounts."""
+
     RECEIVABLE = "receivable", "売掛金"
     INTEREST_DUE = "interest_due", "未収利息"
     ADVANCE = "advance", "前受金"
-    """What we owe the customer."""
+    """The customer's credit: what we owe them."""
     SUSPENSE = "suspense", "仮受金"
+    """Money whose payer is not known yet."""
     BANK = "bank", "普通預金"
     PROVIDER = "provider", "未収入金"
     """Collected by a card company or an agency, which has yet to pass it on."""
@@ -30,6 +35,8 @@ class Payment(TenantModel):
     """Money that arrived, or a notice that cancels some."""
 
     class Source(models.TextChoices):
+        """How the money arrived."""
+
         CARD = "card", "クレジットカード"
         DEBIT = "debit", "口座振替"
         TRANSFER = "transfer", "銀行振込"
@@ -38,18 +45,25 @@ class Payment(TenantModel):
         MANUAL = "manual", "手入力"
 
     class State(models.TextChoices):
+        """What has been done with the money."""
+
         WAITING = "waiting", "未照合"
+        """A transfer whose payer is not known yet."""
         APPLIED = "applied", "消込済み"
         PROVISIONAL = "provisional", "速報"
+        """Applied on a store's provisional report, which is not confirmed yet."""
         REVERSED = "reversed", "取消済み"
         SET_ASIDE = "set_aside", "対象外"
+        """A transfer that is no customer's payment."""
         CANCELLATION = "cancellation", "取消の通知"
+        """A cancellation notice that has reversed its payment."""
         LONE_CANCELLATION = "lone", "取消の通知(元の入金なし)"
+        """A cancellation notice whose payment has not been found."""
 
     source = models.CharField(max_length=10, choices=Source)
     state = models.CharField(max_length=12, choices=State)
     key = models.CharField(max_length=200, db_collation="C")
-    """What its source calls it, so that the same news pays once."""
+    """Identifies the payment at its source, so that a repeated result or event is booked once."""
     day = models.DateField()
     amount = models.BigIntegerField()
     account = models.CharField(max_length=12, choices=Account)
@@ -61,6 +75,7 @@ class Payment(TenantModel):
     note = models.CharField(max_length=300, default="")
     matched_by = models.CharField(max_length=60, default="")
     receipts = models.PositiveIntegerField(default=0)
+    """How many receipts have been issued for it."""
 
     class Meta:
         constraints = [
@@ -81,18 +96,21 @@ class Payment(TenantModel):
 
     @property
     def stands(self) -> bool:
-        return self.state in STANDING
+        """Whether the money still counts: it has not been reversed, and is not a cancellation notice."""
+        return self.state in STANDING_STATES
 
 
-STANDING = (Payment.State.WAITING, Payment.State.APPLIED, Payment.State.PROVISIONAL, Payment.State.SET_ASIDE)
+STANDING_STATES = (Payment.State.WAITING, Payment.State.APPLIED, Payment.State.PROVISIONAL, Payment.State.SET_ASIDE)
 
 
 class Posting(TenantModel):
-    """One debit and its equal credit. A trigger refuses any change."""
+    """A ledger entry: one debit and its equal credit. A database trigger refuses any change to it."""
 
     has_tenant_key = False
 
     class Kind(models.TextChoices):
+        """The kind of event that a posting records."""
+
         INVOICE = "invoice", "請求"
         PAYMENT = "payment", "入金"
         REVERSAL = "reversal", "入金取消"
@@ -111,7 +129,7 @@ class Posting(TenantModel):
     credit = models.CharField(max_length=12, choices=Account)
     amount = models.BigIntegerField()
     tax = models.BigIntegerField(default=0)
-    """Within the amount. On the side of sales, returns or bad debts it belongs to the tax account."""
+    """The tax included in the amount. On the side of sales, returns or bad debts it belongs to the tax account."""
     tax_percent = models.PositiveSmallIntegerField(null=True)
     customer = models.ForeignKey(Customer, null=True, related_name="+", **WITHIN_TENANT)
     invoice = models.ForeignKey(Invoice, null=True, related_name="+", **WITHIN_TENANT)
@@ -131,19 +149,19 @@ class Posting(TenantModel):
 
 
 class CollectedTotal(TenantModel):
-    """Of a billing month's invoices that are collected here, so that the dashboard need not read them all."""
+    """A billing month's totals over the invoices collected here, so that the dashboard need not read them all."""
 
     month = models.DateField()
     billed = models.BigIntegerField()
     unpaid = models.BigIntegerField()
-    """With what was written off."""
+    """Includes what was written off."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "month"], name="one_collected_total")]
 
 
 class PayerName(TenantModel):
-    """Whom staff took a name on a transfer to mean."""
+    """A name on a bank transfer that staff matched to a customer, remembered for the next transfer."""
 
     key = models.CharField(max_length=200)
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
@@ -153,14 +171,14 @@ class PayerName(TenantModel):
 
 
 class CreditNote(TenantModel):
-    """A 適格返還請求書. A trigger refuses any change."""
+    """A credit note (適格返還請求書) against a closed invoice. A database trigger refuses any change to it."""
 
     number = models.CharField(max_length=17)
     invoice = models.ForeignKey(Invoice, related_name="credit_notes", **WITHIN_TENANT)
     day = models.DateField()
     subject = models.CharField(max_length=200)
     amount = models.BigIntegerField()
-    """With tax."""
+    """Includes the tax."""
     tax = models.BigIntegerField()
     tax_percent = models.PositiveSmallIntegerField()
     issuer = models.JSONField()
@@ -171,7 +189,11 @@ class CreditNote(TenantModel):
 
 
 class Refund(TenantModel):
+    """A payout of a customer's credit, to a card or by other means."""
+
     class State(models.TextChoices):
+        """How far a refund has come. Only one to a card is ever anything but done."""
+
         PREPARED = "prepared", "送信待ち"
         UNKNOWN = "unknown", "結果を確認中"
         DONE = "done", "返金済み"
@@ -179,7 +201,7 @@ class Refund(TenantModel):
 
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
     payment = models.ForeignKey(Payment, null=True, related_name="refunds", **WITHIN_TENANT)
-    """The card payment that it goes back to. Without one, staff paid it themselves."""
+    """The card payment that is refunded. None if staff paid the money out themselves."""
     key = models.CharField(max_length=200)
     day = models.DateField()
     amount = models.BigIntegerField()

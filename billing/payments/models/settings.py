@@ -1,3 +1,5 @@
+"""A tenant's settings for collecting payments."""
+
 from typing import Self
 
 from django.db import models
@@ -5,7 +7,7 @@ from django.db import models
 from tenants.isolation.scoping import TenantModel
 from tenants.models import Tenant
 
-_SANDBOX = {
+_SANDBOX_DEFAULTS = {
     "collector_code": "0000000001",
     "collector_name": "ﾐﾎﾝ",
     "collector_bank": "0001",
@@ -16,14 +18,17 @@ _SANDBOX = {
 
 
 def _usual_fees() -> list[int]:
+    """Returns the transfer fees that banks commonly charge. A migration imports this function by name."""
     return [110, 145, 165, 220, 275, 330, 385, 440, 495, 550, 605, 660, 770, 880, 990]
 
 
 class CollectionSettings(TenantModel):
+    """How a tenant collects: its providers, due dates, bank details and Stripe keys."""
+
     providers = models.JSONField("回収方法", default=dict)
-    """By payment method, where it is not the default."""
+    """The provider's name for each payment method. A method that is missing has its default provider."""
     debit_day = models.PositiveSmallIntegerField("振替日", null=True)
-    """Without one, the provider's."""
+    """None means the provider's usual day."""
     transfer_day = models.PositiveSmallIntegerField("請求書の支払期限", default=31)
     transfer_months = models.PositiveSmallIntegerField("請求書の支払期限の月", default=0)
     phone_bill_day = models.PositiveSmallIntegerField("電話料金合算の支払期限", default=31)
@@ -45,16 +50,19 @@ class CollectionSettings(TenantModel):
 
     stripe_key = models.BinaryField(default=b"")
     stripe_webhook_secret = models.BinaryField(default=b"")
-    """Both are sealed."""
+    """Both Stripe secrets are encrypted."""
     cards_since = models.DateField(null=True)
-    """Earlier bills were due before Stripe was set up, and are never charged unasked."""
+    """The day when Stripe was set up. Invoices that were due earlier are never charged automatically."""
 
     account_names = models.JSONField("勘定科目", default=dict)
     dunned_through = models.DateField(null=True)
+    """The last day whose dunning is done. None while the tenant has no dunning steps."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant"], name="one_collection_settings")]
 
     @classmethod
     def of(cls, tenant: Tenant) -> Self:
-        return cls.objects.first() or cls(**(_SANDBOX if tenant.is_sandbox else {}))
+        """Returns the tenant's settings, or unsaved defaults if it has none yet."""
+        defaults = _SANDBOX_DEFAULTS if tenant.is_sandbox else {}
+        return cls.objects.first() or cls(**defaults)

@@ -1,0 +1,4 @@
+"""The payment providers that collect for a tenant: Stripe, its own bank, store slips and collection agencies.
+
+To add one, subclass `base.Provider` and register it in `apps.py`.
+"""

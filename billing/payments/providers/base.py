@@ -1,6 +1,8 @@
-"""The interface of whoever collects for us. Every answer comes back through `outcomes`."""
+"""The interface of a payment provider, the registry of providers, and the due date of each payment method.
 
-from collections.abc import Collection as Many
+A provider only asks for money. Its answers are booked by `collection.results`.
+"""
+
 from collections.abc import Sequence
 from datetime import date
 from typing import ClassVar
@@ -13,21 +15,44 @@ from common.japanese.business_days import business_day_from
 from customers.models import PaymentMethod
 from tenants.models import Tenant
 
+# The names of the providers that other code treats specially.
+STRIPE = "stripe"
+SLIPS = "slips"
 SIMULATOR = "payments"
+
+PROVIDER_METHODS = (
+    PaymentMethod.CARD,
+    PaymentMethod.DIRECT_DEBIT,
+    PaymentMethod.BANK_TRANSFER,
+    PaymentMethod.STORE_SLIP,
+    PaymentMethod.PHONE_BILL,
+)
+"""The payment methods that can have a provider."""
 MONTH_END = 31
+"""As a day of the month, it means the last one."""
+CARD_CHARGE_DAY = 20
+_SLIP_DUE_DAY = 23
 
 
 class Provider:
+    """A company or bank that collects money for a tenant, by one or more payment methods."""
+
     name: ClassVar[str]
+    """Its key in `PROVIDERS`, which requests and settings store."""
     label: ClassVar[str]
     methods: ClassVar[Sequence[PaymentMethod]]
     source: ClassVar[Payment.Source]
+    """The source that its payments are recorded with."""
     account: ClassVar[Account] = Account.PROVIDER
+    """The account that its payments are debited to."""
     first_state: ClassVar[Collection.State] = Collection.State.REQUESTED
+    """The state of a new request. It is PREPARED where a worker sends the request later."""
     least: ClassVar[int] = 1
-    """A smaller amount is carried forward."""
+    """The smallest amount that it collects. A smaller one is carried over."""
     debit_day: ClassVar[int] = 27
+    """Its day of the month for direct debits, unless the tenant sets another."""
     takes_files: ClassVar[bool] = False
+    """Whether it is asked by a file that staff hand over."""
     imports: ClassVar[Sequence[str]] = ()
     """The kinds of import that bring its answers."""
 
@@ -36,49 +61,54 @@ class Provider:
         self.settings = settings
 
     def missing_setup(self) -> str:
-        """Why it cannot collect at all."""
+        """Returns a message about the settings that it still needs, or an empty string if it can collect."""
         return ""
 
-    def prepare(self, collections: Many[Collection]) -> dict[int, str]:
-        """Fills in the details of requests that are not yet stored. Returns why some customers cannot be asked."""
+    def prepare(self, collections: Sequence[Collection]) -> dict[int, str]:
+        """Fills in the details of requests that are not yet stored. Returns why any cannot be made, by customer ID."""
         return {}
 
     def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes] | None:
-        """Called in the transaction that stores them, with all of the month's. Returns any file to be handed over."""
+        """Sends requests on their way, and returns the name and content of any file for staff to hand over.
+
+        It gets all of the month's pending requests, inside the transaction that stores the new ones.
+        """
         return None
 
 
 PROVIDERS: dict[str, type[Provider]] = {}
-_DEFAULTS: dict[str, str] = {
-    PaymentMethod.CARD: "stripe",
+_DEFAULT_PROVIDERS: dict[str, str] = {
+    PaymentMethod.CARD: STRIPE,
     PaymentMethod.DIRECT_DEBIT: "zengin",
-    PaymentMethod.STORE_SLIP: "slips",
+    PaymentMethod.STORE_SLIP: SLIPS,
 }
 
 
 def chosen_provider(settings: CollectionSettings, method: str) -> str:
-    """Empty where customers pay of their own accord."""
-    return str(settings.providers.get(method, _DEFAULTS.get(method, "")))
+    """Returns the name of a payment method's provider, or an empty string if customers pay without being asked."""
+    return str(settings.providers.get(method, _DEFAULT_PROVIDERS.get(method, "")))
 
 
 def provider_for(tenant: Tenant, settings: CollectionSettings, method: str) -> Provider | None:
+    """Returns the provider that collects a payment method. The simulator takes over while it is switched on."""
     simulates = tenant.simulates(SIMULATOR) and method in PROVIDERS[SIMULATOR].methods
     name = SIMULATOR if simulates else chosen_provider(settings, method)
     return PROVIDERS[name](tenant, settings) if name else None
 
 
 def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
+    """Returns a billing month's due date for each payment method."""
     settings = CollectionSettings.of(tenant)
 
-    def on(day: int, months_later: int = 0) -> date:
+    def on_day(day: int, months_later: int = 0) -> date:
         last = month_end(add_months(month, months_later))
         return last.replace(day=min(day, last.day))
 
     debit_day = settings.debit_day or PROVIDERS[chosen_provider(settings, PaymentMethod.DIRECT_DEBIT)].debit_day
-    return dict.fromkeys(PaymentMethod.values, on(MONTH_END)) | {
-        PaymentMethod.CARD: on(20),
-        PaymentMethod.STORE_SLIP: on(23),
-        PaymentMethod.DIRECT_DEBIT: business_day_from(on(debit_day)),
-        PaymentMethod.BANK_TRANSFER: on(settings.transfer_day, settings.transfer_months),
-        PaymentMethod.PHONE_BILL: on(settings.phone_bill_day, settings.phone_bill_months),
+    return dict.fromkeys(PaymentMethod.values, on_day(MONTH_END)) | {
+        PaymentMethod.CARD: on_day(CARD_CHARGE_DAY),
+        PaymentMethod.STORE_SLIP: on_day(_SLIP_DUE_DAY),
+        PaymentMethod.DIRECT_DEBIT: business_day_from(on_day(debit_day)),
+        PaymentMethod.BANK_TRANSFER: on_day(settings.transfer_day, settings.transfer_months),
+        PaymentMethod.PHONE_BILL: on_day(settings.phone_bill_day, settings.phone_bill_months),
     }

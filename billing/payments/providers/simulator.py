@@ -6,20 +6,30 @@ from datetime import date
 from django.db.models import QuerySet
 
 from billing.payments.collection import results
-from billing.payments.collection.carry_over import release
+from billing.payments.collection.carry_over import end_request
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.models import Account, Collection, Payment
 from billing.payments.providers.base import SIMULATOR, Provider
-from billing.payments.transfers.matching import match_transfers, payer_code
+from billing.payments.transfers.matching import match_transfers
+from billing.payments.transfers.payers import payer_code
 from billing.payments.zengin.text import lenient_bank_name
 from customers.models import PaymentMethod
 from tenants.permissions import Actor
 
-_FAILING = 0.06
+# Each request draws a number from 0 to 1, which decides its answer.
+_FAILS_BELOW = 0.06
+_DEDUCTS_FEE_FROM = 0.7
+_DEDUCTS_FEE_BELOW = 0.8
+_IS_UNRECOGNISABLE_ABOVE = 0.9
+
+_TRANSFER_FEE = 440
+_NO_FEE_UP_TO = 1000
 _CAUSES = {PaymentMethod.CARD.value: "利用枠の不足", PaymentMethod.DIRECT_DEBIT.value: "資金不足"}
 
 
 class Simulator(Provider):
+    """Stands in for every provider while a sandbox has it switched on."""
+
     name = SIMULATOR
     label = "模擬決済"
     methods = [
@@ -32,45 +42,56 @@ class Simulator(Provider):
     source = Payment.Source.AGENCY
 
 
-def unanswered() -> QuerySet[Collection]:
+def unanswered_requests() -> QuerySet[Collection]:
+    """Returns the requests that the simulator has yet to answer."""
     return Collection.objects.filter(provider=SIMULATOR, state=Collection.State.REQUESTED)
 
 
-def answer(day: date, actor: Actor) -> None:
-    due = list(unanswered().filter(due_date__lte=day).select_related("customer").order_by("pk"))
+def answer_requests(day: date, actor: Actor) -> None:
+    """Pays or declines each simulated request that is due by a day."""
+    requests = list(unanswered_requests().filter(due_date__lte=day).select_related("customer").order_by("pk"))
     transfers = []
-    with ledger_session(actor, (each.customer_id for each in due)) as book:
-        for each in due:
-            luck = random.Random(f"{each.customer.code} {each.month}").random()
-            if each.method == PaymentMethod.BANK_TRANSFER:
-                transfers += _transfer(book, each, luck)
-            elif luck < _FAILING:
-                results.record_declined(book, each, f"{_CAUSES.get(each.method, '期限までに入金なし')}(模擬)")
-            else:
-                results.record_paid(
-                    book,
-                    results.payment_for(each, f"simulated.{each.pk}", each.due_date, each.amount, note="模擬決済"),
-                )
-        match_transfers(book, transfers)
+    with ledger_session(actor, (request.customer_id for request in requests)) as ledger:
+        for request in requests:
+            draw = random.Random(f"{request.customer.code} {request.month}").random()
+            is_paid = draw >= _FAILS_BELOW
+            if request.method != PaymentMethod.BANK_TRANSFER:
+                _answer(ledger, request, is_paid=is_paid)
+                continue
+            end_request(
+                ledger, request, Collection.State.PAID if is_paid else Collection.State.FAILED, "銀行振込(模擬)"
+            )
+            if is_paid:
+                transfers.append(_build_transfer(request, draw))
+        match_transfers(ledger, transfers)
 
 
-def _transfer(book: LedgerSession, request: Collection, luck: float) -> list[Payment]:
-    """Some never come, some lack the bank's fee, and some come under a name that nobody knows."""
-    release(book, request, Collection.State.FAILED if luck < _FAILING else Collection.State.PAID, "銀行振込(模擬)")
-    who = request.customer
-    is_obscure = luck > 0.9
-    name = lenient_bank_name(who.company_kana or who.name_kana) + " ｹｲﾘﾌﾞ" * is_obscure
-    payment = results.payment_for(
-        request,
-        f"simulated.{request.pk}",
-        request.due_date,
-        request.amount - 440 * (0.7 < luck < 0.8 and request.amount > 1000),
-        source=Payment.Source.TRANSFER,
-        account=Account.BANK,
-        note="模擬決済",
-    )
-    payment.customer = None
-    payment.collection = None
-    payment.payer_name = name
-    payment.payer_code = "" if is_obscure else payer_code(who.payer_id)
-    return [] if luck < _FAILING else [payment]
+def _answer(ledger: LedgerSession, request: Collection, *, is_paid: bool) -> None:
+    if is_paid:
+        results.record_paid(ledger, _build_payment(request))
+    else:
+        cause = _CAUSES.get(request.method, "期限までに入金なし")
+        results.record_declined(ledger, request, f"{cause}(模擬)")
+
+
+def _build_payment(request: Collection) -> Payment:
+    return results.payment_for(request, f"simulated.{request.pk}", request.due_date, request.amount, note="模擬決済")
+
+
+def _build_transfer(request: Collection, draw: float) -> Payment:
+    """Returns a transfer as a bank would report it. Some lack the bank's fee, and some have a name nobody knows."""
+    customer = request.customer
+    transfer = _build_payment(request)
+    transfer.source = Payment.Source.TRANSFER
+    transfer.account = Account.BANK
+    # A real transfer names neither, so it goes through matching too.
+    transfer.customer = None
+    transfer.collection = None
+    transfer.payer_name = lenient_bank_name(customer.company_kana or customer.name_kana)
+    if draw > _IS_UNRECOGNISABLE_ABOVE:
+        transfer.payer_name += " ｹｲﾘﾌﾞ"
+    else:
+        transfer.payer_code = payer_code(customer.payer_id)
+    if _DEDUCTS_FEE_FROM < draw < _DEDUCTS_FEE_BELOW and request.amount > _NO_FEE_UP_TO:
+        transfer.amount -= _TRANSFER_FEE
+    return transfer

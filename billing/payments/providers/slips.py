@@ -1,9 +1,7 @@
-"""Convenience-store slips that the tenant prints, and the stores' 速報 and 確報."""
+"""Convenience-store payment slips (払込票) that the tenant prints itself, and their barcodes."""
 
 import itertools
-import re
-from collections.abc import Collection as Many
-from collections.abc import Iterator
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -11,56 +9,31 @@ from barcode.codex import Gs1_128
 from stdnum import ean
 
 from billing.invoices.models import Invoice
-from billing.payments.collection import results
-from billing.payments.importers.base import ResultImporter
-from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Collection, Payment
-from billing.payments.providers.base import Provider
+from billing.payments.providers.base import SLIPS, Provider
 from common.errors import Refused
-from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date
-from common.japanese.identifiers import parse_code
 from common.japanese.numbers import yen_text
-from common.japanese.text import fold, parse_text
 from customers.models import PaymentMethod
 from tenants.audit.log import record
-from tenants.imports.declaration import Field, Row
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 CONFIRMED_WITHIN = timedelta(days=28)
-NEWS = EARLY, FINAL, WITHDRAWN = ("速報", "確報", "速報取消")
-_MOST = 999_999
+"""How long a store's provisional report may wait for its final one, before staff are shown it."""
+_MAX_AMOUNT = 999_999
 _MAX_REISSUES = 9
 
-
-def with_check_digit(digits: str) -> str:
-    return digits + str(ean.calc_check_digit(digits))
-
-
-def barcode_digits(slip: Collection) -> str:
-    details = slip.details
-    whose = f"91{details['company']}{slip.customer.payer_id}{slip.pk % 10**9:09}"
-    return with_check_digit(
-        f"{whose}{details['reissues']}{slip.due_date:%y%m%d}{int(details['stamp'])}{slip.amount:06}"
-    )
-
-
-def printed(slip: Collection) -> dict[str, Any]:
-    """For its page of a PDF. Each bar is its start and width, in modules."""
-    digits = barcode_digits(slip)
-    bars = []
-    position = 0
-    for colour, run in itertools.groupby(Gs1_128(digits).build()[0]):
-        width = len(list(run))
-        bars += [(position, width)] * (colour == "1")
-        position += width
-    spelt = f"(91){digits[2:8]}-{digits[8:30]}", f"{digits[30:36]}-{digits[36]}-{digits[37:43]}-{digits[43]}"
-    return {"request": slip, "bars": bars, "modules": position, "spelt": spelt}
+# Where the parts are, among a barcode's 44 digits.
+BARCODE_PAYER_ID = slice(8, 20)
+BARCODE_SLIP_ID = slice(0, 29)
+"""The digits that name a slip. They stay the same when it is reissued."""
+BARCODE_AMOUNT = slice(37, 43)
 
 
 class Slips(Provider):
-    name = "slips"
+    """Issues a slip for each request, which the customer pays at a convenience store."""
+
+    name = SLIPS
     label = "自社で払込票を印刷"
     methods = [PaymentMethod.STORE_SLIP]
     source = Payment.Source.SLIP
@@ -69,24 +42,52 @@ class Slips(Provider):
     def missing_setup(self) -> str:
         return "" if self.settings.slip_company else "「回収の設定」で、請求書発行企業コードを登録してください。"
 
-    def prepare(self, collections: Many[Collection]) -> dict[int, str]:
-        most = min(self.settings.slip_limit, _MOST)
+    def prepare(self, collections: Sequence[Collection]) -> dict[int, str]:
+        limit = min(self.settings.slip_limit, _MAX_AMOUNT)
+        invoice_ids = [invoice_id for slip in collections for invoice_id in slip.invoice_ids]
+        taxes = dict(Invoice.objects.filter(id__any=invoice_ids).values_list("pk", "tax"))
         obstacles = {}
-        ids = [key for each in collections for key in each.invoice_ids]
-        taxes = dict(Invoice.objects.filter(id__any=ids).values_list("pk", "tax"))
-        for each in collections:
-            net = each.amount - sum(taxes[key] for key in each.invoice_ids)
-            each.details = {
-                "company": self.settings.slip_company,
-                "reissues": 0,
-                "stamp": net >= self.settings.stamp_from,
-            }
-            if each.amount > most:
-                obstacles[each.customer_id] = f"払込票の上限({yen_text(most)})を超えています。"
+        for slip in collections:
+            net = slip.amount - sum(taxes[invoice_id] for invoice_id in slip.invoice_ids)
+            needs_revenue_stamp = net >= self.settings.stamp_from
+            slip.details = {"company": self.settings.slip_company, "reissues": 0, "stamp": needs_revenue_stamp}
+            if slip.amount > limit:
+                obstacles[slip.customer_id] = f"払込票の上限({yen_text(limit)})を超えています。"
         return obstacles
 
 
+def with_check_digit(digits: str) -> str:
+    """Returns the digits with their GS1 check digit appended."""
+    return digits + str(ean.calc_check_digit(digits))
+
+
+def barcode_digits(slip: Collection) -> str:
+    """Returns the 44 digits of a slip's barcode."""
+    details = slip.details
+    slip_id = f"91{details['company']}{slip.customer.payer_id}{slip.pk % 10**9:09}"
+    stamp_flag = "1" if details["stamp"] else "0"
+    return with_check_digit(f"{slip_id}{details['reissues']}{slip.due_date:%y%m%d}{stamp_flag}{slip.amount:06}")
+
+
+def slip_context(slip: Collection) -> dict[str, Any]:
+    """Returns what the template needs to print a slip. Each bar is its start and its width, in barcode modules."""
+    digits = barcode_digits(slip)
+    bars = []
+    position = 0
+    for colour, run in itertools.groupby(Gs1_128(digits).build()[0]):
+        width = len(list(run))
+        if colour == "1":
+            bars.append((position, width))
+        position += width
+    caption_lines = (
+        f"(91){digits[2:8]}-{digits[8:30]}",
+        f"{digits[30:36]}-{digits[36]}-{digits[BARCODE_AMOUNT]}-{digits[43]}",
+    )
+    return {"request": slip, "bars": bars, "modules": position, "spelt": caption_lines}
+
+
 def reissue_slip(*, actor: Actor, slip: Collection, due_date: date) -> None:
+    """Gives an unpaid slip a new due date, and so a new barcode. A payment with the old slip is still accepted."""
     with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant:
         slip.refresh_from_db()
         if not slip.is_pending or slip.details["reissues"] >= _MAX_REISSUES:
@@ -99,74 +100,3 @@ def reissue_slip(*, actor: Actor, slip: Collection, due_date: date) -> None:
         record(
             actor, "払込票の再発行", f"依頼 {slip.number}", after={"支払期限": due_date}, customer_id=slip.customer_id
         )
-
-
-def _parse_barcode(text: str) -> str:
-    digits = parse_code(re.sub(r"[\s()\-]", "", fold(text)) if "E" not in text.upper() else text, limit=60)
-    if not re.fullmatch("91[0-9]{42}", digits) or with_check_digit(digits[:-1]) != digits:
-        raise Refused("91 で始まる44桁で、検査数字の合うものにしてください。Excel を通すと桁が失われます。")
-    return digits
-
-
-class SlipResultImporter(ResultImporter):
-    kind = "slip_results"
-    title = "コンビニ収納の結果"
-    description = "速報で入金済みにし、確報で確定します。確報の来ない速報と、速報のない確報は、お知らせします。"
-    coded = {"区分": NEWS}
-    fields = [
-        Field("区分", "news", choice_parser(zip(NEWS, NEWS, strict=True)), required=True, note="、".join(NEWS)),
-        Field("バーコード", "barcode", _parse_barcode, required=True, note="44桁"),
-        Field("収納日", "day", parse_date, required=True),
-        Field("店舗", "store", lambda text: parse_text(fold(text), limit=60)),
-    ]
-
-    def apply(self, rows: Iterator[Row]) -> None:
-        listed = sorted(rows, key=lambda row: NEWS.index(row.values["news"]))
-        issued = Collection.objects.filter(
-            provider=Slips.name, customer__payer_id__in={row.values["barcode"][8:20] for row in listed}
-        )
-        slips = {barcode_digits(slip)[:29]: slip for slip in issued.select_related("customer")}
-        self._known = {
-            each.key: each for each in Payment.objects.filter(collection__any=[slip.pk for slip in slips.values()])
-        }
-        with self.booking(slip.customer_id for slip in slips.values()) as book:
-            for row in listed:
-                slip = slips.get(row.values["barcode"][:29])
-                if not slip:
-                    self.reject(row, "barcode", "発行した払込票にありません。")
-                    continue
-                self.count(
-                    self._book(book, row, slip),
-                    顧客ID=slip.customer.code,
-                    区分=row.values["news"],
-                    収納日=row.values["day"],
-                )
-
-    def _book(self, book: LedgerSession, row: Row, slip: Collection) -> bool:
-        news, digits, day, store = (row.values.get(name, "") for name in ("news", "barcode", "day", "store"))
-        key = "slip." + self.numbered(f"{news}:{digits}.{day}").partition(":")[2]
-        payment = self._known.get(key)
-        if payment:
-            payment.collection = slip
-            if news == FINAL and payment.state == Payment.State.PROVISIONAL:
-                book.keep(payment).state = Payment.State.APPLIED
-                return True
-            if news == WITHDRAWN and payment.state == Payment.State.PROVISIONAL:
-                results.record_chargeback(book, payment, WITHDRAWN)
-                return True
-            if news != FINAL or payment.stands or (key := f"{key}.final") in self._known:
-                return False
-        state = {EARLY: Payment.State.PROVISIONAL, FINAL: Payment.State.APPLIED, WITHDRAWN: Payment.State.REVERSED}[
-            news
-        ]
-        payment = self._known[key] = results.payment_for(
-            slip, key, day, int(digits[37:43]), state=state, reference=store
-        )
-        if news == WITHDRAWN:  # Its 速報 may still come.
-            book.keep(payment)
-            return True
-        if news == FINAL:
-            payment.note = "速報のない確報"
-            self.warn(row, "news", "有効な速報のない確報です。入金として記録します。決済代行会社に確認してください。")
-        results.record_paid(book, payment)
-        return True

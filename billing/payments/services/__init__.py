@@ -1,0 +1,1 @@
+"""The named operations on payments, credit notes, dunning, documents and collection settings."""

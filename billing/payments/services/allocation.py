@@ -1,180 +1,299 @@
-"""Setting money against invoices, and taking it off them again."""
+"""Applies payments and credit to invoices, and takes them off again."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Sum
 
+from billing.invoices.models import PaymentState
 from billing.payments import alarm_events
 from billing.payments.ledger.balances import ON_THEIR_OWN, effect_on
 from billing.payments.ledger.interest import charge_interest
-from billing.payments.ledger.session import Debt, Kind, LedgerSession
+from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Account, Payment, Posting, Refund
 from billing.payments.providers import top_cruise
 from common.japanese.numbers import yen_text
 from customers.models import PaymentMethod
 
-
-def payable(debt: Debt) -> int:
-    """What settles its principal."""
-    is_whole = debt.method == PaymentMethod.TOP_CRUISE and debt.balance == debt.invoice.total > 0
-    return top_cruise.figure(debt.invoice) if is_whole else debt.balance
+_MAX_MEMO_LENGTH = 200
 
 
-def match_invoices(debts: Sequence[Debt], amount: int, fees: Collection[int] = ()) -> tuple[list[Debt], int] | None:
-    """The invoices that an amount settles exactly, and the bank's fee if one was deducted."""
+class InvoiceMatch(NamedTuple):
+    """The invoices that a payment settles, and the transfer fee that the payer deducted from it."""
+
+    debts: list[PaymentState]
+    fee: int
+
+
+def payable(debt: PaymentState) -> int:
+    """Returns the amount that settles an invoice's principal.
+
+    That is its balance, except that a wholly unpaid トップクルーズ invoice is settled by that system's own total.
+    """
+    if debt.method == PaymentMethod.TOP_CRUISE and debt.balance == debt.invoice.total > 0:
+        return top_cruise.billed_total(debt.invoice)
+    return debt.balance
+
+
+def match_invoices(debts: Sequence[PaymentState], amount: int, fees: Collection[int] = ()) -> InvoiceMatch | None:
+    """Returns the invoices that an amount settles exactly, or falls short of by one of `fees`.
+
+    It tries all the unpaid invoices, then each alone, then the first two, three and so on: each with and without
+    interest. An exact match wins over one that needs a fee.
+    """
     unpaid = [debt for debt in debts if debt.owed]
-    groups = [unpaid, *([debt] for debt in unpaid), *(unpaid[:count] for count in range(2, len(unpaid)))]
-    fits = [
-        (group, short)
-        for group in groups
-        for interest in (sum(debt.interest for debt in group), 0)
-        if (short := sum(map(payable, group)) + interest - amount) == 0 or short in fees
-    ]
-    return min(fits, key=lambda fit: fit[1] > 0, default=None)
+    groups = [unpaid]
+    groups += [[debt] for debt in unpaid]
+    groups += [unpaid[:count] for count in range(2, len(unpaid))]
+    matches = []
+    for group in groups:
+        group_interest = sum(debt.interest for debt in group)
+        for interest in (group_interest, 0):
+            shortfall = sum(map(payable, group)) + interest - amount
+            if shortfall == 0 or shortfall in fees:
+                matches.append(InvoiceMatch(group, fee=shortfall))
+    return min(matches, key=lambda match: match.fee > 0, default=None)
 
 
-def hold(book: LedgerSession, payment: Payment) -> None:
-    """Books money whose payer is not known."""
+def hold(ledger: LedgerSession, payment: Payment) -> None:
+    """Books money whose payer is not known to the suspense account, where it waits to be matched."""
     payment.state = Payment.State.WAITING
-    book.post(
-        Kind.PAYMENT,
-        payment.account,
-        Account.SUSPENSE,
-        payment.amount,
-        None,
-        day=payment.day,
-        payment=book.keep(payment),
+    ledger.keep(payment)
+    ledger.post(
+        Posting.Kind.PAYMENT, payment.account, Account.SUSPENSE, payment.amount, None, day=payment.day, payment=payment
     )
 
 
 def receive(
-    book: LedgerSession, payment: Payment, aimed: Sequence[Debt] = (), *, fee: int = 0, is_dated: bool = True
+    book: LedgerSession, payment: Payment, aimed: Sequence[PaymentState] = (), *, fee: int = 0, is_dated: bool = True
 ) -> None:
-    """A payment that covers what it is aimed at settles that. Any other goes to interest, then to the oldest invoice.
+    """Books a customer's payment, and applies it to their invoices.
 
-    What is left over becomes the customer's credit. Without `is_dated` the real day is unknown, so no interest arises.
+    A payment that names invoices (`aimed`), and covers them, pays those invoices. `fee` is a transfer fee that the
+    payer deducted, and we bear. Any other money goes to interest, then to invoices (the named ones, then the oldest),
+    then to what was written off. The rest becomes the customer's credit.
+
+    Without `is_dated` the real day of payment is unknown, so no late interest is charged.
     """
+    ledger = book  # The parameter's name is part of the released interface.
     assert payment.customer_id
-    customer = payment.customer_id
-    left = payment.amount
-    everything = book.debts_of(payment.customer_id)
+    customer_id = payment.customer_id
+    customer_debts = ledger.debts_of(customer_id)
+    is_paid_twice = not any(debt.owed or debt.written_off for debt in aimed or customer_debts)
+    interest_before = {debt.pk: debt.interest for debt in customer_debts}
+
     was_waiting = payment.state == Payment.State.WAITING
-    source = Account.SUSPENSE if was_waiting else payment.account
-    payment.state = Payment.State.APPLIED if was_waiting else payment.state
-    more: dict[str, Any] = {"payment": book.keep(payment), "day": None if was_waiting else payment.day}
-    is_repeat = not any(debt.owed or debt.written_off for debt in aimed or everything)
+    if was_waiting:
+        payment.state = Payment.State.APPLIED
+    ledger.keep(payment)
 
-    def pay(debt: Debt, account: Account, most: int) -> None:
-        nonlocal left
-        left -= (part := min(most, left))
-        book.post(Kind.PAYMENT, source, account, part, debt, **more)
+    allocation = _Allocation(ledger, payment, was_waiting=was_waiting, is_dated=is_dated)
+    if payment.amount + fee >= sum(map(payable, aimed)):
+        allocation.settle(aimed, fee, interest_before)
+    debts_in_order = list(dict.fromkeys([*aimed, *customer_debts]))
+    allocation.pay_interest(debts_in_order)
+    allocation.pay_balances(debts_in_order)
+    allocation.recover_write_offs(debts_in_order)
+    allocation.credit_remainder(customer_id)
 
-    def accrue(debt: Debt) -> None:
-        if is_dated:
-            charge_interest(book, debt, payment.day)
-
-    known = {debt.pk: debt.interest for debt in everything}
-    if left + fee >= sum(map(payable, aimed)):
-        for debt in aimed:
-            accrue(debt)
-            book.post(Kind.ROUNDING, Account.ROUNDING, Account.RECEIVABLE, debt.balance - payable(debt), debt, **more)
-            fee -= (borne := min(fee, debt.balance))
-            book.post(Kind.FEE, Account.FEES, Account.RECEIVABLE, borne, debt, **more)
-            pay(debt, Account.RECEIVABLE, debt.balance)
-        for debt in aimed:
-            pay(debt, Account.INTEREST_DUE, known.get(debt.pk, 0))
-    ordered = list(dict.fromkeys([*aimed, *everything]))
-    for debt in ordered:
-        pay(debt, Account.INTEREST_DUE, debt.interest)
-    for debt in (debt for debt in ordered if left and debt.balance):
-        accrue(debt)
-        pay(debt, Account.INTEREST_DUE, debt.interest)
-        pay(debt, Account.RECEIVABLE, debt.balance)
-    for debt in (debt for debt in ordered if left and debt.written_off):
-        book.post_with_tax(Kind.WRITE_OFF, Account.BAD_DEBT, -min(left, debt.written_off), debt, **more)
-        pay(debt, Account.RECEIVABLE, debt.balance)
-
-    book.post(Kind.PAYMENT, source, Account.ADVANCE, left, customer, **more)
-    book.audit("入金", payment.get_source_display(), customer, 入金日=payment.day, 金額=payment.amount)
-    if is_repeat:
-        book.notify(alarm_events.PAID_TWICE, customer, payment.key, yen_text(payment.amount))
-    elif left:
-        book.notify(alarm_events.OVERPAID, customer, payment.key, f"{yen_text(left)} の過払い")
+    ledger.audit("入金", payment.get_source_display(), customer_id, 入金日=payment.day, 金額=payment.amount)
+    if is_paid_twice:
+        ledger.notify(alarm_events.PAID_TWICE, customer_id, payment.key, yen_text(payment.amount))
+    elif allocation.remaining:
+        ledger.notify(alarm_events.OVERPAID, customer_id, payment.key, f"{yen_text(allocation.remaining)} の過払い")
 
 
-def unwind(book: LedgerSession, payment: Payment, into: str, *, day: date | None = None, memo: str = "") -> list[Debt]:
-    """Undoes all that a payment did, against its own account or the suspense account. Returns what is unpaid again."""
-    book.flush()
-    nets: dict[tuple[int | None, int | None, str, int | None], list[int]] = defaultdict(lambda: [0, 0])
-    for each in payment.postings.order_by("pk"):
-        for account, sign in ((each.debit, 1), (each.credit, -1)):
-            if account not in (into, payment.account):
-                taxed = account == Account.BAD_DEBT
-                whose = (None, None) if account == Account.SUSPENSE else (each.customer_id, each.invoice_id)
-                net = nets[*whose, account, each.tax_percent if taxed else None]
-                net[0], net[1] = net[0] + sign * each.amount, net[1] + sign * each.tax * taxed
+class _Allocation:
+    """The steps of `receive`. Each spends some of what remains of one payment."""
+
+    def __init__(self, ledger: LedgerSession, payment: Payment, *, was_waiting: bool, is_dated: bool) -> None:
+        self.ledger = ledger
+        self.payment = payment
+        self.is_dated = is_dated
+        self.remaining = payment.amount
+        # `hold` booked a waiting payment on arrival. It now leaves the suspense account, or it would count twice.
+        self.source_account = Account.SUSPENSE if was_waiting else payment.account
+        self.posting_fields: dict[str, Any] = {"payment": payment, "day": None if was_waiting else payment.day}
+
+    def settle(self, debts: Sequence[PaymentState], fee: int, interest_before: dict[int, int]) -> None:
+        """Pays invoices in full, and then the interest that they had before this payment."""
+        for debt in debts:
+            self._charge_interest(debt)
+            rounding = debt.balance - payable(debt)
+            self._post(Posting.Kind.ROUNDING, Account.ROUNDING, Account.RECEIVABLE, rounding, debt)
+            fee_part = min(fee, debt.balance)
+            fee -= fee_part
+            self._post(Posting.Kind.FEE, Account.FEES, Account.RECEIVABLE, fee_part, debt)
+            self._pay(debt, Account.RECEIVABLE, debt.balance)
+        for debt in debts:
+            self._pay(debt, Account.INTEREST_DUE, interest_before.get(debt.pk, 0))
+
+    def pay_interest(self, debts: Sequence[PaymentState]) -> None:
+        """Pays the interest that has been charged so far."""
+        for debt in debts:
+            self._pay(debt, Account.INTEREST_DUE, debt.interest)
+
+    def pay_balances(self, debts: Sequence[PaymentState]) -> None:
+        """Pays invoices in turn while the money lasts: first an invoice's new interest, then its balance."""
+        for debt in debts:
+            if self.remaining and debt.balance:
+                self._charge_interest(debt)
+                self._pay(debt, Account.INTEREST_DUE, debt.interest)
+                self._pay(debt, Account.RECEIVABLE, debt.balance)
+
+    def recover_write_offs(self, debts: Sequence[PaymentState]) -> None:
+        """Reinstates as much of each write-off as the money covers, and pays it."""
+        for debt in debts:
+            if self.remaining and debt.written_off:
+                recovered = min(self.remaining, debt.written_off)
+                self.ledger.post_with_tax(
+                    Posting.Kind.WRITE_OFF, Account.BAD_DEBT, -recovered, debt, **self.posting_fields
+                )
+                self._pay(debt, Account.RECEIVABLE, debt.balance)
+
+    def credit_remainder(self, customer_id: int) -> None:
+        """Books what no invoice took as the customer's credit."""
+        self._post(Posting.Kind.PAYMENT, self.source_account, Account.ADVANCE, self.remaining, customer_id)
+
+    def _charge_interest(self, debt: PaymentState) -> None:
+        if self.is_dated:
+            charge_interest(self.ledger, debt, self.payment.day)
+
+    def _pay(self, debt: PaymentState, account: Account, limit: int) -> None:
+        amount = min(limit, self.remaining)
+        self.remaining -= amount
+        self._post(Posting.Kind.PAYMENT, self.source_account, account, amount, debt)
+
+    def _post(self, kind: Posting.Kind, debit: str, credit: str, amount: int, whose: PaymentState | int) -> None:
+        self.ledger.post(kind, debit, credit, amount, whose, **self.posting_fields)
+
+
+class _Position(NamedTuple):
+    """An account that a payment moved, for one customer, invoice and tax rate."""
+
+    customer_id: int | None
+    invoice_id: int | None
+    account: str
+    tax_percent: int | None
+
+
+def _net_effects(payment: Payment, into: str) -> tuple[Counter[_Position], Counter[_Position]]:
+    """Returns the net amount and the net tax that a payment has debited to each position, leaving out `into`."""
+    amounts = Counter[_Position]()
+    taxes = Counter[_Position]()
+    for posting in payment.postings.order_by("pk"):
+        for account, sign in ((posting.debit, 1), (posting.credit, -1)):
+            if account in (into, payment.account):
+                continue
+            if account == Account.SUSPENSE:
+                position = _Position(None, None, account, None)
+            elif account == Account.BAD_DEBT:
+                position = _Position(posting.customer_id, posting.invoice_id, account, posting.tax_percent)
+                taxes[position] += sign * posting.tax
+            else:
+                position = _Position(posting.customer_id, posting.invoice_id, account, None)
+            amounts[position] += sign * posting.amount
+    return amounts, taxes
+
+
+def unwind(
+    ledger: LedgerSession, payment: Payment, into: str, *, day: date | None = None, memo: str = ""
+) -> list[PaymentState]:
+    """Books the opposite of all that a payment did, and returns the invoices that are unpaid again.
+
+    The money goes back to `into`, which is the payment's own account or the suspense account.
+    """
+    ledger.flush()  # The query below must see all of the payment's postings.
+    amounts, taxes = _net_effects(payment, into)
+    receivables_last = sorted(amounts, key=lambda position: position.account == Account.RECEIVABLE)
     reopened = []
-    for (customer, invoice, account, percent), (amount, tax) in sorted(
-        nets.items(), key=lambda pair: pair[0][2] == Account.RECEIVABLE
-    ):
-        debts = book.debts([invoice]) if invoice and amount else []
-        more: dict[str, Any] = {"day": day, "payment": payment, "memo": memo[:200], "tax": tax, "tax_percent": percent}
-        book.post(Kind.REVERSAL, into, account, amount, debts[0] if debts else customer, **more)
-        reopened += debts
+    for position in receivables_last:
+        if not amounts[position]:
+            continue
+        debt = ledger.debts([position.invoice_id])[0] if position.invoice_id else None
+        ledger.post(
+            Posting.Kind.REVERSAL,
+            into,
+            position.account,
+            amounts[position],
+            debt or position.customer_id,
+            day=day,
+            payment=payment,
+            memo=memo[:_MAX_MEMO_LENGTH],
+            tax=taxes[position],
+            tax_percent=position.tax_percent,
+        )
+        if debt:
+            reopened.append(debt)
     for debt in reopened:
-        book.restate(debt)
+        ledger.restate(debt)
     if payment.customer_id:
-        reopened += take_back_credit(book, payment.customer_id)
+        reopened += take_back_credit(ledger, payment.customer_id)
     return [debt for debt in dict.fromkeys(reopened) if debt.balance]
 
 
 def reverse(
-    book: LedgerSession, payment: Payment, reason: str, *, day: date | None = None, announces: bool = True
-) -> list[Debt]:
-    """The money is gone again."""
-    reopened = unwind(book, payment, payment.account, day=day, memo=reason)
-    book.keep(payment).state = Payment.State.REVERSED
-    book.audit("入金の取消", f"入金 {payment.pk}", payment.customer_id, 金額=payment.amount, 理由=reason)
+    ledger: LedgerSession, payment: Payment, reason: str, *, day: date | None = None, announces: bool = True
+) -> list[PaymentState]:
+    """Reverses a payment whose money is gone, and returns the invoices that are unpaid again.
+
+    With `announces`, it raises the alarm for a reversed payment.
+    """
+    reopened = unwind(ledger, payment, payment.account, day=day, memo=reason)
+    payment.state = Payment.State.REVERSED
+    ledger.keep(payment)
+    ledger.audit("入金の取消", f"入金 {payment.pk}", payment.customer_id, 金額=payment.amount, 理由=reason)
     if payment.customer_id and announces:
-        book.notify(alarm_events.REVERSED, payment.customer_id, payment.key, f"{yen_text(payment.amount)} {reason}")
+        ledger.notify(alarm_events.REVERSED, payment.customer_id, payment.key, f"{yen_text(payment.amount)} {reason}")
     return reopened
 
 
-def take_back_credit(book: LedgerSession, customer: int) -> list[Debt]:
-    """Reopens the latest invoices that were paid with credit which turned out not to exist."""
-    if book.credit[customer] >= 0:
+def take_back_credit(ledger: LedgerSession, customer_id: int) -> list[PaymentState]:
+    """Reopens and returns the latest invoices that were paid with credit which a reversal has since removed."""
+    if ledger.credit[customer_id] >= 0:
         return []
-    book.flush()
-    offsets = Posting.objects.filter(customer=customer, kind=Kind.OFFSET).values_list("invoice").order_by("-invoice")
+    ledger.flush()
+    offsets = Posting.objects.filter(customer=customer_id, kind=Posting.Kind.OFFSET)
+    latest_first = offsets.values_list("invoice").order_by("-invoice")
     reopened = []
     for account in (Account.RECEIVABLE, Account.INTEREST_DUE):
-        for invoice, net in offsets.annotate(net=Sum(effect_on(account))):
-            amount = min(-int(net), -book.credit[customer])
+        for invoice_id, net in latest_first.annotate(net=Sum(effect_on(account))):
+            paid_with_credit = -int(net)
+            missing_credit = -ledger.credit[customer_id]
+            amount = min(paid_with_credit, missing_credit)
             if amount > 0:
-                reopened += book.debts([invoice])
-                book.post(Kind.OFFSET, account, Account.ADVANCE, amount, reopened[-1])
+                (debt,) = ledger.debts([invoice_id])
+                ledger.post(Posting.Kind.OFFSET, account, Account.ADVANCE, amount, debt)
+                reopened.append(debt)
     return reopened
 
 
-def use_credit(book: LedgerSession, customer: int) -> None:
-    """Sets it against what no request is out for."""
-    free = [debt for debt in book.debts_of(customer) if not debt.held_by and debt.method not in ON_THEIR_OWN]
-    for account, name in ((Account.INTEREST_DUE, "interest"), (Account.RECEIVABLE, "balance")):
-        for debt in free:
-            book.post(
-                Kind.OFFSET, Account.ADVANCE, account, max(min(book.credit[customer], getattr(debt, name)), 0), debt
-            )
+def use_credit(ledger: LedgerSession, customer_id: int) -> None:
+    """Spends a customer's credit on their interest, and then on their oldest invoices."""
+    # An invoice that a request holds is about to be collected in full, so credit would pay it twice.
+    debts = [debt for debt in ledger.debts_of(customer_id) if not debt.held_by and debt.method not in ON_THEIR_OWN]
+    for debt in debts:
+        offset_credit(ledger, debt, Account.INTEREST_DUE, debt.interest)
+    for debt in debts:
+        offset_credit(ledger, debt, Account.RECEIVABLE, debt.balance)
 
 
-def book_refund(book: LedgerSession, refund: Refund) -> None:
-    """Or gives the credit back, once it has failed."""
-    has_failed = book.keep(refund).state == Refund.State.FAILED
+def offset_credit(ledger: LedgerSession, debt: PaymentState, account: Account, limit: int) -> None:
+    """Pays up to `limit` of an invoice's balance or interest, out of the customer's credit."""
+    amount = min(ledger.credit[debt.customer_id], limit)
+    if amount > 0:
+        ledger.post(Posting.Kind.OFFSET, Account.ADVANCE, account, amount, debt)
+
+
+def book_refund(ledger: LedgerSession, refund: Refund) -> None:
+    """Takes a refund out of the customer's credit, or puts it back if the refund has failed."""
+    ledger.keep(refund)
+    has_failed = refund.state == Refund.State.FAILED
     account = Account.PROVIDER if refund.payment_id else Account.BANK
     amount = -refund.amount if has_failed else refund.amount
-    book.post(Kind.REFUND, Account.ADVANCE, account, amount, refund.customer_id, memo=refund.note[:200])
-    book.audit(
-        "返金の失敗" if has_failed else "返金", "預り金", refund.customer_id, 金額=refund.amount, 内容=refund.note
-    )
+    memo = refund.note[:_MAX_MEMO_LENGTH]
+    ledger.post(Posting.Kind.REFUND, Account.ADVANCE, account, amount, refund.customer_id, memo=memo)
+    action = "返金の失敗" if has_failed else "返金"
+    ledger.audit(action, "預り金", refund.customer_id, 金額=refund.amount, 内容=refund.note)

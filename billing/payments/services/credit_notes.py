@@ -1,17 +1,17 @@
-"""Giving money back: a credit note lowers what is owed, and a refund pays out a customer's credit."""
+"""Gives money back: a credit note lowers what is owed, and a refund pays out a customer's credit."""
 
 import secrets
 from typing import Any
 
 from django.db.models import F, Max, Q, QuerySet, Sum
 
-from billing.invoices.models import Invoice
+from billing.invoices.models import Invoice, PaymentState
 from billing.invoices.services.close import issuer_of
 from billing.payments.cards.charge_runner import enqueue_card_tasks
-from billing.payments.ledger.session import Kind, Status, ledger_session
-from billing.payments.models import Account, CreditNote, Payment, Refund
-from billing.payments.services.allocation import book_refund
-from billing.payments.services.manual_status import require_outside_window
+from billing.payments.collection.guards import require_outside_window
+from billing.payments.ledger.session import LedgerSession, ledger_session
+from billing.payments.models import Account, CreditNote, Payment, Posting, Refund
+from billing.payments.services.allocation import book_refund, offset_credit
 from common.errors import Refused
 from common.japanese.numbers import yen_text
 from customers.models import Customer
@@ -19,34 +19,42 @@ from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
-def creditable(invoice: Invoice) -> dict[int, int]:
-    """With tax, by rate."""
-    given = dict(invoice.credit_notes.values_list("tax_percent").annotate(Sum("amount")))
-    whole = invoice.total - sum(given.values())
-    left = {percent: min(net + tax - given.get(percent, 0), whole) for percent, net, tax in invoice.by_rate}
-    return {percent: amount for percent, amount in left.items() if amount > 0}
+def creditable_amounts(invoice: Invoice) -> dict[int, int]:
+    """Returns how much of an invoice can still be credited at each tax rate, with tax."""
+    credited = dict(invoice.credit_notes.values_list("tax_percent").annotate(Sum("amount")))
+    remaining_total = invoice.total - sum(credited.values())
+    amounts = {}
+    for percent, net, tax in invoice.by_rate:
+        remaining = min(net + tax - credited.get(percent, 0), remaining_total)
+        if remaining > 0:
+            amounts[percent] = remaining
+    return amounts
 
 
 def issue_credit_note(
     *, actor: Actor, invoice: Invoice, subject: str, amount: int, tax_percent: int, issued: int | None = None
 ) -> CreditNote:
-    """What the invoice no longer has open becomes the customer's credit. `issued` is how many staff saw it to have."""
+    """Issues a credit note. It lowers the invoice's balance, and any excess becomes the customer's credit.
+
+    `issued` is how many credit notes the invoice had when staff opened the form.
+    """
     with (
         tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant,
-        ledger_session(actor, [invoice.customer_id]) as book,
+        ledger_session(actor, [invoice.customer_id]) as ledger,
     ):
         require_outside_window(tenant)
-        (debt,) = book.debts([invoice.pk])
-        most = creditable(invoice).get(tax_percent, 0)
-        if issued not in (None, invoice.credit_notes.count()):
+        (debt,) = ledger.debts([invoice.pk])
+        limit = creditable_amounts(invoice).get(tax_percent, 0)
+        issued_now = invoice.credit_notes.count()
+        # A form that is sent twice, or by two people, issues one credit note.
+        if issued is not None and issued != issued_now:
             raise Refused("この画面を開いた後に、返還請求書が発行されています。請求の画面で確認してください。")
-        if debt.status in (Status.EXCLUDED, Status.WRITTEN_OFF):
+        if debt.status in (PaymentState.Status.EXCLUDED, PaymentState.Status.WRITTEN_OFF):
             raise Refused(f"「{debt.get_status_display()}」の請求には発行できません。")
-        if not 0 < amount <= most:
-            raise Refused(f"この税率で返せるのは {yen_text(most)} までです。", field="amount")
-        last = CreditNote.objects.aggregate(last=Max("number"))["last"] or "C0"
+        if not 0 < amount <= limit:
+            raise Refused(f"この税率で返せるのは {yen_text(limit)} までです。", field="amount")
         note = CreditNote.objects.create(
-            number=f"C{int(last[1:]) + 1:09}",
+            number=_next_credit_note_number(),
             invoice=invoice,
             day=tenant.today(),
             subject=subject,
@@ -55,17 +63,8 @@ def issue_credit_note(
             tax_percent=tax_percent,
             issuer=issuer_of(tenant),
         )
-        taxed = {"tax": note.tax, "tax_percent": tax_percent, "memo": f"返還請求書 {note.number}"}
-        book.post(Kind.CREDIT, Account.RETURNS, Account.ADVANCE, amount, debt, **taxed)  # type: ignore[arg-type]
-        if not debt.held_by:
-            book.post(
-                Kind.OFFSET,
-                Account.ADVANCE,
-                Account.RECEIVABLE,
-                max(min(amount, debt.balance, book.credit[debt.customer_id]), 0),
-                debt,
-            )
-        book.audit(
+        _book_credit_note(ledger, note, debt)
+        ledger.audit(
             "返還請求書の発行",
             f"請求 {invoice.number}",
             invoice.customer_id,
@@ -76,33 +75,53 @@ def issue_credit_note(
         return note
 
 
-def refundable_cards(customer: Customer) -> QuerySet[Any]:
-    """Each with what is `left` of it."""
-    charged = Payment.objects.filter(customer=customer, source=Payment.Source.CARD, state=Payment.State.APPLIED)
+def _next_credit_note_number() -> str:
+    last = CreditNote.objects.aggregate(last=Max("number"))["last"] or "C0"
+    return f"C{int(last[1:]) + 1:09}"
+
+
+def _book_credit_note(ledger: LedgerSession, note: CreditNote, debt: PaymentState) -> None:
+    ledger.post(
+        Posting.Kind.CREDIT,
+        Account.RETURNS,
+        Account.ADVANCE,
+        note.amount,
+        debt,
+        tax=note.tax,
+        tax_percent=note.tax_percent,
+        memo=f"返還請求書 {note.number}",
+    )
+    # A request that holds the invoice will collect its whole balance, so the amount then stays as credit.
+    if not debt.held_by:
+        offset_credit(ledger, debt, Account.RECEIVABLE, min(note.amount, debt.balance))
+
+
+def refundable_card_payments(customer: Customer) -> QuerySet[Any]:
+    """Returns a customer's card payments that can be refunded, each annotated with its `refundable` amount."""
+    payments = Payment.objects.filter(customer=customer, source=Payment.Source.CARD, state=Payment.State.APPLIED)
     refunded = Sum("refunds__amount", filter=~Q(refunds__state=Refund.State.FAILED), default=0)
-    return charged.annotate(left=F("amount") - refunded).filter(left__gt=0).order_by("-day")
+    return payments.annotate(refundable=F("amount") - refunded).filter(refundable__gt=0).order_by("-day")
 
 
 def refund(
     *, actor: Actor, customer: Customer, amount: int, payment: Payment | None = None, note: str = "", key: str = ""
 ) -> None:
-    """To a card, or a record of what staff paid out. It is booked first, so the credit cannot be used twice."""
-    with tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant, ledger_session(actor, [customer.pk]) as book:
+    """Pays out a customer's credit to the card of `payment`. Without one, it records that staff have paid it out."""
+    with tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant, ledger_session(actor, [customer.pk]) as ledger:
         key = key or secrets.token_hex(16)
+        # A form that is sent twice has the same key, and refunds once.
         if Refund.objects.filter(key=key).exists():
             return
-        if not 0 < amount <= book.credit[customer.pk]:
-            raise Refused(
-                f"返金できるのは、預り金の {yen_text(max(book.credit[customer.pk], 0))} までです。", field="amount"
-            )
-        if payment and not refundable_cards(customer).filter(pk=payment.pk, left__gte=amount).exists():
+        credit = ledger.credit[customer.pk]
+        if not 0 < amount <= credit:
+            raise Refused(f"返金できるのは、預り金の {yen_text(max(credit, 0))} までです。", field="amount")
+        if payment and not refundable_card_payments(customer).filter(pk=payment.pk, refundable__gte=amount).exists():
             raise Refused("そのカード決済の残りの額を超えています。", field="amount")
         state = Refund.State.PREPARED if payment else Refund.State.DONE
-        book_refund(
-            book,
-            Refund(
-                customer=customer, payment=payment, key=key, day=tenant.today(), amount=amount, state=state, note=note
-            ),
+        new_refund = Refund(
+            customer=customer, payment=payment, key=key, day=tenant.today(), amount=amount, state=state, note=note
         )
+        # It is booked before Stripe is called, so the same credit cannot be refunded or spent again meanwhile.
+        book_refund(ledger, new_refund)
         if payment:
             enqueue_card_tasks(tenant)

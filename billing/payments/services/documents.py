@@ -1,4 +1,4 @@
-"""What customers are sent: invoices by mail, slips, credit notes and receipts."""
+"""The documents that customers are sent: invoices by mail, payment slips, credit notes and receipts."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -12,15 +12,16 @@ from billing.invoices.output.pdf import render_invoices, usage_text
 from billing.invoices.services.close import issuer_of
 from billing.payments.ledger.balances import ON_THEIR_OWN, effect_on
 from billing.payments.models import Account, Collection, CreditNote, Payment
-from billing.payments.providers import slips
-from billing.payments.transfers.matching import payer_code
+from billing.payments.providers.base import SLIPS
+from billing.payments.providers.slips import slip_context
+from billing.payments.transfers.payers import payer_code
 from common.bulk import batches
 from common.dates import month_text
 from common.errors import Refused
 from common.japanese.numbers import yen_text
 from common.pdf import merge_pdfs, render_pdf
 from contracts.catalog.enums import Tax
-from customers.models import PaymentMethod
+from customers.models import Customer, PaymentMethod
 from tenants.audit.log import Change, record, record_all
 from tenants.locking import tenant_transaction
 from tenants.models import Tenant
@@ -28,18 +29,21 @@ from tenants.permissions import Actor, Permission
 from tenants.services.settings import logo_url
 
 INVOICE_MAIL = "invoice"
+_SLIPS_PER_RENDER = 50
+_MAILS_PER_BATCH = 2000
 
 
 def open_slips() -> QuerySet[Collection]:
-    return Collection.objects.filter(provider=slips.Slips.name, state=Collection.State.REQUESTED).select_related(
-        "customer"
-    )
+    """Returns the slips that have been issued, and have no result yet."""
+    return Collection.objects.filter(provider=SLIPS, state=Collection.State.REQUESTED).select_related("customer")
 
 
 def how_to_pay(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
-    is_by_slip = invoice.payment_method == PaymentMethod.STORE_SLIP
-    slip = open_slips().filter(customer=invoice.customer_id, month=invoice.month).first() if is_by_slip else None
-    return {"payer_code": payer_code(invoice.recipient["payer_id"]), "slip": slip and slips.printed(slip)}
+    """Returns what an invoice's PDF needs to tell the customer how to pay: their payer code, and any slip."""
+    slip = None
+    if invoice.payment_method == PaymentMethod.STORE_SLIP:
+        slip = open_slips().filter(customer=invoice.customer_id, month=invoice.month).first()
+    return {"payer_code": payer_code(invoice.recipient["payer_id"]), "slip": slip_context(slip) if slip else None}
 
 
 def _letterhead(tenant: Tenant, issuer: dict[str, str] | None = None) -> dict[str, Any]:
@@ -48,18 +52,21 @@ def _letterhead(tenant: Tenant, issuer: dict[str, str] | None = None) -> dict[st
 
 
 def slips_pdf(*, actor: Actor, requests: Sequence[Collection]) -> bytes:
+    """Returns a PDF with a page for each slip, and records the download."""
     actor.require(Permission.INVOICE_VIEW)
-    record_all(
-        actor,
-        [Change("払込票のダウンロード", f"依頼 {each.number}", customer_id=each.customer_id) for each in requests],
-    )
-    contexts = (
-        _letterhead(actor.tenant) | {"slips": list(map(slips.printed, batch))} for batch in batches(requests, 50)
-    )
-    return merge_pdfs((render_pdf("payments/slips_pdf.html", context) for context in contexts), title="払込票")
+    changes = [Change("払込票のダウンロード", f"依頼 {slip.number}", customer_id=slip.customer_id) for slip in requests]
+    record_all(actor, changes)
+    parts = (_render_slips(actor.tenant, batch) for batch in batches(requests, _SLIPS_PER_RENDER))
+    return merge_pdfs(parts, title="払込票")
+
+
+def _render_slips(tenant: Tenant, slips: list[Collection]) -> bytes:
+    context = _letterhead(tenant) | {"slips": [slip_context(slip) for slip in slips]}
+    return render_pdf("payments/slips_pdf.html", context)
 
 
 def credit_note_pdf(*, actor: Actor, note: CreditNote) -> bytes:
+    """Returns a credit note's PDF, with the issuer's details as they were then, and records the download."""
     actor.require(Permission.INVOICE_VIEW)
     invoice = note.invoice
     record(actor, "返還請求書のダウンロード", note.number, customer_id=invoice.customer_id)
@@ -68,35 +75,18 @@ def credit_note_pdf(*, actor: Actor, note: CreditNote) -> bytes:
         "net": note.amount - note.tax,
         "recipient": invoice.recipient,
         "usage": usage_text(invoice),
+        "plans": list(dict.fromkeys(contract["plan"] for contract in invoice.contracts.values())),
+        "is_reduced": invoice.lines.filter(tax=Tax.REDUCED, tax_percent=note.tax_percent).exists(),
     }
-    plans = list(dict.fromkeys(each["plan"] for each in invoice.contracts.values()))
-    return render_pdf(
-        "payments/credit_note_pdf.html",
-        _letterhead(actor.tenant, note.issuer)
-        | context
-        | {"plans": plans, "is_reduced": invoice.lines.filter(tax=Tax.REDUCED, tax_percent=note.tax_percent).exists()},
-    )
+    return render_pdf("payments/credit_note_pdf.html", _letterhead(actor.tenant, note.issuer) | context)
 
 
 def receipt_pdf(*, actor: Actor, payment: Payment) -> bytes:
-    """Each after the first is marked as issued again."""
+    """Issues a receipt for a payment, and returns its PDF. Each one after the first is marked as reissued."""
     actor.require(Permission.INVOICE_VIEW)
-    if payment.state != Payment.State.APPLIED or not (customer := payment.customer):
+    if payment.state != Payment.State.APPLIED or not payment.customer:
         raise Refused("領収書を出せるのは、消込済みの入金です。")
-    paid = (
-        payment.postings.filter(customer=customer)
-        .exclude(invoice=None)
-        .values_list("invoice__month", "invoice__number")
-    )
-    settled = paid.annotate(
-        net=-Sum(effect_on(Account.RECEIVABLE, Account.INTEREST_DUE, Account.FEES, Account.ROUNDING, Account.BAD_DEBT))
-    )
-    rows = [
-        (f"{month_text(month)}請求分(請求番号 {number})", net)
-        for month, number, net in settled.order_by("invoice__month")
-        if net
-    ]
-    rows += [("お預り金", rest)] if (rest := payment.amount - sum(net for _, net in rows)) else []
+    customer = payment.customer
     recipient = {
         "postcode": customer.postcode,
         "address": customer.address,
@@ -104,38 +94,62 @@ def receipt_pdf(*, actor: Actor, payment: Payment) -> bytes:
         "department": customer.department,
         "name": customer.name,
     }
-    pdf = render_pdf(
-        "payments/receipt_pdf.html",
-        _letterhead(actor.tenant) | {"payment": payment, "rows": rows, "recipient": recipient},
-    )
+    context = {"payment": payment, "rows": _receipt_rows(payment, customer), "recipient": recipient}
+    pdf = render_pdf("payments/receipt_pdf.html", _letterhead(actor.tenant) | context)
     Payment.objects.filter(pk=payment.pk).update(receipts=F("receipts") + 1)
     record(actor, "領収書の発行", f"入金 {payment.pk}", customer_id=customer.pk)
     return pdf
 
 
-def unmailed(month: date) -> QuerySet[Invoice]:
-    """Not those that another system bills."""
-    theirs = Invoice.objects.filter(month=month, payment__isnull=False, payment__mailed_at=None)
-    return theirs.exclude(payment_method__in=ON_THEIR_OWN).exclude(payment__status=PaymentState.Status.EXCLUDED)
+def _receipt_rows(payment: Payment, customer: Customer) -> list[tuple[str, int]]:
+    """Returns the money that went to each invoice, and then what became credit."""
+    # Fees, rounding and write-offs are netted out, because a receipt shows only the money that was received.
+    received = -Sum(
+        effect_on(Account.RECEIVABLE, Account.INTEREST_DUE, Account.FEES, Account.ROUNDING, Account.BAD_DEBT)
+    )
+    by_invoice = (
+        payment.postings.filter(customer=customer)
+        .exclude(invoice=None)
+        .values_list("invoice__month", "invoice__number")
+        .annotate(net=received)
+        .order_by("invoice__month")
+    )
+    rows = [(f"{month_text(month)}請求分(請求番号 {number})", net) for month, number, net in by_invoice if net]
+    remainder = payment.amount - sum(net for _, net in rows)
+    if remainder:
+        rows.append(("お預り金", remainder))
+    return rows
+
+
+def unmailed_invoices(month: date) -> QuerySet[Invoice]:
+    """Returns a month's closed invoices that are yet to be mailed. Those that another system bills never are."""
+    invoices = Invoice.objects.filter(month=month, payment__isnull=False, payment__mailed_at=None)
+    return invoices.exclude(payment_method__in=ON_THEIR_OWN).exclude(payment__status=PaymentState.Status.EXCLUDED)
 
 
 def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
-        ids = list(invoices.order_by("number").values_list("pk", flat=True))
-        for batch in batches(ids, 2000):
-            chosen = list(
-                Invoice.objects.filter(id__any=batch).select_related("customer").defer("contracts").order_by("number")
-            )
-            queue_mail(tenant, [_letter(tenant, invoice) for invoice in chosen])
-            PaymentState.objects.filter(invoice__any=batch).update(mailed_at=tenant.now())
-            record_all(
-                actor,
-                [Change("請求書のメール送信", f"請求 {each.number}", customer_id=each.customer_id) for each in chosen],
-            )
-        return len(ids)
+    """Queues a mail to each invoice's customer, with its PDF attached. Returns how many."""
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE):
+        invoice_ids = list(invoices.order_by("number").values_list("pk", flat=True))
+        for batch in batches(invoice_ids, _MAILS_PER_BATCH):
+            _mail_batch(actor, batch)
+        return len(invoice_ids)
 
 
-def _letter(tenant: Tenant, invoice: Invoice) -> OutgoingMail:
+def _mail_batch(actor: Actor, invoice_ids: list[int]) -> None:
+    tenant = actor.tenant
+    invoices = list(
+        Invoice.objects.filter(id__any=invoice_ids).select_related("customer").defer("contracts").order_by("number")
+    )
+    queue_mail(tenant, [_invoice_mail(tenant, invoice) for invoice in invoices])
+    PaymentState.objects.filter(invoice__any=invoice_ids).update(mailed_at=tenant.now())
+    changes = [
+        Change("請求書のメール送信", f"請求 {invoice.number}", customer_id=invoice.customer_id) for invoice in invoices
+    ]
+    record_all(actor, changes)
+
+
+def _invoice_mail(tenant: Tenant, invoice: Invoice) -> OutgoingMail:
     month = month_text(invoice.month)
     lines = [
         f"{invoice.recipient_name} 様",
@@ -157,6 +171,9 @@ def _letter(tenant: Tenant, invoice: Invoice) -> OutgoingMail:
     )
 
 
-def attached_invoice(tenant: Tenant, attachment: dict[str, Any]) -> tuple[str, bytes] | None:
+def invoice_attachment(tenant: Tenant, attachment: dict[str, Any]) -> tuple[str, bytes] | None:
+    """Returns the file name and PDF of the invoice that a mail attaches, or None if it attaches something else."""
     invoice = Invoice.objects.filter(pk=attachment.get("invoice", 0)).first()
-    return (f"invoice-{invoice.number}.pdf", render_invoices(tenant, invoice)) if invoice else None
+    if not invoice:
+        return None
+    return f"invoice-{invoice.number}.pdf", render_invoices(tenant, invoice)

@@ -1,3 +1,5 @@
+"""Billing's part in erasing a customer's personal data: the reasons to wait, and the payment details to remove."""
+
 from datetime import date
 
 from django.db.models import Q
@@ -5,8 +7,7 @@ from django.db.models import Q
 from billing.invoices.drafts.pending_corrections import corrections_pending
 from billing.invoices.models import Invoice, ParkedCustomer, PaymentState
 from billing.payments.ledger.balances import COLLECTED_ELSEWHERE, credits_of
-from billing.payments.models import BankAccount, Card, Collection, Notice, PayerName, Refund
-from billing.payments.models.collecting import PENDING
+from billing.payments.models import PENDING_STATES, BankAccount, Card, Collection, Notice, PayerName, Refund
 from common.dates import add_months, month_text
 from common.japanese.numbers import yen_text
 from contracts.catalog.services.store import load_tariff
@@ -16,39 +17,45 @@ from tenants.models import Tenant
 
 
 def unfinished_billing(tenant: Tenant, customer: Customer) -> list[str]:
+    """Returns a reason to keep the customer's data if a month that is not closed may still bill them."""
     tariff = load_tariff()
     months = list(Invoice.objects.filter(customer=customer, closed=False).values_list("month", flat=True))
-    for each in load_timelines(contracts_of([customer.pk])).values():
-        passed_on = each.owner_changes and each.owner_on(date.max) != customer.pk
-        if each.start and (last := each.owner_changes[-1][0] if passed_on else each.end):
-            months.append(add_months(last, tariff.months_until_billed(each.first_plan, tenant.cycle)))
-        if any(owner == customer.pk for _, owner, _ in corrections_pending(tenant, each.id)):
+    for timeline in load_timelines(contracts_of([customer.pk])).values():
+        last_day = timeline.end
+        if timeline.owner_changes and timeline.owner_on(date.max) != customer.pk:
+            last_day, _ = timeline.owner_changes[-1]
+        if timeline.start and last_day:
+            months.append(add_months(last_day, tariff.months_until_billed(timeline.first_plan, tenant.cycle)))
+        if any(owner == customer.pk for _, owner, _ in corrections_pending(tenant, timeline.id)):
             months.append(tenant.open_month)
     if ParkedCustomer.objects.filter(customer=customer, month__gte=add_months(tenant.open_month, -1)).exists():
         months.append(tenant.open_month)
-    return (
-        [f"{month_text(max(months))}請求分を締めていません。"]
-        if max(months, default=date.min) >= tenant.open_month
-        else []
-    )
+
+    last_month = max(months, default=date.min)
+    if last_month < tenant.open_month:
+        return []
+    return [f"{month_text(last_month)}請求分を締めていません。"]
 
 
 def unsettled_money(tenant: Tenant, customer: Customer) -> list[str]:
+    """Returns reasons to keep the customer's data: they owe money, hold credit, or a result is awaited."""
+    reasons = []
     unpaid = PaymentState.objects.filter(Q(balance__gt=0) | Q(interest__gt=0), customer_id=customer.pk)
     owed = sum(debt.owed for debt in unpaid.exclude(method__in=COLLECTED_ELSEWHERE))
-    credit = credits_of([customer.pk])
-    is_waiting = any(
-        model.objects.filter(customer=customer, state__in=PENDING).exists() for model in (Collection, Refund)
-    )
-    reasons = {
-        f"未入金が {yen_text(owed)} あります。": owed,
-        f"預り金が {yen_text(credit[customer.pk])} あります。": credit[customer.pk],
-        "回収か返金の結果を待っています。": is_waiting,
-    }
-    return [reason for reason, applies in reasons.items() if applies]
+    if owed:
+        reasons.append(f"未入金が {yen_text(owed)} あります。")
+    credit = credits_of([customer.pk])[customer.pk]
+    if credit:
+        reasons.append(f"預り金が {yen_text(credit)} あります。")
+    pending_requests = Collection.objects.filter(customer=customer, state__in=PENDING_STATES)
+    pending_refunds = Refund.objects.filter(customer=customer, state__in=PENDING_STATES)
+    if pending_requests.exists() or pending_refunds.exists():
+        reasons.append("回収か返金の結果を待っています。")
+    return reasons
 
 
 def erase_payment_details(customer: Customer) -> None:
+    """Deletes a customer's bank account, card, payer names and notices, and empties their requests' details."""
     for model in (BankAccount, Card, PayerName, Notice):
         model.objects.filter(customer=customer).delete()
     Collection.objects.filter(customer=customer).update(details={})

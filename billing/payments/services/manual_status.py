@@ -1,4 +1,7 @@
-"""What staff do to 入金状況 and to payments by hand. None of it is possible in the correction window."""
+"""What staff do by hand: change an invoice's payment status (入金状況), enter or reverse a payment, and waive interest.
+
+Only waiving interest is possible during the correction window.
+"""
 
 import secrets
 from collections.abc import Sequence
@@ -6,55 +9,50 @@ from datetime import date
 
 from django.db.models import Sum
 
-from billing.invoices.models import Invoice
-from billing.payments.collection.carry_over import carry, release
-from billing.payments.collection.results import record_chargeback
+from billing.invoices.models import Invoice, PaymentState
+from billing.payments.collection.carry_over import carry_over, end_request
+from billing.payments.collection.guards import require_outside_window
+from billing.payments.collection.results import ENTERED_BY_HAND, record_chargeback
 from billing.payments.ledger.balances import ON_THEIR_OWN, effect_on
-from billing.payments.ledger.session import Debt, Kind, LedgerSession, Status, ledger_session
-from billing.payments.models import Account, Collection, Payment, Posting
-from billing.payments.models.ledger import STANDING
+from billing.payments.ledger.session import LedgerSession, ledger_session
+from billing.payments.models import STANDING_STATES, Account, Collection, Payment, Posting
 from billing.payments.services.allocation import match_invoices, payable, receive, reverse
-from common.dates import moment_text, month_of
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
 from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
+Status = PaymentState.Status
+
 MANUAL_STATUSES = (Status.PAID, Status.BILLED, Status.CARRIED, Status.FAILED, Status.WRITTEN_OFF, Status.EXCLUDED)
+"""The statuses that staff can choose."""
+_BY_STATUS_CHANGE = "入金状況の変更"
+"""The `matched_by` of a payment that was entered by marking an invoice as paid."""
 
 
-def require_outside_window(tenant: Tenant) -> None:
-    start, end = tenant.correction_window(month_of(tenant.today()))
-    if start <= tenant.now() < end:
-        raise Refused(f"修正期間中は入金状況を変更できません。{moment_text(end)} から変更できます。")
+def set_payment_status(*, actor: Actor, invoices: Sequence[Invoice], status: str, day: date | None = None) -> None:
+    """Changes the payment status of closed invoices. `day` is the day of payment, if they are marked as paid."""
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
+        require_outside_window(tenant)
+        with ledger_session(actor, (invoice.customer_id for invoice in invoices)) as ledger:
+            for debt in ledger.debts(invoice.pk for invoice in invoices):
+                change_status(ledger, debt, status, day)
 
 
-def _require_past(tenant: Tenant, day: date | None) -> None:
-    if day and day > tenant.today():
-        raise Refused("入金日は、今日以前にしてください。", field="day")
+def change_status(ledger: LedgerSession, debt: PaymentState, status: str, day: date | None = None) -> bool:
+    """Changes one invoice's status, and books what that implies. Returns whether anything changed.
 
-
-def _by_hand(customer_id: int, day: date, amount: int, key: str = "", note: str = "") -> Payment:
-    fixed = {"source": Payment.Source.MANUAL, "state": Payment.State.APPLIED, "account": Account.BANK}
-    return Payment(
-        key=f"manual.{key or secrets.token_hex(16)}",
-        customer_id=customer_id,
-        day=day,
-        amount=amount,
-        note=note,
-        **fixed,
-    )
-
-
-def move_status(book: LedgerSession, debt: Debt, status: str, day: date | None = None) -> bool:
-    """Returns whether anything changed. A refusal may leave the book half changed, so its transaction must end."""
+    A refusal may leave the session half changed, so the caller must then roll its transaction back.
+    """
     if debt.status == status:
         return False
-    if status not in MANUAL_STATUSES and status != book.unpaid_status(debt):
+    if status not in MANUAL_STATUSES and status != ledger.unpaid_status(debt):
         raise Refused(f"「{Status(status).label}」には、自動でだけ変わります。", field="status")
-    _require_past(book.tenant, day)
+    _require_not_future(ledger.tenant, day)
     request = Collection.objects.get(pk=debt.held_by) if debt.held_by else None
+    # The provider may still collect an invoice that a request holds. Staff can only enter that money ahead of its
+    # result, and not even that while a charge's outcome is unknown.
     if request and (status != Status.PAID or request.state == Collection.State.UNKNOWN):
         raise Refused(
             f"回収の依頼 {request.number} の結果を待っています。先に結果を取り込むか、依頼を取り下げてください。",
@@ -63,109 +61,146 @@ def move_status(book: LedgerSession, debt: Debt, status: str, day: date | None =
     if debt.invoice.total <= 0:
         if status not in (Status.PAID, Status.BILLED):
             raise Refused("0円以下の請求には、回収するものがありません。", field="status")
-        book.touch(debt).status = status
+        ledger.touch(debt)
+        debt.status = status
         return True
-    _reopen(book, debt)
+
+    _reopen(ledger, debt)
     if status == Status.PAID:
-        _settle(book, debt, day, request)
-    elif not debt.balance:
+        _mark_paid(ledger, debt, day, request)
+    else:
+        _mark_not_paid(ledger, debt, status)
+    return True
+
+
+def _reopen(ledger: LedgerSession, debt: PaymentState) -> None:
+    """Undoes what an earlier change of status booked, and a store's payment that was never confirmed."""
+    if debt.status == Status.WRITTEN_OFF:
+        ledger.post_with_tax(Posting.Kind.WRITE_OFF, Account.BAD_DEBT, -debt.written_off, debt)
+        return
+    if debt.status not in (Status.EXCLUDED, Status.PAID):
+        return
+
+    ledger.flush()  # The queries below must see all of the invoice's postings.
+    postings = Posting.objects.filter(customer=debt.customer_id, invoice=debt.invoice_id)
+    exclusions = postings.filter(kind=Posting.Kind.EXCLUSION)
+    excluded = int(exclusions.aggregate(net=Sum(effect_on(Account.RETURNS), default=0))["net"])
+    if excluded:
+        ledger.post_with_tax(Posting.Kind.EXCLUSION, Account.RETURNS, -excluded, debt)
+        return
+    # Any other payment is real money, which a change of status never undoes.
+    for payment in Payment.objects.filter(pk__in=postings.values("payment"), state__in=STANDING_STATES):
+        if payment.state == Payment.State.PROVISIONAL:
+            record_chargeback(ledger, payment, "確報がないため")
+        elif payment.matched_by == _BY_STATUS_CHANGE:
+            reverse(ledger, payment, _BY_STATUS_CHANGE, announces=False)
+
+
+def _mark_paid(ledger: LedgerSession, debt: PaymentState, day: date | None, request: Collection | None) -> None:
+    """Enters a payment for an invoice's whole balance. `request` is the one that holds the invoice, if any does."""
+    if not debt.balance:
+        return
+    payment = _build_manual_payment(debt.customer_id, day or ledger.tenant.today(), payable(debt) or debt.balance)
+    payment.matched_by = _BY_STATUS_CHANGE
+    if debt.method == PaymentMethod.TOP_CRUISE:
+        payment.account = Account.PROVIDER
+    receive(ledger, payment, [debt], is_dated=day is not None)
+    if not request or request.state != Collection.State.REQUESTED:
+        return
+
+    # This is taken to be the request's own money. The flag makes the provider's result replace it, not pay again.
+    payment.collection = request
+    request.details[ENTERED_BY_HAND] = True
+    ledger.keep(request)
+    if not any(requested.balance for requested in ledger.debts(request.invoice_ids)):
+        end_request(ledger, request, Collection.State.PAID)
+    ledger.flush()
+
+
+def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> None:
+    """Gives an invoice that has a balance any status but PAID."""
+    if not debt.balance:
         raise Refused("この請求は入金や値引で消し込まれています。先に、その入金を取り消してください。", field="status")
-    elif status in (Status.WRITTEN_OFF, Status.EXCLUDED):
-        kind, account = (
-            (Kind.WRITE_OFF, Account.BAD_DEBT) if status == Status.WRITTEN_OFF else (Kind.EXCLUSION, Account.RETURNS)
-        )
-        book.post(kind, Account.INTEREST, Account.INTEREST_DUE, debt.interest, debt)
-        book.post_with_tax(kind, account, debt.balance, debt)
+    if status == Status.WRITTEN_OFF:
+        _clear_balance(ledger, debt, Posting.Kind.WRITE_OFF, Account.BAD_DEBT)
+        debt.status = status
+    elif status == Status.EXCLUDED:
+        _clear_balance(ledger, debt, Posting.Kind.EXCLUSION, Account.RETURNS)
         debt.status = status
     elif status == Status.CARRIED:
         if debt.method in ON_THEIR_OWN:
             raise Refused(f"支払方法が「{debt.get_method_display()}」の請求は、繰り越せません。", field="status")
-        carry(book, [debt])
+        carry_over(ledger, [debt])
     else:
-        book.touch(debt).status = status
+        ledger.touch(debt)
+        debt.status = status
         if status == Status.BILLED:
             debt.collect_month = debt.invoice.month
-    return True
 
 
-def _reopen(book: LedgerSession, debt: Debt) -> None:
-    """Takes back what staff did before, and a convenience store's word that was never confirmed."""
-    if debt.status == Status.WRITTEN_OFF:
-        book.post_with_tax(Kind.WRITE_OFF, Account.BAD_DEBT, -debt.written_off, debt)
-    elif debt.status in (Status.EXCLUDED, Status.PAID):
-        book.flush()
-        theirs = Posting.objects.filter(customer=debt.customer_id, invoice=debt.invoice_id)
-        excluded = theirs.filter(kind=Kind.EXCLUSION).aggregate(net=Sum(effect_on(Account.RETURNS), default=0))["net"]
-        book.post_with_tax(Kind.EXCLUSION, Account.RETURNS, -int(excluded), debt)
-        for payment in (
-            Payment.objects.filter(pk__in=theirs.values("payment"), state__in=STANDING) if not excluded else ()
-        ):
-            if payment.state == Payment.State.PROVISIONAL:
-                record_chargeback(book, payment, "確報がないため")
-            elif payment.matched_by == "入金状況の変更":
-                reverse(book, payment, "入金状況の変更", announces=False)
-
-
-def _settle(book: LedgerSession, debt: Debt, day: date | None, request: Collection | None) -> None:
-    if not debt.balance:
-        return
-    payment = _by_hand(debt.customer_id, day or book.tenant.today(), payable(debt) or debt.balance)
-    payment.matched_by = "入金状況の変更"
-    if debt.method == PaymentMethod.TOP_CRUISE:
-        payment.account = Account.PROVIDER
-    receive(book, payment, [debt], is_dated=bool(day))
-    if request and request.state == Collection.State.REQUESTED:
-        # Taken to be the request's own money, so that its result does not pay again.
-        payment.collection = request
-        book.keep(request).details["by_hand"] = True
-        if not any(each.balance for each in book.debts(request.invoice_ids)):
-            release(book, request, Collection.State.PAID)
-        book.flush()
-
-
-def set_payment_status(*, actor: Actor, invoices: Sequence[Invoice], status: str, day: date | None = None) -> None:
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
-        require_outside_window(tenant)
-        with ledger_session(actor, (invoice.customer_id for invoice in invoices)) as book:
-            for debt in book.debts(invoice.pk for invoice in invoices):
-                move_status(book, debt, status, day)
+def _clear_balance(ledger: LedgerSession, debt: PaymentState, kind: Posting.Kind, account: Account) -> None:
+    """Cancels an invoice's unpaid interest, and moves its balance to another account."""
+    ledger.post(kind, Account.INTEREST, Account.INTEREST_DUE, debt.interest, debt)
+    ledger.post_with_tax(kind, account, debt.balance, debt)
 
 
 def record_payment(
     *, actor: Actor, customer: Customer, day: date, amount: int, note: str = "", key: str = ""
 ) -> Payment:
-    """`key` makes a form that is sent twice count once."""
+    """Books a payment that no file reports, and applies it to the customer's invoices."""
     with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         require_outside_window(tenant)
-        _require_past(tenant, day)
+        _require_not_future(tenant, day)
         if amount <= 0:
             raise Refused("1円以上にしてください。", field="amount")
-        payment = _by_hand(customer.pk, day, amount, key, note)
+        payment = _build_manual_payment(customer.pk, day, amount, key, note)
+        # A form that is sent twice has the same key, and is booked once.
         earlier = Payment.objects.filter(key=payment.key).first()
         if earlier:
             return earlier
-        with ledger_session(actor, [customer.pk]) as book:
-            aimed, _ = match_invoices(book.debts_of(customer.pk), amount) or ([], 0)
-            receive(book, payment, aimed)
+        with ledger_session(actor, [customer.pk]) as ledger:
+            match = match_invoices(ledger.debts_of(customer.pk), amount)
+            receive(ledger, payment, match.debts if match else [])
         return payment
 
 
 def reverse_payment(*, actor: Actor, payment: Payment, reason: str) -> None:
+    """Reverses a payment, so that the invoices it paid are unpaid again. A card payment must be refunded instead."""
     with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         require_outside_window(tenant)
+        # Read it again under the lock, so that two people cannot both reverse it.
         payment.refresh_from_db()
         if not payment.stands:
             raise Refused("この入金は、すでに取り消されています。")
         if payment.source == Payment.Source.CARD:
             raise Refused("カードの入金は取り消せません。返還請求書を発行して、返金してください。")
-        with ledger_session(actor, [payment.customer_id]) as book:
-            record_chargeback(book, payment, reason)
+        with ledger_session(actor, [payment.customer_id]) as ledger:
+            record_chargeback(ledger, payment, reason)
 
 
 def waive_interest(*, actor: Actor, invoice: Invoice) -> None:
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE), ledger_session(actor, [invoice.customer_id]) as book:
-        (debt,) = book.debts([invoice.pk])
+    """Cancels the late interest that is unpaid on an invoice."""
+    with tenant_transaction(actor, Permission.INVOICE_CHANGE), ledger_session(actor, [invoice.customer_id]) as ledger:
+        (debt,) = ledger.debts([invoice.pk])
         if debt.held_by:
             raise Refused("回収の依頼に含まれています。先に結果を取り込むか、依頼を取り下げてください。")
-        book.audit("延滞利息の免除", f"請求 {invoice.number}", invoice.customer_id, 金額=debt.interest)
-        book.post(Kind.CREDIT, Account.INTEREST, Account.INTEREST_DUE, debt.interest, debt)
+        ledger.audit("延滞利息の免除", f"請求 {invoice.number}", invoice.customer_id, 金額=debt.interest)
+        ledger.post(Posting.Kind.CREDIT, Account.INTEREST, Account.INTEREST_DUE, debt.interest, debt)
+
+
+def _require_not_future(tenant: Tenant, day: date | None) -> None:
+    if day and day > tenant.today():
+        raise Refused("入金日は、今日以前にしてください。", field="day")
+
+
+def _build_manual_payment(customer_id: int, day: date, amount: int, key: str = "", note: str = "") -> Payment:
+    return Payment(
+        source=Payment.Source.MANUAL,
+        state=Payment.State.APPLIED,
+        account=Account.BANK,
+        key=f"manual.{key or secrets.token_hex(16)}",
+        customer_id=customer_id,
+        day=day,
+        amount=amount,
+        note=note,
+    )

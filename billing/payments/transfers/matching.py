@@ -1,188 +1,200 @@
-"""Whose a bank transfer is."""
+"""Matches bank transfers to customers and invoices, automatically or by hand."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from difflib import SequenceMatcher
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.db.models import F, QuerySet, Sum
 
-from billing.invoices.models import Invoice, PaymentState
-from billing.payments.ledger.session import Kind, LedgerSession, ledger_session
-from billing.payments.models import Account, CollectionSettings, PayerName, Payment
-from billing.payments.services.allocation import hold, match_invoices, receive, unwind
-from billing.payments.services.manual_status import require_outside_window
+from billing.invoices.models import PaymentState
+from billing.payments.collection.guards import require_outside_window
+from billing.payments.ledger.session import LedgerSession, ledger_session
+from billing.payments.models import Account, CollectionSettings, PayerName, Payment, Posting
+from billing.payments.services.allocation import InvoiceMatch, hold, match_invoices, receive, unwind
+from billing.payments.transfers.payers import Clue, PayerDirectory
 from billing.payments.zengin.text import name_key
 from common.errors import Refused
-from common.japanese.text import fold
 from customers.models import Customer
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
-_SUGGESTED = 8
-_ALIKE = 0.5
+_MAX_SUGGESTIONS = 8
+_MIN_NAME_SIMILARITY = 0.5
 
+# How much each kind of evidence counts towards suggesting a customer.
+_NUMBER_WEIGHT = 3
+_REMEMBERED_NAME_WEIGHT = 2
+_NAME_WEIGHT = 2
+_AMOUNT_WEIGHT = 1
+_AMOUNT_LESS_FEE_WEIGHT = 0.5
 
-def payer_code(payer_id: str) -> str:
-    """A 振込依頼人コード has room for ten digits."""
-    return payer_id[-10:]
-
-
-class Clue(NamedTuple):
-    customer: int
-    how: str
-    invoice: int | None = None
-
-
-class PayerDirectory:
-    """The ways in which a transfer can name a customer."""
-
-    def __init__(self) -> None:
-        self.by_name: dict[str, set[int]] = defaultdict(set)
-        self._by_number: dict[str, int] = {}
-        for key, payer_id, person, company, holder in Customer.objects.values_list(
-            "pk", "payer_id", "name_kana", "company_kana", "bank_account__holder"
-        ):
-            self._by_number[payer_id] = self._by_number[payer_code(payer_id)] = key
-            for name in filter(None, (company or person, holder)):
-                self.by_name[name_key(name)].add(key)
-
-    @cached_property
-    def remembered(self) -> dict[str, set[int]]:
-        names = defaultdict(set)
-        for key, customer in PayerName.objects.values_list("key", "customer"):
-            names[key].add(customer)
-        return names
-
-    def named(self, payment: Payment) -> list[Clue]:
-        """By the numbers that it carries."""
-        text = fold(f"{payment.payer_name} {payment.note}")
-        numbers = [
-            payment.payer_code and payment.payer_code.zfill(10),
-            *re.findall("(?<![0-9])[0-9]{10,17}(?![0-9])", text),
-        ]
-        long = [number for number in numbers if len(number) == 17]
-        invoices = Invoice.objects.filter(number__in=long).values_list("customer", "pk") if long else ()
-        clues = [Clue(customer, "請求番号", invoice) for customer, invoice in invoices]
-        return clues + [
-            Clue(self._by_number[number], "振込依頼人コード") for number in numbers if number in self._by_number
-        ]
+_Evidence = defaultdict[int, dict[str, float]]
+"""By customer ID, the weight of each reason to suggest them."""
 
 
 def match_transfers(book: LedgerSession, payments: Sequence[Payment]) -> None:
-    """A name counts only with an amount that fits, unless staff have matched it before. The rest wait."""
+    """Books new transfers. One that points to exactly one customer pays their invoices, and the rest wait for staff.
+
+    An invoice number or a payer code is enough. A name counts only with an amount that fits, unless staff have matched
+    that name before.
+    """
+    ledger = book  # The parameter's name is part of the released interface.
     if not payments:
         return
     directory = PayerDirectory()
-    fees = CollectionSettings.of(book.tenant).transfer_fees
-    clues = [(payment, directory.named(payment), name_key(payment.payer_name)) for payment in payments]
-    book.include(
-        *(
-            who
-            for _, named, key in clues
-            for who in (
-                *(clue.customer for clue in named),
-                *directory.by_name.get(key, ()),
-                *directory.remembered.get(key, ()),
-            )
-        )
-    )
-    for payment, named, key in clues:
-        remembered = directory.remembered.get(key, set())
-        namesakes = directory.by_name.get(key, set())
-        fitting = [
-            who for who in remembered | namesakes if key and match_invoices(book.debts_of(who), payment.amount, fees)
-        ]
-        if not named and len(fitting) == 1:
-            named = [Clue(fitting[0], "記憶した名義" if fitting[0] in remembered else "名義と金額")]
-        elif not named and len(remembered) == 1 and namesakes <= remembered:
-            named = [Clue(min(remembered), "記憶した名義")]
-        if len({clue.customer for clue in named}) != 1:
-            hold(book, payment)
+    fees = CollectionSettings.of(ledger.tenant).transfer_fees
+    transfers = [(payment, directory.number_clues(payment), name_key(payment.payer_name)) for payment in payments]
+
+    # Load the invoices of every possible payer at once.
+    candidates = set[int]()
+    for _, number_clues, name in transfers:
+        candidates.update(clue.customer_id for clue in number_clues)
+        candidates.update(directory.by_name.get(name, ()), directory.remembered.get(name, ()))
+    ledger.include(*candidates)
+
+    for payment, number_clues, name in transfers:
+        name_clues = _name_clues(ledger, directory, name, payment.amount, fees)
+        clues = number_clues or name_clues
+        if len({clue.customer_id for clue in clues}) != 1:
+            hold(ledger, payment)
             continue
-        payment.customer_id = named[0].customer
-        payment.matched_by = named[0].how
-        quoted = book.debts(dict.fromkeys(clue.invoice for clue in named if clue.invoice))
-        fit = match_invoices(quoted, payment.amount, fees) or match_invoices(
-            book.debts_of(named[0].customer), payment.amount, fees
-        )
-        # An invoice that is named, and already paid, tells of a double payment.
-        aimed, fee = fit if fit and (not quoted or any(debt.owed for debt in quoted)) else (quoted, 0)
-        receive(book, payment, aimed, fee=fee)
+        payment.customer_id = clues[0].customer_id
+        payment.matched_by = clues[0].matched_by
+        match = _choose_invoices(ledger, clues, payment.amount, fees)
+        receive(ledger, payment, match.debts, fee=match.fee)
+
+
+def _name_clues(
+    ledger: LedgerSession, directory: PayerDirectory, name: str, amount: int, fees: Sequence[int]
+) -> list[Clue]:
+    """Returns a clue for the one customer that a payer's name points to, or none if that would be a guess."""
+    remembered = directory.remembered.get(name, set())
+    namesakes = directory.by_name.get(name, set())
+    owing_this_amount = [
+        customer_id
+        for customer_id in remembered | namesakes
+        if name and match_invoices(ledger.debts_of(customer_id), amount, fees)
+    ]
+    if len(owing_this_amount) == 1:
+        (customer_id,) = owing_this_amount
+        return [Clue(customer_id, "記憶した名義" if customer_id in remembered else "名義と金額")]
+    if len(remembered) == 1 and namesakes <= remembered:
+        (customer_id,) = remembered
+        return [Clue(customer_id, "記憶した名義")]
+    return []
+
+
+def _choose_invoices(ledger: LedgerSession, clues: list[Clue], amount: int, fees: Sequence[int]) -> InvoiceMatch:
+    """Returns the invoices that a customer's transfer is for: those that fit its amount, or else those it quotes."""
+    quoted = ledger.debts(dict.fromkeys(clue.invoice_id for clue in clues if clue.invoice_id))
+    match = match_invoices(quoted, amount, fees) or match_invoices(ledger.debts_of(clues[0].customer_id), amount, fees)
+    # A transfer that quotes only paid invoices stays aimed at them, so that it is reported as a double payment.
+    quotes_paid_invoices = bool(quoted) and not any(debt.owed for debt in quoted)
+    if not match or quotes_paid_invoices:
+        return InvoiceMatch(quoted, fee=0)
+    return match
 
 
 def suggestions(payment: Payment, fees: Sequence[int]) -> list[tuple[Customer, int, list[str]]]:
-    """The likeliest first, each with what is owed and why it is suggested."""
+    """Returns the likeliest payers of a transfer, best first, each with what they owe and why they are suggested."""
     directory = PayerDirectory()
-    key = name_key(payment.payer_name)
-    reasons = defaultdict[int, dict[str, float]](dict)
-    for clue in directory.named(payment):
-        reasons[clue.customer][f"{clue.how}が一致"] = 3
-    for customer in directory.remembered.get(key, ()):
-        reasons[customer]["前にこの名義で入金"] = 2
-    for name, customers in directory.by_name.items():
-        if (
-            key
-            and (name[:2] == key[:2] or name[-3:] == key[-3:])
-            and (ratio := SequenceMatcher(None, name, key).ratio()) >= _ALIKE
-        ):
-            for customer in customers:
-                reasons[customer]["名義が一致" if name == key else "名義が似ている"] = 2 * ratio
-    unpaid: QuerySet[Any] = PaymentState.objects.filter(balance__gt=0).values_list("customer_id")
-    totals = unpaid.annotate(due=Sum(F("balance") + F("interest")))
-    for label, weight, amounts in (
-        ("金額が一致", 1, [payment.amount]),
-        ("振込手数料を引いた額", 0.5, [payment.amount + fee for fee in fees]),
-    ):
-        for customer, *_ in (*totals.filter(due__in=amounts), *unpaid.filter(balance__in=amounts)):
-            reasons[customer][label] = weight
-    best = sorted(reasons, key=lambda customer: -sum(reasons[customer].values()))[:_SUGGESTED]
-    found = Customer.objects.in_bulk(best)
-    owed = dict(totals.filter(customer_id__any=best))
-    return [(found[each], int(owed.get(each, 0)), list(reasons[each])) for each in best]
+    evidence: _Evidence = defaultdict(dict)
+    for clue in directory.number_clues(payment):
+        evidence[clue.customer_id][f"{clue.matched_by}が一致"] = _NUMBER_WEIGHT
+    _weigh_names(evidence, directory, name_key(payment.payer_name))
+    _weigh_amounts(evidence, [payment.amount], "金額が一致", _AMOUNT_WEIGHT)
+    _weigh_amounts(evidence, [payment.amount + fee for fee in fees], "振込手数料を引いた額", _AMOUNT_LESS_FEE_WEIGHT)
+
+    ranked = sorted(evidence, key=lambda customer_id: -sum(evidence[customer_id].values()))
+    best = ranked[:_MAX_SUGGESTIONS]
+    customers = Customer.objects.in_bulk(best)
+    owed = dict(_owed_by_customer().filter(customer_id__any=best))
+    return [(customers[pk], int(owed.get(pk, 0)), list(evidence[pk])) for pk in best]
 
 
-def _require_state(payment: Payment, *states: str) -> None:
-    payment.refresh_from_db()
-    if payment.source != Payment.Source.TRANSFER or payment.state not in states:
-        raise Refused(f"この入金は「{payment.get_state_display()}」です。")
+def _weigh_names(evidence: _Evidence, directory: PayerDirectory, payer_name: str) -> None:
+    for customer_id in directory.remembered.get(payer_name, ()):
+        evidence[customer_id]["前にこの名義で入金"] = _REMEMBERED_NAME_WEIGHT
+    if not payer_name:
+        return
+    for name, customer_ids in directory.by_name.items():
+        # Comparing is slow, so it is done only for names that begin or end alike.
+        if name[:2] != payer_name[:2] and name[-3:] != payer_name[-3:]:
+            continue
+        similarity = SequenceMatcher(None, name, payer_name).ratio()
+        if similarity >= _MIN_NAME_SIMILARITY:
+            reason = "名義が一致" if name == payer_name else "名義が似ている"
+            for customer_id in customer_ids:
+                evidence[customer_id][reason] = _NAME_WEIGHT * similarity
+
+
+def _weigh_amounts(evidence: _Evidence, amounts: list[int], reason: str, weight: float) -> None:
+    """Adds a reason for each customer who owes one of these amounts, in all or on a single invoice."""
+    for customer_id, _ in _owed_by_customer().filter(due__in=amounts):
+        evidence[customer_id][reason] = weight
+    invoices = PaymentState.objects.filter(balance__gt=0, balance__in=amounts)
+    for customer_id in invoices.values_list("customer_id", flat=True):
+        evidence[customer_id][reason] = weight
+
+
+def _owed_by_customer() -> QuerySet[Any]:
+    """Returns pairs of a customer's ID and what is `due` on their unpaid invoices."""
+    unpaid = PaymentState.objects.filter(balance__gt=0)
+    return unpaid.values_list("customer_id").annotate(due=Sum(F("balance") + F("interest")))
 
 
 def match_by_hand(
     *, actor: Actor, payment: Payment, customer: Customer, remembers: bool = True, bears_fee: bool = True
 ) -> None:
-    """With `bears_fee`, a shortfall that is no more than a bank's fee is taken to be one."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, ledger_session(actor, [customer.pk]) as book:
-        _require_state(payment, Payment.State.WAITING)
-        fees = range(max(CollectionSettings.of(tenant).transfer_fees, default=0) + 1 if bears_fee else 0)
-        aimed, fee = match_invoices(book.debts_of(customer.pk), payment.amount, fees) or ([], 0)
+    """Applies a waiting transfer to the customer whom staff chose.
+
+    With `remembers`, later transfers under its name are matched automatically. With `bears_fee`, a shortfall up to the
+    highest transfer fee is booked as a fee.
+    """
+    with (
+        tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant,
+        ledger_session(actor, [customer.pk]) as ledger,
+    ):
+        _require_transfer_in(payment, Payment.State.WAITING)
+        highest_fee = max(CollectionSettings.of(tenant).transfer_fees, default=0) if bears_fee else 0
+        match = match_invoices(ledger.debts_of(customer.pk), payment.amount, fees=range(highest_fee + 1))
+        debts, fee = match or InvoiceMatch([], fee=0)
         payment.customer = customer
         payment.matched_by = actor.name
-        receive(book, payment, aimed, fee=fee)
-        if remembers and (key := name_key(payment.payer_name)):
-            PayerName.objects.get_or_create(key=key, customer=customer)
+        receive(ledger, payment, debts, fee=fee)
+        name = name_key(payment.payer_name)
+        if remembers and name:
+            PayerName.objects.get_or_create(key=name, customer=customer)
 
 
 def set_aside(*, actor: Actor, payment: Payment) -> None:
-    """It is no customer's payment."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as book:
-        _require_state(payment, Payment.State.WAITING)
-        book.keep(payment).state = Payment.State.SET_ASIDE
-        book.post(Kind.PAYMENT, Account.SUSPENSE, Account.OTHER, payment.amount, None, payment=payment)
-        book.audit("入金を対象外にする", f"入金 {payment.pk}", None, 金額=payment.amount)
+    """Books a waiting transfer as other income, because it is no customer's payment."""
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as ledger:
+        _require_transfer_in(payment, Payment.State.WAITING)
+        payment.state = Payment.State.SET_ASIDE
+        ledger.keep(payment)
+        ledger.post(Posting.Kind.PAYMENT, Account.SUSPENSE, Account.OTHER, payment.amount, None, payment=payment)
+        ledger.audit("入金を対象外にする", f"入金 {payment.pk}", None, 金額=payment.amount)
 
 
 def unmatch(*, actor: Actor, payment: Payment) -> None:
-    """It waits again, and its name is forgotten for that customer."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, ledger_session(actor, []) as book:
+    """Undoes a transfer's match so that it waits again, and forgets its name for that customer."""
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, ledger_session(actor, []) as ledger:
         require_outside_window(tenant)
-        _require_state(payment, Payment.State.APPLIED, Payment.State.SET_ASIDE)
-        book.include(payment.customer_id)
-        unwind(book, payment, Account.SUSPENSE, memo="照合の解除")
-        book.audit("入金の照合の解除", f"入金 {payment.pk}", payment.customer_id, 金額=payment.amount)
+        _require_transfer_in(payment, Payment.State.APPLIED, Payment.State.SET_ASIDE)
+        ledger.include(payment.customer_id)
+        unwind(ledger, payment, Account.SUSPENSE, memo="照合の解除")
+        ledger.audit("入金の照合の解除", f"入金 {payment.pk}", payment.customer_id, 金額=payment.amount)
         PayerName.objects.filter(key=name_key(payment.payer_name), customer=payment.customer_id or 0).delete()
-        book.keep(payment).state = Payment.State.WAITING
+        payment.state = Payment.State.WAITING
         payment.customer = None
         payment.matched_by = ""
+        ledger.keep(payment)
+
+
+def _require_transfer_in(payment: Payment, *states: str) -> None:
+    # Read it again under the lock, so that two people cannot both book the same transfer.
+    payment.refresh_from_db()
+    if payment.source != Payment.Source.TRANSFER or payment.state not in states:
+        raise Refused(f"この入金は「{payment.get_state_display()}」です。")

@@ -1,26 +1,33 @@
-"""A customer's balance and means of payment."""
+"""The pages for one customer's balance, bank account, card, payments and refunds."""
 
 from typing import Any
 
-from django import forms
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from billing.payments.cards.registration import LINK_LASTS, issue_link_token
+from billing.payments.cards.registration import LINK_LIFETIME, issue_link_token
+from billing.payments.forms.bank_accounts import BankAccountForm
 from billing.payments.forms.payments import PaymentForm, RefundForm
 from billing.payments.ledger.balances import balance_of, credits_of
 from billing.payments.models import BankAccount, Card
 from billing.payments.services import bank_accounts, credit_notes, manual_status
-from billing.payments.services import bank_accounts as bank_account_services
 from billing.payments.zengin import banks
-from common.forms import Form, ParsedField
+from common.forms import Form
 from customers.models import Customer
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
-class _AboutPayer(Page):
+def _branch_name(account: BankAccount) -> str:
+    bank = banks.bank(account.bank_code)
+    branch = banks.branch(account.bank_code, account.branch_code)
+    return f"{bank.name} {branch.name}"
+
+
+class _PayerPage(Page):
+    """A page about the customer in the URL."""
+
     heading = ""
 
     def load(self) -> None:
@@ -31,7 +38,9 @@ class _AboutPayer(Page):
         return console_url("customer", self.customer.code)
 
 
-class AccountPanel(_AboutPayer):
+class AccountPanel(_PayerPage):
+    """The panel that shows a customer's balance, credit, bank account and card."""
+
     permissions = [Permission.INVOICE_VIEW]
     template = "payments/account.html"
 
@@ -44,36 +53,34 @@ class AccountPanel(_AboutPayer):
             "balance": balance_of(customer.pk),
             "credit": credits_of([customer.pk])[customer.pk],
             "account": account,
-            "office": account
-            and f"{banks.bank(account.bank_code).name} {banks.branch(account.bank_code, account.branch_code).name}",
+            "office": _branch_name(account) if account else None,
             "card": Card.objects.filter(customer=customer).exclude(card_id="").first(),
         }
 
 
-class BankAccountPage(_AboutPayer, FormPage):
+class BankAccountPage(_PayerPage, FormPage):
+    """The page that sets a customer's account for direct debit."""
+
     permissions = [Permission.PAYMENT_ACCOUNT]
+    form_class = BankAccountForm
     heading = "振替口座"
     introduction = "すでに作った依頼ファイルは変わりません。"
 
     def initial(self) -> dict[str, Any]:
         return dict(BankAccount.objects.filter(customer=self.customer).values().first() or {})
 
-    def adapt(self, form: Form) -> None:
-        for field in bank_account_services.FIELDS:
-            widget = forms.TextInput({"class": "" if field.name == "holder" else "short"})
-            form.add({field.name: ParsedField(field.parse, label=field.header, help_text=field.note, widget=widget)})
-        form.fields["kind"] = forms.ChoiceField(label="預金種目", choices=BankAccount.Kind.choices)
-
     def save(self, values: dict[str, Any]) -> None:
         bank_accounts.save_bank_account(actor=self.actor, customer=self.customer, values=values)
 
 
-class CardLinkPage(_AboutPayer, FormPage):
+class CardLinkPage(_PayerPage, FormPage):
+    """The page that issues a link with which the customer registers a card."""
+
     permissions = [Permission.PAYMENT_ACCOUNT]
     template = "payments/card_link.html"
     heading = "カードの登録"
     introduction = (
-        f"お客さまに渡すリンクを発行します({LINK_LASTS.days}日間有効)。"
+        f"お客さまに渡すリンクを発行します({LINK_LIFETIME.days}日間有効)。"
         "カード番号はお客さまが Stripe の画面に入力し、このシステムには届きません。"
     )
     button = "リンクを発行する"
@@ -83,13 +90,14 @@ class CardLinkPage(_AboutPayer, FormPage):
         link = ""
         if form.is_valid():
             with form.showing_refusals():
-                link = request.build_absolute_uri(
-                    console_url("card_page", issue_link_token(actor=self.actor, customer=self.customer))
-                )
+                token = issue_link_token(actor=self.actor, customer=self.customer)
+                link = request.build_absolute_uri(console_url("card_page", token))
         return self.render(self.template, form=form, link=link)
 
 
-class RecordPaymentPage(_AboutPayer, FormPage):
+class RecordPaymentPage(_PayerPage, FormPage):
+    """The page that enters a payment which no file reports."""
+
     permissions = [Permission.INVOICE_CHANGE]
     form_class = PaymentForm
     heading = "入金の登録"
@@ -97,13 +105,16 @@ class RecordPaymentPage(_AboutPayer, FormPage):
     button = "登録する"
 
     def initial(self) -> dict[str, Any]:
-        return {"day": self.tenant.today(), "amount": max(balance_of(self.customer.pk), 0) or None}
+        owed = balance_of(self.customer.pk)
+        return {"day": self.tenant.today(), "amount": owed if owed > 0 else None}
 
     def save(self, values: dict[str, Any]) -> None:
         manual_status.record_payment(actor=self.actor, customer=self.customer, **values)
 
 
-class RefundPage(_AboutPayer, FormPage):
+class RefundPage(_PayerPage, FormPage):
+    """The page that pays out a customer's credit."""
+
     permissions = [Permission.PAYMENT_REFUND]
     form_class = RefundForm
     heading = "預り金の返金"
@@ -114,7 +125,7 @@ class RefundPage(_AboutPayer, FormPage):
         return {"amount": credits_of([self.customer.pk])[self.customer.pk]}
 
     def adapt(self, form: Form) -> None:
-        form.set_rows("payment", credit_notes.refundable_cards(self.customer))
+        form.set_rows("payment", credit_notes.refundable_card_payments(self.customer))
 
     def save(self, values: dict[str, Any]) -> None:
         credit_notes.refund(actor=self.actor, customer=self.customer, **values)

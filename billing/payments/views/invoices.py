@@ -1,4 +1,4 @@
-"""The money side of one closed invoice."""
+"""The pages for one closed invoice's payments, status, interest, mail and credit notes."""
 
 from typing import Any
 
@@ -6,10 +6,10 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from billing.invoices.models import Invoice
-from billing.payments.forms.invoices import CreditNoteForm, DecisionForm, StatusForm
-from billing.payments.models import Collection, CreditNote, DunningRecord, Posting
+from billing.payments.forms.invoices import CreditNoteForm, StatusForm
+from billing.payments.models import Collection, CreditNote, Posting
 from billing.payments.providers import top_cruise
-from billing.payments.services import credit_notes, documents, dunning, manual_status
+from billing.payments.services import credit_notes, documents, manual_status
 from billing.payments.views.base import pdf_response
 from common.forms import Form
 from common.japanese.numbers import yen_text
@@ -19,7 +19,9 @@ from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
-class _AboutClosedInvoice(Page):
+class _ClosedInvoicePage(Page):
+    """A page about the closed invoice of the month and customer in the URL."""
+
     def load(self) -> None:
         closed = Invoice.objects.exclude(number="").select_related("payment")
         self.invoice = get_object_or_404(closed, month=self.kwargs["month"], customer_code=self.kwargs["code"])
@@ -32,30 +34,36 @@ class _AboutClosedInvoice(Page):
         return console_url("invoice", self.invoice.month, self.invoice.customer_code)
 
 
-class InvoicePanel(_AboutClosedInvoice):
+class InvoicePanel(_ClosedInvoicePage):
+    """The panel that shows an invoice's postings, collection requests and credit notes."""
+
     permissions = [Permission.INVOICE_VIEW]
     template = "payments/invoice_panel.html"
 
     def context(self) -> dict[str, Any]:
         invoice = self.invoice
-        figure = top_cruise.figure(invoice) if invoice.payment_method == PaymentMethod.TOP_CRUISE else None
+        top_cruise_total = None
+        rounding = None
+        if invoice.payment_method == PaymentMethod.TOP_CRUISE:
+            top_cruise_total = top_cruise.billed_total(invoice)
+            rounding = top_cruise_total - invoice.total
+        postings = Posting.objects.filter(customer=invoice.customer_id, invoice=invoice)
+        requests = Collection.objects.filter(customer=invoice.customer_id, invoice_ids__contains=[invoice.pk])
         return {
             "frame": "kit/bare.html" if self.is_panel else "console.html",
             "invoice": invoice,
             "debt": self.debt,
-            "figure": figure,
-            "rounding": figure and figure - invoice.total,
-            "postings": Posting.objects.filter(customer=invoice.customer_id, invoice=invoice)
-            .exclude(kind=Posting.Kind.INVOICE)
-            .order_by("pk"),
-            "requests": Collection.objects.filter(
-                customer=invoice.customer_id, invoice_ids__contains=[invoice.pk]
-            ).order_by("pk"),
+            "figure": top_cruise_total,
+            "rounding": rounding,
+            "postings": postings.exclude(kind=Posting.Kind.INVOICE).order_by("pk"),
+            "requests": requests.order_by("pk"),
             "notes": invoice.credit_notes.order_by("pk"),
         }
 
 
-class StatusPage(_AboutClosedInvoice, FormPage):
+class StatusPage(_ClosedInvoicePage, FormPage):
+    """The page that changes an invoice's payment status."""
+
     permissions = [Permission.INVOICE_CHANGE]
     form_class = StatusForm
     title = "入金状況の変更"
@@ -64,7 +72,9 @@ class StatusPage(_AboutClosedInvoice, FormPage):
         manual_status.set_payment_status(actor=self.actor, invoices=[self.invoice], **values)
 
 
-class WaiveInterestPage(_AboutClosedInvoice, FormPage):
+class WaiveInterestPage(_ClosedInvoicePage, FormPage):
+    """The page that cancels an invoice's unpaid late interest."""
+
     permissions = [Permission.INVOICE_CHANGE]
     title = "延滞利息の免除"
     button = "免除する"
@@ -73,7 +83,9 @@ class WaiveInterestPage(_AboutClosedInvoice, FormPage):
         manual_status.waive_interest(actor=self.actor, invoice=self.invoice)
 
 
-class MailInvoicePage(_AboutClosedInvoice, FormPage):
+class MailInvoicePage(_ClosedInvoicePage, FormPage):
+    """The page that mails one invoice to its customer, even if it was mailed before."""
+
     permissions = [Permission.INVOICE_CHANGE]
     title = "請求書のメール送信"
     button = "送信する"
@@ -87,32 +99,39 @@ class MailInvoicePage(_AboutClosedInvoice, FormPage):
         documents.mail_invoices(actor=self.actor, invoices=Invoice.objects.filter(pk=self.invoice.pk))
 
 
-class CreditNotePage(_AboutClosedInvoice, FormPage):
+class CreditNotePage(_ClosedInvoicePage, FormPage):
+    """The page that issues a credit note against an invoice."""
+
     permissions = [Permission.PAYMENT_REFUND]
     form_class = CreditNoteForm
     title = "返還請求書の発行"
     button = "発行する"
     done = "返還請求書を発行しました。"
 
-    def initial(self) -> dict[str, Any]:
+    def load(self) -> None:
+        super().load()
         self.introduction += (
             "未入金の額から引き、残りは預り金にします。発行した後は変更も取消もできません。"
             "契約や通話の誤りは、そちらを直せば次の請求で訂正されます。"
         )
+
+    def initial(self) -> dict[str, Any]:
         return {"issued": self.invoice.credit_notes.count()}
 
     def adapt(self, form: Form) -> None:
-        left = credit_notes.creditable(self.invoice).items()
-        form.set_choices(
-            "tax_percent",
-            [(percent, f"{f'{percent}%' if percent else '対象外'}({yen_text(most)} まで)") for percent, most in left],
-        )
+        choices = []
+        for percent, limit in credit_notes.creditable_amounts(self.invoice).items():
+            rate = f"{percent}%" if percent else "対象外"
+            choices.append((percent, f"{rate}({yen_text(limit)} まで)"))
+        form.set_choices("tax_percent", choices)
 
     def save(self, values: dict[str, Any]) -> None:
         credit_notes.issue_credit_note(actor=self.actor, invoice=self.invoice, **values)
 
 
 class CreditNotePdfPage(Page):
+    """Downloads a credit note as a PDF."""
+
     permissions = [Permission.INVOICE_VIEW]
 
     def load(self) -> None:
@@ -120,27 +139,3 @@ class CreditNotePdfPage(Page):
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         return pdf_response(documents.credit_note_pdf(actor=self.actor, note=self.note), self.note.number)
-
-
-class ProposalPage(FormPage):
-    permissions = [Permission.INVOICE_CHANGE]
-    form_class = DecisionForm
-    button = "決定する"
-
-    def load(self) -> None:
-        self.proposal = proposal = get_object_or_404(DunningRecord, pk=self.kwargs["pk"])
-        self.title = f"{proposal.get_action_display()}: {proposal.customer.display_name}"
-        self.introduction = (
-            f"請求 {proposal.invoice.number} の {yen_text(proposal.invoice.payment.balance)} が未入金です。"
-            + (
-                "実施すると、このお客さまの契約をすべて今日から停止します。期限を過ぎた請求がすべて入金されると、自動で再開します。"
-                if proposal.action == dunning.Action.SUSPEND
-                else "実施すると、貸し倒れとして記帳します。"
-            )
-        )
-
-    def back(self) -> str:
-        return console_url("dunning")
-
-    def save(self, values: dict[str, Any]) -> None:
-        dunning.decide(actor=self.actor, proposal=self.proposal, **values)

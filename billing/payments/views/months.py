@@ -1,32 +1,26 @@
-"""A month's collection at a glance, and its steps."""
+"""The overview of a billing month's collection, and the pages that carry out its steps."""
 
-import io
 from datetime import date
 from typing import Any
 
 from django.db.models import Count, F, QuerySet, Sum
 from django.http import Http404, HttpRequest, HttpResponseBase
-from django.shortcuts import get_object_or_404
 
-from billing.invoices.models import Invoice
-from billing.payments.collection.files import content_of, require_closed
-from billing.payments.collection.requests import due_in, withdraw_requests
-from billing.payments.collection.schedule import REPORTS
-from billing.payments.forms.collection import ReissueForm, WithdrawForm
+from billing.invoices.models import Invoice, PaymentState
+from billing.payments.collection.carry_over import request_step
+from billing.payments.collection.guards import require_closed
+from billing.payments.collection.requests import unrequested_debts, withdraw_requests
+from billing.payments.forms.collection import WithdrawForm
 from billing.payments.jobs import MAIL_JOB, REQUEST_JOB, SLIPS_JOB
-from billing.payments.models import Collection, CollectionSettings, KeptFile
-from billing.payments.models.collecting import PENDING
-from billing.payments.providers.base import provider_for
-from billing.payments.providers.slips import reissue_slip
+from billing.payments.models import PENDING_STATES, Collection, CollectionSettings, KeptFile
+from billing.payments.providers.base import Provider, provider_for
 from billing.payments.providers.top_cruise import export_top_cruise
 from billing.payments.services import documents
-from billing.payments.views.base import pdf_response, tabs_beside
+from billing.payments.views.base import tabs_beside
 from common.dates import add_months, month_text, months_between
 from common.japanese.numbers import yen_text
-from common.tabular.writer import byte_order_mark, encode_row
-from common.web.downloads import download, download_untrusted
+from common.web.downloads import download
 from customers.models import PaymentMethod
-from tenants.audit.log import record
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.imports.declaration import IMPORTERS
@@ -34,90 +28,119 @@ from tenants.jobs.kinds import JobKind
 from tenants.jobs.runner import start_job
 from tenants.permissions import Permission
 
-_ALSO_IMPORTS = {PaymentMethod.BANK_TRANSFER: ["bank_transfers"], PaymentMethod.TOP_CRUISE: ["payment_statuses"]}
+_OTHER_IMPORTS = {PaymentMethod.BANK_TRANSFER: ["bank_transfers"], PaymentMethod.TOP_CRUISE: ["payment_statuses"]}
+"""The imports that bring in a payment method's money, besides those of its provider."""
 
 
-def _figures(rows: QuerySet[Any], amount: Any = "amount") -> dict[str, int]:
+def _count_and_total(rows: QuerySet[Any], amount: Any = "amount") -> dict[str, int]:
+    """Returns the `count` of customers among the rows, and their total in `yen`."""
     return rows.aggregate(count=Count("customer_id", distinct=True), yen=Sum(amount, default=0))
 
 
+def _unrequested_total(month: date, method: PaymentMethod) -> dict[str, int]:
+    return _count_and_total(unrequested_debts(month).filter(method=method), F("balance") + F("interest"))
+
+
 class CollectionPage(Page):
+    """The page that shows how far a closed month's collection has come, for each payment method."""
+
     permissions = [Permission.INVOICE_VIEW]
     template = "payments/collecting.html"
 
     def context(self) -> dict[str, Any]:
-        months = list(months_between(self.tenant.first_month, add_months(self.tenant.open_month, -1)))[::-1]
-        month = next(
-            (each for each in months if f"{each:%Y-%m}" == self.request.GET.get("month")), months[0] if months else None
-        )
-        shared = {"tabs": tabs_beside(self.actor, "collecting"), "months": months, "month": month}
+        last_closed = add_months(self.tenant.open_month, -1)
+        months = sorted(months_between(self.tenant.first_month, last_closed), reverse=True)
+        month = self._chosen_month(months)
+        context = {"tabs": tabs_beside(self.actor, "collecting"), "months": months, "month": month}
         if not month:
-            return shared
+            return context
         settings = CollectionSettings.of(self.tenant)
-        rows = [row for method in PaymentMethod if (row := self._row(settings, month, method))]
-        return shared | {"rows": rows, "unmailed": documents.unmailed(month).count()}
+        summaries = (self._method_summary(settings, month, method) for method in PaymentMethod)
+        rows = [summary for summary in summaries if summary]
+        return context | {"rows": rows, "unmailed": documents.unmailed_invoices(month).count()}
 
-    def _row(self, settings: CollectionSettings, month: date, method: PaymentMethod) -> dict[str, Any] | None:
-        billed = Invoice.objects.filter(month=month, billable=True, payment_method=method)
-        asked = Collection.objects.filter(month=month, method=method)
-        row: dict[str, Any] = {
-            "billed": _figures(billed, "total"),
-            "paid": _figures(billed.filter(total__gt=0, payment__status="paid"), "total"),
-            "left": _figures(due_in(month).filter(method=method), F("balance") + F("interest")),
-            "pending": _figures(asked.filter(state__in=PENDING)),
-            "failed": _figures(asked.filter(state=Collection.State.FAILED)),
+    def _chosen_month(self, months: list[date]) -> date | None:
+        """Returns the month in the query string, or else the latest closed one."""
+        for month in months:
+            if f"{month:%Y-%m}" == self.request.GET.get("month"):
+                return month
+        return months[0] if months else None
+
+    def _method_summary(
+        self, settings: CollectionSettings, month: date, method: PaymentMethod
+    ) -> dict[str, Any] | None:
+        """Returns one payment method's figures and links, or None if it has nothing in that month."""
+        invoices = Invoice.objects.filter(month=month, billable=True, payment_method=method)
+        paid_invoices = invoices.filter(total__gt=0, payment__status=PaymentState.Status.PAID)
+        requests = Collection.objects.filter(month=month, method=method)
+        pending = requests.filter(state__in=PENDING_STATES)
+        figures: dict[str, Any] = {
+            "billed": _count_and_total(invoices, "total"),
+            "paid": _count_and_total(paid_invoices, "total"),
+            "left": _unrequested_total(month, method),
+            "pending": _count_and_total(pending),
+            "failed": _count_and_total(requests.filter(state=Collection.State.FAILED)),
         }
-        if not any(each["count"] for each in row.values()):
+        if not any(figure["count"] for figure in figures.values()):
             return None
         provider = provider_for(self.tenant, settings, method)
-        importers = (
-            IMPORTERS[kind] for kind in (*(provider.imports if provider else ()), *_ALSO_IMPORTS.get(method, ()))
-        )
-        return row | {
+        missing_setup = provider.missing_setup() if provider else ""
+        request_files = KeptFile.objects.filter(month=month, kind=request_step(method)).defer("sealed")
+        return figures | {
             "method": method,
             "provider": provider,
-            "due_date": billed.values_list("due_date", flat=True).first(),
-            "trouble": (provider and provider.missing_setup())
-            or asked.filter(state__in=PENDING).exclude(cause="").values_list("cause", flat=True).first(),
-            "imports": [(each.kind, each.title) for each in importers if self.actor.can(each.permission)],
-            "file": KeptFile.objects.filter(month=month, kind=f"request.{method}")
-            .defer("sealed")
-            .order_by("pk")
-            .last(),
+            "due_date": invoices.values_list("due_date", flat=True).first(),
+            "trouble": missing_setup or pending.exclude(cause="").values_list("cause", flat=True).first(),
+            "imports": self._permitted_imports(provider, method),
+            "file": request_files.order_by("pk").last(),
         }
 
+    def _permitted_imports(self, provider: Provider | None, method: PaymentMethod) -> list[tuple[str, str]]:
+        kinds = list(provider.imports) if provider else []
+        kinds += _OTHER_IMPORTS.get(method, [])
+        importers = [IMPORTERS[kind] for kind in kinds]
+        return [(importer.kind, importer.title) for importer in importers if self.actor.can(importer.permission)]
 
-class _AboutCollectionMonth(FormPage):
+
+class _MonthStepPage(FormPage):
+    """A page that confirms, and then carries out, one step of a closed month's collection."""
+
     done = ""
 
     def load(self) -> None:
         self.month: date = self.kwargs["month"]
         require_closed(self.tenant, self.month)
-        if self.kwargs.get("method", PaymentMethod.CARD) not in PaymentMethod.values:
+        # Only some routes have a method. The pages of the others never use it.
+        method = self.kwargs.get("method", PaymentMethod.CARD)
+        if method not in PaymentMethod.values:
             raise Http404
-        self.method = PaymentMethod(self.kwargs.get("method", PaymentMethod.CARD))
+        self.method = PaymentMethod(method)
         self.describe(f"{month_text(self.month)}請求分")
 
     def describe(self, month: str) -> None:
-        """Sets the title, and says what will happen."""
+        """Sets the page's title and introduction, given the month as staff read it."""
 
     def back(self) -> str:
         return console_url("collecting", month=self.month)
 
     def start(self, kind: JobKind) -> str:
+        """Starts a job for the month, and returns the URL of its page."""
         arguments = {"month": self.month.isoformat(), "method": self.method.value}
-        return console_url("job", start_job(actor=self.actor, kind=kind.name, title=self.title, arguments=arguments).pk)
+        job = start_job(actor=self.actor, kind=kind.name, title=self.title, arguments=arguments)
+        return console_url("job", job.pk)
 
 
-class RequestPage(_AboutCollectionMonth):
+class RequestPage(_MonthStepPage):
+    """The page that asks a payment method's provider to collect the month."""
+
     permissions = [Permission.PAYMENT_COLLECT]
     button = "依頼する"
 
     def describe(self, month: str) -> None:
-        left = _figures(due_in(self.month).filter(method=self.method), F("balance") + F("interest"))
+        total = _unrequested_total(self.month, self.method)
         provider = provider_for(self.tenant, CollectionSettings.of(self.tenant), self.method)
         self.title = f"{month}の回収の依頼: {self.method.label}"
-        self.introduction = f"未依頼の {left['count']:,} 件、{yen_text(left['yen'])}(繰越を含む)を依頼します。"
+        self.introduction = f"未依頼の {total['count']:,} 件、{yen_text(total['yen'])}(繰越を含む)を依頼します。"
         if provider and provider.first_state == Collection.State.PREPARED:
             self.introduction += "決済日を待たず、いますぐカードに請求します。請求した後は、返金でしか戻せません。"
 
@@ -125,7 +148,9 @@ class RequestPage(_AboutCollectionMonth):
         return self.start(REQUEST_JOB)
 
 
-class WithdrawRequestsPage(_AboutCollectionMonth):
+class WithdrawRequestsPage(_MonthStepPage):
+    """The page that withdraws a payment method's pending requests, so that they can be made again."""
+
     permissions = [Permission.PAYMENT_COLLECT]
     form_class = WithdrawForm
     button = "取り下げる"
@@ -142,22 +167,26 @@ class WithdrawRequestsPage(_AboutCollectionMonth):
         withdraw_requests(actor=self.actor, collections=Collection.objects.filter(month=self.month, method=self.method))
 
 
-class MailInvoicesPage(_AboutCollectionMonth):
+class MailInvoicesPage(_MonthStepPage):
+    """The page that mails the month's invoices that have not been mailed yet."""
+
     permissions = [Permission.INVOICE_CHANGE]
     button = "送信する"
 
     def describe(self, month: str) -> None:
         self.title = f"{month}の請求書のメール送信"
+        count = documents.unmailed_invoices(self.month).count()
         self.introduction = (
-            f"まだ送っていない {documents.unmailed(self.month).count():,} "
-            "件のお客さまへ、請求書の PDF を送ります。送った後は取り消せません。"
+            f"まだ送っていない {count:,} 件のお客さまへ、請求書の PDF を送ります。送った後は取り消せません。"
         )
 
     def save(self, values: dict[str, Any]) -> str:
         return self.start(MAIL_JOB)
 
 
-class PrintSlipsPage(_AboutCollectionMonth):
+class PrintSlipsPage(_MonthStepPage):
+    """The page that prints the month's unpaid slips as one PDF."""
+
     permissions = [Permission.INVOICE_VIEW]
     introduction = "結果を待っている払込票を、1つの PDF にします。請求書の PDF にも、同じ払込票が付いています。"
     button = "PDF にする"
@@ -170,6 +199,8 @@ class PrintSlipsPage(_AboutCollectionMonth):
 
 
 class TopCruisePage(Page):
+    """Downloads a month's CSV for トップクルーズ."""
+
     permissions = [Permission.BILLING_DOWNLOAD]
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
@@ -177,56 +208,3 @@ class TopCruisePage(Page):
         encoding = self.encoding("utf-8-sig")
         file = export_top_cruise(actor=self.actor, month=month, encoding=encoding)
         return download(file, name=f"top-cruise-{month:%Y%m}.csv", content_type="text/csv", encoding=encoding)
-
-
-class SlipPage(FormPage):
-    permissions = [Permission.INVOICE_VIEW]
-    form_class = ReissueForm
-    template = "payments/slip_page.html"
-    introduction = "再発行すると、再発行区分と支払期限の違うバーコードになります。前の払込票での入金も受け付けます。"
-    button = "再発行する"
-    done = "再発行しました。"
-
-    def load(self) -> None:
-        self.slip = get_object_or_404(documents.open_slips(), pk=self.kwargs["pk"])
-        self.title = f"払込票: {self.slip.customer.display_name} {yen_text(self.slip.amount)}"
-
-    def initial(self) -> dict[str, Any]:
-        return {"due_date": max(self.slip.due_date, self.tenant.today())}
-
-    def get(self, request: HttpRequest) -> HttpResponseBase:
-        if "pdf" in request.GET:
-            return pdf_response(documents.slips_pdf(actor=self.actor, requests=[self.slip]), f"slip-{self.slip.number}")
-        return super().get(request)
-
-    def back(self) -> str:
-        return console_url("collections", month=self.slip.month)
-
-    def save(self, values: dict[str, Any]) -> str:
-        reissue_slip(actor=self.actor, slip=self.slip, **values)
-        return self.request.path
-
-
-class KeptFilePage(Page):
-    permissions = [Permission.PAYMENT_COLLECT, Permission.BILLING_DOWNLOAD]
-
-    def load(self) -> None:
-        self.file = get_object_or_404(KeptFile, pk=self.kwargs["pk"])
-        self.actor.require(Permission.BILLING_DOWNLOAD if self.file.kind in REPORTS else Permission.PAYMENT_COLLECT)
-
-    def get(self, request: HttpRequest) -> HttpResponseBase:
-        content = content_of(self.file)
-        if self.file.kind in REPORTS and (encoding := self.encoding("utf-8")) != "utf-8":
-            lines = enumerate(content.decode().splitlines(keepends=True), start=1)
-            rows = (
-                encode_row(
-                    line,
-                    encoding,
-                    cells=((f"{index}列目", cell) for index, cell in enumerate(line.split("\t"), start=1)),
-                    where=f"{number}行目",
-                )
-                for number, line in lines
-            )
-            content = byte_order_mark(encoding) + b"".join(rows)
-        record(self.actor, "ファイルのダウンロード", f"{self.file.title} {self.file.pk}")
-        return download_untrusted(io.BytesIO(content), name=self.file.name)

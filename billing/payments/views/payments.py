@@ -1,4 +1,4 @@
-"""One payment: what it settled, whose it is, and its receipt."""
+"""The pages for one payment: what it paid, matching it to a customer, reversing it, and its receipt."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 
 from billing.payments.forms.payments import MatchForm, ReversalForm
-from billing.payments.listings.base import COLOURS
+from billing.payments.listings.base import STATE_COLOURS
 from billing.payments.models import CollectionSettings, Payment
 from billing.payments.services import documents, manual_status
 from billing.payments.transfers import matching
@@ -18,16 +18,21 @@ from tenants.console.routing import console_url
 from tenants.permissions import Permission
 
 
-class _AboutPayment(Page):
+class _OnePaymentPage(Page):
+    """A page about the payment in the URL."""
+
     def load(self) -> None:
-        self.payment = payment = get_object_or_404(Payment, pk=self.kwargs["pk"])
+        payment = get_object_or_404(Payment, pk=self.kwargs["pk"])
+        self.payment = payment
         self.title = f"{payment.day:%Y/%m/%d} {payment.get_source_display()} {yen_text(payment.amount)}"
 
     def back(self) -> str:
         return console_url("payment", self.payment.pk)
 
 
-class PaymentPage(_AboutPayment, FormPage):
+class PaymentPage(_OnePaymentPage, FormPage):
+    """The page that shows a payment and its postings. For a waiting transfer, it also suggests and matches a payer."""
+
     permissions = [Permission.INVOICE_VIEW]
     form_class = MatchForm
     template = "payments/payment.html"
@@ -38,12 +43,13 @@ class PaymentPage(_AboutPayment, FormPage):
         fees = CollectionSettings.of(self.tenant).transfer_fees
         return {
             "payment": payment,
-            "colour": COLOURS.get(payment.get_state_display(), "muted"),
+            "colour": STATE_COLOURS.get(payment.get_state_display(), "muted"),
             "postings": payment.postings.select_related("invoice").order_by("pk"),
             "suggestions": matching.suggestions(payment, fees) if payment.state == Payment.State.WAITING else [],
         }
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
+        # The button beside a suggestion stands for typing that customer's code.
         picked = request.POST.get("picked")
         if picked:
             request.POST = request.POST.copy()  # type: ignore[assignment]
@@ -55,7 +61,9 @@ class PaymentPage(_AboutPayment, FormPage):
         return console_url("waiting_payments")
 
 
-class SetAsidePage(_AboutPayment):
+class SetAsidePage(_OnePaymentPage):
+    """Sets aside a waiting transfer that is no customer's payment."""
+
     permissions = [Permission.PAYMENT_COLLECT]
     http_method_names = ["post"]
 
@@ -65,7 +73,9 @@ class SetAsidePage(_AboutPayment):
         return redirect(console_url("waiting_payments"))
 
 
-class UnmatchPage(_AboutPayment, FormPage):
+class UnmatchPage(_OnePaymentPage, FormPage):
+    """The page that undoes a transfer's match."""
+
     permissions = [Permission.PAYMENT_COLLECT]
     introduction = "消込を戻して、未照合にします。別の顧客に照合し直せます。"
     button = "照合を解除する"
@@ -75,7 +85,9 @@ class UnmatchPage(_AboutPayment, FormPage):
         matching.unmatch(actor=self.actor, payment=self.payment)
 
 
-class ReversePage(_AboutPayment, FormPage):
+class ReversePage(_OnePaymentPage, FormPage):
+    """The page that reverses a payment."""
+
     permissions = [Permission.INVOICE_CHANGE]
     form_class = ReversalForm
     introduction = (
@@ -88,9 +100,12 @@ class ReversePage(_AboutPayment, FormPage):
         manual_status.reverse_payment(actor=self.actor, payment=self.payment, **values)
 
 
-class ReceiptPage(_AboutPayment):
+class ReceiptPage(_OnePaymentPage):
+    """Issues and downloads a receipt. It takes a POST, because each one is counted."""
+
     permissions = [Permission.INVOICE_VIEW]
     http_method_names = ["post"]
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        return pdf_response(documents.receipt_pdf(actor=self.actor, payment=self.payment), f"receipt-{self.payment.pk}")
+        pdf = documents.receipt_pdf(actor=self.actor, payment=self.payment)
+        return pdf_response(pdf, f"receipt-{self.payment.pk}")

@@ -1,4 +1,4 @@
-"""What is reached with no staff account. A signature stands in for one."""
+"""The customer's card page and Stripe's webhook. Neither needs a sign-in: each checks a signature instead."""
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -16,8 +16,9 @@ from tenants.console.routing import requested_tenant
 
 @require_GET
 def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
+    """Shows a customer their card. `?start` leads on to Stripe's page, which sends them back with `?session`."""
     tenant = requested_tenant()
-    customer = registration.customer_of(tenant, token)
+    customer = registration.customer_for_token(tenant, token)
     if not customer:
         return error_page(
             request,
@@ -28,9 +29,9 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
     try:
         if "start" in request.GET:
             return redirect(registration.hosted_page(tenant, customer, request.build_absolute_uri(request.path)))
-        session = request.GET.get("session")
-        if session:
-            registration.finish_registration(tenant, session)
+        session_id = request.GET.get("session")
+        if session_id:
+            registration.finish_registration(tenant, session_id)
             return redirect(request.path)
     except Refused:
         return error_page(
@@ -43,6 +44,7 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
 @csrf_exempt
 @require_POST
 def stripe_webhook(request: HttpRequest, slug: str) -> HttpResponse:
+    """Receives a signed event from Stripe."""
     try:
         receive_event(requested_tenant(), request.body, request.headers.get("Stripe-Signature", ""))
     except (OutcomeUnknown, GatewayUnavailable):

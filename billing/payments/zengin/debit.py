@@ -1,18 +1,21 @@
-"""口座振替, type 91: the request, and the checks on a result."""
+"""Writes the direct debit request file (口座振替, type 91), and reads and checks the result that the bank returns."""
 
 from collections.abc import Iterator
+from datetime import date
+from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
 
 from billing.payments.models import Collection, CollectionSettings
 from billing.payments.zengin import banks
-from billing.payments.zengin.records import Group, read_groups
-from billing.payments.zengin.text import fitted
+from billing.payments.zengin.records import DATA, END, HEADER, TRAILER, Group, Record, Span, read_groups
+from billing.payments.zengin.text import fit_to_width
 from common.errors import Refused
 from common.tabular.reader import Table
 
-_LENGTH = 120
-CAUSES = {
+# The result codes (振替結果コード).
+PAID = "0"
+FAILURE_CAUSES = {
     "1": "資金不足",
     "2": "取引なし",
     "3": "預金者の都合による停止",
@@ -20,52 +23,101 @@ CAUSES = {
     "8": "委託者の都合による停止",
     "9": "その他",
 }
+ACCOUNT_NOT_RECOGNISED = ("2", "4")
+
+_TYPE_CODE = "91"
+_JIS_CHARACTER_SET = "0"
+_RECORD_LENGTH = 120
+
+_DEBIT_DAY = Span(55, 4, "引落日")
+_AMOUNT = Span(81, 10, "引落金額")
+_CUSTOMER_NUMBER = Span(92, 20, "顧客番号")
+_RESULT_CODE = Span(112, 1, "振替結果コード")
+_ALL_TOTAL = (Span(2, 6, "合計件数"), Span(8, 12, "合計金額"))
+_PAID_TOTAL = (Span(20, 6, "振替済件数"), Span(26, 12, "振替済金額"))
+_FAILED_TOTAL = (Span(38, 6, "振替不能件数"), Span(44, 12, "振替不能金額"))
 
 
-def _office(bank: str, branch: str) -> str:
-    return f"{bank}{fitted(banks.bank(bank).kana, 15)}{branch}{fitted(banks.branch(bank, branch).kana, 15)}"
+class _Total(NamedTuple):
+    rows: int
+    amount: int
 
 
 def request_file(settings: CollectionSettings, collections: QuerySet[Collection]) -> bytes:
-    collector = f"{settings.collector_code}{fitted(settings.collector_name, 40)}{collections[0].due_date:%m%d}"
-    records = [
-        (
-            f"1910{collector}{_office(settings.collector_bank, settings.collector_branch)}"
-            f"{settings.collector_kind}{settings.collector_number}"
-        )
-    ]
+    """Returns the file that asks the bank to debit these requests, on the first one's due date."""
+    records = [_header_record(settings, collections[0].due_date)]
     amounts = []
     for details, amount, payer_id in collections.values_list("details", "amount", "customer__payer_id").iterator():
         amounts.append(amount)
-        account, holder, novelty = (details[name] for name in ("account", "holder", "novelty"))
-        records.append(
-            f"2{_office(account[:4], account[4:7])}    {account[7:]}{fitted(holder, 30)}"
-            f"{amount:010}{novelty}{payer_id:0>20}0"
-        )
-    records += [f"8{len(amounts):06}{sum(amounts):012}{'0' * 36}", "9"]
-    return "".join(record.ljust(_LENGTH) + "\r\n" * settings.breaks_lines for record in records).encode("cp932")
+        records.append(_data_record(details, amount, payer_id))
+    records.append(_trailer_record(amounts))
+    records.append(END)
+    line_break = "\r\n" if settings.breaks_lines else ""
+    return "".join(record.ljust(_RECORD_LENGTH) + line_break for record in records).encode("cp932")
 
 
-def _read(group: Group) -> Iterator[tuple[int, list[str]]]:
-    rows = [(row, row.digits(81, 10, "引落金額"), row.at(112, 1)) for row in group.rows]
-    whole, got, missed = (
-        (
-            group.trailer.digits(at, 6, f"{name}件数", optional=True),
-            group.trailer.digits(at + 6, 12, f"{name}金額", optional=True),
-        )
-        for at, name in ((2, "合計"), (20, "振替済"), (38, "振替不能"))
-    )
-    if rows and got == missed == (0, 0):
-        raise Refused(
-            "これは依頼ファイルです(振替済と振替不能の合計が 0)。銀行から受け取った結果ファイルを選んでください。"
-        )
-    paid, unpaid = ([amount for _, amount, code in rows if (code == "0") == wanted] for wanted in (True, False))
-    if (whole, got, missed) != tuple((len(part), sum(part)) for part in (paid + unpaid, paid, unpaid)):
-        raise Refused(f"{group.trailer.number}行目の合計・振替済・振替不能が、明細の件数・金額と合いません。")
-    for row, amount, code in rows:
-        yield row.number, [f"{group.header.digits(55, 4, '引落日'):04}", row.at(92, 20), str(amount), code or "?"]
+def _header_record(settings: CollectionSettings, debit_day: date) -> str:
+    collector = f"{settings.collector_code}{fit_to_width(settings.collector_name, 40)}"
+    office = _bank_and_branch(settings.collector_bank, settings.collector_branch)
+    account = f"{settings.collector_kind}{settings.collector_number}"
+    return f"{HEADER}{_TYPE_CODE}{_JIS_CHARACTER_SET}{collector}{debit_day:%m%d}{office}{account}"
+
+
+def _data_record(details: dict[str, Any], amount: int, payer_id: str) -> str:
+    account = banks.AccountIdentity.parse(details["account"])
+    office = _bank_and_branch(account.bank_code, account.branch_code)
+    holder = fit_to_width(details["holder"], 30)
+    new_account_code = details["novelty"]
+    # The last 0 is the place of the result code, which the bank fills in.
+    return f"{DATA}{office}    {account.kind}{account.number}{holder}{amount:010}{new_account_code}{payer_id:0>20}0"
+
+
+def _trailer_record(amounts: list[int]) -> str:
+    result_totals = "0" * 36  # The bank fills these in.
+    return f"{TRAILER}{len(amounts):06}{sum(amounts):012}{result_totals}"
+
+
+def _bank_and_branch(bank_code: str, branch_code: str) -> str:
+    bank_name = fit_to_width(banks.bank(bank_code).kana, 15)
+    branch_name = fit_to_width(banks.branch(bank_code, branch_code).kana, 15)
+    return f"{bank_code}{bank_name}{branch_code}{branch_name}"
 
 
 def result_table(content: bytes) -> Table:
-    rows = [row for group in read_groups(content, "91", _LENGTH, "口座振替の結果") for row in _read(group)]
+    """Returns the rows of a result file. It refuses one whose totals disagree with its rows."""
+    rows: list[tuple[int, list[str]]] = []
+    for group in read_groups(content, _TYPE_CODE, _RECORD_LENGTH, "口座振替の結果"):
+        rows += _read_group(group)
     return Table(["引落日", "顧客番号", "引落金額", "振替結果コード"], 1, iter(rows))
+
+
+def _read_group(group: Group) -> Iterator[tuple[int, list[str]]]:
+    """Yields each row's line number and cells."""
+    rows = [(row, row.read_number(_AMOUNT), row.read(_RESULT_CODE)) for row in group.rows]
+    paid = [amount for _, amount, code in rows if code == PAID]
+    failed = [amount for _, amount, code in rows if code != PAID]
+    _check_totals(group.trailer, paid, failed)
+    for row, amount, code in rows:
+        day = f"{group.header.read_number(_DEBIT_DAY):04}"
+        yield row.number, [day, row.read(_CUSTOMER_NUMBER), str(amount), code or "?"]
+
+
+def _check_totals(trailer: Record, paid: list[int], failed: list[int]) -> None:
+    stated_all = _read_total(trailer, *_ALL_TOTAL)
+    stated_paid = _read_total(trailer, *_PAID_TOTAL)
+    stated_failed = _read_total(trailer, *_FAILED_TOTAL)
+    # In a request every result code is 0, so importing one by mistake would book every debit as paid.
+    if (paid or failed) and stated_paid == stated_failed == _Total(0, 0):
+        raise Refused(
+            "これは依頼ファイルです(振替済と振替不能の合計が 0)。銀行から受け取った結果ファイルを選んでください。"
+        )
+    if stated_all != _total_of(paid + failed) or stated_paid != _total_of(paid) or stated_failed != _total_of(failed):
+        raise Refused(f"{trailer.number}行目の合計・振替済・振替不能が、明細の件数・金額と合いません。")
+
+
+def _read_total(trailer: Record, count: Span, amount: Span) -> _Total:
+    return _Total(trailer.read_number(count, optional=True), trailer.read_number(amount, optional=True))
+
+
+def _total_of(amounts: list[int]) -> _Total:
+    return _Total(len(amounts), sum(amounts))

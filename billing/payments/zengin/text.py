@@ -1,4 +1,4 @@
-"""Names as banks write them: one byte a character, with no small kana."""
+"""Writes names as banks do: in half-width katakana and capitals, one byte a character, with no small kana."""
 
 import re
 import unicodedata
@@ -8,41 +8,63 @@ import jaconv
 from common.errors import Refused
 from common.japanese.text import fold
 
-_LARGE = str.maketrans("ァィゥェォッャュョヮヵヶヰヱヲ・", "アイウエオツヤユヨワカケイエオ.")
+_TO_LARGE_KANA = str.maketrans("ァィゥェォッャュョヮヵヶヰヱヲ・", "アイウエオツヤユヨワカケイエオ.")
 _ALLOWED = re.compile(r"[0-9A-Z ｱ-ﾝﾞﾟ().\-]*")
-_FORMS = {"株式会社": "カ", "有限会社": "ユ", "合同会社": "ド"}
-_SPELT_FORMS = re.compile("ｶﾌﾞｼｷ(ｶﾞ|ｶ)ｲｼﾔ|ﾕｳｹﾞﾝ(ｶﾞ|ｶ)ｲｼﾔ|ｺﾞｳﾄﾞｳ(ｶﾞ|ｶ)ｲｼﾔ")
-_SHORT_FORMS = re.compile(r"(?:^|\()(?:ｶ|ﾕ|ﾄﾞ|ﾒ|ｼ|ｲ|ｻﾞｲ|ｼﾔ|ﾄｸﾋ|ｶﾞｸ|ﾌｸ)(?:\)|$)")
+_VOICING_MARKS = ("ﾞ", "ﾟ")
+_MAX_NAME_LENGTH = 120
+_MAX_KEY_LENGTH = 200
 
-
-def _narrowed(text: str) -> str:
-    text = fold(text.replace("゛", "\u3099").replace("゜", "\u309a"))
-    for word, short in _FORMS.items():
-        text = re.sub(f"^{word} ?", f"{short})", re.sub(f" ?{word}$", f"({short}", text)).replace(word, f"({short})")
-    katakana = jaconv.hira2kata(unicodedata.normalize("NFKC", text)).upper().translate(_LARGE)
-    return " ".join(jaconv.z2h(katakana).split())
+_COMPANY_ABBREVIATIONS = {"株式会社": "カ", "有限会社": "ユ", "合同会社": "ド"}
+_SPELT_COMPANY_TYPE = re.compile("ｶﾌﾞｼｷ(ｶﾞ|ｶ)ｲｼﾔ|ﾕｳｹﾞﾝ(ｶﾞ|ｶ)ｲｼﾔ|ｺﾞｳﾄﾞｳ(ｶﾞ|ｶ)ｲｼﾔ")
+_ABBREVIATED_COMPANY_TYPE = re.compile(r"(?:^|\()(?:ｶ|ﾕ|ﾄﾞ|ﾒ|ｼ|ｲ|ｻﾞｲ|ｼﾔ|ﾄｸﾋ|ｶﾞｸ|ﾌｸ)(?:\)|$)")
+_STATEMENT_PREFIX = re.compile(r"^(ﾌﾘｺﾐ|振込|振替)\d* |^[0-9 \-]+")
+"""What a bank or a payer puts before the name: a word for "transfer", or a number."""
+_PUNCTUATION = re.compile(r"[ ().,\-]")
 
 
 def parse_bank_name(text: str) -> str:
-    name = _narrowed(text)
+    """Returns an account holder's name in the banks' spelling. It refuses a character that they cannot take."""
+    name = _to_bank_spelling(text)
     if not _ALLOWED.fullmatch(name):
-        bad = next(letter for letter in name if not _ALLOWED.fullmatch(letter))
-        raise Refused(f"「{bad}」は口座名義に使えません。カナ・英数字と ( ) - . だけで入力してください。")
-    if not 0 < len(name) <= 120:
+        bad_letter = next(letter for letter in name if not _ALLOWED.fullmatch(letter))
+        raise Refused(f"「{bad_letter}」は口座名義に使えません。カナ・英数字と ( ) - . だけで入力してください。")
+    if not 0 < len(name) <= _MAX_NAME_LENGTH:
         raise Refused("1〜120文字にしてください。")
     return name
 
 
 def lenient_bank_name(text: str) -> str:
-    return "".join(filter(_ALLOWED.fullmatch, _narrowed(text)))
+    """Returns a name in the banks' spelling, without the characters that they cannot take."""
+    return "".join(filter(_ALLOWED.fullmatch, _to_bank_spelling(text)))
 
 
-def fitted(name: str, width: int) -> str:
-    """A voiced kana is two bytes, and is never cut between them."""
-    return name[: width - (name[width : width + 1] in ("ﾞ", "ﾟ"))].ljust(width)
+def fit_to_width(name: str, width: int) -> str:
+    """Pads or truncates a name to a field's width. A voiced kana takes two bytes, and is never split."""
+    would_split_kana = len(name) > width and name[width] in _VOICING_MARKS
+    end = width - 1 if would_split_kana else width
+    return name[:end].ljust(width)
 
 
 def name_key(text: str) -> str:
-    """The same for a customer's kana and for the ways that it appears on a transfer."""
-    name = re.sub(r"^(ﾌﾘｺﾐ|振込|振替)\d* |^[0-9 \-]+", "", _narrowed(text))
-    return re.sub(r"[ ().,\-]", "", _SHORT_FORMS.sub("", _SPELT_FORMS.sub("", name)))[:200]
+    """Returns a key that is the same for a customer's kana and for the ways in which it appears on a transfer."""
+    name = _to_bank_spelling(text)
+    for pattern in (_STATEMENT_PREFIX, _SPELT_COMPANY_TYPE, _ABBREVIATED_COMPANY_TYPE, _PUNCTUATION):
+        name = pattern.sub("", name)
+    return name[:_MAX_KEY_LENGTH]
+
+
+def _to_bank_spelling(text: str) -> str:
+    # A voicing mark that was typed on its own becomes a combining one, which joins the kana before it.
+    text = fold(text.replace("゛", "\u3099").replace("゜", "\u309a"))
+    text = unicodedata.normalize("NFKC", _abbreviate_company_type(text))
+    katakana = jaconv.hira2kata(text).upper().translate(_TO_LARGE_KANA)
+    return " ".join(jaconv.z2h(katakana).split())
+
+
+def _abbreviate_company_type(text: str) -> str:
+    """Shortens 株式会社 and the like: to "(カ" at the end of a name, "カ)" at its start, and "(カ)" within it."""
+    for word, abbreviation in _COMPANY_ABBREVIATIONS.items():
+        text = re.sub(f" ?{word}$", f"({abbreviation}", text)
+        text = re.sub(f"^{word} ?", f"{abbreviation})", text)
+        text = text.replace(word, f"({abbreviation})")
+    return text

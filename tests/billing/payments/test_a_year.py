@@ -10,8 +10,7 @@ from django.db.models import Sum
 
 from billing.invoices.models import Invoice, PaymentState
 from billing.payments.ledger.balances import balance_of, credits_of, effect_on, trial_balance
-from billing.payments.models import Collection, CreditNote, Payment, Posting, Refund
-from billing.payments.models.ledger import STANDING
+from billing.payments.models import STANDING_STATES, Collection, CreditNote, Payment, Posting, Refund
 from billing.payments.services import credit_notes, manual_status
 from billing.payments.transfers import matching
 from common.errors import Refused
@@ -22,95 +21,95 @@ from tests.support.seeds import seeds
 
 
 class Year:
+    """The things that can happen in a year, each as a method, and the check that the ledger still balances."""
+
     def __init__(self, reseller, seed):
-        self.shop = reseller
+        self.reseller = reseller
         self.actor = reseller.actor
-        self.chance = random.Random(seed)
+        self.random = random.Random(seed)
         self.customers = list(Customer.objects.order_by("pk"))
         self.in_the_bank = 0
-        self.awaited = []
+        self.unanswered_files = []
 
-    def some(self, rows):
+    def pick(self, rows):
         rows = list(rows.order_by("pk"))
         if not rows:
             raise Refused("There is none.")
-        return self.chance.choice(rows)
+        return self.random.choice(rows)
 
     def debit(self, month):
-        file = request(self.shop, month)
+        file = request(self.reseller, month)
         if file:
-            self.awaited.append(file)
+            self.unanswered_files.append(file)
 
     def bank_answers(self):
-        if self.awaited:
-            file = self.awaited.pop(0)
+        if self.unanswered_files:
+            file = self.unanswered_files.pop(0)
             rows = file.splitlines()[1:-2]
-            codes = [self.chance.choice("0001") for _ in rows]
-            for _ in range(self.chance.randint(1, 2)):
-                self.shop.load("direct_debit_result", debit_result(file, codes))
+            codes = [self.random.choice("0001") for _ in rows]
+            for _ in range(self.random.randint(1, 2)):
+                self.reseller.load("direct_debit_result", debit_result(file, codes))
             self.in_the_bank += sum(int(row[80:90]) for row, code in zip(rows, codes, strict=True) if code == "0")
 
     def transfer(self):
-        customer = self.chance.choice(self.customers)
+        customer = self.random.choice(self.customers)
         owed = max(balance_of(customer.pk), 1000)
-        amount = self.chance.choice([owed, owed, owed - 440, owed // 2, owed + 777])
+        amount = self.random.choice([owed, owed, owed - 440, owed // 2, owed + 777])
         row = (
-            f"{self.shop.tenant.today()},{amount},ﾀﾞﾚｶ{self.chance.random()}"
-            f",{self.chance.choice([customer.payer_id] * 3 + [''])}"
+            f"{self.reseller.tenant.today()},{amount},ﾀﾞﾚｶ{self.random.random()}"
+            f",{self.random.choice([customer.payer_id] * 3 + [''])}"
         )
-        self.in_the_bank += amount * transfers(self.shop, row).created
+        self.in_the_bank += amount * transfers(self.reseller, row).created
 
     def cancel(self):
-        payment = self.some(Payment.objects.filter(source="transfer", state__in=STANDING))
-        transfers(self.shop, f"{self.shop.tenant.today()},{payment.amount},{payment.payer_name},,,取消")
+        payment = self.pick(Payment.objects.filter(source="transfer", state__in=STANDING_STATES))
+        transfers(self.reseller, f"{self.reseller.tenant.today()},{payment.amount},{payment.payer_name},,,取消")
         self.in_the_bank -= payment.amount
 
     def reverse(self):
-        manual_status.reverse_payment(
-            actor=self.actor, payment=(payment := self.some(Payment.objects.filter(source="debit"))), reason="組戻し"
-        )
+        payment = self.pick(Payment.objects.filter(source="debit"))
+        manual_status.reverse_payment(actor=self.actor, payment=payment, reason="組戻し")
         self.in_the_bank -= payment.amount
 
     def match(self):
         matching.match_by_hand(
             actor=self.actor,
-            payment=self.some(Payment.objects.filter(state="waiting")),
-            customer=self.chance.choice(self.customers),
+            payment=self.pick(Payment.objects.filter(state="waiting")),
+            customer=self.random.choice(self.customers),
         )
 
     def unmatch(self):
         matching.unmatch(
-            actor=self.actor, payment=self.some(Payment.objects.filter(source="transfer", state="applied"))
+            actor=self.actor, payment=self.pick(Payment.objects.filter(source="transfer", state="applied"))
         )
 
-    def move(self):
-        status = self.chance.choice(manual_status.MANUAL_STATUSES)
+    def change_status(self):
+        status = self.random.choice(manual_status.MANUAL_STATUSES)
         manual_status.set_payment_status(
-            actor=self.actor, invoices=[self.some(Invoice.objects.exclude(number=""))], status=status
+            actor=self.actor, invoices=[self.pick(Invoice.objects.exclude(number=""))], status=status
         )
 
     def credit(self):
-        invoice = self.some(Invoice.objects.exclude(number=""))
-        amount = self.chance.randint(1, 4000)
+        invoice = self.pick(Invoice.objects.exclude(number=""))
+        amount = self.random.randint(1, 4000)
         credit_notes.issue_credit_note(actor=self.actor, invoice=invoice, subject="値引", amount=amount, tax_percent=10)
 
     def refund(self):
-        customer = self.chance.choice(self.customers)
-        credit_notes.refund(
-            actor=self.actor, customer=customer, amount=(amount := credits_of([customer.pk])[customer.pk])
-        )
+        customer = self.random.choice(self.customers)
+        amount = credits_of([customer.pk])[customer.pk]
+        credit_notes.refund(actor=self.actor, customer=customer, amount=amount)
         self.in_the_bank -= amount
 
-    def late_news(self):
-        end = self.chance.choice([None, self.shop.tenant.today() - timedelta(130)])
+    def change_an_end_date_late(self):
+        end = self.random.choice([None, self.reseller.tenant.today() - timedelta(130)])
         lifecycle.end_contract(
-            actor=self.actor, contract=self.shop.contract(f"K{self.chance.randint(1, 5)}"), end_date=end
+            actor=self.actor, contract=self.reseller.contract(f"K{self.random.randint(1, 5)}"), end_date=end
         )
 
     def check(self):
         totals = trial_balance(Posting.objects.all())
         net = {account: debit - credit for account, (debit, credit) in totals.items()}
-        entered = total(Payment.objects.filter(source="manual", state__in=STANDING))
+        entered = total(Payment.objects.filter(source="manual", state__in=STANDING_STATES))
         assert (sum(net.values()), net["bank"]) == (0, self.in_the_bank + entered)
         assert net["suspense"] == -total(Payment.objects.filter(state="waiting"))
         for customer in self.customers:
@@ -123,7 +122,7 @@ class Year:
         debts = list(PaymentState.objects.filter(customer_id=customer.pk).select_related("invoice"))
         invoiced = sum(debt.invoice.total for debt in debts) - booked("interest")
         paid = (
-            total(Payment.objects.filter(customer=customer, state__in=STANDING))
+            total(Payment.objects.filter(customer=customer, state__in=STANDING_STATES))
             + booked("fees")
             - total(Refund.objects.filter(customer=customer))
         )
@@ -134,12 +133,14 @@ class Year:
         credited = total(CreditNote.objects.filter(invoice__customer=customer)) + excluded
         assert invoiced == paid + outstanding + sum(debt.written_off for debt in debts) + credited
         assert outstanding == balance_of(customer.pk)
-        for debt in (debt for debt in debts if debt.invoice.total > 0):
-            assert (debt.status in ("paid", "written_off", "excluded")) == (debt.balance == 0)
-        out = Counter(
-            key for each in Collection.objects.filter(customer=customer, state="requested") for key in each.invoice_ids
-        )
-        assert (set(out.values()) <= {1}, set(out)) == (True, {debt.invoice_id for debt in debts if debt.held_by})
+        for debt in debts:
+            if debt.invoice.total > 0:
+                assert (debt.status in ("paid", "written_off", "excluded")) == (debt.balance == 0)
+        requests_by_invoice = Counter()
+        for collection in Collection.objects.filter(customer=customer, state="requested"):
+            requests_by_invoice.update(collection.invoice_ids)
+        assert set(requests_by_invoice.values()) <= {1}
+        assert set(requests_by_invoice) == {debt.invoice_id for debt in debts if debt.held_by}
 
 
 def total(rows):
@@ -153,14 +154,22 @@ def test_the_books_balance_all_year(shop, seed):
     reseller.items("K2,insurance", "K5,insurance")
     add_accounts(reseller, "C1", "C2", "C3")
     year = Year(reseller, seed)
-    events = [year.transfer] * 3 + [year.bank_answers, year.move] * 2
-    events += [year.cancel, year.reverse, year.match, year.unmatch, year.credit, year.refund, year.late_news]
+    events = [year.transfer] * 3 + [year.bank_answers, year.change_status] * 2
+    events += [
+        year.cancel,
+        year.reverse,
+        year.match,
+        year.unmatch,
+        year.credit,
+        year.refund,
+        year.change_an_end_date_late,
+    ]
     for month in (f"2026-{number:02}" for number in range(1, 13)):
         reseller.close(month)
         year.debit(month)
         for moment in ("15", "28"):
             reseller.advance(f"{month}-{moment}")
-            for event in year.chance.choices(events, k=6):
+            for event in year.random.choices(events, k=6):
                 with suppress(Refused):
                     event()
             year.check()

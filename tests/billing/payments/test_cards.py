@@ -1,3 +1,5 @@
+"""Card registration, charges, refunds and disputes, against a local stand-in for Stripe."""
+
 import multiprocessing
 import os
 import signal
@@ -24,7 +26,8 @@ SETUP = {"stripe_key": KEY, "stripe_webhook_secret": WEBHOOK_SECRET}
 
 @pytest.fixture(scope="module")
 def server():
-    yield (server := StripeServer())
+    server = StripeServer()
+    yield server
     server.stop()
 
 
@@ -46,14 +49,14 @@ def register(reseller, stripe, code="C1", number=GOOD, **card):
 
 
 @pytest.fixture
-def carded(shop, stripe):
+def card_shop(shop, stripe):
     reseller = shop("クレジットカード", settings=SETUP)
     register(reseller, stripe)
     stripe.log.clear()
     return reseller
 
 
-def hook(reseller, *event, **options):
+def send_webhook(reseller, *event, **options):
     return Client(enforce_csrf_checks=True).post(f"{reseller.root}stripe/", **signed(*event, **options)).status_code
 
 
@@ -75,35 +78,35 @@ def test_cards_are_registered_on_the_hosted_page_and_charged_on_the_20th(shop, s
 def test_a_customer_who_never_comes_back_is_registered_by_the_webhook(shop, stripe):
     reseller = shop("クレジットカード", settings=SETUP)
     old, new = (stripe.fill_in(Client().get(link(reseller), {"start": 1}).url, number) for number in (FAILING, GOOD))
-    assert [hook(reseller, "checkout.session.completed", session) for session in (new, old)] == [200, 200]
+    assert [send_webhook(reseller, "checkout.session.completed", session) for session in (new, old)] == [200, 200]
     assert Card.objects.get().label == "VISA 4242"
 
 
-def test_a_lost_reply_is_looked_up_before_anything_else_and_charges_once(carded, stripe):
+def test_a_lost_reply_is_looked_up_before_anything_else_and_charges_once(card_shop, stripe):
     stripe.faults = [(CHARGE, "reply is lost"), (LOOK_UP, "never arrives")]
-    carded.advance("2026-01-21")
-    charge_runner.run_card_tasks(carded.tenant)
+    card_shop.advance("2026-01-21")
+    charge_runner.run_card_tasks(card_shop.tenant)
     assert (status(), stripe.log) == ("入金異常", [CHARGE, LOOK_UP])
     with pytest.raises(Refused, match="結果を待っています"):
-        set_payment_status(actor=carded.actor, invoices=[carded.invoice("2026-01")], status="carried")
-    charge_runner.run_card_tasks(carded.tenant)
+        set_payment_status(actor=card_shop.actor, invoices=[card_shop.invoice("2026-01")], status="carried")
+    charge_runner.run_card_tasks(card_shop.tenant)
     assert (status(), stripe.log, stripe.charged()) == ("入金済み", [CHARGE, LOOK_UP, LOOK_UP], [5720])
 
 
 @pytest.mark.parametrize("fault", ["never arrives", "bad key"])
-def test_a_charge_that_never_happened_is_sent_again_under_its_stored_key(carded, stripe, fault):
+def test_a_charge_that_never_happened_is_sent_again_under_its_stored_key(card_shop, stripe, fault):
     stripe.faults = [(CHARGE, fault)]
-    carded.advance("2026-01-21")
-    charge_runner.run_card_tasks(carded.tenant)
-    assert (stripe.log, stripe.charged(), balance(carded)) == ([CHARGE, LOOK_UP, CHARGE], [5720], 0)
+    card_shop.advance("2026-01-21")
+    charge_runner.run_card_tasks(card_shop.tenant)
+    assert (stripe.log, stripe.charged(), balance(card_shop)) == ([CHARGE, LOOK_UP, CHARGE], [5720], 0)
     assert Collection.objects.get().key in stripe.replies
 
 
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
-def test_a_process_killed_between_the_charge_and_its_record_charges_once(carded, stripe):
+def test_a_process_killed_between_the_charge_and_its_record_charges_once(card_shop, stripe):
     def die_after_charging():
         charge_runner.record_charge = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
-        carded.advance("2026-01-21")
+        card_shop.advance("2026-01-21")
 
     connections.close_all()
     process = multiprocessing.get_context("fork").Process(target=die_after_charging)
@@ -111,82 +114,82 @@ def test_a_process_killed_between_the_charge_and_its_record_charges_once(carded,
     process.join(60)
     assert (process.exitcode, stripe.charged(), Payment.objects.count()) == (-signal.SIGKILL, [5720], 0)
     stripe.replies.clear()  # Stripe forgets its keys after a day.
-    charge_runner.run_card_tasks(carded.tenant)
+    charge_runner.run_card_tasks(card_shop.tenant)
     assert (stripe.charged(), Payment.objects.count(), status()) == ([5720], 1, "入金済み")
 
 
-def test_a_repeated_webhook_pays_once_and_an_unsigned_one_never(carded, stripe):
+def test_a_repeated_webhook_pays_once_and_an_unsigned_one_never(card_shop, stripe):
     stripe.faults = [(CHARGE, "reply is lost")]
-    carded.advance("2026-01-21")
+    card_shop.advance("2026-01-21")
     event = ("payment_intent.succeeded", *stripe.listed("payment_intents"))
-    assert (hook(carded, *event, secret="whsec_other"), hook(carded, *event, age=3600), status()) == (
-        400,
-        400,
-        "入金異常",
-    )
-    assert [hook(carded, *event) for _ in range(3)] == [200] * 3
-    charge_runner.run_card_tasks(carded.tenant)
-    assert (Payment.objects.count(), stripe.charged(), balance(carded)) == (1, [5720], 0)
+    assert send_webhook(card_shop, *event, secret="whsec_other") == 400
+    assert send_webhook(card_shop, *event, age=3600) == 400
+    assert status() == "入金異常"
+    assert [send_webhook(card_shop, *event) for _ in range(3)] == [200] * 3
+    charge_runner.run_card_tasks(card_shop.tenant)
+    assert (Payment.objects.count(), stripe.charged(), balance(card_shop)) == (1, [5720], 0)
 
 
-def test_another_tenants_link_and_events_reach_nothing(carded, stripe, shop):
-    stripe.faults, theirs = [(CHARGE, "reply is lost")], link(carded)
-    carded.advance("2026-01-21")
+def test_another_tenants_link_and_events_reach_nothing(card_shop, stripe, shop):
+    stripe.faults = [(CHARGE, "reply is lost")]
+    other_link = link(card_shop)
+    card_shop.advance("2026-01-21")
     rival = shop("クレジットカード", settings=SETUP)
-    assert Client().get(theirs.replace(carded.root, rival.root)).status_code == 404
-    hook(rival, "payment_intent.succeeded", *stripe.listed("payment_intents"))
+    assert Client().get(other_link.replace(card_shop.root, rival.root)).status_code == 404
+    send_webhook(rival, "payment_intent.succeeded", *stripe.listed("payment_intents"))
     Client().get(link(rival), {"session": "cs_0"})
     assert (Payment.objects.count(), Card.objects.count()) == (0, 0)
-    with carded.scope():
+    with card_shop.scope():
         assert Payment.objects.count() == 0
 
 
-def test_less_than_50_yen_is_carried_forward(carded, stripe):
-    transfers(carded, f"2026-01-08,5671,ﾔﾏﾀﾞ,{carded.customer().payer_id}")
-    carded.close("2026-02")
+def test_less_than_50_yen_is_carried_forward(card_shop, stripe):
+    transfers(card_shop, f"2026-01-08,5671,ﾔﾏﾀﾞ,{card_shop.customer().payer_id}")
+    card_shop.close("2026-02")
     assert (stripe.charged(), status(), alarms()) == ([], "請求済み(繰越分)", [])
-    carded.advance("2026-02-21")
+    card_shop.advance("2026-02-21")
     assert stripe.charged() == [5720 + 49]
 
 
-def test_what_was_paid_since_the_request_is_not_charged(carded, stripe, monkeypatch):
+def test_what_was_paid_since_the_request_is_not_charged(card_shop, stripe, monkeypatch):
     with monkeypatch.context() as paused:
-        paused.setattr(charge_runner, "work", lambda tenant: None)
-        request(carded, "2026-01", PaymentMethod.CARD)
-    transfers(carded, "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
-    charge_runner.run_card_tasks(carded.tenant)
-    assert (stripe.charged(), balance(carded)) == ([], 0)
+        paused.setattr(charge_runner, "run_card_tasks", lambda tenant: None)
+        request(card_shop, "2026-01", PaymentMethod.CARD)
+    transfers(card_shop, "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
+    charge_runner.run_card_tasks(card_shop.tenant)
+    assert (stripe.charged(), balance(card_shop)) == ([], 0)
 
 
-def test_a_refund_goes_to_the_card_once_and_comes_back_if_it_fails(carded, stripe):
-    carded.advance("2026-01-21")
+def test_a_refund_goes_to_the_card_once_and_comes_back_if_it_fails(card_shop, stripe):
+    card_shop.advance("2026-01-21")
     issue_credit_note(
-        actor=carded.actor, invoice=carded.invoice("2026-01"), subject="お詫び", amount=1100, tax_percent=10
+        actor=card_shop.actor, invoice=card_shop.invoice("2026-01"), subject="お詫び", amount=1100, tax_percent=10
     )
-    stripe.faults, giving = [("POST refunds", "reply is lost")], {"actor": carded.actor, "customer": carded.customer()}
-    refund(**giving, amount=1100, payment=Payment.objects.get())
+    stripe.faults = [("POST refunds", "reply is lost")]
+    payee = {"actor": card_shop.actor, "customer": card_shop.customer()}
+    refund(**payee, amount=1100, payment=Payment.objects.get())
     with pytest.raises(Refused, match="預り金の ¥0 まで"):
-        refund(**giving, amount=1100)
+        refund(**payee, amount=1100)
     stripe.replies.clear()
-    charge_runner.run_card_tasks(carded.tenant)
+    charge_runner.run_card_tasks(card_shop.tenant)
     (made,) = stripe.listed("refunds")
-    hook(carded, "refund.created", made)
-    assert (made["amount"], Refund.objects.get().state, balance(carded)) == (1100, "done", 0)
+    send_webhook(card_shop, "refund.created", made)
+    assert (made["amount"], Refund.objects.get().state, balance(card_shop)) == (1100, "done", 0)
     for _ in range(2):
-        hook(carded, "refund.failed", made | {"status": "failed"})
-    assert balance(carded) == -1100
+        send_webhook(card_shop, "refund.failed", made | {"status": "failed"})
+    assert balance(card_shop) == -1100
 
 
-def test_a_chargeback_is_not_charged_again_unasked(carded, stripe):
-    carded.advance("2026-01-21")
+def test_a_chargeback_is_not_charged_again_unasked(card_shop, stripe):
+    card_shop.advance("2026-01-21")
     dispute = {"id": "dp_1", "payment_intent": Payment.objects.get().reference}
-    hook(carded, "charge.dispute.funds_withdrawn", dispute)
-    carded.close("2026-02")
-    carded.advance("2026-02-21")
+    send_webhook(card_shop, "charge.dispute.funds_withdrawn", dispute)
+    card_shop.close("2026-02")
+    card_shop.advance("2026-02-21")
     assert (status(), stripe.charged(), alarms()) == ("入金異常", [5720, 5720], [("reversed", "C1")])
     for kind in ("reinstated", "reinstated", "withdrawn"):
-        hook(carded, f"charge.dispute.funds_{kind}", dispute)
-    assert (status(), balance(carded)) == ("入金済み", 0)
+        send_webhook(card_shop, f"charge.dispute.funds_{kind}", dispute)
+    assert (status(), balance(card_shop)) == ("入金済み", 0)
 
 
 def test_the_check_on_the_25th_names_cards_that_will_not_work(shop, stripe):
@@ -208,8 +211,8 @@ def test_months_from_before_stripe_was_set_up_are_not_charged_unasked(shop, stri
     assert stripe.charged() == []
 
 
-def test_keys_stay_out_of_pages_and_the_audit_log_and_a_sandbox_takes_no_live_one(carded):
-    shown = carded.staff().get(f"{carded.root}collection-settings/").content + carded.csv("audit")
+def test_keys_stay_out_of_pages_and_the_audit_log_and_a_sandbox_takes_no_live_one(card_shop):
+    shown = card_shop.staff().get(f"{card_shop.root}collection-settings/").content + card_shop.csv("audit")
     assert (KEY.encode() in shown, WEBHOOK_SECRET.encode() in shown) == (False, False)
     with pytest.raises(Refused, match="テスト用"):
-        change_collection_settings(actor=carded.actor, values={"stripe_key": "sk_live_1"})
+        change_collection_settings(actor=card_shop.actor, values={"stripe_key": "sk_live_1"})

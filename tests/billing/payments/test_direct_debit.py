@@ -1,10 +1,12 @@
+"""Direct debit through the tenant's bank: the request file, and the results that come back."""
+
 import pytest
 
 from billing.payments.collection.requests import withdraw_requests
+from billing.payments.importers import debit_results
 from billing.payments.models import Collection, Payment
-from billing.payments.providers import bank_debit
 from billing.payments.services.manual_status import set_payment_status
-from billing.payments.zengin.text import fitted, parse_bank_name
+from billing.payments.zengin.text import fit_to_width, parse_bank_name
 from common.errors import Refused
 from tests.support.payments import (
     ACCOUNT_HEADER,
@@ -19,22 +21,22 @@ from tests.support.payments import (
 
 
 @pytest.fixture
-def debited(shop):
+def debit_shop(shop):
     reseller = shop("口座振替", "口座振替")
     add_accounts(reseller, "C1", "C2")
     return reseller
 
 
-def test_the_request_is_laid_out_to_the_byte_and_is_the_same_when_asked_for_again(debited):
-    file = request(debited, "2026-01")
+def test_the_request_is_laid_out_to_the_byte_and_is_the_same_when_asked_for_again(debit_shop):
+    file = request(debit_shop, "2026-01")
     header, row, _, trailer, end, rest = file.split(b"\r\n")
     assert ({len(record) for record in (header, row, trailer, end)}, rest) == ({120}, b"")
     assert (header[:14], header[54:62], header[95:103]) == (b"19100000000001", b"01270001", b"10000000")
     expected = (
-        f"20001{'ﾐｽﾞﾎ':<15}001{'ﾄｳｷﾖｳ':<15}    10000123{'ﾔﾏﾀﾞ ﾀﾛｳ':<30}00000057201{debited.customer().payer_id:0>20}0"
+        f"20001{'ﾐｽﾞﾎ':<15}001{'ﾄｳｷﾖｳ':<15}    10000123{'ﾔﾏﾀﾞ ﾀﾛｳ':<30}00000057201{debit_shop.customer().payer_id:0>20}0"
     )
     assert (row.decode("cp932").rstrip(), trailer.rstrip()) == (expected, b"8000002000000011440" + b"0" * 36)
-    assert (request(debited, "2026-01"), Collection.objects.count()) == (file, 2)
+    assert (request(debit_shop, "2026-01"), Collection.objects.count()) == (file, 2)
 
 
 @pytest.mark.parametrize(
@@ -45,8 +47,8 @@ def test_names_are_written_as_banks_take_them(typed, stored):
     assert parse_bank_name(typed) == stored
 
 
-def test_a_voiced_kana_is_never_cut_in_two():
-    assert fitted("ｱｲｶﾞ", 3) == "ｱｲ "
+def test_a_voiced_kana_is_never_split_by_truncation():
+    assert fit_to_width("ｱｲｶﾞ", 3) == "ｱｲ "
 
 
 @pytest.mark.parametrize(
@@ -62,20 +64,22 @@ def test_a_bad_account_is_named(acme, row, column):
     assert [error.column for error in acme.check("bank_accounts", f"{ACCOUNT_HEADER}\n{row}").errors] == [column]
 
 
-def test_a_failed_debit_is_carried_and_collected_with_the_next_month_untaxed(debited):
-    debited.load("direct_debit_result", debit_result(request(debited, "2026-01"), "10"))
+def test_a_failed_debit_is_carried_and_collected_with_the_next_month_untaxed(debit_shop):
+    debit_shop.load("direct_debit_result", debit_result(request(debit_shop, "2026-01"), "10"))
     assert (status(), status(customer="C2"), alarms()) == ("繰越請求", "入金済み", [("debit_carried", "C1")])
-    debited.close("2026-02")
+    debit_shop.close("2026-02")
     assert status() == "請求済み(繰越分)"
-    invoices = [(record[1], record[4], record[5], record[9]) for record in debited.tsv("2026-02") if record[0] == "20"]
+    invoices = [
+        (record[1], record[4], record[5], record[9]) for record in debit_shop.tsv("2026-02") if record[0] == "20"
+    ]
     assert invoices[:2] == [
         ("C1", "20260100000000001", "202601", "5720"),
         ("C1", "20260200000000001", "202602", "5720"),
     ]
-    file = request(debited, "2026-02")
+    file = request(debit_shop, "2026-02")
     assert [(int(row[80:90]), row[90:91]) for row in file.splitlines()[1:3]] == [(11440, b"0"), (5720, b"0")]
-    debited.load("direct_debit_result", debit_result(file, "00"))
-    assert (status(), status("2026-02"), balance(debited)) == ("入金済み", "入金済み", 0)
+    debit_shop.load("direct_debit_result", debit_result(file, "00"))
+    assert (status(), status("2026-02"), balance(debit_shop)) == ("入金済み", "入金済み", 0)
 
 
 @pytest.mark.parametrize(
@@ -89,15 +93,15 @@ def test_a_failed_debit_is_carried_and_collected_with_the_next_month_untaxed(deb
         lambda file: file.decode("cp932").encode("utf-16"),
     ],
 )
-def test_a_result_pays_once_however_it_is_saved(debited, resave):
-    result = debit_result(request(debited, "2026-01"), "07")
-    assert debited.load("direct_debit_result", resave(result)).created == 2
-    assert debited.load("direct_debit_result", result).unchanged == 2
-    assert (Payment.objects.count(), balance(debited), balance(debited, "C2"), len(alarms())) == (1, 0, 5720, 1)
+def test_a_result_pays_once_however_it_is_saved(debit_shop, resave):
+    result = debit_result(request(debit_shop, "2026-01"), "07")
+    assert debit_shop.load("direct_debit_result", resave(result)).created == 2
+    assert debit_shop.load("direct_debit_result", result).unchanged == 2
+    assert (Payment.objects.count(), balance(debit_shop), balance(debit_shop, "C2"), len(alarms())) == (1, 0, 5720, 1)
 
 
 @pytest.mark.parametrize(
-    ("spoil", "words"),
+    ("corrupt", "message"),
     [
         (lambda request, result: request, "これは依頼ファイルです"),
         (lambda request, result: b"".join([*request.splitlines(True)[:3], *result.splitlines(True)[3:]]), "合いません"),
@@ -107,17 +111,17 @@ def test_a_result_pays_once_however_it_is_saved(debited, resave):
         (lambda request, result: b"\r\n", "ファイルが空です"),
     ],
 )
-def test_what_is_not_this_requests_result_is_refused(debited, spoil, words):
-    file = request(debited, "2026-01")
-    assert words in debited.check("direct_debit_result", spoil(file, debit_result(file, "01"))).errors[0].cause
+def test_what_is_not_this_requests_result_is_refused(debit_shop, corrupt, message):
+    file = request(debit_shop, "2026-01")
+    assert message in debit_shop.check("direct_debit_result", corrupt(file, debit_result(file, "01"))).errors[0].cause
     assert not Payment.objects.exists()
 
 
-def test_a_corrected_result_stands_even_if_the_first_is_imported_again(debited):
-    first, corrected = (debit_result(request(debited, "2026-01"), codes) for codes in ("01", "10"))
+def test_a_corrected_result_stands_even_if_the_first_is_imported_again(debit_shop):
+    first, corrected = (debit_result(request(debit_shop, "2026-01"), codes) for codes in ("01", "10"))
     for file in (first, corrected, first):
-        debited.load("direct_debit_result", file)
-    assert (status(), status(customer="C2"), balance(debited)) == ("繰越請求", "入金済み", 5720)
+        debit_shop.load("direct_debit_result", file)
+    assert (status(), status(customer="C2"), balance(debit_shop)) == ("繰越請求", "入金済み", 5720)
 
 
 def test_a_customer_with_no_account_is_reported_and_joins_once_it_is_there_or_else_is_carried(shop):
@@ -130,38 +134,38 @@ def test_a_customer_with_no_account_is_reported_and_joins_once_it_is_there_or_el
     assert [status(customer=code) for code in ("C1", "C3")] == ["請求済み", "請求済み(繰越分)"]
 
 
-def test_a_result_that_comes_after_the_next_closing_still_joins_that_months_request(debited):
-    file = request(debited, "2026-01")
-    debited.close("2026-02")
-    debited.load("direct_debit_result", debit_result(file, "10"))
-    assert int(request(debited, "2026-02").splitlines()[1][80:90]) == 11440
+def test_a_result_that_comes_after_the_next_closing_still_joins_that_months_request(debit_shop):
+    file = request(debit_shop, "2026-01")
+    debit_shop.close("2026-02")
+    debit_shop.load("direct_debit_result", debit_result(file, "10"))
+    assert int(request(debit_shop, "2026-02").splitlines()[1][80:90]) == 11440
 
 
 @pytest.mark.parametrize(("code", "after", "owed"), [("0", "入金済み", 0), ("1", "繰越請求", 5720)])
-def test_the_result_replaces_what_staff_entered_ahead_of_it(debited, code, after, owed):
-    file = request(debited, "2026-01")
-    set_payment_status(actor=debited.actor, invoices=[debited.invoice("2026-01")], status="paid")
-    debited.load("direct_debit_result", debit_result(file, code + "0"))
-    assert (status(), balance(debited)) == (after, owed)
+def test_the_result_replaces_what_staff_entered_ahead_of_it(debit_shop, code, after, owed):
+    file = request(debit_shop, "2026-01")
+    set_payment_status(actor=debit_shop.actor, invoices=[debit_shop.invoice("2026-01")], status="paid")
+    debit_shop.load("direct_debit_result", debit_result(file, code + "0"))
+    assert (status(), balance(debit_shop)) == (after, owed)
 
 
-def test_money_for_a_withdrawn_request_is_not_lost(debited):
-    file = request(debited, "2026-01")
-    withdraw_requests(actor=debited.actor, collections=Collection.objects.all())
-    transfers(debited, f"2026-01-08,5720,ﾔﾏﾀﾞ,{debited.customer().payer_id}")
-    debited.load("direct_debit_result", debit_result(file, "00"))
-    assert (balance(debited), balance(debited, "C2"), alarms()) == (-5720, 0, [("paid_twice", "C1")])
+def test_money_for_a_withdrawn_request_is_not_lost(debit_shop):
+    file = request(debit_shop, "2026-01")
+    withdraw_requests(actor=debit_shop.actor, collections=Collection.objects.all())
+    transfers(debit_shop, f"2026-01-08,5720,ﾔﾏﾀﾞ,{debit_shop.customer().payer_id}")
+    debit_shop.load("direct_debit_result", debit_result(file, "00"))
+    assert (balance(debit_shop), balance(debit_shop, "C2"), alarms()) == (-5720, 0, [("paid_twice", "C1")])
 
 
-def test_only_a_closed_month_is_collected(debited):
+def test_only_a_closed_month_is_collected(debit_shop):
     with pytest.raises(Refused, match="締めていません"):
-        request(debited, "2026-02")
+        request(debit_shop, "2026-02")
 
 
-def test_a_fault_in_a_later_batch_of_results_undoes_the_earlier_ones(debited, monkeypatch):
-    monkeypatch.setattr(bank_debit, "CUSTOMERS_PER_BOOK", 1)
-    result = debit_result(request(debited, "2026-01"), "00")
-    stranger = result.replace(f"{debited.customer('C2').payer_id:0>20}".encode(), b"9".zfill(20))
-    assert [error.column for error in debited.check("direct_debit_result", stranger).errors] == ["顧客番号"]
+def test_a_fault_in_a_later_batch_of_results_undoes_the_earlier_ones(debit_shop, monkeypatch):
+    monkeypatch.setattr(debit_results, "CUSTOMERS_PER_SESSION", 1)
+    result = debit_result(request(debit_shop, "2026-01"), "00")
+    stranger = result.replace(f"{debit_shop.customer('C2').payer_id:0>20}".encode(), b"9".zfill(20))
+    assert [error.column for error in debit_shop.check("direct_debit_result", stranger).errors] == ["顧客番号"]
     assert not Payment.objects.exists()
-    assert debited.load("direct_debit_result", result).created == 2
+    assert debit_shop.load("direct_debit_result", result).created == 2

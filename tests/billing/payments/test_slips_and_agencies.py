@@ -1,3 +1,5 @@
+"""Convenience-store slips, collection agencies and the トップクルーズ export."""
+
 import csv
 import io
 
@@ -20,16 +22,16 @@ from tests.support.reseller import day, padded
 
 
 @pytest.fixture
-def slipped(shop):
+def slip_shop(shop):
     reseller = shop("コンビニ払込票")
     request(reseller, "2026-01", PaymentMethod.STORE_SLIP)
     return reseller
 
 
-def stores_say(reseller, *news):
+def import_store_reports(reseller, *reports):
     digits = barcode_digits(Collection.objects.get(month="2026-01-01"))
     return reseller.load(
-        "slip_results", padded("区分,バーコード,収納日", [f"{each},{digits},2026-01-15" for each in news])
+        "slip_results", padded("区分,バーコード,収納日", [f"{report},{digits},2026-01-15" for report in reports])
     )
 
 
@@ -37,12 +39,12 @@ def test_the_check_digit():
     assert with_check_digit("91" "912345" "012345678901234567890" "1" "010331" "0" "123000")[-1] == "3"  # fmt: skip
 
 
-def test_the_barcode_reads_back_from_the_invoices_pdf(slipped):
-    reissue_slip(actor=slipped.actor, slip=open_slips().get(), due_date=day("2026-01-30"))
-    sheet = pypdfium2.PdfDocument(invoice_pdf(actor=slipped.actor, invoice=slipped.invoice("2026-01")))[1]
+def test_the_barcode_reads_back_from_the_invoices_pdf(slip_shop):
+    reissue_slip(actor=slip_shop.actor, slip=open_slips().get(), due_date=day("2026-01-30"))
+    sheet = pypdfium2.PdfDocument(invoice_pdf(actor=slip_shop.actor, invoice=slip_shop.invoice("2026-01")))[1]
     assert sheet.get_textpage().get_text_range().endswith("2 / 2")
     (read,) = zxingcpp.read_barcodes(sheet.render(scale=300 / 72).to_pil())
-    digits = f"91912345{slipped.customer().payer_id}{open_slips().get().pk:09}12601300005720"
+    digits = f"91912345{slip_shop.customer().payer_id}{open_slips().get().pk:09}12601300005720"
     assert (read.symbology_identifier, read.bytes.decode()) == ("]C1", with_check_digit(digits))
     assert (read.position.top_right.x - read.position.top_left.x) * 25.4 / 300 < 60
 
@@ -52,7 +54,7 @@ def test_slips_printed_together_have_a_page_each(shop):
     request(reseller, "2026-01", PaymentMethod.STORE_SLIP)
     slips = list(open_slips())
     pages = pypdfium2.PdfDocument(slips_pdf(actor=reseller.actor, requests=slips))
-    read = [each.bytes.decode() for page in pages for each in zxingcpp.read_barcodes(page.render(scale=4).to_pil())]
+    read = [code.bytes.decode() for page in pages for code in zxingcpp.read_barcodes(page.render(scale=4).to_pil())]
     assert (len(pages), read) == (2, [barcode_digits(slip) for slip in slips])
     text = pages[1].get_textpage()
     address, title = (text.get_charbox(text.search(word).get_next()[0]) for word in ("様", "払"))
@@ -70,23 +72,23 @@ def test_slips_printed_together_have_a_page_each(shop):
         ([["速報取消"], ["速報"]], "請求済み", "reversed"),
     ],
 )
-def test_early_and_final_news_count_once_in_any_order(slipped, files, after, state):
-    for news in files:
-        stores_say(slipped, *news)
+def test_provisional_and_final_reports_count_once_in_any_order(slip_shop, files, after, state):
+    for reports in files:
+        import_store_reports(slip_shop, *reports)
     assert (status(), Payment.objects.get().state) == (after, state)
 
 
-def test_early_news_that_is_never_confirmed_is_listed_and_staff_carry_it(slipped):
-    stores_say(slipped, "速報")
-    slipped.advance("2026-02-14")
-    assert WaitingListing(slipped.actor).rows().count() == 1
-    set_payment_status(actor=slipped.actor, invoices=[slipped.invoice("2026-01")], status="carried")
-    assert (status(), balance(slipped)) == ("繰越請求", 5720)
+def test_a_provisional_report_that_is_never_confirmed_is_listed_and_staff_carry_it(slip_shop):
+    import_store_reports(slip_shop, "速報")
+    slip_shop.advance("2026-02-14")
+    assert WaitingListing(slip_shop.actor).rows().count() == 1
+    set_payment_status(actor=slip_shop.actor, invoices=[slip_shop.invoice("2026-01")], status="carried")
+    assert (status(), balance(slip_shop)) == ("繰越請求", 5720)
 
 
-def test_an_unpaid_slip_goes_onto_the_next(slipped):
-    slipped.close("2026-02")
-    request(slipped, "2026-02", PaymentMethod.STORE_SLIP)
+def test_an_unpaid_slip_goes_onto_the_next(slip_shop):
+    slip_shop.close("2026-02")
+    request(slip_shop, "2026-02", PaymentMethod.STORE_SLIP)
     assert open_slips().get().amount == 11440
 
 
@@ -100,11 +102,11 @@ AGENCY = {
 }
 
 
-def asked(reseller, method, month="2026-01"):
+def request_rows(reseller, method, month="2026-01"):
     return list(csv.DictReader(io.StringIO(request(reseller, month, method).decode())))
 
 
-def results(reseller, *rows, kind="finance_results"):
+def import_results(reseller, *rows, kind="finance_results"):
     return reseller.load(kind, padded("依頼番号,結果,日付,金額,理由", rows))
 
 
@@ -124,7 +126,7 @@ def test_due_dates_follow_the_provider_and_bank_holidays(shop):
 def test_an_agencys_results_count_once_and_raise_their_alarms(shop):
     reseller = shop(*["請求書"] * 4, "口座振替", "電話料金合算", settings=AGENCY)
     methods = (PaymentMethod.BANK_TRANSFER, PaymentMethod.DIRECT_DEBIT, PaymentMethod.PHONE_BILL)
-    one, two, three, four, five, six = (row["依頼番号"] for method in methods for row in asked(reseller, method))
+    one, two, three, four, five, six = (row["依頼番号"] for method in methods for row in request_rows(reseller, method))
     rows = [f"{one},入金,2026-01-20,6000", *[f"{two},入金,2026-01-20"] * 2, f"{three},入金,2026-01-20"]
     rows += [
         f"{three},入金取消,2026-01-21",
@@ -132,7 +134,8 @@ def test_an_agencys_results_count_once_and_raise_their_alarms(shop):
         f"{five},不能,2026-02-02",
         f"{six},エラー,2026-01-20",
     ]
-    assert (results(reseller, *rows).created, results(reseller, *rows[::-1]).created) == (8, 0)
+    assert import_results(reseller, *rows).created == 8
+    assert import_results(reseller, *reversed(rows)).created == 0
     assert [balance(reseller, f"C{index}") for index in range(1, 7)] == [-280, -5720, 5720, 720, 5720, 5720]
     assert [status(customer=code) for code in ("C3", "C5", "C6")] == ["入金異常", "繰越請求", "入金異常"]
     assert sorted(alarms()) == [
@@ -143,7 +146,7 @@ def test_an_agencys_results_count_once_and_raise_their_alarms(shop):
         ("unbillable", "C6"),
     ]
     reseller.close("2026-02")
-    assert {row["顧客ID"]: row["金額"] for row in asked(reseller, methods[0], "2026-02")} == {
+    assert {row["顧客ID"]: row["金額"] for row in request_rows(reseller, methods[0], "2026-02")} == {
         "C1": "5440",
         "C3": "11440",
         "C4": "6440",
@@ -167,7 +170,7 @@ def test_an_agencys_results_count_once_and_raise_their_alarms(shop):
 def test_an_agencys_notice_reaches_the_mail_server_once(shop, mail_server, notice, event, after):
     mail_server.start()
     reseller = shop("口座振替", settings=AGENCY)
-    (row,) = asked(reseller, PaymentMethod.DIRECT_DEBIT)
+    (row,) = request_rows(reseller, PaymentMethod.DIRECT_DEBIT)
     for _ in range(2):
         reseller.load("finance_notices", f"顧客ID,通知区分,日付,依頼番号\nC1,{notice},2026-01-15,{row['依頼番号']}")
     assert (alarms(), len(mail_server.received), status()) == ([(event, "C1")], 1, after)

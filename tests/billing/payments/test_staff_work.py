@@ -11,7 +11,7 @@ from billing.invoices.output.pdf import invoice_pdf
 from billing.payments.collection.files import content_of
 from billing.payments.models import CreditNote, DunningRecord, DunningStep, KeptFile, Payment, Posting
 from billing.payments.services.credit_notes import issue_credit_note
-from billing.payments.services.dunning import decide, set_steps
+from billing.payments.services.dunning import decide_proposal, set_steps
 from billing.payments.services.manual_status import record_payment, set_payment_status
 from billing.payments.services.settings import change_collection_settings
 from common.errors import Refused
@@ -23,8 +23,8 @@ from tests.support.reseller import day
 from tests.support.web.browser import pdf_text
 
 
-def move(reseller, to, month="2026-01", **more):
-    set_payment_status(actor=reseller.actor, invoices=[reseller.invoice(month)], status=to, **more)
+def set_status(reseller, to, month="2026-01", **options):
+    set_payment_status(actor=reseller.actor, invoices=[reseller.invoice(month)], status=to, **options)
 
 
 def table(reseller, kind, **filters):
@@ -45,11 +45,11 @@ def text_of(pdf):
         ("carried", 5720, ["0"]),
     ],
 )
-def test_each_manual_move_is_booked_and_can_be_taken_back(shop, to, owed, code):
+def test_each_manual_status_change_is_booked_and_can_be_taken_back(shop, to, owed, code):
     reseller = shop("請求書")
-    move(reseller, to)
+    set_status(reseller, to)
     assert (balance(reseller), [record[10] for record in reseller.tsv("2026-01") if record[0] == "20"]) == (owed, code)
-    move(reseller, "billed")
+    set_status(reseller, "billed")
     reseller.close("2026-02")
     assert (status(), balance(reseller), sum(record[0] == "20" for record in reseller.tsv("2026-02"))) == (
         "請求済み",
@@ -62,7 +62,7 @@ def test_real_money_is_not_undone_by_a_change_of_status(shop):
     reseller = shop("請求書")
     transfers(reseller, "2026-01-08,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
     with pytest.raises(Refused, match="入金を取り消して"):
-        move(reseller, "billed")
+        set_status(reseller, "billed")
 
 
 def test_the_window_locks_staff_out_and_lets_the_bank_in(shop):
@@ -89,7 +89,7 @@ def test_the_invoice_list_can_be_edited_and_imported_as_statuses(shop):
 
 def test_money_after_a_write_off_recovers_it(shop):
     reseller = shop("請求書")
-    move(reseller, "written_off")
+    set_status(reseller, "written_off")
     transfers(reseller, f"2026-01-08,5720,ﾔﾏﾀﾞ,{reseller.customer().payer_id}")
     assert (status(), debt().written_off, balance(reseller)) == ("入金済み", 0, 0)
 
@@ -165,7 +165,7 @@ def test_dunning_reminds_once_proposes_and_resumes_on_payment(shop, mail_server)
     bodies = [message.get_content() for _, message in mail_server.received]
     assert [("<至急>" in body, "¥5,720" in body) for body in bodies] == [(True, True)] * 2
     for code, action in (("C1", "suspend"), ("C2", "write_off")):
-        decide(
+        decide_proposal(
             actor=reseller.actor, proposal=DunningRecord.objects.get(customer__code=code, action=action), approves=True
         )
     transfers(reseller, f"2026-02-26,5000,ﾔﾏﾀﾞ,{reseller.customer().payer_id}")
@@ -215,16 +215,16 @@ def test_invoices_are_mailed_once_with_their_pdf_and_print_together(shop, mail_s
     assert text_of(client.get(f"{job}file/")).count("ご請求いたします") == 3
 
 
-def test_the_billing_data_is_kept_before_and_after_collection(shop):
+def test_the_billing_data_is_archived_before_and_after_collection(shop):
     reseller = shop("請求書")
     reseller.advance("2026-01-20")
-    move(reseller, "paid")
+    set_status(reseller, "paid")
     reseller.advance("2026-02-20")
-    kept = [
+    status_codes = [
         content_of(file).split(b"\r\n")[1].split(b"\t")[10]
         for file in KeptFile.objects.filter(kind__startswith="report").order_by("pk")
     ]
-    assert kept == [b"1", b"2"]
+    assert status_codes == [b"1", b"2"]
 
 
 def test_the_statement_the_ageing_the_journal_and_the_search(shop):
@@ -245,8 +245,10 @@ def test_the_statement_the_ageing_the_journal_and_the_search(shop):
     change_collection_settings(actor=reseller.actor, values={"account_names": {"bank": "みずほ普通"}})
     (row,) = table(reseller, "journal", month="2026-03")
     assert (row["借方勘定科目"], row["貸方勘定科目"], row["金額"]) == ("みずほ普通", "売掛金", "1000")
-    found = table(reseller, "invoices", since="2026-02-08", until="2026-02-08", least="5,000", most="6000", q="すずき")
-    assert [row["請求番号"] for row in found] == ["20260200000000002"]
+    invoices = table(
+        reseller, "invoices", since="2026-02-08", until="2026-02-08", least="5,000", most="6000", q="すずき"
+    )
+    assert [row["請求番号"] for row in invoices] == ["20260200000000002"]
 
 
 def test_the_settings_pages_save_what_they_show(shop):

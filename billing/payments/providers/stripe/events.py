@@ -1,4 +1,4 @@
-"""Booking what Stripe says, by reply, look-up or webhook. Each fact counts once, whichever way it comes first."""
+"""Books what Stripe reports in a reply, a look-up or a webhook. Each fact counts once, whichever brings it first."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,135 +6,145 @@ from contextlib import contextmanager
 from billing.payments.collection import results
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.models import Card, Collection, Payment, Refund
-from billing.payments.providers.stripe.gateway import KEY, Json, SavedCard, cause_of, day_of
+from billing.payments.providers.base import STRIPE
+from billing.payments.providers.stripe.gateway import Json, SavedCard, created_on, decline_cause, our_key
 from billing.payments.services.allocation import book_refund
 from tenants.audit.log import record
 from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-_NOT_PAID = ("requires_payment_method", "canceled", "requires_action")
+_MAX_NOTE_LENGTH = 300
 
 
 @contextmanager
 def gateway_transaction(tenant: Tenant) -> Iterator[LedgerSession]:
+    """Opens a tenant transaction as the scheduler, with a ledger session that has no customers yet."""
     actor = Actor.scheduler(tenant)
-    with (
-        tenant_transaction(actor, Permission.PAYMENT_COLLECT),
-        ledger_session(actor, []) as book,
-    ):
-        yield book
+    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as ledger:
+        yield ledger
 
 
-def _card_payment(charge_id: str | None) -> Payment | None:
-    return Payment.objects.filter(key=f"card.{charge_id}").first()
+def _payment_key(stripe_id: str | None) -> str:
+    return f"card.{stripe_id}"
 
 
-def _our_key(found: Json) -> str:
-    return str((found.get("metadata") or {}).get(KEY, ""))
+def _find_payment(stripe_id: str | None) -> Payment | None:
+    """Returns the payment that was booked for a PaymentIntent, or for a dispute that was won."""
+    return Payment.objects.filter(key=_payment_key(stripe_id)).first()
 
 
-def record_charge(book: LedgerSession, intent: Json) -> None:
-    """A charge that is not ours is left alone: the account may serve other business."""
-    collection = Collection.objects.filter(key=_our_key(intent), provider="stripe").first()
+def record_charge(ledger: LedgerSession, intent: Json) -> None:
+    """Books the outcome of a PaymentIntent. One that is not ours is ignored: the account may serve other business."""
+    collection = Collection.objects.filter(key=our_key(intent), provider=STRIPE).first()
     if not collection:
         return
-    book.include(collection.customer_id)
-    if intent["status"] == "succeeded" and not _card_payment(intent["id"]):
-        day = book.tenant.today() if book.tenant.is_sandbox else day_of(intent)
-        results.record_paid(
-            book,
-            results.payment_for(collection, f"card.{intent['id']}", day, intent["amount"], reference=intent["id"]),
-        )
-    elif intent["status"] in _NOT_PAID:
-        error = (
-            {"code": "authentication_required"}
-            if intent["status"] == "requires_action"
-            else intent.get("last_payment_error")
-        )
-        results.record_rejected(book, collection, cause_of(error))
-    book.flush()
+    ledger.include(collection.customer_id)
+    status = intent["status"]
+    if status == "succeeded":
+        _record_successful_charge(ledger, collection, intent)
+    elif status == "requires_action":
+        results.record_rejected(ledger, collection, decline_cause({"code": "authentication_required"}))
+    elif status in ("requires_payment_method", "canceled"):
+        results.record_rejected(ledger, collection, decline_cause(intent.get("last_payment_error")))
+    ledger.flush()
 
 
-def record_refund(book: LedgerSession, found: Json) -> None:
-    """One made in Stripe's dashboard is booked too, so that the ledger agrees with Stripe."""
-    payment = _card_payment(found.get("payment_intent"))
+def _record_successful_charge(ledger: LedgerSession, collection: Collection, intent: Json) -> None:
+    # The reply and the webhook both report the same charge. Only the first books it.
+    if _find_payment(intent["id"]):
+        return
+    # A sandbox runs on its own clock, which Stripe does not know.
+    day = ledger.tenant.today() if ledger.tenant.is_sandbox else created_on(intent)
+    payment = results.payment_for(collection, _payment_key(intent["id"]), day, intent["amount"], reference=intent["id"])
+    results.record_paid(ledger, payment)
+
+
+def record_refund(ledger: LedgerSession, stripe_refund: Json) -> None:
+    """Books the outcome of a refund. One made in Stripe's dashboard is booked too, so that the ledger agrees."""
+    payment = _find_payment(stripe_refund.get("payment_intent"))
     if not payment or not payment.customer_id:
         return
-    book.include(payment.customer_id)
-    has_failed = found["status"] in ("failed", "canceled")
-    key = _our_key(found) or found["id"]
-    refund = Refund.objects.filter(key=key).first()
-    if refund:
-        settle_refund(book, refund, found.get("failure_reason") or "Stripe で失敗" if has_failed else "")
+    ledger.include(payment.customer_id)
+    failure = ""
+    if stripe_refund["status"] in ("failed", "canceled"):
+        failure = stripe_refund.get("failure_reason") or "Stripe で失敗"
+
+    key = our_key(stripe_refund) or stripe_refund["id"]
+    known_refund = Refund.objects.filter(key=key).first()
+    if known_refund:
+        # Its amount was booked when its row was made, so only its state can change.
+        finish_refund(ledger, known_refund, failure=failure)
         return
-    outside = Refund(
+
+    dashboard_refund = Refund(
         customer_id=payment.customer_id,
         payment=payment,
         key=key,
-        day=book.tenant.today(),
-        amount=found["amount"],
+        day=ledger.tenant.today(),
+        amount=stripe_refund["amount"],
+        state=Refund.State.FAILED if failure else Refund.State.DONE,
         note="Stripe の管理画面からの返金",
     )
-    if has_failed:
-        book.keep(outside).state = Refund.State.FAILED
+    if failure:
+        # No money moved. The row is stored so that a late event about its creation books nothing.
+        ledger.keep(dashboard_refund)
     else:
-        outside.state = Refund.State.DONE
-        book_refund(book, outside)
+        book_refund(ledger, dashboard_refund)
 
 
-def settle_refund(book: LedgerSession, refund: Refund, failure: str) -> None:
+def finish_refund(ledger: LedgerSession, refund: Refund, *, failure: str) -> None:
+    """Marks a refund as done. If there is a `failure`, it marks it as failed and gives the credit back."""
+    # A failure is final, so a repeated event cannot give the credit back twice.
     if refund.state == Refund.State.FAILED:
         return
-    book.include(refund.customer_id)
-    book.keep(refund).state = Refund.State.FAILED if failure else Refund.State.DONE
+    ledger.include(refund.customer_id)
     if failure:
-        refund.note = failure[:300]
-        book_refund(book, refund)
+        refund.state = Refund.State.FAILED
+        refund.note = failure[:_MAX_NOTE_LENGTH]
+        book_refund(ledger, refund)
+    else:
+        refund.state = Refund.State.DONE
+        ledger.keep(refund)
 
 
-def record_dispute(book: LedgerSession, dispute: Json, *, is_won: bool) -> None:
-    payment = _card_payment(dispute.get("payment_intent"))
+def record_dispute(ledger: LedgerSession, dispute: Json, *, is_won: bool) -> None:
+    """Reverses a disputed payment. If the dispute is won, the money that comes back is booked as a new payment."""
+    payment = _find_payment(dispute.get("payment_intent"))
     if not payment or not payment.collection:
         return
-    book.include(payment.customer_id)
-    if _card_payment(dispute["id"]):  # Won already: an older event has come late.
+    ledger.include(payment.customer_id)
+    # The dispute has been won and booked already, so this event is a repeat or has come late.
+    if _find_payment(dispute["id"]):
         return
     if payment.stands:
-        results.record_chargeback(book, payment, "チャージバック", is_disputed=True)
+        results.record_chargeback(ledger, payment, "チャージバック", is_disputed=True)
     if is_won:
-        results.record_paid(
-            book,
-            results.payment_for(
-                payment.collection,
-                f"card.{dispute['id']}",
-                book.tenant.today(),
-                payment.amount,
-                reference=payment.reference,
-            ),
-        )
+        key = _payment_key(dispute["id"])
+        today = ledger.tenant.today()
+        reinstated = results.payment_for(payment.collection, key, today, payment.amount, reference=payment.reference)
+        results.record_paid(ledger, reinstated)
 
 
 def record_card(actor: Actor, saved: SavedCard) -> None:
+    """Stores a customer's new card, unless it is stored already or a later one has replaced it."""
     with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
-        card = (
-            Card.objects.filter(holder_id=saved.holder_id, registered_at__lte=saved.at)
-            .exclude(card_id=saved.card_id)
-            .first()
+        replaceable = Card.objects.filter(holder_id=saved.holder_id, registered_at__lte=saved.registered_at)
+        card = replaceable.exclude(card_id=saved.card_id).first()
+        if not card:
+            return
+        before = {"カード": card.label}
+        card.card_id = saved.card_id
+        card.label = saved.label
+        card.expires = saved.expires
+        card.registered_at = saved.registered_at
+        card.fault = ""
+        card.save()
+        record(
+            actor,
+            "カードの登録",
+            f"顧客 {card.customer.code}",
+            before=before,
+            after={"カード": card.label},
+            customer_id=card.customer_id,
         )
-        if card:
-            before = {"カード": card.label}
-            card.card_id = saved.card_id
-            card.label = saved.label
-            card.expires = saved.expires
-            card.registered_at = saved.at
-            card.fault = ""
-            card.save()
-            record(
-                actor,
-                "カードの登録",
-                f"顧客 {card.customer.code}",
-                before=before,
-                after={"カード": card.label},
-                customer_id=card.customer_id,
-            )

@@ -1,31 +1,33 @@
-"""Stripe's signed events. They may repeat, and come in any order."""
+"""Handles Stripe's signed webhook events. They may repeat, and come in any order."""
 
 from billing.payments.cards.registration import finish_registration
 from billing.payments.models import CollectionSettings
 from billing.payments.providers.stripe import events
-from billing.payments.providers.stripe.gateway import verified_event
+from billing.payments.providers.stripe.gateway import verify_event
 from tenants.models import Tenant
 
-_CHARGES = ("payment_intent.succeeded", "payment_intent.payment_failed")
-_REFUNDS = ("refund.created", "refund.updated", "refund.failed")
-_DISPUTES = ("charge.dispute.funds_withdrawn", "charge.dispute.funds_reinstated")
-_REGISTERED = "checkout.session.completed"
-EVENT_TYPES = (_REGISTERED, *_CHARGES, *_REFUNDS, *_DISPUTES)
+_CARD_REGISTERED = "checkout.session.completed"
+_CHARGE_EVENTS = ("payment_intent.succeeded", "payment_intent.payment_failed")
+_REFUND_EVENTS = ("refund.created", "refund.updated", "refund.failed")
+_FUNDS_WITHDRAWN = "charge.dispute.funds_withdrawn"
+_FUNDS_REINSTATED = "charge.dispute.funds_reinstated"
+EVENT_TYPES = (_CARD_REGISTERED, *_CHARGE_EVENTS, *_REFUND_EVENTS, _FUNDS_WITHDRAWN, _FUNDS_REINSTATED)
 
 
 def receive_event(tenant: Tenant, body: bytes, signature: str) -> None:
-    event = verified_event(CollectionSettings.of(tenant), body, signature)
-    kind = event.get("type")
-    if kind not in EVENT_TYPES:
+    """Checks an event's signature, and books what it reports. A type that is not in `EVENT_TYPES` is ignored."""
+    event = verify_event(CollectionSettings.of(tenant), body, signature)
+    event_type = event.get("type")
+    if event_type not in EVENT_TYPES:
         return
-    subject = event["data"]["object"]
-    if kind == _REGISTERED:
-        finish_registration(tenant, subject["id"])
+    stripe_object = event["data"]["object"]
+    if event_type == _CARD_REGISTERED:
+        finish_registration(tenant, stripe_object["id"])
         return
-    with events.gateway_transaction(tenant) as book:
-        if kind in _CHARGES:
-            events.record_charge(book, subject)
-        elif kind in _REFUNDS:
-            events.record_refund(book, subject)
+    with events.gateway_transaction(tenant) as ledger:
+        if event_type in _CHARGE_EVENTS:
+            events.record_charge(ledger, stripe_object)
+        elif event_type in _REFUND_EVENTS:
+            events.record_refund(ledger, stripe_object)
         else:
-            events.record_dispute(book, subject, is_won=kind == _DISPUTES[1])
+            events.record_dispute(ledger, stripe_object, is_won=event_type == _FUNDS_REINSTATED)

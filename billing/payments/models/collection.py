@@ -1,3 +1,5 @@
+"""Collection requests, the bank accounts and cards that they charge, and the records that they leave."""
+
 from django.db import models
 from django.db.models import Q
 
@@ -9,9 +11,13 @@ class Collection(TenantModel):
     """A request to a provider for what one customer owes in a billing month."""
 
     class State(models.TextChoices):
+        """How far a request has come."""
+
         PREPARED = "prepared", "送信待ち"
+        """A card charge that a worker has yet to send."""
         REQUESTED = "requested", "依頼済み"
         UNKNOWN = "unknown", "結果を確認中"
+        """A card charge that may have been sent. It is looked up at the provider before it is sent again."""
         PAID = "paid", "入金"
         FAILED = "failed", "不能"
         WITHDRAWN = "withdrawn", "取下げ"
@@ -25,9 +31,9 @@ class Collection(TenantModel):
     due_date = models.DateField()
     state = models.CharField(max_length=10, choices=State)
     key = models.CharField(max_length=32)
-    """The idempotency key, which is stored before the provider hears of it."""
+    """The idempotency key. It is stored before the provider is called, so that a retry cannot charge twice."""
     details = models.JSONField(default=dict)
-    """What the provider was told besides, such as the bank account or the card."""
+    """The provider's own data for this request, such as the bank account or the card."""
     attempted_at = models.DateTimeField(null=True)
     cause = models.CharField(max_length=300, default="")
 
@@ -43,18 +49,24 @@ class Collection(TenantModel):
 
     @property
     def number(self) -> str:
+        """The request number (依頼番号) that staff and agencies see."""
         return f"R{self.pk:010}"
 
     @property
     def is_pending(self) -> bool:
-        return self.state in PENDING
+        """Whether its result has yet to come."""
+        return self.state in PENDING_STATES
 
 
-PENDING = (Collection.State.PREPARED, Collection.State.REQUESTED, Collection.State.UNKNOWN)
+PENDING_STATES = (Collection.State.PREPARED, Collection.State.REQUESTED, Collection.State.UNKNOWN)
 
 
 class BankAccount(TenantModel):
+    """A customer's account for direct debit."""
+
     class Kind(models.TextChoices):
+        """The type of account, by its Zengin code."""
+
         ORDINARY = "1", "普通"
         CURRENT = "2", "当座"
 
@@ -65,32 +77,33 @@ class BankAccount(TenantModel):
     number = models.CharField("口座番号", max_length=7)
     holder = models.CharField("口座名義カナ", max_length=120)
     last_debited = models.CharField(max_length=15, default="")
-    """The `identity` that the bank last knew, which decides the 新規コード."""
+    """The `identity` that the bank last recognised. It decides a request's new-account code (新規コード)."""
 
     @property
     def identity(self) -> str:
+        """The bank code, branch code, kind and number, joined into 15 digits."""
         return f"{self.bank_code}{self.branch_code}{self.kind}{self.number}"
 
 
 class Card(TenantModel):
-    """The provider's names for a customer and a card. The card's number never reaches us."""
+    """A customer's credit card, held as the provider's IDs. The card number never reaches us."""
 
     customer = models.OneToOneField(Customer, related_name="card", **WITHIN_TENANT)
     holder_id = models.CharField(max_length=255)
     card_id = models.CharField(max_length=255, default="")
     label = models.CharField(max_length=60, default="")
     expires = models.DateField(null=True)
-    """Its last month."""
+    """The last month in which the card is valid."""
     registered_at = models.BigIntegerField(default=0)
-    """The provider's time for the registration, so that late news of an older one is ignored."""
+    """When the card was registered, by the provider's clock. A late event about an older card is ignored."""
     check_month = models.DateField(null=True)
     """Set while that month's validity check is under way."""
     fault = models.CharField(max_length=200, null=True, default="")  # noqa: DJ001
-    """None until the check has an answer."""
+    """Why the card failed the validity check. Empty if it passed, and None until the check has an answer."""
 
 
 class Notice(TenantModel):
-    """Something about one customer that raised a billing alarm."""
+    """An event that raised a billing alarm for one customer. It is stored so that the alarm is raised once."""
 
     event = models.CharField(max_length=60)
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
@@ -103,7 +116,7 @@ class Notice(TenantModel):
 
 
 class KeptFile(TenantModel):
-    """A request, a result or a report, exactly as it was."""
+    """An archived request file, result file or report, byte for byte."""
 
     kind = models.CharField(max_length=60)
     title = models.CharField(max_length=100)
@@ -111,6 +124,7 @@ class KeptFile(TenantModel):
     name = models.CharField(max_length=255)
     digest = models.CharField(max_length=64)
     sealed = models.BinaryField()
+    """The content, compressed and then encrypted."""
     made_at = models.DateTimeField()
 
     class Meta:
@@ -118,7 +132,7 @@ class KeptFile(TenantModel):
 
 
 class Milestone(TenantModel):
-    """A step of a month's collection that has been taken."""
+    """A completed step of a month's collection, so that the scheduler does not repeat it."""
 
     month = models.DateField()
     step = models.CharField(max_length=60)

@@ -1,0 +1,141 @@
+"""Imports convenience stores' reports of paid slips.
+
+A store sends a provisional report (速報) at once, and later either a final report (確報) or a retraction (速報取消).
+They may be imported in any order, and more than once.
+"""
+
+import re
+from collections.abc import Iterator
+
+from billing.payments.collection import results
+from billing.payments.importers.base import ResultImporter
+from billing.payments.ledger.session import LedgerSession
+from billing.payments.models import Collection, Payment
+from billing.payments.providers.base import SLIPS
+from billing.payments.providers.slips import (
+    BARCODE_AMOUNT,
+    BARCODE_PAYER_ID,
+    BARCODE_SLIP_ID,
+    barcode_digits,
+    with_check_digit,
+)
+from common.errors import Refused
+from common.japanese.choices import choice_parser
+from common.japanese.eras import parse_date
+from common.japanese.identifiers import parse_code
+from common.japanese.text import fold, parse_text
+from tenants.imports.declaration import Field, Row
+
+_PROVISIONAL = "速報"
+_FINAL = "確報"
+_RETRACTED = "速報取消"
+_REPORT_TYPES = (_PROVISIONAL, _FINAL, _RETRACTED)
+"""In the order in which a file's rows are booked."""
+_PAYMENT_STATES = {
+    _PROVISIONAL: Payment.State.PROVISIONAL,
+    _FINAL: Payment.State.APPLIED,
+    _RETRACTED: Payment.State.REVERSED,
+}
+
+
+def _parse_barcode(text: str) -> str:
+    # A number that Excel has turned into "9.1E+43" is left as it is, for `parse_code` to refuse.
+    if "E" not in text.upper():
+        text = re.sub(r"[\s()\-]", "", fold(text))
+    digits = parse_code(text, limit=60)
+    if not re.fullmatch("91[0-9]{42}", digits) or with_check_digit(digits[:-1]) != digits:
+        raise Refused("91 で始まる44桁で、検査数字の合うものにしてください。Excel を通すと桁が失われます。")
+    return digits
+
+
+class SlipResultImporter(ResultImporter):
+    """Imports the stores' reports. A provisional one pays the invoices, and the final one confirms that payment."""
+
+    kind = "slip_results"
+    title = "コンビニ収納の結果"
+    description = "速報で入金済みにし、確報で確定します。確報の来ない速報と、速報のない確報は、お知らせします。"
+    coded = {"区分": _REPORT_TYPES}
+    fields = [
+        Field(
+            "区分",
+            "report_type",
+            choice_parser((name, name) for name in _REPORT_TYPES),
+            required=True,
+            note="、".join(_REPORT_TYPES),
+        ),
+        Field("バーコード", "barcode", _parse_barcode, required=True, note="44桁"),
+        Field("収納日", "day", parse_date, required=True),
+        Field("店舗", "store", lambda text: parse_text(fold(text), limit=60)),
+    ]
+
+    def apply(self, rows: Iterator[Row]) -> None:
+        sorted_rows = sorted(rows, key=lambda row: _REPORT_TYPES.index(row.values["report_type"]))
+        payer_ids = {row.values["barcode"][BARCODE_PAYER_ID] for row in sorted_rows}
+        issued = Collection.objects.filter(provider=SLIPS, customer__payer_id__in=payer_ids).select_related("customer")
+        slips = {barcode_digits(slip)[BARCODE_SLIP_ID]: slip for slip in issued}
+        stored = Payment.objects.filter(collection__any=[slip.pk for slip in slips.values()])
+        payments_by_key = {payment.key: payment for payment in stored}
+
+        with self.open_ledger(slip.customer_id for slip in slips.values()) as ledger:
+            for row in sorted_rows:
+                slip = slips.get(row.values["barcode"][BARCODE_SLIP_ID])
+                if not slip:
+                    self.reject(row, "barcode", "発行した払込票にありません。")
+                    continue
+                is_new = self._book_report(ledger, row, slip, payments_by_key)
+                self.count_row(
+                    is_new, 顧客ID=slip.customer.code, 区分=row.values["report_type"], 収納日=row.values["day"]
+                )
+
+    def _book_report(
+        self, ledger: LedgerSession, row: Row, slip: Collection, payments_by_key: dict[str, Payment]
+    ) -> bool:
+        """Books one row, and returns whether it was new."""
+        report_type = row.values["report_type"]
+        content = f"{row.values['barcode']}.{row.values['day']}"
+        occurrence = self.occurrence(f"{report_type}:{content}")
+        # The key leaves out the type of report, so that all the reports of one payment book it once.
+        key = f"slip.{content}.{occurrence}"
+        payment = payments_by_key.get(key)
+        if not payment:
+            payments_by_key[key] = self._book_new_payment(ledger, row, slip, key)
+            return True
+
+        payment.collection = slip
+        if payment.state == Payment.State.PROVISIONAL and report_type == _FINAL:
+            # The provisional report booked the money, so only the state changes.
+            payment.state = Payment.State.APPLIED
+            ledger.keep(payment)
+            return True
+        if payment.state == Payment.State.PROVISIONAL and report_type == _RETRACTED:
+            results.record_chargeback(ledger, payment, _RETRACTED)
+            return True
+        # A final report means that a reversed payment came after all. It is booked once, under a key of its own.
+        final_key = f"{key}.final"
+        if report_type == _FINAL and not payment.stands and final_key not in payments_by_key:
+            payments_by_key[final_key] = self._book_new_payment(ledger, row, slip, final_key)
+            return True
+        return False
+
+    def _book_new_payment(self, ledger: LedgerSession, row: Row, slip: Collection, key: str) -> Payment:
+        report_type = row.values["report_type"]
+        amount = int(row.values["barcode"][BARCODE_AMOUNT])
+        payment = results.payment_for(
+            slip,
+            key,
+            row.values["day"],
+            amount,
+            state=_PAYMENT_STATES[report_type],
+            reference=row.values.get("store", ""),
+        )
+        if report_type == _RETRACTED:
+            # No money moves. The row is stored so that the provisional report, if it still comes, books nothing.
+            ledger.keep(payment)
+            return payment
+        if report_type == _FINAL:
+            payment.note = "速報のない確報"
+            self.warn(
+                row, "report_type", "有効な速報のない確報です。入金として記録します。決済代行会社に確認してください。"
+            )
+        results.record_paid(ledger, payment)
+        return payment
