@@ -21,7 +21,8 @@ from common.errors import Refused
 from customers.models import Customer
 from enduser_portal.models import Login
 from enduser_portal.services.logins import set_password
-from tenants.accounts.services.passwords import generate_password, reset_password
+from tenants.accounts.services.passwords import reset_password
+from tenants.auth.passwords import generate_password
 from tenants.isolation.context import directory_scope, tenant_scope
 from tenants.jobs.kinds import Progress
 from tenants.models import Account, Tenant

@@ -10,7 +10,7 @@ from django.utils import timezone
 from bssplatform.api.errors import error_response
 from bssplatform.ops.services.notices import Stoppage, stoppage_at
 from common.web.error_pages import error_page
-from tenants.accounts.services.sessions import current_sign_in
+from tenants.accounts.services.sessions import StaffBackend
 from tenants.console.routing import requested_tenant
 from tenants.isolation.context import directory_scope
 
@@ -41,7 +41,7 @@ class MaintenanceMiddleware:
         if not (stoppage or tenant.suspended_at):
             return None
         if not _is_api(request):
-            sign_in = current_sign_in(request, tenant)
+            sign_in = StaffBackend(tenant).current_session(request)
             if sign_in and sign_in.operator:
                 return None
         if tenant.suspended_at or not stoppage:

@@ -97,7 +97,7 @@ def test_doctor_names_a_wrong_key_and_a_mail_server_that_is_down(acme, mail_serv
     settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
     key = settings.DATA_KEY
     settings.DATA_KEY = "another"
-    with pytest.raises(CommandError, match=r"To mend: data key, mail\."):
+    with pytest.raises(CommandError, match=r"To fix: data key, mail\."):
         call_command("doctor")
     assert "FAILED  data key: BSS_DATA_KEY" in capsys.readouterr().out
     mail_server.start()

@@ -45,5 +45,5 @@ def test_a_bucket_that_cannot_be_reached_is_named_to_staff_and_by_doctor(acme, s
     response = client.post(f"{acme.root}imports/customers/", {"file": SimpleUploadedFile("a.csv", b"x")})
     assert "保存先を利用できません" in response.text
     assert Job.objects.count() == 0
-    with pytest.raises(CommandError, match="To mend: files"):
+    with pytest.raises(CommandError, match="To fix: files"):
         call_command("doctor")

@@ -20,4 +20,4 @@ class Command(PlatformCommand):
                 failed.append(name)
                 self.stdout.write(f"FAILED  {name}: {' '.join(str(error).split())}")
         if failed:
-            raise Refused(f"To mend: {', '.join(failed)}.")
+            raise Refused(f"To fix: {', '.join(failed)}.")

@@ -122,15 +122,3 @@ def _leave_tenants(operator: Operator) -> None:
     for tenant in all_tenants():
         with tenant_scope(tenant.pk):
             SignIn.objects.filter(operator=operator.username).delete()
-
-
-def sign_in(request: HttpRequest, *, username: str, password: str) -> None:
-    OperatorBackend().sign_in(request, username=username, password=password)
-
-
-def current_operator(request: HttpRequest) -> Operator | None:
-    return OperatorBackend().current_operator(request)
-
-
-def sign_out(request: HttpRequest) -> None:
-    OperatorBackend().sign_out(request)

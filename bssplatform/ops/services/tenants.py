@@ -19,7 +19,7 @@ from contracts.catalog.io.load import find_catalog
 from contracts.catalog.services.store import install_catalogs
 from contracts.terms import term_end
 from orders.fibre.services.settings import change_fibre_settings
-from tenants.accounts.services.sessions import start_session
+from tenants.accounts.services.sessions import StaffBackend
 from tenants.audit.log import record, snapshot
 from tenants.isolation.context import tenant_scope
 from tenants.locking import tenant_transaction
@@ -110,5 +110,5 @@ def enter_tenant(request: HttpRequest, *, by: str, tenant: Tenant, username: str
         account = Account.objects.filter(username=username, is_built_in=True).first()
         if not account:
             raise Refused("運用事業者のアカウントを選んでください。")
-        start_session(request, tenant, account, operator=by)
+        StaffBackend(tenant).complete_sign_in(request, account, operator=by)
     log(by, "テナントに入る", f"{tenant.slug} {username}")

@@ -7,7 +7,7 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views import View
 
-from bssplatform.ops.services.operators import current_operator
+from bssplatform.ops.services.operators import OperatorBackend
 from common.errors import Refused
 from common.web.error_pages import error_page
 from tenants.console.pages import Page
@@ -43,7 +43,7 @@ class OpsPage(DirectoryScopeView, Page):
     """The route name of the menu entry that the page belongs to."""
 
     def admit(self, request: HttpRequest) -> HttpResponseBase:
-        operator = current_operator(request)
+        operator = OperatorBackend().current_operator(request)
         if not operator:
             return redirect("ops_sign_in")
         if operator.must_change_password and request.path != reverse("ops_password"):

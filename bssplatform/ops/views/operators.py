@@ -28,7 +28,7 @@ class OperatorSignInView(DirectoryScopeView, AnonymousView):
         return "運用コンソール"
 
     def submit(self, values: dict[str, Any]) -> str:
-        operators.sign_in(self.request, **values)
+        operators.OperatorBackend().sign_in(self.request, **values)
         return reverse("ops")
 
 
@@ -36,7 +36,7 @@ class OperatorSignOutView(DirectoryScopeView):
     """Signs the operator out."""
 
     def post(self, request: HttpRequest) -> HttpResponse:
-        operators.sign_out(request)
+        operators.OperatorBackend().sign_out(request)
         return redirect("ops_sign_in")
 
 

@@ -79,23 +79,3 @@ def actor_of(tenant: Tenant, session: SignIn) -> Actor:
     if session.operator:
         return replace(actor, name=f"{actor.name}({session.operator})")
     return actor
-
-
-def current_sign_in(request: HttpRequest, tenant: Tenant, *, awaits_code: bool = False) -> SignIn | None:
-    return StaffBackend(tenant).current_session(request, awaits_code=awaits_code)
-
-
-def sign_in(request: HttpRequest, tenant: Tenant, *, username: str, password: str) -> Account:
-    return StaffBackend(tenant).sign_in(request, username=username, password=password)
-
-
-def confirm_code(request: HttpRequest, tenant: Tenant, code: str) -> None:
-    StaffBackend(tenant).confirm_code(request, code)
-
-
-def start_session(request: HttpRequest, tenant: Tenant, account: Account, *, operator: str = "") -> None:
-    StaffBackend(tenant).complete_sign_in(request, account, operator=operator)
-
-
-def sign_out(request: HttpRequest, tenant: Tenant) -> None:
-    StaffBackend(tenant).sign_out(request)
