@@ -5,7 +5,7 @@ They have a queue of their own. A tenant takes at most one worker for its mail a
 
 from celery import shared_task
 
-from alarms.services.outbox import deliver_due, is_any_due
+from alarms.services.outbox import deliver_due_mail, is_any_mail_due
 from alarms.webhooks.delivery import deliver_due_webhooks
 from tenants.isolation.context import tenant_scope
 from tenants.locking import try_advisory_lock
@@ -21,21 +21,21 @@ def tick() -> None:
     """Queues each active tenant's mail and webhook tasks each minute, for retries and for whatever the broker lost."""
     for tenant in all_tenants():
         if not tenant.suspended_at:
-            deliver.apply_async([tenant.slug], expires=_TICK_EXPIRY_SECONDS)
+            deliver_mail.apply_async([tenant.slug], expires=_TICK_EXPIRY_SECONDS)
             deliver_webhooks.apply_async([tenant.slug], expires=_TICK_EXPIRY_SECONDS)
 
 
-@shared_task(name="alarms.tasks.deliver")
-def deliver(slug: str) -> None:
+@shared_task(name="alarms.tasks.deliver_mail")
+def deliver_mail(slug: str) -> None:
     """Sends a tenant's due mail for a few seconds, and queues itself again if any is left."""
     tenant = find_tenant(slug)
     if tenant:
         with tenant_scope(tenant.pk):
             with try_advisory_lock(tenant, "mail") as is_acquired:
                 if is_acquired:
-                    deliver_due(tenant, seconds=_SECONDS_PER_MAIL_RUN)
-            if is_acquired and is_any_due():
-                deliver.delay(slug)
+                    deliver_due_mail(tenant, seconds=_SECONDS_PER_MAIL_RUN)
+            if is_acquired and is_any_mail_due():
+                deliver_mail.delay(slug)
 
 
 @shared_task(name="alarms.tasks.call")

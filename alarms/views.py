@@ -11,7 +11,7 @@ from alarms.events import EVENTS, set_recipients
 from alarms.forms import RecipientsForm
 from alarms.listings import STATE_COLOURS, MailListing
 from alarms.models import AlarmSetting, Mail
-from alarms.services.outbox import MAIL_SIMULATOR, send_again
+from alarms.services.outbox import MAIL_SIMULATOR, resend_mail
 from common.forms import Form
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
@@ -91,6 +91,6 @@ class MailPage(Page):
         return {"mail": self.mail, "colour": STATE_COLOURS[self.mail.get_state_display()]}
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        send_again(actor=self.actor, mail=self.mail)
+        resend_mail(actor=self.actor, mail=self.mail)
         messages.success(request, "再送を始めました。")
         return redirect(request.path)

@@ -10,7 +10,7 @@ from django import forms
 from django.db.models import QuerySet
 
 from common.errors import Refused
-from common.japanese.eras import parse_date, parse_month
+from common.japanese.datetimes import parse_date, parse_month
 from common.japanese.numbers import parse_yen
 from common.japanese.text import parse_text, trim
 

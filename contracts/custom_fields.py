@@ -25,7 +25,7 @@ def remarks_in(values: Mapping[str, Any]) -> dict[str, str]:
     return {name: values[name] for name in REMARKS if values.get(name)}
 
 
-def labelled(remarks: Mapping[str, str]) -> dict[str, str]:
+def remarks_by_label(remarks: Mapping[str, str]) -> dict[str, str]:
     """Returns a contract's custom field values keyed by label, in display order."""
     return {label: remarks[name] for name, (label, _) in REMARKS.items() if name in remarks}
 

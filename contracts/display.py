@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from contracts.custom_fields import labelled
+from contracts.custom_fields import remarks_by_label
 from contracts.models import CAUSES, END_REASONS
 from contracts.timeline import Terms, Timeline
 
@@ -37,7 +37,7 @@ def audit_values(contract: Timeline | None, customer_codes: Mapping[int, str]) -
         "契約メモ": contract.memo,
         "電話番号": " ".join(f"{held.number}({_period_text(held.start, held.end)})" for held in contract.numbers),
     }
-    values |= labelled(contract.remarks)
+    values |= remarks_by_label(contract.remarks)
     values |= {f"{day} からのプラン": plan for day, plan in contract.plan_changes}
     values |= {f"{day} からの契約者": customer_codes[customer] for day, customer in contract.owner_changes}
     for item in contract.items:

@@ -13,7 +13,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from common.errors import Refused
-from common.storage.files import stored_names
+from common.storage.files import list_stored_files
 from tenants.crypto import data_key, decrypt, encrypt
 from tenants.isolation.context import current_tenant_id
 
@@ -48,7 +48,7 @@ def delete_on_commit(name: str) -> None:
 
 def delete_expired() -> None:
     """Deletes the current tenant's files that are more than a day old."""
-    for name in stored_names(_folder()):
+    for name in list_stored_files(_folder()):
         with suppress(FileNotFoundError):  # A job has just finished with it.
             if default_storage.get_modified_time(name) < timezone.now() - _RETENTION:
                 default_storage.delete(name)

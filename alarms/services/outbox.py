@@ -11,7 +11,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from alarms.models import Mail
-from alarms.services.smtp import SECRET, SmtpSender, SmtpUnreachable
+from alarms.services.smtp import SECRET_PLACEHOLDER, SmtpSender, SmtpUnreachable
 from common.bulk import insert_objects
 from common.errors import Refused
 from common.japanese.text import one_line
@@ -26,7 +26,7 @@ MAIL_SIMULATOR = "mail"
 # With waits that double up to an hour, these attempts take about three days.
 _MAX_ATTEMPTS = 78
 _LONGEST_WAIT_MINUTES = 60
-UNREACHABLE = "送信できません。"
+UNREACHABLE_PREFIX = "送信できません。"
 """Starts the `error` of a mail that could not be handed to the server at all."""
 _MAX_SUBJECT_LENGTH = 300
 _MAX_ERROR_LENGTH = 500
@@ -61,7 +61,7 @@ def queue_mail(tenant: Tenant, outgoing: Sequence[OutgoingMail]) -> list[Mail]:
         Mail(
             event=draft.event,
             subject=one_line(draft.subject)[:_MAX_SUBJECT_LENGTH],
-            body=draft.body.replace(SECRET, draft.secret) if state == Mail.State.SIMULATED else draft.body,
+            body=draft.body.replace(SECRET_PLACEHOLDER, draft.secret) if state == Mail.State.SIMULATED else draft.body,
             sealed_secret=encrypt(data_key(), draft.secret.encode()) if draft.secret else b"",
             to=list(draft.to),
             cc=list(draft.cc),
@@ -83,16 +83,18 @@ def queue_mail(tenant: Tenant, outgoing: Sequence[OutgoingMail]) -> list[Mail]:
 
 def _deliver_soon(tenant: Tenant) -> None:
     after_commit(
-        lambda: enqueue_task("alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due(tenant))
+        lambda: enqueue_task(
+            "alarms.tasks.deliver_mail", [tenant.slug], without_broker=lambda: deliver_due_mail(tenant)
+        )
     )
 
 
-def is_any_due() -> bool:
+def is_any_mail_due() -> bool:
     """Returns whether any mail is due to be sent now."""
     return Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=timezone.now()).exists()
 
 
-def deliver_due(tenant: Tenant, *, seconds: float = math.inf) -> None:
+def deliver_due_mail(tenant: Tenant, *, seconds: float = math.inf) -> None:
     """Sends the mails that are due, oldest first, for at most about `seconds`.
 
     Each mail is locked while it is sent and committed at once, so workers side by side send it once.
@@ -100,7 +102,7 @@ def deliver_due(tenant: Tenant, *, seconds: float = math.inf) -> None:
     deadline = time.monotonic() + seconds
     now = timezone.now()
     due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=now)
-    blocked = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE)
+    blocked = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE_PREFIX)
     with SmtpSender(tenant) as sender:
         if due.exists() and blocked.exists() and sender.is_reachable():
             # The server is back, so blocked mails need not sit out their waits, and go in the order of their causes.
@@ -123,7 +125,7 @@ def _attempt(sender: SmtpSender, mail: Mail) -> None:
     try:
         refusals = sender.send(mail, recipients)
     except (SmtpUnreachable, Refused) as error:
-        mail.error = f"{UNREACHABLE}{error}"[:_MAX_ERROR_LENGTH]
+        mail.error = f"{UNREACHABLE_PREFIX}{error}"[:_MAX_ERROR_LENGTH]
         is_temporary = True
     else:
         mail.accepted += [address for address in recipients if address not in refusals]
@@ -140,7 +142,7 @@ def _attempt(sender: SmtpSender, mail: Mail) -> None:
         mail.state = Mail.State.FAILED
 
 
-def send_again(*, actor: Actor, mail: Mail) -> None:
+def resend_mail(*, actor: Actor, mail: Mail) -> None:
     """Queues a waiting or failed mail again, for the recipients who have not had it."""
     with tenant_transaction(actor, Permission.ALARM_CHANGE) as tenant:
         unsent = Mail.objects.filter(pk=mail.pk, state__in=[Mail.State.WAITING, Mail.State.FAILED])

@@ -19,7 +19,7 @@ from alarms.models import Mail
 from tenants.crypto import data_key, decrypt
 from tenants.models import Tenant
 
-SECRET = "{secret}"
+SECRET_PLACEHOLDER = "{secret}"
 Refusals = dict[str, tuple[int, str]]
 """The SMTP code and text, by refused recipient."""
 _SERVICE_CLOSING = 421
@@ -42,7 +42,7 @@ def _body_with_secret(mail: Mail) -> str:
     if not secret:
         return mail.body
     # Only the last placeholder is filled, as a customer's name comes before it and may say anything.
-    return secret.decode().join(mail.body.rsplit(SECRET, 1))
+    return secret.decode().join(mail.body.rsplit(SECRET_PLACEHOLDER, 1))
 
 
 class SmtpSender:

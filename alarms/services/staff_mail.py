@@ -3,7 +3,7 @@
 from django.conf import settings
 
 from alarms.services.outbox import MAIL_SIMULATOR, OutgoingMail, queue_mail
-from alarms.services.smtp import SECRET
+from alarms.services.smtp import SECRET_PLACEHOLDER
 from tenants.accounts.services.passwords import LINK_DAYS
 from tenants.models import Account, Tenant
 
@@ -20,7 +20,7 @@ def queue_password_link(tenant: Tenant, account: Account, link: str) -> bool:
         return False
     body = (
         f"{tenant.name} の管理コンソールのパスワードを、次のリンクから決めてください。{LINK_DAYS}日間有効です。\n\n"
-        f"ユーザー名: {account.username}\n\n{SECRET}"
+        f"ユーザー名: {account.username}\n\n{SECRET_PLACEHOLDER}"
     )
     subject = f"【{tenant.name}】管理コンソールのご案内"
     queue_mail(tenant, [OutgoingMail(ACCOUNT_MAIL, subject, body, [account.email], secret=link)])

@@ -12,7 +12,7 @@ class InvoicesConfig(AppConfig):
         from alarms.webhooks.publish import TOPICS
         from billing.invoices import webhooks
         from billing.invoices.drafts import refresh
-        from billing.invoices.drafts.pending_corrections import corrections_pending
+        from billing.invoices.drafts.pending_corrections import compute_pending_corrections
         from billing.invoices.hooks import month_closed
         from billing.invoices.jobs import CLOSE_JOB, PRINT_JOB, REFRESH_JOB, SIMULATION_JOB
         from billing.invoices.listings import invoices
@@ -32,7 +32,7 @@ class InvoicesConfig(AppConfig):
         next_work.register(schedule.next_refresh)
         estimate_months.register(estimates.estimate)
         first_billed_month.register(estimates.first_billing_month)
-        pending_corrections.register(corrections_pending)
+        pending_corrections.register(compute_pending_corrections)
         settings_changed.register(refresh.after_settings_change)
         month_closed.register(webhooks.publish_closing)
         TOPICS.update(webhooks.TOPICS)

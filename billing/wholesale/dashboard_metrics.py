@@ -12,7 +12,7 @@ from django.db.models.functions import Abs, TruncDate, TruncMonth
 from billing.payments.models import CollectedTotal
 from billing.wholesale.listings import NONE_CHOICE
 from billing.wholesale.models import Finding, MarginTotal
-from billing.wholesale.services.reconciliation import billed_months
+from billing.wholesale.services.reconciliation import months_with_carrier_bills
 from common.dates import add_months, month_text, months_between
 from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
@@ -157,7 +157,7 @@ def monthly_tables(tenant: Tenant) -> list[MetricTable]:
     business = _BusinessMetrics(tenant)
     totals = MarginTotal.objects.filter(month__in=months).values("month").annotate(**_revenue_and_cost())
     sums_by_month = {total["month"]: total for total in totals}
-    months_with_bills = billed_months()
+    months_with_bills = months_with_carrier_bills()
 
     margin_rows = []
     business_rows = []
@@ -175,7 +175,7 @@ def monthly_tables(tenant: Tenant) -> list[MetricTable]:
 
 def breakdown_table(tenant: Tenant, month: date, dimension: str, title: str, names: dict[int, str]) -> MetricTable:
     """Returns a month's margins by `dimension`, which is "plan" or "channel". `names` labels the rows by ID."""
-    has_margin = _has_margin(tenant, month, billed_months())
+    has_margin = _has_margin(tenant, month, months_with_carrier_bills())
     column = f"{dimension}_id"
     groups = MarginTotal.objects.filter(month=month).values(column).annotate(**_revenue_and_cost())
     rows = []

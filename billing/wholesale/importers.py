@@ -16,13 +16,13 @@ from billing.wholesale.services.line_links import contracts_by_line_id, parse_li
 from billing.wholesale.services.reconciliation import reconcile_whole_month
 from common.bulk import ROWS_FOR_STATISTICS, insert_rows, refresh_statistics
 from common.dates import month_of, month_text
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from common.japanese.numbers import parse_yen, yen_text
 from common.japanese.text import fold, parse_text, search_key
 from contracts.catalog.enums import CallKind
 from contracts.catalog.services.store import load_tariff
-from orders.carrier.feeds import incoming
-from orders.carrier.rows import keep_file
+from orders.carrier.feeds import incoming_feed
+from orders.carrier.rows import store_received_file
 from orders.models import CarrierFile
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.permissions import Permission
@@ -51,7 +51,7 @@ def _fingerprint(charges: list[_Charge]) -> str:
 
 
 def _save_raw_file(importer: Importer) -> CarrierFile:
-    file = keep_file(importer.actor.tenant, importer.kind, importer.source.name, importer.source.content)
+    file = store_received_file(importer.actor.tenant, importer.kind, importer.source.name, importer.source.content)
     CarrierFile.objects.filter(pk=file.pk).update(state=CarrierFile.State.IMPORTED)
     return file
 
@@ -240,6 +240,6 @@ FILE_PATTERNS: dict[type[Importer], str] = {
 """Each importer, with the default name of its files in the inbox."""
 _CALL_CHOICES = {"通話種別": [kind.value for kind in CallKind]}
 FEEDS = [
-    incoming(importer, pattern, _CALL_CHOICES if importer is CarrierCallImporter else {})
+    incoming_feed(importer, pattern, _CALL_CHOICES if importer is CarrierCallImporter else {})
     for importer, pattern in FILE_PATTERNS.items()
 ]

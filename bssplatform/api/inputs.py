@@ -20,7 +20,7 @@ from rest_framework.exceptions import ParseError, ValidationError
 from rest_framework.parsers import BaseParser
 
 from common.errors import Refused
-from common.japanese.eras import parse_date, parse_month
+from common.japanese.datetimes import parse_date, parse_month
 from common.japanese.identifiers import parse_code
 from common.japanese.numbers import MAX_YEN
 from common.japanese.text import parse_text, trim

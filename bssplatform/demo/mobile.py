@@ -29,7 +29,7 @@ def set_up_my_page(actor: Actor, customer: Customer) -> None:
     change_portal_settings(actor=actor, values={"plans": _ONLINE_PLANS, "channel": channel, "takes_sign_ups": True})
     register_simulated_card(actor.tenant, customer)
     order = order_sim_with_document(actor, customer)
-    identity.decide(actor=actor, check=order.identity, verdict=identity.PASSED, method=identity.METHODS[0])
+    identity.record_verdict(actor=actor, check=order.identity, verdict=identity.PASSED, method=identity.METHODS[0])
 
 
 def card_payers() -> list[Customer]:
@@ -64,7 +64,7 @@ def order_sim_with_document(actor: Actor, customer: Customer) -> MobileOrder:
     order = order_sim(actor=actor, customer=customer, request=request)
     mail = Mail.objects.filter(event=identity.IDENTITY_MAIL).latest("pk")
     token = mail.body.split("/identity/")[1].split("/")[0]
-    identity.submit(actor.tenant, token, [_draw_specimen()])
+    identity.submit_documents(actor.tenant, token, [_draw_specimen()])
     return order
 
 

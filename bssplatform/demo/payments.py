@@ -6,8 +6,8 @@ from billing.payments import alarm_events
 from billing.payments.models import DunningStep, Payment
 from billing.payments.providers.base import SIMULATOR
 from billing.payments.services.credit_notes import issue_credit_note
-from billing.payments.services.dunning import set_steps
-from billing.payments.transfers.matching import match_by_hand, suggestions
+from billing.payments.services.dunning import set_dunning_steps
+from billing.payments.transfers.matching import match_by_hand, suggest_payers
 from bssplatform.demo.rows import Row, import_rows
 from customers.models import Customer, PaymentMethod
 from tenants.permissions import Actor
@@ -36,7 +36,7 @@ class DemoPayments:
         Those that arrive after the last call are left for the visitor.
         """
         for payment in Payment.objects.filter(state=Payment.State.WAITING):
-            candidates = [customer for customer, owed, _ in suggestions(payment, []) if owed >= payment.amount]
+            candidates = [customer for customer, owed, _ in suggest_payers(payment, []) if owed >= payment.amount]
             if candidates:
                 match_by_hand(actor=self._actor, payment=payment, customer=candidates[0])
 
@@ -47,7 +47,7 @@ class DemoPayments:
             DunningStep(days=14, action=DunningStep.Action.SUSPEND),
             DunningStep(days=180, action=DunningStep.Action.WRITE_OFF),
         ]
-        set_steps(actor=self._actor, steps=steps)
+        set_dunning_steps(actor=self._actor, steps=steps)
 
     def credit_a_paid_invoice(self) -> None:
         """Issues a credit note on the latest paid invoice that is large enough."""

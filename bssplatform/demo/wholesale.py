@@ -5,7 +5,7 @@ from datetime import date
 from billing.wholesale.item_rules import ItemRule, Treatment
 from billing.wholesale.models import CarrierItem
 from billing.wholesale.services.item_mapping import map_carrier_item
-from billing.wholesale.services.reconciliation import billed_months, reconcile
+from billing.wholesale.services.reconciliation import months_with_carrier_bills, reconcile
 from bssplatform.demo.rows import Row, import_rows
 from common.dates import add_months, month_end, months_between
 from contracts.catalog.services.store import load_tariff
@@ -99,5 +99,5 @@ def import_carrier_bills(actor: Actor) -> None:
     }
     for name, rule in rules.items():
         map_carrier_item(actor=actor, item=CarrierItem.objects.get(name=name), since=first_month, rule=rule)
-    for month in billed_months():
+    for month in months_with_carrier_bills():
         reconcile(actor=actor, month=month)

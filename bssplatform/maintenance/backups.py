@@ -18,7 +18,7 @@ from bssplatform.data_folder import write_private
 from bssplatform.database.base import BYPASSES_ROW_SECURITY_SQL
 from bssplatform.embedded.unprivileged import embedded_programs
 from common.errors import Refused
-from common.storage.files import stored_names
+from common.storage.files import list_stored_files
 
 _FORMAT_VERSION = 1
 _MANIFEST = "manifest.json"
@@ -114,7 +114,7 @@ def _write_archive(folder: Path) -> Path:
 
 
 def _add_files(archive: tarfile.TarFile) -> None:
-    for name in stored_names():
+    for name in list_stored_files():
         with suppress(FileNotFoundError), default_storage.open(name) as file:
             member = tarfile.TarInfo(f"{_FILES}/{name}")
             member.size = file.size

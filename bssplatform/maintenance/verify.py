@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from django.db import connection, transaction
 
-from billing.invoices.drafts.pending_corrections import corrections_pending
-from billing.payments.ledger.totals import summed
+from billing.invoices.drafts.pending_corrections import compute_pending_corrections
+from billing.payments.ledger.totals import compute_month_totals
 from billing.payments.models import CollectedTotal
 from common.dates import month_text
 from common.japanese.numbers import yen_text
@@ -75,7 +75,7 @@ def verify_tenant(tenant: Tenant) -> list[str]:
 def stale_collected_totals() -> Iterator[str]:
     """Yields a message for each month whose stored collection totals differ from the sum of its invoices."""
     for stored in CollectedTotal.objects.order_by("month"):
-        if summed(stored.month) != {"billed": stored.billed, "unpaid": stored.unpaid}:
+        if compute_month_totals(stored.month) != {"billed": stored.billed, "unpaid": stored.unpaid}:
             yield f"回収率の集計が、請求ごとの合計と違います: {stored.month:%Y-%m}"
 
 
@@ -84,9 +84,9 @@ def _unmarked_differences(tenant: Tenant) -> Iterator[str]:
 
     It marks everything as changed, so the caller must roll back.
     """
-    pending = corrections_pending(tenant, None)
+    pending = compute_pending_corrections(tenant, None)
     mark([(None, None, BEGINNING)])
-    recomputed = corrections_pending(tenant, None)
+    recomputed = compute_pending_corrections(tenant, None)
     differences = {}
     for key in pending.keys() | recomputed.keys():
         yen = recomputed.get(key, 0) - pending.get(key, 0)

@@ -12,7 +12,7 @@ from billing.invoices.output.summary import month_summary
 from billing.invoices.services.preclose_checks import preclose_warnings
 from bssplatform.database.prepare import prepare_database
 from common.errors import Refused
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from tenants.isolation.context import tenant_scope
 from tenants.permissions import Actor
 from tenants.services.directory import find_tenant

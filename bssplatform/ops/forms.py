@@ -7,7 +7,7 @@ from django import forms
 from bssplatform.ops.models import WEEKDAYS, Notice
 from bssplatform.ops.services import operators, tenants
 from common.forms import Form, ParsedField, date_field, month_field, text_field
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from common.japanese.identifiers import parse_email
 from common.japanese.numbers import MAX_YEN, parse_integer
 from common.japanese.text import fold

@@ -1,4 +1,4 @@
-"""Deprecated. It keeps the names that release 0.1.0 had in this module."""
+"""Deprecated. It keeps names that release 0.1.0 had in this module importable."""
 
 from common.deprecation import keep_old_names
 

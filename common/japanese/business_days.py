@@ -31,7 +31,7 @@ def is_business_day(day: date) -> bool:
     return day.weekday() < calendar.SATURDAY and day not in _bank_holidays(day.year)
 
 
-def business_day_from(day: date) -> date:
+def business_day_on_or_after(day: date) -> date:
     """Returns the day itself if banks are open on it, or else the next business day."""
     while not is_business_day(day):
         day += DAY

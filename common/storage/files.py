@@ -46,7 +46,7 @@ class LocalFiles(FileSystemStorage):
         return name
 
 
-def stored_names(folder: str = "") -> Iterator[str]:
+def list_stored_files(folder: str = "") -> Iterator[str]:
     """Yields the name of every stored file under a folder, which need not exist."""
     try:
         folders, files = default_storage.listdir(folder)
@@ -56,4 +56,4 @@ def stored_names(folder: str = "") -> Iterator[str]:
     yield from (prefix + name for name in files)
     for name in folders:
         if not name.startswith("."):
-            yield from stored_names(prefix + name)
+            yield from list_stored_files(prefix + name)

@@ -5,7 +5,7 @@ import re
 from django import forms
 
 from common.forms import Form, ParsedField, date_field, text_field
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from common.japanese.text import fold
 from contracts.models import CAUSES
 from contracts.timeline import Cause

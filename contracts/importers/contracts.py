@@ -9,13 +9,13 @@ from typing import Any
 from common.bulk import batches, insert_objects, update_objects
 from common.dates import date_text
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import parse_text
 from contracts.custom_fields import REMARKS, remarks_in
 from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code
+from contracts.importers.channels import ChannelResolver
 from contracts.models import END_REASONS, Contract, ContractNumber
-from contracts.services.channels import ChannelResolver
 from contracts.timeline import EndReason
 from contracts.validation.contract import Violation
 from customers.models import Customer

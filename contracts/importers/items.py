@@ -5,7 +5,7 @@ from datetime import date
 from functools import partial
 
 from common.dates import date_text
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.numbers import parse_integer, parse_yen
 from contracts.catalog.models import Item
 from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code

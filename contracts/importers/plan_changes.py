@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from common.dates import date_text
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code
 from contracts.models import PlanChange
 from contracts.validation.contract import Violation

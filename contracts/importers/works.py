@@ -7,7 +7,7 @@ from functools import partial
 from common.bulk import insert_objects, update_objects
 from common.dates import add_months, date_text
 from common.errors import Refused
-from common.japanese.eras import parse_timestamp
+from common.japanese.datetimes import parse_timestamp
 from common.japanese.identifiers import parse_code
 from common.japanese.numbers import parse_integer
 from contracts.catalog.services.store import load_tariff

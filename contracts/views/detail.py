@@ -10,7 +10,7 @@ from contracts.catalog.display import labels
 from contracts.catalog.enums import ItemKind, Service
 from contracts.catalog.models import SERVICE_NAMES
 from contracts.catalog.services.store import load_tariff
-from contracts.custom_fields import labelled
+from contracts.custom_fields import remarks_by_label
 from contracts.forms.contracts import CancellationForm
 from contracts.listings import CONTRACT_LISTINGS, STATE_COLOURS, state_on
 from contracts.models import CAUSES, END_REASONS, Contract, ContractItem
@@ -93,7 +93,7 @@ class ContractPage(AboutContract):
             "owners": [(day, customers[customer_id]) for day, customer_id in owner_history],
             "items": [self._item_context(item) for item in contract_items],
             "numbers": self.contract.numbers.order_by("pk"),
-            "remarks": labelled(self.contract.remarks).items(),
+            "remarks": remarks_by_label(self.contract.remarks).items(),
             "catalog": catalog,
             "broken_rules": broken_rules(self.tariff, timeline, self.day).values() if is_running else (),
             "windows": list(free_windows(self.tariff, timeline, self.day)) if is_running else (),

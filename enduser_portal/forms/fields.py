@@ -7,7 +7,7 @@ from django import forms
 from common.japanese.identifiers import parse_email, parse_phone, parse_postcode
 from common.japanese.text import parse_kana, parse_text
 from enduser_portal.forms.base import parsed_field
-from orders.fibre.order_fields import parse_day
+from orders.fibre.order_fields import parse_date_as_text
 
 
 def name_fields() -> dict[str, forms.Field]:
@@ -67,4 +67,4 @@ def contact_fields() -> dict[str, forms.Field]:
 
 def date_field(label: str, english_label: str) -> forms.Field:
     """Builds a required date field."""
-    return parsed_field(parse_day, label, english_label, "Enter a date, such as 2026-04-01.", type="date")
+    return parsed_field(parse_date_as_text, label, english_label, "Enter a date, such as 2026-04-01.", type="date")

@@ -117,7 +117,7 @@ class CardPage(PortalFormPage):
         try:
             if "start" in request.GET and self.provider != registration.SIMULATED:
                 this_page = request.build_absolute_uri(request.path)
-                return redirect(registration.hosted_page(self.tenant, self.customer, this_page))
+                return redirect(registration.start_registration(self.tenant, self.customer, this_page))
             session = request.GET.get("session")
             if session:
                 registration.finish_registration(self.tenant, session)

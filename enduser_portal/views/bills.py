@@ -10,7 +10,7 @@ from django.shortcuts import get_object_or_404
 from billing.invoices.models import Invoice, PaymentState
 from billing.invoices.output.explanations import customer_explanation
 from billing.invoices.output.pdf import invoice_context, invoice_pdf, settlements_of
-from billing.payments.ledger.balances import ON_THEIR_OWN
+from billing.payments.ledger.balances import BILLED_SEPARATELY
 from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
@@ -33,7 +33,7 @@ def payment_text(bill: Invoice) -> str:
         return t("お返しする金額です", "A credit to you")
     if state.status == PaymentState.Status.PAID or not bill.total:
         return t("お支払い済み", "Paid")
-    if bill.payment_method in ON_THEIR_OWN:
+    if bill.payment_method in BILLED_SEPARATELY:
         return t("別途ご請求します", "Billed separately")
     if state.status in (PaymentState.Status.CARRIED, PaymentState.Status.BILLED_CARRIED) and state.collect_month:
         month = month_name(state.collect_month)

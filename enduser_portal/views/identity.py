@@ -18,7 +18,7 @@ class IdentityPage(PortalFormPage):
     is_public = True
 
     def load(self) -> None:
-        if not identity.check_of(self.tenant, self.kwargs["token"]):
+        if not identity.find_check_by_token(self.tenant, self.kwargs["token"]):
             raise Http404
         self.title = t("本人確認書類の送信", "Send your identity document")
         self.button = t("送信する", "Send")
@@ -39,7 +39,7 @@ class IdentityPage(PortalFormPage):
         # One byte over the limit is enough to tell that a file is too large.
         contents = [file.read(identity_documents.MAX_BYTES + 1) for file in values["files"]]
         try:
-            identity.submit(self.tenant, self.kwargs["token"], contents)
+            identity.submit_documents(self.tenant, self.kwargs["token"], contents)
         except Refused as refusal:
             message = t(str(refusal), "Choose up to three JPEG, PNG, HEIC or PDF files of 10 MB each.")
             raise Refused(message, field=refusal.field) from None

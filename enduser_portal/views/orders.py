@@ -26,7 +26,7 @@ from orders.mobile import order_fields, selectors
 from orders.mobile.models import Kind, MobileOrder
 from orders.mobile.services import place
 from orders.services import preview
-from orders.services.place import Placed
+from orders.services.place import PlacedOrder
 from orders.states import Kind as FibreKind
 from orders.works import Works
 from tenants.auth.rate_limits import allow_attempt
@@ -235,7 +235,7 @@ class NewOrderPage(_OrderPage):
         actor = self.actor_with(Permission.MOBILE_REGISTER)
         return place.order_sim(actor=actor, customer=customer, request=request, channel=self.settings.channel)
 
-    def _order_line(self, values: dict[str, Any]) -> Placed:
+    def _order_line(self, values: dict[str, Any]) -> PlacedOrder:
         customer = self.customer
         code = self.plan.code
         details = {

@@ -10,7 +10,7 @@ from common.dates import DAY, JST, at_jst
 from common.errors import Refused
 from orders.carrier import folders, simulator
 from orders.carrier.order_file import send_orders, unsent_orders
-from orders.carrier.rows import keep_file
+from orders.carrier.rows import store_received_file
 from orders.hooks import before_reading_inbox, partner_waiting_since, send_to_partner
 from orders.models import CarrierFile, FibreSettings
 from tenants.audit.log import record
@@ -99,7 +99,7 @@ def _import_inbox(actor: Actor, tenant: Tenant, result: ExchangeResult) -> None:
         content = folders.read_file(inbox_file)
         if content is None:
             continue
-        file = keep_file(tenant, inbox_file.kind, inbox_file.name, content)
+        file = store_received_file(tenant, inbox_file.kind, inbox_file.name, content)
         CarrierFile.objects.filter(pk=file.pk).update(inbox_key=inbox_file.key)
         if _import_carrier_file(actor, file, content):
             result.imported += 1

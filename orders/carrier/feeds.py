@@ -52,7 +52,7 @@ def _sample_rows() -> list[dict[str, object]]:
     return samples
 
 
-def incoming(importer: type[Importer], pattern: str, coded: Mapping[str, Sequence[str]]) -> Feed:
+def incoming_feed(importer: type[Importer], pattern: str, coded: Mapping[str, Sequence[str]]) -> Feed:
     """Declares the feed of an importer whose files arrive in the inbox.
 
     `coded` lists the values of the columns for which a partner may use its own codes.
@@ -62,8 +62,8 @@ def incoming(importer: type[Importer], pattern: str, coded: Mapping[str, Sequenc
     return Feed(importer.kind, importer.title, Permission.LINE_EXCHANGE, pattern, headers, required, coded)
 
 
-EVENTS = incoming(EventImporter, "carrier_events* 異動*", {"異動区分": [label for _, label in EVENT_TYPES]})
-RECORDS = incoming(RecordImporter, "line_records* 開通案内*", {})
+EVENTS = incoming_feed(EventImporter, "carrier_events* 異動*", {"異動区分": [label for _, label in EVENT_TYPES]})
+RECORDS = incoming_feed(RecordImporter, "line_records* 開通案内*", {})
 ORDERS = Feed(
     "carrier_orders",
     "オーダーファイル",

@@ -17,7 +17,7 @@ from django.db import transaction
 from orders.carrier.feeds import inbox_feeds
 from orders.carrier.importers import MAX_FILE_BYTES, MAX_FILE_MB
 from orders.models import CarrierFile
-from tenants.feeds.mappings import mapping_of, matches
+from tenants.feeds.mappings import load_mapping, matches_file_name
 from tenants.models import Tenant
 
 logger = logging.getLogger(__name__)
@@ -75,13 +75,13 @@ def _inbox_files(tenant: Tenant) -> list[InboxFile]:
     files = _scan_inbox(tenant)
     if not files:
         return []
-    mappings = [mapping_of(feed.kind) for feed in inbox_feeds()]
+    mappings = [load_mapping(feed.kind) for feed in inbox_feeds()]
     inbox_files = []
     for raw_name, stat in files:
         path = folder(tenant, "inbox") / raw_name
         name = _decode_name(raw_name)
         key = hashlib.sha256(f"{name}/{stat.st_size}/{stat.st_ctime_ns}".encode()).hexdigest()
-        kinds = [mapping.kind for mapping in mappings if matches(mapping, name)]
+        kinds = [mapping.kind for mapping in mappings if matches_file_name(mapping, name)]
         kind = kinds[0] if kinds else ""
         inbox_files.append(InboxFile(path, name, key, kind, _obstacle(path, stat.st_size, kinds)))
     return inbox_files

@@ -7,10 +7,10 @@ from typing import Any
 from common.bulk import batches
 from common.errors import Refused
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date, parse_moment
+from common.japanese.datetimes import parse_date, parse_moment
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import fold, parse_text
-from orders.carrier.rows import fingerprint, keep_file, store_rows
+from orders.carrier.rows import fingerprint, store_received_file, store_rows
 from orders.fibre.consent import parse_consent_number
 from orders.fulfilment.state_machine import sync_orders
 from orders.models import CarrierFile, CarrierRow
@@ -73,7 +73,7 @@ class _CarrierImporter(Importer):
     def apply(self, rows: Iterator[Row]) -> None:
         if len(self.source.content) > MAX_FILE_BYTES:
             raise Refused(f"ファイルが上限の {MAX_FILE_MB}MB を超えています。分割して取り込んでください。")
-        file = keep_file(self.actor.tenant, self.kind, self.source.name, self.source.content)
+        file = store_received_file(self.actor.tenant, self.kind, self.source.name, self.source.content)
         new_rows: list[tuple[Row, CarrierRow]] = []
         for batch in batches(rows, ROWS_PER_BATCH):
             new_rows += self._store_new_rows(batch, file)

@@ -13,7 +13,7 @@ from orders.services.history import build_note
 from orders.states import State
 from tenants.audit.log import record
 from tenants.feeds.convert import write_mapped
-from tenants.feeds.mappings import mapping_of
+from tenants.feeds.mappings import load_mapping
 from tenants.models import FeedMapping, Tenant
 from tenants.permissions import Actor
 
@@ -32,11 +32,11 @@ def send_orders(actor: Actor) -> CarrierFile | None:
     """
     tenant = actor.tenant
     tariff = load_tariff()
-    mapping = mapping_of(ORDERS.kind)
+    mapping = load_mapping(ORDERS.kind)
     orders = list(unsent_orders().select_related("contract", "plan").order_by("pk"))
     rows = []
     notes = []
-    name = file_name(tenant, mapping)
+    name = next_file_name(tenant, mapping)
     for order in orders:
         try:
             _require_valid_consent(order, tenant)
@@ -69,7 +69,7 @@ def _mark_sent(order: Order, tenant: Tenant) -> None:
         order.progressed_at = tenant.now()
 
 
-def file_name(tenant: Tenant, mapping: FeedMapping) -> str:
+def next_file_name(tenant: Tenant, mapping: FeedMapping) -> str:
     """Returns the name of a feed's next outgoing file, from its pattern, today's date and a serial number."""
     serial = CarrierFile.objects.filter(kind=mapping.kind).count() + 1
     return mapping.file_pattern.format(date=f"{tenant.today():%Y%m%d}", serial=f"{serial:05}")

@@ -31,7 +31,7 @@ def fingerprint(row: CarrierRow) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def keep_file(tenant: Tenant, kind: str, name: str, content: bytes) -> CarrierFile:
+def store_received_file(tenant: Tenant, kind: str, name: str, content: bytes) -> CarrierFile:
     """Stores a received file, or returns the identical one that is stored already.
 
     A new file counts as failed until an import marks it otherwise.

@@ -17,7 +17,7 @@ from orders.fibre.consent import VALID_AFTER_ISSUE
 from orders.models import Area, FibreSettings, Order, SimulatedReply
 from orders.states import CLOSINGS, OPENINGS, CarrierEventType, Kind
 from tenants.feeds.convert import read_mapped, write_mapped
-from tenants.feeds.mappings import mapping_of
+from tenants.feeds.mappings import load_mapping
 from tenants.imports.declaration import Field
 from tenants.imports.parser import match_columns, parse_rows
 from tenants.imports.report import Report
@@ -52,7 +52,7 @@ def schedule_replies(tenant: Tenant, content: bytes) -> None:
     if not tenant.simulates(CARRIER_SIMULATOR):
         return
     fields = [Field(header, header, str) for header in ORDERS.headers]
-    table, fields = read_mapped(content, fields, mapping_of(ORDERS.kind), max_rows=len(content))
+    table, fields = read_mapped(content, fields, load_mapping(ORDERS.kind), max_rows=len(content))
     columns = match_columns(table, fields, [], Report())
     for row in parse_rows(table, columns, Report(), lambda _: None):
         order = defaultdict(str, row.values)
@@ -134,7 +134,7 @@ def replies_in_inbox(tenant: Tenant) -> Iterator[None]:
             for feed in records_first:
                 rows = list(due.filter(kind=feed.kind).order_by("due_date", "pk").values_list("cells", flat=True))
                 if rows:
-                    mapping = mapping_of(feed.kind)
+                    mapping = load_mapping(feed.kind)
                     path = folders.folder(tenant, "inbox") / _name_matching(mapping.file_pattern, tenant.now())
                     folders.write_atomically(path, write_mapped(mapping, rows))
                     cleanup.callback(path.unlink, missing_ok=True)

@@ -5,13 +5,13 @@ from functools import partial
 
 from common.bulk import batches
 from common.errors import Refused
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code
 from common.japanese.text import parse_kana, parse_text
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
 from contracts.importers.base import parse_catalog_code
-from contracts.services.channels import ChannelResolver
+from contracts.importers.channels import ChannelResolver
 from customers.models import Customer
 from orders.fibre.consent import parse_consent_number
 from orders.fibre.services.new_lines import Application, OrderBatch

@@ -15,11 +15,11 @@ from orders.fibre.options import (
     MAX_NUMBERS,
     MAX_VOICE_NUMBERS,
     NEW_NUMBER,
-    ON_A_NUMBER,
+    PER_NUMBER_ROLES,
     ROLES_NEEDING_PHONE,
     Options,
     has_own_numbers,
-    offered,
+    offered_items,
 )
 from orders.models import Area, Order
 from orders.states import OPEN
@@ -61,7 +61,7 @@ class _OptionResolver:
         self._requested = requested
         self._held = held
         self._held_numbers = held_numbers
-        self._on_offer = offered(tariff, plan)
+        self._on_offer = offered_items(tariff, plan)
         self._is_phone_service = has_own_numbers(tariff.plans[plan])
         self._quantities = Counter({**held, **requested.items})
         self._ended_numbers = [number for number in held_numbers if number in requested.ended_numbers]
@@ -181,7 +181,7 @@ class _OptionResolver:
     def _addon_change_counts(self) -> set[int]:
         """Returns on how many of the remaining numbers each changed add-on begins or ends."""
         counts = set()
-        for code in self._codes(*ON_A_NUMBER):
+        for code in self._codes(*PER_NUMBER_ROLES):
             if code in self._requested.items:
                 change = self._requested.items[code] - self._held.get(code, 0)
                 # An add-on that ends with its number needs no other number named.

@@ -19,8 +19,8 @@ MAX_EXTRA_MAILBOXES = 3
 NEW_NUMBER = "新規番号取得"
 PORTED = "既存番号利用(番号ポータビリティ)"
 CARRIED_OVER = "利用中の番号を引継ぎ"
-ON_A_NUMBER = (Role.PHONE_RENTAL, Role.NUMBER_ADDON)
-ROLES_NEEDING_PHONE = (Role.PHONE_ADDON, *ON_A_NUMBER, Role.EXTRA_NUMBER)
+PER_NUMBER_ROLES = (Role.PHONE_RENTAL, Role.NUMBER_ADDON)
+ROLES_NEEDING_PHONE = (Role.PHONE_ADDON, *PER_NUMBER_ROLES, Role.EXTRA_NUMBER)
 CARRIED_ROLES = (Role.PHONE_PLAN, *ROLES_NEEDING_PHONE, Role.TV, Role.REMOTE_SUPPORT, Role.EXTRA_MAIL)
 """The roles of the items that a 転用 or 事業者変更 carries over. Such an order cannot add anything to the line."""
 _SECTION_BY_ROLE = {
@@ -105,7 +105,7 @@ def can_carry_over(item: ItemSpec) -> bool:
     return item.role in CARRIED_ROLES or item.term is not None
 
 
-def offered(tariff: Tariff, plan: str) -> dict[str, ItemSpec]:
+def offered_items(tariff: Tariff, plan: str) -> dict[str, ItemSpec]:
     """Returns the options that the plan offers, by code."""
     return {code: item for code, item in tariff.items.items() if not item.own_product and tariff.offer(code, plan)}
 

@@ -11,7 +11,7 @@ from functools import partial
 from common.dates import add_months, date_text
 from common.errors import Refused
 from common.japanese import identifiers
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.text import parse_kana, parse_text
 from contracts.catalog.enums import Service
 from orders.states import Kind
@@ -20,12 +20,12 @@ APPLY_OR_NOT = ("申し込む", "申し込まない")
 _MAX_MONTHS_AHEAD = 13
 
 
-def parse_day(text: str) -> str:
+def parse_date_as_text(text: str) -> str:
     """Parses a date, and returns it as ISO text."""
     return parse_date(text).isoformat()
 
 
-def parse_phone(text: str) -> str:
+def parse_phone_as_text(text: str) -> str:
     """Parses a phone number, and returns it with hyphens."""
     return identifiers.phone_text(identifiers.parse_phone(text))
 
@@ -63,7 +63,7 @@ def fields_of(sections: Iterable[Section]) -> Iterator[OrderField]:
 def _requested_date_fields(name: str, label: str, *, required: bool) -> list[OrderField]:
     """Returns fields for a first, second and third choice of date. Only the first can be required."""
     return [
-        OrderField(f"{name}{rank}", f"{label} 第{rank}希望", parse_day, required=required and rank == 1)
+        OrderField(f"{name}{rank}", f"{label} 第{rank}希望", parse_date_as_text, required=required and rank == 1)
         for rank in (1, 2, 3)
     ]
 
@@ -98,7 +98,7 @@ MANAGER = Section(
     [
         OrderField("manager_company", "ビル管理会社 会社名"),
         OrderField("manager_person", "ビル管理会社 担当者"),
-        OrderField("manager_phone", "ビル管理会社 電話番号", parse_phone),
+        OrderField("manager_phone", "ビル管理会社 電話番号", parse_phone_as_text),
     ],
 )
 WORKS = Section(
@@ -116,7 +116,7 @@ ATTENDEE = Section(
     [
         OrderField("attendee_company", "立会者 会社名"),
         OrderField("attendee", "立会者"),
-        OrderField("attendee_phone", "立会者 連絡先電話番号", parse_phone),
+        OrderField("attendee_phone", "立会者 連絡先電話番号", parse_phone_as_text),
         OrderField("attendee_email", "立会者 メールアドレス", identifiers.parse_email),
     ],
 )
@@ -124,13 +124,13 @@ PHONE = Section(
     "電話",
     [
         OrderField("directory_delivery", "電話帳配達", choices=("希望する", "希望しない")),
-        OrderField("phone_wish", "電話 利用開始希望日", parse_day),
+        OrderField("phone_wish", "電話 利用開始希望日", parse_date_as_text),
     ],
 )
 TV = Section(
     "テレビ",
     [
-        OrderField("tv_birth_date", "テレビ 生年月日", parse_day),
+        OrderField("tv_birth_date", "テレビ 生年月日", parse_date_as_text),
         OrderField("tv_sex", "テレビ 性別", choices=("男性", "女性", "回答しない")),
         *_delivery_address_fields("tv", "テレビ機器送付先"),
     ],
@@ -143,7 +143,7 @@ COOLING_OFF = Section(
         OrderField(
             "document_date",
             "契約書面が届いた日",
-            parse_day,
+            parse_date_as_text,
             hint="個人のお客さまが、この日を含む8日以内に申し出たときだけ入力します。",
         )
     ],

@@ -48,7 +48,7 @@ class OptionFields:
         self._numbers = numbers
         self._items = {
             code: item
-            for code, item in options.offered(tariff, plan).items()
+            for code, item in options.offered_items(tariff, plan).items()
             if options.can_carry_over(item) or not carried_over
         }
 
@@ -153,7 +153,7 @@ class OptionFields:
         if not (self._carried_over or self._numbers):
             fields |= section_fields(order_fields.PHONE)
         if self._numbers:
-            fields |= self._item_fields(*options.ON_A_NUMBER)
+            fields |= self._item_fields(*options.PER_NUMBER_ROLES)
             if len(self._numbers) > 1:
                 fields["addon_numbers"] = self._held_number_checkboxes("機器や付加サービスを増減する電話番号")
             fields["ended_numbers"] = self._held_number_checkboxes("廃止する電話番号")

@@ -29,7 +29,7 @@ def _build_form_field(order_field: OrderField) -> forms.Field:
     arguments: dict[str, Any] = {"required": order_field.required, "help_text": order_field.hint}
     if order_field.choices:
         return choice_field(order_field.label, order_field.choices, required=order_field.required)
-    if order_field.parse is order_fields.parse_day:
+    if order_field.parse is order_fields.parse_date_as_text:
         arguments["widget"] = date_field("").widget
     elif order_field.parse is parse_postcode:
         address = order_field.name.replace("postcode", "address")

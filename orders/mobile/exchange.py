@@ -6,8 +6,8 @@ from django.db.models import Min
 
 from common.errors import Refused
 from contracts.timeline_loader import load_timeline
-from orders.carrier.feeds import PLACING, WITHDRAWING, incoming
-from orders.carrier.order_file import file_name, queue_file
+from orders.carrier.feeds import PLACING, WITHDRAWING, incoming_feed
+from orders.carrier.order_file import next_file_name, queue_file
 from orders.mobile.fulfilment.history import record_step
 from orders.mobile.importers import THROTTLING, DataUseImporter, MobileResultImporter
 from orders.mobile.models import Kind, MobileOrder, MobileResult, State
@@ -16,7 +16,7 @@ from orders.mobile.selectors import line_of
 from orders.mobile.services import simulator
 from orders.models import CarrierFile
 from tenants.feeds.convert import write_mapped
-from tenants.feeds.mappings import Feed, mapping_of
+from tenants.feeds.mappings import Feed, load_mapping
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -54,8 +54,8 @@ def order_row(order: MobileOrder) -> dict[str, object]:
     return row
 
 
-RESULTS = incoming(MobileResultImporter, "mobile_results*", {"結果": list(map(str, MobileResult.News.labels))})
-DATA_USE = incoming(DataUseImporter, "data_use*", {"制御状態": THROTTLING})
+RESULTS = incoming_feed(MobileResultImporter, "mobile_results*", {"結果": list(map(str, MobileResult.News.labels))})
+DATA_USE = incoming_feed(DataUseImporter, "data_use*", {"制御状態": THROTTLING})
 ORDERS = Feed(
     "mobile_order_file",
     "モバイルのオーダーファイル",
@@ -83,8 +83,8 @@ def send_orders(actor: Actor) -> CarrierFile | None:
     orders = list(MobileOrder.objects.exclude(unsent_since=None).select_related("contract", "plan").order_by("pk"))
     if not orders:
         return None
-    mapping = mapping_of(ORDERS.kind)
-    name = file_name(tenant, mapping)
+    mapping = load_mapping(ORDERS.kind)
+    name = next_file_name(tenant, mapping)
     rows = []
     for order in orders:
         try:

@@ -7,7 +7,7 @@ from typing import Any
 from django import forms
 
 from common.forms import FilesField, Form, ParsedField, RowField, date_field, text_field
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from contracts.catalog.display.labels import price_text
 from contracts.catalog.models import SalesChannel
 from contracts.catalog.services.store import load_tariff

@@ -7,7 +7,7 @@ from itertools import chain
 
 from common.bulk import batches, insert_objects, update_objects
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code, parse_phone
 from common.japanese.numbers import parse_measure
 from common.japanese.text import parse_text

@@ -10,7 +10,7 @@ from common.dates import date_text
 from common.errors import Refused
 from common.japanese.identifiers import parse_code, parse_email, parse_postcode
 from common.japanese.text import fold, parse_kana, parse_text
-from orders.fibre.order_fields import OrderField, Section, parse_day, parse_phone
+from orders.fibre.order_fields import OrderField, Section, parse_date_as_text, parse_phone_as_text
 from orders.mobile.models import Kind
 
 # How long an MNP reservation number must still be valid on the day of the order.
@@ -60,7 +60,7 @@ def parse_iccid(text: str) -> str:
 
 def parse_mobile_number(text: str) -> str:
     """Parses a mobile phone number into its hyphenated form."""
-    number = parse_phone(text)
+    number = parse_phone_as_text(text)
     if not re.fullmatch("0[6-9]0-[0-9]{4}-[0-9]{4}", number):
         raise Refused("携帯電話の番号にしてください。")
     return number
@@ -72,8 +72,8 @@ CONTACT = Section(
         OrderField("holder_postcode", "契約者 郵便番号", parse_postcode, required=True),
         OrderField("holder_address", "契約者 住所", _parse_address, required=True),
         OrderField("holder_email", "連絡先メールアドレス", parse_email, hint="音声プランでは必須です。"),
-        OrderField("holder_phone", "連絡先電話番号", parse_phone, required=True),
-        OrderField("daytime_phone", "日中の連絡先電話番号", parse_phone),
+        OrderField("holder_phone", "連絡先電話番号", parse_phone_as_text, required=True),
+        OrderField("daytime_phone", "日中の連絡先電話番号", parse_phone_as_text),
     ],
 )
 HOLDER = Section(
@@ -81,7 +81,7 @@ HOLDER = Section(
     [
         OrderField("holder", "契約者名", required=True),
         OrderField("holder_kana", "契約者名カナ", parse_kana, required=True),
-        OrderField("birth_date", "生年月日", parse_day, required=True),
+        OrderField("birth_date", "生年月日", parse_date_as_text, required=True),
         *CONTACT.particulars,
     ],
 )
@@ -105,7 +105,11 @@ MNP = Section(
         OrderField("mnp_phone", "転入する電話番号", parse_mobile_number, required=True),
         OrderField("mnp_number", "MNP 予約番号", parse_mnp_number, required=True),
         OrderField(
-            "mnp_expiry", "MNP 予約番号の有効期限", parse_day, required=True, hint="7日以上残っている必要があります。"
+            "mnp_expiry",
+            "MNP 予約番号の有効期限",
+            parse_date_as_text,
+            required=True,
+            hint="7日以上残っている必要があります。",
         ),
     ],
 )
@@ -116,7 +120,7 @@ DELIVERY = Section(
         OrderField("delivery_name", "配送先名", required=True),
         OrderField("delivery_postcode", "配送先 郵便番号", parse_postcode, required=True),
         OrderField("delivery_address", "配送先 住所", _parse_address, required=True),
-        OrderField("delivery_phone", "配送先 電話番号", parse_phone, required=True),
+        OrderField("delivery_phone", "配送先 電話番号", parse_phone_as_text, required=True),
     ],
 )
 EXCHANGE = Section(

@@ -20,7 +20,7 @@ from tenants.permissions import Actor
 _SERIAL_DIGITS = 8
 
 
-class Placed(NamedTuple):
+class PlacedOrder(NamedTuple):
     """An order that has been placed, and the warnings to show for it."""
 
     order: Order

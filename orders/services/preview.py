@@ -20,7 +20,7 @@ from orders.fibre.options import Options
 from orders.fulfilment.contract_effects import apply_progress
 from orders.fulfilment.progress import Progress
 from orders.models import Order
-from orders.services.place import Placed
+from orders.services.place import PlacedOrder
 from orders.services.quotes import MONTHS_QUOTED
 from orders.states import CLOSINGS
 from tenants.permissions import Actor
@@ -62,7 +62,7 @@ def timeline_after_orders(actor: Actor, order: Order, *others: Order) -> Timelin
     return after
 
 
-def preview_order(actor: Actor, place: Callable[[], Placed]) -> Preview:
+def preview_order(actor: Actor, place: Callable[[], PlacedOrder]) -> Preview:
     """Calls `place`, estimates the months that its order affects, and rolls everything back."""
     with transaction.atomic():
         order, warnings = place()

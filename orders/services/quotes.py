@@ -19,7 +19,7 @@ from tenants.permissions import Actor, Permission
 from tenants.services.settings import logo_url
 
 MONTHS_QUOTED = 3
-QUOTING = (Permission.FIBRE_REGISTER, Permission.FIBRE_CHANGE, Permission.CATALOG_VIEW)
+QUOTE_PERMISSIONS = (Permission.FIBRE_REGISTER, Permission.FIBRE_CHANGE, Permission.CATALOG_VIEW)
 
 
 def hypothetical_timeline(plan: str, options: Options, start: date, *, line: int | None) -> Timeline:
@@ -32,7 +32,7 @@ def hypothetical_timeline(plan: str, options: Options, start: date, *, line: int
     return Timeline(0, "(見積)", 0, plan, start, line=line, items=items, numbers=numbers)
 
 
-def require_rules_kept(tariff: Tariff, before: Timeline | None, after: Timeline, day: date) -> None:
+def require_combination_rules(tariff: Tariff, before: Timeline | None, after: Timeline, day: date) -> None:
     """Refuses a change that breaks one of the catalog's combination rules.
 
     A rule that the contract already broke is ignored, so that an imported contract can still be changed.
@@ -45,12 +45,12 @@ def require_rules_kept(tariff: Tariff, before: Timeline | None, after: Timeline,
 
 def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: date) -> list[MonthEstimate]:
     """Estimates the first months of a contract that is applied for today and starts on `start`."""
-    actor.require_any(QUOTING)
+    actor.require_any(QUOTE_PERMISSIONS)
     tariff = load_tariff()
     catalog = tariff.plan_catalog[plan]
     resolved = resolve_options(tariff, plan, options, held={}, held_numbers=[])
     contract = hypothetical_timeline(plan, resolved, start, line=-1)  # Any line will do for the price.
-    require_rules_kept(tariff, None, contract, start)
+    require_combination_rules(tariff, None, contract, start)
     contract.applied = actor.tenant.today()
     works = works.with_porting(catalog, resolved)
     if works.validated_json(catalog):
@@ -62,7 +62,7 @@ def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: dat
 
 def quote_pdf(*, actor: Actor, recipient: str, plan: str, start: date, months: Sequence[MonthEstimate]) -> bytes:
     """Renders a quote as a PDF, and audits the download."""
-    actor.require_any(QUOTING)
+    actor.require_any(QUOTE_PERMISSIONS)
     tenant = actor.tenant
     context = {"tenant": tenant, "logo": logo_url(tenant.logo), "recipient": recipient, "plan": plan, "start": start}
     record(actor, "見積書のダウンロード", plan)

@@ -15,7 +15,7 @@ from contracts.attachments.services import NewFile, new_file, require_room
 from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
-from contracts.custom_fields import labelled, remark_fields, remarks_in
+from contracts.custom_fields import remark_fields, remarks_by_label, remarks_in
 from contracts.forms.works import WorkFields
 from contracts.permissions import ORDERED_SERVICES
 from customers.models import Customer
@@ -38,7 +38,7 @@ from orders.forms.new_order import (
 from orders.forms.options import OptionFields
 from orders.forms.sections import add_order_sections
 from orders.isp.services.accounts import Credentials
-from orders.services.place import Placed, find_by_request_key
+from orders.services.place import PlacedOrder, find_by_request_key
 from orders.services.preview import Preview, preview_order
 from orders.services.quotes import quote_pdf
 from orders.states import OPENINGS, Kind
@@ -63,7 +63,7 @@ class _OrderFormPage(FormPage):
 
     button = "確認へ進む"
 
-    def place(self, values: dict[str, Any], *, is_preview: bool) -> Placed:
+    def place(self, values: dict[str, Any], *, is_preview: bool) -> PlacedOrder:
         """Places the order. For a preview, the caller rolls it back."""
         raise NotImplementedError
 
@@ -237,12 +237,12 @@ class OrderLinePage(_OrderFormPage):
             "拠点名": values["site"],
             "メールアドレス": values.get("mail_address") or mail_placeholder,
             "利用する光回線": values["line"].label if "line" in values else "",
-            **labelled(remarks_in(values)),
+            **remarks_by_label(remarks_in(values)),
             "添付ファイル": "\n".join(self._read_token(token).name for token in values.get("kept", ())),
             "契約メモ": values["contract_memo"],
         }
 
-    def place(self, values: dict[str, Any], *, is_preview: bool) -> Placed:
+    def place(self, values: dict[str, Any], *, is_preview: bool) -> PlacedOrder:
         application = new_lines.Application(
             kind=self.kind,
             customer=self.customer,
@@ -309,7 +309,7 @@ class OrderChangePage(AboutLine, _OrderFormPage):
         self.work_fields.add_to(form, section="工事費")
         add_memo_and_request_key(form, section="メモ")
 
-    def place(self, values: dict[str, Any], *, is_preview: bool) -> Placed:
+    def place(self, values: dict[str, Any], *, is_preview: bool) -> PlacedOrder:
         request = changes.ChangeRequest(
             kind=self.kind,
             wished_date=values.get("wished_date"),

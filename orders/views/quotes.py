@@ -15,7 +15,7 @@ from orders.fibre.order_fields import ORDER_FIELDS
 from orders.forms.new_order import plan_choices
 from orders.forms.options import OptionFields
 from orders.forms.quotes import QuoteForm, QuotePlanForm
-from orders.services.quotes import QUOTING, quote, quote_pdf
+from orders.services.quotes import QUOTE_PERMISSIONS, quote, quote_pdf
 from orders.states import Kind
 from orders.works import Works
 from tenants.console.pages import FormPage
@@ -27,7 +27,7 @@ class QuotePage(FormPage):
     It needs no customer, and stores no quote.
     """
 
-    permissions = QUOTING
+    permissions = QUOTE_PERMISSIONS
     form_class = QuoteForm
     template = "orders/quote.html"
     title = "見積"

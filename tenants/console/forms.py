@@ -4,7 +4,7 @@ from django import forms
 
 from common.forms import Form, ParsedField, text_field
 from common.japanese import identifiers
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from tenants.models import Tenant
 
 

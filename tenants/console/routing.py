@@ -75,7 +75,7 @@ def _base_url() -> str:
     return address_file.read_text() if address_file.exists() else "http://127.0.0.1:8000"
 
 
-def wanted_next(request: HttpRequest) -> str:
+def safe_next_url(request: HttpRequest) -> str:
     """Returns the URL in `?next=` if it is a page of this tenant's, or else "", so that no link leads elsewhere."""
     url = request.GET.get("next", "")
     return url if url.startswith(console_url("home")) and url_has_allowed_host_and_scheme(url, None) else ""

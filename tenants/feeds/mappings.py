@@ -53,14 +53,14 @@ def register_feeds(*feeds: Feed) -> None:
     FEEDS.update({feed.kind: feed for feed in feeds})
 
 
-def mapping_of(kind: str) -> FeedMapping:
+def load_mapping(kind: str) -> FeedMapping:
     """Returns the tenant's mapping of a feed, or an unsaved default one."""
     feed = FEEDS[kind]
     default = FeedMapping(kind=kind, file_pattern=feed.file_pattern, encoding="utf-8" if feed.is_outgoing else "")
     return FeedMapping.objects.filter(kind=kind).first() or default
 
 
-def matches(mapping: FeedMapping, file_name: str) -> bool:
+def matches_file_name(mapping: FeedMapping, file_name: str) -> bool:
     """Returns whether a file's name fits one of the mapping's patterns, in any width or case."""
     patterns = fold(mapping.file_pattern).lower().split()
     return any(fnmatchcase(fold(file_name).lower(), pattern) for pattern in patterns)
@@ -110,7 +110,7 @@ def _require_position(feed: Feed, header: str, position: str) -> None:
 def save_mapping(*, actor: Actor, feed: Feed, values: Mapping[str, Any]) -> None:
     """Validates and stores the tenant's mapping of a feed."""
     with tenant_transaction(actor, feed.permission):
-        previous = mapping_of(feed.kind)
+        previous = load_mapping(feed.kind)
         mapping = build_mapping(feed, values)
         mapping.pk = previous.pk
         mapping.save()

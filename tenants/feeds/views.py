@@ -13,7 +13,7 @@ from common.tabular.writer import plain_text
 from tenants.console.pages import FormPage
 from tenants.feeds.convert import read_mapped, write_mapped
 from tenants.feeds.forms import MappingForm, add_feed_fields, initial_from_mapping, settings_from_form
-from tenants.feeds.mappings import FEEDS, build_mapping, mapping_of, matches, save_mapping
+from tenants.feeds.mappings import FEEDS, build_mapping, load_mapping, matches_file_name, save_mapping
 from tenants.imports.declaration import IMPORTERS
 from tenants.imports.parser import match_columns, parse_rows
 from tenants.imports.report import Report
@@ -42,7 +42,7 @@ class MappingPage(FormPage):
 
     def load(self) -> None:
         self.title = f"ファイル形式: {self.feed.title}"
-        self.mapping = mapping_of(self.feed.kind)
+        self.mapping = load_mapping(self.feed.kind)
 
     def back(self) -> str:
         return self.request.path
@@ -85,7 +85,7 @@ class MappingPage(FormPage):
         rows = []
         if not report.errors:
             rows = list(islice(parse_rows(table, columns, report, progress=lambda _: None), _PREVIEW_ROWS))
-        if not matches(mapping, sample.name):
+        if not matches_file_name(mapping, sample.name):
             report.warn(None, "", f"{sample.name} はファイル名の設定に合わないため、受信フォルダからは取り込みません。")
         return {
             "header": [field.header for field in importer.fields],

@@ -9,7 +9,7 @@ from common.errors import Refused
 from common.tabular.reader import Table, read_table, require_content
 from tenants.audit.log import record
 from tenants.feeds.convert import read_mapped
-from tenants.feeds.mappings import FEEDS, mapping_of
+from tenants.feeds.mappings import FEEDS, load_mapping
 from tenants.imports.declaration import IMPORTERS, Field, Importer, Source
 from tenants.imports.parser import match_columns, parse_rows
 from tenants.imports.report import Report, RowMessage
@@ -73,7 +73,7 @@ def _read_file(importer: type[Importer], content: bytes) -> tuple[Table, Sequenc
     if importer.kind not in FEEDS:
         headers = [field.header for field in importer.fields]
         return read_table(content, headers=headers, max_rows=importer.max_rows), importer.fields, exported
-    mapping = mapping_of(importer.kind)
+    mapping = load_mapping(importer.kind)
     table, fields = read_mapped(content, importer.fields, mapping, max_rows=importer.max_rows)
     ignored = exported if mapping.has_header else table.header
     return table, fields, ignored

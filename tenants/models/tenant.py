@@ -7,7 +7,7 @@ from django.db.models import F, Q
 from django.utils import timezone
 
 from common.dates import DAY, JST, at_jst
-from common.japanese.business_days import business_day_from
+from common.japanese.business_days import business_day_on_or_after
 
 
 class Tenant(models.Model):
@@ -103,7 +103,7 @@ class Tenant(models.Model):
 
         Holidays never shrink it to nothing.
         """
-        first_day = business_day_from(month)
+        first_day = business_day_on_or_after(month)
         last_day = max(first_day, month.replace(day=self.window_last_day))
         return at_jst(first_day, self.window_opens), at_jst(last_day + DAY)
 

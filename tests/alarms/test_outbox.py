@@ -5,7 +5,7 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from alarms.models import AlarmSetting, Mail
-from alarms.services.outbox import OutgoingMail, deliver_due, queue_mail, send_again
+from alarms.services.outbox import OutgoingMail, deliver_due_mail, queue_mail, resend_mail
 from tenants.services.settings import change_tenant_settings
 
 
@@ -16,7 +16,7 @@ def send(acme, subject="件名", to=("a@example.com",), count=1):
 
 def retry(acme):
     Mail.objects.update(next_attempt_at=timezone.now())
-    deliver_due(acme.tenant)
+    deliver_due_mail(acme.tenant)
 
 
 def test_a_change_that_is_rolled_back_sends_nothing(acme, mail_server):
@@ -42,14 +42,14 @@ def test_a_retry_goes_only_to_those_who_have_not_had_it(acme, mail_server):
     mail_server.start()
     mail_server.refusals = {"b@example.com": "451 later", "c@example.com": "550 nobody"}
     send(acme, to=["a@example.com", "b@example.com", "c@example.com"])
-    deliver_due(acme.tenant)
+    deliver_due_mail(acme.tenant)
     assert Mail.objects.get().attempts == 1
 
     del mail_server.refusals["b@example.com"]
     retry(acme)
     assert (Mail.objects.get().state, Mail.objects.get().error) == ("failed", "c@example.com: 550 nobody")
     mail_server.refusals = {}
-    send_again(actor=acme.actor, mail=Mail.objects.get())
+    resend_mail(actor=acme.actor, mail=Mail.objects.get())
     assert [recipients for recipients, _ in mail_server.received] == [[f"{name}@example.com"] for name in "abc"]
     assert len({message["Message-ID"] for _, message in mail_server.received}) == 1
 
@@ -61,7 +61,7 @@ def test_workers_side_by_side_send_each_mail_once(acme, mail_server):
 
     def work(_):
         with acme.scope():
-            deliver_due(acme.tenant)
+            deliver_due_mail(acme.tenant)
         connection.close()
 
     with ThreadPoolExecutor(3) as workers:

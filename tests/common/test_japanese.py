@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from common.errors import Refused
-from common.japanese.business_days import business_day_from
-from common.japanese.eras import parse_date, parse_timestamp
+from common.japanese.business_days import business_day_on_or_after
+from common.japanese.datetimes import parse_date, parse_timestamp
 from common.japanese.identifiers import parse_corporate_number, parse_dialled, parse_phone, parse_postcode
 from common.japanese.numbers import parse_yen
 from common.japanese.text import parse_kana, search_key
@@ -75,4 +75,4 @@ def test_spellings_that_search_treats_alike(one, other):
 
 
 def test_banks_reopen_after_the_new_year():
-    assert business_day_from(date(2025, 12, 31)) == date(2026, 1, 5)
+    assert business_day_on_or_after(date(2025, 12, 31)) == date(2026, 1, 5)

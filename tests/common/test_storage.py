@@ -7,7 +7,7 @@ from django.core.management import CommandError, call_command
 
 from bssplatform.embedded.processes import LOOPBACK, free_port
 from common.errors import Refused
-from common.storage.files import stored_names
+from common.storage.files import list_stored_files
 from contracts.attachments.services import NewFile, attach
 from contracts.models import Attachment
 from tenants.models import Job
@@ -27,9 +27,9 @@ def test_a_write_that_fails_midway_leaves_no_file_and_no_row(acme):
     files = [NewFile("a.txt", b"small"), NewFile("b.txt", bytes(6 << 20))]
     with disk_that_fills_at(5 << 20), pytest.raises(Refused, match="保存先"):
         attach(actor=acme.actor, contract=None, files=files)
-    assert (list(stored_names(str(acme.tenant.pk))), Attachment.objects.count()) == ([], 0)
+    assert (list(list_stored_files(str(acme.tenant.pk))), Attachment.objects.count()) == ([], 0)
     attach(actor=acme.actor, contract=None, files=files)
-    assert len(list(stored_names(str(acme.tenant.pk)))) == 2
+    assert len(list(list_stored_files(str(acme.tenant.pk)))) == 2
 
 
 def test_a_bucket_that_cannot_be_reached_is_named_to_staff_and_by_doctor(acme, settings, monkeypatch):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import requests
 
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from tests.compatibility.pin import RELEASES
 from tests.support.servers.installation import Installation
 

@@ -7,8 +7,8 @@ from django.utils import timezone
 
 from alarms.events import set_recipients
 from alarms.models import Mail
-from alarms.tasks import deliver
-from common.japanese.eras import parse_moment
+from alarms.tasks import deliver_mail
+from common.japanese.datetimes import parse_moment
 from orders.alarm_events import FIBRE_EVENTS
 from orders.services import actions
 from tenants.models import Tenant
@@ -58,7 +58,7 @@ def test_each_of_the_15_alarms_comes_of_its_cause_and_arrives_once(acme, mail_se
         mail_server.start()
         Mail.objects.update(next_attempt_at=timezone.now())
     for _ in range(2):
-        deliver(acme.tenant.slug)
+        deliver_mail(acme.tenant.slug)
     assert Counter(subject.split("】")[1].split()[0] for subject in mail_server.subjects()) == Counter(
         ALARM_NAMES.split()
     )

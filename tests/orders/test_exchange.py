@@ -7,7 +7,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from common.errors import Refused
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from orders.carrier import folders
 from orders.carrier.exchange import exchange_files, import_again
 from orders.carrier.feeds import EVENTS, ORDERS

@@ -10,7 +10,7 @@ from alarms.webhooks.publish import send_ping
 from billing.invoices.models import LineEdit, PaymentState
 from billing.payments.ledger.session import ledger_session
 from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment, Posting
-from billing.payments.services.credit_notes import refund
+from billing.payments.services.credit_notes import issue_refund
 from billing.wholesale.models import Finding, LineLink
 from bssplatform.demo.build import build_demo
 from common.dates import add_months
@@ -94,7 +94,7 @@ class FullDemo(Reseller):
         last = add_months(self.tenant.open_month, -1)
         note = CreditNote.objects.get()
         customer = note.invoice.customer
-        refund(actor=self.actor, customer=customer, amount=100)
+        issue_refund(actor=self.actor, customer=customer, amount=100)
         Card.objects.create(customer=customer, holder_id="cus_1", card_id="pm_1", label="VISA 4242")
         PayerName.objects.get_or_create(key="ﾐﾎﾝ", customer=customer)
         self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,ﾌﾒｲ")

@@ -5,7 +5,7 @@ import re
 from django.test import Client
 
 from alarms.models import Mail
-from alarms.services.smtp import SECRET
+from alarms.services.smtp import SECRET_PLACEHOLDER
 from contracts.catalog.models import Plan
 from enduser_portal.models import Login
 from enduser_portal.services.logins import set_password
@@ -54,7 +54,7 @@ def running_sim(reseller, plan="mobile-voice-3gb", number="09001234567", **optio
     order = new_sim(reseller, plan, **options)
     if "voice" in plan:
         checked = {"method": identity.METHODS[3], "checker": "店頭", "at": reseller.tenant.now()}
-        identity.record_elsewhere(actor=reseller.actor, contract=order.contract, **checked)
+        identity.record_external_check(actor=reseller.actor, contract=order.contract, **checked)
     tell(reseller, order, f"完了,{reseller.tenant.today()},{number},8981000000000000001")
     return order.contract
 
@@ -62,12 +62,12 @@ def running_sim(reseller, plan="mobile-voice-3gb", number="09001234567", **optio
 def mailed_link(event):
     """The path in the latest such mail, as its recipient would read it."""
     mail = Mail.objects.filter(event=event).latest("pk")
-    text = mail.body.replace(SECRET, (decrypt(data_key(), bytes(mail.sealed_secret)) or b"").decode())
+    text = mail.body.replace(SECRET_PLACEHOLDER, (decrypt(data_key(), bytes(mail.sealed_secret)) or b"").decode())
     return re.search(r"/t/\S+", text)[0]
 
 
 def upload(reseller, *files):
-    identity.submit(reseller.tenant, mailed_link("identity").split("/")[-2], files or [PNG])
+    identity.submit_documents(reseller.tenant, mailed_link("identity").split("/")[-2], files or [PNG])
 
 
 def open_shop(reseller, *plans):

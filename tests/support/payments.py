@@ -2,11 +2,11 @@
 
 from alarms.models import Mail
 from billing.invoices.models import PaymentState
-from billing.payments.collection.files import content_of
+from billing.payments.collection.files import read_archived_file
 from billing.payments.collection.requests import request_collection
 from billing.payments.ledger.balances import balance_of
 from bssplatform.maintenance.verify import stale_collected_totals
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from customers.models import PaymentMethod
 from tests.support.reseller import padded
 
@@ -23,7 +23,7 @@ def add_accounts(reseller, *codes):
 def request(reseller, month, method=PaymentMethod.DIRECT_DEBIT):
     """The file, if there is one."""
     file = request_collection(actor=reseller.actor, month=parse_month(month), method=method).file
-    return file and content_of(file)
+    return file and read_archived_file(file)
 
 
 def debit_result(request_file, codes):

@@ -13,7 +13,7 @@ from billing.invoices.models import Invoice
 from billing.invoices.output.tsv import export_billing
 from billing.invoices.services.close import close_month
 from bssplatform.onboarding import create_tenant
-from common.japanese.eras import parse_moment, parse_month
+from common.japanese.datetimes import parse_moment, parse_month
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.accounts.services.accounts import create_account

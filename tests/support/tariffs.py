@@ -1,6 +1,6 @@
 from billing.engine.month import charges_of
 from billing.engine.usage_month import UsageMonth
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from contracts.catalog.io.load import find_catalog, shipped_national_rates
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff

@@ -4,7 +4,7 @@ from billing.wholesale.item_rules import ItemRule
 from billing.wholesale.models import CarrierItem, Finding
 from billing.wholesale.services.item_mapping import map_carrier_item
 from billing.wholesale.services.reconciliation import reconcile
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from tests.support.reseller import padded
 
 HEADER = "利用月,回線ID,項目名,金額,請求元"

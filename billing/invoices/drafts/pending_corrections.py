@@ -18,7 +18,7 @@ from tenants.hooks import Corrections
 from tenants.models import Tenant
 
 
-def corrections_pending(tenant: Tenant, contract_id: int | None) -> Corrections:
+def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corrections:
     """Returns the yen to be corrected, by closed billing month, customer and contract.
 
     It covers one contract, or all if `contract_id` is None.

@@ -17,7 +17,7 @@ from common.dates import month_text
 from common.errors import Refused
 from common.web.downloads import download
 from tenants.console.pages import FormPage, Page
-from tenants.console.routing import console_url, wanted_next
+from tenants.console.routing import console_url, safe_next_url
 from tenants.jobs.kinds import JobKind
 from tenants.jobs.runner import start_job
 from tenants.models import Tenant
@@ -61,7 +61,7 @@ class _MonthBasePage(Page):
     def start_month_job(self, kind: JobKind, title: str) -> str:
         """Starts a job for the month, and returns the URL of the job's page."""
         title = f"{month_text(self.month)}請求分の{title}"
-        arguments = {"month": self.month.isoformat(), "next": wanted_next(self.request)}
+        arguments = {"month": self.month.isoformat(), "next": safe_next_url(self.request)}
         job = start_job(actor=self.actor, kind=kind.name, title=title, arguments=arguments)
         return console_url("job", job.pk)
 

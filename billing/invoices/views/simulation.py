@@ -10,7 +10,7 @@ from billing.invoices.forms import SimulationForm
 from billing.invoices.jobs import SIMULATION_JOB
 from billing.usage.models import Call, Reading
 from common.dates import DAY, add_months, month_of, month_text
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.numbers import yen_text
 from contracts.catalog.price_paths import price_paths
 from contracts.catalog.services.price_changes import with_price

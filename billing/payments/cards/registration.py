@@ -44,7 +44,7 @@ def customer_for_token(tenant: Tenant, token: str) -> Customer | None:
     return Customer.objects.filter(pk=customer_id).first()
 
 
-def hosted_page(tenant: Tenant, customer: Customer, return_url: str) -> str:
+def start_registration(tenant: Tenant, customer: Customer, return_url: str) -> str:
     """Returns the URL of a new Stripe page on which the customer enters a card."""
     gateway = Gateway(CollectionSettings.of(tenant))
     try:

@@ -6,7 +6,7 @@ from datetime import date
 from django.db.models import Q
 
 from billing.invoices.models import Carry, PaymentState
-from billing.payments.ledger.balances import ON_THEIR_OWN, credits_of
+from billing.payments.ledger.balances import BILLED_SEPARATELY, credits_of
 from billing.payments.ledger.closing import post_invoices
 from billing.payments.ledger.session import CARRIES_PER_INSERT, LedgerSession, ledger_session
 from billing.payments.models import Collection, Milestone
@@ -96,7 +96,7 @@ def _uncollected_before(month: date) -> dict[int, int]:
     is_unpaid = Q(balance__gt=0) | Q(interest__gt=0)
     debts = (
         PaymentState.objects.filter(is_unpaid, was_tried, held_by=None, invoice__month__lt=month)
-        .exclude(method__in=ON_THEIR_OWN)
+        .exclude(method__in=BILLED_SEPARATELY)
         .exclude(collect_month=None)
     )
     return dict(debts.values_list("invoice", "customer_id"))
@@ -110,7 +110,7 @@ def _move_into_month(ledger: LedgerSession, debts: list[PaymentState], month: da
         ledger.touch(debt)
         debt.collect_month = month
         method = methods[debt.customer_id]
-        if method not in (*ON_THEIR_OWN, PaymentMethod.NONE):
+        if method not in (*BILLED_SEPARATELY, PaymentMethod.NONE):
             debt.method = method
         if debt.balance:
             debt.status = PaymentState.Status.BILLED_CARRIED

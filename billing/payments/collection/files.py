@@ -38,7 +38,7 @@ def archive_file(
     )
 
 
-def content_of(file: KeptFile) -> bytes:
+def read_archived_file(file: KeptFile) -> bytes:
     """Returns an archived file's original bytes."""
     compressed = decrypt(data_key(), bytes(file.sealed))
     if compressed is None:

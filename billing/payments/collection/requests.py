@@ -77,7 +77,7 @@ def request_collection(*, actor: Actor, month: date, method: PaymentMethod) -> R
         return RequestSummary(len(amounts), sum(amounts), file, warnings)
 
 
-def request_file(*, actor: Actor, month: date, method: PaymentMethod) -> RequestSummary:
+def request_collection_by_file(*, actor: Actor, month: date, method: PaymentMethod) -> RequestSummary:
     """Requests collection only if the provider takes a file, so that an export never charges a card."""
     provider = provider_for(actor.tenant, CollectionSettings.of(actor.tenant), method)
     if provider and not provider.takes_files:

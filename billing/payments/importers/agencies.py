@@ -12,7 +12,7 @@ from billing.payments.models import Collection, Payment
 from billing.payments.providers.agencies import Agency
 from common.errors import Refused
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.japanese.text import parse_text

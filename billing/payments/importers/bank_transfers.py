@@ -17,7 +17,7 @@ from billing.payments.zengin.records import type_code_of
 from billing.payments.zengin.text import name_key
 from billing.payments.zengin.transfer_notices import notice_table
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.numbers import parse_integer, yen_text
 from common.japanese.text import fold, parse_text
 from common.tabular.reader import Table

@@ -21,7 +21,7 @@ from billing.payments.providers.slips import (
 )
 from common.errors import Refused
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code
 from common.japanese.text import fold, parse_text
 from tenants.imports.declaration import Field, Row

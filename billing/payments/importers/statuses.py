@@ -11,7 +11,7 @@ from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.services.manual_status import MANUAL_STATUSES, change_status
 from common.errors import Refused
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_date, parse_month
+from common.japanese.datetimes import parse_date, parse_month
 from common.japanese.identifiers import parse_code
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.permissions import Permission

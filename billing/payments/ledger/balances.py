@@ -16,7 +16,7 @@ CUSTOMER_ACCOUNTS = (Account.RECEIVABLE, Account.INTEREST_DUE, Account.ADVANCE)
 """The accounts that make up a customer's balance."""
 COLLECTED_ELSEWHERE = (PaymentMethod.DATA_ONLY, PaymentMethod.DATA_ONLY_UNTRACKED)
 """The payment methods for which we only produce the billing data."""
-ON_THEIR_OWN = (*COLLECTED_ELSEWHERE, PaymentMethod.TOP_CRUISE)
+BILLED_SEPARATELY = (*COLLECTED_ELSEWHERE, PaymentMethod.TOP_CRUISE)
 """The payment methods where another system bills each invoice as it is: nothing is carried onto it or offset."""
 _TAXED_ACCOUNTS = (Account.SALES, Account.RETURNS, Account.BAD_DEBT)
 

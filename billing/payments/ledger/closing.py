@@ -5,7 +5,7 @@ from datetime import date
 from django.db import connection
 
 from billing.invoices.models import PaymentState
-from billing.payments.ledger.totals import summed
+from billing.payments.ledger.totals import compute_month_totals
 from billing.payments.models import CollectedTotal, Posting
 from common.bulk import refresh_outgrown_statistics
 from tenants.models import Tenant
@@ -35,4 +35,4 @@ def post_invoices(tenant: Tenant, month: date) -> None:
     with connection.cursor() as cursor:
         cursor.execute(_POST_INVOICES, {"day": tenant.today(), "month": month})
     refresh_outgrown_statistics(Posting, PaymentState)
-    CollectedTotal.objects.create(month=month, **summed(month))
+    CollectedTotal.objects.create(month=month, **compute_month_totals(month))

@@ -5,7 +5,7 @@ from datetime import date
 
 from billing.engine.interest import late_interest
 from billing.invoices.models import InvoiceLine, PaymentState
-from billing.payments.ledger.balances import ON_THEIR_OWN
+from billing.payments.ledger.balances import BILLED_SEPARATELY
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Account, Posting
 from common.dates import DAY
@@ -19,7 +19,7 @@ def charge_interest(ledger: LedgerSession, debt: PaymentState, paid_on: date) ->
     since = debt.interest_through or debt.invoice.due_date
     first_day = since + DAY
     last_day = paid_on - DAY
-    if not debt.balance or last_day < first_day or debt.method in ON_THEIR_OWN:
+    if not debt.balance or last_day < first_day or debt.method in BILLED_SEPARATELY:
         return
     terms_by_plan = _terms_by_plan(ledger)
     if not terms_by_plan:

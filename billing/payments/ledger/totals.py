@@ -26,7 +26,7 @@ def share_of(debt: PaymentState) -> Share:
     return Share(billed=debt.invoice.total, unpaid=debt.balance + debt.written_off)
 
 
-def summed(month: date) -> dict[str, int]:
+def compute_month_totals(month: date) -> dict[str, int]:
     """Returns a month's `billed` and `unpaid`, computed in the database. It must agree with `share_of`."""
     debts = PaymentState.objects.filter(invoice__month=month, invoice__total__gt=0)
     collected_here = debts.exclude(method__in=COLLECTED_ELSEWHERE).exclude(status=PaymentState.Status.EXCLUDED)

@@ -14,7 +14,7 @@ from billing.payments.providers.base import MONTH_END, Provider
 from billing.payments.zengin.banks import AccountIdentity
 from customers.models import PaymentMethod
 from tenants.feeds.convert import write_mapped
-from tenants.feeds.mappings import Feed, mapping_of
+from tenants.feeds.mappings import Feed, load_mapping
 from tenants.permissions import Permission
 
 _REQUEST_HEADERS = (
@@ -36,7 +36,7 @@ class Agency(Provider):
         return {}  # A missing account is no obstacle: the agency may hold the mandate itself.
 
     def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes]:
-        mapping = mapping_of(f"{self.name}_request")
+        mapping = load_mapping(f"{self.name}_request")
         serial = KeptFile.objects.count() + 1
         name = mapping.file_pattern.replace("{date}", f"{self.tenant.today():%Y%m%d}")
         name = name.replace("{serial}", f"{serial:04}")

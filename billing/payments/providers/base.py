@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 
 from billing.payments.models import Account, Collection, CollectionSettings, Payment
 from common.dates import add_months, month_end
-from common.japanese.business_days import business_day_from
+from common.japanese.business_days import business_day_on_or_after
 from customers.models import PaymentMethod
 from tenants.models import Tenant
 
@@ -108,7 +108,7 @@ def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
     return dict.fromkeys(PaymentMethod.values, on_day(MONTH_END)) | {
         PaymentMethod.CARD: on_day(CARD_CHARGE_DAY),
         PaymentMethod.STORE_SLIP: on_day(_SLIP_DUE_DAY),
-        PaymentMethod.DIRECT_DEBIT: business_day_from(on_day(debit_day)),
+        PaymentMethod.DIRECT_DEBIT: business_day_on_or_after(on_day(debit_day)),
         PaymentMethod.BANK_TRANSFER: on_day(settings.transfer_day, settings.transfer_months),
         PaymentMethod.PHONE_BILL: on_day(settings.phone_bill_day, settings.phone_bill_months),
     }

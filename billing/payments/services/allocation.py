@@ -9,7 +9,7 @@ from django.db.models import Sum
 
 from billing.invoices.models import PaymentState
 from billing.payments import alarm_events
-from billing.payments.ledger.balances import ON_THEIR_OWN, effect_on
+from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
 from billing.payments.ledger.interest import charge_interest
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Account, Payment, Posting, Refund
@@ -273,7 +273,7 @@ def take_back_credit(ledger: LedgerSession, customer_id: int) -> list[PaymentSta
 def use_credit(ledger: LedgerSession, customer_id: int) -> None:
     """Spends a customer's credit on their interest, and then on their oldest invoices."""
     # An invoice that a request holds is about to be collected in full, so credit would pay it twice.
-    debts = [debt for debt in ledger.debts_of(customer_id) if not debt.held_by and debt.method not in ON_THEIR_OWN]
+    debts = [debt for debt in ledger.debts_of(customer_id) if not debt.held_by and debt.method not in BILLED_SEPARATELY]
     for debt in debts:
         offset_credit(ledger, debt, Account.INTEREST_DUE, debt.interest)
     for debt in debts:

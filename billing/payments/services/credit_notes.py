@@ -103,7 +103,7 @@ def refundable_card_payments(customer: Customer) -> QuerySet[Any]:
     return payments.annotate(refundable=F("amount") - refunded).filter(refundable__gt=0).order_by("-day")
 
 
-def refund(
+def issue_refund(
     *, actor: Actor, customer: Customer, amount: int, payment: Payment | None = None, note: str = "", key: str = ""
 ) -> None:
     """Pays out a customer's credit to the card of `payment`. Without one, it records that staff have paid it out."""

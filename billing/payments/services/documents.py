@@ -10,7 +10,7 @@ from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.invoices.models import Invoice, PaymentState
 from billing.invoices.output.pdf import render_invoices, usage_text
 from billing.invoices.services.close import issuer_of
-from billing.payments.ledger.balances import ON_THEIR_OWN, effect_on
+from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
 from billing.payments.models import Account, Collection, CreditNote, Payment
 from billing.payments.providers.base import SLIPS
 from billing.payments.providers.slips import slip_context
@@ -124,7 +124,7 @@ def _receipt_rows(payment: Payment, customer: Customer) -> list[tuple[str, int]]
 def unmailed_invoices(month: date) -> QuerySet[Invoice]:
     """Returns a month's closed invoices that are yet to be mailed. Those that another system bills never are."""
     invoices = Invoice.objects.filter(month=month, payment__isnull=False, payment__mailed_at=None)
-    return invoices.exclude(payment_method__in=ON_THEIR_OWN).exclude(payment__status=PaymentState.Status.EXCLUDED)
+    return invoices.exclude(payment_method__in=BILLED_SEPARATELY).exclude(payment__status=PaymentState.Status.EXCLUDED)
 
 
 def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:

@@ -9,7 +9,7 @@ from django.db.models import Q, QuerySet
 from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.invoices.models import PaymentState
 from billing.payments.cards.charge_runner import MIN_CHARGE_YEN
-from billing.payments.ledger.balances import ON_THEIR_OWN, overdue_on
+from billing.payments.ledger.balances import BILLED_SEPARATELY, overdue_on
 from billing.payments.ledger.session import CARRIED_STATUSES
 from billing.payments.models import Collection, CollectionSettings, DunningRecord, DunningStep
 from billing.payments.providers.base import SLIPS
@@ -37,7 +37,7 @@ _RUNS_AT = time(10)
 _DEFAULT_MESSAGE = "下記のご請求について、お支払いを確認できておりません。ご確認のうえ、お支払いをお願いいたします。"
 
 
-def set_steps(*, actor: Actor, steps: Sequence[DunningStep]) -> None:
+def set_dunning_steps(*, actor: Actor, steps: Sequence[DunningStep]) -> None:
     """Replaces the tenant's dunning steps. They apply from tomorrow, and having none switches dunning off."""
     with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
         if len({step.days for step in steps}) < len(steps):
@@ -70,7 +70,7 @@ def _dunnable_debts(day: date) -> QuerySet[PaymentState]:
     """Returns the overdue invoices, except those that await a provider's answer or are too small to collect."""
     expired_slips = Collection.objects.filter(provider=SLIPS, state=Collection.State.REQUESTED, due_date__lt=day)
     awaits_no_answer = Q(held_by=None) | Q(held_by__in=expired_slips.values("pk"))
-    return overdue_on(day).filter(awaits_no_answer, balance__gte=MIN_CHARGE_YEN).exclude(method__in=ON_THEIR_OWN)
+    return overdue_on(day).filter(awaits_no_answer, balance__gte=MIN_CHARGE_YEN).exclude(method__in=BILLED_SEPARATELY)
 
 
 def _run_dunning(actor: Actor) -> None:

@@ -13,7 +13,7 @@ from billing.invoices.models import Invoice, PaymentState
 from billing.payments.collection.carry_over import carry_over, end_request
 from billing.payments.collection.guards import require_outside_window
 from billing.payments.collection.results import ENTERED_BY_HAND, record_chargeback
-from billing.payments.ledger.balances import ON_THEIR_OWN, effect_on
+from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.models import STANDING_STATES, Account, Collection, Payment, Posting
 from billing.payments.services.allocation import match_invoices, payable, receive, reverse
@@ -128,7 +128,7 @@ def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> No
         _clear_balance(ledger, debt, Posting.Kind.EXCLUSION, Account.RETURNS)
         debt.status = status
     elif status == Status.CARRIED:
-        if debt.method in ON_THEIR_OWN:
+        if debt.method in BILLED_SEPARATELY:
             raise Refused(f"支払方法が「{debt.get_method_display()}」の請求は、繰り越せません。", field="status")
         carry_over(ledger, [debt])
     else:

@@ -96,7 +96,7 @@ def _choose_invoices(ledger: LedgerSession, clues: list[Clue], amount: int, fees
     return match
 
 
-def suggestions(payment: Payment, fees: Sequence[int]) -> list[tuple[Customer, int, list[str]]]:
+def suggest_payers(payment: Payment, fees: Sequence[int]) -> list[tuple[Customer, int, list[str]]]:
     """Returns the likeliest payers of a transfer, best first, each with what they owe and why they are suggested."""
     directory = PayerDirectory()
     evidence: _Evidence = defaultdict(dict)

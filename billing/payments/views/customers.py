@@ -128,4 +128,4 @@ class RefundPage(_PayerPage, FormPage):
         form.set_rows("payment", credit_notes.refundable_card_payments(self.customer))
 
     def save(self, values: dict[str, Any]) -> None:
-        credit_notes.refund(actor=self.actor, customer=self.customer, **values)
+        credit_notes.issue_refund(actor=self.actor, customer=self.customer, **values)

@@ -31,7 +31,7 @@ class DunningStepsPage(FormPage):
         return console_url("dunning")
 
     def save(self, values: dict[str, Any]) -> None:
-        dunning.set_steps(actor=self.actor, steps=DunningStepsForm.steps_from(values))
+        dunning.set_dunning_steps(actor=self.actor, steps=DunningStepsForm.steps_from(values))
 
 
 class ProposalPage(FormPage):

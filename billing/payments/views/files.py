@@ -5,7 +5,7 @@ import io
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from billing.payments.collection.files import content_of
+from billing.payments.collection.files import read_archived_file
 from billing.payments.collection.schedule import REPORTS
 from billing.payments.models import KeptFile
 from common.tabular.writer import byte_order_mark, encode_row
@@ -27,7 +27,7 @@ class ArchivedFilePage(Page):
         self.actor.require(Permission.BILLING_DOWNLOAD if self.is_report else Permission.PAYMENT_COLLECT)
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        content = content_of(self.file)
+        content = read_archived_file(self.file)
         if self.is_report:
             content = _encode_report(content, self.encoding("utf-8"))
         record(self.actor, "ファイルのダウンロード", f"{self.file.title} {self.file.pk}")

@@ -45,7 +45,7 @@ class PaymentPage(_OnePaymentPage, FormPage):
             "payment": payment,
             "colour": STATE_COLOURS.get(payment.get_state_display(), "muted"),
             "postings": payment.postings.select_related("invoice").order_by("pk"),
-            "suggestions": matching.suggestions(payment, fees) if payment.state == Payment.State.WAITING else [],
+            "suggestions": matching.suggest_payers(payment, fees) if payment.state == Payment.State.WAITING else [],
         }
 
     def post(self, request: HttpRequest) -> HttpResponseBase:

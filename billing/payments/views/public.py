@@ -28,7 +28,7 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
         )
     try:
         if "start" in request.GET:
-            return redirect(registration.hosted_page(tenant, customer, request.build_absolute_uri(request.path)))
+            return redirect(registration.start_registration(tenant, customer, request.build_absolute_uri(request.path)))
         session_id = request.GET.get("session")
         if session_id:
             registration.finish_registration(tenant, session_id)

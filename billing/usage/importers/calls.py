@@ -10,12 +10,12 @@ from billing.usage.models import Call
 from billing.usage.services.rating import Rater, rerate_calls
 from common.bulk import NULL, batches, copy_line
 from common.japanese.choices import choice_parser
-from common.japanese.eras import parse_timestamp
+from common.japanese.datetimes import parse_timestamp
 from common.japanese.identifiers import parse_dialled, parse_phone
 from common.japanese.numbers import parse_integer, parse_measure
 from contracts.catalog.enums import CallKind, Network
 from contracts.changes.marks import mark_contracts
-from orders.carrier.feeds import incoming
+from orders.carrier.feeds import incoming_feed
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.jobs.parallel import nothing_is_written, parallel_map
 from tenants.models import Tenant
@@ -157,4 +157,4 @@ class MobileCallImporter(CallImporter):
     list_page = "calls"
 
 
-MOBILE_CALLS = incoming(MobileCallImporter, "mobile_calls*", {"通話種別": [kind.value for kind in CallKind]})
+MOBILE_CALLS = incoming_feed(MobileCallImporter, "mobile_calls*", {"通話種別": [kind.value for kind in CallKind]})

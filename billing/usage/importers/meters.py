@@ -10,7 +10,7 @@ from django.db.models import Min
 from billing.usage.models import Meter, Reading
 from common.bulk import batches, insert_objects, update_objects
 from common.dates import date_text, month_of
-from common.japanese.eras import parse_date
+from common.japanese.datetimes import parse_date
 from common.japanese.numbers import parse_measure
 from common.japanese.text import parse_text
 from contracts.catalog.services.store import load_tariff

@@ -28,7 +28,7 @@ _RECENT_MONTHS = 3
 _MISSING_CHARGE_KINDS = (Finding.Kind.NOT_BILLED, Finding.Kind.OUR_OPTION)
 
 
-def billed_months() -> list[date]:
+def months_with_carrier_bills() -> list[date]:
     """Returns the usage months for which a carrier's bill has been imported, oldest first."""
     return list(Bill.objects.values_list("month", flat=True).distinct().order_by("month"))
 
@@ -52,7 +52,7 @@ def reconcile_whole_month(actor: Actor, month: date, *, has_new_rows: bool = Fal
 
 def reconcile_lines(actor: Actor, line_ids: Collection[str], contract_ids: Collection[int]) -> None:
     """Reconciles some lines in every month, as one fix often resolves several. Call it inside `tenant_transaction`."""
-    for month in billed_months():
+    for month in months_with_carrier_bills():
         relinked_ids = relink_charges(month, line_ids)
         if relinked_ids:
             margins.restate_costs(month)

@@ -8,7 +8,7 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 
 from billing.wholesale import dashboard_metrics
 from billing.wholesale.dashboard_metrics import Figure, MetricTable
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
 from common.web.downloads import download, spool

@@ -19,7 +19,7 @@ from billing.wholesale.listings import LISTINGS, STATE_COLOURS, FindingListing
 from billing.wholesale.models import Bill, Finding, Reconciliation
 from billing.wholesale.services import resolve_findings
 from billing.wholesale.services.bills import withdraw_bill
-from billing.wholesale.services.reconciliation import billed_months
+from billing.wholesale.services.reconciliation import months_with_carrier_bills
 from common.dates import month_text
 from common.errors import Refused
 from common.forms import Form
@@ -72,7 +72,7 @@ class FindingsPage(WholesalePage):
             return self._download_queries()
         filters = FindingListing(self.actor).filter_set(request.GET)
         month = filters.form.cleaned_data["month"] if filters.is_valid() else None
-        months = [month] if month else billed_months()
+        months = [month] if month else months_with_carrier_bills()
         return redirect(start_reconciling(self.actor, months, request.get_full_path()))
 
     def _download_queries(self) -> HttpResponseBase:

@@ -130,7 +130,7 @@ _QUOTED_MONTH = output_serializer(
 
 @endpoint(
     "POST quotes/",
-    *quotes.QUOTING,
+    *quotes.QUOTE_PERMISSIONS,
     takes=_QUOTE_REQUEST,
     gives=output_serializer("Quote", months=_QUOTED_MONTH(many=True)),
 )

@@ -152,4 +152,4 @@ def change_mobile_order_memo(request: ApiRequest, number: str) -> None:
 @endpoint("POST mobile-orders/<code:number>/withdraw/", Permission.MOBILE_CHANGE, takes=WITHDRAWAL)
 def withdraw_mobile_order(request: ApiRequest, number: str) -> None:
     """Withdraw a mobile order"""
-    place.withdraw(actor=request.actor, order=_find_order(number), **request.values)
+    place.withdraw_mobile_order(actor=request.actor, order=_find_order(number), **request.values)

@@ -88,7 +88,9 @@ def build_options(values: Mapping[str, Any], plan: str) -> Options:
     items = requested.get("items", {})
     prices = requested.get("prices", {})
     tariff = load_tariff()
-    addon_codes = {code for code, item in options.offered(tariff, plan).items() if item.role in options.ON_A_NUMBER}
+    addon_codes = {
+        code for code, item in options.offered_items(tariff, plan).items() if item.role in options.PER_NUMBER_ROLES
+    }
     unknown_codes = {*items, *prices} - tariff.items.keys()
     if unknown_codes:
         raise Refused(f"品目 {min(unknown_codes)} はありません。", field="options")

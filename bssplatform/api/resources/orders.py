@@ -26,7 +26,7 @@ from orders.isp.validation import parse_mailbox, parse_password
 from orders.listings import OrderListing
 from orders.models import Area, Order
 from orders.services import actions
-from orders.services.place import Placed
+from orders.services.place import PlacedOrder
 from orders.states import OPENINGS, Kind, State
 from tenants.permissions import Permission
 
@@ -127,7 +127,7 @@ def list_orders(request: ApiRequest) -> dict[str, Any]:
 
 
 @endpoint("POST orders/", Permission.FIBRE_REGISTER, takes=_NEW_LINE_ORDER, gives=_PLACED_ORDER, status=201)
-def order_line(request: ApiRequest) -> Placed:
+def order_line(request: ApiRequest) -> PlacedOrder:
     """Order a line
 
     It makes a contract that starts when the carrier reports the opening.
@@ -163,7 +163,7 @@ def order_line(request: ApiRequest) -> Placed:
     gives=_PLACED_ORDER,
     status=201,
 )
-def order_change(request: ApiRequest, code: str) -> Placed:
+def order_change(request: ApiRequest, code: str) -> PlacedOrder:
     """Order a change to a line, or its cancellation"""
     values = request.values
     kind = Kind(values["kind"])

@@ -142,7 +142,7 @@ def refund_credit(request: ApiRequest, code: str) -> None:
     values = dict(request.values)
     if "payment" in values:
         values["payment"] = _find_payment(values["payment"])
-    credit_notes.refund(actor=request.actor, customer=get_object_or_404(Customer, code=code), **values)
+    credit_notes.issue_refund(actor=request.actor, customer=get_object_or_404(Customer, code=code), **values)
 
 
 _STATUS_CHANGE = input_serializer(

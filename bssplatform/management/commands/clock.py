@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from bssplatform.management.base import TenantCommand, argument_type
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from tenants.clock import advance_clock
 from tenants.permissions import Actor
 

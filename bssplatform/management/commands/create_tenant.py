@@ -6,7 +6,7 @@ from django.core.management.base import CommandParser
 
 from bssplatform.management.base import PlatformCommand, argument_type
 from bssplatform.onboarding import FIRST_USERNAME, create_tenant
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 
 
 class Command(PlatformCommand):

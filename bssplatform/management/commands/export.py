@@ -11,14 +11,14 @@ from typing import IO, Any
 from django.core.management.base import CommandParser
 
 from billing.invoices.output.tsv import export_billing
-from billing.payments.collection.files import content_of
-from billing.payments.collection.requests import request_file
+from billing.payments.collection.files import read_archived_file
+from billing.payments.collection.requests import request_collection_by_file
 from billing.payments.providers.top_cruise import export_top_cruise
-from billing.wholesale.services.reconciliation import billed_months, reconcile
+from billing.wholesale.services.reconciliation import months_with_carrier_bills, reconcile
 from bssplatform.management.base import TenantCommand, argument_type
 from common.dates import add_months, month_text
 from common.errors import Refused
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from common.tabular.writer import parse_encoding
 from customers.models import PaymentMethod
 from tenants.listings import LISTINGS
@@ -81,12 +81,12 @@ class Command(TenantCommand):
         # The format fixes the encoding. Naming it is allowed only for a direct debit file, which is in cp932.
         if encoding and not (encoding == "cp932" and method == PaymentMethod.DIRECT_DEBIT):
             raise Refused("依頼ファイルの文字コードは、依頼先の形式で決まります。--encoding を外してください。")
-        requested = request_file(actor=actor, month=month, method=method)
+        requested = request_collection_by_file(actor=actor, month=month, method=method)
         for warning in requested.warnings:
             self.say(f"警告: {warning}")
         if not requested.file:
             raise Refused(f"{month_text(month)}請求分には、{method.label}で依頼できる請求がありません。")
-        return io.BytesIO(content_of(requested.file))
+        return io.BytesIO(read_archived_file(requested.file))
 
     def _export_list(self, actor: Actor, options: dict[str, Any]) -> IO[bytes]:
         listing = LISTINGS[options["kind"]](actor)
@@ -94,7 +94,7 @@ class Command(TenantCommand):
         if month and "month" not in listing.filters():
             raise Refused(f"{listing.kind} は月で絞り込めません。--month を外してください。")
         if listing.kind == "reconciliation":  # So that it reflects the contracts as they are now.
-            for billed_month in billed_months():
+            for billed_month in months_with_carrier_bills():
                 if month is None or month == billed_month:
                     reconcile(actor=actor, month=billed_month)
         filters = {"month": f"{month:%Y-%m}"} if month else {}

@@ -7,7 +7,7 @@ from django.core.management.base import CommandParser
 from billing.wholesale.services.reconciliation import reconcile
 from bssplatform.management.base import TenantCommand, argument_type
 from common.dates import month_text
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from tenants.permissions import Actor
 
 

@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from alarms.models import Mail
 from billing.invoices.models import BillingMonth
-from bssplatform.ops.services.tenants import MinimumTerm, acting_in, minimum_term
+from bssplatform.ops.services.tenants import TenantTerm, acting_in, minimum_term
 from common.errors import Refused
 from orders.carrier.exchange import import_again
 from orders.models import CarrierFile, FibreSettings
@@ -29,7 +29,7 @@ class Health:
     """What the operator console shows of a tenant's state."""
 
     tenant: Tenant
-    term: MinimumTerm
+    term: TenantTerm
     running_jobs: int
     failed_jobs: int
     failed_files: int

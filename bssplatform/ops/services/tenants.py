@@ -32,7 +32,7 @@ _CONTRACT_FIELDS = ("payment_methods", "term_start", "monthly_fee", "outage_emai
 _DOMAIN_FIELDS = ("isp_domain", "fixed_isp_domain", "mail_domains")
 
 
-class MinimumTerm(NamedTuple):
+class TenantTerm(NamedTuple):
     """The minimum term of a tenant's own contract with the platform."""
 
     last_day: date
@@ -41,10 +41,10 @@ class MinimumTerm(NamedTuple):
     """The yen, before tax, that the tenant would owe on leaving today."""
 
 
-def minimum_term(tenant: Tenant, today: date) -> MinimumTerm:
+def minimum_term(tenant: Tenant, today: date) -> TenantTerm:
     """Returns a tenant's minimum term. Leaving today, it would still owe each monthly period that has not begun."""
     months_left = sum(term_end(tenant.term_start, month) >= today for month in range(MINIMUM_TERM_MONTHS))
-    return MinimumTerm(term_end(tenant.term_start, MINIMUM_TERM_MONTHS), months_left, months_left * tenant.monthly_fee)
+    return TenantTerm(term_end(tenant.term_start, MINIMUM_TERM_MONTHS), months_left, months_left * tenant.monthly_fee)
 
 
 def parse_networks(text: str) -> list[str]:

@@ -21,9 +21,9 @@ from orders.fibre.options import Options
 from orders.fibre.services.lines import line_of
 from orders.hooks import overdue_invoices
 from orders.models import Order
-from orders.services.place import Placed, find_by_request_key, store_orders
+from orders.services.place import PlacedOrder, find_by_request_key, store_orders
 from orders.services.preview import assumed_date, timeline_after_orders
-from orders.services.quotes import require_rules_kept
+from orders.services.quotes import require_combination_rules
 from orders.states import CLOSINGS, OPEN, OPENINGS, UNDER_WAY, Kind
 from orders.works import Works
 from tenants.locking import tenant_transaction
@@ -77,12 +77,12 @@ def _require_no_overdue_invoices(tenant: Tenant, contract: Contract, kind: Kind)
         raise Refused(f"支払期限を過ぎた請求({numbers})があるため、{kind.label}は申し込めません。")
 
 
-def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) -> Placed:
+def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) -> PlacedOrder:
     """Places an order that changes or ends a line. A repeated request key returns the earlier order."""
     with tenant_transaction(actor, Permission.FIBRE_CHANGE) as tenant:
         earlier = find_by_request_key(request.request_key)
         if earlier:
-            return Placed(earlier)
+            return PlacedOrder(earlier)
         contract.refresh_from_db()
         require_changeable(tenant, contract, request.kind)
         before = load_timeline(contract.pk)
@@ -97,12 +97,12 @@ def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) ->
         store_orders(actor, [order])
         after = timeline_after_orders(actor, order)
         if order.kind not in CLOSINGS:
-            require_rules_kept(tariff, before, after, order.wished_date or tenant.today())
-            _require_rules_kept_with_others(actor, order, before)
-        return Placed(order, list(_warnings(order, after)))
+            require_combination_rules(tariff, before, after, order.wished_date or tenant.today())
+            _require_combination_rules_with_open_orders(actor, order, before)
+        return PlacedOrder(order, list(_warnings(order, after)))
 
 
-def _require_rules_kept_with_others(actor: Actor, order: Order, before: Timeline) -> None:
+def _require_combination_rules_with_open_orders(actor: Actor, order: Order, before: Timeline) -> None:
     """Refuses a plan or option order that breaks a combination rule together with the contract's other open ones."""
     kinds = [Kind.PLAN, Kind.OPTIONS]
     if order.kind not in kinds:
@@ -112,7 +112,7 @@ def _require_rules_kept_with_others(actor: Actor, order: Order, before: Timeline
         return
     try:
         last_day = max(assumed_date(actor, open_order) for open_order in (order, *others))
-        require_rules_kept(load_tariff(), before, timeline_after_orders(actor, order, *others), last_day)
+        require_combination_rules(load_tariff(), before, timeline_after_orders(actor, order, *others), last_day)
     except Refused as refusal:
         raise Refused(f"進行中のオーダー {others[0].number} と合わせると、次のようになります。\n{refusal}") from None
 
@@ -124,7 +124,7 @@ def _warnings(order: Order, after: Timeline) -> Iterator[str]:
     if Options.from_json(order.options).ended_numbers:
         tariff = load_tariff()
         held = options.held_quantities(tariff, after, order.wished_date or date.max)
-        addons = [tariff.items[code].name for code in held if tariff.items[code].role in options.ON_A_NUMBER]
+        addons = [tariff.items[code].name for code in held if tariff.items[code].role in options.PER_NUMBER_ROLES]
         if addons:
             yield f"{'、'.join(addons)}は続きます。廃止する番号に付いているものは、数を減らしてください。"
 

@@ -25,8 +25,8 @@ from orders.fibre.options import Options
 from orders.isp.services.accounts import NO_DOMAIN_WARNING, Credentials, IspAccountFactory, extra_mailbox_count
 from orders.isp.services.addresses import accounts_awaiting_address
 from orders.models import Area, FibreLine, Order, ServiceAccount
-from orders.services.place import Placed, find_by_request_key, store_orders
-from orders.services.quotes import hypothetical_timeline, require_rules_kept
+from orders.services.place import PlacedOrder, find_by_request_key, store_orders
+from orders.services.quotes import hypothetical_timeline, require_combination_rules
 from orders.states import DROPPED, Kind
 from orders.works import Works
 from tenants.locking import tenant_transaction
@@ -80,7 +80,7 @@ class OrderBatch:
         self._used_consents = dict(used.values_list("consent_number", "number"))
         self._pending: list[tuple[Order, list[ServiceAccount]]] = []
 
-    def add(self, application: Application) -> Placed:
+    def add(self, application: Application) -> PlacedOrder:
         """Checks an application, and returns its order and warnings. Nothing is stored until `place`."""
         order, warnings = self._build_order(application)
         tariff = self._tariff
@@ -93,7 +93,7 @@ class OrderBatch:
             require_own_line(application.line, application.customer.pk, self._today)
         line_contract_id = application.line.pk if application.line else None
         timeline = hypothetical_timeline(plan, ordered, self._today, line=line_contract_id)
-        require_rules_kept(tariff, None, timeline, self._today)
+        require_combination_rules(tariff, None, timeline, self._today)
         order.contract = Contract(
             first_customer=application.customer,
             first_plan=application.plan,
@@ -105,7 +105,7 @@ class OrderBatch:
             line_contract=application.line,
         )
         self._pending.append((order, self._build_accounts(application, ordered)))
-        return Placed(order, warnings)
+        return PlacedOrder(order, warnings)
 
     def place(self) -> list[str]:
         """Stores the added orders with their contracts and accounts. Returns the warnings that concern them all."""
@@ -247,7 +247,7 @@ def _store_lines(orders: Sequence[Order]) -> None:
     insert_objects(numbers)
 
 
-def order_line(*, actor: Actor, application: Application, files: Sequence[NewFile] = ()) -> Placed:
+def order_line(*, actor: Actor, application: Application, files: Sequence[NewFile] = ()) -> PlacedOrder:
     """Places one order that opens a line, and attaches the files to its contract.
 
     A repeated request key returns the earlier order.
@@ -255,9 +255,9 @@ def order_line(*, actor: Actor, application: Application, files: Sequence[NewFil
     with tenant_transaction(actor, Permission.FIBRE_REGISTER):
         earlier = find_by_request_key(application.request_key)
         if earlier:
-            return Placed(earlier)
+            return PlacedOrder(earlier)
         batch = OrderBatch(actor, [application])
         order, warnings = batch.add(application)
         batch_warnings = batch.place()
         store_files(actor, order.contract, files)
-        return Placed(order, [*warnings, *batch_warnings])
+        return PlacedOrder(order, [*warnings, *batch_warnings])

@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from django.db.models import QuerySet
 
 from alarms.models import Mail
-from alarms.services.outbox import UNREACHABLE, OutgoingMail, queue_mail
+from alarms.services.outbox import UNREACHABLE_PREFIX, OutgoingMail, queue_mail
 from common.dates import DAY, at_jst, moment_text
 from common.errors import Refused
 from common.tokens import hash_token, new_token
@@ -153,7 +153,7 @@ def cancel_undeliverable(tenant: Tenant) -> None:
     A mail server that is down is no fault of the customer's, and cancels nothing.
     """
     failed = IdentityCheck.objects.filter(state=IdentityCheck.State.ASKED, mail__state=Mail.State.FAILED)
-    bounced = failed.exclude(mail__error__startswith=UNREACHABLE)
+    bounced = failed.exclude(mail__error__startswith=UNREACHABLE_PREFIX)
     if bounced.exists():
         actor = Actor.scheduler(tenant)
         with tenant_transaction(actor, Permission.MOBILE_CHANGE):
@@ -161,18 +161,18 @@ def cancel_undeliverable(tenant: Tenant) -> None:
                 auto_cancel_order(actor, order, "本人性確認のメールを送れないため", notify_customer=False)
 
 
-def check_of(tenant: Tenant, token: str) -> IdentityCheck | None:
+def find_check_by_token(tenant: Tenant, token: str) -> IdentityCheck | None:
     """Returns the check that an upload link's token belongs to, unless the link is used or expired."""
     return IdentityCheck.objects.filter(
         token_hash=hash_token(token), state=IdentityCheck.State.ASKED, link_expires_at__gt=tenant.now()
     ).first()
 
 
-def submit(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
+def submit_documents(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
     """Stores the documents that a customer uploaded through a link, and voids the link."""
     actor = Actor.customer(tenant, Permission.MOBILE_CHANGE)
     with tenant_transaction(actor, Permission.MOBILE_CHANGE):
-        check = check_of(tenant, token)
+        check = find_check_by_token(tenant, token)
         if not check or not check.order:
             raise Refused("このリンクは、使用済みか期限切れです。")
         identity_documents.store_documents(tenant, check, files)
@@ -183,7 +183,7 @@ def submit(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
         record_step(actor, check.order, "本人性確認書類が届きました")
 
 
-def decide(*, actor: Actor, check: IdentityCheck, verdict: str, method: str = "", note: str = "") -> None:
+def record_verdict(*, actor: Actor, check: IdentityCheck, verdict: str, method: str = "", note: str = "") -> None:
     """Records staff's verdict on the documents, which releases the order, cancels it, or asks again."""
     with tenant_transaction(actor, Permission.IDENTITY_REVIEW) as tenant:
         check.refresh_from_db()
@@ -225,7 +225,7 @@ def _mark_passed(actor: Actor, check: IdentityCheck, method: str, at: datetime) 
         order.save()
 
 
-def record_elsewhere(
+def record_external_check(
     *,
     actor: Actor,
     contract: Contract,

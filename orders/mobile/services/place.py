@@ -25,7 +25,7 @@ from orders.mobile.fulfilment.contract_effects import apply_to_contract
 from orders.mobile.fulfilment.history import drop_order, next_order_number, record_step
 from orders.mobile.models import ADD_OPTION, CLOSINGS, END_OPTION, OPEN, OPENINGS, Kind, MobileLine, MobileOrder, State
 from orders.mobile.services import identity
-from orders.services.quotes import MONTHS_QUOTED, require_rules_kept
+from orders.services.quotes import MONTHS_QUOTED, require_combination_rules
 from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
@@ -126,7 +126,7 @@ def order_sim(
             ContractItem(contract=contract, item=item) for item in Item.objects.filter(code__in=request.options)
         )
         change_set.added([contract.pk])
-        require_rules_kept(tariff, None, load_timeline(contract.pk), today)
+        require_combination_rules(tariff, None, load_timeline(contract.pk), today)
         holder_names = [order_field.name for order_field in order_fields.HOLDER.particulars]
         holder = {name: details[name] for name in holder_names if name in details}
         MobileLine.objects.create(contract=contract, holder=holder, sim_size=details["sim_size"])
@@ -223,7 +223,7 @@ def order_change(*, actor: Actor, contract: Contract, request: MobileOrderReques
         _save_new_order(actor, request, order)
         after = _timeline_if_completed(actor.tenant, order)
         if request.kind not in CLOSINGS:
-            require_rules_kept(tariff, before, after, order.wished_date)
+            require_combination_rules(tariff, before, after, order.wished_date)
         return order
 
 
@@ -275,7 +275,7 @@ def _last_month_quoted(order: MobileOrder, before: Timeline) -> date:
     return add_months(order.wished_date, months_ahead)
 
 
-def withdraw(*, actor: Actor, order: MobileOrder, reason: str) -> None:
+def withdraw_mobile_order(*, actor: Actor, order: MobileOrder, reason: str) -> None:
     """Withdraws an open order. The wholesaler is told only if the order was already sent."""
     with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
         order.refresh_from_db()

@@ -6,7 +6,7 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from common.japanese.eras import parse_month
+from common.japanese.datetimes import parse_month
 from common.web.downloads import download, download_untrusted
 from contracts.catalog.enums import Service
 from contracts.models import Contract
@@ -47,7 +47,7 @@ class IdentityCheckPage(FormPage):
         return console_url("identity_checks")
 
     def save(self, values: dict[str, Any]) -> None:
-        identity.decide(
+        identity.record_verdict(
             actor=self.actor,
             check=self.check,
             verdict=values["verdict"],
@@ -106,4 +106,4 @@ class ExternalCheckPage(FormPage):
     def save(self, values: dict[str, Any]) -> None:
         # One byte over the limit is enough for an oversized file to be refused.
         files = [file.read(identity_documents.MAX_BYTES + 1) for file in values.pop("files")]
-        identity.record_elsewhere(actor=self.actor, contract=self.contract, files=files, **values)
+        identity.record_external_check(actor=self.actor, contract=self.contract, files=files, **values)

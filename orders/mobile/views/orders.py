@@ -71,7 +71,7 @@ class WithdrawMobileOrderPage(_OrderBasePage, FormPage):
     button = "取り下げる"
 
     def save(self, values: dict[str, Any]) -> None:
-        place.withdraw(actor=self.actor, order=self.order, **values)
+        place.withdraw_mobile_order(actor=self.actor, order=self.order, **values)
 
 
 class MobileMemoPage(_OrderBasePage, FormPage):

@@ -10,7 +10,7 @@ from common.forms import Form
 from tenants.accounts.forms import CodeForm, NewPasswordForm, SignInForm
 from tenants.accounts.services import passwords
 from tenants.accounts.services.sessions import StaffBackend
-from tenants.console.routing import console_url, requested_tenant, wanted_next
+from tenants.console.routing import console_url, requested_tenant, safe_next_url
 
 
 class AnonymousView(View):
@@ -48,8 +48,8 @@ class SignInView(AnonymousView):
     def submit(self, values: dict[str, Any]) -> str:
         account = StaffBackend(requested_tenant()).sign_in(self.request, **values)
         if account.has_totp:
-            return console_url("sign_in_code", next=wanted_next(self.request))
-        return wanted_next(self.request) or console_url("home")
+            return console_url("sign_in_code", next=safe_next_url(self.request))
+        return safe_next_url(self.request) or console_url("home")
 
 
 class CodeView(AnonymousView):
@@ -60,7 +60,7 @@ class CodeView(AnonymousView):
 
     def submit(self, values: dict[str, Any]) -> str:
         StaffBackend(requested_tenant()).confirm_code(self.request, values["code"])
-        return wanted_next(self.request) or console_url("home")
+        return safe_next_url(self.request) or console_url("home")
 
 
 class AcceptLinkView(AnonymousView):

@@ -12,7 +12,7 @@ from tenants.clock import require_advanceable
 from tenants.console.forms import ClockForm, TenantSettingsForm
 from tenants.console.jobs import CLOCK_JOB
 from tenants.console.pages import FormPage
-from tenants.console.routing import console_url, wanted_next
+from tenants.console.routing import console_url, safe_next_url
 from tenants.jobs.runner import start_job
 from tenants.permissions import Permission
 from tenants.services.settings import MAX_LOGO_BYTES, SETTINGS, change_tenant_settings, logo_url
@@ -83,6 +83,6 @@ class ClockPage(FormPage):
     def save(self, values: dict[str, Any]) -> str:
         require_advanceable(self.tenant, values["to"])
         title = f"時計を {moment_text(values['to'])} まで進める"
-        arguments = {"to": values["to"].isoformat(), "next": wanted_next(self.request)}
+        arguments = {"to": values["to"].isoformat(), "next": safe_next_url(self.request)}
         job = start_job(actor=self.actor, kind=CLOCK_JOB.name, title=title, arguments=arguments)
         return console_url("job", job.pk)

@@ -4,7 +4,7 @@ import pytest
 
 from billing.engine.rating import CallTables, MonthOfCalls
 from billing.engine.usage_month import UsageMonth
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from contracts.timeline import ItemTimeline, Timeline
 from tests.support.reseller import day
 from tests.support.tariffs import BUSINESS, STANDARD, contract, tariff_of

@@ -5,7 +5,7 @@ import pytest
 from billing.engine.interest import late_interest
 from billing.engine.month import charges_together
 from billing.engine.usage_month import UsageMonth
-from common.japanese.eras import parse_moment
+from common.japanese.datetimes import parse_moment
 from contracts.catalog.spec.terms import LateInterest
 from contracts.terms import term_end
 from contracts.timeline import Cause, EndReason, Evasion, ItemTimeline, Pause, Timeline

@@ -97,7 +97,7 @@ class Year:
     def refund(self):
         customer = self.random.choice(self.customers)
         amount = credits_of([customer.pk])[customer.pk]
-        credit_notes.refund(actor=self.actor, customer=customer, amount=amount)
+        credit_notes.issue_refund(actor=self.actor, customer=customer, amount=amount)
         self.in_the_bank -= amount
 
     def change_an_end_date_late(self):

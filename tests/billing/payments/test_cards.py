@@ -11,7 +11,7 @@ from django.test import Client
 from billing.payments.cards import charge_runner
 from billing.payments.cards.registration import issue_link_token
 from billing.payments.models import Card, Collection, Payment, Refund
-from billing.payments.services.credit_notes import issue_credit_note, refund
+from billing.payments.services.credit_notes import issue_credit_note, issue_refund
 from billing.payments.services.manual_status import set_payment_status
 from billing.payments.services.settings import change_collection_settings
 from common.errors import Refused
@@ -167,9 +167,9 @@ def test_a_refund_goes_to_the_card_once_and_comes_back_if_it_fails(card_shop, st
     )
     stripe.faults = [("POST refunds", "reply is lost")]
     payee = {"actor": card_shop.actor, "customer": card_shop.customer()}
-    refund(**payee, amount=1100, payment=Payment.objects.get())
+    issue_refund(**payee, amount=1100, payment=Payment.objects.get())
     with pytest.raises(Refused, match="預り金の ¥0 まで"):
-        refund(**payee, amount=1100)
+        issue_refund(**payee, amount=1100)
     stripe.replies.clear()
     charge_runner.run_card_tasks(card_shop.tenant)
     (made,) = stripe.listed("refunds")

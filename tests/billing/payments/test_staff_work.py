@@ -8,10 +8,10 @@ from django.db import DatabaseError, connection, transaction
 
 from alarms.models import Mail
 from billing.invoices.output.pdf import invoice_pdf
-from billing.payments.collection.files import content_of
+from billing.payments.collection.files import read_archived_file
 from billing.payments.models import CreditNote, DunningRecord, DunningStep, KeptFile, Payment, Posting
 from billing.payments.services.credit_notes import issue_credit_note
-from billing.payments.services.dunning import decide_proposal, set_steps
+from billing.payments.services.dunning import decide_proposal, set_dunning_steps
 from billing.payments.services.manual_status import record_payment, set_payment_status
 from billing.payments.services.settings import change_collection_settings
 from common.errors import Refused
@@ -158,7 +158,7 @@ def test_dunning_reminds_once_proposes_and_resumes_on_payment(shop, mail_server)
         DunningStep(days=20, action="suspend"),
         DunningStep(days=25, action="write_off"),
     ]
-    set_steps(actor=reseller.actor, steps=steps)
+    set_dunning_steps(actor=reseller.actor, steps=steps)
     reseller.advance("2026-02-09 23:00")
     assert mail_server.received == []
     reseller.advance("2026-02-26")
@@ -221,7 +221,7 @@ def test_the_billing_data_is_archived_before_and_after_collection(shop):
     set_status(reseller, "paid")
     reseller.advance("2026-02-20")
     status_codes = [
-        content_of(file).split(b"\r\n")[1].split(b"\t")[10]
+        read_archived_file(file).split(b"\r\n")[1].split(b"\t")[10]
         for file in KeptFile.objects.filter(kind__startswith="report").order_by("pk")
     ]
     assert status_codes == [b"1", b"2"]

@@ -4,7 +4,7 @@ import pytest
 from django.test import Client
 
 from alarms.models import Mail
-from alarms.services.outbox import deliver_due
+from alarms.services.outbox import deliver_due_mail
 from common.dates import JST
 from common.errors import Refused
 from contracts.services.lifecycle import end_contract
@@ -24,7 +24,7 @@ def order(acme):
 
 def decide(reseller, verdict, note="住所が読めません"):
     check = IdentityCheck.objects.latest("pk")
-    identity.decide(actor=reseller.actor, check=check, verdict=verdict, method=identity.METHODS[0], note=note)
+    identity.record_verdict(actor=reseller.actor, check=check, verdict=verdict, method=identity.METHODS[0], note=note)
 
 
 def outcome():
@@ -103,7 +103,7 @@ def test_a_refused_address_cancels_but_a_server_that_is_down_does_not(acme, mail
     mail_server.refusals["taro@example.com"] = "550 No such user"
     mail_server.start()
     Mail.objects.update(next_attempt_at=Mail.objects.get().raised_at)
-    deliver_due(acme.tenant)
+    deliver_due_mail(acme.tenant)
     identity.cancel_undeliverable(acme.tenant)
     assert "メールを送れない" in outcome()[1]
 

@@ -169,7 +169,7 @@ def test_a_withdrawal_is_sent_only_if_the_order_was(acme):
     acme.advance("2026-01-02T09:00")
     unsent = new_sim(acme)
     for order in (sent, unsent):
-        place.withdraw(actor=acme.actor, order=order, reason="お客さまの都合")
+        place.withdraw_mobile_order(actor=acme.actor, order=order, reason="お客さまの都合")
     assert sent.unsent_since is not None
     assert unsent.unsent_since is None
 
@@ -194,7 +194,9 @@ def test_staff_see_the_cost_first_and_a_second_click_orders_once(acme):
     assert not MobileOrder.objects.exists()
     assert client.post(url, values | {"place": 1}).url == client.post(url, values | {"place": 1}).url
     with pytest.raises(PermissionDenied):
-        place.withdraw(actor=acme.actor_without(Permission.MOBILE_CHANGE), order=MobileOrder.objects.get(), reason="x")
+        place.withdraw_mobile_order(
+            actor=acme.actor_without(Permission.MOBILE_CHANGE), order=MobileOrder.objects.get(), reason="x"
+        )
 
 
 def test_a_sim_that_was_moved_in_gets_its_record_and_is_found_by_it(acme):
