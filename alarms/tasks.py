@@ -25,7 +25,7 @@ def tick() -> None:
             deliver_webhooks.apply_async([tenant.slug], expires=_TICK_EXPIRY_SECONDS)
 
 
-@shared_task(name="alarms.tasks.deliver_mail")
+@shared_task(name="alarms.tasks.deliver")
 def deliver_mail(slug: str) -> None:
     """Sends a tenant's due mail for a few seconds, and queues itself again if any is left."""
     tenant = find_tenant(slug)
