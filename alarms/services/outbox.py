@@ -83,9 +83,7 @@ def queue_mail(tenant: Tenant, outgoing: Sequence[OutgoingMail]) -> list[Mail]:
 
 def _deliver_soon(tenant: Tenant) -> None:
     after_commit(
-        lambda: enqueue_task(
-            "alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due_mail(tenant)
-        )
+        lambda: enqueue_task("alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due_mail(tenant))
     )
 
 

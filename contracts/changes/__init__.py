@@ -1,1 +1,1 @@
-"""The machinery behind every change to a contract: validation, audit entries, and marks for billing."""
+"""The machinery behind a change to what a contract is priced by: validation, audit entries, and marks for billing."""

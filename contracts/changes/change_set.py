@@ -1,4 +1,7 @@
-"""The only way to change contracts. It compares each before and after, so no billing mark or audit entry is missed."""
+"""Changes contracts. It compares each before and after, so that no billing mark or audit entry is missed.
+
+Every stored change to something that a contract is priced by goes through here.
+"""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager

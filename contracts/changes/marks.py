@@ -1,4 +1,4 @@
-"""Writes change marks. Every write that affects money leaves one, and billing recomputes only what is marked."""
+"""Writes change marks, which tell billing whose charges to compute again, and from which month."""
 
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
