@@ -16,7 +16,10 @@ def month_closed(actor: Actor, month: date) -> None:
 
 @Hook
 def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
-    """Asks for a billing month's due dates, by payment method. It must have exactly one receiver."""
+    """Asks for a billing month's due dates, by payment method. It must have exactly one receiver.
+
+    No date is before the month's closing, or before today while the month is open.
+    """
     return {}
 
 

@@ -11,7 +11,7 @@ from django.db.models import prefetch_related_objects
 from django.template.loader import render_to_string
 
 from billing.engine.tax import RateTotal
-from billing.invoices.hooks import payment_instructions
+from billing.invoices.hooks import due_dates, payment_instructions
 from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
 from billing.invoices.output import explanations
 from billing.invoices.services.close import issuer_of
@@ -135,6 +135,7 @@ def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
     prefetch_related_objects(invoices, "lines")
     billing_months = BillingMonth.objects.filter(month__in={invoice.month for invoice in invoices})
     months = {billing_month.month: billing_month for billing_month in billing_months}
+    _update_draft_due_dates(tenant, [invoice for invoice in invoices if not invoice.closed])
     contexts = [
         _sheet_context(tenant, months[invoice.month], invoice, settlement)
         for invoice, settlement in zip(invoices, settlements_of(invoices), strict=True)
@@ -142,6 +143,13 @@ def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
     sheets = [render_to_string("invoices/sheet.html", context) for context in contexts]
     has_draft = not all(invoice.closed for invoice in invoices)
     return render_pdf("invoices/pdf.html", contexts[0] | {"sheets": sheets, "has_draft": has_draft})
+
+
+def _update_draft_due_dates(tenant: Tenant, drafts: Sequence[Invoice]) -> None:
+    """Gives drafts, in memory, the due dates of a closing today, which is the day that they are printed as issued."""
+    dates_by_month = {month: due_dates(tenant, month)[0] for month in {draft.month for draft in drafts}}
+    for draft in drafts:
+        draft.due_date = dates_by_month[draft.month][draft.payment_method]
 
 
 def _sheet_context(tenant: Tenant, month: BillingMonth, invoice: Invoice, settlement: Settlement) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """Closes a billing month, which makes its invoices final."""
 
 from datetime import date
+from typing import Any
 
 from django.db import connection
 from django.db.models import Min, Q
 
 from billing.invoices.drafts.compute_charges import LONGEST_CYCLE
 from billing.invoices.drafts.refresh import refresh_drafts, require_billable_month
-from billing.invoices.hooks import month_closed
+from billing.invoices.hooks import due_dates, month_closed
 from billing.invoices.models import BillingMonth, LineEdit, ParkedCustomer, PaymentState
 from common.dates import add_months, moment_text, month_text
 from common.errors import Refused
@@ -23,7 +24,8 @@ from tenants.services.settings import ISSUER_FIELDS
 
 _FINALISE = """
     UPDATE invoices_invoice invoice
-    SET closed = true, number = CASE WHEN billable THEN %(prefix)s || lpad(serial::text, 11, '0') ELSE '' END
+    SET closed = true, number = CASE WHEN billable THEN %(prefix)s || lpad(serial::text, 11, '0') ELSE '' END,
+        due_date = (%(due_dates)s::date[])[array_position(%(methods)s::text[], payment_method::text)]
     FROM (
         SELECT id, row_number() OVER (PARTITION BY billable ORDER BY customer_code) AS serial
         FROM invoices_invoice WHERE month = %(month)s
@@ -69,9 +71,10 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
             raise Refused(obstacle)
         billing_month = refresh_drafts(actor=actor, month=month, progress=progress)
         progress("請求番号を付けています")
+        # Taken before the due dates, so that a closing which runs past midnight is not dated after any of them.
+        billing_month.closed_at = tenant.now()
         _finalise_invoices(tenant, month)
         _carry_parked_forward(month)
-        billing_month.closed_at = tenant.now()
         billing_month.closed_by = actor.name
         billing_month.issuer = issuer_of(tenant)
         billing_month.save()
@@ -86,8 +89,14 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
 
 
 def _finalise_invoices(tenant: Tenant, month: date) -> None:
-    """Marks the drafts as closed, and gives each billable one its number and its `PaymentState`."""
-    parameters: dict[str, date | str] = {
+    """Marks the drafts as closed, and gives each billable one its number and its `PaymentState`.
+
+    The due dates are set again, because one that a draft was given may have passed since.
+    """
+    (dates_by_method,) = due_dates(tenant, month)
+    parameters: dict[str, Any] = {
+        "methods": [str(method) for method in dates_by_method],
+        "due_dates": list(dates_by_method.values()),
         "month": month,
         "prefix": f"{month:%Y%m}",
         "now": tenant.now(),

@@ -13,7 +13,7 @@ from billing.payments.collection.files import archive_file, digest_of
 from billing.payments.collection.guards import require_closed
 from billing.payments.ledger.session import CUSTOMERS_PER_SESSION, LedgerSession, ledger_session
 from billing.payments.models import Collection, CollectionSettings, KeptFile, Milestone
-from billing.payments.providers.base import Provider, due_dates, provider_for
+from billing.payments.providers.base import SLIPS, Provider, due_dates, due_dates_from, provider_for
 from billing.payments.services.allocation import use_credit
 from common.bulk import batches, insert_objects
 from common.dates import month_text
@@ -124,6 +124,9 @@ def _draft_requests(
     invoices = Invoice.objects.filter(month=month, payment_method=method)
     printed_due_date = invoices.values_list("due_date", flat=True).first()
     due_date = printed_due_date or due_dates(ledger.tenant, month)[method]
+    if provider.name == SLIPS and due_date < ledger.tenant.today():
+        # No store would take a slip that had expired before it was issued.
+        due_date = due_dates_from(provider.settings, month, ledger.tenant.today())[method]
     drafts = []
     for customer_id in customer_ids:
         use_credit(ledger, customer_id)

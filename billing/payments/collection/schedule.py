@@ -101,6 +101,9 @@ def _closed_month_steps(month: date, closed_at: datetime, cards_since: date, *, 
     if month_of(day_in_japan(closed_at)) <= month:
         yield _Step(month, "mail", starts_at, "請求書のメール", partial(_mail_invoices, month))
         charge_day = month.replace(day=CARD_CHARGE_DAY)
+        if charge_day < day_in_japan(closed_at):
+            # The closing moved the invoices' due date, and no card is charged before the day that they print.
+            charge_day = add_months(month, 1).replace(day=CARD_CHARGE_DAY)
         if charge_day >= cards_since:
             charge_at = max(closed_at, at_jst(charge_day, _MORNING))
             yield _step_to_request(month, PaymentMethod.CARD, charge_at, "カードの決済")

@@ -56,7 +56,7 @@ class DebitResultImporter(ResultImporter):
         answered_dates = set[date]()
         for batch in batches(rows, CUSTOMERS_PER_SESSION):
             batch_dates = {latest_due_dates.get(row.values["day"]) for row in batch}
-            matches = self._match_requests(batch, requests.filter(due_date__in=batch_dates))
+            matches = self._match_requests(batch, requests.filter(due_date__in=batch_dates), was_imported=was_imported)
             if matches:
                 self._book_batch(matches, was_imported=was_imported)
                 _record_recognised_accounts(matches)
@@ -66,8 +66,8 @@ class DebitResultImporter(ResultImporter):
         for day, count in unanswered.values_list("due_date").annotate(Count("pk")):
             self.report.warn(None, "", f"{day:%Y/%m/%d} の依頼のうち {count:,} 件は、まだ結果がありません。")
 
-    def _match_requests(self, rows: list[Row], requests: QuerySet[Collection]) -> list[_Match]:
-        """Pairs each row with the latest request of its date, payer and amount. A row that has none is rejected."""
+    def _match_requests(self, rows: list[Row], requests: QuerySet[Collection], *, was_imported: bool) -> list[_Match]:
+        """Pairs each row with a request of its date, payer and amount. A row that has none is rejected."""
         payers = Customer.objects.filter(payer_id__in={row.values["payer"] for row in rows}).only("code", "payer_id")
         customers = {customer.pk: customer for customer in payers}
         by_day_and_payer = defaultdict(list)
@@ -76,6 +76,7 @@ class DebitResultImporter(ResultImporter):
             by_day_and_payer[f"{collection.due_date:%m%d}", collection.customer.payer_id].append(collection)
 
         matches = []
+        taken_ids = set[int]()
         for row in rows:
             day = row.values["day"]
             payer_id = row.values["payer"]
@@ -86,8 +87,11 @@ class DebitResultImporter(ResultImporter):
             same_amount = [candidate for candidate in candidates if candidate.amount == row.values["amount"]]
             if not same_amount:
                 self.reject(row, "amount", f"依頼した金額({yen_text(candidates[0].amount)})と違います。")
-            elif not self.is_repeat(row, same_amount[0].pk, "payer"):
-                matches.append((row, same_amount[0]))
+                continue
+            collection = _request_answered(same_amount, taken_ids, was_imported=was_imported)
+            if not self.is_repeat(row, collection.pk, "payer"):
+                taken_ids.add(collection.pk)
+                matches.append((row, collection))
         return matches
 
     def _book_batch(self, matches: list[_Match], *, was_imported: bool) -> None:
@@ -144,6 +148,18 @@ def _record_recognised_accounts(matches: list[_Match]) -> None:
     for account in accounts:
         account.last_debited = recognised[account.customer_id]
     update_objects(accounts)
+
+
+def _request_answered(latest_first: list[Collection], taken_ids: set[int], *, was_imported: bool) -> Collection:
+    """Returns which of a customer's requests with one date and amount a row answers.
+
+    There are several when a late closing has moved a month to the next one's date. A new file answers the oldest that
+    has no result, and a file that was imported before answers one that has.
+    """
+    free = [collection for collection in latest_first if collection.pk not in taken_ids] or latest_first
+    if was_imported:
+        return next((collection for collection in free if not collection.is_pending), free[0])
+    return next((collection for collection in reversed(free) if collection.is_pending), free[0])
 
 
 def _failure_cause(row: Row) -> str:

@@ -9,8 +9,9 @@ from typing import ClassVar
 
 from django.db.models import QuerySet
 
+from billing.invoices.models import BillingMonth
 from billing.payments.models import Account, Collection, CollectionSettings, Payment
-from common.dates import add_months, month_end
+from common.dates import add_months, day_in_japan, month_end
 from common.japanese.business_days import business_day_on_or_after
 from customers.models import PaymentMethod
 from tenants.models import Tenant
@@ -97,9 +98,25 @@ def provider_for(tenant: Tenant, settings: CollectionSettings, method: str) -> P
 
 
 def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
-    """Returns a billing month's due date for each payment method."""
-    settings = CollectionSettings.of(tenant)
+    """Returns a billing month's due date for each payment method.
 
+    None is before the day of the month's closing, or before today while the month is open.
+    """
+    closed_at = BillingMonth.objects.filter(month=month).values_list("closed_at", flat=True).first()
+    return due_dates_from(CollectionSettings.of(tenant), month, day_in_japan(closed_at or tenant.now()))
+
+
+def due_dates_from(settings: CollectionSettings, month: date, issue_date: date) -> dict[str, date]:
+    """Returns each payment method's usual date for a billing month, or its first one that is not before the issue."""
+    dates = _usual_due_dates(settings, month)
+    while min(dates.values()) < issue_date:
+        month = add_months(month, 1)
+        next_dates = _usual_due_dates(settings, month)
+        dates = {method: day if day >= issue_date else next_dates[method] for method, day in dates.items()}
+    return dates
+
+
+def _usual_due_dates(settings: CollectionSettings, month: date) -> dict[str, date]:
     def on_day(day: int, months_later: int = 0) -> date:
         last = month_end(add_months(month, months_later))
         return last.replace(day=min(day, last.day))
