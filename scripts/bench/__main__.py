@@ -42,8 +42,8 @@ def main() -> None:
             steps.month_end(bench, count)
             steps.refresh(bench, count)
             steps.reconciliation(bench, count)
-            steps.direct_debit(bench, count)
             steps.orders(bench, count)
+            steps.direct_debit(bench, count)
             steps.pages(bench, count)
     if "calls" in arguments.parts:
         with fresh_bench() as bench:

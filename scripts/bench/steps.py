@@ -147,6 +147,7 @@ def direct_debit(bench: Bench, count: int) -> None:
     requested_totals = trailer[1:19]
     paid_trailer = trailer[:19] + requested_totals + trailer[37:]
     result.write_text("\n".join([*records, paid_trailer, end]), encoding="cp932")
+    bench.bss("clock", "2026-07-27")  # A result is refused before the day of its debit.
     run = bench.bss("import_file", "direct_debit_result", str(result))
     bench.report("import its result", run)
     if f"新規 {count:,} 件" not in run.output:

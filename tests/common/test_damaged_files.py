@@ -73,6 +73,7 @@ def test_an_import(shop, form):
         add_accounts(reseller, "C1")
         kind = "direct_debit_result"
         content = debit_result(request(reseller, "2026-01"), "0")
+        reseller.advance("2026-01-27")
     elif form == "transfers":
         kind = "bank_transfers"
         content = transfer_notice(transfer(5720, "ﾔﾏﾀﾞ ﾀﾛｳ", day="080108"))

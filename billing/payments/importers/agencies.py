@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from billing.payments import alarm_events
 from billing.payments.collection import results
-from billing.payments.importers.base import ResultImporter
+from billing.payments.importers.base import ResultImporter, without_future_dates
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Collection, Payment
 from billing.payments.providers.agencies import Agency
@@ -71,7 +71,7 @@ class AgencyResultImporter(ResultImporter):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        rows_by_day = sorted(rows, key=lambda row: row.values["day"])
+        rows_by_day = sorted(without_future_dates(self, rows), key=lambda row: row.values["day"])
         request_ids = {row.values["request"] for row in rows_by_day}
         named = Collection.objects.filter(provider=self.agency.name, id__any=request_ids).select_related("customer")
         requests = {request.pk: request for request in named}
@@ -139,7 +139,7 @@ class AgencyNoticeImporter(ResultImporter):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        all_rows = list(rows)
+        all_rows = without_future_dates(self, rows)
         customer_ids = _find_customers({row.values["customer"] for row in all_rows})
         agency_requests = Collection.objects.filter(provider=self.agency.name, customer__any=customer_ids.values())
         requests = agency_requests.in_bulk([row.values.get("request") or 0 for row in all_rows])

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from billing.payments.collection.results import pair_cancellations
-from billing.payments.importers.base import ResultImporter
+from billing.payments.importers.base import ResultImporter, future_date_message
 from billing.payments.models import Account, Payment
 from billing.payments.transfers.matching import match_transfers
 from billing.payments.zengin.banks import parse_digits
@@ -77,11 +77,14 @@ class BankTransferImporter(ResultImporter):
 
     def _read_transfers(self, rows: list[Row]) -> list[Payment]:
         """Returns an unsaved payment for each row of incoming money. The other rows are withdrawals."""
+        today = self.actor.tenant.today()
         transfers = []
         for row in rows:
             day = row.values["day"]
-            if day > self.actor.tenant.today() + _MAX_TIME_AHEAD:
+            if day > today + _MAX_TIME_AHEAD:
                 self.reject(row, "day", f"{day} は1年以上先です。全銀形式の日付は和暦です。")
+            elif day > today:
+                self.reject(row, "day", future_date_message(day, today))
             if row.values["amount"] > 0:
                 transfers.append(_build_transfer(row.values))
         skipped = len(rows) - len(transfers)

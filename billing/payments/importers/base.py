@@ -3,13 +3,32 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import ClassVar
 
 from billing.payments.collection.files import archive_file, is_archived
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from tenants.feeds.mappings import Feed
-from tenants.imports.declaration import Importer
+from tenants.imports.declaration import Importer, Row
 from tenants.permissions import Permission
+
+
+def without_future_dates(importer: Importer, rows: Iterable[Row]) -> list[Row]:
+    """Rejects each row whose `day` is after the tenant's today, and returns the others."""
+    today = importer.actor.tenant.today()
+    accepted = []
+    for row in rows:
+        day = row.values.get("day")
+        if day and day > today:
+            importer.reject(row, "day", future_date_message(day, today))
+        else:
+            accepted.append(row)
+    return accepted
+
+
+def future_date_message(day: date, today: date) -> str:
+    """Returns the error for a date that has not come yet."""
+    return f"{day:%Y/%m/%d} は未来の日付です。今日({today:%Y/%m/%d})以前の日付だけ取り込めます。"
 
 
 class ResultImporter(Importer):

@@ -9,12 +9,13 @@ from django.db.models import Count, QuerySet
 
 from billing.payments.collection import results
 from billing.payments.collection.files import is_archived
-from billing.payments.importers.base import ResultImporter
+from billing.payments.importers.base import ResultImporter, future_date_message
 from billing.payments.ledger.session import CUSTOMERS_PER_SESSION, LedgerSession
 from billing.payments.models import BankAccount, Collection, Payment
 from billing.payments.providers.bank_debit import BankDebit
 from billing.payments.zengin import debit
 from common.bulk import batches, update_objects
+from common.errors import Refused
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.tabular.reader import Table
 from customers.models import Customer
@@ -57,6 +58,8 @@ class DebitResultImporter(ResultImporter):
         for batch in batches(rows, CUSTOMERS_PER_SESSION):
             batch_dates = {latest_due_dates.get(row.values["day"]) for row in batch}
             matches = self._match_requests(batch, requests.filter(due_date__in=batch_dates), was_imported=was_imported)
+            if not was_imported:
+                self._require_debit_day_has_come(matches)
             if matches:
                 self._book_batch(matches, was_imported=was_imported)
                 _record_recognised_accounts(matches)
@@ -93,6 +96,13 @@ class DebitResultImporter(ResultImporter):
                 taken_ids.add(collection.pk)
                 matches.append((row, collection))
         return matches
+
+    def _require_debit_day_has_come(self, matches: list[_Match]) -> None:
+        """Refuses the whole file, and not each row, because the day is in its header."""
+        today = self.actor.tenant.today()
+        last_day = max((collection.due_date for _, collection in matches), default=today)
+        if last_day > today:
+            raise Refused(f"引落日の {future_date_message(last_day, today)}")
 
     def _book_batch(self, matches: list[_Match], *, was_imported: bool) -> None:
         today = self.actor.tenant.today()

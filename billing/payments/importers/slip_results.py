@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 
 from billing.payments.collection import results
-from billing.payments.importers.base import ResultImporter
+from billing.payments.importers.base import ResultImporter, without_future_dates
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Collection, Payment
 from billing.payments.providers.base import SLIPS
@@ -69,7 +69,8 @@ class SlipResultImporter(ResultImporter):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
-        sorted_rows = sorted(rows, key=lambda row: _REPORT_TYPES.index(row.values["report_type"]))
+        dated_rows = without_future_dates(self, rows)
+        sorted_rows = sorted(dated_rows, key=lambda row: _REPORT_TYPES.index(row.values["report_type"]))
         payer_ids = {row.values["barcode"][BARCODE_PAYER_ID] for row in sorted_rows}
         issued = Collection.objects.filter(provider=SLIPS, customer__payer_id__in=payer_ids).select_related("customer")
         slips = {barcode_digits(slip)[BARCODE_SLIP_ID]: slip for slip in issued}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from billing.invoices.models import Invoice, PaymentState
 from billing.payments.collection.guards import require_outside_window
+from billing.payments.importers.base import without_future_dates
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.services.manual_status import MANUAL_STATUSES, change_status
 from common.errors import Refused
@@ -73,7 +74,7 @@ class StatusImporter(Importer):
 
     def apply(self, rows: Iterator[Row]) -> None:
         require_outside_window(self.actor.tenant)
-        matches = self._match_invoices(list(rows))
+        matches = self._match_invoices(without_future_dates(self, rows))
         with ledger_session(self.actor, (invoice.customer_id for _, invoice in matches)) as ledger:
             debts = ledger.debts(invoice.pk for _, invoice in matches)
             for (row, _), debt in zip(matches, debts, strict=True):

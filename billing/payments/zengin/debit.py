@@ -86,9 +86,30 @@ def _bank_and_branch(bank_code: str, branch_code: str) -> str:
 def result_table(content: bytes) -> Table:
     """Returns the rows of a result file. It refuses one whose totals disagree with its rows."""
     rows: list[tuple[int, list[str]]] = []
-    for group in read_groups(content, _TYPE_CODE, _RECORD_LENGTH, "口座振替の結果"):
+    groups = list(read_groups(content, _TYPE_CODE, _RECORD_LENGTH, "口座振替の結果"))
+    for group in groups:
+        if group.rows and not _has_subtotals(group.trailer):
+            _require_failure_code(groups)
         rows += _read_group(group)
     return Table(["引落日", "顧客番号", "引落金額", "振替結果コード"], 1, iter(rows))
+
+
+def _has_subtotals(trailer: Record) -> bool:
+    return any(_read_total(trailer, *spans) != _Total(0, 0) for spans in (_PAID_TOTAL, _FAILED_TOTAL))
+
+
+def _require_failure_code(groups: list[Group]) -> None:
+    """Refuses a file that nothing but its subtotals could tell from a request.
+
+    Some banks leave the subtotals at 0. But in a request every result code is 0 too, so importing one by mistake would
+    book every debit as paid.
+    """
+    codes = (row.read(_RESULT_CODE) for group in groups for row in group.rows)
+    if all(code in (PAID, "") for code in codes):
+        raise Refused(
+            "これは依頼ファイルです(振替済と振替不能の合計が 0 で、振替不能の明細もありません)。"
+            "銀行から受け取った結果ファイルを選んでください。"
+        )
 
 
 def _read_group(group: Group) -> Iterator[tuple[int, list[str]]]:
@@ -103,15 +124,12 @@ def _read_group(group: Group) -> Iterator[tuple[int, list[str]]]:
 
 
 def _check_totals(trailer: Record, paid: list[int], failed: list[int]) -> None:
-    stated_all = _read_total(trailer, *_ALL_TOTAL)
-    stated_paid = _read_total(trailer, *_PAID_TOTAL)
-    stated_failed = _read_total(trailer, *_FAILED_TOTAL)
-    # In a request every result code is 0, so importing one by mistake would book every debit as paid.
-    if (paid or failed) and stated_paid == stated_failed == _Total(0, 0):
-        raise Refused(
-            "これは依頼ファイルです(振替済と振替不能の合計が 0)。銀行から受け取った結果ファイルを選んでください。"
-        )
-    if stated_all != _total_of(paid + failed) or stated_paid != _total_of(paid) or stated_failed != _total_of(failed):
+    stated = [_read_total(trailer, *_ALL_TOTAL)]
+    counted = [_total_of(paid + failed)]
+    if _has_subtotals(trailer):
+        stated += [_read_total(trailer, *_PAID_TOTAL), _read_total(trailer, *_FAILED_TOTAL)]
+        counted += [_total_of(paid), _total_of(failed)]
+    if stated != counted:
         raise Refused(f"{trailer.number}行目の合計・振替済・振替不能が、明細の件数・金額と合いません。")
 
 

@@ -40,11 +40,11 @@ class Year:
     def debit(self, month):
         file = request(self.reseller, month)
         if file:
-            self.unanswered_files.append(file)
+            self.unanswered_files.append((Collection.objects.latest("pk").due_date, file))
 
     def bank_answers(self):
-        if self.unanswered_files:
-            file = self.unanswered_files.pop(0)
+        if self.unanswered_files and self.unanswered_files[0][0] <= self.reseller.tenant.today():
+            _, file = self.unanswered_files.pop(0)
             rows = file.splitlines()[1:-2]
             codes = [self.random.choice("0001") for _ in rows]
             for _ in range(self.random.randint(1, 2)):

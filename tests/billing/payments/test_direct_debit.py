@@ -24,6 +24,7 @@ from tests.support.payments import (
 def debit_shop(shop):
     reseller = shop("口座振替", "口座振替")
     add_accounts(reseller, "C1", "C2")
+    reseller.advance("2026-01-27")
     return reseller
 
 
@@ -78,6 +79,7 @@ def test_a_failed_debit_is_carried_and_collected_with_the_next_month_untaxed(deb
     ]
     file = request(debit_shop, "2026-02")
     assert [(int(row[80:90]), row[90:91]) for row in file.splitlines()[1:3]] == [(11440, b"0"), (5720, b"0")]
+    debit_shop.advance("2026-02-27")
     debit_shop.load("direct_debit_result", debit_result(file, "00"))
     assert (status(), status("2026-02"), balance(debit_shop)) == ("入金済み", "入金済み", 0)
 

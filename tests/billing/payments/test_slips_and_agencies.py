@@ -25,6 +25,7 @@ from tests.support.reseller import day, padded
 def slip_shop(shop):
     reseller = shop("コンビニ払込票")
     request(reseller, "2026-01", PaymentMethod.STORE_SLIP)
+    reseller.advance("2026-01-15")
     return reseller
 
 
@@ -131,9 +132,10 @@ def test_an_agencys_results_count_once_and_raise_their_alarms(shop):
     rows += [
         f"{three},入金取消,2026-01-21",
         f"{four},入金,2026-01-20,5000",
-        f"{five},不能,2026-02-02",
+        f"{five},不能,2026-01-30",
         f"{six},エラー,2026-01-20",
     ]
+    reseller.advance("2026-01-31")
     assert import_results(reseller, *rows).created == 8
     assert import_results(reseller, *reversed(rows)).created == 0
     assert [balance(reseller, f"C{index}") for index in range(1, 7)] == [-280, -5720, 5720, 720, 5720, 5720]
@@ -171,6 +173,7 @@ def test_an_agencys_notice_reaches_the_mail_server_once(shop, mail_server, notic
     mail_server.start()
     reseller = shop("口座振替", settings=AGENCY)
     (row,) = request_rows(reseller, PaymentMethod.DIRECT_DEBIT)
+    reseller.advance("2026-01-15")
     for _ in range(2):
         reseller.load("finance_notices", f"顧客ID,通知区分,日付,依頼番号\nC1,{notice},2026-01-15,{row['依頼番号']}")
     assert (alarms(), len(mail_server.received), status()) == ([(event, "C1")], 1, after)
@@ -187,6 +190,7 @@ def test_an_agencys_own_layout_is_mapped_and_a_request_is_no_result(shop):
         "codes": {"結果": {"00": "入金"}},
     }
     save_mapping(actor=reseller.actor, feed=FEEDS["smart_trade_results"], values=plain | layout)
+    reseller.advance("2026-01-20")
     reseller.load("smart_trade_results", f"00,{Collection.objects.get().number},20260120")
     assert status() == "入金済み"
 

@@ -10,11 +10,14 @@ from tests.support.reseller import day
 
 @pytest.fixture
 def transfer_shop(shop):
-    return shop("請求書", "請求書")
+    reseller = shop("請求書", "請求書")
+    reseller.advance("2026-01-21")
+    return reseller
 
 
 def test_a_transfer_is_matched_by_code_by_invoice_number_or_by_name_and_amount(shop):
     reseller = shop(*["請求書"] * 4)
+    reseller.advance("2026-01-20")
     file = transfer_notice(
         transfer(5720, "ﾀﾞﾚｶ", code=reseller.customer().payer_id[2:]),
         transfer(5720, "ﾀﾞﾚｶ", tail=reseller.invoice("2026-01", "C2").number),
@@ -46,6 +49,7 @@ def test_an_overpayment_is_set_against_the_next_month_and_its_cancellation_reope
     transfer_shop.load("bank_transfers", transfer_notice(transfer(6000, "ﾔﾏﾀﾞ", code=code)))
     transfer_shop.close("2026-02")
     assert (debt("2026-02").balance, transfer_shop.invoice("2026-02").total) == (5440, 5720)
+    transfer_shop.advance("2026-02-09 12:00")
     cancellation = transfer_notice(transfer(6000, "ﾔﾏﾀﾞ", day="080209", cancels=True))
     for _ in range(2):
         transfer_shop.load("bank_transfers", cancellation)
@@ -95,6 +99,7 @@ def test_namesakes_are_not_guessed_between(shop):
     reseller.add_customers("C2")
     reseller.contracts("K2,C2,home,2025-01-01")
     reseller.close("2026-01")
+    reseller.advance("2026-01-20")
     transfers(reseller, "2026-01-20,5720,ﾔﾏﾀﾞ ﾀﾛｳ")
     assert Payment.objects.get().state == "waiting"
 
