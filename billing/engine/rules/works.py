@@ -1,6 +1,7 @@
 """What a job of works costs, paid at once or in instalments."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
+from datetime import date
 
 from billing.engine.charge import Charge, explanation_facts, truncated
 from billing.engine.registry import Stage, contract_rule
@@ -135,17 +136,45 @@ def _surcharge(
 
 
 def _instalments(usage: UsageMonth, job: WorkJobTimeline) -> Iterator[Charge]:
-    """Charges this month's instalment, or all that is left if the contract ends in this month.
+    """Charges this month's instalment, or all that is left if the contract ends in this month."""
+    if month_of(job.at.date()) <= usage.first_day <= _last_instalment_month(usage, job):
+        yield from _instalment_charges(usage, job)
+
+
+def instalments_left_at_migration(usage: UsageMonth, billed_keys: Container[str]) -> Iterator[Charge]:
+    """Charges, in the first month that is billed here, what is left of the jobs of a contract that ended before it.
+
+    The month of the end would take these, but it is the old system's, which billed only the usual instalment. That is
+    known only for a job whose instalments have gone on being billed here, so that its key is in `billed_keys`.
+    """
+    for job in usage.contract.works:
+        has_ended_earlier = _last_instalment_month(usage, job) < usage.first_day
+        has_instalments_left = usage.first_day < add_months(month_of(job.at.date()), job.instalments)
+        was_billed_here = any(_instalment_key(job, tax) in billed_keys for tax in Tax)
+        if has_ended_earlier and has_instalments_left and was_billed_here:
+            yield from (charge for charge in _instalment_charges(usage, job) if charge.amount)
+
+
+def _last_instalment_month(usage: UsageMonth, job: WorkJobTimeline) -> date:
+    first_month = month_of(job.at.date())
+    last_month = add_months(first_month, job.instalments - 1)
+    if usage.contract.end:
+        return min(last_month, max(first_month, month_of(usage.contract.end)))
+    return last_month
+
+
+def _instalment_key(job: WorkJobTimeline, tax: Tax) -> str:
+    return f"instalment.{job.id}.{tax}"
+
+
+def _instalment_charges(usage: UsageMonth, job: WorkJobTimeline) -> Iterator[Charge]:
+    """Yields a month's instalment for each kind of tax. From the job's last month on, that is all that is left.
 
     The odd yen go in the first instalment, so that what is left never exceeds an even share.
     """
     count = job.instalments
     first_month = month_of(job.at.date())
-    last_month = add_months(first_month, count - 1)
-    if usage.contract.end:
-        last_month = min(last_month, max(first_month, month_of(usage.contract.end)))
-    if not first_month <= usage.first_day <= last_month:
-        return
+    last_month = _last_instalment_month(usage, job)
     paid_count = (usage.first_day.year - first_month.year) * 12 + usage.first_day.month - first_month.month
     unpaid_count = count - paid_count
     job_charges = _job_charges(UsageMonth(usage.tariff, usage.contract, first_month, usage.cycle), job)
@@ -156,13 +185,16 @@ def _instalments(usage: UsageMonth, job: WorkJobTimeline) -> Iterator[Charge]:
         unpaid = even_share * unpaid_count if paid_count else total
         breakdown = "、".join(f"{charge.name} {yen_text(charge.amount)}" for charge in charges)
         why = f"{job.at:%Y/%m/%d} の工事({job.number}): {breakdown}。"
-        if usage.first_day == last_month and unpaid_count > 1:
+        if usage.first_day >= last_month and unpaid_count > 1:
             name = f"工事費 分割の残額({unpaid_count}回分)"
             amount = unpaid
             how = f"{yen_text(total)} − 支払済み {yen_text(total - unpaid)} = {yen_text(unpaid)}"
-            why += "解約した月に、残りをまとめて請求します。"
+            if usage.first_day == last_month:
+                why += "解約した月に、残りをまとめて請求します。"
+            else:
+                why += "解約した月までに請求していない残りを、まとめて請求します。"
         else:
             name = f"工事費 分割({paid_count + 1}/{count}回)"
             amount = unpaid - even_share * (unpaid_count - 1)
             how = f"{yen_text(total)} ÷ {count}回 → {yen_text(amount)}(端数は初回)"
-        yield usage.charge(f"instalment.{job.id}.{tax}", name, amount, tax, explanation_facts(how, why))
+        yield usage.charge(_instalment_key(job, tax), name, amount, tax, explanation_facts(how, why))

@@ -10,6 +10,7 @@ from billing.engine.charge import Charge, Origin
 from billing.engine.corrections import Billed, corrections
 from billing.engine.month import charges_of, charges_together
 from billing.engine.registry import uses_customer_rules
+from billing.engine.rules.works import instalments_left_at_migration
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import Invoice, InvoiceLine
 from billing.usage.selectors import usage_totals
@@ -50,6 +51,8 @@ class ChargeComputation:
         self._totals = usage_totals(tariff, self.timelines, since, add_months(month, -1))
         self._billed: dict[tuple[int, int, date], list[Billed]] = defaultdict(list)
         """The lines of closed invoices, by customer, contract and usage month."""
+        self._billed_keys: dict[int, set[str]] = defaultdict(set)
+        """The keys of those lines, by contract, whoever was billed."""
         self._invoice_numbers: dict[tuple[int, date], str] = {}
         to_correct = {contract for customer, contract in held | marked if self._marked_since(customer, contract)}
         if to_correct:
@@ -72,6 +75,8 @@ class ChargeComputation:
                     owed = together[month][contract.id]
                 else:
                     owed = charges_of(usage, self._totals)
+                if contract.works and usage.billing_month == self._tenant.first_month:
+                    owed = [*owed, *self._instalments_left(customer, usage)]
                 billed = self._billed.get((customer, contract.id, month), ())
                 if month == regular_month and not billed:
                     charges += owed
@@ -79,6 +84,11 @@ class ChargeComputation:
                     number = self._invoice_numbers.get((customer, usage.billing_month), "")
                     charges += corrections(contract.id, month, owed, billed, number)
         return charges
+
+    def _instalments_left(self, customer: int, usage: UsageMonth) -> Iterable[Charge]:
+        if usage.contract.start is None or usage.contract.payer_of(usage.first_day) != customer:
+            return ()
+        return instalments_left_at_migration(usage, self._billed_keys[usage.contract.id])
 
     def _months_to_correct(self, customer: int, contract: Timeline, regular_month: date) -> Iterable[date]:
         since = self._marked_since(customer, contract.id)
@@ -114,6 +124,7 @@ class ChargeComputation:
         for customer, contract, month, key, tax, percent, name, computed, number, amount in rows:
             line = Billed(key, Tax(tax), percent, name, computed, number, was_edited=amount != computed)
             self._billed[customer, contract, month].append(line)
+            self._billed_keys[contract].add(key)
         invoices = Invoice.objects.filter(customer__any=customer_ids, closed=True, month__gt=since)
         for customer, month, number in invoices.values_list("customer", "month", "number"):
             self._invoice_numbers[customer, month] = number
