@@ -1,6 +1,6 @@
 """Decides which plans customers may order on My Page, and who may order them."""
 
-from billing.payments.cards.registration import card_provider
+from billing.payments.cards.provider import card_provider
 from billing.payments.models import Card
 from contracts.catalog.enums import Service
 from contracts.catalog.services.store import load_tariff
@@ -33,4 +33,4 @@ def pays_by_card(tenant: Tenant, customer: Customer) -> bool:
 
 def card_of(customer: Customer) -> Card | None:
     """Returns the customer's card, if one has been registered."""
-    return Card.objects.filter(customer=customer).exclude(card_id="").first()
+    return Card.registered().filter(customer=customer).first()

@@ -1,4 +1,4 @@
-"""The Celery task that talks to Stripe."""
+"""The Celery task that talks to card gateways."""
 
 from celery import shared_task
 
@@ -9,7 +9,7 @@ from tenants.services.directory import find_tenant
 
 @shared_task(name="billing.payments.tasks.cards")
 def process_cards(slug: str) -> None:
-    """Sends a tenant's waiting card charges, refunds and validity checks to Stripe."""
+    """Sends a tenant's waiting card charges, refunds and validity checks to their gateways."""
     tenant = find_tenant(slug)
     if tenant:
         with tenant_scope(tenant.pk):

@@ -5,6 +5,7 @@ from django.urls import include, path
 from billing.payments.listings.collection import COLLECTION_LISTINGS
 from billing.payments.listings.ledger import LEDGER_LISTINGS
 from billing.payments.listings.payments import PAYMENT_LISTINGS
+from billing.payments.providers.base import webhook_routes
 from billing.payments.views import (
     customers,
     dunning,
@@ -63,5 +64,8 @@ urlpatterns = [
     path("journal/accounts/", settings.AccountNamesPage.as_view(), name="account_names"),
     path("trial-balance/", ledger.TrialBalancePage.as_view(), name="trial_balance"),
     path("card/<code:token>/", public.card_page, name="card_page"),
-    path("stripe/", public.stripe_webhook, name="stripe_webhook"),
+    *(
+        path(f"{provider}/", public.provider_webhook, {"provider": provider}, name=route)
+        for provider, route in webhook_routes().items()
+    ),
 ]

@@ -7,6 +7,7 @@ from typing import Any
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils import timezone
 
+from billing.payments.providers.base import webhook_routes
 from bssplatform.api.errors import error_response
 from bssplatform.ops.services.notices import Stoppage, stoppage_at
 from common.web.error_pages import error_page
@@ -28,8 +29,8 @@ class MaintenanceMiddleware:
 
     def process_view(self, request: HttpRequest, view: Any, args: Any, kwargs: Any) -> HttpResponse | None:
         route = (request.resolver_match.url_name if request.resolver_match else "") or ""
-        # Stripe's webhooks pass, so that money that has already moved is still booked.
-        if "slug" not in kwargs or route == "stripe_webhook":
+        # Payment providers' webhooks pass, so that money that has already moved is still booked.
+        if "slug" not in kwargs or route in webhook_routes().values():
             return None
         with directory_scope():
             now = timezone.now()

@@ -7,6 +7,8 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
 from billing.payments.cards import registration
+from billing.payments.cards.provider import card_provider
+from billing.payments.providers.base import SIMULATOR
 from common.errors import Refused
 from common.web.i18n import t
 from customers.models import PaymentMethod
@@ -44,7 +46,7 @@ class MyAccountPage(PortalPage):
         return {
             "method": method_name,
             "card": card_of(self.customer),
-            "has_card_page": pays_by_card(self.tenant, self.customer) and registration.card_provider(self.tenant),
+            "has_card_page": pays_by_card(self.tenant, self.customer) and card_provider(self.tenant),
         }
 
 
@@ -101,21 +103,22 @@ class CardPage(PortalFormPage):
 
     def load(self) -> None:
         self.title = t("クレジットカード", "Credit card")
-        self.provider = registration.card_provider(self.tenant)
+        self.provider = card_provider(self.tenant)
         if not (self.provider and pays_by_card(self.tenant, self.customer)):
             raise Http404
+        self.is_simulated = self.provider.name == SIMULATOR
         return_url = self.next_url()
         if return_url:
             # In the session, because the query string does not survive the trip to the provider.
             self.request.session[_RETURN_URL_SESSION_KEY] = return_url
 
     def context(self) -> dict[str, Any]:
-        return {"card": card_of(self.customer), "is_simulated": self.provider == registration.SIMULATED}
+        return {"card": card_of(self.customer), "provider": self.provider, "is_simulated": self.is_simulated}
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         """Shows the card. `?start` goes to the provider's page, which returns with `?session` to finish."""
         try:
-            if "start" in request.GET and self.provider != registration.SIMULATED:
+            if "start" in request.GET and not self.is_simulated:
                 this_page = request.build_absolute_uri(request.path)
                 return redirect(registration.start_registration(self.tenant, self.customer, this_page))
             session = request.GET.get("session")
@@ -134,7 +137,7 @@ class CardPage(PortalFormPage):
         return super().get(request)
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
-        registration.register_simulated_card(self.tenant, self.customer)
+        registration.register_simulated_card(self.tenant, self.customer, declines="declines" in self.request.POST)
         return self._redirect_onward()
 
     def _redirect_onward(self) -> HttpResponseBase:

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.shortcuts import get_object_or_404
 
-from billing.payments.cards.registration import card_provider
+from billing.payments.cards.provider import card_provider
 from common.forms import Form
 from contracts.catalog.models import SalesChannel
 from customers.models import Customer
@@ -34,7 +34,7 @@ class PortalSettingsPage(FormPage):
             "名前・ロゴ・問い合わせ先は「設定」のものを使います。"
         )
         if not card_provider(self.tenant):
-            self.introduction += "申込を受けるには、「回収の設定」で Stripe の登録が必要です。"
+            self.introduction += "申込を受けるには、「回収の設定」でカードの決済会社の登録が必要です。"
         current = PortalSettings.current()
         return {name: getattr(current, name) for name in SETTINGS}
 

@@ -125,7 +125,8 @@ def test_each_card_is_charged_once_through_every_fault(site):
     keys = {"stripe_key": KEY, "stripe_webhook_secret": "whsec_x"}
     site.shell(slug, f"change_collection_settings(actor=actor, values={keys})")
     holders = f"zip(Customer.objects.all(), {cards})"
-    site.shell(slug, f"[Card.objects.create(customer=c, holder_id=h, card_id=k) for c, (h, k) in {holders}]")
+    create = "Card.objects.create(customer=c, provider='stripe', holder_id=h, card_id=k)"
+    site.shell(slug, f"[{create} for c, (h, k) in {holders}]")
     site.bss.output("close", slug, "2026-01")
     site.bss.output("clock", slug, "2026-01-21")
 

@@ -95,7 +95,7 @@ class FullDemo(Reseller):
         note = CreditNote.objects.get()
         customer = note.invoice.customer
         issue_refund(actor=self.actor, customer=customer, amount=100)
-        Card.objects.create(customer=customer, holder_id="cus_1", card_id="pm_1", label="VISA 4242")
+        Card.objects.create(customer=customer, provider="stripe", holder_id="cus_1", card_id="pm_1", label="VISA 4242")
         PayerName.objects.get_or_create(key="ﾐﾎﾝ", customer=customer)
         self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,ﾌﾒｲ")
         slip = Collection.objects.filter(month=last, method="store_slip").first()

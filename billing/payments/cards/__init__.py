@@ -1,1 +1,1 @@
-"""Credit cards: registering them, checking that they still work, and sending charges and refunds to Stripe."""
+"""Credit cards: registering, charging, refunding and checking them, through any provider's `gateway.CardGateway`."""

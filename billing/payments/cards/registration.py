@@ -1,24 +1,23 @@
-"""Card registration. A signed link of ours leads the customer to Stripe's own page, where they enter the card."""
+"""Card registration. A signed link of ours leads the customer to the provider's own page, where they enter the card."""
 
 from datetime import timedelta
 
 from django.core import signing
 
+from billing.payments.cards.events import record_card
+from billing.payments.cards.gateway import NotFound
+from billing.payments.cards.provider import card_provider, set_up_card_providers
 from billing.payments.models import Card, CollectionSettings
-from billing.payments.providers.base import SIMULATOR, STRIPE, chosen_provider
-from billing.payments.providers.stripe.events import record_card
-from billing.payments.providers.stripe.gateway import Declined, Gateway, OutcomeUnknown
-from common.dates import add_months
+from billing.payments.providers import simulated_cards
+from billing.payments.providers.base import PROVIDERS, SIMULATOR, Provider, default_provider
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import record
+from tenants.locking import tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-SIMULATED = "simulated"
-"""Stands for the provider, and for its customer and card IDs, in a sandbox that simulates payments."""
 LINK_LIFETIME = timedelta(days=14)
-_SIMULATED_CARD_MONTHS = 60
 
 
 def _signer(tenant: Tenant) -> signing.TimestampSigner:
@@ -26,11 +25,21 @@ def _signer(tenant: Tenant) -> signing.TimestampSigner:
     return signing.TimestampSigner(salt=f"card link {tenant.pk}", sep=".")
 
 
+def registering_provider(tenant: Tenant) -> Provider:
+    """Returns the provider that takes new cards. Cards can be gathered for one that is set up but not yet chosen."""
+    chosen = card_provider(tenant)
+    if chosen:
+        return chosen
+    settings = CollectionSettings.of(tenant)
+    set_up = set_up_card_providers(tenant, settings)
+    return set_up[0] if set_up else PROVIDERS[default_provider(PaymentMethod.CARD)](tenant, settings)
+
+
 def issue_link_token(*, actor: Actor, customer: Customer) -> str:
     """Returns the signed token of a link with which a customer can register a card."""
     actor.require(Permission.PAYMENT_ACCOUNT)
-    if not CollectionSettings.of(actor.tenant).stripe_key:
-        raise Refused("「回収の設定」で、Stripe のシークレットキーを登録してください。")
+    # This refuses settings with which the link could not work.
+    registering_provider(actor.tenant).gateway()
     record(actor, "カード登録リンクの発行", f"顧客 {customer.code}", customer_id=customer.pk)
     return _signer(actor.tenant).sign(str(customer.pk))
 
@@ -45,57 +54,57 @@ def customer_for_token(tenant: Tenant, token: str) -> Customer | None:
 
 
 def start_registration(tenant: Tenant, customer: Customer, return_url: str) -> str:
-    """Returns the URL of a new Stripe page on which the customer enters a card."""
-    gateway = Gateway(CollectionSettings.of(tenant))
-    try:
-        Card.objects.filter(customer=customer, holder_id=SIMULATED).delete()
-        card = Card.objects.filter(customer=customer).first()
-        if not card:
-            holder_id = gateway.create_customer(customer.code)
-            card, _ = Card.objects.get_or_create(customer=customer, defaults={"holder_id": holder_id})
-        return gateway.create_setup_page(card.holder_id, return_url)
-    except Declined as refusal:
-        raise OutcomeUnknown(f"Stripe が登録の画面を開けません({refusal})。") from None
+    """Returns the URL of a new page of the provider's, on which the customer enters a card.
 
-
-def card_provider(tenant: Tenant) -> str:
-    """Returns whose page takes a customer's card: `STRIPE`, `SIMULATED`, or an empty string for nobody's."""
-    settings = CollectionSettings.of(tenant)
-    if tenant.simulates(SIMULATOR):
-        return SIMULATED
-    if settings.stripe_key and chosen_provider(settings, PaymentMethod.CARD) == STRIPE:
-        return STRIPE
-    return ""
-
-
-def register_simulated_card(tenant: Tenant, customer: Customer) -> None:
-    """Gives a customer a made-up card, in a sandbox that simulates payments."""
-    if card_provider(tenant) != SIMULATED:
-        raise Refused("模擬決済はオフです。")
-    values = {
-        "holder_id": SIMULATED,
-        "card_id": SIMULATED,
-        "label": "模擬カード 0000",
-        "expires": add_months(tenant.today(), _SIMULATED_CARD_MONTHS),
-    }
-    Card.objects.update_or_create(customer=customer, defaults=values)
-    record(
-        Actor.customer(tenant),
-        "カードの登録",
-        f"顧客 {customer.code}",
-        after={"カード": values["label"]},
-        customer_id=customer.pk,
-    )
-
-
-def finish_registration(tenant: Tenant, session_id: str) -> None:
-    """Stores the card that was entered on Stripe's page.
-
-    Both the customer's return and the webhook call it. It asks Stripe for the card, so it has to trust neither.
+    A customer whom the provider does not know, as after a change of account, is created there anew.
     """
+    provider = registering_provider(tenant)
+    gateway = provider.gateway()
+    holder_id = _holder_id(provider, customer)
     try:
-        saved = Gateway(CollectionSettings.of(tenant)).registered_card(session_id)
-    except Declined:
-        return
+        return gateway.start_registration(holder_id, return_url)
+    except NotFound:
+        return gateway.start_registration(_holder_id(provider, customer, unknown_id=holder_id), return_url)
+
+
+def _holder_id(provider: Provider, customer: Customer, unknown_id: str = "") -> str:
+    """Returns the provider's ID for a customer. It makes one if there is none but `unknown_id`."""
+    usable = Card.objects.filter(customer=customer, provider=provider.name).exclude(holder_id=unknown_id)
+    card = usable.first()
+    if card:
+        return card.holder_id
+    holder_id = provider.gateway().create_holder(customer.code)
+    actor = Actor.customer(provider.tenant, Permission.PAYMENT_ACCOUNT)
+    with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
+        # Read it again under the lock: the customer may have opened the link twice.
+        card = usable.first()
+        if card:
+            return card.holder_id
+        replaced = Card.objects.filter(customer=customer).first()
+        if replaced:
+            replaced.delete()
+        if replaced and replaced.card_id:
+            before = {"カード": replaced.label}
+            record(actor, "カードの登録の解除", f"顧客 {customer.code}", before=before, customer_id=customer.pk)
+        Card.objects.create(customer=customer, provider=provider.name, holder_id=holder_id)
+    return holder_id
+
+
+def finish_registration(tenant: Tenant, session_id: str, provider: Provider | None = None) -> None:
+    """Stores the card that was entered on a provider's page. By default that is the provider that takes new cards.
+
+    Both the customer's return and the webhook call it. It asks the provider for the card, so it has to trust neither.
+    """
+    provider = provider or registering_provider(tenant)
+    saved = provider.gateway().registered_card(session_id)
     if saved:
-        record_card(Actor.customer(tenant, Permission.PAYMENT_ACCOUNT), saved)
+        record_card(Actor.customer(tenant, Permission.PAYMENT_ACCOUNT), provider.name, saved)
+
+
+def register_simulated_card(tenant: Tenant, customer: Customer, *, declines: bool = False) -> None:
+    """Gives a customer a made-up card, in a sandbox that simulates payments. With `declines`, it never pays."""
+    provider = registering_provider(tenant)
+    if provider.name != SIMULATOR:
+        raise Refused("模擬決済はオフです。")
+    session_id = simulated_cards.new_session(_holder_id(provider, customer), declines=declines)
+    finish_registration(tenant, session_id, provider)

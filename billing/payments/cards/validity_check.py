@@ -5,9 +5,10 @@ from datetime import date
 from django.db.models import Q, QuerySet
 
 from billing.payments import alarm_events
+from billing.payments.cards.events import gateway_transaction, record_missing_card
+from billing.payments.cards.gateway import CardGateway, NotFound, SavedCard
 from billing.payments.models import Card
-from billing.payments.providers.stripe.events import gateway_transaction
-from billing.payments.providers.stripe.gateway import Declined, Gateway
+from billing.payments.providers.base import SIMULATOR, Provider
 from common.dates import add_months
 from contracts.models import Contract, OwnerChange
 from customers.models import Customer, PaymentMethod
@@ -15,6 +16,7 @@ from tenants.models import Tenant
 
 CHECK_DAY = 25
 _MAX_FAULT_LENGTH = 200
+_FAILURES_WAITED_FOR = 3
 
 
 def card_payers(month: date) -> QuerySet[Customer]:
@@ -29,11 +31,14 @@ def card_payers(month: date) -> QuerySet[Customer]:
     return Customer.objects.filter(switches_to_card | stays_on_card, is_first_owner | is_later_owner)
 
 
-def start_check(tenant: Tenant, month: date) -> None:
-    """Marks the payers' cards for a worker to check, and raises the alarm for payers who have no card."""
+def start_check(tenant: Tenant, month: date, provider: str) -> None:
+    """Marks the payers' cards for a worker to check, and raises the alarm for payers who have none at the provider."""
     payers = card_payers(month)
-    cards = Card.objects.filter(customer__in=payers).exclude(card_id="")
-    cards.update(check_month=month, fault=None)
+    # A card that was missing is asked for again, as the provider's account may have been put right.
+    cards = Card.objects.filter(customer__in=payers, provider=provider).exclude(card_id="")
+    cards.update(check_month=month, fault=None, failures=0, retry_at=None)
+    if provider == SIMULATOR:
+        return  # It charges those who have no card too.
     without_card = payers.exclude(pk__in=cards.values("customer")).values_list("pk", flat=True)
     notices = [
         alarm_events.build_notice(tenant, alarm_events.CARD_INVALID, customer_id, f"{month:%Y-%m}", "カードが未登録")
@@ -42,31 +47,32 @@ def start_check(tenant: Tenant, month: date) -> None:
     alarm_events.raise_billing_alarms(tenant, notices)
 
 
-def check_card(tenant: Tenant, gateway: Gateway, pk: int) -> None:
-    """Asks Stripe whether one marked card will work, and stores the answer."""
+def check_card(provider: Provider, gateway: CardGateway, pk: int) -> None:
+    """Asks the provider whether one marked card will work, and stores the answer."""
     card = Card.objects.filter(pk=pk, fault=None).first()
     if not card or not card.check_month:
         return
+    stored = SavedCard(card.holder_id, card.card_id, card.label, card.expires or date.max, card.registered_at)
     try:
-        # Card networks renew some cards behind the scenes, so the stored expiry may be out of date.
-        current = gateway.retrieve_card(card.holder_id, card.card_id, card.registered_at)
-        card.label = current.label
-        card.expires = current.expires
-        if current.expires <= card.check_month:
-            fault = "次の決済までに有効期限が切れる"
-        else:
-            gateway.verify_card(card.holder_id, card.card_id)
-            fault = ""
-    except Declined as refusal:
-        fault = str(refusal)[:_MAX_FAULT_LENGTH]
+        result = gateway.check(stored)
+    except NotFound:
+        record_missing_card(provider.name, card.card_id)
+        return
+    current = result.card
+    fault = "次の決済までに有効期限が切れる" if current.expires <= card.check_month else result.fault
     # The filter on `card_id` leaves alone a card that the customer has registered meanwhile.
-    Card.objects.filter(pk=pk, card_id=card.card_id).update(fault=fault, label=card.label, expires=card.expires)
+    Card.objects.filter(pk=pk, card_id=card.card_id).update(
+        fault=fault[:_MAX_FAULT_LENGTH], label=current.label, expires=current.expires, is_missing=False
+    )
 
 
 def report_when_done(tenant: Tenant) -> None:
-    """Raises one alarm for the cards that failed, and ends the check, once every card has its answer."""
+    """Raises one alarm for the cards that failed, and ends their check, once every card has its answer.
+
+    It does not wait for a card about which the provider keeps failing to answer.
+    """
     cards = Card.objects.exclude(check_month=None)
-    if not cards.exists() or cards.filter(fault=None).exists():
+    if not cards.exclude(fault=None).exists() or cards.filter(fault=None, failures__lt=_FAILURES_WAITED_FOR).exists():
         return
     with gateway_transaction(tenant) as ledger:
         for card in cards.exclude(fault="").exclude(fault=None):

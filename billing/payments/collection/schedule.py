@@ -10,13 +10,14 @@ from django.db.models import Min
 from billing.invoices.models import BillingMonth
 from billing.invoices.output.tsv import export_billing
 from billing.payments.cards.charge_runner import enqueue_card_tasks
+from billing.payments.cards.provider import card_provider
 from billing.payments.cards.validity_check import CHECK_DAY, start_check
 from billing.payments.collection.carry_over import request_step
 from billing.payments.collection.files import archive_file
 from billing.payments.collection.requests import request_collection
 from billing.payments.models import CollectionSettings, Milestone
 from billing.payments.providers import simulator
-from billing.payments.providers.base import CARD_CHARGE_DAY, SIMULATOR, SLIPS, STRIPE, chosen_provider
+from billing.payments.providers.base import CARD_CHARGE_DAY, PROVIDERS, SIMULATOR, SLIPS, chosen_provider
 from billing.payments.services.documents import mail_invoices, unmailed_invoices
 from common.dates import add_months, at_jst, day_in_japan, month_end, month_of, month_text
 from customers.models import PaymentMethod
@@ -76,8 +77,8 @@ def _steps(tenant: Tenant, until: datetime) -> Iterator[_Step]:
     """Yields every step, whether or not it is done or due."""
     settings = CollectionSettings.of(tenant)
     simulates = tenant.simulates(SIMULATOR)
-    uses_stripe = chosen_provider(settings, PaymentMethod.CARD) == STRIPE and not simulates
-    cards_since = settings.cards_since if uses_stripe and settings.cards_since else date.max
+    has_gateway = PROVIDERS[chosen_provider(settings, PaymentMethod.CARD)].has_gateway
+    cards_since = settings.cards_since if has_gateway and not simulates and settings.cards_since else date.max
 
     for month, closed_at in BillingMonth.objects.exclude(closed_at=None).values_list("month", "closed_at"):
         assert closed_at
@@ -86,7 +87,7 @@ def _steps(tenant: Tenant, until: datetime) -> Iterator[_Step]:
     this_month = month_of(day_in_japan(until))
     for month in (add_months(this_month, -1), this_month):
         day = month.replace(day=CHECK_DAY)
-        if day >= cards_since:
+        if day >= cards_since or (simulates and day >= tenant.today()):
             yield _Step(month, "card_check", at_jst(day, _MORNING), "カードの有効性確認", partial(_check_cards, month))
 
 
@@ -137,5 +138,7 @@ def _mail_invoices(month: date, actor: Actor) -> None:
 
 
 def _check_cards(month: date, actor: Actor) -> None:
-    start_check(actor.tenant, month)
-    enqueue_card_tasks(actor.tenant)
+    provider = card_provider(actor.tenant)
+    if provider:
+        start_check(actor.tenant, month, provider.name)
+        enqueue_card_tasks(actor.tenant)

@@ -6,8 +6,8 @@ from typing import Any
 
 from django import forms
 
-from billing.payments.models import Account, BankAccount, CollectionSettings
-from billing.payments.providers.base import MONTH_END, PROVIDER_METHODS, PROVIDERS, SIMULATOR, chosen_provider
+from billing.payments.models import Account, BankAccount
+from billing.payments.providers.base import MONTH_END, PROVIDER_METHODS, PROVIDERS, SIMULATOR, default_provider
 from billing.payments.zengin.banks import parse_digits
 from billing.payments.zengin.text import parse_bank_name
 from common.forms import Form, ParsedField, text_field
@@ -53,7 +53,7 @@ def _provider_field(method: PaymentMethod) -> forms.ChoiceField:
         for name, provider in PROVIDERS.items()
         if method in provider.methods and name != SIMULATOR
     ]
-    has_default = bool(chosen_provider(CollectionSettings(), method))
+    has_default = bool(default_provider(method))
     if not has_default:
         choices.insert(0, ("", "依頼しない"))
     return forms.ChoiceField(label=method.label, choices=choices, required=has_default)
@@ -68,7 +68,6 @@ class CollectionSettingsForm(Form):
 
     sections = {
         "debit_day": "支払期限",
-        "stripe_key": "Stripe",
         "collector_code": "口座振替(全銀形式)",
         "slip_company": "コンビニ払込票",
         "transfer_fees": "銀行振込とメール",
@@ -85,8 +84,6 @@ class CollectionSettingsForm(Form):
     transfer_day = _number_choice_field("請求書の期限の日", _DAY_CHOICES)
     phone_bill_months = _number_choice_field("電話料金合算の期限の月", _MONTH_CHOICES)
     phone_bill_day = _number_choice_field("電話料金合算の期限の日", _DAY_CHOICES)
-    stripe_key = _secret_field("シークレットキー")
-    stripe_webhook_secret = _secret_field("Webhook の署名シークレット")
     collector_code = _digits_field("委託者コード", 10)
     collector_name = ParsedField(parse_bank_name, label="委託者名(カナ)", required=False)
     collector_bank = _digits_field("入金先の銀行コード", 4)
@@ -119,6 +116,8 @@ class CollectionSettingsForm(Form):
         super().__init__(*args, **kwargs)
         provider_fields = {provider_field_name(method): _provider_field(method) for method in PROVIDER_METHODS}
         self.add(provider_fields, section="回収の依頼先")
+        for provider in PROVIDERS.values():
+            self.add({secret.name: _secret_field(secret.label) for secret in provider.secrets}, section=provider.label)
         self.order_fields(provider_fields)
 
 

@@ -105,13 +105,14 @@ class CardListing(MoneyListing):
     title = "カード"
     permissions = [Permission.PAYMENT_ACCOUNT]
     empty_text = (
-        "カードはまだありません。顧客の画面で登録リンクを発行し、お客さまに Stripe の画面で登録していただきます。"
+        "カードはまだありません。顧客の画面で登録リンクを発行し、お客さまに決済会社の画面で登録していただきます。"
     )
     columns = [
         *CUSTOMER_COLUMNS,
         Column("カード", "label", "code"),
         Column("有効期限", "expires", "month", sort="expires"),
         Column("有効性確認の問題", "fault"),
+        Column("決済会社", lambda row: PROVIDERS[row.provider].label),
     ]
 
     def rows(self) -> QuerySet[Card]:

@@ -7,6 +7,7 @@ from django.db.models import Q, QuerySet
 
 from billing.payments.listings.base import CUSTOMER_COLUMNS, STATE_COLUMN, MoneyListing, invoice_url
 from billing.payments.models import CreditNote, Payment, Refund
+from billing.payments.providers.base import PROVIDERS
 from billing.payments.providers.slips import CONFIRMED_WITHIN
 from billing.payments.zengin.text import lenient_bank_name
 from common.japanese.text import search_key
@@ -113,6 +114,7 @@ class RefundListing(MoneyListing):
         Column("金額", "amount", "yen", sort="amount"),
         STATE_COLUMN,
         Column("内容", "note"),
+        Column("決済会社", lambda row: PROVIDERS[row.provider].label if row.provider else ""),
     ]
 
     def rows(self) -> QuerySet[Any]:

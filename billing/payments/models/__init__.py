@@ -8,6 +8,7 @@ from billing.payments.models.collection import (
     KeptFile,
     Milestone,
     Notice,
+    SimulatedCardCall,
 )
 from billing.payments.models.dunning import DunningRecord, DunningStep
 from billing.payments.models.ledger import (
@@ -41,4 +42,5 @@ __all__ = [
     "Payment",
     "Posting",
     "Refund",
+    "SimulatedCardCall",
 ]

@@ -7,7 +7,18 @@ from customers.models import Customer, PaymentMethod
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
 
-class Collection(TenantModel):
+class Retried(TenantModel):
+    """A row for which a worker calls a card gateway. Each backs off by itself when its calls fail."""
+
+    failures = models.PositiveIntegerField(default=0)
+    retry_at = models.DateTimeField(null=True)
+    """By the real clock, even in a sandbox."""
+
+    class Meta:
+        abstract = True
+
+
+class Collection(Retried):
     """A request to a provider for what one customer owes in a billing month."""
 
     class State(models.TextChoices):
@@ -85,10 +96,18 @@ class BankAccount(TenantModel):
         return f"{self.bank_code}{self.branch_code}{self.kind}{self.number}"
 
 
-class Card(TenantModel):
+def default_card_provider() -> str:
+    """Returns the provider of a card that is stored without one. A migration imports this function by name."""
+    from billing.payments.providers.base import default_provider  # The providers import the models.
+
+    return default_provider(PaymentMethod.CARD)
+
+
+class Card(Retried):
     """A customer's credit card, held as the provider's IDs. The card number never reaches us."""
 
     customer = models.OneToOneField(Customer, related_name="card", **WITHIN_TENANT)
+    provider = models.CharField(max_length=20, default=default_card_provider)
     holder_id = models.CharField(max_length=255)
     card_id = models.CharField(max_length=255, default="")
     label = models.CharField(max_length=60, default="")
@@ -100,6 +119,27 @@ class Card(TenantModel):
     """Set while that month's validity check is under way."""
     fault = models.CharField(max_length=200, null=True, default="")  # noqa: DJ001
     """Why the card failed the validity check. Empty if it passed, and None until the check has an answer."""
+    is_missing = models.BooleanField(default=False)
+    """Whether the provider has said that it has no such card, as it does after a change of account."""
+
+    @classmethod
+    def registered(cls) -> models.QuerySet["Card"]:
+        """Returns the cards that customers have finished entering, and that their provider still has."""
+        return cls.objects.filter(is_missing=False).exclude(card_id="")
+
+
+class SimulatedCardCall(TenantModel):
+    """The payment simulator's own record of a charge or a refund. It is no part of the ledger."""
+
+    key = models.CharField(max_length=200)
+    refunded_charge = models.CharField(max_length=200, default="")
+    """The ID of the charge that a refund is for. It is empty in a charge."""
+    amount = models.BigIntegerField()
+    cause = models.CharField(max_length=100, default="")
+    """Why it failed. It is empty if it succeeded."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "key", "refunded_charge"], name="simulated_call_once")]
 
 
 class Notice(TenantModel):

@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import F, Q
 
 from billing.invoices.models import Invoice
-from billing.payments.models.collection import Collection
+from billing.payments.models.collection import Collection, Retried
 from customers.models import Customer
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
 
@@ -188,7 +188,7 @@ class CreditNote(TenantModel):
         indexes = [models.Index(fields=["invoice"], name="credit_note_of_invoice")]
 
 
-class Refund(TenantModel):
+class Refund(Retried):
     """A payout of a customer's credit, to a card or by other means."""
 
     class State(models.TextChoices):
@@ -202,6 +202,8 @@ class Refund(TenantModel):
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
     payment = models.ForeignKey(Payment, null=True, related_name="refunds", **WITHIN_TENANT)
     """The card payment that is refunded. None if staff paid the money out themselves."""
+    provider = models.CharField(max_length=20, default="")
+    """The provider that took that payment, and so makes the refund."""
     key = models.CharField(max_length=200)
     day = models.DateField()
     amount = models.BigIntegerField()

@@ -23,7 +23,7 @@ def _usual_fees() -> list[int]:
 
 
 class CollectionSettings(TenantModel):
-    """How a tenant collects: its providers, due dates, bank details and Stripe keys."""
+    """How a tenant collects: its providers, due dates, bank details and card providers' keys."""
 
     providers = models.JSONField("回収方法", default=dict)
     """The provider's name for each payment method. A method that is missing has its default provider."""
@@ -50,9 +50,9 @@ class CollectionSettings(TenantModel):
 
     stripe_key = models.BinaryField(default=b"")
     stripe_webhook_secret = models.BinaryField(default=b"")
-    """Both Stripe secrets are encrypted."""
+    """A provider's secrets are encrypted."""
     cards_since = models.DateField(null=True)
-    """The day when Stripe was set up. Invoices that were due earlier are never charged automatically."""
+    """The day when a card gateway was set up. Invoices that were due earlier are never charged automatically."""
 
     account_names = models.JSONField("勘定科目", default=dict)
     dunned_through = models.DateField(null=True)

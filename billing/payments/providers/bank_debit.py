@@ -25,6 +25,7 @@ class BankDebit(Provider):
     source = Payment.Source.DEBIT
     account = Account.BANK
     takes_files = True
+    is_default = True
     imports = ["direct_debit_result"]
 
     def missing_setup(self) -> str:

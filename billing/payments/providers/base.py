@@ -5,19 +5,20 @@ A provider only asks for money. Its answers are booked by `collection.results`.
 
 from collections.abc import Sequence
 from datetime import date
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from django.db.models import QuerySet
 
 from billing.invoices.models import BillingMonth
+from billing.payments.cards.gateway import CardGateway, GatewayUnavailable
 from billing.payments.models import Account, Collection, CollectionSettings, Payment
 from common.dates import add_months, day_in_japan, month_end
 from common.japanese.business_days import business_day_on_or_after
 from customers.models import PaymentMethod
+from tenants.crypto import data_key, decrypt
 from tenants.models import Tenant
 
 # The names of the providers that other code treats specially.
-STRIPE = "stripe"
 SLIPS = "slips"
 SIMULATOR = "payments"
 
@@ -33,6 +34,14 @@ MONTH_END = 31
 """As a day of the month, it means the last one."""
 CARD_CHARGE_DAY = 20
 _SLIP_DUE_DAY = 23
+
+
+class Secret(NamedTuple):
+    """A provider's key. `name` is the field of `CollectionSettings` that holds it, encrypted."""
+
+    name: str
+    label: str
+    signs_webhooks: bool = False
 
 
 class Provider:
@@ -56,6 +65,14 @@ class Provider:
     """Whether it is asked by a file that staff hand over."""
     imports: ClassVar[Sequence[str]] = ()
     """The kinds of import that bring its answers."""
+    is_default: ClassVar[bool] = False
+    """Whether it collects its payment methods until the tenant chooses another provider."""
+    has_gateway: ClassVar[bool] = False
+    """Whether it registers, charges, refunds and checks cards, through `gateway`."""
+    secrets: ClassVar[Sequence[Secret]] = ()
+    """The keys that the settings page asks for."""
+    webhook_events: ClassVar[Sequence[str]] = ()
+    """The events that its gateway reads. A provider that has any gets the route `<name>/`."""
 
     def __init__(self, tenant: Tenant, settings: CollectionSettings) -> None:
         self.tenant = tenant
@@ -64,6 +81,19 @@ class Provider:
     def missing_setup(self) -> str:
         """Returns a message about the settings that it still needs, or an empty string if it can collect."""
         return ""
+
+    def validate_secret(self, secret: Secret, value: str) -> None:
+        """Refuses a value that the tenant must not store as one of the `secrets`."""
+
+    def read_secret(self, secret: Secret) -> str:
+        """Returns a stored secret, or an empty string if there is none or it cannot be decrypted."""
+        encrypted = getattr(self.settings, secret.name)
+        value = decrypt(data_key(), bytes(encrypted)) if encrypted else None
+        return value.decode() if value else ""
+
+    def gateway(self) -> CardGateway:
+        """Returns its card gateway, without calling it. It raises `GatewayUnavailable` if the settings allow none."""
+        raise GatewayUnavailable(f"{self.label}では、カードを直接扱えません。")
 
     def prepare(self, collections: Sequence[Collection]) -> dict[int, str]:
         """Fills in the details of requests that are not yet stored. Returns why any cannot be made, by customer ID."""
@@ -78,16 +108,22 @@ class Provider:
 
 
 PROVIDERS: dict[str, type[Provider]] = {}
-_DEFAULT_PROVIDERS: dict[str, str] = {
-    PaymentMethod.CARD: STRIPE,
-    PaymentMethod.DIRECT_DEBIT: "zengin",
-    PaymentMethod.STORE_SLIP: SLIPS,
-}
+
+
+def default_provider(method: str) -> str:
+    """Returns the name of the provider that collects a payment method unless the tenant chooses another, if any."""
+    defaults = (name for name, provider in PROVIDERS.items() if provider.is_default and method in provider.methods)
+    return next(defaults, "")
+
+
+def webhook_routes() -> dict[str, str]:
+    """Returns the name of each route that receives a provider's events, by the provider's name."""
+    return {name: f"{name}_webhook" for name, provider in PROVIDERS.items() if provider.webhook_events}
 
 
 def chosen_provider(settings: CollectionSettings, method: str) -> str:
     """Returns the name of a payment method's provider, or an empty string if customers pay without being asked."""
-    return str(settings.providers.get(method, _DEFAULT_PROVIDERS.get(method, "")))
+    return str(settings.providers.get(method, default_provider(method)))
 
 
 def provider_for(tenant: Tenant, settings: CollectionSettings, method: str) -> Provider | None:

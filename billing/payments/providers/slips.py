@@ -37,6 +37,7 @@ class Slips(Provider):
     label = "自社で払込票を印刷"
     methods = [PaymentMethod.STORE_SLIP]
     source = Payment.Source.SLIP
+    is_default = True
     imports = ["slip_results"]
 
     def missing_setup(self) -> str:

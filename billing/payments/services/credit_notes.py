@@ -121,7 +121,9 @@ def issue_refund(
         new_refund = Refund(
             customer=customer, payment=payment, key=key, day=tenant.today(), amount=amount, state=state, note=note
         )
-        # It is booked before Stripe is called, so the same credit cannot be refunded or spent again meanwhile.
+        if payment and payment.collection:
+            new_refund.provider = payment.collection.provider
+        # It is booked before the gateway is called, so the same credit cannot be refunded or spent again meanwhile.
         book_refund(ledger, new_refund)
         if payment:
             enqueue_card_tasks(tenant)

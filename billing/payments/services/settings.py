@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from billing.invoices.models import BillingMonth
-from billing.payments.models import Account, CollectionSettings
+from billing.payments.cards.provider import set_up_card_providers
+from billing.payments.models import Account, Card, CollectionSettings
+from billing.payments.providers.base import PROVIDERS, Provider
 from billing.payments.zengin.banks import require_branch
-from common.errors import Refused
 from tenants.audit.log import record, snapshot
 from tenants.crypto import data_key, encrypt
 from tenants.locking import tenant_transaction
@@ -31,11 +32,6 @@ PLAIN_FIELDS = (
     "account_names",
 )
 """The settings that are not secret, so pages and the audit log may show them."""
-SECRET_FIELDS = {
-    "stripe_key": ("シークレットキー", ("sk_", "rk_")),
-    "stripe_webhook_secret": ("Webhook の署名シークレット", ("whsec_",)),
-}
-"""Each secret's label, and the prefixes that it may start with."""
 
 
 def account_names(tenant: Tenant) -> dict[str, str]:
@@ -57,13 +53,9 @@ def change_collection_settings(*, actor: Actor, values: Mapping[str, Any]) -> No
             )
         after = snapshot(settings, PLAIN_FIELDS)
 
-        for name, (label, _) in SECRET_FIELDS.items():
-            secret = values.get(name)
-            if secret:
-                _validate_secret(tenant, name, secret)
-                setattr(settings, name, encrypt(data_key(), secret.encode()))
-                after[f"Stripe の{label}"] = "(変更)"  # The audit log never gets the secret itself.
-        if settings.stripe_key and not settings.cards_since:
+        for provider in PROVIDERS.values():
+            after |= _change_secrets(provider(tenant, settings), values)
+        if not settings.cards_since and set_up_card_providers(tenant, settings):
             settings.cards_since = tenant.today()
         settings.save()
 
@@ -74,10 +66,17 @@ def change_collection_settings(*, actor: Actor, values: Mapping[str, Any]) -> No
             record(actor, "回収の設定の変更", "回収の設定", before=before, after=after)
 
 
-def _validate_secret(tenant: Tenant, name: str, secret: str) -> None:
-    label, prefixes = SECRET_FIELDS[name]
-    if not (secret.startswith(prefixes) and secret.isascii() and secret.replace("_", "").isalnum()):
-        raise Refused(f"{' か '.join(prefixes)} で始まる{label}を入力してください。", field=name)
-    # A sandbox must never charge a real card.
-    if name == "stripe_key" and tenant.is_sandbox and "_test_" not in secret[: len("sk_test_")]:
-        raise Refused("サンドボックスでは、テスト用のキー(sk_test_)だけが使えます。", field=name)
+def _change_secrets(provider: Provider, values: Mapping[str, Any]) -> dict[str, str]:
+    """Puts a provider's new secrets in its settings. Returns what the audit log gets, which is never a secret."""
+    changes = {}
+    for secret in provider.secrets:
+        value = values.get(secret.name)
+        if not value:
+            continue
+        provider.validate_secret(secret, value)
+        setattr(provider.settings, secret.name, encrypt(data_key(), value.encode()))
+        changes[f"{provider.label} の{secret.label}"] = "(変更)"
+        if not secret.signs_webhooks:
+            # The new key may be that of the account which has these cards.
+            Card.objects.filter(provider=provider.name, is_missing=True).update(is_missing=False, fault="")
+    return changes

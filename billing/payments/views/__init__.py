@@ -1,1 +1,1 @@
-"""The console pages for collection and payments, the customer's card page, and Stripe's webhook."""
+"""The console pages for collection and payments, the customer's card page, and providers' webhooks."""

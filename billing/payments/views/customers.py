@@ -81,7 +81,7 @@ class CardLinkPage(_PayerPage, FormPage):
     heading = "カードの登録"
     introduction = (
         f"お客さまに渡すリンクを発行します({LINK_LIFETIME.days}日間有効)。"
-        "カード番号はお客さまが Stripe の画面に入力し、このシステムには届きません。"
+        "カード番号はお客さまが決済会社の画面に入力し、このシステムには届きません。"
     )
     button = "リンクを発行する"
 

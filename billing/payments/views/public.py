@@ -1,4 +1,4 @@
-"""The customer's card page and Stripe's webhook. Neither needs a sign-in: each checks a signature instead."""
+"""The customer's card page and providers' webhooks. Neither needs a sign-in: each checks a signature instead."""
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -6,9 +6,10 @@ from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_GET, require_POST
 
 from billing.payments.cards import registration
-from billing.payments.models import Card
-from billing.payments.providers.stripe.gateway import GatewayUnavailable, OutcomeUnknown
-from billing.payments.providers.stripe.webhook import receive_event
+from billing.payments.cards.gateway import GatewayError
+from billing.payments.cards.webhook import receive_event
+from billing.payments.models import Card, CollectionSettings
+from billing.payments.providers.base import PROVIDERS
 from common.errors import Refused
 from common.web.error_pages import error_page
 from tenants.console.routing import requested_tenant
@@ -16,7 +17,7 @@ from tenants.console.routing import requested_tenant
 
 @require_GET
 def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
-    """Shows a customer their card. `?start` leads on to Stripe's page, which sends them back with `?session`."""
+    """Shows a customer their card. `?start` leads on to the provider's page, which sends them back with `?session`."""
     tenant = requested_tenant()
     customer = registration.customer_for_token(tenant, token)
     if not customer:
@@ -37,18 +38,24 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
         return error_page(
             request, status=503, title="ただいまご利用いただけません", message="時間をおいて、もう一度お試しください。"
         )
-    card = Card.objects.filter(customer=customer).exclude(card_id="").first()
-    return render(request, "payments/card_page.html", {"tenant": tenant, "customer": customer, "card": card})
+    context = {
+        "tenant": tenant,
+        "customer": customer,
+        "card": Card.registered().filter(customer=customer).first(),
+        "provider": registration.registering_provider(tenant),
+    }
+    return render(request, "payments/card_page.html", context)
 
 
 @csrf_exempt
 @require_POST
-def stripe_webhook(request: HttpRequest, slug: str) -> HttpResponse:
-    """Receives a signed event from Stripe."""
+def provider_webhook(request: HttpRequest, slug: str, provider: str) -> HttpResponse:
+    """Receives a signed event from a provider."""
+    tenant = requested_tenant()
     try:
-        receive_event(requested_tenant(), request.body, request.headers.get("Stripe-Signature", ""))
-    except (OutcomeUnknown, GatewayUnavailable):
-        return HttpResponse(status=503)  # Stripe sends it again.
+        receive_event(PROVIDERS[provider](tenant, CollectionSettings.of(tenant)), request.body, request.headers)
+    except GatewayError:
+        return HttpResponse(status=503)  # The provider sends it again.
     except Refused as refusal:
         return HttpResponse(str(refusal), status=400, content_type="text/plain")
     return HttpResponse()

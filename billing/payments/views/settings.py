@@ -4,9 +4,15 @@ from typing import Any
 
 from billing.payments.forms.settings import AccountNamesForm, CollectionSettingsForm, provider_field_name
 from billing.payments.models import CollectionSettings
-from billing.payments.providers.base import PROVIDER_METHODS, chosen_provider
-from billing.payments.providers.stripe.webhook import EVENT_TYPES
-from billing.payments.services.settings import PLAIN_FIELDS, SECRET_FIELDS, account_names, change_collection_settings
+from billing.payments.providers.base import (
+    PROVIDER_METHODS,
+    PROVIDERS,
+    Provider,
+    Secret,
+    chosen_provider,
+    webhook_routes,
+)
+from billing.payments.services.settings import PLAIN_FIELDS, account_names, change_collection_settings
 from common.forms import Form
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
@@ -32,11 +38,16 @@ class CollectionSettingsPage(FormPage):
         return values
 
     def adapt(self, form: Form) -> None:
-        for name in SECRET_FIELDS:
-            is_stored = bool(getattr(self.settings, name))
-            form.fields[name].help_text = "登録済みです。空欄なら変えません。" if is_stored else "未登録です。"
-        url = self.request.build_absolute_uri(console_url("stripe_webhook"))
-        form.fields["stripe_webhook_secret"].help_text += f"送信先は {url}、イベントは {', '.join(EVENT_TYPES)} です。"
+        for provider in PROVIDERS.values():
+            for secret in provider.secrets:
+                form.fields[secret.name].help_text = self._secret_help(provider, secret)
+
+    def _secret_help(self, provider: type[Provider], secret: Secret) -> str:
+        text = "登録済みです。空欄なら変えません。" if getattr(self.settings, secret.name) else "未登録です。"
+        if secret.signs_webhooks:
+            url = self.request.build_absolute_uri(console_url(webhook_routes()[provider.name]))
+            text += f"送信先は {url}、イベントは {', '.join(provider.webhook_events)} です。"
+        return text
 
     def back(self) -> str:
         return console_url("collecting")

@@ -9,43 +9,18 @@ from django.db import connections
 from django.test import Client
 
 from billing.payments.cards import charge_runner
-from billing.payments.cards.registration import issue_link_token
 from billing.payments.models import Card, Collection, Payment, Refund
 from billing.payments.services.credit_notes import issue_credit_note, issue_refund
 from billing.payments.services.manual_status import set_payment_status
 from billing.payments.services.settings import change_collection_settings
 from common.errors import Refused
 from customers.models import PaymentMethod
+from tests.support.cards import SETUP, link, register, send_webhook
 from tests.support.payments import alarms, balance, request, status, transfers
-from tests.support.servers.stripe import FAILING, GOOD, KEY, WEBHOOK_SECRET, StripeServer, signed
+from tests.support.servers.stripe import FAILING, GOOD, KEY, WEBHOOK_SECRET
 
 CHARGE = "POST payment_intents"
 LOOK_UP = "GET payment_intents"
-SETUP = {"stripe_key": KEY, "stripe_webhook_secret": WEBHOOK_SECRET}
-
-
-@pytest.fixture(scope="module")
-def server():
-    server = StripeServer()
-    yield server
-    server.stop()
-
-
-@pytest.fixture
-def stripe(server, settings, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    settings.STRIPE_API_URL = server.url
-    server.reset()
-    return server
-
-
-def link(reseller, code="C1"):
-    return f"{reseller.root}card/{issue_link_token(actor=reseller.actor, customer=reseller.customer(code))}/"
-
-
-def register(reseller, stripe, code="C1", number=GOOD, **card):
-    session = stripe.fill_in(Client().get(link(reseller, code), {"start": 1}).url, number, **card)
-    return Client().get(session["success_url"].replace("{CHECKOUT_SESSION_ID}", session["id"]), follow=True)
 
 
 @pytest.fixture
@@ -54,10 +29,6 @@ def card_shop(shop, stripe):
     register(reseller, stripe)
     stripe.log.clear()
     return reseller
-
-
-def send_webhook(reseller, *event, **options):
-    return Client(enforce_csrf_checks=True).post(f"{reseller.root}stripe/", **signed(*event, **options)).status_code
 
 
 def test_cards_are_registered_on_the_hosted_page_and_charged_on_the_20th(shop, stripe):

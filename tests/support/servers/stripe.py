@@ -1,14 +1,17 @@
 """localstripe on loopback, behind a fake of ours for what it lacks.
 
-That is idempotency keys, listing a customer's charges, hosted Checkout, confirming a SetupIntent at once, and faults.
+That is idempotency keys, listing a customer's charges, hosted Checkout, confirming a SetupIntent at once, the limit on
+refunds, errors about unknown customers, and faults.
 """
 
 import asyncio
 import hashlib
 import hmac
 import json
+import math
 import threading
 import time
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -21,12 +24,18 @@ from bssplatform.embedded.processes import LOOPBACK, free_port
 GOOD = "4242424242424242"
 FAILING = "4000000000000341"
 KEY = "sk_test_local"
+LIVE_KEY = "sk_live_local"
 WEBHOOK_SECRET = "whsec_local"
+NO_SUCH_CUSTOMER = 400, {"error": {"type": "invalid_request_error", "code": "resource_missing", "param": "customer"}}
+NOT_ACTIVATED = {"type": "invalid_request_error", "message": "Your account cannot currently make live charges."}
+# Stripe replays these under the same idempotency key.
+STORED_FAULTS = {"not activated": (400, {"error": NOT_ACTIVATED}), "breaks": (500, {"error": {"type": "api_error"}})}
+PASSING_FAULTS = {"bad key": (401, {"error": {}}), "busy": (429, {"error": {}})}
 
 
-def signed(kind, subject, secret=WEBHOOK_SECRET, age=0):
+def signed(kind, subject, secret=WEBHOOK_SECRET, age=0, **fields):
     """An event, as arguments for the test client's `post`."""
-    body = json.dumps({"id": "evt_1", "object": "event", "type": kind, "data": {"object": subject}})
+    body = json.dumps({"id": "evt_1", "object": "event", "type": kind, "data": {"object": subject}} | fields)
     now = int(time.time()) - age
     signature = hmac.new(secret.encode(), f"{now}.{body}".encode(), hashlib.sha256).hexdigest()
     return {
@@ -36,15 +45,22 @@ def signed(kind, subject, secret=WEBHOOK_SECRET, age=0):
     }
 
 
+@cache
+def _localstripe_port():
+    """Starts localstripe, which can run only once in a process."""
+    resources.store.dump_to_disk = lambda: None
+    port = free_port()
+    loop = asyncio.new_event_loop()
+    runner = web.AppRunner(server.app)
+    loop.run_until_complete(runner.setup())
+    loop.run_until_complete(web.TCPSite(runner, LOOPBACK, port).start())
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return port
+
+
 class StripeServer:
     def __init__(self):
-        resources.store.dump_to_disk = lambda: None
-        self._behind = free_port()
-        self._loop = asyncio.new_event_loop()
-        self._runner = web.AppRunner(server.app)
-        self._loop.run_until_complete(self._runner.setup())
-        self._loop.run_until_complete(web.TCPSite(self._runner, LOOPBACK, self._behind).start())
-        threading.Thread(target=self._loop.run_forever, daemon=True).start()
+        self._behind = _localstripe_port()
         self._front = ThreadingHTTPServer((LOOPBACK, 0), type("Handler", (_Handler,), {"stripe": self}))
         threading.Thread(target=self._front.serve_forever, daemon=True).start()
         self.url = f"http://{LOOPBACK}:{self._front.server_port}"
@@ -53,11 +69,16 @@ class StripeServer:
     def reset(self):
         resources.store.clear()
         self.faults, self.log, self.replies, self.sessions, self.cancelled_cards = [], [], {}, {}, set()
+        self.cards_needing_authentication = set()
+
+    def switch_account(self):
+        """Forgets every object, as another account would. Returns a function that switches back."""
+        objects = dict(resources.store)
+        resources.store.clear()
+        return lambda: resources.store.update(objects)
 
     def stop(self):
         self._front.shutdown()
-        asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
-        self._loop.call_soon_threadsafe(self._loop.stop)
 
     def call(self, method, path, values=()):
         with requests.Session() as session:
@@ -90,10 +111,19 @@ class StripeServer:
     def _set_up(self, customer, method):
         if method in self.cancelled_cards:
             return 402, {"error": {"type": "card_error", "code": "card_declined"}}
+        if method in self.cards_needing_authentication:
+            return 200, {"id": "seti_1", "object": "setup_intent", "status": "requires_action"}
         intent = self.call("POST", "/v1/setup_intents", {"customer": customer})[1]["id"]
         return self.call("POST", f"/v1/setup_intents/{intent}/confirm", {"payment_method": method})
 
+    def _refundable(self, intent):
+        status, charge = self.call("GET", f"/v1/payment_intents/{intent}")
+        refunded = sum(each["amount"] for each in self.listed("refunds") if each["payment_intent"] == intent)
+        return charge["amount"] - refunded if status == 200 else math.inf
+
     def answer(self, method, path, values):
+        if "customer" in values and f"customer:{values['customer']}" not in resources.store:
+            return NO_SUCH_CUSTOMER
         match method, path.split("/")[2:]:
             case "POST", ["checkout", "sessions"]:
                 key = f"cs_{len(self.sessions)}"
@@ -112,6 +142,8 @@ class StripeServer:
                 )
             case "POST", ["setup_intents"]:
                 return self._set_up(values["customer"], values["payment_method"])
+            case "POST", ["refunds"] if int(values["amount"]) > self._refundable(values["payment_intent"]):
+                return 400, {"error": {"type": "invalid_request_error", "param": "amount"}}
             case "GET", ["payment_intents"]:
                 theirs = [each for each in self.listed("payment_intents") if each["customer"] == values["customer"]]
                 return 200, {"object": "list", "data": theirs, "has_more": False, "url": path}
@@ -129,8 +161,8 @@ class _Handler(BaseHTTPRequestHandler):
         if fault == "never arrives":
             return
         key = self.headers.get("Idempotency-Key")
-        reply = (401, {"error": {}}) if fault == "bad key" else stripe.replies.get(key)
-        status, body = reply or stripe.answer(self.command, url.path, values)
+        reply = PASSING_FAULTS.get(fault) or stripe.replies.get(key)
+        status, body = reply or STORED_FAULTS.get(fault) or stripe.answer(self.command, url.path, values)
         if key and not reply:
             stripe.replies[key] = status, body
         if fault != "reply is lost":

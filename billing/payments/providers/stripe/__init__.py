@@ -1,1 +1,1 @@
-"""Card payments through Stripe: the API client, the provider, the webhook, and the booking of what Stripe reports."""
+"""Card payments through Stripe: the provider with its keys, the gateway, and the reading of Stripe's objects."""

@@ -1,79 +1,60 @@
-"""The client for Stripe's API, over its SDK. Nothing here touches the database."""
+"""The card gateway for Stripe's API, over its SDK. Nothing here touches the database."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+from http import HTTPStatus
 from typing import Any
 
 from django.conf import settings
 
-from billing.payments.models import CollectionSettings
-from common.dates import day_in_japan
+from billing.payments.cards.gateway import (
+    AccountRefused,
+    CardEvent,
+    CardGateway,
+    ChargeRequest,
+    ChargeResult,
+    CheckResult,
+    GatewayBusy,
+    GatewayUnavailable,
+    NotFound,
+    Outcome,
+    OutcomeUnknown,
+    RefundResult,
+    SavedCard,
+)
+from billing.payments.providers.stripe import objects
+from billing.payments.providers.stripe.objects import METADATA_KEY, Json
 from common.errors import Refused
-from tenants.crypto import data_key, decrypt
 
-Json = dict[str, Any]
-_METADATA_KEY = "bss_key"
-"""The entry of Stripe's metadata that holds our key for a charge or a refund."""
 _PAGE_SIZE = 100
 _TIMEOUT_SECONDS = 30
-_CAUSES = {
-    "expired_card": "有効期限切れ",
-    "insufficient_funds": "利用枠の不足",
-    "authentication_required": "本人認証が必要",
-    "card_declined": "カード会社が拒否",
-    "resource_missing": "カードの登録がない",
-}
+_MAX_CODE_LENGTH = 60
 
 
-class Declined(Exception):
-    """Stripe definitely refused the call, for a reason that concerns only this card."""
+class _Declined(AccountRefused):
+    """Stripe refused this card or this amount. A call that sends neither lets it pass as the account's trouble."""
 
 
-class GatewayUnavailable(Refused):
-    """Stripe did nothing, and would do nothing for another card either."""
+def _refusal(status: int, error: Json) -> Exception:
+    """Returns the exception for a call that Stripe has definitely refused.
 
-
-class OutcomeUnknown(Refused):
-    """Stripe may or may not have carried out the call. Look it up before sending it again."""
-
-
-@dataclass(frozen=True)
-class SavedCard:
-    """A card that Stripe holds for a customer."""
-
-    holder_id: str
-    card_id: str
-    label: str
-    expires: date
-    registered_at: int
-
-
-def decline_cause(error: Json | None) -> str:
-    """Returns the text that staff see for one of Stripe's errors."""
-    error = error or {}
-    code = error.get("decline_code") or error.get("code") or "card_declined"
-    return _CAUSES.get(code, f"カード会社が拒否({code})")
-
-
-def created_on(stripe_object: Json) -> date:
-    """Returns the day in Japan on which Stripe created an object."""
-    return day_in_japan(datetime.fromtimestamp(stripe_object["created"], UTC))
-
-
-def our_key(stripe_object: Json) -> str:
-    """Returns the key that we gave a charge or a refund, or an empty string if we did not make it."""
-    metadata = stripe_object.get("metadata") or {}
-    return str(metadata.get(_METADATA_KEY, ""))
-
-
-def _decrypt_secret(encrypted: bytes | memoryview) -> str:
-    """Returns a stored secret, or an empty string if there is none or it cannot be decrypted."""
-    if not encrypted:
-        return ""
-    secret = decrypt(data_key(), bytes(encrypted))
-    return secret.decode() if secret else ""
+    The card is blamed only where Stripe blames it. An account that is not activated, for one, gets a bare 400.
+    """
+    code = str(error.get("code") or "")
+    if status == HTTPStatus.PAYMENT_REQUIRED:
+        return _Declined(objects.decline_cause(error))
+    if code in ("amount_too_large", "amount_too_small"):
+        return _Declined(f"Stripe で扱えない金額({code})")
+    names_card = error.get("param") in ("customer", "payment_method")
+    if status == HTTPStatus.NOT_FOUND or code == "resource_missing" or names_card:
+        return NotFound("Stripe のこのアカウントには、その顧客・カード・決済がありません。キーを変えていませんか。")
+    return AccountRefused(
+        f"Stripe が依頼を受け付けません({code[:_MAX_CODE_LENGTH] or status})。"
+        "Stripe の管理画面で、アカウントが有効になっているかと、エラーの記録を確認してください。"
+    )
 
 
 @contextmanager
@@ -87,7 +68,7 @@ def _translate_errors() -> Iterator[None]:
         # A key that is in use means that an earlier call is still running, and may yet succeed.
         if error.http_status in (400, 402, 404) and error.code != "idempotency_key_in_use":
             body: Any = error.json_body or {}
-            raise Declined(decline_cause(body.get("error"))) from None
+            raise _refusal(error.http_status, body.get("error") or {}) from None
         raise OutcomeUnknown(f"Stripe の応答を確認できません({error.http_status})。") from None
     except (stripe.AuthenticationError, stripe.PermissionError):
         # Stripe's own message is dropped, because it quotes part of the secret key.
@@ -95,34 +76,35 @@ def _translate_errors() -> Iterator[None]:
             "Stripe がシークレットキーを受け付けません。「回収の設定」を確認してください。"
         ) from None
     except stripe.RateLimitError:
-        raise GatewayUnavailable("Stripe が混み合っています。") from None
+        raise GatewayBusy("Stripe が混み合っています。") from None
     except stripe.StripeError as error:
         raise OutcomeUnknown(f"Stripe の応答を確認できません({type(error).__name__})。") from None
 
 
-class Gateway:
-    """A tenant's Stripe account. A call that fails raises `Declined`, `GatewayUnavailable` or `OutcomeUnknown`."""
+class StripeGateway(CardGateway):
+    """A tenant's Stripe account. Cards are entered in Checkout, charged by PaymentIntents, checked by SetupIntents."""
 
-    def __init__(self, collection_settings: CollectionSettings) -> None:
+    def __init__(self, secret_key: str, webhook_secret: str, *, is_live: bool) -> None:
+        self._secret_key = secret_key
+        self._webhook_secret = webhook_secret
+        self._is_live = is_live
+
+    @cached_property
+    def _api(self) -> Any:
         import stripe  # It is slow to import, and most commands never need it.
 
-        secret_key = _decrypt_secret(collection_settings.stripe_key)
-        if not secret_key:
-            raise GatewayUnavailable("「回収の設定」に、Stripe のシークレットキーがありません。")
-        self._api: Any = stripe.StripeClient(
-            secret_key,
+        return stripe.StripeClient(
+            self._secret_key,
             base_addresses={"api": settings.STRIPE_API_URL} if settings.STRIPE_API_URL else {},
             max_network_retries=0,  # Nothing is sent again before it has been looked up.
             http_client=stripe.RequestsClient(timeout=_TIMEOUT_SECONDS),
         ).v1
 
-    def create_customer(self, customer_code: str) -> str:
-        """Creates a customer at Stripe, and returns the ID that we store as a card's `holder_id`."""
+    def create_holder(self, customer_code: str) -> str:
         with _translate_errors():
             return str(self._api.customers.create({"description": customer_code, "preferred_locales": ["ja"]}).id)
 
-    def create_setup_page(self, holder_id: str, return_url: str) -> str:
-        """Opens a Checkout session in which a customer enters a card, and returns its URL."""
+    def start_registration(self, holder_id: str, return_url: str) -> str:
         params = {
             "mode": "setup",
             "customer": holder_id,
@@ -135,67 +117,86 @@ class Gateway:
             return str(self._api.checkout.sessions.create(params).url)
 
     def registered_card(self, session_id: str) -> SavedCard | None:
-        """Returns the card that was saved in a Checkout session, or None if the session did not save one."""
-        with _translate_errors():
-            session = self._api.checkout.sessions.retrieve(session_id).to_dict()
-            if session["mode"] != "setup" or session["status"] != "complete":
+        try:
+            with _translate_errors():
+                session = self._api.checkout.sessions.retrieve(session_id).to_dict()
+                if session["mode"] != "setup" or session["status"] != "complete":
+                    return None
+                intent = self._api.setup_intents.retrieve(session["setup_intent"]).to_dict()
+            if intent["status"] != "succeeded":
                 return None
-            intent = self._api.setup_intents.retrieve(session["setup_intent"]).to_dict()
-        if intent["status"] != "succeeded":
+            label, expires = self._label_and_expiry(intent["payment_method"])
+        except (NotFound, AccountRefused):
             return None
-        return self.retrieve_card(session["customer"], intent["payment_method"], session["created"])
+        return SavedCard(session["customer"], intent["payment_method"], label, expires, session["created"])
 
-    def retrieve_card(self, holder_id: str, card_id: str, registered_at: int) -> SavedCard:
-        """Returns a card with its present label and expiry."""
+    def _label_and_expiry(self, card_id: str) -> tuple[str, date]:
         with _translate_errors():
             card = self._api.payment_methods.retrieve(card_id).to_dict()["card"]
-        label = f"{card['brand'].upper()} {card['last4']}"
-        expires = date(card["exp_year"], card["exp_month"], 1)
-        return SavedCard(holder_id, card_id, label, expires, registered_at)
+        return f"{card['brand'].upper()} {card['last4']}", date(card["exp_year"], card["exp_month"], 1)
 
-    def verify_card(self, holder_id: str, card_id: str) -> None:
-        """Asks the issuer whether a card works, without charging it."""
+    def check(self, card: SavedCard) -> CheckResult:
+        # Card networks renew some cards behind the scenes, so the stored expiry may be out of date.
+        label, expires = self._label_and_expiry(card.card_id)
+        current = replace(card, label=label, expires=expires)
         params = {
-            "customer": holder_id,
-            "payment_method": card_id,
+            "customer": card.holder_id,
+            "payment_method": card.card_id,
             "allowed_payment_method_types": ["card"],
             "usage": "off_session",
             "confirm": True,
         }
-        with _translate_errors():
-            self._api.setup_intents.create(params)
+        try:
+            with _translate_errors():
+                intent = self._api.setup_intents.create(params).to_dict()
+        except _Declined as refusal:
+            return CheckResult(current, str(refusal))
+        outcome, cause = objects.intent_outcome(intent)
+        if outcome == Outcome.PENDING:
+            raise OutcomeUnknown("Stripe がカードの確認を終えていません。")
+        return CheckResult(current, cause)
 
-    def charge(self, key: str, holder_id: str, card_id: str, amount: int) -> Json:
-        """Charges a card, and returns the PaymentIntent.
-
-        `key` is the idempotency key, so a repeat charges once. Stripe forgets those keys after a day, so it also goes
-        in the metadata, where `find_charge` looks for it.
-        """
+    def charge(self, request: ChargeRequest) -> ChargeResult:
+        # Stripe forgets idempotency keys after a day, so ours also goes in the metadata, where `find_charge` looks.
         params = {
-            "amount": amount,
+            "amount": request.amount,
             "currency": "jpy",
-            "customer": holder_id,
-            "payment_method": card_id,
+            "customer": request.holder_id,
+            "payment_method": request.card_id,
             "confirm": True,
             "off_session": True,
-            "metadata": {_METADATA_KEY: key},
+            "metadata": {METADATA_KEY: request.key},
         }
-        with _translate_errors():
-            return dict(self._api.payment_intents.create(params, {"idempotency_key": key}).to_dict())
+        idempotency_key = f"{request.key}-{request.attempt}" if request.attempt else request.key
+        try:
+            with _translate_errors():
+                intent = self._api.payment_intents.create(params, {"idempotency_key": idempotency_key})
+        except _Declined as refusal:
+            return ChargeResult(Outcome.FAILED, request.key, request.amount, cause=str(refusal))
+        return objects.charge_result(intent.to_dict())
 
-    def refund(self, key: str, charge_id: str, amount: int) -> Json:
-        """Refunds some or all of a charge, and returns Stripe's refund. A repeat with the same key refunds once."""
-        params = {"payment_intent": charge_id, "amount": amount, "metadata": {_METADATA_KEY: key}}
-        with _translate_errors():
-            return dict(self._api.refunds.create(params, {"idempotency_key": f"refund-{key}"}).to_dict())
+    def find_charge(self, key: str, holder_id: str) -> ChargeResult | None:
+        intent = self._find(self._api.payment_intents, {"customer": holder_id}, key)
+        return objects.charge_result(intent) if intent else None
 
-    def find_charge(self, key: str, holder_id: str) -> Json | None:
-        """Returns the PaymentIntent that was made under our key, or None if Stripe has none."""
-        return self._find(self._api.payment_intents, {"customer": holder_id}, key)
+    def retrieve_charge(self, charge_id: str) -> ChargeResult | None:
+        with suppress(NotFound), _translate_errors():
+            return objects.charge_result(self._api.payment_intents.retrieve(charge_id).to_dict())
+        return None
 
-    def find_refund(self, key: str, charge_id: str) -> Json | None:
-        """Returns the refund that was made under our key, or None if Stripe has none."""
-        return self._find(self._api.refunds, {"payment_intent": charge_id}, key)
+    def refund(self, key: str, charge_id: str, amount: int) -> RefundResult:
+        params = {"payment_intent": charge_id, "amount": amount, "metadata": {METADATA_KEY: key}}
+        try:
+            with _translate_errors():
+                refund = self._api.refunds.create(params, {"idempotency_key": f"refund-{key}"})
+        except AccountRefused as refusal:
+            # Whatever Stripe's reason, the customer keeps the credit, and staff can refund it again.
+            return RefundResult(Outcome.FAILED, key, charge_id, amount, str(refusal))
+        return objects.refund_result(refund.to_dict())
+
+    def find_refund(self, key: str, charge_id: str) -> RefundResult | None:
+        refund = self._find(self._api.refunds, {"payment_intent": charge_id}, key)
+        return objects.refund_result(refund) if refund else None
 
     def _find(self, service: Any, filters: Json, key: str) -> Json | None:
         """Finds an object by listing, because Stripe's search lags behind its writes."""
@@ -203,20 +204,24 @@ class Gateway:
             with _translate_errors():
                 for item in service.list(filters | {"limit": _PAGE_SIZE}).auto_paging_iter():
                     stripe_object: Json = item.to_dict()
-                    if our_key(stripe_object) == key:
+                    if objects.our_key(stripe_object) == key:
                         return stripe_object
-        except Declined as refusal:
-            # A refused look-up says nothing about the card, and must not be taken for a declined charge.
-            raise OutcomeUnknown(f"Stripe に照会できません({refusal})。") from None
+        except AccountRefused as refusal:
+            # A refused look-up says nothing about the call that it asks after.
+            raise OutcomeUnknown(f"Stripe に照会できません。{refusal}") from None
         return None
 
+    def read_event(self, body: bytes, headers: Mapping[str, str]) -> CardEvent | None:
+        event = self._verify(body, headers.get("Stripe-Signature", ""))
+        # The signing secret may be that of the other mode's endpoint. A test must never move real money.
+        if self._is_live and event.get("livemode") is False:
+            return None
+        return objects.card_event(event)
 
-def verify_event(collection_settings: CollectionSettings, body: bytes, signature: str) -> Json:
-    """Returns the event in a webhook's body. It refuses one that is not signed with the tenant's secret."""
-    import stripe
+    def _verify(self, body: bytes, signature: str) -> Json:
+        import stripe
 
-    with suppress(stripe.SignatureVerificationError, ValueError):
-        secret = _decrypt_secret(collection_settings.stripe_webhook_secret)
-        if secret:  # Anyone could sign with an empty secret.
-            return dict(stripe.Webhook.construct_event(body, signature, secret).to_dict())
-    raise Refused("The signature is not valid.")
+        with suppress(stripe.SignatureVerificationError, ValueError):
+            if self._webhook_secret:  # Anyone could sign with an empty secret.
+                return dict(stripe.Webhook.construct_event(body, signature, self._webhook_secret).to_dict())
+        raise Refused("The signature is not valid.")

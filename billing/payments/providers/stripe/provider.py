@@ -1,34 +1,56 @@
-"""The provider that collects card payments through Stripe."""
+"""The provider that collects card payments through Stripe, and the rules for its keys."""
 
-from collections.abc import Sequence
+from billing.payments.cards.gateway import CardGateway, GatewayUnavailable
+from billing.payments.cards.provider import CardProvider
+from billing.payments.providers.base import Secret
+from billing.payments.providers.stripe.gateway import StripeGateway
+from billing.payments.providers.stripe.objects import EVENT_TYPES
+from common.errors import Refused
 
-from django.db.models import QuerySet
-
-from billing.payments.cards.charge_runner import MIN_CHARGE_YEN, enqueue_card_tasks
-from billing.payments.cards.registration import SIMULATED
-from billing.payments.models import Card, Collection, Payment
-from billing.payments.providers.base import STRIPE, Provider
-from customers.models import PaymentMethod
+_KEY = Secret("stripe_key", "シークレットキー")
+_WEBHOOK_SECRET = Secret("stripe_webhook_secret", "Webhook の署名シークレット", signs_webhooks=True)
+_PREFIXES = {_KEY: ("sk_", "rk_"), _WEBHOOK_SECRET: ("whsec_",)}
+_NO_KEY = "「回収の設定」で、Stripe のシークレットキーを登録してください。"
 
 
-class StripeCards(Provider):
-    """Charges customers' cards. A request is only stored at first, and a worker sends it after the commit."""
+class StripeCards(CardProvider):
+    """Charges customers' cards through the tenant's own Stripe account."""
 
-    name = STRIPE
+    name = "stripe"
     label = "Stripe"
-    methods = [PaymentMethod.CARD]
-    source = Payment.Source.CARD
-    first_state = Collection.State.PREPARED
-    least = MIN_CHARGE_YEN
+    is_default = True
+    secrets = (_KEY, _WEBHOOK_SECRET)
+    webhook_events = EVENT_TYPES
 
     def missing_setup(self) -> str:
-        return "" if self.settings.stripe_key else "「回収の設定」で、Stripe のシークレットキーを登録してください。"
+        return "" if self.settings.stripe_key else _NO_KEY
 
-    def prepare(self, collections: Sequence[Collection]) -> dict[int, str]:
-        customer_ids = {collection.customer_id for collection in collections}
-        real_cards = Card.objects.filter(customer__any=customer_ids).exclude(card_id__in=["", SIMULATED])
-        without_card = customer_ids - set(real_cards.values_list("customer", flat=True))
-        return dict.fromkeys(without_card, "カードが登録されていません。")
+    def validate_secret(self, secret: Secret, value: str) -> None:
+        prefixes = _PREFIXES[secret]
+        if not (value.startswith(prefixes) and value.isascii() and value.replace("_", "").isalnum()):
+            raise Refused(f"{' か '.join(prefixes)} で始まる{secret.label}を入力してください。", field=secret.name)
+        if secret == _KEY and self._wrong_mode(value):
+            raise Refused(self._wrong_mode(value), field=secret.name)
 
-    def submit(self, collections: QuerySet[Collection]) -> None:
-        enqueue_card_tasks(self.tenant)
+    def _wrong_mode(self, key: str) -> str:
+        """Returns why a key is of the wrong mode, or an empty string if it is of the right one.
+
+        A sandbox must never charge a real card, and a test charge must never pay a real invoice.
+        """
+        is_test_key = key.startswith(("sk_test_", "rk_test_"))
+        if self.tenant.is_sandbox and not is_test_key:
+            return "サンドボックスでは、テスト用のキー(sk_test_)だけが使えます。"
+        if not self.tenant.is_sandbox and is_test_key:
+            return (
+                "テスト用のキー(sk_test_)は、サンドボックスでだけ使えます。本番用のキー(sk_live_)を登録してください。"
+            )
+        return ""
+
+    def gateway(self) -> CardGateway:
+        key = self.read_secret(_KEY)
+        if not key:
+            raise GatewayUnavailable(_NO_KEY)
+        # Release 0.1.0 let a real tenant store a test key.
+        if self._wrong_mode(key):
+            raise GatewayUnavailable(self._wrong_mode(key))
+        return StripeGateway(key, self.read_secret(_WEBHOOK_SECRET), is_live=not self.tenant.is_sandbox)
