@@ -68,7 +68,7 @@ class PaymentsConfig(AppConfig):
         from alarms.services.outbox import MAIL_KINDS
         from billing.payments import alarm_events
         from billing.payments.services.documents import INVOICE_MAIL
-        from billing.payments.services.dunning import REMINDER_MAIL
+        from billing.payments.services.dunning_mail import REMINDER_MAIL
 
         register_events(*alarm_events.EVENTS.values())
         MAIL_KINDS.update({INVOICE_MAIL: "請求書(お客さま宛)", REMINDER_MAIL: "督促(お客さま宛)"})

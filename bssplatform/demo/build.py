@@ -150,6 +150,7 @@ class _DemoBuilder:
             mobile.set_up_my_page(actor, mobile.card_payers()[0])
         if is_last_closed_month:
             self._payments.set_up_dunning()
+            self._payments.reverse_a_slip_payment(add_months(month, -1))
             self._payments.credit_a_paid_invoice()
             mobile.order_sim_with_document(actor, mobile.card_payers()[1])
             self._orders.order_lines(self._import_new_customers(2 * _ORDERS_PER_MONTH), days_ahead=20)

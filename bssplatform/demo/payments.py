@@ -1,5 +1,7 @@
 """The demo's collections: a simulated provider pays, and staff handle what is left."""
 
+from datetime import date
+
 from alarms.events import set_recipients
 from billing.invoices.models import Invoice
 from billing.payments import alarm_events
@@ -7,6 +9,7 @@ from billing.payments.models import DunningStep, Payment
 from billing.payments.providers.base import SIMULATOR
 from billing.payments.services.credit_notes import issue_credit_note
 from billing.payments.services.dunning import set_dunning_steps
+from billing.payments.services.manual_status import reverse_payment
 from billing.payments.transfers.matching import match_by_hand, suggest_payers
 from bssplatform.demo.rows import Row, import_rows
 from customers.models import Customer, PaymentMethod
@@ -48,6 +51,13 @@ class DemoPayments:
             DunningStep(days=180, action=DunningStep.Action.WRITE_OFF),
         ]
         set_dunning_steps(actor=self._actor, steps=steps)
+
+    def reverse_a_slip_payment(self, month: date) -> None:
+        """Reverses a store's payment for an earlier billing month, so that dunning has something to propose."""
+        paid = Payment.objects.filter(collection__month=month, collection__method=PaymentMethod.STORE_SLIP)
+        payment = paid.order_by("pk").first()
+        if payment:
+            reverse_payment(actor=self._actor, payment=payment, reason="コンビニからの取消の連絡")
 
     def credit_a_paid_invoice(self) -> None:
         """Issues a credit note on the latest paid invoice that is large enough."""

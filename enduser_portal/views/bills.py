@@ -36,6 +36,9 @@ def payment_text(bill: Invoice) -> str:
     if bill.payment_method in BILLED_SEPARATELY:
         return t("別途ご請求します", "Billed separately")
     if state.status in (PaymentState.Status.CARRIED, PaymentState.Status.BILLED_CARRIED) and state.collect_month:
+        if state.status == PaymentState.Status.CARRIED and bill.carries.filter(month__lt=state.collect_month).exists():
+            # It has missed a later month too, and dunning does not wait for the next.
+            return t("お支払期限を過ぎています", "Overdue")
         month = month_name(state.collect_month)
         return t(f"{month}のご請求と合わせてお支払い", f"To be paid with the {month} bill")
     return t(f"お支払い日 {day_name(bill.due_date)}", f"Due on {day_name(bill.due_date)}")

@@ -16,6 +16,8 @@ from common.dates import add_months, month_end
 from customers.models import Customer, PaymentMethod
 from tenants.permissions import Actor
 
+SMALL_BALANCE_YEN = 50
+"""A balance under this is not worth a payment of its own, so the next month collects it, whatever the method."""
 _MAX_CAUSE_LENGTH = 300
 
 
@@ -89,7 +91,9 @@ def open_collection(actor: Actor, month: date) -> None:
 
 def _uncollected_before(month: date) -> dict[int, int]:
     """Returns the customer ID of each earlier invoice to carry over, leaving out those that nobody tried to collect."""
-    was_tried = Q(status__in=[PaymentState.Status.CARRIED, PaymentState.Status.FAILED]) | Q(balance=0, interest__gt=0)
+    was_tried = Q(status__in=[PaymentState.Status.CARRIED, PaymentState.Status.FAILED]) | Q(
+        balance__lt=SMALL_BALANCE_YEN
+    )
     for method in PaymentMethod:
         requested_months = Milestone.objects.filter(step=request_step(method)).values("month")
         was_tried |= Q(method=method, collect_month__in=requested_months)

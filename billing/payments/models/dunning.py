@@ -1,6 +1,7 @@
 """The tenant's steps for overdue invoices, and the steps that each invoice has reached."""
 
 from django.db import models
+from django.db.models import Q
 
 from billing.invoices.models import Invoice
 from customers.models import Customer
@@ -46,7 +47,16 @@ class DunningRecord(TenantModel):
     day = models.DateField()
     state = models.CharField(max_length=10, choices=State)
     suspension_ids = models.JSONField(default=list)
+    is_for_interest = models.BooleanField(default=False, db_default=False)
+    """Whether only the invoice's late interest was unpaid."""
+    is_current = models.BooleanField(default=True, db_default=True)
+    """False once the invoice has been settled. If it is then unpaid again, it goes through the steps anew."""
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["invoice", "days"], name="dunned_once")]
-        indexes = [models.Index(fields=["tenant", "state"], name="dunning_in_state")]
+        constraints = [
+            models.UniqueConstraint(fields=["invoice", "days"], condition=Q(is_current=True), name="dunned_once")
+        ]
+        indexes = [
+            models.Index(fields=["tenant", "state"], name="dunning_in_state"),
+            models.Index(fields=["customer"], condition=Q(is_current=True), name="dunning_of_customer"),
+        ]

@@ -46,6 +46,7 @@ class ProposalPage(FormPage):
         self.title = f"{self.proposal.get_action_display()}: {self.proposal.customer.display_name}"
         invoice = self.proposal.invoice
         self.introduction = f"請求 {invoice.number} の {yen_text(invoice.payment.balance)} が未入金です。"
+        self.introduction += "預り金があれば、実施の前に充当します。"
         if self.proposal.action == DunningStep.Action.SUSPEND:
             self.introduction += (
                 "実施すると、このお客さまの契約をすべて今日から停止します。"
@@ -59,3 +60,5 @@ class ProposalPage(FormPage):
 
     def save(self, values: dict[str, Any]) -> None:
         dunning.decide_proposal(actor=self.actor, proposal=self.proposal, **values)
+        if self.proposal.state == DunningRecord.State.LAPSED:
+            self.done = "預り金で未入金がなくなったため、実施せずに提案を解消しました。"
