@@ -100,6 +100,7 @@ def _create_requests(
 ) -> tuple[list[Collection], dict[int, str]]:
     """Stores a request for each customer who can be asked. Returns the requests, and why the others cannot be."""
     drafts = _draft_requests(ledger, provider, month, method, customer_ids)
+    ledger.flush()  # A provider may read the balances that credit has just lowered.
     obstacles = provider.prepare(drafts)
     event = alarm_events.DEBIT_UNBILLABLE if method == PaymentMethod.DIRECT_DEBIT else alarm_events.UNBILLABLE
     for customer_id, cause in obstacles.items():

@@ -6,8 +6,9 @@ from typing import Any
 
 from django import forms
 
-from billing.payments.models import Account, BankAccount
+from billing.payments.models import Account, BankAccount, CollectionSettings
 from billing.payments.providers.base import MONTH_END, PROVIDER_METHODS, PROVIDERS, SIMULATOR, default_provider
+from billing.payments.providers.slips import parse_prefix
 from billing.payments.zengin.banks import parse_digits
 from billing.payments.zengin.text import parse_bank_name
 from common.forms import Form, ParsedField, text_field
@@ -93,7 +94,21 @@ class CollectionSettingsForm(Form):
     )
     collector_number = _digits_field("入金先の口座番号", 7)
     breaks_lines = forms.BooleanField(label="レコードごとに改行する", required=False)
+    postal_form = forms.TypedChoiceField(
+        label="ゆうちょの支店コード",
+        choices=CollectionSettings.PostalForm.choices,
+        required=False,
+        empty_value=CollectionSettings.PostalForm.SYMBOL,
+        help_text="記号・番号で登録した口座を、依頼ファイルにどう書くかです。依頼先に確認してください。",
+    )
     slip_company = _digits_field("請求書発行企業コード", 6, "GS1 事業者コード7桁から、先頭の 4 を除いたもの")
+    slip_prefix = ParsedField(
+        parse_prefix,
+        label="収納代行会社の企業コード",
+        required=False,
+        help_text="バーコードの自由使用欄の先頭に入れる数字です。指定がなければ空欄にします。",
+        widget=forms.TextInput({"class": "short"}),
+    )
     slip_limit = forms.IntegerField(label="1枚の上限額", min_value=1, max_value=999_999)
     stamp_from = forms.IntegerField(
         label="収入印紙が要る税抜額",

@@ -4,21 +4,16 @@ A store sends a provisional report (速報) at once, and later either a final re
 They may be imported in any order, and more than once.
 """
 
+import itertools
 import re
 from collections.abc import Iterator
 
 from billing.payments.collection import results
+from billing.payments.collection.files import is_archived
 from billing.payments.importers.base import ResultImporter, without_future_dates
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Collection, Payment
-from billing.payments.providers.base import SLIPS
-from billing.payments.providers.slips import (
-    BARCODE_AMOUNT,
-    BARCODE_PAYER_ID,
-    BARCODE_SLIP_ID,
-    barcode_digits,
-    with_check_digit,
-)
+from billing.payments.providers.slips import BARCODE_AMOUNT, find_slips, with_check_digit
 from common.errors import Refused
 from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_date
@@ -36,6 +31,14 @@ _PAYMENT_STATES = {
     _FINAL: Payment.State.APPLIED,
     _RETRACTED: Payment.State.REVERSED,
 }
+_WITHOUT_PROVISIONAL = "速報のない確報"
+_STORES = "stores"
+
+
+def _stores_of(payment: Payment) -> dict[str, str]:
+    """Returns the store that each type of report has named for a payment."""
+    first_report = _FINAL if payment.note == _WITHOUT_PROVISIONAL else _PROVISIONAL
+    return dict(payment.detail(_STORES, {first_report: payment.reference}))
 
 
 def _parse_barcode(text: str) -> str:
@@ -71,15 +74,15 @@ class SlipResultImporter(ResultImporter):
     def apply(self, rows: Iterator[Row]) -> None:
         dated_rows = without_future_dates(self, rows)
         sorted_rows = sorted(dated_rows, key=lambda row: _REPORT_TYPES.index(row.values["report_type"]))
-        payer_ids = {row.values["barcode"][BARCODE_PAYER_ID] for row in sorted_rows}
-        issued = Collection.objects.filter(provider=SLIPS, customer__payer_id__in=payer_ids).select_related("customer")
-        slips = {barcode_digits(slip)[BARCODE_SLIP_ID]: slip for slip in issued}
+        slips = find_slips(row.values["barcode"] for row in sorted_rows)
         stored = Payment.objects.filter(collection__any=[slip.pk for slip in slips.values()])
         payments_by_key = {payment.key: payment for payment in stored}
+        self._was_imported = is_archived(self.kind, self.source.content)
+        self._reported = set[tuple[str, str]]()
 
         with self.open_ledger(slip.customer_id for slip in slips.values()) as ledger:
             for row in sorted_rows:
-                slip = slips.get(row.values["barcode"][BARCODE_SLIP_ID])
+                slip = slips.get(row.values["barcode"])
                 if not slip:
                     self.reject(row, "barcode", "発行した払込票にありません。")
                     continue
@@ -93,15 +96,20 @@ class SlipResultImporter(ResultImporter):
     ) -> bool:
         """Books one row, and returns whether it was new."""
         report_type = row.values["report_type"]
-        content = f"{row.values['barcode']}.{row.values['day']}"
-        occurrence = self.occurrence(f"{report_type}:{content}")
-        # The key leaves out the type of report, so that all the reports of one payment book it once.
-        key = f"slip.{content}.{occurrence}"
+        key = self._choose_key(row, payments_by_key)
+        self._reported.add((report_type, key))
         payment = payments_by_key.get(key)
         if not payment:
+            # Release 0.1.0 took another store's report for a repeat, and an old file must change nothing.
+            if self._was_imported:
+                self.warn(row, "store", "取込済みのファイルですが、この店舗の入金は記帳されていません。")
+                return False
             payments_by_key[key] = self._book_new_payment(ledger, row, slip, key)
             return True
 
+        if row.values.get("store") and not _stores_of(payment).get(report_type):
+            payment.set_detail(_STORES, _stores_of(payment) | {report_type: row.values["store"]})
+            ledger.keep(payment)
         payment.collection = slip
         if payment.state == Payment.State.PROVISIONAL and report_type == _FINAL:
             # The provisional report booked the money, so only the state changes.
@@ -118,6 +126,26 @@ class SlipResultImporter(ResultImporter):
             return True
         return False
 
+    def _choose_key(self, row: Row, payments_by_key: dict[str, Payment]) -> str:
+        """Returns the key of the payment that a row reports, which is an unused one if the payment is new.
+
+        The key leaves out the type of report, so that all the reports of one payment book it once. Two reports of one
+        type are of two payments if they are in one file, or name different stores.
+        """
+        report_type = row.values["report_type"]
+        store = row.values.get("store", "")
+        possible = []
+        for number in itertools.count(1):
+            key = f"slip.{row.values['barcode']}.{row.values['day']}.{number}"
+            if key not in payments_by_key:
+                break
+            stores = _stores_of(payments_by_key[key])
+            is_elsewhere = store and stores.get(report_type) not in (None, "", store)
+            if (report_type, key) not in self._reported and not is_elsewhere:
+                possible.append(key)
+        at_this_store = [known for known in possible if store in _stores_of(payments_by_key[known]).values()]
+        return (at_this_store or possible or [key])[0]
+
     def _book_new_payment(self, ledger: LedgerSession, row: Row, slip: Collection, key: str) -> Payment:
         report_type = row.values["report_type"]
         amount = int(row.values["barcode"][BARCODE_AMOUNT])
@@ -129,12 +157,13 @@ class SlipResultImporter(ResultImporter):
             state=_PAYMENT_STATES[report_type],
             reference=row.values.get("store", ""),
         )
+        payment.set_detail(_STORES, {report_type: payment.reference})
         if report_type == _RETRACTED:
             # No money moves. The row is stored so that the provisional report, if it still comes, books nothing.
             ledger.keep(payment)
             return payment
         if report_type == _FINAL:
-            payment.note = "速報のない確報"
+            payment.note = _WITHOUT_PROVISIONAL
             self.warn(
                 row, "report_type", "有効な速報のない確報です。入金として記録します。決済代行会社に確認してください。"
             )

@@ -92,6 +92,8 @@ class BankAccountListing(MoneyListing):
         Column("預金種目", lambda row: row.get_kind_display(), "code"),
         Column("口座番号", "number", "code"),
         Column("口座名義カナ", "holder"),
+        Column("記号", "postal_symbol", "code", on_page=False),
+        Column("番号", "postal_number", "code", on_page=False),
     ]
 
     def rows(self) -> QuerySet[BankAccount]:

@@ -86,6 +86,8 @@ class BankAccount(TenantModel):
     branch_code = models.CharField("支店コード", max_length=3)
     kind = models.CharField("預金種目", max_length=1, choices=Kind)
     number = models.CharField("口座番号", max_length=7)
+    postal_symbol = models.CharField("記号", max_length=5, default="")
+    """A Japan Post account's 記号, if it was given. The other fields then hold the account's form for transfers."""
     holder = models.CharField("口座名義カナ", max_length=120)
     last_debited = models.CharField(max_length=15, default="")
     """The `identity` that the bank last recognised. It decides a request's new-account code (新規コード)."""
@@ -94,6 +96,14 @@ class BankAccount(TenantModel):
     def identity(self) -> str:
         """The bank code, branch code, kind and number, joined into 15 digits."""
         return f"{self.bank_code}{self.branch_code}{self.kind}{self.number}"
+
+    @property
+    def postal_number(self) -> str:
+        """The 番号 that goes with `postal_symbol`. A savings account's has a final 1, which transfers leave out."""
+        if not self.postal_symbol:
+            return ""
+        digits = self.number.lstrip("0")
+        return f"{digits}1" if self.kind == self.Kind.ORDINARY else digits
 
 
 def default_card_provider() -> str:

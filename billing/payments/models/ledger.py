@@ -1,5 +1,7 @@
 """The ledger's accounts and postings, and the payments, credit notes and refunds that they record."""
 
+from typing import Any
+
 from django.db import models
 from django.db.models import F, Q
 
@@ -59,6 +61,10 @@ class Payment(TenantModel):
         """A cancellation notice that has reversed its payment."""
         LONE_CANCELLATION = "lone", "取消の通知(元の入金なし)"
         """A cancellation notice whose payment has not been found."""
+        DOUBTFUL = "doubtful", "重複の確認待ち"
+        """A report of money that may be booked already. It is not booked until staff decide."""
+        REPEAT = "repeat", "重複"
+        """A report of money that is booked already, under another payment."""
 
     source = models.CharField(max_length=10, choices=Source)
     state = models.CharField(max_length=12, choices=State)
@@ -76,6 +82,10 @@ class Payment(TenantModel):
     matched_by = models.CharField(max_length=60, default="")
     receipts = models.PositiveIntegerField(default=0)
     """How many receipts have been issued for it."""
+    same_as = models.ForeignKey("self", null=True, related_name="+", **WITHIN_TENANT)
+    """The payment that this one repeats or may repeat, or the transfer that replaced this manual entry."""
+    details = models.JSONField(null=True)
+    """What else tells this payment from others, such as how each file reported it."""
 
     class Meta:
         constraints = [
@@ -85,8 +95,11 @@ class Payment(TenantModel):
         indexes = [
             models.Index(fields=["tenant", "day", "id"], name="payment_in_order"),
             models.Index(
-                fields=["tenant"], condition=Q(state__in=["waiting", "provisional", "lone"]), name="payment_unsettled"
+                fields=["tenant"],
+                condition=Q(state__in=["waiting", "provisional", "lone", "doubtful"]),
+                name="payment_unsettled",
             ),
+            models.Index(fields=["same_as"], condition=Q(same_as__isnull=False), name="payment_same_as"),
             models.Index(fields=["customer"], name="payment_of_customer"),
             models.Index(
                 fields=["tenant", "payer_name"], include=["id"], condition=~Q(payer_name=""), name="payment_named"
@@ -96,8 +109,16 @@ class Payment(TenantModel):
 
     @property
     def stands(self) -> bool:
-        """Whether the money still counts: it has not been reversed, and is not a cancellation notice."""
+        """Whether the money still counts: it has been booked and not reversed, and is not a cancellation notice."""
         return self.state in STANDING_STATES
+
+    def detail(self, name: str, default: Any = None) -> Any:
+        """Returns one entry of `details`."""
+        return (self.details or {}).get(name, default)
+
+    def set_detail(self, name: str, value: Any) -> None:
+        """Sets one entry of `details`, without saving."""
+        self.details = (self.details or {}) | {name: value}
 
 
 STANDING_STATES = (Payment.State.WAITING, Payment.State.APPLIED, Payment.State.PROVISIONAL, Payment.State.SET_ASIDE)

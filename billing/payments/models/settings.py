@@ -25,6 +25,12 @@ def _usual_fees() -> list[int]:
 class CollectionSettings(TenantModel):
     """How a tenant collects: its providers, due dates, bank details and card providers' keys."""
 
+    class PostalForm(models.TextChoices):
+        """What a debit request gives as the branch of a Japan Post account."""
+
+        SYMBOL = "symbol", "記号の2〜4桁目(12340 なら 234)"
+        TRANSFER = "transfer", "振込用の店番(12340 なら 238)"
+
     providers = models.JSONField("回収方法", default=dict)
     """The provider's name for each payment method. A method that is missing has its default provider."""
     debit_day = models.PositiveSmallIntegerField("振替日", null=True)
@@ -43,8 +49,11 @@ class CollectionSettings(TenantModel):
     collector_kind = models.CharField("入金先の預金種目", max_length=1, default="1")
     collector_number = models.CharField("入金先の口座番号", max_length=7, default="")
     breaks_lines = models.BooleanField("レコードごとに改行する", default=True)
+    postal_form = models.CharField("ゆうちょの支店コード", max_length=10, choices=PostalForm, default=PostalForm.SYMBOL)
 
     slip_company = models.CharField("請求書発行企業コード", max_length=6, default="")
+    slip_prefix = models.CharField("収納代行会社の企業コード", max_length=9, default="")
+    """The digits that the collector wants at the start of a barcode's free field."""
     slip_limit = models.PositiveIntegerField("払込票の上限額", default=300_000)
     stamp_from = models.PositiveIntegerField("収入印紙が要る税抜額", default=50_000)
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from django.db.models import QuerySet
 
 from billing.invoices.models import Invoice
-from billing.payments.models import BankAccount, Collection, KeptFile, Payment
+from billing.payments.models import BankAccount, Collection, CollectionSettings, KeptFile, Payment
 from billing.payments.providers.bank_debit import attach_bank_accounts
 from billing.payments.providers.base import MONTH_END, Provider
-from billing.payments.zengin.banks import AccountIdentity
+from billing.payments.zengin.japan_post import debited_account
 from customers.models import PaymentMethod
 from tenants.feeds.convert import write_mapped
 from tenants.feeds.mappings import Feed, load_mapping
@@ -40,7 +40,7 @@ class Agency(Provider):
         serial = KeptFile.objects.count() + 1
         name = mapping.file_pattern.replace("{date}", f"{self.tenant.today():%Y%m%d}")
         name = name.replace("{serial}", f"{serial:04}")
-        rows = _request_rows(list(collections.select_related("customer")))
+        rows = _request_rows(list(collections.select_related("customer")), self.settings)
         return name, write_mapped(mapping, rows)
 
     @classmethod
@@ -49,7 +49,8 @@ class Agency(Provider):
 
         def latest_rows() -> list[dict[str, object]]:
             latest_first = Collection.objects.filter(provider=cls.name).select_related("customer").order_by("-pk")
-            return _request_rows(list(latest_first[:_SAMPLE_ROWS]))
+            settings = CollectionSettings.objects.first() or CollectionSettings()
+            return _request_rows(list(latest_first[:_SAMPLE_ROWS]), settings)
 
         coded = {
             "支払方法": [method.label for method in cls.methods],
@@ -89,16 +90,18 @@ class NttFinance(Agency):
 AGENCIES = (SmartTrade, NttFinance)
 
 
-def _request_rows(collections: Sequence[Collection]) -> list[dict[str, object]]:
+def _request_rows(collections: Sequence[Collection], settings: CollectionSettings) -> list[dict[str, object]]:
     invoice_ids = [invoice_id for collection in collections for invoice_id in collection.invoice_ids]
     invoice_numbers = dict(Invoice.objects.filter(id__any=invoice_ids).values_list("pk", "number"))
-    return [_request_row(collection, invoice_numbers) for collection in collections]
+    return [_request_row(collection, invoice_numbers, settings) for collection in collections]
 
 
-def _request_row(collection: Collection, invoice_numbers: dict[int, str]) -> dict[str, object]:
+def _request_row(
+    collection: Collection, invoice_numbers: dict[int, str], settings: CollectionSettings
+) -> dict[str, object]:
     """Returns one request's value for each of `_REQUEST_HEADERS`."""
     customer = collection.customer
-    account = AccountIdentity.parse(collection.details.get("account", ""))
+    account = debited_account(collection.details, settings)
     return {
         "依頼番号": collection.number,
         "請求月": f"{collection.month:%Y%m}",

@@ -64,6 +64,8 @@ def attach_bank_accounts(collections: Sequence[Collection]) -> dict[int, str]:
                 "holder": account.holder,
                 "novelty": _new_account_code(account),
             }
+            if account.postal_symbol:
+                collection.details["symbol"] = account.postal_symbol
     return obstacles
 
 

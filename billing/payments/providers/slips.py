@@ -1,7 +1,8 @@
 """Convenience-store payment slips (払込票) that the tenant prints itself, and their barcodes."""
 
 import itertools
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -13,6 +14,7 @@ from billing.payments.models import Collection, Payment
 from billing.payments.providers.base import SLIPS, Provider
 from common.errors import Refused
 from common.japanese.numbers import yen_text
+from common.japanese.text import fold
 from customers.models import PaymentMethod
 from tenants.audit.log import record
 from tenants.locking import tenant_transaction
@@ -22,11 +24,17 @@ CONFIRMED_WITHIN = timedelta(days=28)
 """How long a store's provisional report may wait for its final one, before staff are shown it."""
 _MAX_AMOUNT = 999_999
 _MAX_REISSUES = 9
+_MAX_PREFIX_LENGTH = 9
 
 # Where the parts are, among a barcode's 44 digits.
-BARCODE_PAYER_ID = slice(8, 20)
-BARCODE_SLIP_ID = slice(0, 29)
+_SLIP_ID = slice(0, 29)
 """The digits that name a slip. They stay the same when it is reissued."""
+_FREE_FIELD = slice(8, 29)
+_FREE_FIELD_LENGTH = 21
+_PAYER_ID = slice(8, 20)
+"""In a barcode with no prefix."""
+_REQUEST_ID = slice(8 + _MAX_PREFIX_LENGTH, 29)
+"""In a barcode with a prefix."""
 BARCODE_AMOUNT = slice(37, 43)
 
 
@@ -45,16 +53,39 @@ class Slips(Provider):
 
     def prepare(self, collections: Sequence[Collection]) -> dict[int, str]:
         limit = min(self.settings.slip_limit, _MAX_AMOUNT)
-        invoice_ids = [invoice_id for slip in collections for invoice_id in slip.invoice_ids]
-        taxes = dict(Invoice.objects.filter(id__any=invoice_ids).values_list("pk", "tax"))
+        taxes = _included_taxes(collections)
         obstacles = {}
-        for slip in collections:
-            net = slip.amount - sum(taxes[invoice_id] for invoice_id in slip.invoice_ids)
-            needs_revenue_stamp = net >= self.settings.stamp_from
-            slip.details = {"company": self.settings.slip_company, "reissues": 0, "stamp": needs_revenue_stamp}
+        for slip, tax in zip(collections, taxes, strict=True):
+            slip.details = {
+                "company": self.settings.slip_company,
+                "prefix": self.settings.slip_prefix,
+                "reissues": 0,
+                "tax": tax,
+                # The tax may be left out of this only because the receipt states it.
+                "stamp": slip.amount - tax >= self.settings.stamp_from,
+            }
             if slip.amount > limit:
                 obstacles[slip.customer_id] = f"払込票の上限({yen_text(limit)})を超えています。"
         return obstacles
+
+
+def _included_taxes(slips: Sequence[Collection]) -> list[int]:
+    """Returns the tax in each slip's amount. A partly paid invoice bears its share, and interest bears none."""
+    invoice_ids = [invoice_id for slip in slips for invoice_id in slip.invoice_ids]
+    unpaid = Invoice.objects.filter(id__any=invoice_ids, total__gt=0)
+    taxes = {
+        invoice_id: tax * min(balance, total) // total
+        for invoice_id, tax, total, balance in unpaid.values_list("pk", "tax", "total", "payment__balance")
+    }
+    return [sum(taxes.get(invoice_id, 0) for invoice_id in slip.invoice_ids) for slip in slips]
+
+
+def parse_prefix(text: str) -> str:
+    """Parses the collector's code for the start of the free field. Its length is kept, with any leading zeros."""
+    digits = fold(text)
+    if not re.fullmatch(f"[0-9]{{1,{_MAX_PREFIX_LENGTH}}}", digits):
+        raise Refused(f"{_MAX_PREFIX_LENGTH}桁までの数字にしてください。")
+    return digits
 
 
 def with_check_digit(digits: str) -> str:
@@ -65,9 +96,31 @@ def with_check_digit(digits: str) -> str:
 def barcode_digits(slip: Collection) -> str:
     """Returns the 44 digits of a slip's barcode."""
     details = slip.details
-    slip_id = f"91{details['company']}{slip.customer.payer_id}{slip.pk % 10**9:09}"
+    slip_id = f"91{details['company']}{_free_field(slip, details.get('prefix', ''))}"
     stamp_flag = "1" if details["stamp"] else "0"
     return with_check_digit(f"{slip_id}{details['reissues']}{slip.due_date:%y%m%d}{stamp_flag}{slip.amount:06}")
+
+
+def _free_field(slip: Collection, prefix: str) -> str:
+    if prefix:
+        return prefix + str(slip.pk).zfill(_FREE_FIELD_LENGTH - len(prefix))
+    return f"{slip.customer.payer_id}{slip.pk % 10**9:09}"
+
+
+def find_slips(barcodes: Iterable[str]) -> dict[str, Collection]:
+    """Returns the issued slip that each barcode is from, whatever the settings were when it was issued."""
+    wanted = set(barcodes)
+    issued = Collection.objects.filter(provider=SLIPS).select_related("customer")
+    of_payers = issued.filter(customer__payer_id__in={barcode[_PAYER_ID] for barcode in wanted})
+    by_free_field = {_free_field(slip, ""): slip for slip in of_payers}
+    by_id = {slip.pk: slip for slip in issued.filter(id__any={int(barcode[_REQUEST_ID]) for barcode in wanted})}
+    found = {}
+    for barcode in wanted:
+        slip = by_free_field.get(barcode[_FREE_FIELD]) or by_id.get(int(barcode[_REQUEST_ID]))
+        # Erasing a customer empties their slips' details, which leaves only the free field to go by.
+        if slip and ("company" not in slip.details or barcode_digits(slip)[_SLIP_ID] == barcode[_SLIP_ID]):
+            found[barcode] = slip
+    return found
 
 
 def slip_context(slip: Collection) -> dict[str, Any]:
@@ -84,7 +137,9 @@ def slip_context(slip: Collection) -> dict[str, Any]:
         f"(91){digits[2:8]}-{digits[8:30]}",
         f"{digits[30:36]}-{digits[36]}-{digits[BARCODE_AMOUNT]}-{digits[43]}",
     )
-    return {"request": slip, "bars": bars, "modules": position, "spelt": caption_lines}
+    # The slips of release 0.1.0 did not record their tax.
+    tax = slip.details["tax"] if "tax" in slip.details else _included_taxes([slip])[0]
+    return {"request": slip, "tax": tax, "bars": bars, "modules": position, "spelt": caption_lines}
 
 
 def reissue_slip(*, actor: Actor, slip: Collection, due_date: date) -> None:

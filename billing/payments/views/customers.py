@@ -67,7 +67,16 @@ class BankAccountPage(_PayerPage, FormPage):
     introduction = "すでに作った依頼ファイルは変わりません。"
 
     def initial(self) -> dict[str, Any]:
-        return dict(BankAccount.objects.filter(customer=self.customer).values().first() or {})
+        accounts = BankAccount.objects.filter(customer=self.customer)
+        postal = accounts.exclude(postal_symbol="").first()
+        if postal:
+            return {
+                "kind": postal.kind,
+                "holder": postal.holder,
+                "postal_symbol": postal.postal_symbol,
+                "postal_number": postal.postal_number,
+            }
+        return dict(accounts.values().first() or {})
 
     def save(self, values: dict[str, Any]) -> None:
         bank_accounts.save_bank_account(actor=self.actor, customer=self.customer, values=values)

@@ -10,7 +10,7 @@ from billing.payments.zengin.text import lenient_bank_name
 from common.errors import Refused
 from common.japanese.identifiers import parse_code
 
-_JAPAN_POST_BANK = "9900"
+JAPAN_POST_BANK = "9900"
 
 
 class Office(NamedTuple):
@@ -64,8 +64,8 @@ def require_branch(bank_code: str, code: str, *, fields: tuple[str, str] = ("ban
         raise Refused(f"銀行コード {bank_code} の金融機関はありません。", field=bank_field)
     if not branch(bank_code, code).name:
         message = f"{bank(bank_code).name}に、支店コード {code} はありません。"
-        if bank_code == _JAPAN_POST_BANK:
-            message += "ゆうちょは、記号・番号ではなく振込用の店番と口座番号です。"
+        if bank_code == JAPAN_POST_BANK:
+            message += "振込用の店番にするか、記号と番号の欄に入力してください。"
         raise Refused(message, field=branch_field)
 
 

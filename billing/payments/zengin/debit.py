@@ -8,6 +8,7 @@ from django.db.models import QuerySet
 
 from billing.payments.models import Collection, CollectionSettings
 from billing.payments.zengin import banks
+from billing.payments.zengin.japan_post import debited_account
 from billing.payments.zengin.records import DATA, END, HEADER, TRAILER, Group, Record, Span, read_groups
 from billing.payments.zengin.text import fit_to_width
 from common.errors import Refused
@@ -49,7 +50,7 @@ def request_file(settings: CollectionSettings, collections: QuerySet[Collection]
     amounts = []
     for details, amount, payer_id in collections.values_list("details", "amount", "customer__payer_id").iterator():
         amounts.append(amount)
-        records.append(_data_record(details, amount, payer_id))
+        records.append(_data_record(settings, details, amount, payer_id))
     records.append(_trailer_record(amounts))
     records.append(END)
     line_break = "\r\n" if settings.breaks_lines else ""
@@ -63,8 +64,8 @@ def _header_record(settings: CollectionSettings, debit_day: date) -> str:
     return f"{HEADER}{_TYPE_CODE}{_JIS_CHARACTER_SET}{collector}{debit_day:%m%d}{office}{account}"
 
 
-def _data_record(details: dict[str, Any], amount: int, payer_id: str) -> str:
-    account = banks.AccountIdentity.parse(details["account"])
+def _data_record(settings: CollectionSettings, details: dict[str, Any], amount: int, payer_id: str) -> str:
+    account = debited_account(details, settings)
     office = _bank_and_branch(account.bank_code, account.branch_code)
     holder = fit_to_width(details["holder"], 30)
     new_account_code = details["novelty"]
