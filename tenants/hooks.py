@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import NamedTuple
 
 from common.hooks import Hook
 from tenants.models import Account, Tenant
@@ -42,8 +43,18 @@ def settings_changed(tenant: Tenant, changed: frozenset[str]) -> None:
     """
 
 
-Corrections = dict[tuple[date, int, int], int]
-"""Yen before tax, by closed billing month, customer and contract."""
+class CorrectionKey(NamedTuple):
+    """A contract's correction of one closed billing month."""
+
+    month: date
+    customer_id: int
+    contract_id: int
+    set_off_against: str = ""
+    """Empty for the correction itself. Otherwise the amount is the part that is set off against this."""
+
+
+Corrections = dict[CorrectionKey, int]
+"""Yen before tax."""
 
 
 @Hook

@@ -34,6 +34,8 @@ class LineRule(StrEnum):
     SELF_EXPLAINED = "worded"
     """The line carries its own explanation. See `explanation_facts`."""
     CORRECTION = "correction"
+    SET_OFF = "set_off"
+    """It keeps a correction from giving back more than is left. See `billing.engine.corrections.set_offs`."""
     STAFF = "staff"
 
 

@@ -1,8 +1,10 @@
 """The hooks by which invoices reach the packages above them, such as payments."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any
 
+from billing.engine.corrections.accounts import Credited
 from billing.invoices.models import Invoice
 from common.hooks import Hook
 from tenants.models import Tenant
@@ -20,6 +22,12 @@ def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
 
     No date is before the month's closing, or before today while the month is open.
     """
+    return {}
+
+
+@Hook
+def credited_amounts(customer_ids: Collection[int]) -> dict[int, dict[tuple[int, int], Credited]]:
+    """Asks what credit notes have given back, by customer, invoice and tax rate. It must have exactly one receiver."""
     return {}
 
 

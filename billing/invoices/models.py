@@ -212,8 +212,15 @@ class PaymentState(TenantModel):
     interest_through = models.DateField(null=True)
     written_off = models.BigIntegerField(db_default=0)
     offset = models.BigIntegerField(db_default=0)
-    """The customer's credit that was set against it at closing."""
+    """The customer's credit that was set against it at closing. It is negative if something was added instead."""
 
+    added = models.BigIntegerField(default=0, db_default=0)
+    """What it collects beyond its own total, such as money that was refunded and then reversed."""
+    given_up = models.BigIntegerField(default=0, db_default=0)
+    """What was unpaid when staff wrote it off or excluded it. Later facts can lower what is booked as such."""
+    given_up_as = models.CharField(max_length=20, default="", db_default="")
+    """The status that staff chose: written off or excluded."""
+    given_up_date = models.DateField(null=True)
     method = models.CharField(max_length=20, choices=PaymentMethod)
     collect_month = models.DateField(null=True)
     """The billing month that collects it. None while staff must decide."""

@@ -75,11 +75,11 @@ class PaymentsConfig(AppConfig):
 
     def _register_hooks(self) -> None:
         from alarms.hooks import make_attachment
-        from billing.invoices.hooks import due_dates, month_closed, payment_instructions
+        from billing.invoices.hooks import credited_amounts, due_dates, month_closed, payment_instructions
         from billing.payments.cards.charge_runner import enqueue_card_tasks
         from billing.payments.collection import carry_over, schedule
         from billing.payments.hooks import balances_changed
-        from billing.payments.ledger import balances
+        from billing.payments.ledger import balances, history
         from billing.payments.providers import base
         from billing.payments.services import documents, dunning, erasure
         from customers.hooks import erase_personal_data, reasons_to_keep
@@ -88,6 +88,7 @@ class PaymentsConfig(AppConfig):
 
         month_closed.register(carry_over.open_collection)
         due_dates.register(base.due_dates)
+        credited_amounts.register(history.credited_amounts)
         payment_instructions.register(documents.how_to_pay)
         make_attachment.register(documents.invoice_attachment)
         overdue_invoices.register(balances.overdue_numbers)

@@ -11,7 +11,6 @@ keep_old_names(
         "receive": "billing.payments.services.allocation.receive",
         "unwind": "billing.payments.services.allocation.unwind",
         "reverse": "billing.payments.services.allocation.reverse",
-        "take_back_credit": "billing.payments.services.allocation.take_back_credit",
         "use_credit": "billing.payments.services.allocation.use_credit",
         "book_refund": "billing.payments.services.allocation.book_refund",
     },

@@ -1,10 +1,13 @@
 """Checks that a tenant's invoices, ledger and totals agree with each other, and with the billing engine."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from django.db import connection, transaction
+from django.db.backends.utils import CursorWrapper
 
 from billing.invoices.drafts.pending_corrections import compute_pending_corrections
+from billing.payments.ledger.checks import broken_money_rules
 from billing.payments.ledger.totals import compute_month_totals
 from billing.payments.models import CollectedTotal
 from common.dates import month_text
@@ -53,22 +56,32 @@ _CHECKS = {
 }
 
 
-def verify_tenant(tenant: Tenant) -> list[str]:
-    """Returns a message for each problem in a tenant's books.
-
-    It reads one snapshot, takes no lock and changes nothing.
-    """
+@contextmanager
+def _one_snapshot(tenant: Tenant) -> Iterator[CursorWrapper]:
+    """Runs the block on one snapshot of the database, with no lock, and rolls back whatever it writes."""
     with transaction.atomic(), connection.cursor() as cursor:
         # On the raw cursor, as this must be the first statement and Django's would first set the tenant.
         cursor.cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
         tenant.refresh_from_db()
+        yield cursor
+        transaction.set_rollback(True)
+
+
+def money_warnings(tenant: Tenant) -> list[str]:
+    """Returns a message for each amount that breaks the rules for money, as release 0.1.0 could leave one."""
+    with _one_snapshot(tenant):
+        return list(broken_money_rules(tenant))
+
+
+def verify_tenant(tenant: Tenant) -> list[str]:
+    """Returns a message for each problem in a tenant's books. It changes nothing."""
+    with _one_snapshot(tenant) as cursor:
         problems = []
         for problem, query in _CHECKS.items():
             cursor.execute(f"{query} ORDER BY 1")
             problems += [f"{problem}: {name}" for (name,) in cursor.fetchall()]
         problems += stale_collected_totals()
         problems += _unmarked_differences(tenant)
-        transaction.set_rollback(True)  # Discards the change mark that the last check wrote.
     return problems
 
 
@@ -90,8 +103,8 @@ def _unmarked_differences(tenant: Tenant) -> Iterator[str]:
     differences = {}
     for key in pending.keys() | recomputed.keys():
         yen = recomputed.get(key, 0) - pending.get(key, 0)
-        if yen:
-            differences[key] = yen
+        if yen and not key.set_off_against:
+            differences[key.month, key.customer_id, key.contract_id] = yen
     contract_ids = {contract_id for _month, _customer_id, contract_id in differences}
     codes = dict(Contract.objects.filter(id__any=contract_ids).values_list("pk", "code"))
     for (month, _customer_id, contract_id), yen in sorted(differences.items()):

@@ -1,6 +1,6 @@
 """Tells, before a change is committed, which closed months it corrects."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date
 
 from common.dates import month_text
@@ -28,13 +28,23 @@ class CorrectionWatch:
         after = self._pending()
         contract_ids: dict[date, set[int]] = defaultdict(set)
         totals: dict[date, int] = defaultdict(int)
+        set_offs: dict[date, Counter[str]] = defaultdict(Counter)
         for key in after.keys() | self._before.keys():
-            month, _customer_id, contract_id = key
             difference = after.get(key, 0) - self._before.get(key, 0)
-            if difference:
-                contract_ids[month].add(contract_id)
-                totals[month] += difference
-        return [
-            f"{month_text(month)}請求分(締め済み): 契約 {len(contract_ids[month]):,} 件、差額 {yen_text(total)}(税抜)"
-            for month, total in sorted(totals.items())
-        ]
+            if not difference:
+                continue
+            contract_ids[key.month].add(key.contract_id)
+            if key.set_off_against:
+                set_offs[key.month][key.set_off_against] += difference
+            else:
+                totals[key.month] += difference
+        notices = []
+        for month in sorted(contract_ids):
+            notice = (
+                f"{month_text(month)}請求分(締め済み): 契約 {len(contract_ids[month]):,} 件、"
+                f"差額 {yen_text(totals[month])}(税抜)"
+            )
+            for against, yen in sorted(set_offs[month].items()):
+                notice += f"。{against}との相殺{'' if yen > 0 else 'の取消'} {yen_text(abs(yen))}"
+            notices.append(notice)
+        return notices

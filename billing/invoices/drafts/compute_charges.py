@@ -7,11 +7,13 @@ from datetime import date
 from django.db.models import Min, Q
 
 from billing.engine.charge import Charge, Origin
-from billing.engine.corrections import Billed, corrections
+from billing.engine.corrections.accounts import SET_OFF_KEY
+from billing.engine.corrections.differences import Billed, corrections
 from billing.engine.month import charges_of, charges_together
 from billing.engine.registry import uses_customer_rules
 from billing.engine.rules.works import instalments_left_at_migration
 from billing.engine.usage_month import UsageMonth
+from billing.invoices.drafts.set_offs import SetOffs
 from billing.invoices.models import Invoice, InvoiceLine
 from billing.usage.selectors import usage_totals
 from common.dates import DAY, add_months, months_between
@@ -57,6 +59,7 @@ class ChargeComputation:
         to_correct = {contract for customer, contract in held | marked if self._marked_since(customer, contract)}
         if to_correct:
             self._load_closed_invoices(customer_ids, to_correct, since)
+        self.set_offs = SetOffs(month, {customer for customer, contract in held | marked if contract in to_correct})
 
     def charges(self, customer: int) -> list[Charge]:
         """Returns a customer's charges: each contract's for its regular month, followed by its corrections."""
@@ -83,7 +86,7 @@ class ChargeComputation:
                 else:
                     number = self._invoice_numbers.get((customer, usage.billing_month), "")
                     charges += corrections(contract.id, month, owed, billed, number)
-        return charges
+        return charges + self.set_offs.lines(customer, charges)
 
     def _instalments_left(self, customer: int, usage: UsageMonth) -> Iterable[Charge]:
         if usage.contract.start is None or usage.contract.payer_of(usage.first_day) != customer:
@@ -118,7 +121,8 @@ class ChargeComputation:
         # The condition is split in two because each half has an index of its own.
         wanted = Q(contract__any=contract_ids, usage_month__gte=since)
         lines = InvoiceLine.objects.filter((wanted & Q(first_billing=True)) | (wanted & Q(first_billing=False)))
-        closed = lines.filter(invoice__closed=True).exclude(origin=Origin.STAFF).order_by("invoice__month", "pk")
+        is_not_computed = Q(origin=Origin.STAFF) | Q(key__startswith=SET_OFF_KEY)
+        closed = lines.filter(invoice__closed=True).exclude(is_not_computed).order_by("invoice__month", "pk")
         columns = ("customer_id", "contract", "usage_month", "key", "tax", "tax_percent", "name", "computed_amount")
         rows = closed.values_list(*columns, "invoice__number", "amount")
         for customer, contract, month, key, tax, percent, name, computed, number, amount in rows:

@@ -10,6 +10,7 @@ from billing.invoices.drafts.refresh import redraft
 from billing.invoices.models import BillingMonth, InvoiceLine, LineEdit, ParkedCustomer
 from common.dates import moment_text, month_text
 from common.errors import Refused
+from common.japanese.numbers import yen_text
 from contracts.catalog.enums import Tax
 from contracts.models import Contract
 from contracts.timeline_loader import contracts_of
@@ -86,6 +87,12 @@ def edit_line(*, actor: Actor, month: date, customer: Customer, handle: str, amo
     """Changes a line's amount, or removes the line if none is given."""
     with _editing_draft(actor, month, customer):
         line = find_line(month, customer, handle)
+        lowest = min(line.computed_amount, 0) if line.origin == Origin.CORRECTION else 0
+        is_charge = line.origin == Origin.CORRECTION or line.computed_amount > 0
+        if is_charge and amount is not None and amount < lowest:
+            raise Refused(
+                f"請求した額を超えて返すことはできません。{yen_text(lowest)} 以上にしてください。", field="amount"
+            )
         edit = LineEdit.objects.filter(month=month, customer=customer, handle=handle).first()
         if edit is None:
             edit = LineEdit(

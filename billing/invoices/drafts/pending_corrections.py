@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from datetime import date
 
-from billing.engine.charge import Origin
+from billing.engine.charge import LineRule, Origin
 from billing.invoices.drafts.compute_charges import ChargeComputation
 from billing.invoices.drafts.refresh import CUSTOMERS_PER_BATCH
 from common.bulk import batches
@@ -14,7 +13,7 @@ from contracts.catalog.services.store import load_tariff
 from contracts.models import ChangeMark
 from contracts.timeline_loader import load_timeline
 from customers.models import Customer
-from tenants.hooks import Corrections
+from tenants.hooks import CorrectionKey, Corrections
 from tenants.models import Tenant
 
 
@@ -26,7 +25,7 @@ def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corr
     if not tenant.has_closed_a_month:
         return {}
     tariff = load_tariff()
-    amounts: dict[tuple[date, int, int], int] = defaultdict(int)
+    amounts: Corrections = defaultdict(int)
     for batch in batches(_marked_customers(tenant, contract_id), CUSTOMERS_PER_BATCH):
         computation = ChargeComputation(tenant, tariff, tenant.open_month, batch)
         for customer_id in batch:
@@ -38,7 +37,13 @@ def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corr
                         continue
                     plan = computation.timelines[charge.contract_id].first_plan
                     month = add_months(charge.usage_month, tariff.months_until_billed(plan, tenant.cycle))
-                    amounts[month, customer_id, charge.contract_id] += charge.amount
+                    key = CorrectionKey(month, customer_id, charge.contract_id)
+                    amounts[key] += charge.amount
+                    if charge.rule == LineRule.SET_OFF:
+                        amounts[key._replace(set_off_against="返還・減額済みの額")] += charge.amount
+                    undone = computation.set_offs.undoes(customer_id, charge)
+                    if undone:
+                        amounts[key._replace(set_off_against=undone)] -= charge.amount
     return amounts
 
 

@@ -241,6 +241,25 @@ class _Correction(Explainer):
         )
 
 
+class _SetOff(Explainer):
+    def for_staff(self, line: Calculation) -> Iterator[Step]:
+        if line.amount > 0:
+            yield (
+                _RULE,
+                f"訂正のうち {yen_text(line.amount)} は、手修正・支払なし・返還で減額済みです。",
+            )
+        else:
+            yield _RULE, f"訂正か返還請求書が取り消されたため、前に相殺した {yen_text(-line.amount)} を戻します。"
+
+    def for_customer(self, line: Calculation) -> str:
+        if line.amount > 0:
+            return t(
+                "訂正した額のうち、すでに減額・返還している分です。",
+                "The part of the correction that we had already given back.",
+            )
+        return t("前のご請求で相殺した額をお戻しします。", "This returns an amount that we set off on an earlier bill.")
+
+
 class _AddedByStaff(Explainer):
     def for_staff(self, line: Calculation) -> Iterator[Step]:
         return iter(())  # Nothing was computed. The edit's own steps say who added the line, and why.
@@ -280,5 +299,6 @@ EXPLAINERS: dict[LineRule, Explainer] = {
     LineRule.CALLS: _Calls(),
     LineRule.SELF_EXPLAINED: _SelfExplained(),
     LineRule.CORRECTION: _Correction(),
+    LineRule.SET_OFF: _SetOff(),
     LineRule.STAFF: _AddedByStaff(),
 }

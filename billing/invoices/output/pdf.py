@@ -126,7 +126,7 @@ def settlements_of(invoices: Sequence[Invoice]) -> list[Settlement]:
 def _settlement_rows(carries: list[Carry], offset: int) -> Settlement:
     rows = [(f"{month_text(carry.invoice.month)}請求分の繰越", carry.amount or 0) for carry in carries]
     rows.append(("延滞利息(消費税の対象外)", sum(carry.interest for carry in carries)))
-    rows.append(("お預り金の充当", -offset))
+    rows.append(("お預り金の充当" if offset > 0 else "前回までの未精算額", -offset))
     return [(label, yen) for label, yen in rows if yen]
 
 

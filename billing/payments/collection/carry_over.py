@@ -5,13 +5,14 @@ from datetime import date
 
 from django.db.models import Q
 
-from billing.invoices.models import Carry, PaymentState
+from billing.invoices.models import UNSETTLED, Carry, Invoice, PaymentState
 from billing.payments.ledger.balances import BILLED_SEPARATELY, credits_of
 from billing.payments.ledger.closing import post_invoices
-from billing.payments.ledger.session import CARRIES_PER_INSERT, LedgerSession, ledger_session
-from billing.payments.models import Collection, Milestone
+from billing.payments.ledger.session import CARRIES_PER_INSERT, CUSTOMERS_PER_SESSION, LedgerSession, ledger_session
+from billing.payments.models import Collection, Milestone, Posting
 from billing.payments.providers.base import SLIPS
 from billing.payments.services.allocation import use_credit
+from common.bulk import batches
 from common.dates import add_months, month_end
 from customers.models import Customer, PaymentMethod
 from tenants.permissions import Actor
@@ -62,6 +63,8 @@ def end_request(
     for debt in held:
         ledger.touch(debt)
         debt.held_by = None
+    if ledger.credit[collection.customer_id] > 0:  # It could not be spent while the request was out.
+        ledger.restate_later(collection.customer_id)
     return held
 
 
@@ -71,6 +74,11 @@ def open_collection(actor: Actor, month: date) -> None:
     It books the month's invoices, brings in what earlier months left unpaid, and applies customers' credit.
     """
     post_invoices(actor.tenant, month)
+    restated = _to_restate_at_closing(month)
+    for batch in batches(sorted(restated), CUSTOMERS_PER_SESSION):
+        with ledger_session(actor, batch) as ledger:
+            for customer_id in batch:
+                ledger.restate_later(customer_id)
     open_slips = Collection.objects.filter(provider=SLIPS, state=Collection.State.REQUESTED)
     expired_slips = list(open_slips.filter(due_date__lt=actor.tenant.today()))
     customers_by_invoice = _uncollected_before(month)
@@ -85,8 +93,22 @@ def open_collection(actor: Actor, month: date) -> None:
         carried = [debt for debt in candidates if debt.owed]
         _move_into_month(ledger, carried, month)
         for customer_id in customers_in_credit:
-            _offset_at_closing(ledger, customer_id, month)
+            use_credit(ledger, customer_id)
+        _note_offsets(ledger, restated, month)
     _record_carries(carried, month)
+
+
+def _to_restate_at_closing(month: date) -> set[int]:
+    """Returns the customers for whom a new invoice does more than add to what they owe."""
+    corrected = Invoice.objects.filter(month=month, has_corrections=True).values("customer")
+    derived_kinds = (Posting.Kind.INTEREST, Posting.Kind.FEE, Posting.Kind.WRITE_OFF, Posting.Kind.EXCLUSION)
+    with_derived = Posting.objects.filter(customer__in=corrected, kind__in=derived_kinds)
+    with_added = PaymentState.objects.filter(UNSETTLED, added__gt=0)
+    return {
+        *credits_of(),
+        *with_derived.values_list("customer", flat=True).distinct(),
+        *with_added.values_list("customer_id", flat=True),
+    }
 
 
 def _uncollected_before(month: date) -> dict[int, int]:
@@ -120,12 +142,11 @@ def _move_into_month(ledger: LedgerSession, debts: list[PaymentState], month: da
             debt.status = PaymentState.Status.BILLED_CARRIED
 
 
-def _offset_at_closing(ledger: LedgerSession, customer_id: int, month: date) -> None:
-    """Spends a customer's credit, and notes how much of the month's invoice it paid."""
-    had_credit = ledger.credit[customer_id] > 0
-    use_credit(ledger, customer_id)
-    for debt in ledger.debts_of(customer_id):
-        if had_credit and debt.invoice.month == month:
+def _note_offsets(ledger: LedgerSession, customer_ids: set[int], month: date) -> None:
+    """Notes by how much these customers' new invoices are collected for less, or more, than their totals."""
+    invoices = Invoice.objects.filter(month=month, billable=True, customer__any=customer_ids)
+    for debt in ledger.debts(invoices.values_list("pk", flat=True)):
+        if debt.invoice.total > 0 or debt.balance:
             ledger.touch(debt)
             debt.offset = debt.invoice.total - debt.balance
 

@@ -13,13 +13,16 @@ from typing import Any
 from django.db.models import Q
 
 from alarms.events import Event
+from billing.engine.corrections.accounts import Credited
 from billing.invoices.models import UNSETTLED, Carry, PaymentState
 from billing.payments import alarm_events
 from billing.payments.hooks import balances_changed
 from billing.payments.ledger.balances import credits_of
+from billing.payments.ledger.restatement import restate_customers
+from billing.payments.ledger.tax_split import split_by_rate
 from billing.payments.ledger.totals import Share, adjust_totals, share_of
 from billing.payments.models import Account, Notice, Payment, Posting
-from common.bulk import insert_objects, update_objects
+from common.bulk import batches, insert_objects, update_objects
 from customers.models import PaymentMethod
 from tenants.audit.log import Change, record_all
 from tenants.permissions import Actor
@@ -57,6 +60,7 @@ class LedgerSession:
         self._postings: list[tuple[Posting, Payment | None]] = []
         self._rows: dict[int, Any] = {}
         self._audit_entries: list[Change] = []
+        self._to_restate = set[int]()
 
         self.include(*customer_ids)
 
@@ -89,6 +93,25 @@ class LedgerSession:
         """Returns an included customer's debts, oldest first. Settled ones may be among them."""
         assert customer_id in self.customers
         return sorted(self._debts_by_customer[customer_id], key=lambda debt: debt.invoice.month)
+
+    def restate_later(self, customer_id: int) -> None:
+        """Has a customer's postings brought into line with their facts when the session ends."""
+        self.include(customer_id)
+        self._to_restate.add(customer_id)
+
+    def restate_now(self) -> None:
+        """Restates the customers that `restate_later` was called for, without waiting for the session to end."""
+        customer_ids = sorted(self._to_restate)
+        self._to_restate = set()
+        for batch in batches(customer_ids, CUSTOMERS_PER_SESSION):
+            restate_customers(self, batch)
+        # What looked like an overpayment may have gone to interest.
+        spent = {customer_id for customer_id in customer_ids if self.credit[customer_id] <= 0}
+        self.notices = [
+            notice
+            for notice in self.notices
+            if not (notice.event == alarm_events.OVERPAID.code and notice.customer_id in spent)
+        ]
 
     def touch(self, debt: PaymentState) -> PaymentState:
         """Marks a debt to be stored. Call it before changing the debt, so that the audit log gets its old status."""
@@ -164,19 +187,11 @@ class LedgerSession:
         self, kind: Posting.Kind, account: Account, amount: int, debt: PaymentState, **fields: Any
     ) -> None:
         """Takes an amount off an invoice, split among its tax rates in proportion. A negative amount puts it back."""
-        rates = [(percent, net + tax, tax) for percent, net, tax in debt.invoice.by_rate if net + tax > 0]
+        printed = {percent: Credited(net + tax, tax) for percent, net, tax in debt.invoice.by_rate if net + tax > 0}
         sign = -1 if amount < 0 else 1
-        # Each rate takes its share of what remains, so the parts add up to the amount exactly.
-        remaining_amount = abs(amount)
-        remaining_gross = sum(gross for _, gross, _ in rates)
-        for percent, gross, tax in rates:
-            part = remaining_amount * gross // remaining_gross
-            part_tax = part * tax // gross
-            remaining_amount -= part
-            remaining_gross -= gross
-            self.post(
-                kind, account, Account.RECEIVABLE, sign * part, debt, tax=sign * part_tax, tax_percent=percent, **fields
-            )
+        for percent, part in split_by_rate(abs(amount), printed).items():
+            fields |= {"tax": sign * part.tax, "tax_percent": percent}
+            self.post(kind, account, Account.RECEIVABLE, sign * part.amount, debt, **fields)
 
     def restate(self, debt: PaymentState) -> None:
         """Makes an invoice's status agree with its balance."""
@@ -261,6 +276,7 @@ def ledger_session(actor: Actor, customer_ids: Iterable[int | None]) -> Iterator
     """
     ledger = LedgerSession(actor, customer_ids)
     yield ledger
+    ledger.restate_now()
     ledger.flush()
     alarm_events.raise_billing_alarms(actor.tenant, ledger.notices)
     balances_changed(actor.tenant, ledger.customers)

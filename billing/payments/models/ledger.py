@@ -80,6 +80,14 @@ class Payment(TenantModel):
     reference = models.CharField(max_length=200, default="")
     note = models.CharField(max_length=300, default="")
     matched_by = models.CharField(max_length=60, default="")
+    invoice_ids = models.JSONField(null=True)
+    """The invoices that the payer or staff named, where no request says which."""
+    fee = models.PositiveIntegerField(default=0, db_default=0)
+    """The bank fee that it was taken to be short by when it was applied."""
+    bears_fee = models.BooleanField(default=True, db_default=True)
+    """False if staff said that no shortfall of it is a bank fee."""
+    is_dated = models.BooleanField(default=True, db_default=True)
+    """False if the real day of payment is unknown. It then causes no late interest."""
     receipts = models.PositiveIntegerField(default=0)
     """How many receipts have been issued for it."""
     same_as = models.ForeignKey("self", null=True, related_name="+", **WITHIN_TENANT)
@@ -135,6 +143,7 @@ class Posting(TenantModel):
         INVOICE = "invoice", "請求"
         PAYMENT = "payment", "入金"
         REVERSAL = "reversal", "入金取消"
+        CHARGEBACK = "chargeback", "チャージバック"
         OFFSET = "offset", "預り金の充当"
         FEE = "fee", "振込手数料"
         ROUNDING = "rounding", "消費税の端数"

@@ -1,20 +1,22 @@
 """Applies payments and credit to invoices, and takes them off again."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from typing import Any, NamedTuple
 
-from django.db.models import Sum
+from django.db.models import Max, Sum
 
 from billing.invoices.models import PaymentState
 from billing.payments import alarm_events
 from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
-from billing.payments.ledger.interest import charge_interest
+from billing.payments.ledger.invoice_match import match_amount
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Account, Payment, Posting, Refund
 from billing.payments.providers import top_cruise
 from common.japanese.numbers import yen_text
+from contracts.catalog.services.store import load_tariff
 from customers.models import PaymentMethod
 
 _MAX_MEMO_LENGTH = 200
@@ -40,21 +42,13 @@ def payable(debt: PaymentState) -> int:
 def match_invoices(debts: Sequence[PaymentState], amount: int, fees: Collection[int] = ()) -> InvoiceMatch | None:
     """Returns the invoices that an amount settles exactly, or falls short of by one of `fees`.
 
-    It tries all the unpaid invoices, then each alone, then the first two, three and so on: each with and without
-    interest. An exact match wins over one that needs a fee.
+    `match_amount` says which are tried, and in what order.
     """
     unpaid = [debt for debt in debts if debt.owed]
-    groups = [unpaid]
-    groups += [[debt] for debt in unpaid]
-    groups += [unpaid[:count] for count in range(2, len(unpaid))]
-    matches = []
-    for group in groups:
-        group_interest = sum(debt.interest for debt in group)
-        for interest in (group_interest, 0):
-            shortfall = sum(map(payable, group)) + interest - amount
-            if shortfall == 0 or shortfall in fees:
-                matches.append(InvoiceMatch(group, fee=shortfall))
-    return min(matches, key=lambda match: match.fee > 0, default=None)
+    match = match_amount([(payable(debt), debt.interest) for debt in unpaid], amount, fees)
+    if match is None:
+        return None
+    return InvoiceMatch([unpaid[position] for position in match.positions], match.fee)
 
 
 def hold(ledger: LedgerSession, payment: Payment) -> None:
@@ -67,7 +61,13 @@ def hold(ledger: LedgerSession, payment: Payment) -> None:
 
 
 def receive(
-    book: LedgerSession, payment: Payment, aimed: Sequence[PaymentState] = (), *, fee: int = 0, is_dated: bool = True
+    book: LedgerSession,
+    payment: Payment,
+    aimed: Sequence[PaymentState] = (),
+    *,
+    fee: int = 0,
+    is_dated: bool = True,
+    is_guess: bool = False,
 ) -> None:
     """Books a customer's payment, and applies it to their invoices.
 
@@ -75,23 +75,30 @@ def receive(
     payer deducted, and we bear. Any other money goes to interest, then to invoices (the named ones, then the oldest),
     then to what was written off. The rest becomes the customer's credit.
 
-    Without `is_dated` the real day of payment is unknown, so no late interest is charged.
+    Without `is_dated` the real day of payment is unknown, so no late interest is charged. With `is_guess`, only the
+    amount points to `aimed`, so an earlier payment that is entered later may take those invoices instead.
+
+    Unless the payment is entirely ordinary, the customer is restated when the session ends. That charges any interest.
     """
     ledger = book  # The parameter's name is part of the released interface.
     assert payment.customer_id
     customer_id = payment.customer_id
     customer_debts = ledger.debts_of(customer_id)
     is_paid_twice = not any(debt.owed or debt.written_off for debt in aimed or customer_debts)
-    interest_before = {debt.pk: debt.interest for debt in customer_debts}
+    payment.fee = fee
+    payment.is_dated = is_dated
+    payment.invoice_ids = None if is_guess or payment.collection_id else [debt.invoice_id for debt in aimed]
+    if not _is_ordinary(ledger, payment, aimed, is_guess=is_guess):
+        ledger.restate_later(customer_id)
 
     was_waiting = payment.state == Payment.State.WAITING
     if was_waiting:
         payment.state = Payment.State.APPLIED
     ledger.keep(payment)
 
-    allocation = _Allocation(ledger, payment, was_waiting=was_waiting, is_dated=is_dated)
+    allocation = _Allocation(ledger, payment, was_waiting=was_waiting)
     if payment.amount + fee >= sum(map(payable, aimed)):
-        allocation.settle(aimed, fee, interest_before)
+        allocation.settle(aimed, fee)
     debts_in_order = list(dict.fromkeys([*aimed, *customer_debts]))
     allocation.pay_interest(debts_in_order)
     allocation.pay_balances(debts_in_order)
@@ -105,22 +112,56 @@ def receive(
         ledger.notify(alarm_events.OVERPAID, customer_id, payment.key, f"{yen_text(allocation.remaining)} の過払い")
 
 
+def _is_ordinary(ledger: LedgerSession, payment: Payment, aimed: Sequence[PaymentState], *, is_guess: bool) -> bool:
+    """Tells whether a payment exactly pays untouched invoices, with no interest, so that nothing else can change.
+
+    Nearly every payment is of this kind, which spares a file of 100,000 results from replaying as many histories.
+    """
+    assert payment.customer_id
+    is_latest = not is_guess or _note_payment_day(ledger, payment.customer_id, payment.day)
+    if not is_latest or ledger.credit[payment.customer_id] or payment.amount != sum(map(payable, aimed)):
+        return False
+    for debt in aimed:
+        invoice = debt.invoice
+        if debt.balance != invoice.total or debt.interest or debt.added or debt.given_up or payment.day < invoice.month:
+            return False
+        if payment.day > invoice.due_date and _any_catalog_has_interest(ledger):
+            return False
+    return True
+
+
+def _note_payment_day(ledger: LedgerSession, customer_id: int, day: date) -> bool:
+    """Remembers the day of a customer's payment, and tells whether it comes after all their others."""
+    latest: dict[int, date] = ledger.memory.setdefault("latest payments", {})
+    if customer_id not in latest:
+        unknown = ledger.customers - latest.keys()
+        latest |= dict.fromkeys(unknown, date.min)
+        latest |= dict(Payment.objects.filter(customer__any=unknown).values_list("customer").annotate(Max("day")))
+    is_latest = day > latest[customer_id]
+    latest[customer_id] = max(day, latest[customer_id])
+    return is_latest
+
+
+def _any_catalog_has_interest(ledger: LedgerSession) -> bool:
+    if "has interest" not in ledger.memory:
+        ledger.memory["has interest"] = any(catalog.late_interest for catalog in load_tariff().catalogs.values())
+    return bool(ledger.memory["has interest"])
+
+
 class _Allocation:
     """The steps of `receive`. Each spends some of what remains of one payment."""
 
-    def __init__(self, ledger: LedgerSession, payment: Payment, *, was_waiting: bool, is_dated: bool) -> None:
+    def __init__(self, ledger: LedgerSession, payment: Payment, *, was_waiting: bool) -> None:
         self.ledger = ledger
         self.payment = payment
-        self.is_dated = is_dated
         self.remaining = payment.amount
         # `hold` booked a waiting payment on arrival. It now leaves the suspense account, or it would count twice.
         self.source_account = Account.SUSPENSE if was_waiting else payment.account
         self.posting_fields: dict[str, Any] = {"payment": payment, "day": None if was_waiting else payment.day}
 
-    def settle(self, debts: Sequence[PaymentState], fee: int, interest_before: dict[int, int]) -> None:
-        """Pays invoices in full, and then the interest that they had before this payment."""
+    def settle(self, debts: Sequence[PaymentState], fee: int) -> None:
+        """Pays invoices in full, and then their interest."""
         for debt in debts:
-            self._charge_interest(debt)
             rounding = debt.balance - payable(debt)
             self._post(Posting.Kind.ROUNDING, Account.ROUNDING, Account.RECEIVABLE, rounding, debt)
             fee_part = min(fee, debt.balance)
@@ -128,7 +169,7 @@ class _Allocation:
             self._post(Posting.Kind.FEE, Account.FEES, Account.RECEIVABLE, fee_part, debt)
             self._pay(debt, Account.RECEIVABLE, debt.balance)
         for debt in debts:
-            self._pay(debt, Account.INTEREST_DUE, interest_before.get(debt.pk, 0))
+            self._pay(debt, Account.INTEREST_DUE, debt.interest)
 
     def pay_interest(self, debts: Sequence[PaymentState]) -> None:
         """Pays the interest that has been charged so far."""
@@ -136,12 +177,9 @@ class _Allocation:
             self._pay(debt, Account.INTEREST_DUE, debt.interest)
 
     def pay_balances(self, debts: Sequence[PaymentState]) -> None:
-        """Pays invoices in turn while the money lasts: first an invoice's new interest, then its balance."""
+        """Pays invoices in turn while the money lasts."""
         for debt in debts:
-            if self.remaining and debt.balance:
-                self._charge_interest(debt)
-                self._pay(debt, Account.INTEREST_DUE, debt.interest)
-                self._pay(debt, Account.RECEIVABLE, debt.balance)
+            self._pay(debt, Account.RECEIVABLE, debt.balance)
 
     def recover_write_offs(self, debts: Sequence[PaymentState]) -> None:
         """Reinstates as much of each write-off as the money covers, and pays it."""
@@ -156,10 +194,6 @@ class _Allocation:
     def credit_remainder(self, customer_id: int) -> None:
         """Books what no invoice took as the customer's credit."""
         self._post(Posting.Kind.PAYMENT, self.source_account, Account.ADVANCE, self.remaining, customer_id)
-
-    def _charge_interest(self, debt: PaymentState) -> None:
-        if self.is_dated:
-            charge_interest(self.ledger, debt, self.payment.day)
 
     def _pay(self, debt: PaymentState, account: Account, limit: int) -> None:
         amount = min(limit, self.remaining)
@@ -203,35 +237,46 @@ def unwind(
 ) -> list[PaymentState]:
     """Books the opposite of all that a payment did, and returns the invoices that are unpaid again.
 
-    The money goes back to `into`, which is the payment's own account or the suspense account.
+    The money goes back to `into`, which is the payment's own account or the suspense account. The payment is then
+    reversed, or waits to be matched.
     """
     ledger.flush()  # The query below must see all of the payment's postings.
     amounts, taxes = _net_effects(payment, into)
-    receivables_last = sorted(amounts, key=lambda position: position.account == Account.RECEIVABLE)
-    reopened = []
-    for position in receivables_last:
-        if not amounts[position]:
-            continue
-        debt = ledger.debts([position.invoice_id])[0] if position.invoice_id else None
-        ledger.post(
-            Posting.Kind.REVERSAL,
-            into,
-            position.account,
-            amounts[position],
-            debt or position.customer_id,
-            day=day,
-            payment=payment,
-            memo=memo[:_MAX_MEMO_LENGTH],
-            tax=taxes[position],
-            tax_percent=position.tax_percent,
-        )
-        if debt:
-            reopened.append(debt)
-    for debt in reopened:
-        ledger.restate(debt)
-    if payment.customer_id:
-        reopened += take_back_credit(ledger, payment.customer_id)
-    return [debt for debt in dict.fromkeys(reopened) if debt.balance]
+    payment.state = Payment.State.WAITING if into == Account.SUSPENSE else Payment.State.REVERSED
+    ledger.keep(payment)
+    with _watching(ledger, payment.customer_id) as reopened:
+        for position in sorted(amounts, key=lambda position: position.account == Account.RECEIVABLE):
+            debt = ledger.debts([position.invoice_id])[0] if position.invoice_id else None
+            ledger.post(
+                Posting.Kind.REVERSAL,
+                into,
+                position.account,
+                amounts[position],
+                debt or position.customer_id,
+                day=day,
+                payment=payment,
+                memo=memo[:_MAX_MEMO_LENGTH],
+                tax=taxes[position],
+                tax_percent=position.tax_percent,
+            )
+    return reopened
+
+
+@contextmanager
+def _watching(ledger: LedgerSession, customer_id: int | None) -> Iterator[list[PaymentState]]:
+    """Restates a customer after the block, and then fills the list with the invoices whose balance has risen."""
+    risen: list[PaymentState] = []
+    if customer_id is None:
+        yield risen
+        return
+    ledger.include(customer_id)
+    before = {debt.pk: debt.balance for debt in ledger.debts_of(customer_id)}
+    yield risen
+    ledger.restate_later(customer_id)
+    ledger.restate_now()
+    risen += [debt for debt in ledger.debts_of(customer_id) if debt.balance > before.get(debt.pk, 0)]
+    for debt in risen:
+        ledger.touch(debt)
 
 
 def reverse(
@@ -242,32 +287,39 @@ def reverse(
     With `announces`, it raises the alarm for a reversed payment.
     """
     reopened = unwind(ledger, payment, payment.account, day=day, memo=reason)
-    payment.state = Payment.State.REVERSED
-    ledger.keep(payment)
     ledger.audit("入金の取消", f"入金 {payment.pk}", payment.customer_id, 金額=payment.amount, 理由=reason)
     if payment.customer_id and announces:
         ledger.notify(alarm_events.REVERSED, payment.customer_id, payment.key, f"{yen_text(payment.amount)} {reason}")
     return reopened
 
 
-def take_back_credit(ledger: LedgerSession, customer_id: int) -> list[PaymentState]:
-    """Reopens and returns the latest invoices that were paid with credit which a reversal has since removed."""
-    if ledger.credit[customer_id] >= 0:
-        return []
-    ledger.flush()
-    offsets = Posting.objects.filter(customer=customer_id, kind=Posting.Kind.OFFSET)
-    latest_first = offsets.values_list("invoice").order_by("-invoice")
-    reopened = []
-    for account in (Account.RECEIVABLE, Account.INTEREST_DUE):
-        for invoice_id, net in latest_first.annotate(net=Sum(effect_on(account))):
-            paid_with_credit = -int(net)
-            missing_credit = -ledger.credit[customer_id]
-            amount = min(paid_with_credit, missing_credit)
-            if amount > 0:
-                (debt,) = ledger.debts([invoice_id])
-                ledger.post(Posting.Kind.OFFSET, account, Account.ADVANCE, amount, debt)
-                reopened.append(debt)
+def charge_back(
+    ledger: LedgerSession, payment: Payment, amount: int, reason: str, day: date | None = None
+) -> list[PaymentState]:
+    """Takes back part or all of a payment that still stands, and returns the invoices that are unpaid again.
+
+    A negative amount gives back what was taken, as when a dispute is won.
+    """
+    with _watching(ledger, payment.customer_id) as reopened:
+        ledger.post(
+            Posting.Kind.CHARGEBACK,
+            Account.ADVANCE,
+            payment.account,
+            amount,
+            payment.customer_id,
+            day=day,
+            payment=payment,
+            memo=reason[:_MAX_MEMO_LENGTH],
+        )
+    action = "チャージバック" if amount > 0 else "チャージバックの取消"
+    ledger.audit(action, f"入金 {payment.pk}", payment.customer_id, 金額=abs(amount), 理由=reason)
     return reopened
+
+
+def charged_back(payment: Payment) -> int:
+    """Returns how much of a payment `charge_back` has taken, as far as it has been stored."""
+    postings = payment.postings.filter(kind=Posting.Kind.CHARGEBACK)
+    return int(postings.aggregate(net=Sum(effect_on(Account.ADVANCE), default=0))["net"])
 
 
 def use_credit(ledger: LedgerSession, customer_id: int) -> None:
@@ -295,5 +347,6 @@ def book_refund(ledger: LedgerSession, refund: Refund) -> None:
     amount = -refund.amount if has_failed else refund.amount
     memo = refund.note[:_MAX_MEMO_LENGTH]
     ledger.post(Posting.Kind.REFUND, Account.ADVANCE, account, amount, refund.customer_id, memo=memo)
+    ledger.restate_later(refund.customer_id)
     action = "返金の失敗" if has_failed else "返金"
     ledger.audit(action, "預り金", refund.customer_id, 金額=refund.amount, 内容=refund.note)

@@ -5,15 +5,19 @@ from typing import Any
 
 from django.db.models import F, Max, Q, QuerySet, Sum
 
-from billing.invoices.models import Invoice, PaymentState
+from billing.engine.corrections.accounts import SET_OFF_KEY, Credited
+from billing.invoices.accounts import load_accounts
+from billing.invoices.models import Invoice, InvoiceLine, PaymentState
 from billing.invoices.services.close import issuer_of
 from billing.payments.cards.charge_runner import enqueue_card_tasks
 from billing.payments.collection.guards import require_outside_window
 from billing.payments.ledger.session import LedgerSession, ledger_session
+from billing.payments.ledger.tax_split import left_by_rate
 from billing.payments.models import Account, CreditNote, Payment, Posting, Refund
 from billing.payments.services.allocation import book_refund, offset_credit
 from common.errors import Refused
 from common.japanese.numbers import yen_text
+from contracts.changes.marks import mark
 from customers.models import Customer
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
@@ -21,14 +25,32 @@ from tenants.permissions import Actor, Permission
 
 def creditable_amounts(invoice: Invoice) -> dict[int, int]:
     """Returns how much of an invoice can still be credited at each tax rate, with tax."""
-    credited = dict(invoice.credit_notes.values_list("tax_percent").annotate(Sum("amount")))
-    remaining_total = invoice.total - sum(credited.values())
-    amounts = {}
+    return {percent: left.amount for percent, left in _creditable(invoice).items()}
+
+
+def _creditable(invoice: Invoice) -> dict[int, Credited]:
+    """Returns what credit notes and corrections have left at each rate, within what the invoice itself states."""
+    accounts = load_accounts([invoice.customer_id])[invoice.customer_id]
+    credited = {account.tax_percent: account.credited for account in accounts.of_invoice(invoice.pk)}
+    left_of_total = invoice.total - sum(amount for amount, _tax in credited.values())
+    left = left_by_rate(invoice, accounts)
+    creditable = {}
     for percent, net, tax in invoice.by_rate:
-        remaining = min(net + tax - credited.get(percent, 0), remaining_total)
-        if remaining > 0:
-            amounts[percent] = remaining
-    return amounts
+        if percent not in left:
+            continue
+        amount = min(left[percent].amount, net + tax - credited[percent].amount, left_of_total)
+        if amount == left[percent].amount:
+            creditable[percent] = left[percent]
+        elif amount > 0:
+            creditable[percent] = Credited(amount, min(amount * percent // (100 + percent), left[percent].tax))
+    return creditable
+
+
+def _tax_in(amount: int, tax_percent: int, left: Credited) -> int:
+    """Returns the tax in a credit note: never more than is left, and all that is left with the last note."""
+    tax = amount * tax_percent // (100 + tax_percent)
+    least = left.tax - (left.amount - amount)
+    return min(max(tax, least), left.tax)
 
 
 def issue_credit_note(
@@ -44,22 +66,22 @@ def issue_credit_note(
     ):
         require_outside_window(tenant)
         (debt,) = ledger.debts([invoice.pk])
-        limit = creditable_amounts(invoice).get(tax_percent, 0)
+        left = _creditable(invoice).get(tax_percent, Credited(0, 0))
         issued_now = invoice.credit_notes.count()
         # A form that is sent twice, or by two people, issues one credit note.
         if issued is not None and issued != issued_now:
             raise Refused("この画面を開いた後に、返還請求書が発行されています。請求の画面で確認してください。")
         if debt.status in (PaymentState.Status.EXCLUDED, PaymentState.Status.WRITTEN_OFF):
             raise Refused(f"「{debt.get_status_display()}」の請求には発行できません。")
-        if not 0 < amount <= limit:
-            raise Refused(f"この税率で返せるのは {yen_text(limit)} までです。", field="amount")
+        if not 0 < amount <= left.amount:
+            raise Refused(f"この税率で返せるのは {yen_text(left.amount)} までです。", field="amount")
         note = CreditNote.objects.create(
             number=_next_credit_note_number(),
             invoice=invoice,
             day=tenant.today(),
             subject=subject,
             amount=amount,
-            tax=amount * tax_percent // (100 + tax_percent),
+            tax=_tax_in(amount, tax_percent, left),
             tax_percent=tax_percent,
             issuer=issuer_of(tenant),
         )
@@ -94,6 +116,14 @@ def _book_credit_note(ledger: LedgerSession, note: CreditNote, debt: PaymentStat
     # A request that holds the invoice will collect its whole balance, so the amount then stays as credit.
     if not debt.held_by:
         offset_credit(ledger, debt, Account.RECEIVABLE, min(note.amount, debt.balance))
+    after_credit_change(ledger, debt)
+
+
+def after_credit_change(ledger: LedgerSession, debt: PaymentState) -> None:
+    """Has all that depends on an invoice's credit notes worked out again: the ledger, and any set-off on a draft."""
+    ledger.restate_later(debt.customer_id)
+    has_set_offs = InvoiceLine.objects.filter(invoice__customer=debt.customer_id, key__startswith=SET_OFF_KEY).exists()
+    mark([(debt.customer_id, None, debt.invoice.usage_from if has_set_offs else None)])
 
 
 def refundable_card_payments(customer: Customer) -> QuerySet[Any]:

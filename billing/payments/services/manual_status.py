@@ -7,13 +7,13 @@ import secrets
 from collections.abc import Sequence
 from datetime import date
 
-from django.db.models import Sum
-
 from billing.invoices.models import Invoice, PaymentState
 from billing.payments.collection.carry_over import carry_over, end_request
 from billing.payments.collection.guards import require_outside_window
 from billing.payments.collection.results import ENTERED_BY_HAND, record_chargeback
-from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
+from billing.payments.ledger.balances import BILLED_SEPARATELY
+from billing.payments.ledger.history import given_up_by_rate
+from billing.payments.ledger.restatement import GIVEN_UP_POSTINGS, book_given_up
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.models import STANDING_STATES, Account, Collection, Payment, Posting
 from billing.payments.services.allocation import match_invoices, payable, receive, reverse
@@ -58,7 +58,7 @@ def change_status(ledger: LedgerSession, debt: PaymentState, status: str, day: d
             f"回収の依頼 {request.number} の結果を待っています。先に結果を取り込むか、依頼を取り下げてください。",
             field="status",
         )
-    if debt.invoice.total <= 0:
+    if debt.invoice.total <= 0 and not debt.added:
         if status not in (Status.PAID, Status.BILLED):
             raise Refused("0円以下の請求には、回収するものがありません。", field="status")
         ledger.touch(debt)
@@ -75,18 +75,15 @@ def change_status(ledger: LedgerSession, debt: PaymentState, status: str, day: d
 
 def _reopen(ledger: LedgerSession, debt: PaymentState) -> None:
     """Undoes what an earlier change of status booked, and a store's payment that was never confirmed."""
-    if debt.status == Status.WRITTEN_OFF:
-        ledger.post_with_tax(Posting.Kind.WRITE_OFF, Account.BAD_DEBT, -debt.written_off, debt)
+    if debt.status not in (Status.WRITTEN_OFF, Status.EXCLUDED, Status.PAID):
         return
-    if debt.status not in (Status.EXCLUDED, Status.PAID):
-        return
-
     ledger.flush()  # The queries below must see all of the invoice's postings.
     postings = Posting.objects.filter(customer=debt.customer_id, invoice=debt.invoice_id)
-    exclusions = postings.filter(kind=Posting.Kind.EXCLUSION)
-    excluded = int(exclusions.aggregate(net=Sum(effect_on(Account.RETURNS), default=0))["net"])
-    if excluded:
-        ledger.post_with_tax(Posting.Kind.EXCLUSION, Account.RETURNS, -excluded, debt)
+    if debt.status != Status.PAID:
+        status = Status(debt.status)
+        _kind, account = GIVEN_UP_POSTINGS[status]
+        book_given_up(ledger, debt, status, given_up_by_rate(postings, account), {})
+        _set_given_up(ledger, debt, "", 0)
         return
     # Any other payment is real money, which a change of status never undoes.
     for payment in Payment.objects.filter(pk__in=postings.values("payment"), state__in=STANDING_STATES):
@@ -121,11 +118,9 @@ def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> No
     """Gives an invoice that has a balance any status but PAID."""
     if not debt.balance:
         raise Refused("この請求は入金や値引で消し込まれています。先に、その入金を取り消してください。", field="status")
-    if status == Status.WRITTEN_OFF:
-        _clear_balance(ledger, debt, Posting.Kind.WRITE_OFF, Account.BAD_DEBT)
-        debt.status = status
-    elif status == Status.EXCLUDED:
-        _clear_balance(ledger, debt, Posting.Kind.EXCLUSION, Account.RETURNS)
+    if status in (Status.WRITTEN_OFF, Status.EXCLUDED):
+        # The restatement books it, after setting off any credit and any correction.
+        _set_given_up(ledger, debt, status, debt.given_up + debt.balance)
         debt.status = status
     elif status == Status.CARRIED:
         if debt.method in BILLED_SEPARATELY:
@@ -138,10 +133,12 @@ def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> No
             debt.collect_month = debt.invoice.month
 
 
-def _clear_balance(ledger: LedgerSession, debt: PaymentState, kind: Posting.Kind, account: Account) -> None:
-    """Cancels an invoice's unpaid interest, and moves its balance to another account."""
-    ledger.post(kind, Account.INTEREST, Account.INTEREST_DUE, debt.interest, debt)
-    ledger.post_with_tax(kind, account, debt.balance, debt)
+def _set_given_up(ledger: LedgerSession, debt: PaymentState, status: str, amount: int) -> None:
+    ledger.touch(debt)
+    debt.given_up = amount
+    debt.given_up_as = status
+    debt.given_up_date = ledger.tenant.today() if amount else None
+    ledger.restate_later(debt.customer_id)
 
 
 def record_payment(
@@ -160,7 +157,7 @@ def record_payment(
             return earlier
         with ledger_session(actor, [customer.pk]) as ledger:
             match = match_invoices(ledger.debts_of(customer.pk), amount)
-            receive(ledger, payment, match.debts if match else [])
+            receive(ledger, payment, match.debts if match else [], is_guess=True)
         return payment
 
 
@@ -186,6 +183,7 @@ def waive_interest(*, actor: Actor, invoice: Invoice) -> None:
             raise Refused("回収の依頼に含まれています。先に結果を取り込むか、依頼を取り下げてください。")
         ledger.audit("延滞利息の免除", f"請求 {invoice.number}", invoice.customer_id, 金額=debt.interest)
         ledger.post(Posting.Kind.CREDIT, Account.INTEREST, Account.INTEREST_DUE, debt.interest, debt)
+        ledger.restate_later(debt.customer_id)
 
 
 def _require_not_future(tenant: Tenant, day: date | None) -> None:

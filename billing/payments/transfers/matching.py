@@ -62,7 +62,7 @@ def match_transfers(book: LedgerSession, payments: Sequence[Payment]) -> None:
         payment.customer_id = clues[0].customer_id
         payment.matched_by = clues[0].matched_by
         match = _choose_invoices(ledger, clues, payment.amount, fees)
-        receive(ledger, payment, match.debts, fee=match.fee)
+        receive(ledger, payment, match.debts, fee=match.fee, is_guess=not any(clue.invoice_id for clue in clues))
 
 
 def _name_clues(
@@ -162,7 +162,8 @@ def match_by_hand(
         debts, fee = match or InvoiceMatch([], fee=0)
         payment.customer = customer
         payment.matched_by = actor.name
-        receive(ledger, payment, debts, fee=fee)
+        payment.bears_fee = bears_fee
+        receive(ledger, payment, debts, fee=fee, is_guess=True)
         name = name_key(payment.payer_name)
         if remembers and name:
             PayerName.objects.get_or_create(key=name, customer=customer)

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from bssplatform.maintenance.verify import verify_tenant
+from bssplatform.maintenance.verify import money_warnings, verify_tenant
 from bssplatform.management.base import PlatformCommand
 from common.errors import Refused
 from tenants.isolation.context import tenant_scope
@@ -25,6 +25,8 @@ class Command(PlatformCommand):
         for tenant in tenants:
             with tenant_scope(tenant.pk):
                 problems = verify_tenant(tenant)
+                for warning in money_warnings(tenant):
+                    self.say(f"警告: {tenant.slug}: {warning}")
             problem_count += len(problems)
             for line in problems or ["問題はありません。"]:
                 self.stdout.write(f"{tenant.slug}: {line}")
