@@ -9,7 +9,6 @@ from billing.invoices.drafts import line_edits
 from billing.invoices.models import InvoiceLine, PaymentState
 from billing.invoices.services.close import close_month
 from billing.payments.cards import charge_runner
-from billing.payments.cards.registration import issue_link_token
 from billing.payments.models import Collection, CreditNote, DunningRecord, DunningStep, Payment, Posting
 from billing.payments.services import credit_notes, manual_status
 from billing.payments.services.dunning import set_dunning_steps
@@ -22,9 +21,10 @@ from customers.models import Customer
 from customers.services.customers import change_payment_method
 from tests.billing.money.checks import Books, InvoiceBooks
 from tests.billing.money.model import BANK_FEE, CUSTOMERS, FEES, FIRST_OWNERS, add_months
+from tests.support.cards import SETUP, link, send_webhook
 from tests.support.payments import add_accounts, debit_result, request
 from tests.support.reseller import Reseller, padded
-from tests.support.servers.stripe import FAILING, GOOD, KEY, WEBHOOK_SECRET, signed
+from tests.support.servers.stripe import FAILING, GOOD
 
 CATALOGS = sorted(Path(__file__).parent.glob("catalogs/*.yaml"))
 STATEMENT_HEADER = "日付,金額,振込依頼人名,振込依頼人コード,照会番号,取消区分"
@@ -185,10 +185,8 @@ class Driver:
 
     def register_card(self, customer, works):
         if not self.card_holders:
-            keys = {"stripe_key": KEY, "stripe_webhook_secret": WEBHOOK_SECRET}
-            change_collection_settings(actor=self.actor, values=keys)
-        token = issue_link_token(actor=self.actor, customer=self.customers[customer])
-        page = Client().get(f"{self.reseller.root}card/{token}/", {"start": 1})
+            change_collection_settings(actor=self.actor, values=SETUP)
+        page = Client().get(link(self.reseller, customer), {"start": 1})
         session = self.stripe.fill_in(page.url, GOOD if works else FAILING)
         self._send_webhook("checkout.session.completed", session)
         self.card_holders[session["customer"]] = customer
@@ -213,8 +211,13 @@ class Driver:
         dispute |= {"currency": "jpy", "status": "won" if event == "reinstated" else "needs_response"}
         self._send_webhook(f"charge.dispute.funds_{event}", dispute)
 
+    def refund_at_stripe(self, charge, amount):
+        _, refund = self.stripe.call("POST", "/v1/refunds", {"payment_intent": self.charges[charge], "amount": amount})
+        for _ in range(2):
+            self._send_webhook("refund.created", refund)
+
     def _send_webhook(self, kind, subject):
-        assert Client().post(f"{self.reseller.root}stripe/", **signed(kind, subject)).status_code == 200
+        assert send_webhook(self.reseller, kind, subject) == 200
 
     # What staff give back
 

@@ -16,6 +16,7 @@ from tests.billing.money.scenario import Scenario
 
 RANDOMS = st.randoms(use_true_random=True)
 METHODS = ("bank_transfer", "bank_transfer", "direct_debit", "card")
+CARD_FAULTS = ("reply is lost", "never arrives", "bad key", "busy", "breaks", "not activated")
 
 
 class MoneyMachine(RuleBasedStateMachine):
@@ -152,7 +153,10 @@ class MoneyMachine(RuleBasedStateMachine):
             money = self.model.money[name]
             if money.source == "card":
                 amount = random.choice([2000, max(money.amount - money.refunded - money.disputed, 1)])
-                self.play("dispute", f"D{next(self.serial)}", name, amount)
+                if random.random() < 0.3:
+                    self.play("refund_at_stripe", name, amount)
+                else:
+                    self.play("dispute", f"D{next(self.serial)}", name, amount)
             else:
                 self.play("reverse", name)
 
@@ -198,6 +202,6 @@ class MoneyMachine(RuleBasedStateMachine):
             if random.random() < 0.5:
                 self.play("register_card", customer, not self.scenario.cards[customer])
             else:
-                self.play("card_trouble", random.choice(["reply is lost", "never arrives", "bad key"]))
+                self.play("card_trouble", random.choice(CARD_FAULTS))
         else:
             self.play("change_method", customer, random.choice([*METHODS, "none"]))

@@ -348,6 +348,19 @@ class Scenario:
             money.disputed -= amount
         self._check(money.customer)
 
+    def refund_at_stripe(self, charge, amount):
+        """Somebody refunds a charge in Stripe's dashboard, whether or not the customer has credit."""
+        money = self.model.money.get(charge)
+        if not money or amount > money.amount - money.refunded - money.disputed:
+            return
+        self._call("refund_at_stripe", charge, amount)
+        money.refunded += amount
+        account = self.model.accounts[money.customer]
+        account.refunded += amount
+        account.is_plain = False
+        account.take_back(amount)
+        self._check(money.customer)
+
     # What staff give back
 
     def credit_note(self, name, customer, month, percent, amount):
