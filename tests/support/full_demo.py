@@ -8,6 +8,7 @@ from django.utils import timezone
 from alarms.models import Endpoint
 from alarms.webhooks.publish import send_ping
 from billing.invoices.models import LineEdit, PaymentState
+from billing.payments.cards.webhook import simulate_dispute
 from billing.payments.ledger.session import ledger_session
 from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment, Posting
 from billing.payments.services.credit_notes import issue_refund
@@ -96,6 +97,9 @@ class FullDemo(Reseller):
         customer = note.invoice.customer
         issue_refund(actor=self.actor, customer=customer, amount=100)
         Card.objects.create(customer=customer, provider="stripe", holder_id="cus_1", card_id="pm_1", label="VISA 4242")
+        charge = Payment.objects.filter(source="card").earliest("pk")
+        for is_won in (False, True):
+            simulate_dispute(actor=self.actor, payment_id=charge.pk, amount=100, name="1", is_won=is_won)
         PayerName.objects.get_or_create(key="ﾐﾎﾝ", customer=customer)
         self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,ﾌﾒｲ")
         slip = Collection.objects.filter(month=last, method="store_slip").first()

@@ -226,11 +226,12 @@ def _prepare_first_attempt(
 ) -> bool:
     """Sets a request to what is owed now, and to the present card. Returns whether there is a charge to make.
 
-    What the customer has paid in another way since the request was made is not charged.
+    What the customer has paid in another way since the request was made, or has disputed, is not charged.
     """
     # Credit only pays invoices that no request holds, so they are freed first.
     end_request(ledger, collection, Collection.State.WITHDRAWN)
     use_credit(ledger, collection.customer_id)
+    debts = [debt for debt in debts if debt.collect_month]  # The others have been disputed.
     amount = sum(debt.owed for debt in debts)
     if amount < provider.least:
         carry_over(ledger, debts)
@@ -241,6 +242,7 @@ def _prepare_first_attempt(
         return False
 
     collection.amount = amount
+    collection.invoice_ids = [debt.invoice_id for debt in debts]
     collection.details |= {"holder": card.holder_id, "card": card.card_id}
     for debt in debts:
         ledger.touch(debt)

@@ -242,3 +242,20 @@ class Refund(Retried):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "key"], name="refund_once")]
+
+
+class Dispute(TenantModel):
+    """A cardholder's dispute (chargeback) of some or all of a card payment."""
+
+    payment = models.ForeignKey(Payment, related_name="disputes", **WITHIN_TENANT)
+    reference = models.CharField(max_length=200)
+    """The provider's ID for it."""
+    amount = models.BigIntegerField()
+    day = models.DateField()
+    won_date = models.DateField(null=True)
+    """When the money came back. None while the dispute is open, or if it is lost."""
+    is_reversal = models.BooleanField(default=False)
+    """Whether release 0.1.0 booked it, by reversing the whole payment."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["payment", "reference"], name="dispute_once")]

@@ -3,7 +3,8 @@
 import secrets
 from typing import Any
 
-from django.db.models import F, Max, Q, QuerySet, Sum
+from django.db.models import F, Max, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models.functions import Coalesce
 
 from billing.engine.corrections.accounts import SET_OFF_KEY, Credited
 from billing.invoices.accounts import load_accounts
@@ -13,7 +14,7 @@ from billing.payments.cards.charge_runner import enqueue_card_tasks
 from billing.payments.collection.guards import require_outside_window
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.ledger.tax_split import left_by_rate
-from billing.payments.models import Account, CreditNote, Payment, Posting, Refund
+from billing.payments.models import Account, CreditNote, Dispute, Payment, Posting, Refund
 from billing.payments.services.allocation import book_refund, offset_credit
 from common.errors import Refused
 from common.japanese.numbers import yen_text
@@ -129,8 +130,16 @@ def after_credit_change(ledger: LedgerSession, debt: PaymentState) -> None:
 def refundable_card_payments(customer: Customer) -> QuerySet[Any]:
     """Returns a customer's card payments that can be refunded, each annotated with its `refundable` amount."""
     payments = Payment.objects.filter(customer=customer, source=Payment.Source.CARD, state=Payment.State.APPLIED)
-    refunded = Sum("refunds__amount", filter=~Q(refunds__state=Refund.State.FAILED), default=0)
-    return payments.annotate(refundable=F("amount") - refunded).filter(refundable__gt=0).order_by("-day")
+    # By request, because a dispute that release 0.1.0 booked can leave one charge with two payments.
+    of_charge = Q(payment__collection=OuterRef("collection"))
+    refunded = _total_amount(Refund.objects.filter(of_charge).exclude(state=Refund.State.FAILED))
+    disputed = _total_amount(Dispute.objects.filter(of_charge, won_date=None))
+    return payments.annotate(refundable=F("amount") - refunded - disputed).filter(refundable__gt=0).order_by("-day")
+
+
+def _total_amount(rows: QuerySet[Any]) -> Coalesce:
+    totals = rows.values("payment__collection").annotate(total=Sum("amount"))
+    return Coalesce(Subquery(totals.values("total")), 0)
 
 
 def issue_refund(

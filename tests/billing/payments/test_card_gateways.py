@@ -1,9 +1,11 @@
 """What every card gateway must do. Each test that takes `cards` runs on Stripe's stand-in and on the simulator."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+from django.db import connection
 from django.test import Client
 
 from billing.payments.cards.gateway import (
@@ -15,6 +17,7 @@ from billing.payments.cards.gateway import (
     Outcome,
     SavedCard,
 )
+from billing.payments.cards.registration import register_simulated_card
 from billing.payments.models import Card, Collection, Payment, Refund, SimulatedCardCall
 from billing.payments.providers.simulated_cards import SimulatedGateway
 from billing.payments.services.credit_notes import issue_credit_note, issue_refund
@@ -164,3 +167,20 @@ def test_stripe_is_named_only_in_its_package_its_registration_and_released_setti
         and re.search(r"stripe(?!d)", allowed.sub("", path.read_text()), re.IGNORECASE)
     ]
     assert naming == []
+
+
+def test_the_migration_gives_earlier_cards_and_refunds_their_provider(shop, stripe):
+    reseller = shop("クレジットカード", "クレジットカード")
+    refund_a_credit_note(reseller, StripeDriver(reseller, stripe).charged())
+    refund_a_credit_note(reseller, None, amount=220)
+    Card.objects.create(customer=reseller.customer("C2"), holder_id="simulated", card_id="simulated")
+    for model in (Card, Refund):
+        model.objects.update(provider="")
+    fill = import_module("billing.payments.migrations.0006_card_providers").FILL
+    with connection.cursor() as cursor:
+        cursor.execute(fill.replace("= tenant", f"= {reseller.tenant.pk}"))
+    assert list(Card.objects.order_by("pk").values_list("provider", flat=True)) == ["stripe", "payments"]
+    assert list(Refund.objects.order_by("pk").values_list("provider", flat=True)) == ["stripe", ""]
+    SimulatorDriver(reseller)
+    register_simulated_card(reseller.tenant, reseller.customer("C2"), declines=True)
+    assert Card.objects.get(provider="payments").label == "模擬カード 0002"
