@@ -26,7 +26,7 @@ def unfinished_billing(tenant: Tenant, customer: Customer) -> list[str]:
             last_day, _ = timeline.owner_changes[-1]
         if timeline.start and last_day:
             months.append(add_months(last_day, tariff.months_until_billed(timeline.first_plan, tenant.cycle)))
-        if any(owner == customer.pk for _, owner, _ in compute_pending_corrections(tenant, timeline.id)):
+        if any(key.customer_id == customer.pk for key in compute_pending_corrections(tenant, timeline.id)):
             months.append(tenant.open_month)
     if ParkedCustomer.objects.filter(customer=customer, month__gte=add_months(tenant.open_month, -1)).exists():
         months.append(tenant.open_month)
