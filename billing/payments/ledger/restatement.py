@@ -125,6 +125,9 @@ def _note_added(ledger: "LedgerSession", debt: PaymentState, outcome: InvoiceOut
     ledger.touch(debt)
     has_grown = outcome.added > debt.added
     debt.added = outcome.added
+    if debt.invoice.total <= 0 and not debt.added:
+        debt.collect_month = debt.invoice.month
+        debt.status = ledger.unpaid_status(debt)  # As it was at its closing, since it never asked for anything.
     is_past_due = debt.invoice.due_date < ledger.tenant.today()
     if has_grown and debt.balance and not was_unpaid and is_past_due and not outcome.facts.is_billed_separately:
         debt.collect_month = ledger.tenant.open_month

@@ -107,6 +107,12 @@ class _Replay:
         return True
 
     def finish(self) -> Settlement:
+        """Returns the result of a run that has completed."""
+        # A credit note that had become credit may now lower an unpaid invoice instead, and so had less to withhold.
+        not_withheld = (self.withheld - Counter(self.received)).total()
+        self.credit -= not_withheld
+        if self.credit < 0:
+            self._collect_shortage(-self.credit)
         for invoice in self.invoices.values():
             invoice.given_up = min(invoice.facts.given_up, invoice.unpaid)
             invoice.unpaid -= invoice.given_up
@@ -122,11 +128,22 @@ class _Replay:
             yield (month, _ISSUE, ()), partial(self._issue, invoice)
             for day, amount in invoice.facts.credit_notes:
                 yield (max(day, month), _CREDIT_NOTE, (month,)), partial(self._credit_note, invoice, amount)
+        ranks = {payment.id: self._rank(payment) for payment in self.facts.payments}
         for payment in self.facts.payments:
-            rank = (not payment.invoice_ids, -payment.amount, not payment.fees, not payment.is_dated)
-            yield (payment.day, _PAYMENT, rank), partial(self._receive, payment)
+            yield (payment.day, _PAYMENT, ranks[payment.id]), partial(self._receive, payment)
         for position, outflow in enumerate(self.facts.outflows):
-            yield (outflow.day, _OUTFLOW, (outflow.amount,)), partial(self._pay_out, position, outflow)
+            rank = (not outflow.is_chargeback, outflow.amount, ranks.get(outflow.payment_id or 0, ()))
+            yield (outflow.day, _OUTFLOW, rank), partial(self._pay_out, position, outflow)
+
+    def _rank(self, payment: PaymentFacts) -> tuple[object, ...]:
+        """Orders the payments of one day: those that name invoices first, then the largest."""
+        paid_back = sorted(
+            (outflow.day, outflow.amount, outflow.is_chargeback)
+            for outflow in self.facts.outflows
+            if outflow.payment_id == payment.id
+        )
+        named = sorted(payment.invoice_ids)
+        return (payment.day, not named, -payment.amount, named, sorted(payment.fees), payment.is_dated, paid_back)
 
     def _issued(self) -> list[InvoiceOutcome]:
         return [invoice for invoice in self.invoices.values() if invoice.is_issued]
