@@ -59,6 +59,8 @@ urlpatterns = [
     path("payments/<int:pk>/", include(_one_payment)),
     path("customers/<code:code>/", include(_one_customer)),
     path("credit-notes/<int:pk>/", invoices.CreditNotePdfPage.as_view(), name="credit_note"),
+    path("credit-notes/<int:pk>/cancel/", invoices.CancelCreditNotePage.as_view(), name="cancel_credit_note"),
+    path("credit-notes/<int:pk>/cancellation/", invoices.CancellationPdfPage.as_view(), name="cancellation"),
     path("dunning/steps/", dunning.DunningStepsPage.as_view(), name="dunning_steps"),
     path("dunning/<int:pk>/", dunning.ProposalPage.as_view(), name="proposal"),
     path("journal/accounts/", settings.AccountNamesPage.as_view(), name="account_names"),

@@ -1,12 +1,14 @@
 """The demo's collections: a simulated provider pays, and staff handle what is left."""
 
 from datetime import date
+from functools import partial
 
 from alarms.events import set_recipients
 from billing.invoices.models import Invoice
 from billing.payments import alarm_events
 from billing.payments.models import DunningStep, Payment
 from billing.payments.providers.base import SIMULATOR
+from billing.payments.services.credit_note_cancellation import cancel_credit_note
 from billing.payments.services.credit_notes import issue_credit_note
 from billing.payments.services.dunning import set_dunning_steps
 from billing.payments.services.manual_status import reverse_payment
@@ -60,10 +62,15 @@ class DemoPayments:
             reverse_payment(actor=self._actor, payment=payment, reason="コンビニからの取消の連絡")
 
     def credit_a_paid_invoice(self) -> None:
-        """Issues a credit note on the latest paid invoice that is large enough."""
+        """Issues a credit note on the latest paid invoice that is large enough, after a mistaken one."""
         paid = Invoice.objects.filter(payment__status="paid", total__gt=3000).order_by("pk").last()
         if paid:
-            issue_credit_note(actor=self._actor, invoice=paid, subject="速度低下のお詫び", amount=1100, tax_percent=10)
+            issue = partial(
+                issue_credit_note, actor=self._actor, invoice=paid, subject="速度低下のお詫び", tax_percent=10
+            )
+            mistaken = issue(amount=110)
+            cancel_credit_note(actor=self._actor, note=mistaken, reason="金額の誤り")
+            issue(amount=1100)
 
 
 def _bank_account_row(index: int, customer: Customer) -> Row:

@@ -93,7 +93,7 @@ class FullDemo(Reseller):
 
     def _furnish_payments(self):
         last = add_months(self.tenant.open_month, -1)
-        note = CreditNote.objects.get()
+        note = CreditNote.objects.get(cancellation=None)
         customer = note.invoice.customer
         issue_refund(actor=self.actor, customer=customer, amount=100)
         Card.objects.create(customer=customer, provider="stripe", holder_id="cus_1", card_id="pm_1", label="VISA 4242")

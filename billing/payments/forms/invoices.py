@@ -1,9 +1,10 @@
-"""The forms that change a closed invoice's payment status, and issue a credit note against it."""
+"""The forms that change a closed invoice's payment status, and issue or cancel its credit notes."""
 
 from django import forms
 
 from billing.invoices.models import PaymentState
 from billing.payments.services import manual_status
+from billing.payments.services.credit_note_cancellation import MAX_REASON_LENGTH
 from common.forms import Form, date_field, text_field, yen_field
 
 
@@ -30,3 +31,9 @@ class CreditNoteForm(Form):
     tax_percent = forms.TypedChoiceField(label="税率", coerce=int)
     issued = forms.IntegerField(widget=forms.HiddenInput)
     """How many credit notes the invoice had when the form was opened, so that sending it twice issues one."""
+
+
+class CancellationForm(Form):
+    """Why a credit note is cancelled."""
+
+    reason = text_field("理由", limit=MAX_REASON_LENGTH, help_text="取消通知書に載ります。")

@@ -140,14 +140,15 @@ def _posted(postings: list[Posting]) -> Posted:
 
 
 def _standing_credit_notes(postings: list[Posting]) -> list[tuple[date, int]]:
-    """Returns the day and amount of each credit note. A cancellation takes out the latest one of its amount."""
-    notes: list[tuple[date, int]] = []
+    """Returns the day and amount of each credit note, but those that a cancellation's memo names."""
+    notes: list[Posting] = []
     for posting in postings:
         if posting.debit == Account.RETURNS:
-            notes.append((posting.day, posting.amount))
+            notes.append(posting)
         elif posting.credit == Account.RETURNS:
-            notes.remove(max(note for note in notes if note[1] == posting.amount))
-    return notes
+            alike = [note for note in notes if note.amount == posting.amount]
+            notes.remove(next((note for note in alike if posting.memo.startswith(note.memo)), alike[-1]))
+    return [(note.day, note.amount) for note in notes]
 
 
 def _add_invoices(histories: dict[int, History]) -> None:

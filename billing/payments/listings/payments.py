@@ -3,7 +3,7 @@
 from typing import Any
 
 import django_filters
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
 
 from billing.payments.listings.base import CUSTOMER_COLUMNS, STATE_COLUMN, MoneyListing, invoice_url
 from billing.payments.models import CreditNote, Payment, Refund
@@ -89,10 +89,13 @@ class CreditNoteListing(MoneyListing):
         Column("金額", "amount", "yen", sort="amount"),
         Column("うち消費税額", "tax", "yen"),
         Column("税率(%)", "tax_percent", "number"),
+        Column("取消通知書", "cancellation_number", "code", link=lambda row: console_url("cancellation", row.pk)),
+        Column("取消日", "cancellation_date", "code", on_page=False),
     ]
 
     def rows(self) -> QuerySet[CreditNote]:
-        return CreditNote.objects.select_related("invoice").order_by("-pk")
+        notes = CreditNote.objects.select_related("invoice").order_by("-pk")
+        return notes.annotate(cancellation_number=F("cancellation__number"), cancellation_date=F("cancellation__day"))
 
     def filters(self) -> dict[str, django_filters.Filter]:
         return _day_and_amount_filters("発行日")

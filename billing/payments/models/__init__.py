@@ -1,5 +1,6 @@
 """The tables of the ledger, collection, dunning and the tenant's collection settings."""
 
+from billing.payments.models.cancellations import CreditNoteCancellation
 from billing.payments.models.collection import (
     PENDING_STATES,
     BankAccount,
@@ -34,6 +35,7 @@ __all__ = [
     "Collection",
     "CollectionSettings",
     "CreditNote",
+    "CreditNoteCancellation",
     "Dispute",
     "DunningRecord",
     "DunningStep",

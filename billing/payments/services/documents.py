@@ -11,7 +11,7 @@ from billing.invoices.models import Invoice, PaymentState
 from billing.invoices.output.pdf import render_invoices, usage_text
 from billing.invoices.services.close import issuer_of
 from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
-from billing.payments.models import Account, Collection, CreditNote, Payment
+from billing.payments.models import Account, Collection, CreditNote, CreditNoteCancellation, Payment
 from billing.payments.providers.base import SLIPS
 from billing.payments.providers.slips import slip_context
 from billing.payments.transfers.payers import payer_code
@@ -68,9 +68,22 @@ def _render_slips(tenant: Tenant, slips: list[Collection]) -> bytes:
 def credit_note_pdf(*, actor: Actor, note: CreditNote) -> bytes:
     """Returns a credit note's PDF, with the issuer's details as they were then, and records the download."""
     actor.require(Permission.INVOICE_VIEW)
+    record(actor, "返還請求書のダウンロード", note.number, customer_id=note.invoice.customer_id)
+    return render_pdf("payments/credit_note_pdf.html", _letterhead(actor.tenant, note.issuer) | _note_context(note))
+
+
+def cancellation_pdf(*, actor: Actor, cancellation: CreditNoteCancellation) -> bytes:
+    """Returns the PDF that cancels a credit note, with the issuer's details of its day, and records the download."""
+    actor.require(Permission.INVOICE_VIEW)
+    note = cancellation.note
+    record(actor, "取消通知書のダウンロード", cancellation.number, customer_id=note.invoice.customer_id)
+    context = _letterhead(actor.tenant, cancellation.issuer) | _note_context(note) | {"cancellation": cancellation}
+    return render_pdf("payments/credit_note_cancellation_pdf.html", context)
+
+
+def _note_context(note: CreditNote) -> dict[str, Any]:
     invoice = note.invoice
-    record(actor, "返還請求書のダウンロード", note.number, customer_id=invoice.customer_id)
-    context = {
+    return {
         "note": note,
         "net": note.amount - note.tax,
         "recipient": invoice.recipient,
@@ -78,7 +91,6 @@ def credit_note_pdf(*, actor: Actor, note: CreditNote) -> bytes:
         "plans": list(dict.fromkeys(contract["plan"] for contract in invoice.contracts.values())),
         "is_reduced": invoice.lines.filter(tax=Tax.REDUCED, tax_percent=note.tax_percent).exists(),
     }
-    return render_pdf("payments/credit_note_pdf.html", _letterhead(actor.tenant, note.issuer) | context)
 
 
 def receipt_pdf(*, actor: Actor, payment: Payment) -> bytes:

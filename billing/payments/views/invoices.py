@@ -6,10 +6,11 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from billing.invoices.models import Invoice
-from billing.payments.forms.invoices import CreditNoteForm, StatusForm
-from billing.payments.models import Collection, CreditNote, Posting
+from billing.payments.forms.invoices import CancellationForm, CreditNoteForm, StatusForm
+from billing.payments.models import Collection, CreditNote, CreditNoteCancellation, Posting
 from billing.payments.providers import top_cruise
 from billing.payments.services import credit_notes, documents, manual_status
+from billing.payments.services.credit_note_cancellation import cancel_credit_note
 from billing.payments.views.base import pdf_response
 from common.forms import Form
 from common.japanese.numbers import yen_text
@@ -57,7 +58,7 @@ class InvoicePanel(_ClosedInvoicePage):
             "rounding": rounding,
             "postings": postings.exclude(kind=Posting.Kind.INVOICE).order_by("pk"),
             "requests": requests.order_by("pk"),
-            "notes": invoice.credit_notes.order_by("pk"),
+            "notes": invoice.credit_notes.select_related("cancellation").order_by("pk"),
         }
 
 
@@ -111,7 +112,7 @@ class CreditNotePage(_ClosedInvoicePage, FormPage):
     def load(self) -> None:
         super().load()
         self.introduction += (
-            "未入金の額から引き、残りは預り金にします。発行した後は変更も取消もできません。"
+            "未入金の額から引き、残りは預り金にします。発行した後は変更できません。誤りは、取り消して発行し直します。"
             "契約や通話の誤りは、そちらを直せば次の請求で訂正されます。"
         )
 
@@ -139,3 +140,39 @@ class CreditNotePdfPage(Page):
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         return pdf_response(documents.credit_note_pdf(actor=self.actor, note=self.note), self.note.number)
+
+
+class CancelCreditNotePage(FormPage):
+    """The page that cancels a credit note."""
+
+    permissions = [Permission.PAYMENT_REFUND]
+    form_class = CancellationForm
+    button = "取り消す"
+    done = "返還請求書を取り消しました。取消通知書をお客さまにお送りください。"
+
+    def load(self) -> None:
+        self.note = get_object_or_404(CreditNote, pk=self.kwargs["pk"])
+        self.title = f"返還請求書 {self.note.number} の取消"
+        self.introduction = (
+            f"{self.note.invoice.recipient_name} 様への {yen_text(self.note.amount)}({self.note.subject})を取り消し、"
+            "取消通知書を発行します。すでに請求に充てた額や返金した額は、未入金になります。取消は元に戻せません。"
+        )
+
+    def back(self) -> str:
+        return console_url("invoice", self.note.invoice.month, self.note.invoice.customer_code)
+
+    def save(self, values: dict[str, Any]) -> None:
+        cancel_credit_note(actor=self.actor, note=self.note, **values)
+
+
+class CancellationPdfPage(Page):
+    """Downloads the document that cancels a credit note, as a PDF."""
+
+    permissions = [Permission.INVOICE_VIEW]
+
+    def load(self) -> None:
+        self.cancellation = get_object_or_404(CreditNoteCancellation, note=self.kwargs["pk"])
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        pdf = documents.cancellation_pdf(actor=self.actor, cancellation=self.cancellation)
+        return pdf_response(pdf, self.cancellation.number)

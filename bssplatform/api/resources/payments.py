@@ -8,8 +8,8 @@ from django.shortcuts import get_object_or_404
 
 from billing.payments.ledger import balances
 from billing.payments.listings.payments import PaymentListing
-from billing.payments.models import CreditNote, Payment
-from billing.payments.services import credit_notes, manual_status
+from billing.payments.models import CreditNote, CreditNoteCancellation, Payment
+from billing.payments.services import credit_note_cancellation, credit_notes, manual_status
 from billing.payments.transfers import matching
 from bssplatform.api import inputs, outputs
 from bssplatform.api.endpoints import ApiRequest, endpoint
@@ -187,3 +187,33 @@ def issue_credit_note(request: ApiRequest, month: date, customer: str) -> Credit
     """Issue a credit note (適格返還請求書)"""
     invoice = find_invoice(month, customer, closed=True)
     return credit_notes.issue_credit_note(actor=request.actor, invoice=invoice, **request.values)
+
+
+_NEW_CANCELLATION = input_serializer(
+    "NewCreditNoteCancellation", reason=inputs.text(credit_note_cancellation.MAX_REASON_LENGTH, required=True)
+)
+_CANCELLATION = output_serializer(
+    "CreditNoteCancellation",
+    number=outputs.text(),
+    day=outputs.date(),
+    reason=outputs.text(),
+    credit_note=outputs.text("The number of the credit note.", source="note.number"),
+    amount=outputs.integer("With tax.", source="note.amount"),
+    tax=outputs.integer(source="note.tax"),
+)
+
+
+@endpoint(
+    "POST credit-notes/<code:number>/cancel/",
+    Permission.PAYMENT_REFUND,
+    takes=_NEW_CANCELLATION,
+    gives=_CANCELLATION,
+    status=201,
+)
+def cancel_credit_note(request: ApiRequest, number: str) -> CreditNoteCancellation:
+    """Cancel a credit note
+
+    It can be cancelled once. What the customer has spent or been refunded of it is owed again.
+    """
+    note = get_object_or_404(CreditNote, number=number)
+    return credit_note_cancellation.cancel_credit_note(actor=request.actor, note=note, **request.values)

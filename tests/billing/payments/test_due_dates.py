@@ -5,9 +5,10 @@ import io
 import pytest
 
 from billing.invoices.output.pdf import invoice_pdf
-from billing.payments.models import Collection
+from billing.payments.models import Collection, Milestone
 from billing.payments.services.manual_status import record_payment
 from customers.models import PaymentMethod
+from tests.support.cards import SETUP
 from tests.support.payments import add_accounts, balance, debit_result, request, status
 from tests.support.reseller import day
 from tests.support.web.browser import pdf_text
@@ -79,3 +80,14 @@ def test_two_months_that_are_debited_on_one_day_each_get_their_result(shop):
     assert (status(), status("2026-02")) == ("入金済み", "請求済み")
     reseller.load("direct_debit_result", debit_result(february, "01"))
     assert (balance(reseller), status(customer="C2"), status("2026-02", "C2")) == (0, "入金済み", "繰越請求")
+
+
+def test_a_card_is_charged_on_the_day_that_a_late_invoice_prints(shop, stripe):
+    reseller = shop("クレジットカード", settings=SETUP, closes=False)
+    reseller.advance("2026-01-21")
+    reseller.close("2026-01")
+    was_requested = Milestone.objects.filter(step="request.card").exists
+    reseller.advance("2026-02-20 08:00")
+    assert not was_requested()
+    reseller.advance("2026-02-20 09:30")
+    assert was_requested()

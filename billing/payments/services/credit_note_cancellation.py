@@ -1,0 +1,62 @@
+"""Cancels a credit note that was issued by mistake, with a document and postings of its own."""
+
+from django.db.models import Max
+
+from billing.invoices.services.close import issuer_of
+from billing.payments.collection.guards import require_outside_window
+from billing.payments.ledger.session import ledger_session
+from billing.payments.models import Account, CreditNote, CreditNoteCancellation, Posting
+from billing.payments.services.credit_notes import after_credit_change
+from common.dates import date_text
+from common.errors import Refused
+from tenants.locking import tenant_transaction
+from tenants.permissions import Actor, Permission
+
+MAX_REASON_LENGTH = 200
+
+
+def cancel_credit_note(*, actor: Actor, note: CreditNote, reason: str) -> CreditNoteCancellation:
+    """Cancels the whole of a credit note, which itself stays as it was issued.
+
+    The amount comes out of the customer's credit. What was spent or refunded of it is owed again.
+    """
+    customer_id = note.invoice.customer_id
+    with tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant, ledger_session(actor, [customer_id]) as ledger:
+        require_outside_window(tenant)
+        reason = reason.strip()
+        if not 0 < len(reason) <= MAX_REASON_LENGTH:
+            raise Refused(f"取り消す理由を、{MAX_REASON_LENGTH}文字までで入力してください。", field="reason")
+        # Read under the lock, so that two people cannot both cancel it.
+        earlier = CreditNoteCancellation.objects.filter(note=note).first()
+        if earlier:
+            raise Refused(f"この返還請求書は、{date_text(earlier.day)}に取り消されています({earlier.number})。")
+        cancellation = CreditNoteCancellation.objects.create(
+            number=_next_number(), note=note, day=tenant.today(), reason=reason, issuer=issuer_of(tenant)
+        )
+        (debt,) = ledger.debts([note.invoice_id])
+        ledger.post(
+            Posting.Kind.CREDIT,
+            Account.ADVANCE,
+            Account.RETURNS,
+            note.amount,
+            debt,
+            tax=note.tax,
+            tax_percent=note.tax_percent,
+            memo=f"返還請求書 {note.number} の取消 {cancellation.number}",
+        )
+        after_credit_change(ledger, debt)
+        ledger.audit(
+            "返還請求書の取消",
+            f"請求 {note.invoice.number}",
+            customer_id,
+            番号=cancellation.number,
+            返還請求書=note.number,
+            理由=reason,
+            金額=note.amount,
+        )
+        return cancellation
+
+
+def _next_number() -> str:
+    last = CreditNoteCancellation.objects.aggregate(last=Max("number"))["last"] or "X0"
+    return f"X{int(last[1:]) + 1:09}"
