@@ -129,7 +129,9 @@ def check_facts_decide(customer, account, books):
     """Rule 2."""
     transfers = [money for money in account.standing_payments() if money.source == "transfer"]
     expect(f"Rule 2: bank fees borne for {customer}", books.net["fees"], 0, BANK_FEE * len(transfers))
-    expect(f"Rule 2: {customer}'s interest", books.interest, 0, account.most_interest(books.interest))
+    is_all_paid = not account.forgiven and not any(invoice.balance for invoice in books.invoices.values())
+    least = account.least_interest() if is_all_paid else 0
+    expect(f"Rule 2: {customer}'s interest", books.interest, least, account.most_interest(books.interest))
     if not account.is_plain:
         return
     try:

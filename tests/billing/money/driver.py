@@ -11,9 +11,10 @@ from billing.invoices.services.close import close_month
 from billing.payments.cards import charge_runner
 from billing.payments.models import Collection, CreditNote, DunningRecord, DunningStep, Payment, Posting
 from billing.payments.services import credit_notes, manual_status
+from billing.payments.services.credit_note_cancellation import cancel_credit_note
 from billing.payments.services.dunning import set_dunning_steps
 from billing.payments.services.settings import change_collection_settings
-from bssplatform.maintenance.verify import verify_tenant
+from bssplatform.maintenance.verify import money_warnings, verify_tenant
 from contracts.catalog.enums import Tax
 from contracts.catalog.services.price_changes import change_price
 from contracts.services import lifecycle
@@ -83,7 +84,7 @@ class Driver:
         return books
 
     def verify(self):
-        return list(verify_tenant(self.reseller.tenant))
+        return [*verify_tenant(self.reseller.tenant), *money_warnings(self.reseller.tenant)]
 
     def advance(self, day):
         """Moves the clock to a day's evening, and returns the charges that cards have had meanwhile."""
@@ -236,7 +237,7 @@ class Driver:
 
     def cancel_credit_note(self, name):
         note = CreditNote.objects.get(pk=self.notes[name])
-        credit_notes.cancel_credit_note(actor=self.actor, note=note, reason="誤って発行")
+        cancel_credit_note(actor=self.actor, note=note, reason="誤って発行")
 
     def refund(self, customer, amount, charge=None):
         payment = Payment.objects.filter(reference=self.charges[charge]).earliest("pk") if charge else None

@@ -45,7 +45,17 @@ class MoneyMachine(RuleBasedStateMachine):
 
     def teardown(self):
         if self.scenario and not sys.exception():
-            self.scenario.finish()
+            self.settle_up()
+
+    def settle_up(self):
+        """Has everyone pay what they owe, which brings out the interest, and makes the last checks."""
+        today = str(self.model.today)
+        for customer in CUSTOMERS:
+            balance = self._books(customer).balance
+            if balance > 0:
+                self.play("transfer", f"T{next(self.serial)}", customer, balance, today, "reference")
+        self.play("statement", str(FIRST_MONTH), today)
+        self.scenario.finish()
 
     def _customer(self, random):
         """Most things happen to one customer, so that they meet."""

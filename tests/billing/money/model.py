@@ -254,17 +254,40 @@ class Account:
             forgiven.amount += amount
 
     def most_interest(self, interest_charged):
-        """Returns the interest if each charge, as finally owed, had stayed unpaid for as long as it can have."""
+        """Returns the interest if each invoice, as finally owed, had stayed unpaid for as long as it can have."""
         most = 0
-        for charge in self.charges.values():
-            dues = [self.bills[month].due for month in charge.carriers if self.bills[month].due]
-            if charge.fee.bears_interest and dues:
-                last_day = self._last_day_paying(self.bills[max(charge.carriers)], interest_charged)
-                days_late = (last_day - min(dues)).days
-                if days_late > GRACE_DAYS:
-                    principal = with_tax(max(charge.most, 0), charge.fee.tax_percent) + self.slack
-                    most += interest_on(principal, days_late - 1) + 1
+        for month, bill in self.bills.items():
+            if not bill.due:
+                continue
+            charges = [each for each in self.charges.values() if month in each.carriers and each.fee.bears_interest]
+            bearing = sum(with_tax(max(charge.most, 0), charge.fee.tax_percent) for charge in charges)
+            left = sum(max(self.most_on(month, percent) - self.credited(month, percent), 0) for percent in (0, 10))
+            principal = min(bearing, left) + self.slack + self.awaiting_correction + self.hidden_correction
+            days_late = (self._last_day_paying(bill, interest_charged) - bill.due).days
+            if principal > 0 and days_late > GRACE_DAYS:
+                most += interest_on(principal, days_late - 1) + 1
         return most
+
+    def least_interest(self):
+        """Returns the interest if all money had gone to what bears interest. Every invoice must have been paid."""
+        payments = self.standing_payments()
+        owed = [(bill.due, self._least_bearing(month)) for month, bill in self.bills.items() if bill.due]
+        yen_days = 0
+        day = FIRST_MONTH
+        while any(money.day > day for money in payments):
+            overdue = sum(amount for due, amount in owed if (day - due).days > GRACE_DAYS)
+            yen_days += max(overdue - sum(money.amount + BANK_FEE for money in payments if money.day <= day), 0)
+            day += timedelta(1)
+        truncated = len(payments) + len(owed)
+        return max(interest_on(yen_days, 1) - truncated, 0)
+
+    def _least_bearing(self, month):
+        least = self._added_at(month, 10) if self.bills[month].added < 0 else 0
+        for charge in self.charges.values():
+            if charge.home == month:
+                is_certain = charge.fee.bears_interest and len(charge.carriers) == 1
+                least += with_tax(charge.least if is_certain else min(charge.least, 0), charge.fee.tax_percent)
+        return max(least - self.credited(month, 0) - self.credited(month, 10) - self.slack, 0)
 
     def _last_day_paying(self, bill, interest_charged):
         """Returns the day by which the payments covered all that had been billed, or else the latest payment's."""
@@ -401,6 +424,10 @@ class Settlement:
                 self.debts[bill.month] = Debt(bill, bill.total)
                 self.credit = self._spend(self.credit, list(self.debts.values()), None)
             for money in payments[day]:
+                drafted = sum(bill.total for bill in bills if bill.month <= day < bill.closed)
+                owed = [0, *self._exact_amounts()]
+                if money.amount == BANK_FEE or (drafted and money.amount + BANK_FEE - drafted in owed):
+                    raise Unsettled("It may make up for a bank fee, or be meant for an invoice that is still a draft.")
                 if closed and (is_owing or money.amount + BANK_FEE in self._exact_amounts()):
                     raise Unsettled("Nothing orders a payment and a closing on one day.")
                 self._receive(money)
