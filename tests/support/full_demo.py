@@ -102,6 +102,7 @@ class FullDemo(Reseller):
             simulate_dispute(actor=self.actor, payment_id=charge.pk, amount=100, name="1", is_won=is_won)
         PayerName.objects.get_or_create(key="ﾐﾎﾝ", customer=customer)
         self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,ﾌﾒｲ")
+        self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,1 ﾌﾒｲ")
         slip = Collection.objects.filter(month=last, method="store_slip").first()
         details = {"company": "912345", "reissues": 0, "stamp": False}
         Collection.objects.filter(pk=slip.pk).update(provider="slips", state="requested", details=details)
@@ -112,7 +113,7 @@ class FullDemo(Reseller):
         return [
             f"customers/{customer.code}/",
             *(f"invoices/{each.month:%Y-%m}/{each.customer_code}/payments/" for each in (note.invoice, late.invoice)),
-            *(f"payments/{transfers.filter(state=state).first().pk}/" for state in ("waiting", "applied")),
+            *(f"payments/{transfers.filter(state=state).first().pk}/" for state in ("waiting", "applied", "doubtful")),
             f"customers/{customer.code}/account/",
             f"collections/{slip.pk}/slip/",
             *(f"collecting/{last:%Y-%m}/{step}/" for step in ("slips", "top-cruise", "card/request")),

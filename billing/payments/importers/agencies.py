@@ -8,7 +8,7 @@ from billing.payments import alarm_events
 from billing.payments.collection import results
 from billing.payments.importers.base import ResultImporter, without_future_dates
 from billing.payments.ledger.session import LedgerSession
-from billing.payments.models import Collection, Payment
+from billing.payments.models import Account, Collection, Payment
 from billing.payments.providers.agencies import Agency
 from common.errors import Refused
 from common.japanese.choices import choice_parser
@@ -90,6 +90,8 @@ class AgencyResultImporter(ResultImporter):
                     self.count_row(is_new, 顧客ID=request.customer.code, 依頼額=yen_text(request.amount), 結果=result)
             # The request and the amount are all that a cancellation needs to match.
             results.pair_cancellations(ledger, Payment.Source.AGENCY, alike=lambda *_: True)
+        if self.report.created and self.agency.account == Account.BANK:
+            self.recognise_deposits({row.values["day"] for row in rows_by_day})
 
     def _book_result(
         self, ledger: LedgerSession, values: dict[str, Any], request: Collection, booked_keys: set[str]

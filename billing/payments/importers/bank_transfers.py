@@ -1,20 +1,29 @@
 """Imports incoming bank transfers, from a Zengin notice or a bank statement's CSV."""
 
-import operator
+import re
 import secrets
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from datetime import date, timedelta
+from collections import Counter
+from collections.abc import Iterator
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
-from billing.payments.collection.results import pair_cancellations
+from billing.payments.collection.files import is_archived
 from billing.payments.importers.base import ResultImporter, future_date_message
+from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Account, Payment
 from billing.payments.transfers.matching import match_transfers
+from billing.payments.transfers.repeats import (
+    CANCELS,
+    StatementRow,
+    StoredTransfers,
+    apply_cancellations,
+    is_cancellation,
+)
+from billing.payments.transfers.reports import REPORTS, TransferReport, add_report, report_values
+from billing.payments.transfers.unbooked import Doubt, Likeness, leave_unbooked
 from billing.payments.zengin.banks import parse_digits
 from billing.payments.zengin.records import type_code_of
-from billing.payments.zengin.text import name_key
 from billing.payments.zengin.transfer_notices import notice_table
 from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_date
@@ -23,14 +32,20 @@ from common.japanese.text import fold, parse_text
 from common.tabular.reader import Table
 from tenants.imports.declaration import Field, Row
 
-_CANCELLATIONS = (Payment.State.CANCELLATION, Payment.State.LONE_CANCELLATION)
 _MAX_TIME_AHEAD = timedelta(days=366)
 _MAX_AMOUNT = 10**12
+_REPORTED_STATES = (
+    Payment.State.WAITING,
+    Payment.State.DOUBTFUL,
+    Payment.State.REPEAT,
+    Payment.State.LONE_CANCELLATION,
+)
+_parse_mark = partial(parse_text, limit=200)
 
-_Essentials = tuple[date, int, str, bool]
-"""What every report of a transfer states: its day, amount and payer name, and whether it is a cancellation."""
-_Identifiers = tuple[str, str]
-"""A transfer's reference and payer code, either of which a report may leave out."""
+
+def _parse_balance(text: str) -> str:
+    """Keeps a balance's digits. It only tells rows apart, so no way of writing it is refused."""
+    return re.sub("[^0-9]", "", fold(text).partition(".")[0])[:20]
 
 
 class BankTransferImporter(ResultImporter):
@@ -58,6 +73,15 @@ class BankTransferImporter(ResultImporter):
         Field("照会番号", "reference", lambda text: parse_text(fold(text), limit=60).lstrip("0")),
         Field("取消区分", "cancels", choice_parser([("no", "通常"), ("yes", "取消")], {"0": "no", "1": "yes"})),
         Field("摘要", "note", partial(parse_text, limit=200), note="請求番号があれば照合に使います。"),
+        Field(
+            "仕向銀行",
+            "sending_bank",
+            _parse_mark,
+            note="ここから下の列は、同じ日・同じ金額の振込を見分けるのに使います。",
+        ),
+        Field("仕向店", "sending_branch", _parse_mark),
+        Field("入金口座", "account", lambda text: _parse_mark(fold(text)).lstrip("0"), note="当社の口座番号"),
+        Field("残高", "balance", _parse_balance),
     ]
 
     @classmethod
@@ -66,17 +90,39 @@ class BankTransferImporter(ResultImporter):
 
     def apply(self, rows: Iterator[Row]) -> None:
         reported = self._read_transfers(list(rows))
-        new_transfers = sorted(_not_yet_stored(reported), key=lambda transfer: transfer.day)
-        with self.open_ledger([]) as ledger:
-            match_transfers(ledger, [transfer for transfer in new_transfers if transfer.state not in _CANCELLATIONS])
-            for transfer in new_transfers:
-                ledger.keep(transfer)
-            pair_cancellations(ledger, Payment.Source.TRANSFER, alike=_have_same_payer)
-        self._report_outcomes(new_transfers)
-        self.report.unchanged = len(reported) - len(new_transfers)
+        stored = StoredTransfers(row.payment.day for row in reported)
+        stored.pair_rows(reported)
+        was_imported = is_archived(self.kind, self.source.content)
+        new_rows = [row for row in reported if row.likeness != Likeness.SAME]
+        if was_imported:
+            new_rows = [row for row in new_rows if not self._was_skipped_before(row, stored)]
+        new_rows.sort(key=lambda row: row.payment.day)
 
-    def _read_transfers(self, rows: list[Row]) -> list[Payment]:
-        """Returns an unsaved payment for each row of incoming money. The other rows are withdrawals."""
+        with self.open_ledger([]) as ledger:
+            if not was_imported:
+                _remember_new_reports(ledger, reported)
+            _store_rows(ledger, new_rows)
+        self._report_outcomes([row.payment for row in new_rows])
+        self.report.unchanged = len(reported) - len(new_rows)
+
+    def _was_skipped_before(self, row: StatementRow, stored: StoredTransfers) -> bool:
+        """Tells whether release 0.1.0 took a row of this file for a repeat, and warns if it was wrong to.
+
+        Staff may have entered that money since, so importing the file again must not book it.
+        """
+        if not stored.has_namesake_from_first_release(row):
+            return False
+        if row.likeness == Likeness.DIFFERENT:
+            self.report.warn(
+                row.number,
+                "",
+                "前の取込で、別の振込と同じものとされた行です。未登録なら「入金を登録」で登録してください。",
+            )
+        return True
+
+    def _read_transfers(self, rows: list[Row]) -> list[StatementRow]:
+        """Returns each row of incoming money. The other rows are withdrawals."""
+        is_zengin = bool(type_code_of(self.source.content))
         today = self.actor.tenant.today()
         transfers = []
         for row in rows:
@@ -86,7 +132,8 @@ class BankTransferImporter(ResultImporter):
             elif day > today:
                 self.reject(row, "day", future_date_message(day, today))
             if row.values["amount"] > 0:
-                transfers.append(_build_transfer(row.values))
+                report = _build_report(row.values, "zengin" if is_zengin else " ".join(sorted(row.values)))
+                transfers.append(StatementRow(row.number, _build_transfer(row.values, report), report))
         skipped = len(rows) - len(transfers)
         if skipped:
             self.report.warn(None, "", f"入金でない {skipped:,} 行を読み飛ばします。")
@@ -107,71 +154,50 @@ class BankTransferImporter(ResultImporter):
                 顧客=f"{customer.code} {customer.display_name}" if customer else "",
             )
         counts = Counter(transfer.state for transfer in stored)
-        for state in (Payment.State.WAITING, Payment.State.LONE_CANCELLATION):
+        for state in _REPORTED_STATES:
             if counts[state]:
                 self.report.warn(None, "", f"{counts[state]:,} 件は「{state.label}」になります。")
 
 
-def _build_transfer(values: dict[str, Any]) -> Payment:
-    is_cancellation = values.get("cancels") == "yes"
+def _build_report(values: dict[str, Any], layout: str) -> TransferReport:
+    texts = ("reference", "note", "sending_bank", "sending_branch", "account", "balance")
+    code = values.get("code", "").lstrip("0")
+    return TransferReport(values["name"], code, layout=layout, **{name: values.get(name, "") for name in texts})
+
+
+def _build_transfer(values: dict[str, Any], report: TransferReport) -> Payment:
+    cancels = values.get("cancels") == "yes"
     return Payment(
         source=Payment.Source.TRANSFER,
-        state=Payment.State.LONE_CANCELLATION if is_cancellation else Payment.State.APPLIED,
+        state=Payment.State.LONE_CANCELLATION if cancels else Payment.State.APPLIED,
         key=f"transfer.{secrets.token_hex(16)}",
         account=Account.BANK,
         day=values["day"],
         amount=values["amount"],
-        payer_name=values["name"],
-        payer_code=values.get("code", "").lstrip("0"),
-        reference=values.get("reference", ""),
-        note=values.get("note", ""),
+        payer_name=report.name,
+        payer_code=report.code,
+        reference=report.reference,
+        note=report.note,
+        details={REPORTS: [report_values(report)], CANCELS: cancels},
     )
 
 
-def _not_yet_stored(reported: list[Payment]) -> list[Payment]:
-    """Returns the transfers that no earlier import has stored, so that overlapping files book nothing twice.
-
-    Banks give a transfer no ID. It counts as stored if a stored one has its day, amount and payer name, and differs in
-    no reference or payer code that both state. Exact matches are paired first, so a vaguer row cannot take their place.
-    """
-    stored = defaultdict(list)
-    days = {transfer.day for transfer in reported}
-    for transfer in Payment.objects.filter(source=Payment.Source.TRANSFER, day__in=days):
-        stored[_essentials(transfer)].append(_identifiers(transfer))
-    without_exact_match = _drop_matches(reported, stored, operator.eq)
-    return _drop_matches(without_exact_match, stored, _agree_where_stated)
+def _remember_new_reports(ledger: LedgerSession, rows: list[StatementRow]) -> None:
+    """Adds what rows say of stored transfers, so that a vague transfer cannot stand for two different later rows."""
+    for row in rows:
+        movement = row.movement
+        if not movement or row.likeness != Likeness.SAME:
+            continue
+        if all(known.marks != row.report.marks for known in movement.reports):
+            add_report(movement.payment, row.report)
+            ledger.keep(movement.payment)
 
 
-def _drop_matches(
-    transfers: list[Payment],
-    stored: defaultdict[_Essentials, list[_Identifiers]],
-    agree: Callable[[_Identifiers, _Identifiers], bool],
-) -> list[Payment]:
-    """Returns the transfers that agree with none in `stored`, and removes the ones that were matched from `stored`."""
-    unmatched = []
-    for transfer in transfers:
-        candidates = stored[_essentials(transfer)]
-        identifiers = _identifiers(transfer)
-        match = next((candidate for candidate in candidates if agree(candidate, identifiers)), None)
-        if match is None:
-            unmatched.append(transfer)
-        else:
-            # A stored transfer accounts for one row only, so a second identical row is a second payment.
-            candidates.remove(match)
-    return unmatched
-
-
-def _essentials(transfer: Payment) -> _Essentials:
-    return transfer.day, transfer.amount, name_key(transfer.payer_name), transfer.state in _CANCELLATIONS
-
-
-def _identifiers(transfer: Payment) -> _Identifiers:
-    return transfer.reference, transfer.payer_code
-
-
-def _agree_where_stated(stored: _Identifiers, reported: _Identifiers) -> bool:
-    return all(old == new for old, new in zip(stored, reported, strict=True) if old and new)
-
-
-def _have_same_payer(transfer: Payment, cancellation: Payment) -> bool:
-    return name_key(transfer.payer_name) == name_key(cancellation.payer_name)
+def _store_rows(ledger: LedgerSession, rows: list[StatementRow]) -> None:
+    """Books the rows that are new for certain, and makes the others wait for staff."""
+    match_transfers(ledger, [row.payment for row in rows if not row.movement and not is_cancellation(row.payment)])
+    for row in rows:
+        if row.movement:
+            leave_unbooked(ledger, row.payment, Likeness.POSSIBLE, Doubt.ROW, [[row.movement.payment]])
+        ledger.keep(row.payment)
+    apply_cancellations(ledger)

@@ -1,13 +1,15 @@
 """The base class of the imports of providers' and banks' results."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from typing import ClassVar
 
 from billing.payments.collection.files import archive_file, is_archived
 from billing.payments.ledger.session import LedgerSession, ledger_session
+from billing.payments.transfers.deposits import recognise_earlier_deposits
+from common.japanese.numbers import yen_text
 from tenants.feeds.mappings import Feed
 from tenants.imports.declaration import Importer, Row
 from tenants.permissions import Permission
@@ -55,6 +57,14 @@ class ResultImporter(Importer):
             yield ledger
         if not is_archived(self.kind, self.source.content):
             archive_file(self.actor.tenant, self.kind, self.title, self.source.name, self.source.content)
+
+    def recognise_deposits(self, collected_days: Collection[date]) -> None:
+        """Takes off the books what statements had already shown of the money that this file has just booked."""
+        with ledger_session(self.actor, []) as ledger:
+            deposits = recognise_earlier_deposits(ledger, collected_days)
+        for deposit in deposits:
+            subject = f"{deposit.day:%Y/%m/%d} の明細にある {yen_text(deposit.amount)} の入金"
+            self.report.warn(None, "", f"{subject}は、回収額と重なるため「{deposit.get_state_display()}」になります。")
 
     def occurrence(self, content: str) -> int:
         """Returns 1 for the first row with this content, 2 for the second, and so on.

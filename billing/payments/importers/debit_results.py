@@ -65,6 +65,8 @@ class DebitResultImporter(ResultImporter):
                 _record_recognised_accounts(matches)
                 answered_dates |= {collection.due_date for _, collection in matches}
 
+        if self.report.created:
+            self.recognise_deposits(answered_dates)
         unanswered = requests.filter(state=Collection.State.REQUESTED, due_date__in=answered_dates)
         for day, count in unanswered.values_list("due_date").annotate(Count("pk")):
             self.report.warn(None, "", f"{day:%Y/%m/%d} の依頼のうち {count:,} 件は、まだ結果がありません。")

@@ -13,7 +13,7 @@ from tenants.permissions import Permission
 STATE_COLOURS = {
     **dict.fromkeys(("入金", "消込済み", "返金済み", "利用再開", "解消"), "green"),
     **dict.fromkeys(("不能", "失敗", "取消済み", "結果を確認中"), "red"),
-    **dict.fromkeys(("未照合", "送信待ち", "承認待ち", "速報"), "yellow"),
+    **dict.fromkeys(("未照合", "重複の確認待ち", "送信待ち", "承認待ち", "速報"), "yellow"),
     **dict.fromkeys(("依頼済み", "送信", "実施"), "blue"),
 }
 CUSTOMER_COLUMNS = (

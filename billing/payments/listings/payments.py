@@ -61,14 +61,16 @@ class PaymentListing(MoneyListing):
 
 
 class WaitingListing(PaymentListing):
-    """The payments that need staff: unmatched transfers and cancellations, and stores' reports never confirmed."""
+    """The payments that need staff: unmatched or doubtful ones, and stores' reports that were never confirmed."""
 
     kind = "waiting_payments"
     title = "照合・要確認"
-    empty_text = "確認の要る入金はありません。相手のわからない振込や、確報の来ない速報がここに並びます。"
+    empty_text = (
+        "確認の要る入金はありません。相手のわからない振込、重複かもしれない入金、確報の来ない速報がここに並びます。"
+    )
 
     def rows(self) -> QuerySet[Payment]:
-        is_unmatched = Q(state__in=[Payment.State.WAITING, Payment.State.LONE_CANCELLATION])
+        is_unmatched = Q(state__in=[Payment.State.WAITING, Payment.State.DOUBTFUL, Payment.State.LONE_CANCELLATION])
         is_unconfirmed = Q(state=Payment.State.PROVISIONAL, day__lt=self.actor.tenant.today() - CONFIRMED_WITHIN)
         return super().rows().filter(is_unmatched | is_unconfirmed)
 

@@ -7,7 +7,7 @@ from django.db.models import Q
 from billing.invoices.drafts.pending_corrections import compute_pending_corrections
 from billing.invoices.models import Invoice, ParkedCustomer, PaymentState
 from billing.payments.ledger.balances import COLLECTED_ELSEWHERE, credits_of
-from billing.payments.models import PENDING_STATES, BankAccount, Card, Collection, Notice, PayerName, Refund
+from billing.payments.models import PENDING_STATES, BankAccount, Card, Collection, Notice, PayerName, Payment, Refund
 from common.dates import add_months, month_text
 from common.japanese.numbers import yen_text
 from contracts.catalog.services.store import load_tariff
@@ -51,6 +51,8 @@ def unsettled_money(tenant: Tenant, customer: Customer) -> list[str]:
     pending_refunds = Refund.objects.filter(customer=customer, state__in=PENDING_STATES)
     if pending_requests.exists() or pending_refunds.exists():
         reasons.append("回収か返金の結果を待っています。")
+    if Payment.objects.filter(customer=customer, state=Payment.State.DOUBTFUL).exists():
+        reasons.append("重複の確認を待っている入金があります。")
     return reasons
 
 

@@ -16,7 +16,14 @@ from billing.payments.ledger.history import given_up_by_rate
 from billing.payments.ledger.restatement import GIVEN_UP_POSTINGS, book_given_up
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.models import STANDING_STATES, Account, Collection, Payment, Posting
-from billing.payments.services.allocation import match_invoices, payable, receive, reverse
+from billing.payments.services.allocation import payable, receive, reverse
+from billing.payments.transfers.manual_entries import (
+    BY_STATUS_CHANGE,
+    book_entry,
+    defer_to_booked_transfer,
+    require_no_such_transfer,
+)
+from billing.payments.transfers.matching import compare_waiting_transfers
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
 from tenants.locking import tenant_transaction
@@ -27,8 +34,6 @@ Status = PaymentState.Status
 
 MANUAL_STATUSES = (Status.PAID, Status.BILLED, Status.CARRIED, Status.FAILED, Status.WRITTEN_OFF, Status.EXCLUDED)
 """The statuses that staff can choose."""
-_BY_STATUS_CHANGE = "入金状況の変更"
-"""The `matched_by` of a payment that was entered by marking an invoice as paid."""
 
 
 def set_payment_status(*, actor: Actor, invoices: Sequence[Invoice], status: str, day: date | None = None) -> None:
@@ -89,8 +94,8 @@ def _reopen(ledger: LedgerSession, debt: PaymentState) -> None:
     for payment in Payment.objects.filter(pk__in=postings.values("payment"), state__in=STANDING_STATES):
         if payment.state == Payment.State.PROVISIONAL:
             record_chargeback(ledger, payment, "確報がないため")
-        elif payment.matched_by == _BY_STATUS_CHANGE:
-            reverse(ledger, payment, _BY_STATUS_CHANGE, announces=False)
+        elif payment.matched_by == BY_STATUS_CHANGE:
+            reverse(ledger, payment, BY_STATUS_CHANGE, announces=False)
 
 
 def _mark_paid(ledger: LedgerSession, debt: PaymentState, day: date | None, request: Collection | None) -> None:
@@ -98,14 +103,19 @@ def _mark_paid(ledger: LedgerSession, debt: PaymentState, day: date | None, requ
     if not debt.balance:
         return
     payment = _build_manual_payment(debt.customer_id, day or ledger.tenant.today(), payable(debt) or debt.balance)
-    payment.matched_by = _BY_STATUS_CHANGE
+    payment.matched_by = BY_STATUS_CHANGE
     if debt.method == PaymentMethod.TOP_CRUISE:
         payment.account = Account.PROVIDER
+    if day:
+        require_no_such_transfer(ledger, payment)
     receive(ledger, payment, [debt], is_dated=day is not None)
-    if not request or request.state != Collection.State.REQUESTED:
-        return
+    if request and request.state == Collection.State.REQUESTED:
+        _enter_ahead_of_result(ledger, payment, request)
+    compare_waiting_transfers(ledger, payment)
 
-    # This is taken to be the request's own money. The flag makes the provider's result replace it, not pay again.
+
+def _enter_ahead_of_result(ledger: LedgerSession, payment: Payment, request: Collection) -> None:
+    """Takes a payment to be a request's own money. The flag makes the provider's result replace it, not pay again."""
     payment.collection = request
     request.details[ENTERED_BY_HAND] = True
     ledger.keep(request)
@@ -144,7 +154,10 @@ def _set_given_up(ledger: LedgerSession, debt: PaymentState, status: str, amount
 def record_payment(
     *, actor: Actor, customer: Customer, day: date, amount: int, note: str = "", key: str = ""
 ) -> Payment:
-    """Books a payment that no file reports, and applies it to the customer's invoices."""
+    """Books a payment that no file reports, and applies it to the customer's invoices.
+
+    One that is, or may be, a transfer that has been imported is stored but not booked.
+    """
     with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
         require_outside_window(tenant)
         _require_not_future(tenant, day)
@@ -156,8 +169,10 @@ def record_payment(
         if earlier:
             return earlier
         with ledger_session(actor, [customer.pk]) as ledger:
-            match = match_invoices(ledger.debts_of(customer.pk), amount)
-            receive(ledger, payment, match.debts if match else [], is_guess=True)
+            if not defer_to_booked_transfer(ledger, payment):
+                book_entry(ledger, payment)
+                compare_waiting_transfers(ledger, payment)
+        payment.refresh_from_db()  # A waiting transfer may have replaced it.
         return payment
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from common.japanese.text import fold
 from customers.models import Customer
 
 _PAYER_CODE_LENGTH = 10
-_INVOICE_NUMBER_LENGTH = 17
+PAYER_ID_LENGTH = 12
+INVOICE_NUMBER_LENGTH = 17
 _NUMBER = re.compile("(?<![0-9])[0-9]{10,17}(?![0-9])")
 """A run of digits that could be a payer code, a payer ID or an invoice number."""
 
@@ -53,13 +55,23 @@ class PayerDirectory:
             customers_by_name[key].add(customer_id)
         return customers_by_name
 
+    def customers_with(self, numbers: Iterable[str]) -> set[int]:
+        """Returns the customers whose payer code or payer ID is among some numbers."""
+        padded = (number.zfill(_PAYER_CODE_LENGTH) for number in numbers)
+        return {self._by_number[number] for number in padded if number in self._by_number}
+
+    def customers_named(self, payment: Payment) -> set[int]:
+        """Returns the customers who have a transfer's name, or whom staff have matched that name to."""
+        name = name_key(payment.payer_name)
+        return self.by_name.get(name, set()) | self.remembered.get(name, set())
+
     def number_clues(self, payment: Payment) -> list[Clue]:
         """Returns a clue for each invoice number that a transfer carries, and then for each payer code."""
         numbers = _NUMBER.findall(fold(f"{payment.payer_name} {payment.note}"))
         if payment.payer_code:
             numbers.insert(0, payment.payer_code.zfill(_PAYER_CODE_LENGTH))
         clues = []
-        invoice_numbers = [number for number in numbers if len(number) == _INVOICE_NUMBER_LENGTH]
+        invoice_numbers = [number for number in numbers if len(number) == INVOICE_NUMBER_LENGTH]
         if invoice_numbers:
             invoices = Invoice.objects.filter(number__in=invoice_numbers).values_list("customer", "pk")
             clues += [Clue(customer_id, "請求番号", invoice_id) for customer_id, invoice_id in invoices]

@@ -110,15 +110,17 @@ class RecordPaymentPage(_PayerPage, FormPage):
     permissions = [Permission.INVOICE_CHANGE]
     form_class = PaymentForm
     heading = "入金の登録"
-    introduction = "ファイルでは届かない入金を登録します。あとで同じ入金をファイルから取り込むと、二重になります。"
+    introduction = "ファイルでは届かない入金を登録します。あとで同じ振込を取り込むと、そちらに置き換わります。"
     button = "登録する"
 
     def initial(self) -> dict[str, Any]:
         owed = balance_of(self.customer.pk)
         return {"day": self.tenant.today(), "amount": owed if owed > 0 else None}
 
-    def save(self, values: dict[str, Any]) -> None:
-        manual_status.record_payment(actor=self.actor, customer=self.customer, **values)
+    def save(self, values: dict[str, Any]) -> str | None:
+        payment = manual_status.record_payment(actor=self.actor, customer=self.customer, **values)
+        # The payment's own page says why it was not booked.
+        return None if payment.stands else console_url("payment", payment.pk)
 
 
 class RefundPage(_PayerPage, FormPage):

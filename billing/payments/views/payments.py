@@ -10,9 +10,10 @@ from billing.payments.forms.payments import MatchForm, ReversalForm
 from billing.payments.listings.base import STATE_COLOURS
 from billing.payments.models import CollectionSettings, Payment
 from billing.payments.services import documents, manual_status
-from billing.payments.transfers import matching
+from billing.payments.transfers import doubts, matching
+from billing.payments.transfers.unbooked import DOUBT, Doubt
 from billing.payments.views.base import pdf_response
-from common.japanese.numbers import yen_text
+from common.japanese.numbers import parse_integer, yen_text
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
 from tenants.permissions import Permission
@@ -36,7 +37,7 @@ class PaymentPage(_OnePaymentPage, FormPage):
     permissions = [Permission.INVOICE_VIEW]
     form_class = MatchForm
     template = "payments/payment.html"
-    done = "消し込みました。"
+    done = ""
 
     def context(self) -> dict[str, Any]:
         payment = self.payment
@@ -44,6 +45,8 @@ class PaymentPage(_OnePaymentPage, FormPage):
         return {
             "payment": payment,
             "colour": STATE_COLOURS.get(payment.get_state_display(), "muted"),
+            "doubt": Doubt(payment.detail(DOUBT)) if payment.state == Payment.State.DOUBTFUL else None,
+            "candidates": doubts.candidates_for(payment),
             "postings": payment.postings.select_related("invoice").order_by("pk"),
             "suggestions": matching.suggest_payers(payment, fees) if payment.state == Payment.State.WAITING else [],
         }
@@ -58,7 +61,36 @@ class PaymentPage(_OnePaymentPage, FormPage):
 
     def save(self, values: dict[str, Any]) -> str:
         matching.match_by_hand(actor=self.actor, payment=self.payment, **values)
+        if self.payment.state == Payment.State.DOUBTFUL:
+            return self.back()
+        messages.success(self.request, "消し込みました。")
         return console_url("waiting_payments")
+
+
+class MarkRepeatPage(_OnePaymentPage):
+    """Records that a payment is money that is booked already."""
+
+    permissions = [Permission.PAYMENT_COLLECT]
+    http_method_names = ["post"]
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        picked = request.POST.get("candidate")
+        candidate = parse_integer(picked, low=0, high=doubts.MAX_CANDIDATE) if picked else None
+        doubts.mark_repeat(actor=self.actor, payment=self.payment, candidate=candidate)
+        messages.success(request, "同じ入金として扱いました。")
+        return redirect(console_url("waiting_payments"))
+
+
+class BookSeparatelyPage(_OnePaymentPage):
+    """Books a payment that was taken, or suspected, to be a repeat."""
+
+    permissions = [Permission.PAYMENT_COLLECT]
+    http_method_names = ["post"]
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        doubts.book_separately(actor=self.actor, payment=self.payment)
+        messages.success(request, "別の入金として扱いました。")
+        return redirect(self.back())
 
 
 class SetAsidePage(_OnePaymentPage):

@@ -16,6 +16,8 @@ _MAX_KEY_LENGTH = 200
 
 _COMPANY_ABBREVIATIONS = {"株式会社": "カ", "有限会社": "ユ", "合同会社": "ド"}
 _SPELT_COMPANY_TYPE = re.compile("ｶﾌﾞｼｷ(ｶﾞ|ｶ)ｲｼﾔ|ﾕｳｹﾞﾝ(ｶﾞ|ｶ)ｲｼﾔ|ｺﾞｳﾄﾞｳ(ｶﾞ|ｶ)ｲｼﾔ")
+_SPELT_ABBREVIATIONS = {"ｶ": "ｶ", "ﾕ": "ﾕ", "ｺ": "ﾄﾞ"}
+"""By the first letter of the spelt type."""
 _ABBREVIATED_COMPANY_TYPE = re.compile(r"(?:^|\()(?:ｶ|ﾕ|ﾄﾞ|ﾒ|ｼ|ｲ|ｻﾞｲ|ｼﾔ|ﾄｸﾋ|ｶﾞｸ|ﾌｸ)(?:\)|$)")
 _STATEMENT_PREFIX = re.compile(r"^(ﾌﾘｺﾐ|振込|振替)\d* |^[0-9 \-]+")
 """What a bank or a payer puts before the name: a word for "transfer", or a number."""
@@ -24,7 +26,7 @@ _PUNCTUATION = re.compile(r"[ ().,\-]")
 
 def parse_bank_name(text: str) -> str:
     """Returns an account holder's name in the banks' spelling. It refuses a character that they cannot take."""
-    name = _to_bank_spelling(text)
+    name = to_bank_spelling(text)
     if not _ALLOWED.fullmatch(name):
         bad_letter = next(letter for letter in name if not _ALLOWED.fullmatch(letter))
         raise Refused(f"「{bad_letter}」は口座名義に使えません。カナ・英数字と ( ) - . だけで入力してください。")
@@ -35,7 +37,7 @@ def parse_bank_name(text: str) -> str:
 
 def lenient_bank_name(text: str) -> str:
     """Returns a name in the banks' spelling, without the characters that they cannot take."""
-    return "".join(filter(_ALLOWED.fullmatch, _to_bank_spelling(text)))
+    return "".join(filter(_ALLOWED.fullmatch, to_bank_spelling(text)))
 
 
 def fit_to_width(name: str, width: int) -> str:
@@ -47,13 +49,24 @@ def fit_to_width(name: str, width: int) -> str:
 
 def name_key(text: str) -> str:
     """Returns a key that is the same for a customer's kana and for the ways in which it appears on a transfer."""
-    name = _to_bank_spelling(text)
+    name = to_bank_spelling(text)
     for pattern in (_STATEMENT_PREFIX, _SPELT_COMPANY_TYPE, _ABBREVIATED_COMPANY_TYPE, _PUNCTUATION):
         name = pattern.sub("", name)
     return name[:_MAX_KEY_LENGTH]
 
 
-def _to_bank_spelling(text: str) -> str:
+def company_type(text: str) -> str:
+    """Returns the abbreviation of the type of company in a name, which `name_key` leaves out, or "" if it has none."""
+    name = to_bank_spelling(text)
+    spelt = _SPELT_COMPANY_TYPE.search(name)
+    if spelt:
+        return _SPELT_ABBREVIATIONS[spelt[0][0]]
+    abbreviated = _ABBREVIATED_COMPANY_TYPE.search(name)
+    return abbreviated[0].strip("()") if abbreviated else ""
+
+
+def to_bank_spelling(text: str) -> str:
+    """Returns a text in the banks' spelling, keeping any characters that they cannot take."""
     # A voicing mark that was typed on its own becomes a combining one, which joins the kana before it.
     text = fold(text.replace("゛", "\u3099").replace("゜", "\u309a"))
     text = unicodedata.normalize("NFKC", _abbreviate_company_type(text))

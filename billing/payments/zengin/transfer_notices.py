@@ -10,14 +10,28 @@ from common.tabular.reader import Table
 
 _TYPE_CODE = "01"
 _RECORD_LENGTH = 200
-_TABLE_HEADER = ["日付", "金額", "振込依頼人名", "振込依頼人コード", "照会番号", "取消区分", "摘要"]
+_TABLE_HEADER = [
+    "日付",
+    "金額",
+    "振込依頼人名",
+    "振込依頼人コード",
+    "照会番号",
+    "取消区分",
+    "摘要",
+    "仕向銀行",
+    "仕向店",
+    "入金口座",
+]
 _YEAR_BEFORE_REIWA = 2018
 
+_ACCOUNT_NUMBER = Span(61, 7, "口座番号")
 _REFERENCE = Span(2, 6, "照会番号")
 _DAY = Span(8, 6, "勘定日")
 _AMOUNT = Span(20, 10, "金額")
 _PAYER_CODE = Span(40, 10, "振込依頼人コード")
 _PAYER_NAME = Span(50, 48, "振込依頼人名")
+_SENDING_BANK = Span(98, 15, "仕向銀行名")
+_SENDING_BRANCH = Span(113, 15, "仕向店名")
 _CANCELLATION_FLAG = Span(128, 1, "取消区分")
 _NOTE_IN_A = Span(129, 72, "EDI情報")
 _LONG_AMOUNT_IN_B = Span(129, 12, "金額")
@@ -54,6 +68,9 @@ def _read_group(group: Group) -> Iterator[tuple[int, list[str]]]:
             record.read(_REFERENCE),
             "1" if transfer.is_cancellation else "",
             transfer.note,
+            record.read(_SENDING_BANK),
+            record.read(_SENDING_BRANCH),
+            group.header.read(_ACCOUNT_NUMBER),
         ]
         yield record.number, cells
 

@@ -10,7 +10,7 @@ from billing.payments.ledger import balances
 from billing.payments.listings.payments import PaymentListing
 from billing.payments.models import CreditNote, CreditNoteCancellation, Payment
 from billing.payments.services import credit_note_cancellation, credit_notes, manual_status
-from billing.payments.transfers import matching
+from billing.payments.transfers import doubts, matching
 from bssplatform.api import inputs, outputs
 from bssplatform.api.endpoints import ApiRequest, endpoint
 from bssplatform.api.inputs import input_serializer
@@ -33,13 +33,16 @@ _PAYMENT = output_serializer(
     payer_name=outputs.text(),
     reference=outputs.text(),
     note=outputs.text(),
+    same_as=outputs.integer(
+        "The payment that it repeats or may repeat, or the transfer that replaced it.", source="same_as_id", null=True
+    ),
 )
 _QUERY = list_query(
     "Payment",
     q=search_field("customers and payers' names"),
     customer=customer_reference(),
     method=inputs.choice(Payment.Source.choices),
-    state=inputs.choice(Payment.State.choices),
+    state=inputs.extended_choice(Payment.State.choices, enum_id="b2ea4439311eeae1"),
     since=inputs.date(),
     until=inputs.date(),
     least=inputs.yen("The least amount."),
@@ -69,6 +72,7 @@ def record_payment(request: ApiRequest) -> Payment:
     """Record a payment
 
     It settles the invoices that it matches exactly, or else the oldest. What is left becomes the customer's credit.
+    If it is, or may be, a transfer that has been imported, it is not booked, and its state is `repeat` or `doubtful`.
     """
     return manual_status.record_payment(actor=request.actor, **request.values)
 
@@ -107,6 +111,26 @@ def match_payment(request: ApiRequest, id: int) -> None:
 def unmatch_payment(request: ApiRequest, id: int) -> None:
     """Unmatch a transfer, so that it waits to be matched again"""
     matching.unmatch(actor=request.actor, payment=_find_payment(id))
+
+
+_REPEAT = input_serializer(
+    "Repeat",
+    candidate=inputs.integer(
+        0, doubts.MAX_CANDIDATE, "Needed if its page lists several candidates: a position there, where 0 is `same_as`."
+    ),
+)
+
+
+@endpoint("POST payments/<int:id>/repeat/", Permission.PAYMENT_COLLECT, takes=_REPEAT)
+def mark_repeat(request: ApiRequest, id: int) -> None:
+    """Mark a doubtful or waiting payment as money that is booked already"""
+    doubts.mark_repeat(actor=request.actor, payment=_find_payment(id), **request.values)
+
+
+@endpoint("POST payments/<int:id>/book/", Permission.PAYMENT_COLLECT)
+def book_separately(request: ApiRequest, id: int) -> None:
+    """Book a doubtful payment, or a repeat, as money of its own"""
+    doubts.book_separately(actor=request.actor, payment=_find_payment(id))
 
 
 _BALANCE = output_serializer(

@@ -192,6 +192,12 @@ def test_money_is_received_matched_and_refunded(shop):
     assert api.get("customers/C2/balance/")["balance"] == 720
     api.post(f"payments/{waiting['id']}/unmatch/")
     assert api.get(f"payments/{waiting['id']}/")["customer"] is None
+    transfers(reseller, "2026-01-08,5000,1 ﾌﾒｲ")
+    (doubtful,) = api.get("payments/", state="doubtful")["results"]
+    assert doubtful["same_as"] == waiting["id"]
+    for action, state in (("repeat", "repeat"), ("book", "waiting")):
+        api.post(f"payments/{doubtful['id']}/{action}/")
+        assert api.get(f"payments/{doubtful['id']}/")["state"] == state
 
 
 def test_a_plan_of_another_catalog_is_refused_by_the_api_and_in_a_file(new_reseller):
