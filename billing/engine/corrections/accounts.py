@@ -17,6 +17,11 @@ SET_OFF_KEY = "setoff"
 """Begins the key of a line that keeps a correction from giving back more than is left."""
 
 
+def before_tax(amount: int, tax: Tax, percent: int) -> Fraction:
+    """Returns a line's amount without any tax that it includes."""
+    return Fraction(amount * 100, 100 + percent) if tax == Tax.INCLUDED else Fraction(amount)
+
+
 class Credited(NamedTuple):
     """The sum of an invoice's credit notes at one tax rate, less those that were cancelled."""
 
@@ -41,7 +46,7 @@ class AccountLine(NamedTuple):
 
     def before_tax(self, amount: int) -> Fraction:
         """Returns one of this line's amounts without any tax that it includes."""
-        return Fraction(amount * 100, 100 + self.tax_percent) if self.tax == Tax.INCLUDED else Fraction(amount)
+        return before_tax(amount, self.tax, self.tax_percent)
 
     @property
     def use(self) -> "Use":

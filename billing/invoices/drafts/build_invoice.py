@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
-from billing.engine.charge import Charge, LineRule, Origin
+from billing.engine.charge import Charge, LineRule, Origin, explanation_facts
+from billing.engine.corrections.accounts import SET_OFF_KEY, before_tax
 from billing.engine.tax import Taxable, Taxed, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.hooks import due_dates
 from billing.invoices.models import LineEdit, line_handle
 from common.errors import Refused
-from common.japanese.numbers import MAX_YEN
+from common.japanese.numbers import MAX_YEN, yen_text
 from contracts.catalog.enums import Tax
 from contracts.catalog.tariff import Tariff
 from contracts.timeline import Timeline
@@ -83,6 +84,7 @@ class InvoiceBuilder:
         ]
         if edits:
             _apply_edits(lines, edits)
+            lines += _limits_on_edits(lines)
         taxables = tuple([(line.amount, line.charge.tax, line.charge.tax_percent) for line in lines])
         taxed = _taxed(taxables, self._tenant.tax_rounding)
         for line, share in zip(lines, taxed.shares, strict=True):
@@ -156,6 +158,34 @@ def _apply_edits(lines: list[Line], edits: Sequence[LineEdit]) -> None:
             line.amount = edit.amount
             line.removed = edit.action == LineEdit.Action.REMOVE
             line.facts = line.facts | {"edit": note}
+
+
+def _limits_on_edits(lines: Sequence[Line]) -> list[Line]:
+    """Returns a set-off line for each tax rate at which staff's edits take the invoice's own charges below 0.
+
+    That can come about after the edit was made, as when a discount was added and the contract was then cancelled.
+    """
+    limits = []
+    for percent in dict.fromkeys(line.charge.tax_percent for line in lines):
+        at_rate = [line for line in lines if line.charge.tax_percent == percent]
+        own = [line for line in at_rate if line.charge.origin != Origin.CORRECTION]
+        corrections = [line for line in at_rate if line.charge.origin == Origin.CORRECTION]
+        charged = sum(before_tax(line.amount, line.charge.tax, percent) for line in own)
+        charged += max(sum(before_tax(line.amount, line.charge.tax, percent) for line in corrections), 0)
+        computed = sum(before_tax(line.charge.amount, line.charge.tax, percent) for line in own)
+        excess = int(min(computed, 0) - charged)
+        if excess > 0:
+            tax = Tax.STANDARD if own[-1].charge.tax == Tax.INCLUDED else own[-1].charge.tax
+            name = "請求額を超える値引との相殺"
+            facts = explanation_facts(
+                yen_text(excess), "値引は、この請求の料金までです。それより前の請求の分は、返還請求書でお返しします。"
+            )
+            month = own[-1].charge.usage_month
+            charge = Charge(
+                None, month, f"{SET_OFF_KEY}.{percent}", name, excess, tax, percent, facts, origin=Origin.STAFF
+            )
+            limits.append(Line(charge, is_first=False, amount=excess, facts=facts))
+    return limits
 
 
 def payers(customer_ids: Collection[int], month: date) -> Iterator[Payer]:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import date, timedelta
 
 from billing.engine.charge import Origin
+from billing.engine.corrections.accounts import SET_OFF_KEY
 from billing.invoices.drafts.build_invoice import added_line_handle
 from billing.invoices.drafts.refresh import redraft
 from billing.invoices.models import BillingMonth, InvoiceLine, LineEdit, ParkedCustomer
@@ -87,6 +88,8 @@ def edit_line(*, actor: Actor, month: date, customer: Customer, handle: str, amo
     """Changes a line's amount, or removes the line if none is given."""
     with _editing_draft(actor, month, customer):
         line = find_line(month, customer, handle)
+        if line.key.startswith(SET_OFF_KEY):
+            raise Refused("相殺の明細は、ほかの明細から計算します。元の明細を修正してください。", field="amount")
         lowest = min(line.computed_amount, 0) if line.origin == Origin.CORRECTION else 0
         is_charge = line.origin == Origin.CORRECTION or line.computed_amount > 0
         if is_charge and amount is not None and amount < lowest:

@@ -31,6 +31,11 @@ class InvoiceFacts:
     billed_total: int | None = None
     """The total that an outside system bills for it, if one does."""
 
+    @property
+    def given_back(self) -> int:
+        """What credit notes and corrections have given back of it."""
+        return sum(amount for _day, amount in self.credit_notes) + sum(self.corrected_by.values())
+
 
 @dataclass(frozen=True)
 class PaymentFacts:

@@ -91,7 +91,7 @@ class _Replay:
             invoice.id: InvoiceOutcome(
                 invoice,
                 unpaid=max(invoice.total, 0),
-                awaited=sum(amount for _day, amount in invoice.credit_notes) + sum(invoice.corrected_by.values()),
+                awaited=invoice.given_back,
             )
             for invoice in sorted(self.facts.invoices, key=lambda invoice: invoice.month)
         }

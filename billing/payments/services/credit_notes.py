@@ -12,6 +12,7 @@ from billing.invoices.models import Invoice, InvoiceLine, PaymentState
 from billing.invoices.services.close import issuer_of
 from billing.payments.cards.charge_runner import enqueue_card_tasks
 from billing.payments.collection.guards import require_outside_window
+from billing.payments.ledger.history import load_histories
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.ledger.tax_split import left_by_rate
 from billing.payments.models import Account, CreditNote, Dispute, Payment, Posting, Refund
@@ -142,6 +143,20 @@ def _total_amount(rows: QuerySet[Any]) -> Coalesce:
     return Coalesce(Subquery(totals.values("total")), 0)
 
 
+def _credit_awaiting_collection(ledger: LedgerSession, customer_id: int) -> int:
+    """Returns the credit that stands for money which a request has yet to collect, and so was never paid."""
+    held = {debt.invoice_id: debt for debt in ledger.debts_of(customer_id) if debt.held_by}
+    if not held:
+        return 0
+    awaiting = 0
+    for invoice in load_histories(ledger.tenant, [customer_id])[customer_id].facts.invoices:
+        if invoice.id in held:
+            debt = held[invoice.id]
+            finally_charged = max(invoice.total + debt.added - invoice.given_back, 0)
+            awaiting += max(debt.balance - finally_charged, 0)
+    return awaiting
+
+
 def issue_refund(
     *, actor: Actor, customer: Customer, amount: int, payment: Payment | None = None, note: str = "", key: str = ""
 ) -> None:
@@ -154,6 +169,12 @@ def issue_refund(
         credit = ledger.credit[customer.pk]
         if not 0 < amount <= credit:
             raise Refused(f"返金できるのは、預り金の {yen_text(max(credit, 0))} までです。", field="amount")
+        refundable = credit - _credit_awaiting_collection(ledger, customer.pk)
+        if amount > refundable:
+            raise Refused(
+                f"回収の結果を待っているため、返金できるのは {yen_text(max(refundable, 0))} までです。",
+                field="amount",
+            )
         if payment and not refundable_card_payments(customer).filter(pk=payment.pk, refundable__gte=amount).exists():
             raise Refused("そのカード決済の残りの額を超えています。", field="amount")
         state = Refund.State.PREPARED if payment else Refund.State.DONE

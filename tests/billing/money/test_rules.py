@@ -16,7 +16,7 @@ from common.japanese.datetimes import parse_month
 from contracts.catalog.enums import Tax
 from contracts.services import lifecycle
 from tenants.services.corrections import CorrectionWatch
-from tests.support.payments import balance, debt, status, transfers
+from tests.support.payments import add_accounts, balance, debit_result, debt, request, status, transfers
 from tests.support.reseller import Reseller, day
 
 JANUARY = parse_month("2026-01")
@@ -180,6 +180,29 @@ def test_an_edited_fee_comes_back_only_as_far_as_it_was_charged(make, edited, gi
 def test_an_edit_cannot_take_a_charge_below_zero(make):
     with pytest.raises(Refused, match="¥0 以上"):
         make(closes=False).edit_fee(-1)
+
+
+def test_a_discount_that_staff_added_goes_with_the_charge_that_it_was_for(make):
+    shop = make(closes=False)
+    shop.edit_fee(5200)
+    where = {"month": JANUARY, "customer": shop.customer(), "usage_month": day("2025-12-01")}
+    add_line(actor=shop.actor, name="値引", amount=-1000, tax=Tax.STANDARD, reason="x", **where)
+    shop.end()
+    shop.close("2026-01")
+    assert (shop.amounts("2026-01"), balance(shop)) == ([-1000, 1000], 0)
+
+
+def test_credit_for_an_invoice_that_is_still_being_debited_cannot_be_refunded(make):
+    shop = make(method="口座振替")
+    add_accounts(shop, "C1")
+    file = request(shop, "2026-01")
+    shop.credit(2200)
+    with pytest.raises(Refused, match="¥0 まで"):
+        shop.refund(2200)
+    shop.advance("2026-01-28")
+    shop.load("direct_debit_result", debit_result(file, "0"))
+    shop.refund(2200)
+    assert balance(shop) == 0
 
 
 def test_a_month_under_no_payment_gives_nothing_back(make):
