@@ -13,6 +13,8 @@ class InvoiceFacts:
 
     id: int
     month: date
+    issue_date: date
+    """The day on which its month was closed."""
     due_date: date
     total: int
     credit_notes: Sequence[tuple[date, int]] = ()

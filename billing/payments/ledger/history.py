@@ -65,6 +65,12 @@ def load_histories(tenant: Tenant, customer_ids: Collection[int]) -> dict[int, H
     return histories
 
 
+def closing_dates() -> dict[date, date]:
+    """Returns the day on which each closed billing month was closed."""
+    closings = BillingMonth.objects.values_list("month", "closed_at")
+    return {month: day_in_japan(closed_at) for month, closed_at in closings if closed_at}
+
+
 def credited_amounts(customer_ids: Collection[int]) -> dict[int, dict[tuple[int, int], Credited]]:
     """Returns what credit notes have given back, by customer and then by invoice and tax rate."""
     credited: dict[int, dict[tuple[int, int], Credited]] = defaultdict(dict)
@@ -154,8 +160,7 @@ def _standing_credit_notes(postings: list[Posting]) -> list[tuple[date, int]]:
 def _add_invoices(histories: dict[int, History]) -> None:
     debts = PaymentState.objects.filter(invoice__customer__any=histories).select_related("invoice")
     amounts_by_terms = _amounts_by_terms(histories)
-    closings = BillingMonth.objects.values_list("month", "closed_at")
-    closing_days = {month: day_in_japan(closed_at) for month, closed_at in closings if closed_at}
+    issue_dates = closing_dates()
     for debt in debts.defer("invoice__recipient", "invoice__contracts"):
         history = histories[debt.customer_id]
         invoice = debt.invoice
@@ -165,8 +170,9 @@ def _add_invoices(histories: dict[int, History]) -> None:
         facts = InvoiceFacts(
             id=invoice.pk,
             month=invoice.month,
+            issue_date=issue_dates[invoice.month],
             # Release 0.1.0 could close a month after its due date.
-            due_date=max(invoice.due_date, closing_days.get(invoice.month, date.min)),
+            due_date=max(invoice.due_date, issue_dates[invoice.month]),
             total=invoice.total,
             credit_notes=posted.credit_notes,
             corrected_by=_corrected_by(history.accounts, debt, posted),

@@ -125,9 +125,10 @@ class _Replay:
         """Yields each fact's place in time, with what applies it. No tie is decided by the order of entry."""
         for invoice in self.invoices.values():
             month = invoice.facts.month
-            yield (month, _ISSUE, ()), partial(self._issue, invoice)
+            issue_date = invoice.facts.issue_date
+            yield (issue_date, _ISSUE, (month,)), partial(self._issue, invoice)
             for day, amount in invoice.facts.credit_notes:
-                yield (max(day, month), _CREDIT_NOTE, (month,)), partial(self._credit_note, invoice, amount)
+                yield (max(day, issue_date), _CREDIT_NOTE, (month,)), partial(self._credit_note, invoice, amount)
         ranks = {payment.id: self._rank(payment) for payment in self.facts.payments}
         for payment in self.facts.payments:
             yield (payment.day, _PAYMENT, ranks[payment.id]), partial(self._receive, payment)
@@ -147,6 +148,10 @@ class _Replay:
 
     def _issued(self) -> list[InvoiceOutcome]:
         return [invoice for invoice in self.invoices.values() if invoice.is_issued]
+
+    def _due_to_be_issued(self, day: date) -> list[InvoiceOutcome]:
+        """Returns the invoices whose billing month had begun by a day, but was closed only later."""
+        return [invoice for invoice in self.invoices.values() if not invoice.is_issued and invoice.facts.month <= day]
 
     def _available(self, source: _Source, amount: int) -> int:
         """Notes that money came from a source, and returns the part of it that is not withheld."""
@@ -194,7 +199,8 @@ class _Replay:
         aimed, fee = self._aim(payment, named, money)
         if money + fee >= sum(min(self._payable(invoice, payment.day), invoice.finally_owed) for invoice in aimed):
             money = self._pay_in_full(aimed, payment, money, fee)
-        in_order = [*aimed, *(invoice for invoice in self._issued() if all(invoice is not one for one in aimed))]
+        oldest_first = [*self._issued(), *self._due_to_be_issued(payment.day)]
+        in_order = list({invoice.facts.id: invoice for invoice in (*aimed, *oldest_first)}.values())
         for invoice in in_order:
             money = self._pay_interest(invoice, money, invoice.interest_unpaid)
         for invoice in in_order:
@@ -223,7 +229,14 @@ class _Replay:
     def _aim(self, payment: PaymentFacts, named: list[InvoiceOutcome], money: int) -> tuple[list[InvoiceOutcome], int]:
         """Returns the invoices that a payment is for, and the bank fee that the payer took off it."""
         day = payment.day
-        unpaid = [invoice for invoice in named or self._issued() if invoice.collectable(day) or invoice.interest_unpaid]
+
+        def unpaid_among(invoices: list[InvoiceOutcome]) -> list[InvoiceOutcome]:
+            return [invoice for invoice in invoices if invoice.collectable(day) or invoice.interest_unpaid]
+
+        if named:
+            unpaid = unpaid_among(named)
+        else:
+            unpaid = unpaid_among(self._issued()) or unpaid_among(self._due_to_be_issued(day))
         # The payer may have gone by what was left to pay, by what was finally owed, or by the printed total.
         readings: list[Callable[[InvoiceOutcome], int]] = [
             lambda invoice: self._payable(invoice, day),
@@ -348,7 +361,7 @@ class _Replay:
     def _collect_shortage(self, shortage: int) -> None:
         """Puts money that was paid back but never received on the next invoice, or on the latest until there is one."""
         invoices = list(self.invoices.values())
-        later = [invoice for invoice in invoices if invoice.facts.month > self.facts.last_taken_back]
+        later = [invoice for invoice in invoices if invoice.facts.issue_date > self.facts.last_taken_back]
         if invoices:
             invoice = later[0] if later else invoices[-1]
             invoice.unpaid += shortage

@@ -11,6 +11,7 @@ from django.db.models import Max, Sum
 from billing.invoices.models import PaymentState
 from billing.payments import alarm_events
 from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
+from billing.payments.ledger.history import closing_dates
 from billing.payments.ledger.invoice_match import match_amount
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Account, Payment, Posting, Refund
@@ -123,7 +124,9 @@ def _is_ordinary(ledger: LedgerSession, payment: Payment, aimed: Sequence[Paymen
         return False
     for debt in aimed:
         invoice = debt.invoice
-        if debt.balance != invoice.total or debt.interest or debt.added or debt.given_up or payment.day < invoice.month:
+        if debt.balance != invoice.total or debt.interest or debt.added or debt.given_up:
+            return False
+        if is_guess and payment.day < _closing_dates(ledger)[invoice.month]:
             return False
         if payment.day > invoice.due_date and _any_catalog_has_interest(ledger):
             return False
@@ -140,6 +143,13 @@ def _note_payment_day(ledger: LedgerSession, customer_id: int, day: date) -> boo
     is_latest = day > latest[customer_id]
     latest[customer_id] = max(day, latest[customer_id])
     return is_latest
+
+
+def _closing_dates(ledger: LedgerSession) -> dict[date, date]:
+    if "closing dates" not in ledger.memory:
+        ledger.memory["closing dates"] = closing_dates()
+    dates: dict[date, date] = ledger.memory["closing dates"]
+    return dates
 
 
 def _any_catalog_has_interest(ledger: LedgerSession) -> bool:

@@ -262,6 +262,15 @@ def test_a_payment_that_is_entered_late_takes_the_invoice_of_its_day(make, payme
     assert (balance(shop), status(), status("2026-02")) == (0, "入金済み", "入金済み")
 
 
+def test_a_late_closing_leaves_a_payment_on_the_invoice_that_existed_on_its_day(make):
+    shop = make("pbx1-10", catalogs=["pbx"])
+    shop.pay(200)
+    shop.advance("2026-03-10")
+    shop.pay(11000, "2026-02-27")
+    shop.close("2026-02")
+    assert (debt().balance, net("interest")) == (0, -111)  # 10,800 x 14.5% x 26 / 365
+
+
 @pytest.mark.parametrize("undo", ["credit", "cancel", "reverse"])
 def test_interest_goes_when_what_it_was_charged_on_does(make, undo):
     shop = make("pbx1-10", catalogs=["pbx"])

@@ -27,6 +27,7 @@ def random_invoice(random, number):
     return InvoiceFacts(
         id=number,
         month=month,
+        issue_date=month.replace(day=random.choice([8, 8, 28])),
         due_date=month.replace(day=28),
         total=total,
         credit_notes=notes,
