@@ -156,7 +156,7 @@ def test_the_simulated_gateway_serves_no_real_tenant(new_reseller):
 
 
 def test_stripe_is_named_only_in_its_package_its_registration_and_released_settings():
-    root = Path(__file__).parents[3]
+    root = Path(__file__).parents[4]
     files = [path for init in root.glob("*/__init__.py") for path in init.parent.rglob("*.py")]
     files += root.glob("templates/**/*.html")
     allowed = re.compile(r"stripe_key|stripe_webhook_secret|STRIPE_API_URL|providers\.stripe\.provider|StripeCards")
