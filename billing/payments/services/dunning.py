@@ -289,7 +289,7 @@ def _paid_up(tenant: Tenant, customer_ids: set[int]) -> list[int]:
     """Returns those of the customers who have nothing overdue or written off, beyond what their credit covers."""
     unpaid = overdue_on(tenant.today()) | PaymentState.objects.filter(written_off__gt=0)
     by_customer = unpaid.filter(customer_id__any=customer_ids).values_list("customer_id")
-    owed = dict(by_customer.annotate(owed=Sum(F("balance") + F("interest") + F("written_off"))))
+    owed: dict[int, int] = dict(by_customer.annotate(total=Sum(F("balance") + F("interest") + F("written_off"))))
     credits = credits_of(customer_ids)
     return [customer_id for customer_id in customer_ids if owed.get(customer_id, 0) <= max(credits[customer_id], 0)]
 
