@@ -2,7 +2,8 @@
 
 import re
 
-_PROSE = {"description", "summary", "title"}
+# The last is a hash of a set of choices, which an added choice changes.
+_IGNORED = {"description", "summary", "title", "x-spec-enum-id"}
 # A schema that gains one of these refuses values that it used to take.
 _LIMITS = {"enum", "maxItems", "maxLength", "maximum", "minItems", "minLength", "minimum", "pattern"}
 
@@ -57,7 +58,7 @@ def _normal_schema(schema, *, is_input):
             normal[key] = {name: _normal_schema(each, is_input=is_input) for name, each in value.items()}
         elif key in ("enum", "required"):
             normal[key] = sorted(value, key=str)
-        elif key not in _PROSE:
+        elif key not in _IGNORED:
             normal[key] = _normal_schema(value, is_input=is_input)
     if is_input:
         normal["needs"] = [*normal.pop("required", ()), *sorted(_LIMITS & schema.keys())]
