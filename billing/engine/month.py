@@ -24,8 +24,20 @@ def charges_of(usage: UsageMonth, totals: UsageTotals = _NOTHING_USED) -> list[C
     for rule in contract_rules():
         if is_in_service or rule.outside_service:
             # A rule reads `charges` as it goes, so its own are added only once it has finished.
-            charges += list(rule.charges(usage, charges, totals))
+            new_charges = list(rule.charges(usage, charges, totals))
+            if new_charges:
+                charges += new_charges
+                if "reduces" in new_charges[-1].facts:
+                    _require_no_fee_overdrawn(charges, rule.charges.__name__)
     return [charge for charge in charges if charge.amount]
+
+
+def _require_no_fee_overdrawn(charges: Sequence[Charge], rule_name: str) -> None:
+    """Stops a faulty rule from taking more off a fee than the fee. Billing then parks the customer."""
+    for fee in charges:
+        left = fee.amount_after(charges)
+        if left < 0 <= fee.amount:
+            raise ValueError(f"{rule_name} takes {-left} yen more off {fee.reference} than it charges.")
 
 
 def charges_together(usages: Sequence[UsageMonth], totals: UsageTotals = _NOTHING_USED) -> dict[int, list[Charge]]:

@@ -71,6 +71,10 @@ class UsageMonth:
         """Returns the monthly fees among `charges` that the selectors cover."""
         return [charge for charge in charges if charge.rule == LineRule.MONTHLY and self.is_covered(charge, selectors)]
 
+    def plan_fees(self, charges: Iterable[Charge], selectors: tuple[str, ...]) -> list[Charge]:
+        """Returns the plan's own monthly fees among `charges`, if the selectors name the plan or there are none."""
+        return [fee for fee in self.monthly_fees(charges, selectors) if fee.key == "plan"]
+
     def charge(self, key: str, name: str, amount: int, tax: Tax, facts: dict[str, Any], **details: Any) -> Charge:
         """Makes a charge for this contract and month, at the month's tax rate. `details` are `Charge`'s fields."""
         percent = self.tariff.tax_percent(tax, self.first_day)

@@ -90,9 +90,12 @@ def _apply_in_date_order(actor: Actor, orders: Sequence[Order], targets: dict[in
     # If only the last change has a new date, `apply_progress` moves it in place.
     is_only_moved = len(to_undo) == 1 and ids_to_apply == [to_undo[0].pk]
     if to_undo and not is_only_moved:
-        error = _try_apply(actor, to_undo, {order.pk: Progress() for order in to_undo})
+        # Applying an order at no progress undoes whatever it has done.
+        not_started = {order.pk: Progress() for order in to_undo}
+        error = _try_apply(actor, to_undo, not_started)
         if error:
-            return {completion.order_id: error for completion in set(applied) ^ set(due)}
+            added_removed_or_moved = set(applied) ^ set(due)
+            return {completion.order_id: error for completion in added_removed_or_moved}
 
     errors = {}
     for completion in due:

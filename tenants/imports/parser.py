@@ -68,7 +68,8 @@ def parse_rows(
                     values[field.name] = field.parse(text)
                 except Refused as refusal:
                     report.error(number, field.header, f"{_quote_value(field, text)}{refusal}")
-        if len(values) == len(columns):
+        every_cell_was_read = len(values) == len(columns)
+        if every_cell_was_read:
             yield Row(number, values)
     if not count:
         report.warn(None, "", "見出しの下にデータの行がありません。")

@@ -21,6 +21,7 @@ from alarms.services.outbox import MAIL_KINDS
 from alarms.webhooks.publish import TOPICS
 from billing.engine.charge import LineRule
 from billing.payments.providers.base import PROVIDERS
+from bssplatform.api.errors import ERROR_CODES
 from bssplatform.api.openapi import document
 from bssplatform.celery import app as celery_app
 from contracts.catalog.io.dump import json_schema
@@ -146,6 +147,7 @@ def codes():
         "providers": sorted(PROVIDERS),
         "simulators": sorted(SIMULATORS),
         "line_rules": sorted(LineRule),
+        "api_errors": ERROR_CODES,
     }
 
 

@@ -28,7 +28,8 @@ def test_every_section_of_the_first_release_is_pinned(surface):
 
 @pytest.mark.parametrize("stored", sorted(RELEASES.glob("*/*.json")), ids=lambda p: f"{p.parent.name}-{p.stem}")
 def test_nothing_public_is_removed_or_changed(surface, stored):
-    assert breaks(stored.stem, json.loads(stored.read_text()), surface[stored.stem]) == []
+    found = breaks(stored.stem, json.loads(stored.read_text()), surface[stored.stem])
+    assert not found, "\n".join(found)
 
 
 def planted(section, old, new):
@@ -63,6 +64,7 @@ def planted(section, old, new):
         ("feeds", '"carrier_events"', '"events"'),
         ("codes", '"billing.leaks"', '"billing.findings"'),
         ("codes", '"customer.change"', '"customers.edit"'),
+        ("codes", '"not_found"', '"missing"'),
         ("tables", '"written_off"', '"bad_debt"'),
         ("python", '"changing"', '"tenant_transaction"'),
         ("python", '"needs": ["actor", "month"]', '"needs": ["actor", "month", "reason"]'),

@@ -10,6 +10,7 @@ from billing.engine.usage_month import UsageMonth
 from billing.invoices.output.explainers import EXPLAINERS
 from contracts.catalog.enums import Tax
 from contracts.services import lifecycle
+from contracts.timeline import ItemTimeline
 from tests.support.reseller import day
 from tests.support.tariffs import amounts, contract, tariff_of
 
@@ -40,6 +41,17 @@ def test_a_contract_rule_runs_at_its_stage_in_the_months_of_service(own_rules):
     assert amounts(tariff_of(), timeline, "2026-01") == [3100, -310]
     assert amounts(tariff_of(), timeline, "2026-02") == []
     assert english_explanation("tenth.plan") == "A tenth off."
+
+
+def test_a_rule_that_takes_more_off_a_fee_than_it_charges_is_stopped(own_rules):
+    @contract_rule(Stage.DISCOUNTS)
+    def sixty_percent_twice(usage, earlier, totals):
+        (fee,) = usage.plan_fees(earlier, ())
+        for key in ("one", "two"):
+            yield usage.charge(key, "割引", -1860, fee.tax, explanation_facts("", "", reduces={fee.reference: 1860}))
+
+    with pytest.raises(ValueError, match="sixty_percent_twice takes 620 yen more"):
+        amounts(tariff_of(), contract("a", "2025-01-01", items=[ItemTimeline(1, "extra")]), "2026-01")
 
 
 def test_a_customer_rule_ties_a_customers_contracts_together_in_corrections_too(acme, own_rules):
