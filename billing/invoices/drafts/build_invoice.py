@@ -4,6 +4,7 @@ import functools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from billing.engine.charge import Charge, LineRule, Origin, explanation_facts
@@ -170,10 +171,9 @@ def _limits_on_edits(lines: Sequence[Line]) -> list[Line]:
         at_rate = [line for line in lines if line.charge.tax_percent == percent]
         own = [line for line in at_rate if line.charge.origin != Origin.CORRECTION]
         corrections = [line for line in at_rate if line.charge.origin == Origin.CORRECTION]
-        charged = sum(before_tax(line.amount, line.charge.tax, percent) for line in own)
-        charged += max(sum(before_tax(line.amount, line.charge.tax, percent) for line in corrections), 0)
-        computed = sum(before_tax(line.charge.amount, line.charge.tax, percent) for line in own)
-        excess = int(min(computed, 0) - charged)
+        charged = _net_total(own, percent) + max(_net_total(corrections, percent), Fraction())
+        computed = sum((before_tax(line.charge.amount, line.charge.tax, percent) for line in own), Fraction())
+        excess = int(min(computed, Fraction()) - charged)
         if excess > 0:
             tax = Tax.STANDARD if own[-1].charge.tax == Tax.INCLUDED else own[-1].charge.tax
             name = "請求額を超える値引との相殺"
@@ -186,6 +186,10 @@ def _limits_on_edits(lines: Sequence[Line]) -> list[Line]:
             )
             limits.append(Line(charge, is_first=False, amount=excess, facts=facts))
     return limits
+
+
+def _net_total(lines: Sequence[Line], percent: int) -> Fraction:
+    return sum((before_tax(line.amount, line.charge.tax, percent) for line in lines), Fraction())
 
 
 def payers(customer_ids: Collection[int], month: date) -> Iterator[Payer]:

@@ -11,6 +11,7 @@ from tenants.accounts.forms import CodeForm, NewPasswordForm, SignInForm
 from tenants.accounts.services import passwords
 from tenants.accounts.services.sessions import StaffBackend
 from tenants.console.routing import console_url, requested_tenant, safe_next_url
+from tenants.models import Account
 
 
 class AnonymousView(View):
@@ -20,9 +21,9 @@ class AnonymousView(View):
     caption = "管理コンソール"
     button = "ログイン"
 
-    def heading(self) -> str:
-        """Returns the text above the form."""
-        return requested_tenant().name
+    def caption_text(self) -> str:
+        """Returns the line under the tenant's name."""
+        return self.caption
 
     def submit(self, values: dict[str, Any]) -> str:
         """Acts on the valid form, and returns the URL to go to next."""
@@ -39,7 +40,8 @@ class AnonymousView(View):
         return self._render_form(form)
 
     def _render_form(self, form: Form) -> HttpResponse:
-        return render(self.request, "accounts/sign_in.html", {"form": form, "heading": self.heading(), "view": self})
+        context = {"form": form, "heading": requested_tenant().name, "caption": self.caption_text(), "view": self}
+        return render(self.request, "accounts/sign_in.html", context)
 
 
 class SignInView(AnonymousView):
@@ -69,17 +71,14 @@ class AcceptLinkView(AnonymousView):
     form_class = NewPasswordForm
     button = "パスワードを決める"
 
-    def heading(self) -> str:
-        """Returns the tenant's name, and puts the link's username in the caption.
+    def caption_text(self) -> str:
+        return f"ユーザー名 {self._account_or_404().username} のパスワード"
 
-        An unknown or expired link is a 404.
-        """
-        tenant = requested_tenant()
+    def _account_or_404(self) -> Account:
         account = passwords.account_of_link(self.kwargs["token"])
         if not account:
             raise Http404
-        self.caption = f"ユーザー名 {account.username} のパスワード"
-        return tenant.name
+        return account
 
     def submit(self, values: dict[str, Any]) -> str:
         passwords.accept_link(tenant=requested_tenant(), token=self.kwargs["token"], new=values["new"])
