@@ -95,9 +95,24 @@ class DebitResultImporter(ResultImporter):
                 continue
             collection = _request_answered(same_amount, taken_ids, was_imported=was_imported)
             if not self.is_repeat(row, collection.pk, "payer"):
+                self._warn_of_twins(row, collection, same_amount, was_imported=was_imported)
                 taken_ids.add(collection.pk)
                 matches.append((row, collection))
         return matches
+
+    def _warn_of_twins(self, row: Row, answered: Collection, alike: list[Collection], *, was_imported: bool) -> None:
+        """Warns that a known file may be the result of another month's request, which then goes on waiting.
+
+        Two months that are debited on one day for the same amounts have results that nothing tells apart.
+        """
+        waiting = [collection for collection in alike if collection.is_pending and collection != answered]
+        if was_imported and waiting:
+            self.warn(
+                row,
+                "payer",
+                f"取込済みのファイルと同じ内容です。引落日と金額が同じ {waiting[0].month:%Y-%m} の依頼の結果なら、"
+                "その請求の入金状況を変更してください。",
+            )
 
     def _require_debit_day_has_come(self, matches: list[_Match]) -> None:
         """Refuses the whole file, and not each row, because the day is in its header."""

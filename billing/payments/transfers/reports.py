@@ -114,8 +114,18 @@ def compare_reports(stored: TransferReport, new: TransferReport, directory: Paye
     if stored.layout == new.layout:
         # One layout reports a transfer the same way each time, except that a bank may reorder a day's rows.
         is_told_apart = stored.payer != new.payer or _conflict(stored.worded_marks, new.worded_marks)
-        return Likeness.DIFFERENT if is_told_apart else Likeness.POSSIBLE
+        return Likeness.DIFFERENT if is_told_apart and not _looks_edited(stored, new) else Likeness.POSSIBLE
     return min(_compare_names(stored, new), by_numbers, _compare_wording(stored, new))
+
+
+def _looks_edited(stored: TransferReport, new: TransferReport) -> bool:
+    """Tells whether two rows share so much that their words may differ only because someone changed a file."""
+    has_same_reference = bool(new.reference) and stored.reference == new.reference
+    has_same_balance = bool(new.balance) and stored.balance == new.balance
+    is_same_account = stored.account == new.account
+    return (
+        is_same_account and has_same_reference and (has_same_balance or bool(stored.payer_numbers & new.payer_numbers))
+    )
 
 
 def _compare_names(stored: TransferReport, new: TransferReport) -> Likeness:

@@ -76,6 +76,7 @@ def namesakes(shop):
 def test_what_tells_two_rows_apart(acme):
     name = "ﾔﾏﾀﾞ ﾀﾛｳ"
     first, second = code(acme), code(acme, "C2")
+    numbered = {"code": first, "reference": "7"}
     cases = [
         ({"name": name}, {"name": "振込 ヤマダ　タロウ", "note": "振込"}, Likeness.SAME, Likeness.SAME),
         ({"name": f"11 {name}"}, {"name": f"振込 12 {name}"}, Likeness.DIFFERENT, Likeness.DIFFERENT),
@@ -90,6 +91,7 @@ def test_what_tells_two_rows_apart(acme):
         ({"name": name, "code": first}, {"name": f"{second} {name}"}, Likeness.DIFFERENT, Likeness.DIFFERENT),
         ({"name": name}, {"name": f"11 {name}"}, Likeness.POSSIBLE, Likeness.POSSIBLE),
         ({"name": name}, {"name": "ﾔﾏﾀﾞ ﾀ"}, Likeness.DIFFERENT, Likeness.POSSIBLE),
+        (numbered | {"name": name}, numbered | {"name": "山田"}, Likeness.POSSIBLE, Likeness.POSSIBLE),
     ]
     directory = PayerDirectory()
     for stored, new, in_one_layout, in_two in cases:
@@ -331,3 +333,18 @@ def test_a_deposit_repeats_debits_that_staff_marked_as_paid(debited):
     assert booked() == 11440
     import_result()
     assert (booked(), waiting(reseller)) == (11440, [])
+
+
+def test_a_result_that_may_be_another_months_leaves_that_request_waiting_and_says_so(shop):
+    reseller = shop("口座振替", closes=False)
+    add_accounts(reseller, "C1")
+    reseller.advance("2026-02-10")
+    reseller.close("2026-01", "2026-02")
+    january, february = (debit_result(request(reseller, month), "0") for month in ("2026-01", "2026-02"))
+    reseller.advance("2026-02-27")
+    reseller.load("direct_debit_result", january)
+    assert "2026-02 の依頼の結果なら" in reseller.load("direct_debit_result", february).warnings[-1].cause
+    assert (status("2026-02"), booked()) == ("請求済み", 5720)
+    mark_paid(reseller, "2026-02")
+    transfers(reseller, "2026-02-27,11440,ｺｳｻﾞﾌﾘｶｴ")
+    assert (balance(reseller), booked(), waiting(reseller)) == (0, 11440, [])
