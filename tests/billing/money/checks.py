@@ -117,6 +117,9 @@ def check_tax_taken_back(customer, account, books):
             continue
         for percent, amount in invoice.taken_back.items():
             what = f"Rule 1: taken back at {percent}% on {customer}'s {month:%Y-%m}"
+            if percent is None:  # A debt that is no sale, such as a refund that is owed again.
+                expect(f"{what}, the tax", invoice.tax_taken_back[percent], 0)
+                continue
             expect(what, amount, 0, bill.gross(percent))
             tax = bill.tax(percent)
             if amount == bill.gross(percent):

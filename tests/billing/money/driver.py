@@ -14,6 +14,7 @@ from billing.payments.services import credit_notes, manual_status
 from billing.payments.services.credit_note_cancellation import cancel_credit_note
 from billing.payments.services.dunning import set_dunning_steps
 from billing.payments.services.settings import change_collection_settings
+from billing.payments.transfers.doubts import book_separately
 from bssplatform.maintenance.verify import money_warnings, verify_tenant
 from contracts.catalog.enums import Tax
 from contracts.catalog.services.price_changes import change_price
@@ -97,9 +98,9 @@ class Driver:
     def close(self, month):
         close_month(actor=self.actor, month=month)
 
-    def start_dunning(self):
-        steps = [DunningStep(days=5, action="remind"), DunningStep(days=14, action="suspend")]
-        set_dunning_steps(actor=self.actor, steps=steps)
+    def set_dunning(self, is_on):
+        steps = [DunningStep(days=2, action="remind"), DunningStep(days=14, action="suspend")]
+        set_dunning_steps(actor=self.actor, steps=steps if is_on else [])
 
     # Contracts and drafts
 
@@ -147,6 +148,10 @@ class Driver:
         rows = [self._statement_row(name, money) for name, money in transfers.items()]
         rows += [f"{day},{amount},ｺｳｻﾞﾌﾘｶｴ" for day, amount in deposits]
         return self.reseller.check("bank_transfers", padded(STATEMENT_HEADER, rows)).errors
+
+    def book_doubtful_rows(self):
+        for payment in Payment.objects.filter(state=Payment.State.DOUBTFUL).order_by("pk"):
+            book_separately(actor=self.actor, payment=payment)
 
     def cancel_transfer(self, name, money, day):
         row = self._statement_row(name, money, day, "取消")

@@ -8,12 +8,15 @@ import itertools
 import sys
 from datetime import timedelta
 
+from hypothesis import Phase, Verbosity, seed, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from tests.billing.money.model import BANK_FEE, CUSTOMERS, FEES, FIRST_MONTH, add_months
-from tests.billing.money.scenario import Scenario
+from tests.billing.money.scenario import Scenario, shorten
 
+HISTORIES_PER_SEED = 6
+RULES_PER_HISTORY = 25
 RANDOMS = st.randoms(use_true_random=True)
 METHODS = ("bank_transfer", "bank_transfer", "direct_debit", "card")
 CARD_FAULTS = ("reply is lost", "never arrives", "bad key", "busy", "breaks", "not activated")
@@ -35,8 +38,6 @@ class MoneyMachine(RuleBasedStateMachine):
         self.model = self.scenario.model
         self.play = self.scenario.play
         self.favourite = random.choice(CUSTOMERS)
-        if random.random() < 0.3:
-            self.play("start_dunning")
         for customer in CUSTOMERS:
             method = random.choice(METHODS)
             if method != "bank_transfer":
@@ -96,6 +97,8 @@ class MoneyMachine(RuleBasedStateMachine):
             if debit.asked and random.random() < (0.1 if is_answered else 0.8):
                 declined = [customer for customer in debit.asked if random.random() < 0.3]
                 self.play("debit_result", f"{month:%Y-%m}", declined)
+        if random.random() < 0.6:
+            self.play("dun", random.choice([1, 3]))
 
     @rule(random=RANDOMS)
     def pay(self, random):
@@ -215,3 +218,36 @@ class MoneyMachine(RuleBasedStateMachine):
                 self.play("card_trouble", random.choice(CARD_FAULTS))
         else:
             self.play("change_method", customer, random.choice([*METHODS, "none"]))
+
+
+class BrokenRule(AssertionError):
+    """A failure, with the steps that lead to it."""
+
+    def __init__(self, failure, steps):
+        listed = "".join(f"    {step!r},\n" for step in steps)
+        super().__init__(f"{failure}\n\nreplay(stripe, [\n{listed}])")
+        self.steps = steps
+
+
+def run_machine(stripe, number, seconds_to_shorten=0):
+    """Plays the histories of a seed, or unseeded ones if it is None. A failure names the steps that led to it."""
+    scenarios = []
+
+    def machine():
+        return MoneyMachine(stripe, scenarios)
+
+    options = settings(
+        max_examples=HISTORIES_PER_SEED,
+        stateful_step_count=RULES_PER_HISTORY,
+        derandomize=False,
+        # Hypothesis's own shrinking would play hundreds of histories.
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+        verbosity=Verbosity.quiet,
+    )
+    try:
+        run_state_machine_as_test(machine if number is None else seed(number)(machine), settings=options)
+    except Exception as failure:
+        steps, failure = shorten(stripe, scenarios[-1].steps, failure, seconds_to_shorten)
+        raise BrokenRule(failure, steps) from failure
+    return scenarios

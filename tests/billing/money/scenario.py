@@ -73,6 +73,8 @@ class Scenario:
         with twin.reseller.scope():
             for call in in_another_order(self.calls):
                 getattr(twin, call.method)(*call.arguments)
+                # A row that comes ahead of the one that staff entered by hand may be taken for it, and waits.
+                twin.book_doubtful_rows()
             books = twin.books()
             expect("What verify_tenant finds after the other order", twin.verify(), [])
         for customer in CUSTOMERS:
@@ -153,8 +155,11 @@ class Scenario:
         if self.cards:
             self._run_clock()
 
-    def start_dunning(self):
-        self.driver.start_dunning()
+    def dun(self, days):
+        """Waits with dunning switched on. It is off otherwise, because its daily run would take most of the time."""
+        self.driver.set_dunning(True)
+        self.wait(days)
+        self.driver.set_dunning(False)
 
     # Drafts and contracts
 
@@ -441,7 +446,11 @@ class Scenario:
         after = self._invoice(customer, month)
         expect(f"What is left of {customer}'s {month:%Y-%m}", after.balance, 0)
         if not before.credit:
-            expect(f"Given up on {customer}'s {month:%Y-%m}", after.forgiven, invoice.forgiven + invoice.balance)
+            # Nothing orders this and a payment of the same day, which may then pay less interest.
+            is_tied = any(money.day == self.model.today for money in account.payments)
+            unpaid = invoice.forgiven + invoice.balance
+            least = unpaid - before.interest if is_tied else unpaid
+            expect(f"Given up on {customer}'s {month:%Y-%m}", after.forgiven, least, unpaid)
         elif status == "written_off" and after.forgiven:
             expect(f"Rule 4: {customer}'s credit after a write-off", self.books.customers[customer].credit, 0)
 
