@@ -388,6 +388,9 @@ class Model:
             net[charge.fee.tax_percent] += amount
             if charge.fee.bears_interest:
                 bearing += with_tax(amount, charge.fee.tax_percent)
+        if net[10] < 0 and added < 0:  # The discount is more than there is to discount.
+            is_exact = account.is_plain = False
+            is_corrected = True
         account.bills[month] = Bill(month, self.today, account.method, net, added, is_corrected, is_exact, bearing)
 
 
