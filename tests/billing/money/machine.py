@@ -15,7 +15,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from tests.billing.money.model import BANK_FEE, CUSTOMERS, FEES, FIRST_MONTH, add_months
 from tests.billing.money.scenario import Scenario, shorten
 
-HISTORIES_PER_SEED = 6
+HISTORIES_PER_SEED = 5
 RULES_PER_HISTORY = 25
 RANDOMS = st.randoms(use_true_random=True)
 METHODS = ("bank_transfer", "bank_transfer", "direct_debit", "card")

@@ -275,6 +275,8 @@ class Scenario:
         month = to_month(month)
         if month in self.debits or month >= self.model.open_month:
             return
+        if any(debit.asked and debit.day >= month.replace(day=CARD_DAY) for debit in self.debits.values()):
+            return  # After a late closing, two months would share a day, and nothing could tell their results apart.
         before = self.books
         debtors = [
             customer
