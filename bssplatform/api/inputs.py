@@ -193,21 +193,6 @@ def choice(choices: Sequence[Any], help_text: str = "", *, required: bool = Fals
     return _ChoiceField(list(choices), required=required, help_text=help_text or None)
 
 
-def extended_choice(choices: Sequence[tuple[str, Any]], enum_id: str) -> InputField:
-    """A `choice` that has gained values since it was released, and keeps the ID that its enum was published with.
-
-    The ID is otherwise a hash of the values, so adding one would change it.
-    """
-    schema = {"enum": [value for value, _ in choices], "type": "string", "x-spec-enum-id": enum_id, "minLength": 1}
-
-    @extend_schema_field(schema)
-    class ExtendedChoiceField(_ChoiceField):
-        pass
-
-    help_text = "\n".join(f"* `{value}` - {label}" for value, label in choices)
-    return ExtendedChoiceField(list(choices), required=False, help_text=help_text)
-
-
 def file(**options: Any) -> InputField:
     """A required upload. It makes the operation's body multipart."""
     return _FileField(**options)

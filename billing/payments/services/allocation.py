@@ -126,7 +126,11 @@ def _is_ordinary(ledger: LedgerSession, payment: Payment, aimed: Sequence[Paymen
         invoice = debt.invoice
         if debt.balance != invoice.total or debt.interest or debt.added or debt.given_up:
             return False
-        if is_guess and payment.day < _closing_dates(ledger)[invoice.month]:
+        closed = _closing_dates(ledger)
+        if is_guess and payment.day < closed[invoice.month]:
+            return False
+        # A month that was closed since the payment's day may have corrected the invoice, or spent credit.
+        if payment.day < max(closed.values()) and invoice.month < max(closed):
             return False
         if payment.day > invoice.due_date and _any_catalog_has_interest(ledger):
             return False

@@ -42,7 +42,7 @@ _QUERY = list_query(
     q=search_field("customers and payers' names"),
     customer=customer_reference(),
     method=inputs.choice(Payment.Source.choices),
-    state=inputs.extended_choice(Payment.State.choices, enum_id="b2ea4439311eeae1"),
+    state=inputs.choice(Payment.State.choices),
     since=inputs.date(),
     until=inputs.date(),
     least=inputs.yen("The least amount."),

@@ -243,7 +243,7 @@ def test_a_write_off_takes_the_tax_that_credit_notes_have_left(make):
 # The facts decide, not the order in which they were entered.
 
 
-@pytest.mark.parametrize("payments", itertools.permutations([(1000, "2026-03-02"), (10000, "2026-01-30")]))
+@pytest.mark.parametrize("payments", list(itertools.permutations([(1000, "2026-03-02"), (10000, "2026-01-30")])))
 def test_interest_follows_the_days_of_payment(make, payments):
     shop = make("pbx1-10", catalogs=["pbx"])  # 11,000 yen, due on 31 January.
     shop.advance("2026-03-10")
@@ -252,7 +252,7 @@ def test_interest_follows_the_days_of_payment(make, payments):
     assert (net("interest"), balance(shop)) == (-11, 11)  # 1,000 x 14.5% x 29 / 365
 
 
-@pytest.mark.parametrize("payments", itertools.permutations(["2026-01-30", "2026-02-27"]))
+@pytest.mark.parametrize("payments", list(itertools.permutations(["2026-01-30", "2026-02-27"])))
 def test_a_payment_that_is_entered_late_takes_the_invoice_of_its_day(make, payments):
     shop = make("pbx1-10", catalogs=["pbx"])
     shop.close("2026-02")
@@ -269,6 +269,23 @@ def test_a_late_closing_leaves_a_payment_on_the_invoice_that_existed_on_its_day(
     shop.pay(11000, "2026-02-27")
     shop.close("2026-02")
     assert (debt().balance, net("interest")) == (0, -111)  # 10,800 x 14.5% x 26 / 365
+
+
+@pytest.mark.parametrize("result_comes_late", [False, True])
+def test_a_debit_result_that_comes_after_the_next_closing_brings_the_same_interest(make, result_comes_late):
+    shop = make("pbx1-10", catalogs=["pbx"])
+    shop.add_customers("C1", method="口座振替")
+    add_accounts(shop, "C1")
+    shop.close("2026-02")
+    result = debit_result(request(shop, "2026-02"), "0")
+    shop.advance("2026-02-28")
+    if not result_comes_late:
+        shop.load("direct_debit_result", result)
+    shop.end("2026-01-01")  # The day of ending is not charged.
+    shop.close("2026-03")
+    if result_comes_late:
+        shop.load("direct_debit_result", result)
+    assert net("interest") == -113  # Only January is finally owed: 11,000 x 14.5% x 26 / 365
 
 
 @pytest.mark.parametrize("undo", ["credit", "cancel", "reverse"])
