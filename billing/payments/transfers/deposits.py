@@ -30,10 +30,12 @@ class _Total:
     first_payment: Payment
     """Stands for the total, as what its deposits repeat."""
     undeposited: int
+    reversed: int = 0
+    """Debits that were reversed since. The deposit includes those that had been collected, and were then returned."""
 
     def may_include(self, row: Payment) -> bool:
         is_in_time = self.day <= row.day <= self.day + DEPOSITED_WITHIN
-        return self.undeposited > 0 and is_in_time and not row.detail(IS_SEPARATE)
+        return self.undeposited + self.reversed > 0 and is_in_time and not row.detail(IS_SEPARATE)
 
 
 class Deposits:
@@ -56,9 +58,10 @@ class Deposits:
         taken = set[int]()
         for total in self._totals:
             near = [row for row in labelled if id(row) not in taken and total.may_include(row)]
-            parts = [row for row in near if row.amount == total.undeposited][:1] or near
-            if sum(row.amount for row in parts) == total.undeposited:
-                total.undeposited = 0
+            amounts = (total.undeposited, total.undeposited + total.reversed)
+            parts = [row for row in near if row.amount in amounts][:1] or near
+            if parts and sum(row.amount for row in parts) in amounts:
+                total.undeposited = total.reversed = 0
                 for row in parts:
                     leave_unbooked(self._ledger, row, Likeness.SAME, Doubt.DEPOSIT, [[total.first_payment]])
                     taken.add(id(row))
@@ -86,19 +89,25 @@ class Deposits:
 def _load_totals(first_day: date, last_day: date) -> list[_Total]:
     """Returns what requests brought into the bank account, including what staff entered ahead of their results."""
     collected_day = Case(When(source=Payment.Source.MANUAL, then=F("collection__due_date")), default=F("day"))
-    collected = Payment.objects.filter(account=Account.BANK, state__in=STANDING_STATES, collection__isnull=False)
+    stands = Q(state__in=STANDING_STATES)
+    is_reversed = Q(state=Payment.State.REVERSED, source=Payment.Source.DEBIT)
+    collected = Payment.objects.filter(stands | is_reversed, account=Account.BANK, collection__isnull=False)
     in_period = collected.filter(Q(day__range=(first_day, last_day)) | Q(source=Payment.Source.MANUAL))
     sums = list(
         in_period.annotate(collected_day=collected_day)
         .filter(collected_day__range=(first_day, last_day))
         .values_list("collection__provider", "collected_day")
-        .annotate(Min("pk"), Sum("amount"))
+        .annotate(first=Min("pk"), standing=Sum("amount", filter=stands, default=0))
+        .annotate(taken_back=Sum("amount", filter=is_reversed, default=0))
         .order_by("-collected_day")
     )
     if not sums:
         return []
-    first_payments = Payment.objects.in_bulk([first_id for _, _, first_id, _ in sums])
-    totals = {(provider, day): _Total(day, first_payments[pk], int(amount)) for provider, day, pk, amount in sums}
+    first_payments = Payment.objects.in_bulk([first_id for _, _, first_id, _, _ in sums])
+    totals = {
+        (provider, day): _Total(day, first_payments[pk], int(standing), int(taken_back))
+        for provider, day, pk, standing, taken_back in sums
+    }
     deposits = Payment.objects.filter(state=Payment.State.REPEAT, day__gte=first_day, details__doubt=Doubt.DEPOSIT)
     for deposit in deposits.select_related("same_as__collection"):
         original = deposit.same_as
