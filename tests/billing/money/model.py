@@ -429,7 +429,7 @@ class Settlement:
             for money in payments[day]:
                 drafted = sum(bill.total for bill in bills if bill.month <= day < bill.closed)
                 owed = [0, *self._exact_amounts()]
-                if money.amount == BANK_FEE or (drafted and money.amount + BANK_FEE - drafted in owed):
+                if money.amount == BANK_FEE or (drafted and self.credit + money.amount + BANK_FEE - drafted in owed):
                     raise Unsettled("It may make up for a bank fee, or be meant for an invoice that is still a draft.")
                 if closed and (is_owing or money.amount + BANK_FEE in self._exact_amounts()):
                     raise Unsettled("Nothing orders a payment and a closing on one day.")

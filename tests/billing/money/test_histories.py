@@ -1,0 +1,38 @@
+"""Short histories that once broke a rule, played with all of the state machine's checks."""
+
+import pytest
+
+from tests.billing.money.scenario import replay
+
+DEBIT_IS_REQUESTED = [("change_method", "C1", "direct_debit"), ("close", 0), ("request_debits", "2026-01")]
+HISTORIES = {
+    "a refund of a credit note on an invoice that is still being collected": [
+        *DEBIT_IS_REQUESTED,
+        ("credit_note", "N1", "C1", "2026-01", 10, 11_000),
+        ("refund", "C1", 11_000, None),
+    ],
+    "a discount whose charge goes before the closing": [
+        ("add_line", "C1", -1000),
+        ("end", "K1", "2025-11-30"),
+        ("close", 0),
+    ],
+    "a payment that fits an invoice which is issued later": [
+        ("close", 0),
+        ("transfer", "T1", "C1", 200, "2026-01-08", "code"),
+        ("wait", 50),
+        ("transfer", "T2", "C1", 11_000, "2026-02-27", "code"),
+        ("statement", "2026-01-01", "2026-02-27"),
+        ("close", 22),
+    ],
+    "the deposit of a debit that has been reversed": [
+        *DEBIT_IS_REQUESTED,
+        ("debit_result", "2026-01", []),
+        ("reverse", "C1 debit 2026-01"),
+        ("statement", "2026-01-01", "2026-01-27"),
+    ],
+}
+
+
+@pytest.mark.parametrize("name", HISTORIES)
+def test_the_rules_hold_in_a_history_that_broke_them(stripe, name):
+    replay(stripe, HISTORIES[name])
