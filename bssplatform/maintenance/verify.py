@@ -10,6 +10,7 @@ from billing.invoices.drafts.pending_corrections import compute_pending_correcti
 from billing.payments.ledger.checks import broken_money_rules
 from billing.payments.ledger.totals import compute_month_totals
 from billing.payments.models import CollectedTotal
+from billing.payments.transfers.checks import possible_double_bookings
 from common.dates import month_text
 from common.japanese.numbers import yen_text
 from contracts.changes.marks import BEGINNING, mark
@@ -70,7 +71,7 @@ def _one_snapshot(tenant: Tenant) -> Iterator[CursorWrapper]:
 def money_warnings(tenant: Tenant) -> list[str]:
     """Returns a message for each amount that breaks the rules for money, as release 0.1.0 could leave one."""
     with _one_snapshot(tenant):
-        return list(broken_money_rules(tenant))
+        return [*broken_money_rules(tenant), *possible_double_bookings()]
 
 
 def verify_tenant(tenant: Tenant) -> list[str]:

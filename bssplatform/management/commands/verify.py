@@ -25,10 +25,14 @@ class Command(PlatformCommand):
         for tenant in tenants:
             with tenant_scope(tenant.pk):
                 problems = verify_tenant(tenant)
-                for warning in money_warnings(tenant):
-                    self.say(f"警告: {tenant.slug}: {warning}")
+                warnings = money_warnings(tenant)
+            for warning in warnings:
+                self.say(f"警告: {tenant.slug}: {warning}")
             problem_count += len(problems)
-            for line in problems or ["問題はありません。"]:
+            summary = "問題はありません。"
+            if warnings:
+                summary = f"帳簿の整合に問題はありませんが、金額の警告が {len(warnings):,} 件あります。"
+            for line in problems or [summary]:
                 self.stdout.write(f"{tenant.slug}: {line}")
         if problem_count:
             raise Refused(f"問題が {problem_count:,} 件あります。")
