@@ -8,12 +8,13 @@ from tests.support.servers.smtp import MailServer
 from tests.support.web.browser import download, fill, follow, menu, pdf_text, press, sign_in
 
 
-def collect(page, code):
+def collect(page, bss, debit_day, code):
     """From the request to the bank's result."""
     menu(page, "回収")
     follow(page, "依頼する")
     press(page, "依頼する")
     request = download(page, "依頼ファイル").read_bytes()
+    bss.output("clock", "acme", debit_day)
     follow(page, "回収へ戻る")
     follow(page, "口座振替の結果")
     page.get_by_label("ファイル").set_input_files(
@@ -54,7 +55,7 @@ def test_a_failed_debit_raises_its_alarm_and_is_paid_with_the_next_month(blank_d
         press(page, "保存する")
         expect(page.get_by_text("みずほ 東京営業部")).to_be_visible()
 
-        collect(page, "1")
+        collect(page, bss, "2026-06-29", "1")
         june = f"{root}invoices/2026-06/C1/"
         page.goto(june)
         expect(page.get_by_text("繰越請求")).to_be_visible()
@@ -62,7 +63,7 @@ def test_a_failed_debit_raises_its_alarm_and_is_paid_with_the_next_month(blank_d
         bss.output("close", "acme", "2026-07")
         page.goto(f"{root}invoices/2026-07/C1/")
         invoice = pdf_text(download(page, "請求書 PDF"))
-        request = collect(page, "0")
+        request = collect(page, bss, "2026-07-27", "0")
         page.goto(june)
         expect(page.get_by_text("入金済み")).to_be_visible()
         exported = bss.run("export", "acme", "direct_debit", "--month=2026-07", text=False)

@@ -90,7 +90,7 @@ def test_a_newcomer_signs_up_gets_a_sim_reads_the_bill_changes_an_option_and_can
         fill(page, password=PASSWORD)
         press(page, "次へ")
         phone.sees("模擬決済")
-        press(page, "模擬カードを登録する")
+        page.get_by_role("button", name="模擬カードを登録する", exact=True).click()
         press(page, "料金を確認する")
         phone.sees("必須")
         fill(page, birth_date="1990-04-01")

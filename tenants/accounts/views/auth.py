@@ -21,8 +21,12 @@ class AnonymousView(View):
     caption = "管理コンソール"
     button = "ログイン"
 
+    def heading(self) -> str:
+        """Returns the text above the form."""
+        return requested_tenant().name
+
     def caption_text(self) -> str:
-        """Returns the line under the tenant's name."""
+        """Returns the small line above the heading."""
         return self.caption
 
     def submit(self, values: dict[str, Any]) -> str:
@@ -40,7 +44,7 @@ class AnonymousView(View):
         return self._render_form(form)
 
     def _render_form(self, form: Form) -> HttpResponse:
-        context = {"form": form, "heading": requested_tenant().name, "caption": self.caption_text(), "view": self}
+        context = {"form": form, "heading": self.heading(), "caption": self.caption_text(), "view": self}
         return render(self.request, "accounts/sign_in.html", context)
 
 
