@@ -25,7 +25,7 @@ test-quick: install-dev
 
 drill: export BSS_TEST_SERVERS = debian
 drill: install-dev
-	$(BIN)/pytest tests/drills/drill_*.py
+	$(BIN)/pytest tests/drills/drill_*.py tests/billing/money/drill_planted_faults.py
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -28,7 +28,6 @@ def a_repeated_statement_row_is_booked_again(monkeypatch):
     monkeypatch.setattr(StoredTransfers, "pair_rows", lambda self, rows: None)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "rule"),
     [
