@@ -22,6 +22,8 @@ class Catalog(TenantModel):
     code = models.CharField(max_length=60)
     document = models.TextField()
     """JSON, as text because jsonb would forget the order of plans and items."""
+    earlier_interest = models.JSONField(default=list, db_default=[])
+    """The day of each change to `late_interest` and the terms until then, oldest first."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="catalog_code")]

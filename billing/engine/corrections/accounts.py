@@ -103,7 +103,7 @@ class CustomerAccounts:
         self._credited = credited
         self.accounts: dict[tuple[int, int], RateAccount] = {}
         self.lines: dict[Use, list[AccountLine]] = defaultdict(list)
-        self.carriers = set[int]()
+        self.correcting_invoices = set[int]()
         """The invoices that give back charges of earlier ones."""
         self._shares: dict[Use, list[_Share]] = defaultdict(list)
         by_invoice: dict[int, list[AccountLine]] = defaultdict(list)
@@ -121,18 +121,18 @@ class CustomerAccounts:
         """Returns the accounts of the invoices that charged for a use, oldest first."""
         return [share.account for share in self._shares[use]]
 
-    def give_back(self, use: Use, amount: Fraction, carrier_id: int) -> Fraction:
+    def give_back(self, use: Use, amount: Fraction, correcting_id: int) -> Fraction:
         """Takes an amount off the invoices that charged for a use, the latest first. Returns what found no room."""
         shares = self._shares[use]
         for share in reversed(shares):
             taken = max(min(amount, share.amount, share.account.remaining), Fraction())
             share.amount -= taken
-            share.account.corrected_by[carrier_id] += taken
+            share.account.corrected_by[correcting_id] += taken
             amount -= taken
         # A discount can exceed its own contract's charges, and then comes off the rest of the first invoice.
         if shares and amount:
             taken = max(min(amount, shares[0].account.remaining), Fraction())
-            shares[0].account.corrected_by[carrier_id] += taken
+            shares[0].account.corrected_by[correcting_id] += taken
             amount -= taken
         return amount
 
@@ -156,7 +156,7 @@ class CustomerAccounts:
             totals[line.use] += line.before_tax(line.charged)
         for use, amount in corrections.items():
             if amount < 0 and self._shares[use]:
-                self.carriers.add(invoice_id)
+                self.correcting_invoices.add(invoice_id)
                 # It is on a closed invoice, so it was given back even if there was no room for it.
                 excess = self.give_back(use, -amount, invoice_id)
                 self._shares[use][0].account.corrected_by[invoice_id] += excess

@@ -9,7 +9,7 @@ from billing.invoices.models import UNSETTLED, Carry, Invoice, PaymentState
 from billing.payments.ledger.balances import BILLED_SEPARATELY, credits_of
 from billing.payments.ledger.closing import post_invoices
 from billing.payments.ledger.session import CARRIES_PER_INSERT, CUSTOMERS_PER_SESSION, LedgerSession, ledger_session
-from billing.payments.models import Collection, Milestone, Posting
+from billing.payments.models import Account, Collection, Milestone, Posting
 from billing.payments.providers.base import SLIPS
 from billing.payments.services.allocation import use_credit
 from common.bulk import batches
@@ -63,9 +63,21 @@ def end_request(
     for debt in held:
         ledger.touch(debt)
         debt.held_by = None
-    if ledger.credit[collection.customer_id] > 0:  # It could not be spent while the request was out.
+    # While the request was out, credit that was meant for its invoices had to wait, or went to other invoices.
+    has_credit = ledger.credit[collection.customer_id] > 0
+    if has_credit or (state != Collection.State.PAID and _has_spent_credit(ledger, collection.customer_id)):
         ledger.restate_later(collection.customer_id)
     return held
+
+
+def _has_spent_credit(ledger: LedgerSession, customer_id: int) -> bool:
+    spent: dict[int, bool] = ledger.memory.setdefault("spent credit", {})
+    if customer_id not in spent:
+        unknown = ledger.customers - spent.keys() | {customer_id}
+        offsets = Posting.objects.filter(customer__any=unknown, debit=Account.ADVANCE, kind=Posting.Kind.OFFSET)
+        spent |= dict.fromkeys(unknown, False)
+        spent |= dict.fromkeys(offsets.values_list("customer", flat=True), True)
+    return spent[customer_id]
 
 
 def open_collection(actor: Actor, month: date) -> None:

@@ -21,8 +21,8 @@ class InvoiceFacts:
     """The day and amount of each that still stands."""
     corrected_by: Mapping[int, int] = field(default_factory=dict)
     """What later invoices gave back of it, with tax, by their IDs."""
-    amounts_by_terms: Mapping[LateInterest, int] = field(default_factory=dict)
-    """How much of it falls under each set of interest terms."""
+    amounts_by_catalog: Mapping[str, int] = field(default_factory=dict)
+    """How much of it belongs to each catalog that may charge interest."""
     waived_interest: int = 0
     given_up: int = 0
     """What was unpaid when staff wrote it off or excluded it."""
@@ -51,6 +51,8 @@ class PaymentFacts:
     fees: Collection[int] = ()
     """The bank fees that the payer may have taken off it."""
     is_dated: bool = True
+    interest_terms: Mapping[str, LateInterest] = field(default_factory=dict)
+    """The terms that were in force on its day, by catalog."""
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,12 @@ from billing.engine.corrections.accounts import Credited, CustomerAccounts
 from billing.invoices.accounts import load_accounts
 from billing.invoices.models import BillingMonth, InvoiceLine, PaymentState
 from billing.payments.ledger.balances import BILLED_SEPARATELY
+from billing.payments.ledger.dated_terms import DatedTerms
 from billing.payments.ledger.facts import CustomerFacts, InvoiceFacts, Outflow, PaymentFacts
-from billing.payments.models import Account, CollectionSettings, Payment, Posting, Refund
+from billing.payments.models import Account, Payment, Posting, Refund
 from billing.payments.providers import top_cruise
 from common.dates import day_in_japan
 from contracts.catalog.enums import Tax
-from contracts.catalog.services.store import load_tariff
-from contracts.catalog.spec.terms import LateInterest
 from customers.models import Customer, PaymentMethod
 from tenants.models import Tenant
 
@@ -59,8 +58,9 @@ def load_histories(tenant: Tenant, customer_ids: Collection[int]) -> dict[int, H
         for customer_id, accounts in load_accounts(customer_ids).items()
     }
     _add_postings(histories)
-    _add_invoices(histories)
-    _add_payments(tenant, histories)
+    terms = DatedTerms(tenant)
+    _add_invoices(terms, histories)
+    _add_payments(terms, histories)
     _add_refunds(histories)
     return histories
 
@@ -157,9 +157,9 @@ def _standing_credit_notes(postings: list[Posting]) -> list[tuple[date, int]]:
     return [(note.day, note.amount) for note in notes]
 
 
-def _add_invoices(histories: dict[int, History]) -> None:
+def _add_invoices(terms: DatedTerms, histories: dict[int, History]) -> None:
     debts = PaymentState.objects.filter(invoice__customer__any=histories).select_related("invoice")
-    amounts_by_terms = _amounts_by_terms(histories)
+    amounts_by_catalog = _amounts_by_catalog(terms, histories)
     issue_dates = closing_dates()
     for debt in debts.defer("invoice__recipient", "invoice__contracts"):
         history = histories[debt.customer_id]
@@ -176,7 +176,7 @@ def _add_invoices(histories: dict[int, History]) -> None:
             total=invoice.total,
             credit_notes=posted.credit_notes,
             corrected_by=_corrected_by(history.accounts, debt, posted),
-            amounts_by_terms={} if is_separate else amounts_by_terms[invoice.pk],
+            amounts_by_catalog={} if is_separate else amounts_by_catalog[invoice.pk],
             waived_interest=posted.waived_interest,
             given_up=debt.given_up,
             given_up_date=debt.given_up_date,
@@ -192,8 +192,8 @@ def _corrected_by(accounts: CustomerAccounts, debt: PaymentState, posted: Posted
     rate_accounts = accounts.of_invoice(debt.invoice_id)
     amounts = Counter[int]()
     for account in rate_accounts:
-        for carrier_id, before_tax in account.corrected_by.items():
-            amounts[carrier_id] += int(before_tax * (100 + account.tax_percent) / 100)
+        for correcting_id, before_tax in account.corrected_by.items():
+            amounts[correcting_id] += int(before_tax * (100 + account.tax_percent) / 100)
     amounts = +amounts
     # Each correction's tax was rounded on its own invoice. Once nothing is left, no odd yen may be either.
     if amounts and all(account.remaining < 1 for account in rate_accounts):
@@ -202,31 +202,32 @@ def _corrected_by(accounts: CustomerAccounts, debt: PaymentState, posted: Posted
     return dict(amounts)
 
 
-def _amounts_by_terms(customer_ids: Collection[int]) -> dict[int, Counter[LateInterest]]:
-    """Returns how much of each invoice, with tax, falls under each set of interest terms."""
-    catalogs = load_tariff().plan_catalog
-    terms_by_plan = {plan: catalog.late_interest for plan, catalog in catalogs.items() if catalog.late_interest}
-    amounts: dict[int, Counter[LateInterest]] = defaultdict(Counter)
-    if terms_by_plan:
+def _amounts_by_catalog(terms: DatedTerms, customer_ids: Collection[int]) -> dict[int, Counter[str]]:
+    """Returns how much of each invoice, with tax, belongs to each catalog that may charge interest."""
+    catalog_of = terms.plans_with_interest()
+    amounts: dict[int, Counter[str]] = defaultdict(Counter)
+    if catalog_of:
         lines = InvoiceLine.objects.filter(
-            invoice__customer__any=customer_ids, invoice__closed=True, contract__first_plan__code__in=terms_by_plan
+            invoice__customer__any=customer_ids, invoice__closed=True, contract__first_plan__code__in=catalog_of
         )
         rows = lines.order_by("pk").values_list("invoice", "contract__first_plan__code", "amount", "tax", "tax_amount")
         for invoice_id, plan, amount, tax, tax_amount in rows:
-            amounts[invoice_id][terms_by_plan[plan]] += amount if tax == Tax.INCLUDED else amount + tax_amount
+            amounts[invoice_id][catalog_of[plan]] += amount if tax == Tax.INCLUDED else amount + tax_amount
     return amounts
 
 
-def _add_payments(tenant: Tenant, histories: dict[int, History]) -> None:
-    usual_fees = frozenset(CollectionSettings.of(tenant).transfer_fees)
+def _add_payments(terms: DatedTerms, histories: dict[int, History]) -> None:
     applied = [Payment.State.APPLIED, Payment.State.PROVISIONAL]
     for payment in Payment.objects.filter(customer__any=histories, state__in=applied).select_related("collection"):
         assert payment.customer_id
         invoice_ids = payment.invoice_ids or (payment.collection.invoice_ids if payment.collection else ())
         fees = {payment.fee} - {0}
         if payment.source == Payment.Source.TRANSFER and payment.bears_fee:
-            fees |= usual_fees
-        facts = PaymentFacts(payment.pk, payment.day, payment.amount, invoice_ids, fees, payment.is_dated)
+            fees |= terms.usual_fees_on(payment.day)
+        interest_terms = terms.interest_on(payment.day)
+        facts = PaymentFacts(
+            payment.pk, payment.day, payment.amount, invoice_ids, fees, payment.is_dated, interest_terms
+        )
         histories[payment.customer_id].facts.payments.append(facts)
 
 

@@ -29,7 +29,7 @@ class InvoiceOutcome:
     unpaid: int = 0
     paid: int = 0
     """By payments. The customer's credit is not counted."""
-    awaited: int = 0
+    still_to_deduct: int = 0
     """The credit notes and corrections that lower the invoice, but have not yet come off `unpaid`."""
     added: int = 0
     """What it collects beyond its own total, because no other invoice can."""
@@ -47,13 +47,17 @@ class InvoiceOutcome:
     @property
     def finally_owed(self) -> int:
         """What is unpaid, once all that is known to lower the invoice has come off."""
-        return max(self.unpaid - self.awaited, 0)
+        return max(self.unpaid - self.still_to_deduct, 0)
 
     def collectable(self, day: date) -> int:
         """Returns what is unpaid, less what staff had given up by a day."""
         if self.facts.given_up_date and day >= self.facts.given_up_date:
             return max(self.unpaid - self.facts.given_up, 0)
         return self.unpaid
+
+    def finally_collectable(self, day: date) -> int:
+        """Returns what is collectable on a day, and will not be lowered by a later credit note or correction."""
+        return min(self.collectable(day), self.finally_owed)
 
 
 @dataclass
@@ -91,7 +95,7 @@ class _Replay:
             invoice.id: InvoiceOutcome(
                 invoice,
                 unpaid=max(invoice.total, 0),
-                awaited=invoice.given_back,
+                still_to_deduct=invoice.given_back,
             )
             for invoice in sorted(self.facts.invoices, key=lambda invoice: invoice.month)
         }
@@ -163,30 +167,31 @@ class _Replay:
         self.credit += amount
         self.became_credit[source] += amount
 
-    def _issue(self, carrier: InvoiceOutcome) -> None:
+    def _issue(self, new: InvoiceOutcome) -> None:
         """Issues an invoice, and applies the corrections that it carries to the invoices that they correct."""
-        carrier.is_issued = True
-        source = ("invoice", carrier.facts.id)
-        negative_total = self._available(source, max(-carrier.facts.total, 0))
+        new.is_issued = True
+        negative_total = max(-new.facts.total, 0)
         for invoice in self.invoices.values():
-            correction = min(invoice.facts.corrected_by.get(carrier.facts.id, 0), invoice.unpaid)
+            correction = min(invoice.facts.corrected_by.get(new.facts.id, 0), invoice.unpaid)
             if not correction or (invoice.facts.is_billed_separately and not invoice.facts.given_up):
                 continue
             from_total = min(correction, negative_total)
             negative_total -= from_total
-            # The rest of the correction has lowered the carrier's own charges. If the corrected invoice was given up,
+            # The rest of the correction has lowered the new invoice's charges. If the corrected invoice was given up,
             # the customer never pays it, so those charges are collected after all.
             moved = correction - from_total if invoice.facts.given_up else 0
             invoice.unpaid -= from_total + moved
-            invoice.awaited -= from_total + moved
-            carrier.unpaid += moved
-            carrier.added += moved
-        self._add_credit(source, negative_total)
+            invoice.still_to_deduct -= from_total + moved
+            new.unpaid += moved
+            new.added += moved
+        # Only what becomes credit can have been paid back, so a correction always reaches the invoice that it lowers.
+        source = ("invoice", new.facts.id)
+        self._add_credit(source, self._available(source, negative_total))
 
     def _credit_note(self, invoice: InvoiceOutcome, amount: int) -> None:
         on_invoice = min(amount, invoice.unpaid)
         invoice.unpaid -= on_invoice
-        invoice.awaited -= amount
+        invoice.still_to_deduct -= amount
         source = ("invoice", invoice.facts.id)
         self._add_credit(source, self._available(source, amount - on_invoice))
 
@@ -196,18 +201,18 @@ class _Replay:
         if not money:
             return
         named = [self.invoices[invoice_id] for invoice_id in payment.invoice_ids if invoice_id in self.invoices]
-        aimed, fee = self._aim(payment, named, money)
-        if money + fee >= sum(min(self._payable(invoice, payment.day), invoice.finally_owed) for invoice in aimed):
-            money = self._pay_in_full(aimed, payment, money, fee)
+        meant, fee = self._meant_for(payment, named, money)
+        if money + fee >= sum(min(self._payable(invoice, payment.day), invoice.finally_owed) for invoice in meant):
+            money = self._pay_in_full(meant, payment, money, fee)
         oldest_first = [*self._issued(), *self._due_to_be_issued(payment.day)]
-        in_order = list({invoice.facts.id: invoice for invoice in (*aimed, *oldest_first)}.values())
+        in_order = list({invoice.facts.id: invoice for invoice in (*meant, *oldest_first)}.values())
         for invoice in in_order:
             money = self._pay_interest(invoice, money, invoice.interest_unpaid)
         for invoice in in_order:
             if money and invoice.collectable(payment.day):
                 self._charge_interest(invoice, payment)
                 money = self._pay_interest(invoice, money, invoice.interest_unpaid)
-                money = self._pay(invoice, money, min(invoice.collectable(payment.day), invoice.finally_owed))
+                money = self._pay(invoice, money, invoice.finally_collectable(payment.day))
         for invoice in in_order:
             money = self._pay(invoice, money, invoice.collectable(payment.day))
         for invoice in in_order:
@@ -226,7 +231,9 @@ class _Replay:
             return invoice.facts.billed_total
         return collectable
 
-    def _aim(self, payment: PaymentFacts, named: list[InvoiceOutcome], money: int) -> tuple[list[InvoiceOutcome], int]:
+    def _meant_for(
+        self, payment: PaymentFacts, named: list[InvoiceOutcome], money: int
+    ) -> tuple[list[InvoiceOutcome], int]:
         """Returns the invoices that a payment is for, and the bank fee that the payer took off it."""
         day = payment.day
 
@@ -240,7 +247,7 @@ class _Replay:
         # The payer may have gone by what was left to pay, by what was finally owed, or by the printed total.
         readings: list[Callable[[InvoiceOutcome], int]] = [
             lambda invoice: self._payable(invoice, day),
-            lambda invoice: min(invoice.collectable(day), invoice.finally_owed),
+            lambda invoice: invoice.finally_collectable(day),
             lambda invoice: max(invoice.facts.total + invoice.added - invoice.paid, invoice.collectable(day)),
         ]
         for amount_of in readings:
@@ -258,12 +265,12 @@ class _Replay:
             rounding = invoice.collectable(payment.day) - self._payable(invoice, payment.day)
             invoice.rounding += rounding
             invoice.unpaid -= rounding
-            money = self._pay(invoice, money, min(invoice.collectable(payment.day), invoice.finally_owed))
+            money = self._pay(invoice, money, invoice.finally_collectable(payment.day))
         for invoice, interest in zip(invoices, interest_before, strict=True):
             money = self._pay_interest(invoice, money, interest)
         # We bear a fee only so far as something finally owed is still unpaid. It never becomes the customer's credit.
         for invoice, interest in zip(invoices, interest_before, strict=True):
-            on_principal = min(fee, invoice.collectable(payment.day), invoice.finally_owed)
+            on_principal = min(fee, invoice.finally_collectable(payment.day))
             on_interest = min(fee - on_principal, interest, invoice.interest_unpaid)
             invoice.unpaid -= on_principal
             invoice.interest_unpaid -= on_interest
@@ -287,12 +294,13 @@ class _Replay:
         since = invoice.interest_through or invoice.facts.due_date
         if not payment.is_dated or payment.day - DAY <= since:
             return
-        owed = min(invoice.collectable(payment.day), invoice.finally_owed)
+        owed = invoice.finally_collectable(payment.day)
         principal = 0
         interest = 0
-        for terms, amount in invoice.facts.amounts_by_terms.items():
+        for catalog, amount in invoice.facts.amounts_by_catalog.items():
+            terms = payment.interest_terms.get(catalog)
             part = min(amount, owed - principal)
-            if part <= 0:
+            if not terms or part <= 0:
                 continue
             principal += part
             if invoice.interest_through:  # The grace days run only once, from the due date.

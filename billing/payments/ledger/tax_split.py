@@ -10,7 +10,7 @@ def left_by_rate(invoice: Invoice, accounts: CustomerAccounts) -> dict[int, Cred
     left = {}
     for account in accounts.of_invoice(invoice.pk):
         percent = account.tax_percent
-        if account.corrected or invoice.pk in accounts.carriers:
+        if account.corrected or invoice.pk in accounts.correcting_invoices:
             # Its printed tax no longer says what is left, as a correction is taxed on the invoice that carries it.
             net = int(account.remaining)
             tax = int(account.remaining * (100 + percent) / 100) - net

@@ -40,6 +40,8 @@ class CollectionSettings(TenantModel):
     phone_bill_day = models.PositiveSmallIntegerField("電話料金合算の支払期限", default=31)
     phone_bill_months = models.PositiveSmallIntegerField("電話料金合算の支払期限の月", default=0)
     transfer_fees = models.JSONField("振込手数料とみなす差額", default=_usual_fees)
+    earlier_transfer_fees = models.JSONField(default=list, db_default=[])
+    """The day of each change to `transfer_fees` and the fees until then, oldest first."""
     mails_invoices = models.BooleanField("請求書をメールで送る", default=False)
 
     collector_code = models.CharField("委託者コード", max_length=10, default="")

@@ -11,13 +11,13 @@ from django.db.models import Max, Sum
 from billing.invoices.models import PaymentState
 from billing.payments import alarm_events
 from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
+from billing.payments.ledger.dated_terms import DatedTerms
 from billing.payments.ledger.history import closing_dates
 from billing.payments.ledger.invoice_match import match_amount
 from billing.payments.ledger.session import LedgerSession
 from billing.payments.models import Account, Payment, Posting, Refund
 from billing.payments.providers import top_cruise
 from common.japanese.numbers import yen_text
-from contracts.catalog.services.store import load_tariff
 from customers.models import PaymentMethod
 
 _MAX_MEMO_LENGTH = 200
@@ -158,7 +158,7 @@ def _closing_dates(ledger: LedgerSession) -> dict[date, date]:
 
 def _any_catalog_has_interest(ledger: LedgerSession) -> bool:
     if "has interest" not in ledger.memory:
-        ledger.memory["has interest"] = any(catalog.late_interest for catalog in load_tariff().catalogs.values())
+        ledger.memory["has interest"] = DatedTerms(ledger.tenant).plans_with_interest()
     return bool(ledger.memory["has interest"])
 
 

@@ -47,6 +47,8 @@ def change_collection_settings(*, actor: Actor, values: Mapping[str, Any]) -> No
         settings = CollectionSettings.of(tenant)
         before = snapshot(settings, PLAIN_FIELDS)
         due_dates_before = snapshot(settings, _DUE_DATE_FIELDS)
+        if values.get("transfer_fees", settings.transfer_fees) != settings.transfer_fees:
+            settings.earlier_transfer_fees.append([tenant.today().isoformat(), settings.transfer_fees])
         for name in values.keys() & PLAIN_FIELDS:
             setattr(settings, name, values[name])
         if settings.collector_bank or settings.collector_branch:

@@ -1,13 +1,14 @@
 """Installing a catalog file over the one with its code, or beside the others."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from django.db import IntegrityError, transaction
 
 from common.bulk import batches
 from common.errors import Refused
 from contracts.catalog.hooks import pending_order_codes, tariff_changed
-from contracts.catalog.models import Item, Package, Plan, SalesChannel
+from contracts.catalog.models import Catalog, Item, Package, Plan, SalesChannel
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.services.compare import Difference, differences
 from contracts.catalog.services.store import load_tariff, store_catalog
@@ -44,6 +45,8 @@ def replace_catalog(*, actor: Actor, catalog: CatalogSpec, dry_run: bool = False
         _delete_removed_entries(old, catalog)
         _require_same_kinds(old, catalog)
         store_catalog(catalog)
+        if stored and stored.late_interest != catalog.late_interest:
+            _remember_interest(stored, tenant.today())
         for channel in set(catalog.channels) - set(old.channels):
             SalesChannel.objects.get_or_create(name=channel)
         # Two catalogs are equal even if the order of a mapping differs, and that order can change amounts.
@@ -62,6 +65,14 @@ def replace_catalog(*, actor: Actor, catalog: CatalogSpec, dry_run: bool = False
         if dry_run:
             transaction.set_rollback(True)
         return replacement
+
+
+def _remember_interest(old: CatalogSpec, today: date) -> None:
+    """Keeps a catalog's outgoing interest terms, which still apply to the payments before today."""
+    row = Catalog.objects.get(code=old.code)
+    terms = old.late_interest.model_dump(mode="json") if old.late_interest else None
+    row.earlier_interest.append([today.isoformat(), terms])
+    row.save(update_fields=["earlier_interest"])
 
 
 def _delete_removed_entries(old: CatalogSpec, new: CatalogSpec) -> None:

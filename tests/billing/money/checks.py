@@ -143,7 +143,8 @@ def check_facts_decide(customer, account, books):
         return
     expect(f"Rule 2: {customer}'s interest", books.interest, settlement.interest)
     expect(f"Rule 2: bank fees borne for {customer}", books.net["fees"], settlement.fees)
-    if not books.credit:
+    # Credit cannot pay an invoice that a request holds, so it waits, or pays another until the result comes.
+    if not books.credit and not any(invoice.is_held for invoice in books.invoices.values()):
         for month, debt in settlement.debts.items():
             invoice = books.invoices[month]
             what = f"Rule 2: balance and interest of {customer}'s {month:%Y-%m}"

@@ -386,6 +386,7 @@ class Scenario:
         arguments = (name, customer, month, percent, amount)
         if self._attempt("issue_credit_note", *arguments, must_work=must_work and bill.added >= 0, needs=needs):
             limit = account.most_on(month, percent) + account.slack
+            limit += account.awaiting_correction + account.hidden_correction
             expect(f"Rule 1: credit notes at {percent}% on {customer}'s {month:%Y-%m}", credited + amount, 0, limit)
             account.notes[name] = Note(month, percent, amount)
             account.is_plain = False

@@ -30,6 +30,30 @@ HISTORIES = {
         ("reverse", "C1 debit 2026-01"),
         ("statement", "2026-01-01", "2026-01-27"),
     ],
+    "money that came while a debit was out, which is then declined": [
+        *DEBIT_IS_REQUESTED,
+        ("wait", 10),
+        ("transfer", "T1", "C1", 11_000, "2026-01-18", "code"),
+        ("close", 0),
+        ("transfer", "T2", "C1", 11_000, "2026-01-10", "reference"),
+        ("statement", "2026-01-01", "2026-01-31"),
+        ("reverse", "T1"),
+        ("close", 0),
+        ("debit_result", "2026-01", ["C1"]),
+    ],
+    "a refund of a correction, whose payment is then reversed": [
+        ("close", 0),
+        ("transfer", "T1", "C2", 1000, "2026-01-08", "name"),
+        ("transfer", "T2", "C2", 2715, "2026-01-08", "reference"),
+        ("statement", "2026-01-08", "2026-01-08"),
+        ("credit_note", "N1", "C2", "2026-01", 0, 300),
+        ("end", "K2", "2025-10-31"),
+        ("close", 0),
+        ("refund", "C2", 3715, None),
+        ("reverse", "T1"),
+        ("give_up", "C2", "2026-01", "written_off"),
+        ("give_up", "C2", "2026-02", "written_off"),
+    ],
 }
 
 

@@ -1,6 +1,7 @@
 """What holds once credits, payments and corrections meet. Unless a test says otherwise, January bills 5,720 yen."""
 
 import itertools
+from decimal import Decimal
 
 import pytest
 
@@ -10,10 +11,14 @@ from billing.payments.ledger.balances import credits_of, trial_balance
 from billing.payments.models import Posting
 from billing.payments.services.credit_notes import creditable_amounts, issue_credit_note, issue_refund
 from billing.payments.services.manual_status import record_payment, reverse_payment, set_payment_status
+from billing.payments.services.settings import change_collection_settings
 from bssplatform.maintenance.verify import money_warnings, verify_tenant
 from common.errors import Refused
 from common.japanese.datetimes import parse_month
 from contracts.catalog.enums import Tax
+from contracts.catalog.services.install import replace_catalog
+from contracts.catalog.services.store import load_tariff
+from contracts.catalog.spec.terms import LateInterest
 from contracts.services import lifecycle
 from tenants.services.corrections import CorrectionWatch
 from tests.support.payments import add_accounts, balance, debit_result, debt, request, status, transfers
@@ -286,6 +291,28 @@ def test_a_debit_result_that_comes_after_the_next_closing_brings_the_same_intere
     if result_comes_late:
         shop.load("direct_debit_result", result)
     assert net("interest") == -113  # Only January is finally owed: 11,000 x 14.5% x 26 / 365
+
+
+@pytest.mark.parametrize(("terms", "second"), [(None, 0), (LateInterest(percent=Decimal("7.3")), 41)])
+def test_new_interest_terms_leave_earlier_payments_as_they_were(make, terms, second):
+    shop = make("pbx1-10", catalogs=["pbx"])
+    shop.close("2026-02")
+    shop.advance("2026-02-20")
+    shop.pay(11000)  # 11,000 x 14.5% x 19 / 365 = 83
+    shop.advance("2026-03-20")
+    catalog = load_tariff().catalogs["pbx"].model_copy(update={"late_interest": terms})
+    replace_catalog(actor=shop.actor, catalog=catalog)
+    shop.pay(11083)  # 11,000 x 7.3% x 19 / 365 = 41
+    assert net("interest") == -83 - second
+
+
+def test_a_new_usual_fee_leaves_an_earlier_shortfall_owed(make):
+    shop = make()
+    transfers(shop, f"2026-01-08,5320,{shop.customer().payer_id}")
+    shop.advance("2026-01-20")
+    change_collection_settings(actor=shop.actor, values={"transfer_fees": [400]})
+    shop.pay(1)
+    assert (net("fees"), balance(shop)) == (0, 399)
 
 
 @pytest.mark.parametrize("undo", ["credit", "cancel", "reverse"])

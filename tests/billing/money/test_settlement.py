@@ -32,7 +32,7 @@ def random_invoice(random, number):
         total=total,
         credit_notes=notes,
         corrected_by={number + 1: random.choice([left, left // 3])} if left > 0 and random.random() < 0.3 else {},
-        amounts_by_terms={TERMS: total},
+        amounts_by_catalog={"pbx": total},
         waived_interest=random.choice([0, 0, 30]),
         given_up=given_up,
         given_up_date=random_day(random, month) if given_up else None,
@@ -50,6 +50,7 @@ def random_facts(random):
             amount=random.choice([5720, 5280, 440, 11000, 2000, 20000]),
             invoice_ids=random.choice([(), (), (random.choice(invoices).id,)]),
             fees=random.choice([(), (440,)]),
+            interest_terms={"pbx": TERMS},
         )
         for number in range(1, random.randint(0, 4) + 1)
     ]
