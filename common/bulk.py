@@ -7,6 +7,7 @@ import functools
 import io
 import itertools
 import json
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from datetime import date
@@ -53,6 +54,27 @@ def copy_line(row: Iterable[object]) -> str:
     return "\t".join([formatter_for(type(value), str)(value) for value in row])
 
 
+def _column_texts(values: Sequence[Any]) -> Iterable[str]:
+    """Formats a column's values as `copy_line` does. Most columns have one type or one value, which saves work."""
+    value_type, *other_types = set(map(type, values))
+    if other_types:
+        return [_COPY_FORMATTERS.get(type(value), str)(value) for value in values]
+    formatter = _COPY_FORMATTERS.get(value_type, str)
+    if all(map(operator.is_, values, itertools.repeat(values[0]))):
+        return itertools.repeat(formatter(values[0]), len(values))
+    if value_type is str:
+        joined = "".join(values)
+        if _escape(joined) == joined:
+            return values
+    return map(formatter, values)
+
+
+def copy_content(rows: Iterable[Sequence[object]]) -> bytes:
+    """Formats rows of equal length in COPY's text format. Going by columns is several times faster than by rows."""
+    columns = map(_column_texts, zip(*rows, strict=True))
+    return "\n".join(map("\t".join, zip(*columns, strict=True))).encode()
+
+
 def copy_lines(table: str, columns: Sequence[str], content: bytes) -> None:
     """Copies lines that `copy_line` formatted into a temporary table. Row-level security refuses any other."""
     names = ", ".join(map(connection.ops.quote_name, columns))
@@ -63,7 +85,7 @@ def copy_lines(table: str, columns: Sequence[str], content: bytes) -> None:
 def copy_into(table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Copies rows into a temporary table, a batch at a time."""
     for batch in batches(rows, _ROWS_PER_COPY):
-        copy_lines(table, columns, "\n".join(map(copy_line, batch)).encode())
+        copy_lines(table, columns, copy_content(batch))
 
 
 @contextmanager
@@ -83,6 +105,9 @@ def _staged_insert(model: type[models.Model], columns: Sequence[str]) -> Abstrac
 
 def insert_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Inserts rows, given as values in the order of `columns`, into the model's table."""
+    if isinstance(rows, list) and len(rows) < _MIN_ROWS_FOR_COPY:
+        model._default_manager.bulk_create([model(**dict(zip(columns, row, strict=True))) for row in rows])
+        return
     with _staged_insert(model, columns):
         copy_into("staged", columns, rows)
 
@@ -125,7 +150,7 @@ def insert_objects(objects: Sequence[models.Model]) -> None:
         instance.pk = pk
         instance._state.adding = False
     names = _column_names(model)
-    insert_rows(model, names, ([getattr(instance, name) for name in names] for instance in objects))
+    insert_rows(model, names, map(operator.attrgetter(*names), objects))
     if len(objects) >= ROWS_FOR_STATISTICS:
         refresh_statistics(model)
 
@@ -138,7 +163,7 @@ def update_objects(objects: Sequence[models.Model]) -> None:
         return
     model = type(objects[0])
     names = _column_names(model)
-    update_rows(model, names, ([getattr(instance, name) for name in names] for instance in objects))
+    update_rows(model, names, map(operator.attrgetter(*names), objects))
 
 
 def refresh_statistics(*changed: type[models.Model]) -> None:

@@ -4,18 +4,24 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.db import models
 from django.utils import timezone
 
-from common.bulk import insert_objects
+from common.bulk import insert_rows
 from common.tabular.writer import plain_text
 from tenants.crypto import decrypt, encrypt, ensure_personal_keys, personal_keys
+from tenants.isolation.context import current_tenant_id
 from tenants.models import AuditEntry
 from tenants.permissions import Actor
 
 Values = Mapping[str, object]
 """Field values, by the labels that staff see."""
+EntryRow = tuple[object, ...]
+"""The values of an `AuditEntry`, in the order of `_ENTRY_COLUMNS`."""
+_ENTRY_COLUMNS = ("tenant_id", "recorded_at", "actor", "action", "subject", "customer_id", "changes")
 _MAX_SUBJECT_LENGTH = 300
+_to_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 @dataclass
@@ -69,20 +75,26 @@ def record(
 def record_all(actor: Actor, changes: Sequence[Change]) -> None:
     """Writes an audit entry for each change, in bulk."""
     keys = ensure_personal_keys({change.customer_id for change in changes if change.customer_id})
+    store_entries(build_entries(actor, changes, keys))
+
+
+def build_entries(actor: Actor, changes: Iterable[Change], keys: Mapping[int, AESGCM]) -> list[EntryRow]:
+    """Returns the changes' entries, encrypted under the customers' `keys`. It makes no query."""
+    tenant_id = current_tenant_id()
     now = timezone.now()
-    entries = []
+    rows: list[EntryRow] = []
     for change in changes:
-        content = json.dumps(change.differences(), ensure_ascii=False).encode()
-        entry = AuditEntry(
-            recorded_at=now,
-            actor=actor.name,
-            action=change.action,
-            subject=change.subject[:_MAX_SUBJECT_LENGTH],
-            customer_id=change.customer_id,
-            changes=encrypt(keys[change.customer_id], content) if change.customer_id else content,
-        )
-        entries.append(entry)
-    insert_objects(entries)
+        content = _to_json(change.differences()).encode()
+        if change.customer_id:
+            content = encrypt(keys[change.customer_id], content)
+        subject = change.subject[:_MAX_SUBJECT_LENGTH]
+        rows.append((tenant_id, now, actor.name, change.action, subject, change.customer_id, content))
+    return rows
+
+
+def store_entries(rows: list[EntryRow]) -> None:
+    """Writes the entries that `build_entries` returned."""
+    insert_rows(AuditEntry, _ENTRY_COLUMNS, rows)
 
 
 def read_changes(entries: Sequence[AuditEntry]) -> list[dict[str, list[str]] | None]:
