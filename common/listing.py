@@ -23,7 +23,7 @@ from common.errors import Refused
 from common.forms import Form, date_field, month_field, yen_field
 from common.japanese.numbers import yen_text
 from common.japanese.text import search_key
-from common.tabular.writer import csv_chunks, plain_text
+from common.tabular.writer import csv_line, encode_csv, plain_text
 
 _ROWS_PER_BATCH = 2000
 _MAX_PREFETCHED_IDS = 20_000
@@ -64,12 +64,16 @@ class Column:
 
     def read(self, row: Any) -> Any:
         """Returns the row's raw value."""
-        return attrgetter(self.value)(row) if isinstance(self.value, str) else self.value(row)
+        return self._getter(row)
+
+    @cached_property
+    def _getter(self) -> Callable[[Any], Any]:
+        return attrgetter(self.value) if isinstance(self.value, str) else self.value
 
     def exported(self, row: Any) -> Any:
         """Returns the row's value for the CSV."""
-        value = self.read(row)
-        return f"{value:%Y-%m}" if value and self.style == "month" else value
+        value = self._getter(row)
+        return f"{value.year}-{value.month:02}" if value and self.style == "month" else value
 
     def shown(self, row: Any) -> Any:
         """Returns the row's value for the page: formatted text, a badge or a link."""
@@ -265,11 +269,12 @@ class Listing:
     def csv(self, params: Mapping[str, Any], *, encoding: str) -> Iterator[bytes]:
         """Returns the filtered and sorted rows as chunks of CSV, read from the database a batch at a time."""
         columns = [column for column in self.columns if column.in_csv]
-        rows = self._sorted(self.filtered(params), params.get("sort", "")).iterator(chunk_size=_ROWS_PER_BATCH)
+        rows = self._sorted(self.filtered(params), params.get("sort", ""))
+        return encode_csv([column.label for column in columns], self.csv_lines(rows, columns), encoding=encoding)
 
-        def values() -> Iterator[list[Any]]:
-            for batch in batches(rows, _ROWS_PER_BATCH):
-                self.prepare(batch)
-                yield from ([column.exported(row) for column in columns] for row in batch)
-
-        return csv_chunks([column.label for column in columns], values(), encoding=encoding)
+    def csv_lines(self, rows: QuerySet[Any], columns: Sequence[Column]) -> Iterator[str]:
+        """Yields each row as `csv_line` formats it. A very long list may override this, to read fewer values."""
+        for batch in batches(rows.iterator(chunk_size=_ROWS_PER_BATCH), _ROWS_PER_BATCH):
+            self.prepare(batch)
+            for row in batch:
+                yield csv_line([column.exported(row) for column in columns])

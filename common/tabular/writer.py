@@ -2,7 +2,8 @@
 
 import codecs
 import csv
-import io
+import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
@@ -11,6 +12,9 @@ from common.dates import JST
 from common.errors import Refused
 from common.tabular.formulas import escape_formula
 
+_LINE_BREAK = "\r\n"
+# A cell of a line that we wrote. `csv.reader` would refuse a very long one.
+_CELL = re.compile(r'("(?:[^"]|"")*"|[^,]*),')
 _ENCODINGS = {
     **dict.fromkeys(("utf-8", "utf8"), "utf-8"),
     **dict.fromkeys(("utf-8-sig", "utf-8-bom"), "utf-8-sig"),
@@ -39,13 +43,18 @@ def encode_row(line: str, encoding: str, *, cells: Iterable[tuple[str, str]], wh
     try:
         return line.encode(encoding.removesuffix("-sig"))
     except UnicodeEncodeError as error:
-        character = line[error.start]
-        column = next(name for name, value in cells if character in value)
-        name = "Shift_JIS(cp932)" if encoding == "cp932" else encoding
-        raise Refused(
-            f"{where}の「{column}」にある文字「{character}」(U+{ord(character):04X})は {name}で表せません。"
-            "UTF-8 で出力するか、この文字を直してください。"
-        ) from None
+        raise unencodable(error, encoding, cells=cells, where=where) from None
+
+
+def unencodable(error: UnicodeEncodeError, encoding: str, *, cells: Iterable[tuple[str, str]], where: str) -> Refused:
+    """Returns the refusal of a row with a character that the encoding lacks. The arguments are as for `encode_row`."""
+    character = error.object[error.start]
+    column = next(name for name, value in cells if character in value)
+    name = "Shift_JIS(cp932)" if encoding == "cp932" else encoding
+    return Refused(
+        f"{where}の「{column}」にある文字「{character}」(U+{ord(character):04X})は {name}で表せません。"
+        "UTF-8 で出力するか、この文字を直してください。"
+    )
 
 
 def plain_text(value: object) -> str:
@@ -71,22 +80,39 @@ def plain_text(value: object) -> str:
 
 def cell_text(value: object) -> str:
     """Formats a value for a CSV cell, escaping anything but a number that could run as a formula."""
+    if isinstance(value, str):
+        return escape_formula(value)
     return plain_text(value) if isinstance(value, int | Decimal) else escape_formula(plain_text(value))
+
+
+class _Echo:
+    """A file that returns what is written to it, so that `writerow` returns its line."""
+
+    def write(self, line: str) -> str:
+        return line
+
+
+def csv_line(values: Iterable[object]) -> str:
+    """Formats values as a line of CSV, without its line break. Two such lines, joined by a comma, make one."""
+    line: str = csv.writer(_Echo()).writerow(map(cell_text, values))
+    return line.removesuffix(_LINE_BREAK)
+
+
+def encode_csv(header: Sequence[str], lines: Iterable[str], *, encoding: str) -> Iterator[bytes]:
+    """Yields a CSV file as encoded lines, the header first. `lines` come from `csv_line`."""
+    codec = encoding.removesuffix("-sig")
+    start = byte_order_mark(encoding)
+    for number, line in enumerate(itertools.chain([csv_line(header)], lines), start=1):
+        try:
+            yield start + (line + _LINE_BREAK).encode(codec)
+        except UnicodeEncodeError as error:
+            quoted = _CELL.findall(f"{line},")
+            cells = [cell.removeprefix('"').removesuffix('"').replace('""', '"') for cell in quoted]
+            where = f"{number}行目({header[0]} {cells[0]})"
+            raise unencodable(error, encoding, cells=zip(header, cells, strict=True), where=where) from None
+        start = b""
 
 
 def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[object]], *, encoding: str) -> Iterator[bytes]:
     """Yields a CSV file as encoded lines, the header first."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-
-    def encode_line(number: int, values: Sequence[object]) -> bytes:
-        cells = [cell_text(value) for value in values]
-        buffer.seek(0)
-        buffer.truncate()
-        writer.writerow(cells)
-        where = f"{number}行目({header[0]} {cells[0]})"
-        return encode_row(buffer.getvalue(), encoding, cells=zip(header, cells, strict=True), where=where)
-
-    yield byte_order_mark(encoding) + encode_line(1, header)
-    for number, row in enumerate(rows, start=2):
-        yield encode_line(number, row)
+    return encode_csv(header, map(csv_line, rows), encoding=encoding)

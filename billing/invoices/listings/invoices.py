@@ -1,18 +1,23 @@
 """The lists of invoices, invoice lines and parked customers."""
 
-from collections.abc import Callable
+import functools
+import json
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
+from types import SimpleNamespace
 from typing import Any
 
 import django_filters
-from django.db.models import F, Q, QuerySet, Value
-from django.db.models.functions import Coalesce
+from django.db.models import F, Func, Q, QuerySet, TextField, Value
+from django.db.models.functions import Cast, Coalesce
 
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCustomer, PaymentState
 from billing.invoices.output import explanations
+from billing.invoices.output.line_texts import LineFormatter
 from billing.invoices.output.pdf import usage_text
 from common.japanese.text import search_key
 from common.listing import Column, DateFilter, IdFilter, MonthFilter, YenFilter, choice_filter
+from common.tabular.writer import csv_line
 from customers.models import Customer, PaymentMethod
 from tenants.console.routing import console_url
 from tenants.listings import TenantListing
@@ -27,6 +32,7 @@ STATUS_COLOURS = {
     "繰越請求": "orange",
     "請求済み(繰越分)": "purple",
 }
+_PLACES_REMEMBERED = 100
 _TRAIT_LABELS = {"corrections": "訂正あり", "edits": "手修正あり", "credit": "マイナスの請求"}
 _TRAIT_CONDITIONS = {"corrections": Q(has_corrections=True), "edits": Q(has_edits=True), "credit": Q(total__lt=0)}
 
@@ -133,6 +139,16 @@ def _explanation_text(line: InvoiceLine) -> str:
     return " / ".join(": ".join(step) for step in explanations.explanation(line))
 
 
+_PLACE_COLUMNS = [
+    Column("請求月", "invoice.month", "month"),
+    Column("請求番号", "invoice.number", on_page=False),
+    Column("顧客ID", "invoice.customer_code", "code", link=lambda line: _invoice_url(line.invoice)),
+    Column("契約ID", _contract_detail("code"), "code"),
+    Column("販売チャネル", _contract_detail("channel"), on_page=False),
+    Column("拠点名", _contract_detail("site"), on_page=False),
+]
+
+
 class InvoiceLineListing(TenantListing):
     """The list of billable invoices' lines, without those that staff removed."""
 
@@ -141,12 +157,7 @@ class InvoiceLineListing(TenantListing):
     permissions = [Permission.INVOICE_VIEW]
     search_hint = "項目名・顧客"
     columns = [
-        Column("請求月", "invoice.month", "month"),
-        Column("請求番号", "invoice.number", on_page=False),
-        Column("顧客ID", "invoice.customer_code", "code", link=lambda line: _invoice_url(line.invoice)),
-        Column("契約ID", _contract_detail("code"), "code"),
-        Column("販売チャネル", _contract_detail("channel"), on_page=False),
-        Column("拠点名", _contract_detail("site"), on_page=False),
+        *_PLACE_COLUMNS,
         Column("ご利用月", "usage_month", "month"),
         Column("明細項目名", explanations.title_of),
         Column("適用開始日", "first_day", on_page=False),
@@ -174,6 +185,26 @@ class InvoiceLineListing(TenantListing):
 
     def matching(self, word: str) -> Q:
         return Q(name__icontains=word) | self.named("customer_id", Customer, word)
+
+    def csv_lines(self, rows: QuerySet[InvoiceLine], columns: Sequence[Column]) -> Iterator[str]:
+        """Yields each line as its place followed by its content. Either is formatted once for many lines."""
+        content_columns = columns[len(_PLACE_COLUMNS) :]
+        formatter = LineFormatter(lambda line: csv_line([column.exported(line) for column in content_columns]))
+        # Only this line's contract is read, as an invoice may have thousands.
+        contract_key = Cast("contract_id", TextField())
+        details = Func("invoice__contracts", contract_key, function="jsonb_extract_path_text", output_field=TextField())
+        place_fields = ("invoice__month", "invoice__number", "invoice__customer_code", "contract_id", details)
+        place_text = functools.lru_cache(_PLACES_REMEMBERED)(_place_text)
+        for place, content in formatter.read(rows, *place_fields):
+            yield f"{place_text(*place)},{content}"
+
+
+def _place_text(month: date, number: str, customer_code: str, contract_id: int | None, details: str | None) -> str:
+    """Returns the CSV of `_PLACE_COLUMNS`. They read a stand-in for the line, as models take long to build."""
+    contracts = {str(contract_id): json.loads(details)} if details else {}
+    invoice = SimpleNamespace(month=month, number=number, customer_code=customer_code, contracts=contracts)
+    line = SimpleNamespace(invoice=invoice, contract_id=contract_id)
+    return csv_line([column.exported(line) for column in _PLACE_COLUMNS])
 
 
 class ParkedListing(TenantListing):

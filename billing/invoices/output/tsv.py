@@ -1,20 +1,23 @@
 """Writes the billing TSV: a header (record 10), each invoice (20) with its lines (30), and a trailer (80)."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import nullcontext
 from datetime import date
-from typing import IO
+from typing import IO, NamedTuple
 
 from django.db.models import Case, F, Q, When
+from django.db.models.fields.json import KT
 
 from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
 from billing.invoices.output.explanations import note_of, title_of
+from billing.invoices.output.line_texts import LineFormatter
 from common.bulk import batches
 from common.dates import month_end, month_text
 from common.errors import Refused
 from common.japanese.text import one_line
-from common.tabular.writer import byte_order_mark, encode_row
+from common.tabular.writer import byte_order_mark, unencodable
 from common.web.downloads import spool
 from customers.models import PaymentMethod
 from tenants.audit.log import record
@@ -47,7 +50,34 @@ _STATUS_CODES: dict[str | None, int] = {
     PaymentState.Status.FAILED: 3,
     PaymentState.Status.WRITTEN_OFF: 3,
 }
-Record = dict[str, object]
+_LEADING_COLUMNS = ("レコード区分", "顧客ID", "支払者ID", "支払区分", "請求番号")
+_INVOICE_COLUMNS = ("請求月", "支払期限", "本体金額", "消費税額", "税込金額", "入金状況", "請求確定", "顧客備考")
+_LINE_COLUMNS = (
+    *("契約ID", "請求表示名称", "明細項目名", "金額", "数量", "本体金額", "消費税額", "税込金額"),
+    *("適用開始日", "適用終了日", "販売チャネル", "付記", "拠点名", "契約メモ"),
+)
+_CONTRACT_DETAILS = ("code", "plan", "channel", "site", "memo")
+_Line = tuple[int | None, str]
+"""A line's contract ID, and what `_format_line` returned for it."""
+
+
+class _Invoice(NamedTuple):
+    """What the file needs of an invoice. The names are those of its fields and annotations."""
+
+    pk: int
+    customer_code: str
+    payer_id: str
+    method: str
+    number: str
+    month: date
+    due_date: date
+    net: int
+    tax: int
+    total: int
+    status: str | None
+    closed: bool
+    memo: str
+    contracts: dict[str, dict[str, str]]
 
 
 def export_billing(*, actor: Actor, month: date, encoding: str) -> IO[bytes]:
@@ -69,12 +99,12 @@ def _file_chunks(month: date, encoding: str) -> Iterator[bytes]:
     yield byte_order_mark(encoding) + _HEADER
     count = 1  # The section's records so far, including its header.
     for invoice, lines in _invoices_with_lines(month):
-        records = [_invoice_record(invoice), *(_line_record(invoice, line) for line in lines)]
+        records = _records(invoice, lines)
         if count > 1 and count + len(records) + 1 > MAX_RECORDS:
             yield _trailer(count) + _HEADER
             count = 1
         count += len(records)
-        yield b"".join(_encode_record(fields, encoding) for fields in records)
+        yield _encode_records(invoice, records, encoding)
     yield _trailer(count)
 
 
@@ -83,70 +113,73 @@ def _trailer(records_before: int) -> bytes:
     return b"80\t%d\r\n" % (records_before + 1)
 
 
-def _invoices_with_lines(month: date) -> Iterator[tuple[Invoice, list[InvoiceLine]]]:
+def _invoices_with_lines(month: date) -> Iterator[tuple[_Invoice, list[_Line]]]:
     """Yields the month's invoices, and the earlier ones that are carried over into it."""
     carried_ids = list(Carry.objects.filter(month=month).exclude(amount=0).values_list("invoice", flat=True))
     invoices = Invoice.objects.filter(Q(month=month) | Q(id__any=carried_ids), billable=True)
     method = Case(When(month=month, then="payment_method"), default="payment__method")
     listed = invoices.exclude(payment__status=PaymentState.Status.EXCLUDED).annotate(
-        status=F("payment__status"), method=method
+        status=F("payment__status"), method=method, payer_id=KT("recipient__payer_id"), memo=KT("recipient__memo")
     )
-    ordered = listed.order_by("customer_code", "month")
-    for batch in batches(ordered.iterator(chunk_size=_INVOICES_PER_BATCH), _INVOICES_PER_BATCH):
+    rows = listed.order_by("customer_code", "month").values_list(*_Invoice._fields)
+    formatter = LineFormatter(_format_line)
+    for batch in batches(map(_Invoice._make, rows.iterator(chunk_size=_INVOICES_PER_BATCH)), _INVOICES_PER_BATCH):
+        stored = InvoiceLine.objects.filter(invoice__any=[invoice.pk for invoice in batch], removed=False)
         lines = defaultdict(list)
-        invoice_ids = [invoice.pk for invoice in batch]
-        for line in InvoiceLine.objects.filter(invoice__any=invoice_ids, removed=False).order_by("pk"):
-            lines[line.invoice_id].append(line)
+        for (invoice_id, contract_id), text in formatter.read(stored.order_by("pk"), "invoice_id", "contract_id"):
+            lines[invoice_id].append((contract_id, text))
         for invoice in batch:
             yield invoice, lines[invoice.pk]
 
 
-def _encode_record(fields: Record, encoding: str) -> bytes:
-    cells = [one_line(value) if isinstance(value, str) else str(value) for value in fields.values()]
-    where = f"顧客 {fields['顧客ID']} の請求データ"
-    return encode_row("\t".join(cells) + "\r\n", encoding, cells=zip(fields, cells, strict=True), where=where)
+def _records(invoice: _Invoice, lines: list[_Line]) -> list[str]:
+    """Returns the invoice's record and then its lines', in the order of the `_COLUMNS`."""
+    leading = f"{invoice.customer_code}\t{invoice.payer_id}\t{_PAYMENT_CODES[invoice.method]}\t{invoice.number}"
+    records = [
+        f"{_INVOICE_RECORD_TYPE}\t{leading}\t{_day_text(invoice.month)[:6]}\t{_day_text(invoice.due_date)}"
+        f"\t{invoice.net}\t{invoice.tax}\t{invoice.total}\t{_STATUS_CODES[invoice.status]}\t{invoice.closed:d}"
+        f"\t{one_line(invoice.memo)}\r\n"
+    ]
+    contracts: dict[int | None, list[str]] = {}
+    for contract_id, text in lines:
+        if contract_id not in contracts:
+            details = invoice.contracts.get(str(contract_id), {})
+            contracts[contract_id] = [one_line(details.get(name, "")) for name in _CONTRACT_DETAILS]
+        code, plan, channel, site, memo = contracts[contract_id]
+        charge, _, note = text.rpartition("\t")
+        records.append(
+            f"{_LINE_RECORD_TYPE}\t{leading}\t{code}\t{plan}\t{charge}\t{channel}\t{note}\t{site}\t{memo}\r\n"
+        )
+    return records
 
 
-def _leading_fields(record_type: int, invoice: Invoice) -> Record:
-    return {
-        "レコード区分": record_type,
-        "顧客ID": invoice.customer_code,
-        "支払者ID": invoice.recipient["payer_id"],
-        "支払区分": _PAYMENT_CODES[invoice.method],  # type: ignore[attr-defined]
-        "請求番号": invoice.number,
-    }
-
-
-def _invoice_record(invoice: Invoice) -> Record:
-    return _leading_fields(_INVOICE_RECORD_TYPE, invoice) | {
-        "請求月": f"{invoice.month:%Y%m}",
-        "支払期限": f"{invoice.due_date:%Y%m%d}",
-        "本体金額": invoice.net,
-        "消費税額": invoice.tax,
-        "税込金額": invoice.total,
-        "入金状況": _STATUS_CODES[invoice.status],  # type: ignore[attr-defined]
-        "請求確定": int(invoice.closed),
-        "顧客備考": invoice.recipient["memo"],
-    }
-
-
-def _line_record(invoice: Invoice, line: InvoiceLine) -> Record:
-    contract = invoice.contracts.get(str(line.contract_id), {})
+def _format_line(line: InvoiceLine) -> str:
+    """Returns the cells of a line's record from 明細項目名 to 適用終了日, and then its 付記."""
     # The layout wants 金額 × 数量 = 本体金額, which a prorated or edited line meets only as one unit.
     is_product = line.unit_price is not None and line.unit_price * line.quantity == line.net
-    return _leading_fields(_LINE_RECORD_TYPE, invoice) | {
-        "契約ID": contract.get("code", ""),
-        "請求表示名称": contract.get("plan", ""),
-        "明細項目名": title_of(line)[:_MAX_TITLE_LENGTH],
-        "金額": line.unit_price if is_product else line.net,
-        "数量": line.quantity if is_product else 1,
-        "本体金額": line.net,
-        "消費税額": line.tax_amount,
-        "税込金額": line.net + line.tax_amount,
-        "適用開始日": f"{line.first_day or line.usage_month:%Y%m%d}",
-        "適用終了日": f"{line.last_day or month_end(line.usage_month):%Y%m%d}",
-        "販売チャネル": contract.get("channel", ""),
-        "付記": note_of(line),
-        "拠点名": contract.get("site", ""),
-        "契約メモ": contract.get("memo", ""),
-    }
+    cells = (
+        one_line(title_of(line)[:_MAX_TITLE_LENGTH]),
+        line.unit_price if is_product else line.net,
+        line.quantity if is_product else 1,
+        line.net,
+        line.tax_amount,
+        line.net + line.tax_amount,
+        _day_text(line.first_day or line.usage_month),
+        _day_text(line.last_day or month_end(line.usage_month)),
+        one_line(note_of(line)),
+    )
+    return "\t".join(map(str, cells))
+
+
+@functools.cache
+def _day_text(day: date) -> str:
+    return f"{day:%Y%m%d}"
+
+
+def _encode_records(invoice: _Invoice, records: list[str], encoding: str) -> bytes:
+    try:
+        return "".join(records).encode(encoding.removesuffix("-sig"))
+    except UnicodeEncodeError as error:
+        names = _LEADING_COLUMNS + _INVOICE_COLUMNS + (_LEADING_COLUMNS + _LINE_COLUMNS) * (len(records) - 1)
+        cells = zip(names, "\t".join(records).split("\t"), strict=True)
+        raise unencodable(error, encoding, cells=cells, where=f"顧客 {invoice.customer_code} の請求データ") from None
