@@ -28,10 +28,18 @@ _CALLS_PER_PAGE = 100
 
 def payment_text(bill: Invoice) -> str:
     """Tells the customer whether a bill is paid, or else when or how it will be."""
+    text = _when_to_pay(bill)
+    left = bill.payment.balance
+    if left and left != bill.total:
+        text += t(f"(残り {yen_text(left)})", f" ({yen_text(left)} left)")
+    return text
+
+
+def _when_to_pay(bill: Invoice) -> str:
     state = bill.payment
-    if bill.total < 0:
-        return t("お返しする金額です", "A credit to you")
-    if state.status == PaymentState.Status.PAID or not bill.total:
+    if bill.total < 0 and not state.balance:
+        return t("未払いの分から差し引くか、お返しする金額です", "A credit, which first pays any unpaid bill")
+    if state.status == PaymentState.Status.PAID or not (bill.total or state.balance):
         return t("お支払い済み", "Paid")
     if bill.payment_method in BILLED_SEPARATELY:
         return t("別途ご請求します", "Billed separately")
@@ -83,10 +91,12 @@ class BillPage(_AboutBill):
         for group in invoice_context(bill, with_removed=False)["groups"]:
             lines = [(row.line, customer_explanation(row.line)) for row in group["lines"]]
             groups.append((group["contract"], lines))
+        (settlement,) = settlements_of([bill])
         return {
             "bill": bill,
             "payment": payment_text(bill),
-            "settlement": sum(amount for _, amount in settlements_of([bill])[0]),
+            "settlement": settlement,
+            "payable": max(bill.total, 0) + sum(amount for _, amount in settlement),
             "groups": groups,
             "earlier": earlier,
             "difference": bill.total - earlier.total if earlier else None,

@@ -1,9 +1,16 @@
 """Computes the corrections that the open month would carry, without writing anything."""
 
+import math
 from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from datetime import date
+from fractions import Fraction
 
-from billing.engine.charge import LineRule, Origin
+from django.db.models import Q, QuerySet
+
+from billing.engine.charge import Charge, LineRule, Origin
+from billing.engine.corrections.accounts import before_tax
 from billing.invoices.drafts.compute_charges import ChargeComputation
 from billing.invoices.drafts.refresh import CUSTOMERS_PER_BATCH
 from common.bulk import batches
@@ -22,34 +29,54 @@ def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corr
 
     It covers one contract, or all if `contract_id` is None.
     """
-    if not tenant.has_closed_a_month:
-        return {}
-    tariff = load_tariff()
     amounts: Corrections = defaultdict(int)
-    for batch in batches(_marked_customers(tenant, contract_id), CUSTOMERS_PER_BATCH):
+    if not tenant.has_closed_a_month:
+        return amounts
+    for key, charge, undone in _pending_charges(tenant, _marked_customers(tenant, contract_id)):
+        if contract_id is not None and key.contract_id != contract_id:
+            continue
+        amounts[key] += charge.amount
+        if charge.rule == LineRule.SET_OFF:
+            amounts[key._replace(set_off_against="返還・減額済みの額")] += charge.amount
+        if undone:
+            amounts[key._replace(set_off_against=undone)] -= charge.amount
+    return amounts
+
+
+def pending_reductions(tenant: Tenant, customer_ids: Collection[int]) -> dict[tuple[int, date], int]:
+    """Returns what the next invoices will give back to some customers, with tax, by customer and closed month."""
+    marks = _marks_of_closed_months(tenant).filter(Q(customer_id__any=customer_ids) | Q(customer_id=None))
+    marked_ids = set(marks.values_list("customer_id", flat=True).distinct())
+    reductions: dict[tuple[int, date], Fraction] = defaultdict(Fraction)
+    for key, charge, _ in _pending_charges(tenant, customer_ids if None in marked_ids else filter(None, marked_ids)):
+        net = before_tax(charge.amount, charge.tax, charge.tax_percent)
+        reductions[key.customer_id, key.month] -= net * (100 + charge.tax_percent) / 100
+    return {key: math.ceil(amount) for key, amount in reductions.items() if amount > 0}
+
+
+def _pending_charges(tenant: Tenant, customer_ids: Iterable[int]) -> Iterator[tuple[CorrectionKey, Charge, str]]:
+    """Yields each charge that corrects a closed month, with the status that it first undoes, if any."""
+    for batch in batches(customer_ids, CUSTOMERS_PER_BATCH):
+        tariff = load_tariff()
         computation = ChargeComputation(tenant, tariff, tenant.open_month, batch)
         for customer_id in batch:
             with suppress(Refused):  # Billing will park this customer, and say why.
                 for charge in computation.charges(customer_id):
                     if charge.origin == Origin.REGULAR or not charge.contract_id:
                         continue
-                    if contract_id is not None and charge.contract_id != contract_id:
-                        continue
                     plan = computation.timelines[charge.contract_id].first_plan
                     month = add_months(charge.usage_month, tariff.months_until_billed(plan, tenant.cycle))
                     key = CorrectionKey(month, customer_id, charge.contract_id)
-                    amounts[key] += charge.amount
-                    if charge.rule == LineRule.SET_OFF:
-                        amounts[key._replace(set_off_against="返還・減額済みの額")] += charge.amount
-                    undone = computation.set_offs.undoes(customer_id, charge)
-                    if undone:
-                        amounts[key._replace(set_off_against=undone)] -= charge.amount
-    return amounts
+                    yield key, charge, computation.set_offs.undoes(customer_id, charge)
+
+
+def _marks_of_closed_months(tenant: Tenant) -> QuerySet[ChangeMark]:
+    return ChangeMark.objects.filter(from_month__lt=add_months(tenant.open_month, -tenant.cycle))
 
 
 def _marked_customers(tenant: Tenant, contract_id: int | None) -> list[int]:
     """Returns the IDs of the customers whose closed months may have changed."""
-    marks = ChangeMark.objects.filter(from_month__lt=add_months(tenant.open_month, -tenant.cycle))
+    marks = _marks_of_closed_months(tenant)
     if contract_id:
         owner_ids = load_timeline(contract_id).customers()
         marked_for_contract = marks.filter(contract_id=contract_id).values_list("customer_id", flat=True)

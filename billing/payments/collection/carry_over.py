@@ -160,7 +160,7 @@ def _note_offsets(ledger: LedgerSession, customer_ids: set[int], month: date) ->
     for debt in ledger.debts(invoices.values_list("pk", flat=True)):
         if debt.invoice.total > 0 or debt.balance:
             ledger.touch(debt)
-            debt.offset = debt.invoice.total - debt.balance
+            debt.offset = max(debt.invoice.total, 0) - debt.balance
 
 
 def _record_carries(debts: list[PaymentState], month: date) -> None:

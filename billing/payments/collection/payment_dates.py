@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
+from billing.invoices.drafts.pending_corrections import pending_reductions
 from billing.invoices.models import Carry, Invoice, PaymentState
 from billing.payments.models import Collection
 from billing.payments.providers.base import SLIPS, due_dates
@@ -31,6 +32,8 @@ class PaymentDates:
     request: Collection | None
     """The request that holds the invoice."""
     collections: list[_LaterCollection]
+    pending_reduction: int
+    """What the next invoice will give back of this one."""
 
     def missed_dates(self, *, with_interest: bool = False) -> list[date]:
         """Returns the due dates that have passed, of the later months or only of those that asked for interest."""
@@ -44,6 +47,8 @@ class PaymentDates:
 
     def reason_to_wait(self, step_date: date) -> str:
         """Returns why a step of dunning that was reached on `step_date` must wait, or "" if it need not."""
+        if 0 < self.debt.balance <= self.pending_reduction:
+            return "この請求の残りは、次の請求の訂正でなくなる予定です。"
         request = self.request
         if request and request.provider == SLIPS and request.due_date >= self.today:
             return f"払込票の支払期限({date_text(request.due_date)})を過ぎていません。"
@@ -82,4 +87,14 @@ def load_payment_dates(tenant: Tenant, debts: Sequence[PaymentState]) -> list[Pa
         due_date = printed_dates.get((carry.customer_id, carry.month), method_date)
         collections[carry.invoice_id].append(_LaterCollection(due_date, has_interest=carry.interest > 0))
     today = tenant.today()
-    return [PaymentDates(debt, today, requests.get(debt.held_by or 0), collections[debt.invoice_id]) for debt in debts]
+    reductions = pending_reductions(tenant, {debt.customer_id for debt in debts})
+    return [
+        PaymentDates(
+            debt,
+            today,
+            requests.get(debt.held_by or 0),
+            collections[debt.invoice_id],
+            reductions.get((debt.customer_id, debt.invoice.month), 0),
+        )
+        for debt in debts
+    ]

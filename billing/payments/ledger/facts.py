@@ -73,5 +73,7 @@ class CustomerFacts:
     invoices: list[InvoiceFacts] = field(default_factory=list)
     payments: list[PaymentFacts] = field(default_factory=list)
     outflows: list[Outflow] = field(default_factory=list)
+    cancelled_credit: int = 0
+    """The sum of the credit notes that were cancelled."""
     last_taken_back: date = date.min
     """The latest day on which money was paid back, or a payment or a credit note was undone."""

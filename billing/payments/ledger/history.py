@@ -117,6 +117,8 @@ def _add_postings(histories: dict[int, History]) -> None:
         assert posting.customer_id
         facts = histories[posting.customer_id].facts
         cancels_credit_note = posting.kind == Posting.Kind.CREDIT and posting.credit == Account.RETURNS
+        if cancels_credit_note:
+            facts.cancelled_credit += posting.amount
         if cancels_credit_note or posting.kind in (Posting.Kind.CHARGEBACK, Posting.Kind.REVERSAL):
             facts.last_taken_back = max(facts.last_taken_back, posting.day)
         if posting.kind == Posting.Kind.CHARGEBACK:
@@ -203,16 +205,28 @@ def _corrected_by(accounts: CustomerAccounts, debt: PaymentState, posted: Posted
 
 
 def _amounts_by_catalog(terms: DatedTerms, customer_ids: Collection[int]) -> dict[int, Counter[str]]:
-    """Returns how much of each invoice, with tax, belongs to each catalog that may charge interest."""
+    """Returns how much of each invoice, with tax, belongs to each catalog that may charge interest.
+
+    A correction that gives something back counts against the invoices that charged for it, the latest first.
+    """
     catalog_of = terms.plans_with_interest()
     amounts: dict[int, Counter[str]] = defaultdict(Counter)
-    if catalog_of:
-        lines = InvoiceLine.objects.filter(
-            invoice__customer__any=customer_ids, invoice__closed=True, contract__first_plan__code__in=catalog_of
-        )
-        rows = lines.order_by("pk").values_list("invoice", "contract__first_plan__code", "amount", "tax", "tax_amount")
-        for invoice_id, plan, amount, tax, tax_amount in rows:
-            amounts[invoice_id][catalog_of[plan]] += amount if tax == Tax.INCLUDED else amount + tax_amount
+    if not catalog_of:
+        return amounts
+    lines = InvoiceLine.objects.filter(
+        invoice__customer__any=customer_ids, invoice__closed=True, contract__first_plan__code__in=catalog_of
+    )
+    columns = ("invoice", "contract__first_plan__code", "amount", "tax", "tax_amount")
+    rows = lines.order_by("invoice__month", "pk").values_list(*columns, "customer_id", "contract", "usage_month")
+    by_use: dict[tuple[str, tuple[object, ...]], Counter[int]] = defaultdict(Counter)
+    for invoice_id, plan, amount, tax, tax_amount, *use in rows:
+        by_use[catalog_of[plan], tuple(use)][invoice_id] += amount if tax == Tax.INCLUDED else amount + tax_amount
+    for (catalog, _use), by_invoice in by_use.items():
+        given_back = 0
+        for invoice_id, amount in reversed(by_invoice.items()):
+            amounts[invoice_id][catalog] += max(amount - given_back, 0)
+            given_back = max(given_back - amount, 0)
+        amounts[next(iter(by_invoice))][catalog] -= given_back
     return amounts
 
 

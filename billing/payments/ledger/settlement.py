@@ -30,7 +30,13 @@ class InvoiceOutcome:
     paid: int = 0
     """By payments. The customer's credit is not counted."""
     still_to_deduct: int = 0
-    """The credit notes and corrections that lower the invoice, but have not yet come off `unpaid`."""
+    """The credit notes and corrections that will come off `unpaid` on their own days."""
+    netted: int = 0
+    """The corrections that lower a later invoice's own charges, and so never come off `unpaid`."""
+    netted_later: int = 0
+    """Those of them whose invoice has yet to be issued."""
+    not_yet_asked: int = 0
+    """The part of `added` that no invoice has asked for yet."""
     added: int = 0
     """What it collects beyond its own total, because no other invoice can."""
     given_up: int = 0
@@ -80,6 +86,22 @@ def settle(facts: CustomerFacts) -> Settlement:
             return replay.finish()
 
 
+def _netted_parts(oldest_first: Sequence[InvoiceFacts]) -> Counter[tuple[int, int]]:
+    """Returns the part of each correction that only lowers the correcting invoice, by the two invoices' IDs.
+
+    The rest makes that invoice's total negative, or undoes what staff gave up, and comes off the corrected invoice.
+    """
+    negative_totals = Counter({invoice.id: max(-invoice.total, 0) for invoice in oldest_first})
+    netted = Counter[tuple[int, int]]()
+    for invoice in oldest_first:
+        for correcting_id, correction in invoice.corrected_by.items():
+            from_total = min(correction, negative_totals[correcting_id])
+            negative_totals[correcting_id] -= from_total
+            if not invoice.given_up:
+                netted[invoice.id, correcting_id] = correction - from_total
+    return netted
+
+
 @dataclass
 class _Replay:
     facts: CustomerFacts
@@ -91,14 +113,19 @@ class _Replay:
     became_credit: Counter[_Source] = field(default_factory=Counter)
 
     def __post_init__(self) -> None:
-        self.invoices = {
-            invoice.id: InvoiceOutcome(
+        oldest_first = sorted(self.facts.invoices, key=lambda invoice: invoice.month)
+        self.netted_parts = _netted_parts(oldest_first)
+        self.invoices: dict[int, InvoiceOutcome] = {}
+        for invoice in oldest_first:
+            netted = sum(self.netted_parts[invoice.id, correcting_id] for correcting_id in invoice.corrected_by)
+            self.invoices[invoice.id] = InvoiceOutcome(
                 invoice,
                 unpaid=max(invoice.total, 0),
-                still_to_deduct=invoice.given_back,
+                still_to_deduct=invoice.given_back - netted,
+                netted=netted,
+                netted_later=netted,
             )
-            for invoice in sorted(self.facts.invoices, key=lambda invoice: invoice.month)
-        }
+        self.cancelled_credit = self.facts.cancelled_credit
         self.must_restart = False
 
     def run(self) -> bool:
@@ -172,7 +199,11 @@ class _Replay:
         new.is_issued = True
         negative_total = max(-new.facts.total, 0)
         for invoice in self.invoices.values():
-            correction = min(invoice.facts.corrected_by.get(new.facts.id, 0), invoice.unpaid)
+            given_back = invoice.facts.corrected_by.get(new.facts.id, 0)
+            netted = self.netted_parts[invoice.facts.id, new.facts.id]
+            invoice.still_to_deduct -= given_back - netted
+            invoice.netted_later -= netted
+            correction = min(given_back, invoice.unpaid)
             if not correction or (invoice.facts.is_billed_separately and not invoice.facts.given_up):
                 continue
             from_total = min(correction, negative_total)
@@ -181,7 +212,7 @@ class _Replay:
             # the customer never pays it, so those charges are collected after all.
             moved = correction - from_total if invoice.facts.given_up else 0
             invoice.unpaid -= from_total + moved
-            invoice.still_to_deduct -= from_total + moved
+            invoice.netted -= max(from_total + moved - (given_back - netted), 0)
             new.unpaid += moved
             new.added += moved
         # Only what becomes credit can have been paid back, so a correction always reaches the invoice that it lowers.
@@ -270,7 +301,7 @@ class _Replay:
             money = self._pay_interest(invoice, money, interest)
         # We bear a fee only so far as something finally owed is still unpaid. It never becomes the customer's credit.
         for invoice, interest in zip(invoices, interest_before, strict=True):
-            on_principal = min(fee, invoice.finally_collectable(payment.day))
+            on_principal = min(fee, max(invoice.finally_collectable(payment.day) - invoice.netted_later, 0))
             on_interest = min(fee - on_principal, interest, invoice.interest_unpaid)
             invoice.unpaid -= on_principal
             invoice.interest_unpaid -= on_interest
@@ -294,7 +325,7 @@ class _Replay:
         since = invoice.interest_through or invoice.facts.due_date
         if not payment.is_dated or payment.day - DAY <= since:
             return
-        owed = invoice.finally_collectable(payment.day)
+        owed = invoice.finally_collectable(payment.day) - invoice.netted - invoice.not_yet_asked
         principal = 0
         interest = 0
         for catalog, amount in invoice.facts.amounts_by_catalog.items():
@@ -342,8 +373,11 @@ class _Replay:
         if outflow.is_chargeback and outflow.payment_id:
             # The payment itself was taken back, so its invoices are unpaid again even if there is credit.
             self._withhold(position, amount, {("payment", outflow.payment_id): amount})
-        if shortage > 0 and not self.must_restart:
-            self._withhold(position, shortage, self._spent_money(outflow))
+        # A refund that only a cancelled credit note had backed is a new debt. It makes no earlier payment short.
+        unbacked = 0 if outflow.is_chargeback else min(max(shortage, 0), self.cancelled_credit)
+        self.cancelled_credit -= unbacked
+        if shortage > unbacked and not self.must_restart:
+            self._withhold(position, shortage - unbacked, self._spent_money(outflow))
         if self.must_restart:
             return
         self.credit -= amount
@@ -367,11 +401,34 @@ class _Replay:
                 amount -= taken
 
     def _collect_shortage(self, shortage: int) -> None:
-        """Puts money that was paid back but never received on the next invoice, or on the latest until there is one."""
+        """Puts money that was paid back but never received on the next invoice, or on the latest until there is one.
+
+        If a disputed payment had been refunded, that part stays on the payment's invoice, which is not collected.
+        """
+        for invoice, disputed in self._disputed_invoices():
+            part = min(shortage, max(disputed - invoice.added, 0))
+            self._add_debt(invoice, part, is_asked_for=False)
+            shortage -= part
         invoices = list(self.invoices.values())
         later = [invoice for invoice in invoices if invoice.facts.issue_date > self.facts.last_taken_back]
-        if invoices:
-            invoice = later[0] if later else invoices[-1]
-            invoice.unpaid += shortage
-            invoice.added += shortage
-            self.credit += shortage
+        if later:
+            self._add_debt(later[0], shortage, is_asked_for=True)
+        elif invoices:
+            self._add_debt(invoices[-1], shortage, is_asked_for=False)
+
+    def _disputed_invoices(self) -> list[tuple[InvoiceOutcome, int]]:
+        """Returns the latest invoice of each payment that was charged back, oldest first, with that amount."""
+        named = {payment.id: self.invoices.keys() & payment.invoice_ids for payment in self.facts.payments}
+        disputed = Counter[int]()
+        for outflow in self.facts.outflows:
+            invoice_ids = named.get(outflow.payment_id or 0)
+            if outflow.is_chargeback and invoice_ids:
+                disputed[max(invoice_ids, key=lambda pk: self.invoices[pk].facts.month)] += outflow.amount
+        return [(invoice, disputed[pk]) for pk, invoice in self.invoices.items() if pk in disputed]
+
+    def _add_debt(self, invoice: InvoiceOutcome, amount: int, *, is_asked_for: bool) -> None:
+        invoice.unpaid += amount
+        invoice.added += amount
+        if not is_asked_for:
+            invoice.not_yet_asked += amount
+        self.credit += amount

@@ -138,12 +138,13 @@ def _is_ordinary(ledger: LedgerSession, payment: Payment, aimed: Sequence[Paymen
 
 
 def _note_payment_day(ledger: LedgerSession, customer_id: int, day: date) -> bool:
-    """Remembers the day of a customer's payment, and tells whether it comes after all their others."""
+    """Remembers the day of a customer's payment, and tells whether it comes after all else that moved their money."""
     latest: dict[int, date] = ledger.memory.setdefault("latest payments", {})
     if customer_id not in latest:
         unknown = ledger.customers - latest.keys()
         latest |= dict.fromkeys(unknown, date.min)
-        latest |= dict(Payment.objects.filter(customer__any=unknown).values_list("customer").annotate(Max("day")))
+        postings = Posting.objects.filter(customer__any=unknown).exclude(kind=Posting.Kind.INVOICE)
+        latest |= dict(postings.values_list("customer").annotate(Max("day")))
     is_latest = day > latest[customer_id]
     latest[customer_id] = max(day, latest[customer_id])
     return is_latest
@@ -258,7 +259,7 @@ def unwind(
     amounts, taxes = _net_effects(payment, into)
     payment.state = Payment.State.WAITING if into == Account.SUSPENSE else Payment.State.REVERSED
     ledger.keep(payment)
-    with _watching(ledger, payment.customer_id) as reopened:
+    with watching_reopened(ledger, payment.customer_id) as reopened:
         for position in sorted(amounts, key=lambda position: position.account == Account.RECEIVABLE):
             debt = ledger.debts([position.invoice_id])[0] if position.invoice_id else None
             ledger.post(
@@ -277,7 +278,7 @@ def unwind(
 
 
 @contextmanager
-def _watching(ledger: LedgerSession, customer_id: int | None) -> Iterator[list[PaymentState]]:
+def watching_reopened(ledger: LedgerSession, customer_id: int | None) -> Iterator[list[PaymentState]]:
     """Restates a customer after the block, and then fills the list with the invoices whose balance has risen."""
     risen: list[PaymentState] = []
     if customer_id is None:
@@ -314,7 +315,7 @@ def charge_back(
 
     A negative amount gives back what was taken, as when a dispute is won.
     """
-    with _watching(ledger, payment.customer_id) as reopened:
+    with watching_reopened(ledger, payment.customer_id) as reopened:
         ledger.post(
             Posting.Kind.CHARGEBACK,
             Account.ADVANCE,

@@ -21,6 +21,7 @@ from common.errors import Refused
 from common.japanese.numbers import yen_text
 from contracts.changes.marks import mark
 from customers.models import Customer
+from customers.services.customers import require_not_erased
 from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
@@ -67,6 +68,7 @@ def issue_credit_note(
         ledger_session(actor, [invoice.customer_id]) as ledger,
     ):
         require_outside_window(tenant)
+        require_not_erased(Customer.objects.get(pk=invoice.customer_id))
         (debt,) = ledger.debts([invoice.pk])
         left = _creditable(invoice).get(tax_percent, Credited(0, 0))
         issued_now = invoice.credit_notes.count()

@@ -244,6 +244,10 @@ def replace_entries(
         receive(ledger, transfer, match.debts, fee=match.fee, is_guess=not marked_match)
     else:
         receive(ledger, transfer, marked, is_guess=not marked)
+    if marked and not marked_match and _fits(transfer, entries, fees):
+        # A later payment has moved onto the marked invoices while the entries were off the books.
+        transfer.invoice_ids = [debt.invoice_id for debt in marked]
+        ledger.restate_later(customer_id)
     ledger.flush()  # A new transfer has no ID until now.
     for entry in entries:
         entry.same_as = transfer

@@ -136,7 +136,7 @@ def book_separately(request: ApiRequest, id: int) -> None:
 _BALANCE = output_serializer(
     "Balance",
     balance=outputs.integer("Negative where the customer is in credit."),
-    overdue=outputs.text_list("Invoice numbers."),
+    overdue=outputs.text_list("The numbers of the invoices that are overdue or written off."),
 )
 
 

@@ -249,6 +249,9 @@ class Scenario:
         if not invoice or not invoice.balance or invoice.is_held or self.books.customers[customer].credit:
             return
         today = self.model.today
+        payments = self.model.accounts[customer].standing_payments()
+        if any((money.day, money.amount) == (today, invoice.balance) for money in payments):
+            return  # It would be refused as a repeat of that one.
         self._attempt("set_status", customer, to_month(month), "paid", today, must_work=True, needs=[customer])
         money = Money(customer, "transfer", today, invoice.balance, style="reference", is_reported=False)
         self.model.add_money(name, money)
@@ -453,6 +456,8 @@ class Scenario:
             is_tied = any(money.day == self.model.today for money in account.payments)
             unpaid = invoice.forgiven + invoice.balance
             least = unpaid - before.interest if is_tied else unpaid
+            if any(bill.has_corrections for bill in account.bills.values()):
+                least = 0  # A correction that had lowered a later invoice now undoes this first.
             expect(f"Given up on {customer}'s {month:%Y-%m}", after.forgiven, least, unpaid)
         elif status == "written_off" and after.forgiven:
             expect(f"Rule 4: {customer}'s credit after a write-off", self.books.customers[customer].credit, 0)

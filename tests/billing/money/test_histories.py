@@ -54,9 +54,42 @@ HISTORIES = {
         ("give_up", "C2", "2026-01", "written_off"),
         ("give_up", "C2", "2026-02", "written_off"),
     ],
+    "a correction of the only part of an invoice that bears interest": [
+        ("close", 0),
+        ("end", "K4", "2025-11-30"),
+        ("close", 0),
+        ("wait", 90),
+        ("transfer", "T1", "C3", 11_440, "2026-05-09", "reference"),
+        ("statement", "2026-05-09", "2026-05-09"),
+    ],
+    "a manual entry whose transfer is read after a later one": [
+        ("close", 0),
+        ("close", 0),
+        ("close", 0),
+        ("mark_paid", "T1", "C3", "2026-02"),
+        ("wait", 9),
+        ("statement", "2026-03-01", "2026-03-17"),
+        ("transfer", "T2", "C3", 15_840, "2026-03-17", "reference"),
+        ("statement", "2026-03-17", "2026-03-17"),
+    ],
 }
+DISPUTE_AFTER_A_REFUND = [
+    ("change_method", "C1", "card"),
+    ("close", 0),
+    ("wait", 13),
+    ("credit_note", "N1", "C1", "2026-01", 10, 11_000),
+    ("refund", "C1", 11_000, None),
+    ("dispute", "D1", "C1 card 2026-01", 11_000),
+    ("close", 0),
+    ("wait", 13),
+]
 
 
 @pytest.mark.parametrize("name", HISTORIES)
 def test_the_rules_hold_in_a_history_that_broke_them(stripe, name):
     replay(stripe, HISTORIES[name])
+
+
+def test_a_disputed_amount_that_had_been_refunded_is_not_charged_to_the_card_again(stripe):
+    scenario = replay(stripe, DISPUTE_AFTER_A_REFUND)
+    assert (stripe.charged(), scenario.books.customers["C1"].balance) == ([11_000, 11_000], 11_000)

@@ -8,8 +8,10 @@ import pytest
 from billing.invoices.drafts.line_edits import add_line, edit_line
 from billing.invoices.output.pdf import settlements_of
 from billing.payments.ledger.balances import credits_of, trial_balance
-from billing.payments.models import Posting
+from billing.payments.models import DunningRecord, DunningStep, Posting
+from billing.payments.services.credit_note_cancellation import cancel_credit_note
 from billing.payments.services.credit_notes import creditable_amounts, issue_credit_note, issue_refund
+from billing.payments.services.dunning import set_dunning_steps
 from billing.payments.services.manual_status import record_payment, reverse_payment, set_payment_status
 from billing.payments.services.settings import change_collection_settings
 from bssplatform.maintenance.verify import money_warnings, verify_tenant
@@ -17,6 +19,7 @@ from common.errors import Refused
 from common.japanese.datetimes import parse_month
 from contracts.catalog.enums import Tax
 from contracts.catalog.services.install import replace_catalog
+from contracts.catalog.services.price_changes import change_price
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.spec.terms import LateInterest
 from contracts.services import lifecycle
@@ -350,6 +353,72 @@ def test_a_shortfall_that_the_customer_paid_too_was_no_bank_fee(make, on):
 
 
 # What is owed is asked for, and nothing else.
+
+
+def lower_the_plan(shop):
+    """From 11,000 yen to 4,400 a month, back to the month of use that January billed."""
+    change_price(actor=shop.actor, key="pbx:plans:pbx1-10:monthly", since=day("2025-12-01"), yen=Decimal(4000))
+
+
+@pytest.mark.parametrize("fee", [0, 440])
+def test_paying_what_a_negative_invoice_asks_for_settles_the_invoice_that_it_carries(make, fee):
+    shop = make("pbx1-10", catalogs=["pbx"])
+    shop.set_status("carried")
+    lower_the_plan(shop)
+    shop.close("2026-02")
+    assert (shop.invoice("2026-02").total, debt().balance) == (-2200, 8800)
+    shop.advance("2026-02-27")
+    transfers(shop, f"2026-02-27,{8800 - fee},{shop.customer().payer_id}")
+    assert (status(), net("fees"), balance(shop)) == ("入金済み", fee, 45)  # 4,400 x 14.5% x 26 / 365
+
+
+def test_a_negative_invoice_asks_only_for_its_own_charges_after_a_write_off(make):
+    shop = make("pbx1-10", catalogs=["pbx"])
+    shop.set_status("written_off")
+    lower_the_plan(shop)
+    shop.close("2026-02")
+    assert (balance(shop), settlements_of([shop.invoice("2026-02")])) == (4400, [[("前回までの未精算額", 4400)]])
+
+
+@pytest.mark.parametrize("is_credited_first", [False, True])
+def test_a_credit_note_of_a_later_day_does_not_turn_a_payment_to_another_invoice(make, is_credited_first):
+    shop = make("pbx1-10", catalogs=["pbx"])
+    shop.close("2026-02")
+    shop.advance("2026-02-28")
+    if is_credited_first:
+        shop.credit(5500)
+    shop.pay(11000, "2026-02-27")
+    if not is_credited_first:
+        shop.credit(5500)
+    assert (status(), balance(shop)) == ("入金済み", 5500 + 56)  # 5,500 x 14.5% x 26 / 365
+
+
+def dun(shop, until):
+    set_dunning_steps(actor=shop.actor, steps=[DunningStep(days=5, action="remind")])
+    shop.advance(until)
+    return DunningRecord.objects.count()
+
+
+@pytest.mark.parametrize(("end", "steps"), [("2025-11-30", 0), ("2025-12-31", 1)])
+def test_nobody_is_dunned_for_what_the_next_invoice_will_give_back(make, end, steps):
+    shop = make()
+    shop.end(end)
+    assert dun(shop, "2026-02-10") == steps
+
+
+@pytest.mark.parametrize("is_refunded", [False, True])
+def test_what_a_cancelled_credit_note_leaves_owed_is_not_overdue_at_once(make, is_refunded):
+    shop = make("pbx1-10", catalogs=["pbx"])
+    shop.pay(11000 if is_refunded else 9900)
+    note = shop.credit(1100)
+    if is_refunded:
+        shop.refund(1100)
+    shop.advance("2026-02-20")
+    cancel_credit_note(actor=shop.actor, note=note, reason="x")
+    assert (dun(shop, "2026-02-25"), status(), balance(shop)) == (0, "繰越請求", 1100)
+    shop.pay(1100)
+    # Only an invoice that was never paid in full bears interest: 1,100 x 14.5% x 24 / 365
+    assert balance(shop) == (0 if is_refunded else 10)
 
 
 def test_credit_is_set_off_before_a_write_off(make):

@@ -60,7 +60,7 @@ def random_facts(random):
             amount = random.choice([payment.amount, payment.amount // 2])
             outflows.append(Outflow(random_day(random, payment.day), amount, payment.id, random.random() < 0.5))
     last = max((outflow.day for outflow in outflows), default=date.min)
-    return CustomerFacts(False, invoices, payments, outflows, last)
+    return CustomerFacts(False, invoices, payments, outflows, random.choice([0, 0, 2000]), last)
 
 
 def balance_of(settlement):

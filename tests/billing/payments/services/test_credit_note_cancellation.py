@@ -15,6 +15,7 @@ from billing.payments.services.credit_notes import creditable_amounts, issue_cre
 from billing.payments.services.manual_status import record_payment
 from common.errors import Refused
 from contracts.services import lifecycle
+from customers.services.erasure import erase_customer
 from tenants.models import AuditEntry
 from tenants.permissions import Actor, Permission
 from tenants.services.directory import find_tenant
@@ -105,6 +106,18 @@ def test_of_two_credit_notes_of_one_amount_it_is_the_cancelled_one_that_stops_co
     cancel(reseller, first)
     facts = load_histories(reseller.tenant, [reseller.customer().pk])[reseller.customer().pk].facts
     assert facts.invoices[0].credit_notes == [(day("2026-02-20"), 1100)]
+
+
+def test_an_erased_customer_gets_no_credit_note_and_no_new_debt(shop):
+    reseller = shop("請求書")
+    note = credit(reseller)
+    pay(reseller, 4620)
+    lifecycle.end_contract(actor=reseller.actor, contract=reseller.contract(), end_date=day("2025-12-31"))
+    reseller.close("2026-02")
+    erase_customer(actor=reseller.actor, customer=reseller.customer())
+    for operation in (lambda: credit(reseller), lambda: cancel(reseller, note)):
+        with pytest.raises(Refused, match="消去済み"):
+            operation()
 
 
 def test_two_people_at_once_cancel_it_once(shop):
