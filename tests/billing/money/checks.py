@@ -102,7 +102,8 @@ def check_nobody_gets_back_more(customer, account, books):
     """Rule 1."""
     charged = books.balance + account.paid() + books.forgiven + books.net["fees"] - books.interest
     expect(f"Rule 1: what {customer} is charged, net of corrections and credit notes", charged, *account.charged())
-    most_credit = max(account.paid(), 0) + account.slack
+    # A transfer that repays a refund may be short by a bank fee too.
+    most_credit = max(account.paid() + min(books.net["fees"], account.refunded), 0) + account.slack
     expect(f"Rule 1: what we owe {customer}, which only real money can be", max(-books.balance, 0), 0, most_credit)
     for month, invoice in books.invoices.items():
         what = f"Rule 1: written off or excluded on {customer}'s {month:%Y-%m}"

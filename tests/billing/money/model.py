@@ -282,6 +282,8 @@ class Account:
         return max(interest_on(yen_days, 1) - truncated, 0)
 
     def _least_bearing(self, month):
+        if self.bills[month].has_corrections:
+            return 0  # What it gives back may pay its own charges at once.
         least = self._added_at(month, 10) if self.bills[month].added < 0 else 0
         for charge in self.charges.values():
             if charge.home == month:

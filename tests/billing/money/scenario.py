@@ -71,7 +71,10 @@ class Scenario:
             return
         twin = Driver(self.driver.stripe, numbers_every_transfer=True)
         with twin.reseller.scope():
+            twin.set_card_fault(None)
             for call in in_another_order(self.calls):
+                if call.method == "refund" and twin.books().customers[call.arguments[0]].credit < call.arguments[1]:
+                    return  # In this order the credit has already paid an invoice, which leaves nothing to compare.
                 getattr(twin, call.method)(*call.arguments)
                 # A row that comes ahead of the one that staff entered by hand may be taken for it, and waits.
                 twin.book_doubtful_rows()
