@@ -1,9 +1,10 @@
 FROM python:3.11-slim-bookworm
 
-# Pango and the font are for PDFs, and the client for backups of the PostgreSQL 15 in docker-compose.yml.
+# Pango and the fonts are for PDFs, and the client for backups of the PostgreSQL 15 in docker-compose.yml.
 RUN apt-get update \
     && apt-get install -y --no-install-recommends \
-        libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 fonts-morisawa-bizud-gothic postgresql-client-15 \
+        libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 postgresql-client-15 \
+        fonts-morisawa-bizud-gothic fonts-noto-color-emoji \
     && rm -rf /var/lib/apt/lists/*
 
 COPY requirements/base.txt /src/requirements/base.txt

@@ -1,14 +1,19 @@
 """The hooks by which this app calls the apps above it."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from common.hooks import Hook
 from tenants.models import Tenant
 
+MakeFile = Callable[[], tuple[str, bytes]]
+"""Returns an attachment's file name and its PDF."""
+
 
 @Hook
-def make_attachment(tenant: Tenant, attachment: dict[str, Any]) -> tuple[str, bytes] | None:
-    """Asks, as a mail is sent, for the file name and the PDF that its `attachment` describes.
+def prepare_attachments(tenant: Tenant, attachments: Mapping[int, dict[str, Any]]) -> dict[int, MakeFile]:
+    """Asks, for the mails that are about to be sent, how to make the files that their `attachment`s describe.
 
-    A receiver returns None for an attachment that is not its own.
+    Both mappings are by the mail's ID. A receiver leaves out the attachments that are not its own.
     """
+    return {}

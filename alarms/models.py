@@ -31,6 +31,14 @@ class Mail(TenantModel):
         FAILED = "failed", "送信失敗"
         SIMULATED = "simulated", "模擬送信"
 
+    class Priority(models.IntegerChoices):
+        """Which mail goes first."""
+
+        LINK = 0
+        """A link that someone is waiting for, such as one to sign in."""
+        NORMAL = 1
+        BULK = 2
+
     event = models.CharField(max_length=60)
     subject = models.CharField(max_length=300)
     body = models.TextField()
@@ -41,15 +49,19 @@ class Mail(TenantModel):
     sealed_secret = models.BinaryField(default=b"")
     """The encrypted text, such as a link, that replaces {secret} in the body as the mail is sent."""
     attachment = models.JSONField(null=True)
-    """Describes the file that the hook `make_attachment` makes as the mail is sent."""
+    """Describes the file that is made as the mail is sent, through the hook `prepare_attachments`."""
     message_id = models.CharField(max_length=32)
     """The same at each attempt, so that a receiver can tell a repeat."""
     raised_at = models.DateTimeField()
     """By the tenant's clock. The other times are real."""
     state = models.CharField(max_length=10, choices=State)
+    priority = models.SmallIntegerField(choices=Priority, default=Priority.NORMAL, db_default=Priority.NORMAL)
     accepted = models.JSONField(default=list)
     """The recipients that the server has taken, who are left out of any retry."""
     attempts = models.PositiveIntegerField(default=0)
+    """How often the server has considered the mail itself. Only these lead to giving it up."""
+    deferrals = models.PositiveIntegerField(default=0, db_default=0)
+    """How often it was put off for another reason, such as the server's rate limit."""
     next_attempt_at = models.DateTimeField(null=True)
     sent_at = models.DateTimeField(null=True)
     error = models.CharField(max_length=500, default="")
@@ -57,8 +69,22 @@ class Mail(TenantModel):
     class Meta:
         indexes = [
             models.Index(fields=["tenant", "id"], name="mail_in_order"),
-            models.Index(fields=["tenant", "next_attempt_at"], condition=Q(state="waiting"), name="mail_waiting"),
+            models.Index(
+                fields=["tenant", "priority", "next_attempt_at", "id"], condition=Q(state="waiting"), name="mail_queue"
+            ),
         ]
+
+
+class MailPause(TenantModel):
+    """The latest pause in sending a tenant's bulk mail, or its other mail, because the server limited its rate."""
+
+    is_bulk = models.BooleanField()
+    ends_at = models.DateTimeField()
+    idle_runs = models.PositiveIntegerField(default=0)
+    """How many throttled runs in a row have sent nothing."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "is_bulk"], name="one_pause_a_lane")]
 
 
 class Endpoint(TenantModel):

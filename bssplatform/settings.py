@@ -119,7 +119,10 @@ CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 # A worker of its own serves this queue, so that no long work holds up an alarm.
-CELERY_TASK_ROUTES = {"alarms.tasks.*": {"queue": "alarms"}}
+CELERY_TASK_ROUTES = {
+    "alarms.tasks.bulk": {"queue": "alarms", "priority": 9},  # On Redis, 9 is served last.
+    "alarms.tasks.*": {"queue": "alarms"},
+}
 CHUNKS_ON_OFFER = env.int("BSS_CHUNKS_ON_OFFER", 8)
 CELERY_BEAT_SCHEDULE = {
     name: {"task": name, "schedule": 60, "options": {"expires": 55}}
@@ -140,7 +143,6 @@ else:
 EMAIL_PORT = _mail.get("EMAIL_PORT") or _default_mail_port
 EMAIL_HOST_USER = _mail.get("EMAIL_HOST_USER") or ""
 EMAIL_HOST_PASSWORD = _mail.get("EMAIL_HOST_PASSWORD") or ""
-EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = env.str("BSS_MAIL_FROM", "")
 
 STRIPE_API_URL = env.str("BSS_STRIPE_API_URL", "")

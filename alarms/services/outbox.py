@@ -4,14 +4,15 @@ import math
 import secrets
 import time
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import Any, NamedTuple
 
-from django.db import transaction
+from django.db.models.functions import Least
 from django.utils import timezone
 
 from alarms.models import Mail
-from alarms.services.smtp import SECRET_PLACEHOLDER, SmtpSender, SmtpUnreachable
+from alarms.services.message import SECRET_PLACEHOLDER
+from alarms.services.pacing import pause_seconds
+from alarms.services.sending import Stop, send_due_mail
 from common.bulk import insert_objects
 from common.errors import Refused
 from common.japanese.text import one_line
@@ -23,14 +24,10 @@ from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 MAIL_SIMULATOR = "mail"
-# With waits that double up to an hour, these attempts take about three days.
-_MAX_ATTEMPTS = 78
-_LONGEST_WAIT_MINUTES = 60
-UNREACHABLE_PREFIX = "送信できません。"
-"""Starts the `error` of a mail that could not be handed to the server at all."""
 _MAX_SUBJECT_LENGTH = 300
-_MAX_ERROR_LENGTH = 500
-_FIRST_PERMANENT_SMTP_CODE = 500
+_MAX_AWAITED_LINKS = 10
+"""More links than this at once are a campaign of invitations, which nobody sits waiting for."""
+_MAX_IDLE_RUNS_IN_PROCESS = 3
 
 
 class OutgoingMail(NamedTuple):
@@ -49,6 +46,8 @@ class OutgoingMail(NamedTuple):
 
 MAIL_KINDS: dict[str, str] = {}
 """The names of the mails that are not alarms, by `event`."""
+BULK_KINDS: set[str] = set()
+"""The keys of `MAIL_KINDS` that go to many customers at once. They are sent after all other mail."""
 
 
 def queue_mail(tenant: Tenant, outgoing: Sequence[OutgoingMail]) -> list[Mail]:
@@ -70,74 +69,45 @@ def queue_mail(tenant: Tenant, outgoing: Sequence[OutgoingMail]) -> list[Mail]:
             message_id=secrets.token_hex(16),
             raised_at=tenant.now(),
             state=state,
+            priority=_priority_of(draft, len(outgoing)),
             next_attempt_at=timezone.now(),
         )
         for draft in outgoing
         if all(draft.to)  # An erased customer has no address.
     ]
     insert_objects(mails)
-    if mails and state == Mail.State.WAITING:
-        _deliver_soon(tenant)
+    if state == Mail.State.WAITING:
+        for is_bulk in sorted({mail.priority == Mail.Priority.BULK for mail in mails}):
+            _deliver_soon(tenant, is_bulk=is_bulk)
     return mails
 
 
-def _deliver_soon(tenant: Tenant) -> None:
+def _priority_of(draft: OutgoingMail, queued_together: int) -> int:
+    if draft.event in BULK_KINDS:
+        return Mail.Priority.BULK.value
+    if draft.secret and queued_together <= _MAX_AWAITED_LINKS:
+        return Mail.Priority.LINK.value
+    return Mail.Priority.NORMAL.value
+
+
+def _deliver_soon(tenant: Tenant, *, is_bulk: bool) -> None:
+    task = "alarms.tasks.bulk" if is_bulk else "alarms.tasks.deliver"
     after_commit(
-        lambda: enqueue_task("alarms.tasks.deliver", [tenant.slug], without_broker=lambda: deliver_due_mail(tenant))
+        lambda: enqueue_task(task, [tenant.slug], without_broker=lambda: deliver_due_mail(tenant, with_bulk=is_bulk))
     )
 
 
-def is_any_mail_due() -> bool:
-    """Returns whether any mail is due to be sent now."""
-    return Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=timezone.now()).exists()
-
-
-def deliver_due_mail(tenant: Tenant, *, seconds: float = math.inf) -> None:
-    """Sends the mails that are due, oldest first, for at most about `seconds`.
-
-    Each mail is locked while it is sent and committed at once, so workers side by side send it once.
-    """
-    deadline = time.monotonic() + seconds
-    now = timezone.now()
-    due = Mail.objects.filter(state=Mail.State.WAITING, next_attempt_at__lte=now)
-    blocked = Mail.objects.filter(state=Mail.State.WAITING, error__startswith=UNREACHABLE_PREFIX)
-    with SmtpSender(tenant) as sender:
-        if due.exists() and blocked.exists() and sender.is_reachable():
-            # The server is back, so blocked mails need not sit out their waits, and go in the order of their causes.
-            with transaction.atomic():
-                unlocked_ids = list(blocked.select_for_update(skip_locked=True).values_list("pk", flat=True))
-                Mail.objects.filter(id__any=unlocked_ids).update(next_attempt_at=now)
-        while time.monotonic() < deadline:
-            with transaction.atomic():
-                mail = due.select_for_update(skip_locked=True).order_by("pk").first()
-                if not mail:
-                    return
-                _attempt(sender, mail)
-                mail.save()
-
-
-def _attempt(sender: SmtpSender, mail: Mail) -> None:
-    """Sends a mail to the recipients who have not had it, and sets its state and its next attempt."""
-    mail.attempts += 1
-    recipients = [address for address in dict.fromkeys([*mail.to, *mail.cc]) if address not in mail.accepted]
-    try:
-        refusals = sender.send(mail, recipients)
-    except (SmtpUnreachable, Refused) as error:
-        mail.error = f"{UNREACHABLE_PREFIX}{error}"[:_MAX_ERROR_LENGTH]
-        is_temporary = True
-    else:
-        mail.accepted += [address for address in recipients if address not in refusals]
-        error_lines = [f"{address}: {code} {text}" for address, (code, text) in refusals.items()]
-        mail.error = "\n".join(error_lines)[:_MAX_ERROR_LENGTH]
-        is_temporary = any(code < _FIRST_PERMANENT_SMTP_CODE for code, _ in refusals.values())
-    if not mail.error:
-        mail.state = Mail.State.SENT
-        mail.sent_at = timezone.now()
-    elif is_temporary and mail.attempts < _MAX_ATTEMPTS:
-        minutes = min(2 ** (mail.attempts - 1), _LONGEST_WAIT_MINUTES)
-        mail.next_attempt_at = timezone.now() + timedelta(minutes=minutes)
-    else:
-        mail.state = Mail.State.FAILED
+def deliver_due_mail(tenant: Tenant, *, with_bulk: bool = True) -> None:
+    """Sends the due mail in this process. It sits out the server's rate limit for as long as mail gets through."""
+    has_sent = False
+    idle_runs = 0
+    while True:
+        run = send_due_mail(tenant, with_bulk=with_bulk, seconds=math.inf)
+        has_sent = has_sent or run.sent > 0
+        idle_runs = 0 if run.sent else idle_runs + 1
+        if run.stop != Stop.THROTTLED or not has_sent or idle_runs >= _MAX_IDLE_RUNS_IN_PROCESS:
+            return
+        time.sleep(pause_seconds(is_bulk=with_bulk, idle_runs=idle_runs))
 
 
 def resend_mail(*, actor: Actor, mail: Mail) -> None:
@@ -145,8 +115,14 @@ def resend_mail(*, actor: Actor, mail: Mail) -> None:
     with tenant_transaction(actor, Permission.ALARM_CHANGE) as tenant:
         unsent = Mail.objects.filter(pk=mail.pk, state__in=[Mail.State.WAITING, Mail.State.FAILED])
         # An erased mail has no recipients.
-        requeued = unsent.exclude(to=[]).update(state=Mail.State.WAITING, attempts=0, next_attempt_at=timezone.now())
+        requeued = unsent.exclude(to=[]).update(
+            state=Mail.State.WAITING,
+            priority=Least("priority", Mail.Priority.NORMAL.value),
+            attempts=0,
+            deferrals=0,
+            next_attempt_at=timezone.now(),
+        )
         if not requeued:
             raise Refused("このメールは送信を終えています。")
         record(actor, "メールの再送", f"メール {mail.pk}")
-        _deliver_soon(tenant)
+        _deliver_soon(tenant, is_bulk=False)

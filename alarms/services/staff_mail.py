@@ -2,8 +2,8 @@
 
 from django.conf import settings
 
+from alarms.services.message import SECRET_PLACEHOLDER, sender_of
 from alarms.services.outbox import MAIL_SIMULATOR, OutgoingMail, queue_mail
-from alarms.services.smtp import SECRET_PLACEHOLDER
 from tenants.accounts.services.passwords import LINK_DAYS
 from tenants.models import Account, Tenant
 
@@ -15,8 +15,7 @@ def queue_password_link(tenant: Tenant, account: Account, link: str) -> bool:
 
     It never uses the simulator, which would show the link to everyone who may read the mail log.
     """
-    has_sender = settings.DEFAULT_FROM_EMAIL or tenant.issuer_email
-    if not (settings.EMAIL_HOST and has_sender) or tenant.simulates(MAIL_SIMULATOR):
+    if not (settings.EMAIL_HOST and sender_of(tenant)) or tenant.simulates(MAIL_SIMULATOR):
         return False
     body = (
         f"{tenant.name} の管理コンソールのパスワードを、次のリンクから決めてください。{LINK_DAYS}日間有効です。\n\n"

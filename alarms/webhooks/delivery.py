@@ -11,6 +11,7 @@ from urllib3.util import Url
 
 from alarms.models import Delivery
 from alarms.webhooks.addresses import parse_destination, permitted_addresses, resolve_host
+from common.deadlines import DeadlineExceeded, call_in_time, deadline, with_deadlines
 from common.errors import Refused
 from tenants.audit.log import record
 from tenants.crypto import data_key, decrypt
@@ -21,7 +22,8 @@ from tenants.permissions import Actor, Permission
 
 _RETRY_PERIOD = timedelta(days=3)
 _SECONDS_PER_ATTEMPT = 10
-_SECONDS_PER_RUN = 40
+_SECONDS_TO_CONNECT = 3
+_SECONDS_IN_PROCESS = 10
 _LONGEST_WAIT_MINUTES = 60
 _MAX_LOGGED_ATTEMPTS = 20
 _MAX_ADDRESSES_TRIED = 3
@@ -34,17 +36,22 @@ def deliver_soon(tenant: Tenant) -> None:
     )
 
 
-def deliver_due_webhooks(tenant: Tenant) -> None:
-    """Sends the webhooks that are due, and gives up on those that have waited for three days.
+def deliver_due_webhooks(
+    tenant: Tenant, *, seconds: float = _SECONDS_IN_PROCESS, unreachable: set[int] | None = None
+) -> bool:
+    """Sends due webhooks for about `seconds`, and returns whether the time ran out first.
 
-    A receiver that cannot be reached is left alone until the next run, which is at most a minute away.
+    An endpoint that gives no answer is added to `unreachable`, and is left alone until the next minute's run. Webhooks
+    that have waited for three days are given up.
     """
+    unreachable = set() if unreachable is None else unreachable
     waiting = Delivery.objects.filter(state=Delivery.State.WAITING)
     now = timezone.now()
     due = waiting.filter(next_attempt_at__lte=now, endpoint__is_enabled=True).select_related("endpoint")
-    unreachable: set[int] = set()
-    deadline = time.monotonic() + _SECONDS_PER_RUN
-    while time.monotonic() < deadline:
+    ends_at = time.monotonic() + seconds
+    while True:
+        if time.monotonic() > ends_at:
+            return True
         with transaction.atomic():
             unlocked = due.exclude(endpoint__in=unreachable).select_for_update(skip_locked=True, of=["self"])
             delivery = unlocked.order_by("next_attempt_at", "pk").first()
@@ -54,13 +61,18 @@ def deliver_due_webhooks(tenant: Tenant) -> None:
             if status is None:
                 unreachable.add(delivery.endpoint_id)
     waiting.filter(queued_at__lt=now - _RETRY_PERIOD).update(state=Delivery.State.FAILED)
+    return False
 
 
 def _attempt(tenant: Tenant, delivery: Delivery) -> int | None:
     """Sends a webhook once and stores the outcome. Returns the HTTP status, or None if there was no answer."""
     try:
-        status = _send(tenant, delivery)
+        with deadline(_SECONDS_PER_ATTEMPT):
+            status = _send(tenant, delivery)
         outcome = f"HTTP {status}"
+    except DeadlineExceeded:
+        status = None
+        outcome = f"送れません({_SECONDS_PER_ATTEMPT}秒以内に応答なし)。"
     except Refused as refusal:
         status = None
         outcome = str(refusal)
@@ -80,7 +92,7 @@ def _send(tenant: Tenant, delivery: Delivery) -> int:
     now = timezone.now()
     url = parse_destination(delivery.endpoint.url)
     # Checked at each attempt, as the host's addresses and the tenant's allowed networks may have changed.
-    addresses = permitted_addresses(delivery.endpoint.url, tenant.webhook_networks, resolve_host)
+    addresses = permitted_addresses(delivery.endpoint.url, tenant.webhook_networks, _resolve_in_time)
     headers = _signed_headers(delivery, url, now)
     cause = ""
     for address in addresses[:_MAX_ADDRESSES_TRIED]:
@@ -91,6 +103,10 @@ def _send(tenant: Tenant, delivery: Delivery) -> int:
         except urllib3.exceptions.HTTPError:
             cause = "接続できないか、応答なし"
     raise Refused(f"送れません({cause})。")
+
+
+def _resolve_in_time(host: str) -> list[str]:
+    return call_in_time(lambda: resolve_host(host))
 
 
 def _signed_headers(delivery: Delivery, url: Url, now: datetime) -> dict[str, str]:
@@ -111,9 +127,10 @@ def _post(address: str, url: Url, body: bytes, headers: dict[str, str]) -> int:
     """Posts to one checked IP address. It follows no redirect, and reads nothing of the response but its status."""
     pool: urllib3.HTTPConnectionPool
     if url.scheme == "https":
-        pool = urllib3.HTTPSConnectionPool(address, url.port or 443, server_hostname=str(url.host).strip("[]"))
+        host = str(url.host).strip("[]")
+        pool = with_deadlines(urllib3.HTTPSConnectionPool)(address, url.port or 443, server_hostname=host)
     else:
-        pool = urllib3.HTTPConnectionPool(address, url.port or 80)
+        pool = with_deadlines(urllib3.HTTPConnectionPool)(address, url.port or 80)
     with pool:
         response = pool.urlopen(
             "POST",
@@ -122,7 +139,7 @@ def _post(address: str, url: Url, body: bytes, headers: dict[str, str]) -> int:
             headers,
             retries=False,
             redirect=False,
-            timeout=urllib3.Timeout(total=_SECONDS_PER_ATTEMPT),
+            timeout=urllib3.Timeout(connect=_SECONDS_TO_CONNECT, read=_SECONDS_PER_ATTEMPT),
             preload_content=False,
         )
         response.close()

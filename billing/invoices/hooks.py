@@ -33,5 +33,5 @@ def credited_amounts(customer_ids: Collection[int]) -> dict[int, dict[tuple[int,
 
 @Hook
 def payment_instructions(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
-    """Asks for extra template context for a closed invoice's PDF, which says how to pay it."""
+    """Asks for the `payer_code` and the `slip` that a closed invoice's PDF prints, which say how to pay it."""
     return {}

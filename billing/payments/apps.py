@@ -65,18 +65,20 @@ class PaymentsConfig(AppConfig):
 
     def _register_alarms_and_mail(self) -> None:
         from alarms.events import register_events
-        from alarms.services.outbox import MAIL_KINDS
+        from alarms.services.outbox import BULK_KINDS, MAIL_KINDS
         from billing.payments import alarm_events
         from billing.payments.services.documents import INVOICE_MAIL
         from billing.payments.services.dunning_mail import REMINDER_MAIL
 
         register_events(*alarm_events.EVENTS.values())
         MAIL_KINDS.update({INVOICE_MAIL: "請求書(お客さま宛)", REMINDER_MAIL: "督促(お客さま宛)"})
+        BULK_KINDS.update({INVOICE_MAIL, REMINDER_MAIL})
 
     def _register_hooks(self) -> None:
-        from alarms.hooks import make_attachment
+        from alarms.hooks import prepare_attachments
         from billing.invoices.hooks import credited_amounts, due_dates, month_closed, payment_instructions
         from billing.payments.cards.charge_runner import enqueue_card_tasks
+        from billing.payments.cards.inbox import book_events_soon
         from billing.payments.collection import carry_over, schedule
         from billing.payments.hooks import balances_changed
         from billing.payments.ledger import balances, history
@@ -90,12 +92,13 @@ class PaymentsConfig(AppConfig):
         due_dates.register(base.due_dates)
         credited_amounts.register(history.credited_amounts)
         payment_instructions.register(documents.how_to_pay)
-        make_attachment.register(documents.invoice_attachment)
+        prepare_attachments.register(documents.invoice_attachments)
         overdue_invoices.register(balances.overdue_numbers)
         balances_changed.register(dunning.end_dunning_if_paid)
         next_work.register(schedule.next_step)
         next_work.register(schedule.next_simulated_answer)
         next_work.register(dunning.next_dunning)
+        each_minute.register(book_events_soon)
         each_minute.register(enqueue_card_tasks)
         reasons_to_keep.register(erasure.unfinished_billing)
         reasons_to_keep.register(erasure.unsettled_money)

@@ -1,8 +1,9 @@
-"""The Celery task that talks to card gateways."""
+"""The Celery tasks that talk to card gateways, and book their events."""
 
 from celery import shared_task
 
 from billing.payments.cards.charge_runner import run_card_tasks
+from billing.payments.cards.inbox import book_due_events
 from tenants.isolation.context import tenant_scope
 from tenants.services.directory import find_tenant
 
@@ -14,3 +15,12 @@ def process_cards(slug: str) -> None:
     if tenant:
         with tenant_scope(tenant.pk):
             run_card_tasks(tenant)
+
+
+@shared_task(name="billing.payments.tasks.events")
+def book_provider_events(slug: str) -> None:
+    """Books the events that a tenant's card providers have sent."""
+    tenant = find_tenant(slug)
+    if tenant:
+        with tenant_scope(tenant.pk):
+            book_due_events(tenant)

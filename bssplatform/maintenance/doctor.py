@@ -10,10 +10,10 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
-from django.core.mail import get_connection
 from django.db import Error, connection, connections
 from django.db.migrations.executor import MigrationExecutor
 
+from alarms.services.smtp import SmtpSender, SmtpUnreachable
 from bssplatform.maintenance.backups import find_program, server_version
 from common.errors import Refused
 from common.pdf import require_renderer
@@ -87,8 +87,12 @@ def _check_pdf() -> str:
 def _check_mail() -> str:
     if not settings.EMAIL_HOST:
         return "EMAIL_URL is not set, so mail waits in the outbox"
-    with get_connection():
-        return f"{settings.EMAIL_HOST} answers"
+    try:
+        with SmtpSender() as sender:
+            sender.connect()
+    except SmtpUnreachable as error:
+        raise Refused(f"{settings.EMAIL_HOST} takes no mail: {error.__cause__}") from None
+    return f"{settings.EMAIL_HOST} answers"
 
 
 def _check_backup_program() -> str:

@@ -12,6 +12,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, gen
 
 from alarms.models import Delivery, Mail
 from billing.invoices.models import BillingMonth
+from billing.payments.models import ProviderEvent
 from bssplatform.ops.services.health import failed_files, failed_jobs
 from tenants.clock import earliest_work
 from tenants.isolation.context import tenant_scope
@@ -53,6 +54,7 @@ _GAUGES: dict[str, tuple[str, Callable[[Tenant], int]]] = {
     "scheduled_work_failing": ("1 while its last run failed.", lambda tenant: int(bool(tenant.work_error))),
     "carrier_files_failed": ("Files that could not be imported.", lambda _: failed_files().count()),
     "mails_waiting": ("Mail in the outbox.", lambda _: Mail.objects.filter(state=Mail.State.WAITING).count()),
+    "card_events_waiting": ("Card providers' events yet to be booked.", lambda _: ProviderEvent.objects.count()),
     "webhooks_waiting": (
         "Webhooks yet to be taken.",
         lambda _: Delivery.objects.filter(state=Delivery.State.WAITING).count(),

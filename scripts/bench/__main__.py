@@ -45,6 +45,7 @@ def main() -> None:
             steps.orders(bench, count)
             steps.direct_debit(bench, count)
             steps.pages(bench, count)
+            steps.documents(bench, count)
     if "calls" in arguments.parts:
         with fresh_bench() as bench:
             steps.calls(bench, arguments.calls)

@@ -11,7 +11,7 @@ if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "bssplatform.settings"
     django.setup()
 
-    from bench import pages, timings, write_floor
+    from bench import documents, pages, timings, write_floor
     from bench.runner import SLUG
     from tenants.isolation.context import tenant_scope
     from tenants.services.directory import find_tenant
@@ -21,7 +21,8 @@ if __name__ == "__main__":
         "call_floor": write_floor.call_floor,
         "refreshes": timings.time_refreshes,
         "closings": timings.time_closings,
-        "pdfs": timings.pdfs_per_second,
+        "pdfs": documents.pdfs_per_second,
+        "invoice_mails": documents.time_invoice_mails,
         "pages": pages.time_pages,
     }
     name, *arguments = sys.argv[1:]

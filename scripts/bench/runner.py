@@ -35,7 +35,8 @@ def _proportional_kb(pid: int) -> int:
     return 0
 
 
-def _peak_kb(pid: int) -> int:
+def peak_kb(pid: int) -> int:
+    """Returns the most memory that a process has held."""
     with suppress(OSError, IndexError):
         return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
     return 0
@@ -77,7 +78,7 @@ class Bench:
             def watch_memory() -> None:
                 nonlocal command_kb, total_kb
                 while not done.wait(0.25):
-                    command_kb = max(command_kb, _peak_kb(process.pid))
+                    command_kb = max(command_kb, peak_kb(process.pid))
                     total_kb = max(total_kb, sum(map(_proportional_kb, _process_tree(process.pid))))
 
             threading.Thread(target=watch_memory, daemon=True).start()

@@ -85,12 +85,22 @@ def refresh(bench: Bench, count: int) -> None:
 
 
 def pages(bench: Bench, count: int) -> None:
-    """Measures the pages, the invoice PDFs and two CSV exports."""
+    """Measures the pages and two CSV exports."""
     for name, milliseconds in bench.measure_in_process("pages", count).items():
         bench.check_target(f"page: {name}", milliseconds, "ms at p95", at_most=150)
-    bench.check_target("invoice PDFs on one core", bench.measure_in_process("pdfs"), "a second", at_least=15)
     for kind in ("customers", "invoice_lines"):
         bench.report(f"export {kind} as CSV", bench.bss("export", kind))
+
+
+def documents(bench: Bench, count: int) -> None:
+    """Measures invoice PDFs, and queueing and sending a month's invoices by mail."""
+    bench.check_target("invoice PDFs on one core", bench.measure_in_process("pdfs"), "a second", at_least=80)
+    mails = bench.measure_in_process("invoice_mails")
+    if mails["queued"] != count or mails["received"] != mails["sent"]:
+        sys.exit("Not every invoice was mailed with its PDF.")
+    name = f"queue {count:,} invoice mails in {mails['queue_seconds']:.1f} s"
+    bench.check_target(name, mails["queue_mb"], "MB", at_most=600)
+    bench.check_target("invoice mails with PDFs, by one worker", mails["per_second"], "a second", at_least=40)
 
 
 def history(bench: Bench, count: int) -> None:

@@ -7,16 +7,11 @@ from collections.abc import Callable
 
 from bench.runner import BSS, SLUG
 from billing.invoices.drafts.refresh import refresh_drafts
-from billing.invoices.jobs import INVOICES_PER_CHUNK
-from billing.invoices.models import BillingMonth, Invoice
-from billing.invoices.output.pdf import render_invoices
+from billing.invoices.models import BillingMonth
 from billing.invoices.services.close import close_month
-from common.bulk import batches
 from contracts.catalog.services.store import load_tariff
 from tenants.models import Tenant
 from tenants.permissions import Actor
-
-_PDF_COUNT = 200
 
 
 def _time_on_open_month(operation: Callable[..., BillingMonth]) -> dict[str, float]:
@@ -40,14 +35,3 @@ def time_refreshes(count: int) -> list[dict[str, float]]:
 def time_closings(months: int) -> list[dict[str, float]]:
     """Times the closing of this many months in a row."""
     return [_time_on_open_month(close_month) for _ in range(months)]
-
-
-def pdfs_per_second() -> float:
-    """Returns how many invoices are rendered in a second, once the first has loaded the fonts."""
-    tenant = Tenant.objects.get()
-    first, *others = Invoice.objects.filter(closed=True)[: _PDF_COUNT + 1]
-    render_invoices(tenant, first)
-    started_at = time.perf_counter()
-    for chunk in batches(others, INVOICES_PER_CHUNK):
-        render_invoices(tenant, *chunk)
-    return len(others) / (time.perf_counter() - started_at)

@@ -1,6 +1,7 @@
 """Changing a tenant's settings, and storing its logo."""
 
 import base64
+import functools
 import hashlib
 import io
 from collections.abc import Mapping
@@ -46,6 +47,7 @@ _NTTPC_CYCLE = 2
 MAX_LOGO_BYTES = 5 << 20
 _MAX_LOGO_PIXELS = 25_000_000
 _STORED_LOGO_SIZE = (900, 300)
+_LOGOS_KEPT_IN_MEMORY = 32
 
 
 def change_tenant_settings(*, actor: Actor, values: Mapping[str, Any], logo: bytes | None = None) -> None:
@@ -98,9 +100,22 @@ def _redraw_as_png(content: bytes) -> bytes:
     return png.getvalue()
 
 
+@functools.lru_cache(_LOGOS_KEPT_IN_MEMORY)
+def _read_logo(name: str) -> bytes:
+    """Returns a stored logo. Its name is made from its tenant and its content, so it is read only once."""
+    with default_storage.open(name) as file:
+        return bytes(file.read())
+
+
+def logo_png(name: str) -> bytes:
+    """Returns a stored logo, or no bytes if there is none."""
+    try:
+        return _read_logo(name) if name else b""
+    except FileNotFoundError:
+        return b""
+
+
 def logo_url(name: str) -> str:
     """Returns a stored logo as a data: URL, or "" if there is none."""
-    if not name or not default_storage.exists(name):
-        return ""
-    with default_storage.open(name) as file:
-        return "data:image/png;base64," + base64.b64encode(file.read()).decode()
+    png = logo_png(name)
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}" if png else ""

@@ -69,9 +69,19 @@ def test_workers_side_by_side_send_each_mail_once(acme, mail_server):
     assert len(mail_server.received) == 30
 
 
-def test_with_no_server_mail_waits_says_why_and_is_given_up_in_the_end(acme):
+def test_with_no_server_mail_waits_says_why_and_is_never_given_up(acme):
     send(acme)
     assert "EMAIL_URL" in acme.staff().get(f"{acme.root}mails/{Mail.objects.get().pk}/").text
+    Mail.objects.update(attempts=77)
+    retry(acme)
+    assert (Mail.objects.get().state, Mail.objects.get().attempts) == ("waiting", 77)
+
+
+def test_a_mailbox_that_stays_full_is_given_up_in_the_end(acme, mail_server):
+    mail_server.start()
+    mail_server.refusals = {"a@example.com": "452 4.2.2 Over the quota's limit"}
+    send(acme)
+    assert Mail.objects.get().attempts == 1
     Mail.objects.update(attempts=77)
     retry(acme)
     assert Mail.objects.get().state == "failed"

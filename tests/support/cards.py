@@ -2,9 +2,9 @@
 
 from django.test import Client
 
+from billing.payments.cards.inbox import receive_event
 from billing.payments.cards.provider import card_provider
 from billing.payments.cards.registration import issue_link_token, register_simulated_card
-from billing.payments.cards.webhook import receive_event
 from billing.payments.models import Payment
 from billing.payments.services.settings import change_collection_settings
 from tenants.services.settings import change_tenant_settings

@@ -6,11 +6,22 @@ from django.test import Client
 from django.utils import timezone
 
 from alarms.models import Endpoint
+from alarms.services.pacing import begin_pause
+from alarms.services.sending import Run, Stop
 from alarms.webhooks.publish import send_ping
 from billing.invoices.models import LineEdit, PaymentState
 from billing.payments.cards.webhook import simulate_dispute
 from billing.payments.ledger.session import ledger_session
-from billing.payments.models import Card, Collection, CreditNote, DunningRecord, PayerName, Payment, Posting
+from billing.payments.models import (
+    Card,
+    Collection,
+    CreditNote,
+    DunningRecord,
+    PayerName,
+    Payment,
+    Posting,
+    ProviderEvent,
+)
 from billing.payments.services.credit_notes import issue_refund
 from billing.wholesale.models import Finding, LineLink
 from bssplatform.demo.build import build_demo
@@ -74,6 +85,7 @@ class FullDemo(Reseller):
     def _furnish_administration(self):
         self.client.post(f"{self.root}views/customers/", {"name": "法人", "query": "kind=company"})
         Api(self).post("quotes/", {"plan": "home"}, key="kept")
+        begin_pause(Run(Stop.THROTTLED, sent=0), is_bulk=True)
         with Receiver(self) as receiver:
             receiver.register("month.closed")
             delivery = send_ping(actor=self.actor, endpoint=Endpoint.objects.get())
@@ -100,6 +112,9 @@ class FullDemo(Reseller):
         charge = Payment.objects.filter(source="card").earliest("pk")
         for is_won in (False, True):
             simulate_dispute(actor=self.actor, payment_id=charge.pk, amount=100, name="1", is_won=is_won)
+        now = timezone.now()
+        never = now.replace(year=9000, day=1)
+        ProviderEvent.objects.create(provider="stripe", kind="charge", received_at=now, next_attempt_at=never)
         PayerName.objects.get_or_create(key="ﾐﾎﾝ", customer=customer)
         self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,ﾌﾒｲ")
         self.load("bank_transfers", f"日付,金額,振込依頼人名\n{last},123,1 ﾌﾒｲ")

@@ -5,7 +5,7 @@ import re
 from django.test import Client
 
 from alarms.models import Mail
-from alarms.services.smtp import SECRET_PLACEHOLDER
+from alarms.services.message import SECRET_PLACEHOLDER
 from contracts.catalog.models import Plan
 from enduser_portal.models import Login
 from enduser_portal.services.logins import set_password

@@ -8,21 +8,22 @@ from operator import attrgetter
 from typing import Any
 
 from django.db.models import prefetch_related_objects
-from django.template.loader import render_to_string
 
 from billing.engine.tax import RateTotal
 from billing.invoices.hooks import due_dates, payment_instructions
 from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
 from billing.invoices.output import explanations
 from billing.invoices.services.close import issuer_of
-from common.dates import day_in_japan, month_end, month_text
-from common.pdf import render_pdf
+from common.dates import date_text, day_in_japan, month_end, month_text
+from common.japanese.identifiers import phone_text
+from common.japanese.numbers import yen_text
+from common.typeset import fitted_image, typeset_pdf
 from contracts.catalog.enums import Tax
 from customers.models import PaymentMethod
 from tenants.audit.log import Change, record_all
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
-from tenants.services.settings import logo_url
+from tenants.services.settings import logo_png
 
 Settlement = list[tuple[str, int]]
 """Labelled amounts that change what is payable with an invoice: carry-overs, late interest and credit."""
@@ -35,6 +36,8 @@ _HOW_TO_PAY = {
     PaymentMethod.STORE_SLIP: ("お支払期限", "払込票により、コンビニエンスストアでお支払いください。"),
     PaymentMethod.PHONE_BILL: ("", "電話料金と合算してご請求します。"),
 }
+_PRINTED_OF_RECIPIENT = ("postcode", "address", "company", "department", "name")
+_LOGO_BOX_MM = (55, 11)
 
 
 @dataclass
@@ -130,19 +133,42 @@ def _settlement_rows(carries: list[Carry], offset: int) -> Settlement:
     return [(label, yen) for label, yen in rows if yen]
 
 
+class InvoicePrinter:
+    """Reads what some invoices print, with a few queries for all of them, and renders any of them as one PDF."""
+
+    def __init__(self, tenant: Tenant, invoices: Sequence[Invoice]) -> None:
+        prefetch_related_objects(invoices, "lines")
+        _update_draft_due_dates(tenant, [invoice for invoice in invoices if not invoice.closed])
+        billing_months = BillingMonth.objects.filter(month__in={invoice.month for invoice in invoices})
+        self._tenant = tenant
+        self._months = {billing_month.month: billing_month for billing_month in billing_months}
+        self._settlements = dict(zip((invoice.pk for invoice in invoices), settlements_of(invoices), strict=True))
+
+    def render(self, *invoices: Invoice) -> bytes:
+        """Returns the PDF. If any of the invoices is a draft, every page is marked as a draft."""
+        tenant = self._tenant
+        logos: dict[str, bytes] = {}
+        issuers = {}
+        printed = []
+        for invoice in invoices:
+            month = self._months[invoice.month]
+            if month not in issuers:
+                # A closed invoice shows the issuer as it was at closing.
+                issuers[month] = _printed_issuer(month.issuer or issuer_of(tenant), logos)
+            printed.append(_printed_invoice(tenant, month, invoice, issuers[month], self._settlements[invoice.pk]))
+        has_draft = not all(invoice.closed for invoice in invoices)
+        data = {"invoices": printed, "has_draft": has_draft, "shift": address_shift(tenant)}
+        return typeset_pdf("invoices/invoices.typ", data, logos)
+
+
 def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
-    """Renders the invoices as one PDF. If any is a draft, every page is marked as a draft."""
-    prefetch_related_objects(invoices, "lines")
-    billing_months = BillingMonth.objects.filter(month__in={invoice.month for invoice in invoices})
-    months = {billing_month.month: billing_month for billing_month in billing_months}
-    _update_draft_due_dates(tenant, [invoice for invoice in invoices if not invoice.closed])
-    contexts = [
-        _sheet_context(tenant, months[invoice.month], invoice, settlement)
-        for invoice, settlement in zip(invoices, settlements_of(invoices), strict=True)
-    ]
-    sheets = [render_to_string("invoices/sheet.html", context) for context in contexts]
-    has_draft = not all(invoice.closed for invoice in invoices)
-    return render_pdf("invoices/pdf.html", contexts[0] | {"sheets": sheets, "has_draft": has_draft})
+    """Renders the invoices as one PDF."""
+    return InvoicePrinter(tenant, invoices).render(*invoices)
+
+
+def address_shift(tenant: Tenant) -> dict[str, int]:
+    """Returns the millimetres by which a layout moves the address, to meet the window of the tenant's envelopes."""
+    return {"x": tenant.envelope_x, "y": tenant.envelope_y}
 
 
 def _update_draft_due_dates(tenant: Tenant, drafts: Sequence[Invoice]) -> None:
@@ -152,26 +178,90 @@ def _update_draft_due_dates(tenant: Tenant, drafts: Sequence[Invoice]) -> None:
         draft.due_date = dates_by_month[draft.month][draft.payment_method]
 
 
-def _sheet_context(tenant: Tenant, month: BillingMonth, invoice: Invoice, settlement: Settlement) -> dict[str, Any]:
-    """Returns the context for one printed invoice. A closed one shows the issuer as it was at closing."""
-    issuer = month.issuer or issuer_of(tenant)
+def _printed_issuer(issuer: dict[str, str], logos: dict[str, bytes]) -> dict[str, Any]:
+    """Returns the issuer's details for the layout, and adds any logo to `logos`."""
+    logo = None
+    png = logo_png(issuer["logo"])
+    if png:
+        logo = f"logo-{len(logos)}.svg"
+        logos[logo] = fitted_image(png, *_LOGO_BOX_MM)
+    return {
+        "name": issuer["issuer_name"],
+        "registration_number": issuer["registration_number"],
+        "postcode": issuer["issuer_postcode"],
+        "address": issuer["issuer_address"],
+        "phone": phone_text(issuer["issuer_phone"]),
+        "email": issuer["issuer_email"],
+        "bank_details": issuer["bank_details"],
+        "note": issuer["invoice_note"],
+        "logo": logo,
+    }
+
+
+def _printed_invoice(
+    tenant: Tenant, month: BillingMonth, invoice: Invoice, issuer: dict[str, Any], settlement: Settlement
+) -> dict[str, Any]:
+    """Returns one invoice for the layout, with every figure as text."""
+    context = invoice_context(invoice, with_removed=False)
     payable = max(invoice.total, 0) + sum(yen for _, yen in settlement)
     due_label, how_to_pay = _HOW_TO_PAY.get(PaymentMethod(invoice.payment_method), ("", ""))
-    context = {
-        "tenant": tenant,
-        "issuer": issuer,
-        "logo": logo_url(issuer["logo"]),
-        "issued": day_in_japan(month.closed_at or tenant.now()),
-        "settlement": settlement,
-        "payable": payable,
-        "due_label": due_label if payable > 0 else "",
-        "how_to_pay": how_to_pay if payable > 0 else "",
-        "shows_bank": invoice.payment_method == PaymentMethod.BANK_TRANSFER and payable > 0,
-    }
+    shows_bank = invoice.payment_method == PaymentMethod.BANK_TRANSFER and payable > 0
+    instructions: dict[str, Any] = {"payer_code": "", "slip": None}
     if invoice.closed:
-        for instructions in payment_instructions(tenant, invoice):
-            context |= instructions
-    return invoice_context(invoice, with_removed=False) | context
+        for answer in payment_instructions(tenant, invoice):
+            instructions |= answer
+    return {
+        "issuer": issuer,
+        "recipient": {key: invoice.recipient.get(key, "") for key in _PRINTED_OF_RECIPIENT},
+        "number": invoice.number or "",
+        "customer_code": invoice.customer_code,
+        "issued": date_text(day_in_japan(month.closed_at or tenant.now())),
+        "month": month_text(invoice.month),
+        "usage": context["usage"],
+        "is_refund": invoice.total < 0,
+        "net": yen_text(invoice.net),
+        "tax": yen_text(invoice.tax),
+        "total": yen_text(invoice.total),
+        "settlement": [(label, yen_text(yen)) for label, yen in settlement],
+        "payable": yen_text(payable),
+        "due_label": due_label if payable > 0 else "",
+        "due_date": date_text(invoice.due_date),
+        "how_to_pay": how_to_pay if payable > 0 else "",
+        "bank_details": issuer["bank_details"] if shows_bank else "",
+        "payer_code": instructions["payer_code"] if shows_bank else "",
+        "groups": [_printed_group(group["contract"], group["lines"]) for group in context["groups"]],
+        "has_reduced": context["has_reduced"],
+        "rates": [_printed_rate(rate) for rate in context["rates"]],
+        "slip": instructions["slip"],
+    }
+
+
+def _printed_group(contract: dict[str, str] | None, lines: list[DisplayLine]) -> dict[str, Any]:
+    return {
+        "name": contract["plan"] if contract else "その他",
+        "note": f"契約 {contract['code']} {contract.get('site', '')}".rstrip() if contract else "",
+        "lines": [_printed_line(shown) for shown in lines],
+    }
+
+
+def _printed_line(shown: DisplayLine) -> dict[str, str]:
+    line = shown.line
+    has_unit_price = line.amount == line.computed_amount and line.unit_price is not None
+    return {
+        "title": f"{shown.title()} ※" if shown.is_reduced() else shown.title(),
+        "note": shown.note(),
+        "period": shown.period(),
+        "unit_price": yen_text(line.unit_price) if has_unit_price else "",
+        "quantity": f"{line.quantity:,}",
+        "tax": shown.tax(),
+        "amount": yen_text(line.amount),
+    }
+
+
+def _printed_rate(rate: RateTotal) -> tuple[str, str, str]:
+    if rate.percent:
+        return f"{rate.percent}% 対象", yen_text(rate.net), yen_text(rate.tax)
+    return "消費税の対象外", yen_text(rate.net), "—"
 
 
 def invoice_pdf(*, actor: Actor, invoice: Invoice) -> bytes:

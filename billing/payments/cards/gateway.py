@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from enum import Enum, auto
+from enum import StrEnum, auto
 
 from common.errors import Refused
 
@@ -36,8 +36,8 @@ class AccountRefused(GatewayUnavailable):
     """The provider refused the tenant's account. It may replay that answer, so a charge needs a new `attempt`."""
 
 
-class Outcome(Enum):
-    """How a charge or a refund stands at the provider."""
+class Outcome(StrEnum):
+    """How a charge or a refund stands at the provider. Stored events hold these values."""
 
     SUCCEEDED = auto()
     PENDING = auto()
@@ -107,6 +107,8 @@ class RegistrationFinished:
     """News that a customer has finished the provider's page for entering a card."""
 
     session_id: str
+    holder_id: str = ""
+    """Lets erasure find the event. The card is stored for the holder that the provider names when it is asked."""
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,8 @@
-"""Handles a card provider's signed events. They may repeat, and come in any order."""
-
-from collections.abc import Mapping
+"""Books a card provider's events. They may repeat, and come in any order."""
 
 from billing.payments.cards import events
 from billing.payments.cards.disputes import record_dispute
-from billing.payments.cards.gateway import ChargeResult, DisputeEvent, RefundResult, RegistrationFinished
+from billing.payments.cards.gateway import CardEvent, ChargeResult, DisputeEvent, RefundResult, RegistrationFinished
 from billing.payments.cards.registration import finish_registration
 from billing.payments.models import CollectionSettings, Payment
 from billing.payments.providers.base import Provider
@@ -16,9 +14,8 @@ from tenants.permissions import Actor, Permission
 _MAX_NAME_LENGTH = 20
 
 
-def receive_event(provider: Provider, body: bytes, headers: Mapping[str, str]) -> None:
-    """Has the provider's gateway check and read an event, and books what it reports."""
-    event = provider.gateway().read_event(body, headers)
+def book_event(provider: Provider, event: CardEvent) -> None:
+    """Books what an event reports. Booking it again changes nothing."""
     match event:
         case RegistrationFinished():
             finish_registration(provider.tenant, event.session_id, provider)
@@ -58,4 +55,6 @@ def simulate_dispute(*, actor: Actor, payment_id: int, amount: int, name: str, i
         raise Refused(f"金額は、¥1 から入金の {yen_text(payment.amount)} までにしてください。")
     if not (name.isascii() and name.isalnum() and len(name) <= _MAX_NAME_LENGTH):
         raise Refused(f"名前は、{_MAX_NAME_LENGTH} 文字までの英数字にしてください。")
-    receive_event(simulator, gateway.dispute_event(name, payment.reference, amount, is_won=is_won), {})
+    event = gateway.read_event(gateway.dispute_event(name, payment.reference, amount, is_won=is_won), {})
+    assert event
+    book_event(simulator, event)

@@ -1,4 +1,4 @@
-"""The lists of collection requests, notices, bank accounts, cards, archived files and dunning."""
+"""The lists of collection requests, notices, bank accounts, cards, providers' events, archived files and dunning."""
 
 import django_filters
 from django.db.models import Q, QuerySet
@@ -6,7 +6,7 @@ from django.db.models import Q, QuerySet
 from billing.payments import alarm_events
 from billing.payments.collection.schedule import REPORTS
 from billing.payments.listings.base import CUSTOMER_COLUMNS, STATE_COLUMN, MoneyListing, invoice_url
-from billing.payments.models import BankAccount, Card, Collection, DunningRecord, KeptFile, Notice
+from billing.payments.models import BankAccount, Card, Collection, DunningRecord, KeptFile, Notice, ProviderEvent
 from billing.payments.providers.base import PROVIDER_METHODS, PROVIDERS, SLIPS
 from billing.payments.zengin import banks
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
@@ -121,6 +121,28 @@ class CardListing(MoneyListing):
         return Card.objects.exclude(card_id="").select_related("customer").order_by("customer__code")
 
 
+class ProviderEventListing(MoneyListing):
+    """The card providers' events that are yet to be booked, with the cause of any failure."""
+
+    kind = "provider_events"
+    title = "未反映のカード通知"
+    permissions = [Permission.PAYMENT_COLLECT]
+    search_hint = ""
+    empty_text = "決済会社からの通知は、すべて反映済みです。"
+    columns = [
+        Column("受信日時", "received_at", "code", sort="pk"),
+        Column("決済会社", lambda row: PROVIDERS[row.provider].label),
+        Column("種類", lambda row: row.get_kind_display()),
+        Column("決済会社の ID", "reference", "code"),
+        Column("失敗回数", "failures", "number"),
+        Column("理由", "error"),
+        Column("次の試行", "next_attempt_at", "code"),
+    ]
+
+    def rows(self) -> QuerySet[ProviderEvent]:
+        return ProviderEvent.objects.order_by("pk")
+
+
 class CollectionFileListing(MoneyListing):
     """The archived request and result files."""
 
@@ -204,6 +226,7 @@ COLLECTION_LISTINGS = (
     PaymentNoticeListing,
     BankAccountListing,
     CardListing,
+    ProviderEventListing,
     CollectionFileListing,
     ReportListing,
     DunningListing,

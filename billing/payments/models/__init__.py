@@ -9,6 +9,7 @@ from billing.payments.models.collection import (
     KeptFile,
     Milestone,
     Notice,
+    ProviderEvent,
     SimulatedCardCall,
 )
 from billing.payments.models.dunning import DunningRecord, DunningStep
@@ -45,6 +46,7 @@ __all__ = [
     "PayerName",
     "Payment",
     "Posting",
+    "ProviderEvent",
     "Refund",
     "SimulatedCardCall",
 ]

@@ -152,6 +152,34 @@ class SimulatedCardCall(TenantModel):
         constraints = [models.UniqueConstraint(fields=["tenant", "key", "refunded_charge"], name="simulated_call_once")]
 
 
+class ProviderEvent(TenantModel):
+    """A card provider's event that is yet to be booked. Its times are real, in a sandbox too."""
+
+    class Kind(models.TextChoices):
+        """What the event is about."""
+
+        REGISTRATION = "registration", "カードの登録"
+        CHARGE = "charge", "決済"
+        REFUND = "refund", "返金"
+        DISPUTE = "dispute", "チャージバック"
+
+    provider = models.CharField(max_length=20)
+    kind = models.CharField(max_length=20, choices=Kind)
+    reference = models.TextField()
+    """The provider's ID of the charge, or in a registration that of the card's holder."""
+    content = models.TextField()
+    """The gateway's typed result as JSON: IDs, amounts and dates. The provider's own text is not kept."""
+    digest = models.CharField(max_length=64)
+    received_at = models.DateTimeField()
+    next_attempt_at = models.DateTimeField()
+    failures = models.PositiveIntegerField(default=0)
+    error = models.CharField(max_length=300, default="")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "provider", "digest"], name="event_waits_once")]
+        indexes = [models.Index(fields=["tenant", "id"], name="provider_event_in_order")]
+
+
 class Notice(TenantModel):
     """An event that raised a billing alarm for one customer. It is stored so that the alarm is raised once."""
 

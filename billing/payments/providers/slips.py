@@ -12,6 +12,7 @@ from stdnum import ean
 from billing.invoices.models import Invoice
 from billing.payments.models import Collection, Payment
 from billing.payments.providers.base import SLIPS, Provider
+from common.dates import date_text, month_text
 from common.errors import Refused
 from common.japanese.numbers import yen_text
 from common.japanese.text import fold
@@ -123,8 +124,8 @@ def find_slips(barcodes: Iterable[str]) -> dict[str, Collection]:
     return found
 
 
-def slip_context(slip: Collection) -> dict[str, Any]:
-    """Returns what the template needs to print a slip. Each bar is its start and its width, in barcode modules."""
+def printed_slip(slip: Collection) -> dict[str, Any]:
+    """Returns what the layout needs to print a slip. Each bar is its start and its width, in barcode modules."""
     digits = barcode_digits(slip)
     bars = []
     position = 0
@@ -139,7 +140,20 @@ def slip_context(slip: Collection) -> dict[str, Any]:
     )
     # The slips of release 0.1.0 did not record their tax.
     tax = slip.details["tax"] if "tax" in slip.details else _included_taxes([slip])[0]
-    return {"request": slip, "tax": tax, "bars": bars, "modules": position, "spelt": caption_lines}
+    customer = slip.customer
+    return {
+        "recipient": {"postcode": customer.postcode, "address": customer.address, "name": customer.display_name},
+        "payer_id": customer.payer_id,
+        "month": month_text(slip.month),
+        "has_carry_over": len(slip.invoice_ids) > 1,
+        "due_date": date_text(slip.due_date),
+        "amount": yen_text(slip.amount),
+        "tax": yen_text(tax) if tax else "",
+        "needs_stamp": bool(slip.details["stamp"]),
+        "bars": bars,
+        "modules": position,
+        "digits": caption_lines,
+    }
 
 
 def reissue_slip(*, actor: Actor, slip: Collection, due_date: date) -> None:

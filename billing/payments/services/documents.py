@@ -1,25 +1,28 @@
 """The documents that customers are sent: invoices by mail, payment slips, credit notes and receipts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 
 from django.db.models import F, QuerySet, Sum
 
+from alarms.hooks import MakeFile
 from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.invoices.models import Invoice, PaymentState
-from billing.invoices.output.pdf import render_invoices, usage_text
+from billing.invoices.output.pdf import InvoicePrinter, address_shift, usage_text
 from billing.invoices.services.close import issuer_of
 from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
 from billing.payments.models import Account, Collection, CreditNote, CreditNoteCancellation, Payment
 from billing.payments.providers.base import SLIPS
-from billing.payments.providers.slips import slip_context
+from billing.payments.providers.slips import printed_slip
 from billing.payments.transfers.payers import payer_code
 from common.bulk import batches
 from common.dates import month_text
 from common.errors import Refused
 from common.japanese.numbers import yen_text
 from common.pdf import merge_pdfs, render_pdf
+from common.typeset import typeset_pdf
 from contracts.catalog.enums import Tax
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import Change, record, record_all
@@ -43,7 +46,7 @@ def how_to_pay(tenant: Tenant, invoice: Invoice) -> dict[str, Any]:
     slip = None
     if invoice.payment_method == PaymentMethod.STORE_SLIP:
         slip = open_slips().filter(customer=invoice.customer_id, month=invoice.month).first()
-    return {"payer_code": payer_code(invoice.recipient["payer_id"]), "slip": slip_context(slip) if slip else None}
+    return {"payer_code": payer_code(invoice.recipient["payer_id"]), "slip": printed_slip(slip) if slip else None}
 
 
 def _letterhead(tenant: Tenant, issuer: dict[str, str] | None = None) -> dict[str, Any]:
@@ -61,8 +64,12 @@ def slips_pdf(*, actor: Actor, requests: Sequence[Collection]) -> bytes:
 
 
 def _render_slips(tenant: Tenant, slips: list[Collection]) -> bytes:
-    context = _letterhead(tenant) | {"slips": [slip_context(slip) for slip in slips]}
-    return render_pdf("payments/slips_pdf.html", context)
+    data = {
+        "slips": [printed_slip(slip) for slip in slips],
+        "issuer_name": issuer_of(tenant)["issuer_name"],
+        "shift": address_shift(tenant),
+    }
+    return typeset_pdf("payments/slips.typ", data)
 
 
 def credit_note_pdf(*, actor: Actor, note: CreditNote) -> bytes:
@@ -150,10 +157,9 @@ def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:
 
 def _mail_batch(actor: Actor, invoice_ids: list[int]) -> None:
     tenant = actor.tenant
-    invoices = list(
-        Invoice.objects.filter(id__any=invoice_ids).select_related("customer").defer("contracts").order_by("number")
-    )
-    queue_mail(tenant, [_invoice_mail(tenant, invoice) for invoice in invoices])
+    chosen = Invoice.objects.filter(id__any=invoice_ids).annotate(email=F("customer__email"))
+    invoices = list(chosen.only("month", "number", "total", "recipient", "customer").order_by("number"))
+    queue_mail(tenant, [_invoice_mail(tenant, invoice, invoice.email) for invoice in invoices])
     PaymentState.objects.filter(invoice__any=invoice_ids).update(mailed_at=tenant.now())
     changes = [
         Change("請求書のメール送信", f"請求 {invoice.number}", customer_id=invoice.customer_id) for invoice in invoices
@@ -161,7 +167,7 @@ def _mail_batch(actor: Actor, invoice_ids: list[int]) -> None:
     record_all(actor, changes)
 
 
-def _invoice_mail(tenant: Tenant, invoice: Invoice) -> OutgoingMail:
+def _invoice_mail(tenant: Tenant, invoice: Invoice, address: str) -> OutgoingMail:
     month = month_text(invoice.month)
     lines = [
         f"{invoice.recipient_name} 様",
@@ -177,15 +183,19 @@ def _invoice_mail(tenant: Tenant, invoice: Invoice) -> OutgoingMail:
         INVOICE_MAIL,
         f"【{tenant.name}】{month}のご請求",
         "\n".join(lines),
-        [invoice.customer.email],
+        [address],
         attachment={"invoice": invoice.pk},
         customer_id=invoice.customer_id,
     )
 
 
-def invoice_attachment(tenant: Tenant, attachment: dict[str, Any]) -> tuple[str, bytes] | None:
-    """Returns the file name and PDF of the invoice that a mail attaches, or None if it attaches something else."""
-    invoice = Invoice.objects.filter(pk=attachment.get("invoice", 0)).first()
-    if not invoice:
-        return None
-    return f"invoice-{invoice.number}.pdf", render_invoices(tenant, invoice)
+def invoice_attachments(tenant: Tenant, attachments: Mapping[int, dict[str, Any]]) -> dict[int, MakeFile]:
+    """Returns how to make the file of each mail that attaches an invoice."""
+    invoice_ids = {mail_id: each["invoice"] for mail_id, each in attachments.items() if "invoice" in each}
+    invoices = {invoice.pk: invoice for invoice in Invoice.objects.filter(id__any=list(invoice_ids.values()))}
+    printer = InvoicePrinter(tenant, list(invoices.values()))
+
+    def make_file(invoice: Invoice) -> tuple[str, bytes]:
+        return f"invoice-{invoice.number}.pdf", printer.render(invoice)
+
+    return {mail_id: partial(make_file, invoices[pk]) for mail_id, pk in invoice_ids.items() if pk in invoices}

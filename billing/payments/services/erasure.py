@@ -7,7 +7,17 @@ from django.db.models import Q
 from billing.invoices.drafts.pending_corrections import compute_pending_corrections
 from billing.invoices.models import Invoice, ParkedCustomer, PaymentState
 from billing.payments.ledger.balances import COLLECTED_ELSEWHERE, credits_of
-from billing.payments.models import PENDING_STATES, BankAccount, Card, Collection, Notice, PayerName, Payment, Refund
+from billing.payments.models import (
+    PENDING_STATES,
+    BankAccount,
+    Card,
+    Collection,
+    Notice,
+    PayerName,
+    Payment,
+    ProviderEvent,
+    Refund,
+)
 from common.dates import add_months, month_text
 from common.japanese.numbers import yen_text
 from contracts.catalog.services.store import load_tariff
@@ -57,7 +67,12 @@ def unsettled_money(tenant: Tenant, customer: Customer) -> list[str]:
 
 
 def erase_payment_details(customer: Customer) -> None:
-    """Deletes a customer's bank account, card, payer names and notices, and empties their requests' details."""
+    """Deletes a customer's bank account, card, payer names and notices, and empties their requests' details.
+
+    A provider's waiting event about their card goes too. One about money is still booked, and holds only IDs.
+    """
+    holder_ids = Card.objects.filter(customer=customer).values("holder_id")
+    ProviderEvent.objects.filter(kind=ProviderEvent.Kind.REGISTRATION, reference__in=holder_ids).delete()
     for model in (BankAccount, Card, PayerName, Notice):
         model.objects.filter(customer=customer).delete()
     Collection.objects.filter(customer=customer).update(details={})

@@ -11,7 +11,7 @@ from tenants.listings import LISTINGS
 from tenants.permissions import Actor, Permission
 
 _TAB_GROUPS = (
-    ("collecting", "collections", "payment_notices", "bank_accounts", "cards", "collection_files"),
+    ("collecting", "collections", "payment_notices", "bank_accounts", "cards", "provider_events", "collection_files"),
     ("payments", "waiting_payments", "credit_notes", "refunds"),
     ("ageing", "statement", "journal", "trial_balance"),
 )

@@ -7,7 +7,7 @@ from django.views.decorators.http import require_GET, require_POST
 
 from billing.payments.cards import registration
 from billing.payments.cards.gateway import GatewayError
-from billing.payments.cards.webhook import receive_event
+from billing.payments.cards.inbox import receive_event
 from billing.payments.models import Card, CollectionSettings
 from billing.payments.providers.base import PROVIDERS
 from common.errors import Refused
@@ -50,7 +50,7 @@ def card_page(request: HttpRequest, slug: str, token: str) -> HttpResponse:
 @csrf_exempt
 @require_POST
 def provider_webhook(request: HttpRequest, slug: str, provider: str) -> HttpResponse:
-    """Receives a signed event from a provider."""
+    """Stores a signed event from a provider, for a worker to book."""
     tenant = requested_tenant()
     try:
         receive_event(PROVIDERS[provider](tenant, CollectionSettings.of(tenant)), request.body, request.headers)

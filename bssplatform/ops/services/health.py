@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from alarms.models import Mail
 from billing.invoices.models import BillingMonth
+from billing.payments.models import ProviderEvent
 from bssplatform.ops.services.tenants import TenantTerm, acting_in, minimum_term
 from common.errors import Refused
 from orders.carrier.exchange import import_again
@@ -34,6 +35,7 @@ class Health:
     failed_jobs: int
     failed_files: int
     failed_mails: int
+    failed_events: int
     exchanged_at: datetime | None
     closed_at: datetime | None
     is_closing_due: bool
@@ -41,7 +43,8 @@ class Health:
     @property
     def needs_attention(self) -> bool:
         """Whether anything has failed."""
-        return bool(self.failed_jobs or self.failed_files or self.failed_mails or self.tenant.work_error)
+        failures = self.failed_jobs + self.failed_files + self.failed_mails + self.failed_events
+        return bool(failures or self.tenant.work_error)
 
 
 def failed_jobs() -> QuerySet[Job]:
@@ -67,6 +70,7 @@ def health_of(tenant: Tenant) -> Health:
             failed_jobs=failed_jobs().count(),
             failed_files=failed_files().count(),
             failed_mails=Mail.objects.filter(state=Mail.State.FAILED).exclude(to=[]).count(),
+            failed_events=ProviderEvent.objects.filter(failures__gt=0).count(),
             exchanged_at=FibreSettings.current().exchanged_at,
             closed_at=last_closed.closed_at if last_closed else None,
             is_closing_due=correction_window_end <= tenant.now(),

@@ -6,7 +6,8 @@ from datetime import datetime, time, timedelta
 from django.db.models import QuerySet
 
 from alarms.models import Mail
-from alarms.services.outbox import UNREACHABLE_PREFIX, OutgoingMail, queue_mail
+from alarms.services.outbox import OutgoingMail, queue_mail
+from alarms.services.sending import UNREACHABLE_PREFIX
 from common.dates import DAY, at_jst, moment_text
 from common.errors import Refused
 from common.tokens import hash_token, new_token

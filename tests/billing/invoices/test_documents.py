@@ -1,14 +1,19 @@
 """The billing TSV, the PDF, and the explanation of each line."""
 
 import io
+from datetime import date
 
+import pypdfium2
 import pytest
 from PIL import Image
 from pypdf import PdfReader
 
+from alarms.services.erasure import erase_messages
+from alarms.services.outbox import deliver_due_mail
 from billing.invoices.output import tsv
 from billing.invoices.output.explanations import explanation
 from billing.invoices.output.pdf import invoice_pdf, render_invoices
+from billing.payments.services.documents import mail_invoices, unmailed_invoices
 from common.errors import Refused
 from customers.services.customers import change_customer
 from tenants.services.settings import change_tenant_settings
@@ -139,6 +144,38 @@ def test_invoices_printed_together_each_count_their_own_pages(acme):
     footers = ["".join(page.extract_text().splitlines()[-1].split()) for page in PdfReader(io.BytesIO(pdf)).pages]
     pages = [(1, "1/1"), (2, "1/2"), (2, "2/2"), (3, "1/1")]
     assert footers == [f'見本"通信</style>請求番号202601{serial:011}{page}' for serial, page in pages]
+
+
+def test_users_text_is_printed_as_it_is_in_a_font_that_has_it_and_within_the_page(acme):
+    name = '#panic("x") $a$ *b* \\u{41} // 𠮷𩸽'
+    change_customer(actor=acme.actor, customer=acme.customer(), details={"name": name, "address": "W" * 200})
+    change_tenant_settings(actor=acme.actor, values={"invoice_note": "[(" * 100 + "\n" + "x" * 200})
+    acme.close("2026-01")
+    reader, text = pdf_of(acme, "2026-01")
+    assert all(expected in text for expected in ("".join(name.split()), "W" * 200, "[(" * 100, "x" * 200))
+    assert any("NotoSansCJK" in font["/BaseFont"] for font in reader.pages[0]["/Resources"]["/Font"].values())
+    page = pypdfium2.PdfDocument(invoice_pdf(actor=acme.actor, invoice=acme.invoice("2026-01")))[0].get_textpage()
+    right_edges = [page.get_charbox(index)[2] for index in range(page.count_chars())]
+    assert max(right_edges) * 25.4 / 72 < 210 - 17
+
+
+def test_each_invoice_mail_carries_its_own_invoice_unless_its_customer_is_erased(acme, mail_server):
+    codes = [f"M{number}" for number in range(30)]
+    acme.add_customers(*codes)
+    acme.contracts(*(f"K{code},{code},home,2025-06-01" for code in codes))
+    acme.close("2026-01")
+    mail_invoices(actor=acme.actor, invoices=unmailed_invoices(date(2026, 1, 1)))
+    erase_messages(acme.customer("C1").pk, "")
+    mail_server.start()
+    deliver_due_mail(acme.tenant)
+    numbers = []
+    for _, message in mail_server.received:
+        (file,) = message.iter_attachments()
+        (page,) = PdfReader(io.BytesIO(file.get_content())).pages
+        numbers.append(file.get_filename().removeprefix("invoice-").removesuffix(".pdf"))
+        assert numbers[-1] in page.extract_text()
+        assert numbers[-1] in message.get_body().get_content()
+    assert numbers == sorted(acme.invoice("2026-01", code).number for code in codes)
 
 
 def test_a_line_explains_its_price_days_rule_and_source(acme):

@@ -27,10 +27,13 @@ from billing.payments.cards.gateway import (
 )
 from billing.payments.providers.stripe import objects
 from billing.payments.providers.stripe.objects import METADATA_KEY, Json
+from common.deadlines import DeadlineExceeded, deadline
 from common.errors import Refused
 
 _PAGE_SIZE = 100
-_TIMEOUT_SECONDS = 30
+_SECONDS_PER_CALL = 30
+_SECONDS_FOR_A_PAGE = 10
+"""For the calls that a customer's web request waits for."""
 _MAX_CODE_LENGTH = 60
 
 
@@ -58,12 +61,18 @@ def _refusal(status: int, error: Json) -> Exception:
 
 
 @contextmanager
-def _translate_errors() -> Iterator[None]:
-    """Turns the SDK's errors into ours. Whatever is not a definite refusal leaves the outcome unknown."""
+def _exchange(seconds: float | None = None) -> Iterator[None]:
+    """Gives the block's calls a deadline, and turns the SDK's errors into ours.
+
+    Whatever is not a definite refusal leaves the outcome unknown.
+    """
     import stripe
 
     try:
-        yield
+        with deadline(seconds or _SECONDS_PER_CALL):
+            yield
+    except DeadlineExceeded:
+        raise OutcomeUnknown("Stripe が時間内に応答しません。") from None
     except (stripe.CardError, stripe.InvalidRequestError) as error:
         # A key that is in use means that an earlier call is still running, and may yet succeed.
         if error.http_status in (400, 402, 404) and error.code != "idempotency_key_in_use":
@@ -93,15 +102,17 @@ class StripeGateway(CardGateway):
     def _api(self) -> Any:
         import stripe  # It is slow to import, and most commands never need it.
 
+        from billing.payments.providers.stripe.transport import new_session
+
         return stripe.StripeClient(
             self._secret_key,
             base_addresses={"api": settings.STRIPE_API_URL} if settings.STRIPE_API_URL else {},
             max_network_retries=0,  # Nothing is sent again before it has been looked up.
-            http_client=stripe.RequestsClient(timeout=_TIMEOUT_SECONDS),
+            http_client=stripe.RequestsClient(timeout=_SECONDS_PER_CALL, session=new_session()),
         ).v1
 
     def create_holder(self, customer_code: str) -> str:
-        with _translate_errors():
+        with _exchange(_SECONDS_FOR_A_PAGE):
             return str(self._api.customers.create({"description": customer_code, "preferred_locales": ["ja"]}).id)
 
     def start_registration(self, holder_id: str, return_url: str) -> str:
@@ -113,25 +124,25 @@ class StripeGateway(CardGateway):
             "success_url": f"{return_url}?session={{CHECKOUT_SESSION_ID}}",
             "cancel_url": return_url,
         }
-        with _translate_errors():
+        with _exchange(_SECONDS_FOR_A_PAGE):
             return str(self._api.checkout.sessions.create(params).url)
 
     def registered_card(self, session_id: str) -> SavedCard | None:
         try:
-            with _translate_errors():
+            with _exchange(_SECONDS_FOR_A_PAGE):
                 session = self._api.checkout.sessions.retrieve(session_id).to_dict()
                 if session["mode"] != "setup" or session["status"] != "complete":
                     return None
                 intent = self._api.setup_intents.retrieve(session["setup_intent"]).to_dict()
-            if intent["status"] != "succeeded":
-                return None
-            label, expires = self._label_and_expiry(intent["payment_method"])
+                if intent["status"] != "succeeded":
+                    return None
+                label, expires = self._label_and_expiry(intent["payment_method"])
         except (NotFound, AccountRefused):
             return None
         return SavedCard(session["customer"], intent["payment_method"], label, expires, session["created"])
 
     def _label_and_expiry(self, card_id: str) -> tuple[str, date]:
-        with _translate_errors():
+        with _exchange():
             card = self._api.payment_methods.retrieve(card_id).to_dict()["card"]
         return f"{card['brand'].upper()} {card['last4']}", date(card["exp_year"], card["exp_month"], 1)
 
@@ -147,7 +158,7 @@ class StripeGateway(CardGateway):
             "confirm": True,
         }
         try:
-            with _translate_errors():
+            with _exchange():
                 intent = self._api.setup_intents.create(params).to_dict()
         except _Declined as refusal:
             return CheckResult(current, str(refusal))
@@ -169,7 +180,7 @@ class StripeGateway(CardGateway):
         }
         idempotency_key = f"{request.key}-{request.attempt}" if request.attempt else request.key
         try:
-            with _translate_errors():
+            with _exchange():
                 intent = self._api.payment_intents.create(params, {"idempotency_key": idempotency_key})
         except _Declined as refusal:
             return ChargeResult(Outcome.FAILED, request.key, request.amount, cause=str(refusal))
@@ -180,14 +191,14 @@ class StripeGateway(CardGateway):
         return objects.charge_result(intent) if intent else None
 
     def retrieve_charge(self, charge_id: str) -> ChargeResult | None:
-        with suppress(NotFound), _translate_errors():
+        with suppress(NotFound), _exchange():
             return objects.charge_result(self._api.payment_intents.retrieve(charge_id).to_dict())
         return None
 
     def refund(self, key: str, charge_id: str, amount: int) -> RefundResult:
         params = {"payment_intent": charge_id, "amount": amount, "metadata": {METADATA_KEY: key}}
         try:
-            with _translate_errors():
+            with _exchange():
                 refund = self._api.refunds.create(params, {"idempotency_key": f"refund-{key}"})
         except AccountRefused as refusal:
             # Whatever Stripe's reason, the customer keeps the credit, and staff can refund it again.
@@ -201,7 +212,7 @@ class StripeGateway(CardGateway):
     def _find(self, service: Any, filters: Json, key: str) -> Json | None:
         """Finds an object by listing, because Stripe's search lags behind its writes."""
         try:
-            with _translate_errors():
+            with _exchange():
                 for item in service.list(filters | {"limit": _PAGE_SIZE}).auto_paging_iter():
                     stripe_object: Json = item.to_dict()
                     if objects.our_key(stripe_object) == key:
@@ -216,7 +227,10 @@ class StripeGateway(CardGateway):
         # The signing secret may be that of the other mode's endpoint. A test must never move real money.
         if self._is_live and event.get("livemode") is False:
             return None
-        return objects.card_event(event)
+        try:
+            return objects.card_event(event)
+        except (KeyError, TypeError, AttributeError, ValueError, OverflowError):
+            raise Refused("The event lacks a field that its type has, or has one of another form.") from None
 
     def _verify(self, body: bytes, signature: str) -> Json:
         import stripe

@@ -87,7 +87,7 @@ def card_event(event: Json) -> CardEvent | None:
         return None
     subject = event["data"]["object"]
     if event_type == _CARD_REGISTERED:
-        return RegistrationFinished(subject["id"])
+        return RegistrationFinished(subject["id"], subject.get("customer") or "")
     if event_type in _CHARGE_EVENTS:
         return charge_result(subject)
     if not subject.get("payment_intent"):
