@@ -3,7 +3,7 @@
 from django.apps import AppConfig
 from django.db import models
 
-from common.db.lookups import AnyOf, Contains, ContainsCommonText
+from common.db.lookups import AnyOf, AnyText, Contains, ContainsCommonText
 
 
 class CommonConfig(AppConfig):
@@ -14,5 +14,6 @@ class CommonConfig(AppConfig):
     def ready(self) -> None:
         models.BigIntegerField.register_lookup(AnyOf)
         models.ForeignKey.register_lookup(AnyOf)
+        models.CharField.register_lookup(AnyText)
         models.TextField.register_lookup(Contains)
         models.TextField.register_lookup(ContainsCommonText)

@@ -14,16 +14,19 @@ from datetime import date
 from typing import Any, TypeVar
 
 from django.db import connection, models, transaction
+from django.db.models.base import ModelState
+from pydantic_core import to_json
 
 T = TypeVar("T")
+M = TypeVar("M", bound=models.Model)
 _ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 NULL = "\\N"
 _ROWS_PER_COPY = 20_000
 _MIN_ROWS_FOR_COPY = 50
+_TOLERATED_UNDERESTIMATE = 3
 _COPY_BUFFER_BYTES = 1 << 22
 ROWS_FOR_STATISTICS = 1000
 """After inserting this many rows, the planner's statistics are worth refreshing."""
-_to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str).encode
 
 
 def batches(values: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -37,13 +40,18 @@ def _escape(text: str) -> str:
     return text if text.isprintable() and "\\" not in text else text.translate(_ESCAPES)
 
 
+def _json_text(value: object) -> str:
+    # On small values, this is five times as fast as the standard library.
+    return _escape(to_json(value, fallback=str).decode())
+
+
 _COPY_FORMATTERS: dict[type, Callable[[Any], str]] = {
     int: str,
     date: functools.lru_cache(4096)(str),
     type(None): lambda _: NULL,
     str: _escape,
-    dict: lambda value: _escape(_to_json(value)),
-    list: lambda value: _escape(_to_json(value)),
+    dict: _json_text,
+    list: _json_text,
     bytes: lambda value: "\\\\x" + value.hex(),
 }
 
@@ -138,6 +146,17 @@ def _column_names(model: type[models.Model]) -> list[str]:
     return [field.attname for field in model._meta.concrete_fields]
 
 
+def build_like(template: M, **values: object) -> M:
+    """Returns a new instance with an unsaved one's values, except those given by column name.
+
+    It takes a tenth of the constructor's time. Give each instance its own value of any mutable field.
+    """
+    instance = object.__new__(type(template))
+    instance.__dict__ = template.__dict__ | values
+    instance._state = ModelState()
+    return instance
+
+
 def insert_objects(objects: Sequence[models.Model]) -> None:
     """Inserts new instances of one model and sets their IDs. `bulk_create` is several times slower on long lists."""
     if not objects:
@@ -177,7 +196,7 @@ def refresh_statistics(*changed: type[models.Model]) -> None:
 
 
 def refresh_outgrown_statistics(*changed: type[models.Model]) -> None:
-    """Refreshes the statistics of those tables that have none, or have more than tripled in size since.
+    """Refreshes the statistics of tables that have none, or have since tripled, in all or for this tenant.
 
     This is enough for tables that are reached by keys, where only the size matters to the planner.
     """
@@ -187,3 +206,20 @@ def refresh_outgrown_statistics(*changed: type[models.Model]) -> None:
                AND (reltuples <= 0 OR pg_relation_size(oid) / current_setting('block_size')::int / 3 > relpages)""",
             [[model._meta.db_table for model in changed]],
         )
+        for model in changed:
+            cursor.execute("SELECT pg_stat_get_xact_tuples_inserted(%s::regclass)", [model._meta.db_table])
+            expect_rows(cursor.fetchone()[0], model)
+
+
+def expect_rows(count: int, *read: type[models.Model]) -> None:
+    """Refreshes the statistics of the tables in which the planner expects the tenant to have far under `count` rows.
+
+    It takes a tenant that the statistics do not know to have one row. Any index that begins with the tenant then looks
+    as good as the right one, and each lookup reads all of the tenant's rows.
+    """
+    if count < ROWS_FOR_STATISTICS:
+        return
+    for model in read:
+        (explained,) = json.loads(model._default_manager.explain(format="json"))
+        if explained["Plan"]["Plan Rows"] * _TOLERATED_UNDERESTIMATE < count:
+            refresh_statistics(model)

@@ -1,11 +1,13 @@
 """Query lookups that stay fast on thousands of IDs and on text searches through large tables."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 from django.db import connection
-from django.db.models import Lookup, QuerySet
+from django.db.models import F, Func, Lookup, QuerySet, TextField, Value
+from django.db.models.functions import Cast
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,16 @@ def read_ids(ids: QuerySet[Any, Any], *, fewer_than: int) -> IdArray | None:
     return IdArray(text) if count < fewer_than else None
 
 
+def text_for(field: str, values: Mapping[int, object]) -> Func:
+    """Returns an expression for the value, as text, that `values` has for a row's `field`.
+
+    With it, one UPDATE gives each row its own value, and has no join that the planner could get wrong.
+    """
+    mapping = Func(Value(json.dumps(values)), template="%(expressions)s::jsonb")
+    key = Cast(F(field), TextField())
+    return Func(mapping, key, template="(%(expressions)s)", arg_joiner=" ->> ", output_field=TextField())
+
+
 class AnyOf(Lookup):
     """The lookup `id__any=ids`. It matches as `in` does, but `in` prepares each value and is slow on thousands."""
 
@@ -41,6 +53,19 @@ class AnyOf(Lookup):
         column, params = self.process_lhs(compiler, connection)
         ids = self.rhs if isinstance(self.rhs, IdArray) else IdArray.of(self.rhs)
         return f"{column} = ANY(%s::bigint[])", (*params, ids.text)
+
+
+class AnyText(Lookup):
+    """The lookup `code__any=texts`, which is to text what `AnyOf` is to IDs."""
+
+    lookup_name = "any"
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
+        column, params = self.process_lhs(compiler, connection)
+        # PostgreSQL's text cannot hold NUL, so a value with one matches nothing.
+        texts = [text for text in self.rhs if "\0" not in text]
+        return f"{column} = ANY(%s::text[])", (*params, texts)
 
 
 class Contains(Lookup):

@@ -62,8 +62,9 @@ def parse_yen(text: str) -> int:
 def yen_text(amount: int | Decimal) -> str:
     """Formats an amount as ¥1,200 or -¥0.5, with no trailing zeros in a fraction."""
     sign = "-" if amount < 0 else ""
-    magnitude = abs(amount) if isinstance(amount, int) else abs(amount).normalize()
-    return f"{sign}¥{Decimal(magnitude):,f}"
+    if isinstance(amount, int):
+        return f"{sign}¥{abs(amount):,}"
+    return f"{sign}¥{abs(amount).normalize():,f}"
 
 
 def parse_measure(text: str, *, low: int, high: int, places: int) -> Decimal:

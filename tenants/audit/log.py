@@ -74,6 +74,8 @@ def record(
 
 def record_all(actor: Actor, changes: Sequence[Change]) -> None:
     """Writes an audit entry for each change, in bulk."""
+    if not changes:
+        return
     keys = ensure_personal_keys({change.customer_id for change in changes if change.customer_id})
     store_entries(build_entries(actor, changes, keys))
 

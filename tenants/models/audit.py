@@ -8,6 +8,8 @@ from tenants.isolation.scoping import TenantModel
 class AuditEntry(TenantModel):
     """A record of who did what. The table is append-only: a trigger refuses updates and deletions."""
 
+    has_tenant_key = False
+
     recorded_at = models.DateTimeField()
     """Real time, in a sandbox too."""
     actor = models.CharField(max_length=60)

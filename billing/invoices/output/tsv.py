@@ -13,7 +13,7 @@ from django.db.models.fields.json import KT
 from billing.invoices.models import BillingMonth, Carry, Invoice, InvoiceLine, PaymentState
 from billing.invoices.output.explanations import note_of, title_of
 from billing.invoices.output.line_texts import LineFormatter
-from common.bulk import batches
+from common.bulk import batches, expect_rows
 from common.dates import month_end, month_text
 from common.errors import Refused
 from common.japanese.text import one_line
@@ -87,8 +87,10 @@ def export_billing(*, actor: Actor, month: date, encoding: str) -> IO[bytes]:
     has_drafts = month >= actor.tenant.open_month
     lock = tenant_transaction(actor, Permission.BILLING_DOWNLOAD) if has_drafts else nullcontext()
     with lock:
-        if not BillingMonth.objects.filter(month=month).exclude(refreshed_at=None).exists():
+        billing_month = BillingMonth.objects.filter(month=month).exclude(refreshed_at=None).first()
+        if not billing_month:
             raise Refused(f"{month_text(month)}請求分はまだ計算されていません。先に請求を更新してください。")
+        expect_rows(billing_month.invoice_count, Invoice, InvoiceLine, PaymentState)
         file = spool(_file_chunks(month, encoding))
         record(actor, "請求データのダウンロード", f"{month_text(month)}請求分")
         return file

@@ -41,6 +41,7 @@ class ResultImporter(Importer):
     list_page = "payments"
     coded: ClassVar[Mapping[str, Sequence[str]]] = {}
     """The columns whose values a tenant can map from the sender's own codes, and those values."""
+    _has_archived = False
 
     @classmethod
     def feed(cls) -> Feed:
@@ -55,8 +56,9 @@ class ResultImporter(Importer):
         self._occurrences = Counter[str]()
         with ledger_session(self.actor, customer_ids) as ledger:
             yield ledger
-        if not is_archived(self.kind, self.source.content):
+        if not self._has_archived and not is_archived(self.kind, self.source.content):
             archive_file(self.actor.tenant, self.kind, self.title, self.source.name, self.source.content)
+        self._has_archived = True
 
     def recognise_deposits(self, collected_days: Collection[date]) -> None:
         """Takes off the books what statements had already shown of the money that this file has just booked."""

@@ -1,29 +1,70 @@
 """Imports the bank's results of a direct debit request."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
-from functools import partial
+from functools import cache, partial
+from typing import NamedTuple
 
-from django.db.models import Count, QuerySet
+from django.db.models import Count, Q, QuerySet
+from django.db.models.fields.json import KT
 
+from billing.invoices.models import Invoice, PaymentState
 from billing.payments.collection import results
 from billing.payments.collection.files import is_archived
+from billing.payments.collection.paid_in_full import PaidRequest, book_ordinary
 from billing.payments.importers.base import ResultImporter, future_date_message
 from billing.payments.ledger.session import CUSTOMERS_PER_SESSION, LedgerSession
-from billing.payments.models import BankAccount, Collection, Payment
+from billing.payments.models import PENDING_STATES, BankAccount, Collection, Payment
+from billing.payments.models.collection import ACCOUNT_IDENTITY
 from billing.payments.providers.bank_debit import BankDebit
 from billing.payments.zengin import debit
-from common.bulk import batches, update_objects
+from common.bulk import batches, expect_rows
+from common.db.lookups import IdArray, text_for
 from common.errors import Refused
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.tabular.reader import Table
 from customers.models import Customer
 from tenants.imports.declaration import Field, Row
+from tenants.models import PersonalKey
 
 _PAYER_ID_LENGTH = 12
-_Match = tuple[Row, Collection]
-"""A row of the file, and the request that it answers."""
+_KEY_PATTERN = "debit.%s.{earlier}"
+"""A payment's key, from its request's ID and the number of payments that the request has already."""
+
+
+class _Request(NamedTuple):
+    """What a result needs to know of a request. Most never have to be loaded as a `Collection`."""
+
+    pk: int
+    customer_id: int
+    month: date
+    due_date: date
+    amount: int
+    state: str
+    first_invoice_id: str
+    second_invoice_id: str | None
+    by_hand: str | None
+    account: str | None
+    novelty: str | None
+
+    @property
+    def is_pending(self) -> bool:
+        return self.state in PENDING_STATES
+
+
+_REQUEST_VALUES = (
+    *("pk", "customer", "month", "due_date", "amount", "state", KT("invoice_ids__0"), KT("invoice_ids__1")),
+    *(KT(f"details__{name}") for name in (results.ENTERED_BY_HAND, "account", "novelty")),
+)
+
+
+class _Match(NamedTuple):
+    """A row of the file, and the request that it answers."""
+
+    row: Row
+    request: _Request
+    customer_code: str
 
 
 class DebitResultImporter(ResultImporter):
@@ -51,8 +92,10 @@ class DebitResultImporter(ResultImporter):
         requests = Collection.objects.filter(provider=BankDebit.name)
         # The file's dates have no year, so each stands for the latest due date with that month and day.
         due_dates = requests.values_list("due_date", flat=True).distinct().order_by("due_date")
-        latest_due_dates = {f"{day:%m%d}": day for day in due_dates}
+        latest_due_dates = {_month_and_day(day): day for day in due_dates}
         was_imported = is_archived(self.kind, self.source.content)
+        row_count = len(self.source.content) // debit.RECORD_LENGTH
+        expect_rows(row_count, Customer, PersonalKey, BankAccount, Invoice, PaymentState, Collection)
 
         answered_dates = set[date]()
         for batch in batches(rows, CUSTOMERS_PER_SESSION):
@@ -63,7 +106,7 @@ class DebitResultImporter(ResultImporter):
             if matches:
                 self._book_batch(matches, was_imported=was_imported)
                 _record_recognised_accounts(matches)
-                answered_dates |= {collection.due_date for _, collection in matches}
+                answered_dates |= {match.request.due_date for match in matches}
 
         if self.report.created:
             self.recognise_deposits(answered_dates)
@@ -73,12 +116,16 @@ class DebitResultImporter(ResultImporter):
 
     def _match_requests(self, rows: list[Row], requests: QuerySet[Collection], *, was_imported: bool) -> list[_Match]:
         """Pairs each row with a request of its date, payer and amount. A row that has none is rejected."""
-        payers = Customer.objects.filter(payer_id__in={row.values["payer"] for row in rows}).only("code", "payer_id")
-        customers = {customer.pk: customer for customer in payers}
+        payers = Customer.objects.filter(payer_id__any={row.values["payer"] for row in rows})
+        customers = {pk: (payer_id, code) for pk, payer_id, code in payers.values_list("pk", "payer_id", "code")}
+        # Either half of this condition has its own index by customer.
+        is_withdrawn = Q(state=Collection.State.WITHDRAWN)
+        of_customers = Q(customer__any=IdArray.of(customers))
+        found = requests.filter((of_customers & ~is_withdrawn) | (of_customers & is_withdrawn))
         by_day_and_payer = defaultdict(list)
-        for collection in requests.filter(customer__any=customers).order_by("-pk"):
-            collection.customer = customers[collection.customer_id]
-            by_day_and_payer[f"{collection.due_date:%m%d}", collection.customer.payer_id].append(collection)
+        for request in sorted(map(_Request._make, found.values_list(*_REQUEST_VALUES)), reverse=True):
+            payer_id, _code = customers[request.customer_id]
+            by_day_and_payer[_month_and_day(request.due_date), payer_id].append(request)
 
         matches = []
         taken_ids = set[int]()
@@ -93,20 +140,22 @@ class DebitResultImporter(ResultImporter):
             if not same_amount:
                 self.reject(row, "amount", f"依頼した金額({yen_text(candidates[0].amount)})と違います。")
                 continue
-            collection = _request_answered(same_amount, taken_ids, was_imported=was_imported)
-            if not self.is_repeat(row, collection.pk, "payer"):
-                self._warn_of_twins(row, collection, same_amount, was_imported=was_imported)
-                taken_ids.add(collection.pk)
-                matches.append((row, collection))
+            request = _request_answered(same_amount, taken_ids, was_imported=was_imported)
+            if not self.is_repeat(row, request.pk, "payer"):
+                if was_imported:
+                    self._warn_of_twins(row, request, same_amount)
+                taken_ids.add(request.pk)
+                _payer_id, code = customers[request.customer_id]
+                matches.append(_Match(row, request, code))
         return matches
 
-    def _warn_of_twins(self, row: Row, answered: Collection, alike: list[Collection], *, was_imported: bool) -> None:
+    def _warn_of_twins(self, row: Row, answered: _Request, alike: list[_Request]) -> None:
         """Warns that a known file may be the result of another month's request, which then goes on waiting.
 
         Two months that are debited on one day for the same amounts have results that nothing tells apart.
         """
-        waiting = [collection for collection in alike if collection.is_pending and collection != answered]
-        if was_imported and waiting:
+        waiting = [request for request in alike if request.is_pending and request != answered]
+        if waiting:
             self.warn(
                 row,
                 "payer",
@@ -117,30 +166,32 @@ class DebitResultImporter(ResultImporter):
     def _require_debit_day_has_come(self, matches: list[_Match]) -> None:
         """Refuses the whole file, and not each row, because the day is in its header."""
         today = self.actor.tenant.today()
-        last_day = max((collection.due_date for _, collection in matches), default=today)
+        last_day = max((match.request.due_date for match in matches), default=today)
         if last_day > today:
             raise Refused(f"引落日の {future_date_message(last_day, today)}")
 
     def _book_batch(self, matches: list[_Match], *, was_imported: bool) -> None:
         today = self.actor.tenant.today()
-        collections = [collection for _, collection in matches]
         earlier_payments = defaultdict(list)
-        for payment in Payment.objects.filter(collection__any=[collection.pk for collection in collections]):
+        for payment in Payment.objects.filter(collection__any=IdArray.of(match.request.pk for match in matches)):
             earlier_payments[payment.collection_id].append(payment)
+        bookable = matches
+        if was_imported:
+            # A file that was imported before must not be booked again, or undo a correction. But files have no year,
+            # so an identical one may answer a later year's request, once that request is due.
+            bookable = [match for match in matches if match.request.is_pending and match.request.due_date <= today]
 
-        with self.open_ledger(collection.customer_id for collection in collections) as ledger:
-            # Load all the invoices in one query.
-            ledger.debts(invoice_id for collection in collections for invoice_id in collection.invoice_ids)
-            for row, collection in matches:
-                # A file that was imported before must not be booked again, or undo a correction. But files have no
-                # year, so an identical one may answer a later year's request, once that request is due.
-                is_new = False
-                if not was_imported or (collection.is_pending and collection.due_date <= today):
-                    is_new = self._book_result(ledger, row, collection, earlier_payments[collection.pk])
-                outcome = "入金" if row.values["code"] == debit.PAID else _failure_cause(row)
-                self.count_row(
-                    is_new, 顧客ID=collection.customer.code, 金額=yen_text(row.values["amount"]), 結果=outcome
-                )
+        with self.open_ledger([]) as ledger:
+            first_results = [paid for paid in _paid_alone(bookable) if paid.pk not in earlier_payments]
+            new_ids = book_ordinary(ledger, BankDebit, first_results, key_pattern=_KEY_PATTERN.format(earlier=0))
+            others = [match for match in bookable if match.request.pk not in new_ids]
+            collections = _load_collections(ledger, others)
+            for row, request, _code in others:
+                if self._book_result(ledger, row, collections[request.pk], earlier_payments[request.pk]):
+                    new_ids.add(request.pk)
+        for row, request, code in matches:
+            outcome = "入金" if row.values["code"] == debit.PAID else _failure_cause(row)
+            self.count_row(request.pk in new_ids, 顧客ID=code, 金額=yen_text(request.amount), 結果=outcome)
 
     def _book_result(self, ledger: LedgerSession, row: Row, collection: Collection, earlier: list[Payment]) -> bool:
         """Books one row, and returns whether it was new. `earlier` are the payments that its request has already."""
@@ -149,7 +200,7 @@ class DebitResultImporter(ResultImporter):
             # A request is debited once, however many files report it.
             if booked_debits:
                 return False
-            key = f"debit.{collection.pk}.{len(earlier)}"
+            key = _KEY_PATTERN.format(earlier=len(earlier)) % collection.pk
             results.record_paid(ledger, results.payment_for(collection, key, collection.due_date, collection.amount))
             return True
         if not booked_debits:
@@ -163,30 +214,58 @@ class DebitResultImporter(ResultImporter):
         return True
 
 
+@cache
+def _month_and_day(day: date) -> str:
+    return f"{day:%m%d}"
+
+
+def _paid_alone(matches: list[_Match]) -> Iterator[PaidRequest]:
+    """Yields the paid requests for one invoice that await their result, of customers who have no other row."""
+    row_counts = Counter(match.request.customer_id for match in matches)
+    for row, request, _code in matches:
+        is_plain = request.is_pending and not request.second_invoice_id and not request.by_hand
+        if is_plain and row.values["code"] == debit.PAID and row_counts[request.customer_id] == 1:
+            invoice_id = int(request.first_invoice_id)
+            yield PaidRequest(request.pk, request.customer_id, invoice_id, request.amount, request.due_date)
+
+
+def _load_collections(ledger: LedgerSession, matches: list[_Match]) -> dict[int, Collection]:
+    """Returns the requests by ID, and loads their customers and invoices into the session."""
+    if not matches:
+        return {}
+    ledger.include(*(match.request.customer_id for match in matches))
+    collections = list(Collection.objects.filter(id__any=[match.request.pk for match in matches]))
+    ledger.debts(invoice_id for collection in collections for invoice_id in collection.invoice_ids)
+    return {collection.pk: collection for collection in collections}
+
+
 def _record_recognised_accounts(matches: list[_Match]) -> None:
     """Notes the new accounts that the bank recognised, so that later requests do not send them as new."""
+    # The request of an erased customer has no details.
     recognised = {
-        collection.customer_id: collection.details["account"]
-        for row, collection in matches
-        if collection.details["novelty"] and row.values["code"] not in debit.ACCOUNT_NOT_RECOGNISED
+        request.customer_id: request.account
+        for row, request, _code in matches
+        if int(request.novelty or 0) and row.values["code"] not in debit.ACCOUNT_NOT_RECOGNISED
     }
-    stored = BankAccount.objects.filter(customer__any=recognised)
-    accounts = [account for account in stored if account.last_debited != account.identity]
-    for account in accounts:
-        account.last_debited = recognised[account.customer_id]
-    update_objects(accounts)
+    if recognised:
+        accounts = BankAccount.objects.filter(customer__any=IdArray.of(recognised)).exclude(
+            last_debited=ACCOUNT_IDENTITY
+        )
+        accounts.update(last_debited=text_for("customer", recognised))
 
 
-def _request_answered(latest_first: list[Collection], taken_ids: set[int], *, was_imported: bool) -> Collection:
+def _request_answered(latest_first: list[_Request], taken_ids: set[int], *, was_imported: bool) -> _Request:
     """Returns which of a customer's requests with one date and amount a row answers.
 
     There are several when a late closing has moved a month to the next one's date. A new file answers the oldest that
     has no result, and a file that was imported before answers one that has.
     """
-    free = [collection for collection in latest_first if collection.pk not in taken_ids] or latest_first
+    if len(latest_first) == 1:
+        return latest_first[0]
+    free = [request for request in latest_first if request.pk not in taken_ids] or latest_first
     if was_imported:
-        return next((collection for collection in free if not collection.is_pending), free[0])
-    return next((collection for collection in reversed(free) if collection.is_pending), free[0])
+        return next((request for request in free if not request.is_pending), free[0])
+    return next((request for request in reversed(free) if request.is_pending), free[0])
 
 
 def _failure_cause(row: Row) -> str:

@@ -9,6 +9,7 @@ from django.db.models.expressions import Combinable
 
 from billing.invoices.models import PaymentState
 from billing.payments.models import Account, Posting
+from common.db.lookups import IdArray
 from customers.models import PaymentMethod
 from tenants.models import Tenant
 
@@ -39,7 +40,7 @@ def credits_of(customer_ids: Collection[int] | None = None) -> Counter[int]:
     """Returns the credit that each of these customers holds, or every customer's if no IDs are passed."""
     postings = Posting.objects.filter(Q(debit=Account.ADVANCE) | Q(credit=Account.ADVANCE))
     if customer_ids is not None:
-        postings = postings.filter(customer__any=customer_ids)
+        postings = postings.filter(customer__any=IdArray.of(customer_ids))
     sums = postings.values_list("customer").annotate(net=Sum(effect_on(Account.ADVANCE)))
     return Counter({customer_id: -int(net) for customer_id, net in sums if net})
 

@@ -5,12 +5,13 @@ Every posting goes through a session, except those of the invoices themselves: a
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
-from django.db.models import Q
+from django.db.models import BigIntegerField, Q
+from django.db.models.functions import Cast
 
 from alarms.events import Event
 from billing.engine.corrections.accounts import Credited
@@ -23,6 +24,7 @@ from billing.payments.ledger.tax_split import split_by_rate
 from billing.payments.ledger.totals import Share, adjust_totals, share_of
 from billing.payments.models import Account, Notice, Payment, Posting
 from common.bulk import batches, insert_objects, update_objects
+from common.db.lookups import IdArray, text_for
 from customers.models import PaymentMethod
 from tenants.audit.log import Change, record_all
 from tenants.permissions import Actor
@@ -31,6 +33,7 @@ CUSTOMERS_PER_SESSION = 2000
 CARRIES_PER_INSERT = 2000
 CARRIED_STATUSES = (PaymentState.Status.CARRIED, PaymentState.Status.BILLED_CARRIED)
 _SETTLED_STATUSES = (PaymentState.Status.PAID, PaymentState.Status.WRITTEN_OFF, PaymentState.Status.EXCLUDED)
+_STATUS_VALUES = {status.value: {"入金状況": status.label} for status in PaymentState.Status}
 _DEBT_FIELDS = {Account.RECEIVABLE: "balance", Account.INTEREST_DUE: "interest", Account.BAD_DEBT: "written_off"}
 """The field of `PaymentState` that follows each of these accounts."""
 
@@ -118,13 +121,24 @@ class LedgerSession:
         self._touched.setdefault(debt.pk, (debt, debt.status))
         return debt
 
+    def hold_invoices(self, requests: Mapping[int, int]) -> None:
+        """Stores at once which request holds each invoice, given its ID by the invoice's. It loads no debt."""
+        for invoice_id in requests.keys() & self._debts_by_invoice.keys():
+            self._debts_by_invoice[invoice_id].held_by = requests[invoice_id]
+        holder = Cast(text_for("invoice", requests), BigIntegerField())
+        PaymentState.objects.filter(invoice__any=IdArray.of(requests)).update(held_by=holder)
+
     def keep(self, row: Any) -> Any:
         """Marks a new or changed model instance to be stored by the next flush, and returns it."""
         return self._rows.setdefault(id(row), row)
 
     def audit(self, action: str, subject: str, customer_id: int | None, **after: object) -> None:
         """Adds an entry for the audit log."""
-        self._audit_entries.append(Change(action, subject, {}, after, customer_id))
+        self.audit_change(Change(action, subject, {}, after, customer_id))
+
+    def audit_change(self, change: Change) -> None:
+        """Adds an entry that is already built for the audit log."""
+        self._audit_entries.append(change)
 
     def notify(self, event: Event, customer_id: int, key: str, note: str = "") -> None:
         """Adds a billing alarm to raise when the session ends. A customer's event with the same key is raised once."""
@@ -239,17 +253,11 @@ class LedgerSession:
         for debt, old_status in self._touched.values():
             if debt.status != old_status:
                 debt.updated_at = self.tenant.now()
-                self._audit_status_change(debt, old_status)
+                self.audit_change(status_change(debt.invoice.number, debt.customer_id, old_status, debt.status))
         debts = [debt for debt, _ in self._touched.values()]
         update_objects(debts)
         self._store_totals(debts)
         self._store_carries(debts)
-
-    def _audit_status_change(self, debt: PaymentState, old_status: str) -> None:
-        before = {"入金状況": PaymentState.Status(old_status).label}
-        after = {"入金状況": PaymentState.Status(debt.status).label}
-        change = Change("入金状況の変更", f"請求 {debt.invoice.number}", before, after, debt.customer_id)
-        self._audit_entries.append(change)
 
     def _store_totals(self, debts: list[PaymentState]) -> None:
         shares = {debt.pk: share_of(debt) for debt in debts}
@@ -258,7 +266,9 @@ class LedgerSession:
 
     def _store_carries(self, debts: list[PaymentState]) -> None:
         """Records which later month collects each carried invoice. A closed month's records are never removed."""
-        invoice_ids = [debt.invoice_id for debt in debts]
+        if not debts:
+            return
+        invoice_ids = IdArray.of(debt.invoice_id for debt in debts)
         Carry.objects.filter(invoice__any=invoice_ids, month__gte=self.tenant.open_month).delete()
         carries = [
             Carry(invoice_id=debt.invoice_id, customer_id=debt.customer_id, month=debt.collect_month)
@@ -266,6 +276,12 @@ class LedgerSession:
             if debt.status in CARRIED_STATUSES and debt.collect_month
         ]
         Carry.objects.bulk_create(carries, ignore_conflicts=True, batch_size=CARRIES_PER_INSERT)
+
+
+def status_change(invoice_number: str, customer_id: int, before: str, after: str) -> Change:
+    """Returns the audit entry for a change of an invoice's payment status."""
+    subject = f"請求 {invoice_number}"
+    return Change("入金状況の変更", subject, _STATUS_VALUES[before], _STATUS_VALUES[after], customer_id)
 
 
 @contextmanager

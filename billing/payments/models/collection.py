@@ -2,6 +2,7 @@
 
 from django.db import models
 from django.db.models import Q
+from django.db.models.functions import Concat
 
 from customers.models import Customer, PaymentMethod
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
@@ -56,7 +57,11 @@ class Collection(Retried):
             models.UniqueConstraint(fields=["key", "tenant"], name="collection_key"),
             models.CheckConstraint(condition=Q(amount__gt=0), name="collection_positive"),
         ]
-        indexes = [models.Index(fields=["tenant", "month", "state"], name="collection_of_month")]
+        indexes = [
+            models.Index(fields=["tenant", "month", "state"], name="collection_of_month"),
+            # With `collected_once`, it finds all of a customer's requests.
+            models.Index(fields=["customer"], condition=Q(state="withdrawn"), name="collection_withdrawn"),
+        ]
 
     @property
     def number(self) -> str:
@@ -104,6 +109,10 @@ class BankAccount(TenantModel):
             return ""
         digits = self.number.lstrip("0")
         return f"{digits}1" if self.kind == self.Kind.ORDINARY else digits
+
+
+ACCOUNT_IDENTITY = Concat("bank_code", "branch_code", "kind", "number")
+"""The query expression for `BankAccount.identity`."""
 
 
 def default_card_provider() -> str:

@@ -1,12 +1,14 @@
 """Direct debit through the tenant's own bank, which is asked by a Zengin file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from django.db.models import QuerySet
 
 from billing.payments.models import Account, BankAccount, Collection, Payment
+from billing.payments.models.collection import ACCOUNT_IDENTITY
 from billing.payments.providers.base import Provider
 from billing.payments.zengin import debit
+from common.db.lookups import IdArray
 from common.japanese.numbers import MAX_YEN
 from customers.models import PaymentMethod
 
@@ -42,15 +44,17 @@ class BankDebit(Provider):
     def prepare(self, collections: Sequence[Collection]) -> dict[int, str]:
         return attach_bank_accounts(collections)
 
-    def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes]:
-        name = f"direct-debit-{collections[0].month:%Y%m}.txt"
-        return name, debit.request_file(self.settings, collections)
+    def submit(self, collections: QuerySet[Collection]) -> tuple[str, Iterator[bytes]]:
+        month = collections.order_by().values_list("month", flat=True)[0]
+        return f"direct-debit-{month:%Y%m}.txt", debit.request_file(self.settings, collections)
 
 
 def attach_bank_accounts(collections: Sequence[Collection]) -> dict[int, str]:
     """Copies each customer's bank account into their request. Returns why any cannot be debited, by customer ID."""
-    customer_ids = [collection.customer_id for collection in collections]
-    accounts = {account.customer_id: account for account in BankAccount.objects.filter(customer__any=customer_ids)}
+    customer_ids = IdArray.of(collection.customer_id for collection in collections)
+    stored = BankAccount.objects.filter(customer__any=customer_ids)
+    rows = stored.values_list("customer", ACCOUNT_IDENTITY, "last_debited", "holder", "postal_symbol")
+    accounts = {row[0]: row for row in rows}
     obstacles = {}
     for collection in collections:
         account = accounts.get(collection.customer_id)
@@ -59,17 +63,15 @@ def attach_bank_accounts(collections: Sequence[Collection]) -> dict[int, str]:
         elif collection.amount > MAX_YEN:
             obstacles[collection.customer_id] = "金額が10桁を超えています。"
         else:
-            collection.details = {
-                "account": account.identity,
-                "holder": account.holder,
-                "novelty": _new_account_code(account),
-            }
-            if account.postal_symbol:
-                collection.details["symbol"] = account.postal_symbol
+            _, identity, last_debited, holder, symbol = account
+            novelty = _new_account_code(identity, last_debited)
+            collection.details = {"account": identity, "holder": holder, "novelty": novelty}
+            if symbol:
+                collection.details["symbol"] = symbol
     return obstacles
 
 
-def _new_account_code(account: BankAccount) -> int:
-    if account.last_debited == account.identity:
+def _new_account_code(identity: str, last_debited: str) -> int:
+    if last_debited == identity:
         return _KNOWN_ACCOUNT
-    return _CHANGED_ACCOUNT if account.last_debited else _FIRST_DEBIT
+    return _CHANGED_ACCOUNT if last_debited else _FIRST_DEBIT

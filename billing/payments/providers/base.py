@@ -3,7 +3,7 @@
 A provider only asks for money. Its answers are booked by `collection.results`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import ClassVar, NamedTuple
 
@@ -99,10 +99,11 @@ class Provider:
         """Fills in the details of requests that are not yet stored. Returns why any cannot be made, by customer ID."""
         return {}
 
-    def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes] | None:
+    def submit(self, collections: QuerySet[Collection]) -> tuple[str, bytes | Iterable[bytes]] | None:
         """Sends requests on their way, and returns the name and content of any file for staff to hand over.
 
-        It gets all of the month's pending requests, inside the transaction that stores the new ones.
+        It gets all of the month's pending requests, inside the transaction that stores the new ones. A long file
+        may be returned in chunks.
         """
         return None
 

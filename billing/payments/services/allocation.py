@@ -19,6 +19,7 @@ from billing.payments.models import Account, Payment, Posting, Refund
 from billing.payments.providers import top_cruise
 from common.japanese.numbers import yen_text
 from customers.models import PaymentMethod
+from tenants.audit.log import Change
 
 _MAX_MEMO_LENGTH = 200
 
@@ -106,11 +107,16 @@ def receive(
     allocation.recover_write_offs(debts_in_order)
     allocation.credit_remainder(customer_id)
 
-    ledger.audit("入金", payment.get_source_display(), customer_id, 入金日=payment.day, 金額=payment.amount)
+    ledger.audit_change(payment_change(payment.get_source_display(), customer_id, payment.day, payment.amount))
     if is_paid_twice:
         ledger.notify(alarm_events.PAID_TWICE, customer_id, payment.key, yen_text(payment.amount))
     elif allocation.remaining:
         ledger.notify(alarm_events.OVERPAID, customer_id, payment.key, f"{yen_text(allocation.remaining)} の過払い")
+
+
+def payment_change(source: str, customer_id: int, day: date, amount: int) -> Change:
+    """Returns the audit entry for a payment, given its source's label."""
+    return Change("入金", source, {}, {"入金日": day, "金額": amount}, customer_id)
 
 
 def _is_ordinary(ledger: LedgerSession, payment: Payment, aimed: Sequence[PaymentState], *, is_guess: bool) -> bool:
@@ -126,15 +132,23 @@ def _is_ordinary(ledger: LedgerSession, payment: Payment, aimed: Sequence[Paymen
         invoice = debt.invoice
         if debt.balance != invoice.total or debt.interest or debt.added or debt.given_up:
             return False
-        closed = _closing_dates(ledger)
-        if is_guess and payment.day < closed[invoice.month]:
+        if is_guess and payment.day < _closing_dates(ledger)[invoice.month]:
             return False
-        # A month that was closed since the payment's day may have corrected the invoice, or spent credit.
-        if payment.day < max(closed.values()) and invoice.month < max(closed):
-            return False
-        if payment.day > invoice.due_date and _any_catalog_has_interest(ledger):
+        if not is_timely(ledger, payment.day, invoice.month, invoice.due_date):
             return False
     return True
+
+
+def is_timely(ledger: LedgerSession, day: date, month: date, due_date: date) -> bool:
+    """Tells whether a payment on `day` of a month's invoice bears no interest, and no closing has overtaken it."""
+    if "last closing" not in ledger.memory:
+        closed = _closing_dates(ledger)
+        ledger.memory["last closing"] = (max(closed), max(closed.values()))
+    last_month, last_day = ledger.memory["last closing"]
+    # A month that was closed since the payment's day may have corrected the invoice, or spent credit.
+    if day < last_day and month < last_month:
+        return False
+    return day <= due_date or not _any_catalog_has_interest(ledger)
 
 
 def _note_payment_day(ledger: LedgerSession, customer_id: int, day: date) -> bool:

@@ -1,11 +1,12 @@
 """The download of an archived request file, result file or report."""
 
 import io
+from typing import IO
 
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from billing.payments.collection.files import read_archived_file
+from billing.payments.collection.files import open_archived_file, read_archived_file
 from billing.payments.collection.schedule import REPORTS
 from billing.payments.models import KeptFile
 from common.tabular.writer import byte_order_mark, encode_row
@@ -27,11 +28,13 @@ class ArchivedFilePage(Page):
         self.actor.require(Permission.BILLING_DOWNLOAD if self.is_report else Permission.PAYMENT_COLLECT)
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        content = read_archived_file(self.file)
+        file: IO[bytes]
         if self.is_report:
-            content = _encode_report(content, self.encoding("utf-8"))
+            file = io.BytesIO(_encode_report(read_archived_file(self.file), self.encoding("utf-8")))
+        else:
+            file = open_archived_file(self.file)
         record(self.actor, "ファイルのダウンロード", f"{self.file.title} {self.file.pk}")
-        return download_untrusted(io.BytesIO(content), name=self.file.name)
+        return download_untrusted(file, name=self.file.name)
 
 
 def _encode_report(content: bytes, encoding: str) -> bytes:

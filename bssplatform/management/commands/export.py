@@ -1,6 +1,5 @@
 """The `bss export` command, which writes billing data, a collection request or a list."""
 
-import io
 import shutil
 import sys
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from typing import IO, Any
 from django.core.management.base import CommandParser
 
 from billing.invoices.output.tsv import export_billing
-from billing.payments.collection.files import read_archived_file
+from billing.payments.collection.files import open_archived_file
 from billing.payments.collection.requests import request_collection_by_file
 from billing.payments.providers.top_cruise import export_top_cruise
 from billing.wholesale.services.reconciliation import months_with_carrier_bills, reconcile
@@ -86,7 +85,7 @@ class Command(TenantCommand):
             self.say(f"警告: {warning}")
         if not requested.file:
             raise Refused(f"{month_text(month)}請求分には、{method.label}で依頼できる請求がありません。")
-        return io.BytesIO(read_archived_file(requested.file))
+        return open_archived_file(requested.file)
 
     def _export_list(self, actor: Actor, options: dict[str, Any]) -> IO[bytes]:
         listing = LISTINGS[options["kind"]](actor)

@@ -2,12 +2,16 @@
 
 import pytest
 
-from billing.payments.collection.requests import withdraw_requests
+from billing.payments.collection import requests
+from billing.payments.collection.requests import request_collection, withdraw_requests
 from billing.payments.importers import debit_results
 from billing.payments.models import Collection, Payment
+from billing.payments.services.erasure import erase_payment_details
 from billing.payments.services.manual_status import set_payment_status
+from billing.payments.zengin import debit, records
 from billing.payments.zengin.text import fit_to_width, parse_bank_name
 from common.errors import Refused
+from customers.models import PaymentMethod
 from tests.support.payments import (
     ACCOUNT_HEADER,
     add_accounts,
@@ -18,6 +22,7 @@ from tests.support.payments import (
     status,
     transfers,
 )
+from tests.support.reseller import day
 
 
 @pytest.fixture
@@ -171,3 +176,30 @@ def test_a_fault_in_a_later_batch_of_results_undoes_the_earlier_ones(debit_shop,
     assert [error.column for error in debit_shop.check("direct_debit_result", stranger).errors] == ["顧客番号"]
     assert not Payment.objects.exists()
     assert debit_shop.load("direct_debit_result", result).created == 2
+
+
+def test_a_request_with_more_rows_than_a_trailer_can_count_has_several_groups(debit_shop, monkeypatch):
+    monkeypatch.setattr(debit, "MAX_ROWS_PER_GROUP", 1)
+    lines = request(debit_shop, "2026-01").splitlines()
+    assert bytes(line[0] for line in lines) == b"1281289"
+    assert (lines[0], lines[2][:19]) == (lines[3], b"8000001000000005720")
+    result = b"".join(line[:19] + line[1:19] + line[37:] if line[:1] == b"8" else line for line in lines)
+    monkeypatch.setattr(records, "_RECORDS_PER_BLOCK", 2)  # With no line breaks, it is read in blocks.
+    assert debit_shop.load("direct_debit_result", result + b"\x1a").created == 2
+
+
+def test_the_warnings_name_the_first_customers_of_all_batches(shop, monkeypatch):
+    reseller = shop(*["口座振替"] * 4)
+    add_accounts(reseller, "C2")
+    monkeypatch.setattr(requests, "CUSTOMERS_PER_SESSION", 1)
+    monkeypatch.setattr(requests, "_WARNINGS_SHOWN", 2)
+    summary = request_collection(actor=reseller.actor, month=day("2026-01-01"), method=PaymentMethod.DIRECT_DEBIT)
+    assert (summary.count, summary.amount) == (1, 5720)
+    assert [warning.split()[1] for warning in summary.warnings] == ["C1", "C3", "1"]
+
+
+def test_a_result_can_be_imported_again_after_a_payers_details_were_erased(debit_shop):
+    result = debit_result(request(debit_shop, "2026-01"), "00")
+    debit_shop.load("direct_debit_result", result)
+    erase_payment_details(debit_shop.customer())
+    assert debit_shop.load("direct_debit_result", result).unchanged == 2
