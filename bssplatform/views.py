@@ -112,5 +112,5 @@ class SearchPage(Page):
             listing.looked_up = listings[0].looked_up
         matching_kinds = []
         if search_key(query):
-            matching_kinds = [listing.kind for listing in listings if listing.filtered({"q": query}).exists()]
+            matching_kinds = [listing.kind for listing in listings if listing.has_match(query)]
         return {"q": query, "kinds": matching_kinds}

@@ -13,7 +13,8 @@ import django_filters
 import django_tables2
 from django import forms
 from django.core.exceptions import FieldError
-from django.db.models import Model, Q, QuerySet
+from django.db.models import Model, OuterRef, Q, QuerySet, Subquery
+from django.db.models.lookups import IsNull
 from django.utils.html import format_html, format_html_join
 
 from common.bulk import batches
@@ -27,6 +28,7 @@ from common.tabular.writer import csv_line, encode_csv, plain_text
 
 _ROWS_PER_BATCH = 2000
 _MAX_PREFETCHED_IDS = 20_000
+_SAMPLED_IDS = 100
 
 
 @dataclass(frozen=True)
@@ -156,6 +158,9 @@ class Listing:
     search_hint: ClassVar[str] = ""
     """What the search box finds. Empty for a list without one."""
     empty_text: ClassVar[str] = "データはまだありません。"
+    _is_sampling = False
+    """Whether `among` keeps to the first few IDs, as it does for `has_match`."""
+    _has_left_out_ids = False
 
     def __deepcopy__(self, _memo: object) -> Self:
         """Returns itself, as django-filter copies its filters, and with them the list whose methods they call."""
@@ -188,22 +193,52 @@ class Listing:
         too many, the condition is `if_many`, or else a subquery.
         """
         key = ids.query.sql_with_params()
+        if self._is_sampling:
+            return Q(**{f"{field}__any": self._sample(key, ids)})
         if key not in self.looked_up:
-            self.looked_up[key] = read_ids(ids, fewer_than=_MAX_PREFETCHED_IDS)
+            found, count = read_ids(ids, limit=_MAX_PREFETCHED_IDS)
+            self.looked_up[key] = found if count < _MAX_PREFETCHED_IDS else None
         id_array = self.looked_up[key]
         if id_array:
             return Q(**{f"{field}__any": id_array})
         return if_many or Q(**{f"{field}__in": ids})
 
+    def _sample(self, key: object, ids: QuerySet[Any, Any]) -> IdArray | None:
+        """Returns the first few of the IDs, and notes whether there may be more."""
+        if ("sample", key) not in self.looked_up:
+            found, count = read_ids(ids, limit=_SAMPLED_IDS)
+            self.looked_up["sample", key] = found
+            if count < _SAMPLED_IDS:
+                self.looked_up[key] = found
+        sample = self.looked_up["sample", key]
+        if self.looked_up.get(key) != sample:
+            self._has_left_out_ids = True
+        return sample
+
     def named(self, field: str, model: type[Model], word: str) -> Q:
         """Returns the condition that `field` is the ID of an instance of `model` that the word finds."""
         key = search_key(word)
         ids = model._default_manager.filter(search_text__holds=key).values_list("pk", flat=True)
-        if field.endswith("_id"):
-            return self.among(field, ids)
-        # For a common word, a join is quicker than a subquery.
-        lookup = f"{field}__search_text__often_holds".removeprefix("id__")
-        return self.among(field, ids, if_many=Q(**{lookup: key}))
+        if field == "id":
+            return self.among(field, ids, if_many=Q(search_text__often_holds=key))
+        # For a common word, testing each row in turn soon fills a page. A join may pass over other tenants' rows first.
+        is_found = IsNull(Subquery(ids.filter(pk=OuterRef(field))), False)
+        return self.among(field, ids, if_many=Q(is_found))
+
+    def has_match(self, words: str) -> bool:
+        """Returns whether a search finds any row. For a common word, the first few IDs that it finds usually tell."""
+        if "\0" in words:  # PostgreSQL's text cannot hold it.
+            return False
+        rows = self.rows()
+        self._has_left_out_ids = False
+        self._is_sampling = True
+        try:
+            sampled = self._search(rows, "q", words)
+        finally:
+            self._is_sampling = False
+        if sampled.exists():
+            return True
+        return self._has_left_out_ids and rows.exists() and self._search(rows, "q", words).exists()
 
     def filter_set(self, params: Mapping[str, Any], *, is_shown: bool = True) -> django_filters.FilterSet:
         """Returns the search box and the filters, bound to the URL's parameters.

@@ -22,15 +22,15 @@ class IdArray:
         return cls("{" + ",".join(map(str, map(int, ids))) + "}")
 
 
-def read_ids(ids: QuerySet[Any, Any], *, fewer_than: int) -> IdArray | None:
-    """Runs a query for IDs and returns them as one array, or None unless there are fewer than `fewer_than`."""
-    query, params = ids[:fewer_than].query.sql_with_params()
+def read_ids(ids: QuerySet[Any, Any], *, limit: int) -> tuple[IdArray, int]:
+    """Runs a query for IDs, and returns at most `limit` of them as one array, with their number."""
+    query, params = ids[:limit].query.sql_with_params()
     with connection.cursor() as cursor:
         cursor.execute(
             f"SELECT cardinality(found), found::text FROM (SELECT ARRAY({query}) OFFSET 0) one(found)", params
         )
         count, text = cursor.fetchone()
-    return IdArray(text) if count < fewer_than else None
+    return IdArray(text), count
 
 
 def text_for(field: str, values: Mapping[int, object]) -> Func:

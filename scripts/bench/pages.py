@@ -23,6 +23,7 @@ STAFF_PAGES = {
     "search by customer ID": "search/?q=C{n}",
     "search by telephone": "search/?q=090{n:08}",
     "search that finds a ninth": "search/?q=c1",
+    "search that finds the last ninth": "search/?q=c9",
     "search that finds everyone": "search/?q=山田",
     "customers": "customers/",
     "customers, searched": "customers/?q=c{n}@example.com",

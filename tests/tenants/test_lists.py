@@ -161,11 +161,24 @@ def test_a_long_list_is_counted_only_some_pages_ahead_unless_asked(acme, monkeyp
         assert ("すべて数える" in page) == ("以上" in footer), query
 
 
-def test_a_common_word_finds_rows_beyond_the_ids_that_are_read_first(acme, monkeypatch):
-    monkeypatch.setattr(listing, "_MAX_PREFETCHED_IDS", 1)
+@pytest.mark.parametrize("most_prefetched", [1, 10])
+def test_a_common_word_finds_rows_beyond_the_ids_that_are_read_first(acme, monkeypatch, most_prefetched):
+    monkeypatch.setattr(listing, "_MAX_PREFETCHED_IDS", most_prefetched)
+    monkeypatch.setattr(listing, "_SAMPLED_IDS", 1)
     staff = acme.staff()
     word = "東京"
     acme.contracts("K1,C2,home,2025-10-01")
     assert staff.get(f"{acme.root}customers/", {"q": word}).context["table"].paginator.count > 1
     assert staff.get(f"{acme.root}search/", {"q": word}).context["kinds"] == ["customers", "contracts"]
     assert "K1" in staff.get(f"{acme.root}contracts/", {"q": word}).text
+
+
+@pytest.mark.parametrize("kind", [kind for kind, each in LISTINGS.items() if each.search_hint])
+def test_a_search_finds_the_same_rows_however_common_its_word_is(demo, monkeypatch, kind):
+    def found():
+        return LISTINGS[kind](demo.actor).filtered({"q": "1"}).count()
+
+    with demo.scope():
+        as_rare = found()
+        monkeypatch.setattr(listing, "_MAX_PREFETCHED_IDS", 1)
+        assert found() == as_rare

@@ -10,11 +10,13 @@ from pypdf import PdfReader
 
 from alarms.services.erasure import erase_messages
 from alarms.services.outbox import deliver_due_mail
+from billing.invoices.listings.invoices import InvoiceLineListing
 from billing.invoices.output import tsv
 from billing.invoices.output.explanations import explanation
 from billing.invoices.output.pdf import invoice_pdf, render_invoices
 from billing.payments.services.documents import mail_invoices, unmailed_invoices
 from common.errors import Refused
+from common.listing import Listing
 from customers.services.customers import change_customer
 from tenants.services.settings import change_tenant_settings
 
@@ -186,3 +188,16 @@ def test_a_line_explains_its_price_days_rule_and_source(acme):
         ("ルール", "2025年12月20日に開始。開始日から日割り。"),
         ("出典", "標準料金表の home-daily"),
     ]
+
+
+def test_the_lines_csv_says_what_its_columns_say_of_each_line(acme):
+    acme.contracts("K2,C2,home,2025-01-01", "K3,C2,home,2025-01-01", "K4,C2,home,2025-12-11")
+    acme.load("contracts", '契約ID,顧客ID,プランコード,開始日,拠点名\nK5,C2,home,2025-01-01,"=本店,""𠮷"""')
+    acme.close("2026-01")
+    lines = InvoiceLineListing(acme.actor)
+    by_column = Listing.csv_lines(lines, lines.rows(), lines.columns)
+    assert acme.csv("invoice_lines", "utf-8").decode().split("\r\n")[1:-1] == list(by_column)
+    with pytest.raises(Refused, match=r"行目\(請求月 2026-01\)の「拠点名」にある文字「𠮷」"):
+        acme.csv("invoice_lines", "cp932")
+    with pytest.raises(Refused, match="顧客 C2 の請求データの「拠点名」"):
+        acme.tsv("2026-01", "cp932")

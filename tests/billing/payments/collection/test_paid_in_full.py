@@ -45,11 +45,11 @@ def nothing_happens(reseller):
 
 
 def part_is_transferred(reseller):
-    transfers(reseller, "2026-01-27,1000,ヤマダ タロウ")
+    transfers(reseller, f"2026-01-27,1000,ヤマダ タロウ,{reseller.customer().payer_id}")
 
 
 def more_than_all_is_transferred(reseller):
-    transfers(reseller, "2026-01-27,9000,ヤマダ タロウ")
+    transfers(reseller, f"2026-01-27,9000,ヤマダ タロウ,{reseller.customer().payer_id}")
 
 
 def the_next_month_closes(reseller):
