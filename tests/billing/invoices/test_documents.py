@@ -197,7 +197,7 @@ def test_the_lines_csv_says_what_its_columns_say_of_each_line(acme):
     lines = InvoiceLineListing(acme.actor)
     by_column = Listing.csv_lines(lines, lines.rows(), lines.columns)
     assert acme.csv("invoice_lines", "utf-8").decode().split("\r\n")[1:-1] == list(by_column)
-    with pytest.raises(Refused, match=r"行目\(請求月 2026-01\)の「拠点名」にある文字「𠮷」"):
-        acme.csv("invoice_lines", "cp932")
+    with pytest.raises(Refused, match=r"2行目\(請求月 2026-01\)の「拠点名」にある文字「𠮷」"):
+        acme.csv("invoice_lines", "cp932", contract=acme.contract("K5").pk)
     with pytest.raises(Refused, match="顧客 C2 の請求データの「拠点名」"):
         acme.tsv("2026-01", "cp932")

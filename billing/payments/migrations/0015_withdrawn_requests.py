@@ -2,7 +2,7 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-    dependencies = [("payments", "0013_earlier_terms")]
+    dependencies = [("payments", "0014_provider_events")]
     operations = [
         migrations.AddIndex(
             model_name="collection",
