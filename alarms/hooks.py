@@ -7,7 +7,7 @@ from common.hooks import Hook
 from tenants.models import Tenant
 
 MakeFile = Callable[[], tuple[str, bytes]]
-"""Returns an attachment's file name and its PDF."""
+"""Returns an attachment's file name and its PDF. It runs in another thread, so it must not use the database."""
 
 
 @Hook

@@ -9,13 +9,11 @@ from django.conf import settings
 from django.utils import timezone
 from django.utils.encoding import punycode
 
-from alarms.hooks import MakeFile, prepare_attachments
 from alarms.models import Mail
 from tenants.crypto import data_key, decrypt
 from tenants.models import Tenant
 
 SECRET_PLACEHOLDER = "{secret}"
-_ATTACHMENTS_PER_BATCH = 25
 _FULL_WIDTH_OFFSET = 0xFEE0
 # A mail header would read these marks as syntax within a name, so their full-width forms are sent.
 _FULL_WIDTH = {ord(mark): ord(mark) + _FULL_WIDTH_OFFSET for mark in '"<>,;:@\\()[]?'}
@@ -38,31 +36,6 @@ def _body_with_secret(mail: Mail) -> str:
         return mail.body
     # Only the last placeholder is filled, as a customer's name comes before it and may say anything.
     return secret.decode().join(mail.body.rsplit(SECRET_PLACEHOLDER, 1))
-
-
-class Attachments:
-    """Makes mails' files. It reads what they need for several mails at once, and renders each only in its turn."""
-
-    def __init__(self, tenant: Tenant) -> None:
-        self._tenant = tenant
-        self._makers: dict[int, MakeFile] = {}
-
-    def file_of(self, mail: Mail) -> tuple[str, bytes] | None:
-        """Returns the name and the PDF of a mail's attachment, if it has one."""
-        if not mail.attachment:
-            return None
-        if mail.pk not in self._makers:
-            self._prepare(mail)
-        make = self._makers.pop(mail.pk, None)
-        return make() if make else None
-
-    def _prepare(self, mail: Mail) -> None:
-        waiting = Mail.objects.filter(state=Mail.State.WAITING, priority=mail.priority)
-        following = waiting.filter(next_attempt_at__gte=mail.next_attempt_at).order_by("next_attempt_at", "pk")
-        described = [*following.values_list("pk", "attachment")[:_ATTACHMENTS_PER_BATCH], (mail.pk, mail.attachment)]
-        self._makers = {}
-        for makers in prepare_attachments(self._tenant, {pk: attachment for pk, attachment in described if attachment}):
-            self._makers |= makers
 
 
 def build_message(tenant: Tenant, mail: Mail, file: tuple[str, bytes] | None) -> bytes:

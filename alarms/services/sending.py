@@ -11,7 +11,8 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from alarms.models import Mail
-from alarms.services.message import Attachments, build_message, parse_address, sender_of
+from alarms.services.attachments import Attachments
+from alarms.services.message import build_message, parse_address, sender_of
 from alarms.services.smtp import Refusals, SmtpBusy, SmtpSender, SmtpStalled, SmtpUnreachable
 from common.errors import Refused
 from tenants.models import Tenant
@@ -91,8 +92,7 @@ def send_due_mail(tenant: Tenant, *, with_bulk: bool, seconds: float) -> Run:
     ends_at = time.monotonic() + seconds
     sent = 0
     deferrals = _Deferrals()
-    attachments = Attachments(tenant)
-    with SmtpSender() as sender:
+    with SmtpSender() as sender, Attachments(tenant) as attachments:
         while time.monotonic() < ends_at:
             with transaction.atomic():
                 unlocked = due_mail(with_bulk=with_bulk).select_for_update(skip_locked=True)
@@ -158,8 +158,7 @@ def _offer(tenant: Tenant, sender: SmtpSender, attachments: Attachments, mail: M
         raise SmtpUnreachable("差出人がありません。設定のメールアドレスか、BSS_MAIL_FROM を設定してください。")
     recipients = [address for address in dict.fromkeys([*mail.to, *mail.cc]) if address not in mail.accepted]
     envelope = {parse_address(recipient).addr_spec: recipient for recipient in recipients}
-    with transaction.atomic():  # So that a failed query leaves the mail's row free to note it.
-        message = build_message(tenant, mail, attachments.file_of(mail))
+    message = build_message(tenant, mail, attachments.file_of(mail))
     refused = sender.send(parse_address(sender_of(tenant)).addr_spec, list(envelope), message)
     refusals = {envelope[address]: reply for address, reply in refused.items()}
     mail.accepted += [address for address in recipients if address not in refusals]

@@ -123,11 +123,16 @@ def test_addresses_that_are_always_put_off_hold_up_no_other_mail_and_come_to_cou
 
 
 def test_a_mail_that_cannot_be_made_waits_and_the_others_go(acme, relay, monkeypatch):
-    monkeypatch.setattr(prepare_attachments, "receivers", [lambda *_: connection.cursor().execute("SELECT 1 / 0")])
-    queue(acme, "invoice", "broken", attachment={"invoice": 1})
-    queue(acme, "invoice", "bill")
+    def prepare(tenant, attachments):
+        for attachment in attachments.values():
+            connection.cursor().execute("SELECT 1 / %s", [attachment["divisor"]])
+        return dict.fromkeys(attachments, lambda: ("a.pdf", b"%PDF"))
+
+    monkeypatch.setattr(prepare_attachments, "receivers", [prepare])
+    for subject, divisor in (("before", 1), ("broken", 0), ("after", 1)):
+        queue(acme, "invoice", subject, attachment={"divisor": divisor})
     deliver_due_mail(acme.tenant)
-    assert (relay.subjects, states()) == (["bill"], {("sent", 1), ("waiting", 0)})
+    assert (relay.subjects, states()) == (["before", "after"], {("sent", 1), ("waiting", 0)})
     assert "DataError" in Mail.objects.get(state="waiting").error
 
 

@@ -1,9 +1,10 @@
 """Renders invoices as PDF, and builds the template context that an invoice's pages share with it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -133,37 +134,35 @@ def _settlement_rows(carries: list[Carry], offset: int) -> Settlement:
     return [(label, yen) for label, yen in rows if yen]
 
 
-class InvoicePrinter:
-    """Reads what some invoices print, with a few queries for all of them, and renders any of them as one PDF."""
-
-    def __init__(self, tenant: Tenant, invoices: Sequence[Invoice]) -> None:
-        prefetch_related_objects(invoices, "lines")
-        _update_draft_due_dates(tenant, [invoice for invoice in invoices if not invoice.closed])
-        billing_months = BillingMonth.objects.filter(month__in={invoice.month for invoice in invoices})
-        self._tenant = tenant
-        self._months = {billing_month.month: billing_month for billing_month in billing_months}
-        self._settlements = dict(zip((invoice.pk for invoice in invoices), settlements_of(invoices), strict=True))
-
-    def render(self, *invoices: Invoice) -> bytes:
-        """Returns the PDF. If any of the invoices is a draft, every page is marked as a draft."""
-        tenant = self._tenant
-        logos: dict[str, bytes] = {}
-        issuers = {}
-        printed = []
-        for invoice in invoices:
-            month = self._months[invoice.month]
-            if month not in issuers:
-                # A closed invoice shows the issuer as it was at closing.
-                issuers[month] = _printed_issuer(month.issuer or issuer_of(tenant), logos)
-            printed.append(_printed_invoice(tenant, month, invoice, issuers[month], self._settlements[invoice.pk]))
-        has_draft = not all(invoice.closed for invoice in invoices)
-        data = {"invoices": printed, "has_draft": has_draft, "shift": address_shift(tenant)}
-        return typeset_pdf("invoices/invoices.typ", data, logos)
-
-
 def render_invoices(tenant: Tenant, *invoices: Invoice) -> bytes:
-    """Renders the invoices as one PDF."""
-    return InvoicePrinter(tenant, invoices).render(*invoices)
+    """Renders the invoices as one PDF. If any is a draft, every page is marked as a draft."""
+    (render,) = prepare_pdfs(tenant, [invoices])
+    return render()
+
+
+def prepare_pdfs(tenant: Tenant, documents: Sequence[Sequence[Invoice]]) -> list[Callable[[], bytes]]:
+    """Reads what the invoices print, and returns a function for each document that renders it with no more queries."""
+    invoices = [invoice for document in documents for invoice in document]
+    prefetch_related_objects(invoices, "lines")
+    _update_draft_due_dates(tenant, [invoice for invoice in invoices if not invoice.closed])
+    billing_months = BillingMonth.objects.filter(month__in={invoice.month for invoice in invoices})
+    months = {billing_month.month: billing_month for billing_month in billing_months}
+    logos: dict[str, bytes] = {}
+    # A closed invoice shows the issuer as it was at closing.
+    issuers = {month: _printed_issuer(row.issuer or issuer_of(tenant), logos) for month, row in months.items()}
+    printed = {
+        invoice.pk: _printed_invoice(tenant, months[invoice.month], invoice, issuers[invoice.month], settlement)
+        for invoice, settlement in zip(invoices, settlements_of(invoices), strict=True)
+    }
+    renderers: list[Callable[[], bytes]] = []
+    for document in documents:
+        data = {
+            "invoices": [printed[invoice.pk] for invoice in document],
+            "has_draft": not all(invoice.closed for invoice in document),
+            "shift": address_shift(tenant),
+        }
+        renderers.append(partial(typeset_pdf, "invoices/invoices.typ", data, logos))
+    return renderers
 
 
 def address_shift(tenant: Tenant) -> dict[str, int]:

@@ -1,6 +1,6 @@
 """The documents that customers are sent: invoices by mail, payment slips, credit notes and receipts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from django.db.models import F, QuerySet, Sum
 from alarms.hooks import MakeFile
 from alarms.services.outbox import OutgoingMail, queue_mail
 from billing.invoices.models import Invoice, PaymentState
-from billing.invoices.output.pdf import InvoicePrinter, address_shift, usage_text
+from billing.invoices.output.pdf import address_shift, prepare_pdfs, usage_text
 from billing.invoices.services.close import issuer_of
 from billing.payments.ledger.balances import BILLED_SEPARATELY, effect_on
 from billing.payments.models import Account, Collection, CreditNote, CreditNoteCancellation, Payment
@@ -193,9 +193,13 @@ def invoice_attachments(tenant: Tenant, attachments: Mapping[int, dict[str, Any]
     """Returns how to make the file of each mail that attaches an invoice."""
     invoice_ids = {mail_id: each["invoice"] for mail_id, each in attachments.items() if "invoice" in each}
     invoices = {invoice.pk: invoice for invoice in Invoice.objects.filter(id__any=list(invoice_ids.values()))}
-    printer = InvoicePrinter(tenant, list(invoices.values()))
+    attached = {mail_id: invoices[pk] for mail_id, pk in invoice_ids.items() if pk in invoices}
+    renderers = prepare_pdfs(tenant, [[invoice] for invoice in attached.values()])
+    return {
+        mail_id: partial(_named_file, f"invoice-{invoice.number}.pdf", render)
+        for (mail_id, invoice), render in zip(attached.items(), renderers, strict=True)
+    }
 
-    def make_file(invoice: Invoice) -> tuple[str, bytes]:
-        return f"invoice-{invoice.number}.pdf", printer.render(invoice)
 
-    return {mail_id: partial(make_file, invoices[pk]) for mail_id, pk in invoice_ids.items() if pk in invoices}
+def _named_file(name: str, render: Callable[[], bytes]) -> tuple[str, bytes]:
+    return name, render()
