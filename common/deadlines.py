@@ -136,7 +136,8 @@ def with_deadlines(pool_class: Any) -> Any:
 
         def putrequest(self, *args: Any, **kwargs: Any) -> None:
             if self.sock:  # It may have been kept alive since an earlier deadline.
-                watch(getattr(self.sock, "socket", self.sock))  # TLS through a TLS proxy wraps the socket.
+                # TLS through a TLS proxy wraps the socket.
+                watch(self.sock if isinstance(self.sock, socket.socket) else self.sock.socket)
             super().putrequest(*args, **kwargs)
 
     return type(pool_class.__name__, (pool_class,), {"ConnectionCls": Connection})

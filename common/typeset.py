@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from django.conf import settings
+from django.template import Engine
 from PIL import Image
 
 # A compiler holds the files of the document that it is making.
@@ -38,7 +38,7 @@ def _compiler() -> Any:
 @functools.cache
 def _layouts() -> dict[str, bytes]:
     """Returns the layouts that lie among the templates, by their paths there."""
-    folder: Path = settings.TEMPLATES[0]["DIRS"][0]
+    folder = Path(Engine.get_default().dirs[0])
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.typ")}
 
 

@@ -171,7 +171,7 @@ class SmtpSender:
         if not reply.is_success:
             raise smtplib.SMTPSenderRefused(reply.code, reply.text.encode(), sender)
 
-        refusals = {}
+        refusals: Refusals = {}
         for recipient in recipients:
             reply = Reply.of(*connection.rcpt(recipient))
             if reply.code == _SERVICE_CLOSING:

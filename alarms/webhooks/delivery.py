@@ -31,9 +31,11 @@ _MAX_ADDRESSES_TRIED = 3
 
 def deliver_soon(tenant: Tenant) -> None:
     """Has the tenant's due webhooks sent once the current transaction commits."""
-    after_commit(
-        lambda: enqueue_task("alarms.tasks.call", [tenant.slug], without_broker=lambda: deliver_due_webhooks(tenant))
-    )
+
+    def deliver_here() -> None:
+        deliver_due_webhooks(tenant)
+
+    after_commit(lambda: enqueue_task("alarms.tasks.call", [tenant.slug], without_broker=deliver_here))
 
 
 def deliver_due_webhooks(

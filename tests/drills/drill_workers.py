@@ -76,7 +76,7 @@ def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undis
     site.start("alarms")
     site.start_worker()
     # A scheduler of an earlier drill may have made the next month's drafts.
-    ids = "list(Invoice.objects.filter(closed=True).order_by('number').values_list('pk', flat=True)[:400])"
+    ids = "list(Invoice.objects.filter(closed=True).order_by('number').values_list('pk', flat=True)[:4000])"
     with site.chunks_answered() as answered:
         job = site.shell(
             "calm", f"print(start_job(actor=actor, kind=PRINT_JOB.name, title='t', arguments={{'ids': {ids}}}).pk)"
@@ -93,7 +93,7 @@ def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undis
     numbers = [
         re.search(r"202601\d{11}", page.get_textpage().get_text_range())[0] for page in pypdfium2.PdfDocument(pdf)
     ]
-    assert numbers == [f"202601{serial:011}" for serial in range(1, 401)]
+    assert numbers == [f"202601{serial:011}" for serial in range(1, 4001)]
 
 
 def test_the_file_storage_fails_under_an_upload(site, undisturbed):

@@ -245,12 +245,12 @@ def _printed_group(contract: dict[str, str] | None, lines: list[DisplayLine]) ->
 
 def _printed_line(shown: DisplayLine) -> dict[str, str]:
     line = shown.line
-    has_unit_price = line.amount == line.computed_amount and line.unit_price is not None
+    unit_price = line.unit_price if line.amount == line.computed_amount else None
     return {
         "title": f"{shown.title()} ※" if shown.is_reduced() else shown.title(),
         "note": shown.note(),
         "period": shown.period(),
-        "unit_price": yen_text(line.unit_price) if has_unit_price else "",
+        "unit_price": "" if unit_price is None else yen_text(unit_price),
         "quantity": f"{line.quantity:,}",
         "tax": shown.tax(),
         "amount": yen_text(line.amount),
