@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import Min, Q, QuerySet
 
 from billing.invoices.models import BillingMonth, Invoice, PaymentState
 from billing.payments import alarm_events
@@ -21,6 +21,7 @@ from billing.payments.services.allocation import use_credit
 from common.bulk import batches, build_like, expect_rows, insert_objects
 from common.dates import month_text
 from common.db.lookups import IdArray
+from common.db.plans import planning_without
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import record
@@ -68,14 +69,16 @@ def request_collection(*, actor: Actor, month: date, method: PaymentMethod) -> R
 
         warnings = requester.warnings()
         pending = month_requests.filter(method=method, provider=provider.name, state=provider.first_state)
-        file = _submit(provider, month, method, pending.order_by("customer__code"), warnings)
+        # If the statistics do not know these requests yet, the planner would read every customer for each of them.
+        with planning_without("nestloop"):
+            file = _submit(provider, month, method, pending.order_by("customer__code"), warnings)
         if requester.count:
             after = {"依頼先": provider.label, "件数": requester.count, "金額": requester.amount}
             record(actor, "回収の依頼", f"{month_text(month)}請求分 {method.label}", after=after)
         if file:
-            past_due = pending.filter(due_date__lt=tenant.today()).first()
+            past_due = pending.filter(due_date__lt=tenant.today()).aggregate(first=Min("due_date"))["first"]
             if past_due:
-                warnings.append(f"収納日({past_due.due_date:%Y/%m/%d})を過ぎています。")
+                warnings.append(f"収納日({past_due:%Y/%m/%d})を過ぎています。")
         return RequestSummary(requester.count, requester.amount, file, warnings)
 
 
