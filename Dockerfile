@@ -17,4 +17,4 @@ USER bss
 WORKDIR /home/bss
 ENV BSS_DATA_DIR=/data BSS_PRODUCTION=1
 VOLUME /data
-CMD ["gunicorn", "bssplatform.wsgi", "--bind=0.0.0.0:8000", "--workers=2", "--threads=4", "--no-control-socket"]
+CMD ["gunicorn", "bssplatform.wsgi", "--bind=0.0.0.0:8000", "--workers=2", "--threads=8", "--no-control-socket"]

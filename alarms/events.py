@@ -8,7 +8,7 @@ from alarms.services.outbox import OutgoingMail, queue_mail
 from alarms.webhooks.publish import WebhookMessage, publish
 from common.errors import Refused
 from tenants.audit.log import record, snapshot
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -70,7 +70,7 @@ def set_recipients(
     *, actor: Actor, events: Sequence[Event], enabled: bool, to: Sequence[str], cc: Sequence[str]
 ) -> None:
     """Sets whether the events are mailed, and to whom."""
-    with tenant_transaction(actor, Permission.ALARM_CHANGE):
+    with write_transaction(actor, Permission.ALARM_CHANGE, locks=[LockArea.SETTINGS]):
         for name, addresses in (("to", to), ("cc", cc)):
             if len(addresses) > MAX_RECIPIENTS:
                 raise Refused(f"{MAX_RECIPIENTS} 件までです({len(addresses)} 件あります)。", field=name)

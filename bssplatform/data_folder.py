@@ -40,3 +40,15 @@ def write_private(path: Path, text: str) -> None:
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=path.parent, delete=False) as temporary:
         temporary.write(text)
     os.replace(temporary.name, path)
+
+
+BROKER_FILE = "broker.url"
+"""The file that holds the URL of the embedded broker, for as long as `bss serve` runs."""
+
+
+def served_broker_url(folder: Path) -> str:
+    """Returns the URL of the broker that `bss serve` has started on a data folder, or "" if there is none."""
+    try:
+        return (folder / BROKER_FILE).read_text()
+    except OSError:
+        return ""

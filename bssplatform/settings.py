@@ -9,7 +9,7 @@ import environ
 from csp.constants import NONE, SELF
 from django.contrib.messages import constants as message_levels
 
-from bssplatform.data_folder import data_folder, stored_secret
+from bssplatform.data_folder import data_folder, served_broker_url, stored_secret
 from bssplatform.production import require_safe
 
 django_stubs_ext.monkeypatch()
@@ -114,7 +114,9 @@ DATABASES = {
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 REDIS_URL = env.str("REDIS_URL", "")
-CELERY_BROKER_URL = REDIS_URL
+# A command shares its long work with the workers of a `bss serve` that runs on the same data folder.
+CELERY_BROKER_URL = REDIS_URL or served_broker_url(DATA_DIR)
+CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_timeout": 1, "socket_connect_timeout": 1, "max_retries": 0}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1

@@ -2,14 +2,12 @@
 
 import os
 
-from django.conf import settings
 from django.core.wsgi import get_wsgi_application
-from django.db import connection
+
+from bssplatform.database.startup import check_connection
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "bssplatform.settings")
 application = get_wsgi_application()
 
-if settings.PRODUCTION:
-    # Connecting checks the database role, so an unsafe one stops the server now and not at its first request.
-    connection.ensure_connection()
-    connection.close()
+# An unsafe role or pooler stops the server now, and not at its first request.
+check_connection()

@@ -8,6 +8,7 @@ import io
 import itertools
 import json
 import operator
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from datetime import date
@@ -17,6 +18,8 @@ from django.db import connection, models, transaction
 from django.db.models.base import ModelState
 from pydantic_core import to_json
 
+from common.db.staging import StagedRows, is_staging, stage
+
 T = TypeVar("T")
 M = TypeVar("M", bound=models.Model)
 _ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
@@ -25,6 +28,7 @@ _ROWS_PER_COPY = 20_000
 _MIN_ROWS_FOR_COPY = 50
 _TOLERATED_UNDERESTIMATE = 3
 _COPY_BUFFER_BYTES = 1 << 22
+_STAGED_BYTES_PER_STORE = 1 << 24
 ROWS_FOR_STATISTICS = 1000
 """After inserting this many rows, the planner's statistics are worth refreshing."""
 
@@ -97,41 +101,82 @@ def copy_into(table: str, columns: Sequence[str], rows: Iterable[Sequence[object
 
 
 @contextmanager
-def _staging_table(model: type[models.Model], columns: Sequence[str], statement: str) -> Iterator[None]:
-    """Creates the temporary table `staged` for the block to fill, and then runs the statement that reads it."""
+def _temporary_table(model: type[models.Model], columns: Sequence[str], statement: str) -> Iterator[None]:
+    """Creates the temporary table `incoming` for the block to fill, and then runs the statement that reads it."""
     names = ", ".join(map(connection.ops.quote_name, columns))
     with transaction.atomic(savepoint=False), connection.cursor() as cursor:
-        cursor.execute(f"CREATE TEMPORARY TABLE staged AS SELECT {names} FROM {model._meta.db_table} WITH NO DATA")
+        cursor.execute(f"CREATE TEMPORARY TABLE incoming AS SELECT {names} FROM {model._meta.db_table} WITH NO DATA")
         yield
-        cursor.execute(f"{statement}; DROP TABLE staged")
+        cursor.execute(f"{statement}; DROP TABLE incoming")
 
 
-def _staged_insert(model: type[models.Model], columns: Sequence[str]) -> AbstractContextManager[None]:
+def _insert_from_temporary(model: type[models.Model], columns: Sequence[str]) -> AbstractContextManager[None]:
     names = ", ".join(map(connection.ops.quote_name, columns))
-    return _staging_table(model, columns, f"INSERT INTO {model._meta.db_table} ({names}) SELECT {names} FROM staged")
+    return _temporary_table(
+        model, columns, f"INSERT INTO {model._meta.db_table} ({names}) SELECT {names} FROM incoming"
+    )
+
+
+def _update_from_temporary(model: type[models.Model], columns: Sequence[str]) -> AbstractContextManager[None]:
+    assignments = ", ".join(f'"{name}" = incoming."{name}"' for name in columns if name != "id")
+    update = f"UPDATE {model._meta.db_table} target SET {assignments} FROM incoming WHERE target.id = incoming.id"
+    return _temporary_table(model, columns, f"ANALYZE incoming (id); {update}")
 
 
 def insert_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Inserts rows, given as values in the order of `columns`, into the model's table."""
+    if is_staging():
+        stage(StagedRows(model, tuple(columns), is_update=False, content=copy_content(rows)))
+        return
     if isinstance(rows, list) and len(rows) < _MIN_ROWS_FOR_COPY:
         model._default_manager.bulk_create([model(**dict(zip(columns, row, strict=True))) for row in rows])
         return
-    with _staged_insert(model, columns):
-        copy_into("staged", columns, rows)
+    with _insert_from_temporary(model, columns):
+        copy_into("incoming", columns, rows)
 
 
 def insert_lines(model: type[models.Model], columns: Sequence[str], content: bytes) -> None:
     """Inserts rows that `copy_line` has already formatted into the model's table."""
-    with _staged_insert(model, columns):
-        copy_lines("staged", columns, content)
+    with _insert_from_temporary(model, columns):
+        copy_lines("incoming", columns, content)
 
 
 def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Updates the model's rows with the given values. One of the columns must be `id`."""
-    assignments = ", ".join(f'"{name}" = staged."{name}"' for name in columns if name != "id")
-    update = f"UPDATE {model._meta.db_table} target SET {assignments} FROM staged WHERE target.id = staged.id"
-    with _staging_table(model, columns, f"ANALYZE staged (id); {update}"):
-        copy_into("staged", columns, rows)
+    if is_staging():
+        stage(StagedRows(model, tuple(columns), is_update=True, content=copy_content(rows)))
+        return
+    with _update_from_temporary(model, columns):
+        copy_into("incoming", columns, rows)
+
+
+def store_staged(staged: Iterable[StagedRows]) -> None:
+    """Makes the writes that `staging` kept. Those to one table are gathered into few statements."""
+    gathered: dict[tuple[type[models.Model], tuple[str, ...], bool], list[bytes]] = defaultdict(list)
+    counts = Counter[type[models.Model]]()
+
+    def store_gathered() -> None:
+        # In the order in which the tables first came, so that a row is stored before those that refer to it.
+        for (model, columns, is_update), contents in gathered.items():
+            if contents:
+                with (_update_from_temporary if is_update else _insert_from_temporary)(model, columns):
+                    copy_lines("incoming", columns, b"\n".join(contents))
+                contents.clear()
+                if counts[model] >= ROWS_FOR_STATISTICS:
+                    refresh_outgrown_statistics(model)
+
+    size = 0
+    for rows in staged:
+        contents = gathered[rows.model, rows.columns, rows.is_update]
+        if rows.content:
+            contents.append(rows.content)
+        counts[rows.model] += len(rows)
+        size += len(rows.content)
+        if size >= _STAGED_BYTES_PER_STORE:
+            store_gathered()
+            size = 0
+    store_gathered()
+    refresh_statistics(*(model for model, count in counts.items() if count >= ROWS_FOR_STATISTICS))
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:
@@ -162,7 +207,7 @@ def insert_objects(objects: Sequence[models.Model]) -> None:
     if not objects:
         return
     model = type(objects[0])
-    if len(objects) < _MIN_ROWS_FOR_COPY:
+    if len(objects) < _MIN_ROWS_FOR_COPY and not is_staging():
         model._default_manager.bulk_create(objects)
         return
     for instance, pk in zip(objects, reserve_ids(model, len(objects)), strict=True):
@@ -170,13 +215,15 @@ def insert_objects(objects: Sequence[models.Model]) -> None:
         instance._state.adding = False
     names = _column_names(model)
     insert_rows(model, names, map(operator.attrgetter(*names), objects))
-    if len(objects) >= ROWS_FOR_STATISTICS:
+    if len(objects) >= ROWS_FOR_STATISTICS and not is_staging():
         refresh_statistics(model)
 
 
 def update_objects(objects: Sequence[models.Model]) -> None:
     """Saves every field of existing instances of one model."""
-    if len(objects) < _MIN_ROWS_FOR_COPY:
+    if not objects:
+        return
+    if len(objects) < _MIN_ROWS_FOR_COPY and not is_staging():
         for instance in objects:
             instance.save(force_update=True)
         return

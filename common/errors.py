@@ -14,3 +14,12 @@ class Refused(Exception):
 
 class Unavailable(Refused):
     """A refusal that is not the request's fault, such as an outage. The same request may succeed later."""
+
+
+class Busy(Unavailable):
+    """A refusal because other work has held a lock for too long. Nothing was changed."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "ほかの処理が同じデータを使用中のため、何も変更していません。少し待ってから、もう一度お試しください。"
+        )

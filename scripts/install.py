@@ -39,7 +39,7 @@ def succeeds(*command: str | Path) -> bool:
 
 
 def missing_system_packages(*, dev: bool, servers: bool) -> list[str]:
-    """Returns the Debian packages that this machine lacks. `servers` adds PostgreSQL and Redis, for tests."""
+    """Returns the Debian packages that this machine lacks. `servers` adds the servers that tests use."""
     missing = [package for library, package in LIBRARIES.items() if not ctypes.util.find_library(library)]
     if shutil.which("dpkg") and not succeeds("dpkg", "-s", FONT_PACKAGE):
         missing.append(FONT_PACKAGE)
@@ -51,6 +51,8 @@ def missing_system_packages(*, dev: bool, servers: bool) -> list[str]:
         missing.append("postgresql")
     if servers and not shutil.which("redis-server"):
         missing.append("redis-server")
+    if servers and not shutil.which("pgbouncer", path=f"{os.environ.get('PATH', '')}:/usr/sbin"):
+        missing.append("pgbouncer")
     return missing
 
 

@@ -7,7 +7,7 @@ from common.dates import moment_text
 from common.errors import Refused
 from tenants.audit.log import record
 from tenants.hooks import DueWork, next_work
-from tenants.locking import tenant_transaction
+from tenants.locking import bulk_lock, bulk_transaction, tenant_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -23,10 +23,14 @@ def run_due_work(tenant: Tenant) -> None:
     """Runs all the work that is due by now, earliest first, each in a transaction of its own."""
     actor = Actor.scheduler(tenant)
     until = tenant.now()
-    while earliest_work(tenant, until):
-        with tenant_transaction(actor, *Permission):
+    while found := earliest_work(tenant, until):
+        if found.locks is None:
+            own_turn = bulk_lock(actor, *Permission)
+        else:
+            own_turn = bulk_transaction(actor, *Permission, locks=found.locks)
+        with own_turn:
             work = earliest_work(tenant, until)
-            if work:  # Unless another worker got there first.
+            if work and work.locks == found.locks:  # Unless another worker got there first.
                 work.run(actor)
 
 

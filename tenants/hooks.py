@@ -1,11 +1,12 @@
 """The hooks by which this app calls the apps above it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
 
 from common.hooks import Hook
+from tenants.locking import EVERY_AREA, Lock
 from tenants.models import Account, Tenant
 from tenants.permissions import Actor
 
@@ -17,6 +18,8 @@ class DueWork:
     due_at: datetime
     title: str
     run: Callable[[Actor], object]
+    locks: Sequence[Lock] | None = EVERY_AREA
+    """What its transaction locks. With None it gets no transaction, as it opens its own."""
 
 
 @Hook

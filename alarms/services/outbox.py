@@ -19,7 +19,7 @@ from common.japanese.text import one_line
 from tenants.audit.log import record
 from tenants.crypto import data_key, encrypt
 from tenants.jobs.task_queue import after_commit, enqueue_task
-from tenants.locking import tenant_transaction
+from tenants.locking import write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -112,7 +112,7 @@ def deliver_due_mail(tenant: Tenant, *, with_bulk: bool = True) -> None:
 
 def resend_mail(*, actor: Actor, mail: Mail) -> None:
     """Queues a waiting or failed mail again, for the recipients who have not had it."""
-    with tenant_transaction(actor, Permission.ALARM_CHANGE) as tenant:
+    with write_transaction(actor, Permission.ALARM_CHANGE, locks=[]) as tenant:
         unsent = Mail.objects.filter(pk=mail.pk, state__in=[Mail.State.WAITING, Mail.State.FAILED])
         # An erased mail has no recipients.
         requeued = unsent.exclude(to=[]).update(

@@ -16,7 +16,7 @@ from common.errors import Refused
 from tenants.audit.log import record
 from tenants.crypto import data_key, decrypt
 from tenants.jobs.task_queue import after_commit, enqueue_task
-from tenants.locking import tenant_transaction
+from tenants.locking import write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -150,7 +150,7 @@ def _post(address: str, url: Url, body: bytes, headers: dict[str, str]) -> int:
 
 def deliver_again(*, actor: Actor, deliveries: list[int]) -> int:
     """Queues the deliveries with these IDs again, under the same message IDs, and returns how many there were."""
-    with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
+    with write_transaction(actor, Permission.WEBHOOKS, locks=[]) as tenant:
         now = timezone.now()
         chosen = Delivery.objects.filter(id__any=deliveries)
         count = chosen.update(state=Delivery.State.WAITING, attempts=0, queued_at=now, next_attempt_at=now)

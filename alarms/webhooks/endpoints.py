@@ -9,7 +9,7 @@ from alarms.webhooks.addresses import parse_destination, permitted_addresses
 from common.errors import Refused
 from tenants.audit.log import record
 from tenants.crypto import data_key, encrypt
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_ENDPOINTS = 20
@@ -54,7 +54,7 @@ def save_endpoint(
 
     Host names are looked up at each delivery, not here.
     """
-    with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
+    with write_transaction(actor, Permission.WEBHOOKS, locks=[LockArea.SETTINGS]) as tenant:
         if is_enabled:
             permitted_addresses(url, tenant.webhook_networks, resolve=lambda _: [])
         if endpoint:

@@ -11,7 +11,7 @@ from alarms.models import Delivery, Endpoint
 from alarms.webhooks.delivery import deliver_soon
 from common.bulk import batches, insert_objects
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -66,7 +66,7 @@ def publish(tenant: Tenant, messages: Iterable[WebhookMessage]) -> None:
 
 def send_ping(*, actor: Actor, endpoint: Endpoint) -> Delivery:
     """Queues a test webhook for an endpoint, and returns its delivery."""
-    with tenant_transaction(actor, Permission.WEBHOOKS) as tenant:
+    with write_transaction(actor, Permission.WEBHOOKS, locks=[]) as tenant:
         delivery = _build_delivery(tenant, endpoint, WebhookMessage(PING, {}))
         delivery.save()
         record(actor, "Webhook のテスト送信", f"Webhook {endpoint.pk}")

@@ -17,6 +17,11 @@ def month_closed(actor: Actor, month: date) -> None:
 
 
 @Hook
+def closing_ends(actor: Actor, month: date) -> None:
+    """Called last in the closing's transaction. Work that others must wait for belongs here, to keep the wait short."""
+
+
+@Hook
 def due_dates(tenant: Tenant, month: date) -> dict[str, date]:
     """Asks for a billing month's due dates, by payment method. It must have exactly one receiver.
 

@@ -39,7 +39,7 @@ def _month_job(name: str, operation: Callable[..., BillingMonth]) -> JobKind:
             "go_to": arguments["next"],
         }
 
-    return JobKind(name, Permission.INVOICE_VIEW, run, "invoices/job_result.html")
+    return JobKind(name, Permission.INVOICE_VIEW, run, "invoices/job_result.html", is_atomic=False)
 
 
 REFRESH_JOB = _month_job("refresh", refresh_drafts)

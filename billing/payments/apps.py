@@ -76,19 +76,20 @@ class PaymentsConfig(AppConfig):
 
     def _register_hooks(self) -> None:
         from alarms.hooks import prepare_attachments
-        from billing.invoices.hooks import credited_amounts, due_dates, month_closed, payment_instructions
+        from billing.invoices.hooks import closing_ends, credited_amounts, due_dates, month_closed, payment_instructions
         from billing.payments.cards.charge_runner import enqueue_card_tasks
         from billing.payments.cards.inbox import book_events_soon
         from billing.payments.collection import carry_over, schedule
         from billing.payments.hooks import balances_changed
-        from billing.payments.ledger import balances, history
+        from billing.payments.ledger import balances, closing, history
         from billing.payments.providers import base
         from billing.payments.services import documents, dunning, erasure
         from customers.hooks import erase_personal_data, reasons_to_keep
         from orders.hooks import overdue_invoices
         from tenants.hooks import each_minute, next_work
 
-        month_closed.register(carry_over.open_collection)
+        month_closed.register(closing.after_closing)
+        closing_ends.register(carry_over.open_collection)
         due_dates.register(base.due_dates)
         credited_amounts.register(history.credited_amounts)
         payment_instructions.register(documents.how_to_pay)

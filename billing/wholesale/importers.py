@@ -25,6 +25,7 @@ from orders.carrier.feeds import incoming_feed
 from orders.carrier.rows import store_received_file
 from orders.models import CarrierFile
 from tenants.imports.declaration import Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 _cached = lru_cache(5000)
@@ -77,6 +78,7 @@ class ChargeImporter(Importer):
         "回線事業者や卸元からの請求を取り込み、契約と照合します。同じ請求元と利用月の行は、ファイルごと置き換えます。"
     )
     permission = Permission.USAGE_IMPORT
+    locks = (LockArea.WHOLESALE,)
     result_permission = Permission.WHOLESALE_VIEW
     list_page = "reconciliation"
     max_rows = 1_000_000

@@ -5,11 +5,13 @@ from typing import Any
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 
+from bssplatform.database.poolers import is_pooled, require_own_session
 from bssplatform.embedded.postgres import ADMIN_ROLE, APP_ROLE, embedded_postgres
 from bssplatform.embedded.processes import LOOPBACK
 from tenants.isolation.connection import TenantAwareConnection
 
 BYPASSES_ROW_SECURITY_SQL = "SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = session_user"
+_checked_aliases: set[str] = set()
 
 
 class DatabaseWrapper(TenantAwareConnection):
@@ -33,7 +35,14 @@ class DatabaseWrapper(TenantAwareConnection):
             self.close()  # Otherwise the next query would use the unsafe connection anyway.
             raise
 
+    def _require_own_session(self) -> None:
+        """Refuses a pooler that shares sessions. The test needs a second connection, so a process makes it once."""
+        if self.alias not in _checked_aliases and is_pooled(self.connection):
+            require_own_session(self.connection, lambda: self.Database.connect(**self.get_connection_params()))
+            _checked_aliases.add(self.alias)
+
     def init_connection_state(self) -> None:
+        self._require_own_session()
         super().init_connection_state()
         if self.settings_dict["ADMIN"]:
             return

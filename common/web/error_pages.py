@@ -3,10 +3,18 @@
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
+from common.errors import Refused, Unavailable
+
 
 def error_page(request: HttpRequest, *, status: int, title: str, message: str) -> HttpResponse:
     """Renders the error page with a status code, a title and a message."""
     return render(request, "error.html", {"status": status, "title": title, "message": message}, status=status)
+
+
+def refusal_page(request: HttpRequest, refusal: Refused) -> HttpResponse:
+    """Renders the error page for a refusal that no form has caught."""
+    status = 503 if isinstance(refusal, Unavailable) else 400
+    return error_page(request, status=status, title="処理できません", message=str(refusal))
 
 
 def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:

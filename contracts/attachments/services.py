@@ -15,7 +15,7 @@ from common.japanese.text import one_line
 from contracts import permissions
 from contracts.models import Attachment, Contract
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_MEGABYTES = 10
@@ -56,7 +56,9 @@ def permission_to_change(contract: Contract | None) -> Permission:
 
 def attach(*, actor: Actor, contract: Contract | None, files: Sequence[NewFile]) -> None:
     """Attaches files to a contract, or stores them as shared files."""
-    with tenant_transaction(actor, permission_to_change(contract)):
+    with write_transaction(
+        actor, permission_to_change(contract), locks=[LockArea.CONTRACTS.of(contract.pk if contract else None)]
+    ):
         store_files(actor, contract, files)
 
 
@@ -98,7 +100,9 @@ def open_attachment(*, actor: Actor, attachment: Attachment) -> IO[bytes]:
 
 def remove_attachment(*, actor: Actor, attachment: Attachment) -> None:
     """Deletes an attachment, and its content once the transaction commits."""
-    with tenant_transaction(actor, permission_to_change(attachment.contract)):
+    with write_transaction(
+        actor, permission_to_change(attachment.contract), locks=[LockArea.CONTRACTS.of(attachment.contract_id)]
+    ):
         deleted_count, _ = Attachment.objects.filter(pk=attachment.pk).delete()
         if deleted_count:
             _audit(actor, "ファイルの削除", attachment)

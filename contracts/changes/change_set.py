@@ -3,11 +3,12 @@
 Every stored change to something that a contract is priced by goes through here.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 
 from common.bulk import batches
+from common.db.staging import is_staging
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
 from contracts.changes.marks import mark
@@ -22,7 +23,7 @@ from contracts.validation.dependent_services import end_with_their_lines, mispla
 from contracts.validation.phone_numbers import clip_numbers_to_contracts, numbers_held_twice
 from customers.models import Customer
 from tenants.audit.log import Change, record_all
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.permissions import Actor, Permission
 
 _CONTRACTS_PER_BATCH = 5000
@@ -48,8 +49,11 @@ class ContractChangeSet:
         """
 
     def watch(self, contract_ids: Collection[int]) -> None:
-        """Takes a snapshot of contracts that are about to change. One that is already tracked keeps its snapshot."""
-        self.before |= load_timelines(set(contract_ids) - self.before.keys())
+        """Locks contracts that are about to change, and takes a snapshot of those that are not tracked yet."""
+        untracked = set(contract_ids) - self.before.keys()
+        if not is_staging():
+            lock(LockArea.CONTRACTS.of(*untracked))
+        self.before |= load_timelines(untracked)
 
     def added(self, contract_ids: Collection[int]) -> None:
         """Tracks contracts that were just created."""
@@ -66,23 +70,9 @@ class ContractChangeSet:
         # Not in batches: a number may move between contracts of different batches.
         clip_numbers_to_contracts(self.before)
         errors = [*numbers_held_twice(self.before), *misplaced_dependants(tariff, self.before)]
-
-        today = self._actor.tenant.today()
-        erased_customers = dict(Customer.objects.filter(erased_at__isnull=False).values_list("pk", "code"))
         from_months: dict[int, date] = {}
         for batch in batches(self.before, _CONTRACTS_PER_BATCH):
-            changed = self._load_changed(batch)
-            for _, after in changed:
-                errors += violations(self._actor.tenant, tariff, after)
-                erased_code = erased_customers.get(after.owner_on(date.max))
-                if erased_code:
-                    errors.append(Violation(after.id, "customer", f"顧客 {erased_code} は、個人情報を消去済みです。"))
-                if not errors:
-                    messages = rules_broken_from(tariff, after, today)
-                    if messages:
-                        self.broken_rules[after.id] = messages
-            if not errors:
-                from_months |= self._mark_and_audit(changed)
+            from_months |= self._validate_each(load_timelines(batch).values(), errors)
         if not errors:
             contracts_changed(self._actor, from_months)
         return errors
@@ -90,9 +80,31 @@ class ContractChangeSet:
     settle = validate_and_record
     """Deprecated: the method's name in release 0.1.0."""
 
-    def _load_changed(self, contract_ids: Collection[int]) -> list[_BeforeAndAfter]:
-        pairs = [(self.before[contract_id], after) for contract_id, after in load_timelines(contract_ids).items()]
-        return [(before, after) for before, after in pairs if before != after]
+    def validate_unsaved(self, timelines: Iterable[Timeline]) -> tuple[list[Violation], dict[int, date]]:
+        """Validates and records contracts as they will be, and also returns each one's first month to recompute.
+
+        Once they are stored, the caller must check their phone numbers and call `contracts_changed`.
+        """
+        errors: list[Violation] = []
+        return errors, self._validate_each(timelines, errors)
+
+    def _validate_each(self, timelines: Iterable[Timeline], errors: list[Violation]) -> dict[int, date]:
+        """Adds each changed contract's own violations to `errors`. While there are none, it marks and audits them."""
+        tenant = self._actor.tenant
+        tariff = load_tariff()
+        today = tenant.today()
+        erased_customers = dict(Customer.objects.filter(erased_at__isnull=False).values_list("pk", "code"))
+        changed = [(self.before[after.id], after) for after in timelines if self.before[after.id] != after]
+        for _, after in changed:
+            errors += violations(tenant, tariff, after)
+            erased_code = erased_customers.get(after.owner_on(date.max))
+            if erased_code:
+                errors.append(Violation(after.id, "customer", f"顧客 {erased_code} は、個人情報を消去済みです。"))
+            if not errors:
+                messages = rules_broken_from(tariff, after, today)
+                if messages:
+                    self.broken_rules[after.id] = messages
+        return {} if errors else self._mark_and_audit(changed)
 
     def _mark_and_audit(self, changed: list[_BeforeAndAfter]) -> dict[int, date]:
         """Writes the marks and audit entries, and returns the first usage month whose cost may differ, by contract."""
@@ -127,12 +139,14 @@ class ContractChangeSet:
 def contract_change(
     actor: Actor, permission: Permission, action: str, contract: Contract | None
 ) -> Iterator[ContractChangeSet]:
-    """Runs a change to contracts under the tenant's lock, then validates and records it.
+    """Runs a change to contracts, then validates and records it.
 
-    `contract`, if given, is reloaded under the lock and tracked. The first violation raises `Refused`, which rolls the
-    change back.
+    `contract`, if given, is locked, reloaded and tracked. The first violation raises `Refused`, which rolls the change
+    back.
     """
-    with tenant_transaction(actor, permission):
+    # A line and the services on it are checked against each other, so the line's lock stands for them all.
+    family = (contract.pk, contract.line_contract_id) if contract else ()
+    with write_transaction(actor, permission, locks=[LockArea.CONTRACTS.of(*family)]):
         change_set = ContractChangeSet(actor, action)
         if contract:
             contract.refresh_from_db()

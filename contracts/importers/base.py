@@ -1,6 +1,6 @@
 """The base class and helpers that the contract importers share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from django.db import models
@@ -12,6 +12,7 @@ from contracts.changes.change_set import ContractChangeSet
 from contracts.models import Contract
 from contracts.validation.contract import Violation
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 T = TypeVar("T")
@@ -36,20 +37,29 @@ class BaseContractImporter(Importer):
 
     permission = Permission.CONTRACT_IMPORT
     result_permission = Permission.CONTRACT_IMPORT_RESULT
+    locks = (LockArea.CONTRACTS, LockArea.CONTRACT_IDS)
     warns_of_rules = True
 
     def apply(self, rows: Iterator[Row]) -> None:
+        self.write(rows)
+        self.reject_violations(self.change_set.validate_and_record())
+        if self.warns_of_rules and not self.report.errors:
+            self.warn_of_rules(self.change_set.broken_rules)
+
+    def write(self, rows: Iterator[Row]) -> None:
+        """Writes the rows in batches, and tracks their contracts in a new `change_set`."""
         self.row_of_contract: dict[int, int] = {}
         self.change_set = ContractChangeSet(self.actor, f"{self.title}の一括登録")
         self.plans = self.plan_ids()
         for batch in batches(rows, ROWS_PER_BATCH):
             self.apply_batch(batch)
         self.finish()
-        for violation in self.change_set.validate_and_record():
+
+    def reject_violations(self, violations: Iterable[Violation]) -> None:
+        """Reports each violation as an error in the row that caused it."""
+        for violation in violations:
             row_number, field = self.locate(violation)
             self.reject(Row(row_number, {}), field, violation.message)
-        if self.warns_of_rules and not self.report.errors:
-            self.warn_of_rules(self.change_set.broken_rules)
 
     def finish(self) -> None:
         """Does any work that must wait until every row is written. Validation follows it."""

@@ -1,25 +1,29 @@
 """Imports contracts, with their phone numbers and the fibre lines that they run on."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import Any
 
 from common.bulk import batches, insert_objects, update_objects
 from common.dates import date_text
+from common.db.staging import is_staging
 from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import parse_text
 from contracts.custom_fields import REMARKS, remarks_in
-from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code
+from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code
 from contracts.importers.channels import ChannelResolver
+from contracts.importers.staged import StagedContractImporter
 from contracts.models import END_REASONS, Contract, ContractNumber
-from contracts.timeline import EndReason
+from contracts.timeline import EndReason, HeldNumber, Timeline
 from contracts.validation.contract import Violation
+from contracts.validation.phone_numbers import clip_numbers_to_contracts, numbers_held_twice
 from customers.models import Customer
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Row
+from tenants.locking import Lock, LockArea
 
 _COPIED_FIELDS = {"start_date", "end_date", "line_id", "site", "memo", "applied_date"}
 
@@ -33,12 +37,17 @@ def _parse_end_reason(text: str) -> str:
     return "" if reason == "cancel" else reason
 
 
-class ContractImporter(BaseContractImporter):
-    """Creates contracts, and overwrites existing ones back to their start."""
+class ContractImporter(StagedContractImporter):
+    """Creates contracts, and overwrites existing ones back to their start.
+
+    New contracts are staged, unless they name a line. A change to an existing one can reach others, so it is deferred.
+    """
 
     kind = "contracts"
     title = "契約"
     description = "利用中の契約を、オーダーを出さずに移行します。登録済みの契約IDは、過去にさかのぼって書き換えます。"
+    counted_model = Contract
+    previewed_field = "channel"
     fields = [
         CONTRACT_ID,
         Field("顧客ID", "customer", parse_code, required=True, note="契約開始時の契約者"),
@@ -56,12 +65,51 @@ class ContractImporter(BaseContractImporter):
         *(Field(label, name, partial(parse_text, limit=limit)) for name, (label, limit) in REMARKS.items()),
     ]
 
+    def preview(self, rows: Sequence[Row]) -> None:
+        channels = ChannelResolver(self)
+        for row in rows:
+            channels.id_of(row)
+        self.shared = channels.names
+
     def apply(self, rows: Iterator[Row]) -> None:
-        self._row_of: dict[int, int] = {}
-        self._channels = ChannelResolver(self)
+        self._channels = ChannelResolver(self, self.shared)
+        self._staged: list[tuple[Row, Contract]] = []
         # The rows that set or clear a line, each with whether the report already counts it as created or updated.
         self._line_rows: list[tuple[Row, bool]] = []
         super().apply(rows)
+
+    def staged_timelines(self) -> Iterable[Timeline]:
+        for row, contract in self._staged:
+            yield Timeline(
+                id=contract.pk,
+                code=contract.code,
+                first_customer=contract.first_customer_id,
+                first_plan=row.values["plan"],
+                start=contract.start_date,
+                end=contract.end_date,
+                line_id=contract.line_id,
+                channel=self._channels.names.get(contract.channel_id or 0, ""),
+                site=contract.site,
+                memo=contract.memo,
+                remarks=contract.remarks,
+                applied=contract.applied_date,
+                end_reason=contract.end_reason,
+                numbers=[HeldNumber(number) for number in row.values.get("numbers", ())],
+            )
+
+    def must_store_to_check(self) -> bool:
+        return bool(self.changes.with_numbers) or super().must_store_to_check()
+
+    def locks_to_store(self) -> Iterable[Lock]:
+        return self.locks if self.deferred else [LockArea.CONTRACT_IDS]
+
+    def finish_file(self, *, is_stored: bool) -> None:
+        with_numbers = self.changes.with_numbers
+        if with_numbers:
+            clip_numbers_to_contracts(with_numbers)
+            self.row_of_contract = self.changes.rows
+            self.reject_violations(numbers_held_twice(with_numbers))
+        super().finish_file(is_stored=is_stored)
 
     def finish(self) -> None:
         """Links contracts to their fibre lines. It comes last, because a line may be further down the file."""
@@ -76,16 +124,14 @@ class ContractImporter(BaseContractImporter):
                 elif contract.line_contract_id != (line.pk if line else None):
                     self.change_set.watch([contract.pk])
                     Contract.objects.filter(pk=contract.pk).update(line_contract=line)
-                    self._row_of[contract.pk] = row.number
+                    self.row_of_contract[contract.pk] = row.number
                     if not was_counted:
                         self.report.updated += 1
                         self.report.unchanged -= 1
 
     def warn_of_rules(self, broken: Mapping[int, list[str]]) -> None:
         """Warns of each existing contract, but only counts the new ones, whose items are still to be imported."""
-        self.row_of_contract = self._row_of
-        before = self.change_set.before
-        existing = {contract_id: messages for contract_id, messages in broken.items() if before[contract_id]}
+        existing = {pk: messages for pk, messages in broken.items() if pk not in self.changes.new_ids}
         super().warn_of_rules(existing)
         new_count = len(broken) - len(existing)
         if new_count:
@@ -111,7 +157,11 @@ class ContractImporter(BaseContractImporter):
             fields_changed = assign(contract, values)
             numbers_changed = "numbers" in row.values and set(row.values["numbers"]) != open_numbers
             is_changed = fields_changed or numbers_changed
-            if row.values.get("line") or ("line" in row.values and contract.line_contract_id):
+            has_line = bool(row.values.get("line") or ("line" in row.values and contract.line_contract_id))
+            if is_staging() and (has_line or (contract.pk and is_changed)):
+                self.deferred.append(row)
+                continue
+            if has_line:
                 self._line_rows.append((row, is_changed))
             if is_changed:
                 contract.index_for_search()
@@ -124,9 +174,12 @@ class ContractImporter(BaseContractImporter):
         self.change_set.watch([contract.pk for contract in changed])
         self.store(new, changed)
         self.change_set.added([contract.pk for contract in new])
-        self._row_of |= {contract.pk: row.number for row, contract in touched}
+        self.row_of_contract |= {contract.pk: row.number for row, contract in touched}
         listed_numbers = {contract.pk: row.values["numbers"] for row, contract in touched if "numbers" in row.values}
         _set_numbers(listed_numbers, stored_numbers)
+        if is_staging():
+            self._staged += touched
+            self.changes.with_numbers |= {pk for pk, numbers in listed_numbers.items() if numbers}
 
     def _field_values(self, row: Row, contract: Contract, customers: dict[str, int]) -> dict[str, Any] | None:
         """Returns the field values that the row gives the contract, or None after rejecting the row."""
@@ -155,7 +208,7 @@ class ContractImporter(BaseContractImporter):
         return values | {"first_customer_id": customer_id, "first_plan_id": plan_id}
 
     def locate(self, violation: Violation) -> tuple[int, str]:
-        return self._row_of.get(violation.contract_id, 0), violation.field
+        return self.row_of_contract.get(violation.contract_id, 0), violation.field
 
 
 def _set_numbers(listed: dict[int, tuple[str, ...]], stored: dict[int, list[ContractNumber]]) -> None:
@@ -175,6 +228,7 @@ def _set_numbers(listed: dict[int, tuple[str, ...]], stored: dict[int, list[Cont
                 new.append(ContractNumber(contract_id=contract_id, number=number))
             elif assign(latest[number], {"end_date": None}):
                 reopened.append(latest[number])
-    ContractNumber.objects.filter(id__any=removed_ids).delete()
+    if removed_ids:
+        ContractNumber.objects.filter(id__any=removed_ids).delete()
     update_objects(reopened)
     insert_objects(new)

@@ -1,6 +1,7 @@
 """Imports the options and own products on contracts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -8,16 +9,19 @@ from common.dates import date_text
 from common.japanese.datetimes import parse_date
 from common.japanese.numbers import parse_integer, parse_yen
 from contracts.catalog.models import Item
-from contracts.importers.base import CONTRACT_ID, BaseContractImporter, assign, parse_catalog_code
+from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code
+from contracts.importers.staged import StagedContractImporter
 from contracts.models import Contract, ContractItem
 from contracts.services.items import MAX_QUANTITY
+from contracts.timeline import ItemTimeline, Terms, Timeline
 from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
+from tenants.locking import Lock, LockArea
 
 _COPIED_FIELDS = {"quantity", "end_date", "special_price"}
 
 
-class ItemImporter(BaseContractImporter):
+class ItemImporter(StagedContractImporter):
     """Creates items, and overwrites those with the same contract, item code and start date."""
 
     kind = "contract_items"
@@ -25,6 +29,7 @@ class ItemImporter(BaseContractImporter):
     description = (
         "契約のオプションと自社商品を移行します。契約ID・品目コード・開始日が同じ行は、過去にさかのぼって書き換えます。"
     )
+    counted_model = ContractItem
     fields = [
         CONTRACT_ID,
         Field("品目コード", "item", parse_catalog_code, required=True),
@@ -37,7 +42,28 @@ class ItemImporter(BaseContractImporter):
     def apply(self, rows: Iterator[Row]) -> None:
         self._row_of: dict[int | None, int] = {}
         self._item_ids = dict(Item.objects.values_list("code", "pk"))
+        self._touched: list[tuple[Row, ContractItem]] = []
         super().apply(rows)
+
+    def staged_timelines(self) -> Iterable[Timeline]:
+        items_by_contract: dict[int, dict[int, ItemTimeline]] = {}
+        for row, item in self._touched:
+            if item.contract_id not in items_by_contract:
+                items_by_contract[item.contract_id] = {each.id: each for each in self._before(item.contract_id).items}
+            items = items_by_contract[item.contract_id]
+            changes = items[item.pk].changes if item.pk in items else []
+            terms = Terms(item.quantity, item.special_price)
+            items[item.pk] = ItemTimeline(item.pk, row.values["item"], item.start_date, item.end_date, terms, changes)
+        for contract_id, items in items_by_contract.items():
+            yield replace(self._before(contract_id), items=list(items.values()))
+
+    def _before(self, contract_id: int) -> Timeline:
+        before = self.change_set.before[contract_id]
+        assert before
+        return before
+
+    def locks_to_store(self) -> list[Lock]:
+        return [LockArea.CONTRACTS.of(*self.changes.rows)]
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
         contracts = self.stored_contracts(rows)
@@ -68,6 +94,7 @@ class ItemImporter(BaseContractImporter):
         changed = [item for _, item in touched if item.pk]
         self.store(new, changed)
         self._row_of |= {item.pk: row.number for row, item in touched}
+        self._touched += touched
 
     def _check_dates(self, row: Row, contract: Contract, item: ContractItem) -> bool:
         """Returns False after rejecting an item that ends before it starts. A start outside the contract only warns."""

@@ -18,6 +18,7 @@ from contracts.timeline import EndReason, Timeline
 from contracts.timeline_loader import load_timeline
 from contracts.validation.dependent_services import lines_of
 from customers.models import Customer
+from tenants.locking import LockArea, lock
 from tenants.permissions import Actor
 
 
@@ -52,6 +53,7 @@ def require_in_order(start: date | None, end: date | None) -> None:
 
 def free_contract_codes() -> Iterator[str]:
     """Returns an endless run of contract IDs, counting up from the highest in use below K90000000."""
+    lock(LockArea.CONTRACT_IDS)
     taken = Contract.objects.filter(code__gte="K00000000", code__lte="K89999999", code__regex="^K[0-9]{8}$")
     last_code = taken.aggregate(last=Max("code"))["last"]
     last_serial = int(last_code.removeprefix("K")) if last_code else 0
@@ -74,6 +76,7 @@ def register_contract(
 ) -> Contract:
     """Creates a contract without placing an order, for a service that already runs or that needs no carrier."""
     with contract_change(actor, permissions.to_register(plan.service), "契約の登録", None) as change_set:
+        lock(LockArea.CONTRACT_IDS)
         code = code or next(free_contract_codes())
         if Contract.objects.filter(code=code).exists():
             raise Refused(f"契約ID {code} はすでに使われています。", field="code")
@@ -147,6 +150,7 @@ def set_line(*, actor: Actor, contract: Contract, line: Contract | None) -> None
     """Sets or clears the fibre line that a contract, such as a cloud PBX, runs on."""
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "利用する光回線の変更", contract):
         if line:
+            lock(LockArea.CONTRACTS.of(line.pk))
             timeline = load_timeline(contract.pk)
             today = actor.tenant.today()
             require_own_line(line, timeline.owner_on(today), today)

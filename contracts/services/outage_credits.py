@@ -17,6 +17,7 @@ from contracts.timeline import Cause, Timeline
 from contracts.timeline_loader import load_timelines
 from customers.models import Customer
 from tenants.audit.log import record
+from tenants.locking import LockArea, lock
 from tenants.permissions import Actor, Permission
 
 _MAX_DURATION = timedelta(days=3660)
@@ -94,6 +95,7 @@ def record_relief(
                 "終わりは、始まりより後の10年以内にしてください。",
                 field="until" if cause == Cause.OUTAGE else "last_day",
             )
+        lock(LockArea.CONTRACTS)
         contracts = affected_contracts(cause, since, until, struck)
         if not contracts:
             raise Refused("その期間に利用中で、料金表に減額の定めのある契約が、条件の中にありません。")

@@ -12,11 +12,13 @@ from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.services.store import load_tariff
 from contracts.changes.change_set import contract_change
 from contracts.models import Contract, WorkJob, WorkRow
+from tenants.locking import LockArea, lock
 from tenants.permissions import Actor
 
 
 def free_job_numbers() -> Iterator[str]:
     """Returns an endless run of job numbers, counting up from the highest in use below J90000000."""
+    lock(LockArea.CONTRACT_IDS)
     taken = WorkJob.objects.filter(number__gte="J00000000", number__lte="J89999999", number__regex="^J[0-9]{8}$")
     last_number = taken.aggregate(last=Max("number"))["last"]
     last_serial = int(last_number.removeprefix("J")) if last_number else 0

@@ -11,6 +11,7 @@ from common.dates import date_text
 from common.japanese.identifiers import phone_text
 from contracts.models import ContractNumber
 from contracts.validation.contract import Violation
+from tenants.locking import LockArea, lock
 
 _CLIP_TO_CONTRACT_SQL = """
     UPDATE contracts_contractnumber number SET held_from = cut.held_from, held_to = cut.held_to
@@ -44,6 +45,9 @@ class Holding(NamedTuple):
 
 def clip_numbers_to_contracts(contract_ids: Collection[int]) -> None:
     """Updates `held_from` and `held_to` of the contracts' numbers: their own dates, truncated to the contract's."""
+    if not ContractNumber.objects.filter(contract__any=contract_ids).exists():
+        return
+    lock(LockArea.PHONE_NUMBERS)  # Or two changes could each give the same number to a contract, and not see the other.
     with connection.cursor() as cursor:
         cursor.execute(_CLIP_TO_CONTRACT_SQL, [list(contract_ids)])
 

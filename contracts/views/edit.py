@@ -25,6 +25,7 @@ from contracts.validation.dependent_services import lines_of
 from contracts.views.detail import AboutContract
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
+from tenants.locking import Lock, LockArea
 from tenants.permissions import Permission
 
 
@@ -52,6 +53,9 @@ class RegisterContractPage(FormPage):
     def save(self, values: dict[str, Any]) -> str:
         contract = lifecycle.register_contract(actor=self.actor, **values)
         return console_url("contract", contract.code)
+
+    def locks(self) -> list[Lock]:
+        return [LockArea.CONTRACTS]
 
 
 class ContractFormPage(AboutContract, FormPage):

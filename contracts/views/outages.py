@@ -15,6 +15,7 @@ from contracts.services import outage_credits
 from contracts.timeline import Cause
 from tenants.console.pages import FormPage, ListPage
 from tenants.console.routing import console_url
+from tenants.locking import Lock, LockArea
 from tenants.permissions import Permission
 
 
@@ -66,6 +67,9 @@ class RecordReliefPage(FormPage):
             percent=values["percent"] or 100,
         )
 
+    def locks(self) -> list[Lock]:
+        return [LockArea.CONTRACTS]
+
 
 class RemoveReliefPage(FormPage):
     """The page that deletes the record of an outage or disaster, and with it the credits."""
@@ -87,3 +91,6 @@ class RemoveReliefPage(FormPage):
 
     def save(self, values: dict[str, Any]) -> None:
         outage_credits.remove_relief(actor=self.actor, relief=self.relief)
+
+    def locks(self) -> list[Lock]:
+        return [LockArea.CONTRACTS]

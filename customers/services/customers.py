@@ -10,11 +10,12 @@ from stdnum import luhn
 
 from common.bulk import insert_objects, update_objects
 from common.dates import month_text
+from common.db.staging import is_staging
 from common.errors import Refused
 from customers.hooks import customer_kinds_changed, customers_changed
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import Change, record_all, snapshot
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -32,6 +33,8 @@ DETAILS = (
     "memo",
 )
 _AUDITED_FIELDS = (*DETAILS, "payment_method", "next_payment_method", "next_payment_month")
+PAYER_ID_TO_COME = "\x01"
+"""Stands for the payer ID in a staged row. No text that is imported can hold a control character."""
 _PAYER_SERIAL_BASE = 10**10  # A leading 1, which no spreadsheet drops.
 # IDs from C90000000 up are left to tenants, so that one C99999999 does not use up the automatic range.
 _FIRST_RESERVED_SERIAL = 90_000_000
@@ -74,15 +77,17 @@ def validation_errors(customer: Customer) -> Iterator[Refused]:
 def insert_customers(actor: Actor, customers: Sequence[Customer]) -> None:
     """Inserts and audits new customers, giving each a payer ID, and a customer ID if it has none.
 
-    Call it inside `tenant_transaction`, whose lock keeps two callers from assigning the same IDs.
+    The caller has locked `LockArea.CUSTOMER_IDS`, so that no two assign the same IDs, or is staging its writes.
     """
     if not customers:
         return
     codes = _free_codes()
-    for serial, customer in enumerate(customers, start=_last_payer_serial() + 1):
-        customer.payer_id = f"{serial}{luhn.calc_check_digit(str(serial))}"
+    payer_ids = itertools.repeat(PAYER_ID_TO_COME) if is_staging() else free_payer_ids()
+    today = actor.tenant.today()
+    for customer in customers:
+        customer.payer_id = next(payer_ids)
         customer.code = customer.code or next(codes)
-        customer.registered_date = actor.tenant.today()
+        customer.registered_date = today
         customer.index_for_search()
     insert_objects(customers)
     changes = [
@@ -92,10 +97,12 @@ def insert_customers(actor: Actor, customers: Sequence[Customer]) -> None:
     record_all(actor, changes)
 
 
-def _last_payer_serial() -> int:
-    """Returns the highest payer ID so far, without its check digit."""
+def free_payer_ids() -> Iterator[str]:
+    """Yields the payer IDs after the highest so far. Each ends in a check digit."""
     last_payer_id = Customer.objects.aggregate(last=Max("payer_id"))["last"]
-    return int(last_payer_id[:-1]) if last_payer_id else _PAYER_SERIAL_BASE
+    last_serial = int(last_payer_id[:-1]) if last_payer_id else _PAYER_SERIAL_BASE
+    for serial in map(str, itertools.count(last_serial + 1)):
+        yield serial + luhn.calc_check_digit(serial)
 
 
 def _free_codes() -> Iterator[str]:
@@ -127,7 +134,7 @@ def update_customers(actor: Actor, changed: Sequence[tuple[Customer, Mapping[str
 
 def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_method: str, code: str = "") -> Customer:
     """Registers one customer. With no `code`, it assigns a customer ID."""
-    with tenant_transaction(actor, Permission.CUSTOMER_REGISTER) as tenant:
+    with write_transaction(actor, Permission.CUSTOMER_REGISTER, locks=[LockArea.CUSTOMER_IDS]) as tenant:
         cause = payment_method_error(tenant, payment_method)
         if cause:
             raise Refused(cause, field="payment_method")
@@ -141,7 +148,7 @@ def register_customer(*, actor: Actor, details: Mapping[str, Any], payment_metho
 
 def change_customer(*, actor: Actor, customer: Customer, details: Mapping[str, Any]) -> None:
     """Changes those of a customer's details that are given. The payment method has an operation of its own."""
-    with tenant_transaction(actor, Permission.CUSTOMER_CHANGE):
+    with write_transaction(actor, Permission.CUSTOMER_CHANGE, locks=[LockArea.CUSTOMERS.of(customer.pk)]):
         customer = Customer.objects.get(pk=customer.pk)
         before = audit_values(customer)
         _set_details(customer, details)
@@ -160,7 +167,9 @@ def _set_details(customer: Customer, details: Mapping[str, Any]) -> None:
 
 def change_payment_method(*, actor: Actor, customer: Customer, method: str, from_month: date) -> None:
     """Changes a customer's payment method from an open billing month on, replacing any scheduled change."""
-    with tenant_transaction(actor, Permission.PAYMENT_METHOD_CHANGE) as tenant:
+    with write_transaction(
+        actor, Permission.PAYMENT_METHOD_CHANGE, locks=[LockArea.CUSTOMERS.of(customer.pk)]
+    ) as tenant:
         if from_month < tenant.open_month:
             raise Refused(
                 f"締め済みの月は変更できません。{month_text(tenant.open_month)}以降にしてください。", field="from_month"

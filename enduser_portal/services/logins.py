@@ -21,7 +21,7 @@ from tenants.auth.backend import SignInBackend
 from tenants.auth.passwords import hash_chosen_password
 from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import public_url
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -164,7 +164,9 @@ def _mail_with_link(tenant: Tenant, login: Login, subject: str, text: str, lasts
 
 def invite(*, actor: Actor, customers: Sequence[Customer]) -> None:
     """Mails each customer a link for setting a password, and lifts any lock. An old password works until then."""
-    with tenant_transaction(actor, Permission.CUSTOMER_CHANGE) as tenant:
+    with write_transaction(
+        actor, Permission.CUSTOMER_CHANGE, locks=[LockArea.CUSTOMERS.of(*(customer.pk for customer in customers))]
+    ) as tenant:
         text = (
             "マイページで、ご契約やご請求をご確認いただけます。"
             "次のリンクから、7日以内にパスワードをお決めください。\nSet your My Page password within 7 days."

@@ -5,7 +5,7 @@ from typing import Any
 
 from enduser_portal.models import PortalSettings
 from tenants.audit.log import record, snapshot
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 SETTINGS = ("colour", "plans", "channel", "takes_sign_ups", "terms", "terms_in_english")
@@ -17,7 +17,7 @@ def _audit_values(settings: PortalSettings) -> dict[str, object]:
 
 def change_portal_settings(*, actor: Actor, values: Mapping[str, Any]) -> None:
     """Saves and audits the given settings, leaving the others as they are."""
-    with tenant_transaction(actor, Permission.TENANT_SETTINGS):
+    with write_transaction(actor, Permission.TENANT_SETTINGS, locks=[LockArea.SETTINGS]):
         settings = PortalSettings.current()
         before = _audit_values(settings)
         for name in values.keys() & SETTINGS:

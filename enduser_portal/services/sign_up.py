@@ -19,7 +19,7 @@ from enduser_portal.services import logins
 from tenants.auth.rate_limits import allow_attempt
 from tenants.console.routing import public_url
 from tenants.crypto import data_key, decrypt, encrypt
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -70,7 +70,7 @@ def find_pending(token: str) -> SignUp | None:
 def confirm(tenant: Tenant, token: str, password: str) -> tuple[Login, str]:
     """Turns a pending sign-up into a customer who pays by card. Returns the new login and the chosen plan's code."""
     actor = Actor.customer(tenant, Permission.CUSTOMER_REGISTER)
-    with tenant_transaction(actor, Permission.CUSTOMER_REGISTER):
+    with write_transaction(actor, Permission.CUSTOMER_REGISTER, locks=[LockArea.CUSTOMER_IDS]):
         pending = find_pending(token)
         decrypted = decrypt(data_key(), bytes(pending.sealed)) if pending else None
         plan, details = json.loads(decrypted) if decrypted else ("", {})

@@ -10,7 +10,7 @@ from django.shortcuts import redirect, render
 from django.utils import translation
 from django.views import View
 
-from common.errors import Refused
+from common.errors import Busy, Refused, Unavailable
 from common.forms import Form
 from common.web.i18n import LANGUAGES, is_english, t
 from enduser_portal.forms.base import PortalForm
@@ -64,7 +64,8 @@ class PortalPage(View):
                     status=404,
                 )
             except Refused as refusal:
-                return self.notice(t("お手続きできません", "We cannot do that"), str(refusal), status=400)
+                status = 503 if isinstance(refusal, Unavailable) else 400
+                return self.notice(t("お手続きできません", "We cannot do that"), str(refusal), status=status)
 
     def load(self) -> HttpResponseBase | None:
         """Loads what the URL names. If it returns a response, that is sent instead of the page."""
@@ -141,5 +142,8 @@ class PortalFormPage(PortalPage):
         # An order's summary posts "edit" to go back to the filled-in form.
         if form.is_valid() and "edit" not in request.POST:
             with form.showing_refusals():
-                return self.save(form.cleaned_data)
+                try:
+                    return self.save(form.cleaned_data)
+                except Busy as busy:
+                    raise Refused(t(str(busy), "We are busy, so nothing was changed. Please try again.")) from None
         return self.render(self.template, form=form, **self.context())

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.http import Http404, HttpResponseBase
 
-from common.errors import Refused
+from common.errors import Busy, Refused
 from common.forms import FilesField
 from common.web.i18n import t
 from enduser_portal.views.base import PortalFormPage
@@ -40,6 +40,8 @@ class IdentityPage(PortalFormPage):
         contents = [file.read(identity_documents.MAX_BYTES + 1) for file in values["files"]]
         try:
             identity.submit_documents(self.tenant, self.kwargs["token"], contents)
+        except Busy:
+            raise
         except Refused as refusal:
             message = t(str(refusal), "Choose up to three JPEG, PNG, HEIC or PDF files of 10 MB each.")
             raise Refused(message, field=refusal.field) from None

@@ -7,7 +7,7 @@ from django import forms
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import redirect
 
-from common.errors import Refused
+from common.errors import Busy, Refused
 from common.forms import Form
 from common.japanese.identifiers import phone_text
 from common.web.i18n import t
@@ -111,6 +111,8 @@ class _OrderPage(PortalFormPage):
             if "place" in self.request.POST and self.request.POST.get("agrees"):
                 return self._place_and_redirect(values)
             day, months = self.preview_cost(values)
+        except Busy:
+            raise
         except Refused as refusal:
             message = t(str(refusal), f"We cannot accept this as it stands: {refusal}")
             field = _FORM_FIELD_BY_ORDER_FIELD.get(refusal.field or "", refusal.field)

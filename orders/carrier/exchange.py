@@ -7,7 +7,7 @@ from datetime import datetime
 from django.db.models import Min
 
 from common.dates import DAY, JST, at_jst
-from common.errors import Refused
+from common.errors import Busy, Refused
 from orders.carrier import folders, simulator
 from orders.carrier.order_file import send_orders, unsent_orders
 from orders.carrier.rows import store_received_file
@@ -19,7 +19,7 @@ from tenants.hooks import DueWork
 from tenants.imports.declaration import IMPORTERS
 from tenants.imports.runner import import_file
 from tenants.jobs.task_queue import after_commit
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, bulk_transaction, lock, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -58,7 +58,7 @@ def next_exchange(tenant: Tenant, until: datetime) -> DueWork | None:
         due_at += DAY
     if due_at > until:
         return None
-    return DueWork(due_at, "回線事業者とのファイル連携", lambda actor: exchange_files(actor=actor))
+    return DueWork(due_at, "回線事業者とのファイル連携", lambda actor: exchange_files(actor=actor), locks=())
 
 
 def _waiting_since(tenant: Tenant, last_exchange: datetime) -> datetime | None:
@@ -75,7 +75,7 @@ def _waiting_since(tenant: Tenant, last_exchange: datetime) -> datetime | None:
 
 def exchange_files(*, actor: Actor) -> ExchangeResult:
     """Imports the inbox, then queues the order files. The folders catch up once the transaction commits."""
-    with tenant_transaction(actor, Permission.LINE_EXCHANGE) as tenant:
+    with bulk_transaction(actor, Permission.LINE_EXCHANGE) as tenant:
         result = ExchangeResult()
         settings = FibreSettings.current()
         settings.exchanged_at = tenant.now()
@@ -83,6 +83,7 @@ def exchange_files(*, actor: Actor) -> ExchangeResult:
         before_reading_inbox(tenant)
         with simulator.replies_in_inbox(tenant):
             _import_inbox(actor, tenant, result)
+        lock(LockArea.CONTRACTS, LockArea.CONTRACT_IDS)
         order_file = send_orders(actor)
         if order_file:
             simulator.schedule_replies(tenant, bytes(order_file.content))
@@ -117,6 +118,8 @@ def _import_carrier_file(actor: Actor, file: CarrierFile, content: bytes) -> boo
         reader = replace(actor, permissions=actor.permissions | {IMPORTERS[file.kind].permission})
         report = import_file(actor=reader, kind=file.kind, content=content, name=file.name)
         errors = [str(error) for error in report.errors]
+    except Busy:
+        raise
     except Exception:  # One file must not stop the others, or the billing that is due after them.
         logger.exception("Carrier file %s of %s failed.", file.pk, actor.tenant.slug)
         errors = ["予期しないエラーで中止しました。原因はサーバーのログにあります。"]
@@ -140,7 +143,7 @@ def _error_summary(errors: list[str]) -> str:
 
 def import_again(*, actor: Actor, file: CarrierFile) -> bool:
     """Imports a stored file again, as after its mapping has been fixed. Returns whether it had no errors."""
-    with tenant_transaction(actor, Permission.LINE_EXCHANGE):
+    with bulk_transaction(actor, Permission.LINE_EXCHANGE):
         if FEEDS[file.kind].is_outgoing:
             raise Refused("送信したファイルは取り込めません。")
         return _import_carrier_file(actor, file, bytes(file.content))
@@ -148,7 +151,7 @@ def import_again(*, actor: Actor, file: CarrierFile) -> bool:
 
 def dismiss_file(*, actor: Actor, file: CarrierFile) -> None:
     """Marks a failed file as needing no import, as when the carrier has replaced it. The file stays stored."""
-    with tenant_transaction(actor, Permission.LINE_EXCHANGE):
+    with write_transaction(actor, Permission.LINE_EXCHANGE, locks=[]):
         failed = CarrierFile.objects.filter(pk=file.pk, state=CarrierFile.State.FAILED)
         dismissed = failed.update(state=CarrierFile.State.DISMISSED)
         if dismissed:

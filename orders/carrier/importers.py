@@ -16,6 +16,7 @@ from orders.fulfilment.state_machine import sync_orders
 from orders.models import CarrierFile, CarrierRow
 from orders.states import CarrierEventType
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 MAX_FILE_MB = 20
@@ -63,6 +64,7 @@ class _CarrierImporter(Importer):
     """Stores the file and those of its rows that are new, then updates the orders that they are about."""
 
     permission = Permission.LINE_EXCHANGE
+    locks = (LockArea.CONTRACTS, LockArea.CONTRACT_IDS)
     result_permission = Permission.LINE_VIEW
     max_rows = 100_000
 

@@ -16,7 +16,7 @@ from orders.services.actions import order_action
 from orders.services.history import audit_change, build_note
 from orders.states import CarrierEventType
 from tenants.audit.log import record, record_all
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -97,7 +97,7 @@ def link_rows(*, actor: Actor, row: CarrierRow, order: Order | None) -> None:
 
     With no order it unlinks them, and undoes what they did.
     """
-    with tenant_transaction(actor, Permission.ORDER_CHANGE):
+    with write_transaction(actor, Permission.ORDER_CHANGE, locks=[LockArea.CONTRACTS]):
         rows = CarrierRow.objects.filter(order_number=row.order_number, entered_by="")
         if rows.filter(order__number=row.order_number).exists():
             raise Refused("オーダー自身の事業者受付番号で届いた行は、付け替えられません。")
@@ -118,7 +118,7 @@ def set_rows_aside(*, actor: Actor, row: CarrierRow) -> None:
 
     They stay in the line database.
     """
-    with tenant_transaction(actor, Permission.ORDER_CHANGE):
+    with write_transaction(actor, Permission.ORDER_CHANGE, locks=[LockArea.CONTRACTS]):
         updated = CarrierRow.objects.filter(order_number=row.order_number, order=None).update(set_aside=True)
         if updated:
             record(actor, "未照合の行を対象外にする", f"事業者受付番号 {row.order_number}")

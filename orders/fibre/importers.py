@@ -22,6 +22,7 @@ from orders.models import Order
 from orders.states import Kind
 from orders.works import Works
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 _GENERATED_NOTE = "空欄なら自動で作ります。"
@@ -35,6 +36,7 @@ class TransferOrderImporter(Importer):
     title = "転用オーダー"
     description = "光コラボの転用をまとめて申し込みます。申込済みの転用承諾番号は、重ねて申し込みません。"
     permission = Permission.TRANSFER_IMPORT
+    locks = (LockArea.CONTRACTS, LockArea.CONTRACT_IDS)
     result_permission = Permission.TRANSFER_IMPORT_RESULT
     max_rows = 50_000
     list_page = "orders"

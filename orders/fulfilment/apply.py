@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from django.db import IntegrityError, transaction
 
-from common.errors import Refused
+from common.errors import Busy, Refused
 from contracts.changes.change_set import ContractChangeSet
 from orders.fulfilment.contract_effects import applied_date, apply_progress
 from orders.fulfilment.progress import Progress
@@ -53,6 +53,8 @@ def _try_apply(actor: Actor, orders: Sequence[Order], targets: dict[int, Progres
             violations = change_set.validate_and_record()
             if violations:
                 raise Refused(violations[0].message)
+    except Busy:
+        raise
     except (Refused, IntegrityError) as error:
         # The database has rolled back, but the orders in memory have not.
         for order, effects in zip(orders, original_effects, strict=True):

@@ -17,6 +17,7 @@ from orders.mobile.fulfilment.state_machine import record_results
 from orders.mobile.models import DataUse, MobileResult
 from orders.mobile.order_fields import parse_iccid, parse_mnp_number
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 _THROTTLED = "制限中"
@@ -30,6 +31,7 @@ class MobileResultImporter(Importer):
     title = "モバイルのオーダー結果"
     description = "卸元からの受付・発送・完了・エラーを、オーダーに反映します。同じ行は重複しません。"
     permission = Permission.LINE_EXCHANGE
+    locks = (LockArea.CONTRACTS, LockArea.CONTRACT_IDS)
     result_permission = Permission.MOBILE_VIEW
     max_rows = 100_000
     fields = [
@@ -72,7 +74,9 @@ class DataUseImporter(Importer):
     title = "モバイルのデータ通信量"
     description = "電話番号と日ごとの通信量と、速度制限の状態です。同じ番号と日の行は書き換えます。"
     permission = Permission.LINE_EXCHANGE
+    locks = ()
     result_permission = Permission.MOBILE_VIEW
+    affected_contracts = ()
     fields = [
         Field("電話番号", "phone", parse_phone, required=True),
         Field("日付", "day", parse_date, required=True),

@@ -15,7 +15,7 @@ from orders.services.history import audit_change, build_note
 from orders.states import DROPPED, OPEN, Action, require_allowed
 from orders.works import Works
 from tenants.audit.log import record_all
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -25,7 +25,9 @@ def order_action(actor: Actor, order: Order, action: Action | None = None) -> It
 
     Refuses `action` if the order's state does not allow it.
     """
-    with tenant_transaction(actor, Permission.ORDER_CHANGE):
+    with write_transaction(
+        actor, Permission.ORDER_CHANGE, locks=[LockArea.CONTRACTS.of(order.contract_id), LockArea.CONTRACT_IDS]
+    ):
         order.refresh_from_db()
         if action:
             require_allowed(action, order.state)

@@ -15,6 +15,7 @@ from orders.models import Order
 from orders.services.history import audit_change, build_note
 from orders.states import OPEN
 from tenants.audit.log import record_all
+from tenants.locking import LockArea, lock
 from tenants.permissions import Actor
 
 _SERIAL_DIGITS = 8
@@ -57,6 +58,7 @@ def store_orders(actor: Actor, orders: Sequence[Order]) -> None:
 
 
 def _next_serial() -> int:
+    lock(LockArea.CONTRACT_IDS)
     last_number = Order.objects.aggregate(last=Max("number"))["last"]
     return int(last_number[-_SERIAL_DIGITS:]) + 1 if last_number else 1
 

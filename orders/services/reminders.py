@@ -8,6 +8,7 @@ from alarms.events import raise_alarms
 from orders import alarm_events
 from orders.models import Order
 from tenants.hooks import DueWork
+from tenants.locking import LockArea
 from tenants.models import Tenant
 from tenants.permissions import Actor
 
@@ -15,7 +16,7 @@ from tenants.permissions import Actor
 def next_reminder(tenant: Tenant, until: datetime) -> DueWork | None:
     """Returns the earliest reminder that is due by `until`, as work for the tenant's clock."""
     due_at = Order.objects.filter(reminder_at__lte=until).aggregate(first=Min("reminder_at"))["first"]
-    return DueWork(due_at, "工事前通知", _raise_due_reminders) if due_at else None
+    return DueWork(due_at, "工事前通知", _raise_due_reminders, locks=[LockArea.CONTRACTS]) if due_at else None
 
 
 def _raise_due_reminders(actor: Actor) -> None:

@@ -17,12 +17,12 @@ from common.errors import Refused
 from common.forms import Form
 from common.tabular.writer import parse_encoding
 from common.web.downloads import download
-from common.web.error_pages import error_page
+from common.web.error_pages import refusal_page
 from common.web.pagination import LongListPaginator
 from tenants.accounts.services.sessions import StaffBackend, actor_of
 from tenants.console.routing import console_url, requested_tenant
 from tenants.listings import TenantListing
-from tenants.locking import tenant_transaction
+from tenants.locking import Lock, LockArea, tenant_transaction, write_transaction
 from tenants.permissions import Actor, Permission
 from tenants.services.corrections import CorrectionWatch
 
@@ -61,7 +61,7 @@ class Page(View):
             self.load()
             return super().dispatch(request)
         except Refused as refusal:
-            return error_page(request, status=400, title="処理できません", message=str(refusal))
+            return refusal_page(request, refusal)
 
     def _redirect_to_sign_in(self) -> HttpResponse:
         if self.is_panel:
@@ -217,6 +217,11 @@ class FormPage(Page):
         """Returns the ID of the only contract to check for corrections, or None to check them all."""
         return None
 
+    def locks(self) -> Sequence[Lock] | None:
+        """Returns what to lock while the corrections are compared, or None to run beside no other change."""
+        contract_id = self.watched_contract()
+        return [LockArea.CONTRACTS.of(contract_id)] if contract_id else None
+
     def form(self, *data: Any) -> Form:
         """Builds the form, bound to the submitted data and files if they are given."""
         form = self.form_class(*data, initial=self.initial())
@@ -242,7 +247,12 @@ class FormPage(Page):
     def _save_if_confirmed(self, values: dict[str, Any]) -> str | None:
         if not self.may_correct_closed_months:
             return self.save(values)
-        with tenant_transaction(self.actor, *self.required_permissions()) as tenant:
+        locks = self.locks()
+        if locks is None:
+            own_transaction = tenant_transaction(self.actor, *self.required_permissions())
+        else:
+            own_transaction = write_transaction(self.actor, *self.required_permissions(), locks=locks)
+        with own_transaction as tenant:
             watch = CorrectionWatch(tenant, self.watched_contract())
             destination = self.save(values)
             # The form sends back the text of the notices, so that input changed after the preview is previewed again.

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from datetime import date
+from http import HTTPStatus
 from urllib.parse import urlencode
 
 from django.conf import settings
@@ -11,32 +12,42 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 
+from common.db.locks import wait_limit
 from tenants.isolation.context import tenant_scope
 from tenants.models import Tenant
 from tenants.services.directory import SLUG_PATTERN, find_tenant
 
 ADDRESS_FILE = "address"
 """The file in the data folder that holds the URL at which `bss serve` last listened."""
+LOCK_WAIT_SECONDS = 2.5
+"""How long a request waits for locks, which leaves time to answer within 3 seconds."""
+_RETRY_AFTER_SECONDS = 5
 _TENANT_PATH = re.compile(f"/t/({SLUG_PATTERN})/")
 _requested_tenant: ContextVar[Tenant | None] = ContextVar("requested_tenant", default=None)
 
 
 def tenant_middleware(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
-    """Runs each request in the scope of the tenant that its path names, and keeps the response out of caches."""
+    """Runs each request in the scope of the tenant that its path names, and keeps the response out of caches.
+
+    It also limits how long any request waits for locks.
+    """
 
     def middleware(request: HttpRequest) -> HttpResponse:
         match = _TENANT_PATH.match(request.path_info)
         tenant = find_tenant(match[1]) if match else None
         if not tenant:
-            return get_response(request)
+            with wait_limit(LOCK_WAIT_SECONDS):
+                return get_response(request)
         request.tenant_id = tenant.pk  # type: ignore[attr-defined]
         token = _requested_tenant.set(tenant)
         try:
-            with tenant_scope(tenant.pk):
+            with tenant_scope(tenant.pk), wait_limit(LOCK_WAIT_SECONDS, tenant=tenant.slug):
                 response = get_response(request)
         finally:
             _requested_tenant.reset(token)
         response.setdefault("Cache-Control", "no-store")
+        if response.status_code == HTTPStatus.SERVICE_UNAVAILABLE:
+            response.setdefault("Retry-After", str(_RETRY_AFTER_SECONDS))
         return response
 
     return middleware

@@ -13,7 +13,7 @@ from common.errors import Refused
 from common.japanese.text import fold, search_key
 from common.tabular.reader import header_key
 from tenants.audit.log import record, snapshot
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import FeedMapping
 from tenants.permissions import Actor, Permission
 
@@ -109,7 +109,7 @@ def _require_position(feed: Feed, header: str, position: str) -> None:
 
 def save_mapping(*, actor: Actor, feed: Feed, values: Mapping[str, Any]) -> None:
     """Validates and stores the tenant's mapping of a feed."""
-    with tenant_transaction(actor, feed.permission):
+    with write_transaction(actor, feed.permission, locks=[LockArea.SETTINGS]):
         previous = load_mapping(feed.kind)
         mapping = build_mapping(feed, values)
         mapping.pk = previous.pk

@@ -1,12 +1,13 @@
 """The classes that declare an import. One declaration yields its template, its checks, its page and its command."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from common.tabular.reader import Table
 from common.tabular.writer import csv_chunks
 from tenants.imports.report import Report
+from tenants.locking import EVERY_AREA, LockArea
 from tenants.permissions import Actor, Permission
 
 ROWS_PER_BATCH = 5000
@@ -59,6 +60,10 @@ class Importer:
     has_template: ClassVar[bool] = True
     list_page: ClassVar[str] = ""
     """Where the result page leads, if not to the list of the same kind."""
+    locks: ClassVar[Sequence[LockArea]] = EVERY_AREA
+    """What the import locks. Ordinary changes to anything else go on beside it."""
+    affected_contracts: Collection[int] | None = None
+    """Set by an import that does not lock all contracts, so that its report leaves out others' corrections."""
     do_not_call_in_templates = True
 
     def __init__(self, actor: Actor, report: Report, source: Source) -> None:
@@ -70,6 +75,9 @@ class Importer:
     def apply(self, rows: Iterator[Row]) -> None:
         """Writes the parsed rows, and reports what is wrong with them. Any error rolls the whole file back."""
         raise NotImplementedError
+
+    def before_commit(self) -> None:
+        """Catches up with the changes that were made beside the import. It is called last, if the file is applied."""
 
     @classmethod
     def own_table(cls, content: bytes) -> Table | None:

@@ -45,10 +45,31 @@ class Report:
         if len(self.shown) < MAX_SHOWN:
             self.shown.append(row)
 
+    @property
+    def is_full(self) -> bool:
+        """Whether it has so many errors that the import stops."""
+        return len(self.errors) >= MAX_ERRORS
+
+    def merge(self, part: "Report") -> None:
+        """Adds the counts and messages of a part of the file."""
+        self.created += part.created
+        self.updated += part.updated
+        self.unchanged += part.unchanged
+        self.warning_count += part.warning_count
+        self.warnings += part.warnings[: MAX_WARNINGS - len(self.warnings)]
+        for error in part.errors:
+            self.error(error.row, error.column, error.cause)
+
+    def recount(self, *, created: int = 0, updated: int = 0) -> None:
+        """Moves rows from the count of the unchanged to the other two, or back if the numbers are negative."""
+        self.created += created
+        self.updated += updated
+        self.unchanged -= created + updated
+
     def error(self, row: int | None, column: str, cause: str) -> None:
         """Adds an error. At `MAX_ERRORS` it refuses, which stops the import."""
         self.errors.append(RowMessage(row, column, cause))
-        if len(self.errors) >= MAX_ERRORS:
+        if self.is_full:
             raise Refused(f"エラーが {MAX_ERRORS:,} 件に達したため、残りの行は確認していません。")
 
     def warn(self, row: int | None, column: str, cause: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from django.db import transaction
 
-from common.errors import Refused
+from common.errors import Busy, Refused
 from common.tabular.reader import Table, read_table, require_content
 from tenants.audit.log import record
 from tenants.feeds.convert import read_mapped
@@ -13,8 +13,9 @@ from tenants.feeds.mappings import FEEDS, load_mapping
 from tenants.imports.declaration import IMPORTERS, Field, Importer, Source
 from tenants.imports.parser import match_columns, parse_rows
 from tenants.imports.report import Report, RowMessage
+from tenants.imports.staged import StagedImport, StagedImporter
 from tenants.listings import LISTINGS
-from tenants.locking import tenant_transaction
+from tenants.locking import bulk_transaction, locked
 from tenants.permissions import Actor
 from tenants.services.corrections import CorrectionWatch
 
@@ -37,19 +38,18 @@ def import_file(
 ) -> Report:
     """Imports a file in one transaction, and returns the report. Any error rolls everything back.
 
-    A dry run does all the same work and rolls it back, so that it finds exactly what the real one would.
+    A dry run makes all the same checks and changes nothing, so that it finds exactly what the real one would.
     """
     importer = find_importer(kind)
     report = Report()
-    with tenant_transaction(actor, importer.permission) as tenant:
+    with bulk_transaction(actor, importer.permission):
         try:
             table, fields, ignored = _read_file(importer, content)
             columns = match_columns(table, fields, ignored, report)
             if not report.errors:
-                watch = CorrectionWatch(tenant)
-                rows = parse_rows(table, columns, report, progress)
-                importer(actor, report, Source(name, content)).apply(rows)
-                report.corrections = [] if report.errors else watch.notices()
+                _apply(importer(actor, report, Source(name, content)), table, columns, dry_run, progress)
+        except Busy:
+            raise
         except Refused as refusal:
             report.errors.append(RowMessage(None, "", str(refusal)))
         report.applied = not (dry_run or report.errors)
@@ -61,6 +61,24 @@ def import_file(
     for findings in (report.errors, report.warnings):
         findings.sort(key=lambda finding: finding.row or 0)
     return report
+
+
+def _apply(
+    importer: Importer, table: Table, columns: dict[int, Field], dry_run: bool, progress: Callable[[str], None]
+) -> None:
+    """Checks and writes the rows, and notes the closed months that they correct."""
+    report = importer.report
+    is_staged = isinstance(importer, StagedImporter)
+    with locked(*([] if is_staged else importer.locks)):
+        watch = CorrectionWatch(importer.actor.tenant)
+        if isinstance(importer, StagedImporter):
+            StagedImport(importer, table, columns).run(dry_run=dry_run, progress=progress)
+        else:
+            importer.apply(parse_rows(table, columns, report, progress))
+        if not report.errors:
+            report.corrections = watch.notices(only=importer.affected_contracts)
+            if not dry_run:
+                importer.before_commit()
 
 
 def _read_file(importer: type[Importer], content: bytes) -> tuple[Table, Sequence[Field], list[str]]:

@@ -19,6 +19,8 @@ class JobKind:
     run: Callable[[Actor, dict[str, Any], Progress], dict[str, Any]]
     """Takes the job's arguments and returns its result. It runs again if its process dies."""
     template: str = "jobs/plain_result.html"
+    is_atomic: bool = True
+    """False if it commits transactions of its own. It must then be safe to run twice."""
 
 
 JOB_KINDS: dict[str, JobKind] = {}

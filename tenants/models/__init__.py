@@ -2,6 +2,7 @@
 
 from tenants.models.accounts import Account, Attempt, PermissionGroup, SavedView, SignIn
 from tenants.models.audit import AuditEntry, PersonalKey
+from tenants.models.chunks import Chunk
 from tenants.models.feeds import FeedMapping
 from tenants.models.jobs import Job
 from tenants.models.tenant import Tenant
@@ -10,6 +11,7 @@ __all__ = [
     "Account",
     "Attempt",
     "AuditEntry",
+    "Chunk",
     "FeedMapping",
     "Job",
     "PermissionGroup",

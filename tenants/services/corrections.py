@@ -1,6 +1,7 @@
 """Tells, before a change is committed, which closed months it corrects."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from datetime import date
 
 from common.dates import month_text
@@ -23,15 +24,20 @@ class CorrectionWatch:
             pending.update(corrections)
         return pending
 
-    def notices(self) -> list[str]:
-        """Returns a line for each closed month that the change corrects, with its contracts' count and the amount."""
+    def notices(self, only: Collection[int] | None = None) -> list[str]:
+        """Returns a line for each closed month that the change corrects, with its contracts' count and the amount.
+
+        `only` are the contracts that the change can have touched, where others may have been changed meanwhile.
+        """
+        if only is not None and not only:
+            return []
         after = self._pending()
         contract_ids: dict[date, set[int]] = defaultdict(set)
         totals: dict[date, int] = defaultdict(int)
         set_offs: dict[date, Counter[str]] = defaultdict(Counter)
         for key in after.keys() | self._before.keys():
             difference = after.get(key, 0) - self._before.get(key, 0)
-            if not difference:
+            if not difference or (only is not None and key.contract_id not in only):
                 continue
             contract_ids[key.month].add(key.contract_id)
             if key.set_off_against:

@@ -33,7 +33,7 @@ from contracts.services.suspensions import record_evasion
 from customers.models import Customer
 from orders.mobile.models import MobileOrder
 from orders.models import OpeningNotice, OrderNote
-from tenants.models import Account
+from tenants.models import Account, Chunk
 from tests.support.api_client import Api
 from tests.support.mobile import PLACE, my_page
 from tests.support.reseller import CUSTOMER_HEADER, Reseller, customer_row
@@ -83,6 +83,7 @@ class FullDemo(Reseller):
         return [f"reconciliation/{Finding.objects.filter(kind=kind).first().pk}/" for kind in kinds]
 
     def _furnish_administration(self):
+        Chunk.objects.create(run=0)
         self.client.post(f"{self.root}views/customers/", {"name": "法人", "query": "kind=company"})
         Api(self).post("quotes/", {"plan": "home"}, key="kept")
         begin_pause(Run(Stop.THROTTLED, sent=0), is_bulk=True)

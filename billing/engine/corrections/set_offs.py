@@ -27,8 +27,8 @@ def set_offs(accounts: CustomerAccounts, corrections: Sequence[AccountLine]) -> 
     for use in dict.fromkeys([*new_lines, *set_off_before]):
         closed = accounts.lines[use]
         new = new_lines[use]
-        outstanding = _total((line, line.computed) for line in closed if _is_set_off(line))
         difference = _total((line, line.charged) for line in new)
+        outstanding = _outstanding([line for line in closed if _is_set_off(line)], difference)
         lowered = -_total((line, line.charged) for line in new if line.charged < 0)
 
         waived = min(_taken_below_zero([*closed, *new]), outstanding + lowered)
@@ -37,6 +37,17 @@ def set_offs(accounts: CustomerAccounts, corrections: Sequence[AccountLine]) -> 
         charge = _set_off_line(use, waived + no_room - outstanding, [*closed, *new])
         if charge.amount:
             yield charge
+
+
+def _outstanding(earlier_set_offs: Sequence[AccountLine], difference: Fraction) -> Fraction:
+    """Returns how much of the earlier set-offs a draft can release.
+
+    One that came under 支払なし kept nothing from the customer, so it is released only against a new charge.
+    """
+    computed = _total((line, line.computed) for line in earlier_set_offs)
+    never_charged = _total((line, line.computed - line.charged) for line in earlier_set_offs)
+    never_charged = max(min(never_charged, computed), Fraction())
+    return computed - never_charged + min(never_charged, max(difference, Fraction()))
 
 
 def _is_set_off(line: AccountLine) -> bool:

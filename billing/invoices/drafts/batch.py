@@ -1,4 +1,4 @@
-"""Computes a batch of customers' drafts as COPY text, so that any process can do it and another can store it."""
+"""Computes a batch of customers' drafts as COPY text."""
 
 import logging
 from collections import defaultdict
@@ -61,7 +61,7 @@ class DraftBatch:
 
 
 class DraftBatchBuilder:
-    """Computes a `DraftBatch` for each list of customers. It writes no rows, so it can run in a worker."""
+    """Computes a `DraftBatch` for each list of customers. It writes no rows."""
 
     def __init__(self, tenant: Tenant, month: date) -> None:
         self._tenant = tenant

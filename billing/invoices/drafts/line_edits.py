@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from billing.engine.charge import Origin
 from billing.engine.corrections.accounts import SET_OFF_KEY
 from billing.invoices.drafts.build_invoice import added_line_handle
-from billing.invoices.drafts.refresh import redraft
+from billing.invoices.drafts.refresh import DraftWriter
 from billing.invoices.models import BillingMonth, InvoiceLine, LineEdit, ParkedCustomer
 from common.dates import moment_text, month_text
 from common.errors import Refused
@@ -17,7 +17,7 @@ from contracts.models import Contract
 from contracts.timeline_loader import contracts_of
 from customers.models import Customer
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -43,16 +43,17 @@ def obstacle_to_editing(tenant: Tenant, month: date) -> str:
 @contextmanager
 def _editing_draft(actor: Actor, month: date, customer: Customer) -> Iterator[None]:
     """Wraps an edit in a transaction, and recomputes the customer's draft before and after it."""
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
+    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[LockArea.DRAFTS]) as tenant:
         obstacle = obstacle_to_editing(tenant, month)
         if obstacle:
             raise Refused(obstacle)
-        billing_month, _ = BillingMonth.objects.get_or_create(month=month)
+        BillingMonth.objects.get_or_create(month=month)
         parked = ParkedCustomer.objects.filter(month=month, customer=customer)
-        redraft(tenant, billing_month, [customer.pk])
+        redraft = DraftWriter(tenant, month)
+        redraft([customer.pk])
         was_parked = parked.exists()
         yield
-        redraft(tenant, billing_month, [customer.pk])
+        redraft([customer.pk])
         if not was_parked:
             # An edit that makes the invoice impossible to compute is rolled back.
             failure = parked.first()

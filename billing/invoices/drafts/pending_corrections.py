@@ -45,7 +45,7 @@ def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corr
 
 def pending_reductions(tenant: Tenant, customer_ids: Collection[int]) -> dict[tuple[int, date], int]:
     """Returns what the next invoices will give back to some customers, with tax, by customer and closed month."""
-    marks = _marks_of_closed_months(tenant).filter(Q(customer_id__any=customer_ids) | Q(customer_id=None))
+    marks = marks_of_closed_months(tenant).filter(Q(customer_id__any=customer_ids) | Q(customer_id=None))
     marked_ids = set(marks.values_list("customer_id", flat=True).distinct())
     reductions: dict[tuple[int, date], Fraction] = defaultdict(Fraction)
     for key, charge, _ in _pending_charges(tenant, customer_ids if None in marked_ids else filter(None, marked_ids)):
@@ -70,13 +70,14 @@ def _pending_charges(tenant: Tenant, customer_ids: Iterable[int]) -> Iterator[tu
                     yield key, charge, computation.set_offs.undoes(customer_id, charge)
 
 
-def _marks_of_closed_months(tenant: Tenant) -> QuerySet[ChangeMark]:
+def marks_of_closed_months(tenant: Tenant) -> QuerySet[ChangeMark]:
+    """Returns the change marks that reach back into a closed month."""
     return ChangeMark.objects.filter(from_month__lt=add_months(tenant.open_month, -tenant.cycle))
 
 
 def _marked_customers(tenant: Tenant, contract_id: int | None) -> list[int]:
     """Returns the IDs of the customers whose closed months may have changed."""
-    marks = _marks_of_closed_months(tenant)
+    marks = marks_of_closed_months(tenant)
     if contract_id:
         owner_ids = load_timeline(contract_id).customers()
         marked_for_contract = marks.filter(contract_id=contract_id).values_list("customer_id", flat=True)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
-from django.db import connection
-from django.db.models import Max
+from django.db import connection, transaction
+from django.db.models import F, Max
 
 from billing.invoices.drafts.batch import LINE_COLUMNS, DraftBatch, DraftBatchBuilder
 from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCustomer
@@ -23,8 +23,8 @@ from contracts.models import ChangeMark
 from customers.models import Customer
 from tenants.audit.log import record
 from tenants.jobs.kinds import Progress
-from tenants.jobs.parallel import nothing_is_written, parallel_map
-from tenants.locking import tenant_transaction
+from tenants.jobs.parallel import discard_abandoned_chunks, parallel_map
+from tenants.locking import LockArea, bulk_lock, lock, writes_paused
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -44,23 +44,29 @@ def require_billable_month(tenant: Tenant, month: date) -> None:
 
 
 def refresh_drafts(*, actor: Actor, month: date, progress: Progress = lambda _: None) -> BillingMonth:
-    """Recomputes the drafts of the customers that changed since the last refresh. A closed month is left as it is."""
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE) as tenant:
+    """Recomputes the drafts of the customers that changed since the last refresh. A closed month is left as it is.
+
+    Each batch of customers is committed by itself. A change that arrives meanwhile is left to the next refresh.
+    """
+    with bulk_lock(actor, Permission.INVOICE_CHANGE, Permission.MONTH_CLOSE) as tenant:
         require_billable_month(tenant, month)
-        is_committed = nothing_is_written()
         billing_month, _ = BillingMonth.objects.get_or_create(month=month)
         if billing_month.closed_at:
             return billing_month
-        last_mark = ChangeMark.objects.aggregate(last=Max("pk"))["last"] or 0
+        discard_abandoned_chunks()  # Or a worker could still store the drafts of a refresh that was killed.
+        # Marks are numbered before they are committed, so the highest says nothing while any change is under way.
+        with writes_paused():
+            last_mark = ChangeMark.objects.aggregate(last=Max("pk"))["last"] or 0
         stale_ids = _stale_customers(billing_month)
-        if stale_ids:
-            before = billing_month.total
-            redraft(tenant, billing_month, stale_ids, progress, is_committed=is_committed)
-            after = {"再計算した顧客数": len(stale_ids), "請求額の合計": billing_month.total}
-            record(actor, "請求の更新", f"{month_text(month)}請求分", before={"請求額の合計": before}, after=after)
-        billing_month.refreshed_mark = last_mark
-        billing_month.refreshed_at = tenant.now()
-        billing_month.save()
+        before = billing_month.total
+        _redraft_all(tenant, billing_month, stale_ids, progress)
+        with transaction.atomic():
+            BillingMonth.objects.filter(month=month).update(refreshed_mark=last_mark, refreshed_at=tenant.now())
+            billing_month.refresh_from_db()
+            if stale_ids:
+                after = {"再計算した顧客数": len(stale_ids), "請求額の合計": billing_month.total}
+                subject = f"{month_text(month)}請求分"
+                record(actor, "請求の更新", subject, before={"請求額の合計": before}, after=after)
         return billing_month
 
 
@@ -68,6 +74,11 @@ def needs_refresh(billing_month: BillingMonth) -> bool:
     """Returns whether there are changes that the month's drafts do not reflect yet."""
     last_mark = billing_month.refreshed_mark
     return last_mark is None or ChangeMark.objects.filter(pk__gt=last_mark).exists()
+
+
+def changes_since_refresh(billing_month: BillingMonth) -> int:
+    """Returns how many changes have been marked since a month's last refresh."""
+    return ChangeMark.objects.filter(pk__gt=billing_month.refreshed_mark or 0).count()
 
 
 def _stale_customers(billing_month: BillingMonth) -> list[int]:
@@ -81,41 +92,38 @@ def _stale_customers(billing_month: BillingMonth) -> list[int]:
     return list(Customer.objects.order_by("pk").values_list("pk", flat=True))
 
 
-def redraft(
-    tenant: Tenant,
-    billing_month: BillingMonth,
-    customer_ids: Sequence[int],
-    progress: Progress = lambda _: None,
-    *,
-    is_committed: bool = False,
-) -> None:
-    """Replaces these customers' drafts and updates the month's totals. Call it inside `tenant_transaction`.
-
-    `is_committed` says that the transaction has written nothing that billing reads, so workers may share the work.
-    """
-    month = billing_month.month
+def _redraft_all(tenant: Tenant, billing_month: BillingMonth, customer_ids: Sequence[int], progress: Progress) -> None:
     chunks = batches(customer_ids, CUSTOMERS_PER_BATCH)
+    work = partial(DraftWriter, month=billing_month.month)
     # With many more rows than its statistics know of, PostgreSQL plans the later batches badly.
     outgrows_statistics = len(customer_ids) >= billing_month.invoice_count + ROWS_FOR_STATISTICS
-    with parallel_map(tenant, partial(DraftBatchBuilder, month=month), chunks, is_committed=is_committed) as results:
-        for index, batch in enumerate(results):
-            progress(f"請求を計算しています({index * CUSTOMERS_PER_BATCH:,} / {len(customer_ids):,} 件)")
-            _replace_drafts(billing_month, batch)
-            if outgrows_statistics:
-                refresh_statistics(Invoice)
-                refresh_outgrown_statistics(InvoiceLine)
-    billing_month.save()
+    with parallel_map(tenant, work, chunks, is_committed=not connection.in_atomic_block) as results:
+        for count, _ in enumerate(results, start=1):
+            done = min(count * CUSTOMERS_PER_BATCH, len(customer_ids))
+            progress(f"請求を計算しています({done:,} / {len(customer_ids):,} 件)")
+            if outgrows_statistics and count.bit_count() == 1:
+                refresh_outgrown_statistics(Invoice, InvoiceLine)
+    if outgrows_statistics:
+        refresh_statistics(Invoice)
 
 
-def _replace_drafts(billing_month: BillingMonth, batch: DraftBatch) -> None:
-    month = billing_month.month
+class DraftWriter:
+    """Computes and stores the drafts of each list of customers that it is called with, in one transaction."""
+
+    def __init__(self, tenant: Tenant, month: date) -> None:
+        self._month = month
+        self._build = DraftBatchBuilder(tenant, month)
+
+    def __call__(self, customer_ids: Sequence[int]) -> None:
+        with transaction.atomic():
+            lock(LockArea.DRAFTS.of())  # Batches run side by side, but not beside an edit by staff.
+            _replace_drafts(self._month, self._build(customer_ids))
+
+
+def _replace_drafts(month: date, batch: DraftBatch) -> None:
     with connection.cursor() as cursor:
         cursor.execute(_DELETE_DRAFTS, [month, list(batch.customer_ids)])
         deleted_count, deleted_net, deleted_tax = cursor.fetchone()
-    billing_month.invoice_count += batch.count - deleted_count
-    billing_month.net += batch.net - deleted_net
-    billing_month.tax += batch.tax - deleted_tax
-    billing_month.total = billing_month.net + billing_month.tax
     ParkedCustomer.objects.filter(month=month, customer__any=batch.customer_ids).delete()
     insert_objects(
         [
@@ -126,6 +134,13 @@ def _replace_drafts(billing_month: BillingMonth, batch: DraftBatch) -> None:
     if batch.invoices:
         insert_lines(Invoice, batch.invoice_columns, batch.invoices)
         insert_lines(InvoiceLine, LINE_COLUMNS, batch.lines)
+    # Last, because every batch waits for this row.
+    BillingMonth.objects.filter(month=month).update(
+        invoice_count=F("invoice_count") + batch.count - deleted_count,
+        net=F("net") + batch.net - deleted_net,
+        tax=F("tax") + batch.tax - deleted_tax,
+        total=F("total") + batch.net + batch.tax - deleted_net - deleted_tax,
+    )
 
 
 def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:

@@ -3,7 +3,6 @@
 import functools
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import nullcontext
 from datetime import date
 from typing import IO, NamedTuple
 
@@ -15,13 +14,13 @@ from billing.invoices.output.explanations import note_of, title_of
 from billing.invoices.output.line_texts import LineFormatter
 from common.bulk import batches, expect_rows
 from common.dates import month_end, month_text
+from common.db.snapshots import one_snapshot
 from common.errors import Refused
 from common.japanese.text import one_line
 from common.tabular.writer import byte_order_mark, unencodable
 from common.web.downloads import spool
 from customers.models import PaymentMethod
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_RECORDS = 999_999
@@ -83,17 +82,15 @@ class _Invoice(NamedTuple):
 def export_billing(*, actor: Actor, month: date, encoding: str) -> IO[bytes]:
     """Returns a month's billing TSV as a file, and records the download in the audit log."""
     actor.require(Permission.BILLING_DOWNLOAD)
-    # The lock keeps a refresh from replacing drafts halfway through the file.
-    has_drafts = month >= actor.tenant.open_month
-    lock = tenant_transaction(actor, Permission.BILLING_DOWNLOAD) if has_drafts else nullcontext()
-    with lock:
+    # A refresh may replace drafts while the file is being written.
+    with one_snapshot():
         billing_month = BillingMonth.objects.filter(month=month).exclude(refreshed_at=None).first()
         if not billing_month:
             raise Refused(f"{month_text(month)}請求分はまだ計算されていません。先に請求を更新してください。")
         expect_rows(billing_month.invoice_count, Invoice, InvoiceLine, PaymentState)
         file = spool(_file_chunks(month, encoding))
-        record(actor, "請求データのダウンロード", f"{month_text(month)}請求分")
-        return file
+    record(actor, "請求データのダウンロード", f"{month_text(month)}請求分")
+    return file
 
 
 def _file_chunks(month: date, encoding: str) -> Iterator[bytes]:

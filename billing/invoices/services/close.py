@@ -3,25 +3,30 @@
 from datetime import date
 from typing import Any
 
-from django.db import connection
+from django.db import connection, transaction
 from django.db.models import Min, Q
 
 from billing.invoices.drafts.compute_charges import LONGEST_CYCLE
-from billing.invoices.drafts.refresh import refresh_drafts, require_billable_month
-from billing.invoices.hooks import due_dates, month_closed
+from billing.invoices.drafts.pending_corrections import marks_of_closed_months
+from billing.invoices.drafts.refresh import changes_since_refresh, needs_refresh, refresh_drafts, require_billable_month
+from billing.invoices.hooks import closing_ends, due_dates, month_closed
 from billing.invoices.models import BillingMonth, LineEdit, ParkedCustomer, PaymentState
 from common.dates import add_months, moment_text, month_text
-from common.errors import Refused
+from common.db.locks import try_acquire
+from common.errors import Busy, Refused
 from contracts.changes.marks import mark
 from contracts.models import ChangeMark
 from customers.models import PaymentMethod
 from tenants.audit.log import record
 from tenants.jobs.kinds import Progress
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, area_key, bulk_lock, lock, writes_paused
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 from tenants.services.settings import ISSUER_FIELDS
 
+# Refreshes repeat until so few changes have come since the last that writes may be paused for the final one.
+_CHANGES_WORTH_A_PAUSE = 200
+_MOST_REFRESHES = 5
 _FINALISE = """
     UPDATE invoices_invoice invoice
     SET closed = true, number = CASE WHEN billable THEN %(prefix)s || lpad(serial::text, 11, '0') ELSE '' END,
@@ -60,32 +65,61 @@ def obstacle_to_closing(tenant: Tenant, month: date) -> str:
 def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: None) -> BillingMonth:
     """Refreshes the month's drafts, numbers them, makes them final and opens the next month.
 
-    It is one transaction, so the numbers have no gaps. For a month that is already closed it changes nothing.
+    Changes go on meanwhile. Those that are committed before the drafts are final are on them, and later ones are
+    corrected by the next month. The rest is one transaction, so the numbers have no gaps and nobody sees a part of it.
+    For a month that is already closed it changes nothing.
     """
-    with tenant_transaction(actor, Permission.MONTH_CLOSE) as tenant:
+    with bulk_lock(actor, Permission.MONTH_CLOSE) as tenant:
         require_billable_month(tenant, month)
         if month < tenant.open_month:
             return BillingMonth.objects.get(month=month)
         obstacle = obstacle_to_closing(tenant, month)
         if obstacle:
             raise Refused(obstacle)
-        billing_month = refresh_drafts(actor=actor, month=month, progress=progress)
+        for _ in range(_MOST_REFRESHES):
+            billing_month = refresh_drafts(actor=actor, month=month, progress=progress)
+            if changes_since_refresh(billing_month) <= _CHANGES_WORTH_A_PAUSE:
+                break
         progress("請求番号を付けています")
-        # Taken before the due dates, so that a closing which runs past midnight is not dated after any of them.
-        billing_month.closed_at = tenant.now()
-        _finalise_invoices(tenant, month)
-        _carry_parked_forward(month)
-        billing_month.closed_by = actor.name
-        billing_month.issuer = issuer_of(tenant)
-        billing_month.save()
-        # Later months' drafts were previews without corrections, so all of them must be recomputed.
-        BillingMonth.objects.filter(closed_at=None).update(refreshed_mark=None)
-        tenant.open_month = add_months(month, 1)
-        tenant.save(update_fields=["open_month"])
-        month_closed(actor, month)
-        after = {"請求書の件数": billing_month.invoice_count, "請求額の合計": billing_month.total}
-        record(actor, "締め処理", f"{month_text(month)}請求分", after=after)
+        with transaction.atomic():
+            with writes_paused():
+                lock(LockArea.CLOSING)
+                billing_month.refresh_from_db()
+                if needs_refresh(billing_month):
+                    billing_month = refresh_drafts(actor=actor, month=month)
+            _close(actor, billing_month)
         return billing_month
+
+
+def _close(actor: Actor, billing_month: BillingMonth) -> None:
+    tenant = actor.tenant
+    month = billing_month.month
+    # Taken before the due dates, so that a closing which runs past midnight is not dated after any of them.
+    billing_month.closed_at = tenant.now()
+    _finalise_invoices(tenant, month)
+    _carry_parked_forward(month, billing_month.refreshed_mark or 0)
+    billing_month.closed_by = actor.name
+    billing_month.issuer = issuer_of(tenant)
+    billing_month.save()
+    # Later months' drafts were previews without corrections, so all of them must be recomputed.
+    BillingMonth.objects.filter(closed_at=None).update(refreshed_mark=None)
+    tenant.open_month = add_months(month, 1)
+    tenant.save(update_fields=["open_month"])
+    month_closed(actor, month)
+    closing_ends(actor, month)
+    after = {"請求書の件数": billing_month.invoice_count, "請求額の合計": billing_month.total}
+    record(actor, "締め処理", f"{month_text(month)}請求分", after=after)
+
+
+def require_no_correction_being_closed(tenant: Tenant, customer_id: int) -> None:
+    """Raises `Busy` if a closing is under way whose final drafts may correct the customer's earlier invoices.
+
+    Those corrections have counted on the customer's credit notes as they are. Call it inside `write_transaction`.
+    """
+    if try_acquire(area_key(LockArea.CLOSING, is_shared=True)):
+        return
+    if marks_of_closed_months(tenant).filter(Q(customer_id=customer_id) | Q(customer_id=None)).exists():
+        raise Busy
 
 
 def _finalise_invoices(tenant: Tenant, month: date) -> None:
@@ -108,14 +142,15 @@ def _finalise_invoices(tenant: Tenant, month: date) -> None:
         cursor.execute(_FINALISE, parameters)
 
 
-def _carry_parked_forward(month: date) -> None:
+def _carry_parked_forward(month: date, last_mark: int) -> None:
     """Clears the change marks that this closing has billed, and leaves parked customers to the next month.
 
     A parked customer keeps its marks and edits, and gains a mark for the usage that this month failed to bill.
     """
     parked_ids = list(ParkedCustomer.objects.filter(month=month).values_list("customer", flat=True))
-    tenant_wide_since = ChangeMark.objects.filter(customer_id=None).aggregate(since=Min("from_month"))["since"]
-    ChangeMark.objects.filter(Q(customer_id=None) | ~Q(customer_id__any=parked_ids)).delete()
+    billed_marks = ChangeMark.objects.filter(pk__lte=last_mark)
+    tenant_wide_since = billed_marks.filter(customer_id=None).aggregate(since=Min("from_month"))["since"]
+    billed_marks.filter(Q(customer_id=None) | ~Q(customer_id__any=parked_ids)).delete()
     since = min(add_months(month, -LONGEST_CYCLE), tenant_wide_since or date.max)
     mark((customer_id, None, since) for customer_id in parked_ids)
     LineEdit.objects.filter(month=month, customer__any=parked_ids).update(month=add_months(month, 1))

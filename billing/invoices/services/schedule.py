@@ -25,7 +25,9 @@ def next_refresh(tenant: Tenant, until: datetime) -> DueWork | None:
     last_refreshes.setdefault(tenant.open_month, None)
     for month, refreshed_at in sorted(last_refreshes.items()):
         if refreshed_at is None or refreshed_at < due_at:
-            return DueWork(due_at, f"{month_text(month)}請求分の更新", partial(_run_for_month, refresh_drafts, month))
+            return DueWork(
+                due_at, f"{month_text(month)}請求分の更新", partial(_run_for_month, refresh_drafts, month), locks=None
+            )
     return None
 
 
@@ -37,7 +39,9 @@ def next_closing(tenant: Tenant, until: datetime) -> DueWork | None:
     _, due_at = tenant.correction_window(month)
     if due_at > until:
         return None
-    return DueWork(due_at, f"{month_text(month)}請求分の自動締め", partial(_run_for_month, close_month, month))
+    return DueWork(
+        due_at, f"{month_text(month)}請求分の自動締め", partial(_run_for_month, close_month, month), locks=None
+    )
 
 
 def _run_for_month(operation: Callable[..., object], month: date, actor: Actor) -> None:

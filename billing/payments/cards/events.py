@@ -11,7 +11,7 @@ from billing.payments.models import STANDING_STATES, Card, Collection, Payment, 
 from billing.payments.providers.base import PROVIDERS
 from billing.payments.services.allocation import book_refund
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -23,7 +23,10 @@ _MAX_NOTE_LENGTH = 300
 def gateway_transaction(tenant: Tenant) -> Iterator[LedgerSession]:
     """Opens a tenant transaction as the scheduler, with a ledger session that has no customers yet."""
     actor = Actor.scheduler(tenant)
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as ledger:
+    with (
+        write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY]),
+        ledger_session(actor, []) as ledger,
+    ):
         yield ledger
 
 
@@ -126,7 +129,7 @@ def _finish_refund(ledger: LedgerSession, refund: Refund, result: RefundResult) 
 
 def record_card(actor: Actor, provider: str, saved: SavedCard) -> None:
     """Stores a customer's new card, unless it is stored already or a later one has replaced it."""
-    with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
+    with write_transaction(actor, Permission.PAYMENT_ACCOUNT, locks=[LockArea.MONEY]):
         of_holder = Card.objects.filter(provider=provider, holder_id=saved.holder_id)
         card = of_holder.filter(registered_at__lte=saved.registered_at).exclude(card_id=saved.card_id).first()
         if not card:

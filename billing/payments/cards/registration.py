@@ -13,7 +13,7 @@ from billing.payments.providers.base import PROVIDERS, SIMULATOR, Provider, defa
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -75,7 +75,7 @@ def _holder_id(provider: Provider, customer: Customer, unknown_id: str = "") -> 
         return card.holder_id
     holder_id = provider.gateway().create_holder(customer.code)
     actor = Actor.customer(provider.tenant, Permission.PAYMENT_ACCOUNT)
-    with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
+    with write_transaction(actor, Permission.PAYMENT_ACCOUNT, locks=[LockArea.MONEY.of(customer.pk)]):
         # Read it again under the lock: the customer may have opened the link twice.
         card = usable.first()
         if card:

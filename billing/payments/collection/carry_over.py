@@ -7,7 +7,6 @@ from django.db.models import Q
 
 from billing.invoices.models import UNSETTLED, Carry, Invoice, PaymentState
 from billing.payments.ledger.balances import BILLED_SEPARATELY, credits_of
-from billing.payments.ledger.closing import post_invoices
 from billing.payments.ledger.session import CARRIES_PER_INSERT, CUSTOMERS_PER_SESSION, LedgerSession, ledger_session
 from billing.payments.models import Account, Collection, Milestone, Posting
 from billing.payments.providers.base import SLIPS
@@ -15,6 +14,7 @@ from billing.payments.services.allocation import use_credit
 from common.bulk import batches
 from common.dates import add_months, month_end
 from customers.models import Customer, PaymentMethod
+from tenants.locking import LockArea, locked
 from tenants.permissions import Actor
 
 SMALL_BALANCE_YEN = 50
@@ -83,9 +83,13 @@ def _has_spent_credit(ledger: LedgerSession, customer_id: int) -> bool:
 def open_collection(actor: Actor, month: date) -> None:
     """Starts collecting a month that has just been closed.
 
-    It books the month's invoices, brings in what earlier months left unpaid, and applies customers' credit.
+    It brings in what earlier months left unpaid, and applies customers' credit.
     """
-    post_invoices(actor.tenant, month)
+    with locked(LockArea.MONEY):
+        _open_collection(actor, month)
+
+
+def _open_collection(actor: Actor, month: date) -> None:
     restated = _to_restate_at_closing(month)
     for batch in batches(sorted(restated), CUSTOMERS_PER_SESSION):
         with ledger_session(actor, batch) as ledger:

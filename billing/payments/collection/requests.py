@@ -25,7 +25,7 @@ from common.db.plans import planning_without
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -52,7 +52,7 @@ def request_collection(*, actor: Actor, month: date, method: PaymentMethod) -> R
 
     It is safe to repeat: that adds only the customers who could not be asked before, and gives the whole file again.
     """
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant:
+    with write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY, LockArea.BANK_ACCOUNTS]) as tenant:
         require_closed(tenant, month)
         provider = _require_provider(tenant, method)
         month_requests = Collection.objects.filter(month=month).exclude(state=Collection.State.WITHDRAWN)
@@ -270,7 +270,7 @@ def withdraw_requests(*, actor: Actor, collections: QuerySet[Collection]) -> int
 
     Money that still comes for a withdrawn request is booked.
     """
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT):
+    with write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY]):
         # A charge whose outcome is unknown may have gone through, so its invoices must stay held.
         withdrawable = list(collections.filter(state__in=[Collection.State.PREPARED, Collection.State.REQUESTED]))
         if not withdrawable:

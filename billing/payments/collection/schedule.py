@@ -22,6 +22,7 @@ from billing.payments.services.documents import mail_invoices, unmailed_invoices
 from common.dates import add_months, at_jst, day_in_japan, month_end, month_of, month_text
 from customers.models import PaymentMethod
 from tenants.hooks import DueWork
+from tenants.locking import LockArea, lock
 from tenants.models import Tenant
 from tenants.permissions import Actor
 
@@ -52,7 +53,9 @@ def next_step(tenant: Tenant, until: datetime) -> DueWork | None:
     if not waiting:
         return None
     earliest = min(waiting, key=lambda step: step.due_at)
-    return DueWork(earliest.due_at, f"{month_text(earliest.month)}: {earliest.title}", partial(_run_step, earliest))
+    return DueWork(
+        earliest.due_at, f"{month_text(earliest.month)}: {earliest.title}", partial(_run_step, earliest), locks=()
+    )
 
 
 def next_simulated_answer(tenant: Tenant, until: datetime) -> DueWork | None:
@@ -65,7 +68,7 @@ def next_simulated_answer(tenant: Tenant, until: datetime) -> DueWork | None:
     due_at = at_jst(day, _AFTERNOON)
     if due_at > until:
         return None
-    return DueWork(due_at, "模擬決済の結果", partial(simulator.answer_requests, day))
+    return DueWork(due_at, "模擬決済の結果", partial(simulator.answer_requests, day), locks=[LockArea.MONEY])
 
 
 def _run_step(step: _Step, actor: Actor) -> None:
@@ -140,5 +143,6 @@ def _mail_invoices(month: date, actor: Actor) -> None:
 def _check_cards(month: date, actor: Actor) -> None:
     provider = card_provider(actor.tenant)
     if provider:
+        lock(LockArea.MONEY)
         start_check(actor.tenant, month, provider.name)
         enqueue_card_tasks(actor.tenant)

@@ -10,6 +10,7 @@ from common.japanese.identifiers import parse_code
 from customers.models import Customer
 from tenants.audit.log import record_all
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 
@@ -20,6 +21,8 @@ class BankAccountImporter(Importer):
     title = "振替口座"
     description = "口座振替に使う口座を登録します。銀行と支店のコードは、金融機関コードの一覧で確かめます。"
     permission = Permission.PAYMENT_ACCOUNT
+    locks = (LockArea.BANK_ACCOUNTS,)
+    affected_contracts = ()
     result_permission = Permission.PAYMENT_ACCOUNT
     fields = [Field("顧客ID", "customer", parse_code, required=True), *ACCOUNT_FIELDS]
 

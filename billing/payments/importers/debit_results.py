@@ -26,6 +26,7 @@ from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.tabular.reader import Table
 from customers.models import Customer
 from tenants.imports.declaration import Field, Row
+from tenants.locking import LockArea
 from tenants.models import PersonalKey
 
 _PAYER_ID_LENGTH = 12
@@ -76,6 +77,7 @@ class DebitResultImporter(ResultImporter):
         "銀行から受け取った結果ファイル(全銀形式、種別コード 91)です。振替できなかった請求は、翌月に繰り越します。"
     )
     list_page = "collections"
+    locks = (LockArea.MONEY, LockArea.BANK_ACCOUNTS)
     has_template = False
     fields = [
         Field("引落日", "day", str, required=True),

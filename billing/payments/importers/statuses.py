@@ -15,6 +15,7 @@ from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_date, parse_month
 from common.japanese.identifiers import parse_code
 from tenants.imports.declaration import Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 
@@ -45,6 +46,8 @@ class StatusImporter(Importer):
         "請求は、請求番号か、顧客IDと請求月で指定します。修正期間中は使えません。"
     )
     permission = Permission.PAYMENT_IMPORT
+    locks = (LockArea.MONEY,)
+    affected_contracts = ()
     result_permission = Permission.PAYMENT_IMPORT_RESULT
     list_page = "invoices"
     fields = [

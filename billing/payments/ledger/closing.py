@@ -9,6 +9,7 @@ from billing.payments.ledger.totals import compute_month_totals
 from billing.payments.models import CollectedTotal, Posting
 from common.bulk import refresh_outgrown_statistics
 from tenants.models import Tenant
+from tenants.permissions import Actor
 
 # One posting for each invoice and tax rate, where a rate is [percent, net, tax]. A negative invoice is booked as the
 # customer's credit.
@@ -24,6 +25,11 @@ _POST_INVOICES = """
     ) derived
     WHERE month = %(month)s AND billable AND gross <> 0
 """
+
+
+def after_closing(actor: Actor, month: date) -> None:
+    """Posts the invoices of the month that is being closed."""
+    post_invoices(actor.tenant, month)
 
 
 def post_invoices(tenant: Tenant, month: date) -> None:

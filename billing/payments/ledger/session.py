@@ -27,6 +27,7 @@ from common.bulk import batches, insert_objects, update_objects
 from common.db.lookups import IdArray, text_for
 from customers.models import PaymentMethod
 from tenants.audit.log import Change, record_all
+from tenants.locking import LockArea, lock
 from tenants.permissions import Actor
 
 CUSTOMERS_PER_SESSION = 2000
@@ -71,6 +72,7 @@ class LedgerSession:
         """Loads more customers' credit and unsettled invoices. It skips None, and those that are loaded already."""
         new_ids = set(filter(None, customer_ids)) - self.customers
         if new_ids:
+            lock(LockArea.MONEY.of(*new_ids))
             self.customers |= new_ids
             self.credit.update(credits_of(new_ids))
             self._load_debts(Q(customer_id__any=new_ids) & UNSETTLED)
@@ -288,7 +290,7 @@ def status_change(invoice_number: str, customer_id: int, before: str, after: str
 def ledger_session(actor: Actor, customer_ids: Iterable[int | None]) -> Iterator[LedgerSession]:
     """Opens a session for some customers. When the block ends, it stores the changes and raises the alarms.
 
-    Use it inside `tenant_transaction`, whose lock stops anyone else from changing the balances held in memory.
+    Use it inside a transaction. It locks its customers' money, so that nobody changes the balances held in memory.
     """
     ledger = LedgerSession(actor, customer_ids)
     yield ledger

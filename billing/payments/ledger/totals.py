@@ -43,7 +43,7 @@ def adjust_totals(changes: Iterable[tuple[date, Share, Share]]) -> None:
         if before != after:
             billed[month] += after.billed - before.billed
             unpaid[month] += after.unpaid - before.unpaid
-    for month in billed:
+    for month in sorted(billed):  # In one order, so that two payments cannot deadlock.
         CollectedTotal.objects.filter(month=month).update(
             billed=F("billed") + billed[month], unpaid=F("unpaid") + unpaid[month]
         )

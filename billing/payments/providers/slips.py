@@ -18,7 +18,7 @@ from common.japanese.numbers import yen_text
 from common.japanese.text import fold
 from customers.models import PaymentMethod
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 CONFIRMED_WITHIN = timedelta(days=28)
@@ -158,7 +158,7 @@ def printed_slip(slip: Collection) -> dict[str, Any]:
 
 def reissue_slip(*, actor: Actor, slip: Collection, due_date: date) -> None:
     """Gives an unpaid slip a new due date, and so a new barcode. A payment with the old slip is still accepted."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant:
+    with write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY.of(slip.customer_id)]) as tenant:
         slip.refresh_from_db()
         if not slip.is_pending or slip.details["reissues"] >= _MAX_REISSUES:
             raise Refused(f"再発行できるのは、結果を待っている払込票で、{_MAX_REISSUES}回までです。")

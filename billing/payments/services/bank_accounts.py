@@ -13,7 +13,7 @@ from common.japanese.choices import choice_parser
 from customers.models import Customer
 from tenants.audit.log import Change, record_all, snapshot
 from tenants.imports.declaration import Field
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 parse_account_kind = choice_parser(BankAccount.Kind.choices, {"普通預金": "1", "当座預金": "2", "1": "1", "2": "2"})
@@ -76,7 +76,7 @@ def _postal_identity(values: Mapping[str, Any]) -> AccountIdentity:
 
 def save_bank_account(*, actor: Actor, customer: Customer, values: Mapping[str, Any]) -> None:
     """Adds or replaces a customer's bank account."""
-    with tenant_transaction(actor, Permission.PAYMENT_ACCOUNT):
+    with write_transaction(actor, Permission.PAYMENT_ACCOUNT, locks=[LockArea.BANK_ACCOUNTS.of(customer.pk)]):
         account = BankAccount.objects.filter(customer=customer).first() or BankAccount(customer=customer)
         change = assign_account_values(account, customer, values)
         if change:

@@ -3,7 +3,7 @@
 from django.db.models import Max
 
 from billing.invoices.models import PaymentState
-from billing.invoices.services.close import issuer_of
+from billing.invoices.services.close import issuer_of, require_no_correction_being_closed
 from billing.payments.collection.guards import require_outside_window
 from billing.payments.ledger.balances import BILLED_SEPARATELY
 from billing.payments.ledger.session import LedgerSession, ledger_session
@@ -14,7 +14,7 @@ from common.dates import date_text
 from common.errors import Refused
 from customers.models import Customer
 from customers.services.customers import require_not_erased
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_REASON_LENGTH = 200
@@ -26,8 +26,12 @@ def cancel_credit_note(*, actor: Actor, note: CreditNote, reason: str) -> Credit
     The amount comes out of the customer's credit. What was spent or refunded of it is owed again.
     """
     customer_id = note.invoice.customer_id
-    with tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant, ledger_session(actor, [customer_id]) as ledger:
+    with (
+        write_transaction(actor, Permission.PAYMENT_REFUND, locks=[LockArea.MONEY.of(customer_id)]) as tenant,
+        ledger_session(actor, [customer_id]) as ledger,
+    ):
         require_outside_window(tenant)
+        require_no_correction_being_closed(tenant, customer_id)
         require_not_erased(Customer.objects.get(pk=customer_id))
         reason = reason.strip()
         if not 0 < len(reason) <= MAX_REASON_LENGTH:
@@ -75,5 +79,6 @@ def _collect_later(ledger: LedgerSession, reopened: list[PaymentState]) -> None:
 
 
 def _next_number() -> str:
+    lock(LockArea.DOCUMENT_NUMBERS)
     last = CreditNoteCancellation.objects.aggregate(last=Max("number"))["last"] or "X0"
     return f"X{int(last[1:]) + 1:09}"

@@ -9,7 +9,7 @@ from django.db.models.functions import Coalesce
 from billing.engine.corrections.accounts import SET_OFF_KEY, Credited
 from billing.invoices.accounts import load_accounts
 from billing.invoices.models import Invoice, InvoiceLine, PaymentState
-from billing.invoices.services.close import issuer_of
+from billing.invoices.services.close import issuer_of, require_no_correction_being_closed
 from billing.payments.cards.charge_runner import enqueue_card_tasks
 from billing.payments.collection.guards import require_outside_window
 from billing.payments.ledger.history import load_histories
@@ -22,7 +22,7 @@ from common.japanese.numbers import yen_text
 from contracts.changes.marks import mark
 from customers.models import Customer
 from customers.services.customers import require_not_erased
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -64,10 +64,11 @@ def issue_credit_note(
     `issued` is how many credit notes the invoice had when staff opened the form.
     """
     with (
-        tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant,
+        write_transaction(actor, Permission.PAYMENT_REFUND, locks=[LockArea.MONEY.of(invoice.customer_id)]) as tenant,
         ledger_session(actor, [invoice.customer_id]) as ledger,
     ):
         require_outside_window(tenant)
+        require_no_correction_being_closed(tenant, invoice.customer_id)
         require_not_erased(Customer.objects.get(pk=invoice.customer_id))
         (debt,) = ledger.debts([invoice.pk])
         left = _creditable(invoice).get(tax_percent, Credited(0, 0))
@@ -102,6 +103,7 @@ def issue_credit_note(
 
 
 def _next_credit_note_number() -> str:
+    lock(LockArea.DOCUMENT_NUMBERS)
     last = CreditNote.objects.aggregate(last=Max("number"))["last"] or "C0"
     return f"C{int(last[1:]) + 1:09}"
 
@@ -163,7 +165,10 @@ def issue_refund(
     *, actor: Actor, customer: Customer, amount: int, payment: Payment | None = None, note: str = "", key: str = ""
 ) -> None:
     """Pays out a customer's credit to the card of `payment`. Without one, it records that staff have paid it out."""
-    with tenant_transaction(actor, Permission.PAYMENT_REFUND) as tenant, ledger_session(actor, [customer.pk]) as ledger:
+    with (
+        write_transaction(actor, Permission.PAYMENT_REFUND, locks=[LockArea.MONEY.of(customer.pk)]) as tenant,
+        ledger_session(actor, [customer.pk]) as ledger,
+    ):
         key = key or secrets.token_hex(16)
         # A form that is sent twice has the same key, and refunds once.
         if Refund.objects.filter(key=key).exists():

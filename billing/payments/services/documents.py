@@ -26,7 +26,7 @@ from common.typeset import typeset_pdf
 from contracts.catalog.enums import Tax
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import Change, record, record_all
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 from tenants.services.settings import logo_url
@@ -148,7 +148,9 @@ def unmailed_invoices(month: date) -> QuerySet[Invoice]:
 
 def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:
     """Queues a mail to each invoice's customer, with its PDF attached. Returns how many."""
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE):
+    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[]):
+        # Read twice, because two people may mail the same unmailed invoices at once.
+        lock(LockArea.MONEY.of(*invoices.values_list("customer", flat=True)))
         invoice_ids = list(invoices.order_by("number").values_list("pk", flat=True))
         for batch in batches(invoice_ids, _MAILS_PER_BATCH):
             _mail_batch(actor, batch)

@@ -27,7 +27,7 @@ from contracts.timeline_loader import contracts_of, load_timelines
 from customers.models import Customer
 from tenants.audit.log import Change, record, record_all
 from tenants.hooks import DueWork
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, tenant_transaction, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -63,7 +63,7 @@ def next_dunning(tenant: Tenant, until: datetime) -> DueWork | None:
     due_at = at_jst(dunned_through + DAY, _RUNS_AT)
     if due_at > until:
         return None
-    return DueWork(due_at, "督促", _run_dunning)
+    return DueWork(due_at, "督促", _run_dunning, locks=[LockArea.MONEY])
 
 
 def _run_dunning(actor: Actor) -> None:
@@ -206,7 +206,7 @@ def decide_proposal(*, actor: Actor, proposal: DunningRecord, approves: bool) ->
 
     Approving first sets the customer's credit off. If that settles the invoice, the proposal lapses instead.
     """
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
+    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[LockArea.MONEY.of(proposal.customer_id)]) as tenant:
         proposal.refresh_from_db()
         if proposal.state != State.PROPOSED:
             raise Refused(f"この提案は「{proposal.get_state_display()}」になっています。")

@@ -26,7 +26,7 @@ from billing.payments.transfers.manual_entries import (
 from billing.payments.transfers.matching import compare_waiting_transfers
 from common.errors import Refused
 from customers.models import Customer, PaymentMethod
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -38,7 +38,9 @@ MANUAL_STATUSES = (Status.PAID, Status.BILLED, Status.CARRIED, Status.FAILED, St
 
 def set_payment_status(*, actor: Actor, invoices: Sequence[Invoice], status: str, day: date | None = None) -> None:
     """Changes the payment status of closed invoices. `day` is the day of payment, if they are marked as paid."""
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
+    with write_transaction(
+        actor, Permission.INVOICE_CHANGE, locks=[LockArea.MONEY.of(*(invoice.customer_id for invoice in invoices))]
+    ) as tenant:
         require_outside_window(tenant)
         with ledger_session(actor, (invoice.customer_id for invoice in invoices)) as ledger:
             for debt in ledger.debts(invoice.pk for invoice in invoices):
@@ -158,7 +160,7 @@ def record_payment(
 
     One that is, or may be, a transfer that has been imported is stored but not booked.
     """
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
+    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[LockArea.MONEY.of(customer.pk)]) as tenant:
         require_outside_window(tenant)
         _require_not_future(tenant, day)
         if amount <= 0:
@@ -178,7 +180,7 @@ def record_payment(
 
 def reverse_payment(*, actor: Actor, payment: Payment, reason: str) -> None:
     """Reverses a payment, so that the invoices it paid are unpaid again. A card payment must be refunded instead."""
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE) as tenant:
+    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[LockArea.MONEY]) as tenant:
         require_outside_window(tenant)
         # Read it again under the lock, so that two people cannot both reverse it.
         payment.refresh_from_db()
@@ -192,7 +194,10 @@ def reverse_payment(*, actor: Actor, payment: Payment, reason: str) -> None:
 
 def waive_interest(*, actor: Actor, invoice: Invoice) -> None:
     """Cancels the late interest that is unpaid on an invoice."""
-    with tenant_transaction(actor, Permission.INVOICE_CHANGE), ledger_session(actor, [invoice.customer_id]) as ledger:
+    with (
+        write_transaction(actor, Permission.INVOICE_CHANGE, locks=[LockArea.MONEY.of(invoice.customer_id)]),
+        ledger_session(actor, [invoice.customer_id]) as ledger,
+    ):
         (debt,) = ledger.debts([invoice.pk])
         if debt.held_by:
             raise Refused("回収の依頼に含まれています。先に結果を取り込むか、依頼を取り下げてください。")

@@ -8,7 +8,7 @@ from billing.payments.transfers.matching import match_transfers
 from billing.payments.transfers.repeats import CANCELS, apply_cancellations, is_cancellation
 from billing.payments.transfers.unbooked import CANDIDATES, DOUBT, Doubt, lift_doubt, take_off_the_books
 from common.errors import Refused
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 MAX_CANDIDATE = 1_000_000
@@ -30,7 +30,10 @@ def mark_repeat(*, actor: Actor, payment: Payment, candidate: int | None = None)
     `candidate` is a position in `candidates_for`, and is needed if there are several. A transfer replaces the manual
     entries that it is the same as, and a cancellation reverses the transfer that it is for.
     """
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as ledger:
+    with (
+        write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY]),
+        ledger_session(actor, []) as ledger,
+    ):
         payment.refresh_from_db()  # Under the lock, so that two people cannot both decide.
         if payment.state == Payment.State.DOUBTFUL:
             _merge(ledger, payment, _chosen(candidates_for(payment), candidate))
@@ -81,7 +84,10 @@ def book_separately(*, actor: Actor, payment: Payment) -> None:
 
     A transfer is then matched like a new one, and waits if its payer is not known.
     """
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as ledger:
+    with (
+        write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY]),
+        ledger_session(actor, []) as ledger,
+    ):
         payment.refresh_from_db()  # Under the lock, so that two people cannot both book it.
         if payment.state not in (Payment.State.DOUBTFUL, Payment.State.REPEAT):
             raise Refused(f"この入金は「{payment.get_state_display()}」です。")

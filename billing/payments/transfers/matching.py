@@ -20,7 +20,7 @@ from billing.payments.transfers.unbooked import IS_SEPARATE, Doubt, Likeness, le
 from billing.payments.zengin.text import name_key
 from common.errors import Refused
 from customers.models import Customer
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.permissions import Actor, Permission
 
 _MAX_SUGGESTIONS = 8
@@ -111,6 +111,7 @@ def _take_entrys_place(ledger: LedgerSession, transfer: _Transfer, entries: Manu
 def compare_waiting_transfers(ledger: LedgerSession, entry: Payment) -> None:
     """Treats the waiting transfers that may be a new manual entry's money as if they had come after it."""
     if "waiting transfers" not in ledger.memory:
+        lock(LockArea.WAITING_TRANSFERS)
         by_amount = defaultdict(list)
         for payment in Payment.objects.filter(state=Payment.State.WAITING).order_by("day", "pk"):
             by_amount[payment.amount].append(payment)
@@ -238,7 +239,7 @@ def match_by_hand(
     doubtful if that is not certain. To match one that is doubtful already is to say that it is money of its own.
     """
     with (
-        tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant,
+        write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY]) as tenant,
         ledger_session(actor, [customer.pk]) as ledger,
     ):
         _require_transfer_in(payment, Payment.State.WAITING, Payment.State.DOUBTFUL)
@@ -265,7 +266,10 @@ def match_by_hand(
 
 def set_aside(*, actor: Actor, payment: Payment) -> None:
     """Books a waiting transfer as other income, because it is no customer's payment."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT), ledger_session(actor, []) as ledger:
+    with (
+        write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY]),
+        ledger_session(actor, []) as ledger,
+    ):
         _require_transfer_in(payment, Payment.State.WAITING)
         payment.state = Payment.State.SET_ASIDE
         ledger.keep(payment)
@@ -275,7 +279,10 @@ def set_aside(*, actor: Actor, payment: Payment) -> None:
 
 def unmatch(*, actor: Actor, payment: Payment) -> None:
     """Undoes a transfer's match so that it waits again, and forgets its name for that customer."""
-    with tenant_transaction(actor, Permission.PAYMENT_COLLECT) as tenant, ledger_session(actor, []) as ledger:
+    with (
+        write_transaction(actor, Permission.PAYMENT_COLLECT, locks=[LockArea.MONEY]) as tenant,
+        ledger_session(actor, []) as ledger,
+    ):
         require_outside_window(tenant)
         _require_transfer_in(payment, Payment.State.APPLIED, Payment.State.SET_ASIDE)
         ledger.include(payment.customer_id)

@@ -5,9 +5,11 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import cache, lru_cache, partial
 
+from django.db.models import Max, Min
+
 from billing.usage.importers.call_merge import CallMerger
 from billing.usage.models import Call
-from billing.usage.services.rating import Rater, rerate_calls
+from billing.usage.services.rating import Rater, after_contract_change, rerate_calls
 from common.bulk import NULL, batches, copy_line
 from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_timestamp
@@ -15,9 +17,11 @@ from common.japanese.identifiers import parse_dialled, parse_phone
 from common.japanese.numbers import parse_integer, parse_measure
 from contracts.catalog.enums import CallKind, Network
 from contracts.changes.marks import mark_contracts
+from contracts.models import ChangeMark
 from orders.carrier.feeds import incoming_feed
 from tenants.imports.declaration import Field, Importer, Row
 from tenants.jobs.parallel import nothing_is_written, parallel_map
+from tenants.locking import LockArea, lock, writes_paused
 from tenants.models import Tenant
 from tenants.permissions import Permission
 
@@ -44,6 +48,7 @@ class CallImporter(Importer):
         "通話を取り込んで料金を計算します。取込済みの通話は重複しません。契約や料金のない通話は保留になります。"
     )
     permission = Permission.USAGE_IMPORT
+    locks = ()
     result_permission = Permission.USAGE_IMPORT_RESULT
     max_rows = 2_000_000
     _columns: Collection[str] = ()
@@ -70,6 +75,8 @@ class CallImporter(Importer):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
+        with writes_paused():
+            self._last_mark = ChangeMark.objects.aggregate(last=Max("pk"))["last"] or 0
         is_committed = nothing_is_written()
         merger = CallMerger()
         count = 0
@@ -82,12 +89,21 @@ class CallImporter(Importer):
             return
         merged = merger.finish(self._columns)
         mark_contracts(merged.from_months)
-        rerate_calls(self.actor.tenant, Call.objects.filter(id__any=merged.updated_ids))
+        rerated_ids = rerate_calls(self.actor.tenant, Call.objects.filter(id__any=merged.updated_ids))
+        self.affected_contracts = {*merged.from_months, *rerated_ids}
         self.report.created = merged.created
         self.report.updated = len(merged.updated_ids)
         self.report.unchanged = count - self.report.created - self.report.updated
         if merged.in_suspense:
             self.report.warn(None, "", f"{merged.in_suspense:,} 件は契約または料金がないため、保留の通話になります。")
+
+    def before_commit(self) -> None:
+        """Rates the new calls again for the contracts that have changed meanwhile, whose changes could not see them."""
+        lock(LockArea.CONTRACTS)
+        # That connection does not see this import's own marks.
+        marks = ChangeMark.objects.using("progress").filter(pk__gt=self._last_mark, contract_id__isnull=False)
+        months = marks.exclude(from_month=None).values_list("contract_id").annotate(Min("from_month"))
+        after_contract_change(self.actor, dict(months))
 
     def _parse_batches(self, rows: Iterator[Row]) -> Iterator[list[_ParsedCall]]:
         """Yields the rows in batches for `_BatchRater`. After an error, the rest are only checked."""

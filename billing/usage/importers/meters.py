@@ -19,6 +19,7 @@ from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code
 from contracts.models import ContractItem
 from tenants.audit.log import Change, record_all
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
+from tenants.locking import LockArea
 from tenants.permissions import Permission
 
 _METER = Field("課金ID", "meter", parse_catalog_code, required=True, note="半角英数字60文字まで")
@@ -50,6 +51,7 @@ class MeterImporter(Importer):
     title = "課金ID"
     description = "外部システムのIDを、契約に付けた従量の品目に結び付けます。登録済みの課金IDは付け替えます。"
     permission = Permission.METER_ID_IMPORT
+    locks = (LockArea.CONTRACTS,)
     result_permission = Permission.METER_ID_IMPORT_RESULT
     fields = [
         _METER,
@@ -126,6 +128,7 @@ class ReadingImporter(Importer):
     title = "課金根拠データ"
     description = "課金IDごとの利用量か金額を取り込みます。課金ID・日付・整理番号が同じ行は書き換えます。"
     permission = Permission.USAGE_IMPORT
+    locks = ()
     result_permission = Permission.USAGE_IMPORT_RESULT
     fields = [
         _METER,
@@ -153,6 +156,7 @@ class ReadingImporter(Importer):
         for batch in batches(rows, ROWS_PER_BATCH):
             self._apply_batch(batch)
         mark_contracts(self._from_months)
+        self.affected_contracts = self._from_months
 
     def _apply_batch(self, rows: Sequence[Row]) -> None:
         meter_codes = {row.values["meter"] for row in rows}

@@ -99,8 +99,8 @@ class Rater:
         return prices
 
 
-def rerate_calls(tenant: Tenant, calls: QuerySet[Call]) -> None:
-    """Rates stored calls again, saves those that changed, and marks their old and new contracts for recomputing."""
+def rerate_calls(tenant: Tenant, calls: QuerySet[Call]) -> set[int]:
+    """Rates stored calls again, and saves those that changed. It marks and returns their old and new contracts."""
     rater = Rater(tenant)
     from_months: dict[int, date] = {}
     rows = calls.values_list("pk", "usage_month", *RATING_COLUMNS, *RATED_COLUMNS)
@@ -120,6 +120,7 @@ def rerate_calls(tenant: Tenant, calls: QuerySet[Call]) -> None:
         if changed:
             update_rows(Call, ("id", *RATED_COLUMNS), changed)
     mark_contracts(from_months)
+    return set(from_months)
 
 
 def after_contract_change(actor: Actor, from_months: Mapping[int, date]) -> None:

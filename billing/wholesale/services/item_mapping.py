@@ -10,7 +10,7 @@ from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -20,7 +20,7 @@ def _audit_values(rule: ItemRule, tariff: Tariff) -> dict[str, object]:
 
 def map_carrier_item(*, actor: Actor, item: CarrierItem, since: date, rule: ItemRule) -> list[date]:
     """Sets the item's rule from a usage month on, replacing any later rule. Returns the months to reconcile."""
-    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
+    with write_transaction(actor, Permission.WHOLESALE_CHANGE, locks=[LockArea.WHOLESALE]):
         item.refresh_from_db()
         tariff = load_tariff()
         charges = item.charges.filter(month__gte=since)

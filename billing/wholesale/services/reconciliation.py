@@ -18,7 +18,7 @@ from common.errors import Refused
 from common.japanese.numbers import yen_text
 from tenants.audit.log import record
 from tenants.hooks import DueWork
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, bulk_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -35,7 +35,7 @@ def months_with_carrier_bills() -> list[date]:
 
 def reconcile(*, actor: Actor, month: date) -> int:
     """Reconciles a usage month at staff's request, and returns how many of its findings are unsettled."""
-    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
+    with bulk_transaction(actor, Permission.WHOLESALE_CHANGE, locks=[LockArea.WHOLESALE]):
         if not Reconciliation.objects.filter(month=month).exists():
             raise Refused(f"{month_text(month)}利用分の卸請求は、まだ取り込んでいません。")
         reconcile_whole_month(actor, month)
@@ -150,5 +150,10 @@ def next_reconciliation(tenant: Tenant, until: datetime) -> DueWork | None:
     unsettled_months = set(Finding.objects.filter(state__in=UNSETTLED).values_list("month", flat=True).distinct())
     for month in stale_months:
         if month in recent_months or month in unsettled_months:
-            return DueWork(due_at, f"{month_text(month)}利用分の照合", partial(reconcile_whole_month, month=month))
+            return DueWork(
+                due_at,
+                f"{month_text(month)}利用分の照合",
+                partial(reconcile_whole_month, month=month),
+                locks=[LockArea.WHOLESALE],
+            )
     return None

@@ -13,7 +13,7 @@ from contracts.services import items, lifecycle
 from orders.carrier.rows import enter_carrier_event
 from orders.states import OPEN, CarrierEventType
 from tenants.audit.log import Change, record, record_all
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -24,7 +24,7 @@ def _audit_subject(finding: Finding) -> str:
 @contextmanager
 def _resolving(actor: Actor, finding: Finding, note: str, *contract_ids: int) -> Iterator[None]:
     """Wraps a fix in a transaction, then reconciles the line again and notes the fix if it worked."""
-    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE):
+    with write_transaction(actor, Permission.WHOLESALE_CHANGE, locks=[LockArea.WHOLESALE]):
         finding.refresh_from_db()
         if finding.state == Finding.State.MENDED:
             raise Refused("この差異は、すでに解消しています。")
@@ -82,7 +82,7 @@ def add_missing_item(*, actor: Actor, finding: Finding, code: str, start_date: d
 
 def set_state(*, actor: Actor, findings: Sequence[int], state: Finding.State, note: str = "") -> int:
     """Accepts findings, marks them as queried, or reopens them. Returns how many changed."""
-    with tenant_transaction(actor, Permission.WHOLESALE_CHANGE) as tenant:
+    with write_transaction(actor, Permission.WHOLESALE_CHANGE, locks=[LockArea.WHOLESALE]) as tenant:
         if state == Finding.State.ACCEPTED and not note:
             raise Refused("理由を入力してください。", field="note")
         chosen = Finding.objects.filter(id__any=findings).exclude(state__in=[Finding.State.MENDED, state])

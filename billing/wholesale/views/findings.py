@@ -30,6 +30,7 @@ from contracts.catalog.services.store import load_tariff
 from tenants.audit.log import record
 from tenants.console.pages import FormPage, ListPage, Page
 from tenants.console.routing import console_url
+from tenants.locking import Lock, LockArea
 from tenants.permissions import Permission
 
 _SUGGESTIONS_SHOWN = 8
@@ -138,6 +139,9 @@ class _ResolvePage(_FindingBasePage, FormPage):
 
     def watched_contract(self) -> int | None:
         return self.finding.contract_id
+
+    def locks(self) -> list[Lock]:
+        return [LockArea.WHOLESALE, LockArea.CONTRACTS]
 
 
 class LinkLinePage(_ResolvePage):

@@ -15,6 +15,7 @@ from common.forms import Form
 from contracts.catalog.services.store import load_tariff
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
+from tenants.locking import Lock, LockArea
 from tenants.permissions import Permission
 
 
@@ -48,3 +49,6 @@ class CarrierItemPage(FormPage):
         rule = rule_from_values(values, self.rule)
         months = map_carrier_item(actor=self.actor, item=self.item, since=values["since"], rule=rule)
         return start_reconciling(self.actor, months, self.back())
+
+    def locks(self) -> list[Lock]:
+        return [LockArea.WHOLESALE, LockArea.CONTRACTS]

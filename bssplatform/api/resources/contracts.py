@@ -19,7 +19,7 @@ from contracts.listings import ContractListing, state_on
 from contracts.models import CAUSES, END_REASONS, Contract, ContractItem, OwnerChange
 from contracts.services import items, lifecycle, suspensions
 from contracts.timeline import Cause, EndReason
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Permission
 
 _STATE_LABELS = {
@@ -192,7 +192,7 @@ def get_contract(request: ApiRequest, code: str) -> Contract:
 def change_contract(request: ApiRequest, code: str) -> Contract:
     """Change a contract's details"""
     # The fields that were not sent are read under the lock, so that a concurrent change to them is not undone.
-    with tenant_transaction(request.actor, *_CHANGE_PERMISSIONS):
+    with write_transaction(request.actor, *_CHANGE_PERMISSIONS, locks=[LockArea.CONTRACTS.of(_find_contract(code).pk)]):
         contract = _find_contract(code)
         values = {name: getattr(contract, name) for name in _detail_fields()} | request.values
         values["remarks"] = remarks_in(contract.remarks | values["remarks"])

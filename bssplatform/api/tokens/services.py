@@ -11,7 +11,7 @@ from common.errors import Refused
 from common.tokens import hash_token, new_token
 from tenants.accounts.services.authorization import require_permissions_held
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission, permissions_in
 
@@ -26,7 +26,7 @@ def issue_token(
 
     The actor cannot grant a permission that they do not hold.
     """
-    with tenant_transaction(actor, Permission.API_TOKENS):
+    with write_transaction(actor, Permission.API_TOKENS, locks=[LockArea.SETTINGS]):
         if account.is_built_in:
             raise Refused("運用事業者のアカウントでは、API トークンを発行できません。")
         if last_day and last_day < timezone.localdate():
@@ -55,7 +55,7 @@ def issue_token(
 
 def revoke_token(*, actor: Actor, token: ApiToken) -> None:
     """Revokes a token for good. Revoking it again changes nothing."""
-    with tenant_transaction(actor, Permission.API_TOKENS):
+    with write_transaction(actor, Permission.API_TOKENS, locks=[LockArea.SETTINGS]):
         revoked_count = ApiToken.objects.filter(pk=token.pk, revoked_at=None).update(revoked_at=timezone.now())
         if revoked_count:
             record(actor, "API トークンの失効", f"API {token.pk}")

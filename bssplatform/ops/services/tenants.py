@@ -22,7 +22,7 @@ from orders.fibre.services.settings import change_fibre_settings
 from tenants.accounts.services.sessions import StaffBackend
 from tenants.audit.log import record, snapshot
 from tenants.isolation.context import tenant_scope
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, tenant_transaction, write_transaction
 from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission
 from tenants.services.settings import change_tenant_settings
@@ -96,7 +96,10 @@ def set_suspended(*, by: str, tenant: Tenant, is_suspended: bool, reason: str) -
     """Suspends or resumes a tenant. Its scheduled work waits too, and catches up when it is resumed."""
     verb = "停止" if is_suspended else "再開"
     action = f"テナントの{verb}"
-    with acting_in(tenant, by) as actor, tenant_transaction(actor, Permission.TENANT_SETTINGS):
+    with (
+        acting_in(tenant, by) as actor,
+        write_transaction(actor, Permission.TENANT_SETTINGS, locks=[LockArea.SETTINGS]),
+    ):
         if bool(tenant.suspended_at) == is_suspended:
             raise Refused(f"すでに{verb}しています。")
         Tenant.objects.filter(pk=tenant.pk).update(suspended_at=timezone.now() if is_suspended else None)

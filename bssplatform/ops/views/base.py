@@ -9,7 +9,7 @@ from django.views import View
 
 from bssplatform.ops.services.operators import OperatorBackend
 from common.errors import Refused
-from common.web.error_pages import error_page
+from common.web.error_pages import refusal_page
 from tenants.console.pages import Page
 from tenants.isolation.context import directory_scope
 
@@ -54,7 +54,7 @@ class OpsPage(DirectoryScopeView, Page):
             self.load()
             return super().admit(request)
         except Refused as refusal:
-            return error_page(request, status=400, title="処理できません", message=str(refusal))
+            return refusal_page(request, refusal)
 
     def render(self, template: str, **context: Any) -> HttpResponse:
         return render(self.request, template, {"page": self, "menu": _MENU} | self.context() | context)

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import chain
 
 from common.dates import date_text
-from common.errors import Refused
+from common.errors import Busy, Refused
 from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
@@ -26,7 +26,7 @@ from orders.services.preview import assumed_date, timeline_after_orders
 from orders.services.quotes import require_combination_rules
 from orders.states import CLOSINGS, OPEN, OPENINGS, UNDER_WAY, Kind
 from orders.works import Works
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -79,7 +79,9 @@ def _require_no_overdue_invoices(tenant: Tenant, contract: Contract, kind: Kind)
 
 def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) -> PlacedOrder:
     """Places an order that changes or ends a line. A repeated request key returns the earlier order."""
-    with tenant_transaction(actor, Permission.FIBRE_CHANGE) as tenant:
+    with write_transaction(
+        actor, Permission.FIBRE_CHANGE, locks=[LockArea.CONTRACTS.of(contract.pk), LockArea.CONTRACT_IDS]
+    ) as tenant:
         earlier = find_by_request_key(request.request_key)
         if earlier:
             return PlacedOrder(earlier)
@@ -113,6 +115,8 @@ def _require_combination_rules_with_open_orders(actor: Actor, order: Order, befo
     try:
         last_day = max(assumed_date(actor, open_order) for open_order in (order, *others))
         require_combination_rules(load_tariff(), before, timeline_after_orders(actor, order, *others), last_day)
+    except Busy:
+        raise
     except Refused as refusal:
         raise Refused(f"進行中のオーダー {others[0].number} と合わせると、次のようになります。\n{refusal}") from None
 

@@ -8,7 +8,7 @@ from customers.models import Customer
 from orders.fibre import areas, order_fields
 from orders.models import Area, FibreLine
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -28,7 +28,7 @@ def line_facts(line: FibreLine) -> dict[str, str]:
 
 def correct_line(*, actor: Actor, contract: Contract, values: Mapping[str, str], area: str) -> None:
     """Corrects the record of a line. The carrier is not told."""
-    with tenant_transaction(actor, Permission.FIBRE_CHANGE):
+    with write_transaction(actor, Permission.FIBRE_CHANGE, locks=[LockArea.CONTRACTS.of(contract.pk)]):
         line = line_of(actor, contract)
         before = line_facts(line)
         line.particulars = {name: values[name] for name in order_fields.LINE_FIELD_NAMES if values.get(name)}

@@ -29,7 +29,7 @@ from orders.services.place import PlacedOrder, find_by_request_key, store_orders
 from orders.services.quotes import hypothetical_timeline, require_combination_rules
 from orders.states import DROPPED, Kind
 from orders.works import Works
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -252,7 +252,7 @@ def order_line(*, actor: Actor, application: Application, files: Sequence[NewFil
 
     A repeated request key returns the earlier order.
     """
-    with tenant_transaction(actor, Permission.FIBRE_REGISTER):
+    with write_transaction(actor, Permission.FIBRE_REGISTER, locks=[LockArea.CONTRACTS.of(), LockArea.CONTRACT_IDS]):
         earlier = find_by_request_key(application.request_key)
         if earlier:
             return PlacedOrder(earlier)

@@ -21,7 +21,7 @@ from orders.isp.services.addresses import assign_fixed_addresses
 from orders.models import FibreSettings, ServiceAccount
 from tenants.audit.log import Change, record_all
 from tenants.crypto import data_key, decrypt, encrypt
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 NETWORK = ServiceAccount.Kind.NETWORK
@@ -164,7 +164,9 @@ def mailboxes_allowed(actor: Actor, contract: Contract, day: date | None = None)
 
 def issue_account(*, actor: Actor, contract: Contract, kind: str, address: str = "", password: str = "") -> None:
     """Issues an extra mailbox, or an account for an imported contract that has none."""
-    with tenant_transaction(actor, Permission.FIBRE_CHANGE) as tenant:
+    with write_transaction(
+        actor, Permission.FIBRE_CHANGE, locks=[LockArea.CONTRACTS.of(contract.pk), LockArea.CONTRACT_IDS]
+    ) as tenant:
         contract.refresh_from_db()
         if contract.abandoned or (contract.end_date and contract.end_date < tenant.today()):
             raise Refused("終了した契約には発行できません。")
@@ -211,13 +213,15 @@ def update_credentials(actor: Actor, account: ServiceAccount, address: str, pass
 
 def change_account(*, actor: Actor, account: ServiceAccount, address: str = "", password: str = "") -> None:
     """Changes an account's address or password. An empty value leaves that one as it is."""
-    with tenant_transaction(actor, Permission.FIBRE_CHANGE):
+    with write_transaction(
+        actor, Permission.FIBRE_CHANGE, locks=[LockArea.CONTRACTS.of(account.contract_id), LockArea.CONTRACT_IDS]
+    ):
         update_credentials(actor, ServiceAccount.objects.get(pk=account.pk), address, password)
 
 
 def remove_mailbox(*, actor: Actor, account: ServiceAccount) -> None:
     """Deletes a mailbox. The charge for an extra mailbox goes on until an option order ends it."""
-    with tenant_transaction(actor, Permission.FIBRE_CHANGE):
+    with write_transaction(actor, Permission.FIBRE_CHANGE, locks=[LockArea.CONTRACTS.of(account.contract_id)]):
         deleted, _ = ServiceAccount.objects.filter(pk=account.pk, kind=MAIL).delete()
         if deleted:
             record_all(actor, [_audit_change("アカウントの削除", account, {})])

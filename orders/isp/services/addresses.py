@@ -12,7 +12,7 @@ from common.japanese.text import fold
 from orders.models import FixedAddress, ServiceAccount
 from tenants.audit.log import Change, record, record_all
 from tenants.hooks import DueWork
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -63,7 +63,7 @@ def _audit_summary(addresses: list[str]) -> dict[str, object]:
 
 def add_addresses(*, actor: Actor, addresses: list[str]) -> None:
     """Adds the addresses that the pool lacks, and assigns them to the contracts that are waiting for one."""
-    with tenant_transaction(actor, Permission.TENANT_SETTINGS):
+    with write_transaction(actor, Permission.TENANT_SETTINGS, locks=[LockArea.CONTRACT_IDS]):
         known = set(FixedAddress.objects.filter(address__in=addresses).values_list("address", flat=True))
         new = [address for address in addresses if address not in known]
         if new:
@@ -74,7 +74,7 @@ def add_addresses(*, actor: Actor, addresses: list[str]) -> None:
 
 def remove_addresses(*, actor: Actor, addresses: list[str]) -> None:
     """Removes addresses from the pool. Refuses if a contract that is not over holds one of them."""
-    with tenant_transaction(actor, Permission.TENANT_SETTINGS) as tenant:
+    with write_transaction(actor, Permission.TENANT_SETTINGS, locks=[LockArea.CONTRACT_IDS]) as tenant:
         listed = FixedAddress.objects.filter(address__in=addresses)
         used = listed.exclude(contract=None).exclude(contract_is_over(tenant.today())).first()
         if used:
@@ -97,6 +97,7 @@ def assign_fixed_addresses(actor: Actor) -> None:
 
     Addresses that were never used go first, then those that have been idle longest.
     """
+    lock(LockArea.CONTRACT_IDS)
     today = actor.tenant.today()
     changes = []
     waiting = list(accounts_awaiting_address(today).select_related("contract").order_by("pk"))
@@ -122,4 +123,8 @@ def next_assignment(tenant: Tenant, until: datetime) -> DueWork | None:
     if not accounts_awaiting_address(day).exists():
         return None
     ended = FixedAddress.objects.filter(contract__end_date__lt=day).aggregate(first=Min("contract__end_date"))["first"]
-    return DueWork(at_jst(ended + DAY), "固定IPアドレスの割当", assign_fixed_addresses) if ended else None
+    return (
+        DueWork(at_jst(ended + DAY), "固定IPアドレスの割当", assign_fixed_addresses, locks=[LockArea.CONTRACT_IDS])
+        if ended
+        else None
+    )

@@ -6,6 +6,7 @@ from common.dates import moment_text
 from contracts.models import Contract
 from orders.mobile.models import OPENINGS, IdentityCheck, MobileOrder, State
 from tenants.audit.log import record
+from tenants.locking import LockArea, lock
 from tenants.permissions import Actor
 
 SERIAL_DIGITS = 8
@@ -26,6 +27,7 @@ def record_step(actor: Actor, order: MobileOrder, text: str, **after: object) ->
 
 def next_order_number(actor: Actor) -> str:
     """Returns the next order's number: M, the tenant's ID and a serial. Call it inside `tenant_transaction`."""
+    lock(LockArea.CONTRACT_IDS)
     last = MobileOrder.objects.aggregate(last=Max("number"))["last"]
     serial = int(last[-SERIAL_DIGITS:]) + 1 if last else 1
     return f"M{actor.tenant.pk:04}{serial:0{SERIAL_DIGITS}}"

@@ -8,14 +8,14 @@ from django.db import IntegrityError, transaction
 
 from common.bulk import insert_objects
 from common.dates import date_text
-from common.errors import Refused
+from common.errors import Busy, Refused
 from contracts.models import Contract
 from orders.mobile import alarm_events
 from orders.mobile.fulfilment.contract_effects import apply_to_contract
 from orders.mobile.fulfilment.history import drop_order, record_step
 from orders.mobile.models import OPENINGS, IdentityCheck, Kind, MobileOrder, MobileResult, State
 from orders.mobile.services.place import MobileOrderRequest, order_change, possible_changes
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 AUTOMATIC_MEMO = "黒化に失敗したため、自動で解約します。"
@@ -57,7 +57,9 @@ def _fingerprint(row: MobileResult) -> str:
 
 def enter_result(*, actor: Actor, order: MobileOrder, row: MobileResult) -> None:
     """Records a result that staff typed in, as if it were a row of the wholesaler's file."""
-    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
+    with write_transaction(
+        actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS.of(order.contract_id), LockArea.CONTRACT_IDS]
+    ):
         order.refresh_from_db()
         row.order_number = order.number
         record_step(actor, order, f"結果「{row.get_news_display()}」を手入力しました")
@@ -128,6 +130,8 @@ def _complete(actor: Actor, order: MobileOrder, done: MobileResult, rows: Sequen
         with transaction.atomic():
             order.contract = Contract.objects.get(pk=order.contract_id)
             apply_to_contract(actor, order, done.day, phone=phone, iccid=iccid)
+    except Busy:
+        raise
     except Refused as refusal:
         _block(actor, order, str(refusal))
         return
@@ -168,7 +172,7 @@ def _block(actor: Actor, order: MobileOrder, cause: str) -> None:
 
 def acknowledge_problem(*, actor: Actor, order: MobileOrder) -> None:
     """Clears the problem of an order that has ended, once staff have seen it."""
-    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
+    with write_transaction(actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS.of(order.contract_id)]):
         order.refresh_from_db()
         if order.is_open:
             raise Refused("進行中のオーダーでは、原因を直して結果を入力し直すか、取り下げてください。")

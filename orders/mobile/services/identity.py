@@ -18,7 +18,7 @@ from orders.mobile.services import identity_documents
 from tenants.audit.log import record
 from tenants.console.routing import public_url
 from tenants.hooks import DueWork
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -139,12 +139,23 @@ def next_due_work(tenant: Tenant, until: datetime) -> DueWork | None:
     due = []
     check = IdentityCheck.objects.filter(state__in=_WAITING, next_at__lte=until).order_by("next_at").first()
     if check and check.next_at:
-        due.append(DueWork(check.next_at, "本人性確認のメール", lambda actor: _mail_link(actor, check)))
+        due.append(
+            DueWork(
+                check.next_at, "本人性確認のメール", lambda actor: _mail_link(actor, check), locks=[LockArea.CONTRACTS]
+            )
+        )
     order = _unsent_mnp_orders().filter(mnp_expiry__lt=until.date()).order_by("mnp_expiry").first()
     if order and order.mnp_expiry:
         expired_at = at_jst(order.mnp_expiry + DAY)
         reason = "SIM の発送の前に MNP 予約番号の有効期限が切れたため"
-        due.append(DueWork(expired_at, "MNP 予約番号の期限切れ", lambda actor: auto_cancel_order(actor, order, reason)))
+        due.append(
+            DueWork(
+                expired_at,
+                "MNP 予約番号の期限切れ",
+                lambda actor: auto_cancel_order(actor, order, reason),
+                locks=[LockArea.CONTRACTS],
+            )
+        )
     return min(due, key=lambda work: work.due_at, default=None)
 
 
@@ -157,7 +168,7 @@ def cancel_undeliverable(tenant: Tenant) -> None:
     bounced = failed.exclude(mail__error__startswith=UNREACHABLE_PREFIX)
     if bounced.exists():
         actor = Actor.scheduler(tenant)
-        with tenant_transaction(actor, Permission.MOBILE_CHANGE):
+        with write_transaction(actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS]):
             for order in MobileOrder.objects.filter(identity__in=bounced):
                 auto_cancel_order(actor, order, "本人性確認のメールを送れないため", notify_customer=False)
 
@@ -172,7 +183,9 @@ def find_check_by_token(tenant: Tenant, token: str) -> IdentityCheck | None:
 def submit_documents(tenant: Tenant, token: str, files: Sequence[bytes]) -> None:
     """Stores the documents that a customer uploaded through a link, and voids the link."""
     actor = Actor.customer(tenant, Permission.MOBILE_CHANGE)
-    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
+    with write_transaction(actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS.of()]):
+        found = find_check_by_token(tenant, token)
+        lock(LockArea.CONTRACTS.of(found.contract_id if found else None))
         check = find_check_by_token(tenant, token)
         if not check or not check.order:
             raise Refused("このリンクは、使用済みか期限切れです。")
@@ -186,7 +199,9 @@ def submit_documents(tenant: Tenant, token: str, files: Sequence[bytes]) -> None
 
 def record_verdict(*, actor: Actor, check: IdentityCheck, verdict: str, method: str = "", note: str = "") -> None:
     """Records staff's verdict on the documents, which releases the order, cancels it, or asks again."""
-    with tenant_transaction(actor, Permission.IDENTITY_REVIEW) as tenant:
+    with write_transaction(
+        actor, Permission.IDENTITY_REVIEW, locks=[LockArea.CONTRACTS.of(check.contract_id)]
+    ) as tenant:
         check.refresh_from_db()
         if check.state != IdentityCheck.State.SUBMITTED or not check.order:
             raise Refused(f"この本人性確認は「{check.get_state_display()}」です。")
@@ -237,7 +252,7 @@ def record_external_check(
     files: Sequence[bytes] = (),
 ) -> None:
     """Records a check that was made in a shop or by another system. It passes any check that is waiting."""
-    with tenant_transaction(actor, Permission.IDENTITY_REVIEW) as tenant:
+    with write_transaction(actor, Permission.IDENTITY_REVIEW, locks=[LockArea.CONTRACTS.of(contract.pk)]) as tenant:
         if at > tenant.now():
             raise Refused("いまより前の日時にしてください。", field="at")
         check = contract.identity_checks.filter(state__in=_WAITING).first() or IdentityCheck(contract=contract)

@@ -18,6 +18,7 @@ from orders.mobile.selectors import line_of
 from tenants.audit.log import record
 from tenants.crypto import data_key, decrypt, encrypt
 from tenants.hooks import DueWork
+from tenants.locking import LockArea
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -89,7 +90,7 @@ def build_archive(*, actor: Actor, month: date) -> IO[bytes]:
 def next_erasure(tenant: Tenant, until: datetime) -> DueWork | None:
     """Returns the deletion of the documents whose retention period ended first, if any has."""
     due = [
-        DueWork(expires_at, "本人性確認書類の削除", partial(_erase, check))
+        DueWork(expires_at, "本人性確認書類の削除", partial(_erase, check), locks=[LockArea.CONTRACTS])
         for expires_at, check in _earliest_expiries()
         if expires_at <= until
     ]

@@ -26,7 +26,7 @@ from orders.mobile.fulfilment.history import drop_order, next_order_number, reco
 from orders.mobile.models import ADD_OPTION, CLOSINGS, END_OPTION, OPEN, OPENINGS, Kind, MobileLine, MobileOrder, State
 from orders.mobile.services import identity
 from orders.services.quotes import MONTHS_QUOTED, require_combination_rules
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, lock, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -95,6 +95,7 @@ def order_sim(
     A voice order waits for its identity check before it goes to the wholesaler.
     """
     with contract_change(actor, Permission.MOBILE_REGISTER, "契約の申込", None) as change_set:
+        lock(LockArea.CONTRACT_IDS)
         earlier = _order_already_placed(request, customer.pk)
         if earlier:
             return earlier
@@ -198,7 +199,9 @@ def _option_changes(current: set[str], requested: Collection[str]) -> dict[str, 
 
 def order_change(*, actor: Actor, contract: Contract, request: MobileOrderRequest) -> MobileOrder:
     """Orders a change to an existing line, or its closing. Refuses a change that would break the catalog's rules."""
-    with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
+    with write_transaction(
+        actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS.of(contract.pk), LockArea.CONTRACT_IDS]
+    ) as tenant:
         contract.refresh_from_db()
         tariff = load_tariff()
         today = tenant.today()
@@ -277,7 +280,7 @@ def _last_month_quoted(order: MobileOrder, before: Timeline) -> date:
 
 def withdraw_mobile_order(*, actor: Actor, order: MobileOrder, reason: str) -> None:
     """Withdraws an open order. The wholesaler is told only if the order was already sent."""
-    with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
+    with write_transaction(actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS.of(order.contract_id)]) as tenant:
         order.refresh_from_db()
         if not order.is_open:
             raise Refused(f"状態が「{order.get_state_display()}」のオーダーは取り下げられません。")
@@ -289,7 +292,7 @@ def withdraw_mobile_order(*, actor: Actor, order: MobileOrder, reason: str) -> N
 
 def change_memo(*, actor: Actor, order: MobileOrder, memo: str) -> None:
     """Changes the memo of an order that has not completed."""
-    with tenant_transaction(actor, Permission.MOBILE_CHANGE):
+    with write_transaction(actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS.of(order.contract_id)]):
         order.refresh_from_db()
         if order.state == State.COMPLETED:
             raise Refused("完了したオーダーのメモは変更できません。")

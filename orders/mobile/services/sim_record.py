@@ -10,7 +10,7 @@ from orders.fibre.order_fields import OrderField, Section
 from orders.mobile import order_fields, selectors
 from orders.mobile.models import OPEN, IdentityCheck, MobileLine
 from tenants.audit.log import record
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Actor, Permission
 
 SECTIONS = (
@@ -45,7 +45,7 @@ def _require_identity_unchanged(line: MobileLine, cleaned: Mapping[str, str]) ->
 
 def correct_record(*, actor: Actor, contract: Contract, values: Mapping[str, object]) -> None:
     """Replaces a SIM's size, serial number and holder. Refuses while the line has an open order."""
-    with tenant_transaction(actor, Permission.MOBILE_CHANGE) as tenant:
+    with write_transaction(actor, Permission.MOBILE_CHANGE, locks=[LockArea.CONTRACTS.of(contract.pk)]) as tenant:
         line = selectors.line_of(contract)
         cleaned = order_fields.clean_sections(SECTIONS, values, tenant.today())
         if contract.mobile_orders.filter(state__in=OPEN).exists():

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from common.errors import Refused
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Account
 from tenants.permissions import Actor, Permission, permissions_in
 
@@ -34,7 +34,7 @@ def _has_administrator() -> bool:
 @contextmanager
 def account_administration(actor: Actor, permission: Permission) -> Iterator[None]:
     """Opens a tenant transaction that is refused, and rolled back, if it removes the last administrator."""
-    with tenant_transaction(actor, permission):
+    with write_transaction(actor, permission, locks=[LockArea.SETTINGS]):
         had_administrator = _has_administrator()
         yield
         if had_administrator and not _has_administrator():

@@ -14,7 +14,7 @@ from tenants.audit.log import record
 from tenants.auth.passwords import generate_password, hash_chosen_password, password_matches
 from tenants.console.routing import public_url
 from tenants.hooks import mail_password_link
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Account, Tenant
 from tenants.permissions import Actor, Permission
 
@@ -40,7 +40,7 @@ def issue_access(tenant: Tenant, account: Account, *, by_mail: bool, one_time: b
 
 def reset_password(*, actor: Actor, username: str, one_time: bool = True, by_mail: bool = False) -> str:
     """Issues new access to an account. It also removes the second factor, for someone who has lost the telephone."""
-    with tenant_transaction(actor, Permission.ACCOUNT_REGISTER) as tenant:
+    with write_transaction(actor, Permission.ACCOUNT_REGISTER, locks=[LockArea.SETTINGS]) as tenant:
         account = Account.objects.filter(username=username.lower()).first()
         if not account:
             raise Refused(f"アカウント「{username}」はありません。")
@@ -74,7 +74,7 @@ def change_password(*, actor: Actor, current: str, new: str) -> None:
     assert account
     # A one-time password must be replaced before anything else, so any permission will do for that.
     permissions = list(Permission) if account.must_change_password else [Permission.PASSWORD_CHANGE]
-    with tenant_transaction(actor, *permissions) as tenant:
+    with write_transaction(actor, *permissions, locks=[LockArea.SETTINGS]) as tenant:
         account.refresh_from_db()
         if not password_matches(current, account.password_hash):
             raise Refused("現在のパスワードが違います。", field="current")

@@ -10,7 +10,7 @@ from common.japanese.text import fold
 from tenants.audit.log import record
 from tenants.auth.passwords import password_matches
 from tenants.crypto import data_key, decrypt, encrypt
-from tenants.locking import tenant_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Account
 from tenants.permissions import Actor, Permission
 
@@ -55,7 +55,7 @@ def set_totp(*, actor: Actor, password: str, key: bytes | None, code: str = "") 
     """Sets up the second factor of the actor's own account, or removes it if there is no key."""
     account = actor.account
     assert account
-    with tenant_transaction(actor, *Permission) as tenant:
+    with write_transaction(actor, *Permission, locks=[LockArea.SETTINGS]) as tenant:
         account.refresh_from_db()
         if not password_matches(password, account.password_hash):
             raise Refused("パスワードが違います。", field="password")

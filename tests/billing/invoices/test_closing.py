@@ -83,7 +83,7 @@ def test_two_closings_at_once_give_one_set_of_invoices(acme):
 
 
 def test_a_closing_that_fails_late_leaves_nothing_behind(acme, monkeypatch):
-    monkeypatch.setattr(close, "_carry_parked_forward", lambda month: 1 / 0)
+    monkeypatch.setattr(close, "_carry_parked_forward", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         acme.close("2026-01")
     assert numbers() == []
@@ -233,14 +233,14 @@ def test_closing_makes_no_query_for_each_customer(new_reseller):
     assert queries(120) == queries(3)
 
 
-def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
+def test_a_refresh_that_fails_in_one_batch_is_finished_by_the_next(acme, monkeypatch):
     acme.add_customers("C3")
     acme.contracts(*(f"K{number},C{number},home,2025-10-01" for number in (1, 2, 3)))
     monkeypatch.setattr(refresh, "CUSTOMERS_PER_BATCH", 1)
     store = refresh._replace_drafts
 
     def store_later_lines_twice(month, batch):
-        if Invoice.objects.exists():
+        if batch.customer_ids == [acme.customer("C3").pk]:
             batch.lines += b"\n" + batch.lines
         store(month, batch)
 
@@ -248,9 +248,10 @@ def test_a_write_that_fails_in_one_batch_undoes_them_all(acme, monkeypatch):
         patch.setattr(refresh, "_replace_drafts", store_later_lines_twice)
         with pytest.raises(IntegrityError):
             acme.bill("2026-01")
-    assert not Invoice.objects.exists()
+    assert (acme.invoice("2026-01", "C3"), refresh.needs_refresh(BillingMonth.objects.get())) == (None, True)
 
     acme.close("2026-01")
+    assert BillingMonth.objects.get().total == 3 * 5720
     assert [acme.amounts("2026-01", code) for code in ("C1", "C2", "C3")] == [[5200]] * 3
 
 

@@ -22,6 +22,8 @@ class InvoiceBooks:
     interest: int
     is_held: bool
     collect_month: date | None
+    was_carried_before: bool
+    """Whether an earlier month than `collect_month` has asked for it too."""
     forgiven: int = 0
     """Written off or excluded."""
     taken_back: Counter = field(default_factory=Counter)
@@ -203,6 +205,6 @@ def check_dunning(customer, before, books):
         assert before.balance > 0, f"Rule 4: {name} when the balance was {before.balance}"
         assert not books.credit, f"Rule 4: {name} while {books.credit} of credit was not set off"
         collect_month = before.invoices[month].collect_month
-        if collect_month and collect_month > month:
+        if collect_month and collect_month > month and not before.invoices[month].was_carried_before:
             earliest = usual_due_date("card", collect_month)
             assert day > earliest, f"Rule 4: {name} was to be paid with the bill of {collect_month:%Y-%m}"

@@ -1,12 +1,14 @@
 """Drives one tenant through the product's real operations, and reads its books."""
 
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+from django.db.models import Min
 from django.test import Client
 
 from billing.invoices.drafts import line_edits
-from billing.invoices.models import InvoiceLine, PaymentState
+from billing.invoices.models import Carry, InvoiceLine, PaymentState
 from billing.invoices.services.close import close_month
 from billing.payments.cards import charge_runner
 from billing.payments.models import Collection, CreditNote, DunningRecord, DunningStep, Payment, Posting
@@ -62,6 +64,7 @@ class Driver:
     def books(self):
         books = Books()
         invoices = {}
+        first_carries = dict(Carry.objects.values_list("invoice").annotate(Min("month")))
         for debt in PaymentState.objects.select_related("invoice").order_by("invoice__month"):
             invoice = debt.invoice
             invoices[invoice.pk] = InvoiceBooks(
@@ -72,6 +75,7 @@ class Driver:
                 debt.interest,
                 bool(debt.held_by),
                 debt.collect_month,
+                first_carries.get(invoice.pk, date.max) < (debt.collect_month or date.min),
             )
             books.customers[invoice.customer_code].invoices[invoice.month] = invoices[invoice.pk]
         for posting in Posting.objects.all():

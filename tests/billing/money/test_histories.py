@@ -72,6 +72,13 @@ HISTORIES = {
         ("transfer", "T2", "C3", 15_840, "2026-03-17", "reference"),
         ("statement", "2026-03-17", "2026-03-17"),
     ],
+    "a set-off on a month under 支払なし": [
+        ("close", 0),
+        ("credit_note", "N1", "C3", "2026-01", 10, 2601),
+        ("change_owner", "K3", "2025-10-17", "C2"),
+        ("change_method", "C3", "none"),
+        ("close", 0),
+    ],
 }
 DISPUTE_AFTER_A_REFUND = [
     ("change_method", "C1", "card"),

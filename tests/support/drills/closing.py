@@ -9,7 +9,7 @@ from tests.support.drills.site import HOST
 from tests.support.servers.installation import BSS
 
 CUSTOMERS = 6000
-IS_CHANGING = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND classid = 1 AND objsubid = 2 AND granted"
+IS_CHANGING = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND classid = 5 AND objsubid = 2 AND granted"
 
 
 def ready_to_close(site, slug, files=("customers", "contracts")):
