@@ -31,7 +31,8 @@ def require_free_port(port: int) -> None:
 class Supervisor:
     """Runs the processes of `bss serve` as its children, and stops them together."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, with_beat: bool = True) -> None:
+        self._with_beat = with_beat
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._environment = dict(os.environ)
         self._stopping = threading.Event()
@@ -81,7 +82,8 @@ class Supervisor:
         worker = (*celery, "worker", "--without-mingle", "--without-gossip")
         self._start("worker", *worker, "--concurrency=3")
         self._start("alarms", *worker, "--queues=alarms", "--hostname=alarms@%h", "--pool=threads", "--concurrency=4")
-        self._start("beat", *celery, "beat", f"--schedule={folder / 'beat'}")
+        if self._with_beat:
+            self._start("beat", *celery, "beat", f"--schedule={folder / 'beat'}")
 
     def _start(self, name: str, *command: str) -> None:
         self._children[name] = subprocess.Popen(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bench import steps
+from bench import calls, steps
 from bench.runner import Bench
 
 DEFAULT_PARTS = ("month", "calls", "history")
@@ -22,7 +22,8 @@ def fresh_bench() -> Iterator[Bench]:
     with tempfile.TemporaryDirectory(prefix="bss-bench-") as folder:
         bench = Bench(Path(folder))
         _benches.append(bench)
-        yield bench
+        with bench.serving():
+            yield bench
 
 
 def main() -> None:
@@ -36,19 +37,21 @@ def main() -> None:
     count = arguments.customers
     print(f"{count:,} customers with 3 lines each, on {os.cpu_count()} cores")
     print(f"{'':<52}{'time':>9}{'largest':>12}{'in all':>12}")
-    if "month" in arguments.parts:
+    if {"month", "calls"} & set(arguments.parts):
         with fresh_bench() as bench:
-            steps.set_up_tenant(bench, count)
-            steps.month_end(bench, count)
-            steps.refresh(bench, count)
-            steps.reconciliation(bench, count)
-            steps.orders(bench, count)
-            steps.direct_debit(bench, count)
-            steps.pages(bench, count)
-            steps.documents(bench, count)
-    if "calls" in arguments.parts:
-        with fresh_bench() as bench:
-            steps.calls(bench, arguments.calls)
+            steps.set_up_neighbour(bench, count)
+            if "month" in arguments.parts:
+                steps.set_up_tenant(bench, count)
+                steps.month_end(bench, count)
+                steps.invoice_lines(bench, count)
+                steps.refresh(bench, count)
+                steps.reconciliation(bench, count)
+                steps.orders(bench, count)
+                steps.direct_debit(bench, count)
+                steps.pages(bench, count)
+                steps.documents(bench, count)
+            if "calls" in arguments.parts:
+                calls.calls(bench, arguments.calls, neighbours=count)
     if "history" in arguments.parts:
         with fresh_bench() as bench:
             steps.history(bench, arguments.history_customers)
@@ -57,7 +60,7 @@ def main() -> None:
             small_seconds = steps.first_closing(small, count)
             large_seconds = steps.first_closing(large, count * 10)
             large.check_target("  against a tenth of them", large_seconds / small_seconds, "times", at_most=12)
-    misses = sum(bench.misses for bench in _benches)
+    misses = sum(len(bench.misses) for bench in _benches)
     if misses:
         sys.exit(f"{misses} missed.")
 

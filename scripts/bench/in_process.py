@@ -23,6 +23,7 @@ if __name__ == "__main__":
         "closings": timings.time_closings,
         "pdfs": documents.pdfs_per_second,
         "invoice_mails": documents.time_invoice_mails,
+        "password": pages.set_password,
         "pages": pages.time_pages,
     }
     name, *arguments = sys.argv[1:]

@@ -62,13 +62,19 @@ def _sign_in(path: str, username: str, password: str) -> Client:
     return client
 
 
+def set_password() -> str:
+    """Gives the tenant's first account a new password that need not be changed, and returns it."""
+    password = secrets.token_hex(16)
+    Account.objects.filter(username="admin").update(password_hash=make_password(password), must_change_password=False)
+    return password
+
+
 def time_pages(count: int) -> dict[str, float]:
     """Returns each page's 95th percentile in milliseconds, in a tenant with `count` customers."""
     with connections["admin"].cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")  # As autovacuum would, had the database stayed up between the steps.
-    password = secrets.token_hex(16)
+    password = set_password()
     hashed = make_password(password)
-    Account.objects.filter(username="admin").update(password_hash=hashed, must_change_password=False)
     Login.objects.update_or_create(customer=Customer.objects.get(code="C1"), defaults={"password_hash": hashed})
     generator = random.Random(1)
     p95_by_page = {}

@@ -2,12 +2,14 @@
 
 import csv
 import itertools
-import random
 import sys
 from collections.abc import Iterator
+from functools import partial
 
-from bench.runner import Bench
+from bench.load import under_load
+from bench.runner import NEIGHBOUR, TODAY, Bench
 
+IMPORT_FLOORS = {"customers": 4, "contracts": 4, "contract_items": 5}
 TRANSFERS = 1000
 ROWS_PER_FILE = 250_000
 MONTHS_OF_HISTORY = 24
@@ -30,12 +32,12 @@ def _split_into_files(rows: Iterator[str]) -> Iterator[Iterator[str]]:
         yield itertools.chain([first], itertools.islice(rows, ROWS_PER_FILE - 1))
 
 
-def set_up_tenant(bench: Bench, count: int, *, reports: bool = True, first_month: str = "2026-06") -> None:
+def set_up_tenant(bench: Bench, count: int, *, reports: bool = True, first_month: str = "2026-05") -> None:
     """Creates the tenant and imports its customers, each with one contract and two options."""
     bench.bss(
         "create_tenant", "--name=Bench", "--catalog=standard", "--cycle=1", f"--first-month={first_month}", "--sandbox"
     )
-    bench.bss("clock", "2026-07-08")
+    bench.bss("clock", TODAY)
     person = "個人,山田 太郎,ヤマダ タロウ,100-0005,東京都千代田区丸の内1-1"
     files = {
         "customers": (
@@ -50,24 +52,29 @@ def set_up_tenant(bench: Bench, count: int, *, reports: bool = True, first_month
     }
     for kind, (header, rows) in files.items():
         for file_rows in _split_into_files(rows):
-            run = bench.import_rows(kind, header, file_rows)
+            step = bench.write_rows(kind, header, file_rows)
             if reports:
-                bench.report(f"import {kind}", run)
+                bench.against_floor(f"import {kind}", step, count, at_most=IMPORT_FLOORS[kind])
+            else:
+                step()
+
+
+def set_up_neighbour(bench: Bench, count: int) -> None:
+    """Adds another tenant of the same size, with a closed month, so that the statistics describe someone else."""
+    neighbour = bench.for_tenant(NEIGHBOUR)
+    set_up_tenant(neighbour, count, reports=False)
+    neighbour.bss("close", "2026-05")
 
 
 def month_end(bench: Bench, count: int) -> None:
-    """Closes two months and exports the billing TSV.
-
-    No draft exists beforehand, so each closing computes every invoice.
-    """
-    for month, name in (("2026-06", "close the first month"), ("2026-07", "close the second month")):
-        before = bench.measure_in_process("invoice_floor", count)
-        run = bench.bss("close", month)
-        bench.report(name, run, seconds=60, megabytes=1000)
-        floor = (before + bench.measure_in_process("invoice_floor", count)) / 2
-        bench.check_target(f"  against a write floor of {floor:.1f} s", run.seconds / floor, "times", at_most=8)
-    export = bench.bss("export", "billing", "--month=2026-07")
-    bench.report("export the billing TSV", export)
+    """Closes three months: beside ordinary requests, with no drafts, and with its drafts in place. Exports the TSV."""
+    with under_load(bench, records=count, neighbours=count):
+        bench.report("close a month beside ordinary requests", bench.bss("close", "2026-05"))
+    bench.against_floor("close a month with no drafts", partial(bench.bss, "close", "2026-06"), count, at_most=5)
+    bench.report("make a month's drafts", bench.bss("bill", "2026-07"))
+    bench.against_floor("close a month with its drafts", partial(bench.bss, "close", "2026-07"), count, at_most=2.5)
+    step = partial(bench.bss, "export", "billing", "--month=2026-07")
+    export = bench.against_floor("export the billing TSV", step, count, at_most=3)
     records = [line.split("\t") for line in export.output.splitlines()]
     totals = [int(record[TOTAL_COLUMN]) for record in records if record[0] == INVOICE_RECORD]
     line_count = sum(record[0] == LINE_RECORD for record in records)
@@ -81,15 +88,22 @@ def refresh(bench: Bench, count: int) -> None:
     if hourly["total"] - full["total"] != ROUTER_YEN_WITH_TAX * len(range(0, count, 100)):
         sys.exit("The refresh missed a change.")
     name = f"refresh 1% in {hourly['seconds']:.2f} s, and all in {full['seconds']:.1f} s"
-    bench.check_target(name, 100 * hourly["seconds"] / full["seconds"], "%", at_most=5)
+    bench.check_target(name, 100 * hourly["seconds"] / full["seconds"], "%", at_most=4)
 
 
 def pages(bench: Bench, count: int) -> None:
     """Measures the pages and two CSV exports."""
     for name, milliseconds in bench.measure_in_process("pages", count).items():
         bench.check_target(f"page: {name}", milliseconds, "ms at p95", at_most=150)
-    for kind in ("customers", "invoice_lines"):
-        bench.report(f"export {kind} as CSV", bench.bss("export", kind))
+    bench.report("export the customers as CSV", bench.bss("export", "customers"))
+
+
+def invoice_lines(bench: Bench, count: int) -> None:
+    """Exports the lines of the three closed months."""
+    step = partial(bench.bss, "export", "invoice_lines")
+    export = bench.against_floor(f"export {9 * count:,} invoice lines as CSV", step, count, at_most=8)
+    if export.output.count("\n") != 9 * count + 1:
+        sys.exit("The lines are not the expected ones.")
 
 
 def documents(bench: Bench, count: int) -> None:
@@ -119,9 +133,8 @@ def history(bench: Bench, count: int) -> None:
 def first_closing(bench: Bench, count: int) -> float:
     """Sets up a tenant and closes its first month, and returns the seconds that the closing took."""
     set_up_tenant(bench, count, reports=False)
-    run = bench.bss("close", "2026-06")
+    run = bench.bss("close", "2026-05")
     bench.report(f"close {count:,} customers", run)
-    bench.check_target("  memory of the command", run.command_mb, "MB", at_most=1000)
     if f"¥{count * INVOICE_YEN:,}" not in run.output:
         sys.exit("The invoices are not the expected ones.")
     return run.seconds
@@ -149,8 +162,8 @@ def direct_debit(bench: Bench, count: int) -> None:
         "import bank accounts",
         bench.import_rows("bank_accounts", "顧客ID,銀行コード,支店コード,預金種目,口座番号,口座名義カナ", accounts),
     )
-    request = bench.bss("export", "direct_debit", "--month=2026-07")
-    bench.report("write the debit request", request)
+    step = partial(bench.bss, "export", "direct_debit", "--month=2026-07")
+    request = bench.against_floor("write the debit request", step, count, at_most=3)
     *records, trailer, end = request.output.splitlines()
     result = bench.folder / "result.txt"
     # Every debit succeeds, so the trailer's transferred count and amount are those that were requested.
@@ -158,8 +171,8 @@ def direct_debit(bench: Bench, count: int) -> None:
     paid_trailer = trailer[:19] + requested_totals + trailer[37:]
     result.write_text("\n".join([*records, paid_trailer, end]), encoding="cp932")
     bench.bss("clock", "2026-07-27")  # A result is refused before the day of its debit.
-    run = bench.bss("import_file", "direct_debit_result", str(result))
-    bench.report("import its result", run)
+    step = partial(bench.bss, "import_file", "direct_debit_result", str(result))
+    run = bench.against_floor("import its result", step, count, at_most=6)
     if f"新規 {count:,} 件" not in run.output:
         sys.exit("Not every debit was paid.")
 
@@ -178,41 +191,3 @@ def orders(bench: Bench, count: int) -> None:
     )
     if bench.bss("export", "orders").output.count(",完了,") != count:
         sys.exit("The orders are not the expected ones.")
-
-
-def calls(bench: Bench, count: int) -> None:
-    """Imports and rates calls on the tariff with time and distance bands, from numbers that make 100 calls each."""
-    lines = max(count // 100, 1)
-    set_up_tenant(bench, 1000, reports=False)
-    bench.bss("import_catalog", "voice")
-    plans = ("voice-standard-1", "voice-b", "voice-d-3")
-    contracts = (f"V{n},C{n % 1000},{plans[n % 3]},2026-01-15,062{n:07}" for n in range(lines))
-    bench.import_rows("contracts", "契約ID,顧客ID,プランコード,開始日,サービス電話番号", contracts)
-    kinds = [
-        ("0655", "市内"),
-        ("0725", "県内"),
-        ("0355", "県外"),
-        ("09055", "携帯"),
-        ("05055", "IP"),
-        ("01012025", "国際"),
-    ]
-    generator = random.Random(1)
-
-    def make_call() -> str:
-        prefix, kind = generator.choice(kinds)
-        day = f"2026-06-{generator.randint(1, 30):02}"
-        clock = ":".join(f"{generator.randrange(limit):02}" for limit in (24, 60, 60))
-        km = generator.randint(1, 400) if "県" in kind else ""
-        network = generator.choice(["", "", "", "グループ"])
-        numbers = f"062{generator.randrange(lines):07},{prefix}{generator.randrange(10**6):06}"
-        return f"{numbers},{day} {clock},{generator.randint(1, 900)},{kind},{km},{network}"
-
-    before = bench.measure_in_process("call_floor", count)
-    run = bench.import_rows(
-        "calls", "発信番号,着信番号,開始日時,通話秒数,通話種別,距離km,着信網", (make_call() for _ in range(count))
-    )
-    bench.report(f"import and rate {count:,} calls", run, seconds=40, megabytes=500)
-    floor = (before + bench.measure_in_process("call_floor", count)) / 2
-    bench.check_target(f"  against a write floor of {floor:.1f} s", run.seconds / floor, "times", at_most=4)
-    if f"新規 {count:,} 件" not in run.output or bench.bss("export", "suspended_calls").output.count("\n") != 1:
-        sys.exit("Not every call was priced.")

@@ -40,8 +40,10 @@
   let boxes = ((if is-settled { "今回のお支払額" } else { "ご請求額(税込)" }, amount), ("ご利用月", invoice.usage))
   if invoice.due_label != "" { boxes.push((invoice.due_label, invoice.due_date)) }
 
-  par(invoice.month + if invoice.is_refund {
-    "請求分は、下記のとおりお客さまへお返しする金額となりました。"
+  par(invoice.month + if invoice.is_refund and invoice.how_to_pay != "" {
+    "請求分は、下記のとおり減額となりました。これを差し引いた残りの額をお支払いください。"
+  } else if invoice.is_refund {
+    "請求分は、下記のとおり減額となりました。未払いのご請求を差し引いた残りが、お返しする金額です。"
   } else {
     "請求分として、下記のとおりご請求いたします。"
   })
@@ -56,8 +58,12 @@
   par(lines(
     invoice.how_to_pay,
     if is-settled {
-      let own = "内訳: 当月のご請求額 " + invoice.total + if invoice.is_refund { "(お預り金になります)" }
-      (own, ..invoice.settlement.map(row => row.join(" "))).join("、")
+      let rows = invoice.settlement.map(row => row.join(" "))
+      if invoice.is_refund {
+        "内訳(当月の " + invoice.total + " を反映済み): " + rows.join("、")
+      } else {
+        ("内訳: 当月のご請求額 " + invoice.total, ..rows).join("、")
+      }
     } else { "" },
     if invoice.bank_details == "" { "" } else { "お振込先: " + invoice.bank_details },
     if invoice.payer_code == "" { "" } else { "振込依頼人名の前に、番号 " + invoice.payer_code + " をご入力ください。" },

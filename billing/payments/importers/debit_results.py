@@ -30,6 +30,10 @@ from tenants.locking import LockArea
 from tenants.models import PersonalKey
 
 _PAYER_ID_LENGTH = 12
+_SUPERSEDED = (
+    "取込済みのファイルです。この行の結果はその後に訂正されているため、反映しません。"
+    "この行が正しければ、入金状況を変更してください。"
+)
 _KEY_PATTERN = "debit.%s.{earlier}"
 """A payment's key, from its request's ID and the number of payments that the request has already."""
 
@@ -192,6 +196,9 @@ class DebitResultImporter(ResultImporter):
                 if self._book_result(ledger, row, collections[request.pk], earlier_payments[request.pk]):
                     new_ids.add(request.pk)
         for row, request, code in matches:
+            is_booked = any(payment.stands for payment in earlier_payments[request.pk])
+            if was_imported and request.pk not in new_ids and is_booked != (row.values["code"] == debit.PAID):
+                self.warn(row, "code", _SUPERSEDED)
             outcome = "入金" if row.values["code"] == debit.PAID else _failure_cause(row)
             self.count_row(request.pk in new_ids, 顧客ID=code, 金額=yen_text(request.amount), 結果=outcome)
 

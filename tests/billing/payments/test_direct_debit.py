@@ -126,8 +126,8 @@ def test_what_is_not_this_requests_result_is_refused(debit_shop, corrupt, messag
 
 def test_a_corrected_result_stands_even_if_the_first_is_imported_again(debit_shop):
     first, corrected = (debit_result(request(debit_shop, "2026-01"), codes) for codes in ("01", "10"))
-    for file in (first, corrected, first):
-        debit_shop.load("direct_debit_result", file)
+    *_, again = (debit_shop.load("direct_debit_result", file) for file in (first, corrected, first))
+    assert ["その後に訂正" in warning.cause for warning in again.warnings] == [True, True]
     assert (status(), status(customer="C2"), balance(debit_shop)) == ("繰越請求", "入金済み", 5720)
 
 
