@@ -13,6 +13,7 @@ import django_filters
 import django_tables2
 from django import forms
 from django.core.exceptions import FieldError
+from django.db import transaction
 from django.db.models import Model, OuterRef, Q, QuerySet, Subquery
 from django.db.models.lookups import IsNull
 from django.utils.html import format_html, format_html_join
@@ -20,6 +21,7 @@ from django.utils.html import format_html, format_html_join
 from common.bulk import batches
 from common.dates import moment_text, month_text
 from common.db.lookups import IdArray, read_ids
+from common.db.plans import planning_without
 from common.errors import Refused
 from common.forms import Form, date_field, month_field, yen_field
 from common.japanese.numbers import yen_text
@@ -148,6 +150,14 @@ def choice_filter(field: str, label: str, choices: Any, **options: Any) -> djang
     return django_filters.ChoiceFilter(field, label=label, choices=list(choices), empty_label="すべて", **options)
 
 
+def _read_matches(ids: QuerySet[Any, Any], limit: int) -> tuple[IdArray, int]:
+    if not hasattr(ids.model, "search_text"):
+        return read_ids(ids, limit=limit)
+    # No index has that text, so every row is read. That is twice as fast in the table's order as in an index's.
+    with transaction.atomic(savepoint=False), planning_without("indexscan"):
+        return read_ids(ids, limit=limit)
+
+
 class Listing:
     """The base of every list. A subclass declares its columns, and overrides `rows` and usually `filters`."""
 
@@ -196,7 +206,7 @@ class Listing:
         if self._is_sampling:
             return Q(**{f"{field}__any": self._sample(key, ids)})
         if key not in self.looked_up:
-            found, count = read_ids(ids, limit=_MAX_PREFETCHED_IDS)
+            found, count = _read_matches(ids, _MAX_PREFETCHED_IDS)
             self.looked_up[key] = found if count < _MAX_PREFETCHED_IDS else None
         id_array = self.looked_up[key]
         if id_array:
@@ -206,7 +216,7 @@ class Listing:
     def _sample(self, key: object, ids: QuerySet[Any, Any]) -> IdArray | None:
         """Returns the first few of the IDs, and notes whether there may be more."""
         if ("sample", key) not in self.looked_up:
-            found, count = read_ids(ids, limit=_SAMPLED_IDS)
+            found, count = _read_matches(ids, _SAMPLED_IDS)
             self.looked_up["sample", key] = found
             if count < _SAMPLED_IDS:
                 self.looked_up[key] = found
