@@ -1,6 +1,6 @@
 """The lists of contracts, of their histories (items, plans, owners, numbers, works, suspensions), and of outages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import Any, ClassVar
@@ -10,6 +10,7 @@ from django.db.models import BigIntegerField, Case, Count, F, OuterRef, Q, Query
 from django.db.models.functions import Coalesce, Least
 
 from common.dates import at_jst, month_end
+from common.db.lookups import IdArray
 from common.japanese.identifiers import phone_text
 from common.japanese.text import search_key
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
@@ -32,7 +33,8 @@ from contracts.models import (
     WorkRow,
 )
 from contracts.services.suspensions import suspended_on
-from contracts.timeline_loader import contracts_of, load_timelines
+from contracts.timeline import Timeline
+from contracts.timeline_loader import contracts_of, load_outlines
 from customers.models import Customer
 from tenants.console.routing import console_url
 from tenants.isolation.scoping import TenantModel
@@ -114,9 +116,13 @@ class ContractListing(TenantListing):
         return visible.annotate(state=state_on(self.actor.tenant.today())).order_by("code")
 
     def prepare(self, batch: Sequence[Any]) -> None:
+        if batch:
+            self.describe(batch, load_outlines(IdArray.of(row.pk for row in batch)))
+
+    def describe(self, batch: Sequence[Any], timelines: Mapping[int, Timeline]) -> None:
+        """Gives each contract its timeline, and its owner, plan and brand of today."""
         tariff = load_tariff()
         today = self.actor.tenant.today()
-        timelines = load_timelines([row.pk for row in batch])
         owners = Customer.objects.in_bulk({timeline.owner_on(today) for timeline in timelines.values()})
         for row in batch:
             row.timeline = timelines[row.pk]

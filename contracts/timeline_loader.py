@@ -58,13 +58,19 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
     if not ids:
         return {}
     contract_ids = IdArray.of(ids)
-    timelines = _load_contracts(contract_ids)
-    _add_plan_and_owner_changes(timelines, contract_ids)
-    _add_numbers(timelines, contract_ids)
+    timelines = load_outlines(contract_ids)
     _add_items(timelines, contract_ids)
     _add_works(timelines, contract_ids)
     _add_pauses(timelines, contract_ids)
     _add_evasions(timelines, contract_ids)
+    return timelines
+
+
+def load_outlines(contract_ids: IdArray) -> dict[int, Timeline]:
+    """Returns timelines with only their plans, owners and phone numbers: enough for a list, but not for a price."""
+    timelines = _load_contracts(contract_ids)
+    _add_plan_and_owner_changes(timelines, contract_ids)
+    _add_numbers(timelines, contract_ids)
     return timelines
 
 

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from django.db.models import Count, Q, QuerySet
+from django.db.models.expressions import Combinable
 from django.db.models.fields.json import KT
 
 from billing.invoices.models import Invoice, PaymentState
@@ -58,7 +59,7 @@ class _Request(NamedTuple):
         return self.state in PENDING_STATES
 
 
-_REQUEST_VALUES = (
+_REQUEST_VALUES: tuple[str | Combinable, ...] = (
     *("pk", "customer", "month", "due_date", "amount", "state", KT("invoice_ids__0"), KT("invoice_ids__1")),
     *(KT(f"details__{name}") for name in (results.ENTERED_BY_HAND, "account", "novelty")),
 )

@@ -19,6 +19,7 @@ from contracts.listings import ContractListing, state_on
 from contracts.models import CAUSES, END_REASONS, Contract, ContractItem, OwnerChange
 from contracts.services import items, lifecycle, suspensions
 from contracts.timeline import Cause, EndReason
+from contracts.timeline_loader import load_timelines
 from tenants.locking import LockArea, write_transaction
 from tenants.permissions import Permission
 
@@ -95,7 +96,7 @@ _CONTRACT = output_serializer(
 
 def _add_response_fields(request: ApiRequest, contracts: Sequence[Any]) -> None:
     """Sets the attributes that `_CONTRACT` reads. The contracts must be annotated with their `state`."""
-    ContractListing(request.actor).prepare(contracts)
+    ContractListing(request.actor).describe(contracts, load_timelines([contract.pk for contract in contracts]))
     today = request.actor.tenant.today()
     for contract in contracts:
         timeline = contract.timeline
