@@ -33,6 +33,7 @@ class CustomerImporter(StagedImporter):
     locks = (LockArea.CUSTOMERS, LockArea.CUSTOMER_IDS)
     key_field = "code"
     record_model = counted_model = Customer
+    record_area = LockArea.CUSTOMERS
     record_column = "customer_id"
     audit_noun = "顧客"
     fields = [

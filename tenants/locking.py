@@ -5,7 +5,6 @@
 - `tenant_transaction` is for changes that everything depends on, such as a catalog's. It runs alone.
 """
 
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
@@ -77,7 +76,7 @@ class _Held:
 
     areas: frozenset[LockArea] = frozenset()
     is_bulk: bool = False
-    record_counts: Counter[LockArea] = field(default_factory=Counter)
+    records: dict[LockArea, set[int]] = field(default_factory=dict)
 
 
 _held: ContextVar[_Held | None] = ContextVar("held_locks", default=None)
@@ -86,7 +85,7 @@ _held: ContextVar[_Held | None] = ContextVar("held_locks", default=None)
 @contextmanager
 def _holding(areas: Iterable[LockArea], *, is_bulk: bool = False) -> Iterator[None]:
     outer = _held.get() or _Held()
-    token = _held.set(_Held(outer.areas.union(areas), outer.is_bulk or is_bulk, outer.record_counts))
+    token = _held.set(_Held(outer.areas.union(areas), outer.is_bulk or is_bulk, outer.records))
     try:
         yield
     finally:
@@ -112,8 +111,9 @@ def _keys(wanted: Lock, held: _Held) -> list[LockKey]:
         return []
     if isinstance(wanted, LockArea):
         return [area_key(area)]
-    held.record_counts[area] += len(wanted.ids)
-    if held.record_counts[area] > _MOST_RECORD_LOCKS:
+    all_ids = held.records.setdefault(area, set())
+    all_ids.update(wanted.ids)
+    if len(all_ids) > _MOST_RECORD_LOCKS:
         return [area_key(area)]
     records = [LockKey(_RECORD_SPACES + area, record_id % _LOCK_NUMBERS) for record_id in sorted(wanted.ids)]
     return [area_key(area, is_shared=True), *records]

@@ -13,6 +13,7 @@ from contracts.timeline import Timeline
 from tenants.imports.declaration import Row, Source
 from tenants.imports.report import Report
 from tenants.imports.staged import StagedImporter
+from tenants.locking import LockArea
 from tenants.permissions import Actor
 
 
@@ -35,6 +36,7 @@ class StagedContractImporter(BaseContractImporter, StagedImporter):
 
     key_field = "contract"
     record_model = Contract
+    record_area = LockArea.CONTRACTS
     record_column = "contract_id"
     audit_noun = "契約"
 

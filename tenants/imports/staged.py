@@ -25,7 +25,7 @@ from tenants.imports.declaration import Field, Importer, Row, Source
 from tenants.imports.parser import parse_rows
 from tenants.imports.report import Report
 from tenants.jobs.parallel import nothing_is_written, parallel_map
-from tenants.locking import Lock, lock, writes_paused
+from tenants.locking import Lock, LockArea, lock, writes_paused
 from tenants.models import AuditEntry, Tenant
 from tenants.permissions import Actor
 
@@ -44,6 +44,7 @@ class StagedImporter(Importer):
     key_field: ClassVar[str]
     """The field with the code of the record that a row is about. One record's rows are checked together."""
     record_model: ClassVar[type[models.Model]]
+    record_area: ClassVar[LockArea]
     record_column: ClassVar[str]
     """The column by which other staged rows refer to a record."""
     audit_noun: ClassVar[str]
@@ -157,13 +158,17 @@ class StagedImport:
         self._divide_rows()
         with tempfile.TemporaryFile() as spool:
             self._stage(spool, progress, is_committed=is_committed)
-            is_stored = importer.must_store_to_check() or not (dry_run or self._report.errors)
+            is_stored = self._is_worth_storing(dry_run)
             if is_stored:
                 progress("登録しています")
                 lock(*importer.locks_to_store())
                 spool.seek(0)
                 self._store(spool, self._changed_since(last_entry))
         importer.finish_file(is_stored=is_stored)
+
+    def _is_worth_storing(self, dry_run: bool) -> bool:
+        will_be_applied = not (dry_run or self._report.errors)
+        return will_be_applied or self._importer.must_store_to_check()
 
     def _value(self, name: str, cells: list[str]) -> Any:
         """Returns a field's parsed value in a row, or None. Errors are reported when the row is checked."""
@@ -250,6 +255,7 @@ class StagedImport:
         subjects &= audited
         codes = {subject.removeprefix(f"{importer.audit_noun} ") for subject in subjects}
         stored = importer.record_model._default_manager.filter(code__in=codes).values_list("pk", flat=True)
+        lock(importer.record_area.of(*stored))
         ids = set(map(str, stored))
         for rows in writes:
             if rows.model is importer.record_model:
@@ -275,7 +281,6 @@ class StagedImport:
     def _import_again(self, rows: list[_Cells]) -> None:
         """Applies rows that have been checked once. Their warnings are in the report already."""
         importer = self._importer
-        lock(*importer.locks)
         again = Report()
         importer.start_again(again)
         try:

@@ -111,9 +111,11 @@ def _take_entrys_place(ledger: LedgerSession, transfer: _Transfer, entries: Manu
 def compare_waiting_transfers(ledger: LedgerSession, entry: Payment) -> None:
     """Treats the waiting transfers that may be a new manual entry's money as if they had come after it."""
     if "waiting transfers" not in ledger.memory:
-        lock(LockArea.WAITING_TRANSFERS)
+        waiting = Payment.objects.filter(state=Payment.State.WAITING).order_by("day", "pk")
+        if waiting.exists():
+            lock(LockArea.WAITING_TRANSFERS)  # Or two customers' entries could each take the same one.
         by_amount = defaultdict(list)
-        for payment in Payment.objects.filter(state=Payment.State.WAITING).order_by("day", "pk"):
+        for payment in waiting:
             by_amount[payment.amount].append(payment)
         ledger.memory["waiting transfers"] = by_amount
         ledger.memory["transfer fees"] = CollectionSettings.of(ledger.tenant).transfer_fees

@@ -5,6 +5,7 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import CommandParser
 
+from bssplatform.database.startup import check_connection
 from bssplatform.embedded.processes import LOOPBACK
 from bssplatform.embedded.supervisor import Supervisor, require_free_port
 from bssplatform.management.base import PlatformCommand
@@ -21,6 +22,7 @@ class Command(PlatformCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         port = options["port"]
         require_free_port(port)
+        check_connection()
         address = f"http://{LOOPBACK}:{port}"
         (settings.DATA_DIR / ADDRESS_FILE).write_text(address)
         greeting = self.prepare(address)
