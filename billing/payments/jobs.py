@@ -40,5 +40,5 @@ def _mail_invoices(actor: Actor, arguments: dict[str, Any], progress: Progress) 
 
 REQUEST_JOB = JobKind("collect", Permission.PAYMENT_COLLECT, _request_collection, "payments/requested.html")
 SLIPS_JOB = JobKind("print_slips", Permission.INVOICE_VIEW, _print_slips)
-MAIL_JOB = JobKind("mail_invoices", Permission.INVOICE_VIEW, _mail_invoices)
+MAIL_JOB = JobKind("mail_invoices", Permission.INVOICE_VIEW, _mail_invoices, is_atomic=False)
 JOBS = (REQUEST_JOB, SLIPS_JOB, MAIL_JOB)

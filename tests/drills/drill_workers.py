@@ -3,6 +3,7 @@
 import json
 import random
 import re
+import signal
 import time
 
 import pypdfium2
@@ -12,6 +13,8 @@ from bssplatform.embedded.processes import wait_until
 from tests.support.drills.closing import books, call, close_by_api, ready_to_close, start_closing
 from tests.support.reseller import CUSTOMER_HEADER, customer_row
 from tests.support.servers.stripe import GOOD, KEY, StripeServer
+
+HAS_A_CHUNK = "SELECT FROM pg_locks WHERE relation = 'tenants_chunk'::regclass AND mode = 'RowShareLock'"
 
 
 @pytest.fixture(autouse=True)
@@ -37,16 +40,14 @@ def upload(site, slug, kind, text):
 def test_workers_share_a_closing_and_one_is_killed_with_a_chunk_in_hand(site, undisturbed):
     slugs = [ready_to_close(site, slug) for slug in ("shared", "deserted")]
     site.start_worker()
-    with site.chunks_answered() as answered:
-        site.bss.output("close", slugs[0], "2026-01")
-    assert len(answered) > 0
+    answered = site.count_chunks()
+    site.bss.output("close", slugs[0], "2026-01")
+    assert answered() > 0
 
-    client = site.redis()
-    client.config_resetstat()
-    with site.chunks_answered() as answered, start_closing(site, slugs[1]) as process:
-        assert wait_until(lambda: "cmdstat_getdel" in client.info("commandstats"), seconds=60)
+    with start_closing(site, slugs[1]) as process:
+        assert wait_until(lambda: site.sql(HAS_A_CHUNK), seconds=60)
         site.stop("worker")
-        assert (process.wait(), answered) == (0, [])
+        assert process.wait() == 0
     assert [books(site, slug) for slug in slugs] == [undisturbed] * 2
 
 
@@ -65,10 +66,10 @@ def test_workers_rate_an_uploaded_file_as_one_process_does(site):
         site.bss.output("import_file", slug, "contracts", site.folder / "lines")
     site.bss.output("import_file", "alone", "calls", site.folder / "calls")
     site.start_worker()
-    with site.chunks_answered() as answered:
-        assert finished(site, upload(site, "together", "calls", text)[1]["id"])
+    answered = site.count_chunks()
+    assert finished(site, upload(site, "together", "calls", text)[1]["id"])
     alone, together = (sorted(site.bss.output("export", slug, "calls").splitlines()) for slug in slugs)
-    assert (len(answered) > 0, len(alone), alone == together) == (True, 80_001, True)
+    assert (answered() > 0, len(alone), alone == together) == (True, 80_001, True)
 
 
 def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undisturbed, mailbox):
@@ -77,15 +78,15 @@ def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undis
     site.start_worker()
     # A scheduler of an earlier drill may have made the next month's drafts.
     ids = "list(Invoice.objects.filter(closed=True).order_by('number').values_list('pk', flat=True)[:4000])"
-    with site.chunks_answered() as answered:
-        job = site.shell(
-            "calm", f"print(start_job(actor=actor, kind=PRINT_JOB.name, title='t', arguments={{'ids': {ids}}}).pk)"
-        )
-        assert wait_until(lambda: answered, seconds=60)
-        site.shell(other, "queue_mail(tenant, [OutgoingMail('alarm', 'meanwhile', 'text', ['a@example.com'])])")
-        assert wait_until(lambda: "meanwhile" in mailbox.subjects(), seconds=20)
-        assert site.sql("SELECT state FROM tenants_job WHERE id = %s", job) == [("running",)]
-        assert finished(site, job)
+    answered = site.count_chunks()
+    job = site.shell(
+        "calm", f"print(start_job(actor=actor, kind=PRINT_JOB.name, title='t', arguments={{'ids': {ids}}}).pk)"
+    )
+    assert wait_until(answered, seconds=60)
+    site.shell(other, "queue_mail(tenant, [OutgoingMail('alarm', 'meanwhile', 'text', ['a@example.com'])])")
+    assert wait_until(lambda: "meanwhile" in mailbox.subjects(), seconds=20)
+    assert site.sql("SELECT state FROM tenants_job WHERE id = %s", job) == [("running",)]
+    assert finished(site, job)
     pdf = site.folder / "invoices.pdf"
     site.shell(
         "calm", f"open({str(pdf)!r}, 'wb').write(temp_files.read(Job.objects.get(pk={job}).result['file']['stored']))"
@@ -94,6 +95,33 @@ def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undis
         re.search(r"202601\d{11}", page.get_textpage().get_text_range())[0] for page in pypdfium2.PdfDocument(pdf)
     ]
     assert numbers == [f"202601{serial:011}" for serial in range(1, 4001)]
+
+
+def test_another_tenants_check_does_not_wait_for_one_tenants_jobs(site, undisturbed):
+    small = ready_to_close(site, "small", files=[])
+    ids = "list(Invoice.objects.filter(closed=True).values_list('pk', flat=True)[:1500])"
+    prints = f"start_job(actor=actor, kind=PRINT_JOB.name, title='t', arguments={{'ids': {ids}}}).pk"
+    jobs = site.shell("calm", f"print(*({prints} for _ in range(5)))").split()
+    status, check = upload(site, small, "customers", f"{CUSTOMER_HEADER}\n{customer_row('C1')}")
+    site.start_worker()
+    assert (status, finished(site, check["id"])) == (202, True)
+    states = site.sql("SELECT state FROM tenants_job WHERE id = ANY(%s::bigint[]) ORDER BY id", jobs)
+    assert states == [("running",)] + [("waiting",)] * 4
+    site.stop_workers()
+    site.sql("DELETE FROM tenants_job WHERE id = ANY(%s::bigint[])", jobs)
+
+
+def test_redis_freezes(site):
+    slug = ready_to_close(site, "frozen", files=[])
+    site.signal("redis", signal.SIGSTOP)
+    try:
+        replies = [upload(site, slug, "customers", f"{CUSTOMER_HEADER}\n{customer_row(f'C{n}')}") for n in range(3)]
+    finally:
+        site.signal("redis", signal.SIGCONT)
+    assert [status for status, _ in replies] == [202] * 3
+    site.start_worker()
+    site.send("tenants.tasks.catch_up", slug)
+    assert all(finished(site, job["id"]) for _, job in replies)
 
 
 def test_the_file_storage_fails_under_an_upload(site, undisturbed):

@@ -44,6 +44,8 @@ class _Step(NamedTuple):
     due_at: datetime
     title: str
     work: Callable[[Actor], object]
+    is_atomic: bool = True
+    """False if it commits as it goes, and is safe to run again."""
 
 
 def next_step(tenant: Tenant, until: datetime) -> DueWork | None:
@@ -54,7 +56,10 @@ def next_step(tenant: Tenant, until: datetime) -> DueWork | None:
         return None
     earliest = min(waiting, key=lambda step: step.due_at)
     return DueWork(
-        earliest.due_at, f"{month_text(earliest.month)}: {earliest.title}", partial(_run_step, earliest), locks=()
+        earliest.due_at,
+        f"{month_text(earliest.month)}: {earliest.title}",
+        partial(_run_step, earliest),
+        locks=() if earliest.is_atomic else None,
     )
 
 
@@ -103,7 +108,7 @@ def _closed_month_steps(month: date, closed_at: datetime, cards_since: date, *, 
 
     # A month that is closed after it has ended is history being imported, which nobody is mailed or charged for.
     if month_of(day_in_japan(closed_at)) <= month:
-        yield _Step(month, "mail", starts_at, "請求書のメール", partial(_mail_invoices, month))
+        yield _Step(month, "mail", starts_at, "請求書のメール", partial(_mail_invoices, month), is_atomic=False)
         charge_day = month.replace(day=CARD_CHARGE_DAY)
         if charge_day < day_in_japan(closed_at):
             # The closing moved the invoices' due date, and no card is charged before the day that they print.

@@ -26,7 +26,7 @@ from common.typeset import typeset_pdf
 from contracts.catalog.enums import Tax
 from customers.models import Customer, PaymentMethod
 from tenants.audit.log import Change, record, record_all
-from tenants.locking import LockArea, lock, write_transaction
+from tenants.locking import LockArea, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 from tenants.services.settings import logo_url
@@ -147,14 +147,21 @@ def unmailed_invoices(month: date) -> QuerySet[Invoice]:
 
 
 def mail_invoices(*, actor: Actor, invoices: QuerySet[Invoice]) -> int:
-    """Queues a mail to each invoice's customer, with its PDF attached. Returns how many."""
-    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[]):
-        # Read twice, because two people may mail the same unmailed invoices at once.
-        lock(LockArea.MONEY.of(*invoices.values_list("customer", flat=True)))
-        invoice_ids = list(invoices.order_by("number").values_list("pk", flat=True))
-        for batch in batches(invoice_ids, _MAILS_PER_BATCH):
-            _mail_batch(actor, batch)
-        return len(invoice_ids)
+    """Queues a mail to each invoice's customer, with its PDF attached. Returns how many.
+
+    Each batch is a transaction of its own, so that payments need not wait for a whole month's mail.
+    """
+    actor.require(Permission.INVOICE_CHANGE)
+    count = 0
+    for batch in batches(list(invoices.order_by("number").values_list("pk", "customer")), _MAILS_PER_BATCH):
+        customers_by_invoice = dict(batch)
+        money = LockArea.MONEY.of(*customers_by_invoice.values())
+        with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[money]):
+            # Read again, because two people may mail the same unmailed invoices at once.
+            invoice_ids = list(invoices.filter(id__any=customers_by_invoice).values_list("pk", flat=True))
+            _mail_batch(actor, invoice_ids)
+        count += len(invoice_ids)
+    return count
 
 
 def _mail_batch(actor: Actor, invoice_ids: list[int]) -> None:

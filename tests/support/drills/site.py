@@ -11,7 +11,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import boto3
@@ -42,6 +42,14 @@ from tests.support.drills.shell_names import *
 with tenant_scope((tenant := find_tenant({slug!r})).pk):
     actor = Actor.of_account(tenant, Account.objects.get(username="admin"))
     {code}
+"""
+
+_COUNT_CHUNKS = """
+    DROP SCHEMA IF EXISTS drill CASCADE; CREATE SCHEMA drill;
+    CREATE SEQUENCE drill.chunks; SELECT nextval('drill.chunks');
+    CREATE FUNCTION drill.count() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
+        AS $$ BEGIN PERFORM nextval('drill.chunks'); RETURN NULL; END $$;
+    CREATE TRIGGER counted AFTER UPDATE ON tenants_chunk FOR EACH ROW EXECUTE FUNCTION drill.count()
 """
 
 
@@ -168,22 +176,13 @@ class Site:
         for name in self._running.keys() & {"worker", "alarms"}:
             self.stop(name)
 
-    @contextmanager
-    def chunks_answered(self):
-        """Yields a list that grows by each chunk that a worker answers."""
-        answered = []
-        client = self.redis()
-        client.config_set("notify-keyspace-events", "E$")
-        with client.pubsub() as events:
-            events.subscribe(
-                **{"__keyevent@0__:set": lambda event: answered.extend(re.findall(b".+:result$", event["data"]))}
-            )
-            thread = events.run_in_thread(sleep_time=0.01)
-            try:
-                yield answered
-            finally:
-                thread.stop()
-                thread.join()
+    def count_chunks(self):
+        """Returns a function that tells how many chunks workers have finished from now on."""
+        self.sql(_COUNT_CHUNKS)
+        return lambda: self.sql("SELECT last_value FROM drill.chunks")[0][0] - 1
+
+    def signal(self, name, number):
+        os.killpg(self._running[name].pid, number)
 
     def log(self, name):
         return (self.folder / name / "log").read_text()
