@@ -15,3 +15,5 @@ class PlatformConfig(AppConfig):
 
         # Billing and imports make millions of short-lived objects, which the default of 700 would scan over and over.
         gc.set_threshold(50_000)
+        gc.freeze()
+        gc.enable()

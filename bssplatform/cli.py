@@ -1,5 +1,6 @@
 """The `bss` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "bssplatform.settings")
     # An ordinary exit, so that the embedded database is stopped on SIGTERM too.
     signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(_SIGNAL_EXIT_BASE + number))
+    gc.disable()  # Loading the code makes no garbage. The app's `ready` turns it on again.
 
     from django.core.exceptions import ImproperlyConfigured
     from django.core.management import execute_from_command_line
@@ -30,3 +32,5 @@ def main() -> None:
         sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
         sys.exit(_SIGNAL_EXIT_BASE + signal.SIGINT)
+    finally:
+        gc.freeze()  # Or Python would search all of it for garbage once more before it exits.

@@ -12,7 +12,8 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 
-from common.bulk import insert_objects
+from common.bulk import insert_rows
+from tenants.isolation.context import current_tenant_id
 from tenants.models import PersonalKey
 
 _NONCE_BYTES = 12
@@ -57,10 +58,7 @@ def ensure_personal_keys(customer_ids: Collection[int]) -> dict[int, AESGCM]:
     if len(keys) < len(stored):
         raise ImproperlyConfigured("BSS_DATA_KEY (data.key in the data folder) is not the key of this database.")
     new_keys = {customer_id: AESGCM.generate_key(_KEY_BITS) for customer_id in customer_ids if customer_id not in keys}
-    insert_objects(
-        [
-            PersonalKey(customer_id=customer_id, wrapped_key=encrypt(wrapping_key, key))
-            for customer_id, key in new_keys.items()
-        ]
-    )
+    tenant_id = current_tenant_id()
+    rows = [(tenant_id, customer_id, encrypt(wrapping_key, key)) for customer_id, key in new_keys.items()]
+    insert_rows(PersonalKey, ("tenant_id", "customer_id", "wrapped_key"), rows)
     return keys | {customer_id: AESGCM(key) for customer_id, key in new_keys.items()}

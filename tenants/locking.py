@@ -192,6 +192,13 @@ def _for_block(key: LockKey) -> Iterator[None]:
 
 
 @contextmanager
+def locked_for_block(area: LockArea) -> Iterator[None]:
+    """Locks an area until the block ends, across any number of transactions."""
+    with _for_block(area_key(area)):
+        yield
+
+
+@contextmanager
 def writes_paused() -> Iterator[None]:
     """Waits for the tenant's ordinary changes to commit, and keeps new ones waiting. For bulk work, and briefly."""
     with _for_block(LockKey(_WRITES_SPACE, current_tenant_id())):

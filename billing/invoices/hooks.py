@@ -1,6 +1,7 @@
 """The hooks by which invoices reach the packages above them, such as payments."""
 
 from collections.abc import Collection
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from typing import Any
 
@@ -9,6 +10,12 @@ from billing.invoices.models import Invoice
 from common.hooks import Hook
 from tenants.models import Tenant
 from tenants.permissions import Actor
+
+
+@Hook
+def beside_closing(actor: Actor, month: date) -> AbstractContextManager[None]:
+    """Asks for a context to run the closing's transaction in. The drafts are final, so work on them can start early."""
+    return nullcontext()
 
 
 @Hook

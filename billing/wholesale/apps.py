@@ -10,11 +10,11 @@ class WholesaleConfig(AppConfig):
 
     def ready(self) -> None:
         from alarms.events import register_events
-        from billing.invoices.hooks import month_closed
+        from billing.invoices.hooks import beside_closing, month_closed
         from billing.usage.hooks import pass_through_totals
         from billing.wholesale import importers, listings, pass_through
         from billing.wholesale.jobs import RECONCILE_JOB
-        from billing.wholesale.services import margins, reconciliation
+        from billing.wholesale.services import reconciliation, revenue
         from tenants.feeds.mappings import register_feeds
         from tenants.hooks import next_work
         from tenants.imports.uploads import register_importer
@@ -28,5 +28,7 @@ class WholesaleConfig(AppConfig):
         register_events(reconciliation.LEAKS)
         register_job(RECONCILE_JOB)
         pass_through_totals.register(pass_through.charges_to_pass_on)
-        month_closed.register(margins.add_revenue)
+        beside_closing.register(revenue.adding_revenue)
+        month_closed.register(revenue.note_revenue_due)
+        next_work.register(revenue.next_revenue)
         next_work.register(reconciliation.next_reconciliation)

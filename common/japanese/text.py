@@ -12,6 +12,7 @@ _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff"
 TRIMMED_CHARACTERS = f" \t\r\n\u3000\u00a0\u2002\u2003\u2009\u202f{_INVISIBLE}"
 _NO_INVISIBLE = str.maketrans("", "", _INVISIBLE)
 _SEARCH_VARIANTS = str.maketrans("髙﨑𠮷", "高崎吉", "-()・〒")
+_NO_ASCII_MARKS = str.maketrans("", "", "-()")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 _LINE_BREAKS = re.compile(r"\r\n|[\t\r\n\x0b\x0c\x1c-\x1e\x85\u2028\u2029]")
 _KANA = re.compile(r"[ァ-ヾ0-9A-Za-z ()&.,'/\-+!?:~「」、。]+")
@@ -31,12 +32,14 @@ def fold(text: str) -> str:
 
 def search_key(text: str) -> str:
     """Returns a key that is the same however the text was typed: in any width, case, kana, spacing or hyphens."""
+    if text.isascii():
+        return "".join(text.lower().translate(_NO_ASCII_MARKS).split())
     return "".join(jaconv.hira2kata(fold(text)).casefold().translate(_SEARCH_VARIANTS).split())
 
 
 def search_text(*values: str) -> str:
     """Joins the search keys of the values, for a model's `search_text` column."""
-    return " ".join(search_key(value) for value in values if value)
+    return " ".join([search_key(value) for value in values if value])
 
 
 def one_line(text: str) -> str:

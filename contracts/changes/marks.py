@@ -3,9 +3,11 @@
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
-from common.bulk import insert_objects
+from common.bulk import ROWS_FOR_STATISTICS, insert_rows, refresh_statistics
 from common.dates import month_of
+from common.db.staging import is_staging
 from contracts.models import ChangeMark, Contract, OwnerChange
+from tenants.isolation.context import current_tenant_id
 from tenants.permissions import Actor
 
 BEGINNING = date(1990, 1, 1)
@@ -14,12 +16,11 @@ BEGINNING = date(1990, 1, 1)
 
 def mark(marks: Iterable[tuple[int | None, int | None, date | None]]) -> None:
     """Inserts a `ChangeMark` for each customer ID, contract ID and earliest usage month affected."""
-    insert_objects(
-        [
-            ChangeMark(customer_id=customer_id, contract_id=contract_id, from_month=from_month)
-            for customer_id, contract_id, from_month in marks
-        ]
-    )
+    tenant_id = current_tenant_id()
+    rows = [(tenant_id, *each) for each in marks]
+    insert_rows(ChangeMark, ("tenant_id", "customer_id", "contract_id", "from_month"), rows)
+    if len(rows) >= ROWS_FOR_STATISTICS and not is_staging():
+        refresh_statistics(ChangeMark)
 
 
 def mark_customers(customer_ids: Collection[int]) -> None:

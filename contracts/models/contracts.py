@@ -192,6 +192,8 @@ class Attachment(TenantModel):
 class ChangeMark(TenantModel):
     """A note that billing must recompute a customer or contract. An empty customer or contract means all of them."""
 
+    has_tenant_key = False
+
     customer_id = models.BigIntegerField(null=True)
     contract_id = models.BigIntegerField(null=True)
     from_month = models.DateField(null=True)

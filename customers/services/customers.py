@@ -1,5 +1,6 @@
 """Registering and changing customers. The console and the importer both come through here."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
@@ -35,6 +36,7 @@ DETAILS = (
 _AUDITED_FIELDS = (*DETAILS, "payment_method", "next_payment_method", "next_payment_month")
 PAYER_ID_TO_COME = "\x01"
 """Stands for the payer ID in a staged row. No text that is imported can hold a control character."""
+_PAYER_PART = 100  # An even number of digits, so that both parts keep their weights.
 _PAYER_SERIAL_BASE = 10**10  # A leading 1, which no spreadsheet drops.
 # IDs from C90000000 up are left to tenants, so that one C99999999 does not use up the automatic range.
 _FIRST_RESERVED_SERIAL = 90_000_000
@@ -101,8 +103,15 @@ def free_payer_ids() -> Iterator[str]:
     """Yields the payer IDs after the highest so far. Each ends in a check digit."""
     last_payer_id = Customer.objects.aggregate(last=Max("payer_id"))["last"]
     last_serial = int(last_payer_id[:-1]) if last_payer_id else _PAYER_SERIAL_BASE
-    for serial in map(str, itertools.count(last_serial + 1)):
-        yield serial + luhn.calc_check_digit(serial)
+    for serial in itertools.count(last_serial + 1):
+        # Luhn's sum is over digits, so the parts' check digits add up. That spares computing it for each of many IDs.
+        high, low = divmod(serial, _PAYER_PART)
+        yield f"{serial}{(_check_digit(high) + _check_digit(low)) % 10}"
+
+
+@functools.lru_cache(2 * _PAYER_PART)
+def _check_digit(number: int) -> int:
+    return int(luhn.calc_check_digit(str(number)))
 
 
 def _free_codes() -> Iterator[str]:

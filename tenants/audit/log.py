@@ -1,8 +1,10 @@
 """Writing and reading the audit log."""
 
+import functools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.db import models
@@ -39,8 +41,12 @@ class Change:
         """Returns the text before and after, by label, of each value that changed."""
         differences = {}
         for label in {**self.before, **self.after}:
-            before = plain_text(self.before.get(label))
-            after = plain_text(self.after.get(label))
+            old = self.before.get(label)
+            new = self.after.get(label)
+            if old is new or (old is None and new == ""):  # Most values, which need not be formatted.
+                continue
+            before = plain_text(old)
+            after = plain_text(new)
             if before != after:
                 differences[label] = (before, after)
         return differences
@@ -49,14 +55,21 @@ class Change:
 def snapshot(instance: models.Model, names: Iterable[str]) -> dict[str, object]:
     """Returns the named fields' values by their labels, for `record`. A choice appears as its label."""
     values = {}
-    for name in names:
-        model_field = instance._meta.get_field(name)
-        assert isinstance(model_field, models.Field)
+    for name, label, choices in _audited_fields(type(instance), tuple(names)):
         value = getattr(instance, name)
-        if model_field.choices:
-            value = dict(model_field.flatchoices).get(value, value)
-        values[str(model_field.verbose_name)] = value
+        values[str(label)] = choices.get(value, value) if choices else value
     return values
+
+
+@functools.cache
+def _audited_fields(model: type[models.Model], names: tuple[str, ...]) -> list[tuple[str, object, dict[Any, Any]]]:
+    """Returns each field's name, its label, and the labels of its choices."""
+    fields = []
+    for name in names:
+        model_field = model._meta.get_field(name)
+        assert isinstance(model_field, models.Field)
+        fields.append((name, model_field.verbose_name, dict(model_field.flatchoices)))
+    return fields
 
 
 def record(

@@ -9,7 +9,6 @@ import pickle
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import IO, Any, ClassVar
@@ -174,14 +173,17 @@ class StagedImport:
         """Returns a field's parsed value in a row, or None. Errors are reported when the row is checked."""
         position = self._positions.get(name, len(cells))
         if position < len(cells) and cells[position]:
-            with suppress(Refused):
+            try:
                 return self._columns[position].parse(cells[position])
+            except Refused:
+                return None
         return None
 
     def _divide_rows(self) -> None:
         """Sorts the rows into chunks, each record's into one, and has the importer preview them."""
         importer = self._importer
         previewed: dict[Any, Row] = {}
+        has_preview = importer.previewed_field in self._positions
         for number, cells in self._table.rows:
             code = self._value(importer.key_field, cells)
             index = self._chunk_of_code.get(code)
@@ -192,7 +194,7 @@ class StagedImport:
                 if code:
                     self._chunk_of_code[code] = index
             self._chunks[index].append(marshal.dumps((number, cells)))
-            value = self._value(importer.previewed_field, cells)
+            value = self._value(importer.previewed_field, cells) if has_preview else None
             if value and value not in previewed:
                 previewed[value] = Row(number, {importer.previewed_field: value})
         if not self._chunks:

@@ -9,7 +9,6 @@ from celery import current_app
 from django.conf import settings
 from django.db import transaction
 from kombu.exceptions import OperationalError
-from redis import RedisError
 
 from tenants.isolation.context import current_tenant_id, tenant_scope
 
@@ -43,7 +42,7 @@ def send_task(task: str, arguments: list[object], **options: int) -> bool:
         return False
     try:
         current_app.send_task(task, args=arguments, retry=False, **options)
-    except (OperationalError, RedisError):
+    except OperationalError:
         _broker.next_try_at = time.monotonic() + _SECONDS_AFTER_FAILURE
         return False
     return True

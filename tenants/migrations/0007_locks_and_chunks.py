@@ -29,6 +29,11 @@ LIGHT_CHUNKS = """
 ALTER TABLE tenants_chunk SET UNLOGGED, ALTER work SET STORAGE EXTERNAL, ALTER result SET STORAGE EXTERNAL
 """
 
+DROP_TENANT_KEYS = [
+    f"ALTER TABLE IF EXISTS {table} DROP CONSTRAINT IF EXISTS {table}_of_tenant"
+    for table in ("tenants_personalkey", "contracts_changemark")
+]
+
 
 class Migration(migrations.Migration):
     dependencies = [
@@ -59,5 +64,5 @@ class Migration(migrations.Migration):
                 "abstract": False,
             },
         ),
-        migrations.RunSQL([TAKE_LOCK, LIGHT_CHUNKS]),
+        migrations.RunSQL([TAKE_LOCK, LIGHT_CHUNKS, *DROP_TENANT_KEYS]),
     ]

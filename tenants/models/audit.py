@@ -29,6 +29,8 @@ class AuditEntry(TenantModel):
 class PersonalKey(TenantModel):
     """A customer's encryption key. Deleting it makes the customer's values in the audit log unreadable."""
 
+    has_tenant_key = False
+
     customer_id = models.BigIntegerField()
     wrapped_key = models.BinaryField()
 

@@ -1,6 +1,7 @@
 """Imports that are checked with no lock, while staff go on changing the same records."""
 
 import pytest
+from stdnum import luhn
 
 from contracts.catalog.models import Plan
 from contracts.models import Contract, ContractItem
@@ -56,7 +57,7 @@ def test_a_customer_who_is_edited_or_registered_meanwhile_keeps_both_changes(acm
         ("C5", "佐藤 花子", ""),
     ]
     assert [each.payer_id[:-1] for each in customers] == [str(10**10 + serial) for serial in range(1, 6)]
-    assert all(each.payer_id in each.search_text for each in customers)
+    assert all(luhn.is_valid(each.payer_id) and each.payer_id in each.search_text for each in customers)
     assert list(AuditEntry.objects.filter(subject="顧客 C4").order_by("pk").values_list("action", flat=True)) == [
         "顧客の登録",
         "顧客の変更",

@@ -1,5 +1,6 @@
 """Closes a billing month, which makes its invoices final."""
 
+from contextlib import ExitStack
 from datetime import date
 from typing import Any
 
@@ -9,7 +10,7 @@ from django.db.models import Min, Q
 from billing.invoices.drafts.compute_charges import LONGEST_CYCLE
 from billing.invoices.drafts.pending_corrections import marks_of_closed_months
 from billing.invoices.drafts.refresh import changes_since_refresh, needs_refresh, refresh_drafts, require_billable_month
-from billing.invoices.hooks import closing_ends, due_dates, month_closed
+from billing.invoices.hooks import beside_closing, closing_ends, due_dates, month_closed
 from billing.invoices.models import BillingMonth, LineEdit, ParkedCustomer, PaymentState
 from common.dates import add_months, moment_text, month_text
 from common.db.locks import try_acquire
@@ -19,7 +20,7 @@ from contracts.models import ChangeMark
 from customers.models import PaymentMethod
 from tenants.audit.log import record
 from tenants.jobs.kinds import Progress
-from tenants.locking import LockArea, area_key, bulk_lock, lock, writes_paused
+from tenants.locking import LockArea, area_key, bulk_lock, locked_for_block, writes_paused
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 from tenants.services.settings import ISSUER_FIELDS
@@ -81,13 +82,16 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
             if changes_since_refresh(billing_month) <= _CHANGES_WORTH_A_PAUSE:
                 break
         progress("請求番号を付けています")
-        with transaction.atomic():
+        with ExitStack() as stack:
+            stack.enter_context(locked_for_block(LockArea.CLOSING))
             with writes_paused():
-                lock(LockArea.CLOSING)
                 billing_month.refresh_from_db()
                 if needs_refresh(billing_month):
                     billing_month = refresh_drafts(actor=actor, month=month)
-            _close(actor, billing_month)
+            for side_work in beside_closing(actor, month):
+                stack.enter_context(side_work)
+            with transaction.atomic():
+                _close(actor, billing_month)
         return billing_month
 
 

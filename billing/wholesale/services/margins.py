@@ -7,7 +7,6 @@ from django.db.models import Sum
 
 from billing.wholesale.models import LineMargin, MarginTotal
 from common.bulk import ROWS_FOR_STATISTICS, refresh_statistics
-from tenants.permissions import Actor
 
 # A line counts under the plan that it had as the month ended, and the channel that it had when it was last counted.
 _UPSERT = """
@@ -54,8 +53,8 @@ def _rebuild_totals(months: set[date]) -> None:
     )
 
 
-def add_revenue(actor: Actor, month: date) -> None:
-    """Adds a closing month's invoice lines to revenue. A correction counts in the usage month that it corrects."""
+def add_revenue(month: date) -> None:
+    """Adds a billing month's invoice lines to revenue. A correction counts in the usage month that it corrects."""
     _rebuild_totals(_upsert_margins(month, _REVENUE, "revenue = margin.revenue + excluded.revenue"))
 
 

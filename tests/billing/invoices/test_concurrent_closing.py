@@ -1,5 +1,6 @@
 """Writes, imports and closings that overlap end as they would have one after another."""
 
+import contextlib
 import random
 import threading
 
@@ -15,11 +16,14 @@ from billing.payments.services.credit_notes import issue_credit_note
 from billing.payments.services.manual_status import record_payment
 from billing.usage.importers.calls import CallImporter
 from billing.usage.models import Call
+from billing.wholesale.models import MarginTotal
+from billing.wholesale.services import revenue
 from bssplatform.maintenance.verify import money_warnings, verify_tenant
 from common.errors import Busy
 from common.japanese.datetimes import parse_month
 from contracts.services import items, lifecycle
 from customers.services.customers import change_customer
+from tenants.clock import run_due_work
 from tenants.imports import staged
 from tests.support.concurrency import at_once, elsewhere, once_before, without_waiting
 from tests.support.payments import balance
@@ -136,6 +140,21 @@ def test_a_credit_note_waits_only_if_the_final_drafts_correct_its_customer(febru
     once_before(monkeypatch, close, "_finalise_invoices", credit_meanwhile)
     reseller.close("2026-02")
     assert (balance(reseller), balance(reseller, "C2")) == (0, 5720)
+
+
+@pytest.mark.parametrize("failing", ["closing", "margins"])
+def test_revenue_is_added_once_whichever_side_of_a_closing_fails(february, monkeypatch, failing):
+    reseller = february()
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            *((close, "closing_ends") if failing == "closing" else (revenue, "add_revenue")), lambda *_: 1 / 0
+        )
+        with contextlib.suppress(ZeroDivisionError):
+            reseller.close("2026-02")
+    assert (reseller.invoice("2026-02").closed, MarginTotal.objects.count()) == (failing == "margins", 1)
+    reseller.close("2026-02")
+    run_due_work(reseller.tenant)
+    assert list(MarginTotal.objects.order_by("month").values_list("revenue", flat=True)) == [20_800, 21_300]
 
 
 def test_an_edit_during_a_refresh_stays_on_the_draft(february, monkeypatch):
