@@ -39,6 +39,10 @@ class Debit(NamedTuple):
     asked: dict
 
 
+def amounts(asked):
+    return {customer: amount for customer, (amount, _months) in asked.items()}
+
+
 def to_month(text):
     return date.fromisoformat(f"{text}-01")
 
@@ -75,7 +79,11 @@ class Scenario:
             for call in in_another_order(self.calls):
                 if call.method == "refund" and twin.books().customers[call.arguments[0]].credit < call.arguments[1]:
                     return  # In this order the credit has already paid an invoice, which leaves nothing to compare.
-                getattr(twin, call.method)(*call.arguments)
+                result = getattr(twin, call.method)(*call.arguments)
+                if call.method == "request_debits" and amounts(result[1]) != amounts(
+                    self.debits[call.arguments[0]].asked
+                ):
+                    return  # A closing carries over what it knows to be unpaid, so the bank now moves other money.
                 # A row that comes ahead of the one that staff entered by hand may be taken for it, and waits.
                 twin.book_doubtful_rows()
             books = twin.books()
