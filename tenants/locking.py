@@ -213,7 +213,7 @@ def tenant_transaction(actor: Actor, *any_of: Permission) -> Iterator[Tenant]:
     wait for it. Whatever was read before entering may be stale, so read again inside.
     """
     with bulk_transaction(actor, *any_of) as tenant:
-        acquire(LockKey(_WRITES_SPACE, tenant.pk))
+        acquire(LockKey(_WRITES_SPACE, tenant.pk), outlasts_deadlock=True)
         with _holding(EVERY_AREA):
             tenant.refresh_from_db()
             yield tenant
