@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from common.bulk import batches
+from common.bulk import batches, build_like
 from common.db.staging import StagedRows, is_staging
 from common.japanese import identifiers
 from common.japanese.choices import choice_parser
@@ -110,12 +110,13 @@ class CustomerImporter(StagedImporter):
         rows = [row for row in rows if not self.is_repeat(row, row.values["code"], "code")]
         codes = [row.values["code"] for row in rows]
         stored = {customer.code: customer for customer in Customer.objects.filter(code__in=codes)}
+        blank = Customer()
         new_customers = []
         changed = []
         for row in rows:
             customer = stored.get(row.values["code"])
             if customer is None:
-                customer = Customer(**row.values)
+                customer = build_like(blank, **row.values)
                 self._validate(row, customer)
                 new_customers.append(customer)
                 continue

@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from common.bulk import batches, insert_objects, update_objects
+from common.bulk import batches, build_like, insert_objects, update_objects
 from common.dates import date_text
 from common.db.staging import is_staging
 from common.japanese.choices import choice_parser
@@ -147,9 +147,10 @@ class ContractImporter(StagedContractImporter):
         for number in ContractNumber.objects.filter(contract__any=[contract.pk for contract in stored.values()]):
             stored_numbers[number.contract_id].append(number)
 
+        blank = Contract()
         touched: list[tuple[Row, Contract]] = []
         for row in rows:
-            contract = stored.get(row.values["contract"]) or Contract(code=row.values["contract"])
+            contract = stored.get(row.values["contract"]) or build_like(blank, code=row.values["contract"], remarks={})
             values = self._field_values(row, contract, customers)
             if values is None:
                 continue

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
+from common.bulk import build_like
 from common.dates import date_text
 from common.japanese.datetimes import parse_date
 from common.japanese.numbers import parse_integer, parse_yen
@@ -72,6 +73,7 @@ class ItemImporter(StagedContractImporter):
             (item.contract_id, item.item_id, item.start_date or contract_starts[item.contract_id]): item
             for item in ContractItem.objects.filter(contract__any=contract_starts)
         }
+        blank = ContractItem()
         touched: list[tuple[Row, ContractItem]] = []
         for row in rows:
             contract = self.contract_of(row, contracts)
@@ -82,7 +84,7 @@ class ItemImporter(StagedContractImporter):
             key = (contract.pk, item_id, start or contract.start_date)
             if self.is_repeat(row, key, "item"):
                 continue
-            item = stored.get(key) or ContractItem(contract_id=contract.pk, item_id=item_id, start_date=start)
+            item = stored.get(key) or build_like(blank, contract_id=contract.pk, item_id=item_id, start_date=start)
             is_changed = assign(item, {name: row.values[name] for name in row.values.keys() & _COPIED_FIELDS})
             if item.pk and not is_changed:
                 self.report.unchanged += 1
