@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from django.db import Error, connection, transaction
 
-from common.db.locks import LockKey, acquire, current_limit, release, wait_limit
+from common.db.locks import LockKey, RowLock, acquire, current_limit, release, wait_limit
 from common.deprecation import keep_old_names
 from tenants.isolation.context import current_tenant_id
 from tenants.models import Tenant
@@ -27,7 +27,7 @@ _BULK_SPACE = 5
 _AREA_SPACES = 100
 _RECORD_SPACES = 200
 _LOCK_NUMBERS = 1 << 31
-# PostgreSQL's table of locks is small, so a transaction that needs more locks their whole area instead.
+# PostgreSQL's table of advisory locks is small, so a transaction that needs more locks their whole area instead.
 _MOST_RECORD_LOCKS = 40
 
 
@@ -54,9 +54,9 @@ class LockArea(IntEnum):
     CLOSING = 13
     """A closing holds it from the moment when its drafts are final."""
 
-    def of(self, *ids: int | None) -> "Records":
+    def of(self, *ids: int | None, is_shared: bool = False) -> "Records":
         """Names some of the area's records, skipping None. With no ID, it only keeps out whoever wants them all."""
-        return Records(self, {record_id for record_id in ids if record_id is not None})
+        return Records(self, {record_id for record_id in ids if record_id is not None}, is_shared)
 
 
 class Records(NamedTuple):
@@ -64,10 +64,13 @@ class Records(NamedTuple):
 
     area: LockArea
     ids: Collection[int]
+    is_shared: bool = False
 
 
 Lock = LockArea | Records
 EVERY_AREA = tuple(LockArea)
+# These areas' records are locked by their own rows, so that an import can lock just those that its file names.
+_TABLES = {LockArea.CUSTOMERS: "customers_customer", LockArea.CONTRACTS: "contracts_contract"}
 
 
 @dataclass
@@ -105,17 +108,23 @@ def lock(*locks: Lock) -> None:
             acquire(key, outlasts_deadlock=held.is_bulk)
 
 
-def _keys(wanted: Lock, held: _Held) -> list[LockKey]:
+def _keys(wanted: Lock, held: _Held) -> list[LockKey | RowLock]:
     area = wanted if isinstance(wanted, LockArea) else wanted.area
     if area in held.areas:
         return []
     if isinstance(wanted, LockArea):
         return [area_key(area)]
+    if not wanted.ids:
+        return [area_key(area, is_shared=True)]
+    if area in _TABLES:
+        return [area_key(area, is_shared=True), RowLock(_TABLES[area], wanted.ids)]
     all_ids = held.records.setdefault(area, set())
     all_ids.update(wanted.ids)
     if len(all_ids) > _MOST_RECORD_LOCKS:
         return [area_key(area)]
-    records = [LockKey(_RECORD_SPACES + area, record_id % _LOCK_NUMBERS) for record_id in sorted(wanted.ids)]
+    records = [
+        LockKey(_RECORD_SPACES + area, record_id % _LOCK_NUMBERS, wanted.is_shared) for record_id in sorted(wanted.ids)
+    ]
     return [area_key(area, is_shared=True), *records]
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import psycopg2
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 
@@ -38,7 +39,7 @@ class DatabaseWrapper(TenantAwareConnection):
     def _require_own_session(self) -> None:
         """Refuses a pooler that shares sessions. The test needs a second connection, so a process makes it once."""
         if self.alias not in _checked_aliases and is_pooled(self.connection):
-            require_own_session(self.connection, lambda: self.Database.connect(**self.get_connection_params()))
+            require_own_session(self.connection, lambda: psycopg2.connect(**self.get_connection_params()))
             _checked_aliases.add(self.alias)
 
     def init_connection_state(self) -> None:

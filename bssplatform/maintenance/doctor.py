@@ -4,6 +4,7 @@ import secrets
 import shutil
 from collections.abc import Callable
 from contextlib import closing
+from urllib.parse import urlsplit
 
 import redis
 from django.conf import settings
@@ -14,6 +15,7 @@ from django.db import Error, connection, connections
 from django.db.migrations.executor import MigrationExecutor
 
 from alarms.services.smtp import SmtpSender, SmtpUnreachable
+from bssplatform.embedded.processes import is_listening
 from bssplatform.maintenance.backups import find_program, server_version
 from common.errors import Refused
 from common.pdf import require_renderer
@@ -63,9 +65,11 @@ def _check_data_key() -> str:
 
 
 def _check_broker() -> str:
-    if not settings.REDIS_URL:
+    url = settings.CELERY_BROKER_URL
+    # A server that was killed leaves its embedded broker's address behind.
+    if not settings.REDIS_URL and not (url and is_listening(urlsplit(url).port or 0)):
         return "Embedded, while serving"
-    with closing(redis.Redis.from_url(settings.REDIS_URL, socket_timeout=5, socket_connect_timeout=5)) as client:
+    with closing(redis.Redis.from_url(url, socket_timeout=5, socket_connect_timeout=5)) as client:
         client.ping()
     return "It answers"
 

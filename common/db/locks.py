@@ -1,9 +1,9 @@
-"""Takes PostgreSQL's advisory locks, and limits how long a web request or a worker waits for any lock."""
+"""Takes advisory locks and locks on rows, and limits how long a web request or a worker waits for any lock."""
 
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from django.db import connection
 
+from common.db.lookups import IdArray
 from common.errors import Busy
 
 # With no limit, a wait is broken into ever longer tries. Between them, those who queued behind it get their turn.
@@ -21,7 +22,7 @@ _SECONDS_BETWEEN_TRIES = 0.05
 # Only a few of a tenant's requests in each process may wait long, so that the other threads stay free.
 _SHORT_WAIT_SECONDS = 1.0
 _CROWDED_WAIT_SECONDS = 0.1
-_LONG_WAITS_PER_TENANT = 2
+_LONG_WAITS_PER_TENANT = 4
 
 
 class LockKey(NamedTuple):
@@ -32,9 +33,16 @@ class LockKey(NamedTuple):
     is_shared: bool = False
 
 
+class RowLock(NamedTuple):
+    """Some rows of a table. Unlike advisory locks, any number of them can be held."""
+
+    table: str
+    ids: Collection[int]
+
+
 @dataclass
 class WaitLimit:
-    """How long the running request or task may wait for a row, and how much is left for advisory locks."""
+    """How long the running request or task may wait in one statement, and how much is left for `acquire`."""
 
     seconds: float
     seconds_left: float
@@ -62,7 +70,7 @@ def current_limit() -> WaitLimit | None:
     return _limit.get()
 
 
-def acquire(key: LockKey, *, for_session: bool = False, outlasts_deadlock: bool = False) -> None:
+def acquire(key: LockKey | RowLock, *, for_session: bool = False, outlasts_deadlock: bool = False) -> None:
     """Takes a lock until the transaction ends, or with `for_session` until `release`. Raises `Busy` if it cannot.
 
     With `outlasts_deadlock`, it leaves it to the other side of a deadlock to give up.
@@ -90,13 +98,17 @@ def release(key: LockKey) -> None:
         cursor.execute("SELECT pg_advisory_unlock(%s, %s)", [key.space, key.number])
 
 
-def _try(key: LockKey, for_session: bool, seconds: float) -> str:
+def _try(key: LockKey | RowLock, for_session: bool, seconds: float) -> str:
+    milliseconds = max(int(seconds * 1000), 1)
     with connection.cursor() as cursor:
-        cursor.execute("SELECT take_lock(%s, %s, %s, %s, %s)", [*key, for_session, max(int(seconds * 1000), 0)])
+        if isinstance(key, RowLock):
+            cursor.execute("SELECT lock_rows(%s, %s, %s)", [key.table, IdArray.of(key.ids).text, milliseconds])
+        else:
+            cursor.execute("SELECT take_lock(%s, %s, %s, %s, %s)", [*key, for_session, milliseconds])
         return str(cursor.fetchone()[0])
 
 
-def _acquire_within(limit: WaitLimit, key: LockKey, for_session: bool) -> None:
+def _acquire_within(limit: WaitLimit, key: LockKey | RowLock, for_session: bool) -> None:
     tenant = limit.tenant
     is_crowded = _long_waits[tenant] >= _LONG_WAITS_PER_TENANT
     first_wait = _CROWDED_WAIT_SECONDS if is_crowded else _SHORT_WAIT_SECONDS

@@ -1,18 +1,20 @@
 """The base class and helpers that the contract importers share."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any, ClassVar, TypeVar
 
 from django.db import models
 
 from common.bulk import batches, insert_objects, update_objects
+from common.db.staging import is_staging
 from common.japanese.identifiers import parse_code
 from contracts.catalog.models import Plan
 from contracts.changes.change_set import ContractChangeSet
 from contracts.models import Contract
 from contracts.validation.contract import Violation
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Importer, Row
-from tenants.locking import LockArea
+from tenants.locking import Lock, LockArea, lock
 from tenants.permissions import Permission
 
 T = TypeVar("T")
@@ -32,17 +34,26 @@ def assign(instance: models.Model, values: Mapping[str, Any]) -> bool:
     return bool(changed)
 
 
+def read_contracts(codes: Collection[str]) -> dict[str, Contract]:
+    """Returns contracts by their IDs. Unless writes are being staged, it first locks them and their lines."""
+    contracts = Contract.objects.filter(code__in=codes)
+    if not is_staging():
+        lock(LockArea.CONTRACTS.of(*chain.from_iterable(contracts.values_list("pk", "line_contract"))))
+    return {contract.code: contract for contract in contracts}
+
+
 class BaseContractImporter(Importer):
     """The base for importers that write to contracts. It validates once, on the state that the whole file leads to."""
 
     permission = Permission.CONTRACT_IMPORT
     result_permission = Permission.CONTRACT_IMPORT_RESULT
-    locks = (LockArea.CONTRACTS, LockArea.CONTRACT_IDS)
+    locks: ClassVar[Sequence[Lock]] = (LockArea.CONTRACTS.of(),)
     warns_of_rules = True
 
     def apply(self, rows: Iterator[Row]) -> None:
         self.write(rows)
         self.reject_violations(self.change_set.validate_and_record())
+        self.affected_contracts = self.change_set.before.keys()
         if self.warns_of_rules and not self.report.errors:
             self.warn_of_rules(self.change_set.broken_rules)
 
@@ -85,8 +96,7 @@ class BaseContractImporter(Importer):
 
     def stored_contracts(self, rows: Sequence[Row]) -> dict[str, Contract]:
         """Returns the existing contracts that the rows name, by contract ID."""
-        codes = {row.values["contract"] for row in rows}
-        return {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
+        return read_contracts({row.values["contract"] for row in rows})
 
     def look_up(self, row: Row, name: str, known: Mapping[str, T], advice: str) -> T | None:
         """Returns what the row's field `name` refers to in `known`, or rejects the row with `advice`."""

@@ -14,7 +14,7 @@ from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import parse_text
 from contracts.custom_fields import REMARKS, remarks_in
-from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code
+from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code, read_contracts
 from contracts.importers.channels import ChannelResolver
 from contracts.importers.staged import StagedContractImporter
 from contracts.models import END_REASONS, Contract, ContractNumber
@@ -101,7 +101,7 @@ class ContractImporter(StagedContractImporter):
         return bool(self.changes.with_numbers) or super().must_store_to_check()
 
     def locks_to_store(self) -> Iterable[Lock]:
-        return self.locks if self.deferred else [LockArea.CONTRACT_IDS]
+        return [LockArea.CONTRACTS.of(), LockArea.CONTRACT_IDS]
 
     def finish_file(self, *, is_stored: bool) -> None:
         with_numbers = self.changes.with_numbers
@@ -115,7 +115,7 @@ class ContractImporter(StagedContractImporter):
         """Links contracts to their fibre lines. It comes last, because a line may be further down the file."""
         for rows in batches(self._line_rows, ROWS_PER_BATCH):
             codes = {row.values["contract"] for row, _ in rows} | {row.values["line"] for row, _ in rows}
-            contracts = {contract.code: contract for contract in Contract.objects.filter(code__in=codes)}
+            contracts = read_contracts(codes)
             for row, was_counted in rows:
                 contract = contracts[row.values["contract"]]
                 line = contracts.get(row.values["line"])

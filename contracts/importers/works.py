@@ -17,6 +17,7 @@ from contracts.services.items import MAX_QUANTITY
 from contracts.services.works import require_works
 from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
+from tenants.locking import LockArea
 
 _JOB_FIELDS = {"contract": "契約ID", "at": "工事日時", "instalments": "支払回数"}
 """The fields on which all the rows of a job must agree, with their labels."""
@@ -33,6 +34,7 @@ class WorksImporter(BaseContractImporter):
     kind = "works"
     title = "工事"
     description = "工事の実績を取り込みます。工事番号が同じ行は1回の工事で、基本工事費や割増をまとめて計算します。"
+    locks = (LockArea.CONTRACTS.of(), LockArea.CONTRACT_IDS)
     warns_of_rules = False
     fields = [
         Field("工事番号", "number", parse_code, required=True),

@@ -64,7 +64,7 @@ def snapshot(instance: models.Model, names: Iterable[str]) -> dict[str, object]:
 @functools.cache
 def _audited_fields(model: type[models.Model], names: tuple[str, ...]) -> list[tuple[str, object, dict[Any, Any]]]:
     """Returns each field's name, its label, and the labels of its choices."""
-    fields = []
+    fields: list[tuple[str, object, dict[Any, Any]]] = []
     for name in names:
         model_field = model._meta.get_field(name)
         assert isinstance(model_field, models.Field)

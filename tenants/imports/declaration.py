@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from common.tabular.reader import Table
 from common.tabular.writer import csv_chunks
 from tenants.imports.report import Report
-from tenants.locking import EVERY_AREA, LockArea
+from tenants.locking import EVERY_AREA, Lock
 from tenants.permissions import Actor, Permission
 
 ROWS_PER_BATCH = 5000
@@ -60,7 +60,7 @@ class Importer:
     has_template: ClassVar[bool] = True
     list_page: ClassVar[str] = ""
     """Where the result page leads, if not to the list of the same kind."""
-    locks: ClassVar[Sequence[LockArea]] = EVERY_AREA
+    locks: ClassVar[Sequence[Lock]] = EVERY_AREA
     """What the import locks. Ordinary changes to anything else go on beside it."""
     affected_contracts: Collection[int] | None = None
     """Set by an import that does not lock all contracts, so that its report leaves out others' corrections."""

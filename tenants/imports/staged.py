@@ -159,8 +159,10 @@ class StagedImport:
             self._stage(spool, progress, is_committed=is_committed)
             is_stored = self._is_worth_storing(dry_run)
             if is_stored:
-                progress("登録しています")
-                lock(*importer.locks_to_store())
+                if len(self._chunks) >= _CHUNKS_PER_PROGRESS_UPDATE:
+                    progress("登録しています")
+                # A dry run is rolled back, so it need not keep anyone from changing the records.
+                lock(*(each for each in importer.locks_to_store() if isinstance(each, LockArea) or not dry_run))
                 spool.seek(0)
                 self._store(spool, self._changed_since(last_entry))
         importer.finish_file(is_stored=is_stored)
@@ -281,7 +283,7 @@ class StagedImport:
         return [(number, cells) for number, cells in all_rows if self._value(importer.key_field, cells) in codes]
 
     def _import_again(self, rows: list[_Cells]) -> None:
-        """Applies rows that have been checked once. Their warnings are in the report already."""
+        """Applies rows that have been checked once, and adds what is new to the report."""
         importer = self._importer
         again = Report()
         importer.start_again(again)
@@ -291,3 +293,7 @@ class StagedImport:
             importer.start_again(self._report)
         self._report.recount(created=again.created, updated=again.updated)
         self._report.errors += again.errors
+        known = set(self._report.warnings)
+        for warning in again.warnings:
+            if warning not in known:
+                self._report.warn(warning.row, warning.column, warning.cause)

@@ -10,7 +10,7 @@ TAKE_LOCK = """
 CREATE FUNCTION take_lock(space int, number int, is_shared boolean, for_session boolean, milliseconds int)
 RETURNS text LANGUAGE plpgsql SET lock_timeout = 0 AS $$
 BEGIN
-    PERFORM set_config('lock_timeout', greatest(milliseconds, 1)::text, true);
+    PERFORM set_config('lock_timeout', milliseconds::text, true);
     IF for_session THEN
         PERFORM pg_advisory_lock(space, number);
     ELSIF is_shared THEN
@@ -18,6 +18,18 @@ BEGIN
     ELSE
         PERFORM pg_advisory_xact_lock(space, number);
     END IF;
+    RETURN 'taken';
+EXCEPTION
+    WHEN lock_not_available THEN RETURN 'timeout';
+    WHEN deadlock_detected THEN RETURN 'deadlock';
+END $$;
+"""
+LOCK_ROWS = """
+CREATE FUNCTION lock_rows(target regclass, ids bigint[], milliseconds int)
+RETURNS text LANGUAGE plpgsql SET lock_timeout = 0 AS $$
+BEGIN
+    PERFORM set_config('lock_timeout', milliseconds::text, true);
+    EXECUTE format('SELECT FROM %s WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE', target) USING ids;
     RETURN 'taken';
 EXCEPTION
     WHEN lock_not_available THEN RETURN 'timeout';
@@ -64,5 +76,5 @@ class Migration(migrations.Migration):
                 "abstract": False,
             },
         ),
-        migrations.RunSQL([TAKE_LOCK, LIGHT_CHUNKS, *DROP_TENANT_KEYS]),
+        migrations.RunSQL([TAKE_LOCK, LOCK_ROWS, LIGHT_CHUNKS, *DROP_TENANT_KEYS]),
     ]

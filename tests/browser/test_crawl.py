@@ -15,8 +15,8 @@ from playwright.sync_api import Error, expect
 from bssplatform.demo.logins import showcase_customer
 from bssplatform.ops.services.operators import create_operator
 from tenants.isolation.context import directory_scope
-from tests.support.api_client import Api
 from tests.support.mobile import PASSWORD, give_password
+from tests.support.web.api_client import Api
 from tests.support.web.browser import sign_in
 
 

@@ -16,10 +16,10 @@ from tenants.jobs.runner import start_job
 from tenants.models import Account, Job, Tenant
 from tenants.permissions import Actor
 from tenants.services.directory import find_tenant
-from tests.support.api_client import NEW_CUSTOMER, Api
 from tests.support.mobile import PASSWORD
 from tests.support.orders import EVENT_HEADER
 from tests.support.reseller import day
+from tests.support.web.api_client import NEW_CUSTOMER, Api
 from tests.support.web.crawler import routes
 
 TERMS = {"name": "新光", "kind": "own", "cycle": 1, "term_start": "2026-01-15", "payment_methods": ["card"]}

@@ -102,6 +102,6 @@ def test_dates_outside_the_contract_are_refused_beside_their_field(post):
 
 def test_mobile_staff_neither_see_nor_change_fibre(acme, post):
     client = acme.staff([Permission.MOBILE_VIEW, Permission.MOBILE_CHANGE])
-    assert "K1" not in client.get(f"{acme.root}contracts/").text
+    assert "contracts/K1/" not in client.get(f"{acme.root}contracts/").text
     assert client.get(f"{acme.root}contracts/K1/").status_code == 403
     assert client.post(f"{acme.root}contracts/K1/end/", {"end_date": "2026-01-01"}).status_code == 403

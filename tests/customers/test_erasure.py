@@ -4,12 +4,12 @@ from billing.payments.services.manual_status import set_payment_status
 from common.errors import Refused
 from contracts.services.lifecycle import end_contract
 from customers.services.erasure import erase_customer
-from tests.support.api_client import NEW_CUSTOMER, Api
 from tests.support.mobile import give_password, try_signing_in
 from tests.support.orders import running_line
 from tests.support.payments import add_accounts
 from tests.support.reseller import day
 from tests.support.tables import tables_holding
+from tests.support.web.api_client import NEW_CUSTOMER, Api
 
 HOLDER = {"holder": "髙橋 花子", "holder_kana": "タカハシ ハナコ", "site_address": "東京都千代田区秘密町9-9"}
 

@@ -34,10 +34,10 @@ from customers.models import Customer
 from orders.mobile.models import MobileOrder
 from orders.models import OpeningNotice, OrderNote
 from tenants.models import Account, Chunk
-from tests.support.api_client import Api
 from tests.support.mobile import PLACE, my_page
 from tests.support.reseller import CUSTOMER_HEADER, Reseller, customer_row
 from tests.support.servers.webhook_receiver import Receiver
+from tests.support.web.api_client import Api
 from tests.support.web.crawler import crawl
 
 

@@ -9,7 +9,7 @@ from bssplatform.api.urls import OPERATIONS
 from common import listing
 from tenants.console import pages
 from tenants.listings import LISTINGS
-from tests.support.api_client import Api
+from tests.support.web.api_client import Api
 from tests.support.web.crawler import body
 
 PAGED = [operation.path for operation in OPERATIONS if operation.query and "cursor" in operation.query._declared_fields]

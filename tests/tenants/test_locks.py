@@ -21,10 +21,10 @@ from tenants.jobs.kinds import JOB_KINDS, JobKind
 from tenants.locking import LockArea, bulk_lock, tenant_transaction, write_transaction
 from tenants.models import Account, Job
 from tenants.permissions import Actor, Permission
-from tests.support.api_client import NEW_CUSTOMER, Api
 from tests.support.concurrency import at_once, elsewhere, held_open, without_waiting
 from tests.support.payments import balance
 from tests.support.reseller import day
+from tests.support.web.api_client import NEW_CUSTOMER, Api
 
 
 def save_memo(reseller, code="C1"):

@@ -10,8 +10,8 @@ from django.urls import resolve
 
 from bssplatform.api.urls import OPERATIONS
 from tenants.permissions import DEFAULT_GROUPS, EVERY_PERMISSION, Permission
-from tests.support.api_client import Api
 from tests.support.tables import contents
+from tests.support.web.api_client import Api
 from tests.support.web.crawler import OPEN_TO_ALL
 
 METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")

@@ -1,9 +1,13 @@
 """Imports that are checked with no lock, while staff go on changing the same records."""
 
+from contextlib import nullcontext
+
 import pytest
 from stdnum import luhn
 
+from common.errors import Busy
 from contracts.catalog.models import Plan
+from contracts.importers.items import ItemImporter
 from contracts.models import Contract, ContractItem
 from contracts.services import lifecycle
 from contracts.services.items import add_item
@@ -12,9 +16,9 @@ from customers.services.customers import change_customer, register_customer
 from tenants.audit.log import read_changes
 from tenants.imports import staged
 from tenants.models import AuditEntry
-from tests.support.api_client import NEW_CUSTOMER
 from tests.support.concurrency import once_before, without_waiting
 from tests.support.reseller import CONTRACT_HEADER, CUSTOMER_HEADER, ITEM_HEADER, customer_row, day, padded
+from tests.support.web.api_client import NEW_CUSTOMER
 
 
 @pytest.fixture(autouse=True)
@@ -73,6 +77,36 @@ def test_an_item_that_is_added_meanwhile_is_not_added_twice(acme, meanwhile):
     assert (counts(report), ContractItem.objects.count()) == ((3, 0, 1), 4)
 
 
+def test_a_row_that_is_applied_again_is_warned_of_as_the_contract_now_is(acme, meanwhile):
+    acme.contracts("K1,C1,home,2025-01-01")
+    meanwhile(
+        lambda copy: lifecycle.end_contract(actor=copy.actor, contract=copy.contract(), end_date=day("2025-05-31"))
+    )
+    report = acme.items("K1,tv,,2025-06-01", "K1,router,,2024-06-01")
+    assert [(each.row, each.cause[:5]) for each in report.warnings] == [(2, "契約の終了"), (3, "契約の開始")]
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_storing_holds_up_only_the_files_own_records_and_a_dry_run_none(acme, monkeypatch, dry_run):
+    acme.contracts(*(f"K{n},C1,home,2025-01-01" for n in range(60)))
+    acme.close("2026-01")
+    details = {"line_id": "", "channel": None, "site": "", "memo": "電話あり"}
+
+    def save_memo(code):
+        without_waiting(
+            acme, lambda copy: lifecycle.change_details(actor=copy.actor, contract=copy.contract(code), **details)
+        )
+
+    def write_while_it_is_stored():
+        save_memo("K59")
+        with nullcontext() if dry_run else pytest.raises(Busy):
+            save_memo("K1")
+
+    once_before(monkeypatch, ItemImporter, "finish_file", write_while_it_is_stored)
+    report = acme.load("contract_items", padded(ITEM_HEADER, [f"K{n},tv" for n in range(59)]), dry_run=dry_run)
+    assert (len(report.corrections), acme.contract("K59").memo) == (1, "電話あり")
+
+
 def test_a_change_that_makes_a_row_wrong_meanwhile_refuses_the_whole_file(business, monkeypatch):
     def take_the_number(copy):
         plan = Plan.objects.get(code="voice-standard-1")
@@ -126,4 +160,5 @@ def test_staged_rows_are_audited_as_those_that_are_applied_directly(new_reseller
                 for entry, changes in zip(entries, read_changes(entries), strict=True)
             ]
         )
-    assert (len(audits[0]), audits[0]) == (4, audits[1])
+    # The entries of one file are in no particular order.
+    assert (len(audits[0]), sorted(audits[0])) == (4, sorted(audits[1]))

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from billing.engine.charge import Origin
 from billing.engine.corrections.accounts import SET_OFF_KEY
 from billing.invoices.drafts.build_invoice import added_line_handle
-from billing.invoices.drafts.refresh import DraftWriter
+from billing.invoices.drafts.refresh import DraftWriter, draft_locks
 from billing.invoices.models import BillingMonth, InvoiceLine, LineEdit, ParkedCustomer
 from common.dates import moment_text, month_text
 from common.errors import Refused
@@ -17,7 +17,7 @@ from contracts.models import Contract
 from contracts.timeline_loader import contracts_of
 from customers.models import Customer
 from tenants.audit.log import record
-from tenants.locking import LockArea, write_transaction
+from tenants.locking import write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
@@ -43,7 +43,8 @@ def obstacle_to_editing(tenant: Tenant, month: date) -> str:
 @contextmanager
 def _editing_draft(actor: Actor, month: date, customer: Customer) -> Iterator[None]:
     """Wraps an edit in a transaction, and recomputes the customer's draft before and after it."""
-    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=[LockArea.DRAFTS]) as tenant:
+    locks = [draft_locks([customer.pk], is_shared=False)]
+    with write_transaction(actor, Permission.INVOICE_CHANGE, locks=locks) as tenant:
         obstacle = obstacle_to_editing(tenant, month)
         if obstacle:
             raise Refused(obstacle)

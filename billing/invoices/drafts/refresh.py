@@ -1,6 +1,6 @@
 """Keeps a billing month's draft invoices up to date."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import partial
 
@@ -22,13 +22,15 @@ from common.errors import Refused
 from contracts.models import ChangeMark
 from customers.models import Customer
 from tenants.audit.log import record
+from tenants.isolation.context import current_tenant_id
 from tenants.jobs.kinds import Progress
 from tenants.jobs.parallel import discard_abandoned_chunks, parallel_map
-from tenants.locking import LockArea, bulk_lock, lock, writes_paused
+from tenants.locking import Lock, LockArea, bulk_lock, lock, writes_paused
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
 CUSTOMERS_PER_BATCH = 2000
+_LOCK_GROUPS = 32
 _DELETE_DRAFTS = """
     WITH gone AS (
         DELETE FROM invoices_invoice WHERE month = %s AND customer_id = ANY(%s) RETURNING id, billable, net, tax
@@ -107,6 +109,16 @@ def _redraft_all(tenant: Tenant, billing_month: BillingMonth, customer_ids: Sequ
         refresh_statistics(Invoice)
 
 
+def draft_locks(customer_ids: Iterable[int], *, is_shared: bool) -> Lock:
+    """Returns the lock on some customers' drafts. Batches share it with each other, and an edit by staff does not.
+
+    Customers are locked in a few groups, so that a batch needs few locks and two edits seldom meet.
+    """
+    first_group = current_tenant_id() * _LOCK_GROUPS
+    groups = {first_group + customer_id % _LOCK_GROUPS for customer_id in customer_ids}
+    return LockArea.DRAFTS.of(*groups, is_shared=is_shared)
+
+
 class DraftWriter:
     """Computes and stores the drafts of each list of customers that it is called with, in one transaction."""
 
@@ -116,7 +128,7 @@ class DraftWriter:
 
     def __call__(self, customer_ids: Sequence[int]) -> None:
         with transaction.atomic():
-            lock(LockArea.DRAFTS.of())  # Batches run side by side, but not beside an edit by staff.
+            lock(draft_locks(customer_ids, is_shared=True))
             _replace_drafts(self._month, self._build(customer_ids))
 
 
@@ -134,7 +146,9 @@ def _replace_drafts(month: date, batch: DraftBatch) -> None:
     if batch.invoices:
         insert_lines(Invoice, batch.invoice_columns, batch.invoices)
         insert_lines(InvoiceLine, LINE_COLUMNS, batch.lines)
-    # Last, because every batch waits for this row.
+    if (batch.count, batch.net, batch.tax) == (deleted_count, deleted_net, deleted_tax):
+        return
+    # Last, because every batch and edit waits for this row.
     BillingMonth.objects.filter(month=month).update(
         invoice_count=F("invoice_count") + batch.count - deleted_count,
         net=F("net") + batch.net - deleted_net,

@@ -81,13 +81,13 @@ def close_month(*, actor: Actor, month: date, progress: Progress = lambda _: Non
             billing_month = refresh_drafts(actor=actor, month=month, progress=progress)
             if changes_since_refresh(billing_month) <= _CHANGES_WORTH_A_PAUSE:
                 break
-        progress("請求番号を付けています")
         with ExitStack() as stack:
             stack.enter_context(locked_for_block(LockArea.CLOSING))
             with writes_paused():
                 billing_month.refresh_from_db()
                 if needs_refresh(billing_month):
                     billing_month = refresh_drafts(actor=actor, month=month)
+            progress("請求番号を付けています")
             for side_work in beside_closing(actor, month):
                 stack.enter_context(side_work)
             with transaction.atomic():

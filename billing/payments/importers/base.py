@@ -12,7 +12,7 @@ from billing.payments.transfers.deposits import recognise_earlier_deposits
 from common.japanese.numbers import yen_text
 from tenants.feeds.mappings import Feed
 from tenants.imports.declaration import Importer, Row
-from tenants.locking import LockArea
+from tenants.locking import Lock, LockArea
 from tenants.permissions import Permission
 
 
@@ -38,7 +38,7 @@ class ResultImporter(Importer):
     """An import that books payments, and archives its file. It is allowed during the correction window too."""
 
     permission = Permission.PAYMENT_COLLECT
-    locks = (LockArea.MONEY,)
+    locks: ClassVar[Sequence[Lock]] = (LockArea.MONEY,)
     affected_contracts = ()
     result_permission = Permission.PAYMENT_IMPORT_RESULT
     list_page = "payments"

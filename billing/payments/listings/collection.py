@@ -142,6 +142,9 @@ class ProviderEventListing(MoneyListing):
     def rows(self) -> QuerySet[ProviderEvent]:
         return ProviderEvent.objects.order_by("pk")
 
+    def filters(self) -> dict[str, django_filters.Filter]:
+        return {"kind": choice_filter("kind", "種類", ProviderEvent.Kind.choices)}
+
 
 class CollectionFileListing(MoneyListing):
     """The archived request and result files."""

@@ -174,6 +174,19 @@ def test_an_edit_during_a_refresh_stays_on_the_draft(february, monkeypatch):
     assert (reseller.amounts("2026-03"), month.total) == ([100], 110 + 3 * 5720 + 550)
 
 
+def test_edits_of_different_customers_at_once_all_count(february):
+    reseller = february()
+    reseller.close("2026-02")
+    reseller.advance("2026-03-03")
+
+    def edit(code):
+        line = {"month": parse_month("2026-03"), "handle": reseller.lines("2026-03", code)[0].handle, "amount": 100}
+        return lambda copy: edit_line(actor=copy.actor, customer=copy.customer(code), reason="お詫び", **line)
+
+    assert at_once(reseller, *(edit(f"C{n}") for n in range(1, 5))) == [None] * 4
+    assert BillingMonth.objects.latest("month").total == 4 * 110 + 550
+
+
 def test_calls_that_are_being_imported_follow_a_contract_that_changes_meanwhile(business, monkeypatch):
     business.contracts("V1,C1,voice-standard-1,2025-06-01,,0655550100")
     once_before(monkeypatch, CallImporter, "before_commit", lambda: without_waiting(business, end("V1", "2025-12-10")))

@@ -481,7 +481,9 @@ class Scenario:
         if not invoice or invoice.status not in ("written_off", "excluded"):
             return
         if self._attempt("set_status", customer, month, "billed", needs=[customer]):
-            del self.model.accounts[customer].forgiven[month]
+            account = self.model.accounts[customer]
+            # Payments move back to it, which opens the invoices that they had paid.
+            account.take_back(account.forgiven.pop(month).amount)
         self._check(customer)
 
 

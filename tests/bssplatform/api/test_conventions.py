@@ -11,9 +11,9 @@ from bssplatform.api.models import ApiToken, Reply
 from customers.models import Customer
 from tenants.models import Account, PermissionGroup
 from tenants.permissions import Permission
-from tests.support.api_client import NEW_CUSTOMER, Api
 from tests.support.reseller import CUSTOMER_HEADER, customer_row
 from tests.support.tables import tables_holding
+from tests.support.web.api_client import NEW_CUSTOMER, Api
 
 
 @pytest.fixture

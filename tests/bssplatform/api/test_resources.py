@@ -4,10 +4,10 @@ from contracts.models import Contract
 from orders.models import Order
 from tenants.permissions import Permission
 from tests.support import mobile
-from tests.support.api_client import NEW_CUSTOMER, Api
 from tests.support.orders import PARTICULARS
 from tests.support.payments import transfers
 from tests.support.reseller import CUSTOMER_HEADER, customer_row
+from tests.support.web.api_client import NEW_CUSTOMER, Api
 
 LINE = {"kind": "new", "customer": "C1", "plan": "home-daily", "particulars": PARTICULARS}
 

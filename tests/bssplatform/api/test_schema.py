@@ -20,10 +20,10 @@ from bssplatform.api.openapi import document
 from bssplatform.api.urls import OPERATIONS
 from contracts.models import ContractItem
 from tests.support import mobile
-from tests.support.api_client import NEW_CUSTOMER, Api
 from tests.support.orders import PARTICULARS, new_line, running_line
 from tests.support.payments import transfers
 from tests.support.reseller import Reseller
+from tests.support.web.api_client import NEW_CUSTOMER, Api
 
 EXAMPLES = int(os.environ.get("BSS_FUZZ_EXAMPLES", "8"))
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]

@@ -19,9 +19,9 @@ from customers.services.erasure import erase_customer
 from tenants.models import AuditEntry
 from tenants.permissions import Actor, Permission
 from tenants.services.directory import find_tenant
-from tests.support.api_client import Api
 from tests.support.payments import add_accounts, balance, debit_result, debt, request, status
 from tests.support.reseller import day
+from tests.support.web.api_client import Api
 from tests.support.web.browser import pdf_text
 
 
