@@ -300,13 +300,16 @@ class _Replay:
         for invoice, interest in zip(invoices, interest_before, strict=True):
             money = self._pay_interest(invoice, money, interest)
         # We bear a fee only so far as something finally owed is still unpaid. It never becomes the customer's credit.
-        for invoice, interest in zip(invoices, interest_before, strict=True):
+        for invoice in invoices:
             on_principal = min(fee, max(invoice.finally_collectable(payment.day) - invoice.netted_later, 0))
-            on_interest = min(fee - on_principal, interest, invoice.interest_unpaid)
             invoice.unpaid -= on_principal
+            invoice.fee += on_principal
+            fee -= on_principal
+        for invoice, interest in zip(invoices, interest_before, strict=True):
+            on_interest = min(fee, interest, invoice.interest_unpaid)
             invoice.interest_unpaid -= on_interest
-            invoice.fee += on_principal + on_interest
-            fee -= on_principal + on_interest
+            invoice.fee += on_interest
+            fee -= on_interest
         return money
 
     def _pay(self, invoice: InvoiceOutcome, money: int, limit: int) -> int:

@@ -7,13 +7,13 @@ import secrets
 from collections.abc import Sequence
 from datetime import date
 
-from billing.invoices.models import Invoice, PaymentState
+from billing.invoices.models import UNSETTLED, Invoice, PaymentState
 from billing.payments.collection.carry_over import carry_over, end_request
 from billing.payments.collection.guards import require_outside_window
 from billing.payments.collection.results import ENTERED_BY_HAND, record_chargeback
 from billing.payments.ledger.balances import BILLED_SEPARATELY
 from billing.payments.ledger.history import given_up_by_rate
-from billing.payments.ledger.restatement import GIVEN_UP_POSTINGS, book_given_up
+from billing.payments.ledger.restatement import GIVEN_UP_POSTINGS, book_given_up, restate_customers
 from billing.payments.ledger.session import LedgerSession, ledger_session
 from billing.payments.models import STANDING_STATES, Account, Collection, Payment, Posting
 from billing.payments.services.allocation import payable, receive, reverse
@@ -131,6 +131,7 @@ def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> No
     if not debt.balance:
         raise Refused("この請求は入金や値引で消し込まれています。先に、その入金を取り消してください。", field="status")
     if status in (Status.WRITTEN_OFF, Status.EXCLUDED):
+        _take_back_lent_credit(ledger, debt)
         # The restatement books it, after setting off any credit and any correction.
         _set_given_up(ledger, debt, status, debt.given_up + debt.balance)
         debt.status = status
@@ -143,6 +144,16 @@ def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> No
         debt.status = status
         if status == Status.BILLED:
             debt.collect_month = debt.invoice.month
+
+
+def _take_back_lent_credit(ledger: LedgerSession, debt: PaymentState) -> None:
+    """Restates a customer whose other invoice a request holds.
+
+    A closing may have paid this invoice with credit that is waiting for that one. The next restatement takes it back,
+    and would leave part of this invoice neither paid nor given up.
+    """
+    if PaymentState.objects.filter(UNSETTLED, customer_id=debt.customer_id, held_by__isnull=False).exists():
+        restate_customers(ledger, [debt.customer_id])
 
 
 def _set_given_up(ledger: LedgerSession, debt: PaymentState, status: str, amount: int) -> None:

@@ -60,6 +60,8 @@ class Charge:
     edited_off: int = 0
     carriers: dict[date, int] = field(default_factory=dict)
     """The billing months whose invoices raised it, oldest first, each with the amount."""
+    left_at_home: int | None = None
+    """What corrections have left on the invoice that first charged it. One that is undone charges a later invoice."""
 
     def bill(self, month, difference, amount):
         """Adds a line for `difference`, which staff may have edited to another amount."""
@@ -69,6 +71,8 @@ class Charge:
         self.edited_off += max(difference - amount, 0)
         if difference > 0:
             self.carriers[month] = amount
+        if self.carriers:
+            self.left_at_home = self.most if self.left_at_home is None else min(self.left_at_home, self.most)
 
     def suppress(self, difference):
         """Adds a line that no invoice carries."""
@@ -236,7 +240,7 @@ class Account:
         charges = self._charges_at(percent)
         most = with_tax(sum(max(charge.most, 0) for charge in charges), percent)
         for month in self.bills:
-            left = sum(min(max(charge.most, 0), charge.carriers[month]) for charge in charges if charge.home == month)
+            left = sum(max(min(charge.most, charge.left_at_home), 0) for charge in charges if charge.home == month)
             most -= min(self.credited(month, percent) - self._added_at(month, percent), with_tax(left, percent))
         return most
 

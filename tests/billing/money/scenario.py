@@ -456,7 +456,11 @@ class Scenario:
         must_work = not invoice.is_held and not before.credit
         if not self._attempt("set_status", customer, month, status, must_work=must_work, needs=[customer]):
             return
-        account.forgiven[month] = Forgiven(invoice.forgiven + invoice.balance, account.most_on(month))
+        # Credit that waits for a held invoice may have paid part of this one, and goes back.
+        has_lent_credit = any(each.is_held for each in before.invoices.values()) and not account.is_plain
+        unpaid = invoice.forgiven + invoice.balance
+        most = max(unpaid, account.bills[month].total) if has_lent_credit else unpaid
+        account.forgiven[month] = Forgiven(most, account.most_on(month))
         account.is_plain = False
         account.has_concessions = True
         self._check(customer)
@@ -465,11 +469,10 @@ class Scenario:
         if not before.credit:
             # Nothing orders this and a payment of the same day, which may then pay less interest.
             is_tied = any(money.day == self.model.today for money in account.payments)
-            unpaid = invoice.forgiven + invoice.balance
             least = unpaid - before.interest if is_tied else unpaid
             if any(bill.has_corrections for bill in account.bills.values()):
                 least = 0  # A correction that had lowered a later invoice now undoes this first.
-            expect(f"Given up on {customer}'s {month:%Y-%m}", after.forgiven, least, unpaid)
+            expect(f"Given up on {customer}'s {month:%Y-%m}", after.forgiven, least, most)
         elif status == "written_off" and after.forgiven:
             expect(f"Rule 4: {customer}'s credit after a write-off", self.books.customers[customer].credit, 0)
 
