@@ -150,8 +150,11 @@ def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterabl
         copy_into("incoming", columns, rows)
 
 
-def store_staged(staged: Iterable[StagedRows]) -> None:
-    """Makes the writes that `staging` kept. Those to one table are gathered into few statements."""
+def store_staged(staged: Iterable[StagedRows], *, searched: Iterable[type[models.Model]]) -> None:
+    """Makes the writes that `staging` kept. Those to one table are gathered into few statements.
+
+    The `searched` tables are read by more than their keys, so their statistics are refreshed however little they grew.
+    """
     gathered: dict[tuple[type[models.Model], tuple[str, ...], bool], list[bytes]] = defaultdict(list)
     counts = Counter[type[models.Model]]()
 
@@ -176,7 +179,7 @@ def store_staged(staged: Iterable[StagedRows]) -> None:
             store_gathered()
             size = 0
     store_gathered()
-    refresh_statistics(*(model for model, count in counts.items() if count >= ROWS_FOR_STATISTICS))
+    refresh_statistics(*(model for model in searched if counts[model] >= ROWS_FOR_STATISTICS))
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:

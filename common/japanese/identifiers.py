@@ -16,6 +16,8 @@ _SEPARATORS = re.compile(r"[-\s().]")
 _DOMESTIC = re.compile(r"0[256789]0[0-9]{8}|0200[0-9]{10}|0(?:[346]0|[1-9][1-9])[0-9]{7}")
 _INTERNATIONAL = re.compile(r"010[1-9][0-9]{5,16}")
 _CODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
+_POSTCODE = re.compile("[0-9]{3}-[0-9]{4}")
+_PLAIN_MAILBOX = re.compile("[A-Za-z0-9][A-Za-z0-9_.+-]*")
 _MAX_EMAIL_LENGTH = 254
 
 
@@ -31,7 +33,8 @@ def _strip_spreadsheet_marks(text: str) -> str:
 
 def parse_code(text: str, *, limit: int = 30) -> str:
     """Parses an ID of half-width letters, digits and - _ . that starts with a letter or a digit."""
-    code = _strip_spreadsheet_marks(text)
+    is_clean = text.isascii() and text.isidentifier()  # Most IDs. Only a number is altered by a spreadsheet.
+    code = text if is_clean else _strip_spreadsheet_marks(text)
     if not _CODE.fullmatch(code) or len(code) > limit:
         raise Refused(f"英数字で始まる{limit}文字以内の半角英数字(記号は - _ . のみ)にしてください。")
     return code
@@ -78,6 +81,8 @@ def parse_dialled(text: str) -> str:
 
 def parse_postcode(text: str) -> str:
     """Parses a postcode into the form 100-0005."""
+    if _POSTCODE.fullmatch(text):
+        return text
     bare = _strip_spreadsheet_marks(text).removeprefix("〒").strip()
     # Five or six bare digits have lost their leading zeros. With a hyphen they are a typing error.
     digits = bare.zfill(7) if re.fullmatch("[1-9][0-9]{4,5}", bare) else re.sub(r"[-\s]", "", bare)
@@ -103,14 +108,23 @@ def parse_email(text: str) -> str:
     """Parses an email address, folding full-width characters."""
     address = fold(text).removeprefix("mailto:")
     local, _, domain = address.rpartition("@")
-    try:
-        # Japanese mobile carriers issued addresses with doubled and trailing dots, and these still work.
-        validate_email(f"{local[:1]}{local[1:].replace('.', 'x')}@{domain}")
-    except ValidationError:
-        raise Refused("メールアドレスとして読めません。") from None
+    # Japanese mobile carriers issued addresses with doubled and trailing dots, and these still work.
+    # Every plain mailbox is valid, so one check of its domain serves them all.
+    mailbox = "x" if _PLAIN_MAILBOX.fullmatch(local) else local[:1] + local[1:].replace(".", "x")
+    if not _is_email(f"{mailbox}@{domain}"):
+        raise Refused("メールアドレスとして読めません。")
     if len(address) > _MAX_EMAIL_LENGTH:
         raise Refused(f"{_MAX_EMAIL_LENGTH}文字以内にしてください。")
     return address
+
+
+@functools.lru_cache(maxsize=1000)
+def _is_email(address: str) -> bool:
+    try:
+        validate_email(address)
+    except ValidationError:
+        return False
+    return True
 
 
 def parse_corporate_number(text: str) -> str:

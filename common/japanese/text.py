@@ -7,15 +7,22 @@ import jaconv
 
 from common.errors import Refused
 
-_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−ー─━", "-") | {"〜": "~"})
+_DASH_FORMS = "‐‑‒–—―−ー─━"
+_DASHES = str.maketrans(dict.fromkeys(_DASH_FORMS, "-") | {"〜": "~"})
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff"
 TRIMMED_CHARACTERS = f" \t\r\n\u3000\u00a0\u2002\u2003\u2009\u202f{_INVISIBLE}"
 _NO_INVISIBLE = str.maketrans("", "", _INVISIBLE)
-_SEARCH_VARIANTS = str.maketrans("髙﨑𠮷", "高崎吉", "-()・〒")
+_HIRAGANA = "".join(map(chr, range(ord("ぁ"), ord("ゟ") + 1)))
+_SEARCH_FORMS = str.maketrans(
+    f"{_HIRAGANA}髙﨑𠮷〜", f"{jaconv.hira2kata(_HIRAGANA)}高崎吉~", f"{_DASH_FORMS}{_INVISIBLE}-()・〒"
+)
 _NO_ASCII_MARKS = str.maketrans("", "", "-()")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 _LINE_BREAKS = re.compile(r"\r\n|[\t\r\n\x0b\x0c\x1c-\x1e\x85\u2028\u2029]")
+_UNUSUAL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029\u3099\u309a\ufffd]")
+"""Every character that `parse_text` refuses or changes."""
 _KANA = re.compile(r"[ァ-ヾ0-9A-Za-z ()&.,'/\-+!?:~「」、。]+")
+_PLAIN_KATAKANA = re.compile("[ァ-ヶー]+(?: [ァ-ヶー]+)*")
 
 
 def trim(text: str) -> str:
@@ -33,8 +40,8 @@ def fold(text: str) -> str:
 def search_key(text: str) -> str:
     """Returns a key that is the same however the text was typed: in any width, case, kana, spacing or hyphens."""
     if text.isascii():
-        return "".join(text.lower().translate(_NO_ASCII_MARKS).split())
-    return "".join(jaconv.hira2kata(fold(text)).casefold().translate(_SEARCH_VARIANTS).split())
+        return text.lower() if text.isalnum() else "".join(text.lower().translate(_NO_ASCII_MARKS).split())
+    return "".join(unicodedata.normalize("NFKC", text).casefold().translate(_SEARCH_FORMS).split())
 
 
 def search_text(*values: str) -> str:
@@ -49,6 +56,8 @@ def one_line(text: str) -> str:
 
 def parse_text(text: str, *, limit: int, multiline: bool = False) -> str:
     """Validates free text and normalises its line breaks. It refuses control characters and garbled text."""
+    if len(text) <= limit and not _UNUSUAL.search(text):
+        return text
     control_character = _CONTROL.search(text)
     if control_character:
         raise Refused(f"制御文字(U+{ord(control_character[0]):04X})は使えません。")
@@ -72,6 +81,8 @@ def _compose_kana(text: str) -> str:
 
 def parse_kana(text: str, *, limit: int = 120) -> str:
     """Parses a reading into full-width katakana, from hiragana or half-width kana too."""
+    if _PLAIN_KATAKANA.fullmatch(text):
+        return parse_text(text, limit=limit)
     text = unicodedata.normalize("NFKC", text.replace("゛", "\u3099").replace("゜", "\u309a"))
     kana = " ".join(jaconv.hira2kata(text).split())
     kana = re.sub(r"(?<=[ァ-ヶ])[-‐‑–—―−]", "ー", kana)

@@ -7,6 +7,7 @@ from functools import partial
 
 from common.bulk import build_like
 from common.dates import date_text
+from common.db.staging import is_staging
 from common.japanese.datetimes import parse_date
 from common.japanese.numbers import parse_integer, parse_yen
 from contracts.catalog.models import Item
@@ -65,6 +66,17 @@ class ItemImporter(StagedContractImporter):
 
     def locks_to_store(self) -> list[Lock]:
         return [LockArea.CONTRACTS.of(*self.changes.rows)]
+
+    def stored_contracts(self, rows: Sequence[Row]) -> dict[str, Contract]:
+        """Returns the rows' contracts. To stage items, it reads only their dates, which is several times faster."""
+        if not is_staging():
+            return super().stored_contracts(rows)
+        named = Contract.objects.filter(code__in={row.values["contract"] for row in rows})
+        blank = Contract()
+        return {
+            code: build_like(blank, id=pk, code=code, start_date=start, end_date=end)
+            for pk, code, start, end in named.values_list("pk", "code", "start_date", "end_date")
+        }
 
     def apply_batch(self, rows: Sequence[Row]) -> None:
         contracts = self.stored_contracts(rows)

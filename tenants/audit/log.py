@@ -9,6 +9,7 @@ from typing import Any
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.db import models
 from django.utils import timezone
+from pydantic_core import to_json
 
 from common.bulk import insert_rows
 from common.tabular.writer import plain_text
@@ -23,7 +24,6 @@ EntryRow = tuple[object, ...]
 """The values of an `AuditEntry`, in the order of `_ENTRY_COLUMNS`."""
 _ENTRY_COLUMNS = ("tenant_id", "recorded_at", "actor", "action", "subject", "customer_id", "changes")
 _MAX_SUBJECT_LENGTH = 300
-_to_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 @dataclass
@@ -39,11 +39,14 @@ class Change:
 
     def differences(self) -> dict[str, tuple[str, str]]:
         """Returns the text before and after, by label, of each value that changed."""
+        if not self.before:
+            texts = [(label, plain_text(new)) for label, new in self.after.items() if new is not None and new != ""]
+            return {label: ("", text) for label, text in texts if text}
         differences = {}
         for label in {**self.before, **self.after}:
             old = self.before.get(label)
             new = self.after.get(label)
-            if old is new or (old is None and new == ""):  # Most values, which need not be formatted.
+            if old is new:  # Most values, which need not be formatted.
                 continue
             before = plain_text(old)
             after = plain_text(new)
@@ -99,7 +102,7 @@ def build_entries(actor: Actor, changes: Iterable[Change], keys: Mapping[int, AE
     now = timezone.now()
     rows: list[EntryRow] = []
     for change in changes:
-        content = _to_json(change.differences()).encode()
+        content = to_json(change.differences())
         if change.customer_id:
             content = encrypt(keys[change.customer_id], content)
         subject = change.subject[:_MAX_SUBJECT_LENGTH]

@@ -244,7 +244,7 @@ class StagedImport:
                     importer.complete(rows)
                     yield rows
 
-        store_staged(current_writes())
+        store_staged(current_writes(), searched=[importer.counted_model])
         deferred, importer.deferred = importer.deferred, []
         if deferred:
             importer.apply(iter(deferred))

@@ -12,12 +12,14 @@ from billing.invoices.models import BillingMonth, Invoice, InvoiceLine, ParkedCu
 from common.bulk import (
     ROWS_FOR_STATISTICS,
     batches,
+    expect_rows,
     insert_lines,
     insert_objects,
     refresh_outgrown_statistics,
     refresh_statistics,
 )
 from common.dates import month_text
+from common.db.lookups import IdArray
 from common.errors import Refused
 from contracts.models import ChangeMark
 from customers.models import Customer
@@ -31,9 +33,13 @@ from tenants.permissions import Actor, Permission
 
 CUSTOMERS_PER_BATCH = 2000
 _LOCK_GROUPS = 32
+# By the customers' codes, which never change. The planner takes a new month to have no rows, so it would look for their
+# IDs among all of the month's.
 _DELETE_DRAFTS = """
     WITH gone AS (
-        DELETE FROM invoices_invoice WHERE month = %s AND customer_id = ANY(%s) RETURNING id, billable, net, tax
+        DELETE FROM invoices_invoice WHERE month = %s
+        AND customer_code = ANY(ARRAY(SELECT code FROM customers_customer WHERE id = ANY(%s::bigint[])))
+        RETURNING id, billable, net, tax
     ), lines AS (DELETE FROM invoices_invoiceline WHERE invoice_id = ANY(ARRAY(SELECT id FROM gone)))
     SELECT count(*), coalesce(sum(net), 0)::bigint, coalesce(sum(tax), 0)::bigint FROM gone WHERE billable
 """
@@ -105,6 +111,7 @@ def _redraft_all(tenant: Tenant, billing_month: BillingMonth, customer_ids: Sequ
             progress(f"請求を計算しています({done:,} / {len(customer_ids):,} 件)")
             if outgrows_statistics and count.bit_count() == 1:
                 refresh_outgrown_statistics(Invoice, InvoiceLine)
+                expect_rows(done, Invoice, InvoiceLine)
     if outgrows_statistics:
         refresh_statistics(Invoice)
 
@@ -134,7 +141,7 @@ class DraftWriter:
 
 def _replace_drafts(month: date, batch: DraftBatch) -> None:
     with connection.cursor() as cursor:
-        cursor.execute(_DELETE_DRAFTS, [month, list(batch.customer_ids)])
+        cursor.execute(_DELETE_DRAFTS, [month, IdArray.of(batch.customer_ids).text])
         deleted_count, deleted_net, deleted_tax = cursor.fetchone()
     ParkedCustomer.objects.filter(month=month, customer__any=batch.customer_ids).delete()
     insert_objects(
