@@ -9,7 +9,7 @@ import itertools
 import json
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from datetime import date
 from typing import Any, TypeVar
@@ -33,7 +33,7 @@ ROWS_FOR_STATISTICS = 1000
 """After inserting this many rows, the planner's statistics are worth refreshing."""
 
 
-def batches(values: Iterable[T], size: int) -> Iterator[list[T]]:
+def batches(values: Iterable[T], size: int) -> Generator[list[T], None, None]:
     """Yields the values in lists of at most `size`, reading them lazily."""
     iterator = iter(values)
     while batch := list(itertools.islice(iterator, size)):

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import closing
 from datetime import date
 from functools import cache, partial
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from billing.payments.providers.bank_debit import BankDebit
 from billing.payments.zengin import debit
 from common.bulk import batches, expect_rows
 from common.db.lookups import IdArray, text_for
+from common.db.prefetch import prefetch
 from common.errors import Refused
 from common.japanese.numbers import MAX_YEN, parse_integer, yen_text
 from common.tabular.reader import Table
@@ -105,21 +107,29 @@ class DebitResultImporter(ResultImporter):
         expect_rows(row_count, Customer, PersonalKey, BankAccount, Invoice, PaymentState, Collection)
 
         answered_dates = set[date]()
-        for batch in batches(rows, CUSTOMERS_PER_SESSION):
-            batch_dates = {latest_due_dates.get(row.values["day"]) for row in batch}
-            matches = self._match_requests(batch, requests.filter(due_date__in=batch_dates), was_imported=was_imported)
-            if not was_imported:
-                self._require_debit_day_has_come(matches)
-            if matches:
-                self._book_batch(matches, was_imported=was_imported)
-                _record_recognised_accounts(matches)
-                answered_dates |= {match.request.due_date for match in matches}
+        # The next rows are parsed while PostgreSQL books these.
+        with closing(prefetch(batches(rows, CUSTOMERS_PER_SESSION))) as parsed:
+            for batch in parsed:
+                answered_dates |= self._answer(batch, requests, latest_due_dates, was_imported=was_imported)
 
         if self.report.created:
             self.recognise_deposits(answered_dates)
         unanswered = requests.filter(state=Collection.State.REQUESTED, due_date__in=answered_dates)
         for day, count in unanswered.values_list("due_date").annotate(Count("pk")):
             self.report.warn(None, "", f"{day:%Y/%m/%d} の依頼のうち {count:,} 件は、まだ結果がありません。")
+
+    def _answer(
+        self, rows: list[Row], requests: QuerySet[Collection], due_dates: dict[str, date], *, was_imported: bool
+    ) -> set[date]:
+        """Books a batch of rows, and returns the due dates of the requests that they answer."""
+        dates = {due_dates.get(row.values["day"]) for row in rows}
+        matches = self._match_requests(rows, requests.filter(due_date__in=dates), was_imported=was_imported)
+        if not was_imported:
+            self._require_debit_day_has_come(matches)
+        if matches:
+            self._book_batch(matches, was_imported=was_imported)
+            _record_recognised_accounts(matches)
+        return {match.request.due_date for match in matches}
 
     def _match_requests(self, rows: list[Row], requests: QuerySet[Collection], *, was_imported: bool) -> list[_Match]:
         """Pairs each row with a request of its date, payer and amount. A row that has none is rejected."""
