@@ -51,7 +51,7 @@ def test_workers_share_a_closing_and_one_is_killed_with_a_chunk_in_hand(site, un
     assert [books(site, slug) for slug in slugs] == [undisturbed] * 2
 
 
-def test_workers_rate_an_uploaded_file_as_one_process_does(site):
+def test_a_worker_rates_an_uploaded_file_as_a_command_does(site):
     chance = random.Random(3)
     slugs = ("alone", "together")
     lines = [f"V{n},C{n},voice-standard-1,2025-06-01,0620000{n:03}" for n in range(200)]
@@ -66,10 +66,20 @@ def test_workers_rate_an_uploaded_file_as_one_process_does(site):
         site.bss.output("import_file", slug, "contracts", site.folder / "lines")
     site.bss.output("import_file", "alone", "calls", site.folder / "calls")
     site.start_worker()
-    answered = site.count_chunks()
     assert finished(site, upload(site, "together", "calls", text)[1]["id"])
     alone, together = (sorted(site.bss.output("export", slug, "calls").splitlines()) for slug in slugs)
-    assert (answered() > 0, len(alone), alone == together) == (True, 80_001, True)
+    assert (len(alone), alone == together) == (80_001, True)
+
+
+def test_workers_share_an_import_of_contracts(site):
+    slug = ready_to_close(site, "spread")
+    lines = [f"N{n},C{n % 200},home,2025-06-01" for n in range(20_000)]
+    (site.folder / "lines").write_text("\n".join(["契約ID,顧客ID,プランコード,開始日", *lines]))
+    site.start_worker()
+    answered = site.count_chunks()
+    site.bss.output("import_file", slug, "contracts", site.folder / "lines")
+    assert answered() > 0
+    assert "変更なし 20,000 件" in site.bss.output("import_file", slug, "contracts", site.folder / "lines")
 
 
 def test_workers_print_invoices_while_another_tenants_alarm_goes_out(site, undisturbed, mailbox):

@@ -1,6 +1,7 @@
 """Imports call detail files, and rates each call as it arrives."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
+from contextlib import closing
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache, lru_cache, partial
@@ -11,6 +12,7 @@ from billing.usage.importers.call_merge import CallMerger
 from billing.usage.models import Call
 from billing.usage.services.rating import Rater, after_contract_change, rerate_calls
 from common.bulk import NULL, batches, copy_line
+from common.db.prefetch import prefetch
 from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_timestamp
 from common.japanese.identifiers import parse_dialled, parse_phone
@@ -20,7 +22,7 @@ from contracts.changes.marks import mark_contracts
 from contracts.models import ChangeMark
 from orders.carrier.feeds import incoming_feed
 from tenants.imports.declaration import Field, Importer, Row
-from tenants.jobs.parallel import nothing_is_written, parallel_map
+from tenants.jobs.parallel import nothing_is_written
 from tenants.locking import LockArea, lock, writes_paused
 from tenants.models import Tenant
 from tenants.permissions import Permission
@@ -32,7 +34,7 @@ _cached = lru_cache(20_000)
 _day_text = _cached(str)
 _NETWORKS = [network.value for network in Network]
 
-# These are plain tuples because a file has up to two million, and they are pickled for workers.
+# These are plain tuples because a file has up to two million.
 _OptionalValues = tuple[str, Decimal | None, str, Decimal | None]
 """A call's kind, distance, network and wholesale price, as the file gives them."""
 _ParsedCall = tuple[int, int, str, str, datetime, int, bool, _OptionalValues]
@@ -80,8 +82,9 @@ class CallImporter(Importer):
         is_committed = nothing_is_written()
         merger = CallMerger()
         count = 0
-        chunks = self._parse_batches(rows)
-        with parallel_map(self.actor.tenant, _BatchRater, chunks, is_committed=is_committed) as rated_batches:
+        # Not spread over workers: sending a call to one takes as long as rating it.
+        rated = self._rate_batches(rows)
+        with closing(prefetch(rated) if is_committed else rated) as rated_batches:
             for lines, size in rated_batches:
                 count += size
                 merger.add(lines, size)
@@ -104,6 +107,9 @@ class CallImporter(Importer):
         marks = ChangeMark.objects.using("progress").filter(pk__gt=self._last_mark, contract_id__isnull=False)
         months = marks.exclude(from_month=None).values_list("contract_id").annotate(Min("from_month"))
         after_contract_change(self.actor, dict(months))
+
+    def _rate_batches(self, rows: Iterator[Row]) -> Generator[tuple[bytes, int], None, None]:
+        yield from map(_BatchRater(self.actor.tenant), self._parse_batches(rows))
 
     def _parse_batches(self, rows: Iterator[Row]) -> Iterator[list[_ParsedCall]]:
         """Yields the rows in batches for `_BatchRater`. After an error, the rest are only checked."""
