@@ -14,7 +14,7 @@ from tests.support.drills.closing import books, call, close_by_api, ready_to_clo
 from tests.support.reseller import CUSTOMER_HEADER, customer_row
 from tests.support.servers.stripe import GOOD, KEY, StripeServer
 
-HAS_A_CHUNK = "SELECT FROM pg_locks WHERE relation = 'tenants_chunk'::regclass AND mode = 'RowShareLock'"
+HAS_A_CHUNK = "SELECT 1 FROM pg_locks WHERE relation = 'tenants_chunk'::regclass AND mode = 'RowShareLock'"
 
 
 @pytest.fixture(autouse=True)
