@@ -12,7 +12,7 @@ def planning_without(*methods: str) -> Iterator[None]:
 
     Use it inside a transaction, which an error in the block must roll back.
     """
-    # Before release 18, a method that is used regardless costs so much that the statement would be compiled.
+    # Before PostgreSQL 18, a method that is used regardless costs so much that the statement would be compiled.
     names = [*(f"enable_{method}" for method in methods), "jit"]
     with connection.cursor() as cursor:
         cursor.execute("; ".join(f"SET LOCAL {name} = off" for name in names))

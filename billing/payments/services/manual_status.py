@@ -131,7 +131,7 @@ def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> No
     if not debt.balance:
         raise Refused("この請求は入金や値引で消し込まれています。先に、その入金を取り消してください。", field="status")
     if status in (Status.WRITTEN_OFF, Status.EXCLUDED):
-        _take_back_lent_credit(ledger, debt)
+        _restate_if_any_invoice_is_held(ledger, debt)
         # The restatement books it, after setting off any credit and any correction.
         _set_given_up(ledger, debt, status, debt.given_up + debt.balance)
         debt.status = status
@@ -146,7 +146,7 @@ def _mark_not_paid(ledger: LedgerSession, debt: PaymentState, status: str) -> No
             debt.collect_month = debt.invoice.month
 
 
-def _take_back_lent_credit(ledger: LedgerSession, debt: PaymentState) -> None:
+def _restate_if_any_invoice_is_held(ledger: LedgerSession, debt: PaymentState) -> None:
     """Restates a customer whose other invoice a request holds.
 
     A closing may have paid this invoice with credit that is waiting for that one. The next restatement takes it back,
