@@ -120,6 +120,7 @@ CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_timeout": 1, "socket_connect_timeout"
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_DB_REUSE_MAX = 1000  # `bssplatform.celery` decides when a worker's connection is closed.
 # A worker of its own serves this queue, so that no long work holds up an alarm.
 CELERY_TASK_ROUTES = {
     "alarms.tasks.bulk": {"queue": "alarms", "priority": 9},  # On Redis, 9 is served last.

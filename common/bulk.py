@@ -40,20 +40,21 @@ def batches(values: Iterable[T], size: int) -> Generator[list[T], None, None]:
         yield batch
 
 
-def _escape(text: str) -> str:
+def copy_text(text: str) -> str:
+    """Formats one text as a value in COPY's text format."""
     return text if text.isprintable() and "\\" not in text else text.translate(_ESCAPES)
 
 
 def _json_text(value: object) -> str:
     # On small values, this is five times as fast as the standard library.
-    return _escape(to_json(value, fallback=str).decode())
+    return copy_text(to_json(value, fallback=str).decode())
 
 
 _COPY_FORMATTERS: dict[type, Callable[[Any], str]] = {
     int: str,
     date: functools.lru_cache(4096)(str),
     type(None): lambda _: NULL,
-    str: _escape,
+    str: copy_text,
     dict: _json_text,
     list: _json_text,
     bytes: lambda value: "\\\\x" + value.hex(),
@@ -76,7 +77,7 @@ def _column_texts(values: Sequence[Any]) -> Iterable[str]:
         return itertools.repeat(formatter(values[0]), len(values))
     if value_type is str:
         joined = "".join(values)
-        if _escape(joined) == joined:
+        if copy_text(joined) == joined:
             return values
     return map(formatter, values)
 

@@ -27,6 +27,8 @@ class PaymentMethod(models.TextChoices):
 class Customer(TenantModel):
     """A person or a company that holds contracts, and is invoiced for them."""
 
+    has_tenant_key = False
+
     class Kind(models.TextChoices):
         """Whether the customer is a person or a company."""
 

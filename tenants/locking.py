@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from django.db import Error, connection, transaction
 
-from common.db.locks import LockKey, RowLock, acquire, current_limit, release, wait_limit
+from common.db.locks import LockKey, RowLock, acquire, current_limit, release, try_acquire_together, wait_limit
 from common.deprecation import keep_old_names
 from tenants.isolation.context import current_tenant_id
 from tenants.models import Tenant
@@ -104,7 +104,10 @@ def lock(*locks: Lock) -> None:
     """Takes more locks, until the current transaction ends. Read the records only afterwards."""
     held = _held.get() or _Held()
     for wanted in sorted(locks, key=lambda each: each if isinstance(each, LockArea) else each.area):
-        for key in _keys(wanted, held):
+        keys = _keys(wanted, held)
+        advisory = [key for key in keys if isinstance(key, LockKey)]
+        taken_count = try_acquire_together(advisory) if len(advisory) > 1 else 0
+        for key in keys[taken_count:]:
             acquire(key, outlasts_deadlock=held.is_bulk)
 
 

@@ -35,6 +35,8 @@ class BillingMonth(TenantModel):
 class Invoice(TenantModel):
     """One customer's invoice for a billing month. It is a draft, with no number, until the month closes."""
 
+    keys_checked_in_bulk = ("customer",)
+
     month = models.DateField()
     customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
     customer_code = models.CharField(max_length=30, db_collation="C")
@@ -88,6 +90,8 @@ class InvoiceLine(TenantModel):
     The lines of closed invoices are also the record of what has been computed for each usage month, from which
     corrections are worked out.
     """
+
+    keys_checked_in_bulk = ("invoice", "contract")
 
     invoice = models.ForeignKey(Invoice, related_name="lines", **WITHIN_TENANT)
     customer_id = models.BigIntegerField()
@@ -201,6 +205,8 @@ class PaymentState(TenantModel):
         WRITTEN_OFF = "written_off", "貸し倒れ"
         EXCLUDED = "excluded", "請求対象外"
 
+    keys_checked_in_bulk = ("invoice",)
+
     invoice = models.OneToOneField(Invoice, related_name="payment", **WITHIN_TENANT)
     status = models.CharField(max_length=20, choices=Status)
     updated_at = models.DateTimeField()
@@ -251,6 +257,8 @@ class PaymentState(TenantModel):
 
 class Carry(TenantModel):
     """The carry-over (繰越) of an invoice to a later billing month, which collects it."""
+
+    keys_checked_in_bulk = ("invoice",)
 
     invoice = models.ForeignKey(Invoice, related_name="carries", **WITHIN_TENANT)
     customer_id = models.BigIntegerField()

@@ -11,6 +11,7 @@ class Call(TenantModel):
     """One phone call or SMS, as imported, with the contract and price that rating gave it."""
 
     has_tenant_key = False
+    keys_checked_in_bulk = ("contract",)
 
     caller = models.CharField(max_length=14, db_collation="C")
     called = models.CharField(max_length=25, db_collation="C")

@@ -134,6 +134,7 @@ class LineMargin(TenantModel):
     """A contract's revenue and cost in a usage month. What belongs to no contract has a row for each line ID."""
 
     has_tenant_key = False
+    keys_checked_in_bulk = ("contract",)
 
     month = models.DateField()
     contract = models.ForeignKey(Contract, null=True, related_name="+", **WITHIN_TENANT)

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -90,6 +90,17 @@ def acquire(key: LockKey | RowLock, *, for_session: bool = False, outlasts_deadl
 def try_acquire(key: LockKey, *, for_session: bool = False) -> bool:
     """Takes a lock if nobody is in the way, and returns whether it did."""
     return _try(key, for_session, 0) == "taken"
+
+
+def try_acquire_together(keys: Sequence[LockKey]) -> int:
+    """Takes locks in order until the transaction ends, with one query. Returns how many it got before one was held."""
+    attempts = ""
+    for index, key in enumerate(keys):
+        function = "pg_try_advisory_xact_lock_shared" if key.is_shared else "pg_try_advisory_xact_lock"
+        attempts += f" WHEN NOT {function}({key.space:d}, {key.number:d}) THEN {index}"
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT CASE{attempts} ELSE {len(keys)} END")
+        return int(cursor.fetchone()[0])
 
 
 def release(key: LockKey) -> None:

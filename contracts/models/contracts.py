@@ -28,6 +28,8 @@ class Contract(TenantModel):
     learn which applies on a day.
     """
 
+    keys_checked_in_bulk = ("first_customer", "first_plan")
+
     code = models.CharField("契約ID", max_length=30, db_collation="C")
     first_customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
     first_plan = models.ForeignKey(Plan, related_name="+", **WITHIN_TENANT)
@@ -106,6 +108,8 @@ class OwnerChange(TenantModel):
 
 class ContractItem(TenantModel):
     """An option or own product on a contract, with its initial quantity and special price."""
+
+    keys_checked_in_bulk = ("contract", "item")
 
     contract = models.ForeignKey(Contract, related_name="items", **WITHIN_TENANT)
     item = models.ForeignKey(Item, related_name="+", **WITHIN_TENANT)

@@ -20,6 +20,7 @@ if __name__ == "__main__":
         "invoice_floor": write_floor.invoice_floor,
         "call_floor": write_floor.call_floor,
         "refreshes": timings.time_refreshes,
+        "vacuum": timings.vacuum,
         "closings": timings.time_closings,
         "pdfs": documents.pdfs_per_second,
         "invoice_mails": documents.time_invoice_mails,

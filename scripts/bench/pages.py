@@ -8,10 +8,10 @@ import statistics
 import time
 
 from django.contrib.auth.hashers import make_password
-from django.db import connections
 from django.test import Client
 
 from bench.runner import SLUG
+from bench.timings import vacuum
 from customers.models import Customer
 from enduser_portal.models import Login
 from tenants.models import Account
@@ -71,8 +71,7 @@ def set_password() -> str:
 
 def time_pages(count: int) -> dict[str, float]:
     """Returns each page's 95th percentile in milliseconds, in a tenant with `count` customers."""
-    with connections["admin"].cursor() as cursor:
-        cursor.execute("VACUUM ANALYZE")  # As autovacuum would, had the database stayed up between the steps.
+    vacuum()
     password = set_password()
     hashed = make_password(password)
     Login.objects.update_or_create(customer=Customer.objects.get(code="C1"), defaults={"password_hash": hashed})

@@ -70,6 +70,7 @@ def month_end(bench: Bench, count: int) -> None:
     """Closes three months: beside ordinary requests, with no drafts, and with its drafts in place. Exports the TSV."""
     with under_load(bench, records=count, neighbours=count):
         bench.report("close a month beside ordinary requests", bench.bss("close", "2026-05"))
+    bench.measure_in_process("vacuum")
     bench.against_floor("close a month with no drafts", partial(bench.bss, "close", "2026-06"), count, at_most=5)
     bench.report("make a month's drafts", bench.bss("bill", "2026-07"))
     bench.against_floor("close a month with its drafts", partial(bench.bss, "close", "2026-07"), count, at_most=2.5)

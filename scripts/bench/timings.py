@@ -5,6 +5,8 @@ import tempfile
 import time
 from collections.abc import Callable
 
+from django.db import connections
+
 from bench.runner import BSS, SLUG
 from billing.invoices.drafts.refresh import refresh_drafts
 from billing.invoices.models import BillingMonth
@@ -12,6 +14,12 @@ from billing.invoices.services.close import close_month
 from contracts.catalog.services.store import load_tariff
 from tenants.models import Tenant
 from tenants.permissions import Actor
+
+
+def vacuum() -> None:
+    """Does now what autovacuum would have done in the days between two steps."""
+    with connections["admin"].cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")
 
 
 def _time_on_open_month(operation: Callable[..., BillingMonth]) -> dict[str, float]:

@@ -27,11 +27,13 @@ def platform_models() -> list[type[PlatformModel]]:
 
 
 def missing_guards(cursor: CursorWrapper) -> list[str]:
-    """Returns the SQL statements that add the policies and constraints which the database still lacks."""
+    """Returns the SQL statements that add the policies, constraints and triggers which the database still lacks."""
     cursor.execute(
         """SELECT relname FROM pg_class WHERE relnamespace = current_schema()::regnamespace
            AND relrowsecurity AND relforcerowsecurity AND oid IN (SELECT polrelid FROM pg_policy)
-           UNION ALL SELECT conname FROM pg_constraint WHERE connamespace = current_schema()::regnamespace"""
+           UNION ALL SELECT conname FROM pg_constraint WHERE connamespace = current_schema()::regnamespace
+           UNION ALL SELECT tgname FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid
+           WHERE relnamespace = current_schema()::regnamespace"""
     )
     existing = {name for (name,) in cursor.fetchall()}
     required = dict([*_constraints(), *_policies()])
@@ -61,9 +63,13 @@ def _constraints() -> Iterator[tuple[str, str]]:
         ]
         for field in references:
             target = field.related_model._meta.db_table  # type: ignore[union-attr]
-            yield _constraint(target, "in_tenant", "UNIQUE (id, tenant_id)")
             foreign_key = f"FOREIGN KEY ({field.column}, tenant_id) REFERENCES {target} (id, tenant_id)"
-            yield _constraint(table, f"{field.name}_in_tenant", foreign_key)
+            name, statement = _constraint(table, f"{field.name}_in_tenant", foreign_key)
+            if field.name in model.keys_checked_in_bulk:
+                yield from _key_triggers(table, field.column, target, replaced=name)
+            else:
+                yield _constraint(target, "in_tenant", "UNIQUE (id, tenant_id)")
+                yield name, statement
         # A key that is never null already vouches for the tenant.
         if model.has_tenant_key and all(field.null for field in references):
             yield _constraint(table, "of_tenant", f"FOREIGN KEY (tenant_id) REFERENCES {Tenant._meta.db_table}")
@@ -72,3 +78,19 @@ def _constraints() -> Iterator[tuple[str, str]]:
 def _constraint(table: str, suffix: str, definition: str) -> tuple[str, str]:
     name = truncate_name(f"{table}_{suffix}", _MAX_IDENTIFIER_LENGTH)
     return name, f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}"
+
+
+def _key_triggers(table: str, column: str, target: str, *, replaced: str) -> Iterator[tuple[str, str]]:
+    """Yields the name and SQL of each trigger that stands in for a foreign key constraint, which is dropped."""
+    require_parents = f"EXECUTE FUNCTION require_parents('{column}', '{target}')"
+    is_changed = f"(NEW.{column}, NEW.tenant_id) IS DISTINCT FROM (OLD.{column}, OLD.tenant_id)"
+    definitions = {
+        "added": f"""AFTER INSERT ON {table} REFERENCING NEW TABLE AS added {require_parents};
+            ALTER TABLE {table} DROP CONSTRAINT IF EXISTS {replaced}""",
+        "changed": f"AFTER UPDATE ON {table} FOR EACH ROW WHEN ({is_changed}) {require_parents}",
+        "removed": f"""AFTER DELETE ON {target} REFERENCING OLD TABLE AS removed
+            EXECUTE FUNCTION require_no_children('{column}', '{table}')""",
+    }
+    for suffix, definition in definitions.items():
+        name = truncate_name(f"{table}_{column}_{suffix}", _MAX_IDENTIFIER_LENGTH)
+        yield name, f"CREATE TRIGGER {name} {definition}"

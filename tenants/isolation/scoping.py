@@ -38,6 +38,12 @@ class TenantModel(models.Model):
 
     Turn it off for a table of millions: the check costs a query a row, and row-level security fixes the value anyway.
     """
+    keys_checked_in_bulk: ClassVar[tuple[str, ...]] = ()
+    """The foreign keys that triggers check once a statement, which for many rows is several times faster.
+
+    Unlike a constraint, they do not lock the rows that are referred to. So name a key only if those rows are never
+    deleted, or only under a lock that keeps this table's writers out.
+    """
 
     class Meta:
         abstract = True

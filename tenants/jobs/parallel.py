@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 from django.conf import settings
 from django.db import Error, connection, transaction
 
+from common.db.blobs import read_blob, write_blob
 from common.db.locks import LockKey, release, try_acquire
 from common.db.prefetch import prefetch
 from common.db.threads import database_threads
@@ -100,9 +101,7 @@ def _collect_or_do(tenant: Tenant, run: int, work: Work[Input, Result], chunk: I
     """Takes a chunk off offer, which waits for any worker that has begun it. Does it here if none has finished it."""
     with tenant_scope(tenant.pk):
         if chunk_id:
-            with connection.cursor() as cursor:
-                cursor.execute("DELETE FROM tenants_chunk WHERE id = %s RETURNING result", [chunk_id])
-                (sealed,) = cursor.fetchone() or [None]
+            sealed = read_blob(f"DELETE FROM tenants_chunk WHERE id = {chunk_id:d} RETURNING result")
             results: list[Result] | None = _unseal(sealed)
             if results:
                 return results[0]
@@ -125,7 +124,9 @@ def run_chunk(tenant: Tenant, key: str) -> None:
         with connection.cursor() as cursor:
             cursor.execute("SET LOCAL idle_in_transaction_session_timeout = %s", [_FROZEN_WORKER_TIMEOUT])
         result = _do(tenant, row.run, *message)
-        offered.update(work=None, result=_seal([result]))
+        write_blob(
+            f"UPDATE tenants_chunk SET work = NULL, result = (TABLE blob) WHERE id = {row.pk:d}", _seal([result])
+        )
 
 
 def _do(tenant: Tenant, run: int, work: Work[Input, Result], chunk: Input) -> Result:

@@ -9,7 +9,7 @@ from datetime import date
 from billing.invoices.drafts.build_invoice import Draft, InvoiceBuilder, Line, payers
 from billing.invoices.drafts.compute_charges import ChargeComputation
 from billing.invoices.models import Invoice, LineEdit
-from common.bulk import NULL, copy_line, reserve_ids
+from common.bulk import NULL, copy_content, copy_line, copy_text, reserve_ids
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
 from contracts.timeline_loader import load_timelines
@@ -76,7 +76,9 @@ class DraftBatchBuilder:
 
         drafts_by_id = dict(zip(reserve_ids(Invoice, len(drafts)), drafts, strict=True))
         batch.invoice_columns = ("tenant_id", "id", *drafts[0].invoice)
-        batch.invoices = "\n".join(self._invoice_rows(drafts_by_id)).encode()
+        batch.invoices = copy_content(
+            (self._tenant.pk, invoice_id, *draft.invoice.values()) for invoice_id, draft in drafts_by_id.items()
+        )
         batch.lines = "\n".join(self._line_rows(drafts_by_id)).encode()
 
         billable = [draft.invoice for draft in drafts if draft.invoice["billable"]]
@@ -108,11 +110,6 @@ class DraftBatchBuilder:
                 kind = type(error).__name__
                 parked[payer.id] = f"計算中に予期しないエラー({kind})が起きました。詳細はサーバーのログにあります。"
 
-    def _invoice_rows(self, drafts_by_id: dict[int, Draft]) -> Iterator[str]:
-        tenant_id = self._tenant.pk
-        for invoice_id, draft in drafts_by_id.items():
-            yield f"{tenant_id}\t{invoice_id}\t{copy_line(draft.invoice.values())}"
-
     def _line_rows(self, drafts_by_id: dict[int, Draft]) -> Iterator[str]:
         """Yields a row of `LINE_COLUMNS` for each line. Most differ only in their owner, so the rest is cached."""
         text_cache: dict[tuple[object, ...], str] = {}
@@ -125,7 +122,7 @@ class DraftBatchBuilder:
                 if text is None:
                     text = copy_line((*values, dict(line.facts)))
                     text_cache[cache_key] = text
-                yield f"{owner}\t{line.charge.contract_id or NULL}\t{copy_line((line.charge.key,))}\t{text}"
+                yield f"{owner}\t{line.charge.contract_id or NULL}\t{copy_text(line.charge.key)}\t{text}"
 
 
 def _shared_values(line: Line) -> tuple[object, ...]:

@@ -36,7 +36,7 @@ _FINALISE = """
         SELECT id, row_number() OVER (PARTITION BY billable ORDER BY customer_code) AS serial
         FROM invoices_invoice WHERE month = %(month)s
     ) numbered
-    WHERE invoice.id = numbered.id;
+    WHERE invoice.id = numbered.id AND invoice.month = %(month)s;
 
     INSERT INTO invoices_paymentstate
         (tenant_id, invoice_id, customer_id, balance, method, collect_month, updated_at, status)

@@ -22,6 +22,8 @@ class Retried(TenantModel):
 class Collection(Retried):
     """A request to a provider for what one customer owes in a billing month."""
 
+    keys_checked_in_bulk = ("customer",)
+
     class State(models.TextChoices):
         """How far a request has come."""
 

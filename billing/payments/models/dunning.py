@@ -29,6 +29,8 @@ class DunningStep(TenantModel):
 class DunningRecord(TenantModel):
     """A dunning step that an invoice has reached: a reminder that was sent, or a proposal for staff to decide."""
 
+    keys_checked_in_bulk = ("invoice",)
+
     class State(models.TextChoices):
         """What became of a step."""
 

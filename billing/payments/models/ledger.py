@@ -36,6 +36,8 @@ class Account(models.TextChoices):
 class Payment(TenantModel):
     """Money that arrived, or a notice that cancels some."""
 
+    keys_checked_in_bulk = ("customer", "collection")
+
     class Source(models.TextChoices):
         """How the money arrived."""
 
@@ -136,6 +138,7 @@ class Posting(TenantModel):
     """A ledger entry: one debit and its equal credit. A database trigger refuses any change to it."""
 
     has_tenant_key = False
+    keys_checked_in_bulk = ("customer", "invoice", "payment")
 
     class Kind(models.TextChoices):
         """The kind of event that a posting records."""
@@ -202,6 +205,8 @@ class PayerName(TenantModel):
 
 class CreditNote(TenantModel):
     """A credit note (適格返還請求書) against a closed invoice. A database trigger refuses any change to it."""
+
+    keys_checked_in_bulk = ("invoice",)
 
     number = models.CharField(max_length=17)
     invoice = models.ForeignKey(Invoice, related_name="credit_notes", **WITHIN_TENANT)

@@ -83,7 +83,7 @@ class CallImporter(Importer):
         merger = CallMerger()
         count = 0
         # Not spread over workers: sending a call to one takes as long as rating it.
-        rated = self._rate_batches(rows)
+        rated = _rate_batches(self.actor.tenant, self._parse_batches(rows))
         with closing(prefetch(rated) if is_committed else rated) as rated_batches:
             for lines, size in rated_batches:
                 count += size
@@ -108,11 +108,8 @@ class CallImporter(Importer):
         months = marks.exclude(from_month=None).values_list("contract_id").annotate(Min("from_month"))
         after_contract_change(self.actor, dict(months))
 
-    def _rate_batches(self, rows: Iterator[Row]) -> Generator[tuple[bytes, int], None, None]:
-        yield from map(_BatchRater(self.actor.tenant), self._parse_batches(rows))
-
     def _parse_batches(self, rows: Iterator[Row]) -> Iterator[list[_ParsedCall]]:
-        """Yields the rows in batches for `_BatchRater`. After an error, the rest are only checked."""
+        """Yields the rows in batches for `_rate_batches`. After an error, the rest are only checked."""
         # An unset slot proves that a row repeats no earlier one, which spares the database a search for most rows.
         hashes_seen = bytearray(_HASH_SLOTS)
         month_has_calls = cache(_has_calls)
@@ -143,17 +140,13 @@ def _has_calls(year: int, month: int) -> bool:
     return Call.objects.filter(usage_month=date(year, month, 1)).exists()
 
 
-class _BatchRater:
-    """Rates a batch of calls, and returns the COPY text and the count that `CallMerger.add` takes."""
-
-    def __init__(self, tenant: Tenant) -> None:
-        self._rater = Rater(tenant)
-        self._copy_text = _cached(copy_line)
-
-    def __call__(self, calls: list[_ParsedCall]) -> tuple[bytes, int]:
-        self._rater.load({caller for _, _, caller, _, _, _, _, _ in calls})
-        rate = self._rater.rate
-        copy_text = self._copy_text
+def _rate_batches(tenant: Tenant, parsed: Iterator[list[_ParsedCall]]) -> Generator[tuple[bytes, int], None, None]:
+    """Rates each batch of calls, and yields the COPY text and the count that `CallMerger.add` takes."""
+    rater = Rater(tenant)
+    rate = rater.rate
+    copy_text = _cached(copy_line)
+    for calls in parsed:
+        rater.load({caller for _, _, caller, _, _, _, _, _ in calls})
         lines = []
         for number, may_repeat, caller, called, moment, seconds, to_the_second, optional in calls:
             given_kind, distance_km, network, _ = optional
@@ -167,7 +160,7 @@ class _BatchRater:
                 f"\t{year_and_month}-01\t{copy_text(optional)}"
                 f"\t{contract_id or NULL}\t{copy_text((kind, price, basis))}"
             )
-        return "\n".join(lines).encode(), len(lines)
+        yield "\n".join(lines).encode(), len(lines)
 
 
 class MobileCallImporter(CallImporter):

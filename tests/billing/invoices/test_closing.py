@@ -230,7 +230,7 @@ def test_closing_makes_no_query_for_each_customer(new_reseller):
         assert acme.amounts("2026-02") == [5200, 500, 500]
         return len(captured)
 
-    assert queries(120) == queries(40)  # Both are enough to lock every group of drafts.
+    assert queries(120) == queries(3)
 
 
 def test_a_refresh_that_fails_in_one_batch_is_finished_by_the_next(acme, monkeypatch):
