@@ -35,6 +35,11 @@ def months_between(first: date, last: date) -> Iterator[date]:
         month = add_months(month, 1)
 
 
+def month_number(start: date, day: date) -> int:
+    """Returns how many calendar months `day` is after `start`. The month of the start is 0."""
+    return (day.year - start.year) * 12 + day.month - start.month
+
+
 def at_jst(day: date, moment: time = time.min) -> datetime:
     """Returns the given time of a day in Japan, by default its midnight."""
     return datetime.combine(day, moment, JST)

@@ -33,6 +33,8 @@ def audit_values(contract: Timeline | None, customer_codes: Mapping[int, str]) -
         "利用する光回線": f"契約 #{contract.line}" if contract.line else None,
         "回線ID": contract.line_id,
         "販売チャネル": contract.channel,
+        "キャンペーンコード": contract.campaign_code,
+        "紹介者の契約": f"契約 #{contract.referrer}" if contract.referrer else None,
         "拠点名": contract.site,
         "契約メモ": contract.memo,
         "電話番号": " ".join(f"{held.number}({_period_text(held.start, held.end)})" for held in contract.numbers),
@@ -44,9 +46,15 @@ def audit_values(contract: Timeline | None, customer_codes: Mapping[int, str]) -
         label = f"品目 {item.code}(ID {item.id})"
         values[label] = f"{_period_text(item.start, item.end)} {_terms_text(item.first_terms)}"
         values |= {f"{label} {day} から": _terms_text(terms) for day, terms in item.changes}
+        if item.returned:
+            values[f"{label} 返却日"] = item.returned
     for job in contract.works:
         rows = " ".join(f"{code}×{quantity}" for code, quantity in job.rows)
         values[f"工事 {job.number}"] = f"{job.at:%Y-%m-%d %H:%M} {rows} {job.instalments}回払い"
+        if job.is_cap_due:
+            values[f"工事 {job.number} 残額の上限"] = "適用"
+    for credit in contract.cashback_credits:
+        values[f"キャッシュバック(ID {credit.id})"] = f"{credit.day} {credit.name} {credit.amount}"
     for pause in contract.pauses:
         until = f"{pause.until:%Y-%m-%d %H:%M}" if pause.until else ""
         values[f"{CAUSES[pause.cause]}(ID {pause.id})"] = f"{pause.since:%Y-%m-%d %H:%M}〜{until} {pause.title}"

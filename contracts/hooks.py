@@ -1,10 +1,12 @@
 """Hooks through which contracts reach billing, a higher layer. Estimates use the engine that makes the invoices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from common.hooks import Hook
+from contracts.catalog.tariff import Tariff
+from contracts.services.outlook import Outlook
 from contracts.timeline import Timeline
 from tenants.models import Tenant
 from tenants.permissions import Actor
@@ -29,8 +31,28 @@ class MonthEstimate:
 
 @Hook
 def estimate_months(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:
-    """Asks what a contract would cost in each usage month, on an invoice with no other contract and no calls."""
+    """Asks what a contract would cost in each usage month, with no calls, on an invoice of its own.
+
+    A discount that depends on the customer's other contracts counts them.
+    """
     return []
+
+
+@Hook
+def estimate_outlook(tenant: Tenant, changed: Sequence[Timeline], day: date, with_others: bool) -> Outlook:
+    """Asks for a customer's totals from a day's month on, if some of their contracts became these or were added.
+
+    `with_others` adds their other contracts to the totals, where those are priced together.
+    """
+    return Outlook([])
+
+
+@Hook
+def estimate_sample(
+    tenant: Tenant, tariff: Tariff, contracts: Sequence[Timeline], method: str, months: Sequence[date]
+) -> Outlook:
+    """Asks for the totals of a made-up customer who has these contracts and this payment method, under a tariff."""
+    return Outlook([])
 
 
 @Hook

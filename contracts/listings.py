@@ -15,8 +15,8 @@ from common.japanese.identifiers import phone_text
 from common.japanese.text import search_key
 from common.listing import Column, IdFilter, MonthFilter, choice_filter
 from contracts import permissions
-from contracts.catalog.enums import Service
-from contracts.catalog.models import SERVICE_NAMES, Plan, SalesChannel
+from contracts.catalog.enums import SERVICE_NAMES, Service
+from contracts.catalog.models import Plan, SalesChannel
 from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import REMARKS
 from contracts.models import (
@@ -107,6 +107,8 @@ class ContractListing(TenantListing):
         Column("拠点名", "site", on_page=False),
         Column("契約メモ", "memo", on_page=False),
         *(Column(label, partial(_remark, name), on_page=False) for name, (label, _) in REMARKS.items()),
+        Column("キャンペーンコード", "campaign_code", on_page=False),
+        Column("紹介者の契約ID", lambda row: row.referrer.code if row.referrer else None, on_page=False),
     ]
 
     def rows(self) -> QuerySet[Contract]:
@@ -207,6 +209,7 @@ class ItemListing(_HistoryListing):
         Column("特価", "special_price", "yen"),
         Column("商品パッケージ", lambda row: row.package.name if row.package else None),
         Column("品目ID", "pk", on_page=False),
+        Column("返却日", "returned_date", on_page=False),
     ]
 
 

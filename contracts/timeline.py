@@ -38,6 +38,8 @@ class ItemTimeline:
     end: date | None = None
     first_terms: Terms = Terms()  # noqa: RUF009
     changes: list[tuple[date, Terms]] = field(default_factory=list)
+    returned: date | None = None
+    """The day on which a rented item came back."""
 
     def terms_on(self, day: date) -> Terms:
         """Returns the quantity and special price on a day."""
@@ -62,6 +64,27 @@ class WorkJobTimeline(NamedTuple):
     rows: tuple[tuple[str, int], ...]
     """Each work's code and quantity."""
     instalments: int = 1
+    is_cap_due: bool = False
+    """Whether staff have asked for the cap on unpaid works in a month that was closed without it."""
+
+
+class Referred(NamedTuple):
+    """A contract that another one referred."""
+
+    id: int
+    first_plan: str
+    applied: date
+    start: date
+    end: date | None
+
+
+class CashbackCredit(NamedTuple):
+    """A cashback that staff have granted as a credit on an invoice. The amount includes tax."""
+
+    id: int
+    day: date
+    name: str
+    amount: int
 
 
 class Cause(StrEnum):
@@ -130,6 +153,20 @@ class Timeline:
     owner_changes: list[tuple[date, int]] = field(default_factory=list)
     items: list[ItemTimeline] = field(default_factory=list)
     numbers: list[HeldNumber] = field(default_factory=list)
+    campaign_code: str = ""
+    referrer: int | None = None
+    """The ID of the contract that referred it."""
+    referred: tuple[Referred, ...] = ()
+    cashback_credits: tuple[CashbackCredit, ...] = ()
+
+    @property
+    def application_date(self) -> date:
+        """The day on which it was applied for, or else its start."""
+        return self.applied or self.start or date.max
+
+    def is_in_service(self, day: date) -> bool:
+        """Tells whether a day is from its start to its end."""
+        return self.start is not None and self.start <= day and (self.end is None or day <= self.end)
 
     def plan_on(self, day: date) -> str:
         """Returns the plan in force on a day. A change dated after the contract's end never takes effect."""
@@ -167,7 +204,7 @@ class Timeline:
         return numbers
 
 
-UNPRICED_FIELDS = frozenset({"code", "line_id", "channel", "site", "memo", "remarks", "line"})
+UNPRICED_FIELDS = frozenset({"line_id", "site", "memo", "remarks", "line"})
 """The fields of a timeline that no amount depends on. A test fails if the engine reads one."""
 PRICED_END_REASONS = frozenset({EndReason.COOLING_OFF})
 """The reasons for ending that an amount depends on. A test fails if the engine names another."""
@@ -185,6 +222,8 @@ _DATED_FIELDS = {
         "owner_changes",
         "items",
         "numbers",
+        "referred",
+        "cashback_credits",
         "consumers",  # It follows from the owners. A change of a customer's kind leaves a mark of its own.
     },
     ItemTimeline: {"start", "end", "changes"},
@@ -215,6 +254,10 @@ def _priced_facts(contract: Timeline, term_waivers: Collection[str]) -> Iterator
         yield job.at.date(), (job, lasting, start)
     for evasion in contract.evasions:
         yield evasion.day, (evasion, lasting)
+    for credit in contract.cashback_credits:
+        yield credit.day, (credit, lasting)
+    for referred in contract.referred:
+        yield referred.start, referred
     for pause in contract.pauses:
         yield pause.since.date(), pause
     yield from contract.owner_changes

@@ -1,6 +1,6 @@
 """Loads contracts as timelines, in a fixed number of queries."""
 
-import itertools
+from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
@@ -11,6 +11,7 @@ from common.dates import JST, at_jst
 from common.db.lookups import IdArray
 from contracts.catalog.models import Item
 from contracts.models import (
+    CashbackDecision,
     Contract,
     ContractItem,
     ContractNumber,
@@ -20,9 +21,21 @@ from contracts.models import (
     PlanChange,
     ReliefLink,
     Suspension,
+    WorkJob,
     WorkRow,
 )
-from contracts.timeline import Cause, Evasion, HeldNumber, ItemTimeline, Pause, Terms, Timeline, WorkJobTimeline
+from contracts.timeline import (
+    CashbackCredit,
+    Cause,
+    Evasion,
+    HeldNumber,
+    ItemTimeline,
+    Pause,
+    Referred,
+    Terms,
+    Timeline,
+    WorkJobTimeline,
+)
 from customers.models import Customer
 
 _PERSON = Customer.Kind.PERSON.value
@@ -42,6 +55,8 @@ _COLUMNS: dict[str, Any] = {
     "applied": "applied_date",
     "end_reason": "end_reason",
     "line": "line_contract",
+    "campaign_code": "campaign_code",
+    "referrer": "referrer",
 }
 
 
@@ -63,6 +78,7 @@ def load_timelines(ids: Collection[int]) -> dict[int, Timeline]:
     _add_works(timelines, contract_ids)
     _add_pauses(timelines, contract_ids)
     _add_evasions(timelines, contract_ids)
+    _add_rewards(timelines, contract_ids)
     return timelines
 
 
@@ -109,13 +125,13 @@ def _add_numbers(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
 
 
 def _add_items(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
-    columns = ("contract", "pk", "item", "start_date", "end_date", "quantity", "special_price")
+    columns = ("contract", "pk", "item", "start_date", "end_date", "quantity", "special_price", "returned_date")
     rows = ContractItem.objects.filter(contract__any=contract_ids).values_list(*columns)
     # Not joined: the planner takes so small a table for one row, and would search the others once for each of its rows.
     codes = dict(Item.objects.values_list("pk", "code")) if rows else {}
     items: dict[int, ItemTimeline] = {}
-    for contract, pk, item, start, end, quantity, price in sorted(rows):
-        items[pk] = ItemTimeline(pk, codes[item], start, end, Terms(quantity, price))
+    for contract, pk, item, start, end, quantity, price, returned in sorted(rows):
+        items[pk] = ItemTimeline(pk, codes[item], start, end, Terms(quantity, price), [], returned)
         timelines[contract].items.append(items[pk])
     changes = ItemChange.objects.filter(contract_item__any=IdArray.of(items)).order_by("change_date")
     for pk, day, quantity, price in changes.values_list("contract_item", "change_date", "quantity", "special_price"):
@@ -123,11 +139,18 @@ def _add_items(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
 
 
 def _add_works(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
-    rows = WorkRow.objects.filter(job__contract__any=contract_ids).select_related("job").order_by("job", "pk")
-    for job, job_rows in itertools.groupby(rows, lambda row: row.job):
-        works = tuple((row.code, row.quantity) for row in job_rows)
-        job_timeline = WorkJobTimeline(job.pk, job.number, at_jst(job.day, job.time), works, job.instalments)
-        timelines[job.contract_id].works += (job_timeline,)
+    jobs = WorkJob.objects.filter(contract__any=contract_ids).order_by("pk")
+    job_rows = list(jobs.values_list("pk", "contract", "number", "day", "time", "instalments", "is_cap_due"))
+    if not job_rows:
+        return
+    works: dict[int, tuple[tuple[str, int], ...]] = defaultdict(tuple)
+    rows = WorkRow.objects.filter(job__any=IdArray.of(row[0] for row in job_rows)).order_by("pk")
+    for job_id, code, quantity in rows.values_list("job", "code", "quantity"):
+        works[job_id] += ((code, quantity),)
+    for job_id, contract, number, day, time, instalments, is_cap_due in job_rows:
+        if job_id in works:
+            job = WorkJobTimeline(job_id, number, at_jst(day, time), works[job_id], instalments, is_cap_due)
+            timelines[contract].works += (job,)
 
 
 def _add_pauses(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
@@ -146,3 +169,16 @@ def _add_pauses(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
 def _add_evasions(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
     for evaded in EvadedCharge.objects.filter(contract__any=contract_ids).order_by("pk"):
         timelines[evaded.contract_id].evasions += (Evasion(evaded.pk, evaded.day, evaded.amount, evaded.tax),)
+
+
+def _add_rewards(timelines: dict[int, Timeline], contract_ids: IdArray) -> None:
+    referred = Contract.objects.filter(referrer__any=contract_ids).order_by("pk")
+    columns = ("referrer", "pk", "first_plan__code", "applied_date", "start_date", "end_date")
+    for referrer, pk, plan, applied, start, end in referred.values_list(*columns):
+        if start:
+            timelines[referrer].referred += (Referred(pk, plan, applied or start, start, end),)
+    credits = CashbackDecision.objects.filter(contract__any=contract_ids, outcome=CashbackDecision.Outcome.CREDITED)
+    for contract, pk, day, name, amount in credits.order_by("pk").values_list(
+        "contract", "pk", "day", "name", "amount"
+    ):
+        timelines[contract].cashback_credits += (CashbackCredit(pk, day, name, amount),)

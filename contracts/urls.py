@@ -28,6 +28,7 @@ _one_contract = [
     path("items/<int:pk>/", items.ChangeItemPage.as_view(), name="change_item"),
     path("items/<int:pk>/start/", items.MoveStartPage.as_view(), name="move_item_start"),
     path("items/<int:pk>/end/", items.EndItemPage.as_view(), name="end_item"),
+    path("items/<int:pk>/return/", items.ReturnItemPage.as_view(), name="return_item"),
     path("items/<int:pk>/remove/", items.RemoveItemPage.as_view(), name="remove_item"),
 ]
 urlpatterns = [

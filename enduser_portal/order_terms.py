@@ -1,9 +1,10 @@
 """The terms and warnings that a customer reads before placing an order on My Page."""
 
 from common.web.i18n import is_english, t
-from contracts.catalog.enums import EndRule, Service, StartRule
+from contracts.catalog.enums import EndRule, Service, StartRule, TermBasis
 from contracts.catalog.spec.offers import PlanSpec
 from enduser_portal.models import PortalSettings
+from enduser_portal.prices import PricesWithTax
 from orders.mobile.models import CLOSINGS, Kind
 
 
@@ -28,8 +29,8 @@ def new_order_terms(plan: PlanSpec, *, months_until_billed: int, has_voice: bool
     if plan.service != Service.MOBILE:
         terms += [
             t(
-                "光回線の変更と解約は、マイページではなく窓口で承ります。",
-                "Fibre is changed and cancelled by contacting us, not on My Page.",
+                "光回線と固定電話の変更と解約は、マイページではなく窓口で承ります。",
+                "Fibre and home phones are changed and cancelled by contacting us, not on My Page.",
             ),
             t(
                 "上の料金にない工事費は、工事の内容が決まってからご案内します。",
@@ -50,6 +51,26 @@ def new_order_terms(plan: PlanSpec, *, months_until_billed: int, has_voice: bool
         )
     )
     return terms
+
+
+def term_notes(plan: PlanSpec, prices: PricesWithTax) -> list[str]:
+    """Returns what a customer must know of a plan's term, if it has one."""
+    text = prices.term_text(plan.term)
+    if not (plan.term and text):
+        return []
+    months = plan.term.free_months_after
+    if plan.term.basis == TermBasis.EXACT or not plan.term.renews:
+        return [t(f"{text}。", f"{text}.")]
+    window = t(f"満了の月{f'と、その後の{months}か月' if months else ''}", f"its last month and the {months} after it")
+    return [t(f"{text}。{window}は、無料で解約できます。", f"{text}. Leaving is free in {window}.")]
+
+
+def instalments_note() -> str:
+    """Returns what a customer must know of paying for works in instalments."""
+    return t(
+        "工事費の分割の途中で解約すると、残りの額をご請求します。残りの額には、割引は付きません。",
+        "If you leave before the instalments for the work end, we charge what is left, with no discount.",
+    )
 
 
 def reseller_terms(settings: PortalSettings) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from datetime import date
 from typing import Any
 
 from contracts.catalog.schema import CatalogSpec
@@ -20,12 +21,12 @@ class Works:
     instalments: int = 1
 
     @classmethod
-    def suggested(cls, catalog: CatalogSpec, kind: str, plan: str) -> "Works":
-        """Returns the works that the catalog suggests for this kind of order and this plan."""
+    def suggested(cls, catalog: CatalogSpec, kind: str, plan: str, day: date) -> "Works":
+        """Returns the works that the catalog suggests on a day, for this kind of order and this plan."""
         rows = {}
         for code, work in catalog.works.items():
             plans_by_kind = dict[str, tuple[str, ...]](work.suggested)  # type: ignore[arg-type]
-            if kind in plans_by_kind and catalog.selects(plans_by_kind[kind], plan):
+            if kind in plans_by_kind and catalog.selects(plans_by_kind[kind], plan) and day in work.on_sale:
                 rows[code] = 1
         return cls(rows)
 

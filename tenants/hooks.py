@@ -1,6 +1,6 @@
 """The hooks by which this app calls the apps above it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
@@ -64,6 +64,12 @@ Corrections = dict[CorrectionKey, int]
 def pending_corrections(tenant: Tenant, contract_id: int | None) -> Corrections:
     """Asks what the next invoices would correct in closed months, for one contract or for all."""
     return {}
+
+
+@Hook
+def contracts_priced_with(contract_ids: Collection[int]) -> set[int]:
+    """Asks which other contracts a change to these can reprice, as through a set discount."""
+    return set()
 
 
 @Hook

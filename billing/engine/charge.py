@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 from contracts.catalog.enums import Tax
 
@@ -37,6 +37,22 @@ class LineRule(StrEnum):
     SET_OFF = "set_off"
     """It keeps a correction from giving back more than is left. See `billing.engine.corrections.set_offs`."""
     STAFF = "staff"
+
+
+class Wording(NamedTuple):
+    """A sentence or two for the customer, in both of My Page's languages."""
+
+    japanese: str
+    english: str
+
+
+class SharedFacts(dict[str, Any]):
+    """Facts that many contracts' charges share. Changing them in place would change every one of those invoices."""
+
+    def _refuse(self, *_args: Any, **_kwargs: Any) -> NoReturn:
+        raise TypeError("These facts are shared among contracts. Assign a copy: charge.facts = charge.facts | {...}")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
 
 @dataclass(slots=True)
@@ -76,8 +92,15 @@ class Charge:
 
     def amount_after(self, charges: Iterable["Charge"]) -> int:
         """Returns what is left of this amount after the reductions among `charges`."""
-        reduced = sum(other.facts.get("reduces", {}).get(self.reference, 0) for other in charges)
-        return self.amount - reduced
+        left = self.amount
+        for other in charges:
+            if "reduces" in other.facts:
+                left -= other.facts["reduces"].get(self.reference, 0)
+        return left
+
+    def add_note(self, note: Wording) -> None:
+        """Adds a sentence to the line's explanation, such as why a discount on it has stopped."""
+        self.facts = self.facts | {"notes": [*self.facts.get("notes", ()), list(note)]}
 
 
 def truncated(numerator: int, denominator: int) -> int:
@@ -90,7 +113,8 @@ def truncated(numerator: int, denominator: int) -> int:
 def explanation_facts(how: str, why: str, **other_facts: Any) -> dict[str, Any]:
     """Returns the facts of a line that explains itself. Staff and customers both read the two texts, in Japanese.
 
-    `how` is the arithmetic, and `why` the reason. A discount on fees also passes `reduces`, the yen that it takes off
-    each fee by the fee's `reference`, so that later discounts work on what is left.
+    `how` is the arithmetic, and `why` the reason. `english` may give My Page's English for this line. A discount on
+    fees also passes `reduces`, the yen that it takes off each fee by the fee's `reference`, so that later discounts
+    work on what is left.
     """
     return {"rule": LineRule.SELF_EXPLAINED, "how": how, "why": why, **other_facts}

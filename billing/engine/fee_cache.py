@@ -6,12 +6,13 @@ sees a contract, so it cannot depend on something that the key leaves out. To pr
 """
 
 from datetime import date
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple
 
-from billing.engine.charge import Charge
+from billing.engine.charge import Charge, SharedFacts
 from billing.engine.rates import RatedDays, item_rate, monthly_charges, plan_rate
 from billing.engine.usage_month import UsageMonth
 from common.dates import month_end
+from contracts.catalog.contract_prices import PriceChoice, choose_price
 from contracts.catalog.enums import ItemKind
 from contracts.catalog.tariff import Tariff
 from contracts.timeline import ItemTimeline, Terms
@@ -25,15 +26,7 @@ class FeeKey(NamedTuple):
     item: str | None
     """None for the plan's own fee."""
     terms: Terms | None
-
-
-class _SharedFacts(dict[str, Any]):
-    """Facts that many contracts' charges share. Changing them in place would change every one of those invoices."""
-
-    def _refuse(self, *_args: Any, **_kwargs: Any) -> NoReturn:
-        raise TypeError("These facts are shared among contracts. Assign a copy: charge.facts = charge.facts | {...}")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+    choice: PriceChoice
 
 
 def cached_fees(usage: UsageMonth, item: ItemTimeline | None, line_key: str) -> list[Charge] | None:
@@ -41,10 +34,16 @@ def cached_fees(usage: UsageMonth, item: ItemTimeline | None, line_key: str) -> 
     if not _is_uneventful(usage, item):
         return None
     plan = usage.contract.first_plan
+    month = usage.first_day
     if item:
-        key = FeeKey(usage.first_day, plan, item.code, item.first_terms)
+        offer = usage.tariff.offer(item.code, plan)
+        if offer is None:
+            return None
+        choice = choose_price(offer.item, offer.price, usage.contract, item, month)
+        key = FeeKey(month, plan, item.code, item.first_terms, choice)
     else:
-        key = FeeKey(usage.first_day, plan, None, None)
+        spec = usage.tariff.plans[plan]
+        key = FeeKey(month, plan, None, None, choose_price(spec, spec.monthly, usage.contract, None, month))
     cache = usage.tariff.fee_cache
     if key not in cache:
         cache[key] = _compute(usage.tariff, key)
@@ -67,18 +66,18 @@ def _spans_month(usage: UsageMonth, start: date | None, end: date | None) -> boo
 
 def _compute(tariff: Tariff, key: FeeKey) -> list[Charge] | None:
     if key.item is None or key.terms is None:
-        rate = plan_rate(tariff, key.plan)
+        rate = plan_rate(tariff, key.plan, key.choice)
     else:
         offer = tariff.offer(key.item, key.plan)
         if offer is None or offer.item.kind != ItemKind.MONTHLY:
             return None
         if offer.item.quoted and key.terms.special_price is None:
             return None  # It has no price, and the refusal names the contract.
-        rate = item_rate(key.item, offer, key.terms)
+        rate = item_rate(key.item, offer, key.terms, key.choice)
     whole_month = RatedDays(key.month, month_end(key.month), rate)
     fees = monthly_charges(tariff, tariff.plan_catalog[key.plan].name, None, "", [whole_month])
     for fee in fees:
-        fee.facts = _SharedFacts(fee.facts)
+        fee.facts = SharedFacts(fee.facts)
     return fees
 
 

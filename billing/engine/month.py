@@ -1,10 +1,9 @@
 """Runs the tariff rules, to find what contracts cost for a month of use."""
 
 from collections.abc import Sequence
-from datetime import date
 
 from billing.engine.charge import Charge
-from billing.engine.registry import contract_rules, customer_rules
+from billing.engine.registry import ContractCharges, contract_rules, customer_rules
 from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
 
@@ -12,24 +11,36 @@ _NOTHING_USED = UsageTotals()
 
 
 def charges_of(usage: UsageMonth, totals: UsageTotals = _NOTHING_USED) -> list[Charge]:
-    """Returns one contract's charges, without the rules that look at a customer's other contracts.
+    """Returns one contract's charges, without the rules that price a customer's contracts together.
 
     A contract that has not started costs nothing, and a charge of 0 yen makes no line.
     """
-    contract = usage.contract
-    if contract.start is None:
+    if usage.contract.start is None:
         return []
-    is_in_service = contract.start <= usage.last_day and usage.first_day <= (contract.end or date.max)
     charges: list[Charge] = []
-    for rule in contract_rules():
-        if is_in_service or rule.outside_service:
-            # A rule reads `charges` as it goes, so its own are added only once it has finished.
-            new_charges = list(rule.charges(usage, charges, totals))
-            if new_charges:
-                charges += new_charges
-                if "reduces" in new_charges[-1].facts:
-                    _require_no_fee_overdrawn(charges, rule.charges.__name__)
+    for rule in _rules_for(usage):
+        # A rule reads `charges` as it goes, so its own are added only once it has finished.
+        new_charges = list(rule(usage, charges, totals))
+        if new_charges:
+            charges += new_charges
+            if "reduces" in new_charges[-1].facts:
+                _require_no_fee_overdrawn(charges, rule.__name__)
     return [charge for charge in charges if charge.amount]
+
+
+def _rules_for(usage: UsageMonth) -> list[ContractCharges]:
+    """Returns the rules that can charge anything in this catalog, inside or outside a contract's service."""
+    declared = contract_rules()
+    is_in_service = usage.is_in_service
+    key = ("rules", usage.catalog.code, is_in_service)
+    cached: tuple[object, list[ContractCharges]] | None = usage.tariff.fee_cache.get(key)
+    if cached and cached[0] is declared:
+        return cached[1]
+    rules = [
+        rule.charges for rule in declared if (is_in_service or rule.outside_service) and rule.used_by(usage.catalog)
+    ]
+    usage.tariff.fee_cache[key] = (declared, rules)
+    return rules
 
 
 def _require_no_fee_overdrawn(charges: Sequence[Charge], rule_name: str) -> None:

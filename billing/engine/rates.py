@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Any, NamedTuple
 
-from billing.engine.charge import Charge, LineRule, truncated
+from billing.engine.charge import Charge, LineRule, Wording, truncated
 from billing.engine.periods import split_period
 from billing.engine.usage_month import MAX_NAME_LENGTH
 from common.dates import month_end, month_of
+from contracts.catalog.contract_prices import PriceChoice
 from contracts.catalog.enums import Tax
 from contracts.catalog.prices import Price
+from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.tariff import Offer, Tariff
 from contracts.timeline import Terms
 
@@ -23,6 +25,8 @@ class Rate(NamedTuple):
     terms: Terms
     tax: Tax = Tax.STANDARD
     free_units: int = 0
+    notes: tuple[Wording, ...] = ()
+    """Why the price is not the list price."""
 
     @property
     def charged_units(self) -> int:
@@ -40,6 +44,10 @@ class Rate(NamedTuple):
         facts: dict[str, Any] = {"code": self.code}
         if self.terms.special_price is not None:
             facts["list_price"] = self.price.on(day)
+        elif self.notes:
+            facts["notes"] = [list(note) for note in self.notes]
+        if self.tax == Tax.INCLUDED:
+            facts["includes_tax"] = True
         if self.free_units:
             facts["free_units"] = [self.terms.quantity, self.free_units]
         return facts
@@ -53,15 +61,36 @@ class RatedDays(NamedTuple):
     rate: Rate
 
 
-def plan_rate(tariff: Tariff, code: str) -> Rate:
+def plan_rate(tariff: Tariff, code: str, choice: PriceChoice) -> Rate:
     """Returns a plan's monthly rate."""
     plan = tariff.plans[code]
-    return Rate(plan.name, code, plan.monthly, Terms())
+    return Rate(plan.name, code, choice.price(plan, plan.monthly), Terms(), plan.tax, notes=_notes(plan, choice))
 
 
-def item_rate(code: str, offer: Offer, terms: Terms) -> Rate:
+def item_rate(code: str, offer: Offer, terms: Terms, choice: PriceChoice) -> Rate:
     """Returns an item's rate on the plan that offers it."""
-    return Rate(offer.item.name, code, offer.price, terms, offer.item.tax, offer.item.free_units)
+    item = offer.item
+    return Rate(
+        item.name, code, choice.price(item, offer.price), terms, item.tax, item.free_units, _notes(item, choice)
+    )
+
+
+def _notes(spec: PlanSpec | ItemSpec, choice: PriceChoice) -> tuple[Wording, ...]:
+    notes = []
+    if choice.span is not None:
+        span = spec.by_month[choice.span]
+        months = f"{span.first} onwards" if span.last is None else f"{span.first} to {span.last}"
+        notes.append(
+            Wording(
+                f"開始月を0か月目として、{span.text() or '開始月から'}の料金です。",
+                f"This is the price for months {months}, where the month of the start is 0.",
+            )
+        )
+    elif spec.by_month:
+        notes.append(Wording("期間限定の料金ではなく、通常の料金です。", "This is the regular price."))
+    if choice.fixed_yen is not None:
+        notes.append(Wording("お申込みの時点の料金です。", "It is the price that stood when you ordered."))
+    return tuple(notes)
 
 
 def monthly_charges(

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from billing.engine.rules.fees import item_days
 from billing.engine.usage_month import UsageMonth
-from contracts.catalog.enums import CallKind
+from contracts.catalog.enums import FIXED_KINDS, FIXED_LINE, CallKind
 from contracts.catalog.schema import CatalogSpec
-from contracts.catalog.spec.calls import CallMatch, CallRate
+from contracts.catalog.spec.calls import CallRate, FreeCalls
+from contracts.catalog.spec.spans import ALWAYS
 from contracts.catalog.spec.timing import any_holds
 
-FIXED_LINE = "固定"
-"""Stands for 市内, 県内 and 県外, between which the number alone cannot decide."""
-_FIXED_KINDS = (CallKind.LOCAL, CallKind.IN_PREFECTURE, CallKind.LONG_DISTANCE)
 _EMERGENCY_NUMBERS = ("110", "118", "119")
 _INTERNATIONAL_PREFIX = "010"
+_CALLER_ID_PREFIXES = ("184", "186")
+_SHORTEST_NUMBER = 3
 _ZERO_YEN = Decimal(0)
 # Plain strings, as they are compared for every call and an enum's member is slower to look up.
 _FREE = CallKind.FREE.value
@@ -36,6 +36,12 @@ class Rating(NamedTuple):
     """The exact price, or None where the tariff has none for the call."""
     basis: str
     """How the price came about, or why there is none."""
+
+
+def dialled_number(called: str) -> str:
+    """Returns a number without any 184 or 186 before it, which only hides or shows the caller's own."""
+    has_prefix = called.startswith(_CALLER_ID_PREFIXES) and len(called) >= 2 * _SHORTEST_NUMBER
+    return called[_SHORTEST_NUMBER:] if has_prefix else called
 
 
 def kind_of_number(called: str) -> str:
@@ -76,19 +82,35 @@ class CallTable:
             for rate in rates
         ]
         self._prefixes = {_INTERNATIONAL_PREFIX + country for rate in rates for country in rate.countries}
+        self._has_domestic_prefixes = any(rate.prefixes for rate in rates)
+        self._prefixes |= {prefix for rate in rates for prefix in rate.prefixes}
         self._prefix_lengths = sorted({len(prefix) for prefix in self._prefixes}, reverse=True)
+        self._has_dated_rates = any(rate.during != ALWAYS for rate in rates)
         self._cached_rate = functools.lru_cache(_CACHE_SIZE)(self._find_rate)
         self._cached_band = functools.lru_cache(_CACHE_SIZE)(self._find_band)
         self._cached_price = functools.lru_cache(_CACHE_SIZE)(self._find_price)
 
-    def rate(self, kind: str, called: str, moment: datetime, seconds: int, network: str, km: Decimal | None) -> Rating:
+    def rate(
+        self,
+        kind: str,
+        called: str,
+        moment: datetime,
+        seconds: int,
+        network: str,
+        km: Decimal | None,
+        is_own_number: bool = False,
+    ) -> Rating:
         """Prices a call by the rate that fits it best."""
-        prefix = self._longest_prefix(called) if called.startswith(_INTERNATIONAL_PREFIX) else ""
-        index = self._cached_rate(kind, prefix, network, km)
+        prefix = ""
+        if called.startswith(_INTERNATIONAL_PREFIX):
+            prefix = max(self._longest_prefix(called), _INTERNATIONAL_PREFIX, key=len)
+        elif self._has_domestic_prefixes:
+            prefix = self._longest_prefix(called)
+        day = moment.date()
+        index = self._cached_rate(kind, prefix, network, km, is_own_number, day if self._has_dated_rates else date.min)
         if isinstance(index, str):
             return Rating(kind, None, index)
         first_length, length, has_bands = self._units[index]
-        day = moment.date()
         band = self._cached_band(day, moment.hour, moment.minute) if has_bands else ""
         after_first_unit = seconds * 10 - first_length
         if not length:
@@ -105,17 +127,23 @@ class CallTable:
                 return called[:length]
         return ""
 
-    def _find_rate(self, kind: str, prefix: str, network: str, km: Decimal | None) -> int | str:
+    def _find_rate(
+        self, kind: str, prefix: str, network: str, km: Decimal | None, is_own_number: bool, day: date
+    ) -> int | str:
         """Returns the position of the best rate, or the reason why there is none."""
         candidates = []
         for index, rate in enumerate(self._rates):
-            countries = [country for country in rate.countries if prefix.startswith(_INTERNATIONAL_PREFIX + country)]
-            fits_country = bool(countries) or not rate.countries
+            is_abroad = prefix.startswith(_INTERNATIONAL_PREFIX)
+            own_prefixes = (
+                [_INTERNATIONAL_PREFIX + country for country in rate.countries] if is_abroad else rate.prefixes
+            )
+            longest = max((len(each) for each in own_prefixes if prefix.startswith(each)), default=0)
+            fits_number = (longest > 0 or not (rate.countries or rate.prefixes)) and (
+                is_own_number or not rate.own_numbers
+            )
             fits_distance = rate.up_to_km is None or km is None or km <= rate.up_to_km
-            if rate.fits(kind, network) and fits_country and fits_distance:
-                # A rate that names the network wins, then the longest country code, then the first.
-                longest_country = max(map(len, countries), default=0)
-                candidates.append((not rate.networks, -longest_country, index))
+            if rate.fits(kind, network) and fits_number and fits_distance and day in rate.during:
+                candidates.append((not rate.own_numbers, not rate.networks, -longest, index))
         if not candidates:
             if not kind:
                 return _UNDECIDED
@@ -152,6 +180,8 @@ class CallTable:
 
     def _notes(self, rate: CallRate, band: str) -> list[str]:
         notes = []
+        if rate.own_numbers:
+            notes.append("同じお客さまの番号宛")
         if rate.networks:
             notes.append("・".join(rate.networks) + "宛")
         if rate.up_to_km is not None:
@@ -184,7 +214,10 @@ class _FlatRate(NamedTuple):
     name: str
     first_day: date
     last_day: date
-    calls: CallMatch
+    calls: FreeCalls
+
+    def fits(self, kind: str, network: str, day: date) -> bool:
+        return self.first_day <= day <= self.last_day and self.calls.fits(kind, network)
 
 
 class MonthOfCalls:
@@ -204,16 +237,31 @@ class MonthOfCalls:
             if day and day in usage:
                 self._free_days[day] = label
         self._flat_rates: list[_FlatRate] = []
-        for item in contract.items:
+        for item in usage.items:
             spec = usage.tariff.items[item.code]
             if spec.free_calls and contract.period_of(item):
                 first_day, last_day = item_days(usage, item)
                 self._flat_rates.append(_FlatRate(spec.name, first_day, last_day, spec.free_calls))
 
+    def free_seconds(self, kind: str, network: str, day: date) -> int:
+        """Returns how much of the beginning of a call is free."""
+        kind = FIXED_KINDS[0] if kind == FIXED_LINE else kind
+        fitting = [flat for flat in self._flat_rates if flat.fits(kind, network, day)]
+        return max((flat.calls.first_seconds or 0 for flat in fitting), default=0)
+
     def rate(
-        self, called: str, moment: datetime, seconds: int, kind: str = "", network: str = "", km: Decimal | None = None
+        self,
+        called: str,
+        moment: datetime,
+        seconds: int,
+        kind: str = "",
+        network: str = "",
+        km: Decimal | None = None,
+        is_own_number: bool = False,
     ) -> Rating:
-        """Prices one call. `moment` is its start, in JST."""
+        """Prices one call. `moment` is its start, in JST, and `is_own_number` whether it is to the same customer."""
+        if called[0] == "1":
+            called = dialled_number(called)
         kind = kind or kind_of_number(called)
         day = moment.date()
         if kind == _FREE:
@@ -224,12 +272,25 @@ class MonthOfCalls:
             return Rating(kind, _ZERO_YEN, f"契約の{self._free_days[day]}のため無料")
         if kind == FIXED_LINE:
             # It has a price only if all the kinds that it could be cost the same.
-            first, *others = (self.rate(called, moment, seconds, fixed, network, km) for fixed in _FIXED_KINDS)
+            first, *others = (
+                self.rate(called, moment, seconds, fixed, network, km, is_own_number) for fixed in FIXED_KINDS
+            )
             if all(other.price == first.price for other in others):
                 return Rating(kind, first.price, first.basis)
             return Rating(kind, None, _UNDECIDED)
+        free_seconds = 0
+        free_by = ""
         for flat in self._flat_rates:
-            if flat.first_day <= day <= flat.last_day and flat.calls.fits(kind, network):
-                return Rating(kind, _ZERO_YEN, f"{flat.name}の対象のため無料")
+            if flat.fits(kind, network, day):
+                limit = flat.calls.first_seconds
+                if limit is None or (seconds <= limit and kind != _SMS):
+                    return Rating(kind, _ZERO_YEN, f"{flat.name}の対象のため無料")
+                if limit > free_seconds and kind != _SMS:
+                    free_seconds = limit
+                    free_by = flat.name
         table = self._table or self._tables.of(self._usage.catalog, self._usage.plan_on(day))
-        return table.rate(kind, called, moment, seconds, network, km)
+        rating = table.rate(kind, called, moment, seconds - free_seconds, network, km, is_own_number)
+        if free_seconds and rating.price is not None:
+            basis = f"最初の{free_seconds}秒は{free_by}で無料、その後 {rating.basis}"
+            return rating._replace(basis=basis[:_MAX_BASIS_LENGTH])
+        return rating

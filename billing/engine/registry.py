@@ -12,6 +12,7 @@ from billing.engine.charge import Charge
 from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
 from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.tariff import Tariff
 
 ContractCharges = Callable[[UsageMonth, Sequence[Charge], UsageTotals], Iterable[Charge]]
 """Takes a contract's month, the charges of the rules before it, and what was used. Gives its own charges."""
@@ -33,6 +34,7 @@ class Stage(IntEnum):
     SURCHARGES = auto()
     METERS = auto()
     PASS_THROUGH = auto()
+    REWARDS = auto()
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class ContractRule:
     charges: ContractCharges
     stage: Stage
     outside_service: bool
+    used_by: Callable[[CatalogSpec], bool]
     english: Mapping[str, str]
 
 
@@ -59,16 +62,21 @@ _customer_rules: list[CustomerRule] = []
 
 
 def contract_rule(
-    stage: Stage, *, outside_service: bool = False, english: Mapping[str, str] | None = None
+    stage: Stage,
+    *,
+    outside_service: bool = False,
+    used_by: Callable[[CatalogSpec], bool] = lambda _: True,
+    english: Mapping[str, str] | None = None,
 ) -> Callable[[ContractCharges], ContractCharges]:
     """Declares a rule that runs for every contract, in each month with a day between its start and its end.
 
-    With `outside_service` it runs in the months before and after too. `english` gives My Page's English explanation
-    of the rule's lines, by the part of their key before the first dot.
+    With `outside_service` it runs in the months before and after too. `used_by` saves time by skipping the catalogs
+    that have no use for it. `english` gives My Page's English explanation of the rule's lines, by the part of their key
+    before the first dot.
     """
 
     def register(function: ContractCharges) -> ContractCharges:
-        _contract_rules.append(ContractRule(function, stage, outside_service, english or {}))
+        _contract_rules.append(ContractRule(function, stage, outside_service, used_by, english or {}))
         return function
 
     return register
@@ -91,8 +99,8 @@ def customer_rule(
 
 
 def _import_rule_modules() -> None:
-    for module in pkgutil.iter_modules(rules.__path__):
-        importlib.import_module(f"{rules.__name__}.{module.name}")
+    for module in pkgutil.walk_packages(rules.__path__, f"{rules.__name__}."):
+        importlib.import_module(module.name)
 
 
 @functools.cache
@@ -112,6 +120,11 @@ def customer_rules() -> tuple[CustomerRule, ...]:
 def uses_customer_rules(catalog: CatalogSpec) -> bool:
     """Tells whether what a contract of this catalog costs can depend on the customer's other contracts."""
     return any(rule.used_by(catalog) for rule in customer_rules())
+
+
+def ties_contracts(tariff: Tariff) -> bool:
+    """Tells whether a change to one contract can reprice the customer's others."""
+    return tariff.ties_contracts or any(map(uses_customer_rules, tariff.catalogs.values()))
 
 
 def english_explanation(line_key: str) -> str | None:

@@ -5,10 +5,12 @@ from datetime import date
 from typing import Any
 
 from billing.engine.charge import Charge, LineRule
+from billing.engine.household.customer import Household
 from common.dates import DAY, add_months, month_end
 from contracts.catalog.enums import PlanChangeRule, Tax
 from contracts.catalog.tariff import Tariff
-from contracts.timeline import Timeline
+from contracts.included_items import all_items
+from contracts.timeline import ItemTimeline, Timeline
 
 MAX_NAME_LENGTH = 256
 
@@ -16,14 +18,48 @@ MAX_NAME_LENGTH = 256
 class UsageMonth:
     """One contract in one month of use, with the tariff that prices it. `day in usage` tests a day of the month."""
 
-    def __init__(self, tariff: Tariff, contract: Timeline, month: date, cycle: int) -> None:
+    def __init__(
+        self, tariff: Tariff, contract: Timeline, month: date, cycle: int, household: Household | None = None
+    ) -> None:
+        """With no `household`, the customer is taken to have this contract alone."""
         self.tariff = tariff
         self.contract = contract
         self.cycle = cycle
+        self.household = household or Household((contract,))
         self.first_day = month
         self.last_day = month_end(month)
         self.billing_month = add_months(month, tariff.months_until_billed(contract.first_plan, cycle))
+        """The month that bills its fees."""
         self.catalog = tariff.plan_catalog[contract.first_plan]
+        self.items = all_items(tariff, contract)
+        """The contract's items, with those that come with its plans."""
+
+    def in_month(self, month: date) -> "UsageMonth":
+        """Returns the same contract in another month."""
+        return UsageMonth(self.tariff, self.contract, month, self.cycle, self.household)
+
+    def of_contract(self, contract: Timeline) -> "UsageMonth":
+        """Returns the same month of another of the customer's contracts."""
+        return UsageMonth(self.tariff, contract, self.first_day, self.cycle, self.household)
+
+    @property
+    def is_in_service(self) -> bool:
+        """Whether the month has a day from the contract's start to its end."""
+        start = self.contract.start
+        return start is not None and start <= self.last_day and self.first_day <= (self.contract.end or date.max)
+
+    @property
+    def months_until_use_is_billed(self) -> int:
+        """The months until calls and other use are billed. They are never known in time for their own month."""
+        return max(self.tariff.months_until_billed(self.contract.first_plan, self.cycle), 1)
+
+    def billing_month_of(self, line_key: str) -> date:
+        """Returns the month that bills the line with this key."""
+        if self.billing_month > self.first_day:
+            return self.billing_month
+        metered_keys = [f"item.{item.id}" for item in self.items if self.tariff.items[item.code].metering]
+        is_for_use = line_key.startswith(("calls.", "carrier.")) or line_key in metered_keys
+        return add_months(self.first_day, 1) if is_for_use else self.first_day
 
     def __contains__(self, day: date) -> bool:
         return self.first_day <= day <= self.last_day
@@ -56,10 +92,14 @@ class UsageMonth:
             facts["plan_change"] = self.catalog.plan_change
         return facts
 
-    def selectors_of(self, fee: Charge) -> set[str]:
+    def selectors_of(self, fee: Charge) -> frozenset[str]:
         """Returns the names by which a catalog can select a plan's or an item's fee."""
         code = fee.facts["code"]
-        return self.catalog.selectors(code) if fee.key.startswith("plan") else {code}
+        return self.tariff.selectors[code] if fee.key.startswith("plan") else frozenset([code])
+
+    def item_of(self, fee: Charge) -> ItemTimeline | None:
+        """Returns the item whose monthly fee this is, or None for the plan's."""
+        return None if fee.key == "plan" else next(item for item in self.items if fee.key == f"item.{item.id}")
 
     def is_covered(self, fee: Charge, selectors: tuple[str, ...]) -> bool:
         """Tells whether selectors cover a fee. No selectors cover the plan, and every item except own products."""

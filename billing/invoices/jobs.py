@@ -10,12 +10,16 @@ from billing.invoices.models import BillingMonth, Invoice
 from billing.invoices.output.pdf import record_downloads, render_invoices
 from billing.invoices.output.summary import month_summary
 from billing.invoices.services.close import close_month
-from billing.invoices.services.simulation import simulate
+from billing.invoices.services.simulation import simulate, simulate_months
 from common.bulk import batches
+from common.dates import month_text
 from common.errors import Refused
 from common.pdf import merge_pdfs
 from common.tabular.writer import csv_chunks
+from contracts.catalog.editor.drafts import Draft
+from contracts.catalog.editor.publishing import as_published
 from contracts.catalog.price_paths import price_paths
+from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.services.price_changes import with_price
 from contracts.catalog.services.store import load_tariff
 from tenants import temp_files
@@ -86,14 +90,31 @@ class _AffectedCustomer(NamedTuple):
     difference: int
 
 
-def _simulate_price_change(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    """Totals what one new price would change, and keeps a CSV of the customers it affects."""
-    actor.require(Permission.INVOICE_VIEW)
+def _simulated_catalog(actor: Actor, arguments: dict[str, Any], month: date) -> CatalogSpec:
+    if "draft" in arguments:
+        return as_published(Draft(arguments["draft"]), date.fromisoformat(arguments["since"]), actor.tenant.today())
     price_path = price_paths(load_tariff()).get(arguments["key"])
     if not price_path:
         raise Refused("この料金は料金表にありません。")
+    return with_price(price_path, month, Decimal(arguments["yen"]))
+
+
+def _months_ahead(actor: Actor, catalog: CatalogSpec, month: date, progress: Progress) -> dict[str, Any]:
+    """Returns the totals month by month, as JSON."""
+    progress("月ごとの合計を計算しています")
+    outlook, customer_count = simulate_months(actor.tenant, catalog, month)
+    runs = [
+        [month_text(run.first), month_text(run.last), run.before, run.total, run.total - (run.before or 0)]
+        for run in outlook.runs
+    ]
+    return {"chart": outlook.chart, "runs": runs, "customers_ahead": customer_count}
+
+
+def _simulate_price_change(actor: Actor, arguments: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    """Totals what a new price or a catalog's draft would change, and keeps a CSV of the customers it affects."""
+    actor.require(Permission.INVOICE_VIEW)
     month = date.fromisoformat(arguments["month"])
-    catalog = with_price(price_path, month, Decimal(arguments["yen"]))
+    catalog = _simulated_catalog(actor, arguments, month)
 
     rows = []
     total_before = 0
@@ -129,7 +150,10 @@ def _simulate_price_change(actor: Actor, arguments: dict[str, Any], progress: Pr
             "name": f"simulation-{month:%Y%m}.csv",
             "type": "text/csv; charset=utf-8",
         },
-        "key": price_path.key,
+        "key": arguments.get("key"),
+        "draft": arguments.get("draft"),
+        "since": arguments.get("since"),
+        **_months_ahead(actor, catalog, month, progress),
     }
 
 

@@ -4,7 +4,7 @@ from django.urls import include, path
 
 from billing.invoices.listings.invoices import InvoiceLineListing, ParkedListing
 from billing.invoices.listings.variances import VarianceListing
-from billing.invoices.views import invoice_list, invoices, months, simulation
+from billing.invoices.views import invoice_list, invoices, months, simulation, works_cap
 from tenants.console.pages import ListPage
 
 _invoice_patterns = [
@@ -22,6 +22,7 @@ urlpatterns = [
     path("invoices/", invoice_list.InvoicesPage.as_view(), name="invoices"),
     path("invoices/<month:month>/<code:code>/", include(_invoice_patterns)),
     path("simulation/", simulation.SimulationPage.as_view(), name="simulation"),
+    path("over-cap/", works_cap.OverCapPage.as_view(), name="over_cap"),
     path("months/", months.MonthsPage.as_view(), name="months"),
     path("months/<month:month>/refresh/", months.RefreshPage.as_view(), name="refresh_month"),
     path("months/<month:month>/close/", months.ClosePage.as_view(), name="close_month"),

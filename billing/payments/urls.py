@@ -7,6 +7,7 @@ from billing.payments.listings.ledger import LEDGER_LISTINGS
 from billing.payments.listings.payments import PAYMENT_LISTINGS
 from billing.payments.providers.base import webhook_routes
 from billing.payments.views import (
+    cashback,
     customers,
     dunning,
     files,
@@ -66,6 +67,7 @@ urlpatterns = [
     path("dunning/steps/", dunning.DunningStepsPage.as_view(), name="dunning_steps"),
     path("dunning/<int:pk>/", dunning.ProposalPage.as_view(), name="proposal"),
     path("journal/accounts/", settings.AccountNamesPage.as_view(), name="account_names"),
+    path("cashback/due/", cashback.DueCashbackPage.as_view(), name="due_cashback"),
     path("trial-balance/", ledger.TrialBalancePage.as_view(), name="trial_balance"),
     path("card/<code:token>/", public.card_page, name="card_page"),
     *(

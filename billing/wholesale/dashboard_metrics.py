@@ -64,8 +64,8 @@ def dashboard_months(tenant: Tenant) -> list[date]:
 
 
 def last_billed_month(tenant: Tenant) -> date:
-    """Returns the latest usage month whose invoices are closed, apart from mobile on N+1."""
-    return add_months(tenant.open_month, -1 - tenant.cycle)
+    """Returns the latest usage month whose fees and calls are all billed, apart from mobile on a later cycle."""
+    return add_months(tenant.open_month, -1 - max(tenant.cycle, 1))
 
 
 def _has_margin(tenant: Tenant, month: date, months_with_bills: Collection[date]) -> bool:

@@ -55,7 +55,7 @@ _SECTIONS: dict[str, list[_Entry]] = {
         _Entry("notices", "開通案内", "printer"),
     ],
     "請求": [
-        _Entry("months", "月次の締め", "calendar-check", ("parked", "month-end", "invoice-swings")),
+        _Entry("months", "月次の締め", "calendar-check", ("parked", "month-end", "invoice-swings", "over-cap")),
         _Entry("invoices", "請求", "receipt-yen"),
         _Entry("invoice_lines", "請求明細", "list-details"),
         _Entry("calls", "通話・従量", "phone", ("meters", "meter-readings")),
@@ -75,7 +75,7 @@ _SECTIONS: dict[str, list[_Entry]] = {
             "arrows-exchange",
             ("collections", "payment-notices", "bank-accounts", "cards", "collection-files", "collection-settings"),
         ),
-        _Entry("payments", "入金", "receipt-yen", ("waiting-payments", "credit-notes", "refunds")),
+        _Entry("payments", "入金", "receipt-yen", ("waiting-payments", "credit-notes", "refunds", "cashback")),
         _Entry("dunning", "督促", "bell"),
         _Entry("ageing", "売掛金・仕訳", "list-details", ("statement", "journal", "trial-balance")),
         _Entry("reports", "レポート", "download"),

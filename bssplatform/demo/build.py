@@ -13,6 +13,7 @@ from billing.invoices.services.close import close_month
 from bssplatform.demo import mobile
 from bssplatform.demo.businesses import DemoBusinesses
 from bssplatform.demo.customers import CustomerGenerator, Population
+from bssplatform.demo.households import DemoHouseholds
 from bssplatform.demo.orders import DemoOrders
 from bssplatform.demo.payments import DemoPayments
 from bssplatform.demo.rows import import_rows
@@ -51,7 +52,7 @@ def build_demo(*, now: datetime, progress: Progress) -> Tenant:
         tenant, _ = create_tenant(
             slug=SLUG,
             name="みほん光",
-            catalogs=["standard", "voice", "pbx", "ipoe"],
+            catalogs=["standard", "voice", "pbx", "ipoe", "consumer"],
             cycle=1,
             first_month=first_month,
             sandbox=True,
@@ -98,6 +99,8 @@ class _DemoBuilder:
         self._orders = DemoOrders(actor)
         self._businesses = DemoBusinesses(actor)
         self._businesses.import_contracts(first_month)
+        self._households = DemoHouseholds(actor)
+        self._households.import_contracts(first_month)
         self._payments = DemoPayments(actor)
 
     def draft_month(self, month: date) -> None:
@@ -130,6 +133,7 @@ class _DemoBuilder:
             reason="回線障害でご迷惑をおかけしたため",
         )
         self._businesses.import_usage(usage_month)
+        self._households.import_usage(usage_month)
         refresh_drafts(actor=actor, month=month)
 
     def close_after_window(self, month: date) -> None:

@@ -74,8 +74,10 @@ class Population:
 class CustomerGenerator:
     """Makes up rows from a fixed seed. Changing the order of its random draws changes the whole demo."""
 
-    def __init__(self) -> None:
-        self._random = random.Random(1)
+    def __init__(self, seed: int = 1, prefix: str = "C", mailbox: str = "customer") -> None:
+        self._random = random.Random(seed)
+        self._prefix = prefix
+        self._mailbox = mailbox
         self._customer_count = 0
         self._contract_count = 0
         self._numbers: list[tuple[str, date]] = []
@@ -155,7 +157,7 @@ class CustomerGenerator:
         trade, trade_kana = self._random.choice(_TRADES)
         block = "-".join(str(self._random.randint(1, top)) for top in (4, 28, 19))
         return {
-            "顧客ID": f"C{self._customer_count:08}",
+            "顧客ID": f"{self._prefix}{self._customer_count:08}",
             "お客さま種別": "法人" if is_company else "個人",
             "法人名": f"株式会社{trade_name}{trade}" if is_company else "",
             "法人名カナ": trade_name_kana + trade_kana if is_company else "",
@@ -164,7 +166,7 @@ class CustomerGenerator:
             "氏名カナ": f"{family_kana} {given_kana}",
             "郵便番号": postcode,
             "住所": f"{address_of_postcode(postcode)}{block}",
-            "メールアドレス": f"customer{self._customer_count}@example.com",
+            "メールアドレス": f"{self._mailbox}{self._customer_count}@example.com",
             "電話番号": f"{area_code}{5000 + self._customer_count:0{10 - len(area_code)}}",
             "支払方法": self._weighted_choice(_COMPANY_METHODS if is_company else _HOME_METHODS).label,
         }

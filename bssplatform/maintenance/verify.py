@@ -7,6 +7,7 @@ from django.db import connection, transaction
 from django.db.backends.utils import CursorWrapper
 
 from billing.invoices.drafts.pending_corrections import compute_pending_corrections
+from billing.invoices.services.works_cap import billed_over_cap
 from billing.payments.ledger.checks import broken_money_rules
 from billing.payments.ledger.totals import compute_month_totals
 from billing.payments.models import CollectedTotal
@@ -71,7 +72,7 @@ def _one_snapshot(tenant: Tenant) -> Iterator[CursorWrapper]:
 def money_warnings(tenant: Tenant) -> list[str]:
     """Returns a message for each amount that breaks the rules for money, as release 0.1.0 could leave one."""
     with _one_snapshot(tenant):
-        return [*broken_money_rules(tenant), *possible_double_bookings()]
+        return [*broken_money_rules(tenant), *possible_double_bookings(), *map(str, billed_over_cap(tenant))]
 
 
 def verify_tenant(tenant: Tenant) -> list[str]:

@@ -14,6 +14,7 @@ from common.japanese.text import fold
 from customers.models import PaymentMethod
 from orders.isp.validation import parse_domain
 from tenants.models import Tenant
+from tenants.models.tenant import CYCLES
 
 
 def _moment_field(label: str) -> ParsedField:
@@ -70,9 +71,7 @@ class TenantForm(Form):
     sections = {"isp_domain": "ドメイン", "term_start": "契約と連絡先"}
     name = text_field("テナント名", limit=100)
     kind = forms.ChoiceField(label="提供形態", choices=Tenant.Kind.choices, widget=forms.RadioSelect)
-    cycle = forms.TypedChoiceField(
-        label="請求サイクル", coerce=int, choices=[(1, "N+1"), (2, "N+2")], widget=forms.RadioSelect
-    )
+    cycle = forms.TypedChoiceField(label="請求サイクル", coerce=int, choices=CYCLES, widget=forms.RadioSelect)
     payment_methods = _checkboxes_field(
         "使える支払方法", PaymentMethod.choices, help_text="外しても、すでに使っている顧客はそのままです。"
     )

@@ -35,8 +35,10 @@ document.addEventListener("click", ({ target }) => {
   if (preset) document.getElementById(preset.dataset.sets).value = preset.value;
 });
 
-// A second click must not register a customer twice.
+// data-confirm="question" asks first. A second click must not register a customer twice.
 document.addEventListener("submit", (event) => {
+  const question = event.submitter?.dataset.confirm;
+  if (question && !confirm(question)) return event.preventDefault();
   if (event.target.method !== "post" || event.submitter?.matches("[data-downloads]")) return;
   if (event.target.dataset.sent) event.preventDefault();
   event.target.dataset.sent = "yes";

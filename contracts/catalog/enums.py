@@ -25,6 +25,14 @@ class Service(StrEnum):
     OWN = "own"
 
 
+SERVICE_NAMES: dict[str, str] = {
+    Service.FIBRE: "光コラボ",
+    Service.MOBILE: "モバイル",
+    Service.VOICE: "電話",
+    Service.OWN: "自社サービス",
+}
+
+
 class StartRule(StrEnum):
     """How the month in which a service starts is charged."""
 
@@ -49,6 +57,48 @@ class PlanChangeRule(StrEnum):
     BILLING_MONTH_END = "billing_month_end"
     NEXT_MONTH = "next_month"
     SPLIT_BY_DAY = "split_by_day"
+
+
+class TermBasis(StrEnum):
+    """How a term's months are counted, and from when ending is free."""
+
+    FROM_DAY = "from_day"
+    """From the start date. Ending is free from the first day of the month in which the term ends."""
+    CALENDAR = "calendar"
+    """Whole months, from the one after the start's. Ending is free from the first day of the last."""
+    EXACT = "exact"
+    """From the start date. Ending is free only from the term's last day."""
+
+
+class PayingBy(StrEnum):
+    """The payment methods that a catalog can name. The values are those of a customer's `PaymentMethod`."""
+
+    CARD = "card"
+    DIRECT_DEBIT = "direct_debit"
+    BANK_TRANSFER = "bank_transfer"
+    STORE_SLIP = "store_slip"
+    PHONE_BILL = "phone_bill"
+    TOP_CRUISE = "top_cruise"
+
+    @property
+    def label(self) -> str:
+        """The method's name in Japanese."""
+        return _PAYING_BY_NAMES[self][0]
+
+    @property
+    def english(self) -> str:
+        """The method's name in English."""
+        return _PAYING_BY_NAMES[self][1]
+
+
+_PAYING_BY_NAMES = {
+    PayingBy.CARD: ("クレジットカード", "card"),
+    PayingBy.DIRECT_DEBIT: ("口座振替", "direct debit"),
+    PayingBy.BANK_TRANSFER: ("請求書", "bank transfer"),
+    PayingBy.STORE_SLIP: ("コンビニ払込票", "convenience store slip"),
+    PayingBy.PHONE_BILL: ("電話料金合算", "phone bill"),
+    PayingBy.TOP_CRUISE: ("トップクルーズ", "Top Cruise"),
+}
 
 
 class ItemKind(StrEnum):
@@ -98,6 +148,11 @@ class CallKind(StrEnum):
     INTERNATIONAL = "国際"
     FREE = "無料"
     SMS = "SMS"
+
+
+FIXED_LINE = "固定"
+"""The kind of a call to a fixed line whose file gave none. The number alone cannot tell which of `FIXED_KINDS`."""
+FIXED_KINDS = (CallKind.LOCAL, CallKind.IN_PREFECTURE, CallKind.LONG_DISTANCE)
 
 
 class Network(StrEnum):

@@ -2,15 +2,7 @@
 
 from django.db import models
 
-from contracts.catalog.enums import Service
 from tenants.isolation.scoping import WITHIN_TENANT, TenantModel
-
-SERVICE_NAMES: dict[str, str] = {
-    Service.FIBRE: "光コラボ",
-    Service.MOBILE: "モバイル",
-    Service.VOICE: "電話",
-    Service.OWN: "自社サービス",
-}
 
 
 class Catalog(TenantModel):
@@ -82,3 +74,43 @@ class Package(TenantModel):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="package_code")]
+
+
+class CatalogVersion(TenantModel):
+    """A catalog's document as it was stored at one time."""
+
+    class Source(models.TextChoices):
+        """Where a version came from."""
+
+        FILE = "file", "ファイル"
+        CONSOLE = "console", "画面"
+
+    catalog = models.ForeignKey(Catalog, related_name="+", **WITHIN_TENANT)
+    number = models.PositiveIntegerField()
+    document = models.TextField()
+    source = models.CharField(max_length=10, choices=Source)
+    since = models.DateField(null=True)
+    """The day from which staff made the change apply, if they chose one."""
+    changes = models.JSONField(default=list)
+    """For each difference from the version before: its place, its text before and after, and any dated step it adds."""
+    saved_at = models.DateTimeField()
+    saved_by = models.CharField(max_length=60)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["catalog", "number"], name="catalog_version")]
+
+
+class CatalogDraft(TenantModel):
+    """The edits to a catalog that are not published yet. All staff share it."""
+
+    code = models.CharField(max_length=60)
+    """The catalog's, which may not exist yet."""
+    edits = models.TextField(default="[]")
+    """JSON: each edited entry's section and code, its published value when it was edited, and its new value."""
+    sample = models.JSONField(default=dict)
+    """The sample customer whose bills the editor shows."""
+    changed_at = models.DateTimeField()
+    changed_by = models.CharField(max_length=60)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["tenant", "code"], name="one_catalog_draft")]

@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from contracts.catalog.display import labels
-from contracts.catalog.enums import CatalogPath
+from contracts.catalog.enums import CatalogPath, Tax
 from contracts.catalog.prices import Dated
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.calls import CallRate
 from contracts.catalog.spec.markers import walk
-from contracts.catalog.spec.offers import Metering
+from contracts.catalog.spec.metering import Metering
 from contracts.catalog.tariff import Tariff
 from tenants.permissions import Permission
 
@@ -24,6 +24,10 @@ _PARTS = {
     "per_call": "1通話ごと",
     "step": "加算額",
     "first": "最初の単位",
+    "allowance": "無料通話分",
+    "return_fee": "未返却",
+    "cap": "上限",
+    "yen_off": "割引額",
 }
 
 
@@ -60,7 +64,11 @@ class PricePath:
         inner = self.path[2:]
         owner = self._owner
         if "tiers" in inner and self.path[0] == "items":
-            return _tier_label(owner.metering, int(inner[2]))
+            return _tier_label(owner.metering, int(inner[2])) + (" 定額" if inner[-1] == "flat" else "")
+        if "by_month" in inner:
+            return f"月額({owner.by_month[inner[1]].text()})"
+        if "by_count" in inner:
+            return f"{owner.by_count[inner[1]].at_least}件以上"
         if "by_time" in inner:
             return labels.times_text(owner.by_time[inner[1]].when)
         if "by_band" in inner:
@@ -75,6 +83,17 @@ class PricePath:
         if self.path[0] == "items":
             return labels.PRICE_NAMES[owner.kind] + selector
         return selector
+
+    @property
+    def includes_tax(self) -> bool:
+        """Whether the amount includes consumption tax."""
+        inner = self.path[2:]
+        owner = self._owner
+        if "penalty" in inner or "return_fee" in inner:
+            owner = owner.term if "penalty" in inner else owner.return_fee
+        elif "allowance" in inner or "call_allowance" in inner:
+            return False
+        return self.path[0] == "cashback" or getattr(owner, "tax", None) == Tax.INCLUDED
 
     @property
     def label(self) -> str:
@@ -99,13 +118,25 @@ def rate_label(rate: CallRate) -> str:
     parts = [
         "・".join(rate.kinds) or "すべて",
         f"(国番号 {'、'.join(rate.countries)})" if rate.countries else "",
+        f"({'、'.join(rate.prefixes)} で始まる番号)" if rate.prefixes else "",
+        " 同じお客さまの番号宛" if rate.own_numbers else "",
         f" {'・'.join(rate.networks)}宛" if rate.networks else "",
         f" {rate.up_to_km}kmまで" if rate.up_to_km is not None else "",
         f" 最初の{rate.first.seconds}秒の後" if rate.first else "",
         f" {rate.seconds}秒ごと" if rate.seconds else " 1件ごと",
         f" {rate.percent_off}%割引の前" if rate.percent_off else "",
+        f" {rate.during.text()}" if rate.during.text() else "",
     ]
     return "".join(parts)
+
+
+def _is_unused_tier_price(catalog: CatalogSpec, path: CatalogPath) -> bool:
+    """Tells whether a path is the unit price of 0 of a tier that has a flat price."""
+    if path[0] != "items" or path[-3::2] != ("tiers", "price"):
+        return False
+    metering = catalog.items[str(path[1])].metering
+    tier = metering.tiers[int(path[-2])] if metering else None
+    return bool(tier and tier.flat and not any(step.yen for step in tier.price.root))
 
 
 def price_paths(tariff: Tariff) -> dict[str, PricePath]:
@@ -114,6 +145,6 @@ def price_paths(tariff: Tariff) -> dict[str, PricePath]:
         PricePath(catalog, node.path, node.value)
         for catalog in tariff.catalogs.values()
         for node in walk(catalog)
-        if isinstance(node.value, Dated)
+        if isinstance(node.value, Dated) and not _is_unused_tier_price(catalog, node.path)
     ]
     return {price.key: price for price in prices}

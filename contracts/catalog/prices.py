@@ -10,6 +10,7 @@ from pydantic_core import CoreSchema
 from common.japanese.numbers import MAX_YEN
 
 Yen = Annotated[int, Field(strict=True, ge=-MAX_YEN, le=MAX_YEN)]
+PositiveYen = Annotated[int, Field(strict=True, ge=0, le=MAX_YEN)]
 ExactYen = Annotated[Decimal, Field(ge=0, max_digits=10, decimal_places=4)]
 V = TypeVar("V", int, Decimal)
 
@@ -81,5 +82,6 @@ class Dated(RootModel[tuple[Step[V], ...]], Generic[V]):
 
 
 Price = Dated[Yen]
+PositivePrice = Dated[PositiveYen]
 CallPrice = Dated[ExactYen]
 FREE = Price.model_validate(0)

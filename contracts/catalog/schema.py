@@ -9,6 +9,7 @@ from contracts.catalog.enums import Code, Months, Name, PlanChangeRule
 from contracts.catalog.prices import Price, Strict
 from contracts.catalog.spec import terms
 from contracts.catalog.spec.calls import CallRate, TimeBand
+from contracts.catalog.spec.discounts import CampaignCode, Cashback, Discount, PaymentFee, Referral
 from contracts.catalog.spec.markers import Harmless, Label
 from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.spec.rules import CountSpec, Rule
@@ -52,6 +53,13 @@ class CatalogSpec(Strict):
     evasion_surcharge: terms.EvasionSurcharge | None = None
     late_interest: terms.LateInterest | None = None
     campaigns: dict[Code, terms.Campaign] = {}
+    discounts: dict[Code, Discount] = {}
+    """They apply in this order, after campaigns. Each works on what is left of a fee."""
+    codes: Annotated[dict[Code, CampaignCode], Harmless.ADDING_OR_REMOVING, Harmless.REORDERING] = {}
+    referrals: dict[Code, Referral] = {}
+    cashback: Annotated[dict[Code, Cashback], Harmless.ANY_CHANGE, Harmless.ADDING_OR_REMOVING] = {}
+    payment_fees: dict[Code, PaymentFee] = {}
+    """An invoice bears the first that fits."""
     volume_discount: terms.VolumeDiscount | None = None
     assignable: bool = True
     """Whether a contract may be passed on by 譲渡. 承継 is always possible."""
@@ -66,3 +74,17 @@ class CatalogSpec(Strict):
     def selects(self, selectors: tuple[str, ...], plan: str) -> bool:
         """Tells whether any of the selectors names a plan. An empty list selects every plan."""
         return not selectors or not self.selectors(plan).isdisjoint(selectors)
+
+    def instalment_counts(self) -> list[int]:
+        """Returns every number of instalments in which some job can be paid."""
+        own_counts = {plan.count for work in self.works.values() for plan in work.instalments}
+        return sorted({*self.instalments, *own_counts})
+
+    def conditional_rules(self) -> list[Discount | terms.Campaign]:
+        """Returns the rules that have `conditions`."""
+        return [*self.discounts.values(), *self.campaigns.values()]
+
+    def channels_in_conditions(self) -> set[str]:
+        """Returns the names of the sales channels that a discount, a campaign or a cashback asks for."""
+        names = {name for rule in self.conditional_rules() for name in rule.conditions.channels}
+        return names.union(*(cashback.channels for cashback in self.cashback.values()))

@@ -8,10 +8,11 @@ from contextlib import contextmanager
 from datetime import date
 
 from common.bulk import batches
+from common.dates import month_of
 from common.db.staging import is_staging
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
-from contracts.changes.marks import mark
+from contracts.changes.marks import mark, mark_contracts
 from contracts.display import audit_values
 from contracts.hooks import contracts_changed
 from contracts.models import Contract
@@ -21,6 +22,7 @@ from contracts.validation.combinations import rules_broken_from
 from contracts.validation.contract import Violation, violations
 from contracts.validation.dependent_services import end_with_their_lines, misplaced_dependants
 from contracts.validation.phone_numbers import clip_numbers_to_contracts, numbers_held_twice
+from contracts.validation.sales import sales_violations
 from customers.models import Customer
 from tenants.audit.log import Change, record_all
 from tenants.locking import LockArea, lock, write_transaction
@@ -104,6 +106,8 @@ class ContractChangeSet:
                 messages = rules_broken_from(tariff, after, today)
                 if messages:
                     self.broken_rules[after.id] = messages
+        if not is_staging():
+            errors += sales_violations(tariff, changed)
         return {} if errors else self._mark_and_audit(changed)
 
     def _mark_and_audit(self, changed: list[_BeforeAndAfter]) -> dict[int, date]:
@@ -118,6 +122,7 @@ class ContractChangeSet:
             marks += [(owner, after.id, months[after.id]) for owner in owners]
             customer_ids |= owners
         mark(marks)
+        _mark_referrers(changed)
 
         customer_codes = dict(Customer.objects.filter(id__any=customer_ids).values_list("pk", "code"))
         today = self._actor.tenant.today()
@@ -133,6 +138,25 @@ class ContractChangeSet:
         ]
         record_all(self._actor, entries)
         return {contract_id: month for contract_id, month in months.items() if month}
+
+
+def _mark_referrers(changed: list[_BeforeAndAfter]) -> None:
+    """Marks the contracts that have referred changed ones, as their discount depends on those."""
+
+    def referral(contract: Timeline | None) -> tuple[object, ...]:
+        if contract is None:
+            return ()
+        return contract.referrer, contract.first_plan, contract.applied, contract.start, contract.end
+
+    from_months: dict[int, date] = {}
+    for before, after in changed:
+        for version in (before, after):
+            if version and version.referrer and version.start and referral(before) != referral(after):
+                from_months[version.referrer] = min(
+                    month_of(version.start), from_months.get(version.referrer, date.max)
+                )
+    if from_months:
+        mark_contracts(from_months)
 
 
 @contextmanager

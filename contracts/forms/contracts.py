@@ -7,7 +7,9 @@ from django import forms
 from common.forms import Form, ParsedField, RowField, date_field, text_field
 from common.japanese.identifiers import parse_code, parse_phone, parse_phones
 from contracts.catalog.models import SalesChannel
+from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import REMARKS, remark_fields, remarks_in
+from contracts.forms.sales import sales_fields
 from contracts.models import END_REASONS, OwnerChange
 from contracts.timeline import EndReason
 from customers.forms import customer_field
@@ -26,7 +28,7 @@ class DetailsForm(Form):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.set_rows("channel", SalesChannel.objects.order_by("pk"))
-        self.fields |= remark_fields()
+        self.fields |= sales_fields(*load_tariff().catalogs.values()) | remark_fields()
 
     def clean(self) -> dict[str, Any]:
         """Gathers the custom fields into one value, "remarks"."""

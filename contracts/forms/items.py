@@ -53,3 +53,9 @@ class EndItemForm(EndForm):
     whole_package = forms.BooleanField(
         label="パッケージごと解約", required=False, help_text="一緒に追加した商品も同じ日に終了します。"
     )
+
+
+class ReturnItemForm(Form):
+    """Records or clears the day on which a rented item came back."""
+
+    returned_date = date_field("返却日", required=False, help_text="空欄で保存すると、未返却に戻します。")

@@ -38,7 +38,7 @@ class WorkFields:
         for index in range(self._row_count):
             self._add_row(form, index, choices, section=section if index == 0 else "")
         form.add({"work_time": self._time_field(at)})
-        if self._catalog.instalments:
+        if self._catalog.instalment_counts():
             form.add({"instalments": self._instalments_field(instalments)})
 
     def rows(self, values: Mapping[str, Any]) -> dict[str, int]:
@@ -53,6 +53,8 @@ class WorkFields:
     def _work_choices(self) -> list[tuple[str, str]]:
         choices = [("", "なし")]
         for code, work in self._catalog.works.items():
+            if self._day not in work.on_sale and code not in dict(self._initial_rows):
+                continue
             price = yen_text(work.price.on(self._day))
             if work.tax == Tax.INCLUDED:
                 price += " 税込"
@@ -85,9 +87,9 @@ class WorkFields:
     def _instalments_field(self, initial: int) -> forms.TypedChoiceField:
         return forms.TypedChoiceField(
             label="工事費の支払",
-            choices=[(1, "一括"), *((count, f"{count}回の分割") for count in self._catalog.instalments)],
+            choices=[(1, "一括"), *((count, f"{count}回の分割") for count in self._catalog.instalment_counts())],
             coerce=int,
             initial=initial,
             required=False,
-            help_text="途中で解約すると、残りをまとめて請求します。",
+            help_text="途中で解約すると、残りをまとめて請求します。解約の後も続くと料金表で決めたものは除きます。",
         )

@@ -13,7 +13,9 @@ from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code, parse_phones
 from common.japanese.text import parse_text
+from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import REMARKS, remarks_in
+from contracts.forms.sales import parse_campaign_code
 from contracts.importers.base import CONTRACT_ID, assign, parse_catalog_code, read_contracts
 from contracts.importers.channels import ChannelResolver
 from contracts.importers.staged import StagedContractImporter
@@ -21,11 +23,14 @@ from contracts.models import END_REASONS, Contract, ContractNumber
 from contracts.timeline import EndReason, HeldNumber, Timeline
 from contracts.validation.contract import Violation
 from contracts.validation.phone_numbers import clip_numbers_to_contracts, numbers_held_twice
+from contracts.validation.sales import canonical_code
 from customers.models import Customer
 from tenants.imports.declaration import ROWS_PER_BATCH, Field, Row
 from tenants.locking import Lock, LockArea
 
 _COPIED_FIELDS = {"start_date", "end_date", "line_id", "site", "memo", "applied_date"}
+_LINKS = {"line": "line_contract_id", "referrer": "referrer_id"}
+"""The fields that name another contract, with the column that each sets."""
 
 
 _parse_reason_choice = choice_parser((reason or "cancel", label) for reason, label in END_REASONS.items())
@@ -40,7 +45,8 @@ def _parse_end_reason(text: str) -> str:
 class ContractImporter(StagedContractImporter):
     """Creates contracts, and overwrites existing ones back to their start.
 
-    New contracts are staged, unless they name a line. A change to an existing one can reach others, so it is deferred.
+    New contracts are staged, unless they name another contract or a campaign code. A change to an existing one can
+    reach others, so it is deferred.
     """
 
     kind = "contracts"
@@ -63,6 +69,8 @@ class ContractImporter(StagedContractImporter):
         Field("拠点名", "site", partial(parse_text, limit=100)),
         Field("契約メモ", "memo", partial(parse_text, limit=2000, multiline=True)),
         *(Field(label, name, partial(parse_text, limit=limit)) for name, (label, limit) in REMARKS.items()),
+        Field("キャンペーンコード", "campaign_code", parse_campaign_code, note="料金表にあるコード"),
+        Field("紹介者の契約ID", "referrer", parse_code, note="この契約を紹介した、ほかのお客さまの契約"),
     ]
 
     def preview(self, rows: Sequence[Row]) -> None:
@@ -73,9 +81,10 @@ class ContractImporter(StagedContractImporter):
 
     def apply(self, rows: Iterator[Row]) -> None:
         self._channels = ChannelResolver(self, self.shared)
+        self._tariff = load_tariff()
         self._staged: list[tuple[Row, Contract]] = []
-        # The rows that set or clear a line, each with whether the report already counts it as created or updated.
-        self._line_rows: list[tuple[Row, bool]] = []
+        # The rows that set or clear a link, each with whether the report already counts it as created or updated.
+        self._link_rows: list[tuple[Row, bool]] = []
         super().apply(rows)
 
     def staged_timelines(self) -> Iterable[Timeline]:
@@ -112,22 +121,29 @@ class ContractImporter(StagedContractImporter):
         super().finish_file(is_stored=is_stored)
 
     def finish(self) -> None:
-        """Links contracts to their fibre lines. It comes last, because a line may be further down the file."""
-        for rows in batches(self._line_rows, ROWS_PER_BATCH):
-            codes = {row.values["contract"] for row, _ in rows} | {row.values["line"] for row, _ in rows}
-            contracts = read_contracts(codes)
+        """Links contracts to their lines and referrers. It comes last, because those may be further down the file."""
+        for rows in batches(self._link_rows, ROWS_PER_BATCH):
+            contracts = read_contracts({row.values.get(name, "") for row, _ in rows for name in ("contract", *_LINKS)})
             for row, was_counted in rows:
                 contract = contracts[row.values["contract"]]
-                line = contracts.get(row.values["line"])
-                if row.values["line"] and not line:
-                    self.reject(row, "line", f"契約 {row.values['line']} はありません。")
-                elif contract.line_contract_id != (line.pk if line else None):
+                links = {
+                    column: self._linked_id(row, name, contracts)
+                    for name, column in _LINKS.items()
+                    if name in row.values
+                }
+                if any(getattr(contract, column) != linked_id for column, linked_id in links.items()):
                     self.change_set.watch([contract.pk])
-                    Contract.objects.filter(pk=contract.pk).update(line_contract=line)
+                    Contract.objects.filter(pk=contract.pk).update(**links)
                     self.row_of_contract[contract.pk] = row.number
                     if not was_counted:
                         self.report.updated += 1
                         self.report.unchanged -= 1
+
+    def _linked_id(self, row: Row, name: str, contracts: Mapping[str, Contract]) -> int | None:
+        code = row.values[name]
+        if code and code not in contracts:
+            self.reject(row, name, f"契約 {code} はありません。")
+        return contracts[code].pk if code in contracts else None
 
     def warn_of_rules(self, broken: Mapping[int, list[str]]) -> None:
         """Warns of each existing contract, but only counts the new ones, whose items are still to be imported."""
@@ -158,12 +174,15 @@ class ContractImporter(StagedContractImporter):
             fields_changed = assign(contract, values)
             numbers_changed = "numbers" in row.values and set(row.values["numbers"]) != open_numbers
             is_changed = fields_changed or numbers_changed
-            has_line = bool(row.values.get("line") or ("line" in row.values and contract.line_contract_id))
-            if is_staging() and (has_line or (contract.pk and is_changed)):
+            has_link = any(
+                name in row.values and (row.values[name] or getattr(contract, column))
+                for name, column in _LINKS.items()
+            )
+            if is_staging() and (has_link or (is_changed and (contract.pk or contract.campaign_code))):
                 self.deferred.append(row)
                 continue
-            if has_line:
-                self._line_rows.append((row, is_changed))
+            if has_link:
+                self._link_rows.append((row, is_changed))
             if is_changed:
                 contract.index_for_search()
                 touched.append((row, contract))
@@ -206,6 +225,8 @@ class ContractImporter(StagedContractImporter):
         values["remarks"] = remarks_in(contract.remarks | row.values)
         if "channel" in row.values:
             values["channel_id"] = self._channels.id_of(row)
+        if "campaign_code" in row.values:
+            values["campaign_code"] = canonical_code(self._tariff, row.values["plan"], row.values["campaign_code"])
         return values | {"first_customer_id": customer_id, "first_plan_id": plan_id}
 
     def locate(self, violation: Violation) -> tuple[int, str]:

@@ -20,7 +20,7 @@ from contracts.validation.contract import Violation
 from tenants.imports.declaration import Field, Row
 from tenants.locking import Lock, LockArea
 
-_COPIED_FIELDS = {"quantity", "end_date", "special_price"}
+_COPIED_FIELDS = {"quantity", "end_date", "special_price", "returned_date"}
 
 
 class ItemImporter(StagedContractImporter):
@@ -39,6 +39,7 @@ class ItemImporter(StagedContractImporter):
         Field("開始日", "start_date", parse_date, empty=None, note="空欄は契約の開始日"),
         Field("終了日", "end_date", parse_date, empty=None, note="空欄は契約の終了まで"),
         Field("特価", "special_price", parse_yen, empty=None, note="料金表の単価に代わる金額"),
+        Field("返却日", "returned_date", parse_date, empty=None, note="未返却の料金がある機器が戻った日"),
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
@@ -55,7 +56,9 @@ class ItemImporter(StagedContractImporter):
             items = items_by_contract[item.contract_id]
             changes = items[item.pk].changes if item.pk in items else []
             terms = Terms(item.quantity, item.special_price)
-            items[item.pk] = ItemTimeline(item.pk, row.values["item"], item.start_date, item.end_date, terms, changes)
+            items[item.pk] = ItemTimeline(
+                item.pk, row.values["item"], item.start_date, item.end_date, terms, changes, item.returned_date
+            )
         for contract_id, items in items_by_contract.items():
             yield replace(self._before(contract_id), items=list(items.values()))
 

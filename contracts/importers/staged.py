@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
-from common.dates import add_months
 from common.db.staging import is_staging
 from contracts.hooks import contracts_changed
 from contracts.importers.base import BaseContractImporter
@@ -79,7 +78,7 @@ class StagedContractImporter(BaseContractImporter, StagedImporter):
     def must_store_to_check(self) -> bool:
         tenant = self.actor.tenant
         earliest = min(self.changes.from_months.values(), default=date.max)
-        may_correct = tenant.has_closed_a_month and earliest < add_months(tenant.open_month, -tenant.cycle)
+        may_correct = tenant.has_closed_a_month and earliest <= tenant.last_closed_usage_month
         return may_correct or super().must_store_to_check()
 
     def finish_file(self, *, is_stored: bool) -> None:

@@ -130,6 +130,8 @@ class WorksImporter(BaseContractImporter):
         tenant = self.actor.tenant
         plan = self._plan_codes[contract.first_plan_id]
         billing_month = add_months(at.date(), self._tariff.months_until_billed(plan, tenant.cycle))
+        if billing_month < tenant.first_month and row.values.get("instalments", 1) > 1:
+            return  # The instalments from the first month on are billed here.
         if billing_month < tenant.first_month:
             self.warn(row, "at", f"{date_text(at.date())}は最初の請求月より前の利用分のため、請求しません。")
         elif at.time() == time.min:

@@ -1,5 +1,6 @@
 """The models for contracts and their histories. The catalog's models are in `contracts.catalog.models`."""
 
+from contracts.models.cashback import CashbackDecision
 from contracts.models.contracts import (
     END_REASONS,
     Attachment,
@@ -19,6 +20,7 @@ __all__ = [
     "CAUSES",
     "END_REASONS",
     "Attachment",
+    "CashbackDecision",
     "ChangeMark",
     "Contract",
     "ContractItem",

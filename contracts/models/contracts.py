@@ -28,7 +28,7 @@ class Contract(TenantModel):
     learn which applies on a day.
     """
 
-    keys_checked_in_bulk = ("first_customer", "first_plan")
+    keys_checked_in_bulk = ("first_customer", "first_plan", "referrer")
 
     code = models.CharField("契約ID", max_length=30, db_collation="C")
     first_customer = models.ForeignKey(Customer, related_name="+", **WITHIN_TENANT)
@@ -49,6 +49,9 @@ class Contract(TenantModel):
     """The end date that it had before the end of its fibre line ended it early."""
     abandoned = models.BooleanField(default=False)
     """Its order was withdrawn or cancelled, so it will not start."""
+    campaign_code = models.CharField("キャンペーンコード", max_length=60, default="", db_default="")
+    referrer = models.ForeignKey("self", null=True, related_name="+", **WITHIN_TENANT)
+    """Another customer's contract, whose holder referred this one."""
     search_text = models.TextField(default="")
 
     class Meta:
@@ -64,6 +67,8 @@ class Contract(TenantModel):
                 fields=["tenant", "start_date", "end_date", "first_plan", "abandoned"], name="contract_by_dates"
             ),
             models.Index(fields=["line_contract"], condition=Q(line_contract__isnull=False), name="contract_on_line"),
+            models.Index(fields=["referrer"], condition=Q(referrer__isnull=False), name="contract_referred"),
+            models.Index(fields=["campaign_code"], condition=~Q(campaign_code=""), name="contract_by_campaign_code"),
         ]
 
     @property
@@ -119,6 +124,8 @@ class ContractItem(TenantModel):
     end_date = models.DateField(null=True)
     quantity = models.PositiveIntegerField(default=1)
     special_price = models.BigIntegerField(null=True)
+    returned_date = models.DateField(null=True)
+    """The day on which a rented item came back."""
 
     class Meta:
         constraints = [

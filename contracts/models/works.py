@@ -14,6 +14,8 @@ class WorkJob(TenantModel):
     day = models.DateField()
     time = models.TimeField()
     instalments = models.PositiveSmallIntegerField(default=1)
+    is_cap_due = models.BooleanField(default=False, db_default=False)
+    """Whether staff have asked for the cap on unpaid works in a month that was closed without it."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["tenant", "number"], name="work_number")]

@@ -1,5 +1,6 @@
 """Estimates what a contract would cost if it ended on a day, without changing anything."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -7,9 +8,10 @@ from common.dates import DAY, month_of, months_between
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.hooks import MonthEstimate, estimate_months
+from contracts.hooks import MonthEstimate, estimate_months, estimate_outlook
 from contracts.models import Contract
 from contracts.services.lifecycle import require_in_order, require_started
+from contracts.services.outlook import Outlook
 from contracts.terms import free_windows
 from contracts.timeline import EndReason, Timeline, first_month_affected
 from contracts.timeline_loader import load_timelines
@@ -43,6 +45,13 @@ def quote_cancellation(
     quotes = [_quote(tenant, tariff, timeline, day, reason=EndReason.COOLING_OFF if cooling_off else "")]
     quotes += [_quote(tenant, tariff, dependant, day, reason="") for dependant in timelines.values()]
     return quotes
+
+
+def outlook_after(tenant: Tenant, quotes: Sequence[CancellationQuote], *, with_others: bool) -> Outlook | None:
+    """Returns the customer's totals after the quoted cancellations, unless nothing is left to pay in later months."""
+    ended = [quote.contract for quote in quotes]
+    (outlook,) = estimate_outlook(tenant, ended, ended[0].end or tenant.today(), with_others)
+    return outlook if outlook.side_effects or any(month.total for month in outlook.months[1:]) else None
 
 
 def _quote(tenant: Tenant, tariff: Tariff, current: Timeline, day: date, *, reason: str) -> CancellationQuote:

@@ -16,6 +16,8 @@ from contracts.changes.change_set import contract_change
 from contracts.models import Contract, ContractItem, ItemChange
 from contracts.services.lifecycle import require_in_order, require_in_service
 from contracts.timeline_loader import load_timeline
+from contracts.validation.combinations import quantity_errors
+from contracts.validation.sales import require_on_sale
 from tenants.permissions import Actor, Permission
 
 MAX_QUANTITY = 99_999
@@ -38,7 +40,16 @@ def add_item(
     """Adds an option or own product to a contract, by its catalog code."""
     permission = permission_for(contract, load_tariff().items[code], Permission.OWN_REGISTER)
     with contract_change(actor, permission, "品目の追加", contract):
-        return _create_item(contract, code, start_date, quantity=quantity, special_price=special_price)
+        require_on_sale(load_tariff().items[code], min(start_date, actor.tenant.today()), "code")
+        held = _create_item(contract, code, start_date, quantity=quantity, special_price=special_price)
+        _require_within_max_quantity(contract, code, start_date)
+        return held
+
+
+def _require_within_max_quantity(contract: Contract, code: str, day: date) -> None:
+    message = quantity_errors(load_tariff(), load_timeline(contract.pk), day).get(code)
+    if message:
+        raise Refused(message, field="quantity")
 
 
 def add_package(*, actor: Actor, contract: Contract, package: Package, start_date: date) -> None:
@@ -114,6 +125,8 @@ def change_item(
             )
         else:
             ItemChange.objects.update_or_create(contract_item=held, change_date=change_date, defaults=terms)
+        if quantity > 1:
+            _require_within_max_quantity(held.contract, held.item.code, change_date)
 
 
 def end_item(*, actor: Actor, held: ContractItem, end_date: date | None, whole_package: bool = False) -> None:
@@ -128,6 +141,15 @@ def end_item(*, actor: Actor, held: ContractItem, end_date: date | None, whole_p
         updated_count = recurring.update(end_date=end_date)
         if not updated_count:
             raise Refused("一時金に終了日は設定できません。取り消す場合は品目を削除してください。", field="end_date")
+
+
+def record_return(*, actor: Actor, held: ContractItem, returned_date: date | None) -> None:
+    """Sets the day on which a rented item came back, or clears it if the date is None."""
+    permission = permission_for(held.contract, load_tariff().items[held.item.code], Permission.OWN_CANCEL)
+    with contract_change(actor, permission, "機器の返却", held.contract):
+        if returned_date and returned_date > actor.tenant.today():
+            raise Refused("今日までの日付にしてください。", field="returned_date")
+        ContractItem.objects.filter(pk=held.pk).update(returned_date=returned_date)
 
 
 def remove_item(*, actor: Actor, held: ContractItem) -> None:

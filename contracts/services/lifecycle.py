@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import Any
 
 from django.db.models import Max
 
@@ -17,6 +18,7 @@ from contracts.terms import COOLING_OFF_DAYS
 from contracts.timeline import EndReason, Timeline
 from contracts.timeline_loader import load_timeline
 from contracts.validation.dependent_services import lines_of
+from contracts.validation.sales import canonical_code, require_on_sale
 from customers.models import Customer
 from tenants.locking import LockArea, lock
 from tenants.permissions import Actor
@@ -73,6 +75,8 @@ def register_contract(
     site: str = "",
     memo: str = "",
     remarks: Mapping[str, str] | None = None,
+    campaign_code: str = "",
+    referrer: Contract | None = None,
 ) -> Contract:
     """Creates a contract without placing an order, for a service that already runs or that needs no carrier."""
     with contract_change(actor, permissions.to_register(plan.service), "契約の登録", None) as change_set:
@@ -81,7 +85,10 @@ def register_contract(
         if Contract.objects.filter(code=code).exists():
             raise Refused(f"契約ID {code} はすでに使われています。", field="code")
         contract = Contract(code=code, first_customer=customer, first_plan=plan, start_date=start_date)
+        require_on_sale(load_tariff().plans[plan.code], min(start_date, actor.tenant.today()), "plan")
         contract.remarks = dict(remarks or {})
+        contract.campaign_code = canonical_code(load_tariff(), plan.code, campaign_code)
+        contract.referrer = referrer
         _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
         ContractNumber.objects.bulk_create(ContractNumber(contract=contract, number=number) for number in numbers)
         change_set.added([contract.pk])
@@ -97,11 +104,19 @@ def change_details(
     site: str,
     memo: str,
     remarks: Mapping[str, str] | None = None,
+    **sales: Any,
 ) -> None:
-    """Updates a contract's line ID, sales channel, site and memo, and its custom fields unless `remarks` is None."""
+    """Updates a contract's line ID, sales channel, site and memo, and its custom fields unless `remarks` is None.
+
+    `sales` may give a `campaign_code` and a `referrer`.
+    """
     with contract_change(actor, permissions.to_change(contract.first_plan.service), "契約の変更", contract):
         if remarks is not None:
             contract.remarks = dict(remarks)
+        if "campaign_code" in sales:
+            contract.campaign_code = canonical_code(load_tariff(), contract.first_plan.code, sales["campaign_code"])
+        if "referrer" in sales:
+            contract.referrer = sales["referrer"]
         _store_details(contract, line_id=line_id, channel=channel, site=site, memo=memo)
 
 
@@ -176,6 +191,7 @@ def change_plan(*, actor: Actor, contract: Contract, change_date: date, plan: Pl
         previous = contract.plan_changes.filter(change_date__lt=change_date).order_by("change_date").last()
         if plan.pk != (previous.plan_id if previous else contract.first_plan_id):
             require_same_addressing(previous.plan.code if previous else contract.first_plan.code, plan.code)
+            require_on_sale(load_tariff().plans[plan.code], min(change_date, actor.tenant.today()), "plan")
             PlanChange.objects.create(contract=contract, change_date=change_date, plan=plan)
         elif not withdrawn:
             raise Refused("その日の時点で、すでにこのプランです。", field="plan")

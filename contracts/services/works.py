@@ -13,7 +13,7 @@ from contracts.catalog.services.store import load_tariff
 from contracts.changes.change_set import contract_change
 from contracts.models import Contract, WorkJob, WorkRow
 from tenants.locking import LockArea, lock
-from tenants.permissions import Actor
+from tenants.permissions import Actor, Permission
 
 
 def free_job_numbers() -> Iterator[str]:
@@ -30,9 +30,15 @@ def require_works(catalog: CatalogSpec, rows: Mapping[str, int], instalments: in
     for code in rows:
         if code not in catalog.works:
             raise Refused(f"「{code}」は、この契約の料金表({catalog.name})にない工事です。", field="item")
-    if instalments != 1 and instalments not in catalog.instalments:
-        counts = "、".join(map(str, (1, *catalog.instalments)))
-        raise Refused(f"{catalog.name}の支払回数は {counts} のいずれかです。", field="instalments")
+    for code in rows if instalments != 1 else ():
+        work = catalog.works[code]
+        counts = sorted({*catalog.instalments, *(plan.count for plan in work.instalments)})
+        if not work.instalments:
+            counts = catalog.instalment_counts()  # It may be in one job with a work that has plans of its own.
+        if instalments not in counts:
+            owner = work.name if work.instalments else catalog.name
+            choices = "、".join(map(str, (1, *counts)))
+            raise Refused(f"{owner}の支払回数は {choices} のいずれかです。", field="instalments")
 
 
 def save_job(
@@ -68,3 +74,9 @@ def save_job(
         WorkRow.objects.bulk_create(WorkRow(job=job, code=code, quantity=quantity) for code, quantity in rows.items())
         if not rows:
             job.delete()
+
+
+def apply_works_cap(*, actor: Actor, job: WorkJob) -> None:
+    """Has the next invoice correct what is left of a job, where a closed month billed more than the legal cap."""
+    with contract_change(actor, Permission.INVOICE_CHANGE, "工事費の上限の適用", job.contract):
+        WorkJob.objects.filter(pk=job.pk).update(is_cap_due=True)

@@ -19,6 +19,7 @@ def broken_rules(tariff: Tariff, contract: Timeline, day: date) -> dict[str, str
     broken = {}
     if tariff.plans[plan].needs_line and not contract.line:
         broken[NEEDS_LINE] = f"{tariff.plans[plan].name}には、同じお客さまの光回線の契約が必要です。"
+    broken |= {f"max_quantity of {code}": message for code, message in quantity_errors(tariff, contract, day).items()}
     if not catalog.rules:
         return broken
 
@@ -34,9 +35,30 @@ def broken_rules(tariff: Tariff, contract: Timeline, day: date) -> dict[str, str
     return broken
 
 
+def quantity_errors(tariff: Tariff, contract: Timeline, day: date) -> dict[str, str]:
+    """Returns a message for each item of which the contract has more than `max_quantity` at the end of a day."""
+    quantities = Counter[str]()
+    for item in contract.items:
+        if (item.start or day) <= day < (item.end or date.max):
+            quantities[item.code] += item.terms_on(day).quantity
+    errors = {}
+    for code, quantity in quantities.items():
+        spec = tariff.items[code]
+        if spec.max_quantity and quantity > spec.max_quantity:
+            errors[code] = f"{spec.name}の数量は、1契約に {spec.max_quantity:,} までです。"
+    return errors
+
+
+def _may_exceed_a_quantity(tariff: Tariff, contract: Timeline) -> bool:
+    limited = [item for item in contract.items if tariff.items[item.code].max_quantity]
+    is_repeated = len({item.code for item in limited}) < len(limited)
+    return is_repeated or any(item.changes or item.first_terms.quantity > 1 for item in limited)
+
+
 def rules_broken_from(tariff: Tariff, contract: Timeline, today: date) -> list[str]:
     """Returns a message for each rule broken today, or on a later day when the contract's plan or items change."""
-    if not (tariff.plan_catalog[contract.first_plan].rules or tariff.plans[contract.first_plan].needs_line):
+    has_rules = tariff.plan_catalog[contract.first_plan].rules or tariff.plans[contract.first_plan].needs_line
+    if not (has_rules or _may_exceed_a_quantity(tariff, contract)):
         return []
     first_day = max(today, contract.start or today)
     days = {first_day}

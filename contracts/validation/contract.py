@@ -30,6 +30,9 @@ def violations(tenant: Tenant, tariff: Tariff, contract: Timeline) -> Iterator[V
     """Yields what is wrong with a contract's plans and items."""
     yield from _check_plan_family(tariff, contract)
     yield from _check_items_offered(tariff, contract)
+    if contract.campaign_code and contract.campaign_code not in tariff.plan_catalog[contract.first_plan].codes:
+        message = f"キャンペーンコード {contract.campaign_code} は、このプランの料金表にありません。"
+        yield Violation(contract.id, "campaign_code", message)
     if tenant.kind == Tenant.Kind.NTTPC:
         yield from _check_no_prorated_fibre(tenant, tariff, contract)
 

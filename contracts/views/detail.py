@@ -6,16 +6,16 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 
 from contracts import permissions
+from contracts.catalog.contract_prices import item_price_on, plan_price_on
 from contracts.catalog.display import labels
-from contracts.catalog.enums import ItemKind, Service
-from contracts.catalog.models import SERVICE_NAMES
+from contracts.catalog.enums import SERVICE_NAMES, ItemKind, Service, Tax
 from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import remarks_by_label
 from contracts.forms.contracts import CancellationForm
 from contracts.listings import CONTRACT_LISTINGS, STATE_COLOURS, state_on
 from contracts.models import CAUSES, END_REASONS, Contract, ContractItem
 from contracts.services import items
-from contracts.services.cancellation_quote import quote_cancellation
+from contracts.services.cancellation_quote import outlook_after, quote_cancellation
 from contracts.terms import free_windows
 from contracts.timeline_loader import load_timeline
 from contracts.validation.combinations import broken_rules
@@ -86,7 +86,9 @@ class ContractPage(AboutContract):
             "service": SERVICE_NAMES[self.service],
             "brand": self.tariff.brand(plan),
             "plan": plans[plan],
-            "monthly": plans[plan].monthly.on(self.day),
+            "monthly": plan_price_on(plans[plan], timeline, self.day),
+            "tax_note": "税込" if plans[plan].tax == Tax.INCLUDED else "税抜",
+            "included": [self.tariff.items[code].name for code in plans[plan].includes],
             "rules": f"{labels.START_RULES[plans[plan].start]}、{labels.END_RULES[plans[plan].end]}",
             "months_until_billed": self.tariff.months_until_billed(plan, self.tenant.cycle),
             "plans": [(day, plans[code]) for day, code in plan_history],
@@ -126,7 +128,9 @@ class ContractPage(AboutContract):
             "start": start,
             "end": end,
             "terms": terms,
-            "list_price": offer.price.on(day) if offer else None,
+            "list_price": item_price_on(offer, self.timeline, item, day) if offer else None,
+            "includes_tax": spec.tax == Tax.INCLUDED,
+            "awaits_return": bool(spec.return_fee and end),
             "metered": labels.price_text(offer, day) if offer and spec.metering else None,
             "history": [(start, item.first_terms), *item.changes] if item.changes else [],
             "may_change": self.actor.can(items.permission_for(self.contract, spec, Permission.OWN_CHANGE)),
@@ -143,6 +147,7 @@ class CancellationEstimatePage(AboutContract):
     def context(self) -> dict[str, Any]:
         form = CancellationForm(self.request.GET or {"end_date": self.day.isoformat()})
         results = []
+        outlook = None
         if not self.timeline.consumers:
             del form.fields["cooling_off"]
         if form.is_valid():
@@ -150,4 +155,5 @@ class CancellationEstimatePage(AboutContract):
                 day = form.cleaned_data["end_date"]
                 cooling_off = form.cleaned_data.get("cooling_off", False)
                 results = quote_cancellation(self.tenant, self.contract, day, cooling_off=cooling_off)
-        return {"form": form, "results": results}
+                outlook = outlook_after(self.tenant, results, with_others=self.actor.can(Permission.INVOICE_VIEW))
+        return {"form": form, "results": results, "outlook": outlook}

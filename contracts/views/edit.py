@@ -86,7 +86,12 @@ class ChangeDetailsPage(ContractFormPage):
     form_class = DetailsForm
 
     def initial(self) -> dict[str, Any]:
-        return {name: getattr(self.contract, name) for name in DetailsForm.base_fields} | self.contract.remarks
+        contract = self.contract
+        sales = {
+            "campaign_code": contract.campaign_code,
+            "referrer": contract.referrer.code if contract.referrer else "",
+        }
+        return {name: getattr(contract, name) for name in DetailsForm.base_fields} | sales | contract.remarks
 
     def save(self, values: dict[str, Any]) -> None:
         lifecycle.change_details(actor=self.actor, contract=self.contract, **values)

@@ -10,7 +10,14 @@ from contracts import permissions
 from contracts.catalog.display.labels import price_text
 from contracts.catalog.enums import ItemKind
 from contracts.catalog.models import Package
-from contracts.forms.items import AddItemForm, AddPackageForm, ChangeItemForm, EndItemForm, MoveStartForm
+from contracts.forms.items import (
+    AddItemForm,
+    AddPackageForm,
+    ChangeItemForm,
+    EndItemForm,
+    MoveStartForm,
+    ReturnItemForm,
+)
 from contracts.services import items
 from contracts.views.edit import ContractFormPage
 from tenants.permissions import Permission
@@ -33,7 +40,12 @@ class AddItemPage(ContractFormPage):
         groups: dict[str, list[tuple[str, str]]] = {"自社商品": [], "オプション": []}
         for code, item in self.tariff.items.items():
             offer = self.tariff.offer(code, self.timeline.plan_on(self.day))
-            if offer and self.actor.can(items.permission_for(self.contract, item, Permission.OWN_REGISTER)):
+            is_on_sale = self.tenant.today() in item.on_sale
+            if (
+                offer
+                and is_on_sale
+                and self.actor.can(items.permission_for(self.contract, item, Permission.OWN_REGISTER))
+            ):
                 label = f"{item.name}({price_text(offer, self.day)})"
                 groups["自社商品" if item.own_product else "オプション"].append((code, label))
         filled_groups = [(heading, choices) for heading, choices in groups.items() if choices]
@@ -124,6 +136,19 @@ class EndItemPage(_ContractItemPage):
 
     def save(self, values: dict[str, Any]) -> None:
         items.end_item(actor=self.actor, held=self.contract_item, **values)
+
+
+class ReturnItemPage(_ContractItemPage):
+    """The page that records the day on which a rented item came back."""
+
+    heading = "機器の返却"
+    form_class = ReturnItemForm
+
+    def initial(self) -> dict[str, Any]:
+        return {"returned_date": self.contract_item.returned_date or self.tenant.today()}
+
+    def save(self, values: dict[str, Any]) -> None:
+        items.record_return(actor=self.actor, held=self.contract_item, **values)
 
 
 class RemoveItemPage(_ContractItemPage):

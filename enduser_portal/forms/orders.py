@@ -2,19 +2,22 @@
 
 import secrets
 from collections.abc import Collection
-from datetime import date
 
 from django import forms
 
 from common.errors import Refused
 from common.forms import Form
-from common.japanese.numbers import yen_text
 from common.web.i18n import t
+from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.services.store import load_tariff
+from contracts.forms.sales import parse_campaign_code
 from enduser_portal.forms.base import parsed_field
 from enduser_portal.forms.fields import address_fields, date_field
+from enduser_portal.offers import orderable_options
+from enduser_portal.prices import PricesWithTax
 from orders.mobile import order_fields, selectors
 from orders.mobile.models import Kind
+from orders.works import Works
 
 
 def request_key_field() -> forms.RegexField:
@@ -27,13 +30,12 @@ def new_line_fields() -> dict[str, forms.Field]:
     return address_fields() | {"works_wish1": date_field("工事の希望日", "Preferred day for the work")}
 
 
-def new_sim_fields(plan: str, today: date) -> dict[str, forms.Field]:
-    """Builds the fields for ordering a SIM: the holder's birth date and address, the SIM's size, and options."""
+def new_sim_fields() -> dict[str, forms.Field]:
+    """Builds the fields for ordering a SIM: the holder's birth date and address, and the SIM's size."""
     return {
         "birth_date": date_field("生年月日", "Date of birth"),
         **address_fields(),
         "sim_size": _sim_size_field(),
-        **option_fields(plan, today),
     }
 
 
@@ -57,23 +59,46 @@ def add_phone_number_fields(form: Form) -> None:
     form.add(porting_fields, when=("number", [Kind.MNP_IN.value]))
 
 
-def option_fields(plan: str, today: date) -> dict[str, forms.Field]:
-    """Builds the checkboxes for a mobile plan's options at today's prices, or no field if it has none."""
-    tariff = load_tariff()
-    choices = []
-    for code in selectors.options_of(tariff, plan):
-        offer = tariff.offer(code, plan)
-        if offer:
-            choices.append((code, f"{offer.item.name} {yen_text(offer.price.on(today))}{t('/月', ' a month')}"))
-    if not choices:
+def option_fields(plan: str, prices: PricesWithTax, held: Collection[str] = ()) -> dict[str, forms.Field]:
+    """Builds the checkboxes for the options that customers may choose on a plan, or no field if there is none."""
+    offers = orderable_options(plan, prices.today, held)
+    if not offers:
         return {}
     field = forms.MultipleChoiceField(
-        label=t("オプション(税抜)", "Options (before tax)"),
-        choices=choices,
+        label=t("オプション(税込)", "Options (with tax)"),
+        choices=[(code, prices.option_text(offer)) for code, offer in offers.items()],
         required=False,
         widget=forms.CheckboxSelectMultiple,
     )
     return {"options": field}
+
+
+def instalment_fields(catalog: CatalogSpec, works: Works) -> dict[str, forms.Field]:
+    """Builds the choice of how to pay for an order's works, or no field if they can only be paid at once."""
+    labels = {count: t(f"{count}回の分割", f"{count} instalments") for count in catalog.instalments if works.rows}
+    for code in works.rows:
+        for plan in catalog.works[code].instalments:
+            note = t(f"({plan.discount})", ", each cancelled by a discount while you stay") if plan.discount else ""
+            labels[plan.count] = t(f"{plan.count}回の分割", f"{plan.count} instalments") + note
+    if not labels:
+        return {}
+    field = forms.TypedChoiceField(
+        label=t("工事費のお支払い", "Paying for the work"),
+        choices=[(1, t("一括", "At once")), *sorted(labels.items())],
+        coerce=int,
+        required=False,
+        empty_value=None,
+        initial=max(labels) if any(catalog.works[code].instalments for code in works.rows) else 1,
+        widget=forms.RadioSelect,
+    )
+    return {"instalments": field}
+
+
+def campaign_code_fields(catalog: CatalogSpec) -> dict[str, forms.Field]:
+    """Builds the field for a campaign code, or no field if the catalog has none."""
+    label = ("キャンペーンコード(お持ちの方)", "Campaign code, if you have one")
+    field = parsed_field(parse_campaign_code, *label, "Use letters and digits.", required=False, autocapitalize="off")
+    return {"campaign_code": field} if catalog.codes else {}
 
 
 def plan_change_fields(current_plan: str, offered_plans: Collection[str]) -> dict[str, forms.Field]:

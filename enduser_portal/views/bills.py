@@ -14,10 +14,10 @@ from billing.payments.ledger.balances import BILLED_SEPARATELY
 from common.japanese.identifiers import phone_text
 from common.japanese.numbers import yen_text
 from common.tabular.writer import csv_chunks
+from common.web.charts import bar_chart
 from common.web.downloads import download, spool
 from common.web.i18n import day_name, month_name, t
 from enduser_portal import selectors
-from enduser_portal.charts import bar_chart
 from enduser_portal.explanations import bill_differences
 from enduser_portal.views.base import PortalPage
 from tenants.permissions import Permission

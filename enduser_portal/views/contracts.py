@@ -8,6 +8,7 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from common.japanese.identifiers import phone_text
+from common.web.charts import bar_chart
 from common.web.downloads import download
 from common.web.i18n import day_name, t
 from contracts.catalog.enums import ItemKind, Role, Service
@@ -17,7 +18,6 @@ from contracts.models import Contract
 from contracts.services.suspensions import suspended_on
 from contracts.timeline import Timeline
 from enduser_portal import selectors
-from enduser_portal.charts import bar_chart
 from enduser_portal.offers import orderable_plans
 from enduser_portal.order_status import orders_of
 from enduser_portal.views.base import PortalPage

@@ -1,5 +1,8 @@
 """The pages for self-service orders. Each shows the order's cost and terms before it is placed."""
 
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -16,11 +19,14 @@ from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from contracts.hooks import MonthEstimate
+from contracts.services.outlook import Outlook
 from enduser_portal import order_terms
 from enduser_portal.forms import orders as order_forms
-from enduser_portal.offers import card_of, orderable_plans, pays_by_card
+from enduser_portal.offers import card_of, orderable_options, orderable_plans, pays_by_card
+from enduser_portal.prices import PricesWithTax
 from enduser_portal.views.base import PortalFormPage, PortalPage
 from enduser_portal.views.contracts import SELF_SERVICE, AboutMyContract
+from orders.fibre.options import NEW_NUMBER, Options, OrderedNumber, has_own_numbers
 from orders.fibre.services.new_lines import Application, order_line
 from orders.mobile import order_fields, selectors
 from orders.mobile.models import Kind, MobileOrder
@@ -46,6 +52,8 @@ _FORM_FIELD_BY_ORDER_FIELD = {"site_postcode": "postcode", "site_address": "addr
 def _plan_kind_text(tariff: Tariff, code: str) -> str:
     if tariff.plans[code].service == Service.FIBRE:
         return t("光回線", "Fibre")
+    if tariff.plans[code].service == Service.VOICE:
+        return t("固定電話", "Home phone")
     if selectors.has_voice(tariff, code):
         return t("音声通話とデータ", "Calls and data")
     return t("データ専用", "Data only")
@@ -55,16 +63,25 @@ def plan_cards(tenant: Tenant, route: str) -> list[dict[str, Any]]:
     """Returns what `portal/plans.html` shows of each orderable plan, with a link to `route` for that plan."""
     today = tenant.today()
     tariff = load_tariff()
+    prices = PricesWithTax(tenant)
     return [
         {
             "name": plan.name,
             "kind": _plan_kind_text(tariff, code),
-            "monthly": plan.monthly.on(today),
-            "initial": plan.initial.on(today),
+            "monthly": prices.yen(plan.monthly.on(today), plan.tax),
+            "initial": prices.yen(plan.initial.on(today), plan.tax),
+            "notes": [*(prices.span_text(span, plan.tax) for span in plan.by_month), prices.term_text(plan.term)],
             "url": console_url(route, code),
         }
         for code, plan in orderable_plans(tenant).items()
     ]
+
+
+def _require_one_of_each_choice(codes: Collection[str]) -> None:
+    items = load_tariff().items
+    for label, count in Counter(items[code].choice for code in codes).items():
+        if label and count > 1:
+            raise Refused(t(f"{label}は、1つだけ選べます。", f"Choose only one of “{label}”."), field="options")
 
 
 class PlansPage(PortalPage):
@@ -85,7 +102,7 @@ class _OrderPage(PortalFormPage):
     notes: list[str]
     """The terms and warnings for the summary."""
 
-    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts]:
+    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts, Outlook | None]:
         """Returns the day on which the order would take effect, and what it would cost. Nothing is saved."""
         raise NotImplementedError
 
@@ -105,12 +122,13 @@ class _OrderPage(PortalFormPage):
 
     def save(self, values: dict[str, Any]) -> HttpResponseBase:
         """Places the order if the customer has agreed to its summary, and otherwise shows the summary."""
+        _require_one_of_each_choice(values.get("options", ()))
         # The browser sends the key, so the prefix keeps it from matching another customer's order.
         values = values | {"request_key": f"{self.customer.pk}-{values['request_key']}"}
         try:
             if "place" in self.request.POST and self.request.POST.get("agrees"):
                 return self._place_and_redirect(values)
-            day, months = self.preview_cost(values)
+            day, months, outlook = self.preview_cost(values)
         except Busy:
             raise
         except Refused as refusal:
@@ -122,6 +140,7 @@ class _OrderPage(PortalFormPage):
             facts=self._answers(values),
             day=day,
             months=months,
+            outlook=outlook,
             notes=self.notes,
             carried=self._posted_values(),
             lacks_consent="place" in self.request.POST,
@@ -166,7 +185,7 @@ class _OrderPage(PortalFormPage):
 
 
 class NewOrderPage(_OrderPage):
-    """The page that orders a new SIM or fibre line. The customer must pay by card, and have registered one."""
+    """The page that orders a new SIM, fibre line or phone. The customer must pay by card, and have registered one."""
 
     def load(self) -> HttpResponseBase | None:
         code = self.kwargs["plan"]
@@ -188,7 +207,11 @@ class NewOrderPage(_OrderPage):
         self.is_mobile = spec.service == Service.MOBILE
         self.has_voice = selectors.has_voice(load_tariff(), code)
         months_until_billed = load_tariff().months_until_billed(code, self.tenant.cycle)
+        self.prices = PricesWithTax(self.tenant)
+        self.catalog = load_tariff().plan_catalog[code]
+        self.works = Works.suggested(self.catalog, FibreKind.NEW, code, self.tenant.today())
         self.notes = [
+            *order_terms.term_notes(spec, self.prices),
             *order_terms.new_order_terms(spec, months_until_billed=months_until_billed, has_voice=self.has_voice),
             *order_terms.reseller_terms(self.settings),
         ]
@@ -199,17 +222,19 @@ class NewOrderPage(_OrderPage):
         return super().initial() | {"number": Kind.NEW.value, "works_wish1": works_date}
 
     def fields(self) -> dict[str, forms.Field]:
+        choices = order_forms.option_fields(self.plan.code, self.prices)
+        code = order_forms.campaign_code_fields(self.catalog)
         if self.is_mobile:
             self.introduction = t(
                 "本人確認書類と同じ住所をご入力ください。SIM もそちらへお届けします。",
                 "Give the address on your identity document. We send the SIM there.",
             )
-            return order_forms.new_sim_fields(self.plan.code, self.tenant.today())
+            return order_forms.new_sim_fields() | choices | code
         self.introduction = t(
             "回線を引く場所と、工事の希望日をご入力ください。",
             "Tell us where the line goes, and when you would like the work done.",
         )
-        return order_forms.new_line_fields()
+        return order_forms.new_line_fields() | choices | order_forms.instalment_fields(self.catalog, self.works) | code
 
     def form(self, *data: Any) -> Form:
         form = super().form(*data)
@@ -235,7 +260,13 @@ class NewOrderPage(_OrderPage):
             kind, details, self.plan, values.get("options", ()), request_key=values["request_key"]
         )
         actor = self.actor_with(Permission.MOBILE_REGISTER)
-        return place.order_sim(actor=actor, customer=customer, request=request, channel=self.settings.channel)
+        return place.order_sim(
+            actor=actor,
+            customer=customer,
+            request=request,
+            channel=self.settings.channel,
+            campaign_code=values.get("campaign_code", ""),
+        )
 
     def _order_line(self, values: dict[str, Any]) -> PlacedOrder:
         customer = self.customer
@@ -250,24 +281,29 @@ class NewOrderPage(_OrderPage):
             "attendee": customer.name,
             "attendee_phone": phone_text(customer.phone),
         }
-        works = Works.suggested(load_tariff().plan_catalog[code], FibreKind.NEW, code)
+        numbers = [OrderedNumber(NEW_NUMBER)] if has_own_numbers(self.catalog.plans[code]) else []
         application = Application(
             FibreKind.NEW,
             customer,
             self.plan,
             details,
-            works=works,
+            options=Options(dict.fromkeys(values.get("options", ()), 1), numbers),
+            works=replace(self.works, instalments=values.get("instalments") or 1),
+            campaign_code=values.get("campaign_code", ""),
             channel_id=self.settings.channel_id,
             request_key=values["request_key"],
         )
         return order_line(actor=self.actor_with(Permission.FIBRE_REGISTER), application=application)
 
-    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts]:
+    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts, Outlook | None]:
+        actor = self.actor_with(Permission.INVOICE_VIEW)
         if self.is_mobile:
-            order, months = place.preview_order(self.actor_with(), lambda: self._order_sim(values))
-            return order.wished_date, months
-        estimate = preview.preview_order(self.actor_with(), lambda: self._order_line(values))
-        return estimate.assumed_date, estimate.months
+            order, months, outlook = place.preview_order(actor, lambda: self._order_sim(values))
+            return order.wished_date, months, outlook
+        estimate = preview.preview_order(actor, lambda: self._order_line(values))
+        if self.works.rows and (values.get("instalments") or 1) > 1:
+            self.notes.insert(0, order_terms.instalments_note())
+        return estimate.assumed_date, estimate.months, estimate.outlook
 
     def place_order(self, values: dict[str, Any]) -> str:
         if self.is_mobile:
@@ -288,16 +324,19 @@ class ChangeMyContractPage(AboutMyContract, _OrderPage):
         self.title = t(japanese, english)
         self.notes = order_terms.change_warnings(self.kind)
         self.introduction = " ".join(self.notes)
+        self.held = selectors.held_options(load_tariff(), self.timeline, self.today)
 
     def initial(self) -> dict[str, Any]:
-        current_options = sorted(selectors.held_options(load_tariff(), self.timeline, self.today))
+        current_options = sorted(self.held)
         return super().initial() | {"options": current_options, "sim_size": selectors.line_of(self.contract).sim_size}
 
     def fields(self) -> dict[str, forms.Field]:
         if self.kind == Kind.OPTIONS:
-            return order_forms.option_fields(self.plan, self.today)
+            return order_forms.option_fields(self.plan, PricesWithTax(self.tenant), self.held)
         if self.kind == Kind.PLAN:
-            return order_forms.plan_change_fields(self.plan, self.settings.plans)
+            return order_forms.plan_change_fields(
+                self.plan, load_tariff().plans_on_sale(self.today).keys() & self.settings.plans
+            )
         if self.kind == Kind.SIM:
             return order_forms.sim_replacement_fields()
         return {}
@@ -307,16 +346,20 @@ class ChangeMyContractPage(AboutMyContract, _OrderPage):
         if self.kind == Kind.SIM:
             details = values | self.delivery_details(values) | {"exchange": order_fields.PAID_EXCHANGE}
         plan = Plan.objects.filter(code=values.get("plan", "")).first()
-        request = place.MobileOrderRequest(
-            self.kind, details, plan, values.get("options", ()), request_key=values["request_key"]
-        )
+        # What the customer is not shown, they can neither add nor end.
+        all_options = selectors.options_of(load_tariff(), self.plan).keys()
+        hidden = (self.held & all_options) - orderable_options(self.plan, self.today, self.held).keys()
+        options = [*values.get("options", ()), *hidden]
+        request = place.MobileOrderRequest(self.kind, details, plan, options, request_key=values["request_key"])
         return place.order_change(
             actor=self.actor_with(Permission.MOBILE_CHANGE), contract=self.contract, request=request
         )
 
-    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts]:
-        order, months = place.preview_order(self.actor_with(), lambda: self._order(values))
-        return order.wished_date, months
+    def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts, Outlook | None]:
+        order, months, outlook = place.preview_order(
+            self.actor_with(Permission.INVOICE_VIEW), lambda: self._order(values)
+        )
+        return order.wished_date, months, outlook
 
     def place_order(self, values: dict[str, Any]) -> str:
         return self._order(values).contract.code

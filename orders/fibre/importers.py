@@ -111,7 +111,7 @@ class TransferOrderImporter(Importer):
             customer=customer,
             plan=plan,
             particulars={"holder_kana": values["holder_kana"]},
-            works=Works.suggested(self._catalogs[plan.code], Kind.TRANSFER, plan.code),
+            works=Works.suggested(self._catalogs[plan.code], Kind.TRANSFER, plan.code, self.actor.tenant.today()),
             credentials=Credentials.from_values(values),
             consent_number=values["consent_number"],
             consent_date=values.get("consent_date"),

@@ -10,6 +10,7 @@ from contracts.catalog.enums import Role
 from contracts.catalog.spec.offers import ItemSpec, PlanSpec
 from contracts.catalog.tariff import Tariff
 from contracts.validation.phone_numbers import holdings
+from contracts.validation.sales import require_on_sale
 from orders.fibre.options import (
     MAX_EXTRA_MAILBOXES,
     MAX_NUMBERS,
@@ -23,6 +24,7 @@ from orders.fibre.options import (
 )
 from orders.models import Area, Order
 from orders.states import OPEN
+from orders.works import Works
 
 _LANDLINE_DIGITS = 10
 _NON_GEOGRAPHIC_PREFIXES = ("0120", "0570")
@@ -49,6 +51,16 @@ def require_in_area(tariff: Tariff, plan: str | None, options: Options, area: st
     for spec in specs:
         if spec.area and spec.area != area:
             raise Refused(f"{spec.name}は、{Area(spec.area).label}のエリアだけで申し込めます。")
+
+
+def require_all_on_sale(tariff: Tariff, plan: str | None, options: Options, works: Works, day: date) -> None:
+    """Refuses a plan, a new item or a work that is not sold on a day. Pass no plan if the order does not set one."""
+    if plan:
+        require_on_sale(tariff.plans[plan], day, "plan")
+    for code in options.items:
+        require_on_sale(tariff.items[code], day, f"item:{code}")
+    for code in works.rows:
+        require_on_sale(tariff.work_catalog[code].works[code], day, "works")
 
 
 class _OptionResolver:

@@ -106,8 +106,10 @@ def can_carry_over(item: ItemSpec) -> bool:
 
 
 def offered_items(tariff: Tariff, plan: str) -> dict[str, ItemSpec]:
-    """Returns the options that the plan offers, by code."""
-    return {code: item for code, item in tariff.items.items() if not item.own_product and tariff.offer(code, plan)}
+    """Returns the options that the plan offers, by code. Those that come with it are no options."""
+    included = tariff.plans[plan].includes
+    options = {code: item for code, item in tariff.items.items() if not item.own_product and code not in included}
+    return {code: item for code, item in options.items() if tariff.offer(code, plan)}
 
 
 def held_quantities(tariff: Tariff, contract: Timeline, day: date) -> dict[str, int]:

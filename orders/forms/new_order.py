@@ -13,7 +13,9 @@ from django import forms
 from common.forms import Form, ParsedField, RowField, date_field, text_field
 from contracts.attachments.forms import files_field
 from contracts.catalog.models import Plan, SalesChannel
+from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
+from contracts.forms.sales import sales_fields
 from contracts.permissions import ORDERED_SERVICES
 from contracts.validation.contract import plan_error
 from contracts.validation.dependent_services import lines_of
@@ -37,19 +39,19 @@ class ChooseOrderForm(Form):
 def plan_choices(tenant: Tenant, tariff: Tariff) -> list[tuple[str, Any]]:
     """Returns the fibre and phone plans that the tenant may sell, as choices grouped by brand."""
     plans_by_brand: dict[str, list[tuple[str, str]]] = {}
-    for code, plan in tariff.plans.items():
+    for code, plan in tariff.plans_on_sale(tenant.today()).items():
         if plan.service in ORDERED_SERVICES and not plan_error(tenant, tariff, code):
             brand = tariff.brand(code) or tariff.plan_catalog[code].name
             plans_by_brand.setdefault(brand, []).append((code, plan.name))
     return [("", "選択してください"), *plans_by_brand.items()]
 
 
-def add_contract_fields(form: Form) -> None:
-    """Appends the site's name and the sales channel, which is required if the tenant has any."""
+def add_contract_fields(form: Form, catalog: CatalogSpec) -> None:
+    """Appends the sales channel, which is required if the tenant has any, the catalog's codes, and the site's name."""
     channels = SalesChannel.objects.order_by("pk")
     channel = RowField("販売チャネル", required=channels.exists())
     site = text_field("拠点名", limit=100, required=False)
-    form.add({"channel": channel, "site": site}, section="契約")
+    form.add({"channel": channel, **sales_fields(catalog), "site": site}, section="契約")
     form.set_rows("channel", channels)
 
 
@@ -102,10 +104,12 @@ def add_attachment_fields(form: Form, uploaded: Sequence[tuple[str, str]]) -> No
     form.add({"uploads": files_field(required=False)})
 
 
-def add_new_plan_choice(form: Form, tariff: Tariff, current_code: str, *, catalog_id: int, service: str) -> None:
+def add_new_plan_choice(
+    form: Form, tariff: Tariff, current_code: str, today: date, *, catalog_id: int, service: str
+) -> None:
     """Appends the choice of a new plan, among those with the same catalog, service and kind of IP address."""
     current = tariff.plans[current_code]
-    same_addressing = [code for code, plan in tariff.plans.items() if plan.fixed_ip == current.fixed_ip]
+    same_addressing = [code for code, plan in tariff.plans_on_sale(today).items() if plan.fixed_ip == current.fixed_ip]
     plans = Plan.objects.filter(catalog=catalog_id, service=service, code__in=same_addressing)
     hint = f"いまは {current.name} です。"
     if current.has_accounts:

@@ -49,7 +49,7 @@ class OptionFields:
         self._items = {
             code: item
             for code, item in options.offered_items(tariff, plan).items()
-            if options.can_carry_over(item) or not carried_over
+            if (options.can_carry_over(item) or not carried_over) and (day in item.on_sale or code in self._held)
         }
 
     def _codes(self, *roles: Role | None) -> list[str]:
@@ -84,11 +84,11 @@ class OptionFields:
             item = self._items[code]
             held = self._held.get(code, 0)
             arguments: dict[str, Any] = {"label": item.name, "required": False, "help_text": self._price_text(code)}
-            if item.term or item.role in (Role.TV, Role.REMOTE_SUPPORT, Role.REPAIR):
+            if item.term or item.max_quantity == 1 or item.role in (Role.TV, Role.REMOTE_SUPPORT, Role.REPAIR):
                 fields[f"item:{code}"] = forms.BooleanField(initial=bool(held), **arguments)
             else:
                 fields[f"item:{code}"] = forms.IntegerField(
-                    initial=held, min_value=0, max_value=MAX_QUANTITY, **arguments
+                    initial=held, min_value=0, max_value=max(item.max_quantity or MAX_QUANTITY, held), **arguments
                 )
         return fields
 

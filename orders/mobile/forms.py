@@ -1,6 +1,7 @@
 """The forms for mobile orders and identity checks, and the builders of fields that depend on the plan."""
 
 import secrets
+from collections.abc import Collection
 from datetime import date
 from typing import Any
 
@@ -12,6 +13,7 @@ from contracts.catalog.display.labels import price_text
 from contracts.catalog.models import SalesChannel
 from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import remark_fields
+from contracts.forms.sales import sales_fields
 from customers.forms import customer_field
 from orders.forms.sections import choice_field
 from orders.mobile import selectors
@@ -32,13 +34,13 @@ class ChooseSimForm(Form):
     plan = RowField("プラン")
 
 
-def add_option_field(form: Form, plan: str, today: date) -> None:
-    """Adds a checkbox for each of the plan's options, with its price, if it has any."""
+def add_option_field(form: Form, plan: str, today: date, held: Collection[str] = ()) -> None:
+    """Adds a checkbox for each of the plan's options that is on sale or held, with its price, if it has any."""
     tariff = load_tariff()
     choices = []
     for code in selectors.options_of(tariff, plan):
         offer = tariff.offer(code, plan)
-        if offer:
+        if offer and (today in offer.item.on_sale or code in held):
             choices.append((code, f"{offer.item.name}({price_text(offer, today)})"))
     if choices:
         widget = forms.CheckboxSelectMultiple({"class": "wide"})
@@ -58,10 +60,11 @@ def add_request_fields(form: Form) -> None:
     form.add(fields, section="希望日とメモ")
 
 
-def add_contract_fields(form: Form) -> None:
+def add_contract_fields(form: Form, plan: str) -> None:
     """Adds the details of the contract that a new SIM's order creates."""
     fields = {
         "channel": RowField("販売チャネル", required=SalesChannel.objects.exists()),
+        **sales_fields(load_tariff().plan_catalog[plan]),
         "site": text_field("拠点名", limit=100, required=False),
         "contract_memo": text_field("契約メモ", limit=2000, rows=3, required=False),
     }

@@ -6,11 +6,14 @@ from functools import partial
 from itertools import chain
 
 from common.bulk import batches, insert_objects, update_objects
+from common.dates import month_of
 from common.japanese.choices import choice_parser
 from common.japanese.datetimes import parse_date
 from common.japanese.identifiers import parse_code, parse_phone
 from common.japanese.numbers import parse_measure
 from common.japanese.text import parse_text
+from contracts.catalog.services.store import load_tariff
+from contracts.changes.marks import mark_contracts
 from contracts.importers.base import assign
 from contracts.validation.phone_numbers import Holding, holdings
 from orders.mobile.fulfilment.state_machine import record_results
@@ -76,7 +79,6 @@ class DataUseImporter(Importer):
     permission = Permission.LINE_EXCHANGE
     locks = ()
     result_permission = Permission.MOBILE_VIEW
-    affected_contracts = ()
     fields = [
         Field("電話番号", "phone", parse_phone, required=True),
         Field("日付", "day", parse_date, required=True),
@@ -90,8 +92,13 @@ class DataUseImporter(Importer):
     ]
 
     def apply(self, rows: Iterator[Row]) -> None:
+        self._from_months: dict[int, date] = {}
         for batch in batches(rows, ROWS_PER_BATCH):
             self._apply_batch(batch)
+        self.affected_contracts = ()
+        if load_tariff().prices_data_use:
+            mark_contracts(self._from_months)
+            self.affected_contracts = self._from_months.keys()
 
     def _apply_batch(self, rows: Sequence[Row]) -> None:
         holdings_by_number = holdings({row.values["phone"] for row in rows})
@@ -113,6 +120,7 @@ class DataUseImporter(Importer):
             is_throttled = values["throttling"] == _THROTTLED if "throttling" in values else usage.is_throttled
             if assign(usage, {"megabytes": values["megabytes"], "is_throttled": is_throttled}):
                 to_save.append(usage)
+                self._from_months[contract_id] = min(month_of(day), self._from_months.get(contract_id, date.max))
             else:
                 self.report.unchanged += 1
 

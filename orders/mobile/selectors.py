@@ -27,7 +27,7 @@ def options_of(tariff: Tariff, plan: str) -> dict[str, ItemSpec]:
     return {
         code: item
         for code, item in monthly.items()
-        if not (item.own_product or item.quoted) and tariff.offer(code, plan)
+        if not (item.own_product or item.quoted or code in tariff.plans[plan].includes) and tariff.offer(code, plan)
     }
 
 

@@ -10,6 +10,7 @@ from common.dates import add_months, month_of, months_between
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
 from contracts.hooks import MonthEstimate, estimate_months
+from contracts.services.outlook import Outlook
 from contracts.timeline import HeldNumber, Timeline, first_month_affected
 from contracts.timeline_loader import load_timeline
 from contracts.validation.contract import violations
@@ -21,7 +22,7 @@ from orders.fulfilment.contract_effects import apply_progress
 from orders.fulfilment.progress import Progress
 from orders.models import Order
 from orders.services.place import PlacedOrder
-from orders.services.quotes import MONTHS_QUOTED
+from orders.services.quotes import MONTHS_QUOTED, outlook_worth_showing
 from orders.states import CLOSINGS
 from tenants.permissions import Actor
 
@@ -36,6 +37,7 @@ class Preview:
     assumed_date: date
     months: list[tuple[MonthEstimate, int | None]]
     """Each month's estimate, and its total without the order. That total is None for an opening."""
+    outlook: Outlook | None
 
 
 def assumed_date(actor: Actor, order: Order) -> date:
@@ -73,7 +75,8 @@ def preview_order(actor: Actor, place: Callable[[], PlacedOrder]) -> Preview:
         ordered_numbers = Options.from_json(order.options).numbers
         after.numbers += [HeldNumber("", day) for ordered in ordered_numbers if not ordered.number]
         months = _compare_months(actor, order, before, after, day)
-        preview = Preview(order.customer, audit_values(order, load_tariff()), list(warnings), day, months)
+        outlook = outlook_worth_showing(actor, after, day)
+        preview = Preview(order.customer, audit_values(order, load_tariff()), list(warnings), day, months, outlook)
         transaction.set_rollback(True)
     return preview
 

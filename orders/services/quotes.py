@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from datetime import date, time
+from typing import NamedTuple
 
 from common.dates import add_months, at_jst
 from common.errors import Refused
 from common.pdf import render_pdf
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.hooks import MonthEstimate, estimate_months
+from contracts.hooks import MonthEstimate, estimate_months, estimate_outlook
+from contracts.services.outlook import Outlook
 from contracts.timeline import HeldNumber, ItemTimeline, Terms, Timeline, WorkJobTimeline
 from contracts.validation.combinations import broken_rules
+from contracts.validation.sales import canonical_code
+from customers.models import Customer
 from orders.fibre.option_rules import resolve_options
 from orders.fibre.options import Options
 from orders.works import Works
@@ -19,6 +23,8 @@ from tenants.permissions import Actor, Permission
 from tenants.services.settings import logo_url
 
 MONTHS_QUOTED = 3
+_NEW_CODE = "見積"
+"""It sorts after every 契約ID, as the next one to be assigned usually does."""
 QUOTE_PERMISSIONS = (Permission.FIBRE_REGISTER, Permission.FIBRE_CHANGE, Permission.CATALOG_VIEW)
 
 
@@ -29,7 +35,7 @@ def hypothetical_timeline(plan: str, options: Options, start: date, *, line: int
         for index, (code, quantity) in enumerate(options.items.items())
     ]
     numbers = [HeldNumber(ordered.number) for ordered in options.numbers]
-    return Timeline(0, "(見積)", 0, plan, start, line=line, items=items, numbers=numbers)
+    return Timeline(0, _NEW_CODE, 0, plan, start, line=line, items=items, numbers=numbers)
 
 
 def require_combination_rules(tariff: Tariff, before: Timeline | None, after: Timeline, day: date) -> None:
@@ -43,8 +49,32 @@ def require_combination_rules(tariff: Tariff, before: Timeline | None, after: Ti
         raise Refused("\n".join(broken))
 
 
-def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: date) -> list[MonthEstimate]:
-    """Estimates the first months of a contract that is applied for today and starts on `start`."""
+def outlook_worth_showing(actor: Actor, contract: Timeline, day: date) -> Outlook | None:
+    """Returns the customer's totals with a new or changed contract, unless its first months already tell them.
+
+    Only those who may view invoices are shown what the customer's other contracts cost.
+    """
+    (outlook,) = estimate_outlook(actor.tenant, [contract], day, actor.can(Permission.INVOICE_VIEW))
+    return outlook if outlook.other_contracts or len(outlook.months) > MONTHS_QUOTED else None
+
+
+class Prospect(NamedTuple):
+    """Whom a quote is for, and how they would order. Discounts can depend on each."""
+
+    customer: Customer | None = None
+    channel: str = ""
+    campaign_code: str = ""
+
+
+class Quote(NamedTuple):
+    """A new contract's first months, and its totals until its last temporary price or discount has ended."""
+
+    months: list[MonthEstimate]
+    outlook: Outlook | None
+
+
+def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: date, prospect: Prospect) -> Quote:
+    """Estimates a contract that is applied for today and starts on `start`."""
     actor.require_any(QUOTE_PERMISSIONS)
     tariff = load_tariff()
     catalog = tariff.plan_catalog[plan]
@@ -52,18 +82,33 @@ def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: dat
     contract = hypothetical_timeline(plan, resolved, start, line=-1)  # Any line will do for the price.
     require_combination_rules(tariff, None, contract, start)
     contract.applied = actor.tenant.today()
+    _sell_to(actor, contract, prospect)
     works = works.with_porting(catalog, resolved)
     if works.validated_json(catalog):
         starts_at = at_jst(start, time.fromisoformat(works.time))
         contract.works = (WorkJobTimeline(0, "見積", starts_at, tuple(works.rows.items()), works.instalments),)
     (months,) = estimate_months(actor.tenant, contract, [add_months(start, offset) for offset in range(MONTHS_QUOTED)])
-    return months
+    return Quote(months, outlook_worth_showing(actor, contract, start))
 
 
-def quote_pdf(*, actor: Actor, recipient: str, plan: str, start: date, months: Sequence[MonthEstimate]) -> bytes:
+def _sell_to(actor: Actor, contract: Timeline, prospect: Prospect) -> None:
+    tariff = load_tariff()
+    if prospect.customer:
+        actor.require(Permission.CUSTOMER_VIEW)
+        contract.first_customer = prospect.customer.pk
+    contract.channel = prospect.channel
+    contract.campaign_code = canonical_code(tariff, contract.first_plan, prospect.campaign_code)
+    code = tariff.plan_catalog[contract.first_plan].codes.get(contract.campaign_code)
+    if contract.campaign_code and not (code and contract.application_date in code.applied):
+        raise Refused("今日のこのプランの申込には使えないコードです。", field="campaign_code")
+
+
+def quote_pdf(
+    *, actor: Actor, recipient: str, plan: str, start: date, months: Sequence[MonthEstimate], outlook: Outlook | None
+) -> bytes:
     """Renders a quote as a PDF, and audits the download."""
     actor.require_any(QUOTE_PERMISSIONS)
     tenant = actor.tenant
     context = {"tenant": tenant, "logo": logo_url(tenant.logo), "recipient": recipient, "plan": plan, "start": start}
     record(actor, "見積書のダウンロード", plan)
-    return render_pdf("orders/quote_pdf.html", context | {"months": months})
+    return render_pdf("orders/quote_pdf.html", context | {"months": months, "outlook": outlook})

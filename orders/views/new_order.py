@@ -16,6 +16,7 @@ from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import remark_fields, remarks_by_label, remarks_in
+from contracts.forms.sales import sales_facts
 from contracts.forms.works import WorkFields
 from contracts.permissions import ORDERED_SERVICES
 from customers.models import Customer
@@ -74,7 +75,9 @@ class _OrderFormPage(FormPage):
     def load_work_fields(self, kind: Kind, plan: str) -> None:
         """Sets `work_fields`, filled in with the works that the catalog suggests."""
         catalog = load_tariff().plan_catalog[plan]
-        self.work_fields = WorkFields(catalog, self.tenant.today(), Works.suggested(catalog, kind, plan).rows)
+        self.work_fields = WorkFields(
+            catalog, self.tenant.today(), Works.suggested(catalog, kind, plan, self.tenant.today()).rows
+        )
 
     def posted_form(self) -> Form:
         """Returns the form, bound to the request's data."""
@@ -104,6 +107,7 @@ class _OrderFormPage(FormPage):
         return self.render(
             "orders/confirm.html",
             preview=preview,
+            outlook=preview.outlook,
             facts=[(label, value) for label, value in facts.items() if value],
             carried=carried,
         )
@@ -115,6 +119,7 @@ class _OrderFormPage(FormPage):
             plan=preview.facts["プラン"],
             start=preview.assumed_date,
             months=[month for month, _ in preview.months],
+            outlook=preview.outlook,
         )
         return download(io.BytesIO(pdf), name="quote.pdf", content_type="application/pdf")
 
@@ -187,7 +192,7 @@ class OrderLinePage(_OrderFormPage):
         return {"holder": customer.display_name, "holder_kana": kana, **site}
 
     def adapt(self, form: Form) -> None:
-        add_contract_fields(form)
+        add_contract_fields(form, load_tariff().plan_catalog[self.plan.code])
         if self.spec.needs_line:
             add_line_choice(form, self.customer.pk, self.tenant.today())
         if self.kind != Kind.NEW:
@@ -234,6 +239,7 @@ class OrderLinePage(_OrderFormPage):
         mail_placeholder = "(自動で作ります)" if self.spec.has_accounts else ""
         return {
             "販売チャネル": values["channel"].name if values["channel"] else "",
+            **sales_facts(values),
             "拠点名": values["site"],
             "メールアドレス": values.get("mail_address") or mail_placeholder,
             "利用する光回線": values["line"].label if "line" in values else "",
@@ -261,6 +267,8 @@ class OrderLinePage(_OrderFormPage):
             remarks=remarks_in(values),
             memo=values["memo"],
             request_key=values["request_key"],
+            campaign_code=values.get("campaign_code", ""),
+            referrer=values.get("referrer"),
         )
         uploads = [] if is_preview else [self._read_token(token) for token in values.get("kept", ())]
         files = [NewFile(upload.name, temp_files.read(upload.temp_name)) for upload in uploads]
@@ -298,7 +306,9 @@ class OrderChangePage(AboutLine, _OrderFormPage):
     def adapt(self, form: Form) -> None:
         if self.kind == Kind.PLAN:
             catalog_id = self.contract.first_plan.catalog_id
-            add_new_plan_choice(form, self.tariff, self.current_plan, catalog_id=catalog_id, service=self.service)
+            add_new_plan_choice(
+                form, self.tariff, self.current_plan, self.tenant.today(), catalog_id=catalog_id, service=self.service
+            )
         if order_fields.WORKS not in order_fields.SECTIONS[self.kind]:
             add_requested_date(form, self.kind)
         if self.kind == Kind.OPTIONS:

@@ -9,22 +9,22 @@ from common.forms import Form
 from common.web.downloads import download
 from contracts.catalog.services.store import load_tariff
 from contracts.forms.works import WorkFields
-from contracts.hooks import MonthEstimate
 from contracts.permissions import ORDERED_SERVICES
 from orders.fibre.order_fields import ORDER_FIELDS
 from orders.forms.new_order import plan_choices
 from orders.forms.options import OptionFields
-from orders.forms.quotes import QuoteForm, QuotePlanForm
-from orders.services.quotes import QUOTE_PERMISSIONS, quote, quote_pdf
+from orders.forms.quotes import QuoteForm, QuotePlanForm, add_prospect_fields
+from orders.services.quotes import QUOTE_PERMISSIONS, Prospect, Quote, quote, quote_pdf
 from orders.states import Kind
 from orders.works import Works
 from tenants.console.pages import FormPage
+from tenants.permissions import Permission
 
 
 class QuotePage(FormPage):
     """The page that estimates a plan's first months, on screen or as a PDF.
 
-    It needs no customer, and stores no quote.
+    A customer is optional, and it stores no quote.
     """
 
     permissions = QUOTE_PERMISSIONS
@@ -43,7 +43,7 @@ class QuotePage(FormPage):
         catalog = self.tariff.plan_catalog[self.plan]
         today = self.tenant.today()
         self.option_fields = OptionFields(self.tariff, self.plan, today)
-        self.work_fields = WorkFields(catalog, today, Works.suggested(catalog, Kind.NEW, self.plan).rows)
+        self.work_fields = WorkFields(catalog, today, Works.suggested(catalog, Kind.NEW, self.plan, today).rows)
 
     def context(self) -> dict[str, Any]:
         chooser = QuotePlanForm(initial={"plan": self.plan})
@@ -51,10 +51,13 @@ class QuotePage(FormPage):
         return {"chooser": chooser}
 
     def initial(self) -> dict[str, Any]:
-        return {"start": self.tenant.today()}
+        return {"start": self.tenant.today(), "customer": self.request.GET.get("customer", "")}
 
     def adapt(self, form: Form) -> None:
         if self.plan:
+            add_prospect_fields(
+                form, self.tariff, self.plan, may_view_customers=self.actor.can(Permission.CUSTOMER_VIEW)
+            )
             self.option_fields.add_to(form)
             self.work_fields.add_to(form, section="工事費")
             for name in form.fields.keys() & ORDER_FIELDS.keys():  # They change no price.
@@ -62,22 +65,33 @@ class QuotePage(FormPage):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         form = self.form(request.POST)
-        months = []
+        quoted = Quote([], None)
         if self.plan and form.is_valid():
             with form.showing_refusals():
-                months = self._estimate(form.cleaned_data)
+                quoted = self._estimate(form.cleaned_data)
                 if "pdf" in request.POST:
-                    return self._download_pdf(form.cleaned_data, months)
-        return self.render(self.template, form=form, months=[(month, None) for month in months])
+                    return self._download_pdf(form.cleaned_data, quoted)
+        return self.render(
+            self.template, form=form, months=[(month, None) for month in quoted.months], outlook=quoted.outlook
+        )
 
-    def _estimate(self, values: dict[str, Any]) -> list[MonthEstimate]:
+    def _estimate(self, values: dict[str, Any]) -> Quote:
         options = self.option_fields.read(values)
         works = Works.from_form(self.work_fields, values)
-        return quote(actor=self.actor, plan=self.plan, options=options, works=works, start=values["start"])
+        channel = values["channel"].name if values.get("channel") else ""
+        prospect = Prospect(values.get("customer") or None, channel, values.get("campaign_code", ""))
+        return quote(
+            actor=self.actor, plan=self.plan, options=options, works=works, start=values["start"], prospect=prospect
+        )
 
-    def _download_pdf(self, values: dict[str, Any], months: list[MonthEstimate]) -> HttpResponseBase:
+    def _download_pdf(self, values: dict[str, Any], quoted: Quote) -> HttpResponseBase:
         plan_name = self.tariff.plans[self.plan].name
         pdf = quote_pdf(
-            actor=self.actor, recipient=values["recipient"], plan=plan_name, start=values["start"], months=months
+            actor=self.actor,
+            recipient=values["recipient"],
+            plan=plan_name,
+            start=values["start"],
+            months=quoted.months,
+            outlook=quoted.outlook,
         )
         return download(io.BytesIO(pdf), name="quote.pdf", content_type="application/pdf")

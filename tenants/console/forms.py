@@ -7,6 +7,12 @@ from common.japanese import identifiers
 from common.japanese.datetimes import parse_moment
 from tenants.models import Tenant
 
+_CYCLES = [
+    (0, "N+0(月額料金は利用月に、通話料は翌月に請求)"),
+    (1, "N+1(利用月の翌月に請求)"),
+    (2, "N+2(利用月の翌々月に請求)"),
+]
+
 
 class TenantSettingsForm(Form):
     """Every setting that a tenant's own staff may change."""
@@ -48,8 +54,11 @@ class TenantSettingsForm(Form):
     cycle = forms.TypedChoiceField(
         label="請求サイクル",
         coerce=int,
-        choices=[(1, "N+1(利用月の翌月に請求)"), (2, "N+2(利用月の翌々月に請求)")],
-        help_text="モバイルは常に N+2 です。最初の締めの後は変更できません。",
+        choices=_CYCLES,
+        help_text="最初の締めの後は変更できません。",
+    )
+    mobile_cycle = forms.TypedChoiceField(
+        label="モバイルの請求サイクル", coerce=int, choices=_CYCLES, required=False, empty_value=None
     )
     window_opens = forms.TimeField(
         label="修正期間の開始",

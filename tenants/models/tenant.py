@@ -6,8 +6,10 @@ from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
-from common.dates import DAY, JST, at_jst
+from common.dates import DAY, JST, add_months, at_jst
 from common.japanese.business_days import business_day_on_or_after
+
+CYCLES = [(0, "N+0"), (1, "N+1"), (2, "N+2")]
 
 
 class Tenant(models.Model):
@@ -32,7 +34,11 @@ class Tenant(models.Model):
     sandbox_time = models.DateTimeField(null=True)
     simulators = models.JSONField("シミュレーター", default=list)
 
-    cycle = models.PositiveSmallIntegerField("請求サイクル", choices=[(1, "N+1"), (2, "N+2")])
+    cycle = models.PositiveSmallIntegerField("請求サイクル", choices=CYCLES)
+    """The months from use to billing. With 0, fees are billed in their own month, and calls a month later."""
+    mobile_cycle = models.PositiveSmallIntegerField("モバイルの請求サイクル", choices=CYCLES, default=2, db_default=2)
+    works_cap_from = models.DateField(null=True)
+    """The first billing month that was computed with the cap on unpaid works. None if all were."""
     first_month = models.DateField("最初の請求月")
     open_month = models.DateField()
     """The earliest billing month that is not closed."""
@@ -69,7 +75,7 @@ class Tenant(models.Model):
 
     class Meta:
         constraints = [
-            models.CheckConstraint(name="tenant_cycle", condition=Q(cycle__in=(1, 2))),
+            models.CheckConstraint(name="tenant_cycle", condition=Q(cycle__in=(0, 1, 2), mobile_cycle__in=(0, 1, 2))),
             models.CheckConstraint(name="tenant_open_month", condition=Q(open_month__gte=F("first_month"))),
             models.CheckConstraint(
                 name="only_sandboxes_simulate", condition=Q(sandbox_time__isnull=False) | Q(simulators=[])
@@ -85,6 +91,11 @@ class Tenant(models.Model):
     def has_closed_a_month(self) -> bool:
         """Returns whether any billing month has been closed."""
         return self.open_month > self.first_month
+
+    @property
+    def last_closed_usage_month(self) -> date:
+        """Returns the latest usage month of which any service's fees are in a closed billing month."""
+        return add_months(self.open_month, -1 - min(self.cycle, self.mobile_cycle))
 
     def simulates(self, name: str) -> bool:
         """Returns whether the named simulator stands in for its outside party."""

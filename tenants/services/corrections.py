@@ -6,7 +6,7 @@ from datetime import date
 
 from common.dates import month_text
 from common.japanese.numbers import yen_text
-from tenants.hooks import Corrections, pending_corrections
+from tenants.hooks import Corrections, contracts_priced_with, pending_corrections
 from tenants.models import Tenant
 
 
@@ -32,6 +32,8 @@ class CorrectionWatch:
         if only is not None and not only:
             return []
         after = self._pending()
+        if only is not None and (after or self._before):
+            only = set(only).union(*contracts_priced_with(only))
         contract_ids: dict[date, set[int]] = defaultdict(set)
         totals: dict[date, int] = defaultdict(int)
         set_offs: dict[date, Counter[str]] = defaultdict(Counter)

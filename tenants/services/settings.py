@@ -33,6 +33,7 @@ SETTINGS = (
     "name",
     "kind",
     "cycle",
+    "mobile_cycle",
     "window_opens",
     "window_last_day",
     "closes_automatically",
@@ -59,8 +60,9 @@ def change_tenant_settings(*, actor: Actor, values: Mapping[str, Any], logo: byt
         changed = frozenset(name for name in SETTINGS if name in values and values[name] != getattr(tenant, name))
         if not changed:
             return
-        if "cycle" in changed and tenant.has_closed_a_month:
-            raise Refused("締め済みの月があるため、請求サイクルは変更できません。", field="cycle")
+        for name in ("cycle", "mobile_cycle"):
+            if name in changed and tenant.has_closed_a_month:
+                raise Refused("締め済みの月があるため、請求サイクルは変更できません。", field=name)
         if "simulators" in changed and not tenant.is_sandbox:
             raise Refused("シミュレーターを使えるのはサンドボックスのテナントだけです。", field="simulators")
         kind = values.get("kind", tenant.kind)

@@ -1,4 +1,4 @@
-"""Whole cases with known totals. In each folder, lines.csv has the arithmetic behind expected.csv."""
+"""Whole cases with known totals. In each folder, lines.csv has the lines behind expected.csv."""
 
 import csv
 import secrets
@@ -40,9 +40,11 @@ def test_every_invoice_and_every_contract_month_matches(case, database, monkeypa
     }
 
     differences = Counter()
-    for month, _, contract, used, _, _, yen, _ in rows_of(case / "lines.csv"):
+    for month, _, contract, used, _, _, yen, *_ in rows_of(case / "lines.csv"):
         differences[month, contract, used] += int(yen)
     with tenant_scope(find_tenant(slug).pk):
         for line in InvoiceLine.objects.filter(invoice__billable=True).select_related("invoice", "contract"):
-            differences[f"{line.invoice.month:%Y-%m}", line.contract.code, f"{line.usage_month:%Y-%m}"] -= line.amount
+            # A fee for the way of paying belongs to the invoice, and to no contract's month.
+            place = (line.contract.code, f"{line.usage_month:%Y-%m}") if line.contract else ("", "")
+            differences[f"{line.invoice.month:%Y-%m}", *place] -= line.amount
     assert not any(differences.values())

@@ -22,6 +22,7 @@ from billing.payments.models import (
     Posting,
     ProviderEvent,
 )
+from billing.payments.services.cashback import decide_cashback
 from billing.payments.services.credit_notes import issue_refund
 from billing.wholesale.models import Finding, LineLink
 from bssplatform.demo.build import build_demo
@@ -29,6 +30,7 @@ from common.dates import add_months
 from contracts.attachments.services import NewFile, attach
 from contracts.models import Contract, ContractItem, ContractNumber, Suspension
 from contracts.services import items, lifecycle
+from contracts.services.cashback import due_cashback
 from contracts.services.suspensions import record_evasion
 from customers.models import Customer
 from orders.mobile.models import MobileOrder
@@ -75,7 +77,19 @@ class FullDemo(Reseller):
             *self._furnish_mobile(),
             *self._furnish_administration(),
             *self._furnish_wholesale(contract),
+            *self._furnish_households(),
         ]
+
+    def _furnish_households(self):
+        due = next(due_cashback(self.tenant))
+        one = [due.contracts.first().pk]
+        decide_cashback(actor=self.actor, catalog=due.catalog, code=due.code, contract_ids=one, is_granted=False)
+        today = self.tenant.today()
+        rental = {"name": "ルーター", "price": 300, "return_fee": {"price": 12000}}
+        self.publish("consumer", {("items", "c-router"): rental}, since=today)
+        self.items(f"H01-1,c-router,1,{today},{today}")
+        self.edit("consumer", {("codes", "SPRING"): {"name": "春"}})
+        return ["contracts/H01-1/", "catalog/?code=consumer", "catalog/edit/consumer/", "over-cap/"]
 
     def _furnish_wholesale(self, contract):
         LineLink.objects.create(line_id="CAF9999999999", contract=contract)

@@ -14,6 +14,9 @@ from billing.invoices.output.tsv import export_billing
 from billing.invoices.services.close import close_month
 from bssplatform.onboarding import create_tenant
 from common.japanese.datetimes import parse_moment, parse_month
+from contracts.catalog.editor import drafts, publishing
+from contracts.catalog.editor.document import as_catalog
+from contracts.catalog.editor.views import editor_context
 from contracts.models import Contract
 from customers.models import Customer
 from tenants.accounts.services.accounts import create_account
@@ -84,6 +87,25 @@ class Reseller:
 
     def calls(self, *rows):
         return self.load("calls", padded(CALL_HEADER, rows))
+
+    def edit(self, catalog, entries):
+        """Edits a catalog's draft. `entries` has the keys that change, by section and code."""
+        for (section, code), keys in entries.items():
+            old = drafts.Draft(catalog).entry(section, code)
+            seen = drafts.fingerprint(old) if old else None
+            place = {"catalog": catalog, "section": section, "code": code}
+            drafts.save_entry(actor=self.actor, entry=(old or {}) | keys, seen=seen, **place)
+
+    def review(self, catalog, since):
+        draft = drafts.Draft(catalog)
+        context = editor_context(as_catalog(draft.document()), self.tenant.today())
+        return publishing.review(actor=self.actor, draft=draft, context=context, since=since)
+
+    def publish(self, catalog, entries, *, since):
+        self.edit(catalog, entries)
+        review = self.review(catalog, since)
+        publishing.publish(actor=self.actor, code=catalog, since=since, reviewed=review.fingerprint)
+        return review
 
     def customer(self, code="C1"):
         return Customer.objects.get(code=code)

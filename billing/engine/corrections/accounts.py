@@ -15,6 +15,8 @@ from contracts.catalog.enums import Tax
 
 SET_OFF_KEY = "setoff"
 """Begins the key of a line that keeps a correction from giving back more than is left."""
+CASHBACK_KEY = "cashback"
+"""Begins the key of a cashback. It is a gift, and so leaves its invoice's charges to be corrected in full."""
 
 
 def before_tax(amount: int, tax: Tax, percent: int) -> Fraction:
@@ -147,6 +149,8 @@ class CustomerAccounts:
         corrections: dict[Use, Fraction] = defaultdict(Fraction)
         for line in lines:
             account = self._account(invoice_id, line.tax_percent)
+            if line.key.startswith(CASHBACK_KEY):
+                continue
             if line.origin == Origin.STAFF:
                 account.charged += line.before_tax(line.charged)
                 continue

@@ -22,6 +22,7 @@ class Billed(NamedTuple):
     invoice_number: str
     """Empty if the customer was sent no invoice."""
     was_edited: bool = False
+    billing_month: date = date.max
 
 
 def corrections(

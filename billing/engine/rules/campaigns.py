@@ -4,11 +4,12 @@ This module discounts one-time fees and works. `waivers` discounts monthly fees,
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from datetime import date
 from typing import NamedTuple
 
-from billing.engine.charge import Charge, LineRule, explanation_facts, truncated
+from billing.engine.charge import Charge, LineRule, Wording, explanation_facts, truncated
+from billing.engine.household.conditions import first_unmet, met_wording
 from billing.engine.registry import Stage, contract_rule
 from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
@@ -25,7 +26,7 @@ _ONE_TIME_FEES = (LineRule.INITIAL, LineRule.ADDED, LineRule.ONE_OFF, LineRule.A
 class Selectable(NamedTuple):
     """A charge, with the names by which a catalog can select it."""
 
-    selectors: set[str]
+    selectors: Set[str]
     charge: Charge
 
 
@@ -38,12 +39,11 @@ class QualifyingCampaign(NamedTuple):
     last_day: date
 
 
-@contract_rule(Stage.ONE_TIME_DISCOUNTS)
+@contract_rule(Stage.ONE_TIME_DISCOUNTS, used_by=lambda catalog: bool(catalog.campaigns))
 def one_time_discounts(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> Iterator[Charge]:
     """Discounts the month's initial, one-off and annual fees."""
-    if usage.catalog.campaigns:
-        fees = [Selectable(usage.selectors_of(charge), charge) for charge in earlier if charge.rule in _ONE_TIME_FEES]
-        yield from _discounts(usage, "off.once", fees, lambda campaign: campaign.once)
+    fees = [Selectable(usage.selectors_of(charge), charge) for charge in earlier if charge.rule in _ONE_TIME_FEES]
+    return _discounts(usage, "off.once", fees, lambda campaign: campaign.once)
 
 
 def works_discounts(usage: UsageMonth, job: WorkJobTimeline, lines: Sequence[Selectable]) -> Iterator[Charge]:
@@ -52,9 +52,9 @@ def works_discounts(usage: UsageMonth, job: WorkJobTimeline, lines: Sequence[Sel
 
 
 def qualifying_campaigns(usage: UsageMonth) -> Iterator[QualifyingCampaign]:
-    """Yields the campaigns that the contract's application date qualifies for, in the catalog's order."""
+    """Yields the campaigns that the contract qualifies for in this month, in the catalog's order."""
     for code, campaign in usage.catalog.campaigns.items():
-        if _application_date(usage) not in campaign.applied:
+        if usage.contract.application_date not in campaign.applied or first_unmet(usage, campaign.conditions):
             continue
         first_day = campaign.during.since if campaign.during else date.min
         last_day = campaign.during.until if campaign.during else date.max
@@ -63,14 +63,18 @@ def qualifying_campaigns(usage: UsageMonth) -> Iterator[QualifyingCampaign]:
         yield QualifyingCampaign(code, campaign, first_day, last_day)
 
 
-def campaign_reason(usage: UsageMonth, campaign: Campaign) -> str:
-    """Returns the sentence that tells why a contract gets a campaign's discount."""
+def campaign_reason(usage: UsageMonth, campaign: Campaign) -> Wording:
+    """Returns why a contract gets a campaign's discount."""
     off = f"{campaign.percent_off}%" if campaign.yen_off is None else yen_text(campaign.yen_off)
-    return f"{date_text(_application_date(usage))}の申込が対象のキャンペーンで、{off} を割り引きます。"
-
-
-def _application_date(usage: UsageMonth) -> date:
-    return usage.contract.applied or usage.contract_start
+    applied = usage.contract.application_date
+    sentences = [
+        Wording(
+            f"{date_text(applied)}の申込が対象のキャンペーンで、{off} を割り引きます。",
+            f"{off} off, in a campaign for orders of {applied}.",
+        ),
+        *met_wording(usage, campaign.conditions),
+    ]
+    return Wording("".join(each.japanese for each in sentences), " ".join(each.english for each in sentences))
 
 
 def _discounts(
@@ -93,6 +97,7 @@ def _discounts(
             discounts_by_tax[charge.tax].append((charge.name, off))
         for part, (tax, discounts) in enumerate(discounts_by_tax.items()):
             how = "、".join(f"{name} {yen_text(-off)}" for name, off in discounts)
-            facts = explanation_facts(how, campaign_reason(usage, campaign), catalog=usage.catalog.name, code=code)
+            why, english = campaign_reason(usage, campaign)
+            facts = explanation_facts(how, why, english=english, catalog=usage.catalog.name, code=code)
             amount = -sum(off for _name, off in discounts)
             yield usage.charge(f"{key}.{code}", campaign.name, amount, tax, facts, part=part)

@@ -11,6 +11,7 @@ from billing.engine.registry import Stage, contract_rule
 from billing.engine.totals import UsageTotals
 from billing.engine.usage_month import UsageMonth
 from common.errors import Refused
+from contracts.catalog.contract_prices import choose_price
 from contracts.catalog.enums import EndRule, ItemKind, StartRule
 from contracts.catalog.tariff import Offer
 from contracts.timeline import EndReason, ItemTimeline, Terms
@@ -21,7 +22,7 @@ def fees(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> I
     """Charges the plan's fees, then each item's."""
     cached = cached_fees(usage, None, "plan")
     yield from _plan_fees(usage) if cached is None else cached
-    for item in usage.contract.items:
+    for item in usage.items:
         key = f"item.{item.id}"
         cached = cached_fees(usage, item, key)
         yield from _item_fees(usage, item, key) if cached is None else cached
@@ -48,11 +49,13 @@ def _plan_fees(usage: UsageMonth) -> Iterator[Charge]:
     start = usage.contract_start
     if start in usage:
         first_plan = plans[contract.first_plan]
-        rate = Rate(f"{first_plan.name} 初期費用", contract.first_plan, first_plan.initial, Terms())
+        rate = Rate(f"{first_plan.name} 初期費用", contract.first_plan, first_plan.initial, Terms(), first_plan.tax)
         yield _one_time_fee(usage, "plan.initial", LineRule.INITIAL, rate, start)
 
     def rate_on(day: date) -> Rate:
-        return plan_rate(usage.tariff, usage.plan_on(day))
+        code = usage.plan_on(day)
+        choice = choose_price(plans[code], plans[code].monthly, contract, None, usage.first_day)
+        return plan_rate(usage.tariff, code, choice)
 
     yield from _monthly_fees(usage, "plan", (start, contract.end), _plan_proration(usage), rate_on, [])
 
@@ -77,7 +80,10 @@ def _item_fees(usage: UsageMonth, item: ItemTimeline, key: str) -> Iterator[Char
         terms = item.terms_on(day)
         if spec.quoted and terms.special_price is None:
             raise Refused(f"契約 {usage.contract.code} の「{spec.name}」は個別見積です。特価を設定してください。")
-        return item_rate(item.code, _offer_on(usage, item, start, day), terms)
+        offer = _offer_on(usage, item, start, day)
+        return item_rate(
+            item.code, offer, terms, choose_price(spec, offer.price, usage.contract, item, usage.first_day)
+        )
 
     for day, units in _added_units(item, start, end):
         if day in usage:

@@ -29,6 +29,7 @@ class _Reduction:
     applies_on: Callable[[date], bool]
     percent: int = 0
     yen: int = 0
+    english: str = ""
 
 
 class _RemainingFee:
@@ -63,6 +64,8 @@ class _RemainingFee:
 @contract_rule(Stage.WAIVERS, english={"outage": "A credit for the time that the service was down."})
 def waivers(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> Iterator[Charge]:
     """Reduces monthly fees day by day. Each reduction works on what is left, so no day is given back twice."""
+    if not (usage.catalog.campaigns or usage.contract.pauses):
+        return
     reductions = [*_campaign_reductions(usage), *_pause_reductions(usage)]
     if not reductions:
         return
@@ -97,6 +100,8 @@ def _apply(usage: UsageMonth, reduction: _Reduction, fees: Sequence[_RemainingFe
             reduction.why,
             reduces={reference: int(yen) for reference, yen in taken.items()},
         )
+        if reduction.english:
+            facts["english"] = reduction.english
         yield usage.charge(
             reduction.key,
             reduction.name,
@@ -116,10 +121,12 @@ def _between(first: date, last: date) -> Callable[[date], bool]:
 def _campaign_reductions(usage: UsageMonth) -> Iterator[_Reduction]:
     for code, campaign, first_day, last_day in qualifying_campaigns(usage):
         if campaign.monthly:
+            why, english = campaign_reason(usage, campaign)
             yield _Reduction(
                 key=f"off.{code}",
                 name=campaign.name,
-                why=campaign_reason(usage, campaign),
+                why=why,
+                english=english,
                 selectors=campaign.monthly,
                 applies_on=_between(first_day, last_day),
                 percent=campaign.percent_off or 0,

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 from billing.engine.charge import Charge, LineRule, Origin, explanation_facts
 from billing.engine.corrections.accounts import SET_OFF_KEY, before_tax
+from billing.engine.household.payment_fee import payment_fee
 from billing.engine.tax import Taxable, Taxed, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.hooks import due_dates
 from billing.invoices.models import LineEdit, line_handle
+from common.dates import add_months
 from common.errors import Refused
 from common.japanese.numbers import MAX_YEN, yen_text
 from contracts.catalog.enums import Tax
@@ -72,6 +74,7 @@ class InvoiceBuilder:
         self._tariff = tariff
         self._month = month
         self._timelines = timelines
+        self._has_payment_fees = any(catalog.payment_fees for catalog in tariff.catalogs.values())
         (self._due_dates,) = due_dates(tenant, month)
 
     def draft(self, payer: Payer, charges: list[Charge], edits: Sequence[LineEdit]) -> Draft | None:
@@ -86,6 +89,12 @@ class InvoiceBuilder:
         if edits:
             _apply_edits(lines, edits)
             lines += _limits_on_edits(lines)
+        fee = self._payment_fee(payer, lines) if self._has_payment_fees else None
+        if fee:
+            charges.append(fee)
+            lines.append(Line(fee, is_open, fee.amount, fee.facts))
+            if edits:
+                _apply_edits(lines[-1:], edits)
         taxables = tuple([(line.amount, line.charge.tax, line.charge.tax_percent) for line in lines])
         taxed = _taxed(taxables, self._tenant.tax_rounding)
         for line, share in zip(lines, taxed.shares, strict=True):
@@ -114,6 +123,12 @@ class InvoiceBuilder:
         }
         return Draft(invoice, lines)
 
+    def _payment_fee(self, payer: Payer, lines: Sequence[Line]) -> Charge | None:
+        contract_ids = {line.charge.contract_id for line in lines if not line.removed}
+        catalogs = {self._tariff.plan_catalog[self._timelines[pk].first_plan].code for pk in contract_ids if pk}
+        usage_month = add_months(self._month, -self._tenant.cycle)
+        return payment_fee(self._tariff, catalogs, payer.method, usage_month, sum(line.amount for line in lines))
+
     def _added(self, edit: LineEdit) -> Charge:
         tax = Tax(edit.tax)
         key = f"{_STAFF_KEY}.{edit.pk}"
@@ -127,10 +142,13 @@ class InvoiceBuilder:
         for charge in charges:
             if charge.contract_id and str(charge.contract_id) not in details:
                 contract = self._timelines[charge.contract_id]
-                usage = UsageMonth(self._tariff, contract, charge.usage_month, self._tenant.cycle)
+                plan = contract.first_plan
+                if contract.plan_changes:
+                    usage = UsageMonth(self._tariff, contract, charge.usage_month, self._tenant.cycle)
+                    plan = usage.plan_on(usage.last_day)
                 details[str(contract.id)] = {
                     "code": contract.code,
-                    "plan": self._tariff.plans[usage.plan_on(usage.last_day)].name,
+                    "plan": self._tariff.plans[plan].name,
                     "line_id": contract.line_id,
                     "channel": contract.channel,
                     "site": contract.site,

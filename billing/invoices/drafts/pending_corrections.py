@@ -11,14 +11,15 @@ from django.db.models import Q, QuerySet
 
 from billing.engine.charge import Charge, LineRule, Origin
 from billing.engine.corrections.accounts import before_tax
+from billing.engine.registry import ties_contracts
 from billing.invoices.drafts.compute_charges import ChargeComputation
 from billing.invoices.drafts.refresh import CUSTOMERS_PER_BATCH
 from common.bulk import batches
 from common.dates import add_months
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
-from contracts.models import ChangeMark
-from contracts.timeline_loader import load_timeline
+from contracts.models import ChangeMark, Contract
+from contracts.timeline_loader import contracts_of, load_timeline
 from customers.models import Customer
 from tenants.hooks import CorrectionKey, Corrections
 from tenants.models import Tenant
@@ -27,13 +28,14 @@ from tenants.models import Tenant
 def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corrections:
     """Returns the yen to be corrected, by closed billing month, customer and contract.
 
-    It covers one contract, or all if `contract_id` is None.
+    It covers one contract and those that are priced with it, or all if `contract_id` is None.
     """
     amounts: Corrections = defaultdict(int)
     if not tenant.has_closed_a_month:
         return amounts
+    is_tied = ties_contracts(load_tariff())
     for key, charge, undone in _pending_charges(tenant, _marked_customers(tenant, contract_id)):
-        if contract_id is not None and key.contract_id != contract_id:
+        if contract_id is not None and key.contract_id != contract_id and not is_tied:
             continue
         amounts[key] += charge.amount
         if charge.rule == LineRule.SET_OFF:
@@ -41,6 +43,16 @@ def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corr
         if undone:
             amounts[key._replace(set_off_against=undone)] -= charge.amount
     return amounts
+
+
+def priced_with(contract_ids: Collection[int]) -> set[int]:
+    """Returns the other contracts that a change to these can reprice: their owners' others, and their referrers."""
+    referred = Contract.objects.filter(id__any=contract_ids).exclude(referrer=None)
+    referrers = set(filter(None, referred.values_list("referrer", flat=True)))
+    if not ties_contracts(load_tariff()):
+        return referrers
+    owners = ChangeMark.objects.filter(contract_id__any=contract_ids).values_list("customer_id", flat=True)
+    return {*referrers, *contracts_of(set(filter(None, owners)))}
 
 
 def pending_reductions(tenant: Tenant, customer_ids: Collection[int]) -> dict[tuple[int, date], int]:
@@ -72,7 +84,7 @@ def _pending_charges(tenant: Tenant, customer_ids: Iterable[int]) -> Iterator[tu
 
 def marks_of_closed_months(tenant: Tenant) -> QuerySet[ChangeMark]:
     """Returns the change marks that reach back into a closed month."""
-    return ChangeMark.objects.filter(from_month__lt=add_months(tenant.open_month, -tenant.cycle))
+    return ChangeMark.objects.filter(from_month__lte=tenant.last_closed_usage_month)
 
 
 def _marked_customers(tenant: Tenant, contract_id: int | None) -> list[int]:

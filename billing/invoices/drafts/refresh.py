@@ -166,5 +166,5 @@ def _replace_drafts(month: date, batch: DraftBatch) -> None:
 
 def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:
     """Makes every draft stale when the billing cycle or the tax rounding changes."""
-    if changed & {"cycle", "tax_rounding"}:
+    if changed & {"cycle", "mobile_cycle", "tax_rounding"}:
         BillingMonth.objects.filter(closed_at=None).update(refreshed_mark=None)

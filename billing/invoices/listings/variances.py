@@ -8,7 +8,7 @@ from django.db.models import F, OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Abs
 
 from billing.invoices.models import Invoice, InvoiceLine
-from billing.invoices.output.explanations import title_of
+from billing.invoices.output.explanations import title_of, without_counter
 from common.dates import add_months
 from common.japanese.numbers import yen_text
 from common.listing import Column
@@ -83,7 +83,7 @@ class VarianceListing(TenantListing):
         changes_by_customer: dict[int, Counter[str]] = defaultdict(Counter)
         for line in lines.annotate(billed_in=F("invoice__month")).defer("facts"):
             change = line.net if line.billed_in == month else -line.net
-            changes_by_customer[line.customer_id][title_of(line)] += change
+            changes_by_customer[line.customer_id][without_counter(title_of(line))] += change
         for row in batch:
             row.reasons = _reasons_text(changes_by_customer[row.customer_id])
 

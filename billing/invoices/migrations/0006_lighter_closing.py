@@ -8,7 +8,8 @@ CREATE TRIGGER closed_for_good AFTER UPDATE OR DELETE ON invoices_invoice
     FOR EACH ROW WHEN (OLD.closed) EXECUTE FUNCTION refuse_change('the invoice is closed');
 DROP TRIGGER not_closed_update_new ON invoices_invoice;
 CREATE TRIGGER stays_in_its_month AFTER UPDATE ON invoices_invoice
-    FOR EACH ROW WHEN (NEW.month <> OLD.month) EXECUTE FUNCTION refuse_change('an invoice stays in its month');
+    FOR EACH ROW WHEN (NEW.month <> OLD.month)
+    EXECUTE FUNCTION refuse_change('an invoice cannot move to a month that is closed, or to any other');
 """
 # As a join, this was sometimes planned to read every closed invoice. With sorting off, only the ID's index will do.
 CHECK_LINES = """

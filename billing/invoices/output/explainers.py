@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from billing.engine.charge import LineRule
+from billing.engine.charge import LineRule, Wording
 from billing.engine.registry import english_explanation
 from common.dates import date_text, month_end
 from common.japanese.identifiers import phone_text
@@ -69,6 +69,8 @@ def staff_steps(line: Calculation) -> Iterator[Step]:
     """Yields the rule's own steps, then those for the facts that a line of any rule may have."""
     yield from line.explainer.for_staff(line)
     facts = line.facts
+    for japanese, _english in facts.get("notes", ()):
+        yield "補足", japanese
     if "list_price" in facts:
         yield "特価", f"料金表の単価 {yen_text(facts['list_price'])} に代えて適用しています。"
     if "free_units" in facts:
@@ -106,6 +108,8 @@ class _MonthlyFee(Explainer):
     def for_customer(self, line: Calculation) -> str:
         first, last, days, days_in_month = self._period(line)
         price = yen_text(line.unit_price)
+        if line.facts.get("includes_tax"):
+            price = t(f"税込 {price}", f"{price} with tax")
         if line.quantity > 1:
             price += f" × {line.quantity}"
         if days == days_in_month:
@@ -162,13 +166,38 @@ class _Levy(Explainer):
         )
 
 
+def _allowance_wording(use: dict[str, Any]) -> Wording:
+    """Says how much of an allowance a month had, and how much its calls used."""
+
+    def amount(name: str) -> Wording:
+        if not use["in_seconds"]:
+            return Wording(yen_text(Decimal(use[name])), yen_text(Decimal(use[name])))
+        minutes, seconds = divmod(int(use[name]), 60)
+        if seconds:
+            return Wording(f"{minutes:,}分{seconds}秒", f"{minutes:,} min {seconds} s")
+        return Wording(f"{minutes:,}分", f"{minutes:,} min")
+
+    own, carried, used = amount("own"), amount("carried_in"), amount("used")
+    japanese = f"{use['name']}の無料通話分 {own.japanese}"
+    english = f"You used {used.english} of your allowance of {own.english}"
+    if Decimal(use["carried_in"]):
+        japanese += f" と、前月からの繰越 {carried.japanese}"
+        english += f", plus {carried.english} carried over"
+    return Wording(f"{japanese} のうち、{used.japanese} を使いました。", f"{english}.")
+
+
 class _Calls(Explainer):
     def for_staff(self, line: Calculation) -> Iterator[Step]:
         facts = line.facts
         arithmetic = f"{facts['count']:,} 件の合計 {yen_text(Decimal(facts['exact']))}"
         if "allowance" in facts:
             arithmetic += f" − 無料通話分 {yen_text(facts['allowance'])}"
+        allowances = facts.get("allowances", ())
+        for use in allowances:
+            arithmetic += f" − 無料通話分 {yen_text(Decimal(use['yen_off']))}"
         yield _ARITHMETIC, f"{arithmetic} → {yen_text(line.amount)}"
+        for use in allowances:
+            yield "無料通話", _allowance_wording(use).japanese
         yield _RULE, "1件ずつの料金は端数のまま合計し、契約と利用月ごとに1回切り捨てます。"
         yield _SOURCE, "通話明細"
 
@@ -179,6 +208,8 @@ class _Calls(Explainer):
         if line.facts.get("allowance"):
             allowance = yen_text(line.facts["allowance"])
             text += t(f"無料通話分 {allowance} を引いています。", f" Your allowance of {allowance} is deducted.")
+        for japanese, english in map(_allowance_wording, line.facts.get("allowances", ())):
+            text += t(japanese, f" {english}")
         return text
 
     def note(self, line: Calculation) -> str:
@@ -186,7 +217,7 @@ class _Calls(Explainer):
 
 
 class _SelfExplained(Explainer):
-    """The Japanese is in the line's facts, and the English is declared with the rule that made it."""
+    """The Japanese is in the line's facts. So is the English, or else it is declared with the rule that made it."""
 
     def for_staff(self, line: Calculation) -> Iterator[Step]:
         # `passed_on` shows the wholesale cost, which customers do not see.
@@ -198,7 +229,10 @@ class _SelfExplained(Explainer):
             general = "A reduction under your contract's terms."
         else:
             general = "Charged under your contract's terms."
-        return t(f"{line.facts['why']} {line.facts['how']}", english_explanation(line.key) or general)
+        return t(
+            f"{line.facts['why']} {line.facts['how']}",
+            line.facts.get("english") or english_explanation(line.key) or general,
+        )
 
 
 class _Correction(Explainer):

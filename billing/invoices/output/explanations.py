@@ -1,5 +1,6 @@
 """Words for an invoice's lines: their titles, and why each costs what it does, for staff and for the customer."""
 
+import re
 from datetime import datetime
 
 from billing.engine.charge import Origin
@@ -11,12 +12,18 @@ from common.web.i18n import t
 from contracts.catalog.enums import Tax
 
 _TITLE_SUFFIXES: dict[str, str] = {Origin.CORRECTION: "訂正", Origin.LATE: "追加"}
+_COUNTER = re.compile(r"\([0-9]+/[0-9]+(?:か月目|回)\)")
 
 
 def title_of(line: InvoiceLine) -> str:
     """Returns a line's name. A line for an earlier month also says which."""
     suffix = _TITLE_SUFFIXES.get(line.origin)
     return f"{line.name}({month_text(line.usage_month)}分の{suffix})" if suffix else line.name
+
+
+def without_counter(name: str) -> str:
+    """Returns a line's name without a counter such as (7/24か月目), so that it compares with last month's."""
+    return _COUNTER.sub("", name)
 
 
 def note_of(line: InvoiceLine) -> str:
@@ -62,6 +69,8 @@ def customer_explanation(line: InvoiceLine) -> str:
     """Explains a line to the customer, in the current language. What staff wrote about an edit is left out."""
     calculation = _calculation_of(line)
     text = calculation.explainer.for_customer(calculation)
+    for japanese, english in line.facts.get("notes", ()):
+        text += t(japanese, f" {english}")
     if line.origin == Origin.LATE:
         text += t("前のご請求に間に合わなかった分です。", " It came too late for an earlier bill.")
     if _is_adjusted(line):

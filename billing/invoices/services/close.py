@@ -7,7 +7,6 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import Min, Q
 
-from billing.invoices.drafts.compute_charges import LONGEST_CYCLE
 from billing.invoices.drafts.pending_corrections import marks_of_closed_months
 from billing.invoices.drafts.refresh import changes_since_refresh, needs_refresh, refresh_drafts, require_billable_month
 from billing.invoices.hooks import beside_closing, closing_ends, due_dates, month_closed
@@ -15,6 +14,7 @@ from billing.invoices.models import BillingMonth, LineEdit, ParkedCustomer, Paym
 from common.dates import add_months, moment_text, month_text
 from common.db.locks import try_acquire
 from common.errors import Busy, Refused
+from contracts.catalog.tariff import LONGEST_CYCLE
 from contracts.changes.marks import mark
 from contracts.models import ChangeMark
 from customers.models import PaymentMethod

@@ -5,10 +5,12 @@ from datetime import date
 from django.db.models import Min
 
 from billing.engine.charge import Charge, LineRule
+from billing.engine.household.customer import Household
 from billing.engine.month import charges_together
 from billing.engine.tax import Taxable, apply_tax
 from billing.engine.usage_month import UsageMonth
 from billing.invoices.models import InvoiceLine
+from billing.invoices.services.outlooks import household_of
 from common.dates import month_end
 from common.japanese.numbers import yen_text
 from contracts.catalog.enums import Tax
@@ -37,9 +39,13 @@ def _title(charge: Charge) -> str:
 def estimate(tenant: Tenant, contract: Timeline, months: list[date]) -> list[MonthEstimate]:
     """Prices each usage month as an invoice that holds this contract alone, with no calls."""
     tariff = load_tariff()
+    households: dict[int, Household] = {}
     estimates = []
     for month in months:
-        usage = UsageMonth(tariff, contract, month, tenant.cycle)
+        payer = contract.payer_of(month)
+        if payer not in households:
+            households[payer] = household_of(tenant, tariff, payer, [contract])
+        usage = UsageMonth(tariff, contract, month, tenant.cycle, households[payer])
         charges = charges_together([usage])[contract.id] if usage.billing_month >= tenant.first_month else []
         taxables = [Taxable(charge.amount, charge.tax, charge.tax_percent) for charge in charges]
         taxed = apply_tax(taxables, tenant.tax_rounding)

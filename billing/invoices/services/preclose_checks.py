@@ -7,6 +7,7 @@ from billing.invoices.models import ParkedCustomer
 from billing.usage.models import Call
 from common.dates import add_months, month_text
 from contracts.catalog.services.store import load_tariff
+from contracts.services.cashback import due_cashback
 from tenants.models import Tenant
 
 
@@ -19,7 +20,7 @@ class PrecloseWarning(NamedTuple):
 
 
 def preclose_warnings(tenant: Tenant, month: date) -> list[PrecloseWarning]:
-    """Returns warnings of missing issuer details, parked customers, calls in suspense and unconfirmed levies."""
+    """Returns warnings of missing issuer details, parked customers, calls in suspense, cashback and levies."""
     warnings = []
     usage_month = add_months(month, -tenant.cycle)
 
@@ -33,10 +34,16 @@ def preclose_warnings(tenant: Tenant, month: date) -> list[PrecloseWarning]:
         text = f"{parked_count:,} 件の顧客は計算できず、保留になっています。原因を直すと次の請求に載ります。"
         warnings.append(PrecloseWarning(text, "parked"))
 
-    unpriced_count = Call.objects.filter(price=None, usage_month__lte=usage_month).count()
+    unpriced_count = Call.objects.filter(price=None, usage_month__lte=min(usage_month, add_months(month, -1))).count()
     if unpriced_count:
         text = f"{unpriced_count:,} 件の通話は契約または料金がなく、保留になっています。"
         warnings.append(PrecloseWarning(text, "suspended_calls"))
+
+    due_count = sum(due.contracts.count() for due in due_cashback(tenant))
+    if due_count:
+        warnings.append(
+            PrecloseWarning(f"{due_count:,} 件の契約で、キャッシュバックの時期が来ています。", "due_cashback")
+        )
 
     for levy in load_tariff().national.levies.values():
         if usage_month > levy.known_through:

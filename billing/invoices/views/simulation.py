@@ -5,6 +5,7 @@ from typing import Any
 
 from django.db.models import Max
 from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
 
 from billing.invoices.forms import SimulationForm
 from billing.invoices.jobs import SIMULATION_JOB
@@ -12,9 +13,12 @@ from billing.usage.models import Call, Reading
 from common.dates import DAY, add_months, month_of, month_text
 from common.japanese.datetimes import parse_date
 from common.japanese.numbers import yen_text
+from contracts.catalog.editor.drafts import Draft
+from contracts.catalog.editor.publishing import as_published
 from contracts.catalog.price_paths import price_paths
 from contracts.catalog.services.price_changes import with_price
 from contracts.catalog.services.store import load_tariff
+from orders.mobile.models import DataUse
 from tenants.console.pages import FormPage
 from tenants.console.routing import console_url
 from tenants.jobs.runner import start_job
@@ -31,6 +35,12 @@ class SimulationPage(FormPage):
     done = ""
 
     def load(self) -> None:
+        self.draft = self.request.GET.get("draft", "")
+        if self.draft:
+            self.actor.require(Permission.CATALOG_CHANGE)
+            if self.request.method != "POST":
+                raise Http404
+            return
         price_path = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
         if not price_path:
             raise Http404
@@ -43,12 +53,13 @@ class SimulationPage(FormPage):
         For calls and meters it is the latest past month with usage. For a fee it is the first whole month.
         """
         path = self.price_path.path
-        if path[0] == "call_tables" or "call_allowance" in path:
+        if path[0] == "call_tables" or {"call_allowance", "allowance"} & set(path):
             past_calls = Call.objects.filter(usage_month__lt=month_of(self.tenant.today()))
             latest = past_calls.aggregate(last=Max("usage_month"))["last"]
         elif "metering" in path:
             past_readings = Reading.objects.filter(day__lt=month_of(self.tenant.today()))
-            latest = past_readings.aggregate(last=Max("day"))["last"]
+            past_data = DataUse.objects.filter(day__lt=month_of(self.tenant.today()))
+            latest = past_readings.aggregate(last=Max("day"))["last"] or past_data.aggregate(last=Max("day"))["last"]
         else:
             return add_months(since - DAY, 1)
         return month_of(latest or self.tenant.today())
@@ -62,10 +73,21 @@ class SimulationPage(FormPage):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         since = request.POST.get("since")
+        if self.draft:
+            return self._simulate_draft(parse_date(since or ""))
         if since:  # From the page that changes the price.
             request.POST = request.POST.copy()  # type: ignore[assignment]
             request.POST["month"] = f"{self._typical_month(parse_date(since)):%Y-%m}"  # type: ignore[misc]
         return super().post(request)
+
+    def _simulate_draft(self, since: date) -> HttpResponseBase:
+        """Starts the job for the draft that the editor's review names, in the first whole month that it applies to."""
+        catalog = as_published(Draft(self.draft), since, self.tenant.today())
+        month = add_months(since - DAY, 1)
+        title = f"試算: 料金表「{catalog.name}」の下書き({month_text(month)}利用分)"
+        arguments = {"draft": self.draft, "since": since.isoformat(), "month": month.isoformat()}
+        job = start_job(actor=self.actor, kind=SIMULATION_JOB.name, title=title, arguments=arguments)
+        return redirect(console_url("job", job.pk))
 
     def save(self, values: dict[str, Any]) -> str:
         month = values["month"]

@@ -63,8 +63,12 @@ def overdue_on(day: date) -> QuerySet[PaymentState]:
     return PaymentState.objects.filter(balance__gt=0, invoice__due_date__lt=day).exclude(method__in=COLLECTED_ELSEWHERE)
 
 
+def in_arrears(day: date) -> QuerySet[PaymentState]:
+    """Returns the invoices that are overdue on a day. One that was written off still counts."""
+    return overdue_on(day) | PaymentState.objects.filter(written_off__gt=0)
+
+
 def overdue_numbers(tenant: Tenant, customer_id: int) -> list[str]:
-    """Returns the numbers of a customer's overdue invoices, oldest first. One that was written off still counts."""
-    unpaid = overdue_on(tenant.today()) | PaymentState.objects.filter(written_off__gt=0)
-    oldest_first = unpaid.filter(customer_id=customer_id).order_by("invoice__month")
+    """Returns the numbers of a customer's invoices in arrears, oldest first."""
+    oldest_first = in_arrears(tenant.today()).filter(customer_id=customer_id).order_by("invoice__month")
     return list(oldest_first.values_list("invoice__number", flat=True))

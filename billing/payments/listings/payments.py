@@ -12,6 +12,7 @@ from billing.payments.providers.slips import CONFIRMED_WITHIN
 from billing.payments.zengin.text import lenient_bank_name
 from common.japanese.text import search_key
 from common.listing import Column, DateFilter, IdFilter, YenFilter, choice_filter
+from contracts.models import CashbackDecision
 from tenants.console.routing import console_url
 
 
@@ -129,4 +130,24 @@ class RefundListing(MoneyListing):
         return {"state": choice_filter("state", "状態", Refund.State.choices)}
 
 
-PAYMENT_LISTINGS = (PaymentListing, WaitingListing, CreditNoteListing, RefundListing)
+class CashbackListing(MoneyListing):
+    """The cashback that staff have granted or declined."""
+
+    kind = "cashback"
+    title = "キャッシュバックの記録"
+    empty_text = "キャッシュバックの記録はまだありません。"
+    columns = [
+        Column("日付", "day", "code"),
+        *CUSTOMER_COLUMNS,
+        Column("契約ID", "contract.code", "code", link=lambda row: console_url("contract", row.contract.code)),
+        Column("名前", "name"),
+        Column("金額", "amount", "yen"),
+        Column("結果", lambda row: row.get_outcome_display()),
+        Column("担当者", "decided_by"),
+    ]
+
+    def rows(self) -> QuerySet[CashbackDecision]:
+        return CashbackDecision.objects.select_related("customer", "contract").order_by("-pk")
+
+
+PAYMENT_LISTINGS = (PaymentListing, WaitingListing, CreditNoteListing, RefundListing, CashbackListing)

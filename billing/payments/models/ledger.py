@@ -155,6 +155,7 @@ class Posting(TenantModel):
         EXCLUSION = "exclusion", "請求対象外"
         WRITE_OFF = "write_off", "貸し倒れ"
         REFUND = "refund", "返金"
+        CASHBACK = "cashback", "キャッシュバック"
 
     day = models.DateField()
     kind = models.CharField(max_length=10, choices=Kind)

@@ -4,6 +4,7 @@ from datetime import date
 
 from django.db.models import Q
 
+from billing.engine.household.horizon import later_payments
 from billing.invoices.drafts.pending_corrections import compute_pending_corrections
 from billing.invoices.models import Invoice, ParkedCustomer, PaymentState
 from billing.payments.ledger.balances import COLLECTED_ELSEWHERE, credits_of
@@ -35,7 +36,11 @@ def unfinished_billing(tenant: Tenant, customer: Customer) -> list[str]:
         if timeline.owner_changes and timeline.owner_on(date.max) != customer.pk:
             last_day, _ = timeline.owner_changes[-1]
         if timeline.start and last_day:
-            months.append(add_months(last_day, tariff.months_until_billed(timeline.first_plan, tenant.cycle)))
+            cycle = tariff.months_until_billed(timeline.first_plan, tenant.cycle)
+            months.append(add_months(last_day, max(cycle, 1)))  # Calls are never billed in their own month.
+            if timeline.end and timeline.owner_on(date.max) == customer.pk:
+                later = [*later_payments(tariff, timeline), *(credit.day for credit in timeline.cashback_credits)]
+                months += [add_months(day, cycle) for day in later]
         if any(key.customer_id == customer.pk for key in compute_pending_corrections(tenant, timeline.id)):
             months.append(tenant.open_month)
     if ParkedCustomer.objects.filter(customer=customer, month__gte=add_months(tenant.open_month, -1)).exists():

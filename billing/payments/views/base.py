@@ -12,11 +12,12 @@ from tenants.permissions import Actor, Permission
 
 _TAB_GROUPS = (
     ("collecting", "collections", "payment_notices", "bank_accounts", "cards", "provider_events", "collection_files"),
-    ("payments", "waiting_payments", "credit_notes", "refunds"),
+    ("payments", "waiting_payments", "credit_notes", "refunds", "due_cashback", "cashback"),
     ("ageing", "statement", "journal", "trial_balance"),
 )
 _OTHER_PAGES = {
     "collecting": ("月ごとの回収", Permission.INVOICE_VIEW),
+    "due_cashback": ("キャッシュバックの付与", Permission.INVOICE_VIEW),
     "trial_balance": ("試算表", Permission.BILLING_DOWNLOAD),
 }
 """The title and permission of each tab that is not a list."""

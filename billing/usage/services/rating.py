@@ -1,5 +1,6 @@
 """Rates calls as they arrive, and again whenever a contract or a price changes under them."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -8,17 +9,18 @@ from itertools import chain
 
 from django.db.models import Q, QuerySet
 
-from billing.engine.rating import CallTables, MonthOfCalls, kind_of_number
+from billing.engine.rating import CallTables, MonthOfCalls, dialled_number, kind_of_number
 from billing.engine.usage_month import UsageMonth
 from billing.usage.models import Call
 from common.bulk import batches, update_rows
 from common.dates import JST, month_end, month_of
+from common.db.lookups import IdArray
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from contracts.changes.marks import mark_contracts
-from contracts.models import ContractNumber
+from contracts.models import ChangeMark, ContractNumber
 from contracts.timeline import Timeline
-from contracts.timeline_loader import load_timelines
+from contracts.timeline_loader import contracts_of, load_outlines, load_timelines
 from contracts.validation.phone_numbers import Holding, holdings
 from tenants.models import Tenant
 from tenants.permissions import Actor
@@ -57,6 +59,8 @@ class Rater:
         self._latest_periods: dict[str, _NumberPeriod] = {}
         self._holdings: dict[str, list[Holding]] = {}
         self._timelines: dict[int, Timeline] = {}
+        self._holders: dict[str, dict[int, Timeline]] = defaultdict(dict)
+        """For each number of the callers' customers, the contracts that hold it at some time."""
 
     def load(self, callers: set[str]) -> None:
         """Loads the contracts that hold these numbers. Call it for each batch, before `rate`."""
@@ -64,7 +68,13 @@ class Rater:
         new_holdings = holdings(new_numbers)
         self._holdings |= {number: new_holdings.get(number, []) for number in new_numbers}
         contract_ids = {holding.contract_id for holding in chain.from_iterable(new_holdings.values())}
-        self._timelines |= load_timelines(contract_ids - self._timelines.keys())
+        new_timelines = load_timelines(contract_ids - self._timelines.keys())
+        self._timelines |= new_timelines
+        if self._tariff.has_own_number_rates and new_timelines:
+            customer_ids = {customer_id for timeline in new_timelines.values() for customer_id in timeline.customers()}
+            for timeline in load_outlines(IdArray.of(contracts_of(customer_ids))).values():
+                for held in timeline.numbers:
+                    self._holders[held.number][timeline.id] = timeline
 
     def rate(
         self, caller: str, called: str, started_at: datetime, seconds: int, kind: str, km: Decimal | None, network: str
@@ -77,7 +87,20 @@ class Rater:
             period = self._find_period(caller, day)
         if period is None:
             return None, kind or kind_of_number(called), None, NO_CONTRACT
-        return period.contract_id, *period.prices.rate(called, moment, seconds, kind, network, km)
+        is_own_number = bool(self._holders) and self._is_own_number(period.contract_id, dialled_number(called), day)
+        return period.contract_id, *period.prices.rate(called, moment, seconds, kind, network, km, is_own_number)
+
+    def free_seconds(self, caller: str, started_at: datetime, kind: str, network: str) -> int:
+        """Returns how much of the beginning of a call an item makes free."""
+        day = started_at.astimezone(JST).date()
+        period = self._find_period(caller, day)
+        return period.prices.free_seconds(kind, network, day) if period else 0
+
+    def _is_own_number(self, contract_id: int, number: str, day: date) -> bool:
+        """Tells whether the owner of a contract also holds a number on a day."""
+        owner = self._timelines[contract_id].owner_on(day)
+        holders = self._holders.get(number, {}).values()
+        return any(holder.owner_on(day) == owner and number in holder.numbers_on(day) for holder in holders)
 
     def _find_period(self, caller: str, day: date) -> _NumberPeriod | None:
         """Returns the period that includes the day, and remembers it, as the number's next call is likely in it."""
@@ -124,13 +147,17 @@ def rerate_calls(tenant: Tenant, calls: QuerySet[Call]) -> set[int]:
 
 
 def after_contract_change(actor: Actor, from_months: Mapping[int, date]) -> None:
-    """Rerates the calls of changed contracts, and those made from their numbers."""
+    """Rerates the calls of changed contracts, and those made from their numbers or perhaps to them."""
     if not Call.objects.exists():
         return
     for contract_ids in batches(from_months, _CONTRACTS_PER_BATCH):
         numbers = list(ContractNumber.objects.filter(contract__any=contract_ids).values_list("number", flat=True))
         since = min(from_months[contract_id] for contract_id in contract_ids)
         affected = Q(contract__any=contract_ids) | Q(caller__in=numbers)
+        if load_tariff().has_own_number_rates:
+            # The change's marks name its owners, and any whom it removed.
+            owners = ChangeMark.objects.filter(contract_id__any=contract_ids).values_list("customer_id", flat=True)
+            affected |= Q(contract__any=contracts_of(set(filter(None, owners))))
         rerate_calls(actor.tenant, Call.objects.filter(affected, usage_month__gte=since))
 
 
@@ -142,5 +169,5 @@ def after_tariff_change(actor: Actor, since: date | None) -> None:
 
 def after_settings_change(tenant: Tenant, changed: frozenset[str]) -> None:
     """Rerates every call when the billing cycle changes."""
-    if "cycle" in changed:  # The billing month can decide the plan.
+    if changed & {"cycle", "mobile_cycle"}:  # The billing month can decide the plan.
         rerate_calls(tenant, Call.objects.all())

@@ -104,9 +104,10 @@ class FindingScan:
             yield from self._batch_findings(batch, linked)
 
     def _batch_findings(self, contract_ids: list[int], linked: dict[int, list[BilledRow]]) -> Iterator[Finding]:
-        usage = usage_totals(self._tariff, contract_ids, self._first_day, self._first_day)
+        timelines = load_timelines(contract_ids)
+        usage = usage_totals(self._tenant, self._tariff, timelines, self._first_day, self._first_day)
         calls = self._call_summaries(contract_ids)
-        for contract_id, contract in load_timelines(contract_ids).items():
+        for contract_id, contract in timelines.items():
             rows = linked.get(contract_id, [])
             discrepancies = self._compare(contract, rows, usage, calls.get(contract_id, _NO_CALLS))
             if discrepancies:

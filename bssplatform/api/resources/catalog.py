@@ -11,12 +11,13 @@ from bssplatform.api.endpoints import ApiRequest, endpoint
 from bssplatform.api.inputs import input_serializer
 from bssplatform.api.outputs import output_serializer
 from bssplatform.api.resources import order_inputs
-from bssplatform.api.resources.contracts import plan_reference
+from bssplatform.api.resources.contracts import channel_reference, plan_reference, sales_inputs
+from bssplatform.api.resources.customers import customer_reference
 from common.web.downloads import download
 from contracts.catalog.display.labels import price_text
+from contracts.catalog.enums import SERVICE_NAMES
 from contracts.catalog.io.dump import as_yaml
 from contracts.catalog.io.load import MAX_CATALOG_BYTES, read_catalog
-from contracts.catalog.models import SERVICE_NAMES
 from contracts.catalog.services import install
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
@@ -30,7 +31,8 @@ _PLAN = output_serializer(
     code=outputs.text(),
     name=outputs.text(),
     service=outputs.choice(SERVICE_NAMES.items()),
-    monthly=outputs.integer("Today's list price in yen, before tax."),
+    monthly=outputs.integer("Today's list price in yen. It is before tax, unless `tax` is `included`."),
+    tax=outputs.text(),
     items=output_serializer(
         "Offer", code=outputs.text(), name=outputs.text(), kind=outputs.text(), price=outputs.text("As staff read it.")
     )(many=True),
@@ -57,6 +59,7 @@ def _plan_data(tariff: Tariff, plan_code: str, today: date) -> dict[str, Any]:
         "name": plan.name,
         "service": plan.service,
         "monthly": plan.monthly.on(today),
+        "tax": plan.tax,
         "items": offers,
     }
 
@@ -95,19 +98,31 @@ _REPLACEMENT = output_serializer(
         many=True
     ),
     corrections=outputs.text_list("The closed months that it corrects."),
+    warnings=outputs.text_list("What the catalog says, but was probably not meant."),
+    undone=outputs.text_list("The changes made in the console that it takes back."),
 )
 
 
 @endpoint(
     "POST catalogs/",
     Permission.CATALOG_CHANGE,
-    takes=input_serializer("CatalogFile", file=inputs.file(), dry_run=inputs.boolean()),
+    takes=input_serializer(
+        "CatalogFile", file=inputs.file(), dry_run=inputs.boolean(), undo_console_changes=inputs.boolean()
+    ),
     gives=_REPLACEMENT,
 )
 def upload_catalog(request: ApiRequest) -> install.Replacement:
-    """Install a catalog file, replacing the catalog that has the same code"""
+    """Install a catalog file, replacing the catalog that has the same code
+
+    A file that takes back a change made in the console is refused, unless `undo_console_changes` is true.
+    """
     catalog = read_catalog(request.values["file"].read(MAX_CATALOG_BYTES + 1))
-    return install.replace_catalog(actor=request.actor, catalog=catalog, dry_run=request.values.get("dry_run", False))
+    return install.replace_catalog(
+        actor=request.actor,
+        catalog=catalog,
+        dry_run=request.values.get("dry_run", False),
+        may_undo=request.values.get("undo_console_changes", False),
+    )
 
 
 _QUOTE_REQUEST = input_serializer(
@@ -116,7 +131,11 @@ _QUOTE_REQUEST = input_serializer(
     start_date=inputs.date("By default today."),
     options=order_inputs.OPTIONS(required=False),
     works=order_inputs.WORKS(required=False),
+    customer=customer_reference("The customer, whose other contracts and payment method then count."),
+    channel=channel_reference(),
+    campaign_code=sales_inputs()["campaign_code"],
 )
+_MONTH_TOTAL = output_serializer("MonthTotal", month=outputs.month(), total=outputs.integer("With tax."))
 _QUOTED_MONTH = output_serializer(
     "QuotedMonth",
     usage_month=outputs.month(),
@@ -132,24 +151,27 @@ _QUOTED_MONTH = output_serializer(
     "POST quotes/",
     *quotes.QUOTE_PERMISSIONS,
     takes=_QUOTE_REQUEST,
-    gives=output_serializer("Quote", months=_QUOTED_MONTH(many=True)),
+    gives=output_serializer("Quote", months=_QUOTED_MONTH(many=True), outlook=_MONTH_TOTAL(many=True)),
 )
 def quote(request: ApiRequest) -> dict[str, Any]:
     """Quote a new contract's first three months
 
-    It is computed by the same engine as the invoices. Nothing is stored.
+    It is computed by the same engine as the invoices. Nothing is stored. Where later months differ, or the customer's
+    other contracts count, `outlook` gives each month's total until the last temporary price or discount has ended.
     """
     values = request.values
     plan = values["plan"].code
-    months = quotes.quote(
+    channel = values["channel"].name if "channel" in values else ""
+    months, outlook = quotes.quote(
         actor=request.actor,
         plan=plan,
         options=order_inputs.build_options(values, plan),
-        works=order_inputs.build_works(values, Kind.NEW, plan),
+        works=order_inputs.build_works(values, Kind.NEW, plan, request.actor.tenant.today()),
         start=values.get("start_date") or request.actor.tenant.today(),
+        prospect=quotes.Prospect(values.get("customer"), channel, values.get("campaign_code", "")),
     )
     quoted_months = []
     for month in months:
         lines = [{"name": name, "amount": amount} for name, amount in month.lines]
         quoted_months.append(vars(month) | {"lines": lines})
-    return {"months": quoted_months}
+    return {"months": quoted_months, "outlook": [month._asdict() for month in outlook.months] if outlook else []}

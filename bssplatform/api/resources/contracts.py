@@ -13,8 +13,10 @@ from bssplatform.api.pagination import filter_listing, list_query, page_serializ
 from bssplatform.api.resources.customers import customer_reference
 from common.japanese.identifiers import parse_code, parse_phone
 from contracts import permissions
-from contracts.catalog.models import SERVICE_NAMES, Item, Plan, SalesChannel
+from contracts.catalog.enums import SERVICE_NAMES
+from contracts.catalog.models import Item, Plan, SalesChannel
 from contracts.custom_fields import REMARKS, remarks_in
+from contracts.forms.sales import parse_campaign_code
 from contracts.listings import ContractListing, state_on
 from contracts.models import CAUSES, END_REASONS, Contract, ContractItem, OwnerChange
 from contracts.services import items, lifecycle, suspensions
@@ -54,6 +56,14 @@ def channel_reference(**options: Any) -> inputs.InputField:
     return inputs.reference(SalesChannel, "販売チャネル", "A sales channel's name.", by="name", **options)
 
 
+def sales_inputs() -> dict[str, inputs.InputField]:
+    """Returns the input fields for a campaign code and a referrer."""
+    return {
+        "campaign_code": inputs.parsed_text(parse_campaign_code, "One of the catalog's campaign codes."),
+        "referrer": contract_reference("Another customer's contract that referred this one.", allow_null=True),
+    }
+
+
 _ITEM = output_serializer(
     "ContractItem",
     id=outputs.integer(),
@@ -78,6 +88,8 @@ _CONTRACT = output_serializer(
     line_id=outputs.text("回線ID"),
     runs_on=outputs.text("The fibre contract that it runs on.", source="line_contract.code", null=True),
     channel=outputs.text(source="timeline.channel"),
+    campaign_code=outputs.text(),
+    referrer=outputs.text("The contract that referred it.", source="referrer.code", null=True),
     site=outputs.text(),
     memo=outputs.text(),
     remarks=outputs.text_dict(),
@@ -128,6 +140,7 @@ def _detail_fields() -> dict[str, Any]:
         "site": inputs.text(100, "拠点名"),
         "memo": inputs.text(2000, multiline=True),
         "remarks": REMARKS_INPUT(required=False),
+        **sales_inputs(),
     }
 
 

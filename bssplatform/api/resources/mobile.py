@@ -10,7 +10,13 @@ from bssplatform.api.endpoints import ApiRequest, endpoint
 from bssplatform.api.inputs import input_serializer
 from bssplatform.api.outputs import output_serializer
 from bssplatform.api.pagination import filter_listing, list_query, page_serializer, paginate, search_field
-from bssplatform.api.resources.contracts import REMARKS_INPUT, channel_reference, contract_reference, plan_reference
+from bssplatform.api.resources.contracts import (
+    REMARKS_INPUT,
+    channel_reference,
+    contract_reference,
+    plan_reference,
+    sales_inputs,
+)
 from bssplatform.api.resources.customers import customer_reference
 from bssplatform.api.resources.order_inputs import inputs_for_order_fields, pick, refuse_unused_fields
 from bssplatform.api.resources.orders import MEMO, WITHDRAWAL
@@ -72,6 +78,7 @@ _NEW_SIM_ORDER = input_serializer(
     site=inputs.text(100, "拠点名"),
     contract_memo=inputs.text(2000, multiline=True),
     remarks=REMARKS_INPUT(required=False),
+    **sales_inputs(),
     **_shared_fields(),
 )
 _NEW_CHANGE_ORDER = input_serializer(
@@ -112,7 +119,7 @@ def order_sim(request: ApiRequest) -> MobileOrder:
 
     A voice plan waits for the identity check, for which the holder is mailed a link.
     """
-    contract_values = pick(request.values, "customer", "channel", "site", "contract_memo")
+    contract_values = pick(request.values, "customer", "channel", "site", "contract_memo", "campaign_code", "referrer")
     remarks = remarks_in(request.values.get("remarks", {}))
     return place.order_sim(
         actor=request.actor, request=_build_order_request(request.values), remarks=remarks, **contract_values

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 from bssplatform.api import inputs
@@ -114,8 +115,8 @@ def _build_number(values: dict[str, Any], addon_codes: set[str]) -> OrderedNumbe
     return ordered
 
 
-def build_works(values: Mapping[str, Any], kind: str, plan: str) -> Works:
+def build_works(values: Mapping[str, Any], kind: str, plan: str, today: date) -> Works:
     """Returns the works that a request orders, or the catalog's usual ones if it names none."""
     if "works" in values:
         return Works(**values["works"])
-    return Works.suggested(load_tariff().plan_catalog[plan], kind, plan)
+    return Works.suggested(load_tariff().plan_catalog[plan], kind, plan, today)

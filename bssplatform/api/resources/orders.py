@@ -10,7 +10,13 @@ from bssplatform.api.inputs import input_serializer
 from bssplatform.api.outputs import output_serializer
 from bssplatform.api.pagination import filter_listing, list_query, page_serializer, paginate, search_field
 from bssplatform.api.resources import order_inputs
-from bssplatform.api.resources.contracts import REMARKS_INPUT, channel_reference, contract_reference, plan_reference
+from bssplatform.api.resources.contracts import (
+    REMARKS_INPUT,
+    channel_reference,
+    contract_reference,
+    plan_reference,
+    sales_inputs,
+)
 from bssplatform.api.resources.customers import customer_reference
 from common.errors import Refused
 from contracts.custom_fields import remarks_in
@@ -78,6 +84,7 @@ _NEW_LINE_ORDER = input_serializer(
     line=contract_reference("The fibre contract, for a plan that runs on one."),
     channel=channel_reference(),
     site=inputs.text(100),
+    **sales_inputs(),
     contract_memo=inputs.text(2000, multiline=True),
     remarks=REMARKS_INPUT(required=False),
     credentials=input_serializer(
@@ -146,10 +153,11 @@ def order_line(request: ApiRequest) -> PlacedOrder:
         values.get("particulars", {}),
         order_inputs.build_options(values, plan.code),
         Credentials(**values.get("credentials", {})),
-        order_inputs.build_works(values, kind, plan.code),
+        order_inputs.build_works(values, kind, plan.code, request.actor.tenant.today()),
         channel_id=values["channel"].pk if "channel" in values else None,
         remarks=remarks_in(values.get("remarks", {})),
         **order_inputs.pick(values, "line", "area", "consent_number", "consent_date", "site", "contract_memo", "memo"),
+        **order_inputs.pick(values, "campaign_code", "referrer"),
     )
     placed = new_lines.order_line(actor=request.actor, application=application)
     _refuse_unused_particulars(request, placed.order)
@@ -178,7 +186,7 @@ def order_change(request: ApiRequest, code: str) -> PlacedOrder:
     change = changes.ChangeRequest(
         kind,
         options=order_inputs.build_options(values, plan),
-        works=order_inputs.build_works(values, kind, plan),
+        works=order_inputs.build_works(values, kind, plan, request.actor.tenant.today()),
         **order_inputs.pick(values, "wished_date", "plan", "particulars", "area", "memo"),
     )
     placed = changes.order_change(actor=request.actor, contract=contract, request=change)

@@ -7,6 +7,8 @@ from django.core.management.base import CommandParser
 from bssplatform.management.base import PlatformCommand, argument_type
 from bssplatform.onboarding import FIRST_USERNAME, create_tenant
 from common.japanese.datetimes import parse_month
+from contracts.catalog.io.doubts import doubts
+from contracts.catalog.io.load import find_catalog
 
 
 class Command(PlatformCommand):
@@ -18,7 +20,7 @@ class Command(PlatformCommand):
         parser.add_argument(
             "--catalog", dest="catalogs", action="append", required=True, help="a shipped name, or a file"
         )
-        parser.add_argument("--cycle", type=int, choices=(1, 2), required=True, help="months from use to billing")
+        parser.add_argument("--cycle", type=int, choices=(1, 2, 0), required=True, help="months from use to billing")
         parser.add_argument("--first-month", type=argument_type(parse_month), required=True, metavar="YYYY-MM")
         parser.add_argument("--sandbox", action="store_true", help="made-up issuer details, and a clock of its own")
 
@@ -31,4 +33,7 @@ class Command(PlatformCommand):
             first_month=options["first_month"],
             sandbox=options["sandbox"],
         )
+        for catalog in map(find_catalog, options["catalogs"]):
+            for warning in doubts(catalog):
+                self.say(f"警告: {warning}")
         self.stdout.write(f"console: /t/{tenant.slug}/\nusername: {FIRST_USERNAME}\npassword: {password}")

@@ -28,14 +28,14 @@ PLAN_CHANGE_RULES: dict[str, str] = {
 }
 TAXES: dict[str, str] = {Tax.STANDARD: "課税", Tax.REDUCED: "軽減税率", Tax.INCLUDED: "税込", Tax.NONE: "非課税"}
 PRICE_NAMES = {ItemKind.MONTHLY: "月額", ItemKind.ANNUAL: "年額", ItemKind.ONE_OFF: "一時金", ItemKind.METERED: "従量"}
-_DAY_NAMES = dict(zip(Day, ("月曜", "火曜", "水曜", "木曜", "金曜", "土曜", "日曜", "祝日", "平日"), strict=True))
+DAY_NAMES = dict(zip(Day, ("月曜", "火曜", "水曜", "木曜", "金曜", "土曜", "日曜", "祝日", "平日"), strict=True))
 
 
 def times_text(times: Sequence[When]) -> str:
     """Describes the days, dates and hours at which a rate or surcharge applies."""
     texts = []
     for when in times:
-        days = "・".join(_DAY_NAMES[day] for day in when.days)
+        days = "・".join(DAY_NAMES[day] for day in when.days)
         parts = filter(None, [days, when.dates, when.hours])
         texts.append(" ".join(parts).replace("-", "〜"))
     return "、".join(texts)
@@ -49,14 +49,24 @@ def charging_text(item: ItemSpec) -> str:
     return f"月額({'、'.join(rules) or 'プランに準じる'})"
 
 
+def tax_suffix(tax: Tax) -> str:
+    """Returns what follows a price that includes tax, and otherwise ""."""
+    return "(税込)" if tax == Tax.INCLUDED else ""
+
+
 def price_text(offer: Offer, day: date) -> str:
-    """Describes an item's price on a day, with any free units and cancellation penalty."""
+    """Describes an item's price on a day, with any other months' prices, free units and cancellation penalty."""
     item = offer.item
     if item.metering:
-        tiers = item.metering.tiers
-        first_tier = f"従量 {yen_text(tiers[0].price.on(day))}/{item.metering.unit}"
-        return f"{first_tier}〜" if len(tiers) > 1 else first_tier
-    price = "個別見積" if item.quoted else yen_text(offer.price.on(day))
-    free = f"、{item.free_units}個まで無料" if item.free_units else ""
-    term = f"、{item.term.months}か月ごとの期間の途中の解約は違約金あり" if item.term else ""
-    return f"{PRICE_NAMES[item.kind]} {price}{free}{term}"
+        tier, *later_tiers = item.metering.tiers
+        unit = f"{tier.per or ''}{item.metering.unit}"
+        first_tier = yen_text(tier.flat.on(day)) if tier.flat else f"{yen_text(tier.price.on(day))}/{unit}"
+        return f"従量 {first_tier}{'〜' if later_tiers else ''}{tax_suffix(item.tax)}"
+    price = "個別見積" if item.quoted else yen_text(offer.price.on(day)) + tax_suffix(item.tax)
+    parts = [f"{PRICE_NAMES[item.kind]} {price}"]
+    parts += [f"{span.text()}は {yen_text(span.price.on(day))}" for span in item.by_month]
+    if item.free_units:
+        parts.append(f"{item.free_units}個まで無料")
+    if item.term and (offer.penalty or item.term.penalty).on(day):
+        parts.append(f"{item.term.months}か月ごとの期間の途中の解約は違約金あり")
+    return "、".join(parts)

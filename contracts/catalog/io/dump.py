@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from contracts.catalog.prices import Dated
 from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.spec.metering import Tier
 from contracts.catalog.spec.offers import ItemSpec
 
 
@@ -35,8 +36,10 @@ def to_plain_data(value: Any) -> Any:
     if isinstance(value, Dated):
         return [to_plain_data(step) for step in value.root] if value.change_days() else value.root[0].yen
     if isinstance(value, BaseModel):
-        # An item must state even a price of 0.
+        # An item and a tier must state even a price of 0.
         always_written = {"price"} if isinstance(value, ItemSpec) and not (value.metering or value.quoted) else set()
+        if isinstance(value, Tier) and value.flat is None:
+            always_written = {"price"}
         fields = type(value).model_fields
         return {
             fields[name].alias or name: to_plain_data(inner)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from contracts.catalog.enums import CatalogPath
+from contracts.catalog.enums import CatalogPath, Service
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.markers import RefersTo, walk
 from contracts.catalog.spec.rules import PHONE_NUMBERS
@@ -33,6 +33,10 @@ def unresolved_references(catalog: CatalogSpec) -> Iterator[Problem]:
     yield from _unknown_counts(catalog)
     yield from _never_reached(catalog)
     yield from _reused_codes(catalog)
+    yield from _wrongly_included(catalog)
+    for code, item in catalog.items.items():
+        if item.return_fee and not catalog.plans:
+            yield ("items", code, "return_fee"), "未返却の料金は、プランのある料金表でだけ使えます"
 
 
 def _targets(catalog: CatalogSpec) -> dict[RefersTo, _Target]:
@@ -41,6 +45,8 @@ def _targets(catalog: CatalogSpec) -> dict[RefersTo, _Target]:
     fees = {name for code, fee in catalog.work_fees.items() for name in (code, *fee.groups)}
     return {
         RefersTo.PLANS: _Target(plans, "プラン"),
+        RefersTo.PLANS_OR_SERVICES: _Target({*plans, *Service}, "プランやサービス"),
+        RefersTo.CAMPAIGN_CODES: _Target(catalog.codes, "キャンペーンコード(codes)"),
         RefersTo.ITEMS: _Target(catalog.items, "品目"),
         RefersTo.PLANS_OR_ITEMS: _Target({*plans, *catalog.items}, "プランや品目"),
         RefersTo.BRANDS: _Target(catalog.brands, "ブランド(brands)"),
@@ -94,3 +100,23 @@ def _reused_codes(catalog: CatalogSpec) -> Iterator[Problem]:
         for code in codes:
             if code in taken:
                 yield (section, code), f"コード {code} は、ほかで使われています"
+    typed_forms = [code.upper() for code in catalog.codes]
+    for code in catalog.codes:
+        if typed_forms.count(code.upper()) > 1:
+            yield ("codes", code), "大文字と小文字だけが違うキャンペーンコードは、区別できません"
+
+
+def _wrongly_included(catalog: CatalogSpec) -> Iterator[Problem]:
+    """An included item has no row of its own on a contract, so nothing can be recorded about it."""
+    for plan_code, plan in catalog.plans.items():
+        path = ("plans", plan_code, "includes")
+        for code in plan.includes:
+            item = catalog.items.get(code)
+            if item is None:
+                continue
+            if not catalog.selects(item.plans, plan_code):
+                yield path, f"{item.name}は、このプランを対象にしていません"
+            if item.quoted or item.return_fee or (item.metering and item.metering.source == "readings"):
+                yield path, f"{item.name}は、特価・返却日・課金IDを契約ごとに持つため、プランに含められません"
+        if len(set(plan.includes)) < len(plan.includes):
+            yield path, "同じ品目が2回あります"

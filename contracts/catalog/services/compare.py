@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from common.dates import DAY
 from contracts.catalog.enums import CatalogPath
 from contracts.catalog.io.dump import to_plain_data
 from contracts.catalog.prices import Dated
@@ -57,7 +58,7 @@ def _added_and_removed(before: _Nodes, after: _Nodes) -> Iterator[tuple[CatalogP
             is_in_both = code in old.value and code in new.value
             if not is_in_both and (is_harmless or isinstance(entry, RuleSpec)):
                 path = (*old.path, code)
-                since = None if is_harmless else BEGINNING
+                since = None if is_harmless else _first_day_of(entry)
                 yield path, Difference(_place(path), _text(old.value.get(code)), _text(new.value.get(code)), since)
 
 
@@ -69,7 +70,7 @@ def _changed_values(before: _Nodes, after: _Nodes) -> Iterator[tuple[CatalogPath
         new = new_values.get(path)
         if _text(old) != _text(new):
             node = before.get(path) or after[path]
-            since = _first_day_apart(old, new) if node.affects_amounts else None
+            since = _first_day_changed(path, before, after) if node.affects_amounts else None
             yield path, Difference(_place(path), _text(old), _text(new), since)
 
 
@@ -82,6 +83,24 @@ def _reorderings(before: _Nodes, after: _Nodes) -> Iterator[Difference]:
         new_order = [code for code in new.value if code in old.value]
         if old_order != new_order:
             yield Difference(_place(old.path), _text(tuple(old.value)), _text(tuple(new.value)), BEGINNING)
+
+
+def _first_day_of(entry: Any) -> date:
+    """Returns the first day on which a rule or a rate applies."""
+    during = getattr(entry, "during", None)
+    return max(during.since, BEGINNING) if during else BEGINNING
+
+
+def _first_day_changed(path: CatalogPath, before: _Nodes, after: _Nodes) -> date:
+    """Returns the first day that a changed value can reprice. Nothing inside a rule matters before its `during`."""
+    old, new = (nodes[path].value if path in nodes else None for nodes in (before, after))
+    since = _first_day_apart(old, new)
+    if path[-2:] == ("during", "until") and old and new:
+        since = min(old, new) + DAY
+    for length in range(1, len(path)):
+        owners = [nodes[path[:length]].value for nodes in (before, after) if path[:length] in nodes]
+        since = max(since, min(map(_first_day_of, owners)))
+    return since
 
 
 def _first_day_apart(old: Any, new: Any) -> date:
@@ -104,4 +123,4 @@ def _text(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {_text(entry)}" for key, entry in data.items()) + "}"
     if isinstance(data, bool):
         return str(data).lower()
-    return "" if data is None else str(data)
+    return "" if data in (None, date.min, date.max) else str(data)

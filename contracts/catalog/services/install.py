@@ -8,10 +8,12 @@ from django.db import IntegrityError, transaction
 from common.bulk import batches
 from common.errors import Refused
 from contracts.catalog.hooks import pending_order_codes, tariff_changed
-from contracts.catalog.models import Catalog, Item, Package, Plan, SalesChannel
+from contracts.catalog.io.doubts import doubts
+from contracts.catalog.models import Catalog, CatalogVersion, Item, Package, Plan, SalesChannel
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.services.compare import Difference, differences
 from contracts.catalog.services.store import load_tariff, store_catalog
+from contracts.catalog.services.versions import console_changes_undone
 from contracts.models import Contract, ContractItem, WorkRow
 from contracts.timeline_loader import load_timelines
 from contracts.validation.contract import violations
@@ -30,21 +32,41 @@ class Replacement:
     is_new: bool
     differences: list[Difference]
     corrections: list[str]
+    warnings: list[str]
+    """What the catalog says, but was surely not meant."""
+    undone: list[str]
+    """The changes that were made in the console, and that it takes back."""
 
 
-def replace_catalog(*, actor: Actor, catalog: CatalogSpec, dry_run: bool = False) -> Replacement:
+def replace_catalog(
+    *,
+    actor: Actor,
+    catalog: CatalogSpec,
+    dry_run: bool = False,
+    may_undo: bool = False,
+    published_from: date | None = None,
+) -> Replacement:
     """Installs a catalog, in place of the one with its code if there is one.
 
-    A dry run does the same and rolls back, so that it refuses and corrects exactly what the real one would.
+    A dry run does the same and rolls back, so that it corrects exactly what the real one would. A file that takes back
+    a change made in the console is refused, unless it `may_undo`. The editor passes `published_from` instead.
     """
     with tenant_transaction(actor, Permission.CATALOG_CHANGE) as tenant:
         stored = load_tariff().catalogs.get(catalog.code)
         watch = CorrectionWatch(tenant)
         old = stored or CatalogSpec(format=1, code=catalog.code, name=catalog.name)
         changes = differences(old, catalog)
+        undone = [] if published_from else [str(each) for each in console_changes_undone(catalog.code, changes)]
+        if undone and not (may_undo or dry_run):
+            advice = (
+                "いまの料金表をダウンロードして、それを直してください。"
+                "取り消してよいときは、--undo-console-changes(API では undo_console_changes)を付けてください。"
+            )
+            raise Refused("\n".join(["このファイルは、画面で行った次の変更を取り消します。", *undone, advice]))
         _delete_removed_entries(old, catalog)
         _require_same_kinds(old, catalog)
-        store_catalog(catalog)
+        source = CatalogVersion.Source.CONSOLE if published_from else CatalogVersion.Source.FILE
+        store_catalog(actor, catalog, source=source, since=published_from)
         if stored and stored.late_interest != catalog.late_interest:
             _remember_interest(stored, tenant.today())
         for channel in set(catalog.channels) - set(old.channels):
@@ -61,10 +83,15 @@ def replace_catalog(*, actor: Actor, catalog: CatalogSpec, dry_run: bool = False
                 before={change.place: change.before for change in changes},
                 after={change.place: change.after for change in changes},
             )
-        replacement = Replacement(stored is None, changes, watch.notices())
+        replacement = Replacement(stored is None, changes, watch.notices(), _warnings(catalog), undone)
         if dry_run:
             transaction.set_rollback(True)
         return replacement
+
+
+def _warnings(catalog: CatalogSpec) -> list[str]:
+    unknown = sorted(catalog.channels_in_conditions() - set(SalesChannel.objects.values_list("name", flat=True)))
+    return [*doubts(catalog), *(f"条件にある販売チャネル「{name}」は、登録されていません。" for name in unknown)]
 
 
 def _remember_interest(old: CatalogSpec, today: date) -> None:

@@ -73,7 +73,7 @@ def register_product(
         except ValidationError as error:
             raise Refused(f"{validation_message(error.errors()[0])}。", field="tiers") from None
         catalog = tariff.catalogs.get(_OWN_CATALOG.code, _OWN_CATALOG)
-        store_catalog(_with_item(catalog, code, item))
+        store_catalog(actor, _with_item(catalog, code, item))
         after = {
             "商品名": name,
             "種別": ProductKind(kind).label,
@@ -92,7 +92,7 @@ def rename_product(*, actor: Actor, code: str, name: str) -> None:
         item = tariff.items[code]
         if not item.own_product:
             raise Refused("自社商品ではありません。")
-        store_catalog(_with_item(tariff.item_catalog[code], code, item.model_copy(update={"name": name})))
+        store_catalog(actor, _with_item(tariff.item_catalog[code], code, item.model_copy(update={"name": name})))
         record(actor, "商品の編集", f"商品 {code}", before={"商品名": item.name}, after={"商品名": name})
         tariff_changed(actor, None)
 
@@ -134,6 +134,11 @@ def save_channel(*, actor: Actor, channel: SalesChannel | None, name: str) -> No
         channel = SalesChannel.objects.get(pk=channel.pk) if channel else SalesChannel()
         if SalesChannel.objects.filter(name=name).exclude(pk=channel.pk).exists():
             raise Refused("この名前の販売チャネルはすでにあります。", field="name")
+        named = {each for catalog in load_tariff().catalogs.values() for each in catalog.channels_in_conditions()}
+        if channel.pk and channel.name != name and {channel.name, name} & named:
+            raise Refused(
+                "割引や特典の条件が、この名前で販売チャネルを指しています。名前は変えられません。", field="name"
+            )
         record(actor, "販売チャネルの設定", "販売チャネル", before={"名称": channel.name}, after={"名称": name})
         channel.name = name
         channel.save()

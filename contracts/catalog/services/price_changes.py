@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from common.errors import Refused
+from common.japanese.numbers import MAX_YEN
 from contracts.catalog.hooks import tariff_changed
 from contracts.catalog.models import NationalRates
 from contracts.catalog.price_paths import PricePath, price_paths
@@ -31,6 +32,8 @@ def with_price(price_path: PricePath, since: date, yen: Decimal) -> CatalogSpec:
     except ValidationError:
         allows_fraction = isinstance(price_path.price.on(since), Decimal)
         limits = "0以上で、小数は4桁まで" if allows_fraction else "10桁までの整数"
+        if not allows_fraction and isinstance(amount, int) and -MAX_YEN <= amount < 0:
+            limits = "0以上"
         raise Refused(f"{limits}にしてください。", field="yen") from None
 
 
@@ -41,7 +44,7 @@ def change_price(*, actor: Actor, key: str, since: date, yen: Decimal) -> None:
         if price_path is None:
             raise Refused("この料金は料金表にありません。")
         actor.require(price_path.permission)
-        store_catalog(with_price(price_path, since, yen))
+        store_catalog(actor, with_price(price_path, since, yen), since=since)
         after = {"金額": yen, "適用開始日": since}
         record(actor, "料金の変更", price_path.label, before={"金額": price_path.price.on(since)}, after=after)
         tariff_changed(actor, since)

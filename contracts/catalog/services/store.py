@@ -2,11 +2,14 @@
 
 import functools
 from collections.abc import Sequence
+from datetime import date
 
 from common.errors import Refused
 from contracts.catalog.io.load import shipped_national_rates
-from contracts.catalog.models import Catalog, Item, NationalRates, Plan, SalesChannel
+from contracts.catalog.models import Catalog, CatalogVersion, Item, NationalRates, Plan, SalesChannel
 from contracts.catalog.schema import CatalogSpec
+from contracts.catalog.services.compare import differences
+from contracts.catalog.services.versions import keep_version
 from contracts.catalog.spec.national import NationalSpec
 from contracts.catalog.tariff import Tariff
 from tenants.audit.log import record
@@ -17,13 +20,16 @@ from tenants.permissions import Actor, Permission
 def load_tariff() -> Tariff:
     """Returns the current tenant's tariff: its catalogs and national rates. Each call makes two queries."""
     documents = tuple(Catalog.objects.order_by("pk").values_list("document", flat=True))
-    return _parse_tariff(documents, NationalRates.objects.get().document)
+    national, mobile_cycle = NationalRates.objects.values_list("document", "tenant__mobile_cycle").get()
+    return _parse_tariff(documents, national, mobile_cycle)
 
 
 @functools.lru_cache(maxsize=32)
-def _parse_tariff(catalogs: tuple[str, ...], national: str) -> Tariff:
+def _parse_tariff(catalogs: tuple[str, ...], national: str, mobile_cycle: int) -> Tariff:
     """Parses the stored documents. The cache is keyed by their text, so it is never stale, nor another tenant's."""
-    return Tariff(map(CatalogSpec.model_validate_json, catalogs), NationalSpec.model_validate_json(national))
+    return Tariff(
+        map(CatalogSpec.model_validate_json, catalogs), NationalSpec.model_validate_json(national), mobile_cycle
+    )
 
 
 def as_document(spec: CatalogSpec | NationalSpec) -> str:
@@ -38,19 +44,28 @@ def install_catalogs(*, actor: Actor, catalogs: Sequence[CatalogSpec]) -> None:
         for catalog in catalogs:
             if Catalog.objects.filter(code=catalog.code).exists():
                 raise Refused(f"料金表 {catalog.code} はすでにあります。")
-            store_catalog(catalog)
+            store_catalog(actor, catalog, source=CatalogVersion.Source.FILE)
             for channel in catalog.channels:
                 SalesChannel.objects.get_or_create(name=channel)
             after = {"プラン数": len(catalog.plans), "品目数": len(catalog.items)}
             record(actor, "料金表の登録", f"料金表 {catalog.code}", after=after)
 
 
-def store_catalog(spec: CatalogSpec) -> None:
-    """Saves a catalog's document, and creates or updates the rows of its plans and items. The caller holds the lock."""
+def store_catalog(
+    actor: Actor,
+    spec: CatalogSpec,
+    *,
+    source: CatalogVersion.Source = CatalogVersion.Source.CONSOLE,
+    since: date | None = None,
+) -> None:
+    """Saves a catalog's document as a new version, with the rows of its plans and items. The caller holds the lock."""
     tariff = load_tariff()
     _require_unique_codes(tariff, spec)
     _require_known_line_levies(tariff, spec)
     catalog, _ = Catalog.objects.update_or_create(code=spec.code, defaults={"document": as_document(spec)})
+    old = tariff.catalogs.get(spec.code)
+    if old is None or as_document(old) != catalog.document:
+        keep_version(actor, catalog, differences(old, spec) if old else [], source=source, since=since)
     plans = [
         Plan(catalog=catalog, code=code, name=plan.name, service=plan.service) for code, plan in spec.plans.items()
     ]

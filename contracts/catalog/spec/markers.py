@@ -27,6 +27,9 @@ class RefersTo(Enum):
 
     PLANS = auto()
     """A plan's code, group or service."""
+    PLANS_OR_SERVICES = auto()
+    """The same, or a service of which the catalog has no plan."""
+    CAMPAIGN_CODES = auto()
     ITEMS = auto()
     PLANS_OR_ITEMS = auto()
     BRANDS = auto()

@@ -1,14 +1,47 @@
 """Plans, and the items that they offer."""
 
-from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, model_validator
 
-from contracts.catalog.enums import Code, Count, EndRule, ItemKind, Months, Name, Role, Service, StartRule, Tax
-from contracts.catalog.prices import FREE, CallPrice, Price, Strict
-from contracts.catalog.spec.calls import CallMatch
+from contracts.catalog.enums import (
+    Code,
+    Count,
+    EndRule,
+    ItemKind,
+    Months,
+    Name,
+    Positive,
+    Role,
+    Service,
+    StartRule,
+    Tax,
+    TermBasis,
+)
+from contracts.catalog.prices import FREE, PositivePrice, Price, Strict
+from contracts.catalog.spec.calls import Allowance, FreeCalls
 from contracts.catalog.spec.markers import Harmless, Label, PlanSelectors, RefersTo
+from contracts.catalog.spec.metering import Metering
+from contracts.catalog.spec.spans import ALWAYS, MonthNumber, Period, SpanPrice, require_apart
+
+SpanPrices = Annotated[tuple[SpanPrice, ...], AfterValidator(require_apart)]
+OnSale = Annotated[Period, Harmless.ANY_CHANGE]
+
+
+class RenewingTerm(Strict):
+    """A term that runs from a plan's or an item's start. Ending the contract, or the item, costs the penalty."""
+
+    months: Months
+    renews: bool = True
+    free_months_after: Count = 0
+    """Ending is free in the month in which a term ends, and in this many after."""
+    penalty: Price
+    tax: Tax = Tax.NONE
+    basis: TermBasis = TermBasis.FROM_DAY
+    fixed_at_application: bool = False
+    """The penalty is the one that stood on the contract's application date."""
+    applied: Period = ALWAYS
+    """It binds only the contracts that were applied for in this period."""
 
 
 class PlanSpec(Strict):
@@ -20,13 +53,24 @@ class PlanSpec(Strict):
     groups: tuple[Code, ...] = ()
     """Names by which other parts select this plan, besides its code and its service."""
     monthly: Price = FREE
+    by_month: SpanPrices = ()
+    """Other monthly fees in some of the contract's months."""
+    fixed_at_application: bool = False
+    """A contract keeps the monthly fee that stood on its application date."""
     initial: Price = FREE
+    tax: Tax = Tax.STANDARD
+    term: RenewingTerm | None = None
+    includes: Annotated[tuple[Code, ...], RefersTo.ITEMS] = ()
+    """The items that every contract has while it is on this plan."""
+    on_sale: OnSale = ALWAYS
+    """The days on which it can be ordered. Those who have it keep it."""
     start: StartRule = StartRule.FREE_MONTH
     end: EndRule = EndRule.FULL_MONTH
     calls: Annotated[Code | None, RefersTo.CALL_TABLES] = None
     """A key of `call_tables`."""
     call_allowance: Price | None = None
     """Yen of domestic calls that each month includes. It is neither prorated nor carried over."""
+    allowance: Allowance | None = None
     line_levies: tuple[Code, ...] = ()
     accounts: bool = True
     """Whether a fibre order issues a network ID and a mailbox."""
@@ -39,6 +83,12 @@ class PlanSpec(Strict):
     wholesale: Annotated[dict[Name, Count], Harmless.ANY_CHANGE] = {}
     """The carriers' items that are its cost, each with the agreed monthly price."""
 
+    @model_validator(mode="after")
+    def _has_one_allowance(self) -> Self:
+        if self.call_allowance and self.allowance:
+            raise ValueError("無料通話は、call_allowance と allowance のどちらか1つにしてください")
+        return self
+
     @property
     def has_accounts(self) -> bool:
         """Whether an order for it issues a network ID and a mailbox."""
@@ -50,47 +100,24 @@ class PlanSpec(Strict):
         return (self.start, self.end) != (StartRule.FREE_MONTH, EndRule.FULL_MONTH)
 
 
-class RenewingTerm(Strict):
-    """A term that runs from the item's start. Ending the item, alone or with its contract, costs the penalty."""
-
-    months: Months
-    renews: bool = True
-    free_months_after: Count = 0
-    """Ending is free in the month in which a term ends, and in this many after."""
-    penalty: Price
-    tax: Tax = Tax.NONE
-
-
-class Tier(Strict):
-    """A unit price for metered use up to some quantity."""
-
-    up_to: Annotated[Decimal, Field(gt=0)] | None = None
-    """The month's quantity, this one included. The last tier has none."""
-    price: CallPrice
-
-
-class Metering(Strict):
-    """How a metered item is priced."""
-
-    unit: Name
-    tiers: tuple[Tier, ...] = Field(min_length=1)
-    whole: bool = False
-    """Prices the whole quantity at the tier that it reaches. Otherwise each tier prices its own part."""
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        limits = [tier.up_to for tier in self.tiers if tier.up_to]
-        if self.tiers[-1].up_to or len(limits) != len(self.tiers) - 1 or limits != sorted(set(limits)):
-            raise ValueError("段階は上限の昇順に並べ、最後の段階にだけ上限を付けないでください")
-        return self
-
-
 class ItemPrices(Strict):
     """Prices that replace an item's own on some plans."""
 
     price: Price | None = None
     initial: Price | None = None
     penalty: Price | None = None
+
+
+class ReturnFee(Strict):
+    """What a rented item costs if it has not come back some months after its end."""
+
+    price: PositivePrice
+    """For each unit."""
+    after_months: MonthNumber = 2
+    """It is charged in this month after the item's last, unless the item is back by that month's end."""
+    tax: Tax = Tax.STANDARD
+    ended: Period = ALWAYS
+    """It applies only to the items that ended in this period."""
 
 
 class ItemSpec(Strict):
@@ -102,6 +129,10 @@ class ItemSpec(Strict):
     kind: ItemKind = ItemKind.MONTHLY
     price: Price = FREE
     """A negative price is a discount."""
+    by_month: SpanPrices = ()
+    """Other monthly prices in some months. They win over `by_plan`."""
+    fixed_at_application: bool = False
+    """A contract keeps the price that stood on its application date."""
     initial: Price = FREE
     by_plan: Annotated[dict[Code, ItemPrices], RefersTo.PLANS] = {}
     """Other prices on some plans. The first entry that selects the plan wins."""
@@ -116,11 +147,19 @@ class ItemSpec(Strict):
     end_if_earlier: EndRule | None = None
     """Its rule when it ends before its contract."""
     tax: Tax = Tax.STANDARD
-    free_calls: CallMatch | None = None
+    free_calls: FreeCalls | None = None
     """The calls that are free on the item's charged days."""
+    allowance: Allowance | None = None
+    """It counts in each month in which the item has a charged day."""
     term: RenewingTerm | None = None
+    return_fee: ReturnFee | None = None
     metering: Metering | None = None
     own_product: bool = False
+    max_quantity: Annotated[Positive | None, Harmless.ANY_CHANGE] = None
+    on_my_page: Annotated[bool, Harmless.ANY_CHANGE] = False
+    """Whether customers may order it themselves."""
+    on_sale: OnSale = ALWAYS
+    """The days on which it can be ordered. Those who have it keep it."""
     role: Annotated[Role | None, Harmless.ANY_CHANGE] = None
     choice: Annotated[Name | None, Harmless.ANY_CHANGE] = None
     """Items with the same one are alternatives on the order form, under that label."""
@@ -133,6 +172,10 @@ class ItemSpec(Strict):
             raise ValueError("kind: metered と metering は、両方そろえて書いてください")
         if not (self.metering or self.quoted or "price" in self.model_fields_set):
             raise ValueError("price は必須の項目です")
-        if self.kind != ItemKind.MONTHLY and (self.free_units or self.free_calls or self.term):
-            raise ValueError("free_units、free_calls、term は月額の品目にだけ使えます")
+        monthly_only = (self.free_units, self.free_calls, self.term, self.by_month, self.allowance, self.return_fee)
+        if self.kind != ItemKind.MONTHLY and any(monthly_only):
+            raise ValueError(
+                "無料の数量、無料通話、契約期間、月ごとの料金、未返却の料金"
+                "(free_units、free_calls、allowance、term、by_month、return_fee)は、月額の品目にだけ使えます"
+            )
         return self

@@ -1,17 +1,17 @@
 """Charges and credits that a service's terms provide for."""
 
 from abc import abstractmethod
-from datetime import date
 from decimal import Decimal
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from common.dates import date_text
 from common.japanese.numbers import yen_text
 from contracts.catalog.enums import Code, Count, Months, Percent, Positive
 from contracts.catalog.prices import Strict
+from contracts.catalog.spec.conditions import NO_CONDITIONS, Conditions
 from contracts.catalog.spec.markers import FeeSelectors, Label, PlanSelectors, RefersTo
+from contracts.catalog.spec.spans import ALWAYS, Period
 
 ExactPercent = Annotated[Decimal, Field(ge=0, le=100, decimal_places=4)]
 
@@ -75,31 +75,28 @@ class LateInterest(Strict):
     grace_days: Count = 0
 
 
-class Period(Strict):
-    """The days from one date to another, both included."""
+def joined(*parts: str) -> str:
+    """Joins the parts of a summary, leaving out the empty ones."""
+    return "、".join(filter(None, parts))
 
-    since: date = Field(alias="from")
-    until: date = Field(alias="to")
 
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.until < self.since:
-            raise ValueError("to は from 以降にしてください")
-        return self
-
-    def __contains__(self, day: date) -> bool:
-        return self.since <= day <= self.until
+def periods_text(applied: Period, during: Period | None) -> str:
+    """Describes the application dates that qualify for a rule, and the days on which it applies."""
+    applied_text = applied.text()
+    during_text = during.text() if during else ""
+    return joined(f"申込 {applied_text}" if applied_text else "", f"適用 {during_text}" if during_text else "")
 
 
 class Campaign(RuleSpec):
     """A discount for contracts that were applied for in a period."""
 
-    applied: Period
+    applied: Period = ALWAYS
     """The application dates that qualify."""
     during: Period | None = None
     """The days whose charges are reduced."""
     first_months: Months | None = None
     """Limits it to a term of so many months from the contract's start."""
+    conditions: Conditions = NO_CONDITIONS
     monthly: FeeSelectors = ()
     """The plans and items whose monthly fees are reduced."""
     once: FeeSelectors = ()
@@ -112,20 +109,18 @@ class Campaign(RuleSpec):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.percent_off is None) == (self.yen_off is None):
-            raise ValueError("percent_off と yen_off の、どちらか1つを書いてください")
+            raise ValueError("割引率と割引額(percent_off と yen_off)の、どちらか1つを指定してください")
         if not (self.monthly or self.once or self.works):
-            raise ValueError("monthly、once、works の、少なくとも1つを書いてください")
+            raise ValueError("割引の対象(monthly、once、works)を、少なくとも1つ指定してください")
         return self
 
     def summary(self) -> str:
-        parts = [f"申込 {date_text(self.applied.since)}〜{date_text(self.applied.until)}"]
-        if self.during:
-            parts.append(f"割引 {date_text(self.during.since)}〜{date_text(self.during.until)}")
+        parts = [periods_text(self.applied, self.during)]
         if self.first_months:
             parts.append(f"最初の{self.first_months}か月")
         off = yen_text(self.yen_off) if self.yen_off else f"{self.percent_off}%"
         parts.append(f"{'・'.join((*self.monthly, *self.once, *self.works))} を {off} 引き")
-        return "、".join(parts)
+        return joined(*parts)
 
 
 class VolumeTier(Strict):

@@ -16,14 +16,16 @@ from contracts.catalog.enums import CatalogPath
 from contracts.catalog.forms import CatalogUploadForm
 from contracts.catalog.io.dump import as_yaml, json_schema
 from contracts.catalog.io.load import MAX_CATALOG_BYTES, SHIPPED, find_catalog, read_catalog, shipped_catalogs
-from contracts.catalog.models import SalesChannel
+from contracts.catalog.models import CatalogDraft, SalesChannel
 from contracts.catalog.price_paths import price_paths
 from contracts.catalog.services.install import replace_catalog
 from contracts.catalog.services.store import load_tariff
+from contracts.catalog.services.versions import latest_number
 from tenants import temp_files
 from tenants.audit.log import record
 from tenants.console.pages import FormPage, Page
 from tenants.console.routing import console_url
+from tenants.locking import tenant_transaction
 from tenants.permissions import Actor, Permission
 
 
@@ -39,6 +41,7 @@ def price_cells(actor: Actor) -> dict[CatalogPath, dict[str, Any]]:
             "label": price_path.label,
             "part": price_path.part,
             "yen": price_path.price.on(today),
+            "includes_tax": price_path.includes_tax,
             "coming": [step for step in price_path.price.root if step.since and step.since > today],
             "url": console_url("change_price", key=key) if actor.can(price_path.permission) else "",
         }
@@ -76,6 +79,7 @@ class CatalogPage(Page):
             "catalogs": tariff.catalogs.values(),
             "catalog": catalog,
             "sections": sections,
+            "drafts": CatalogDraft.objects.exclude(edits="[]").defer("edits").order_by("pk"),
             "levies": [
                 (code, levy, levy.price.on(self.tenant.today())) for code, levy in tariff.national.levies.items()
             ],
@@ -147,15 +151,18 @@ class UploadCatalogPage(FormPage):
             content = values["file"].read(MAX_CATALOG_BYTES + 1)
         catalog = read_catalog(content)
         difference = replace_catalog(actor=self.actor, catalog=catalog, dry_run=True)
-        signed_name = signing.dumps(temp_files.save(content), salt=self._salt())
-        return self.render("catalog/difference.html", catalog=catalog, found=difference, checked=signed_name)
+        checked = signing.dumps([temp_files.save(content), latest_number(catalog.code)], salt=self._salt())
+        return self.render("catalog/difference.html", catalog=catalog, found=difference, checked=checked)
 
-    def _apply(self, signed_name: str) -> HttpResponseBase:
+    def _apply(self, checked: str) -> HttpResponseBase:
         try:
-            name = signing.loads(signed_name, salt=self._salt())
-        except signing.BadSignature:
+            name, version = signing.loads(checked, salt=self._salt())
+        except (signing.BadSignature, ValueError):
             raise Refused("確認した料金表を読めません。もう一度アップロードしてください。") from None
         catalog = read_catalog(temp_files.read(name))
-        replace_catalog(actor=self.actor, catalog=catalog)
+        with tenant_transaction(self.actor, Permission.CATALOG_CHANGE):
+            if latest_number(catalog.code) != version:
+                raise Refused("違いを確認した後に、料金表が変わりました。もう一度アップロードしてください。")
+            replace_catalog(actor=self.actor, catalog=catalog, may_undo="undo" in self.request.POST)
         messages.success(self.request, f"料金表「{catalog.name}」を反映しました。")
         return redirect(console_url("catalog", code=catalog.code))

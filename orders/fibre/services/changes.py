@@ -16,7 +16,7 @@ from contracts.services.lifecycle import require_cooling_off, require_in_service
 from contracts.timeline import Timeline
 from contracts.timeline_loader import load_timeline
 from orders.fibre import areas, options, order_fields
-from orders.fibre.option_rules import require_in_area, resolve_options
+from orders.fibre.option_rules import require_all_on_sale, require_in_area, resolve_options
 from orders.fibre.options import Options
 from orders.fibre.services.lines import line_of
 from orders.hooks import overdue_invoices
@@ -95,6 +95,8 @@ def order_change(*, actor: Actor, contract: Contract, request: ChangeRequest) ->
         order.works = request.works.with_porting(catalog, ordered).validated_json(catalog)
         new_plan = order.plan.code if order.kind == Kind.PLAN else None
         require_in_area(tariff, new_plan, ordered, order.area)
+        added = Options(dict.fromkeys(ordered.items.keys() - {item.code for item in before.items}, 1))
+        require_all_on_sale(tariff, new_plan, added, request.works, tenant.today())
         # The remaining checks try out the stored order. A refusal rolls it back.
         store_orders(actor, [order])
         after = timeline_after_orders(actor, order)

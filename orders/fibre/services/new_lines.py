@@ -17,10 +17,11 @@ from contracts.models import Contract, ContractItem, ContractNumber
 from contracts.permissions import ORDERED_SERVICES
 from contracts.services.lifecycle import free_contract_codes, require_own_line
 from contracts.validation.contract import plan_error
+from contracts.validation.sales import canonical_code
 from customers.models import Customer
 from orders.fibre import areas, options, order_fields
 from orders.fibre.consent import check_consent
-from orders.fibre.option_rules import require_in_area, resolve_options
+from orders.fibre.option_rules import require_all_on_sale, require_in_area, resolve_options
 from orders.fibre.options import Options
 from orders.isp.services.accounts import NO_DOMAIN_WARNING, Credentials, IspAccountFactory, extra_mailbox_count
 from orders.isp.services.addresses import accounts_awaiting_address
@@ -61,6 +62,8 @@ class Application:
     remarks: Mapping[str, str] = field(default_factory=dict)
     memo: str = ""
     request_key: str = ""
+    campaign_code: str = ""
+    referrer: Contract | None = None
 
 
 class OrderBatch:
@@ -89,6 +92,7 @@ class OrderBatch:
         catalog = tariff.plan_catalog[plan]
         order.works = application.works.with_porting(catalog, ordered).validated_json(catalog)
         require_in_area(tariff, plan, ordered, order.area)
+        require_all_on_sale(tariff, plan, ordered, application.works, self._today)
         if application.line:
             require_own_line(application.line, application.customer.pk, self._today)
         line_contract_id = application.line.pk if application.line else None
@@ -103,6 +107,8 @@ class OrderBatch:
             remarks=dict(application.remarks),
             applied_date=self._today,
             line_contract=application.line,
+            campaign_code=canonical_code(tariff, plan, application.campaign_code),
+            referrer=application.referrer,
         )
         self._pending.append((order, self._build_accounts(application, ordered)))
         return PlacedOrder(order, warnings)

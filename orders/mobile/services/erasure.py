@@ -1,5 +1,11 @@
 """Mobile's part in erasing a customer's personal data."""
 
+from collections.abc import Collection
+
+from django.db.models import Sum
+from django.db.models.functions import TruncMonth
+
+from contracts.catalog.services.store import load_tariff
 from contracts.services.erasure import last_held_by
 from customers.models import Customer
 from orders.mobile.models import OPEN, DataUse, MobileLine, MobileOrder, MobileResult
@@ -15,10 +21,19 @@ def open_order_reasons(tenant: Tenant, customer: Customer) -> list[str]:
     return [f"オーダー {order.number} が進行中です。" for order in unfinished]
 
 
+def _erase_data_use(contract_ids: Collection[int]) -> None:
+    """Deletes the daily figures. Where data is priced, each month's sum stays, or billing would refund what it cost."""
+    days = DataUse.objects.filter(contract__any=contract_ids)
+    sums = list(days.values_list("contract", TruncMonth("day")).annotate(Sum("megabytes")))
+    days.delete()
+    if load_tariff().prices_data_use:
+        DataUse.objects.bulk_create(DataUse(contract_id=pk, day=month, megabytes=used) for pk, month, used in sums)
+
+
 def erase_orders(customer: Customer) -> None:
     """Erases the customer's data usage, and the personal details in their orders and SIM records."""
     contract_ids = last_held_by(customer)
-    DataUse.objects.filter(contract__any=contract_ids).delete()
+    _erase_data_use(contract_ids)
     # A holder's details are part of an identity check's record, so they stay until the check is erased.
     lines = MobileLine.objects.filter(contract__any=contract_ids)
     lines.exclude(contract__identity_checks__is_erased=False).update(holder={})

@@ -15,9 +15,11 @@ from contracts.changes.change_set import contract_change
 from contracts.hooks import MonthEstimate, estimate_months
 from contracts.models import Contract, ContractItem
 from contracts.services.lifecycle import free_contract_codes
+from contracts.services.outlook import Outlook
 from contracts.services.suspensions import suspended_on
 from contracts.timeline import Timeline, first_month_affected
 from contracts.timeline_loader import load_timeline
+from contracts.validation.sales import canonical_code, require_on_sale
 from customers.models import Customer
 from orders.fibre.order_fields import check_requested_date
 from orders.mobile import order_fields, selectors
@@ -25,7 +27,7 @@ from orders.mobile.fulfilment.contract_effects import apply_to_contract
 from orders.mobile.fulfilment.history import drop_order, next_order_number, record_step
 from orders.mobile.models import ADD_OPTION, CLOSINGS, END_OPTION, OPEN, OPENINGS, Kind, MobileLine, MobileOrder, State
 from orders.mobile.services import identity
-from orders.services.quotes import MONTHS_QUOTED, require_combination_rules
+from orders.services.quotes import MONTHS_QUOTED, outlook_worth_showing, require_combination_rules
 from tenants.locking import LockArea, lock, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
@@ -89,6 +91,8 @@ def order_sim(
     site: str = "",
     contract_memo: str = "",
     remarks: Mapping[str, str] | None = None,
+    campaign_code: str = "",
+    referrer: Contract | None = None,
 ) -> MobileOrder:
     """Orders a new or ported SIM, and creates its contract, which starts once the SIM is opened.
 
@@ -106,7 +110,10 @@ def order_sim(
             raise Refused("モバイルのプランを選んでください。", field="plan")
         details = order_fields.clean_details(request.kind, request.details, today)
         is_voice = selectors.has_voice(tariff, plan.code)
+        require_on_sale(tariff.plans[plan.code], today, "plan")
         _require_offered(plan.code, request.options)
+        for code in request.options:
+            require_on_sale(tariff.items[code], today, "options")
         if is_voice and "holder_email" not in details:
             raise Refused("音声プランでは、本人性確認のために必須です。", field="holder_email")
         if request.kind == Kind.MNP_IN:
@@ -120,6 +127,8 @@ def order_sim(
             memo=contract_memo,
             remarks=dict(remarks or {}),
             applied_date=today,
+            campaign_code=canonical_code(tariff, plan.code, campaign_code),
+            referrer=referrer,
         )
         contract.index_for_search()
         contract.save()
@@ -218,11 +227,14 @@ def order_change(*, actor: Actor, contract: Contract, request: MobileOrderReques
         if request.kind == Kind.PLAN:
             if not request.plan or request.plan.code not in selectors.other_plans(tariff, plan):
                 raise Refused("いまと異なる、同じ種類(音声・データ)のプランを選んでください。", field="plan")
+            require_on_sale(tariff.plans[request.plan.code], today, "plan")
             order.plan = request.plan
         elif request.kind == Kind.OPTIONS:
             _require_offered(plan, request.options)
             current = selectors.held_options(tariff, before, today) & selectors.options_of(tariff, plan).keys()
             order.items = _option_changes(current, request.options)
+            for code in set(request.options) - current:
+                require_on_sale(tariff.items[code], today, "options")
         _save_new_order(actor, request, order)
         after = _timeline_if_completed(actor.tenant, order)
         if request.kind not in CLOSINGS:
@@ -247,8 +259,8 @@ def _timeline_if_completed(tenant: Tenant, order: MobileOrder) -> Timeline:
 
 def preview_order(
     actor: Actor, place: Callable[[], MobileOrder]
-) -> tuple[MobileOrder, list[tuple[MonthEstimate, int | None]]]:
-    """Places an order by calling `place`, estimates its months, and rolls everything back.
+) -> tuple[MobileOrder, list[tuple[MonthEstimate, int | None]], Outlook | None]:
+    """Places an order by calling `place`, estimates its months and the customer's totals, and rolls everything back.
 
     Each estimate comes with the month's total without the order, or None if the contract has not started.
     """
@@ -260,12 +272,13 @@ def preview_order(
         months = list(months_between(first, _last_month_quoted(order, before))) if first else []
         (with_order,) = estimate_months(actor.tenant, after, months)
         (without_order,) = estimate_months(actor.tenant, before, months)
+        outlook = outlook_worth_showing(actor, after, order.wished_date)
         transaction.set_rollback(True)
     estimates = []
     for new, old in zip(with_order, without_order, strict=True):
         if new != old or new.usage_month >= month_of(order.wished_date):
             estimates.append((new, old.total if before.start else None))
-    return order, estimates
+    return order, estimates, outlook
 
 
 def _last_month_quoted(order: MobileOrder, before: Timeline) -> date:

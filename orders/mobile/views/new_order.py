@@ -11,6 +11,7 @@ from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import remarks_in
+from contracts.forms.sales import sales_facts
 from contracts.models import Contract
 from contracts.timeline_loader import load_timeline
 from customers.models import Customer
@@ -41,7 +42,8 @@ class ChooseSimPage(FormPage):
         return {"kind": Kind.NEW.value, **self.request.GET.dict()}
 
     def adapt(self, form: Form) -> None:
-        form.set_rows("plan", Plan.objects.filter(service=Service.MOBILE).order_by("pk"))
+        on_sale = load_tariff().plans_on_sale(self.tenant.today())
+        form.set_rows("plan", Plan.objects.filter(service=Service.MOBILE, code__in=on_sale).order_by("pk"))
 
     def back(self) -> str:
         return console_url("mobile_orders")
@@ -82,7 +84,7 @@ class _MobileOrderPage(FormPage):
         return self.render(self.template, form=form)
 
     def _confirmation(self, values: dict[str, Any], order_request: place.MobileOrderRequest) -> HttpResponseBase:
-        order, months = place.preview_order(self.actor, lambda: self.place_order(values, order_request))
+        order, months, outlook = place.preview_order(self.actor, lambda: self.place_order(values, order_request))
         carried = []
         for name, posted_values in self.request.POST.lists():
             if name not in _NOT_CARRIED:
@@ -90,7 +92,8 @@ class _MobileOrderPage(FormPage):
         return self.render(
             "orders/confirm.html",
             preview={"months": months, "assumed_date": order.wished_date},
-            facts=order_facts(order),
+            facts=[*order_facts(order), *((label, value) for label, value in sales_facts(values).items() if value)],
+            outlook=outlook,
             carried=carried,
             without_quote=True,
         )
@@ -135,7 +138,7 @@ class OrderSimPage(_MobileOrderPage):
         add_sections(form, order_fields.SECTIONS[self.kind])
         add_option_field(form, self.plan.code, self.tenant.today())
         add_request_fields(form)
-        add_contract_fields(form)
+        add_contract_fields(form, self.plan.code)
 
     def back(self) -> str:
         return console_url("new_mobile_order", customer=self.customer.code)
@@ -151,6 +154,8 @@ class OrderSimPage(_MobileOrderPage):
             site=values["site"],
             contract_memo=values["contract_memo"],
             remarks=remarks_in(values),
+            campaign_code=values.get("campaign_code", ""),
+            referrer=values.get("referrer"),
         )
 
 
@@ -182,10 +187,12 @@ class ChangeSimPage(_MobileOrderPage):
         plan = self.timeline.plan_on(self.tenant.today())
         add_sections(form, order_fields.SECTIONS.get(self.kind, ()))
         if self.kind == Kind.OPTIONS:
-            add_option_field(form, plan, self.tenant.today())
+            add_option_field(form, plan, self.tenant.today(), held=form.initial["options"])
         elif self.kind == Kind.PLAN:
             form.add({"plan": RowField("変更後のプラン")})
-            plan_codes = selectors.other_plans(load_tariff(), plan)
+            plan_codes = load_tariff().plans_on_sale(self.tenant.today()).keys() & selectors.other_plans(
+                load_tariff(), plan
+            )
             form.set_rows("plan", Plan.objects.filter(code__in=plan_codes).order_by("pk"))
         add_request_fields(form)
 

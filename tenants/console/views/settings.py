@@ -33,6 +33,7 @@ class TenantSettingsPage(FormPage):
 
     def adapt(self, form: Form) -> None:
         form.fields["cycle"].disabled = self.tenant.has_closed_a_month
+        form.fields["mobile_cycle"].disabled = self.tenant.has_closed_a_month
         form.set_choices("simulators", SIMULATORS.items())
         if not self.tenant.is_sandbox:
             del form.fields["simulators"]
@@ -47,6 +48,8 @@ class TenantSettingsPage(FormPage):
 
     def save(self, values: dict[str, Any]) -> None:
         values |= {name: values[name] or 0 for name in ("envelope_x", "envelope_y")}
+        if values["mobile_cycle"] is None:
+            del values["mobile_cycle"]
         if values.get("remove_logo"):
             values = values | {"logo": ""}
         # One byte beyond the limit is enough to have a larger file refused.

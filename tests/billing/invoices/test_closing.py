@@ -11,6 +11,7 @@ from billing.invoices.services import close
 from billing.invoices.services.close import close_month
 from billing.invoices.services.preclose_checks import preclose_warnings
 from common.errors import Refused
+from tenants.isolation.guards import tenant_models
 from tenants.models import AuditEntry
 from tenants.permissions import Actor
 from tenants.services.directory import find_tenant
@@ -258,8 +259,9 @@ def test_a_refresh_that_fails_in_one_batch_is_finished_by_the_next(acme, monkeyp
 def test_whatever_refers_to_an_invoice_is_indexed_as_each_replaced_draft_looks_there(acme):
     with connection.cursor() as cursor:
         cursor.execute(
-            """SELECT conname, EXISTS (SELECT FROM pg_index WHERE indrelid = conrelid AND indkey[0] = conkey[1])
-               FROM pg_constraint WHERE confrelid = 'invoices_invoice'::regclass"""
+            """SELECT relname, EXISTS (SELECT FROM pg_index WHERE indrelid = attrelid AND indkey[0] = attnum)
+               FROM pg_attribute JOIN pg_class ON oid = attrelid WHERE attname = 'invoice_id' AND relname = ANY(%s)""",
+            [[model._meta.db_table for model in tenant_models() if hasattr(model, "invoice_id")]],
         )
         is_indexed = dict(cursor.fetchall())
     assert set(is_indexed.values()) == {True}, is_indexed

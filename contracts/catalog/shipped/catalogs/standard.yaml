@@ -145,18 +145,18 @@ items:
   # Rentals and line options
   phone-router: {name: 電話対応型ルータ, plans: [fibre], price: 200, role: phone_rental}
   phone-router-wifi: {name: 電話対応型ルータ(無線 LAN 機能付), plans: [fibre], price: 300, role: phone_rental}
-  tv: {name: テレビ伝送サービス, plans: [fibre], price: 750, role: tv}
-  remote-support: {name: リモートサポート, plans: [fibre], price: 500, role: remote_support}
-  repair-24h: {name: 24時間出張修理, plans: [fibre], price: 2000, role: repair}
+  tv: {name: テレビ伝送サービス, plans: [fibre], price: 750, role: tv, max_quantity: 1}
+  remote-support: {name: リモートサポート, plans: [fibre], price: 500, role: remote_support, max_quantity: 1}
+  repair-24h: {name: 24時間出張修理, plans: [fibre], price: 2000, role: repair, max_quantity: 1, on_my_page: true}
   extra-mail: {name: 追加メールアドレス, plans: [fibre], price: 200, role: extra_mail}
-  v6-option: {name: 回線 V6 オプション, plans: [fibre], price: 100}
+  v6-option: {name: 回線 V6 オプション, plans: [fibre], price: 100, max_quantity: 1, on_my_page: true}
 
   # Mobile options
-  voicemail: {name: 留守番電話, plans: [mobile-voice], price: 300}
-  call-waiting: {name: 割込み電話サービス, plans: [mobile-voice], price: 200}
-  mobile-forwarding: {name: 転送電話, plans: [mobile-voice], price: 100}
-  mobile-international: {name: 国際電話, plans: [mobile-voice], price: 100}
-  mobile-roaming: {name: 国際ローミング, plans: [mobile-voice], price: 100}
+  voicemail: {name: 留守番電話, plans: [mobile-voice], price: 300, max_quantity: 1, on_my_page: true}
+  call-waiting: {name: 割込み電話サービス, plans: [mobile-voice], price: 200, max_quantity: 1, on_my_page: true}
+  mobile-forwarding: {name: 転送電話, plans: [mobile-voice], price: 100, max_quantity: 1, on_my_page: true}
+  mobile-international: {name: 国際電話, plans: [mobile-voice], price: 100, max_quantity: 1, on_my_page: true}
+  mobile-roaming: {name: 国際ローミング, plans: [mobile-voice], price: 100, max_quantity: 1, on_my_page: true}
   sim-exchange: {name: SIM 有償交換, plans: [mobile], kind: one_off, price: 3000, role: sim_exchange}
 
   # Own products, on any plan here

@@ -1,0 +1,1 @@
+"""Prices a job of works, spreads it over instalments, and caps what is left when a consumer leaves."""
