@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bench import calls, steps
+from bench import calls, households, steps
 from bench.runner import Bench
 
-DEFAULT_PARTS = ("month", "calls", "history")
+DEFAULT_PARTS = ("month", "calls", "history", "households")
 PARTS = (*DEFAULT_PARTS, "tenfold")
 _benches: list[Bench] = []
 
@@ -55,6 +55,9 @@ def main() -> None:
     if "history" in arguments.parts:
         with fresh_bench() as bench:
             steps.history(bench, arguments.history_customers)
+    if "households" in arguments.parts:
+        with fresh_bench() as bench:
+            households.compare_catalogs(bench, count)
     if "tenfold" in arguments.parts:
         with fresh_bench() as small, fresh_bench() as large:
             small_seconds = steps.first_closing(small, count)

@@ -58,7 +58,7 @@ class FullDemo(Reseller):
         month = f"{self.tenant.open_month:%Y-%m}"
         contract = ContractNumber.objects.order_by("pk").first().contract
         held = ContractItem.objects.filter(contract=contract).first()
-        items.change_item(actor=self.actor, held=held, change_date=today, quantity=2, special_price=None)
+        items.change_item(actor=self.actor, held=held, change_date=today, quantity=1, special_price=100)
         lifecycle.change_owner(actor=self.actor, contract=contract, change_date=today, customer=Customer.objects.last())
         self.add_customers("PARKED")
         self.contracts("KPARKED,PARKED,own,2020-01-01")

@@ -1,6 +1,7 @@
 """Builds a form from a list of inputs, reads an entry back from it, and puts an entry into words."""
 
 import copy
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -111,16 +112,17 @@ class EntryForm(Form):
             return self._read(each.inputs, old or {}, f"{name}-", path) if is_on else None
         if not isinstance(each, Rows):
             return each.read(self._context, self.cleaned_data[name], old)
-        shown = _shown_rows(self._context, each, old)
         self._names[path] = f"{name}-0"
+        switches = (f"{name}-{index}" for index in itertools.count())
         rows: list[Entry] = []
-        for index, row in enumerate([*shown, *[{}] * _SPARE_ROWS]):
-            if self.cleaned_data[f"{name}-{index}"]:
-                self._names[*path, len(rows)] = f"{name}-{index}"
-                rows.append(self._read(each.inputs, row, f"{name}-{index}-", (*path, len(rows))))
-        rows += [row for row in old or () if each.is_hidden(self._context, row)]
-        if sorted(map(repr, rows)) == sorted(map(repr, old or ())):
-            return old  # With the hidden rows in their places.
+        for row in [*(old or ()), *[{}] * _SPARE_ROWS]:
+            if row and each.is_hidden(self._context, row):
+                rows.append(row)
+                continue
+            switch = next(switches)
+            if self.cleaned_data[switch]:
+                self._names[*path, len(rows)] = switch
+                rows.append(self._read(each.inputs, row, f"{switch}-", (*path, len(rows))))
         return rows or None
 
     def field_at(self, path: CatalogPath) -> str | None:

@@ -171,7 +171,7 @@ class ItemSpec(Strict):
         if (self.kind == ItemKind.METERED) != bool(self.metering):
             raise ValueError("kind: metered と metering は、両方そろえて書いてください")
         if not (self.metering or self.quoted or "price" in self.model_fields_set):
-            raise ValueError("price は必須の項目です")
+            raise ValueError("料金 price は必須の項目です")
         monthly_only = (self.free_units, self.free_calls, self.term, self.by_month, self.allowance, self.return_fee)
         if self.kind != ItemKind.MONTHLY and any(monthly_only):
             raise ValueError(
