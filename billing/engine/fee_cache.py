@@ -26,7 +26,7 @@ class FeeKey(NamedTuple):
     item: str | None
     """None for the plan's own fee."""
     terms: Terms | None
-    choice: PriceChoice
+    price_choice: PriceChoice
 
 
 def cached_fees(usage: UsageMonth, item: ItemTimeline | None, line_key: str) -> list[Charge] | None:
@@ -66,14 +66,14 @@ def _spans_month(usage: UsageMonth, start: date | None, end: date | None) -> boo
 
 def _compute(tariff: Tariff, key: FeeKey) -> list[Charge] | None:
     if key.item is None or key.terms is None:
-        rate = plan_rate(tariff, key.plan, key.choice)
+        rate = plan_rate(tariff, key.plan, key.price_choice)
     else:
         offer = tariff.offer(key.item, key.plan)
         if offer is None or offer.item.kind != ItemKind.MONTHLY:
             return None
         if offer.item.quoted and key.terms.special_price is None:
             return None  # It has no price, and the refusal names the contract.
-        rate = item_rate(key.item, offer, key.terms, key.choice)
+        rate = item_rate(key.item, offer, key.terms, key.price_choice)
     whole_month = RatedDays(key.month, month_end(key.month), rate)
     fees = monthly_charges(tariff, tariff.plan_catalog[key.plan].name, None, "", [whole_month])
     for fee in fees:

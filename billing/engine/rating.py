@@ -10,7 +10,7 @@ from billing.engine.rules.fees import item_days
 from billing.engine.usage_month import UsageMonth
 from contracts.catalog.enums import FIXED_KINDS, FIXED_LINE, CallKind
 from contracts.catalog.schema import CatalogSpec
-from contracts.catalog.spec.calls import CallRate, FreeCalls
+from contracts.catalog.spec.calls import CallMatch, CallRate
 from contracts.catalog.spec.spans import ALWAYS
 from contracts.catalog.spec.timing import any_holds
 
@@ -214,7 +214,7 @@ class _FlatRate(NamedTuple):
     name: str
     first_day: date
     last_day: date
-    calls: FreeCalls
+    calls: CallMatch
 
     def fits(self, kind: str, network: str, day: date) -> bool:
         return self.first_day <= day <= self.last_day and self.calls.fits(kind, network)

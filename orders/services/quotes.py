@@ -66,6 +66,9 @@ class Prospect(NamedTuple):
     campaign_code: str = ""
 
 
+_ANYONE = Prospect()
+
+
 class Quote(NamedTuple):
     """A new contract's first months, and its totals until its last temporary price or discount has ended."""
 
@@ -73,7 +76,9 @@ class Quote(NamedTuple):
     outlook: Outlook | None
 
 
-def quote(*, actor: Actor, plan: str, options: Options, works: Works, start: date, prospect: Prospect) -> Quote:
+def quote(
+    *, actor: Actor, plan: str, options: Options, works: Works, start: date, prospect: Prospect = _ANYONE
+) -> Quote:
     """Estimates a contract that is applied for today and starts on `start`."""
     actor.require_any(QUOTE_PERMISSIONS)
     tariff = load_tariff()

@@ -79,7 +79,7 @@ def test_a_newcomer_signs_up_gets_a_sim_reads_the_bill_changes_an_option_and_can
         page.goto(home)
         phone.sees("ログイン")
         follow(page, "はじめての方")
-        phone.sees("¥1,600")
+        phone.sees("¥1,760")
         follow(page, "音声 3GB")
         phone.sees("お客さまの情報")
         fill(page, name="新井 一郎", name_kana="あらい いちろう", email="ichiro@example.com", **PLACE)

@@ -110,7 +110,7 @@ def test_a_quote_and_a_cancellation_estimate_are_what_is_later_invoiced(new_rese
     start = day("2026-01-05") + timedelta(rng.randrange(50))
     expected = {
         estimate.billing_month: estimate.total
-        for estimate in quote(actor=reseller.actor, plan=plan, options=options, works=works, start=start)
+        for estimate in quote(actor=reseller.actor, plan=plan, options=options, works=works, start=start).months
     }
     order = new_line(reseller, plan, options=options, works=works)
     tell(reseller, order, f"開通,{start}")

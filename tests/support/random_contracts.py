@@ -40,6 +40,14 @@ def random_tariff(random):
         plan["monthly"] = [{"yen": price}, {"from": random_day(random), "yen": price + random.choice([0, 133])}]
         plan["start"] = random.choice(["free_month", "from_day", "from_next_day", "next_month"])
         plan["end"] = random.choice(["full_month", "through_day", "until_day_before", "previous_month"])
+        plan["fixed_at_application"] = random.random() < 0.3
+    for item in document["items"].values():
+        if item["kind"] == "monthly" and random.random() < 0.3:
+            item["return_fee"] = {"price": 1200}
+            item["by_month"] = [{"to": 2, "price": 10, "counted_from": random.choice(["own", "contract"])}]
+    by_web = {"name": "Web", "monthly": plans + items, "yen_off": 300, "conditions": {"channels": ["Web"]}}
+    by_code = {"name": "コード", "monthly": plans, "percent_off": 10, "months": {"from": 1, "to": 4}}
+    by_code["conditions"] = {"codes": ["A"], "in_service_at_month_end": True}
     applied = {"from": date(2025, 1, 1), "to": date(2026, 3, 31)}
     campaigns = {
         "half": {"name": "半額", "applied": applied, "first_months": 3, "monthly": plans + items, "percent_off": 50},
@@ -49,6 +57,9 @@ def random_tariff(random):
     document |= {
         "plan_change": random.choice(["billing_month_end", "next_month", "split_by_day"]),
         "plan_change_fee": 1000,
+        "codes": {"A": {"name": "A"}},
+        "discounts": document["discounts"] | {"web": by_web, "code": by_code},
+        "referrals": {"friend": {"name": "紹介", "yen_off": 500}},
         "campaigns": dict(random.sample(sorted(campaigns.items()), random.randrange(4))),
         "minimum_terms": [{"months": random.choice([1, 6]), "waived_by": random.sample(items, 1)}],
         "outage_credit": {"hours": 24},
@@ -68,6 +79,8 @@ def random_contract(random, tariff, contract_id=1):
     contract.end_reason = sometimes(random, random.choice(list(EndReason))) or ""
     contract.consumers = random.choice([(), (1,)])
     contract.channel = random.choice(["", "Web"])
+    contract.campaign_code = random.choice(["", "A"])
+    contract.referrer = sometimes(random, 99)
     siblings = [code for code, other in tariff.plans.items() if other.service == tariff.plans[plan].service]
     if random.random() < 0.3:
         contract.plan_changes = sorted({random_day(random): random.choice(siblings) for _ in range(2)}.items())
@@ -80,7 +93,7 @@ def random_contract(random, tariff, contract_id=1):
     if works and random.random() < 0.5:
         rows = tuple((code, random.randint(1, 3)) for code in random.sample(works, min(3, len(works))))
         at = at_jst(random_day(random)) + timedelta(hours=random.randrange(24))
-        contract.works = (WorkJobTimeline(1, "W1", at, rows, random.choice([1, 1, 7])),)
+        contract.works = (WorkJobTimeline(1, "W1", at, rows, random.choice([1, 1, 7, 24, 36])),)
     return contract
 
 
@@ -90,6 +103,7 @@ def random_item(random, item_id, code):
 
     item = ItemTimeline(item_id, code, sometimes(random, random_day(random)), sometimes(random, random_day(random)))
     item.first_terms = terms()
+    item.returned = sometimes(random, random_day(random))
     if random.random() < 0.3:
         item.changes = [(random_day(random), terms())]
     return item

@@ -22,7 +22,7 @@ class TimeBand(Strict):
     """Any of them. A band with none takes the rest."""
 
 
-class CallMatch(Strict):
+class CallFilter(Strict):
     """Selects calls by their kind and by the network that they reach."""
 
     kinds: tuple[CallKind, ...] = ()
@@ -35,8 +35,8 @@ class CallMatch(Strict):
         return (not self.kinds or kind in self.kinds) and (not self.networks or network in self.networks)
 
 
-class FreeCalls(CallMatch):
-    """The calls that an item makes free."""
+class CallMatch(CallFilter):
+    """The calls that an item makes free. The published JSON Schema has this name."""
 
     first_seconds: Positive | None = None
     """Only so much of each call is free, and its units count from there."""
@@ -77,7 +77,7 @@ class FirstUnit(Strict):
     price: CallPrice
 
 
-class CallRate(CallMatch):
+class CallRate(CallFilter):
     """The price of some calls.
 
     Of the rates that fit a call, one for the customer's own numbers wins, then one that names its network, then the

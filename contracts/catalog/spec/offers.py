@@ -19,7 +19,7 @@ from contracts.catalog.enums import (
     TermBasis,
 )
 from contracts.catalog.prices import FREE, PositivePrice, Price, Strict
-from contracts.catalog.spec.calls import Allowance, FreeCalls
+from contracts.catalog.spec.calls import Allowance, CallMatch
 from contracts.catalog.spec.markers import Harmless, Label, PlanSelectors, RefersTo
 from contracts.catalog.spec.metering import Metering
 from contracts.catalog.spec.spans import ALWAYS, MonthNumber, Period, SpanPrice, require_apart
@@ -147,7 +147,7 @@ class ItemSpec(Strict):
     end_if_earlier: EndRule | None = None
     """Its rule when it ends before its contract."""
     tax: Tax = Tax.STANDARD
-    free_calls: FreeCalls | None = None
+    free_calls: CallMatch | None = None
     """The calls that are free on the item's charged days."""
     allowance: Allowance | None = None
     """It counts in each month in which the item has a charged day."""

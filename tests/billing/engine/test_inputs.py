@@ -41,7 +41,7 @@ def attributes_read_by_the_engine():
 
 def test_the_engine_reads_no_field_of_a_contract_that_is_declared_unpriced():
     read = attributes_read_by_the_engine()
-    assert ("contract", "applied") in read
+    assert ("contract", "application_date") in read
     # Catalogs and items have a `code` too.
     misread = {name for owner, name in read if name in UNPRICED_FIELDS and (name != "code" or owner == "contract")}
     assert misread == set(), "Take these out of UNPRICED_FIELDS in contracts/timeline.py."

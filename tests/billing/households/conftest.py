@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.recipes import write_catalog
+from tests.docs.recipes import write_catalog
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from billing.payments.services.cashback import decide_cashback
 from common.errors import Refused
 from contracts.models import ContractItem
 from contracts.services import items
+from tests.docs.recipes import RECIPES
 from tests.support.orders import new_line
-from tests.support.recipes import RECIPES
 from tests.support.reseller import day
 
 SIM = "S1,C1,sim,2025-01-01,,09000000001"

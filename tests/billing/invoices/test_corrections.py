@@ -89,7 +89,7 @@ def test_rewriting_fibre_as_mobile_or_back_bills_each_month_once(acme, first, se
 
 
 def test_dated_changes_leave_earlier_months_alone(acme):
-    acme.items("K1,tv")
+    acme.items("K1,router")
     acme.close("2026-01")
     change_price(actor=acme.actor, key="standard:plans:home:monthly", since=day("2026-01-01"), yen=5500)
     held = acme.contract().items.get()

@@ -14,7 +14,7 @@ def migrated(new_reseller):
     def make(end=""):
         reseller = new_reseller(first_month="2026-05")
         reseller.add_customers("C1", "C2")
-        reseller.contracts(f"K1,C1,home,2025-01-01,{end}")
+        reseller.contracts(f"K1,C1,home,2026-03-01,{end}")
         reseller.load("works", "工事番号,契約ID,工事日時,品目コード,数量,支払回数\nW1,K1,2026-03-10 10:00,w-line,1,24")
         return reseller
 

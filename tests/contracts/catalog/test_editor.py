@@ -15,8 +15,8 @@ from contracts.catalog.models import CatalogVersion
 from contracts.catalog.services.install import replace_catalog
 from contracts.catalog.services.store import load_tariff
 from tenants.permissions import Permission
+from tests.docs.recipes import RECIPES, write_catalog
 from tests.support.orders import new_line
-from tests.support.recipes import RECIPES, write_catalog
 from tests.support.reseller import day
 
 FEBRUARY = day("2026-02-01")
