@@ -43,6 +43,7 @@ class DemoHouseholds:
 
     def import_contracts(self, first_month: date) -> None:
         """Imports the households. Each began two months before the last, so their discounts are in different months."""
+        self._publish_cashback()
         made_up = CustomerGenerator(seed=3, prefix="H", mailbox="household").make_customers(
             2 * len(_PLANS_BY_HOUSEHOLD)
         )
@@ -63,7 +64,7 @@ class DemoHouseholds:
                         "顧客ID": customer["顧客ID"],
                         "プランコード": plan,
                         "開始日": start,
-                        "回線ID": "" if number else f"CAF7{index:09}",
+                        "回線ID": "" if number else f"CAF6{index:09}",
                         "サービス電話番号": number,
                         "販売チャネル": "Web",
                     }
@@ -77,19 +78,12 @@ class DemoHouseholds:
         for kind, rows in {"customers": customers, "contracts": contracts, "contract_items": items}.items():
             import_rows(self._actor, kind, rows)
         import_rows(self._actor, "works", works)
-        self._publish_cashback()
 
     def _publish_cashback(self) -> None:
         """Adds a cashback through the editor, so that the catalog has a second version and staff have some to grant."""
         actor = self._actor
         today = actor.tenant.today()
-        entry = {
-            "name": "1周年キャッシュバック",
-            "plans": ["fibre"],
-            "yen": 10000,
-            "month": 12,
-            "applied": {"from": "2000-01-01"},
-        }
+        entry = {"name": "1周年キャッシュバック", "plans": ["fibre"], "yen": 10000, "month": 12}
         drafts.save_entry(actor=actor, catalog=_CATALOG, section="cashback", code="c-year", entry=entry, seen=None)
         context = editor_context(load_tariff().catalogs[_CATALOG], today)
         review = publishing.review(actor=actor, draft=drafts.Draft(_CATALOG), context=context, since=today)

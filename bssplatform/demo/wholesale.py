@@ -23,7 +23,7 @@ _SIM = "SIM 利用料"
 _REPAIR = "故障修理費"
 _TV_YEN = 450
 _SIM_YEN = {"mobile-data-3gb": 520, "mobile-voice-3gb": 1050, "mobile-voice-10gb": 1900}
-# These differ from the IDs of the demo's own lines (CAF0, CAF8) and those that the simulator gives (CAF9).
+# These differ from the IDs of the demo's own lines (CAF0, CAF6, CAF8) and those that the simulator gives (CAF9).
 _UNKNOWN_LINE = "CAF7000000001"
 _UNOPENED_LINE = "CAF7000000002"
 

@@ -4,7 +4,7 @@ from datetime import date
 from typing import Any
 
 from django.db.models import Max
-from django.http import Http404, HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase, HttpResponseNotAllowed
 from django.shortcuts import redirect
 
 from billing.invoices.forms import SimulationForm
@@ -38,8 +38,6 @@ class SimulationPage(FormPage):
         self.draft = self.request.GET.get("draft", "")
         if self.draft:
             self.actor.require(Permission.CATALOG_CHANGE)
-            if self.request.method != "POST":
-                raise Http404
             return
         price_path = price_paths(load_tariff()).get(self.request.GET.get("key", ""))
         if not price_path:
@@ -70,6 +68,9 @@ class SimulationPage(FormPage):
 
     def back(self) -> str:
         return console_url("catalog", code=self.price_path.catalog.code)
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return HttpResponseNotAllowed(["POST"]) if self.draft else super().get(request)
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         since = request.POST.get("since")
