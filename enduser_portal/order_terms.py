@@ -1,11 +1,16 @@
 """The terms and warnings that a customer reads before placing an order on My Page."""
 
+from datetime import date
+
+from common.japanese.numbers import yen_text
 from common.web.i18n import is_english, t
 from contracts.catalog.enums import EndRule, Service, StartRule, TermBasis
+from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.offers import PlanSpec
 from enduser_portal.models import PortalSettings
 from enduser_portal.prices import PricesWithTax
 from orders.mobile.models import CLOSINGS, Kind
+from orders.works import Works, list_prices
 
 
 def new_order_terms(plan: PlanSpec, *, months_until_billed: int, has_voice: bool) -> list[str]:
@@ -20,12 +25,10 @@ def new_order_terms(plan: PlanSpec, *, months_until_billed: int, has_voice: bool
                 "The month in which you cancel is charged in full.",
             )
         )
-    terms.append(
-        t(
-            f"ご利用の{months_until_billed}か月後に、ご登録のカードへ請求します。",
-            f"Each month is charged to your card {months_until_billed} month(s) later.",
-        )
+    when = {0: t("ご利用の月に", "in that month"), 1: t("ご利用の1か月後に", "a month later")}.get(
+        months_until_billed, t(f"ご利用の{months_until_billed}か月後に", f"{months_until_billed} months later")
     )
+    terms.append(t(f"{when}、ご登録のカードへ請求します。", f"Each month is charged to your card {when}."))
     if plan.service != Service.MOBILE:
         terms += [
             t(
@@ -65,12 +68,29 @@ def term_notes(plan: PlanSpec, prices: PricesWithTax) -> list[str]:
     return [t(f"{text}。{window}は、無料で解約できます。", f"{text}. Leaving is free in {window}.")]
 
 
-def instalments_note() -> str:
+def instalments_note(catalog: CatalogSpec, works: Works, plan: str, prices: PricesWithTax) -> str:
     """Returns what a customer must know of paying for works in instalments."""
+    total = yen_text(sum(prices.yen(yen, tax) for yen, tax in list_prices(catalog, works.rows, plan, prices.today)))
     return t(
-        "工事費の分割の途中で解約すると、残りの額をご請求します。残りの額には、割引は付きません。",
-        "If you leave before the instalments for the work end, we charge what is left, with no discount.",
+        f"工事費は {total} です。分割の途中で解約すると、残りの額をご請求します。残りの額には、割引は付きません。",
+        f"The work costs {total}. If you leave before its instalments end, we charge what is left, with no discount.",
     )
+
+
+def cashback_notes(catalog: CatalogSpec, plan: str, today: date, *, channel: str, campaign_code: str) -> list[str]:
+    """Returns a sentence for each cashback that an order would qualify for."""
+    notes = []
+    for cashback in catalog.cashback.values():
+        has_channel = not cashback.channels or channel in cashback.channels
+        has_code = not cashback.codes or campaign_code.upper() in map(str.upper, cashback.codes)
+        if has_channel and has_code and today in cashback.applied and catalog.selects(cashback.plans, plan):
+            yen = yen_text(cashback.yen.on(today))
+            terms = t(
+                f"{cashback.month}か月目にご利用中で、お支払いの遅れがなければ、{yen} をお返しします。",
+                f"{yen} back in month {cashback.month}, if you are still with us and nothing is overdue.",
+            )
+            notes.append(f"{cashback.name}: {terms}")
+    return notes
 
 
 def reseller_terms(settings: PortalSettings) -> list[str]:

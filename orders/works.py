@@ -1,15 +1,24 @@
 """The installation works that an order is charged for. They become a `WorkJob` on the day that it completes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any
 
+from contracts.catalog.enums import Tax
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
 from contracts.forms.works import WorkFields
 from contracts.services.works import require_works
 from orders.fibre.options import Options
+
+
+def list_prices(catalog: CatalogSpec, rows: Mapping[str, int], plan: str, day: date) -> Iterator[tuple[int, Tax]]:
+    """Yields what each of some works costs on a plan, without fees, surcharges or campaigns, and how it is taxed."""
+    for code, quantity in rows.items():
+        work = catalog.works[code]
+        price = next((price for name, price in work.by_plan.items() if catalog.selects((name,), plan)), work.price)
+        yield price.on(day) + (work.further or price).on(day) * (quantity - 1), work.tax
 
 
 @dataclass
@@ -28,7 +37,13 @@ class Works:
             plans_by_kind = dict[str, tuple[str, ...]](work.suggested)  # type: ignore[arg-type]
             if kind in plans_by_kind and catalog.selects(plans_by_kind[kind], plan) and day in work.on_sale:
                 rows[code] = 1
-        return cls(rows)
+        # Works that are in effect free are so only in their instalments.
+        free_counts = (plan.count for code in rows for plan in catalog.works[code].instalments if plan.discount)
+        return cls(rows, instalments=next(free_counts, 1))
+
+    def as_fields(self, catalog: CatalogSpec, day: date) -> WorkFields:
+        """Returns a form's fields, filled in with these works."""
+        return WorkFields(catalog, day, self.rows, self.instalments)
 
     @classmethod
     def from_form(cls, fields: WorkFields, values: Mapping[str, Any]) -> "Works":

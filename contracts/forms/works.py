@@ -24,13 +24,16 @@ class WorkJobForm(Form):
 class WorkFields:
     """Adds the rows of a job to a form, and reads them back. Each row appears once the one above is filled."""
 
-    def __init__(self, catalog: CatalogSpec, day: date, rows: Mapping[str, int] | None = None) -> None:
+    def __init__(
+        self, catalog: CatalogSpec, day: date, rows: Mapping[str, int] | None = None, instalments: int = 1
+    ) -> None:
+        self._instalments = instalments
         self._catalog = catalog
         self._day = day
         self._initial_rows = list((rows or {}).items())
         self._row_count = min(max(_DEFAULT_ROW_COUNT, len(self._initial_rows) + 1), len(catalog.works))
 
-    def add_to(self, form: Form, *, section: str = "", at: str = "10:00", instalments: int = 1) -> None:
+    def add_to(self, form: Form, *, section: str = "", at: str = "10:00", instalments: int | None = None) -> None:
         """Adds the rows, the start time and any choice of instalments. A catalog with no works adds nothing."""
         if not self._row_count:
             return
@@ -39,7 +42,7 @@ class WorkFields:
             self._add_row(form, index, choices, section=section if index == 0 else "")
         form.add({"work_time": self._time_field(at)})
         if self._catalog.instalment_counts():
-            form.add({"instalments": self._instalments_field(instalments)})
+            form.add({"instalments": self._instalments_field(instalments or self._instalments)})
 
     def rows(self, values: Mapping[str, Any]) -> dict[str, int]:
         """Returns the quantity of each chosen work by its code, adding up rows that name the same work."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
-from common.dates import DAY, month_of, months_between
+from common.dates import DAY, add_months, month_of, months_between
 from common.errors import Refused
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
@@ -54,6 +54,16 @@ def outlook_after(tenant: Tenant, quotes: Sequence[CancellationQuote], *, with_o
     return outlook if outlook.side_effects or any(month.total for month in outlook.months[1:]) else None
 
 
+def _months_with_return_fees(
+    tenant: Tenant, tariff: Tariff, ended: Timeline, end: date
+) -> list[tuple[MonthEstimate, int]]:
+    """Returns the later months in which rented equipment would be charged for, if it were not returned."""
+    fees = filter(None, (tariff.items[item.code].return_fee for item in ended.items))
+    months = sorted({add_months(end, fee.after_months) for fee in fees if fee.after_months})
+    estimates = estimate_months(tenant, ended, months)[0] if months else []
+    return [(estimate, estimate.total) for estimate in estimates if estimate.total]
+
+
 def _quote(tenant: Tenant, tariff: Tariff, current: Timeline, day: date, *, reason: str) -> CancellationQuote:
     end = max(day, current.start or day)
     ended = replace(current, end=end, end_reason=reason)
@@ -67,7 +77,7 @@ def _quote(tenant: Tenant, tariff: Tariff, current: Timeline, day: date, *, reas
         for after, before in zip(if_ended, if_continued, strict=True)
         if after != before or after is if_ended[-1]
     ]
-    windows = [
-        (name, since, None if until == date.max else until) for name, since, until in free_windows(tariff, ended, end)
-    ]
+    quoted_months += _months_with_return_fees(tenant, tariff, ended, end)
+    terms = [] if reason == EndReason.COOLING_OFF else free_windows(tariff, ended, end)
+    windows = [(name, since, None if until == date.max else until) for name, since, until in terms]
     return CancellationQuote(ended, tariff.plans[ended.plan_on(end)].name, quoted_months, windows)

@@ -1,6 +1,7 @@
 """A customer's totals month by month, until their last temporary price or discount has ended."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -56,9 +57,17 @@ class Outlook:
 
     @property
     def runs(self) -> list[Run]:
-        """The months, with equal ones in a row gathered."""
+        """The months, with those in a row that have the same lines gathered."""
+        return self._gathered(lambda month: (month.total, month.before, month.lines))
+
+    @property
+    def steps(self) -> list[Run]:
+        """The months, with those in a row that have the same total gathered. It is for showing no lines."""
+        return self._gathered(lambda month: month.total)
+
+    def _gathered(self, key: Callable[[MonthTotal], object]) -> list[Run]:
         runs = []
-        for _, group in itertools.groupby(self.months, lambda month: (month.total, month.before, month.lines)):
+        for _, group in itertools.groupby(self.months, key):
             first, *others = group
             runs.append(Run(first.month, (others or [first])[-1].month, first.total, first.before, first.lines))
         return runs

@@ -70,7 +70,11 @@ def plan_cards(tenant: Tenant, route: str) -> list[dict[str, Any]]:
             "kind": _plan_kind_text(tariff, code),
             "monthly": prices.yen(plan.monthly.on(today), plan.tax),
             "initial": prices.yen(plan.initial.on(today), plan.tax),
-            "notes": [*(prices.span_text(span, plan.tax) for span in plan.by_month), prices.term_text(plan.term)],
+            "notes": [
+                *(prices.span_text(span, plan.tax) for span in plan.by_month),
+                prices.term_text(plan.term),
+                *prices.included_texts(code),
+            ],
             "url": console_url(route, code),
         }
         for code, plan in orderable_plans(tenant).items()
@@ -212,6 +216,7 @@ class NewOrderPage(_OrderPage):
         self.works = Works.suggested(self.catalog, FibreKind.NEW, code, self.tenant.today())
         self.notes = [
             *order_terms.term_notes(spec, self.prices),
+            *self.prices.included_texts(code),
             *order_terms.new_order_terms(spec, months_until_billed=months_until_billed, has_voice=self.has_voice),
             *order_terms.reseller_terms(self.settings),
         ]
@@ -297,12 +302,19 @@ class NewOrderPage(_OrderPage):
 
     def preview_cost(self, values: dict[str, Any]) -> tuple[date, MonthlyCosts, Outlook | None]:
         actor = self.actor_with(Permission.INVOICE_VIEW)
+        self.notes += order_terms.cashback_notes(
+            self.catalog,
+            self.plan.code,
+            self.tenant.today(),
+            channel=self.settings.channel.name if self.settings.channel else "",
+            campaign_code=values.get("campaign_code", ""),
+        )
         if self.is_mobile:
             order, months, outlook = place.preview_order(actor, lambda: self._order_sim(values))
             return order.wished_date, months, outlook
         estimate = preview.preview_order(actor, lambda: self._order_line(values))
         if self.works.rows and (values.get("instalments") or 1) > 1:
-            self.notes.insert(0, order_terms.instalments_note())
+            self.notes.insert(0, order_terms.instalments_note(self.catalog, self.works, self.plan.code, self.prices))
         return estimate.assumed_date, estimate.months, estimate.outlook
 
     def place_order(self, values: dict[str, Any]) -> str:

@@ -4,7 +4,7 @@ Each builder appends its fields, so the order of the calls is the order on the p
 """
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
@@ -12,6 +12,7 @@ from django import forms
 
 from common.forms import Form, ParsedField, RowField, date_field, text_field
 from contracts.attachments.forms import files_field
+from contracts.catalog.enums import Service
 from contracts.catalog.models import Plan, SalesChannel
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.tariff import Tariff
@@ -36,11 +37,13 @@ class ChooseOrderForm(Form):
     plan = forms.ChoiceField(label="ブランド・プラン")
 
 
-def plan_choices(tenant: Tenant, tariff: Tariff) -> list[tuple[str, Any]]:
-    """Returns the fibre and phone plans that the tenant may sell, as choices grouped by brand."""
+def plan_choices(
+    tenant: Tenant, tariff: Tariff, services: Collection[Service] = ORDERED_SERVICES
+) -> list[tuple[str, Any]]:
+    """Returns the plans of some services that the tenant may sell, as choices grouped by brand."""
     plans_by_brand: dict[str, list[tuple[str, str]]] = {}
     for code, plan in tariff.plans_on_sale(tenant.today()).items():
-        if plan.service in ORDERED_SERVICES and not plan_error(tenant, tariff, code):
+        if plan.service in services and not plan_error(tenant, tariff, code):
             brand = tariff.brand(code) or tariff.plan_catalog[code].name
             plans_by_brand.setdefault(brand, []).append((code, plan.name))
     return [("", "選択してください"), *plans_by_brand.items()]

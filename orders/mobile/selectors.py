@@ -21,6 +21,11 @@ def has_voice(tariff: Tariff, plan: str) -> bool:
     return any(set(rate.kinds) != {CallKind.SMS} for rate in rates)
 
 
+def placeholder_number(tariff: Tariff, plan: str) -> str:
+    """Returns a stand-in for a new SIM's number in an estimate. Only its kind matters to the levies."""
+    return "09000000000" if has_voice(tariff, plan) else "02000000000"
+
+
 def options_of(tariff: Tariff, plan: str) -> dict[str, ItemSpec]:
     """Returns the monthly items that can be ordered with a plan, by code."""
     monthly = {code: item for code, item in tariff.items.items() if item.kind == ItemKind.MONTHLY}

@@ -22,6 +22,7 @@ from orders.fulfilment.contract_effects import apply_progress
 from orders.fulfilment.progress import Progress
 from orders.models import Order
 from orders.services.place import PlacedOrder
+from orders.services.quote_notes import quote_notes
 from orders.services.quotes import MONTHS_QUOTED, outlook_worth_showing
 from orders.states import CLOSINGS
 from tenants.permissions import Actor
@@ -38,6 +39,8 @@ class Preview:
     months: list[tuple[MonthEstimate, int | None]]
     """Each month's estimate, and its total without the order. That total is None for an opening."""
     outlook: Outlook | None
+    notes: list[str]
+    """A new contract's terms, for the quote's PDF."""
 
 
 def assumed_date(actor: Actor, order: Order) -> date:
@@ -76,7 +79,10 @@ def preview_order(actor: Actor, place: Callable[[], PlacedOrder]) -> Preview:
         after.numbers += [HeldNumber("", day) for ordered in ordered_numbers if not ordered.number]
         months = _compare_months(actor, order, before, after, day)
         outlook = outlook_worth_showing(actor, after, day)
-        preview = Preview(order.customer, audit_values(order, load_tariff()), list(warnings), day, months, outlook)
+        notes = [] if before.start else list(quote_notes(load_tariff(), after))
+        preview = Preview(
+            order.customer, audit_values(order, load_tariff()), list(warnings), day, months, outlook, notes
+        )
         transaction.set_rollback(True)
     return preview
 

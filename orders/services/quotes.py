@@ -7,6 +7,7 @@ from typing import NamedTuple
 from common.dates import add_months, at_jst
 from common.errors import Refused
 from common.pdf import render_pdf
+from contracts.catalog.enums import Service
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
 from contracts.hooks import MonthEstimate, estimate_months, estimate_outlook
@@ -17,6 +18,8 @@ from contracts.validation.sales import canonical_code
 from customers.models import Customer
 from orders.fibre.option_rules import resolve_options
 from orders.fibre.options import Options
+from orders.mobile.selectors import placeholder_number
+from orders.services.quote_notes import quote_notes
 from orders.works import Works
 from tenants.audit.log import record
 from tenants.permissions import Actor, Permission
@@ -74,6 +77,8 @@ class Quote(NamedTuple):
 
     months: list[MonthEstimate]
     outlook: Outlook | None
+    notes: Sequence[str] = ()
+    """What the amounts do not show: the options, the terms, and what leaving can cost."""
 
 
 def quote(
@@ -85,6 +90,8 @@ def quote(
     catalog = tariff.plan_catalog[plan]
     resolved = resolve_options(tariff, plan, options, held={}, held_numbers=[])
     contract = hypothetical_timeline(plan, resolved, start, line=-1)  # Any line will do for the price.
+    if tariff.plans[plan].service == Service.MOBILE:
+        contract.numbers = [HeldNumber(placeholder_number(tariff, plan))]
     require_combination_rules(tariff, None, contract, start)
     contract.applied = actor.tenant.today()
     _sell_to(actor, contract, prospect)
@@ -93,7 +100,7 @@ def quote(
         starts_at = at_jst(start, time.fromisoformat(works.time))
         contract.works = (WorkJobTimeline(0, "見積", starts_at, tuple(works.rows.items()), works.instalments),)
     (months,) = estimate_months(actor.tenant, contract, [add_months(start, offset) for offset in range(MONTHS_QUOTED)])
-    return Quote(months, outlook_worth_showing(actor, contract, start))
+    return Quote(months, outlook_worth_showing(actor, contract, start), list(quote_notes(tariff, contract)))
 
 
 def _sell_to(actor: Actor, contract: Timeline, prospect: Prospect) -> None:
@@ -108,12 +115,10 @@ def _sell_to(actor: Actor, contract: Timeline, prospect: Prospect) -> None:
         raise Refused("今日のこのプランの申込には使えないコードです。", field="campaign_code")
 
 
-def quote_pdf(
-    *, actor: Actor, recipient: str, plan: str, start: date, months: Sequence[MonthEstimate], outlook: Outlook | None
-) -> bytes:
+def quote_pdf(*, actor: Actor, recipient: str, plan: str, start: date, quoted: Quote) -> bytes:
     """Renders a quote as a PDF, and audits the download."""
     actor.require_any(QUOTE_PERMISSIONS)
     tenant = actor.tenant
     context = {"tenant": tenant, "logo": logo_url(tenant.logo), "recipient": recipient, "plan": plan, "start": start}
     record(actor, "見積書のダウンロード", plan)
-    return render_pdf("orders/quote_pdf.html", context | {"months": months, "outlook": outlook})
+    return render_pdf("orders/quote_pdf.html", context | quoted._asdict())

@@ -17,7 +17,6 @@ from contracts.catalog.models import Plan
 from contracts.catalog.services.store import load_tariff
 from contracts.custom_fields import remark_fields, remarks_by_label, remarks_in
 from contracts.forms.sales import sales_facts
-from contracts.forms.works import WorkFields
 from contracts.permissions import ORDERED_SERVICES
 from customers.models import Customer
 from orders.fibre import options, order_fields
@@ -41,7 +40,7 @@ from orders.forms.sections import add_order_sections
 from orders.isp.services.accounts import Credentials
 from orders.services.place import PlacedOrder, find_by_request_key
 from orders.services.preview import Preview, preview_order
-from orders.services.quotes import quote_pdf
+from orders.services.quotes import Quote, quote_pdf
 from orders.states import OPENINGS, Kind
 from orders.views.line import AboutLine
 from orders.works import Works
@@ -75,8 +74,8 @@ class _OrderFormPage(FormPage):
     def load_work_fields(self, kind: Kind, plan: str) -> None:
         """Sets `work_fields`, filled in with the works that the catalog suggests."""
         catalog = load_tariff().plan_catalog[plan]
-        self.work_fields = WorkFields(
-            catalog, self.tenant.today(), Works.suggested(catalog, kind, plan, self.tenant.today()).rows
+        self.work_fields = Works.suggested(catalog, kind, plan, self.tenant.today()).as_fields(
+            catalog, self.tenant.today()
         )
 
     def posted_form(self) -> Form:
@@ -118,8 +117,7 @@ class _OrderFormPage(FormPage):
             recipient=preview.customer.display_name,
             plan=preview.facts["プラン"],
             start=preview.assumed_date,
-            months=[month for month, _ in preview.months],
-            outlook=preview.outlook,
+            quoted=Quote([month for month, _ in preview.months], preview.outlook, preview.notes),
         )
         return download(io.BytesIO(pdf), name="quote.pdf", content_type="application/pdf")
 

@@ -1,4 +1,4 @@
-"""The page that quotes a fibre or phone plan."""
+"""The page that quotes a fibre, phone or mobile plan."""
 
 import io
 from typing import Any
@@ -7,8 +7,8 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 
 from common.forms import Form
 from common.web.downloads import download
+from contracts.catalog.enums import Service
 from contracts.catalog.services.store import load_tariff
-from contracts.forms.works import WorkFields
 from contracts.permissions import ORDERED_SERVICES
 from orders.fibre.order_fields import ORDER_FIELDS
 from orders.forms.new_order import plan_choices
@@ -19,6 +19,8 @@ from orders.states import Kind
 from orders.works import Works
 from tenants.console.pages import FormPage
 from tenants.permissions import Permission
+
+_QUOTED_SERVICES = (*ORDERED_SERVICES, Service.MOBILE)
 
 
 class QuotePage(FormPage):
@@ -38,16 +40,16 @@ class QuotePage(FormPage):
         self.plan = self.request.GET.get("plan", "")
         if not self.plan:
             return
-        if self.plan not in self.tariff.plans or self.tariff.plans[self.plan].service not in ORDERED_SERVICES:
+        if self.plan not in self.tariff.plans or self.tariff.plans[self.plan].service not in _QUOTED_SERVICES:
             raise Http404
         catalog = self.tariff.plan_catalog[self.plan]
         today = self.tenant.today()
         self.option_fields = OptionFields(self.tariff, self.plan, today)
-        self.work_fields = WorkFields(catalog, today, Works.suggested(catalog, Kind.NEW, self.plan, today).rows)
+        self.work_fields = Works.suggested(catalog, Kind.NEW, self.plan, today).as_fields(catalog, today)
 
     def context(self) -> dict[str, Any]:
         chooser = QuotePlanForm(initial={"plan": self.plan})
-        chooser.set_choices("plan", plan_choices(self.tenant, self.tariff))
+        chooser.set_choices("plan", plan_choices(self.tenant, self.tariff, _QUOTED_SERVICES))
         return {"chooser": chooser}
 
     def initial(self) -> dict[str, Any]:
@@ -72,7 +74,11 @@ class QuotePage(FormPage):
                 if "pdf" in request.POST:
                     return self._download_pdf(form.cleaned_data, quoted)
         return self.render(
-            self.template, form=form, months=[(month, None) for month in quoted.months], outlook=quoted.outlook
+            self.template,
+            form=form,
+            months=[(month, None) for month in quoted.months],
+            outlook=quoted.outlook,
+            notes=quoted.notes,
         )
 
     def _estimate(self, values: dict[str, Any]) -> Quote:
@@ -88,10 +94,9 @@ class QuotePage(FormPage):
         plan_name = self.tariff.plans[self.plan].name
         pdf = quote_pdf(
             actor=self.actor,
-            recipient=values["recipient"],
+            recipient=values["recipient"] or (values["customer"].display_name if values.get("customer") else ""),
             plan=plan_name,
             start=values["start"],
-            months=quoted.months,
-            outlook=quoted.outlook,
+            quoted=quoted,
         )
         return download(io.BytesIO(pdf), name="quote.pdf", content_type="application/pdf")

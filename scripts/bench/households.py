@@ -28,9 +28,9 @@ HOUSEHOLDS = {
 }
 
 
-def _set_up(bench: Bench, count: int) -> None:
-    household = HOUSEHOLDS[bench.slug]
-    options = (f"--catalog={bench.slug}", "--cycle=1", f"--first-month={MONTHS[0]}", "--sandbox")
+def _set_up(bench: Bench, catalog: str, count: int) -> None:
+    household = HOUSEHOLDS[catalog]
+    options = (f"--catalog={catalog}", "--cycle=1", f"--first-month={MONTHS[0]}", "--sandbox")
     bench.bss("create_tenant", "--name=Bench", *options)
     bench.bss("clock", TODAY)
     person = "個人,山田 太郎,ヤマダ タロウ,100-0005,東京都千代田区丸の内1-1"
@@ -52,12 +52,13 @@ def _set_up(bench: Bench, count: int) -> None:
 def compare_catalogs(bench: Bench, count: int) -> None:
     """Closes two months with no drafts on each catalog in turn, and compares the sums of their times."""
     seconds = dict.fromkeys(HOUSEHOLDS, 0.0)
-    for catalog in HOUSEHOLDS:
-        _set_up(bench.for_tenant(catalog), count)
+    tenants = {"standard": bench, "consumer": bench.for_tenant("consumer")}
+    for catalog, tenant in tenants.items():
+        _set_up(tenant, catalog, count)
     for month in MONTHS:
         for catalog, household in HOUSEHOLDS.items():
             bench.measure_in_process("vacuum")
-            run = bench.for_tenant(catalog).bss("close", month)
+            run = tenants[catalog].bss("close", month)
             bench.report(f"close {count:,} households on {catalog}", run)
             seconds[catalog] += run.seconds
             if f"¥{count * (household.yen * 110 // 100):,}" not in run.output:

@@ -45,11 +45,25 @@ def test_fibre_is_sold_with_its_term_options_and_works_at_prices_with_tax(home):
     assert all(words in text(client.get(url)) for words in ("セキュリティ", "¥550", "36回の分割(工事費実質無料)"))
     answers = ANSWERS | {"options": ["c-security"], "instalments": 36}
     summary = text(client.post(url, answers | KEY))
-    assert all(words in summary for words in ("36か月", "¥3,000", "月ごとの合計", "¥6,028"))
+    assert all(words in summary for words in ("36か月", "¥3,000", "月ごとの合計", "¥6,028", "工事費は ¥16,500"))
     client.post(url, answers | PLACING)
     tell(home, Contract.objects.get().orders.get(), "開通,2026-01-20,,CAF0000000001")
     home.close("2026-01", "2026-02", "2026-03")
     assert [amount for amount in home.amounts("2026-03") if amount] == [4980, 650, -650]
+
+
+def test_what_else_an_order_can_cost_or_earn_is_told_before_it_is_placed(home):
+    entries = {
+        ("items", "router"): {"name": "ルーター", "price": 300, "return_fee": {"price": 12000}, "on_my_page": True},
+        ("cashback", "back"): {"name": "1周年", "yen": 10000, "month": 12},
+    }
+    home.publish("consumer", entries, since=day("2026-01-01"))
+    client = my_page(home)
+    url = f"{home.root}mypage/order/c-data/"
+    assert "返却がないと ¥13,200" in text(client.get(url))
+    summary = text(client.post(url, ANSWERS | KEY))
+    assert "3,072MBまで ¥0、20,480MBまで ¥1,100、それを超えると ¥2,200" in summary
+    assert "¥10,000 をお返しします" in summary
 
 
 def test_a_customer_cannot_give_themselves_an_item_that_is_not_marked_for_them(home):

@@ -11,7 +11,7 @@ _ENGLISH_SERVICES: dict[str, str] = {
     Service.FIBRE: "fibre",
     Service.MOBILE: "mobile",
     Service.VOICE: "phone",
-    Service.OWN: "our own services",
+    Service.OWN: "other",
 }
 
 
@@ -63,7 +63,7 @@ def _count_wording(usage: UsageMonth, wanted: ContractCount) -> Wording:
     count = count_contracts(usage, wanted)
     return Wording(
         f"月末にご利用中の{japanese}の契約は{count}件です。",
-        f"You had {count} contract{'' if count == 1 else 's'} for {english} in service at the end of the month.",
+        f"You had {count} {english} contract{'' if count == 1 else 's'} in service at the end of the month.",
     )
 
 

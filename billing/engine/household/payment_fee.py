@@ -27,7 +27,7 @@ def payment_fee(
                 amount = fee.price.on(month_end(month))
                 paying_by = PayingBy(method)
                 facts = explanation_facts(
-                    yen_text(amount),
+                    f"{yen_text(amount)} × 1件",
                     f"{paying_by.label}でお支払いのご請求ごとにかかります。",
                     english=f"Charged for each bill that is paid by {paying_by.english}.",
                 )

@@ -34,8 +34,9 @@ def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corr
     if not tenant.has_closed_a_month:
         return amounts
     is_tied = ties_contracts(load_tariff())
-    for key, charge, undone in _pending_charges(tenant, _marked_customers(tenant, contract_id)):
-        if contract_id is not None and key.contract_id != contract_id and not is_tied:
+    contract_ids = [] if contract_id is None else [contract_id, *_referrers([contract_id])]
+    for key, charge, undone in _pending_charges(tenant, _marked_customers(tenant, contract_ids)):
+        if contract_ids and key.contract_id not in contract_ids and not is_tied:
             continue
         amounts[key] += charge.amount
         if charge.rule == LineRule.SET_OFF:
@@ -45,10 +46,14 @@ def compute_pending_corrections(tenant: Tenant, contract_id: int | None) -> Corr
     return amounts
 
 
+def _referrers(contract_ids: Collection[int]) -> set[int]:
+    referred = Contract.objects.filter(id__any=contract_ids).exclude(referrer=None)
+    return set(filter(None, referred.values_list("referrer", flat=True)))
+
+
 def priced_with(contract_ids: Collection[int]) -> set[int]:
     """Returns the other contracts that a change to these can reprice: their owners' others, and their referrers."""
-    referred = Contract.objects.filter(id__any=contract_ids).exclude(referrer=None)
-    referrers = set(filter(None, referred.values_list("referrer", flat=True)))
+    referrers = _referrers(contract_ids)
     if not ties_contracts(load_tariff()):
         return referrers
     owners = ChangeMark.objects.filter(contract_id__any=contract_ids).values_list("customer_id", flat=True)
@@ -87,12 +92,12 @@ def marks_of_closed_months(tenant: Tenant) -> QuerySet[ChangeMark]:
     return ChangeMark.objects.filter(from_month__lte=tenant.last_closed_usage_month)
 
 
-def _marked_customers(tenant: Tenant, contract_id: int | None) -> list[int]:
-    """Returns the IDs of the customers whose closed months may have changed."""
+def _marked_customers(tenant: Tenant, contract_ids: Collection[int]) -> list[int]:
+    """Returns the IDs of the customers whose closed months may have changed, through these contracts or any."""
     marks = marks_of_closed_months(tenant)
-    if contract_id:
-        owner_ids = load_timeline(contract_id).customers()
-        marked_for_contract = marks.filter(contract_id=contract_id).values_list("customer_id", flat=True)
+    if contract_ids:
+        owner_ids = [owner for pk in contract_ids for owner in load_timeline(pk).customers()]
+        marked_for_contract = marks.filter(contract_id__any=contract_ids).values_list("customer_id", flat=True)
         return list({*owner_ids, *filter(None, marked_for_contract)})
     marked_ids = set(marks.values_list("customer_id", flat=True).distinct())
     if None in marked_ids:  # A mark with no customer applies to everyone.

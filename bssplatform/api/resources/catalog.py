@@ -162,7 +162,7 @@ def quote(request: ApiRequest) -> dict[str, Any]:
     values = request.values
     plan = values["plan"].code
     channel = values["channel"].name if "channel" in values else ""
-    months, outlook = quotes.quote(
+    months, outlook, _notes = quotes.quote(
         actor=request.actor,
         plan=plan,
         options=order_inputs.build_options(values, plan),

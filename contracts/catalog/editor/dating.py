@@ -18,8 +18,15 @@ from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.calls import CallRate
 from contracts.catalog.spec.spans import ALWAYS, Period
 
-_RULE_SECTIONS = ("discounts", "campaigns", "payment_fees", "work_fees")
-"""The sections whose entries have a `during`."""
+PERIOD_OF_RULE = {
+    "discounts": "during",
+    "campaigns": "during",
+    "payment_fees": "during",
+    "work_fees": "during",
+    "referrals": "applied",
+    "cashback": "applied",
+}
+"""The sections whose entries are replaced from a date when their workings change, each with the period that does it."""
 _NOT_SHAPE = ("name", "applied", "during")
 _PERIOD_OF_PART = {"term": "applied", "return_fee": "ended"}
 """The optional parts of a plan or an item that can begin and end by a period of their own."""
@@ -31,10 +38,8 @@ def dated_from(old: CatalogSpec, new: CatalogSpec, since: date, today: date) -> 
     if new.plan_change_fee and not old.plan_change_fee:
         old = old.model_copy(update={"plan_change_fee": FREE})
     updates: dict[str, Any] = dict(_with_dated_prices(old, new, since))
-    for section in _RULE_SECTIONS:
-        updates[section] = dict(_dated_rules(getattr(old, section), getattr(new, section), since))
-    for section in ("referrals", "cashback"):
-        updates[section] = _with_new_begun(getattr(old, section), updates[section], "applied", since)
+    for section, period_name in PERIOD_OF_RULE.items():
+        updates[section] = dict(_dated_rules(getattr(old, section), getattr(new, section), period_name, since))
     for section in ("plans", "items", "works") if since > today else ():
         updates[section] = _with_new_begun(getattr(old, section), updates[section], "on_sale", since)
     updates["call_tables"] = {
@@ -79,7 +84,11 @@ def _shape(value: Any) -> Any:
 def _with_dated_prices(old: Any, new: Any, since: date) -> Any:
     """Returns `new`, in which each price that `old` also has changes on a day."""
     if isinstance(old, Dated) and isinstance(new, Dated):
-        return new if new.change_days() else type(new).model_validate(old.changed(since, new.on(since)))
+        if new == old:
+            return old
+        # A price that still has its steps is one whose coming changes were withdrawn.
+        steps = new.changed(date.min, new.on(date.min)) if new.change_days() else old.changed(since, new.on(since))
+        return type(new).model_validate(steps)
     if isinstance(old, BaseModel) and isinstance(new, BaseModel):
         updates = {name: _with_dated_prices(getattr(old, name), inner, since) for name, inner in new}
         for name in _PERIOD_OF_PART.keys() & updates.keys():
@@ -95,29 +104,24 @@ def _with_dated_prices(old: Any, new: Any, since: date) -> Any:
     return new
 
 
-def _dated_rules(old: dict[str, Any], new: dict[str, Any], since: date) -> Iterator[tuple[str, Any]]:
+def _dated_rules(old: dict[str, Any], new: dict[str, Any], period_name: str, since: date) -> Iterator[tuple[str, Any]]:
     """Yields the rules by code. One whose workings have changed ends, and its new form follows under a new code."""
     taken = {*old, *new}
     for code, rule in new.items():
         before = old.get(code)
         if before is None:
-            yield code, _begun(rule, "during", since)
-        elif _shape(before) == _shape(rule) or not _runs_across(before, since) or not _runs_across(rule, since):
+            yield code, _begun(rule, period_name, since)
+            continue
+        old_period, period = (getattr(each, period_name) or ALWAYS for each in (before, rule))
+        runs_across = all(each.since < since <= each.until for each in (old_period, period))
+        if _shape(before) == _shape(rule) or not runs_across:
             yield code, _with_dated_prices(before, rule, since)
         else:
             codes = (f"{code[:_MAX_CODE_STEM]}-{number}" for number in itertools.count(2))
             next_code = next(each for each in codes if each not in taken)
             taken.add(next_code)
-            yield code, ended(before, "during", since)
-            yield (
-                next_code,
-                rule.model_copy(update={"during": (rule.during or ALWAYS).model_copy(update={"since": since})}),
-            )
-
-
-def _runs_across(rule: Any, day: date) -> bool:
-    during = rule.during or ALWAYS
-    return bool(during.since < day <= during.until)
+            yield code, ended(before, period_name, since)
+            yield next_code, rule.model_copy(update={period_name: period.model_copy(update={"since": since})})
 
 
 def _dated_rates(old: tuple[CallRate, ...], new: tuple[CallRate, ...], since: date) -> tuple[CallRate, ...]:

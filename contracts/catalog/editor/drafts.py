@@ -15,6 +15,7 @@ from common.errors import Refused
 from contracts.catalog.editor.document import Document, as_catalog, as_data, entries_of, with_entry
 from contracts.catalog.editor.entry_form import Entry
 from contracts.catalog.editor.sections import GENERAL, SECTIONS
+from contracts.catalog.enums import Service
 from contracts.catalog.models import CatalogDraft
 from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.services.store import load_tariff
@@ -85,8 +86,14 @@ class Draft:
     def is_taken(self, section: str, code: str) -> bool:
         """Tells whether a new entry cannot have a code. Plans, items and works share theirs with other catalogs."""
         tariff = load_tariff()
+        document = self.document()
+        plans = entries_of(document, "plans")
+        groups = [group for plan in plans.values() for group in plan.get("groups", ())]
+        # A discount names all of these in one list.
+        if section in ("plans", "items") and code in {*plans, *entries_of(document, "items"), *Service, *groups}:
+            return True
         elsewhere: dict[str, Any] = {"plans": tariff.plans, "items": tariff.items, "works": tariff.work_catalog}
-        return code in entries_of(self.document(), section) or code in elsewhere.get(section, ())
+        return code in entries_of(document, section) or code in elsewhere.get(section, ())
 
     def free_code(self, section: str) -> str:
         """Returns a code for a new entry."""

@@ -7,14 +7,16 @@ from typing import Any
 
 from django import forms
 
+from common.errors import Refused
 from common.forms import Form
-from contracts.catalog.editor.inputs import Context, Group, Input, Rows
+from contracts.catalog.editor.inputs import Context, Group, Input, Rows, Yen
 from contracts.catalog.enums import CatalogPath
 
 Entry = dict[str, Any]
 _Condition = tuple[str, Sequence[str]] | None
 _SPARE_ROWS = 6
 _TICKED = ["on"]
+_WITHDRAW = "-withdraw"
 
 
 def value_at(entry: Entry, key: str) -> Any:
@@ -74,6 +76,9 @@ class EntryForm(Form):
                 self._add_inputs(each.inputs, value or {}, f"{name}-", (name, _TICKED))
             else:
                 self.add({name: each.field(self._context, value)}, section=each.heading, when=condition)
+                if isinstance(each, Yen) and (scheduled := each.scheduled(self._context, value)):
+                    label = f"予定({each.text(self._context, scheduled)})を取り消す"
+                    self.add({name + _WITHDRAW: forms.BooleanField(label=label, required=False)}, when=condition)
 
     def _add_rows(self, rows: Rows, shown: list[Entry], name: str, outer: _Condition) -> None:
         """Adds the rows and some spare ones. Each spare one after the first appears once the one above is ticked."""
@@ -110,6 +115,10 @@ class EntryForm(Form):
         if isinstance(each, Group):
             is_on = each.required or self.cleaned_data[name]
             return self._read(each.inputs, old or {}, f"{name}-", path) if is_on else None
+        if isinstance(each, Yen) and self.cleaned_data.get(name + _WITHDRAW):
+            if each.read(self._context, self.cleaned_data[name], old) != old:
+                raise Refused("予定の取消を公開してから、金額を変更してください。", field=name)
+            return each.without_scheduled(self._context, old)
         if not isinstance(each, Rows):
             return each.read(self._context, self.cleaned_data[name], old)
         self._names[path] = f"{name}-0"

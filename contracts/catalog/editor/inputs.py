@@ -93,15 +93,30 @@ class Yen(Input):
     """A dated price. The form shows today's amount, and publishing dates a new one."""
 
     has_fraction: bool = False
+    may_be_negative: bool = False
+    default: int | None = None
 
     def field(self, context: Context, value: Any) -> forms.Field:
-        parse = (lambda text: f"{parse_decimal(text):f}") if self.has_fraction else parse_yen
-        field = self._parsed(parse, self._today(context, value))
+        today = self.default if value is None else self._today(context, value)
+        return self._parsed(partial(self._parse, unchanged=today), today)
+
+    def _parse(self, text: str, unchanged: Any) -> int | str:
+        if self.has_fraction:
+            return f"{parse_decimal(text):f}"
+        yen = parse_yen(text)
+        if yen < 0 and not self.may_be_negative and yen != unchanged:
+            raise Refused("0 以上の金額を入力してください。")
+        return yen
+
+    def scheduled(self, context: Context, value: Any) -> list[dict[str, Any]]:
+        """Returns the steps of a price that are still to come."""
         steps = value if isinstance(value, list) else []
-        coming = [step for step in steps if step.get("from", "") > context.today.isoformat()]
-        if coming:
-            field.help_text = f"予定: {self.text(context, coming)}。{self.hint}"
-        return field
+        return [step for step in steps if step.get("from", "") > context.today.isoformat()]
+
+    def without_scheduled(self, context: Context, value: Any) -> list[dict[str, Any]]:
+        """Returns a price whose coming steps keep today's amount. Publishing then drops them."""
+        scheduled = self.scheduled(context, value)
+        return [step | {"yen": self._today(context, value)} if step in scheduled else step for step in value]
 
     def read(self, context: Context, cleaned: Any, old: Any) -> Any:
         today = self._today(context, old)

@@ -110,7 +110,9 @@ def review(*, actor: Actor, draft: Draft, context: Context, since: date) -> Revi
         change.contracts = _count_contracts(catalog, change, since)
         differences = [each for each in replacement.differences if _is_about(each, change)]
         is_unused = change.is_new and change.section in ("plans", "items", "works", CALL_TABLES)
-        change.reaches_back = not is_unused and any(each.since and each.since < since for each in differences)
+        change.reaches_back = not is_unused and any(
+            each.since and max(each.since, each.applied_from) < since for each in differences
+        )
     return Review(changes, replacement, _fingerprint_of(catalog, replacement))
 
 

@@ -44,12 +44,21 @@ class Section:
     """What a new entry starts with."""
     note: str = ""
 
+    def copy_of(self, code: str, entry: dict[str, Any]) -> dict[str, Any]:
+        """Returns what a copy of an entry starts with. It has no periods, so it applies from its publishing."""
+        copy = {key: value for key, value in entry.items() if key not in (self.retired_by, "during")}
+        if "name" in entry:
+            copy["name"] = f"{entry['name'][:190]}のコピー"
+        if self.key in ("plans", "works"):  # Whatever selects the original then selects the copy too.
+            copy["groups"] = [*entry.get("groups", ()), code]
+        return copy
+
 
 def _by_month(*more: Input, when: tuple[str, list[str]] | None = None) -> Rows:
     inputs = [
         Whole("from", "何か月目から", default=0, hint=MONTH_ZERO),
         Whole("to", "何か月目まで", hint="空欄なら、ずっとです。"),
-        Yen("price", "その間の月額", required=True),
+        Yen("price", "その間の月額", required=True, may_be_negative=bool(when)),
         *more,
     ]
     return Rows("by_month", "期間限定の月額", inputs, when=when)
@@ -66,7 +75,7 @@ _FIXED = Flag("fixed_at_application", "申込日の料金で固定", hint="値�
 _PLANS = [
     NAME,
     Choice("service", "サービス", list(SERVICE_NAMES.items()), required=True),
-    Yen("monthly", "月額料金", heading="料金"),
+    Yen("monthly", "月額料金", required=True, default=0, heading="料金"),
     Yen("initial", "初期費用"),
     Choice("tax", "消費税", TAXES, default=Tax.STANDARD),
     Choice("start", "開始した月", shared.START_RULES, default=StartRule.FREE_MONTH),
@@ -80,6 +89,12 @@ _PLANS = [
     shared.allowance(),
     Choices(
         "includes", "プランに含むオプション", shared.items, heading="そのほか", hint="申し込まなくても、必ず付きます。"
+    ),
+    Choices(
+        "groups",
+        "同じ扱いにするプラン",
+        shared.plan_groups,
+        hint="そのプランを対象にした割引、オプション、工事が、このプランにも付きます。",
     ),
     Choices("line_levies", "回線ごとの負担金", [("broadband", "ブロードバンドユニバーサルサービス料")]),
     *period("on_sale", "申込の受付", hint="受付を終えても、利用中の契約は続きます。"),
@@ -110,7 +125,7 @@ _ITEMS = [
     NAME,
     Choices("plans", "付けられるプラン", shared.plan_selectors, hint="選ばなければ、すべてのプランです。"),
     Choice("kind", "種別", list(labels.PRICE_NAMES.items()), default=ItemKind.MONTHLY, heading="料金"),
-    Yen("price", "料金", when=_NOT_METERED),
+    Yen("price", "料金", may_be_negative=True, hint="値引きはマイナスで入力します。", when=_NOT_METERED),
     Flag("quoted", "個別見積", hint="定価がなく、契約ごとに特価を入力します。", when=_NOT_METERED),
     Yen("initial", "初期費用"),
     Choice("tax", "消費税", TAXES, default=Tax.STANDARD),
@@ -181,7 +196,13 @@ _WORKS = [
     Yen("price", "料金", required=True),
     Choice("tax", "消費税", TAXES, default=Tax.STANDARD),
     Flag("goods", "端末などの商品", hint="工事費の残額にかかる法令の上限は、商品には適用しません。"),
-    Choices("suggested.new", "新規の申込に付けるプラン", shared.plan_selectors, hint="マイページの申込にも付きます。"),
+    Choices(
+        "suggested.new",
+        "新規の申込に付けるプラン",
+        shared.fibre_and_phone_selectors,
+        hint="マイページの申込にも付きます。SIM の端末は、契約の画面で工事として登録します。",
+    ),
+    Choices("groups", "同じ扱いにする工事", shared.work_selectors, hint="その工事の加算やキャンペーンが付きます。"),
     Flag("paid_at_once", "分割に含めない"),
     Rows(
         "instalments",

@@ -3,6 +3,7 @@
 from contracts.catalog.display import labels
 from contracts.catalog.editor.inputs import Choice, Choices, Context, Day, Flag, Group, Input, Options, Whole, Yen
 from contracts.catalog.enums import SERVICE_NAMES, CallKind, PayingBy, Tax, TermBasis
+from contracts.permissions import ORDERED_SERVICES
 
 TAXES = [(Tax.STANDARD, "税抜"), (Tax.INCLUDED, "税込"), (Tax.REDUCED, "税抜(軽減税率)"), (Tax.NONE, "消費税なし")]
 CALL_KINDS = [(kind, kind.value) for kind in CallKind if kind != CallKind.FREE]
@@ -28,8 +29,22 @@ def plan_selectors(context: Context) -> Options:
     """Returns the catalog's services, groups and plans."""
     specs = context.catalog.plans.values()
     services = {plan.service.value: f"{SERVICE_NAMES[plan.service]}のすべて" for plan in specs}
-    groups = {group: f"グループ {group}" for plan in specs for group in plan.groups}
-    return [*services.items(), *groups.items(), *plans(context)]
+    return [*services.items(), *plan_groups(context)]
+
+
+def plan_groups(context: Context) -> Options:
+    """Returns the catalog's groups and plans. A plan's code is also a group, which its copies join."""
+    specs = context.catalog.plans
+    groups = {group: f"グループ {group}" for plan in specs.values() for group in plan.groups if group not in specs}
+    return [*groups.items(), *plans(context)]
+
+
+def fibre_and_phone_selectors(context: Context) -> Options:
+    """Returns the selectors of the plans whose orders carry works, which a SIM's do not."""
+    catalog = context.catalog
+    with_works = [code for code, plan in catalog.plans.items() if plan.service in ORDERED_SERVICES]
+    names = {name for code in with_works for name in catalog.selectors(code)}
+    return [(name, label) for name, label in plan_selectors(context) if name in names]
 
 
 def counted_plans(context: Context) -> Options:
@@ -51,7 +66,7 @@ def fee_selectors(context: Context) -> Options:
 def work_selectors(context: Context) -> Options:
     """Returns the catalog's works and their groups."""
     works = context.catalog.works
-    groups = {group: f"グループ {group}" for work in works.values() for group in work.groups}
+    groups = {group: f"グループ {group}" for work in works.values() for group in work.groups if group not in works}
     return [*((code, work.name) for code, work in works.items()), *groups.items()]
 
 

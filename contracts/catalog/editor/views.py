@@ -19,6 +19,7 @@ from contracts.catalog.editor.inputs import Context
 from contracts.catalog.editor.international_rates import MAX_BYTES, with_international_rates
 from contracts.catalog.editor.sample import MONTHS_SHOWN, SAMPLE_INPUTS, fitting_sample, sample_bills
 from contracts.catalog.editor.sections import CALL_TABLES, GENERAL, SECTIONS, Section
+from contracts.catalog.enums import Tax
 from contracts.catalog.io.doubts import doubts
 from contracts.catalog.models import SalesChannel
 from contracts.catalog.schema import CatalogSpec
@@ -33,6 +34,11 @@ def editor_context(catalog: CatalogSpec, today: date) -> Context:
     """Returns what the inputs need to know of a catalog and its tenant."""
     channels = SalesChannel.objects.order_by("pk").values_list("name", flat=True)
     return Context(catalog, list(dict.fromkeys([*channels, *catalog.channels])), today)
+
+
+def _last_day(entry: Entry, period_name: str) -> date | None:
+    last_day = value_at(entry, f"{period_name}.to")
+    return date.fromisoformat(last_day) if last_day else None
 
 
 class NewCatalogPage(FormPage):
@@ -102,14 +108,18 @@ class EditCatalogPage(_DraftPage):
             (section, [self._row(section, code, entry) for code, entry in entries_of(document, key).items()])
             for key, section in SECTIONS.items()
         ]
+        for _section, rows in sections:
+            rows.sort(key=lambda row: row["has_ended"])
         last_edited = next((key for key in reversed(self.draft.edits) if key[0] != GENERAL), ("", ""))
         return {"sections": sections, **self.sample_context(self.catalog, *last_edited)}
 
     def _row(self, section: Section, code: str, entry: Entry) -> dict[str, Any]:
         edit = self.draft.edits.get((section.key, code))
         texts = describe(self.inputs_context, section.inputs, entry)
-        last_day = value_at(entry, f"{section.retired_by}.to") if section.retired_by else None
+        last_day = min(filter(None, (_last_day(entry, name) for name in (section.retired_by, "during"))), default=None)
         summary = [f"{label} {texts[label]}" for label in _SUMMARY_LABELS if label in texts]
+        if entry.get("tax") == Tax.INCLUDED:
+            summary.append("税込")
         if section.key == CALL_TABLES:
             summary = [f"料金 {len(entry['rates']):,} 件"]
         return {
@@ -118,7 +128,8 @@ class EditCatalogPage(_DraftPage):
             "summary": "、".join(summary),
             "edit": edit,
             "is_in_conflict": edit in self.draft.conflicts(),
-            "last_day": date.fromisoformat(last_day) if last_day else None,
+            "last_day": last_day,
+            "has_ended": bool(last_day and last_day < self.tenant.today()),
             "may_retire": section.retired_by and not last_day and not (edit and (edit.retires or edit.base is None)),
         }
 
@@ -151,10 +162,13 @@ class EntryPage(_DraftPage):
         if entry is None:
             raise Http404
         self.entry = entry
+        self.notice = ""
         if source and not self.code:
-            self.entry = {key: value for key, value in entry.items() if key != self.section.retired_by}
-            if "name" in entry:
-                self.entry["name"] = f"{entry['name'][:190]}のコピー"
+            self.entry = self.section.copy_of(source, entry)
+            if self.section.key == "items":
+                self.notice = "コピー元のオプションを対象にした割引やキャンペーンは、コピーには付きません。"
+        elif (last_day := _last_day(entry, "during")) and last_day < self.tenant.today():
+            self.notice = "これは、すでに終わった設定です。変更しても、これからの請求は変わりません。"
         self.title = (
             f"{self.section.title}: {entry.get('name', self.code)}" if self.code else f"{self.section.title}の追加"
         )

@@ -23,6 +23,7 @@ def doubts(catalog: CatalogSpec) -> list[str]:
         *_forgiven_remainders(catalog),
         *_self_service_discounts(catalog),
         *_unused_codes(catalog),
+        *_negative_plan_fees(catalog),
     ]
 
 
@@ -92,6 +93,12 @@ def _self_service_discounts(catalog: CatalogSpec) -> Iterator[str]:
     for code, item in catalog.items.items():
         if item.on_my_page and not item.term and item.price.on(date.max) < 0:
             yield f"「{item.name}」({code}): 条件のない値引きを、お客さまがマイページで自分で付けられます。"
+
+
+def _negative_plan_fees(catalog: CatalogSpec) -> Iterator[str]:
+    for code, plan in catalog.plans.items():
+        if plan.monthly.on(date.max) < 0:
+            yield f"「{plan.name}」({code}): 月額料金がマイナスです。"
 
 
 def _unused_codes(catalog: CatalogSpec) -> Iterator[str]:

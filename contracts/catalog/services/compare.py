@@ -18,6 +18,7 @@ from contracts.catalog.spec.terms import RuleSpec
 from contracts.changes.marks import BEGINNING
 
 _Nodes = dict[CatalogPath, Node]
+_KEYS_IN_FILE = {"since": "from", "until": "to"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Difference:
     after: str
     since: date | None
     """The first day whose amounts it can change, or None if it changes no amount."""
+    applied_from: date = BEGINNING
+    """The first application date of the contracts that it can reach."""
 
 
 def differences(old: CatalogSpec, new: CatalogSpec) -> list[Difference]:
@@ -59,7 +62,8 @@ def _added_and_removed(before: _Nodes, after: _Nodes) -> Iterator[tuple[CatalogP
             if not is_in_both and (is_harmless or isinstance(entry, RuleSpec)):
                 path = (*old.path, code)
                 since = None if is_harmless else _first_day_of(entry)
-                yield path, Difference(_place(path), _text(old.value.get(code)), _text(new.value.get(code)), since)
+                texts = _text(old.value.get(code)), _text(new.value.get(code))
+                yield path, Difference(_place(path), *texts, since, _first_day_of(entry, "applied"))
 
 
 def _changed_values(before: _Nodes, after: _Nodes) -> Iterator[tuple[CatalogPath, Difference]]:
@@ -71,7 +75,8 @@ def _changed_values(before: _Nodes, after: _Nodes) -> Iterator[tuple[CatalogPath
         if _text(old) != _text(new):
             node = before.get(path) or after[path]
             since = _first_day_changed(path, before, after) if node.affects_amounts else None
-            yield path, Difference(_place(path), _text(old), _text(new), since)
+            applied_from = max(_first_day_in_period(path, before, after, name) for name in ("applied", "ended"))
+            yield path, Difference(_place(path), _text(old), _text(new), since, applied_from)
 
 
 def _reorderings(before: _Nodes, after: _Nodes) -> Iterator[Difference]:
@@ -85,21 +90,26 @@ def _reorderings(before: _Nodes, after: _Nodes) -> Iterator[Difference]:
             yield Difference(_place(old.path), _text(tuple(old.value)), _text(tuple(new.value)), BEGINNING)
 
 
-def _first_day_of(entry: Any) -> date:
-    """Returns the first day on which a rule or a rate applies."""
-    during = getattr(entry, "during", None)
-    return max(during.since, BEGINNING) if during else BEGINNING
+def _first_day_of(entry: Any, period_name: str = "during") -> date:
+    """Returns the first day of one of a rule's or a rate's periods."""
+    period = getattr(entry, period_name, None)
+    return max(period.since, BEGINNING) if period else BEGINNING
 
 
 def _first_day_changed(path: CatalogPath, before: _Nodes, after: _Nodes) -> date:
     """Returns the first day that a changed value can reprice. Nothing inside a rule matters before its `during`."""
     old, new = (nodes[path].value if path in nodes else None for nodes in (before, after))
-    since = _first_day_apart(old, new)
-    if path[-2:] == ("during", "until") and old and new:
-        since = min(old, new) + DAY
-    for length in range(1, len(path)):
+    return max(_first_day_apart(old, new), _first_day_in_period(path, before, after, "during"))
+
+
+def _first_day_in_period(path: CatalogPath, before: _Nodes, after: _Nodes, period_name: str) -> date:
+    """Returns the first day on which a changed value matters, by the periods with this name of what holds it."""
+    since = BEGINNING
+    if path[-2:] == (period_name, "until") and path in before and path in after:
+        since = min(before[path].value, after[path].value) + DAY
+    for length in range(1, len(path) + 1):
         owners = [nodes[path[:length]].value for nodes in (before, after) if path[:length] in nodes]
-        since = max(since, min(map(_first_day_of, owners)))
+        since = max(since, min((_first_day_of(owner, period_name) for owner in owners if owner), default=BEGINNING))
     return since
 
 
@@ -111,7 +121,7 @@ def _first_day_apart(old: Any, new: Any) -> date:
 
 
 def _place(path: CatalogPath) -> str:
-    return ".".join(map(str, path))
+    return ".".join(_KEYS_IN_FILE.get(str(step), str(step)) for step in path)
 
 
 def _text(value: Any) -> str:

@@ -35,10 +35,13 @@ class VersionPage(Page):
     permissions = [Permission.CATALOG_VIEW]
     template = "catalog/version.html"
 
+    def load(self) -> None:
+        self.versions = CatalogVersion.objects.filter(catalog__code=self.kwargs["code"])
+        self.version = get_object_or_404(self.versions, number=self.kwargs["number"])
+
     def get(self, request: HttpRequest) -> HttpResponseBase:
         code = self.kwargs["code"]
-        versions = CatalogVersion.objects.filter(catalog__code=code)
-        version = get_object_or_404(versions, number=self.kwargs["number"])
+        version = self.version
         catalog = CatalogSpec.model_validate_json(version.document)
         if request.GET.get("format") == "yaml":
             record(self.actor, "料金表のダウンロード", f"料金表 {code} 第{version.number}版")
@@ -46,7 +49,7 @@ class VersionPage(Page):
             return download(
                 file, name=f"{code}-{version.number}.yaml", content_type="application/yaml", encoding="utf-8"
             )
-        earlier = versions.filter(number=version.number - 1).first()
+        earlier = self.versions.filter(number=version.number - 1).first()
         before = CatalogSpec.model_validate_json(earlier.document) if earlier else None
         changes = list(entry_changes(editor_context(catalog, self.tenant.today()), before, catalog))
         return self.render(self.template, code=code, version=version, changes=changes)

@@ -32,10 +32,6 @@ from tenants.locking import LockArea, lock, write_transaction
 from tenants.models import Tenant
 from tenants.permissions import Actor, Permission
 
-# Stand-ins for a new SIM's number in a preview. Only the kind of number matters to the levies, and no SIM has these.
-_PLACEHOLDER_VOICE_NUMBER = "09000000000"
-_PLACEHOLDER_DATA_NUMBER = "02000000000"
-
 
 @dataclass
 class MobileOrderRequest:
@@ -247,10 +243,7 @@ def _timeline_if_completed(tenant: Tenant, order: MobileOrder) -> Timeline:
     with transaction.atomic():
         copy = MobileOrder.objects.get(pk=order.pk)
         copy.details["sim_state"] = order_fields.BLACK
-        number = ""
-        if order.kind in OPENINGS:
-            is_voice = selectors.has_voice(load_tariff(), order.plan.code)
-            number = _PLACEHOLDER_VOICE_NUMBER if is_voice else _PLACEHOLDER_DATA_NUMBER
+        number = selectors.placeholder_number(load_tariff(), order.plan.code) if order.kind in OPENINGS else ""
         apply_to_contract(Actor.scheduler(tenant), copy, order.wished_date, phone=number)
         after = load_timeline(order.contract_id)
         transaction.set_rollback(True)

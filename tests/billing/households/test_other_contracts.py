@@ -1,5 +1,7 @@
 """What happens to one contract's discounts and rewards when something happens elsewhere."""
 
+import io
+
 import pytest
 from django.utils.html import strip_tags
 
@@ -7,11 +9,14 @@ from billing.payments.models import Posting
 from billing.payments.services.cashback import decide_cashback
 from bssplatform.maintenance.verify import verify_tenant
 from common.errors import Refused
+from contracts.services.cancellation_quote import quote_cancellation
 from contracts.services.cashback import due_cashback
 from contracts.services.lifecycle import change_owner, end_contract
 from tenants.permissions import Permission
+from tenants.services.corrections import CorrectionWatch
 from tests.support.mobile import my_page
 from tests.support.reseller import day
+from tests.support.web.browser import pdf_text
 
 FLAT = "K1,C1,c-flat,2025-05-10"
 SIM = "S1,C1,c-sim,2025-01-01,,09000000001"
@@ -78,6 +83,28 @@ def test_a_quote_counts_the_customers_other_contracts_until_the_last_discount_en
     assert "違約金" not in page.split("月ごとの合計")[1]
 
 
+def test_a_quote_states_the_term_and_the_works_and_can_be_for_a_sim(home):
+    home.contracts(SIM)
+    client = home.staff()
+    url = f"{home.root}quote/?plan="
+    assert client.get(url + "c-house").context["form"]["instalments"].value() == 36
+    values = {"customer": "C1", "start": "2026-01-10", "work0": "c-works", "instalments": 36}
+    page = text(client.post(url + "c-house", values))
+    assert "契約期間は36か月です(自動更新)。途中で解約すると、違約金 ¥3,000" in page
+    assert "開通工事費 ¥15,000(税抜) は、36回の分割です" in page
+    pdf = pdf_text(io.BytesIO(client.post(url + "c-house", values | {"pdf": ""}).getvalue()))
+    assert all(words in pdf for words in ("山田太郎様", "違約金", "15,000"))
+    assert "家族割" in text(client.post(url + "c-sim", {"customer": "C1", "start": "2026-01-10"}))
+
+
+def test_the_cancellation_estimate_lists_the_fee_for_unreturned_equipment(cook):
+    shop = cook("A charge after the end")
+    shop.contracts("K1,C1,hikari,2025-01-01")
+    shop.items("K1,router")
+    (quote,) = quote_cancellation(shop.tenant, shop.contract(), day("2026-01-20"))
+    assert [(f"{month.usage_month:%m}", month.total) for month, _ in quote.months] == [("01", 5830), ("03", 13200)]
+
+
 def test_the_cancellation_estimate_shows_what_the_other_contracts_lose(home):
     home.contracts(FLAT, SIM)
     page = text(home.staff().get(f"{home.root}contracts/S1/if-cancelled/?end_date=2026-01-20"))
@@ -91,7 +118,9 @@ def test_a_referral_is_taken_back_from_both_if_the_new_contract_ended_early(cook
         "契約ID,顧客ID,プランコード,開始日,紹介者の契約ID\nK1,C1,hikari,2024-01-01,\nK2,C2,hikari,2025-11-20,K1",
     )
     shop.close("2026-01")
+    watch = CorrectionWatch(shop.tenant, shop.contract("K2").pk)
     end_contract(actor=shop.actor, contract=shop.contract("K2"), end_date=day("2025-12-10"))
+    assert ["契約 2 件、差額 ¥1,000" in notice for notice in watch.notices()] == [True]
     shop.close("2026-02")
     assert [named(shop, "2026-02", "紹介", customer) for customer in ("C1", "C2")] == [[("2025-12", 500)]] * 2
     assert verify_tenant(shop.tenant) == []

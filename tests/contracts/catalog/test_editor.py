@@ -14,6 +14,7 @@ from contracts.catalog.io.load import find_catalog, read_catalog, shipped_catalo
 from contracts.catalog.models import CatalogVersion
 from contracts.catalog.services.install import replace_catalog
 from contracts.catalog.services.store import load_tariff
+from contracts.services.cashback import due_cashback
 from tenants.permissions import Permission
 from tests.docs.recipes import RECIPES, write_catalog
 from tests.support.orders import new_line
@@ -140,6 +141,74 @@ def test_an_older_file_cannot_undo_a_console_change_unseen(home, entries):
     assert read_catalog(client.get(f"{home.root}catalog/files/consumer/").getvalue()) == published
     replace_catalog(actor=home.actor, catalog=read_catalog(older), may_undo=True)
     assert load_tariff().catalogs["consumer"] == find_catalog("consumer")
+
+
+def submit(home, path, **changes):
+    """Opens an entry's form, and saves it with some fields changed."""
+    client = home.staff()
+    url = f"{home.root}catalog/edit/consumer/{path}"
+    return client.post(url, as_submitted(client.get(url).context["form"]) | changes)
+
+
+@pytest.mark.parametrize(("source", "amounts"), [("c-house", [4980, -600]), ("c-data", [980])])
+def test_a_copied_plan_has_the_discounts_and_items_of_its_original(home, source, amounts):
+    assert submit(home, f"plans/?copy={source}", code="copy").status_code == 302
+    assert [change.reaches_back for change in home.publish("consumer", {}, since=day("2026-01-01")).changes] == [False]
+    home.add_customers("C2", method="クレジットカード")
+    home.contracts("K2,C2,copy,2025-01-01", "S2,C2,c-290,2025-01-01")
+    home.bill("2026-02")
+    lines = [line for line in home.lines("2026-02", "C2") if line.contract.code == "K2" and line.amount]
+    assert [line.amount for line in lines][-len(amounts) :] == amounts
+
+
+def test_a_replaced_discount_is_marked_as_ended_and_no_bill_says_that_it_stopped(home):
+    home.contracts("K2,C1,c-flat,2025-11-10")
+    home.publish("consumer", {("discounts", "c-flat-24"): {"months": {"from": 1, "to": 12}}}, since=day("2026-01-01"))
+    assert "2025/12/31 で終了" in home.staff().get(f"{home.root}catalog/edit/consumer/").text
+    home.close("2026-02")
+    page = home.staff().get(f"{home.root}invoices/2026-02/C1/").text
+    assert "24か月割引(2/12か月目)" in page
+    assert "期間が終わりました" not in page
+    submit(home, "discounts/?copy=c-flat-24", code="again")
+    assert home.review("consumer", day("2026-03-01")).replacement.corrections == []
+
+
+def test_a_cashback_keeps_its_terms_for_those_who_had_applied(home):
+    home.publish("consumer", {("cashback", "back"): {"name": "CB", "yen": 100, "month": 0}}, since=day("2026-01-01"))
+    home.contracts("K2,C1,c-flat,2026-01-02")
+    home.publish("consumer", {("cashback", "back"): {"month": 12}}, since=FEBRUARY)
+    assert [[each.code for each in due.contracts] for due in due_cashback(home.tenant)] == [["K2"], []]
+
+
+def test_only_what_has_no_date_is_said_to_reach_back(home):
+    drafts.retire_entry(actor=home.actor, catalog="consumer", section="discounts", code="c-set")
+    edits = {
+        ("referrals", "friend"): {"name": "紹介", "yen_off": 500},
+        ("plans", "c-flat"): {"term": {"months": 24, "penalty": 1000}},
+        ("plans", "c-house"): {"start": "from_day"},
+    }
+    home.edit("consumer", edits)
+    assert [change.code for change in home.review("consumer", FEBRUARY).changes if change.reaches_back] == ["c-house"]
+
+
+def test_a_scheduled_price_can_be_withdrawn(home):
+    home.publish("consumer", {("plans", "c-house"): {"monthly": 6000}}, since=day("2026-06-01"))
+    assert submit(home, "plans/?entry=c-house", **{"monthly-withdraw": "on"}).status_code == 302
+    home.publish("consumer", {}, since=FEBRUARY)
+    assert load_tariff().catalogs["consumer"] == find_catalog("consumer")
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"monthly": "-100"}, "0 以上"),
+        ({"monthly": ""}, "必須"),
+        ({"code": "fibre"}, "すでに使われています"),
+        ({"code": "c-five"}, "すでに使われています"),
+    ],
+)
+def test_a_plan_that_cannot_be_meant_is_refused(home, values, cause):
+    assert cause in str(submit(home, "plans/?copy=c-house", **values).context["form"].errors)
 
 
 def upload_rates(home, content):

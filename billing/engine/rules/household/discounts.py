@@ -26,6 +26,8 @@ _Taken = tuple[tuple[str, str, int], ...]
 def conditional_discounts(usage: UsageMonth, earlier: Sequence[Charge], totals: UsageTotals) -> Iterator[Charge]:
     """Gives each discount that the contract qualifies for. The fee says why one that it had last month has stopped."""
     charges = list(earlier)
+    given_names = set()
+    stopped = []
     for code, discount in _candidates(usage):
         covered = usage.monthly_fees(earlier, discount.monthly)
         if not covered:
@@ -34,9 +36,13 @@ def conditional_discounts(usage: UsageMonth, earlier: Sequence[Charge], totals: 
         if in_span and _is_given(usage, discount):
             lines = list(_lines(usage, code, discount, in_span, charges))
             charges += lines
+            given_names.add(discount.name)
             yield from lines
         elif _was_given_last_month(usage, discount, covered):
-            covered[0].add_note(_stopped_wording(usage, discount, is_in_span=bool(in_span)))
+            stopped.append((discount, covered[0], bool(in_span)))
+    for discount, fee, is_in_span in stopped:
+        if discount.name not in given_names:  # Otherwise a later form of it has taken over.
+            fee.add_note(_stopped_wording(usage, discount, is_in_span=is_in_span))
 
 
 def why_not_given(usage: UsageMonth, line_key: str) -> Wording | None:
