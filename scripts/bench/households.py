@@ -7,6 +7,7 @@ from bench.runner import TODAY, Bench
 
 MONTHS = ("2026-06", "2026-07")
 LEVY_YEN = 2
+WORKS_AT = "2026-01-14 10:00"  # A weekday, which bears no surcharge.
 
 
 class Household(NamedTuple):
@@ -45,7 +46,7 @@ def _set_up(bench: Bench, catalog: str, count: int) -> None:
     sims = (f"S{n},C{n},{household.sim},{on},0901{n:07}" for n, on in enumerate(starts))
     bench.import_rows("contracts", header, sims)
     bench.import_rows("contract_items", "契約ID,品目コード", (f"K{n},{household.option}" for n in range(count)))
-    jobs = (f"W{n},K{n},{on} 10:00,{household.work},{household.instalments}" for n, on in enumerate(starts))
+    jobs = (f"W{n},K{n},{WORKS_AT},{household.work},{household.instalments}" for n in range(count))
     bench.import_rows("works", "工事番号,契約ID,工事日時,品目コード,支払回数", jobs)
 
 
