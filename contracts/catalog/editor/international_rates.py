@@ -22,17 +22,25 @@ _USUAL_SECONDS = Decimal(60)
 
 
 def _parse_country(text: str) -> str:
-    digits = re.sub(r"^(\+|010)", "", re.sub(r"[\s()-]", "", fold(text)))
+    digits = re.sub(r"^(\+|010)", "", re.sub(r"[\s()-]", "", fold(text))).removesuffix(".0")
     if not re.fullmatch("[1-9][0-9]{0,7}", digits):
         raise Refused("1 や 44、1-808 のような国番号を、1行に1つ入力してください。")
     return digits
+
+
+def _parse_name(text: str) -> str:
+    """Refuses a spreadsheet's row of sums, whose figures would pass for a country's."""
+    name = parse_text(text, limit=200)
+    if re.fullmatch(r"(合|総|小)?計|(grand |sub)?totals?|sum", fold(name).lower()):
+        raise Refused("合計の行は、削除してください。")
+    return name
 
 
 _FIELDS = [
     Field("国番号", "country", _parse_country, required=True),
     Field("料金", "price", partial(parse_measure, low=0, high=100_000, places=4), required=True),
     Field("秒数", "seconds", partial(parse_measure, low=1, high=3600, places=1), empty=None),
-    Field("国名", "name", partial(parse_text, limit=200)),
+    Field("国名", "name", _parse_name),
 ]
 
 

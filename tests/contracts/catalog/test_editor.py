@@ -218,6 +218,7 @@ def upload_rates(home, content):
 
 def test_international_rates_come_from_a_file_and_apply_from_their_date(home):
     home.contracts("P1,C1,c-phone,2026-01-01,,0355550001")
+    assert "合計の行" in upload_rates(home, "国名,国番号,料金\nアメリカ,1,9\n合計,45,29").text
     assert "3行目" in upload_rates(home, "国番号,料金,秒数\n1,9,60\n44,無料,60").text
     assert upload_rates(home, "国名,国番号,料金,秒数\r\nアメリカ,+1,９,60\r\nグアム,1-671,20,60\r\n").status_code == 302
     home.publish("consumer", {}, since=day("2026-01-01"))
