@@ -12,6 +12,7 @@ from common.errors import Refused
 from contracts.services.cancellation_quote import quote_cancellation
 from contracts.services.cashback import due_cashback
 from contracts.services.lifecycle import change_owner, end_contract
+from customers.services.erasure import erase_customer
 from tenants.permissions import Permission
 from tenants.services.corrections import CorrectionWatch
 from tests.support.mobile import my_page
@@ -124,6 +125,20 @@ def test_a_referral_is_taken_back_from_both_if_the_new_contract_ended_early(cook
     shop.close("2026-02")
     assert [named(shop, "2026-02", "紹介", customer) for customer in ("C1", "C2")] == [[("2025-12", 500)]] * 2
     assert verify_tenant(shop.tenant) == []
+
+
+def test_erasing_a_customer_changes_no_price_that_their_data_or_their_referral_decided(cook):
+    shop = cook("A referral", "Data in steps")
+    shop.add_customers("C2", method="支払なし")
+    header = "契約ID,顧客ID,プランコード,開始日,終了日,サービス電話番号,紹介者の契約ID\n"
+    shop.load("contracts", header + "K1,C1,hikari,2024-01-01,,,\nS2,C2,sim,2025-11-01,2025-12-31,09000000002,K1")
+    shop.load("data_use", "電話番号,日付,通信量MB\n09000000002,2025-11-10,2000\n09000000002,2025-11-20,2000")
+    shop.close("2026-01", "2026-02", "2026-03")
+    assert named(shop, "2026-01", "紹介") == [("2025-12", -500)]
+    erase_customer(actor=shop.actor, customer=shop.customer("C2"))
+    assert verify_tenant(shop.tenant) == []
+    shop.close("2026-04")
+    assert (shop.amounts("2026-04"), shop.amounts("2026-04", "C2")) == ([5000], [])
 
 
 def grant(shop, *codes):
