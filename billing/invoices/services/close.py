@@ -28,6 +28,8 @@ from tenants.services.settings import ISSUER_FIELDS
 # Refreshes repeat until so few changes have come since the last that writes may be paused for the final one.
 _CHANGES_WORTH_A_PAUSE = 200
 _MOST_REFRESHES = 5
+# The update finds its rows by ID alone. With the month as well, a planner that takes a new month for one row would
+# number all the invoices again for each of them.
 _FINALISE = """
     UPDATE invoices_invoice invoice
     SET closed = true, number = CASE WHEN billable THEN %(prefix)s || lpad(serial::text, 11, '0') ELSE '' END,
@@ -36,7 +38,7 @@ _FINALISE = """
         SELECT id, row_number() OVER (PARTITION BY billable ORDER BY customer_code) AS serial
         FROM invoices_invoice WHERE month = %(month)s
     ) numbered
-    WHERE invoice.id = numbered.id AND invoice.month = %(month)s;
+    WHERE invoice.id = numbered.id;
 
     INSERT INTO invoices_paymentstate
         (tenant_id, invoice_id, customer_id, balance, method, collect_month, updated_at, status)
