@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from django.db import connection, connections, transaction
 
+from billing.invoices.services import close
 from billing.usage.importers import call_merge
 from billing.usage.models import Call
 from common.bulk import ROWS_FOR_STATISTICS, expect_rows, refresh_statistics
@@ -74,3 +75,25 @@ def test_calls_are_looked_up_by_their_key_in_a_tenant_that_the_statistics_do_not
     with plans_of(call_merge._STORE_OR_HOLD, call_merge._COLLECT_RESEMBLING) as plans:
         assert newcomer.calls(CALL).unchanged == 1
     assert ["using call_once" in plan for plan in plans] == [True, True]
+
+
+def test_invoices_are_numbered_by_their_ids_in_a_month_that_the_statistics_do_not_know(new_reseller):
+    reseller = new_reseller(first_month="2042-01")
+    codes = [f"C{number}" for number in range(900)]
+    reseller.add_customers(*codes)
+    reseller.contracts(*(f"K{code},{code},home,2025-01-01" for code in codes))
+    reseller.close("2042-01")
+    with connections["admin"].cursor() as cursor:
+        cursor.execute("ANALYZE invoices_invoice")
+    plans = []
+
+    def explain(execute, sql, params, many, context):
+        if sql == close._FINALISE:
+            execute("EXPLAIN " + sql.split(";")[0], params, many, context)
+            plans.append("\n".join(line for (line,) in context["cursor"].fetchall()))
+        return execute(sql, params, many, context)
+
+    with connection.execute_wrapper(explain):
+        reseller.close("2042-02")
+    # A join filter compares every invoice with every other.
+    assert ["Join Filter" in plan for plan in plans] == [False]
