@@ -33,7 +33,7 @@ class WorkFields:
         self._initial_rows = list((rows or {}).items())
         self._row_count = min(max(_DEFAULT_ROW_COUNT, len(self._initial_rows) + 1), len(catalog.works))
 
-    def add_to(self, form: Form, *, section: str = "", at: str = "10:00", instalments: int | None = None) -> None:
+    def add_to(self, form: Form, *, section: str = "", at: str = "10:00") -> None:
         """Adds the rows, the start time and any choice of instalments. A catalog with no works adds nothing."""
         if not self._row_count:
             return
@@ -42,7 +42,7 @@ class WorkFields:
             self._add_row(form, index, choices, section=section if index == 0 else "")
         form.add({"work_time": self._time_field(at)})
         if self._catalog.instalment_counts():
-            form.add({"instalments": self._instalments_field(instalments or self._instalments)})
+            form.add({"instalments": self._instalments_field(self._instalments)})
 
     def rows(self, values: Mapping[str, Any]) -> dict[str, int]:
         """Returns the quantity of each chosen work by its code, adding up rows that name the same work."""

@@ -24,12 +24,12 @@ class WorksJobPage(ContractFormPage):
         if not catalog.works:
             raise Http404
         rows = dict(self.job.rows.order_by("pk").values_list("code", "quantity")) if self.job else {}
-        self.work_fields = WorkFields(catalog, self.day, rows)
+        self.work_fields = WorkFields(catalog, self.day, rows, self.job.instalments if self.job else 1)
         self.introduction = f"工事番号 {self.job.number}。すべて「なし」にすると削除します。" if self.job else ""
         return {"day": self.job.day if self.job else self.tenant.today()}
 
     def adapt(self, form: Form) -> None:
-        stored: dict[str, Any] = {"at": self.job.time, "instalments": self.job.instalments} if self.job else {}
+        stored: dict[str, Any] = {"at": self.job.time} if self.job else {}
         self.work_fields.add_to(form, **stored)
         form.fields["work_time"].required = True
 

@@ -12,7 +12,6 @@ from common.forms import Form
 from common.japanese.identifiers import phone_text
 from contracts.catalog.services.store import load_tariff
 from contracts.catalog.tariff import Tariff
-from contracts.forms.works import WorkFields
 from contracts.hooks import first_billed_month
 from orders.carrier import simulator
 from orders.carrier.rows import enter_carrier_event
@@ -204,8 +203,8 @@ class WorksPage(_ActionPage):
 
     def adapt(self, form: Form) -> None:
         works = Works(**self.order.works)
-        self.work_fields = WorkFields(load_tariff().plan_catalog[self.order.plan.code], self.tenant.today(), works.rows)
-        self.work_fields.add_to(form, at=works.time, instalments=works.instalments)
+        self.work_fields = works.as_fields(load_tariff().plan_catalog[self.order.plan.code], self.tenant.today())
+        self.work_fields.add_to(form, at=works.time)
 
     def save(self, values: dict[str, Any]) -> None:
         actions.change_works(actor=self.actor, order=self.order, works=Works.from_form(self.work_fields, values))

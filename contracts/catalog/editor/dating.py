@@ -18,7 +18,7 @@ from contracts.catalog.schema import CatalogSpec
 from contracts.catalog.spec.calls import CallRate
 from contracts.catalog.spec.spans import ALWAYS, Period
 
-PERIOD_OF_RULE = {
+_PERIOD_OF_RULE = {
     "discounts": "during",
     "campaigns": "during",
     "payment_fees": "during",
@@ -38,7 +38,7 @@ def dated_from(old: CatalogSpec, new: CatalogSpec, since: date, today: date) -> 
     if new.plan_change_fee and not old.plan_change_fee:
         old = old.model_copy(update={"plan_change_fee": FREE})
     updates: dict[str, Any] = dict(_with_dated_prices(old, new, since))
-    for section, period_name in PERIOD_OF_RULE.items():
+    for section, period_name in _PERIOD_OF_RULE.items():
         updates[section] = dict(_dated_rules(getattr(old, section), getattr(new, section), period_name, since))
     for section in ("plans", "items", "works") if since > today else ():
         updates[section] = _with_new_begun(getattr(old, section), updates[section], "on_sale", since)
